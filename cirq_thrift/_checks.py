@@ -1,0 +1,102 @@
+"""Argument checks and size limits. Every message gives the rule, the value and the fix."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Collection
+from typing import Any
+
+MAX_QUBITS = 100_000
+MAX_STEPS = 10**7
+MAX_MOMENTS = 10**7
+MAX_OPERATIONS = 2 * 10**9
+MAX_DISTINCT_GATES = 5 * 10**6
+MAX_FILE_BYTES = 256 * 2**20
+MAX_PHASE = 1e12
+
+
+def show(value: object) -> str:
+    """A one-line repr, short enough for an error message."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def real(name: str, value: Any) -> float:
+    """`value` as a finite float."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    constant = getattr(value, "is_number", False) is True  # Such as sympy.pi / 2.
+    if isinstance(value, bool) or not (isinstance(value, numbers.Number) or constant):
+        raise TypeError(
+            f"{name} must be a real number, got {show(value)}; pass a number such as 1.0"
+        )
+    try:
+        number = complex(value)
+    except OverflowError:
+        number = complex(math.inf)
+    if number.imag != 0 or not math.isfinite(number.real):
+        raise ValueError(
+            f"{name} must be a finite real number, got {show(value)}; pass one such as 1.0"
+        )
+    return number.real
+
+
+def positive(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above zero, got {number:g}; pass a positive number")
+    return number
+
+
+def whole(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int within the given range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, got {show(value)}; pass an int")
+    number = int(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, got {number}; pass a larger number")
+    if most is not None and number > most:
+        raise ValueError(f"{name} is limited to {most:,}, got {number:,}; pass a smaller number")
+    return number
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool; strings such as "no" are refused because they would count as true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise TypeError(f"{name} must be True or False, got {show(value)}; pass a bool")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value` if it is one of `options`."""
+    if isinstance(value, str) and value in options:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
+    fix = f"did you mean {near[0]!r}?" if near else "choose one of those"
+    raise ValueError(f"{name} must be one of {', '.join(options)}, got {show(value)}; {fix}")
+
+
+def fits_in_memory(what: str, needed_bytes: float, fix: str) -> None:
+    """Refuse work that needs most of this machine's memory, before it is allocated."""
+    allowed = 0.7 * _memory_bytes()
+    if needed_bytes > allowed:
+        raise ValueError(
+            f"{what} must fit in memory ({allowed / 2**30:.1f} GiB here), "
+            f"but needs about {needed_bytes / 2**30:.3g} GiB; {fix}"
+        )
+
+
+def _memory_bytes() -> float:
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        total = 8 * 2**30
+    try:
+        with open("/sys/fs/cgroup/memory.max") as container_limit:
+            return min(total, int(container_limit.read()))
+    except (OSError, ValueError):
+        return total

@@ -1,0 +1,1 @@
+"""The cirq-thrift command."""

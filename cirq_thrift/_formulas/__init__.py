@@ -1,0 +1,1 @@
+"""Product formulas: from a partition to a schedule of small unitaries."""

@@ -1,0 +1,1 @@
+"""Operators, their sources, and their division into H0 and parts."""

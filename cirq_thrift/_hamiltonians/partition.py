@@ -1,0 +1,111 @@
+"""Dividing a Hamiltonian into H0 and parts that can each be exponentiated exactly."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians.commuting import commuting_groups
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, restrict
+from cirq_thrift._hamiltonians.ladder import Ladder, block_obstacle, find_ladder, legs
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Partition:
+    """H = sum(h0) + sum(parts), the identity term aside.
+
+    Each entry holds either terms on disjoint pairs and single qubits, or commuting terms on
+    three or more qubits. `ladder` is set when H0 is the interaction of a Hubbard chain.
+    """
+
+    hamiltonian: Hamiltonian
+    h0: tuple[pauli.Terms, ...]
+    parts: tuple[pauli.Terms, ...]
+    ladder: Ladder | None = None
+
+    @functools.cached_property
+    def one_qubit_h0(self) -> bool:
+        """Whether H0 costs no two-qubit gate."""
+        return all(len(string) == 1 for group in self.h0 for string in group)
+
+    @functools.cached_property
+    def obstacle(self) -> str | None:
+        """Why H0 cannot be evolved together with each part, or None if it can."""
+        for string in self.hamiltonian.terms:
+            if len(string) > 2:
+                return f"the term {pauli.label(string)} acts on {len(string)} qubits"
+        if self.ladder is not None:
+            if self.hamiltonian.drives is not None:
+                driven = (s for s, value in self.hamiltonian.terms.items() if value[1:].any())
+                return f"the Hubbard term {pauli.label(next(driven, ()))} depends on time"
+            uneven = block_obstacle(self.ladder, self.hamiltonian.terms)
+            return uneven and f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
+        for part in self.parts or ({},):
+            partner: dict[int, tuple[int, ...]] = {}
+            for string in pauli.add(part, *self.h0):
+                pair = pauli.support(string)
+                if len(pair) == 2 and any(partner.setdefault(q, pair) != pair for q in pair):
+                    return f"the h0 term {pauli.label(string)} overlaps another two-qubit term"
+        return None
+
+    def restricted(self, qubits: Sequence[int]) -> Partition:
+        """The same division of the terms that lie within the ascending `qubits`."""
+        index = {qubit: position for position, qubit in enumerate(qubits)}
+        ladder = self.ladder and tuple(
+            (index[up], index[down]) for up, down in self.ladder if up in index
+        )
+        return Partition(
+            self.hamiltonian.restricted(qubits),
+            tuple(restrict(group, qubits) for group in self.h0),
+            tuple(restrict(part, qubits) for part in self.parts),
+            ladder,
+        )
+
+
+def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partition:
+    """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction."""
+    size = hamiltonian.num_qubits
+    terms = {string: value for string, value in hamiltonian.terms.items() if string}
+    ladder = find_ladder(size, terms)
+    if ladder is not None:
+        diagonal = {s: value for s, value in terms.items() if s[0][1] == "Z"}
+        if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
+            hops = _difference(terms, diagonal)
+            bonds = legs(ladder)
+            matchings = [[edge for bond in bonds[k::2] for edge in bond] for k in (0, 1)]
+            return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), ladder)
+    if h0 is None:
+        h0 = {string: value for string, value in terms.items() if len(string) == 1}
+    return Partition(hamiltonian, _groups(size, h0), _groups(size, _difference(terms, h0)))
+
+
+def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:
+    rest = dict(terms)
+    for string, value in removed.items():
+        own = rest.pop(string, 0 * value)
+        if own is not value and np.any(np.abs(own - value) > 1e-15 * np.abs(value)):
+            rest[string] = own - value
+    return rest
+
+
+def _groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
+    singles = {string: value for string, value in terms.items() if len(string) == 1}
+    pairs = {string: value for string, value in terms.items() if len(string) == 2}
+    wide = {string: value for string, value in terms.items() if len(string) > 2}
+    edges = sorted({(string[0][0], string[1][0]) for string in pairs})
+    first, *others = _by_matching(pairs, graphs.colour_edges(size, edges)) or ({},)
+    return tuple(group for group in (first | singles, *others, *commuting_groups(wide)) if group)
+
+
+def _by_matching(
+    terms: pauli.Terms, matchings: Sequence[Sequence[graphs.Edge]]
+) -> tuple[pauli.Terms, ...]:
+    colour = {edge: k for k, matching in enumerate(matchings) for edge in matching}
+    parts: list[pauli.Terms] = [{} for _ in matchings]
+    for string, value in terms.items():
+        parts[colour[string[0][0], string[1][0]]][string] = value
+    return tuple(part for part in parts if part)

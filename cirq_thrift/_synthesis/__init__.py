@@ -1,0 +1,1 @@
+"""From a schedule to Cirq moments, in arbitrary or native gates."""

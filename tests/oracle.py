@@ -1,0 +1,63 @@
+"""Independent answers, from Cirq, OpenFermion and SciPy alone."""
+
+import cirq
+import numpy as np
+import openfermion
+import scipy.linalg
+
+Q = openfermion.QubitOperator
+
+
+def dense(operator, size=None):
+    size = size or getattr(operator, "num_qubits", None) or openfermion.count_qubits(operator)
+    operator = getattr(operator, "qubit_operator", operator)
+    return openfermion.get_sparse_operator(operator, size).toarray()
+
+
+def exact(operator, time, size=None):
+    return scipy.linalg.expm(-1j * time * dense(operator, size))
+
+
+def unitary(circuit, qubits=None):
+    """The circuit's matrix, multiplying each distinct moment out once."""
+    qubits = qubits or sorted(circuit.all_qubits())
+    if len(qubits) > 7:
+        return circuit.unitary(qubit_order=qubits)
+    matrices, product = {}, np.eye(2 ** len(qubits))
+    for moment in circuit:
+        if id(moment) not in matrices:
+            matrices[id(moment)] = cirq.Circuit(moment).unitary(qubits, qubits)
+        product = matrices[id(moment)] @ product
+    return product
+
+
+def spectral(actual, wanted):
+    phase = np.exp(1j * np.angle(np.vdot(wanted, actual)))
+    return np.linalg.norm(actual - phase * wanted, 2)
+
+
+def infidelity(actual, wanted):
+    overlap = wanted.conj().T @ actual
+    return np.sum(np.abs(overlap - np.diag(overlap.diagonal())) ** 2) / len(actual)
+
+
+def error(circuit, operator, time, qubits=None):
+    """The spectral error, after checking that the evolution is far from doing nothing."""
+    actual = unitary(circuit, qubits)
+    wanted = exact(operator, time, len(actual).bit_length() - 1)
+    assert spectral(np.eye(len(wanted)), wanted) > 0.05
+    return spectral(actual, wanted)
+
+
+def slope(xs, ys):
+    return np.polyfit(np.log(xs), np.log(ys), 1)[0]
+
+
+def fields(size, seed=0):
+    return np.random.default_rng(seed).uniform(-1, 1, size)
+
+
+def molecule(orbitals=2, seed=1):
+    """A random spin-conserving two-body operator."""
+    operator = openfermion.random_interaction_operator(orbitals, True, real=True, seed=seed)
+    return 0.1 * openfermion.get_fermion_operator(operator)
