@@ -1,5 +1,6 @@
 """The public names."""
 
+from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit
 from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
@@ -14,4 +15,5 @@ __all__ = [
     "heisenberg",
     "ising",
     "read_hamiltonian",
+    "verify",
 ]

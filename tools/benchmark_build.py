@@ -97,7 +97,7 @@ def main():
     print("|---|---|---|---|---|---|---|")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for qubits, steps in [(10, 3)] if quick else cases:
-            reach = {"cirq_thrift": np.inf, "qiskit": 10**5, "cirq": 10**4}
+            reach = {"cirq_thrift": np.inf, "qiskit": 10**5, "cirq": 3000}
             ours = None
             for name in [name for name in ROUTES if qubits * steps <= reach[name]]:
                 repeats = 1 if quick or name == "cirq" else 3

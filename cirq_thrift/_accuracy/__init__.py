@@ -1,0 +1,1 @@
+"""How far a schedule or a circuit is from the exact evolution."""

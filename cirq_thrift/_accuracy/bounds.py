@@ -1,0 +1,162 @@
+"""Rigorous error bounds for product formulas, at a cost linear in the size of a local system.
+
+Norms are bounded by the sum of the absolute Pauli coefficients, after all cancellation.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._formulas.methods import Product
+from cirq_thrift._formulas.product import Factor, Products, step_factors
+from cirq_thrift._hamiltonians import algebra, pauli
+
+MAX_DEPTH = 4
+_MAX_WORK = 6e7
+_OPTIONAL_WORK_PER_QUBIT = 2e4
+_NODES = 128
+
+
+class Bounds:
+    """The better of the commutator bound and, for first-order THRIFT, the paper's Theorem 1."""
+
+    def __init__(self, products: Products, time: float) -> None:
+        partition = products.partition
+        if partition.hamiltonian.drives is not None:
+            raise CannotJudge("bounds need a Hamiltonian that is constant in time")
+        self._products, self._time = products, time
+        summands = algebra.as_sum(pauli.add(*partition.h0, *partition.parts))
+        self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
+        self._series = functools.cache(self._error_series)
+
+    def error(self, method: Product, steps: int, metric: str) -> Accuracy:
+        """A figure that the true error cannot exceed."""
+        tau = abs(self._time) / steps
+        options = {"commutators": min(np.polyval(s[::-1], tau) for s in self._series(method))}
+        if method.splitting == "thrift" and method.formula.sweeps == (1.0,):
+            options["theorem_1"] = self._theorem_1(method.part_order, self._time / steps)
+        engine = min(options, key=options.__getitem__)
+        value = _from_phase(steps * float(options[engine]), metric)
+        return Accuracy(value, "bound", metric, engine)
+
+    def _error_series(self, method: Product) -> list[np.ndarray]:
+        """Polynomials in the step that each bound one step's error.
+
+        A step S(t) obeys S' = -i G(t) S, so its error is at most the integral of |G - H|. The
+        Taylor series of G is carried through the exponentials one by one, and cut at each power
+        q in turn. What a cut drops is at most a q-fold commutator, as in Childs et al. (2021).
+        """
+        if method.blocks == "three_layer":
+            raise CannotJudge("bounds need blocks='exact'")
+        needed = min(method.order, MAX_DEPTH)
+        depth = self._algebra.extend(needed, min(needed + 1, MAX_DEPTH))
+        factors = step_factors(self._products.sweep(method), method.formula.sweeps)
+        taylor, dropped = self._taylor(factors, depth)
+        kept = [0.0, 0.0, *(np.abs(taylor[k]).sum() / (k + 1) for k in range(1, depth))]
+        return [np.array([*kept[: q + 1], dropped[q] / (q + 1)]) for q in range(1, depth + 1)]
+
+    def _taylor(self, factors: Sequence[Factor], depth: int) -> tuple[np.ndarray, np.ndarray]:
+        compiled = {
+            generator: self._algebra.compile(algebra.as_sum(generator.terms))
+            for generator in {factor.generator for factor in factors}
+        }
+        taylor, dropped = np.zeros((depth, len(self._algebra))), np.zeros(depth + 1)
+        for factor in factors:
+            vector, bracket = compiled[factor.generator]
+            for power in reversed(range(depth)):
+                term = taylor[power]
+                for extra in range(1, depth - power + 1):
+                    term = bracket @ term * (factor.length / extra)
+                    dropped[power + extra] += np.abs(term).sum()
+                    if power + extra < depth:
+                        taylor[power + extra] += term
+            taylor[0] += factor.length * vector
+        return taylor, dropped
+
+    def _theorem_1(self, part_order: tuple[int, ...] | None, tau: float) -> float:
+        """The double integral of |[h_a(s), h_b(v)]| over one step, summed over pairs of parts.
+
+        The integrand depends on v - s alone. Midpoints give the integral, and the fastest
+        frequency in it bounds what they can miss.
+        """
+        partition = self._products.partition
+        if not (partition.one_qubit_h0 or partition.ladder):
+            return math.inf
+        h0 = pauli.add(*partition.h0)
+        frames = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)
+        frame = algebra.DiagonalFrame(algebra.in_frames(h0, frames))
+        order = part_order or range(len(partition.parts))
+        parts = [algebra.in_frames(partition.parts[k], frames) for k in order]
+        middles = (np.arange(_NODES) + 0.5) / _NODES
+        total = 0.0
+        for earlier, later in itertools.combinations(parts, 2):
+            moved = frame.at(later, tau * middles)
+            norms = sum(map(np.abs, algebra.bracket(earlier, moved).values()))
+            total += tau**2 * float(np.mean((1 - middles) * norms))
+            index = algebra.Index(earlier)
+            for mask, value in later.items():
+                branches = frame.at({mask: 1.0}, 0.0)
+                reach = sum(abs(earlier[m]) for b in branches for m, _, _ in index.brackets(b))
+                slope = 2 * reach * abs(value) * frame.frequency(mask)
+                total += slope * abs(tau) ** 3 / (8 * _NODES) * (1 + 1 / _NODES)
+        return total
+
+
+class _NestedCommutators:
+    """The strings that nested commutators of H's terms reach, with -i [term, .] as a matrix."""
+
+    def __init__(self, terms: list[pauli.Mask], size: int) -> None:
+        self._index, self._size = algebra.Index(terms), size
+        self._row = {mask: row for row, mask in enumerate(terms)}
+        self._frontier, self._depth = terms, 0
+        self._entries = np.zeros((0, 4), dtype=int)
+
+    def __len__(self) -> int:
+        return len(self._row)
+
+    def extend(self, needed: int, wanted: int) -> int:
+        """Reach the depth `needed`, and `wanted` if that is cheap; returns the depth reached."""
+        while self._depth < wanted:
+            sample = self._frontier[:: 1 + len(self._frontier) // 500]
+            work = sum(map(self._index.overlaps, sample)) * len(self._frontier) / max(1, len(sample))
+            if self._depth >= needed and work > _OPTIONAL_WORK_PER_QUBIT * self._size:
+                break
+            if work > _MAX_WORK:
+                raise CannotJudge(f"commutators of depth {self._depth + 1} have too many terms")
+            row, known = self._row, len(self._row)
+            entries = (
+                (row.setdefault(product, len(row)), row[mask], row[left], factor)
+                for mask in self._frontier
+                for left, factor, product in self._index.brackets(mask)
+            )
+            self._entries = np.concatenate([self._entries, np.fromiter(entries, (int, 4))])
+            self._frontier, self._depth = list(row)[known:], self._depth + 1
+        return min(self._depth, wanted)
+
+    def compile(self, operator: algebra.Sum) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+        """An operator made of H's terms, as a vector and as the matrix of -i [operator, .]."""
+        vector = np.zeros(len(self))
+        vector[[self._row[mask] for mask in operator]] = list(operator.values())
+        rows, columns, terms, factors = self._entries[vector[self._entries[:, 2]] != 0].T
+        data = factors * vector[terms]
+        return vector, scipy.sparse.csr_array((data, (rows, columns)), (len(self), len(self)))
+
+
+def _from_phase(phase: float, metric: str) -> float:
+    """The metric's bound, given one on the eigenphases of U_exact^dagger U.
+
+    The eigenphases sum to zero, so the phase of the trace, which the spectral metric aligns to,
+    is of third order in them.
+    """
+    if metric == "infidelity":
+        return math.sin(min(phase, math.pi / 2)) ** 2
+    if phase >= math.pi / 2:
+        return 2.0
+    return 2 * math.sin(min(math.pi, phase + math.atan(phase**3 / (6 * math.cos(phase)))) / 2)

@@ -1,0 +1,69 @@
+"""An error figure, with what kind of figure it is."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+
+METRICS = ("spectral", "infidelity")
+
+
+class CannotJudge(ValueError):
+    """An engine does not apply to this Hamiltonian or circuit."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Accuracy:
+    """How far a circuit is from the exact evolution.
+
+    Attributes:
+        value: The error.
+        kind: "exact", "sampled", "estimate" or "bound".
+        metric: "spectral" or "infidelity".
+        engine: What produced the figure.
+        floor: The engine's precision; a smaller value cannot be told from zero.
+        stderr: The standard error of a sampled figure, else None.
+    """
+
+    value: float
+    kind: str
+    metric: str
+    engine: str
+    floor: float = 0.0
+    stderr: float | None = None
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        figure = f"{'at most ' * (self.kind == 'bound')}{self.value:.4g}"
+        if self.stderr is not None:
+            figure += f" +/- {self.stderr:.2g}"
+        if self.value < self.floor:
+            figure = f"below {self.floor:.1g}"
+        name = "spectral error" if self.metric == "spectral" else self.metric
+        floor = f", precision floor {self.floor:.1g}" if self.floor else ""
+        return f"{name} {figure} ({self.kind}; engine {self.engine}{floor})"
+
+
+def cautious(accuracy: Accuracy) -> float:
+    """The figure to hold against a target: above the floor, plus two standard errors."""
+    return max(accuracy.value + 2 * (accuracy.stderr or 0.0), accuracy.floor)
+
+
+def rounding(schedule: Schedule, hamiltonian: Hamiltonian, time: float) -> float:
+    """The distance that double precision alone can put between the two evolutions."""
+    gates = schedule.total(lambda layer: len(layer.pairs)) + schedule.size
+    turns = abs(time) * sum(abs(value[0]) for string, value in hamiltonian.terms.items() if string)
+    driven = 0.0 if hamiltonian.drives is None else 1e-10 * schedule.size
+    return 4e-16 * float(gates + turns) + driven
+
+
+def in_metric(distance: float, metric: str) -> float:
+    """The size in `metric` of a small distance between states."""
+    return distance if metric == "spectral" else distance**2

@@ -1,0 +1,165 @@
+"""The exact engine for small systems: dense matrices, one block for each symmetry sector."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+import scipy.sparse.linalg
+
+from cirq_thrift import _checks
+from cirq_thrift._accuracy.evolution import Evolution
+from cirq_thrift._accuracy.operator import Operator, flip_weights
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
+from cirq_thrift._accuracy.states import apply_layers
+from cirq_thrift._formulas.layers import dagger, exponential
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+
+MAX_QUBITS = 14
+Blocks = list[np.ndarray]
+
+
+class Sectors:
+    """A division of the basis states.
+
+    A block-diagonal operator is read off from its action on `width` vectors, the j-th of which
+    sums the j-th state of every sector. Sectors of equal size are stacked.
+    """
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+        self.width = int(sizes.max())
+        self.stacks = [
+            order[sizes[labels[order]] == size].reshape(-1, size) for size in np.unique(sizes)
+        ]
+
+    def seed(self) -> np.ndarray:
+        """The `width` vectors, as columns."""
+        _checks.fits_in_memory(
+            "the exact engine", 160 * len(self.labels) * self.width, "use engine='sampled'"
+        )
+        seed = np.zeros((len(self.labels), self.width))
+        for stack in self.stacks:
+            seed[stack, np.arange(stack.shape[1])] = 1
+        return seed
+
+    def blocks(self, columns: np.ndarray) -> Blocks:
+        """The blocks of the operator that turned the seed into `columns`."""
+        return [columns[stack, : stack.shape[1]] for stack in self.stacks]
+
+
+class SectorEngine:
+    """Both metrics, exactly. A circuit that breaks a symmetry of H is judged without it."""
+
+    def __init__(self, hamiltonian: Hamiltonian, time: float) -> None:
+        if hamiltonian.num_qubits > MAX_QUBITS:
+            raise CannotJudge(f"exact matrices stop at {MAX_QUBITS} qubits")
+        self._hamiltonian, self._time = hamiltonian, time
+        self.sectors = Sectors(_connected_states(hamiltonian))
+        self._coarser: dict[int, tuple[Sectors, Blocks]] = {}
+
+    @functools.cached_property
+    def exact(self) -> Blocks:
+        """The blocks of the exact evolution."""
+        hamiltonian, sectors = self._hamiltonian, self.sectors
+        rows = np.ascontiguousarray(sectors.seed().T)
+        if hamiltonian.drives is not None:
+            return sectors.blocks(Evolution(hamiltonian)(rows, 0.0, self._time).T)
+        energy = sectors.blocks(Operator(hamiltonian.num_qubits, hamiltonian.channel(0))(rows).T)
+        return [exponential(np.linalg.eigh(block), self._time) for block in energy]
+
+    def error(self, schedule: Schedule, metric: str, *, widest: int = 2**12) -> Accuracy:
+        """The error of `schedule`, in sectors of at most `widest` states."""
+        floor = rounding(schedule, self._hamiltonian, self._time)
+        for level in range(3):
+            sectors, exact = self._level(level, widest)
+            if (blocks := _blocks_of(schedule, sectors, floor)) is not None:
+                value = _distance([dagger(v) @ u for u, v in zip(blocks, exact)], metric)
+                return Accuracy(value, "exact", metric, "sectors", in_metric(floor, metric))
+        raise AssertionError("every operator is block diagonal in a single sector")
+
+    def _level(self, level: int, widest: int) -> tuple[Sectors, Blocks]:
+        """The sectors of H, then those of parity if H keeps it, then the whole space."""
+        if level == 0:
+            return self.sectors, self.exact
+        if level not in self._coarser:
+            labels = self.sectors.labels
+            parity = np.bitwise_count(np.arange(len(labels))).astype(int) % 2
+            conserved = len(np.unique(2 * labels + parity)) == labels.max() + 1
+            sectors = Sectors(parity if level == 1 and conserved else 0 * parity)
+            if sectors.width > widest:
+                raise CannotJudge("the circuit breaks a symmetry that the exact engine needs")
+            exact = sectors.blocks(self.evolve(sectors.seed()))
+            self._coarser[level] = sectors, exact
+        return self._coarser[level]
+
+    def evolve(self, columns: np.ndarray) -> np.ndarray:
+        """The exact evolution of any states."""
+        evolved = np.empty(columns.shape, dtype=complex)
+        for stack, block in zip(self.sectors.stacks, self.exact):
+            evolved[stack] = block @ columns[stack]
+        return evolved
+
+
+def _connected_states(hamiltonian: Hamiltonian) -> np.ndarray:
+    """Label basis states by what H can reach from them, which finds every diagonal symmetry."""
+    size = hamiltonian.num_qubits
+    states = np.arange(2**size)
+    sources, targets = [states], [states]
+    for channel in range(hamiltonian.channels):
+        for flipped, weights in flip_weights(size, hamiltonian.channel(channel)).items():
+            linked = np.broadcast_to(abs(weights) > 1e-15 * abs(weights).max(), [2] * size)
+            sources.append(np.flatnonzero(linked))
+            targets.append(sources[-1] ^ sum(1 << size - 1 - qubit for qubit in flipped))
+    edges = np.concatenate(sources), np.concatenate(targets)
+    graph = scipy.sparse.coo_array((np.ones(len(edges[0])), edges))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(int)
+
+
+def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | None:
+    """The blocks of (tail head) (head^-1 body head)^repeats, or None if it has none.
+
+    In that form native circuits keep their symmetry, although their one-qubit gates carry a
+    change of basis from each layer into the next.
+    """
+    rng = np.random.default_rng(0)
+    probe = np.exp(2j * np.pi * rng.random(len(sectors.labels))) / np.sqrt(len(sectors.labels))
+    charge = np.exp(2j * np.pi * rng.random(sectors.labels.max() + 1))[sectors.labels]
+    head, body, tail = schedule.head, schedule.body if schedule.repeats else (), schedule.tail
+    shared = len(list(itertools.takewhile(lambda pair: pair[0] is pair[1], zip(body, tail))))
+    columns = np.column_stack([sectors.seed(), probe, charge * probe])
+    columns = apply_layers(head + body[:shared], columns)
+    runs = [tail[shared:]]
+    if body:
+        runs.append((*body[shared:], *(layer.inverse() for layer in reversed(head))))
+    found = []
+    for run, count in zip(runs, (1, schedule.repeats)):
+        image = apply_layers(run, columns)
+        if count * np.linalg.norm(image[:, -1] - charge * image[:, -2]) > 20 * floor + 1e-14 * count:
+            return None
+        found.append([np.linalg.matrix_power(block, count) for block in sectors.blocks(image)])
+    return [functools.reduce(np.matmul, factors) for factors in zip(*found)]
+
+
+def _distance(overlaps: Sequence[np.ndarray], metric: str) -> float:
+    """The metric, from the blocks of U_exact^dagger U."""
+    if metric == "infidelity":
+        leaked = sum(np.sum(np.abs(w * (1 - np.eye(w.shape[1]))) ** 2) for w in overlaps)
+        return float(leaked / sum(w.shape[0] * w.shape[1] for w in overlaps))
+    phase = np.exp(1j * np.angle(sum(np.trace(w, axis1=1, axis2=2).sum() for w in overlaps)))
+    return min(2.0, max(_norm(w - phase * np.eye(w.shape[1])) for w in overlaps))
+
+
+def _norm(stack: np.ndarray) -> float:
+    size, scale = stack.shape[1], np.abs(stack).max()
+    if size > 500 and 0 < scale < 0.05:
+        start = np.random.default_rng(0).normal(size=size)
+        options = {"k": 1, "tol": 1e-6, "v0": start, "return_singular_vectors": False}
+        return float(scale * max(scipy.sparse.linalg.svds(m / scale, **options)[0] for m in stack))
+    return float(np.sqrt(np.linalg.eigvalsh(dagger(stack) @ stack).max()))

@@ -1,0 +1,82 @@
+"""Applying layers to batches of state vectors, in double precision."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cirq_thrift._formulas.layers import Gate, Layer
+
+
+def apply_layers(layers: Iterable[Layer], states: np.ndarray) -> np.ndarray:
+    """The layers applied to the columns of `states`, which has shape (2^n, batch)."""
+    return apply_gates(merge_gates(layers, states.size), states)
+
+
+def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
+    """Gates of any width applied to the columns of `states`.
+
+    Axes are reordered only when a gate's qubits are not already side by side.
+    """
+    size = len(states).bit_length() - 1
+    shape, order = states.shape, list(range(size))
+    for qubits, matrix in gates:
+        first = order.index(qubits[0])
+        behind = states.size >> first + len(qubits)
+        if tuple(order[first : first + len(qubits)]) != qubits or (first and behind < 16):
+            wanted = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
+            states, order, first = _reordered(states, order, wanted), wanted, 0
+        states = matrix @ states.reshape(1 << first, len(matrix), -1)
+    return _reordered(states, order, list(range(size))).reshape(shape)
+
+
+def merge_gates(layers: Iterable[Layer], amplitudes: int) -> list[Gate]:
+    """Fewer, wider gates with the same product, where that pays for so many amplitudes."""
+    gates = [gate for layer in layers for gate in layer]
+    if amplitudes < 2**12:
+        return gates
+    width = 4 if amplitudes < 2**17 else 5
+    queues: dict[int, deque[int]] = {}
+    for position, (qubits, _) in enumerate(gates):
+        for qubit in qubits:
+            queues.setdefault(qubit, deque()).append(position)
+
+    def ready(qubit: int) -> int | None:
+        position = queues[qubit][0] if queues[qubit] else None
+        if position is None or any(queues[q][0] != position for q in gates[position][0]):
+            return None
+        return position
+
+    merged = []
+    frontier = {position for qubit in queues if (position := ready(qubit)) is not None}
+    while frontier:
+        members: list[Gate] = []
+        covered: set[int] = set()
+        while frontier:
+            growth, position = min(
+                (len(set(gates[position][0]) - covered), position) for position in frontier
+            )
+            if len(covered) + growth > width:
+                break
+            frontier.remove(position)
+            members.append(gates[position])
+            covered.update(members[-1][0])
+            for qubit in members[-1][0]:
+                queues[qubit].popleft()
+            frontier.update(p for qubit in members[-1][0] if (p := ready(qubit)) is not None)
+        merged.append(_product(members, sorted(covered)))
+    return merged
+
+
+def _product(members: Sequence[Gate], qubits: list[int]) -> Gate:
+    local = [(tuple([qubits.index(q) for q in targets]), matrix) for targets, matrix in members]
+    return tuple(qubits), apply_gates(local, np.eye(1 << len(qubits), dtype=complex))
+
+
+def _reordered(states: np.ndarray, order: list[int], wanted: list[int]) -> np.ndarray:
+    if order == wanted:
+        return states
+    axes = [*map(order.index, wanted), len(order)]
+    return np.ascontiguousarray(states.reshape(*[2] * len(order), -1).transpose(axes))
