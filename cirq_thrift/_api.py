@@ -1,18 +1,19 @@
-"""build_circuit."""
+"""build_circuit and plan."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 
-from cirq_thrift import _checks
 from cirq_thrift._formulas import methods
-from cirq_thrift._formulas.product import Products
 from cirq_thrift._hamiltonians import convert
 from cirq_thrift._hamiltonians.partition import partition
+from cirq_thrift._planning.plan import Plan
+from cirq_thrift._planning.planner import Goal, make_plan
+from cirq_thrift._planning.problem import Problem
 from cirq_thrift._synthesis.gatesets import find_gateset
-from cirq_thrift._synthesis.moments import to_circuit
 
 
 def build_circuit(
@@ -20,18 +21,34 @@ def build_circuit(
     time: float,
     *,
     method: methods.MethodLike | None = None,
-    steps: int,
+    steps: int | None = None,
+    error: float | None = None,
+    max_depth: int | None = None,
+    metric: str = "spectral",
     gateset: str | None = None,
     qubits: Sequence[cirq.Qid] | None = None,
     h0: convert.HamiltonianLike | None = None,
     blocks: str | None = None,
+    certified: bool = False,
+    start_time: float = 0.0,
 ) -> cirq.Circuit:
     """A flat circuit that approximates exp(-i H time)."""
-    steps = _checks.whole("steps", steps, most=_checks.MAX_STEPS)
+    problem, goal = _request(**locals())
+    if goal.steps is None:
+        return make_plan(problem, goal).circuit
+    return problem.circuit(problem.schedule(goal.method_for(problem), goal.steps))
+
+
+def plan(hamiltonian: convert.HamiltonianLike, time: float, **options: Any) -> Plan:
+    """Search."""
+    return make_plan(*_request(hamiltonian, time, **(build_circuit.__kwdefaults__ | options)))
+
+
+def _request(hamiltonian, time, *, method, steps, error, max_depth, metric, gateset, qubits, h0, blocks, certified, start_time):
+    chosen = None if method is None else methods.parse_method(method)
+    goal = Goal(chosen, steps, error, max_depth, metric, certified)
     native = find_gateset(gateset)
-    operator, targets = convert.on_qubits(hamiltonian, qubits)
+    operator, targets = convert.on_qubits(hamiltonian, qubits, start_time=start_time)
     time = convert.checked_time(operator, time)
     parts = partition(operator, None if h0 is None else convert.as_part_of(operator, h0))
-    chosen = methods.default_method(parts) if method is None else methods.parse_method(method)
-    schedule = Products(parts).schedule(methods.settle(chosen, parts, blocks), time, steps)
-    return to_circuit(schedule, targets, native)
+    return Problem(parts, time, targets, native, blocks), goal

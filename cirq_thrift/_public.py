@@ -1,7 +1,7 @@
 """The public names."""
 
 from cirq_thrift._accuracy.verify import verify
-from cirq_thrift._api import build_circuit
+from cirq_thrift._api import build_circuit, plan
 from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
 from cirq_thrift._hamiltonians.reader import read_hamiltonian
@@ -14,6 +14,7 @@ __all__ = [
     "fermi_hubbard",
     "heisenberg",
     "ising",
+    "plan",
     "read_hamiltonian",
     "verify",
 ]

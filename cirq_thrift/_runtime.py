@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import os
 import sys
 import warnings
-from typing import Any
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import threadpoolctl
+
+T = TypeVar("T")
 
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:
@@ -24,6 +29,12 @@ def progress(description: str, iterable: Any = None, total: float | None = None)
 def one_thread(wanted: bool = True) -> contextlib.AbstractContextManager[Any]:
     """Keep BLAS to one thread, which is faster for many small products."""
     return _controller().limit(limits=1, user_api="blas") if wanted else contextlib.nullcontext()
+
+
+def in_threads(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """The results of independent jobs that spend their time in NumPy."""
+    with one_thread(), ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        return list(pool.map(lambda job: job(), jobs))
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import SupportsFloat
 
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -36,6 +37,18 @@ class Accuracy:
 
     def __float__(self) -> float:
         return self.value
+
+    def __lt__(self, other: SupportsFloat) -> bool:
+        return self.value < float(other)
+
+    def __le__(self, other: SupportsFloat) -> bool:
+        return self.value <= float(other)
+
+    def __gt__(self, other: SupportsFloat) -> bool:
+        return self.value > float(other)
+
+    def __ge__(self, other: SupportsFloat) -> bool:
+        return self.value >= float(other)
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)

@@ -22,7 +22,7 @@ MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")
 _MAX_ITERATIONS = 40
 _CHUNK = 500
-_TRUSTED = 10
+_TRUSTED = 5
 """A distance must be this many times qsim's floor before it counts as measured."""
 
 _Run = Callable[[np.ndarray], np.ndarray]
@@ -133,6 +133,17 @@ class SampledEngine:
         return min(2.0, norms[-1]), float(np.hypot(gain, norms[0] / 2 ** (self._size / 2)))
 
 
+class _Block(cirq.MatrixGate):
+    """A matrix gate that `cirq.Simulator` applies through BLAS instead of `einsum`."""
+
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
+        front = range(len(args.axes))
+        state, matrix = np.moveaxis(args.target_tensor, args.axes, front), self._unitary_()
+        product = (matrix @ state.reshape(len(matrix), -1)).reshape(state.shape)
+        np.moveaxis(args.available_buffer, args.axes, front)[...] = product
+        return args.available_buffer
+
+
 def _runner(schedule: Schedule, *, single: bool) -> _Run:
     """A function that sends one state through the schedule."""
     qubits = cirq.LineQubit.range(schedule.size)
@@ -150,7 +161,7 @@ def _runner(schedule: Schedule, *, single: bool) -> _Run:
     circuits = []
     for layers, count in runs:
         operations = [
-            cirq.MatrixGate(matrix, unitary_check=False).on(*(qubits[q] for q in targets))
+            (cirq.MatrixGate if single else _Block)(matrix, unitary_check=False).on(*(qubits[q] for q in targets))
             for targets, matrix in merge_gates(layers, 2**12)
         ]
         circuits += [cirq.Circuit(operations)] * (count if operations else 0)

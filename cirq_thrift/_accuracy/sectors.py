@@ -39,6 +39,11 @@ class Sectors:
             order[sizes[labels[order]] == size].reshape(-1, size) for size in np.unique(sizes)
         ]
 
+    @property
+    def work(self) -> float:
+        """The multiplications in one product of two block-diagonal operators."""
+        return float(sum(len(stack) * stack.shape[1] ** 3 for stack in self.stacks))
+
     def seed(self) -> np.ndarray:
         """The `width` vectors, as columns."""
         _checks.fits_in_memory(
@@ -62,11 +67,17 @@ class SectorEngine:
             raise CannotJudge(f"exact matrices stop at {MAX_QUBITS} qubits")
         self._hamiltonian, self._time = hamiltonian, time
         self.sectors = Sectors(_connected_states(hamiltonian))
+        self._exact: Blocks = []
         self._coarser: dict[int, tuple[Sectors, Blocks]] = {}
 
-    @functools.cached_property
+    @property
     def exact(self) -> Blocks:
         """The blocks of the exact evolution."""
+        if not self._exact:  # cached_property would make threads wait for each other.
+            self._exact = self._solve()
+        return self._exact
+
+    def _solve(self) -> Blocks:
         hamiltonian, sectors = self._hamiltonian, self.sectors
         rows = np.ascontiguousarray(sectors.seed().T)
         if hamiltonian.drives is not None:
@@ -114,7 +125,7 @@ def _connected_states(hamiltonian: Hamiltonian) -> np.ndarray:
     sources, targets = [states], [states]
     for channel in range(hamiltonian.channels):
         for flipped, weights in flip_weights(size, hamiltonian.channel(channel)).items():
-            linked = np.broadcast_to(abs(weights) > 1e-15 * abs(weights).max(), [2] * size)
+            linked = np.broadcast_to(abs(weights) > 1e-13 * abs(weights).max(), [2] * size)
             sources.append(np.flatnonzero(linked))
             targets.append(sources[-1] ^ sum(1 << size - 1 - qubit for qubit in flipped))
     edges = np.concatenate(sources), np.concatenate(targets)
@@ -158,8 +169,8 @@ def _distance(overlaps: Sequence[np.ndarray], metric: str) -> float:
 
 def _norm(stack: np.ndarray) -> float:
     size, scale = stack.shape[1], np.abs(stack).max()
-    if size > 500 and 0 < scale < 0.05:
+    if size > 1500 and scale > 0:
         start = np.random.default_rng(0).normal(size=size)
-        options = {"k": 1, "tol": 1e-6, "v0": start, "return_singular_vectors": False}
+        options = {"k": 1, "tol": 1e-4, "v0": start, "return_singular_vectors": False}
         return float(scale * max(scipy.sparse.linalg.svds(m / scale, **options)[0] for m in stack))
     return float(np.sqrt(np.linalg.eigvalsh(dagger(stack) @ stack).max()))

@@ -8,24 +8,28 @@ shared out over the overlaps in it, and each overlap's mean share is summed over
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._formulas.schedule import Schedule
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._runtime import in_threads
 
 Build = Callable[[Partition], Schedule]
 """Runs one method on any piece of the system."""
 
 _MAX_NEIGHBOURS = 12
 _MAX_SUPPORT = 4
+_MARGIN = {"spectral": 1.12, "infidelity": 1.25}
+_UNSETTLED = 1.4
 
 
 @dataclasses.dataclass
@@ -51,16 +55,74 @@ class Windows:
             found[key].weight += weight
         self.windows = list(found.values())
 
-    def figures(self, build: Build, metric: str) -> list[tuple[float, float]]:
-        """Each window's extensive error and its floor."""
-        errors = [w.engine.error(build(w.partition), metric) for w in self.windows]
-        return [(extensive(error.value, metric), error.floor) for error in errors]
+    def total(self, build: Build, metric: str, most: int | None = None) -> np.ndarray:
+        """The extensive error of the system and its floor, from `most` windows or from all."""
+        windows = self.windows
+        if most is not None and len(windows) > most:
+            windows = [windows[(2 * k + 1) * len(windows) // (2 * most)] for k in range(most)]
+        jobs = [functools.partial(w.engine.error, build(w.partition), metric) for w in windows]
+        errors = in_threads(jobs) if self.qubits > 8 else [job() for job in jobs]
+        weights = np.array([window.weight for window in windows])
+        weights *= sum(window.weight for window in self.windows) / weights.sum()
+        return weights @ [(extensive(error.value, metric), error.floor) for error in errors]
 
-    def error(self, build: Build, metric: str) -> Accuracy:
-        """The estimate for the whole system."""
-        total, floor = np.array([w.weight for w in self.windows]) @ self.figures(build, metric)
-        engine = f"windows of {self.qubits} qubits"
-        return Accuracy(intensive(total, metric), "estimate", metric, engine, float(floor))
+
+class Estimator:
+    """Estimates from windows of two sizes, leaning to the high side.
+
+    The ratio between the sizes hardly depends on the step count, so the larger windows are run
+    once for each method, and again only if the error has moved far. Where the figure grows with
+    the window, it is taken to grow as much again. A circuit that already misses `target` on the
+    smaller windows is spared the larger ones.
+    """
+
+    def __init__(
+        self, partition: Partition, time: float, metric: str, target: float | None = None
+    ) -> None:
+        self._metric, self._latest_growth = metric, 0.9
+        self._target = math.inf if target is None else target
+        flat = partition.ladder is None and any(
+            len(around) > 2 for around in graphs.adjacency(partition.hamiltonian.bonds).values()
+        )
+        self._sizes = (6, 9) if flat else (8, 10)
+        self._windows = functools.cache(functools.partial(Windows, partition, time))
+        self._rough = self._windows(6 if partition.ladder is None else 8)
+        self._growth: dict[Hashable, tuple[float, float]] = {}
+
+    def rough(self, build: Build) -> Accuracy:
+        """A quick figure from a few small windows, good for ranking."""
+        return self._accuracy(self._rough.total(build, self._metric, most=4), self._rough.qubits)
+
+    def error(self, method: Hashable, build: Build) -> Accuracy:
+        """The estimate for a circuit of `method`."""
+        small, large = map(self._windows, self._sizes)
+        total = small.total(build, self._metric)
+        seen, growth = self._growth.get(method, (math.nan, 1.0))
+        if not seen / 4 < total[0] < seen * 4 and total[0] > 10 * total[1]:
+            provisional = self._accuracy(total * self._factor(self._latest_growth), small.qubits)
+            if provisional.value > self._target:
+                return provisional
+            growth = self._latest_growth = float(large.total(build, self._metric)[0] / total[0])
+            self._growth[method] = (total[0], growth)
+        return self._accuracy(total * self._factor(growth), large.qubits)
+
+    def _factor(self, growth: float) -> float:
+        return _MARGIN[self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
+
+    def doubt(self, method: Hashable) -> str | None:
+        """A warning if growing the windows did not settle the method's figure."""
+        growth = self._growth.get(method, (0.0, 1.0))[1]
+        if 1 / _UNSETTLED < growth < _UNSETTLED:
+            return None
+        return (
+            f"the error estimate has not settled: it changes by a factor {growth:.2f} between "
+            f"windows of {self._sizes[0]} and {self._sizes[1]} qubits; ask for a smaller error, "
+            "check a smaller system with verify, or pass certified=True"
+        )
+
+    def _accuracy(self, total: np.ndarray, qubits: int) -> Accuracy:
+        value, engine = intensive(float(total[0]), self._metric), f"windows of {qubits} qubits"
+        return Accuracy(value, "estimate", self._metric, engine, float(total[1]))
 
 
 def extensive(value: float, metric: str) -> float:

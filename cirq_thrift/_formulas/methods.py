@@ -46,6 +46,9 @@ class Product:
         return f"{name}@{'-'.join(map(str, self.part_order))}"
 
 
+Method = Product
+
+
 def parse_method(method: Any) -> Product:
     """Read "thrift2", "spread:ostmeyer4", either with "@1-0", or (splitting, formula)."""
     if isinstance(method, tuple | list) and len(method) == 2:

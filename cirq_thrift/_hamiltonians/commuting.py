@@ -10,22 +10,23 @@ from cirq_thrift._hamiltonians import pauli
 def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
     """Split terms into few groups whose members all commute.
 
-    Commuting terms on the same qubits stay together: they share a parity ladder, and their sum
-    often keeps a symmetry, such as particle number, that each alone breaks.
+    Commuting terms that touch and flip the same qubits stay together: they share a parity
+    ladder, and their sum often keeps a symmetry, such as particle number, that each alone breaks.
     """
     strings = sorted(terms, key=lambda string: (pauli.support(string), string))
     holders: dict[tuple[int, str], int] = defaultdict(int)
     for index, string in enumerate(strings):
         for factor in string:
             holders[factor] |= 1 << index
-    by_support: dict[tuple[int, ...], list[tuple[int, int]]] = defaultdict(list)
+    alike: dict[pauli.Mask, list[tuple[int, int]]] = defaultdict(list)
     for index, string in enumerate(strings):
         clashes = 0
         for qubit, letter in string:
             for other in "XYZ".replace(letter, ""):
                 clashes ^= holders[qubit, other]
-        _first_fit(by_support[pauli.support(string)], 1 << index, clashes)
-    bundles = [bundle for bundles in by_support.values() for bundle in bundles]
+        x, z = pauli.to_mask(string)
+        _first_fit(alike[x, x | z], 1 << index, clashes)
+    bundles = [bundle for bundles in alike.values() for bundle in bundles]
     groups: list[tuple[int, int]] = []
     for members, clashes in sorted(bundles, key=lambda bundle: -bundle[1].bit_count()):
         _first_fit(groups, members, clashes)

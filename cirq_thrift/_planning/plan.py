@@ -1,0 +1,124 @@
+"""The result of planning, and how it is shown."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import html
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cirq
+
+from cirq_thrift._accuracy.result import Accuracy
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+Curve = tuple[str, list[int], list[float]]
+_ROWS_SHOWN = 12
+
+
+@dataclasses.dataclass(frozen=True)
+class Candidate:
+    """One method, at the step count where the search left it.
+
+    Attributes:
+        method: Its name, which `method=` takes.
+        steps: The number of steps.
+        depth: The two-qubit depth in the requested gateset.
+        error: Its error there. Candidates that could not win have only a rough estimate.
+        meets_target: Whether that figure meets the target.
+        blocks: The Hubbard block, for `blocks=`, if the method uses one.
+    """
+
+    method: str
+    steps: int
+    depth: int
+    error: Accuracy
+    meets_target: bool = True
+    blocks: str | None = None
+
+
+class Plan:
+    """The best circuit that was found, how good it is, and what it beat.
+
+    Attributes:
+        method: The chosen method.
+        steps: Its number of steps.
+        depth: The circuit's two-qubit depth.
+        error: The circuit's error, with `.value` and `.kind`.
+        qubits: `qubits[i]` carries index i.
+        candidates: Every method that was tried, the chosen one first.
+    """
+
+    def __init__(
+        self,
+        candidates: Sequence[Candidate],
+        qubits: Sequence[cirq.Qid],
+        build: Callable[[], cirq.Circuit],
+        curves: Callable[[], list[Curve]],
+    ) -> None:
+        self.candidates, self.qubits = list(candidates), list(qubits)
+        best = self.candidates[0]
+        self.method, self.steps, self.depth = best.method, best.steps, best.depth
+        self.error = best.error
+        self._build, self._curves = build, curves
+
+    @functools.cached_property
+    def circuit(self) -> cirq.Circuit:
+        """The circuit, built on first use."""
+        return self._build()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan without its circuit, in types that JSON holds."""
+        rows = [dataclasses.asdict(candidate) for candidate in self.candidates]
+        return {**rows[0], "qubits": [str(qubit) for qubit in self.qubits], "candidates": rows}
+
+    def plot(self, ax: matplotlib.axes.Axes | None = None) -> matplotlib.axes.Axes:
+        """Plot error against depth for the leading candidates, and return the axes."""
+        import matplotlib.pyplot as plt
+
+        ax = ax or plt.subplots(figsize=(7, 4.5), layout="constrained")[1]
+        for name, depths, errors in self._curves():
+            ax.plot(depths, errors, ".-", label=name)
+        chosen = f"chosen ({self.error.kind})"
+        height = max(self.error.value, self.error.floor)
+        ax.plot(self.depth, height, "k*", markersize=14, label=chosen)
+        ax.set(xscale="log", yscale="log", xlabel="two-qubit depth")
+        ax.set_ylabel(f"{self.error.metric} error (curves are estimates)")
+        ax.grid(alpha=0.3)
+        ax.legend(fontsize="small")
+        return ax
+
+    def _headline(self) -> list[str]:
+        steps = f"{self.steps} step{'s' * (self.steps != 1)}"
+        return [f"{self.method}, {steps}, two-qubit depth {self.depth}", str(self.error)]
+
+    def _rows(self) -> list[list[str]]:
+        rows = [["method", "steps", "depth", "error", "kind", ""]]
+        for c in self.candidates[:_ROWS_SHOWN]:
+            note = "chosen" if len(rows) == 1 else "" if c.meets_target else "misses the target"
+            name = c.method + f" ({c.blocks})" * bool(c.blocks)
+            figure = f"<{c.error.floor:.1g}" if c.error.value < c.error.floor else f"{c.error:.3g}"
+            rows.append([name, str(c.steps), str(c.depth), figure, c.error.kind, note])
+        return rows
+
+    def _footer(self) -> list[str]:
+        hidden = len(self.candidates) - _ROWS_SHOWN
+        return [f"... and {hidden} more candidates"] * (hidden > 0)
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*self._headline(), "", *lines, *self._footer()])
+
+    def _repr_html_(self) -> str:
+        def cells(row: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        header, *rows = self._rows()
+        table = cells(header, "th") + "".join(cells(row, "td") for row in rows)
+        headline = "<br>".join(map(html.escape, self._headline()))
+        return f"<p>{headline}</p><table>{table}</table>{''.join(self._footer())}"
