@@ -1,54 +1,135 @@
-"""build_circuit and plan."""
+"""build_circuit, plan and place."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 import cirq
 
-from cirq_thrift._formulas import methods
-from cirq_thrift._hamiltonians import convert
-from cirq_thrift._hamiltonians.partition import partition
+from cirq_thrift._hamiltonians.convert import HamiltonianLike
+from cirq_thrift._hardware import drawing
+from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.plan import Plan
-from cirq_thrift._planning.planner import Goal, make_plan
-from cirq_thrift._planning.problem import Problem
-from cirq_thrift._synthesis.gatesets import find_gateset
+from cirq_thrift._planning.planner import choose, make_plan
+from cirq_thrift._planning.request import Request
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-def build_circuit(
-    hamiltonian: convert.HamiltonianLike,
-    time: float,
+def _taking(arguments: Callable[P, Request]) -> Callable[[Callable[[Request], R]], Callable[P, R]]:
+    """Give a function of one `Request` the arguments of `Request` itself."""
+
+    def decorate(function: Callable[[Request], R]) -> Callable[P, R]:
+        returned = inspect.signature(function).return_annotation
+        signature = inspect.signature(arguments).replace(return_annotation=returned)
+
+        def public(*args: P.args, **kwargs: P.kwargs) -> R:
+            try:
+                signature.bind(*args, **kwargs)
+            except TypeError as error:
+                names = ", ".join(signature.parameters)
+                raise TypeError(f"{function.__name__}: {error}; it takes {names}") from None
+            return function(arguments(*args, **kwargs))
+
+        for name in ("__name__", "__qualname__", "__doc__"):
+            setattr(public, name, getattr(function, name))
+        public.__signature__ = signature  # type: ignore[attr-defined]
+        return public
+
+    return decorate
+
+
+@_taking(Request)
+def build_circuit(request: Request) -> cirq.Circuit:
+    """A flat circuit that approximates exp(-i H time).
+
+    Give exactly one of `steps`, `error` and `max_depth`. On a calibrated device give none to
+    get the circuit with the least algorithmic error plus noise.
+
+    Args:
+        hamiltonian: A model, `QubitOperator`, `FermionOperator` or `cirq.PauliSum`; or, for time
+            dependence, a list `[H_const, (H_1, f_1), ...]` with `f(t) -> float`.
+        time: The evolution time; it may be negative or zero.
+        method: A name such as "thrift2" or "spread:ostmeyer4", or (splitting, `Formula`). By
+            default the best is searched for; with `steps`, it is "thrift2" where that applies
+            and "trotter2" elsewhere.
+        steps: The number of steps.
+        error: The error to meet with the least two-qubit depth.
+        max_depth: The two-qubit depth within which to reach the least error.
+        metric: "spectral" or "infidelity".
+        gateset: "cz", "sqrt_iswap" or "sycamore". None gives arbitrary two-qubit gates, or the
+            device's gate.
+        device: "willow_pink", "weber", "rainbow" or a `cirq_google.GridDevice`.
+        qubits: `qubits[i]` carries index i. By default line qubits, or the device's best.
+        h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
+            on-site interaction of a Hubbard chain.
+        blocks: "three_layer" or "exact", the four-qubit block of THRIFT on a Hubbard chain.
+        certified: Plan on exact figures and rigorous bounds only.
+        calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
+        avoid: Qubits of the device, and pairs of them, not to use.
+        initial_state: Prepare a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}.
+        measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
+        start_time: When the evolution of a time-dependent Hamiltonian starts.
+    """
+    goal, problem = request.goal(), request.problem()
+    return problem.circuit(choose(problem, goal).schedule)
+
+
+@_taking(Request)
+def plan(request: Request) -> Plan:
+    """Search as `build_circuit` does, with the same arguments, and report how good the result is.
+
+    Returns:
+        A plan with `.circuit`, `.qubits`, `.error` and `.candidates`. It prints as a table, and
+        `.plot()` draws error against depth.
+    """
+    goal = request.goal()
+    return make_plan(request.problem(), goal)
+
+
+def place(
+    hamiltonian: HamiltonianLike,
+    device: DeviceLike,
     *,
-    method: methods.MethodLike | None = None,
-    steps: int | None = None,
-    error: float | None = None,
-    max_depth: int | None = None,
-    metric: str = "spectral",
     gateset: str | None = None,
+    calibration: CalibrationLike | None = None,
+    avoid: Avoided | None = None,
+) -> list[cirq.Qid]:
+    """The device's qubits with the least calibrated error, in index order, for `qubits=`.
+
+    The arguments are those of `build_circuit`.
+    """
+    request = Request(
+        hamiltonian, 0.0, device=device or "", gateset=gateset, calibration=calibration, avoid=avoid
+    )
+    return list(request.problem().qubits)
+
+
+def plot_placement(
+    hamiltonian: HamiltonianLike,
+    device: DeviceLike,
+    *,
     qubits: Sequence[cirq.Qid] | None = None,
-    h0: convert.HamiltonianLike | None = None,
-    blocks: str | None = None,
-    certified: bool = False,
-    start_time: float = 0.0,
-) -> cirq.Circuit:
-    """A flat circuit that approximates exp(-i H time)."""
-    problem, goal = _request(**locals())
-    if goal.steps is None:
-        return make_plan(problem, goal).circuit
-    return problem.circuit(problem.schedule(goal.method_for(problem), goal.steps))
-
-
-def plan(hamiltonian: convert.HamiltonianLike, time: float, **options: Any) -> Plan:
-    """Search."""
-    return make_plan(*_request(hamiltonian, time, **(build_circuit.__kwdefaults__ | options)))
-
-
-def _request(hamiltonian, time, *, method, steps, error, max_depth, metric, gateset, qubits, h0, blocks, certified, start_time):
-    chosen = None if method is None else methods.parse_method(method)
-    goal = Goal(chosen, steps, error, max_depth, metric, certified)
-    native = find_gateset(gateset)
-    operator, targets = convert.on_qubits(hamiltonian, qubits, start_time=start_time)
-    time = convert.checked_time(operator, time)
-    parts = partition(operator, None if h0 is None else convert.as_part_of(operator, h0))
-    return Problem(parts, time, targets, native, blocks), goal
+    gateset: str | None = None,
+    calibration: CalibrationLike | None = None,
+    avoid: Avoided | None = None,
+    ax: matplotlib.axes.Axes | None = None,
+) -> matplotlib.axes.Axes:
+    """Draw `qubits`, or the placement that `place` finds, on the chip; returns the axes."""
+    problem = Request(
+        hamiltonian,
+        0.0,
+        device=device or "",
+        qubits=qubits,
+        gateset=gateset,
+        calibration=calibration,
+        avoid=avoid,
+    ).problem()
+    assert problem.chip is not None and problem.placement is not None
+    return drawing.draw(problem.chip, problem.placement, ax)

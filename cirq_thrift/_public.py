@@ -1,20 +1,30 @@
 """The public names."""
 
 from cirq_thrift._accuracy.verify import verify
-from cirq_thrift._api import build_circuit, plan
+from cirq_thrift._api import build_circuit, place, plan, plot_placement
+from cirq_thrift._experiments.plotting import plot_experiment
+from cirq_thrift._experiments.run import run_experiment
 from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
 from cirq_thrift._hamiltonians.reader import read_hamiltonian
+from cirq_thrift._hardware.export import export
+from cirq_thrift._planning.plan import Plan
 from cirq_thrift._synthesis.resources import count_resources
 
 __all__ = [
     "Formula",
+    "Plan",
     "build_circuit",
     "count_resources",
+    "export",
     "fermi_hubbard",
     "heisenberg",
     "ising",
+    "place",
     "plan",
+    "plot_experiment",
+    "plot_placement",
     "read_hamiltonian",
+    "run_experiment",
     "verify",
 ]

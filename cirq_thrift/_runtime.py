@@ -1,4 +1,4 @@
-"""How long work runs: progress bars and threads."""
+"""How long work runs: progress bars, warnings and threads."""
 
 from __future__ import annotations
 
@@ -24,6 +24,14 @@ def progress(description: str, iterable: Any = None, total: float | None = None)
 
     disable = False if "ipykernel" in sys.modules else None
     return tqdm(iterable, description, total, leave=False, delay=1.0, disable=disable)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cirq_thrift."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def one_thread(wanted: bool = True) -> contextlib.AbstractContextManager[Any]:

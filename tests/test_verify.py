@@ -32,7 +32,9 @@ def test_reference_errors(problem, gateset):
     for method in ("trotter1", "thrift2", "small_a4"):
         circuit = ct.build_circuit(h, time, method=method, steps=8, blocks="exact", gateset=gateset)
         found = [ct.verify(circuit, h, time, metric) for metric in METRICS]
-        assert [f.value for f in found] == pytest.approx(ERROR_AT_8_STEPS[problem][method], rel=1e-5)
+        assert [f.value for f in found] == pytest.approx(
+            ERROR_AT_8_STEPS[problem][method], rel=1e-5
+        )
         assert {f.kind for f in found} == {"exact"}
 
 
@@ -52,7 +54,9 @@ def test_circuits_from_elsewhere(seed):
     qubits = cirq.LineQubit.range(4)
     domain = {cirq.H: 1, cirq.T: 1, cirq.CNOT**0.3: 2, cirq.ISWAP: 2, cirq.CCX**0.5: 3}
     inner = cirq.testing.random_circuit(qubits, 4, 0.8, domain, seed).freeze()
-    circuit = cirq.Circuit(cirq.CircuitOperation(inner, repetitions=3), cirq.global_phase_operation(1j))
+    circuit = cirq.Circuit(
+        cirq.CircuitOperation(inner, repetitions=3), cirq.global_phase_operation(1j)
+    )
     h = ct.heisenberg(4, 0.3, fields(4))
     wanted = infidelity(circuit.unitary(qubits, qubits), exact(h, 1))
     assert ct.verify(circuit, h, 1, "infidelity").value == pytest.approx(wanted, abs=1e-9)
@@ -83,7 +87,10 @@ def test_free_fermion_engine(h, gateset, time, steps):
 def test_hundred_qubits():
     h, time = PROBLEMS["ising_1x100"]
     steps = STEPS_NEEDED["ising_1x100"]["thrift4"]
-    circuits = [ct.build_circuit(h, time, method="thrift4", steps=n, gateset="cz") for n in (steps - 1, steps)]
+    circuits = [
+        ct.build_circuit(h, time, method="thrift4", steps=n, gateset="cz")
+        for n in (steps - 1, steps)
+    ]
     short, enough = (ct.verify(circuit, h, time) for circuit in circuits)
     assert short.value > 0.01 >= enough.value
     assert (enough.kind, enough.engine) == ("exact", "free_fermion")
@@ -93,7 +100,9 @@ def test_corruption_beyond_state_vectors():
     h = ct.ising(40, 0.2)
     circuit = ct.build_circuit(h, 1, method="thrift4", steps=4, gateset="cz")
     realigned = cirq.Circuit(circuit.all_operations())
-    assert ct.verify(realigned, h, 1).value == pytest.approx(ct.verify(circuit, h, 1).value, abs=1e-10)
+    assert ct.verify(realigned, h, 1).value == pytest.approx(
+        ct.verify(circuit, h, 1).value, abs=1e-10
+    )
     with pytest.raises(ValueError, match="may be corrupted"):
         ct.verify(corrupted(circuit, cirq.ry(0.01)), h, 1)
     plain = ct.build_circuit(h, 1, method="thrift4", steps=4)
@@ -103,7 +112,9 @@ def test_corruption_beyond_state_vectors():
 
 @pytest.mark.parametrize("simulator", ["qsim", "cirq"])
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("h", [ct.heisenberg((2, 5), 0.2, fields(10)), chain(9, ["XY"], "X") + Q("Y0 Z4 X8", 0.3)])
+@pytest.mark.parametrize(
+    "h", [ct.heisenberg((2, 5), 0.2, fields(10)), chain(9, ["XY"], "X") + Q("Y0 Z4 X8", 0.3)]
+)
 def test_sampled_engine(h, metric, simulator):
     circuit = ct.build_circuit(h, 2, steps=4, gateset="cz")
     found = ct.verify(circuit, h, 2, metric, simulator=simulator, seed=3)

@@ -13,9 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
 from cirq_thrift._formulas.methods import Product
-from cirq_thrift._formulas.product import Factor, Products, step_factors
+from cirq_thrift._formulas.product import Factor, step_factors
+from cirq_thrift._formulas.scheduler import Scheduler
 from cirq_thrift._hamiltonians import algebra, pauli
 
 MAX_DEPTH = 4
@@ -27,11 +28,11 @@ _NODES = 128
 class Bounds:
     """The better of the commutator bound and, for first-order THRIFT, the paper's Theorem 1."""
 
-    def __init__(self, products: Products, time: float) -> None:
-        partition = products.partition
+    def __init__(self, scheduler: Scheduler, time: float) -> None:
+        partition = scheduler.partition
         if partition.hamiltonian.drives is not None:
             raise CannotJudge("bounds need a Hamiltonian that is constant in time")
-        self._products, self._time = products, time
+        self._scheduler, self._time = scheduler, time
         summands = algebra.as_sum(pauli.add(*partition.h0, *partition.parts))
         self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
         self._series = functools.cache(self._error_series)
@@ -44,7 +45,9 @@ class Bounds:
             options["theorem_1"] = self._theorem_1(method.part_order, self._time / steps)
         engine = min(options, key=options.__getitem__)
         value = _from_phase(steps * float(options[engine]), metric)
-        return Accuracy(value, "bound", metric, engine)
+        hamiltonian = self._scheduler.partition.hamiltonian
+        gates = steps * len(method.formula.sweeps) * len(hamiltonian.terms)
+        return Accuracy(value, "bound", metric, engine, in_metric(4e-16 * gates, metric))
 
     def _error_series(self, method: Product) -> list[np.ndarray]:
         """Polynomials in the step that each bound one step's error.
@@ -57,7 +60,9 @@ class Bounds:
             raise CannotJudge("bounds need blocks='exact'")
         needed = min(method.order, MAX_DEPTH)
         depth = self._algebra.extend(needed, min(needed + 1, MAX_DEPTH))
-        factors = step_factors(self._products.sweep(method), method.formula.sweeps)
+        factors = step_factors(
+            self._scheduler.products(method).sweep(method), method.formula.sweeps
+        )
         taylor, dropped = self._taylor(factors, depth)
         kept = [0.0, 0.0, *(np.abs(taylor[k]).sum() / (k + 1) for k in range(1, depth))]
         return [np.array([*kept[: q + 1], dropped[q] / (q + 1)]) for q in range(1, depth + 1)]
@@ -86,7 +91,7 @@ class Bounds:
         The integrand depends on v - s alone. Midpoints give the integral, and the fastest
         frequency in it bounds what they can miss.
         """
-        partition = self._products.partition
+        partition = self._scheduler.partition
         if not (partition.one_qubit_h0 or partition.ladder):
             return math.inf
         h0 = pauli.add(*partition.h0)
@@ -125,7 +130,9 @@ class _NestedCommutators:
         """Reach the depth `needed`, and `wanted` if that is cheap; returns the depth reached."""
         while self._depth < wanted:
             sample = self._frontier[:: 1 + len(self._frontier) // 500]
-            work = sum(map(self._index.overlaps, sample)) * len(self._frontier) / max(1, len(sample))
+            work = (
+                sum(map(self._index.overlaps, sample)) * len(self._frontier) / max(1, len(sample))
+            )
             if self._depth >= needed and work > _OPTIONAL_WORK_PER_QUBIT * self._size:
                 break
             if work > _MAX_WORK:

@@ -58,7 +58,11 @@ class Evolution:
         needed = np.flatnonzero(np.abs(weights) > np.finfo(self._precision).eps / 8)[-1] + 1
         split = operator.real and np.iscomplexobj(rows)
         now = np.array(np.concatenate([rows.real, rows.imag]) if split else rows, operator.dtype)
-        before, scratch, sums = np.zeros_like(now), np.empty_like(now), np.zeros((2, *now.shape), now.dtype)
+        before, scratch, sums = (
+            np.zeros_like(now),
+            np.empty_like(now),
+            np.zeros((2, *now.shape), now.dtype),
+        )
         for order, weight in enumerate(weights[:needed].tolist()):
             if order:
                 gain = float((2 if order > 1 else 1) / radius)
@@ -93,7 +97,13 @@ def integrate(
     tolerance = 1e-12 * float(np.sqrt(np.mean(np.abs(flat) ** 2)))
     for first, last in itertools.pairwise(knots if start < end else knots[::-1]):
         solver = scipy.integrate.DOP853(
-            flat_derivative, first, flat, last, rtol=1e-12, atol=tolerance, first_step=abs(last - first)
+            flat_derivative,
+            first,
+            flat,
+            last,
+            rtol=1e-12,
+            atol=tolerance,
+            first_step=abs(last - first),
         )
         while solver.status == "running":
             message = solver.step()

@@ -53,7 +53,9 @@ class Matchgates:
             pairs, gates = layer.pairs[layer.active], layer.gates[layer.active]
             gates = gates @ kron(pending[pairs[:, 0]], pending[pairs[:, 1]])
             pending[pairs] = bases = _bases(gates @ _ZZ @ dagger(gates))
-            rows, blocks, misfit = self._pairs(pairs, dagger(kron(bases[:, 0], bases[:, 1])) @ gates)
+            rows, blocks, misfit = self._pairs(
+                pairs, dagger(kron(bases[:, 0], bases[:, 1])) @ gates
+            )
             rotation[rows] = blocks @ rotation[rows]
             defect += _tolerated(misfit, pairs)
         turns, misfit = _blocks(self._chain.frame @ pending, pauli.XYZ[:2])
@@ -63,7 +65,9 @@ class Matchgates:
         turns *= (np.cumprod(flips) * flips)[:, None, None]
         return (turns @ rotation.reshape(self._size, 2, -1)).reshape(rotation.shape), defect
 
-    def _pairs(self, pairs: np.ndarray, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _pairs(
+        self, pairs: np.ndarray, gates: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         places = self._chain.position[pairs]
         gap = places[:, 1] - places[:, 0]
         if (apart := np.abs(gap) != 1).any():

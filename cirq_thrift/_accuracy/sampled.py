@@ -161,7 +161,9 @@ def _runner(schedule: Schedule, *, single: bool) -> _Run:
     circuits = []
     for layers, count in runs:
         operations = [
-            (cirq.MatrixGate if single else _Block)(matrix, unitary_check=False).on(*(qubits[q] for q in targets))
+            (cirq.MatrixGate if single else _Block)(matrix, unitary_check=False).on(
+                *(qubits[q] for q in targets)
+            )
             for targets, matrix in merge_gates(layers, 2**12)
         ]
         circuits += [cirq.Circuit(operations)] * (count if operations else 0)

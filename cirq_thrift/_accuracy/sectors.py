@@ -152,7 +152,10 @@ def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | N
     found = []
     for run, count in zip(runs, (1, schedule.repeats)):
         image = apply_layers(run, columns)
-        if count * np.linalg.norm(image[:, -1] - charge * image[:, -2]) > 20 * floor + 1e-14 * count:
+        if (
+            count * np.linalg.norm(image[:, -1] - charge * image[:, -2])
+            > 20 * floor + 1e-14 * count
+        ):
             return None
         found.append([np.linalg.matrix_power(block, count) for block in sectors.blocks(image)])
     return [functools.reduce(np.matmul, factors) for factors in zip(*found)]

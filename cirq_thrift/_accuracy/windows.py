@@ -142,7 +142,9 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     size = partition.hamiltonian.num_qubits
     sites: Sequence[tuple[int, ...]] = partition.ladder or [(qubit,) for qubit in range(size)]
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
-    supports = {frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms}
+    supports = {
+        frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
+    }
     couplings = sorted(tuple(sorted(support)) for support in supports if len(support) > 1)
     neighbours: dict[int, set[int]] = defaultdict(set)
     touching: dict[int, list[tuple[int, ...]]] = defaultdict(list)
@@ -157,7 +159,9 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
         overlaps.update(frozenset(a + b) for a, b in itertools.combinations(touching[site], 2))
     inside_overlap = set().union(*overlaps)
     overlaps.update(
-        frozenset([site, *neighbours[site]]) for site in range(len(sites)) if site not in inside_overlap
+        frozenset([site, *neighbours[site]])
+        for site in range(len(sites))
+        if site not in inside_overlap
     )
     starting: dict[int, list[frozenset[int]]] = defaultdict(list)
     for overlap in sorted(overlaps, key=sorted):

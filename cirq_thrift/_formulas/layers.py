@@ -122,6 +122,17 @@ class Layer:
         """The layer that undoes this one."""
         return Layer(self.pairs, dagger(self.gates), dagger(self.singles))
 
+    def only(self, kept: np.ndarray) -> Layer:
+        """The layer with just the two-qubit gates that a mask selects."""
+        return Layer(self.pairs[kept], self.gates[kept], self.singles)
+
+    def moved(self, homes: np.ndarray) -> Layer:
+        """The layer with each qubit q renamed to homes[q]."""
+        pairs = homes[self.pairs]
+        upright = (pairs[:, 0] < pairs[:, 1])[:, None, None]
+        gates = np.where(upright, self.gates, SWAP @ self.gates @ SWAP)
+        return Layer(np.sort(pairs, axis=1), gates, self.singles[np.argsort(homes)])
+
     def _on(self, pairs: np.ndarray) -> np.ndarray:
         gates = kron(self.singles[pairs[:, 0]], self.singles[pairs[:, 1]])
         if len(self.pairs):

@@ -6,7 +6,6 @@ import dataclasses
 from typing import Any
 
 from cirq_thrift import _checks
-from cirq_thrift._formulas.hubbard_blocks import BLOCKS
 from cirq_thrift._formulas.splittings import SPLITTINGS
 from cirq_thrift._formulas.tables import FORMULAS, Formula
 from cirq_thrift._hamiltonians.partition import Partition
@@ -84,8 +83,6 @@ def default_method(partition: Partition) -> Product:
 
 def settle(method: Product, partition: Partition, blocks: str | None) -> Product:
     """Check that `method` applies to `partition`, and fix its Hubbard block."""
-    if blocks is not None:
-        _checks.choice("blocks", blocks, BLOCKS)
     count = len(partition.parts)
     if method.part_order is not None and sorted(method.part_order) != list(range(count)):
         raise ValueError(

@@ -48,7 +48,8 @@ class Products:
 
     def sweep(self, method: Product) -> Sweep:
         """One forward sweep of the method's splitting."""
-        parts = method.part_order or range(len(self.partition.parts))
+        count = len(self.partition.parts)
+        parts = [*(method.part_order or ()), *range(len(method.part_order or ()), count)]
         summands = SPLITTINGS[method.splitting].sweep(parts) if parts else [Summand(None, 1.0)]
         sweep: Sweep = []
         for summand in summands:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from cirq_thrift._formulas.layers import Fuser, Layer
 
@@ -24,7 +25,7 @@ class Schedule:
         body = itertools.chain.from_iterable(itertools.repeat(self.body, self.repeats))
         return itertools.chain(self.head, body, self.tail)
 
-    def total(self, cost: Callable[[Layer], float]) -> float:
+    def total(self, cost: Callable[[Layer], Any]) -> Any:
         """The sum of a cost over all layers, without unrolling the body."""
         body = self.repeats and self.repeats * sum(map(cost, self.body))
         return sum(map(cost, self.head)) + body + sum(map(cost, self.tail))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cirq_thrift._formulas.methods import Method
+from cirq_thrift._formulas import zigzag
+from cirq_thrift._formulas.splittings import SPLITTINGS
+from cirq_thrift._formulas.methods import Method, Product
 from cirq_thrift._formulas.product import Products
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import graphs
@@ -17,19 +19,31 @@ class Scheduler:
     Args:
         partition: H0 and the parts.
         couplers: The pairs that parity ladders should keep to; None allows any.
+        staggered: Whether to split a Hubbard chain's hopping as suits a line of qubits.
     """
 
-    def __init__(self, partition: Partition, couplers: Sequence[graphs.Edge] | None = None) -> None:
-        self.partition = partition
-        self.products = Products(partition, couplers)
+    def __init__(
+        self,
+        partition: Partition,
+        couplers: Sequence[graphs.Edge] | None = None,
+        *,
+        staggered: bool = False,
+    ) -> None:
+        self.partition, self._staggered = partition, staggered
+        self._joint = Products(partition, couplers)
+        self._separate = Products(zigzag.staggered(partition)) if staggered else self._joint
         self._pieces = {partition: self}
+
+    def products(self, method: Product) -> Products:
+        """What builds a product method. THRIFT's blocks need both spins of a bond in one part."""
+        return self._joint if SPLITTINGS[method.splitting].joint else self._separate
 
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
         """`steps` steps of `method`."""
-        return self.products.schedule(method, time, steps)
+        return self.products(method).schedule(method, time, steps)
 
     def on(self, piece: Partition) -> Scheduler:
         """The scheduler for a restriction of this partition."""
         if piece not in self._pieces:
-            self._pieces[piece] = Scheduler(piece)
+            self._pieces[piece] = Scheduler(piece, staggered=self._staggered)
         return self._pieces[piece]

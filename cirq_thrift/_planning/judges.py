@@ -49,7 +49,9 @@ class Judges:
     doubt: Callable[[Method], str | None] = lambda _: None
 
 
-def choose_judges(problem: Problem, metric: str, *, certified: bool, target: float | None = None) -> Judges:
+def choose_judges(
+    problem: Problem, metric: str, *, certified: bool, target: float | None = None
+) -> Judges:
     """The best figure within interactive reach: exact, else an estimate, a sample or a bound."""
     hamiltonian, time = problem.hamiltonian, problem.time
     size = hamiltonian.num_qubits
@@ -68,7 +70,7 @@ def choose_judges(problem: Problem, metric: str, *, certified: bool, target: flo
         measure = functools.partial(engine, metric=metric)  # type: ignore[call-arg]
         final = functools.cache(lambda method, steps: measure(problem.schedule(method, steps)))
         if size <= 6:
-            return Judges(final, final, finalists, len(problem.partition.parts) <= 8, measure)
+            return Judges(final, final, finalists, hamiltonian.locality <= 2, measure)
         if estimator is not None:
             return Judges(final, screen, finalists, True, measure)
         states = functools.cache(_StateScreen(problem, metric))
@@ -91,7 +93,7 @@ def choose_judges(problem: Problem, metric: str, *, certified: bool, target: flo
     if size <= _SAMPLED_QUBITS and not certified:
         return direct(sampled.SampledEngine(hamiltonian, time).error, 1)
     try:
-        bounds = Bounds(problem.scheduler.products, time)
+        bounds = Bounds(problem.scheduler, time)
     except CannotJudge as reason:
         raise ValueError(
             f"planning needs an error figure, but these {size} qubits are beyond exact simulation "

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import cirq
 
 from cirq_thrift._accuracy.result import Accuracy
+from cirq_thrift._hardware.noise import NoiseBudget
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -49,6 +50,7 @@ class Plan:
         depth: The circuit's two-qubit depth.
         error: The circuit's error, with `.value` and `.kind`.
         qubits: `qubits[i]` carries index i.
+        noise: On a calibrated device, the predicted noise and run time; else None.
         candidates: Every method that was tried, the chosen one first.
     """
 
@@ -56,13 +58,14 @@ class Plan:
         self,
         candidates: Sequence[Candidate],
         qubits: Sequence[cirq.Qid],
+        noise: NoiseBudget | None,
         build: Callable[[], cirq.Circuit],
         curves: Callable[[], list[Curve]],
     ) -> None:
         self.candidates, self.qubits = list(candidates), list(qubits)
         best = self.candidates[0]
         self.method, self.steps, self.depth = best.method, best.steps, best.depth
-        self.error = best.error
+        self.error, self.noise = best.error, noise
         self._build, self._curves = build, curves
 
     @functools.cached_property
@@ -73,7 +76,9 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan without its circuit, in types that JSON holds."""
         rows = [dataclasses.asdict(candidate) for candidate in self.candidates]
-        return {**rows[0], "qubits": [str(qubit) for qubit in self.qubits], "candidates": rows}
+        noise = self.noise and {**dataclasses.asdict(self.noise), "total": self.noise.total}
+        qubits = [str(qubit) for qubit in self.qubits]
+        return {**rows[0], "qubits": qubits, "noise": noise, "candidates": rows}
 
     def plot(self, ax: matplotlib.axes.Axes | None = None) -> matplotlib.axes.Axes:
         """Plot error against depth for the leading candidates, and return the axes."""
@@ -93,7 +98,8 @@ class Plan:
 
     def _headline(self) -> list[str]:
         steps = f"{self.steps} step{'s' * (self.steps != 1)}"
-        return [f"{self.method}, {steps}, two-qubit depth {self.depth}", str(self.error)]
+        lines = [f"{self.method}, {steps}, two-qubit depth {self.depth}", str(self.error)]
+        return lines if self.noise is None else [*lines, str(self.noise)]
 
     def _rows(self) -> list[list[str]]:
         rows = [["method", "steps", "depth", "error", "kind", ""]]

@@ -3,59 +3,62 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift import _checks
-from cirq_thrift._accuracy.result import METRICS, cautious
-from cirq_thrift._formulas import methods
-from cirq_thrift._formulas.methods import Method
+from cirq_thrift._accuracy.result import cautious
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hardware import limits
 from cirq_thrift._planning.candidates import candidate_methods
+from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.judges import choose_judges
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search, Trial
-from cirq_thrift._runtime import one_thread
+from cirq_thrift._runtime import one_thread, warn
 
 
-@dataclasses.dataclass(frozen=True)
-class Goal:
-    """What the caller asks for. At most one of `steps`, `error` and `max_depth` is set."""
+class Choice(NamedTuple):
+    """The evolution that a goal leads to."""
 
-    method: Method | None = None
-    steps: int | None = None
-    error: float | None = None
-    max_depth: int | None = None
-    metric: str = "spectral"
-    certified: bool = False
+    method: str
+    steps: int
+    schedule: Schedule
 
-    def __post_init__(self) -> None:
-        checks = {
-            "steps": functools.partial(_checks.whole, most=_checks.MAX_STEPS),
-            "error": _checks.positive,
-            "max_depth": functools.partial(_checks.whole, least=0),
-        }
-        given = [name for name in checks if getattr(self, name) is not None]
-        if len(given) != 1:
-            raise ValueError(
-                "exactly one of steps, error and max_depth must be given, got "
-                f"{' and '.join(given) or 'none'}; pass one, such as error=0.01"
-            )
-        for name in given:
-            object.__setattr__(self, name, checks[name](name, getattr(self, name)))
-        _checks.choice("metric", self.metric, METRICS)
-        _checks.flag("certified", self.certified)
 
-    def method_for(self, problem: Problem) -> Method:
-        """The named method, or the default for a given number of steps."""
-        method = self.method or methods.default_method(problem.partition)
-        return methods.settle(method, problem.partition, problem.blocks)
+def choose(problem: Problem, goal: Goal) -> Choice:
+    """The evolution for a goal. Given steps, no error is computed."""
+    if goal.steps is not None:
+        method = goal.method_for(problem)
+        return Choice(method.name, goal.steps, problem.schedule(method, goal.steps))
+    best = _search(problem, goal)[1][0]
+    return Choice(best.method.name, best.steps, problem.schedule(best.method, best.steps))
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
-    """Search as the goal asks."""
+    """Search as the goal asks, and report."""
+    search, trials = _search(problem, goal)
+    best = trials[0]
+    schedule = problem.schedule(best.method, best.steps)
+    if problem.chip is not None:
+        limits.check_depth(best.depth)
+    noise = problem.noise(schedule)
+    if noise is not None and goal.metric == "infidelity":
+        noise = dataclasses.replace(noise, algorithmic=best.error.value)
+    return Plan(
+        [
+            Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks)
+            for t in trials
+        ],
+        problem.qubits,
+        noise,
+        lambda: problem.circuit(schedule),
+        lambda: _curves(search, trials),
+    )
+
+
+def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(not 10 < problem.hamiltonian.num_qubits <= 14):
@@ -66,19 +69,16 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
             trials = search.for_error(options, goal.error, reorder=free)
         elif goal.max_depth is not None:
             trials = search.for_depth(options, goal.max_depth, reorder=free)
-        else:
-            assert goal.steps is not None
+        elif goal.steps is not None:
             depth = search.depths.exact(named[0], goal.steps)
             trials = [Trial(named[0], goal.steps, depth, judges.final(named[0], goal.steps), ())]
-    best = trials[0]
-    if doubt := judges.doubt(best.method):
-        warnings.warn(doubt, stacklevel=4)
-    return Plan(
-        [Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks) for t in trials],
-        problem.qubits,
-        lambda: problem.circuit(problem.schedule(best.method, best.steps)),
-        lambda: _curves(search, trials),
-    )
+        else:
+            assert problem.chip is not None
+            problem.chip.need_rates("planning for noise", "give steps, error or max_depth")
+            trials = search.for_noise(options, reorder=free)
+    if doubt := judges.doubt(trials[0].method):
+        warn(doubt)
+    return search, trials
 
 
 def _curves(search: Search, trials: list[Trial]) -> list[Curve]:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge, cautious
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge, cautious, in_metric, rounding
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._accuracy.windows import extensive
+from cirq_thrift._hardware import limits
 from cirq_thrift._formulas.methods import Method
 from cirq_thrift._planning.candidates import reorderings
 from cirq_thrift._planning.judges import Figure, Judges
@@ -58,6 +62,10 @@ class Search:
             slack = 1.0 if judges.screen is judges.final else 1.25
             return attempt(judges.screen, method, 10**9, slack * best.depth)
 
+        if target < in_metric(
+            rounding(Schedule(1), self.problem.hamiltonian, self.problem.time), self.metric
+        ):
+            methods, reorder = [max(methods, key=lambda method: method.order)], False  # Hopeless.
         trials = self._screened(methods, screen, reorder)
         best: Trial | None = None
         calibration = 1.0
@@ -72,7 +80,10 @@ class Search:
             start = extrapolate(trial.steps, trial.error, target / calibration, power)
             if best is not None:
                 doubt = 1.0 if judges.screen is judges.final else _SCREEN_DOUBT[self.metric]
-                if extrapolate(trial.steps, trial.error, doubt * target / calibration, power) > cap + 1:
+                if (
+                    extrapolate(trial.steps, trial.error, doubt * target / calibration, power)
+                    > cap + 1
+                ):
                     continue
                 if calibration * judges.screen(method, cap).value > doubt * target:
                     continue
@@ -108,7 +119,9 @@ class Search:
             reorder,
         )
         trials = self._judged(
-            trials, lambda t: attempt(self.judges.final, t.method, self.depths.fitted(t.method, depth))
+            trials,
+            lambda t: attempt(self.judges.final, t.method, self.depths.fitted(t.method, depth)),
+            _SCREEN_DOUBT[self.metric],
         )
         if not trials:
             least, method = min(((self.depths.exact(m, 1), m.name) for m in methods))
@@ -118,9 +131,49 @@ class Search:
             )
         if trials[0].steps > 1 and trials[0].error.value < trials[0].error.floor:
             # Depth beyond the precision floor buys nothing.
-            fewer = self.for_error([trials[0].method], cautious(trials[0].error), reorder=False)
+            fewer = self.for_error(methods, cautious(trials[0].error), reorder=False)
             trials[0] = min(trials[0], fewer[0], key=lambda trial: trial.depth)
         return trials
+
+    def for_noise(self, methods: Sequence[Method], *, reorder: bool) -> list[Trial]:
+        """The least algorithmic infidelity plus noise, added as logarithms of fidelities."""
+        problem, depths = self.problem, self.depths
+
+        @functools.cache
+        def noise(method: Method, steps: int) -> float:
+            budget = problem.noise(problem.schedule(method, steps))
+            assert budget is not None
+            return budget.loss
+
+        def attempt(figure: Figure, method: Method, steps: int) -> Trial:
+            error, depth = figure(method, steps), depths.rough(method, steps)
+            total = noise(method, steps) + extensive(error.value, "infidelity")
+            return Trial(method, steps, depth, error, (total, depth))
+
+        def screen(method: Method, best: Trial | None) -> Trial | None:
+            found: list[Trial] = []
+            steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
+            while steps <= cap:
+                bar = min([t.score[0] for t in found] + [1.2 * best.score[0] if best else math.inf])
+                if noise(method, steps) >= bar:
+                    break
+                found.append(attempt(self.judges.screen, method, steps))
+                steps += 1 + steps // 10
+            return min(found, key=lambda trial: trial.score, default=None)
+
+        def judge(trial: Trial) -> Trial:
+            best = attempt(self.judges.final, trial.method, trial.steps)
+            for direction in (-1, 1):
+                while (
+                    0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH)
+                ):
+                    other = attempt(self.judges.final, trial.method, best.steps + direction)
+                    if other.score >= best.score:
+                        break
+                    best = other
+            return best
+
+        return self._judged(self._screened(methods, screen, reorder), judge, margin=1.15)
 
     def _screened(
         self,
@@ -153,12 +206,14 @@ class Search:
             )
         return trials
 
-    def _judged(self, trials: list[Trial], judge: Callable[[Trial], Trial | None]) -> list[Trial]:
+    def _judged(
+        self, trials: list[Trial], judge: Callable[[Trial], Trial | None], margin: float
+    ) -> list[Trial]:
         """The trials with the leaders judged, and the best of those first."""
         finals: list[Trial] = []
         rest: list[Trial] = []
         for trial in progress("judging", trials):
-            close = trial.score[0] <= _SCREEN_DOUBT[self.metric] * trials[0].score[0]
+            close = trial.score[0] <= margin * trials[0].score[0]
             if finals and not (close and len(finals) < self.judges.finalists):
                 rest.append(trial)
             elif (final := judge(trial)) is not None:

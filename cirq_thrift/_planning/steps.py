@@ -12,6 +12,7 @@ from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import Accuracy, cautious
 from cirq_thrift._formulas.methods import Method
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._synthesis.native import two_qubit_cost
 
 _MAX_DRIVEN_DEPTH = 30_000
 _SATURATED = {"spectral": 1.0, "infidelity": 0.4}
@@ -51,11 +52,14 @@ class Depths:
     def _line(self, method: Method) -> tuple[int, int]:
         if method not in self._lines:
             problem = self._problem
-            strongest = max((abs(v).max() for s, v in problem.hamiltonian.terms.items() if s), default=1)
+            strongest = max(
+                (abs(v).max() for s, v in problem.hamiltonian.terms.items() if s), default=1
+            )
             tau = math.copysign(min(abs(problem.time) / 3, 0.11 / strongest), problem.time)
-            schedule = problem.scheduler.schedule(method, 3 * tau, 3)
-            fewer = problem.scheduler.schedule(method, 2 * tau, 2)
-            three, two = problem.depth(schedule), problem.depth(fewer)
+            two, three = (
+                two_qubit_cost(problem.routed(schedule), problem.gateset)[0]
+                for schedule in (problem.scheduler.schedule(method, n * tau, n) for n in (2, 3))
+            )
             self._lines[method] = max(0, three - two), three - 3 * max(0, three - two)
         return self._lines[method]
 
@@ -68,7 +72,9 @@ def decay(method: Method, metric: str) -> int:
 def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> float:
     """The steps at which a power law through this point meets the target."""
     factor = (max(cautious(error), 1e-300) / target) ** (1 / power)
-    return steps * (max(factor, 2.0) if error.value > max(_SATURATED[error.metric], target) else factor)
+    return steps * (
+        max(factor, 2.0) if error.value > max(_SATURATED[error.metric], target) else factor
+    )
 
 
 def least_steps(

@@ -1,0 +1,159 @@
+"""What each subcommand does."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import io
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import matplotlib
+
+from cirq_thrift import _checks, _files, _public
+from cirq_thrift._cli import inputs
+from cirq_thrift._hardware import drawing
+from cirq_thrift._hardware.chip import PROCESSORS, load_chip
+from cirq_thrift._hardware.export import export_format
+from cirq_thrift._hardware.placement import capacity
+from cirq_thrift._planning.planner import choose, make_plan
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.request import Request
+
+matplotlib.use("Agg")
+
+
+def build(args: argparse.Namespace) -> None:
+    """Build a circuit and print its size."""
+    request = _request(args)
+    goal, problem = request.goal(), request.problem()
+    if goal.steps is None:
+        found = make_plan(problem, goal)
+        method, steps, circuit = found.method, found.steps, found.circuit
+        error, noise = found.error, found.noise
+    else:
+        method, steps, schedule = choose(problem, goal)
+        circuit, error, noise = problem.circuit(schedule), None, problem.noise(schedule)
+    _write(args, problem, circuit)
+    report = {
+        "method": method,
+        "steps": steps,
+        **dataclasses.asdict(_public.count_resources(circuit)),
+    }
+    placement = _spelled(problem.qubits) if problem.chip else None
+    report |= {"error": error, "noise": noise, "placement": placement}
+    if args.json:
+        print(json.dumps(report, indent=2, default=dataclasses.asdict))
+        return
+    for name, value in report.items():
+        if value is not None:
+            print(f"{name.replace('_qubit_', '-qubit ') + ':':<17}{value}")
+
+
+def plan(args: argparse.Namespace) -> None:
+    """Print the candidates for a target."""
+    _check_image(args.plot)
+    request = _request(args)
+    goal, problem = request.goal(), request.problem()
+    found = make_plan(problem, goal)
+    _write(args, problem, found.circuit if args.output else cirq.Circuit())
+    if args.plot:
+        _save_image(found.plot().figure, args.plot)
+    print(json.dumps(found.to_dict(), indent=2) if args.json else found)
+
+
+def verify(args: argparse.Namespace) -> None:
+    """Print the error of a circuit in a file."""
+    found = _public.verify(
+        inputs.circuit(args.circuit),
+        inputs.hamiltonian(args),
+        args.time,
+        args.metric or "spectral",
+        inputs.grid_qubits(args.qubits),
+        engine=args.engine,
+        simulator=args.simulator,
+        samples=args.samples,
+        seed=args.seed,
+    )
+    print(json.dumps(dataclasses.asdict(found), indent=2) if args.json else found)
+
+
+def devices(args: argparse.Namespace) -> None:
+    """List the virtual processors."""
+    chips = [load_chip(name) for name in ([args.name] if args.name else PROCESSORS)]
+    rows = [
+        {"name": c.name, "qubits": len(c.qubits), "gateset": c.gateset.name, "fits": capacity(c)}
+        for c in chips
+    ]
+    if args.json:
+        print(json.dumps(rows, indent=2))
+        return
+    for row in rows:
+        print("{name}: {qubits} qubits, calibrated for {gateset}; fits {fits}".format(**row))
+    if args.name:
+        print(chips[0].device)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run an experiment on the noisy virtual machine, and write its table and plot."""
+    image = args.plot or args.output and _files.writable(args.output).with_suffix(".png")
+    _check_image(image)
+    if args.output and _files.writable(args.output) == _files.as_path(image):
+        raise ValueError(
+            f"the table and the plot need two files, got {image} twice; use .csv for -o"
+        )
+    if args.initial_state is None:
+        raise ValueError("run needs --initial-state, got none; add one, such as neel")
+    table = _public.run_experiment(
+        inputs.hamiltonian(args),
+        inputs.times(args.times),
+        repetitions=1000 if args.repetitions is None else args.repetitions,
+        postselect=args.postselect,
+        correct_readout=args.correct_readout,
+        seed=args.seed,
+        **inputs.circuit_options(args),
+    )
+    if args.output:
+        _files.write_atomically(args.output, table.to_csv(index=False))
+        print(f"wrote {len(table)} rows to {args.output} and a plot to {image}")
+    else:
+        print(table.to_csv(index=False), end="")
+    if image:
+        _save_image(_public.plot_experiment(table), image)
+
+
+def _request(args: argparse.Namespace) -> Request:
+    """The request, after checking the outputs so that no work is lost to a bad path."""
+    if args.output:
+        export_format(args.output, args.format)
+    elif args.format:
+        raise ValueError("--format needs a file to write, got none; add -o FILE")
+    if args.draw and not args.device:
+        raise ValueError("--draw needs a chip, got none; add --device")
+    _check_image(args.draw)
+    return Request(inputs.hamiltonian(args), args.time, **inputs.circuit_options(args))
+
+
+def _write(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) -> None:
+    if args.output:
+        _public.export(circuit, args.output, format=args.format, qubits=problem.qubits)
+    if args.draw and problem.chip and problem.placement:
+        _save_image(drawing.draw(problem.chip, problem.placement, None).figure, args.draw)
+
+
+def _check_image(path: _files.PathLike | None) -> None:
+    if path:
+        suffix = _files.writable(path).suffix.lower()
+        _checks.choice("an image's suffix", suffix, [".png", ".pdf", ".svg"])
+
+
+def _save_image(figure: Any, path: _files.PathLike) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=_files.as_path(path).suffix[1:].lower(), dpi=130)
+    _files.write_atomically(path, image.getvalue())
+
+
+def _spelled(qubits: Sequence[Any]) -> str:
+    return " ".join(f"{qubit.row},{qubit.col}" for qubit in qubits)

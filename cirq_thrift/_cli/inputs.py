@@ -1,0 +1,162 @@
+"""From command-line text to the library's arguments."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._hamiltonians import models
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.reader import read_hamiltonian
+
+_HUBBARD = (["shape", "tunneling"], ["coulomb", "chemical_potential", "magnetic_field"])
+_MODELS = {
+    "ising": (["shape", "coupling"], ["fields", "periodic"]),
+    "heisenberg": (["shape", "coupling", "fields"], ["periodic"]),
+    "hubbard": _HUBBARD,
+    "fermi_hubbard": _HUBBARD,
+}
+"""Each model's required and optional flags."""
+
+_PLAIN_OPTIONS = (
+    "method",
+    "steps",
+    "error",
+    "max_depth",
+    "metric",
+    "gateset",
+    "device",
+    "blocks",
+    "certified",
+    "measure",
+)
+
+
+def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
+    """The named model, or the operator in the named file."""
+    name = args.source.replace("-", "_").lower()
+    if name not in _MODELS and not Path(args.source).expanduser().exists():
+        raise ValueError(
+            f"the Hamiltonian must be ising, heisenberg, hubbard or an existing file, got "
+            f"{args.source!r}; check the name"
+        )
+    required, optional = _MODELS.get(name, ([], ["key"]))
+    for flag in ["key", *(flag for needs, takes in _MODELS.values() for flag in needs + takes)]:
+        spelled, value = "--" + flag.replace("_", "-"), getattr(args, flag)
+        if flag in required and value is None:
+            raise ValueError(f"the {name} model needs {spelled}, got none; add it")
+        if flag not in required + optional and value is not None:
+            raise ValueError(f"{spelled} does not apply to {args.source}; remove it")
+    if name not in _MODELS:
+        return read_hamiltonian(args.source, args.key)
+    if not re.fullmatch(r"\d{1,9}([x,]\d{1,9})?", args.shape.lower()):
+        raise ValueError(f"--shape must be a length or a grid, got {args.shape!r}; write 16 or 3x3")
+    shape = [int(side) for side in re.split("[x,]", args.shape.lower())]
+    if "hubbard" in name:
+        if max(shape) != math.prod(shape):
+            raise ValueError(f"the Hubbard model is a chain, got {args.shape}; give one length")
+        flags = [flag for flag in [*required[1:], *optional] if getattr(args, flag) is not None]
+        return models.fermi_hubbard(
+            max(shape), **{f: _strengths(f, getattr(args, f)) for f in flags}
+        )
+    if args.fields == "random":
+        sites = _checks.whole("the number of sites", math.prod(shape), most=_checks.MAX_QUBITS)
+        fields = np.random.default_rng(_checks.whole("--seed", args.seed, least=0)).uniform(
+            -1, 1, sites
+        )
+    else:
+        fields = _strengths("fields", args.fields or "1")
+    model: Any = getattr(models, name)
+    return model(shape, _strengths("coupling", args.coupling), fields, bool(args.periodic))
+
+
+def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `build_circuit` that were given."""
+    options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
+    options["qubits"], options["avoid"] = grid_qubits(args.qubits), grid_qubits(args.avoid)
+    options["initial_state"] = _initial_state(args.initial_state)
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def grid_qubits(text: str | None) -> list[Any] | None:
+    """Read "4,5 4,6-4,7": grid qubits, and couplers joined by a dash."""
+    if text is None:
+        return None
+    found: list[Any] = []
+    for token in re.sub(r",\s+(?=\d+\))", ",", text).replace(";", " ").split():
+        ends = [re.fullmatch(r"q?\(?(\d+)[,_](\d+)\)?", end) for end in token.split("-")]
+        qubits = tuple(cirq.GridQubit(int(end[1]), int(end[2])) for end in ends if end)
+        if len(qubits) != len(ends) or len(ends) > 2:
+            raise ValueError(
+                f"qubits must be written row,column, got {token!r}; write them like '4,5 4,6'"
+            )
+        found.append(qubits[0] if len(qubits) == 1 else qubits)
+    return found
+
+
+def times(text: str) -> list[float]:
+    """Read "0,0.5,1" or "START:STOP:COUNT"."""
+    numbers = _numbers("times", text.replace(":", ","))
+    if ":" not in text:
+        return numbers
+    if "," in text or len(numbers) != 3 or numbers[2] not in range(1, 10_001):
+        raise ValueError(
+            f"a range of times must be START:STOP:COUNT with up to 10,000 times, got {text!r}; "
+            "write one such as 0:4:9"
+        )
+    return np.linspace(numbers[0], numbers[1], int(numbers[2])).tolist()
+
+
+def circuit(path: str) -> cirq.AbstractCircuit:
+    """The circuit in a Cirq JSON file."""
+    text = _files.read_text(_files.existing_file(path))
+    resolvers = [_without_evaluation, *cirq.DEFAULT_RESOLVERS]
+    try:
+        found = cirq.read_json(json_text=text, resolvers=resolvers)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        found = error
+    if not isinstance(found, cirq.AbstractCircuit):
+        raise ValueError(
+            f"{path} must hold a circuit in Cirq JSON, but gave {_checks.show(found)}; "
+            "write one with 'cirq-thrift build -o circuit.json'"
+        )
+    return found
+
+
+def _without_evaluation(cirq_type: str) -> None:
+    """Refuse SymPy objects, whose constructors evaluate strings as code."""
+    if cirq_type.startswith("sympy") or cirq_type == "SympyCondition":
+        raise ValueError("symbolic values cannot be verified")
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.replace("\u2212", "-").split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--{flag.replace('_', '-')} must be numbers joined by commas, got {text!r}; "
+            "write them like 0.5 or 0.5,1,1.5"
+        ) from None
+
+
+def _strengths(flag: str, text: str) -> Any:
+    numbers = _numbers(flag, text)
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _initial_state(text: str | None) -> Any:
+    if text is None or "=" not in text:
+        return text
+    entries = [re.fullmatch(r"(\w+)=(\d+(?:,\d+)*)?", entry) for entry in text.split()]
+    if not all(entries):
+        raise ValueError(
+            f"occupations must be lists of sites, got {text!r}; write them like 'up=0,2 down=1'"
+        )
+    return {e[1]: [int(site) for site in re.findall(r"\d+", e[2] or "")] for e in entries if e}

@@ -1,0 +1,117 @@
+"""The command's arguments. This module imports nothing heavy, so --help answers at once."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from cirq_thrift import __version__
+
+_EXAMPLES = {
+    "build": """\
+  cirq-thrift build ising --shape 16 --coupling 0.125 --time 4 --error 0.01 --gateset cz
+  cirq-thrift build operator.txt --time 1 --steps 4 --method trotter2 -o circuit.json
+  cirq-thrift build hubbard --sites 4 --tunneling 0.25 --time 2 --device weber -o circuit.qasm""",
+    "plan": """\
+  cirq-thrift plan heisenberg --shape 8 --coupling 0.125 --fields random --time 8 --max-depth 40""",
+    "verify": """\
+  cirq-thrift verify circuit.json operator.txt --time 1 --metric infidelity --json""",
+    "devices": """\
+  cirq-thrift devices rainbow""",
+    "run": """\
+  cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv""",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # Also -1e-3 and -1,2.
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"cirq-thrift: error: {message}; see '{self.prog} --help'\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser for every subcommand."""
+    parser = _Parser(
+        prog="cirq-thrift",
+        description="Turn a Hamiltonian and a time into a shallow Cirq circuit.",
+        epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        epilog = f"examples:\n{_EXAMPLES[name]}"
+        return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+
+    build = command("build", "build a circuit and print its size")
+    plan = command("plan", "compare methods for a target")
+    verify = command("verify", "measure the error of a circuit")
+    devices = command("devices", "list the virtual processors and what fits on them")
+    run = command("run", "run a series of times on the noisy virtual machine")
+    verify.add_argument("circuit", help="a Cirq JSON file")
+    for each in (build, plan, verify, run):
+        _add_hamiltonian(each)
+    for each in (build, plan, verify):
+        each.add_argument("--time", type=float, required=True, help="the evolution time")
+    for each in (build, plan, verify, run):
+        each.add_argument("--metric", help="spectral (default) or infidelity")
+        each.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
+    for each in (build, plan, run):
+        _add_circuit(each)
+    for each in (build, plan):
+        each.add_argument("-o", "--output", help="write the circuit: .json, .pb, .qasm or .qasm3")
+        each.add_argument("--format", help="json, proto, qasm2 or qasm3, whatever the suffix")
+        each.add_argument("--draw", metavar="IMAGE", help="draw the placement on the chip")
+    for each in (build, plan, verify, devices):
+        each.add_argument("--json", action="store_true", help="print JSON")
+    plan.add_argument("--plot", metavar="IMAGE", help="plot error against depth")
+    verify.add_argument("--engine", help="sectors, free_fermion or sampled (default: the best)")
+    verify.add_argument("--simulator", help="qsim or cirq, for the sampled engine")
+    verify.add_argument("--samples", type=int, help="basis states for a sampled infidelity")
+    devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
+    run.add_argument("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
+    run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
+    run.add_argument("--postselect", action="store_true", help="keep the right particle number")
+    run.add_argument("--correct-readout", action="store_true", help="undo readout errors")
+    run.add_argument("-o", "--output", help="write the table as CSV (default: print it)")
+    run.add_argument("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
+    return parser
+
+
+def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("Hamiltonian", "Strengths are one number, or a list 1,2,3.")
+    add = group.add_argument
+    add(
+        "source", metavar="MODEL_OR_FILE", help="ising, heisenberg, hubbard, or a text or HDF5 file"
+    )
+    add("--shape", "--sites", help="a length such as 16, or a grid such as 3x3")
+    add("--coupling", help="ising, heisenberg: J")
+    add("--fields", "--field", help="ising (default 1), heisenberg: the Z field, or 'random'")
+    add("--periodic", action="store_true", default=None, help="ising, heisenberg: close the edges")
+    add("--tunneling", help="hubbard: t")
+    add("--coulomb", help="hubbard: U (default 1)")
+    add("--chemical-potential", help="hubbard: mu (default 0)")
+    add("--magnetic-field", help="hubbard: h (default 0)")
+    add("--key", help="the dataset of a HamLib file")
+    add("--seed", type=int, default=0, help="seeds random fields and sampling (default 0)")
+
+
+def _add_circuit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "circuit", "Give one of the first three, or a device."
+    ).add_argument
+    add("--error", type=float, help="the error to meet with the least depth")
+    add("--max-depth", type=int, help="the two-qubit depth to stay within")
+    add("--steps", type=int, help="the number of steps")
+    add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: the best)")
+    add("--gateset", help="cz, sqrt_iswap or sycamore (default: any two-qubit gate)")
+    add("--blocks", help="three_layer or exact, for THRIFT on a Hubbard chain")
+    add("--certified", action="store_true", help="plan on exact figures and bounds only")
+    add("--device", help="willow_pink, weber or rainbow")
+    add("--avoid", help="qubits and couplers not to use, like '4,5 6,2-6,3'")
+    add("--initial-state", help="a bit string, neel, domain_wall, or like 'up=0,2 down=1'")
+    add("--measure", help="Z, X or Y")

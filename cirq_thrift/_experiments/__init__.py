@@ -1,0 +1,1 @@
+"""From circuits on a sampler to observables."""

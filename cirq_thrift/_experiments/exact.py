@@ -1,0 +1,77 @@
+"""The observables of the exact evolution, where they can be computed."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from cirq_thrift._accuracy import gaussian
+from cirq_thrift._accuracy.evolution import Evolution
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._accuracy.states import apply_layers
+from cirq_thrift._experiments.observables import Observable
+from cirq_thrift._formulas.endpoints import eigenbasis
+from cirq_thrift._formulas.layers import Layer, dagger
+from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_chain
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+
+MAX_QUBITS = 20
+_Moments = Callable[[tuple[int, ...]], float]
+
+
+def exact_values(
+    hamiltonian: Hamiltonian,
+    bits: Sequence[int],
+    basis: str,
+    times: Sequence[float],
+    observables: Sequence[Observable],
+) -> np.ndarray | None:
+    """Shape (times, observables), or None. Ascending `times` are quickest."""
+    chain = find_free_chain(hamiltonian)
+    if chain is not None and chain.axis == basis == "Z":
+        series = _by_wick(chain, bits, times)
+    elif hamiltonian.num_qubits <= MAX_QUBITS:
+        series = _by_state_vector(hamiltonian, bits, basis, times)
+    else:
+        return None
+    try:
+        return np.array(
+            [
+                [sum(w * mean(q) for q, w in o.products.items()) for o in observables]
+                for mean in series
+            ]
+        )
+    except CannotJudge:
+        return None
+
+
+def _by_state_vector(
+    hamiltonian: Hamiltonian, bits: Sequence[int], basis: str, times: Sequence[float]
+) -> Iterator[_Moments]:
+    size, evolve = hamiltonian.num_qubits, Evolution(hamiltonian)
+    state = np.zeros((1, 2**size))
+    state[0, int("".join(map(str, bits)), 2)] = 1
+    rotation = Layer.local(np.tile(dagger(eigenbasis(basis)), (size, 1, 1)))
+    spins = 1 - 2 * np.indices([2] * size, dtype=np.int8).reshape(size, -1)
+    for start, end in itertools.pairwise([0.0, *times]):
+        state = evolve(state, start, end)
+        weighted = spins * np.abs(apply_layers([rotation], state.T)[:, 0]) ** 2
+        yield _lookup(weighted.sum(axis=1), weighted @ spins.T)
+
+
+def _by_wick(chain: FreeChain, bits: Sequence[int], times: Sequence[float]) -> Iterator[_Moments]:
+    """Z_j is -i g_2j g_(2j+1), so its moments follow from the covariance of the Majoranas."""
+    spins = 1.0 - 2 * np.array(bits)[np.argsort(chain.position)]
+    covariance = np.kron(np.diag(spins), [[0, 1], [-1, 0]])
+    x, y = 2 * chain.position, 2 * chain.position + 1
+    for start, end in itertools.pairwise([0.0, *times]):
+        rotation = gaussian.exact_rotation(chain, start, end)
+        covariance = rotation @ covariance @ rotation.T
+        xx, xy, yy = (covariance[np.ix_(a, b)] for a, b in ((x, x), (x, y), (y, y)))
+        yield _lookup(xy.diagonal(), np.outer(xy.diagonal(), xy.diagonal()) - xx * yy - xy * xy.T)
+
+
+def _lookup(singles: np.ndarray, pairs: np.ndarray) -> _Moments:
+    return lambda qubits: (np.ones(()), singles, pairs)[len(qubits)][qubits]

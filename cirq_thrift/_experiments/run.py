@@ -1,0 +1,161 @@
+"""run_experiment."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import pandas as pd
+import qsimcirq
+from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
+
+from cirq_thrift import _checks
+from cirq_thrift._experiments import estimation
+from cirq_thrift._experiments.exact import exact_values
+from cirq_thrift._experiments.observables import Observable, conserved_groups, observables
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hamiltonians import convert
+from cirq_thrift._hamiltonians.basis_states import StateLike, fermion_sites
+from cirq_thrift._planning.planner import choose
+from cirq_thrift._planning.problem import MEASUREMENT_KEY, Problem
+from cirq_thrift._planning.request import Request
+from cirq_thrift._runtime import progress, warn
+
+CURVE = "exact_curve"
+_CURVE_POINTS = 81
+_SIMULATED_QUBITS = 24
+
+
+def run_experiment(
+    hamiltonian: convert.HamiltonianLike,
+    times: Iterable[float],
+    *,
+    initial_state: StateLike,
+    measure: str = "Z",
+    sampler: cirq.Sampler | None = None,
+    repetitions: int = 1000,
+    postselect: bool = False,
+    correct_readout: bool = False,
+    seed: int = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Evolve a basis state to each time, sample it, and return observables by site.
+
+    Args:
+        hamiltonian: As for `build_circuit`.
+        times: The evolution times.
+        initial_state: As for `build_circuit`.
+        measure: The basis, "Z", "X" or "Y". Fermions are measured in Z.
+        sampler: Any `cirq.Sampler`. By default, qsim with the noise of `device`, which is then
+            "willow_pink" unless another is named.
+        repetitions: Shots for each time.
+        postselect: Keep only shots with the initial particle number, for each spin if H
+            conserves both.
+        correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
+        seed: Seeds the default sampler.
+        **options: Passed to `build_circuit`, such as `device`, `error` or `method`.
+
+    Returns:
+        A table with the columns time, observable, site, other_site, value, stderr, exact (NaN
+        where it cannot be computed), kept (the share of shots), method, steps and depth.
+    """
+    if isinstance(times, str) or not np.iterable(times):
+        raise TypeError(f"times must be a list of numbers, got {_checks.show(times)}; pass [t]")
+    listed = [_checks.real("each time", time) for time in times]
+    _checks.whole("the number of times", len(listed))
+    _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
+    rng = np.random.default_rng(_checks.whole("seed", seed, least=0))
+    if sampler is None and options.get("device") is None:
+        options["device"] = "willow_pink"
+    if sampler is not None and not isinstance(sampler, cirq.Sampler):
+        raise TypeError(
+            f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
+            "pass a simulator, or engine.get_sampler(...)"
+        )
+    longest = max(listed, key=abs)
+    request = Request(hamiltonian, longest, initial_state=initial_state, measure=measure, **options)
+    problem, goal = request.problem(), request.goal()
+    if problem.bits is None or problem.basis is None:
+        raise ValueError("an experiment needs initial_state and measure, got None; pass both")
+    sites = fermion_sites(problem.partition)
+    if problem.basis != "Z" and (sites or postselect):
+        raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
+    conserved = []
+    if _checks.flag("postselect", postselect):
+        groups = conserved_groups(problem.hamiltonian, sites)
+        conserved = [(group, sum(problem.bits[qubit] for qubit in group)) for group in groups]
+    _checks.flag("correct_readout", correct_readout)
+    sampler = sampler or _virtual_machine(problem, rng)
+
+    # Everything is built before anything is sent, so that a refusal wastes no processor time.
+    runs = []
+    for time in progress("planning", listed):
+        timed = dataclasses.replace(problem, time=time)
+        method, steps, schedule = choose(timed, goal)
+        runs.append((timed.circuit(schedule), method, steps, timed.depth(schedule)))
+    wanted = observables(len(problem.qubits), sites)
+    exact, curve = _exact(problem, listed, wanted)
+    readout = _measure_readout(problem, sampler, repetitions) if correct_readout else None
+    rows = []
+    for time, (circuit, *choice), truth in zip(progress("sampling", listed), runs, exact):
+        shots = _sample(sampler, circuit, repetitions)
+        kept = estimation.kept_shots(shots, conserved).mean()
+        found = estimation.estimate(shots, wanted, conserved, readout, rng)
+        if np.isnan(found).any():
+            warn(f"post-selection left under two shots at time {time:g}; use more repetitions")
+        for o, figures, value in zip(wanted, found, truth):
+            rows.append((time, o.name, o.site, o.other_site, *figures, value, kept, *choice))
+    columns = "time observable site other_site value stderr exact kept method steps depth"
+    table = pd.DataFrame(rows, columns=columns.split()).astype({"other_site": "Int64"})
+    table.attrs[CURVE] = curve
+    return table
+
+
+def _virtual_machine(problem: Problem, rng: np.random.Generator) -> cirq.Sampler:
+    assert problem.chip is not None
+    rates = problem.chip.need_rates("the noisy virtual machine", "pass sampler=")
+    if len(problem.qubits) > _SIMULATED_QUBITS:
+        raise ValueError(
+            f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
+            f"{len(problem.qubits)}; use a smaller system or pass a processor's sampler="
+        )
+    return qsimcirq.QSimSimulator(noise=rates.model(problem.qubits), seed=int(rng.integers(2**31)))
+
+
+def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> np.ndarray:
+    return (
+        sampler.run(circuit, repetitions=int(repetitions))
+        .measurements[MEASUREMENT_KEY]
+        .astype(np.int8)
+    )
+
+
+def _measure_readout(problem: Problem, sampler: cirq.Sampler, shots: int) -> estimation.Readout:
+    size, flips = len(problem.qubits), []
+    for bit in (0, 1):
+        circuit = dataclasses.replace(problem, bits=(bit,) * size, basis="Z").circuit(
+            Schedule(size)
+        )
+        flips.append((_sample(sampler, circuit, shots) != bit).mean(axis=0))
+    return estimation.Readout(np.array(flips), shots)
+
+
+def _exact(
+    problem: Problem, times: Sequence[float], wanted: Sequence[Observable]
+) -> tuple[np.ndarray, str]:
+    """The exact values at `times`, and a finer curve as JSON, which pandas carries along cheaply."""
+    assert problem.bits is not None and problem.basis is not None
+    fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
+    values = exact_values(problem.hamiltonian, problem.bits, problem.basis, fine, wanted)
+    if values is None:
+        return np.full((len(times), len(wanted)), np.nan), "{}"
+    curve = {
+        f"{o.name} {o.site} {o.other_site}": column.round(6).tolist()
+        for o, column in zip(wanted, values.T)
+        if o.other_site in (None, o.site + 1)
+    }
+    return values[np.searchsorted(fine, times)], json.dumps({"time": fine, **curve})

@@ -1,0 +1,1 @@
+"""Google processors: placement, noise and export."""

@@ -1,0 +1,70 @@
+"""Writing circuits to files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import cirq_google
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._hardware.qasm import to_qasm
+from cirq_thrift._synthesis.resources import distinct_moments, flat
+
+SUFFIXES = {".json": "json", ".pb": "proto", ".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3"}
+_BYTES_PER_OPERATION = {"json": 8000, "proto": 100, "qasm2": 250, "qasm3": 250}
+
+
+def export(
+    circuit: cirq.AbstractCircuit,
+    path: _files.PathLike,
+    *,
+    format: str | None = None,
+    qubits: Sequence[cirq.Qid] | None = None,
+) -> None:
+    """Write a circuit to a file, atomically.
+
+    Args:
+        circuit: The circuit.
+        path: The file.
+        format: "json" (Cirq JSON), "proto" (Google's program proto), "qasm2" or "qasm3". By
+            default it follows the suffix: .json, .pb, .qasm or .qasm3.
+        qubits: For OpenQASM, the qubits that q[0], q[1], ... stand for; by default, sorted.
+    """
+    circuit, format = flat(circuit), export_format(path, format)
+    needed = _BYTES_PER_OPERATION[format] * sum(map(len, circuit))
+    _checks.fits_in_memory(f"the {format} export", needed, "use fewer steps or another format")
+    data: str | bytes
+    if format == "json":
+        data = cirq.to_json(circuit, indent=None, separators=(",", ":"))
+    elif format == "proto":
+        data = _to_proto(circuit)
+    else:
+        used = set().union(*(moment.qubits for moment in distinct_moments(circuit)))
+        order = sorted(used) if qubits is None else list(qubits)
+        if len(set(order)) < len(order) or not used <= set(order):
+            raise ValueError(
+                f"qubits must list each of the circuit's qubits once, got {_checks.show(order)}; "
+                "pass a plan's .qubits or leave it out"
+            )
+        data = to_qasm(circuit, order, int(format[-1]))
+    _files.write_atomically(path, data)
+
+
+def export_format(path: _files.PathLike, format: str | None) -> str:
+    """The checked format for a writable path."""
+    suffix = _files.writable(path).suffix.lower()
+    if format is None:
+        return SUFFIXES[_checks.choice("without a format, the file suffix", suffix, SUFFIXES)]
+    return _checks.choice("format", format, _BYTES_PER_OPERATION)
+
+
+def _to_proto(circuit: cirq.AbstractCircuit) -> bytes:
+    try:
+        program = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit)
+    except ValueError as error:
+        raise ValueError(
+            f"Google's program proto holds native gates only, got {_checks.show(str(error))}; "
+            "build the circuit with a gateset or a device"
+        ) from None
+    return program.SerializeToString(deterministic=True)

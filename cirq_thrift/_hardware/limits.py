@@ -1,0 +1,36 @@
+"""What Google's Quantum Engine accepts."""
+
+from __future__ import annotations
+
+import cirq
+import cirq_google
+from cirq_google.engine import engine_validator
+
+from cirq_thrift._synthesis.resources import distinct_moments
+
+MAX_DEPTH = engine_validator.MAX_MOMENTS // 2 - 1
+_FIX = (
+    "allow a larger error, use fewer steps or a shorter time, or let the planner choose the method"
+)
+_BYTES_PER_OPERATION = 150  # An upper figure, to skip serialising what is plainly small.
+
+
+def check_depth(depth: int) -> None:
+    """Refuse a two-qubit depth whose moments, with a measurement, are too many."""
+    if depth > MAX_DEPTH:
+        raise ValueError(
+            f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but this circuit "
+            f"has {2 * depth + 2:,} with its measurement (two-qubit depth {depth:,}); {_FIX}"
+        )
+
+
+def check_message(circuit: cirq.Circuit) -> None:
+    """Refuse a circuit whose serialised form is too large."""
+    limit = engine_validator.MAX_MESSAGE_SIZE
+    if _BYTES_PER_OPERATION * sum(map(len, distinct_moments(circuit))) > limit:
+        size = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize()
+        if size > limit:
+            raise ValueError(
+                f"the engine takes programs of at most {limit:,} bytes, but this one has "
+                f"{size:,}; {_FIX}"
+            )

@@ -1,0 +1,154 @@
+"""Calibrated error rates, and the infidelity that they predict for a schedule."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+
+import cirq
+import cirq_google
+import numpy as np
+
+from cirq_thrift._formulas.layers import Layer
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._synthesis.gatesets import Gateset
+from cirq_thrift._synthesis.native import gate_counts
+
+_READOUT_SHARE = 0.05
+"""Readout happens once, against some twenty gates on each coupler in a typical circuit."""
+
+
+@dataclasses.dataclass(frozen=True)
+class NoiseBudget:
+    """Predicted infidelities of a circuit on a calibrated device, readout aside.
+
+    Attributes:
+        gates: From gate errors.
+        idle: From qubits that wait while others are operated on.
+        duration_ns: The run time of one shot's gates.
+        loss: Minus the logarithm of the fidelity that the noise leaves.
+        algorithmic: From the method, if the plan's metric is the infidelity; else None.
+    """
+
+    gates: float
+    idle: float
+    duration_ns: float
+    loss: float = dataclasses.field(repr=False)
+    algorithmic: float | None = None
+
+    @property
+    def hardware(self) -> float:
+        """Gate and idle noise together."""
+        return -math.expm1(-self.loss)
+
+    @property
+    def total(self) -> float | None:
+        """Noise and algorithmic error together, where the second is known."""
+        return (
+            None if self.algorithmic is None else 1 - (1 - self.hardware) * (1 - self.algorithmic)
+        )
+
+    def __str__(self) -> str:
+        text = f"gate noise {self.gates:.3g}, idle noise {self.idle:.3g}"
+        if self.algorithmic is not None:
+            text = f"{self.total:.3g} in all: algorithm {self.algorithmic:.3g}, {text}"
+        return f"predicted infidelity (estimate): {text}; run time {self.duration_ns / 1000:.3g} us"
+
+
+def calibrated_pairs(
+    properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate
+) -> dict[frozenset[cirq.Qid], float]:
+    """The Pauli error of `gate` on each pair where the noise model would apply one."""
+    return {
+        frozenset(key.qubits): error
+        for key, error in properties.gate_pauli_errors.items()
+        if isinstance(gate, key.gate_type) and len(key.qubits) == gate.num_qubits()
+    }
+
+
+class NoiseRates:
+    """The errors that Cirq's noise model gives one native gate, one-qubit gates and waiting."""
+
+    def __init__(self, properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate) -> None:
+        rotation = cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=0)
+        self.properties = properties
+        self._errors = calibrated_pairs(properties, gate) | calibrated_pairs(properties, rotation)
+        self._coherent = {
+            frozenset(key.qubits): 1 - abs(np.trace(cirq.unitary(error))) ** 2 / 16
+            for key, error in properties.fsim_errors.items()
+            if isinstance(gate, key.gate_type)
+        }
+        times = properties.gate_times_ns.items()
+        self.one_ns, self.two_ns = (
+            next((ns for kind, ns in times if isinstance(g, kind)), 0.0) for g in (rotation, gate)
+        )
+
+    def covers(self, *qubits: cirq.Qid) -> bool:
+        """Whether the gate on these qubits is calibrated."""
+        return frozenset(qubits) in self._errors
+
+    def idle(self, qubit: cirq.Qid, nanoseconds: float) -> float:
+        """The Pauli error of waiting."""
+        t1, tphi = (ns.get(qubit, 1e18) for ns in (self.properties.t1_ns, self.properties.tphi_ns))
+        return cirq.qis.decoherence_pauli_error(t1, tphi, nanoseconds)
+
+    def gate(self, *qubits: cirq.Qid) -> float:
+        """The Pauli error of a gate; never less than the decay and miscalibration it includes."""
+        nanoseconds = self.one_ns if len(qubits) == 1 else self.two_ns
+        included = sum(self.idle(qubit, nanoseconds) for qubit in qubits)
+        return max(
+            self._errors[frozenset(qubits)], included + self._coherent.get(frozenset(qubits), 0)
+        )
+
+    def qubit_cost(self, qubit: cirq.Qid) -> float:
+        """What using a qubit costs for each gate on each of its couplers."""
+        readout = np.mean(self.properties.readout_errors.get(qubit, 0.0))
+        return 2 * self.gate(qubit) + _READOUT_SHARE * float(readout)
+
+    def budget(
+        self, schedule: Schedule, qubits: Sequence[cirq.Qid], gateset: Gateset
+    ) -> NoiseBudget:
+        """The noise of the schedule's circuit, taking errors as independent."""
+        counts = gate_counts(schedule, gateset)
+        rotations = -np.log1p([-self.gate(qubit) for qubit in qubits])
+        waits = np.array([self.idle(qubit, self.one_ns + self.two_ns) for qubit in qubits])
+        coupler = functools.cache(lambda a, b: -math.log1p(-self.gate(qubits[a], qubits[b])))
+
+        @functools.cache
+        def losses(layer: Layer) -> np.ndarray:
+            busy = np.zeros(len(qubits))
+            busy[layer.pairs] = counts[layer][:, None]
+            pairs = zip(layer.pairs.tolist(), counts[layer].tolist())
+            gates = sum(count * coupler(*pair) for pair, count in pairs if count) + busy @ rotations
+            return np.array([gates, (busy.max() - busy) @ waits, busy.max()])
+
+        gates, idle, depth = np.zeros(3) + schedule.total(losses)
+        duration = depth * (self.one_ns + self.two_ns) + self.one_ns
+        gates += rotations.sum()
+        return NoiseBudget(
+            -math.expm1(-gates), -math.expm1(-idle), float(duration), float(gates + idle)
+        )
+
+    def model(self, qubits: Sequence[cirq.Qid]) -> cirq.NoiseModel:
+        """The virtual machine's noise model, cut down to `qubits`, which makes it much quicker."""
+        properties, used = self.properties, set(qubits)
+        per_qubit = {
+            name: {
+                qubit: value for qubit, value in getattr(properties, name).items() if qubit in used
+            }
+            for name in ("t1_ns", "tphi_ns", "readout_errors")
+        }
+        per_gate = {
+            name: {
+                key: value
+                for key, value in getattr(properties, name).items()
+                if used >= set(key.qubits)
+            }
+            for name in ("gate_pauli_errors", "fsim_errors")
+        }
+        restricted = cirq_google.GoogleNoiseProperties(
+            gate_times_ns=properties.gate_times_ns, **per_qubit, **per_gate
+        )
+        return cirq_google.NoiseModelFromGoogleNoiseProperties(restricted)

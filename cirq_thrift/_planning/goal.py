@@ -1,0 +1,26 @@
+"""What the caller wants of a circuit."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cirq_thrift._formulas import methods
+from cirq_thrift._formulas.methods import Method
+from cirq_thrift._planning.problem import Problem
+
+
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    """At most one of `steps`, `error` and `max_depth` is set; none asks for the least noise."""
+
+    method: Method | None = None
+    steps: int | None = None
+    error: float | None = None
+    max_depth: int | None = None
+    metric: str = "spectral"
+    certified: bool = False
+
+    def method_for(self, problem: Problem) -> Method:
+        """The named method, or the default for a given number of steps."""
+        method = self.method or methods.default_method(problem.partition)
+        return methods.settle(method, problem.partition, problem.blocks)

@@ -1,0 +1,92 @@
+"""The arguments that build_circuit, plan and everything built on them share."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import cirq
+
+from cirq_thrift import _checks
+from cirq_thrift._accuracy.result import METRICS
+from cirq_thrift._formulas import methods
+from cirq_thrift._formulas.endpoints import BASES
+from cirq_thrift._formulas.hubbard_blocks import BLOCKS
+from cirq_thrift._hamiltonians import convert
+from cirq_thrift._hamiltonians.basis_states import StateLike, basis_state
+from cirq_thrift._hamiltonians.partition import partition
+from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
+from cirq_thrift._hardware.placement import find_placement
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._synthesis.gatesets import find_gateset
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """The arguments as given; `build_circuit` documents them."""
+
+    hamiltonian: convert.HamiltonianLike
+    time: float
+    _: dataclasses.KW_ONLY
+    method: methods.MethodLike | None = None
+    steps: int | None = None
+    error: float | None = None
+    max_depth: int | None = None
+    metric: str = "spectral"
+    gateset: str | None = None
+    device: DeviceLike | None = None
+    qubits: Sequence[cirq.Qid] | None = None
+    h0: convert.HamiltonianLike | None = None
+    blocks: str | None = None
+    certified: bool = False
+    calibration: CalibrationLike | None = None
+    avoid: Avoided | None = None
+    initial_state: StateLike | None = None
+    measure: str | None = None
+    start_time: float = 0.0
+
+    def goal(self) -> Goal:
+        """The checked goal."""
+        given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
+        if len(given) > 1 or not (given or self.device is not None):
+            raise ValueError(
+                "exactly one of steps, error and max_depth must be given (or none, on a calibrated "
+                f"device), got {' and '.join(given) or 'none'}; pass one, such as error=0.01"
+            )
+        steps, error, max_depth = self.steps, self.error, self.max_depth
+        metric = _checks.choice("metric", self.metric, METRICS)
+        return Goal(
+            None if self.method is None else methods.parse_method(self.method),
+            None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),
+            None if error is None else _checks.positive("error", error),
+            None if max_depth is None else _checks.whole("max_depth", max_depth, least=0),
+            metric if given else "infidelity",
+            _checks.flag("certified", self.certified),
+        )
+
+    def problem(self) -> Problem:
+        """The checked problem, placed on the device if there is one."""
+        gateset, chip, placement = find_gateset(self.gateset), None, None
+        if self.blocks is not None:
+            _checks.choice("blocks", self.blocks, BLOCKS)
+        basis = self.measure.upper() if isinstance(self.measure, str) else self.measure
+        if basis is not None:
+            _checks.choice("measure", basis, BASES)
+        operator, qubits = convert.on_qubits(
+            self.hamiltonian, self.qubits, start_time=self.start_time
+        )
+        time = convert.checked_time(operator, self.time)
+        parts = partition(
+            operator, None if self.h0 is None else convert.as_part_of(operator, self.h0)
+        )
+        bits = None if self.initial_state is None else basis_state(self.initial_state, parts)
+        if self.device is not None:
+            chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
+            # A PauliSum on grid qubits has been placed by its author.
+            fixed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
+            placement = find_placement(parts, chip, qubits if fixed else None)
+            gateset, qubits = chip.gateset, placement.qubits
+        elif self.calibration is not None or self.avoid is not None:
+            raise ValueError("calibration and avoid need a device, got device=None; pass device=")
+        return Problem(parts, time, qubits, gateset, self.blocks, chip, placement, bits, basis)

@@ -1,0 +1,107 @@
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import cirq
+import pandas as pd
+import pytest
+from oracle import Q, error
+
+import cirq_thrift as ct
+from cirq_thrift._cli.main import main
+from cirq_thrift._cli.parser import make_parser
+
+ISING = "ising --shape 4 --coupling 0.3 --time 1"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("operator.txt").write_text("0.3 [X0 X1] +\n0.3 [Y1 Y2] +\n1 [Z1]")
+
+    def run(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "cirq_thrift", "build", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "examples:" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_every_example_runs(run):
+    for line in make_parser().epilog.splitlines()[1:]:
+        status, out, err = run(
+            line.strip().removeprefix("cirq-thrift") + " --repetitions 50" * (" run " in line)
+        )
+        assert (status, err) == (0, "")
+        assert out
+    assert set(pd.read_csv("data.csv").observable) == {"magnetisation", "correlation"}
+    assert Path("data.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_build_then_verify(run):
+    _, out, _ = run("build operator.txt --time -2 --error 1e-3 --gateset cz -o c.json --json")
+    circuit, report = cirq.read_json("c.json"), json.loads(out)
+    assert report["two_qubit_depth"] == ct.count_resources(circuit).two_qubit_depth
+    measured = error(circuit, Q("X0 X1", 0.3) + Q("Y1 Y2", 0.3) + Q("Z1"), -2)
+    assert measured <= 1e-3
+    _, out, _ = run("verify c.json operator.txt --time -2 --json")
+    assert json.loads(out)["value"] == pytest.approx(measured, abs=1e-10)
+
+
+def test_device_round_trip(run):
+    model = "heisenberg --shape 3 --coupling 0.2 --fields -1,0.5,2 --time 1"
+    _, out, _ = run(
+        f"build {model} --steps 9 --device weber --avoid '4,5 4,3-4,4' -o c.json --draw c.svg"
+    )
+    report = dict(line.split(":", 1) for line in out.splitlines())
+    assert report["method"].strip() == "thrift2"
+    _, out, _ = run(f"verify c.json {model} --qubits '{report['placement']}' --json")
+    assert json.loads(out)["value"] < 1e-3
+    _, out, _ = run(f"plan {model} --device weber --json --plot p.pdf")
+    assert 0 < json.loads(out)["noise"]["total"] < 1
+    assert Path("c.svg").stat().st_size and Path("p.pdf").stat().st_size
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "",
+        "build",
+        f"build {ISING}",
+        f"build {ISING} --steps two",
+        f"build {ISING} --steps 1000000000000",
+        f"build {ISING} --steps 1 --method trotter3",
+        f"build {ISING} --steps 1 --tunneling 1",
+        f"build {ISING} --steps 1 --fields 0,5",
+        f"build {ISING} --steps 1 -o missing/c.json",
+        f"build {ISING} --steps 1 -o c.txt",
+        f"build {ISING} --steps 1 --initial-state up=a",
+        f"build {ISING} --steps 1 --device weber --avoid four",
+        "build ising --shape 4y4 --coupling 1 --time 1 --steps 1",
+        "build hubbard --sites 4 --time 1 --steps 1",
+        "build isnig --time 1 --steps 1",
+        "build . --time 1 --steps 1",
+        f"verify operator.txt {ISING}",
+        f"verify symbolic.json {ISING}",
+        "run ising --shape 3 --coupling 1 --times 0:1 --initial-state neel",
+        "devices sycamore",
+    ],
+)
+def test_bad_input_gives_one_line(run, line):
+    Path("symbolic.json").write_text('{"cirq_type": "sympy.Add", "args": ["1", "2"]}')
+    status, out, err = run(line)
+    assert (status, out) == (2, "")
+    assert err.startswith("cirq-thrift: error: ")
+    assert err.count("\n") == 1
+    assert "; " in err
