@@ -71,6 +71,7 @@ def build_circuit(request: Request) -> cirq.Circuit:
             on-site interaction of a Hubbard chain.
         blocks: "three_layer" or "exact", the four-qubit block of THRIFT on a Hubbard chain.
         certified: Plan on exact figures and rigorous bounds only.
+        exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
         avoid: Qubits of the device, and pairs of them, not to use.
         initial_state: Prepare a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}.

@@ -9,6 +9,7 @@ from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
 from cirq_thrift._hamiltonians.reader import read_hamiltonian
 from cirq_thrift._hardware.export import export
 from cirq_thrift._planning.plan import Plan
+from cirq_thrift._sweeps.sweep import sweep
 from cirq_thrift._synthesis.resources import count_resources
 
 __all__ = [
@@ -26,5 +27,6 @@ __all__ = [
     "plot_placement",
     "read_hamiltonian",
     "run_experiment",
+    "sweep",
     "verify",
 ]

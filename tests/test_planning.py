@@ -24,7 +24,7 @@ def test_steps_for_each_method(problem):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_shallowest_formula(problem):
     h, time = PROBLEMS[problem]
-    plan = ct.plan(h, time, error=0.01)
+    plan = ct.plan(h, time, error=0.01, exclude="free_fermion")
     assert ct.count_resources(plan.circuit).two_qubit_depth == plan.depth <= LEAST_DEPTH[problem]
     small = h.num_qubits < 10
     measured = error(plan.circuit, h, time) if small else ct.verify(plan.circuit, h, time).value

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
-from cirq_thrift._formulas.methods import Product
+from cirq_thrift._formulas.methods import Method, Product
 from cirq_thrift._formulas.product import Factor, step_factors
 from cirq_thrift._formulas.scheduler import Scheduler
 from cirq_thrift._hamiltonians import algebra, pauli
@@ -37,8 +37,10 @@ class Bounds:
         self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
         self._series = functools.cache(self._error_series)
 
-    def error(self, method: Product, steps: int, metric: str) -> Accuracy:
+    def error(self, method: Method, steps: int, metric: str) -> Accuracy:
         """A figure that the true error cannot exceed."""
+        if not isinstance(method, Product):
+            raise CannotJudge("bounds cover product formulas only")
         tau = abs(self._time) / steps
         options = {"commutators": min(np.polyval(s[::-1], tau) for s in self._series(method))}
         if method.splitting == "thrift" and method.formula.sweeps == (1.0,):

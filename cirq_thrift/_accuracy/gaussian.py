@@ -30,9 +30,12 @@ class GaussianEngine:
         """The Majorana rotation of the exact evolution."""
         return exact_rotation(self._chain, 0.0, self._time)
 
-    def error(self, schedule: Schedule, metric: str, *, foreign: bool = False) -> Accuracy:
-        """The error of `schedule`. A `foreign` one may hide its form behind one-qubit gates."""
-        rotation, defect = self._foreign(schedule) if foreign else self._own(schedule)
+    def error(self, schedule: Schedule, metric: str) -> Accuracy:
+        """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
+        try:
+            rotation, defect = self._plain(schedule), 0.0
+        except CannotJudge:
+            rotation, defect = self._disguised(schedule)
         residual = self.exact.T @ rotation
         floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
         if metric == "spectral":
@@ -42,15 +45,23 @@ class GaussianEngine:
         stderr = float(values.std(ddof=1) / np.sqrt(len(values)))
         return Accuracy(float(values.mean()), "sampled", metric, "free_fermion", floor**2, stderr)
 
-    def _own(self, schedule: Schedule) -> tuple[np.ndarray, float]:
+    def certain(self, schedule: Schedule, metric: str) -> Accuracy:
+        """As `error`, but with the infidelity bounded through the spectral error, not sampled."""
+        spectral = self.error(schedule, "spectral")
+        if metric == "spectral":
+            return spectral
+        value = min(1.0, spectral.value + spectral.floor) ** 2
+        return Accuracy(value, "bound", metric, spectral.engine)
+
+    def _plain(self, schedule: Schedule) -> np.ndarray:
         read = Matchgates(self._chain)
         rotation = read.rotation(schedule.head)
         if schedule.repeats:
             body = read.rotation(schedule.body)
             rotation = np.linalg.matrix_power(body, schedule.repeats) @ rotation
-        return read.rotation(schedule.tail, rotation), 0.0
+        return read.rotation(schedule.tail, rotation)
 
-    def _foreign(self, schedule: Schedule) -> tuple[np.ndarray, float]:
+    def _disguised(self, schedule: Schedule) -> tuple[np.ndarray, float]:
         def read(layers: Iterable[Layer]) -> tuple[np.ndarray, float]:
             return Matchgates(self._chain).disguised_rotation(layers)
 

@@ -30,9 +30,12 @@ class Matchgates:
         both = kron(frame, frame)
         for layer in layers:
             if layer not in self._read:
-                rows, blocks, _ = self._pairs(layer.pairs, both @ layer.gates @ dagger(both))
+                rows, blocks, misfit = self._pairs(layer.pairs, both @ layer.gates @ dagger(both))
                 alone = np.flatnonzero(layer.partner < 0)
-                turns, _ = _blocks(frame @ layer.singles[alone] @ dagger(frame), pauli.XYZ[:2])
+                turns, stray = _blocks(frame @ layer.singles[alone] @ dagger(frame), pauli.XYZ[:2])
+                odd = any((np.linalg.det(stack) < 0).any() for stack in (blocks, turns))
+                if odd or max(misfit.max(initial=0), stray.max(initial=0)) > 1e-12:
+                    raise CannotJudge("a gate is not a plain matchgate")
                 own = 2 * self._chain.position[alone, None] + np.arange(2)
                 self._read[layer] = [(rows, blocks), (own, turns)]
             for rows, blocks in self._read[layer]:

@@ -80,7 +80,7 @@ def verify(
                 limit = gaussian.MAX_QUBITS
                 raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
             free = gaussian.GaussianEngine(chain, time, samples=samples or 64, seed=seed)
-            return free.error(schedule, metric, foreign=True)
+            return free.error(schedule, metric)
         if name == "sampled":
             options = {"simulator": simulator, "samples": samples, "seed": seed}
             states = sampled.SampledEngine(operator, time, **options)  # type: ignore[arg-type]

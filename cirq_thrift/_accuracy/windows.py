@@ -84,7 +84,9 @@ class Estimator:
         flat = partition.ladder is None and any(
             len(around) > 2 for around in graphs.adjacency(partition.hamiltonian.bonds).values()
         )
-        self._sizes = (6, 9) if flat else (8, 10)
+        self._sizes = (
+            (6, 9) if flat else (8, 10) if partition.hamiltonian.drives is None else (6, 8)
+        )
         self._windows = functools.cache(functools.partial(Windows, partition, time))
         self._rough = self._windows(6 if partition.ladder is None else 8)
         self._growth: dict[Hashable, tuple[float, float]] = {}

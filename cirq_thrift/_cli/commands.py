@@ -29,7 +29,7 @@ def build(args: argparse.Namespace) -> None:
     """Build a circuit and print its size."""
     request = _request(args)
     goal, problem = request.goal(), request.problem()
-    if goal.steps is None:
+    if not goal.fixed:
         found = make_plan(problem, goal)
         method, steps, circuit = found.method, found.steps, found.circuit
         error, noise = found.error, found.noise
@@ -98,7 +98,7 @@ def devices(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run an experiment on the noisy virtual machine, and write its table and plot."""
-    image = args.plot or args.output and _files.writable(args.output).with_suffix(".png")
+    image = args.plot or (args.output and _files.writable(args.output).with_suffix(".png"))
     _check_image(image)
     if args.output and _files.writable(args.output) == _files.as_path(image):
         raise ValueError(

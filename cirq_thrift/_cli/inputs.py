@@ -35,6 +35,7 @@ _PLAIN_OPTIONS = (
     "device",
     "blocks",
     "certified",
+    "exclude",
     "measure",
 )
 

@@ -111,6 +111,7 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--gateset", help="cz, sqrt_iswap or sycamore (default: any two-qubit gate)")
     add("--blocks", help="three_layer or exact, for THRIFT on a Hubbard chain")
     add("--certified", action="store_true", help="plan on exact figures and bounds only")
+    add("--exclude", action="append", help="leave a family out of the search, like free_fermion")
     add("--device", help="willow_pink, weber or rainbow")
     add("--avoid", help="qubits and couplers not to use, like '4,5 6,2-6,3'")
     add("--initial-state", help="a bit string, neel, domain_wall, or like 'up=0,2 down=1'")

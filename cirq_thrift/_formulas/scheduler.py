@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 from cirq_thrift._formulas import zigzag
-from cirq_thrift._formulas.splittings import SPLITTINGS
-from cirq_thrift._formulas.methods import Method, Product
+from cirq_thrift._formulas.expansions import Expansions
+from cirq_thrift._formulas.methods import Expansion, Method, Product
 from cirq_thrift._formulas.product import Products
 from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._formulas.splittings import SPLITTINGS
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hamiltonians.partition import Partition
 
 
 class Scheduler:
-    """Runs any method on one partition, or on pieces of it, and keeps what it has compiled.
+    """Runs any stepped method on one partition, or on pieces of it, and keeps what it has compiled.
 
     Args:
         partition: H0 and the parts.
@@ -38,8 +40,16 @@ class Scheduler:
         """What builds a product method. THRIFT's blocks need both spins of a bond in one part."""
         return self._joint if SPLITTINGS[method.splitting].joint else self._separate
 
+    @functools.cached_property
+    def expansions(self) -> Expansions:
+        """What builds the Magnus and Fer methods."""
+        return Expansions(self.partition)
+
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
         """`steps` steps of `method`."""
+        if isinstance(method, Expansion):
+            return self.expansions.schedule(method, time, steps)
+        assert isinstance(method, Product)
         return self.products(method).schedule(method, time, steps)
 
     def on(self, piece: Partition) -> Scheduler:

@@ -231,3 +231,13 @@ _TABLE = (
     ),
 )
 FORMULAS = {formula.name: formula for formula in _TABLE}
+
+
+def symmetric_formula(order: int) -> Formula:
+    """A short symmetric formula of at least this order; past the table, by Suzuki's recursion."""
+    order += order % 2
+    if order <= 8:
+        return FORMULAS[{2: "strang", 4: "omelyan4", 6: "blanes_moan6", 8: "morales8_m7"}[order]]
+    outer = 1 / (4 - 4 ** (1 / (order - 1)))
+    shares, inner = (outer, outer, 1 - 4 * outer, outer, outer), symmetric_formula(order - 2)
+    return Formula(f"suzuki{order}", order, tuple(a * b for a in shares for b in inner.sweeps))

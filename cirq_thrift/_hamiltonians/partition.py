@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
@@ -52,6 +54,16 @@ class Partition:
                     return f"the h0 term {pauli.label(string)} overlaps another two-qubit term"
         return None
 
+    @functools.cached_property
+    def interaction_graph(self) -> list[graphs.Edge]:
+        """The pairs that need a coupler: the bonds, and links that connect each wider term."""
+        graph = nx.Graph(self.hamiltonian.bonds)
+        for support in sorted({pauli.support(s) for s in self.hamiltonian.terms if len(s) > 2}):
+            graph.add_nodes_from(support)
+            if not nx.is_connected(graph.subgraph(support)):
+                graph.add_edges_from(itertools.pairwise(support))
+        return sorted((min(edge), max(edge)) for edge in graph.edges)
+
     def restricted(self, qubits: Sequence[int]) -> Partition:
         """The same division of the terms that lie within the ascending `qubits`."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
@@ -80,7 +92,9 @@ def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partit
             return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), ladder)
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
-    return Partition(hamiltonian, _groups(size, h0), _groups(size, _difference(terms, h0)))
+    return Partition(
+        hamiltonian, exact_groups(size, h0), exact_groups(size, _difference(terms, h0))
+    )
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:
@@ -92,7 +106,8 @@ def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:
     return rest
 
 
-def _groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
+def exact_groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
+    """Matchings, the first with the one-qubit terms, and then commuting groups of wider terms."""
     singles = {string: value for string, value in terms.items() if len(string) == 1}
     pairs = {string: value for string, value in terms.items() if len(string) == 2}
     wide = {string: value for string, value in terms.items() if len(string) > 2}

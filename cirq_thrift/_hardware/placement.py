@@ -10,7 +10,7 @@ import cirq
 import networkx as nx
 
 from cirq_thrift._formulas import zigzag
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hardware import embedding
 from cirq_thrift._hardware.chip import Chip
@@ -32,7 +32,7 @@ def find_placement(
     partition: Partition, chip: Chip, qubits: Sequence[cirq.Qid] | None
 ) -> Placement:
     """Check the caller's `qubits`, or find those with the least calibrated error."""
-    layouts = [(interaction_graph(partition), False)]
+    layouts = [(partition.interaction_graph, False)]
     if partition.ladder is not None:
         layouts.append((zigzag.couplers(partition.ladder), True))
     if qubits is not None:
@@ -48,17 +48,6 @@ def find_placement(
         f"the interaction graph must fit {chip.name} without swaps, but no place was found for "
         f"{size} qubits with up to {degree} neighbours each{loops}; what fits is {capacity(chip)}"
     )
-
-
-def interaction_graph(partition: Partition) -> list[graphs.Edge]:
-    """The pairs that need a coupler: the bonds, and links that connect each wider term."""
-    graph = nx.Graph(partition.hamiltonian.bonds)
-    wide = {pauli.support(string) for string in partition.hamiltonian.terms if len(string) > 2}
-    for support in sorted(wide):
-        graph.add_nodes_from(support)
-        if not nx.is_connected(graph.subgraph(support)):
-            graph.add_edges_from(itertools.pairwise(support))
-    return sorted((min(edge), max(edge)) for edge in graph.edges)
 
 
 def capacity(chip: Chip) -> str:

@@ -11,7 +11,7 @@ from cirq_thrift._planning.problem import Problem
 
 @dataclasses.dataclass(frozen=True)
 class Goal:
-    """At most one of `steps`, `error` and `max_depth` is set; none asks for the least noise."""
+    """At most one of `steps`, `error` and `max_depth` is set."""
 
     method: Method | None = None
     steps: int | None = None
@@ -19,6 +19,13 @@ class Goal:
     max_depth: int | None = None
     metric: str = "spectral"
     certified: bool = False
+    exclude: frozenset[str] = frozenset()
+    for_noise: bool = False
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the circuit follows from the goal without a search."""
+        return self.error is None and self.max_depth is None and not self.for_noise
 
     def method_for(self, problem: Problem) -> Method:
         """The named method, or the default for a given number of steps."""

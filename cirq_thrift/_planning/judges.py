@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -53,54 +54,87 @@ def choose_judges(
     problem: Problem, metric: str, *, certified: bool, target: float | None = None
 ) -> Judges:
     """The best figure within interactive reach: exact, else an estimate, a sample or a bound."""
-    hamiltonian, time = problem.hamiltonian, problem.time
-    size = hamiltonian.num_qubits
-    dense = sectors.SectorEngine(hamiltonian, time) if size <= sectors.MAX_QUBITS else None
-    work = math.inf if dense is None else dense.sectors.work
-    chain = find_free_chain(hamiltonian) if size <= gaussian.MAX_QUBITS else None
-    try:
-        estimator = Estimator(problem.partition, time, metric, target)
-    except CannotJudge:
-        estimator = None
+    return _Chooser(problem, metric, certified, target).best()
 
-    def pieces(method: Method, steps: int) -> Callable[..., Schedule]:
-        return functools.partial(problem.schedule, method, steps)
 
-    def direct(engine: Callable[[Schedule, str], Accuracy], finalists: int) -> Judges:
-        measure = functools.partial(engine, metric=metric)  # type: ignore[call-arg]
-        final = functools.cache(lambda method, steps: measure(problem.schedule(method, steps)))
-        if size <= 6:
-            return Judges(final, final, finalists, hamiltonian.locality <= 2, measure)
-        if estimator is not None:
-            return Judges(final, screen, finalists, True, measure)
-        states = functools.cache(_StateScreen(problem, metric))
+class _Chooser:
+    def __init__(
+        self, problem: Problem, metric: str, certified: bool, target: float | None
+    ) -> None:
+        self.problem, self.metric, self.certified = problem, metric, certified
+        self.hamiltonian, self.size = problem.hamiltonian, problem.hamiltonian.num_qubits
+        self.dense, self.work = None, math.inf
+        if self.size <= sectors.MAX_QUBITS:
+            self.dense = sectors.SectorEngine(self.hamiltonian, problem.time)
+            self.work = self.dense.sectors.work * (1 if self.hamiltonian.drives is None else 10)
+        self.estimator: Estimator | None = None
+        with contextlib.suppress(CannotJudge):
+            self.estimator = Estimator(problem.partition, problem.time, metric, target)
+
+    def best(self) -> Judges:
+        chain = find_free_chain(self.hamiltonian) if self.size <= gaussian.MAX_QUBITS else None
+        if chain is None or (self.metric == "infidelity" and self.work <= _EXACT_WORK):
+            return self.interacting()
+        engine = gaussian.GaussianEngine(chain, self.problem.time)
+        free = self.direct(
+            engine.certain if self.certified else engine.error, 12 if self.size <= 300 else 3
+        )
+        fallback = functools.cache(self.interacting)
+
+        @functools.cache
+        def final(method: Method, steps: int) -> Accuracy:
+            try:
+                return free.final(method, steps)
+            except CannotJudge:  # A parity ladder can leave the free-fermion gates.
+                return fallback().final(method, steps)
+
+        return dataclasses.replace(
+            free, final=final, screen=final if free.screen is free.final else free.screen
+        )
+
+    def interacting(self) -> Judges:
+        estimator, time = self.estimator, self.problem.time
+        if self.dense is not None and self.work <= _EXACT_WORK:
+            return self.direct(self.dense.error, 12 if self.work <= _QUICK_WORK else 3)
+        if estimator is not None and not self.certified:
+            final = functools.cache(lambda m, steps: estimator.error(m, self.pieces(m, steps)))
+            return Judges(final, self.windows(estimator), 3, doubt=estimator.doubt)
+        if self.dense is not None and self.work <= _LAST_RESORT_WORK:
+            return self.direct(self.dense.error, 2)
+        if self.size <= _SAMPLED_QUBITS and not self.certified:
+            return self.direct(sampled.SampledEngine(self.hamiltonian, time).error, 1)
+        try:
+            bounds = Bounds(self.problem.scheduler, time)
+        except CannotJudge as reason:
+            raise ValueError(
+                f"planning needs an error figure, but {self.size} qubits are beyond exact "
+                f"simulation and {reason}; give build_circuit steps="
+                + " or drop certified=True"
+                * self.certified
+            ) from None
+        bound = functools.cache(functools.partial(bounds.error, metric=self.metric))
+        return Judges(bound, bound, 1, thorough=False)
+
+    def direct(self, engine: Callable[[Schedule, str], Accuracy], finalists: int) -> Judges:
+        """Judges around an engine that reads whole schedules."""
+
+        def measure(schedule: Schedule) -> Accuracy:
+            return engine(schedule, self.metric)
+
+        final = functools.cache(lambda method, steps: measure(self.problem.schedule(method, steps)))
+        thorough = self.hamiltonian.locality <= 2
+        if self.size <= 6:
+            return Judges(final, final, finalists, thorough, measure)
+        if self.estimator is not None:
+            return Judges(final, self.windows(self.estimator), finalists, thorough, measure)
+        states = functools.cache(_StateScreen(self.problem, self.metric))
         return Judges(final, states, min(2, finalists), False, measure)
 
-    @functools.cache
-    def screen(method: Method, steps: int) -> Accuracy:
-        assert estimator is not None
-        return estimator.rough(pieces(method, steps))
+    def windows(self, estimator: Estimator) -> Figure:
+        return functools.cache(lambda method, steps: estimator.rough(self.pieces(method, steps)))
 
-    if chain is not None and (metric == "spectral" or (work > _EXACT_WORK and not certified)):
-        return direct(gaussian.GaussianEngine(chain, time).error, 12 if size <= 300 else 3)
-    if dense is not None and work <= _EXACT_WORK:
-        return direct(dense.error, 12 if work <= _QUICK_WORK else 3)
-    if estimator is not None and not certified:
-        final = functools.cache(lambda m, steps: estimator.error(m, pieces(m, steps)))
-        return Judges(final, screen, 3, doubt=estimator.doubt)
-    if dense is not None and work <= _LAST_RESORT_WORK:
-        return direct(dense.error, 2)
-    if size <= _SAMPLED_QUBITS and not certified:
-        return direct(sampled.SampledEngine(hamiltonian, time).error, 1)
-    try:
-        bounds = Bounds(problem.scheduler, time)
-    except CannotJudge as reason:
-        raise ValueError(
-            f"planning needs an error figure, but these {size} qubits are beyond exact simulation "
-            f"and {reason}; give build_circuit steps=" + " or drop certified=True" * certified
-        ) from None
-    bound = functools.cache(functools.partial(bounds.error, metric=metric))
-    return Judges(bound, bound, 1, thorough=False)
+    def pieces(self, method: Method, steps: int) -> Callable[..., Schedule]:
+        return functools.partial(self.problem.schedule, method, steps)
 
 
 class _StateScreen:

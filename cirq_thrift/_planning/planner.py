@@ -1,4 +1,4 @@
-"""From a problem and a target to a plan."""
+"""From a problem and a goal to a plan."""
 
 from __future__ import annotations
 
@@ -8,14 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._accuracy.result import cautious
+from cirq_thrift._formulas.expansions import long_step_warning
+from cirq_thrift._formulas.methods import Compression, Expansion, Method
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hardware import limits
 from cirq_thrift._planning.candidates import candidate_methods
+from cirq_thrift._planning.compressions import Compressions
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.judges import choose_judges
+from cirq_thrift._planning.least_depth import least_depth, unreachable
+from cirq_thrift._planning.least_error import under_noise, within_depth
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search import Search, Trial
+from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import one_thread, warn
 
 
@@ -28,29 +34,26 @@ class Choice(NamedTuple):
 
 
 def choose(problem: Problem, goal: Goal) -> Choice:
-    """The evolution for a goal. Given steps, no error is computed."""
-    if goal.steps is not None:
-        method = goal.method_for(problem)
-        return Choice(method.name, goal.steps, problem.schedule(method, goal.steps))
+    """The evolution for a goal. Where the goal fixes it, no error is computed."""
+    if goal.fixed:
+        method, steps = _fixed(problem, goal)
+        return Choice(method.name, steps, problem.schedule(method, steps))
     best = _search(problem, goal)[1][0]
-    return Choice(best.method.name, best.steps, problem.schedule(best.method, best.steps))
+    return Choice(best.name, best.steps, best.tuned or problem.schedule(best.method, best.steps))
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
     """Search as the goal asks, and report."""
     search, trials = _search(problem, goal)
     best = trials[0]
-    schedule = problem.schedule(best.method, best.steps)
     if problem.chip is not None:
         limits.check_depth(best.depth)
+    schedule = best.tuned or problem.schedule(best.method, best.steps)
     noise = problem.noise(schedule)
     if noise is not None and goal.metric == "infidelity":
         noise = dataclasses.replace(noise, algorithmic=best.error.value)
     return Plan(
-        [
-            Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks)
-            for t in trials
-        ],
+        [Candidate(t.name, t.steps, t.depth, t.error, t.meets, t.method.blocks) for t in trials],
         problem.qubits,
         noise,
         lambda: problem.circuit(schedule),
@@ -58,38 +61,104 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
     )
 
 
+def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
+    method = goal.method_for(problem)
+    if goal.steps is None or isinstance(method, Compression):
+        return method, 1
+    if isinstance(method, Expansion) and (
+        doubt := long_step_warning(problem.partition, problem.time / goal.steps)
+    ):
+        warn(doubt)
+    return method, goal.steps
+
+
 def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(not 10 < problem.hamiltonian.num_qubits <= 14):
         judges = choose_judges(problem, goal.metric, certified=goal.certified, target=goal.error)
-        search = Search(problem, judges, goal.metric)
-        options = named or candidate_methods(problem, thorough=judges.thorough)
-        if goal.error is not None:
-            trials = search.for_error(options, goal.error, reorder=free)
-        elif goal.max_depth is not None:
-            trials = search.for_depth(options, goal.max_depth, reorder=free)
-        elif goal.steps is not None:
-            depth = search.depths.exact(named[0], goal.steps)
-            trials = [Trial(named[0], goal.steps, depth, judges.final(named[0], goal.steps), ())]
-        else:
-            assert problem.chip is not None
-            problem.chip.need_rates("planning for noise", "give steps, error or max_depth")
-            trials = search.for_noise(options, reorder=free)
+        options = named or candidate_methods(problem, goal.exclude, thorough=judges.thorough)
+        stepped = [method for method in options if not isinstance(method, Compression)]
+        search = Search(problem, judges, goal.metric, stepped, reorder=free)
+        compressions = None
+        for method in options:
+            if isinstance(method, Compression):
+                assert judges.of_schedule is not None
+                compressions = Compressions(
+                    problem, judges.of_schedule, method if method.width else None
+                )
+        trials = _trials(search, compressions, goal)
     if doubt := judges.doubt(trials[0].method):
         warn(doubt)
     return search, trials
 
 
+def _trials(search: Search, compressions: Compressions | None, goal: Goal) -> list[Trial]:
+    problem = search.problem
+    if goal.error is not None:
+        return _for_error(search, compressions, goal.error)
+    if goal.max_depth is not None:
+        return _for_depth(search, compressions, goal.max_depth)
+    if goal.for_noise:
+        assert problem.chip is not None
+        problem.chip.need_rates("planning for noise", "give steps, error or max_depth")
+        return _merged(under_noise(search), compressions and compressions.for_noise())
+    method, steps = _fixed(problem, goal)
+    return [
+        Trial(
+            method,
+            steps,
+            search.depths.exact(method, steps),
+            search.judges.final(method, steps),
+            (),
+        )
+    ]
+
+
+def _for_error(search: Search, compressions: Compressions | None, target: float) -> list[Trial]:
+    rival = compressions and compressions.for_error(target)
+    if search.methods:
+        return least_depth(search, target, rival)
+    assert compressions is not None
+    if rival is None:
+        raise ValueError(unreachable(target, compressions.exact()))
+    return [rival]
+
+
+def _for_depth(search: Search, compressions: Compressions | None, depth: int) -> list[Trial]:
+    trials = _merged(within_depth(search, depth), compressions and compressions.for_depth(depth))
+    if not trials:
+        shallowest = search.methods[:10] or [Compression(1)]
+        least, name = min((search.depths.exact(method, 1), method.name) for method in shallowest)
+        raise ValueError(
+            f"max_depth must allow one step, which takes {least} two-qubit layers with {name}, "
+            f"got {depth}; raise it to at least {least}"
+        )
+    best = trials[0]
+    if best.depth and best.error.value < best.error.floor:  # More depth would buy nothing.
+        fewer = _for_error(search, compressions, best.error.floor)[0]
+        trials[0] = min(best, fewer, key=lambda trial: trial.depth)
+    return trials
+
+
+def _merged(trials: list[Trial], other: Trial | None) -> list[Trial]:
+    """Put one more judged trial first or second; only the first of `trials` is sure to be judged."""
+    if other is None:
+        return trials
+    return sorted([*trials[:1], other], key=lambda trial: trial.score) + trials[1:]
+
+
 def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
     """Error against depth for the three leaders and the best of each order, by the screen."""
-    leaders = {trial.method.order: trial for trial in reversed(trials)}
-    shown = dict.fromkeys(trial.method for trial in [*trials[:3], *leaders.values()])
-    best, screen = trials[0], search.judges.screen
-    scale = cautious(best.error) / max(cautious(screen(best.method, best.steps)), 1e-300)
+    stepped = [t for t in trials if t.tuned is None and not isinstance(t.method, Compression)]
+    if not stepped:
+        return []
+    leaders = {trial.method.order: trial for trial in reversed(stepped)}
+    first, screen = stepped[0], search.judges.screen
+    scale = cautious(first.error) / max(cautious(screen(first.method, first.steps)), 1e-300)
+    reach = max(first.depth, 8) * np.geomspace(0.3, 3, 9)
     curves = []
-    for method in shown:
-        reach = max(best.depth, 8) * np.geomspace(0.3, 3, 9)
+    for method in dict.fromkeys(trial.method for trial in [*stepped[:3], *leaders.values()]):
         counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in reach})
         errors = [min(2.0, scale * cautious(screen(method, steps))) for steps in counts]
         curves.append((method.name, [search.depths.rough(method, n) for n in counts], errors))

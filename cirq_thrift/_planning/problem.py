@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import cirq
 
+from cirq_thrift._compression.compressor import Compressor
 from cirq_thrift._formulas import endpoints, zigzag
-from cirq_thrift._formulas.methods import Method
+from cirq_thrift._formulas.methods import Compression, Method
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._formulas.scheduler import Scheduler
+from cirq_thrift._hamiltonians.free_fermions import find_free_chain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hardware import limits
@@ -53,8 +55,17 @@ class Problem:
             return Scheduler(self.partition, staggered=True)
         return Scheduler(self.partition, self.placement.couplers)
 
+    @functools.cached_property
+    def compressor(self) -> Compressor:
+        """What builds the free-fermion schedules, for a Hamiltonian that has them."""
+        chain = find_free_chain(self.hamiltonian)
+        assert chain is not None
+        return Compressor(chain, self.time, signed=self.gateset is None)
+
     def schedule(self, method: Method, steps: int, piece: Partition | None = None) -> Schedule:
         """The evolution of the whole system, or of a piece of it."""
+        if isinstance(method, Compression):
+            return self.compressor.schedule(method.width)
         return self.scheduler.on(piece or self.partition).schedule(method, self.time, steps)
 
     def routed(self, schedule: Schedule) -> Schedule:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import cirq
 
@@ -40,6 +40,7 @@ class Request:
     h0: convert.HamiltonianLike | None = None
     blocks: str | None = None
     certified: bool = False
+    exclude: str | Collection[str] = ()
     calibration: CalibrationLike | None = None
     avoid: Avoided | None = None
     initial_state: StateLike | None = None
@@ -49,20 +50,29 @@ class Request:
     def goal(self) -> Goal:
         """The checked goal."""
         given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
-        if len(given) > 1 or not (given or self.device is not None):
+        method = None if self.method is None else methods.parse_method(self.method)
+        complete = bool(given) or isinstance(method, methods.Compression)
+        if len(given) > 1 or not (complete or self.device is not None):
             raise ValueError(
                 "exactly one of steps, error and max_depth must be given (or none, on a calibrated "
                 f"device), got {' and '.join(given) or 'none'}; pass one, such as error=0.01"
             )
         steps, error, max_depth = self.steps, self.error, self.max_depth
         metric = _checks.choice("metric", self.metric, METRICS)
+        excluded = (
+            self.exclude
+            if isinstance(self.exclude, list | tuple | set | frozenset)
+            else [self.exclude]
+        )
         return Goal(
-            None if self.method is None else methods.parse_method(self.method),
+            method,
             None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),
             None if error is None else _checks.positive("error", error),
             None if max_depth is None else _checks.whole("max_depth", max_depth, least=0),
-            metric if given else "infidelity",
+            metric if complete else "infidelity",
             _checks.flag("certified", self.certified),
+            frozenset(_checks.choice("each of exclude", n, methods.FAMILIES) for n in excluded),
+            for_noise=not complete,
         )
 
     def problem(self) -> Problem:

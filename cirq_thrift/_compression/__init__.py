@@ -1,0 +1,1 @@
+"""Free-fermion evolutions compressed to a depth that does not grow with time."""

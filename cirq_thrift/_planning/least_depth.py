@@ -1,0 +1,127 @@
+"""The search for the least depth that meets an error target."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from cirq_thrift._accuracy.result import cautious, in_metric, rounding
+from cirq_thrift._formulas.methods import Method
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._planning.judges import Figure
+from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.steps import decay, extrapolate, least_steps
+from cirq_thrift._planning.trial import Trial
+from cirq_thrift._runtime import progress
+
+_SCREEN_SLACK = 1.25
+_FEW_STEPS = 16
+
+
+def least_depth(search: Search, target: float, rival: Trial | None = None) -> list[Trial]:
+    """Trials with the winner first. `rival` is a circuit already known to meet the target."""
+    judges, problem = search.judges, search.problem
+    if target < in_metric(rounding(Schedule(1), problem.hamiltonian, problem.time), search.metric):
+        search = copy.copy(search)  # Hopeless: one method is enough to say what can be had.
+        search.methods, search.reorder = [max(search.methods, key=lambda m: m.order)], False
+
+    def screen(method: Method, best: Trial | None) -> Trial | None:
+        known = [trial.depth for trial in (best, rival) if trial is not None and trial.meets]
+        if not known:
+            return _attempt(search, judges.screen, method, target, 4, math.inf)
+        # Beginning at the deepest circuit that could still matter, one look prunes most.
+        slack = 1.0 if judges.screen is judges.final else _SCREEN_SLACK
+        return _attempt(search, judges.screen, method, target, math.inf, slack * min(known))
+
+    trials = search.screened(screen)
+    best, scale = rival, 1.0
+    judged: set[Method] = set()
+    for position, trial in enumerate(progress("judging", trials)):
+        if len(judged) >= judges.finalists + (0 if best else 4):
+            break
+        limit = math.inf if best is None else best.depth - 1
+        if best is not None and not _could_win(search, trial, target / scale, limit):
+            continue
+        method = trial.method
+        start = extrapolate(trial.steps, trial.error, target / scale, decay(method, search.metric))
+        if (final := _attempt(search, judges.final, method, target, start, limit)) is None:
+            continue
+        judged.add(method)
+        trials[position] = final = search.with_exact_depth(_past_dips(search, final, target))
+        if final.meets and final.depth <= limit:
+            best = final
+            scale = cautious(final.error) / max(
+                cautious(judges.screen(method, final.steps)), 1e-300
+            )
+    if best is None:
+        raise ValueError(_out_of_reach(search, trials, target))
+    others = [t if t.method in judged else _rescaled(t, scale, target) for t in trials]
+    others += [rival] if rival else []
+    return [best, *sorted((t for t in others if t is not best), key=lambda trial: trial.score)]
+
+
+def unreachable(target: float, best: Trial) -> str:
+    """The message for a target that even `best` misses."""
+    figure = cautious(best.error)
+    return (
+        f"error must be within reach of the method, of double precision and of the circuit size "
+        f"limit, got {target:g}; the best reachable {best.error.metric} figure is {figure:.2g} "
+        f"({best.name}, {best.steps:,} steps), so ask for {1.1 * figure:.2g} or more"
+    )
+
+
+def _attempt(
+    search: Search, figure: Figure, method: Method, target: float, start: float, depth: float
+) -> Trial | None:
+    """The fewest steps within `depth`. A miss is scored by the depth that it extrapolates to."""
+    if not (cap := search.depths.most_steps(method, depth)):
+        return None
+    power, first = decay(method, search.metric), math.ceil(min(start, cap))
+    steps, meets = least_steps(lambda n: figure(method, n), power, target, first, cap)
+    error, rough = figure(method, steps), search.depths.rough(method, steps)
+    needed = steps if meets else extrapolate(steps, error, target, power)
+    return Trial(method, steps, rough, error, (rough * needed / steps, error.value), meets)
+
+
+def _could_win(search: Search, trial: Trial, target: float, depth: float) -> bool:
+    """Whether the screen leaves room for the method to meet the target within `depth`."""
+    cap, allowed = search.depths.most_steps(trial.method, depth), search.doubt * target
+    needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
+    return cap > 0 and needed <= cap + 1 and search.judges.screen(trial.method, cap) <= allowed
+
+
+def _past_dips(search: Search, trial: Trial, target: float) -> Trial:
+    """With few, long steps the error is not monotonic, so a smaller count may pass too."""
+    method, judges = trial.method, search.judges
+    if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= 3:
+        return trial
+    allowed = search.doubt * max(target, judges.screen(method, trial.steps).value)
+    for steps in range(1, trial.steps - 1):
+        if (
+            judges.screen(method, steps) <= allowed
+            and cautious(judges.final(method, steps)) <= target
+        ):
+            depth, error = search.depths.rough(method, steps), judges.final(method, steps)
+            return Trial(method, steps, depth, error, (depth, error.value))
+    return trial
+
+
+def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
+    """A screened trial, on the scale that the judge gave the winner."""
+    most = 2.0 if trial.error.metric == "spectral" else 1.0
+    error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
+    return dataclasses.replace(trial, error=error, meets=cautious(error) <= target)
+
+
+def _out_of_reach(search: Search, trials: Sequence[Trial], target: float) -> str:
+    """Follow the most accurate method until rounding or the size limit stops it."""
+    method = min(trials, key=lambda trial: cautious(trial.error)).method
+    cap, rough = search.depths.most_steps(method, math.inf), []
+    for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
+        rough.append((cautious(error := search.judges.screen(method, steps)), steps))
+        if error.value < error.floor:
+            break
+    steps = min(rough)[1]
+    return unreachable(target, Trial(method, steps, 0, search.judges.final(method, steps), ()))

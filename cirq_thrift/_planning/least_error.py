@@ -1,0 +1,70 @@
+"""The searches for the least error: within a depth, or counting a device's noise."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+from cirq_thrift._accuracy.result import cautious
+from cirq_thrift._accuracy.windows import extensive
+from cirq_thrift._formulas.methods import Method
+from cirq_thrift._hardware import limits
+from cirq_thrift._planning.judges import Figure
+from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.trial import Trial
+
+_NOISE_MARGIN = 1.2
+
+
+def within_depth(search: Search, depth: int) -> list[Trial]:
+    """Trials with the most accurate first; none if no method has a step that shallow."""
+    depths, judges = search.depths, search.judges
+
+    def attempt(figure: Figure, method: Method, steps: int) -> Trial | None:
+        if not steps:
+            return None
+        error, rough = figure(method, steps), depths.rough(method, steps)
+        return Trial(method, steps, rough, error, (cautious(error), rough))
+
+    return search.judged(
+        search.screened(lambda m, _: attempt(judges.screen, m, depths.most_steps(m, depth))),
+        lambda trial: attempt(judges.final, trial.method, depths.fitted(trial.method, depth)),
+        search.doubt,
+    )
+
+
+def under_noise(search: Search) -> list[Trial]:
+    """Trials by algorithmic infidelity plus noise, added as logarithms of fidelities."""
+    problem, depths, judges = search.problem, search.depths, search.judges
+
+    @functools.cache
+    def noise(method: Method, steps: int) -> float:
+        budget = problem.noise(problem.schedule(method, steps))
+        assert budget is not None
+        return budget.loss
+
+    def attempt(figure: Figure, method: Method, steps: int) -> Trial:
+        error, depth = figure(method, steps), depths.rough(method, steps)
+        total = noise(method, steps) + extensive(error.value, "infidelity")
+        return Trial(method, steps, depth, error, (total, depth))
+
+    def screen(method: Method, best: Trial | None) -> Trial | None:
+        found: list[Trial] = []
+        bar = _NOISE_MARGIN * best.score[0] if best else math.inf
+        steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
+        while steps <= cap and noise(method, steps) < bar:
+            found.append(attempt(judges.screen, method, steps))
+            bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
+        return min(found, key=lambda trial: trial.score, default=None)
+
+    def judge(trial: Trial) -> Trial:
+        best = attempt(judges.final, trial.method, trial.steps)
+        for direction in (-1, 1):
+            while 0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH):
+                other = attempt(judges.final, trial.method, best.steps + direction)
+                if other.score >= best.score:
+                    break
+                best = other
+        return best
+
+    return search.judged(search.screened(screen), judge, _NOISE_MARGIN)

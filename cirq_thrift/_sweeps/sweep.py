@@ -1,0 +1,162 @@
+"""sweep."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import time as clock
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent import futures
+from typing import Any
+
+import loky
+import pandas as pd
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._formulas.methods import MethodLike, parse_method
+from cirq_thrift._planning.planner import make_plan
+from cirq_thrift._planning.request import Request
+from cirq_thrift._runtime import progress
+from cirq_thrift._sweeps.journal import Journal
+from cirq_thrift._sweeps.settings import fingerprint
+
+_COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_Points = dict[int, dict[str, Any]]
+
+
+def sweep(
+    problems: Mapping[Any, tuple[Any, ...]],
+    methods: Sequence[MethodLike | None] = (None,),
+    *,
+    path: _files.PathLike | None = None,
+    executor: futures.Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Plan every problem with every method, in parallel.
+
+    Args:
+        problems: Maps a label to `(hamiltonian, time)` or `(hamiltonian, time, options)`.
+        methods: The methods to run on each; None stands for the best.
+        path: A file that points are saved to as they finish. Calling again resumes from it.
+        executor: Any `concurrent.futures.Executor`; by default, one local process for each core.
+        **options: Passed to `plan` for every point, such as `error=0.01`.
+
+    Returns:
+        One row for each point, with the columns problem, method, chosen, steps, depth, error,
+        kind, metric, seconds, warning and failure. A point that raised an error has its message
+        under failure and no figures.
+    """
+    if executor is not None and not isinstance(executor, futures.Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, got {_checks.show(executor)}; "
+            "pass one, such as a Dask client's get_executor(), or leave it out"
+        )
+    labels, points = _points(problems, methods, options)
+    settings = fingerprint([{"label": label, **point} for (label, _), point in zip(labels, points)])
+    with contextlib.closing(Journal(path, settings, len(points))) as journal:
+        pending = {i: point for i, point in enumerate(points) if i not in journal.rows}
+        finished = _locally(pending) if executor is None else _submitted(executor, pending)
+        with contextlib.closing(finished):  # type: ignore[type-var]
+            for index, row in progress("sweeping", finished, len(pending)):
+                label, method = labels[index]
+                journal.add(index, {"problem": str(label), "method": method, **row})
+    rows = [journal.rows[i] | {"problem": label} for i, (label, _) in enumerate(labels)]
+    table = pd.DataFrame(rows, columns=_COLUMNS.split())
+    return table.astype({"steps": "Int64", "depth": "Int64", "error": float})
+
+
+def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The row for one point. This is what workers run."""
+    start = clock.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            request = Request(**arguments)
+            goal = request.goal()
+            found = make_plan(request.problem(), goal)
+            row = {"chosen": found.method, "steps": found.steps, "depth": found.depth}
+            row |= {
+                "error": found.error.value,
+                "kind": found.error.kind,
+                "metric": found.error.metric,
+            }
+            row["failure"] = None
+        except Exception as error:
+            row = _failed(error)
+    warning = "; ".join(str(entry.message) for entry in caught) or None
+    return row | {"seconds": clock.perf_counter() - start, "warning": warning}
+
+
+def _failed(error: BaseException) -> dict[str, Any]:
+    return {"failure": f"{type(error).__name__}: {error}"}
+
+
+def _points(
+    problems: Any, methods: Any, options: dict[str, Any]
+) -> tuple[list[tuple[Any, str]], list[dict[str, Any]]]:
+    if not isinstance(problems, Mapping) or not all(
+        isinstance(entry, tuple | list)
+        and (len(entry) == 2 or (len(entry) == 3 and isinstance(entry[2], Mapping)))
+        for entry in problems.values()
+    ):
+        raise TypeError(
+            f"problems must map labels to (hamiltonian, time), got {_checks.show(problems)}; "
+            "pass a dict such as {'short': (H, 1.0), 'long': (H, 8.0)}"
+        )
+    methods = [methods] if methods is None or isinstance(methods, str) else list(methods)
+    names = ["best" if method is None else parse_method(method).name for method in methods]
+    known = [field.name for field in dataclasses.fields(Request)][3:]
+    labels, points = [], []
+    for label, (hamiltonian, time, *own) in problems.items():
+        merged = options | dict(*own)
+        for name in merged:
+            _checks.choice("each option", name, known)
+        Request(hamiltonian, time, **merged, method=next(iter(methods), None)).goal()
+        labels += [(label, name) for name in names]
+        points += [
+            {"hamiltonian": hamiltonian, "time": time, "method": m, **merged} for m in methods
+        ]
+    return labels, points
+
+
+def _submitted(executor: futures.Executor, points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each point's row as it finishes. A broken executor is an error once the rest are in."""
+    running: dict[futures.Future[dict[str, Any]], int] = {}
+    broken = None
+    try:
+        for index, point in points.items():
+            running[executor.submit(run_point, point)] = index
+        for future in futures.as_completed(running):
+            error = future.exception()
+            if isinstance(error, futures.BrokenExecutor):
+                broken = error
+            else:
+                yield running[future], future.result() if error is None else _failed(error)
+    finally:
+        for future in running:
+            future.cancel()
+    if broken is not None:
+        raise broken
+
+
+def _locally(points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
+    """As `_submitted`, on local processes. A point that kills its process is found and recorded."""
+    left, workers = dict(points), min(len(points), loky.cpu_count())
+    suspects = 0
+    while left:
+        batch = dict(list(left.items())[:1]) if suspects else dict(left)
+        pool = loky.ProcessPoolExecutor(workers, timeout=30, env=_ONE_THREAD)
+        try:
+            for index, row in _submitted(pool, batch):
+                del left[index]
+                yield index, row
+            suspects = max(0, suspects - 1)
+        except futures.BrokenExecutor as error:
+            if len(batch) == 1:
+                (index,) = batch
+                del left[index]
+                yield index, _failed(error)
+            suspects = 0 if len(batch) == 1 else workers
+        finally:
+            pool.shutdown(kill_workers=True)
