@@ -69,6 +69,7 @@ def build_circuit(request: Request) -> cirq.Circuit:
         qubits: `qubits[i]` carries index i. By default line qubits, or the device's best.
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard chain.
+        optimize: Tune the gates numerically. The result is never worse than without.
         blocks: "three_layer" or "exact", the four-qubit block of THRIFT on a Hubbard chain.
         certified: Plan on exact figures and rigorous bounds only.
         exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
@@ -77,6 +78,8 @@ def build_circuit(request: Request) -> cirq.Circuit:
         initial_state: Prepare a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}.
         measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
         start_time: When the evolution of a time-dependent Hamiltonian starts.
+        time_budget: Seconds after which `optimize` returns the best circuit so far.
+        seed: Seeds `optimize`.
     """
     goal, problem = request.goal(), request.problem()
     return problem.circuit(choose(problem, goal).schedule)

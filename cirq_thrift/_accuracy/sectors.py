@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from cirq_thrift._hamiltonians import pauli
 
 import numpy as np
 import scipy.sparse
@@ -49,10 +50,14 @@ class Sectors:
         _checks.fits_in_memory(
             "the exact engine", 160 * len(self.labels) * self.width, "use engine='sampled'"
         )
-        seed = np.zeros((len(self.labels), self.width))
-        for stack in self.stacks:
-            seed[stack, np.arange(stack.shape[1])] = 1
-        return seed
+        return self.columns([np.eye(stack.shape[1]) for stack in self.stacks])
+
+    def columns(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        """What the operator with these blocks makes of the seed."""
+        columns = np.zeros((len(self.labels), self.width), dtype=blocks[0].dtype)
+        for stack, block in zip(self.stacks, blocks):
+            columns[stack, : stack.shape[1]] = block
+        return columns
 
     def blocks(self, columns: np.ndarray) -> Blocks:
         """The blocks of the operator that turned the seed into `columns`."""
@@ -62,11 +67,14 @@ class Sectors:
 class SectorEngine:
     """Both metrics, exactly. A circuit that breaks a symmetry of H is judged without it."""
 
-    def __init__(self, hamiltonian: Hamiltonian, time: float) -> None:
+    def __init__(
+        self, hamiltonian: Hamiltonian, time: float, sectors: Sectors | None = None
+    ) -> None:
         if hamiltonian.num_qubits > MAX_QUBITS:
             raise CannotJudge(f"exact matrices stop at {MAX_QUBITS} qubits")
         self._hamiltonian, self._time = hamiltonian, time
-        self.sectors = Sectors(_connected_states(hamiltonian))
+        channels = map(hamiltonian.channel, range(hamiltonian.channels))
+        self.sectors = sectors or Sectors(connected_states(hamiltonian.num_qubits, channels))
         self._exact: Blocks = []
         self._coarser: dict[int, tuple[Sectors, Blocks]] = {}
 
@@ -91,7 +99,7 @@ class SectorEngine:
         for level in range(3):
             sectors, exact = self._level(level, widest)
             if (blocks := _blocks_of(schedule, sectors, floor)) is not None:
-                value = _distance([dagger(v) @ u for u, v in zip(blocks, exact)], metric)
+                value = distance([dagger(v) @ u for u, v in zip(blocks, exact)], metric)
                 return Accuracy(value, "exact", metric, "sectors", in_metric(floor, metric))
         raise AssertionError("every operator is block diagonal in a single sector")
 
@@ -118,13 +126,12 @@ class SectorEngine:
         return evolved
 
 
-def _connected_states(hamiltonian: Hamiltonian) -> np.ndarray:
-    """Label basis states by what H can reach from them, which finds every diagonal symmetry."""
-    size = hamiltonian.num_qubits
+def connected_states(size: int, operators: Iterable[Mapping[pauli.String, float]]) -> np.ndarray:
+    """Label basis states by what the operators can reach, which finds every diagonal symmetry."""
     states = np.arange(2**size)
     sources, targets = [states], [states]
-    for channel in range(hamiltonian.channels):
-        for flipped, weights in flip_weights(size, hamiltonian.channel(channel)).items():
+    for terms in operators:
+        for flipped, weights in flip_weights(size, terms).items():
             linked = np.broadcast_to(abs(weights) > 1e-13 * abs(weights).max(), [2] * size)
             sources.append(np.flatnonzero(linked))
             targets.append(sources[-1] ^ sum(1 << size - 1 - qubit for qubit in flipped))
@@ -161,7 +168,7 @@ def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | N
     return [functools.reduce(np.matmul, factors) for factors in zip(*found)]
 
 
-def _distance(overlaps: Sequence[np.ndarray], metric: str) -> float:
+def distance(overlaps: Sequence[np.ndarray], metric: str) -> float:
     """The metric, from the blocks of U_exact^dagger U."""
     if metric == "infidelity":
         leaked = sum(np.sum(np.abs(w * (1 - np.eye(w.shape[1]))) ** 2) for w in overlaps)

@@ -33,8 +33,12 @@ def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
 
 
 def merge_gates(layers: Iterable[Layer], amplitudes: int) -> list[Gate]:
-    """Fewer, wider gates with the same product, where that pays for so many amplitudes."""
-    gates = [gate for layer in layers for gate in layer]
+    """The layers as fewer, wider gates, where that pays for so many amplitudes."""
+    return widen([gate for layer in layers for gate in layer], amplitudes)
+
+
+def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
+    """As `merge_gates`, for a list of gates."""
     if amplitudes < 2**12:
         return gates
     width = 4 if amplitudes < 2**17 else 5

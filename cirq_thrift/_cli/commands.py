@@ -112,7 +112,6 @@ def run(args: argparse.Namespace) -> None:
         repetitions=1000 if args.repetitions is None else args.repetitions,
         postselect=args.postselect,
         correct_readout=args.correct_readout,
-        seed=args.seed,
         **inputs.circuit_options(args),
     )
     if args.output:

@@ -36,6 +36,9 @@ _PLAIN_OPTIONS = (
     "blocks",
     "certified",
     "exclude",
+    "optimize",
+    "time_budget",
+    "seed",
     "measure",
 )
 

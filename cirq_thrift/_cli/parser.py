@@ -97,7 +97,7 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
     add("--chemical-potential", help="hubbard: mu (default 0)")
     add("--magnetic-field", help="hubbard: h (default 0)")
     add("--key", help="the dataset of a HamLib file")
-    add("--seed", type=int, default=0, help="seeds random fields and sampling (default 0)")
+    add("--seed", type=int, default=0, help="seeds fields, sampling and tuning (default 0)")
 
 
 def _add_circuit(parser: argparse.ArgumentParser) -> None:
@@ -110,6 +110,8 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: the best)")
     add("--gateset", help="cz, sqrt_iswap or sycamore (default: any two-qubit gate)")
     add("--blocks", help="three_layer or exact, for THRIFT on a Hubbard chain")
+    add("--optimize", action="store_true", help="tune the gates numerically")
+    add("--time-budget", type=float, metavar="SECONDS", help="stop tuning after this long")
     add("--certified", action="store_true", help="plan on exact figures and bounds only")
     add("--exclude", action="append", help="leave a family out of the search, like free_fermion")
     add("--device", help="willow_pink, weber or rainbow")

@@ -56,7 +56,7 @@ def run_experiment(
         postselect: Keep only shots with the initial particle number, for each spin if H
             conserves both.
         correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
-        seed: Seeds the default sampler.
+        seed: Seeds the default sampler, and `optimize`.
         **options: Passed to `build_circuit`, such as `device`, `error` or `method`.
 
     Returns:
@@ -77,7 +77,9 @@ def run_experiment(
             "pass a simulator, or engine.get_sampler(...)"
         )
     longest = max(listed, key=abs)
-    request = Request(hamiltonian, longest, initial_state=initial_state, measure=measure, **options)
+    request = Request(
+        hamiltonian, longest, initial_state=initial_state, measure=measure, seed=seed, **options
+    )
     problem, goal = request.problem(), request.goal()
     if problem.bits is None or problem.basis is None:
         raise ValueError("an experiment needs initial_state and measure, got None; pass both")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 
 from cirq_thrift._formulas import methods
 from cirq_thrift._formulas.methods import Method
@@ -21,11 +22,16 @@ class Goal:
     certified: bool = False
     exclude: frozenset[str] = frozenset()
     for_noise: bool = False
+    optimize: bool = False
+    time_budget: float = math.inf
+    seed: int = 0
 
     @property
     def fixed(self) -> bool:
         """Whether the circuit follows from the goal without a search."""
-        return self.error is None and self.max_depth is None and not self.for_noise
+        return (
+            self.error is None and self.max_depth is None and not (self.for_noise or self.optimize)
+        )
 
     def method_for(self, problem: Problem) -> Method:
         """The named method, or the default for a given number of steps."""

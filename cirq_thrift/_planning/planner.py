@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.judges import choose_judges
 from cirq_thrift._planning.least_depth import least_depth, unreachable
 from cirq_thrift._planning.least_error import under_noise, within_depth
+from cirq_thrift._planning.optimisation import Optimiser, check_tunable
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
@@ -73,6 +75,9 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
 
 
 def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
+    deadline = time.monotonic() + goal.time_budget
+    if goal.optimize:
+        check_tunable(problem, goal)
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(not 10 < problem.hamiltonian.num_qubits <= 14):
@@ -88,7 +93,16 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
                     problem, judges.of_schedule, method if method.width else None
                 )
         trials = _trials(search, compressions, goal)
-    if doubt := judges.doubt(trials[0].method):
+    if goal.optimize:
+        if goal.certified and trials[0].error.kind != "exact":
+            raise ValueError(
+                "certified=True with optimize=True needs an exact figure, but this system has only "
+                "bounds, which do not cover tuned gates; leave one of the two out"
+            )
+        optimiser = Optimiser(search, goal, deadline)
+        with one_thread(optimiser.cheap):
+            trials = optimiser.improve(trials)
+    if trials[0].tuned is None and (doubt := judges.doubt(trials[0].method)):
         warn(doubt)
     return search, trials
 

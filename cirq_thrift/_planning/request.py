@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Collection, Sequence
 
 import cirq
@@ -38,6 +39,7 @@ class Request:
     device: DeviceLike | None = None
     qubits: Sequence[cirq.Qid] | None = None
     h0: convert.HamiltonianLike | None = None
+    optimize: bool = False
     blocks: str | None = None
     certified: bool = False
     exclude: str | Collection[str] = ()
@@ -46,6 +48,8 @@ class Request:
     initial_state: StateLike | None = None
     measure: str | None = None
     start_time: float = 0.0
+    time_budget: float | None = None
+    seed: int = 0
 
     def goal(self) -> Goal:
         """The checked goal."""
@@ -64,6 +68,10 @@ class Request:
             if isinstance(self.exclude, list | tuple | set | frozenset)
             else [self.exclude]
         )
+        if (budget := self.time_budget) is not None and not self.optimize:
+            raise ValueError(
+                f"time_budget limits optimize=True, got {budget} without it; pass both"
+            )
         return Goal(
             method,
             None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),
@@ -73,6 +81,9 @@ class Request:
             _checks.flag("certified", self.certified),
             frozenset(_checks.choice("each of exclude", n, methods.FAMILIES) for n in excluded),
             for_noise=not complete,
+            optimize=_checks.flag("optimize", self.optimize),
+            time_budget=math.inf if budget is None else _checks.positive("time_budget", budget),
+            seed=_checks.whole("seed", self.seed, least=0),
         )
 
     def problem(self) -> Problem:

@@ -1,0 +1,1 @@
+"""Numerical optimisation of gates against the true evolution."""

@@ -1,0 +1,86 @@
+"""One run of gate optimisation, from a schedule to a better one of the same depth."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import time as clock
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._runtime import progress
+from cirq_thrift._synthesis.gatesets import Gateset
+from cirq_thrift._tuning import windows
+from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.descent import descend
+from cirq_thrift._tuning.patch import Patch, gate_sectors
+
+_BLOCK_LAYERS = 11
+_UNROLLED_LAYERS = 26
+_CHEAP_WORK = 2e6
+_KICK = 0.02
+
+
+@dataclasses.dataclass(frozen=True)
+class Tuned:
+    """Tuned gates, and the time that one repeat of their body stands for."""
+
+    ansatz: Ansatz
+    body_time: float
+
+
+class Tuner:
+    """Tunes schedules for one evolution until a shared deadline.
+
+    Attributes:
+        cheap: Whether an iteration is quick enough for long runs and restarts.
+    """
+
+    def __init__(
+        self, partition: Partition, time: float, gateset: Gateset | None, seed: int, deadline: float
+    ) -> None:
+        self._partition, self._time, self._gateset = partition, time, gateset
+        self._seed, self._deadline = seed, deadline
+        whole = windows.fits_whole(partition)
+        self.cheap = whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time budget is spent."""
+        return clock.monotonic() >= self._deadline
+
+    def tune(self, schedule: Schedule, steps: int) -> Tuned:
+        """Tune a product formula's schedule of `steps` steps."""
+        partition = self._partition
+        together = max(1, round(_BLOCK_LAYERS / max(1, len(schedule.body))))
+        if self.cheap and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
+            together = steps
+        repeats, rest = divmod(schedule.repeats, together)
+        body, tail = schedule.body * together, schedule.body * rest + schedule.tail
+        blocks = dataclasses.replace(schedule, body=body, repeats=repeats, tail=tail)
+        body_time = self._time * together / steps
+        ansatz = Ansatz.of(blocks, partition.hamiltonian, self._gateset)
+        patches = windows.make_patches(ansatz, partition, self._time, body_time)
+        ansatz, cost = self._descend(ansatz, patches)
+        if self.cheap and not self.expired:
+            # A symmetric formula leads to a symmetric saddle, which a seeded kick leaves.
+            kick = _KICK * np.random.default_rng(self._seed).normal(size=ansatz.offsets[-1])
+            other, lower = self._descend(ansatz.turned(kick), patches)
+            ansatz = other if lower < cost else ansatz
+        return Tuned(ansatz, body_time)
+
+    def _descend(
+        self, start: Ansatz, patches: Sequence[tuple[Patch, float]]
+    ) -> tuple[Ansatz, float]:
+        most, patience, gain = (60, 6, 0.02) if self.cheap else (15, 2, 0.08)
+        path = descend(start, patches, windows.banded_order(start, self._partition))
+        best, costs = start, []
+        for ansatz, cost in progress("tuning", itertools.islice(path, most + 1), most + 1):
+            best = ansatz
+            costs.append(cost)
+            if self.expired or (len(costs) > patience and cost > (1 - gain) * costs[-1 - patience]):
+                break
+        return best, costs[-1]

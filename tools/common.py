@@ -1,0 +1,41 @@
+"""What the tools share: seeded fields, Markdown tables, timing and the --quick flag."""
+
+import argparse
+import time
+
+import numpy as np
+
+
+def random_fields(sites, seed=0):
+    """Fields drawn uniformly from [-1, 1]."""
+    return np.random.default_rng(seed).uniform(-1, 1, sites)
+
+
+def header(*columns):
+    """Begin a Markdown table."""
+    print()
+    row(*columns)
+    print("|" + "---|" * len(columns))
+
+
+def row(*cells):
+    """Print one row of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def timed(function, *args, **kwargs):
+    """The result of a call, and the seconds that it took."""
+    start = time.perf_counter()
+    return function(*args, **kwargs), time.perf_counter() - start
+
+
+def run_sections(description, **sections):
+    """Run the sections named on the command line, or all; each takes the --quick flag."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(sections)}")
+    parser.add_argument("--quick", action="store_true", help="tiny cases, to see that it runs")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(sections):
+        parser.error(f"sections must be among {', '.join(sections)}, got {', '.join(unknown)}")
+    for name in args.sections or sections:
+        sections[name](args.quick)
