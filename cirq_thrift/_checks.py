@@ -75,9 +75,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     """`value` if it is one of `options`."""
     if isinstance(value, str) and value in options:
         return value
+    raise not_among(name, value, options)
+
+
+def not_among(name: str, value: Any, options: Collection[str]) -> ValueError:
+    """The error that lists the options and suggests the nearest."""
     near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
     fix = f"did you mean {near[0]!r}?" if near else "choose one of those"
-    raise ValueError(f"{name} must be one of {', '.join(options)}, got {show(value)}; {fix}")
+    return ValueError(f"{name} must be one of {', '.join(options)}, got {show(value)}; {fix}")
 
 
 def fits_in_memory(what: str, needed_bytes: float, fix: str) -> None:

@@ -78,6 +78,12 @@ def test_exactly_solvable_cases_take_the_least_depth(h, time, depth, goal):
     assert (plan.depth, plan.error.value) == (depth, pytest.approx(0, abs=1e-10))
 
 
+def test_spare_depth_is_not_spent_on_rounding():
+    plan = ct.plan(HEISENBERG, 1, max_depth=10**9)
+    assert plan.depth < 2000
+    assert error(plan.circuit, HEISENBERG, 1) < 1e-11
+
+
 def test_targets_out_of_reach():
     with pytest.raises(ValueError, match=r"best reachable spectral figure is \S+e-1[23]"):
         ct.plan(HEISENBERG, 4, error=1e-18)

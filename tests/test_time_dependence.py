@@ -1,3 +1,5 @@
+import itertools
+
 import cirq
 import numpy as np
 import pytest
@@ -32,7 +34,7 @@ def solved(entries, start, time, breaks=()):
         return (-1j * sum(f(t) * m for m, f in matrices) @ flat.reshape(state.shape)).ravel()
 
     times = [start, *breaks, start + time]
-    for span in zip(times, times[1:]):
+    for span in itertools.pairwise(times):
         solution = scipy.integrate.solve_ivp(
             derivative, span, state.ravel(), "DOP853", rtol=1e-13, atol=1e-13
         )

@@ -1,3 +1,5 @@
+import itertools
+
 import cirq
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ METRICS = {"spectral": spectral, "infidelity": infidelity}
 def chain(size, couplings, field, seed=0, order=None):
     rng, order = np.random.default_rng(seed), order or range(size)
     h = sum(Q(f"{field}{q}", rng.uniform(0.5, 1)) for q in order)
-    for a, b in zip(order, order[1:]):
+    for a, b in itertools.pairwise(order):
         h += sum(Q(f"{p}{a} {q}{b}", rng.uniform(0.1, 0.4)) for p, q in couplings)
     return h
 

@@ -8,11 +8,10 @@ noise: infidelity on the noisy Willow virtual machine.
 
 from common import header, random_fields, row, run_sections, timed
 from noisy_machine import by_density_matrix
+from paper_instances import METHODS
 
 import cirq_thrift as ct
 
-PAPER = [f"{family}{order}" for family in ("trotter", "thrift") for order in (1, 2, 4, 8)]
-PAPER += ["small_a4", "magnus1", "magnus2"]
 TARGETS = [("infidelity", 1e-2), ("infidelity", 1e-4), ("spectral", 1e-2)]
 
 
@@ -32,7 +31,7 @@ def problems(quick):
 
 
 def papers_best(h, time, options):
-    cheap = PAPER if h.num_qubits <= 9 else ["thrift2", "thrift4", "thrift8", "small_a4"]
+    cheap = METHODS if h.num_qubits <= 9 else ["thrift2", "thrift4", "thrift8", "small_a4"]
     return min((ct.plan(h, time, method=m, **options) for m in cheap), key=lambda plan: plan.depth)
 
 

@@ -31,7 +31,7 @@ def by_trajectories(plan, hamiltonian, time, device, trajectories):
 
 
 def by_density_matrix(plan, hamiltonian, time, device, count=8):
-    """The mean over `count` basis states, free of shot noise, so that close rivals can be ranked."""
+    """The mean over `count` basis states, free of shot noise, to rank close rivals."""
     noisy, starts, wanted = _prepared(plan, hamiltonian, time, device, count)
     size = hamiltonian.num_qubits
     gates = []

@@ -42,7 +42,9 @@ class Bounds:
         if not isinstance(method, Product):
             raise CannotJudge("bounds cover product formulas only")
         tau = abs(self._time) / steps
-        options = {"commutators": min(np.polyval(s[::-1], tau) for s in self._series(method))}
+        options = {
+            "commutators": float(min(np.polyval(s[::-1], tau) for s in self._series(method)))
+        }
         if method.splitting == "thrift" and method.formula.sweeps == (1.0,):
             options["theorem_1"] = self._theorem_1(method.part_order, self._time / steps)
         engine = min(options, key=options.__getitem__)

@@ -74,7 +74,7 @@ class Operator:
             total += scratch
         tensor = (-1, *[2] * self.size)
         for flipped, weights in self._flips.items():
-            source = np.flip(rows.reshape(tensor), [1 + qubit for qubit in flipped])
+            source = np.flip(rows.reshape(tensor), tuple(1 + qubit for qubit in flipped))
             np.multiply(source, weights, out=scratch.reshape(tensor))
             total += scratch
 

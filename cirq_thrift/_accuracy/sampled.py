@@ -147,6 +147,7 @@ class _Block(cirq.MatrixGate):
 def _runner(schedule: Schedule, *, single: bool) -> _Run:
     """A function that sends one state through the schedule."""
     qubits = cirq.LineQubit.range(schedule.size)
+    simulator: qsimcirq.QSimSimulator | cirq.Simulator
     if single:
         options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=os.cpu_count() or 1)
         simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=3)

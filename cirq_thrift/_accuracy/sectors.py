@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from cirq_thrift._hamiltonians import pauli
 
 import numpy as np
 import scipy.sparse
@@ -19,6 +18,7 @@ from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, round
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._formulas.layers import dagger, exponential
 from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 
 MAX_QUBITS = 14

@@ -54,7 +54,7 @@ def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
         return position
 
     merged = []
-    frontier = {position for qubit in queues if (position := ready(qubit)) is not None}
+    frontier = {p for qubit in queues if (p := ready(qubit)) is not None}
     while frontier:
         members: list[Gate] = []
         covered: set[int] = set()

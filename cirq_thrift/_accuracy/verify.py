@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import cirq
@@ -72,26 +73,25 @@ def verify(
     else:
         engines = list(ENGINES)
     chain = find_free_chain(operator) if size <= gaussian.MAX_QUBITS else None
-    schedule = read_circuit(circuit, targets) if chain or size <= sampled.MAX_QUBITS else None
+    read = functools.cache(lambda: read_circuit(circuit, targets))
 
     def measure(name: str) -> Accuracy:
         if name == "free_fermion":
-            if chain is None or schedule is None:
+            if chain is None:
                 limit = gaussian.MAX_QUBITS
                 raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
             free = gaussian.GaussianEngine(chain, time, samples=samples or 64, seed=seed)
-            return free.error(schedule, metric)
+            return free.error(read(), metric)
         if name == "sampled":
-            options = {"simulator": simulator, "samples": samples, "seed": seed}
-            states = sampled.SampledEngine(operator, time, **options)  # type: ignore[arg-type]
-            assert schedule is not None
-            return states.error(schedule, metric)
+            states = sampled.SampledEngine(
+                operator, time, simulator=simulator, samples=samples, seed=seed
+            )
+            return states.error(read(), metric)
         exact = SectorEngine(operator, time)
         widest = 2**size if engine or size <= _ALWAYS_EXACT else _WIDEST_BEYOND
         if exact.sectors.width > widest:
             raise CannotJudge(f"a sector holds {exact.sectors.width} states")
-        assert schedule is not None
-        return exact.error(schedule, metric, widest=widest)
+        return exact.error(read(), metric, widest=widest)
 
     reasons = []
     for name in engines:

@@ -81,12 +81,7 @@ class Estimator:
     ) -> None:
         self._metric, self._latest_growth = metric, 0.9
         self._target = math.inf if target is None else target
-        flat = partition.ladder is None and any(
-            len(around) > 2 for around in graphs.adjacency(partition.hamiltonian.bonds).values()
-        )
-        self._sizes = (
-            (6, 9) if flat else (8, 10) if partition.hamiltonian.drives is None else (6, 8)
-        )
+        self._sizes = _window_sizes(partition)
         self._windows = functools.cache(functools.partial(Windows, partition, time))
         self._rough = self._windows(6 if partition.ladder is None else 8)
         self._growth: dict[Hashable, tuple[float, float]] = {}
@@ -125,6 +120,18 @@ class Estimator:
     def _accuracy(self, total: np.ndarray, qubits: int) -> Accuracy:
         value, engine = intensive(float(total[0]), self._metric), f"windows of {qubits} qubits"
         return Accuracy(value, "estimate", self._metric, engine, float(total[1]))
+
+
+def _window_sizes(partition: Partition) -> tuple[int, int]:
+    """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
+    hamiltonian = partition.hamiltonian
+    degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
+    if partition.ladder is None and degree > 2:
+        return 6, 9
+    if hamiltonian.drives is not None:
+        return 6, 8
+    flips = (sum(letter != "Z" for _, letter in string) for string in hamiltonian.terms)
+    return (7, 9) if any(count % 2 for count in flips) else (8, 10)
 
 
 def extensive(value: float, metric: str) -> float:

@@ -48,7 +48,7 @@ class Compressor:
         return exact_rotation(self._chain, 0.0, self._time)
 
     def schedule(self, width: int | None) -> Schedule:
-        """The exact evolution; or, given a width, two staggered layers of blocks of that many sites."""
+        """The exact evolution; or, given a width, two staggered layers of blocks that wide."""
         if width not in self._schedules:
             stages = (
                 [(self._blocks(self.longest, 0), self._exact)]

@@ -149,7 +149,7 @@ def _measure_readout(problem: Problem, sampler: cirq.Sampler, shots: int) -> est
 def _exact(
     problem: Problem, times: Sequence[float], wanted: Sequence[Observable]
 ) -> tuple[np.ndarray, str]:
-    """The exact values at `times`, and a finer curve as JSON, which pandas carries along cheaply."""
+    """The exact values at `times`, and a finer curve as JSON, which pandas copies cheaply."""
     assert problem.bits is not None and problem.basis is not None
     fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
     values = exact_values(problem.hamiltonian, problem.bits, problem.basis, fine, wanted)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Expansions:
     def _is_direct(self, string: pauli.String) -> bool:
         return len(string) == 1 or pauli.support(string) in self._coupled
 
-    def _units(self, exponent: algebra.Sum) -> list[_Unit]:
+    def _units(self, exponent: algebra.Sum) -> Sequence[_Unit]:
         terms = _as_terms(exponent)
         direct = {string: value for string, value in terms.items() if self._is_direct(string)}
         wide = {string: value for string, value in terms.items() if string not in direct}

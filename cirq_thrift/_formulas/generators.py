@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -33,7 +33,7 @@ class Span:
     knots: np.ndarray | None = dataclasses.field(default=None, compare=False)
 
 
-class Generator(Protocol):
+class Generator(Hashable, Protocol):
     """Something whose exponential is a short run of layers."""
 
     terms: pauli.Terms

@@ -66,7 +66,7 @@ class Expander:
         return series
 
     def fer(self, tau: float) -> list[Series]:
-        """The exponents of exp(-i W) = exp(-i F_0) exp(-i F_1) ..., where F_j starts at order 2^j."""
+        """The F_j of exp(-i W) = exp(-i F_0) exp(-i F_1) ...; F_j starts at order 2^j."""
         rest, factors, lowest = self.magnus(tau), [], 1
         while lowest <= self._order:
             factors.append([s if lowest <= j + 1 < 2 * lowest else {} for j, s in enumerate(rest)])

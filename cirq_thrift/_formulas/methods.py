@@ -99,7 +99,7 @@ def parse_method(method: Any) -> Method:
     if isinstance(method, tuple | list) and len(method) == 2:
         return _product(*method)
     if not isinstance(method, str):
-        _checks.choice("method", method, NAMES)
+        raise _checks.not_among("method", method, NAMES)
     if match := re.fullmatch(r"(magnus|fer)([1-9]\d{0,2})", method):
         expansion = Expansion(match[1], int(match[2]))
         if expansion.order > _MAX_EXPANSION_ORDER:
@@ -113,8 +113,7 @@ def parse_method(method: Any) -> Method:
     name, at, order = method.partition("@")
     pair = name.split(":") if name.count(":") == 1 else _PAIR_OF.get(name)
     if pair is None:
-        _checks.choice("method", method, NAMES)
-        raise AssertionError("every other name has been handled")
+        raise _checks.not_among("method", method, NAMES)
     if at and not re.fullmatch(r"\d+(-\d+)*", order):
         raise ValueError(
             f"a part order must be numbers joined by '-', got {order!r}; write one such as '@1-0'"

@@ -68,7 +68,7 @@ def repack(size: int, layers: Iterable[Layer]) -> tuple[Layer, ...]:
 
 
 def split_product(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unitaries A and B for each matrix in a stack, with kron(A, B) the matrix if it is a product."""
+    """A and B for each matrix in a stack, with kron(A, B) the matrix if it is a product."""
     blocks = matrices.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
     norms = np.linalg.norm(blocks, axis=2)
     rows, best = np.arange(len(blocks)), norms.argmax(axis=1)

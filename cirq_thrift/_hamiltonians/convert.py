@@ -237,4 +237,4 @@ def _stack(
     for terms, channel in zip(operators, channels):
         table[[row[string] for string in terms], channel] += list(terms.values())
     table.flags.writeable = False
-    return {s: values for s, values, used in zip(row, table, table.any(axis=1)) if used}
+    return {s: values for s, values, size in zip(row, table, abs(table).max(axis=1)) if size}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import cirq
@@ -63,7 +64,11 @@ class Hamiltonian:
 
     def restricted(self, qubits: Sequence[int]) -> Hamiltonian:
         """The terms that lie within `qubits`, renumbered from zero."""
-        return Hamiltonian(restrict(self.terms, qubits), len(qubits), drives=self.drives)
+        return Hamiltonian(self._restrictor(qubits), len(qubits), drives=self.drives)
+
+    @functools.cached_property
+    def _restrictor(self) -> Restrictor:
+        return Restrictor(self.terms)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hamiltonian) and self._identity == other._identity
@@ -80,11 +85,21 @@ class Hamiltonian:
         return f"<Hamiltonian: {len(self.terms)} terms on {self.num_qubits} qubits>"
 
 
-def restrict(terms: pauli.Terms, qubits: Sequence[int]) -> pauli.Terms:
-    """The non-identity terms within the ascending `qubits`, renumbered from zero."""
-    index = {qubit: position for position, qubit in enumerate(qubits)}
-    return {
-        tuple([(index[qubit], letter) for qubit, letter in string]): value
-        for string, value in terms.items()
-        if string and string[0][0] in index and all(qubit in index for qubit, _ in string)
-    }
+class Restrictor:
+    """Picks the terms within a few qubits out of many, without looking at the others."""
+
+    def __init__(self, terms: pauli.Terms) -> None:
+        self._terms = terms
+        self._starting: dict[int, list[pauli.String]] = defaultdict(list)
+        for string in filter(None, terms):
+            self._starting[string[0][0]].append(string)
+
+    def __call__(self, qubits: Sequence[int]) -> pauli.Terms:
+        """The non-identity terms within the ascending `qubits`, renumbered from zero."""
+        index = {qubit: position for position, qubit in enumerate(qubits)}
+        return {
+            tuple([(index[qubit], letter) for qubit, letter in string]): self._terms[string]
+            for first in qubits
+            for string in self._starting.get(first, ())
+            if all(qubit in index for qubit, _ in string)
+        }

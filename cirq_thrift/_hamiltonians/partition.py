@@ -12,7 +12,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.commuting import commuting_groups
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, restrict
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
 from cirq_thrift._hamiltonians.ladder import Ladder, block_obstacle, find_ladder, legs
 
 
@@ -45,7 +45,9 @@ class Partition:
                 driven = (s for s, value in self.hamiltonian.terms.items() if value[1:].any())
                 return f"the Hubbard term {pauli.label(next(driven, ()))} depends on time"
             uneven = block_obstacle(self.ladder, self.hamiltonian.terms)
-            return uneven and f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
+            if uneven is None:
+                return None
+            return f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
         for part in self.parts or ({},):
             partner: dict[int, tuple[int, ...]] = {}
             for string in pauli.add(part, *self.h0):
@@ -70,12 +72,14 @@ class Partition:
         ladder = self.ladder and tuple(
             (index[up], index[down]) for up, down in self.ladder if up in index
         )
+        groups, count = tuple(restrict(qubits) for restrict in self._restrictors), len(self.h0)
         return Partition(
-            self.hamiltonian.restricted(qubits),
-            tuple(restrict(group, qubits) for group in self.h0),
-            tuple(restrict(part, qubits) for part in self.parts),
-            ladder,
+            self.hamiltonian.restricted(qubits), groups[:count], groups[count:], ladder
         )
+
+    @functools.cached_property
+    def _restrictors(self) -> list[Restrictor]:
+        return [Restrictor(terms) for terms in self.h0 + self.parts]
 
 
 def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partition:
@@ -109,7 +113,7 @@ def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:
 def exact_groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
     """Matchings, the first with the one-qubit terms, and then commuting groups of wider terms."""
     singles = {string: value for string, value in terms.items() if len(string) == 1}
-    pairs = {string: value for string, value in terms.items() if len(string) == 2}
+    pairs: pauli.Terms = {string: value for string, value in terms.items() if len(string) == 2}
     wide = {string: value for string, value in terms.items() if len(string) > 2}
     edges = sorted({(string[0][0], string[1][0]) for string in pairs})
     first, *others = _by_matching(pairs, graphs.colour_edges(size, edges)) or ({},)

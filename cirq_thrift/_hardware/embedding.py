@@ -105,7 +105,8 @@ def cheapest_walk(
         used = [edge for edge, chosen in zip(host.edges, result.x) if chosen > 0.5]
         joined, extra = _spliced(used, dict(zip(host.edges, costs.tolist())))
         if joined is not None and extra <= _GAP * abs(result.fun):
-            return tuple(max(graphs.paths(count, joined[closed:]) or [], key=len))
+            chains = graphs.paths(count, joined[closed:]) or []
+            return next(tuple(chain) for chain in chains if len(chain) > 1)
         for piece in nx.connected_components(nx.Graph(used)):
             forbid(piece)
 

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import cirq_google
@@ -134,13 +135,13 @@ class NoiseRates:
     def model(self, qubits: Sequence[cirq.Qid]) -> cirq.NoiseModel:
         """The virtual machine's noise model, cut down to `qubits`, which makes it much quicker."""
         properties, used = self.properties, set(qubits)
-        per_qubit = {
+        per_qubit: dict[str, Any] = {
             name: {
                 qubit: value for qubit, value in getattr(properties, name).items() if qubit in used
             }
             for name in ("t1_ns", "tphi_ns", "readout_errors")
         }
-        per_gate = {
+        per_gate: dict[str, Any] = {
             name: {
                 key: value
                 for key, value in getattr(properties, name).items()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-from collections.abc import Sequence
 
 from cirq_thrift._accuracy.result import cautious, in_metric, rounding
 from cirq_thrift._formulas.methods import Method
@@ -56,7 +55,10 @@ def least_depth(search: Search, target: float, rival: Trial | None = None) -> li
                 cautious(judges.screen(method, final.steps)), 1e-300
             )
     if best is None:
-        raise ValueError(_out_of_reach(search, trials, target))
+        closest = min(trials, key=lambda trial: cautious(trial.error))
+        raise ValueError(
+            unreachable(target, most_accurate(search, closest.method, math.inf) or closest)
+        )
     others = [t if t.method in judged else _rescaled(t, scale, target) for t in trials]
     others += [rival] if rival else []
     return [best, *sorted((t for t in others if t is not best), key=lambda trial: trial.score)]
@@ -65,10 +67,11 @@ def least_depth(search: Search, target: float, rival: Trial | None = None) -> li
 def unreachable(target: float, best: Trial) -> str:
     """The message for a target that even `best` misses."""
     figure = cautious(best.error)
+    fix = f"ask for {1.1 * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
     return (
         f"error must be within reach of the method, of double precision and of the circuit size "
         f"limit, got {target:g}; the best reachable {best.error.metric} figure is {figure:.2g} "
-        f"({best.name}, {best.steps:,} steps), so ask for {1.1 * figure:.2g} or more"
+        f"({best.name}, {best.steps:,} steps), so {fix}"
     )
 
 
@@ -115,13 +118,16 @@ def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     return dataclasses.replace(trial, error=error, meets=cautious(error) <= target)
 
 
-def _out_of_reach(search: Search, trials: Sequence[Trial], target: float) -> str:
-    """Follow the most accurate method until rounding or the size limit stops it."""
-    method = min(trials, key=lambda trial: cautious(trial.error)).method
-    cap, rough = search.depths.most_steps(method, math.inf), []
+def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
+    """Follow a method to more steps until rounding, `depth` or the size limit stops it."""
+    if not (cap := search.depths.most_steps(method, depth)):
+        return None
+    rough = []
     for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
         rough.append((cautious(error := search.judges.screen(method, steps)), steps))
         if error.value < error.floor:
             break
     steps = min(rough)[1]
-    return unreachable(target, Trial(method, steps, 0, search.judges.final(method, steps), ()))
+    return Trial(
+        method, steps, search.depths.rough(method, steps), search.judges.final(method, steps), ()
+    )

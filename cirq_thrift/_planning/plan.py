@@ -90,7 +90,7 @@ class Plan:
         chosen = f"chosen ({self.error.kind})"
         height = max(self.error.value, self.error.floor)
         ax.plot(self.depth, height, "k*", markersize=14, label=chosen)
-        ax.set(xscale="log", yscale="log", xlabel="two-qubit depth")
+        ax.set(xscale="log" if self.depth else "linear", yscale="log", xlabel="two-qubit depth")
         ax.set_ylabel(f"{self.error.metric} error (curves are estimates)")
         ax.grid(alpha=0.3)
         ax.legend(fontsize="small")

@@ -17,7 +17,7 @@ from cirq_thrift._planning.candidates import candidate_methods
 from cirq_thrift._planning.compressions import Compressions
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.judges import choose_judges
-from cirq_thrift._planning.least_depth import least_depth, unreachable
+from cirq_thrift._planning.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.least_error import under_noise, within_depth
 from cirq_thrift._planning.optimisation import Optimiser, check_tunable
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
@@ -116,7 +116,7 @@ def _trials(search: Search, compressions: Compressions | None, goal: Goal) -> li
     if goal.for_noise:
         assert problem.chip is not None
         problem.chip.need_rates("planning for noise", "give steps, error or max_depth")
-        return _merged(under_noise(search), compressions and compressions.for_noise())
+        return _merged(under_noise(search), compressions.for_noise() if compressions else None)
     method, steps = _fixed(problem, goal)
     return [
         Trial(
@@ -130,7 +130,7 @@ def _trials(search: Search, compressions: Compressions | None, goal: Goal) -> li
 
 
 def _for_error(search: Search, compressions: Compressions | None, target: float) -> list[Trial]:
-    rival = compressions and compressions.for_error(target)
+    rival = compressions.for_error(target) if compressions else None
     if search.methods:
         return least_depth(search, target, rival)
     assert compressions is not None
@@ -140,9 +140,13 @@ def _for_error(search: Search, compressions: Compressions | None, target: float)
 
 
 def _for_depth(search: Search, compressions: Compressions | None, depth: int) -> list[Trial]:
-    trials = _merged(within_depth(search, depth), compressions and compressions.for_depth(depth))
+    trials = _merged(
+        within_depth(search, depth), compressions.for_depth(depth) if compressions else None
+    )
     if not trials:
-        shallowest = search.methods[:10] or [Compression(1)]
+        shallowest = sorted(search.methods, key=lambda method: method.order)[:10] or [
+            Compression(1)
+        ]
         least, name = min((search.depths.exact(method, 1), method.name) for method in shallowest)
         raise ValueError(
             f"max_depth must allow one step, which takes {least} two-qubit layers with {name}, "
@@ -150,13 +154,19 @@ def _for_depth(search: Search, compressions: Compressions | None, depth: int) ->
         )
     best = trials[0]
     if best.depth and best.error.value < best.error.floor:  # More depth would buy nothing.
-        fewer = _for_error(search, compressions, best.error.floor)[0]
-        trials[0] = min(best, fewer, key=lambda trial: trial.depth)
+        target = best.error.floor
+        if not isinstance(best.method, Compression):  # Fewer gates also mean less rounding.
+            highest = max(search.methods, key=lambda method: method.order)
+            if (finest := most_accurate(search, highest, depth)) is not None:
+                target = min(target, cautious(finest.error))
+        fewer = _for_error(search, compressions, target)[0]
+        if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
+            trials[0] = fewer
     return trials
 
 
 def _merged(trials: list[Trial], other: Trial | None) -> list[Trial]:
-    """Put one more judged trial first or second; only the first of `trials` is sure to be judged."""
+    """Put a judged trial first or second; only the first of `trials` is sure to be judged."""
     if other is None:
         return trials
     return sorted([*trials[:1], other], key=lambda trial: trial.score) + trials[1:]

@@ -63,7 +63,7 @@ def _matrix_moments(schedule: Schedule, qubits: Sequence[cirq.Qid]) -> list[cirq
 
 
 class _NativeMoments:
-    """Alternating moments, where one layer's last one-qubit gates merge with the next one's first."""
+    """Alternating moments; a layer's last one-qubit gates merge with the next one's first."""
 
     def __init__(self, qubits: Sequence[cirq.Qid], gateset: Gateset) -> None:
         self._qubits, self._gateset = qubits, gateset

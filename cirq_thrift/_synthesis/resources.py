@@ -29,7 +29,7 @@ class Resources:
 
 
 def count_resources(circuit: cirq.AbstractCircuit) -> Resources:
-    """Count the gates and depth of any circuit. Subcircuits are unrolled; measurements are not gates."""
+    """Count the gates and depth of any circuit, with subcircuits but not measurements."""
     circuit = flat(circuit)
     counted: dict[int, tuple[int, int]] = {}
     qubits: set[cirq.Qid] = set()

@@ -27,7 +27,7 @@ from cirq_thrift._tuning.windows import intervals, site_order
 
 _MARGIN = {"spectral": 1.05, "infidelity": 1.3}
 _SHAPES = {1: (10, 2, 2.5), 2: (6, 1, 1.7)}
-"""By qubits per site: a window's sites, its rim, and the bonds that an error term typically spans."""
+"""By qubits per site: a window's sites, its rim, and the bonds that a typical error spans."""
 
 
 def estimate(

@@ -145,8 +145,8 @@ class Patch:
 
         return [
             [
-                dagger(v) @ circuit(*runs, aim.repeats)
-                for v, *runs in zip(engine.exact, head, body, tail)
+                dagger(v) @ circuit(h, b, t, aim.repeats)
+                for v, h, b, t in zip(engine.exact, head, body, tail)
             ]
             for aim, engine in zip(self._aims, self._engines)
         ]
@@ -174,7 +174,7 @@ class Patch:
                     size, stride = stack.shape[1], self._stride(stack.shape[1])
                     parts.append(dagger(block) @ images[:, stack, :size:stride])
                     if stride > 1:
-                        parts.append(np.vecdot(block, images[:, stack, :size], axis=-2))
+                        parts.append((block.conj() * images[:, stack, :size]).sum(axis=-2))
                 entries.append(np.hstack([part.reshape(len(turns), -1) for part in parts]))
             gates = [(local, ansatz.matrices[index].astype(single)) for index, local in members]
             both = apply_gates(gates, np.hstack([columns, pulled]))
