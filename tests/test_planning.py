@@ -79,9 +79,15 @@ def test_exactly_solvable_cases_take_the_least_depth(h, time, depth, goal):
 
 
 def test_spare_depth_is_not_spent_on_rounding():
-    plan = ct.plan(HEISENBERG, 1, max_depth=10**9)
+    plan = ct.plan(HEISENBERG, 1, max_depth=10**9, method="thrift8")
     assert plan.depth < 2000
     assert error(plan.circuit, HEISENBERG, 1) < 1e-11
+
+
+def test_a_misled_screen_does_not_cost_depth():
+    h = ct.fermi_hubbard(12, [0.1, 0.2, 0, 0.1, 0.3, 0.1, 0.1, 0, 0.1, 0.2, 0.3])
+    rival = ct.plan(h, 2, error=0.01, method="inner:blanes_moan4")
+    assert ct.plan(h, 2, error=0.01).depth <= rival.depth
 
 
 def test_targets_out_of_reach():

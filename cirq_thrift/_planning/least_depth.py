@@ -17,6 +17,8 @@ from cirq_thrift._runtime import progress
 
 _SCREEN_SLACK = 1.25
 _FEW_STEPS = 16
+_EXTRA_FINALISTS = 3
+"""Judged beyond the usual number, while one is still expected to beat the best."""
 
 
 def least_depth(search: Search, target: float, rival: Trial | None = None) -> list[Trial]:
@@ -34,34 +36,48 @@ def least_depth(search: Search, target: float, rival: Trial | None = None) -> li
         slack = 1.0 if judges.screen is judges.final else _SCREEN_SLACK
         return _attempt(search, judges.screen, method, target, math.inf, slack * min(known))
 
-    trials = search.screened(screen)
+    pending = search.screened(screen)
     best, scale = rival, 1.0
-    judged: set[Method] = set()
-    for position, trial in enumerate(progress("judging", trials)):
-        if len(judged) >= judges.finalists + (0 if best else 4):
-            break
+    judged: list[Trial] = []
+
+    def expected(trial: Trial) -> tuple[int, float]:
+        """The depth and steps that the screen predicts, on the scale of the last verdict."""
+        power = decay(trial.method, search.metric)
+        steps = extrapolate(trial.steps, trial.error, target / scale, power)
+        return search.depths.rough(trial.method, max(1, math.ceil(min(steps, 1e18)))), steps
+
+    skipped = []
+    for _ in progress("judging", range(len(pending))):
+        trial = min(pending, key=lambda trial: (expected(trial)[0], trial.score))
+        (depth, start), method = expected(trial), trial.method
         limit = math.inf if best is None else best.depth - 1
-        if best is not None and not _could_win(search, trial, target / scale, limit):
+        if len(judged) >= judges.finalists + _EXTRA_FINALISTS * (depth <= limit):
+            break
+        pending.remove(trial)
+        final = None
+        if best is None or _could_win(search, trial, target / scale, limit):
+            final = _attempt(search, judges.final, method, target, start, limit)
+        if final is None:
+            skipped.append(trial)
             continue
-        method = trial.method
-        start = extrapolate(trial.steps, trial.error, target / scale, decay(method, search.metric))
-        if (final := _attempt(search, judges.final, method, target, start, limit)) is None:
-            continue
-        judged.add(method)
-        trials[position] = final = search.with_exact_depth(_past_dips(search, final, target))
+        judged.append(final := search.with_exact_depth(_past_dips(search, final, target)))
         if final.meets and final.depth <= limit:
             best = final
+        if final.meets or best is None:
             scale = cautious(final.error) / max(
                 cautious(judges.screen(method, final.steps)), 1e-300
             )
     if best is None:
-        closest = min(trials, key=lambda trial: cautious(trial.error))
+        closest = min(judged + skipped + pending, key=lambda trial: cautious(trial.error))
         raise ValueError(
             unreachable(target, most_accurate(search, closest.method, math.inf) or closest)
         )
-    others = [t if t.method in judged else _rescaled(t, scale, target) for t in trials]
+    others = judged + [_rescaled(trial, scale, target) for trial in skipped + pending]
     others += [rival] if rival else []
-    return [best, *sorted((t for t in others if t is not best), key=lambda trial: trial.score)]
+    return [
+        best,
+        *sorted((t for t in others if t is not best), key=lambda t: (not t.meets, t.score)),
+    ]
 
 
 def unreachable(target: float, best: Trial) -> str:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from cirq_thrift._accuracy import sampled
-from cirq_thrift._accuracy.result import Accuracy, cautious
+from cirq_thrift._accuracy.result import Accuracy, cautious, in_metric
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._formulas import methods
@@ -24,6 +24,7 @@ from cirq_thrift._tuning.windows import site_order
 _SAMPLED_CHAIN, _SAMPLED_GRAPH = 16, 22
 _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4", "small_a4")
 _LONGEST_STEP = 16
+_RETRY_GAIN = 3.5
 _DECAY = {"spectral": 3.5, "infidelity": 7.0}
 """The power of the depth with which a tuned error roughly falls."""
 
@@ -115,8 +116,20 @@ class Optimiser:
                 self._search.judges.screen(*s) > 100 * planned.error.value for s in starts
             )
             starts = [(planned.method, planned.steps)] * far_ahead + starts
-        found = [self._attempt(*start) for start in starts[: 2 if self.cheap else 1]]
-        return min(filter(None, found), key=self._rank, default=None)
+        found = []
+        for start in starts[: 2 if self.cheap else 1]:
+            if trial := self._attempt(*start):
+                found.append(trial)
+                if self._decided(trial):
+                    break
+        return min(found, key=self._rank, default=None)
+
+    def _decided(self, trial: Trial) -> bool:
+        """Whether a trial meets an error target, or misses it by more than a retry could mend."""
+        target = self._goal.error
+        return target is not None and (
+            trial.meets or trial.error > in_metric(_RETRY_GAIN, self._goal.metric) * target
+        )
 
     def _starts(self, depth: int) -> list[tuple[Method, int]]:
         """A fourth-order formula with a short step that fills the depth, then a low-order one."""
@@ -150,17 +163,23 @@ class Optimiser:
         return fourth[:1] + (first if fuller else second)
 
     def _attempt(self, method: Method, steps: int) -> Trial | None:
-        if (method, steps) not in self._tried and not self._tuner.expired:
-            tuned = self._tuner.tune(self._problem.schedule(method, steps), steps)
+        goal, key = self._goal, (method, steps)
+        if key in self._tried or self._tuner.expired:
+            return self._tried.get(key)
+        # A tuned gate could leave its class at a special angle, or stop being trimmed.
+        allowed = max(goal.max_depth or 0, self._search.depths.exact(method, steps))
+        for tuned in self._tuner.tune(self._problem.schedule(method, steps), steps):
             schedule, error = tuned.ansatz.schedule(), self._measure(tuned)
-            depth, goal = self._problem.depth(schedule), self._goal
-            meets = cautious(error) <= (goal.error or math.inf)
-            # A tuned gate could in principle leave its class, or stop being trimmed.
-            if goal.error is not None or depth <= max(
-                goal.max_depth or 0, self._search.depths.exact(method, steps)
-            ):
-                self._tried[method, steps] = Trial(method, steps, depth, error, (), meets, schedule)
-        return self._tried.get((method, steps))
+            depth, meets = (
+                self._problem.depth(schedule),
+                cautious(error) <= (goal.error or math.inf),
+            )
+            if goal.error is not None or depth <= allowed:
+                trial = Trial(method, steps, depth, error, (), meets, schedule)
+                self._tried[key] = min(self._tried.get(key, trial), trial, key=self._rank)
+                if self._decided(trial):
+                    break
+        return self._tried.get(key)
 
     def _judge(self) -> Callable[[Tuned], Accuracy]:
         """A measurement that shares nothing with the cost: the whole circuit, or wider windows."""

@@ -158,7 +158,7 @@ def _for_depth(search: Search, compressions: Compressions | None, depth: int) ->
         if not isinstance(best.method, Compression):  # Fewer gates also mean less rounding.
             highest = max(search.methods, key=lambda method: method.order)
             if (finest := most_accurate(search, highest, depth)) is not None:
-                target = min(target, cautious(finest.error))
+                target = min(target, 2 * cautious(finest.error))
         fewer = _for_error(search, compressions, target)[0]
         if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
             trials[0] = fewer

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import time as clock
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -52,8 +52,8 @@ class Tuner:
         """Whether the time budget is spent."""
         return clock.monotonic() >= self._deadline
 
-    def tune(self, schedule: Schedule, steps: int) -> Tuned:
-        """Tune a product formula's schedule of `steps` steps."""
+    def tune(self, schedule: Schedule, steps: int) -> Iterator[Tuned]:
+        """Tune a product formula's schedule of `steps` steps; where cheap, again if asked."""
         partition = self._partition
         together = max(1, round(_BLOCK_LAYERS / max(1, len(schedule.body))))
         if self.cheap and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
@@ -64,18 +64,15 @@ class Tuner:
         body_time = self._time * together / steps
         ansatz = Ansatz.of(blocks, partition.hamiltonian, self._gateset)
         patches = windows.make_patches(ansatz, partition, self._time, body_time)
-        ansatz, cost = self._descend(ansatz, patches)
+        ansatz = self._descend(ansatz, patches)
+        yield Tuned(ansatz, body_time)
         if self.cheap and not self.expired:
             # A symmetric formula leads to a symmetric saddle, which a seeded kick leaves.
             kick = _KICK * np.random.default_rng(self._seed).normal(size=ansatz.offsets[-1])
-            other, lower = self._descend(ansatz.turned(kick), patches)
-            ansatz = other if lower < cost else ansatz
-        return Tuned(ansatz, body_time)
+            yield Tuned(self._descend(ansatz.turned(kick), patches), body_time)
 
-    def _descend(
-        self, start: Ansatz, patches: Sequence[tuple[Patch, float]]
-    ) -> tuple[Ansatz, float]:
-        most, patience, gain = (60, 6, 0.02) if self.cheap else (15, 2, 0.08)
+    def _descend(self, start: Ansatz, patches: Sequence[tuple[Patch, float]]) -> Ansatz:
+        most, patience, gain = (50, 5, 0.03) if self.cheap else (15, 2, 0.08)
         path = descend(start, patches, windows.banded_order(start, self._partition))
         best, costs = start, []
         for ansatz, cost in progress("tuning", itertools.islice(path, most + 1), most + 1):
@@ -83,4 +80,4 @@ class Tuner:
             costs.append(cost)
             if self.expired or (len(costs) > patience and cost > (1 - gain) * costs[-1 - patience]):
                 break
-        return best, costs[-1]
+        return best
