@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 import cirq
 
-from cirq_thrift._hamiltonians.convert import HamiltonianLike
+from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hardware import drawing
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.plan import Plan
@@ -109,8 +110,9 @@ def place(
 
     The arguments are those of `build_circuit`.
     """
+    unplaced = dataclasses.replace(as_hamiltonian(hamiltonian), own_qubits=None)
     request = Request(
-        hamiltonian, 0.0, device=device or "", gateset=gateset, calibration=calibration, avoid=avoid
+        unplaced, 0.0, device=device or "", gateset=gateset, calibration=calibration, avoid=avoid
     )
     return list(request.problem().qubits)
 

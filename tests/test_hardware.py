@@ -87,6 +87,16 @@ def test_placement_beats_every_rival_on_calibrated_error():
     assert cost(ct.place(ct.ising(5, 1), "willow_pink")) <= np.percentile(list(map(cost, lines)), 1)
 
 
+def test_a_pauli_sum_on_grid_qubits_stays_there_unless_placed():
+    a, b = cirq.GridQubit.rect(1, 2, top=4, left=1)
+    h = cirq.X(a) * cirq.X(b) + cirq.Z(a)
+    assert ct.plan(h, 1, steps=1, device="rainbow").qubits == [a, b]
+    assert_accepted(
+        ct.build_circuit(h, 1, steps=1, device="weber", qubits=ct.place(h, "weber")), "weber"
+    )
+    assert ct.place(h, "weber") == ct.place(Q("X0 X1"), "weber")
+
+
 def test_avoid_calibration_and_plain_devices():
     h = ct.ising(5, 1)
     best = ct.place(h, "weber")

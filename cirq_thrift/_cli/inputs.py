@@ -124,7 +124,16 @@ def circuit(path: str) -> cirq.AbstractCircuit:
     resolvers = [_without_evaluation, *cirq.DEFAULT_RESOLVERS]
     try:
         found = cirq.read_json(json_text=text, resolvers=resolvers)
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        if isinstance(found, cirq.AbstractCircuit):
+            sorted(found.all_qubits())  # Cirq takes any value for a coordinate.
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         found = error
     if not isinstance(found, cirq.AbstractCircuit):
         raise ValueError(

@@ -25,6 +25,7 @@ _SAMPLED_CHAIN, _SAMPLED_GRAPH = 16, 22
 _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4", "small_a4")
 _LONGEST_STEP = 16
 _RETRY_GAIN = 3.5
+_CLEAR_GAIN = 1.5
 _DECAY = {"spectral": 3.5, "infidelity": 7.0}
 """The power of the depth with which a tuned error roughly falls."""
 
@@ -74,8 +75,15 @@ class Optimiser:
                 depth = min(depth, found.depth) - 1 if found else 0
         if self._tuner.expired:
             warn("the time budget ran out, so this is the best circuit found so far")
-        ranked = sorted([best, *self._tried.values()], key=self._rank)
-        return ranked + trials[1:]
+        tuned = list(self._tried.values())
+        if best.error.kind == "estimate" and goal.error is None:
+            # An estimate leans high, so only a clear gain on it proves that tuning helped.
+            tuned = [
+                t
+                for t in tuned
+                if t.depth < best.depth or _CLEAR_GAIN * t.error.value < best.error.value
+            ]
+        return sorted([best, *tuned], key=self._rank) + trials[1:]
 
     def _rank(self, trial: Trial) -> tuple[float, ...]:
         figure = cautious(trial.error)
@@ -138,12 +146,12 @@ class Optimiser:
 
         def fitted(names: tuple[str, ...]) -> list[tuple[Method, int]]:
             options = [
-                m for m in map(methods.parse_method, names) if m.family not in self._goal.exclude
+                method
+                for method in map(methods.parse_method, names)
+                if method.family not in self._goal.exclude
+                and methods.obstacle(method, partition) is None
+                and (partition.ladder is None or method.family in ("inner", "trotter"))
             ]
-            options = [
-                m for m in options if partition.ladder is None or m.family in ("inner", "trotter")
-            ]
-            options = [m for m in options if methods.obstacle(m, partition) is None]
             return [(m, steps) for m in options if (steps := search.depths.fitted(m, depth))]
 
         if self._goal.method is not None:
@@ -170,10 +178,8 @@ class Optimiser:
         allowed = max(goal.max_depth or 0, self._search.depths.exact(method, steps))
         for tuned in self._tuner.tune(self._problem.schedule(method, steps), steps):
             schedule, error = tuned.ansatz.schedule(), self._measure(tuned)
-            depth, meets = (
-                self._problem.depth(schedule),
-                cautious(error) <= (goal.error or math.inf),
-            )
+            depth = self._problem.depth(schedule)
+            meets = cautious(error) <= (goal.error or math.inf)
             if goal.error is not None or depth <= allowed:
                 trial = Trial(method, steps, depth, error, (), meets, schedule)
                 self._tried[key] = min(self._tried.get(key, trial), trial, key=self._rank)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import sys
 from typing import Any, BinaryIO
@@ -89,7 +90,7 @@ class Journal:
             )
         kept = []
         for number, entry in entries[1:]:
-            if entry.get("point") in range(self._points) and "failure" in entry:
+            if entry.get("point") in range(self._points) and _is_finished(entry):
                 self.rows[entry["point"]] = {k: v for k, v in entry.items() if k != "point"}
                 kept.append(entry)
             elif number < len(lines):
@@ -102,6 +103,12 @@ class Journal:
 
 def _line(entry: dict[str, Any]) -> bytes:
     return json.dumps(entry).encode() + b"\n"
+
+
+def _is_finished(entry: dict[str, Any]) -> bool:
+    figures = [entry.get(name) for name in ("steps", "depth", "error")]
+    whole = all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures)
+    return whole or isinstance(entry.get("failure"), str)
 
 
 def _parsed(text: str) -> dict[str, Any]:

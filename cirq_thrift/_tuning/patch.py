@@ -87,7 +87,7 @@ class Patch:
         values, bases = zip(*map(_eigen, body))
         frames = [dagger(h) @ q for h, q in zip(head, bases)]
         pulls = [[np.zeros_like(block) for block in head] for _ in self._runs]
-        weights = []  # For each aim and run, the factor on each sampled entry; None if it is out.
+        weights = []  # For each aim and run, the factor on each sampled entry.
         for aim, overlap in zip(self._aims, self._overlaps(head, body, tail)):
             share, trace = aim.weight / len(self.sectors.labels), _trace(overlap)
             filters = list(zip(*(_filters(value, aim.repeats) for value in values)))
