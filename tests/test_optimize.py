@@ -27,6 +27,16 @@ def test_analytic_derivatives(h, pieces):
     assert differences(0.1)[1] == pytest.approx(1, rel=1e-2)  # Gauss-Newton holds near a solution.
 
 
+def test_gradient_with_phases_weighted_down():
+    request = Request(HEISENBERG, 6, method="trotter2", steps=1)
+    ansatz = Ansatz.of(request.problem().schedule(request.goal().method, 1), HEISENBERG, None)
+    patch = Patch(ansatz, HEISENBERG, range(5), [Aim(6, 0, phases=0.1)])
+    pull = patch.normal_equations(ansatz)[1]
+    step = 1e-5 * np.random.default_rng(0).normal(size=len(pull))
+    up, down = (patch.cost(ansatz.turned(sign * step)) for sign in (1, -1))
+    assert (down - up) / 4 == pytest.approx(pull @ step, rel=1e-3)
+
+
 def test_tenfold_lower_infidelity_at_equal_depth():
     options = {"max_depth": 25, "metric": "infidelity"}
     formula, tuned = (ct.plan(HEISENBERG, 8, optimize=on, **options) for on in (False, True))

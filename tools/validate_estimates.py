@@ -1,7 +1,8 @@
 """Window estimates beside direct simulation, and beside the free-fermion answer at 100 sites.
 
-Each method gets the steps that the estimate says reach a spectral error of 0.03. The table gives
-the estimate divided by the measured figure.
+Each method gets the steps that the estimate says reach a spectral error of 0.03; or of 0.15 in
+the dearer simulations, so that qsim can resolve the infidelity. The table gives the estimate
+divided by the measured figure.
 """
 
 import functools
@@ -20,18 +21,18 @@ def cases():
     def heisenberg(shape, sites, coupling):
         return ct.heisenberg(shape, coupling, random_fields(sites))
 
-    yield "Ising 14, J = 1/8", ct.ising(14, 0.125), 14, SPINS
-    yield "Ising 20, J = 1/8", ct.ising(20, 0.125), 20, SPINS
-    yield "Ising 100, J = 1/8", ct.ising(100, 0.125), 100, SPINS
-    yield "Ising 100, J = 1", ct.ising(100, 1.0), 20, SPINS
-    yield "Heisenberg 14, J = 1/8", heisenberg(14, 14, 0.125), 60, SPINS
-    yield "Heisenberg 16, J = 1", heisenberg(16, 16, 1.0), 4, SPINS
-    yield "Heisenberg 20, J = 1/8", heisenberg(20, 20, 0.125), 4, SPINS[1:]
-    yield "Hubbard 7, t = 1/16", ct.fermi_hubbard(7, 0.0625), 14, HUBBARD
-    yield "Hubbard 8, t = 1", ct.fermi_hubbard(8, 1.0), 2, HUBBARD
-    yield "Hubbard 10, t = 1/16", ct.fermi_hubbard(10, 0.0625), 8, HUBBARD[1:]
-    yield "Ising 4x4, J = 1/8", ct.ising((4, 4), 0.125), 4, SPINS
-    yield "Heisenberg 4x4, J = 1/8", heisenberg((4, 4), 16, 0.125), 4, SPINS
+    yield "Ising 14, J = 1/8", ct.ising(14, 0.125), 14, SPINS, 0.03
+    yield "Ising 20, J = 1/8", ct.ising(20, 0.125), 20, SPINS, 0.03
+    yield "Ising 100, J = 1/8", ct.ising(100, 0.125), 100, SPINS, 0.03
+    yield "Ising 100, J = 1", ct.ising(100, 1.0), 20, SPINS, 0.03
+    yield "Heisenberg 14, J = 1/8", heisenberg(14, 14, 0.125), 60, SPINS, 0.03
+    yield "Heisenberg 16, J = 1", heisenberg(16, 16, 1.0), 4, SPINS, 0.15
+    yield "Heisenberg 20, J = 1/8", heisenberg(20, 20, 0.125), 4, SPINS[1:], 0.15
+    yield "Hubbard 7, t = 1/16", ct.fermi_hubbard(7, 0.0625), 14, HUBBARD, 0.15
+    yield "Hubbard 8, t = 1", ct.fermi_hubbard(8, 1.0), 2, HUBBARD, 0.15
+    yield "Hubbard 10, t = 1/16", ct.fermi_hubbard(10, 0.0625), 8, HUBBARD[1:], 0.15
+    yield "Ising 4x4, J = 1/8", ct.ising((4, 4), 0.125), 4, SPINS, 0.15
+    yield "Heisenberg 4x4, J = 1/8", heisenberg((4, 4), 16, 0.125), 4, SPINS, 0.15
 
 
 def estimate(h, time, method, steps, metric):
@@ -45,10 +46,10 @@ def estimate(h, time, method, steps, metric):
 
 def table(quick):
     header("model", "T", "methods", "spectral", "infidelity", "its sampling error")
-    for name, h, time, methods in [next(cases())] if quick else cases():
+    for name, h, time, methods, error in [next(cases())] if quick else cases():
         ratios, doubt = {"spectral": [], "infidelity": []}, 0.0
         for method in methods:
-            plan = ct.plan(h, time, method=method, error=0.03)
+            plan = ct.plan(h, time, method=method, error=error)
             for metric, found in ratios.items():
                 truth = ct.verify(
                     plan.circuit, h, time, metric, samples=16 if h.num_qubits == 20 else 64

@@ -51,7 +51,9 @@ class Optimiser:
     def __init__(self, search: Search, goal: Goal, deadline: float) -> None:
         problem = search.problem
         self._search, self._problem, self._goal = search, problem, goal
-        self._tuner = Tuner(problem.partition, problem.time, problem.gateset, goal.seed, deadline)
+        self._tuner = Tuner(
+            problem.partition, problem.time, problem.gateset, goal.metric, goal.seed, deadline
+        )
         self.cheap, self._measure = self._tuner.cheap, self._judge()
         self._tried: dict[tuple[Method, int], Trial] = {}
 

@@ -31,12 +31,14 @@ _Run = Sequence[tuple[int, tuple[int, ...]]]
 class Aim:
     """One circuit to match with the evolution over `time`.
 
-    It is tail body^repeats head; or, if `repeats` is None, head^-1 body head.
+    It is tail body^repeats head; or, if `repeats` is None, head^-1 body head. A circuit
+    without repeats may count its diagonal errors, the phases of basis states, by `phases` times.
     """
 
     time: float
     repeats: int | None
     weight: float = 1.0
+    phases: float = 1.0
 
 
 def gate_sectors(hamiltonian: Hamiltonian) -> Sectors:
@@ -79,24 +81,31 @@ class Patch:
     def cost(self, ansatz: Ansatz) -> float:
         """The weighted sum of the aims' costs."""
         overlaps = self._overlaps(*self._blocks(ansatz))
-        return sum(aim.weight * _cost(blocks) for aim, blocks in zip(self._aims, overlaps))
+        return sum(
+            aim.weight * _cost(blocks, aim.phases) for aim, blocks in zip(self._aims, overlaps)
+        )
 
     def normal_equations(self, ansatz: Ansatz) -> tuple[np.ndarray, np.ndarray]:
         """(A, b) such that the cost changes by about x A x - 2 b x when the angles turn by x."""
         head, body, tail = self._blocks(ansatz)
         values, bases = zip(*map(_eigen, body))
+        if not self._runs[1]:
+            bases = tuple(head)  # Any basis will do, and this one makes the frame computational.
         frames = [dagger(h) @ q for h, q in zip(head, bases)]
         pulls = [[np.zeros_like(block) for block in head] for _ in self._runs]
         weights = []  # For each aim and run, the factor on each sampled entry.
         for aim, overlap in zip(self._aims, self._overlaps(head, body, tail)):
-            share, trace = aim.weight / len(self.sectors.labels), _trace(overlap)
+            trace = _trace(overlap)
+            share = aim.weight / len(self.sectors.labels) / (1 - _distance(overlap, aim.phases) / 2)
             filters = list(zip(*(_filters(value, aim.repeats) for value in values)))
-            for stack, (w, frame) in enumerate(zip(overlap, frames)):
-                error = dagger(frame) @ w @ frame / trace
-                residual = share * -0.5j * (error - dagger(error))
+            masks = [_mask(w, aim.phases) for w in overlap]
+            for stack, (w, frame, mask) in enumerate(zip(overlap, frames, masks)):
+                error = dagger(frame) @ w @ frame * np.exp(-1j * np.angle(trace))
+                tilt = 0.5j * share * dagger(mask * (error - np.eye(len(mask)))) @ error
                 for pull, factors in zip(pulls, filters):
-                    pull[stack] += factors[stack].conj() * residual
-            weights.append([share**0.5 * self._factors(factors) for factors in filters])
+                    pull[stack] += factors[stack].conj() * (tilt + dagger(tilt))
+            roots = [np.sqrt(aim.weight / len(self.sectors.labels) * mask) for mask in masks]
+            weights.append([self._factors([r * f for r, f in zip(roots, run)]) for run in filters])
         entries, gradients = zip(
             *map(self._sweep, [ansatz] * 3, self._runs, (frames, bases, bases), pulls)
         )
@@ -203,9 +212,19 @@ def _trace(blocks: Blocks) -> complex:
     return complex(total / sum(block.shape[0] * block.shape[1] for block in blocks))
 
 
-def _cost(overlap: Blocks) -> float:
-    """Through the distance from the identity, which keeps its digits when it is tiny."""
+def _mask(block: np.ndarray, phases: float) -> np.ndarray:
+    return 1 + (phases - 1) * np.eye(block.shape[1])
+
+
+def _distance(overlap: Blocks, phases: float) -> float:
+    """The mean square distance of the columns from the identity's, with the phase aligned."""
     phase = np.exp(1j * np.angle(_trace(overlap)))
-    squares = sum(np.linalg.norm(w - phase * np.eye(w.shape[1])) ** 2 for w in overlap)
-    mean = squares / sum(w.shape[0] * w.shape[1] for w in overlap)
-    return float(-2 * np.log1p(-min(mean / 2, 1 - 1e-12)))
+    squares = sum(
+        np.sum(_mask(w, phases) * np.abs(w - phase * np.eye(w.shape[1])) ** 2) for w in overlap
+    )
+    return min(float(squares) / sum(w.shape[0] * w.shape[1] for w in overlap), 2 - 1e-12)
+
+
+def _cost(overlap: Blocks, phases: float) -> float:
+    """Through the distance, which keeps its digits when it is tiny."""
+    return float(-2 * np.log1p(-_distance(overlap, phases) / 2))

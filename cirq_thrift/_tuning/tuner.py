@@ -40,12 +40,18 @@ class Tuner:
     """
 
     def __init__(
-        self, partition: Partition, time: float, gateset: Gateset | None, seed: int, deadline: float
+        self,
+        partition: Partition,
+        time: float,
+        gateset: Gateset | None,
+        metric: str,
+        seed: int,
+        deadline: float,
     ) -> None:
         self._partition, self._time, self._gateset = partition, time, gateset
-        self._seed, self._deadline = seed, deadline
-        whole = windows.fits_whole(partition)
-        self.cheap = whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
+        self._metric, self._seed, self._deadline = metric, seed, deadline
+        self._whole = windows.fits_whole(partition)
+        self.cheap = self._whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
 
     @property
     def expired(self) -> bool:
@@ -56,14 +62,14 @@ class Tuner:
         """Tune a product formula's schedule of `steps` steps; where cheap, again if asked."""
         partition = self._partition
         together = max(1, round(_BLOCK_LAYERS / max(1, len(schedule.body))))
-        if self.cheap and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
+        if self._whole and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
             together = steps
         repeats, rest = divmod(schedule.repeats, together)
         body, tail = schedule.body * together, schedule.body * rest + schedule.tail
         blocks = dataclasses.replace(schedule, body=body, repeats=repeats, tail=tail)
         body_time = self._time * together / steps
         ansatz = Ansatz.of(blocks, partition.hamiltonian, self._gateset)
-        patches = windows.make_patches(ansatz, partition, self._time, body_time)
+        patches = windows.make_patches(ansatz, partition, self._time, body_time, self._metric)
         ansatz = self._descend(ansatz, patches)
         yield Tuned(ansatz, body_time)
         if self.cheap and not self.expired:

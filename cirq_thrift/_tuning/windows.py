@@ -18,6 +18,8 @@ from cirq_thrift._tuning.patch import Aim, Patch, gate_sectors
 
 _WHOLE_WORK = 4e7
 _SAMPLED_COLUMNS = 32
+_PHASE_WEIGHT = 0.1
+"""The infidelity is blind to the phases of basis states, so aiming at it they count less."""
 
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
@@ -40,7 +42,7 @@ def fits_whole(partition: Partition) -> bool:
 
 
 def make_patches(
-    ansatz: Ansatz, partition: Partition, time: float, body_time: float
+    ansatz: Ansatz, partition: Partition, time: float, body_time: float, metric: str
 ) -> list[tuple[Patch, float]]:
     """The whole system against the whole evolution; or windows, less their overlaps.
 
@@ -50,9 +52,19 @@ def make_patches(
     """
     hamiltonian, repeats = partition.hamiltonian, ansatz.start.repeats
     if fits_whole(partition):
+        phases = _PHASE_WEIGHT if metric == "infidelity" and not repeats else 1.0
         qubits = range(hamiltonian.num_qubits)
         patches = [
-            (Patch(ansatz, hamiltonian, qubits, [Aim(time, repeats)], _SAMPLED_COLUMNS), 1.0)
+            (
+                Patch(
+                    ansatz,
+                    hamiltonian,
+                    qubits,
+                    [Aim(time, repeats, phases=phases)],
+                    _SAMPLED_COLUMNS,
+                ),
+                1.0,
+            )
         ]
     else:
         aims = [
