@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import loky
 import threadpoolctl
 
 T = TypeVar("T")
@@ -39,9 +40,16 @@ def one_thread(wanted: bool = True) -> contextlib.AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas") if wanted else contextlib.nullcontext()
 
 
+@functools.cache
+def cores() -> int:
+    """The cores that this process may use; one in the workers of a sweep."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(limit)) if limit.isdecimal() else int(loky.cpu_count())
+
+
 def in_threads(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """The results of independent jobs that spend their time in NumPy."""
-    with one_thread(), ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+    with one_thread(), ThreadPoolExecutor(min(8, cores())) as pool:
         return list(pool.map(lambda job: job(), jobs))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from collections.abc import Callable
 
 import cirq
@@ -16,7 +15,7 @@ from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, round
 from cirq_thrift._accuracy.states import merge_gates
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._runtime import progress
+from cirq_thrift._runtime import cores, progress
 
 MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")
@@ -149,7 +148,9 @@ def _runner(schedule: Schedule, *, single: bool) -> _Run:
     qubits = cirq.LineQubit.range(schedule.size)
     simulator: qsimcirq.QSimSimulator | cirq.Simulator
     if single:
-        options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=os.cpu_count() or 1)
+        # On small states qsim's threads only wait for each other, badly so on a busy machine.
+        threads = cores() if schedule.size >= 20 else 1
+        options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=threads)
         simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=3)
     else:
         simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)

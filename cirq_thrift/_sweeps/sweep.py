@@ -159,4 +159,4 @@ def _locally(points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
                 yield index, _failed(error)
             suspects = 0 if len(batch) == 1 else workers
         finally:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=any(index in left for index in batch))
