@@ -119,6 +119,14 @@ def test_readout_correction(postselect):
         assert corrected[corrected.observable == "charge"].value.sum() == pytest.approx(3)
 
 
+def test_planning_for_noise_judges_the_initial_state():
+    h = ct.fermi_hubbard(3, 0.5)
+    plan = ct.plan(h, 3, device="weber", initial_state="110000")
+    overlap = np.vdot(exact(h, 3)[:, 0b110000], unitary(plan.circuit, plan.qubits)[:, 0])
+    assert plan.noise.algorithmic == pytest.approx(1 - abs(overlap) ** 2)
+    assert plan.noise.algorithmic < 0.3
+
+
 def test_noisy_virtual_machine_is_the_default():
     h = ct.fermi_hubbard(2, 0.5)
     options = {"initial_state": "neel", "postselect": True, "repetitions": 400, "device": "weber"}

@@ -27,6 +27,7 @@ _QUICK_WORK = 3e8
 _EXACT_WORK = 2.5e9
 _LAST_RESORT_WORK = 7e10
 _SAMPLED_QUBITS = 22
+_STATE_QUBITS = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -127,7 +128,9 @@ class _Chooser:
             return Judges(final, final, finalists, thorough, measure)
         if self.estimator is not None:
             return Judges(final, self.windows(self.estimator), finalists, thorough, measure)
-        states = functools.cache(_StateScreen(self.problem, self.metric))
+        start = np.random.default_rng(0).normal(size=2 * 2**self.size).view(complex)
+        rough = _OneState(self.problem, start, self.metric, "estimate", "one random state")
+        states = functools.cache(lambda method, steps: rough(self.problem.schedule(method, steps)))
         return Judges(final, states, min(2, finalists), False, measure)
 
     def windows(self, estimator: Estimator) -> Figure:
@@ -137,27 +140,42 @@ class _Chooser:
         return functools.partial(self.problem.schedule, method, steps)
 
 
-class _StateScreen:
-    """The root-mean-square error on one random state, for systems that have no windows."""
+def initial_state_judges(problem: Problem) -> Judges | None:
+    """The exact infidelity of the problem's own initial state, if it has one within reach.
 
-    def __init__(self, problem: Problem, metric: str) -> None:
-        self._problem, self._metric = problem, metric
+    Dropped gates lower the noise for that state alone, so it is the one to weigh them against.
+    """
+    size = problem.hamiltonian.num_qubits
+    if problem.bits is None or size > _STATE_QUBITS:
+        return None
+    start = np.zeros(2**size, dtype=complex)
+    start[int("".join(map(str, problem.bits)), 2)] = 1
+    measure = _OneState(problem, start, "infidelity", "exact", "initial state")
+    final = functools.cache(lambda method, steps: measure(problem.schedule(method, steps)))
+    return Judges(final, final, 3, problem.hamiltonian.locality <= 2, measure)
+
+
+class _OneState:
+    """The error on one state: its distance from the exact one, or the square of that."""
+
+    def __init__(
+        self, problem: Problem, start: np.ndarray, metric: str, kind: str, engine: str
+    ) -> None:
+        self._problem, self._start = problem, start / np.linalg.norm(start)
+        self._metric, self._kind, self._engine = metric, kind, engine
 
     @functools.cached_property
-    def _states(self) -> tuple[np.ndarray, np.ndarray]:
-        hamiltonian = self._problem.hamiltonian
-        start = np.random.default_rng(0).normal(size=2 * 2**hamiltonian.num_qubits).view(complex)
-        start /= np.linalg.norm(start)
-        return start[:, None], Evolution(hamiltonian)(start[None], 0.0, self._problem.time).T
+    def _wanted(self) -> np.ndarray:
+        return Evolution(self._problem.hamiltonian)(self._start[None], 0.0, self._problem.time).T
 
-    def __call__(self, method: Method, steps: int) -> Accuracy:
-        schedule, (state, wanted) = self._problem.schedule(method, steps), self._states
+    def __call__(self, schedule: Schedule) -> Accuracy:
+        state, wanted = self._start[:, None], self._wanted
         head, body, tail = (
             merge_gates(run, state.size) for run in (schedule.head, schedule.body, schedule.tail)
         )
         for gates in (head, *[body] * schedule.repeats, tail):
             state = apply_gates(gates, state)
-        distance = np.linalg.norm(state - np.exp(1j * np.angle(np.vdot(wanted, state))) * wanted)
+        distance = np.linalg.norm(state - np.vdot(wanted, state) * wanted)
         floor = rounding(schedule, self._problem.hamiltonian, self._problem.time)
         value, floor = (in_metric(float(figure), self._metric) for figure in (distance, floor))
-        return Accuracy(value, "estimate", self._metric, "one random state", floor)
+        return Accuracy(value, self._kind, self._metric, self._engine, floor)

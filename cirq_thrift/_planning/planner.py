@@ -16,7 +16,7 @@ from cirq_thrift._hardware import limits
 from cirq_thrift._planning.candidates import candidate_methods
 from cirq_thrift._planning.compressions import Compressions
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.judges import choose_judges
+from cirq_thrift._planning.judges import choose_judges, initial_state_judges
 from cirq_thrift._planning.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.least_error import under_noise, within_depth
 from cirq_thrift._planning.optimisation import Optimiser, check_tunable
@@ -81,7 +81,10 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(not 10 < problem.hamiltonian.num_qubits <= 14):
-        judges = choose_judges(problem, goal.metric, certified=goal.certified, target=goal.error)
+        own_state = initial_state_judges(problem) if goal.for_noise else None
+        judges = own_state or choose_judges(
+            problem, goal.metric, certified=goal.certified, target=goal.error
+        )
         options = named or candidate_methods(problem, goal.exclude, thorough=judges.thorough)
         stepped = [method for method in options if not isinstance(method, Compression)]
         search = Search(problem, judges, goal.metric, stepped, reorder=free)
