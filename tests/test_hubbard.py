@@ -33,6 +33,12 @@ def test_three_layer_block_is_exact_to_first_order_in_hopping(time):
     assert slope(hops, errors) > 1.9
 
 
+@pytest.mark.parametrize("h", [ct.fermi_hubbard(2, 1.0), ct.fermi_hubbard(3, [0, 1.0])])
+def test_steps_of_a_lone_three_layer_block_stay_apart(h):
+    errors = [error(ct.build_circuit(h, 2, method="thrift2", steps=n), h, 2) for n in (8, 16)]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
+
+
 def test_blocks_hold_only_hopping_and_interaction_gates():
     for blocks in ("exact", "three_layer"):
         circuit = ct.build_circuit(ct.fermi_hubbard(4, 0.3), 2, steps=2, blocks=blocks)

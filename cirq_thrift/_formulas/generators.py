@@ -37,6 +37,8 @@ class Generator(Hashable, Protocol):
     """Something whose exponential is a short run of layers."""
 
     terms: pauli.Terms
+    exact: bool
+    """Whether the layers are right for any duration, however long."""
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
         """The evolution over `span`."""
@@ -78,6 +80,8 @@ class _Stack:
 class Matching:
     """Terms on disjoint pairs and on single qubits: one layer for any duration."""
 
+    exact = True
+
     def __init__(self, size: int, terms: pauli.Terms) -> None:
         self.terms = terms
         channels = len(next(iter(terms.values()), [0]))
@@ -110,6 +114,8 @@ class Matching:
 
 class Ladders:
     """Gadgets applied one after another, which is exact when they commute."""
+
+    exact = True
 
     def __init__(self, size: int, terms: pauli.Terms, found: Sequence[gadgets.Gadget]) -> None:
         self.size, self.terms, self._gadgets = size, terms, found

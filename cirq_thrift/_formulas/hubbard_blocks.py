@@ -27,9 +27,10 @@ class HubbardBlocks:
 
     def __init__(self, ladder: Ladder, interaction: Matching, hops: pauli.Terms, kind: str) -> None:
         self.terms = pauli.add(interaction.terms, hops)
+        self.exact = kind == "exact"
         self._size = 2 * len(ladder)
         self._interaction, self._hopping = interaction, Matching(self._size, hops)
-        self._fractions = exact_fractions if kind == "exact" else three_layer_fractions
+        self._fractions = exact_fractions if self.exact else three_layer_fractions
         self._u = 2 * float(interaction.terms[pair_string(*ladder[0], "Z")][0])
         self._qubits_by_k: dict[float, list[int]] = {}
         for up, down in legs(ladder):

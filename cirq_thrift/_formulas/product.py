@@ -136,6 +136,8 @@ def repeated(size: int, step: list[Factor], tau: float, steps: int) -> Schedule:
     def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
         return tuple(layer for f in factors for layer in evolve(f.generator, f.length))
 
+    if len(step) == 1 and not step[0].generator.exact:
+        return Schedule(size, body=layers(step), repeats=steps)
     if len(step) == 1:
         return Schedule(size, evolve(step[0].generator, step[0].length * steps))
     cut = 1 if step[0].generator is step[-1].generator else 0
