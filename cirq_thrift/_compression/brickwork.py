@@ -89,5 +89,6 @@ def _one_qubit_gates(blocks: np.ndarray) -> np.ndarray:
     first = blocks[:, :, 0] * (np.cumprod(flips) * flips)[:, None]
     half = np.arctan2(first[:, 1], first[:, 0])[:, None, None] / 2
     gates = np.cos(half) * pauli.MATRICES["I"] - 1j * np.sin(half) * pauli.MATRICES["Z"]
-    # A pair of Xs is i times a product of Majoranas, and that i would leak into the global phase.
-    return np.where(flips[:, None, None] > 0, gates, gates @ pauli.MATRICES["X"] * 1j**0.5)
+    gates = np.where(flips[:, None, None] > 0, gates, gates @ pauli.MATRICES["X"])
+    # A pair of Xs is a product of Majoranas times an i for each bond between them.
+    return gates * np.where(np.cumprod(flips) < 0, 1j, 1)[:, None, None]
