@@ -11,7 +11,7 @@ from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import integrate
 from cirq_thrift._accuracy.matchgates import Matchgates
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, rounding
-from cirq_thrift._formulas.layers import Layer, exponential
+from cirq_thrift._formulas.layers import Layer, exponential, inverse_run
 from cirq_thrift._formulas.packing import repack
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.free_fermions import FreeChain
@@ -66,11 +66,10 @@ class GaussianEngine:
             return Matchgates(self._chain).disguised_rotation(layers)
 
         try:
-            undo = tuple(layer.inverse() for layer in reversed(schedule.head))
             ends, defect = read(schedule.head + schedule.tail)
             if not schedule.repeats:
                 return ends, defect
-            body, each = read(schedule.head + schedule.body + undo)
+            body, each = read(schedule.head + schedule.body + inverse_run(schedule.head))
             rotation = ends @ np.linalg.matrix_power(body, schedule.repeats)
             return rotation, defect + schedule.repeats * each
         except CannotJudge:  # The pieces of a gate may be spread over several layers.

@@ -13,7 +13,6 @@ from cirq_thrift._hamiltonians.free_fermions import MAJORANAS, FreeChain
 
 _MAX_DEFECT = 1e-6
 _ZZ = pauli.matrix("ZZ")
-_PAIR_BASIS = kron(pauli.XYZ[:, None], pauli.XYZ[None, :])
 
 
 class Matchgates:
@@ -91,7 +90,7 @@ def _blocks(gates: np.ndarray, majoranas: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _bases(products: np.ndarray) -> np.ndarray:
     """Unitaries A, B with each matrix equal to (A Z A^dagger) x (B Z B^dagger)."""
-    left, _, right = np.linalg.svd(np.einsum("kij,abji->kab", products, _PAIR_BASIS).real)
+    left, _, right = np.linalg.svd(np.einsum("kij,abji->kab", products, pauli.PAIRS).real)
     axes = np.stack([left[:, :, 0], right[:, 0]], axis=1)
     return np.linalg.eigh(EYE2 - np.tensordot(axes, pauli.XYZ, 1))[1]
 

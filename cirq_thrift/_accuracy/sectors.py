@@ -16,7 +16,7 @@ from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.operator import Operator, flip_weights
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_layers
-from cirq_thrift._formulas.layers import dagger, exponential
+from cirq_thrift._formulas.layers import dagger, exponential, inverse_run
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -155,7 +155,7 @@ def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | N
     columns = apply_layers(head + body[:shared], columns)
     runs = [tail[shared:]]
     if body:
-        runs.append((*body[shared:], *(layer.inverse() for layer in reversed(head))))
+        runs.append((*body[shared:], *inverse_run(head)))
     found = []
     for run, count in zip(runs, (1, schedule.repeats)):
         image = apply_layers(run, columns)

@@ -10,6 +10,13 @@ import numpy as np
 from cirq_thrift._formulas.layers import Gate, Layer
 
 
+def basis_vector(bits: Sequence[int]) -> np.ndarray:
+    """The state vector of a basis state; index 0 is the most significant bit."""
+    state = np.zeros([2] * len(bits))
+    state[tuple(bits)] = 1
+    return state.ravel()
+
+
 def apply_layers(layers: Iterable[Layer], states: np.ndarray) -> np.ndarray:
     """The layers applied to the columns of `states`, which has shape (2^n, batch)."""
     return apply_gates(merge_gates(layers, states.size), states)

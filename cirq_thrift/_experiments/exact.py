@@ -10,7 +10,7 @@ import numpy as np
 from cirq_thrift._accuracy import gaussian
 from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._accuracy.states import apply_layers
+from cirq_thrift._accuracy.states import apply_layers, basis_vector
 from cirq_thrift._experiments.observables import Observable
 from cirq_thrift._formulas.endpoints import eigenbasis
 from cirq_thrift._formulas.layers import Layer, dagger
@@ -51,8 +51,7 @@ def _by_state_vector(
     hamiltonian: Hamiltonian, bits: Sequence[int], basis: str, times: Sequence[float]
 ) -> Iterator[_Moments]:
     size, evolve = hamiltonian.num_qubits, Evolution(hamiltonian)
-    state = np.zeros((1, 2**size))
-    state[0, int("".join(map(str, bits)), 2)] = 1
+    state = basis_vector(bits)[None]
     rotation = Layer.local(np.tile(dagger(eigenbasis(basis)), (size, 1, 1)))
     spins = 1 - 2 * np.indices([2] * size, dtype=np.int8).reshape(size, -1)
     for start, end in itertools.pairwise([0.0, *times]):

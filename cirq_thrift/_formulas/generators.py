@@ -17,7 +17,6 @@ from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.drives import Drives
 
 _INDEX = {"X": 0, "Y": 1, "Z": 2}
-_PAIR_BASIS = kron(pauli.XYZ[:, None], pauli.XYZ[None, :]).reshape(9, 4, 4)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Matching:
                 couplings[row[qubit], 3 * _INDEX[letter] + _INDEX[string[1][1]]] = value
         self.pairs = np.array(edges, dtype=int).reshape(-1, 2)
         singles = np.tensordot(fields.transpose(2, 0, 1), pauli.XYZ, 1)
-        doubles = np.tensordot(couplings.transpose(2, 0, 1), _PAIR_BASIS, 1)
+        doubles = np.tensordot(couplings.transpose(2, 0, 1), pauli.PAIRS.reshape(9, 4, 4), 1)
         doubles += kron(singles[:, self.pairs[:, 0]], EYE2)
         doubles += kron(EYE2, singles[:, self.pairs[:, 1]])
         singles[:, self.pairs] = 0

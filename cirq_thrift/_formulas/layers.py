@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -144,6 +144,11 @@ class Layer:
 
 def _acts(matrices: np.ndarray) -> np.ndarray:
     return (matrices != np.eye(matrices.shape[-1])).any(axis=(-1, -2))
+
+
+def inverse_run(layers: Sequence[Layer]) -> tuple[Layer, ...]:
+    """The layers that undo `layers`."""
+    return tuple(layer.inverse() for layer in reversed(layers))
 
 
 class Fuser:

@@ -23,6 +23,8 @@ MATRICES = {
     "Z": np.array([[1, 0], [0, -1]], dtype=complex),
 }
 XYZ = np.array([MATRICES[letter] for letter in "XYZ"])
+PAIRS = np.array([[np.kron(first, second) for second in XYZ] for first in XYZ])
+"""The nine products of one letter on each of two qubits, with shape (3, 3, 4, 4)."""
 _POWERS_OF_I = (1, 1j, -1, -1j)
 
 

@@ -14,7 +14,7 @@ from cirq_thrift._accuracy import gaussian, sampled, sectors
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
-from cirq_thrift._accuracy.states import apply_gates, merge_gates
+from cirq_thrift._accuracy.states import apply_gates, basis_vector, merge_gates
 from cirq_thrift._accuracy.windows import Estimator
 from cirq_thrift._formulas.methods import Method
 from cirq_thrift._formulas.schedule import Schedule
@@ -148,8 +148,7 @@ def initial_state_judges(problem: Problem) -> Judges | None:
     size = problem.hamiltonian.num_qubits
     if problem.bits is None or size > _STATE_QUBITS:
         return None
-    start = np.zeros(2**size, dtype=complex)
-    start[int("".join(map(str, problem.bits)), 2)] = 1
+    start = basis_vector(problem.bits).astype(complex)
     measure = _OneState(problem, start, "infidelity", "exact", "initial state")
     final = functools.cache(lambda method, steps: measure(problem.schedule(method, steps)))
     return Judges(final, final, 3, problem.hamiltonian.locality <= 2, measure)

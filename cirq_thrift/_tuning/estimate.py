@@ -18,7 +18,7 @@ from cirq_thrift._accuracy import sectors
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._accuracy.windows import extensive, intensive
-from cirq_thrift._formulas.layers import Layer, dagger, exponential
+from cirq_thrift._formulas.layers import Layer, dagger, exponential, inverse_run
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._tuning.ansatz import Ansatz
@@ -72,9 +72,8 @@ def _errors(
     """The extensive error of each core within the window `outer`."""
     hamiltonian, schedule = partition.hamiltonian, ansatz.schedule(outer)
     piece, repeats = hamiltonian.restricted(outer), schedule.repeats
-    undo = tuple(layer.inverse() for layer in reversed(schedule.head))
     pieces: list[tuple[Sequence[Layer], float, int]] = [
-        (schedule.head + schedule.body + undo, body_time, repeats),
+        (schedule.head + schedule.body + inverse_run(schedule.head), body_time, repeats),
         (schedule.head + schedule.tail, time - repeats * body_time, 1),
     ]
     symmetry = gate_sectors(piece)
