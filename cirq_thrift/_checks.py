@@ -5,9 +5,10 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-import os
 from collections.abc import Collection
 from typing import Any
+
+from cirq_thrift import _memory
 
 MAX_QUBITS = 100_000
 MAX_STEPS = 10**7
@@ -16,6 +17,14 @@ MAX_OPERATIONS = 2 * 10**9
 MAX_DISTINCT_GATES = 5 * 10**6
 MAX_FILE_BYTES = 256 * 2**20
 MAX_PHASE = 1e12
+MAX_VALUE = 1e300
+"""Sums of coefficients below this cannot overflow."""
+IMAGINARY = 1e-8
+"""An imaginary part this small beside its number is rounding, as in files with nine digits."""
+_MEMORY_SHARE = 0.7
+"""The rest is left for Python itself, and for what the estimates of sizes miss."""
+_ALWAYS_FITS = 2**24
+"""Less than importing Cirq takes, so not worth looking the limit up."""
 
 
 def show(value: object) -> str:
@@ -37,7 +46,7 @@ def real(name: str, value: Any) -> float:
         number = complex(value)
     except OverflowError:
         number = complex(math.inf)
-    if number.imag != 0 or not math.isfinite(number.real):
+    if not (math.isfinite(number.real) and abs(number.imag) <= IMAGINARY * abs(number.real)):
         raise ValueError(
             f"{name} must be a finite real number, got {show(value)}; pass one such as 1.0"
         )
@@ -87,21 +96,11 @@ def not_among(name: str, value: Any, options: Collection[str]) -> ValueError:
 
 def fits_in_memory(what: str, needed_bytes: float, fix: str) -> None:
     """Refuse work that needs most of this machine's memory, before it is allocated."""
-    allowed = 0.7 * _memory_bytes()
+    if needed_bytes < _ALWAYS_FITS:
+        return
+    allowed = _MEMORY_SHARE * _memory.limit_bytes()
     if needed_bytes > allowed:
         raise ValueError(
             f"{what} must fit in memory ({allowed / 2**30:.1f} GiB here), "
             f"but needs about {needed_bytes / 2**30:.3g} GiB; {fix}"
         )
-
-
-def _memory_bytes() -> float:
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        total = 8 * 2**30
-    try:
-        with open("/sys/fs/cgroup/memory.max") as container_limit:
-            return min(total, int(container_limit.read()))
-    except (OSError, ValueError):
-        return total

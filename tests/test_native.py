@@ -32,12 +32,11 @@ def dressed(coordinates, seed):
 
 
 def assert_decomposes(gateset, gates):
-    counts, slots = GATESETS[gateset].decompose(gates)
-    native = cirq.unitary(GATES[gateset])
-    for gate, count, around in zip(gates, counts, slots):
+    counts, slots, angles = GATESETS[gateset].decompose(gates)
+    for gate, count, around, own in zip(gates, counts, slots, angles):
         product = np.kron(*around[0])
-        for pair in around[1 : count + 1]:
-            product = np.kron(*pair) @ native @ product
+        for pair, angle in zip(around[1 : count + 1], own):
+            product = np.kron(*pair) @ cirq.unitary(GATESETS[gateset].native(angle)) @ product
         assert spectral(product, gate) < 2e-11
     return counts
 

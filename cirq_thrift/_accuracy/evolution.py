@@ -24,7 +24,7 @@ class Evolution:
         self._drives, self._precision = hamiltonian.drives, precision
         size, channels = hamiltonian.num_qubits, range(hamiltonian.channels)
         # Coefficients in SI units would overflow single precision, so H is scaled first.
-        self._scale = max((abs(v).max() for s, v in hamiltonian.terms.items() if s), default=1.0)
+        self._scale = hamiltonian.strongest
         self._operators = [
             Operator(size, {s: v / self._scale for s, v in terms.items()}, precision)
             for terms in map(hamiltonian.channel, channels)

@@ -12,7 +12,7 @@ from cirq_thrift._accuracy import gaussian, sampled
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
 from cirq_thrift._accuracy.sectors import SectorEngine
-from cirq_thrift._hamiltonians import convert
+from cirq_thrift._hamiltonians import arguments, convert
 from cirq_thrift._hamiltonians.free_fermions import find_free_chain
 from cirq_thrift._synthesis.resources import flat
 
@@ -64,8 +64,8 @@ def verify(
     if simulator is not None:
         _checks.choice("simulator", simulator, sampled.SIMULATORS)
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
-    operator, targets = convert.on_qubits(hamiltonian, qubits, start_time=start_time)
-    time, size = convert.checked_time(operator, time), operator.num_qubits
+    operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
+    time, size = arguments.checked_time(operator, time), operator.num_qubits
     if engine is not None:
         engines = [_checks.choice("engine", engine, ENGINES)]
     elif metric == "spectral" and size > 8:

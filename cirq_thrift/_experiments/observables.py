@@ -6,9 +6,8 @@ import dataclasses
 import itertools
 from collections.abc import Sequence
 
-from cirq_thrift._hamiltonians import algebra, pauli
+from cirq_thrift._hamiltonians import algebra
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.ladder import Ladder
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,13 +20,20 @@ class Observable:
     products: dict[tuple[int, ...], float]
 
 
-def observables(size: int, sites: Ladder | None) -> list[Observable]:
-    """Magnetisation and correlations for spins; charge, spin and double occupancy for fermions."""
-    if sites is None:
+def observables(hamiltonian: Hamiltonian, basis: str) -> list[Observable]:
+    """What is reported for spins, for spinless fermions and for spinful ones.
+
+    Outside the Z basis a qubit holds no occupation, so it is reported as a spin.
+    """
+    size, sites = hamiltonian.num_qubits, hamiltonian.sites
+    if hamiltonian.particles == "spins" or basis != "Z":
         pairs = itertools.combinations(range(size), 2)
         return [Observable("magnetisation", q, None, {(q,): 1}) for q in range(size)] + [
             Observable("correlation", a, b, {(a, b): 1}) for a, b in pairs
         ]
+    hamiltonian.lattice.warn_of_doubt()
+    if hamiltonian.particles == "spinless":
+        return [Observable("density", k, None, {(): 0.5, q: -0.5}) for k, q in enumerate(sites)]
     weights = {
         "charge": (1, -0.5, -0.5, 0),
         "spin": (0, -0.5, 0.5, 0),
@@ -40,24 +46,15 @@ def observables(size: int, sites: Ladder | None) -> list[Observable]:
     ]
 
 
-def conserved_groups(hamiltonian: Hamiltonian, sites: Ladder | None) -> list[Sequence[int]]:
+def conserved_groups(hamiltonian: Hamiltonian) -> list[Sequence[int]]:
     """Groups of qubits whose number of ones H conserves: each spin if it can, else all."""
-    everything: list[Sequence[int]] = [range(hamiltonian.num_qubits)]
-    by_spin: list[Sequence[int]] = list(zip(*sites)) if sites else everything
-    for groups in (by_spin, everything):
-        if all(_conserves(hamiltonian, group) for group in groups):
+    options: list[list[Sequence[int]]] = [[range(hamiltonian.num_qubits)]]
+    if hamiltonian.particles == "spinful" and 2 * len(hamiltonian.sites) == hamiltonian.num_qubits:
+        options.insert(0, list(zip(*hamiltonian.sites)))
+    for groups in options:
+        if all(algebra.conserves(hamiltonian.terms, group) for group in groups):
             return groups
     raise ValueError(
         "postselect needs a Hamiltonian that conserves the number of ones, but this one changes "
         "it; leave postselect out"
     )
-
-
-def _conserves(hamiltonian: Hamiltonian, group: Sequence[int]) -> bool:
-    number = {pauli.to_mask(((qubit, "Z"),)): 1.0 for qubit in group}
-    for channel in range(hamiltonian.channels):
-        terms = {pauli.to_mask(s): value for s, value in hamiltonian.channel(channel).items()}
-        flipping = max((abs(value) for (x, _), value in terms.items() if x), default=0.0)
-        if any(abs(value) > 1e-12 * flipping for value in algebra.bracket(number, terms).values()):
-            return False
-    return True

@@ -19,11 +19,14 @@ from cirq_thrift._experiments.exact import exact_values
 from cirq_thrift._experiments.observables import Observable, conserved_groups, observables
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import convert
-from cirq_thrift._hamiltonians.basis_states import StateLike, fermion_sites
+from cirq_thrift._hamiltonians.basis_states import StateLike
+from cirq_thrift._hardware.chip import avoiding_outside
+from cirq_thrift._hardware.processors import Configuration, configuration_of
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.problem import MEASUREMENT_KEY, Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
+from cirq_thrift._synthesis.resources import distinct_moments
 
 CURVE = "exact_curve"
 _CURVE_POINTS = 81
@@ -51,7 +54,8 @@ def run_experiment(
         initial_state: As for `build_circuit`.
         measure: The basis, "Z", "X" or "Y". Fermions are measured in Z.
         sampler: Any `cirq.Sampler`. By default, qsim with the noise of `device`, which is then
-            "willow_pink" unless another is named.
+            "willow_pink" unless another is named. A Quantum Engine sampler brings the device
+            and the calibration of the configuration that it runs.
         repetitions: Shots for each time.
         postselect: Keep only shots with the initial particle number, for each spin if H
             conserves both.
@@ -76,6 +80,8 @@ def run_experiment(
             f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
             "pass a simulator, or engine.get_sampler(...)"
         )
+    if (configuration := configuration_of(sampler)) is not None:
+        options |= _within(configuration, options.get("device"), options.get("avoid"))
     longest = max(listed, key=abs)
     request = Request(
         hamiltonian, longest, initial_state=initial_state, measure=measure, seed=seed, **options
@@ -83,12 +89,12 @@ def run_experiment(
     problem, goal = request.problem(), request.goal()
     if problem.bits is None or problem.basis is None:
         raise ValueError("an experiment needs initial_state and measure, got None; pass both")
-    sites = fermion_sites(problem.partition)
-    if problem.basis != "Z" and (sites or postselect):
+    operator = problem.hamiltonian
+    if problem.basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
         raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
     conserved = []
     if _checks.flag("postselect", postselect):
-        groups = conserved_groups(problem.hamiltonian, sites)
+        groups = conserved_groups(operator)
         conserved = [(group, sum(problem.bits[qubit] for qubit in group)) for group in groups]
     _checks.flag("correct_readout", correct_readout)
     sampler = sampler or _virtual_machine(problem, rng)
@@ -99,7 +105,9 @@ def run_experiment(
         timed = dataclasses.replace(problem, time=time)
         method, steps, schedule = choose(timed, goal)
         runs.append((timed.circuit(schedule), method, steps, timed.depth(schedule)))
-    wanted = observables(len(problem.qubits), sites)
+        if configuration is not None:
+            _check_runnable(runs[-1][0], configuration)
+    wanted = observables(operator, problem.basis)
     exact, curve = _exact(problem, listed, wanted)
     readout = _measure_readout(problem, sampler, repetitions) if correct_readout else None
     rows = []
@@ -115,6 +123,25 @@ def run_experiment(
     table = pd.DataFrame(rows, columns=columns.split()).astype({"other_site": "Int64"})
     table.attrs[CURVE] = curve
     return table
+
+
+def _within(configuration: Configuration, device: Any, avoid: Any) -> dict[str, Any]:
+    """The options that keep circuits on the qubits and couplers that the sampler has."""
+    if device is None:
+        return {"device": configuration}
+    return {"avoid": avoiding_outside(device, avoid, configuration.effective_device)}
+
+
+def _check_runnable(circuit: cirq.Circuit, configuration: Configuration) -> None:
+    try:
+        configuration.effective_device.validate_circuit(
+            cirq.Circuit.from_moments(*distinct_moments(circuit))
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"circuits must suit the configuration that the sampler runs, but it says "
+            f"{_checks.show(str(error))}; leave device and gateset out, so that its own are used"
+        ) from None
 
 
 def _virtual_machine(problem: Problem, rng: np.random.Generator) -> cirq.Sampler:
@@ -152,7 +179,9 @@ def _exact(
     """The exact values at `times`, and a finer curve as JSON, which pandas copies cheaply."""
     assert problem.bits is not None and problem.basis is not None
     fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
-    values = exact_values(problem.hamiltonian, problem.bits, problem.basis, fine, wanted)
+    # The order of the Jordan-Wigner string changes no outcome in the Z basis.
+    operator = problem.hamiltonian if problem.basis == "Z" else problem.outer or problem.hamiltonian
+    values = exact_values(operator, problem.bits, problem.basis, fine, wanted)
     if values is None:
         return np.full((len(times), len(wanted)), np.nan), "{}"
     curve = {

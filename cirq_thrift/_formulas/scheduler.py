@@ -11,8 +11,11 @@ from cirq_thrift._formulas.methods import Expansion, Method, Product
 from cirq_thrift._formulas.product import Products
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._formulas.splittings import SPLITTINGS
+from cirq_thrift._formulas.tables import FORMULAS
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hamiltonians.partition import Partition
+
+_ONE_SWEEP = Product("trotter", FORMULAS["lie"])
 
 
 class Scheduler:
@@ -46,7 +49,9 @@ class Scheduler:
         return Expansions(self.partition)
 
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
-        """`steps` steps of `method`."""
+        """`steps` steps of `method`; where everything commutes, one sweep, which is the same."""
+        if self.partition.commutes:
+            method, steps = _ONE_SWEEP, 1
         if isinstance(method, Expansion):
             return self.expansions.schedule(method, time, steps)
         assert isinstance(method, Product)

@@ -42,11 +42,14 @@ def staggered(partition: Partition) -> Partition:
     return dataclasses.replace(partition, parts=parts)
 
 
-def route(schedule: Schedule, ladder: Ladder) -> Schedule:
-    """The same unitary with every gate on the line, and the modes back home at the end."""
+def route(schedule: Schedule, ladder: Ladder, swap: np.ndarray = SWAP) -> Schedule:
+    """The same unitary with every gate on the line, and the modes back home at the end.
+
+    With a fermionic `swap`, it is the same evolution with one string that follows the line.
+    """
     size, line = schedule.size, set(couplers(ladder))
     rungs = np.sort(np.array(ladder), axis=1)
-    swaps = Layer(rungs, np.tile(SWAP, (len(rungs), 1, 1)), identities(size))
+    swaps = Layer(rungs, np.tile(swap, (len(rungs), 1, 1)), identities(size))
     homes = (np.arange(size), swaps.partner)
 
     @functools.cache

@@ -59,6 +59,16 @@ def bracket(left: Sum, right: Sum) -> Sum:
     return total
 
 
+def conserves(terms: pauli.Terms, qubits: Iterable[int]) -> bool:
+    """Whether every channel of `terms` keeps the number of ones on `qubits`."""
+    number = {pauli.to_mask(((qubit, "Z"),)): 1.0 for qubit in qubits}
+    flipping = {pauli.to_mask(s): v for s, v in terms.items() if any(p != "Z" for _, p in s)}
+    if not flipping:
+        return True
+    rounding = 1e-12 * np.abs(list(flipping.values())).max(axis=0)
+    return all((abs(value) <= rounding).all() for value in bracket(number, flipping).values())
+
+
 class DiagonalFrame:
     """The interaction picture of an H0 made of commuting strings."""
 

@@ -5,40 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import networkx as nx
-
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.ladder import Ladder
-from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.lattice import Lattice
 
 StateLike = str | Sequence[int] | Mapping[str, Sequence[int]]
 
 
-def fermion_sites(partition: Partition) -> Ladder | None:
-    """The (up, down) qubits of each site, if the qubits are modes of spinful fermions."""
-    hamiltonian = partition.hamiltonian
-    size = hamiltonian.num_qubits
-    if partition.ladder is None and hamiltonian.fermionic and size % 2 == 0:
-        return tuple((2 * site, 2 * site + 1) for site in range(size // 2))
-    return partition.ladder
-
-
-def basis_state(state: Any, partition: Partition) -> tuple[int, ...]:
+def basis_state(state: Any, hamiltonian: Hamiltonian) -> tuple[int, ...]:
     """The bits of a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}."""
-    size, sites = partition.hamiltonian.num_qubits, fermion_sites(partition)
+    size, lattice = hamiltonian.num_qubits, hamiltonian.lattice
     if isinstance(state, str) and state.strip("01"):
         name = state.lower().replace("\u00e9", "e").replace(" ", "_").replace("-", "_")
         _checks.choice("initial_state, unless it is a bit string,", name, ["neel", "domain_wall"])
-        count = size if sites is None else len(sites)
-        if name == "domain_wall":
-            flipped = [int(2 * site >= count) for site in range(count)]
-        else:
-            flipped = _sublattices(partition) if sites is None else [s % 2 for s in range(count)]
-        if sites is None:
-            return tuple(flipped)
-        return _occupying([site[spin] for site, spin in zip(sites, flipped)], size)
+        lattice.warn_of_doubt()
+        sites = lattice.sites
+        halves = [int(2 * site >= len(sites)) for site in range(len(sites))]
+        sides = zip(sites, halves if name == "domain_wall" else lattice.sublattices)
+        if lattice.particles == "spinful":
+            return _occupying([site[spin] for site, spin in sides], size)
+        return _occupying([qubit for (qubit,), flipped in sides if flipped], size)
     if isinstance(state, Mapping):
-        return _occupying(_modes(state, sites), size)
+        return _occupying(_modes(state, lattice), size)
     bits = list(state) if hasattr(state, "__iter__") else []
     if len(bits) != size or not all(bit in (0, 1, "0", "1") for bit in bits):
         raise ValueError(
@@ -53,12 +41,15 @@ def _occupying(modes: Sequence[int], size: int) -> tuple[int, ...]:
     return tuple(int(qubit in occupied) for qubit in range(size))
 
 
-def _modes(state: Mapping[str, Any], sites: Ladder | None) -> list[int]:
-    if sites is None:
+def _modes(state: Mapping[str, Any], lattice: Lattice) -> list[int]:
+    if lattice.particles != "spinful":
         raise ValueError(
-            f"occupations by spin need a fermionic Hamiltonian, got {_checks.show(state)} for "
-            "spins; pass a bit string"
+            f"occupations by spin need a fermionic Hamiltonian with spin, got "
+            f"{_checks.show(state)} for {lattice}; pass a bit string, or state "
+            "as_hamiltonian(H, particles='spinful')"
         )
+    lattice.warn_of_doubt()
+    sites = lattice.sites
     modes = []
     for key, listed in state.items():
         spin = ["up", "down"].index(_checks.choice("each spin", key, ["up", "down"]))
@@ -73,14 +64,3 @@ def _modes(state: Mapping[str, Any], sites: Ladder | None) -> list[int]:
             )
         modes += [sites[site][spin] for site in numbers]
     return modes
-
-
-def _sublattices(partition: Partition) -> list[int]:
-    """Alternate along the bonds, so that a grid gets a checkerboard; else along the indices."""
-    graph = nx.Graph(partition.hamiltonian.bonds)
-    sides = [index % 2 for index in range(partition.hamiltonian.num_qubits)]
-    if nx.is_bipartite(graph):
-        for root in map(min, nx.connected_components(graph)):
-            for site, distance in nx.shortest_path_length(graph, root).items():
-                sides[site] = (root + distance) % 2
-    return sides

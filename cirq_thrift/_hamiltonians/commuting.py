@@ -1,8 +1,9 @@
-"""Commuting groups of terms on three or more qubits."""
+"""Which terms commute: groups of wide terms, and whole parts with each other."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from cirq_thrift._hamiltonians import pauli
 
@@ -31,6 +32,23 @@ def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
     for members, clashes in sorted(bundles, key=lambda bundle: -bundle[1].bit_count()):
         _first_fit(groups, members, clashes)
     return [{strings[i]: terms[strings[i]] for i in pauli.bits(members)} for members, _ in groups]
+
+
+def all_commute(groups: Sequence[pauli.Terms]) -> bool:
+    """Whether every term commutes with every term of the other groups."""
+    earlier: dict[tuple[int, str], set[pauli.String]] = defaultdict(set)
+    for group in groups:
+        for string in group:
+            clashes: set[pauli.String] = set()
+            for qubit, letter in string:
+                for other in "XYZ".replace(letter, ""):
+                    clashes ^= earlier[qubit, other]
+            if clashes:
+                return False
+        for string in group:
+            for factor in string:
+                earlier[factor].add(string)
+    return True
 
 
 def _first_fit(groups: list[tuple[int, int]], members: int, clashes: int) -> None:

@@ -1,240 +1,180 @@
-"""From any accepted kind of operator to a checked `Hamiltonian`."""
+"""as_hamiltonian: from any accepted input to a checked `Hamiltonian` that knows what it is."""
 
 from __future__ import annotations
 
-import cmath
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
-import numpy as np
-import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import fermions, pauli
-from cirq_thrift._hamiltonians.drives import Drives
+from cirq_thrift._hamiltonians import entries, fermions, pauli, recognition
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.ladder import find_ladder
+from cirq_thrift._hamiltonians.lattice import Statement
+from cirq_thrift._hamiltonians.sources import Source, source_of
 
-Operator = (
-    Hamiltonian
-    | openfermion.QubitOperator
-    | openfermion.FermionOperator
-    | cirq.PauliSum
-    | cirq.PauliString
-)
-HamiltonianLike = Operator | Sequence[Operator | tuple[Operator, Callable[[float], float]]]
-
-_Entry = tuple[Any, Callable[[float], float] | None]
+HamiltonianLike = Any
+"""What `as_hamiltonian` takes. Qiskit's class cannot be named without importing Qiskit."""
 
 
-def as_hamiltonian(operator: HamiltonianLike, *, start_time: float = 0.0) -> Hamiltonian:
-    """Convert an operator, or a list `[H_const, (H_1, f_1), ...]`."""
-    start_time = _checks.real("start_time", start_time)
+def as_hamiltonian(
+    operator: HamiltonianLike,
+    *,
+    particles: str | None = None,
+    spin_layout: str | None = None,
+    shape: int | Sequence[int] | None = None,
+    jordan_wigner: str | None = None,
+    num_qubits: int | None = None,
+    args: Mapping[str, Any] | None = None,
+) -> Hamiltonian:
+    """Convert an operator, and settle what it is. Print the result to see what was recognised.
+
+    Every function that takes a Hamiltonian calls this. Call it yourself to get the operator that
+    is evolved, to carry states across, or to state what the operator cannot tell.
+
+    Args:
+        operator: A `Hamiltonian`; an OpenFermion operator, tensor, `MolecularData` or
+            `FermiHubbardModel`; a `cirq.PauliSum`; a Qiskit `SparsePauliOp`; or a list
+            `[H_const, (H_1, f_1), ...]` of those, with functions of time.
+        particles: "spins", or "spinless" or "spinful" fermions.
+        spin_layout: "interleaved" (mode 2 * site + spin) or "up_then_down".
+        shape: The (rows, columns) of the sites, which makes "neel" their checkerboard.
+        jordan_wigner: "openfermion" or "up_then_down", the order in which the string visits the
+            modes. By default it is the second for an open Hubbard chain, and the first otherwise.
+            A qubit operator is never changed; for one, this states the order that it is in.
+        num_qubits: The number of qubits, if the last ones are idle.
+        args: Parameters for functions written `f(t, args)` or `f(t, name, ...)`, as in QuTiP.
+    """
+    said = Statement.checked(particles, spin_layout, jordan_wigner, shape)
+    if args is not None and not isinstance(args, Mapping):
+        raise TypeError(f"args must be a dict, got {_checks.show(args)}; pass one like {{'w': 2}}")
     if isinstance(operator, Hamiltonian):
-        return operator
-    entries = _entries(operator)
-    operators = [entry for entry, _ in entries]
-    on_qubits = [o for o in operators if isinstance(o, cirq.PauliSum)]
-    if on_qubits and len(on_qubits) < len(operators):
+        if args is not None:
+            raise ValueError("args go with the list that holds the functions; pass them there")
+        return _restated(operator, said, num_qubits)
+    listed = as_sources(entries.split(operator))
+    sources = [entry.operator for entry in listed]
+    own = _own_qubits(sources)
+    listed = [entry._replace(operator=entry.operator.on(own or ())) for entry in listed]
+    size = _size(len(own) if own else max(source.size for source in sources), num_qubits, own)
+    said = said.over(_shared_statement(sources, size))
+    if said.spin_layout == "interleaved" and num_qubits is None and own is None:
+        size += size % 2  # No term touches the last down mode.
+    drives = entries.find_drives(listed, args)
+    name = sources[0].name if len(sources) == 1 and not drives else f"a list of {len(sources)}"
+    of_fermions = [entry for entry in listed if entry.operator.image is not None]
+    if len(of_fermions) in (0, len(listed)):
+        terms, fermionic = entries.stack(listed, drives), bool(of_fermions)
+        return _settled(Hamiltonian(terms, size, own, drives, fermionic, said, name))
+    # Qubit terms beside fermionic ones act on the qubits as they are, whatever the string's order.
+    lattice = recognition.of_fermions(entries.stack(of_fermions, drives), size, said)
+    listed = in_order(listed, lattice.order)
+    drives = entries.find_drives(listed, args)
+    terms, lattice = entries.stack(listed, drives), dataclasses.replace(lattice, open_chain=False)
+    return Hamiltonian(
+        terms, size, own, drives, True, said, name, lattice, find_ladder(size, terms)
+    )
+
+
+def as_sources(listed: Sequence[entries.Entry]) -> list[entries.Entry]:
+    """The entries with each operator turned into a `Source`."""
+    return [
+        entry._replace(
+            operator=_source(entry.operator)
+            if isinstance(entry.operator, Hamiltonian)
+            else source_of(entry.operator)
+        )
+        for entry in listed
+    ]
+
+
+def in_order(listed: Sequence[entries.Entry], order: Sequence[int]) -> list[entries.Entry]:
+    """The entries with the string of every fermionic source in `order`."""
+
+    def moved(source: Source) -> Source:
+        if source.image is None or not order:
+            return source
+        summed = {s: abs(v) for s, v in fermions.restrung(source.image.summed, order).items()}
+        image = fermions.Image(fermions.restrung(source.terms, order), summed, {})
+        return dataclasses.replace(source, terms=image.terms, image=image)
+
+    return [entry._replace(operator=moved(entry.operator)) for entry in listed]
+
+
+def _source(hamiltonian: Hamiltonian) -> Source:
+    if hamiltonian.drives is not None:
+        raise TypeError(
+            "an entry of a list must be constant in time, got a driven Hamiltonian; join the two "
+            "lists instead"
+        )
+    terms = {s: complex(value[0]) for s, value in _as_given(hamiltonian).items()}
+    image = fermions.Image(terms, {}, {}) if hamiltonian.fermionic else None
+    size, qubits = hamiltonian.num_qubits, hamiltonian.own_qubits
+    return Source(hamiltonian.source, terms, size, image, qubits, hamiltonian.said)
+
+
+def _as_given(hamiltonian: Hamiltonian) -> pauli.Terms:
+    """The terms, in OpenFermion's order if they came from fermions."""
+    order = hamiltonian.lattice.order if hamiltonian.fermionic else ()
+    return dict(sorted(fermions.restrung(hamiltonian.terms, order).items()))
+
+
+def _restated(hamiltonian: Hamiltonian, said: Statement, num_qubits: int | None) -> Hamiltonian:
+    size = _size(hamiltonian.num_qubits, num_qubits, hamiltonian.own_qubits)
+    if not said.given() and size == hamiltonian.num_qubits:
+        return hamiltonian
+    earlier = hamiltonian.said
+    if size != hamiltonian.num_qubits:
+        earlier = dataclasses.replace(earlier, shape=None)
+    terms, said = _as_given(hamiltonian), said.over(earlier)
+    return _settled(dataclasses.replace(hamiltonian, terms=terms, num_qubits=size, said=said))
+
+
+def _settled(given: Hamiltonian) -> Hamiltonian:
+    """Add the lattice and the ladder to terms that are, if fermionic, in OpenFermion's order."""
+    terms, size = given.terms, given.num_qubits
+    if given.fermionic:
+        lattice = recognition.of_fermions(terms, size, given.said)
+        terms = dict(sorted(fermions.restrung(terms, lattice.order).items()))
+        ladder = find_ladder(size, terms)
+    else:
+        ladder = find_ladder(size, terms)
+        lattice = recognition.of_qubits(terms, size, given.said, ladder)
+    return dataclasses.replace(given, terms=terms, lattice=lattice, ladder=ladder)
+
+
+def _own_qubits(sources: Sequence[Source]) -> tuple[cirq.Qid, ...] | None:
+    placed = [source.qubits for source in sources if source.qubits is not None]
+    if placed and len(placed) < len(sources):
         raise TypeError(
             "a list must hold only PauliSums or none, got a mixture; convert them to one kind"
         )
-    own = tuple(sorted({qubit for entry in on_qubits for qubit in entry.qubits})) or None
-    raw_fermions = [o for o in operators if isinstance(o, openfermion.FermionOperator)]
-    ready = [o for o in operators if isinstance(o, Hamiltonian) and o.fermionic]
-    orders = {h.spin_ordered for h in ready}
-    if raw_fermions:
-        orders.add(all(fermions.is_hubbard_chain(o.terms) for o in raw_fermions))
-    if ready and False in orders and any(h.spin_ordered for h in ready):
-        raise ValueError(
-            "fermionic entries must share one Jordan-Wigner order, got a Hubbard chain beside "
-            "other fermionic terms; pass every entry as a FermionOperator"
-        )
-    spin_ordered = orders == {True}
-    converted = [_real_terms(entry, own, spin_ordered) for entry in operators]
-    driven = [(i, f) for i, (_, f) in enumerate(entries) if f is not None]
-    channel = {i: position for position, (i, _) in enumerate(driven, start=1)}
-    terms = _stack(converted, [channel.get(i, 0) for i in range(len(entries))], 1 + len(driven))
-    names = tuple(
-        f"list entry {i} (term {pauli.label(min(converted[i], default=()))})" for i, _ in driven
-    )
-    size = len(own) if own else max(map(_size, operators))
-    if orders and spin_ordered and size > 2:
-        size += size % 2
-    return Hamiltonian(
-        terms,
-        size,
-        own_qubits=own,
-        drives=Drives(tuple(f for _, f in driven), names, start_time) if driven else None,
-        fermionic=bool(orders),
-        spin_ordered=spin_ordered,
-    )
+    return tuple(sorted(set().union(*placed))) or None
 
 
-def as_part_of(hamiltonian: Hamiltonian, h0: HamiltonianLike) -> pauli.Terms:
-    """The terms of `h0`, in the numbering, mode order and channels of `hamiltonian`."""
-    entries = _entries(h0)
-    functions = list(hamiltonian.drives.functions) if hamiltonian.drives else []
-    channels = []
-    for _, function in entries:
-        if function is not None and function not in functions:
-            raise ValueError(
-                f"h0 must use the Hamiltonian's own functions, got {_checks.show(function)}; "
-                "pass the same function object in both lists"
-            )
-        channels.append(0 if function is None else 1 + functions.index(function))
-    qubits = hamiltonian.default_qubits
-    converted = [_real_terms(entry, qubits, hamiltonian.spin_ordered) for entry, _ in entries]
-    terms = _stack(converted, channels, hamiltonian.channels)
-    terms.pop((), None)
-    # Z terms may cancel in H, as they do in a half-filled Hubbard model, and still belong to h0.
-    for string in terms:
-        cancelled = hamiltonian.fermionic and len(string) == 1 and string[0][0] < len(qubits)
-        if string not in hamiltonian.terms and not cancelled:
-            raise ValueError(
-                f"h0 must be part of the Hamiltonian, which has no term {pauli.label(string)}; "
-                "pass the whole operator H0 + H1 as the Hamiltonian"
-            )
-    return terms
+def _size(needed: int, asked: Any, own: Sequence[cirq.Qid] | None) -> int:
+    if asked is None:
+        return needed
+    most = needed if own else _checks.MAX_QUBITS
+    return _checks.whole("for this operator, num_qubits", asked, least=needed, most=most)
 
 
-def on_qubits(
-    operator: HamiltonianLike, qubits: Sequence[cirq.Qid] | None, *, start_time: float = 0.0
-) -> tuple[Hamiltonian, tuple[cirq.Qid, ...]]:
-    """The converted operator, and the checked qubits that carry its indices.
-
-    An OpenFermion operator does not know its size, so surplus qubits become idle ones.
-    """
-    hamiltonian = as_hamiltonian(operator, start_time=start_time)
-    if qubits is None:
-        return hamiltonian, hamiltonian.default_qubits
-    ordered = hasattr(qubits, "__iter__") and not isinstance(qubits, set | frozenset)
-    chosen = tuple(qubits) if ordered else ()
-    if not ordered or not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in chosen):
-        raise TypeError(
-            f"qubits must be a sequence of Cirq qubits, got {_checks.show(qubits)}; "
-            f"pass one such as cirq.LineQubit.range({hamiltonian.num_qubits})"
-        )
-    if len(set(chosen)) < len(chosen):
-        twice = next(q for q in chosen if chosen.count(q) > 1)
-        raise ValueError(f"qubits must be distinct, got {twice} twice; name each qubit once")
-    if isinstance(operator, openfermion.SymbolicOperator) and len(chosen) > hamiltonian.num_qubits:
-        hamiltonian = dataclasses.replace(hamiltonian, num_qubits=len(chosen))
-    if len(chosen) != hamiltonian.num_qubits:
-        raise ValueError(
-            f"qubits must name one qubit for each of the {hamiltonian.num_qubits} indices, "
-            f"got {len(chosen)}; pass {hamiltonian.num_qubits} qubits"
-        )
-    return hamiltonian, chosen
-
-
-def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
-    """`time` as a float, short enough that double precision still resolves the phases."""
-    time = _checks.real("time", time)
-    strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
-    if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
-        raise ValueError(
-            f"a coefficient times the time is limited to {_checks.MAX_PHASE:g} radians, got "
-            f"{phase:.3g}; check the units (hbar is 1)"
-        )
-    return time
-
-
-def _entries(operator: Any) -> list[_Entry]:
-    listed = isinstance(operator, list | tuple) and len(operator) > 0
-    entries: list[_Entry] = []
-    for entry in operator if listed else [operator]:
-        function = None
-        if listed and isinstance(entry, list | tuple) and len(entry) == 2 and callable(entry[1]):
-            entry, function = entry
-        if isinstance(entry, cirq.PauliString):
-            entry = cirq.PauliSum.wrap(entry)
-        if not isinstance(entry, Operator):
-            raise TypeError(
-                "a Hamiltonian must be a model, a QubitOperator, a FermionOperator, a "
-                "cirq.PauliSum or a list [H_const, (H_1, f_1), ...] with functions f(t), got "
-                f"{_checks.show(entry)}; build one, or load a file with read_hamiltonian"
-            )
-        if _size(entry) > _checks.MAX_QUBITS:
-            raise ValueError(
-                f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}, got "
-                f"{_size(entry) - 1:,}; number the qubits from zero"
-            )
-        entries.append((entry, function))
-    return entries
-
-
-def _size(operator: Any) -> int:
-    if isinstance(operator, Hamiltonian):
-        return operator.num_qubits
-    if isinstance(operator, cirq.PauliSum):
-        return max(1, len(operator.qubits))
-    return 1 + max((int(index) for term in operator.terms for index, _ in term), default=0)
-
-
-def _real_terms(
-    operator: Any, qubits: Sequence[cirq.Qid] | None, spin_ordered: bool
-) -> dict[pauli.String, float]:
-    if isinstance(operator, Hamiltonian):
-        return operator.channel(0)
-    if isinstance(operator, openfermion.FermionOperator):
-        checked = _numbers(operator.terms, fermions.label)
-        terms, origin = fermions.jordan_wigner(checked, spin_ordered=spin_ordered)
-        return _hermitian(terms, lambda s: f"{fermions.label(origin[s])} (as {pauli.label(s)})")
-    raw = operator.terms if not isinstance(operator, cirq.PauliSum) else _indexed(operator, qubits)
-    return _hermitian(_numbers(raw, pauli.label), pauli.label)
-
-
-def _indexed(operator: cirq.PauliSum, qubits: Sequence[cirq.Qid] | None) -> dict[pauli.String, Any]:
-    index = {qubit: position for position, qubit in enumerate(qubits or ())}
-    for qubit in operator.qubits:
-        if qubit not in index:
-            raise ValueError(f"h0 must act on the Hamiltonian's qubits, got {qubit}; remove it")
-    return {
-        tuple(sorted((index[qubit], str(gate)) for qubit, gate in term.items())): term.coefficient
-        for term in operator
-    }
-
-
-def _numbers(terms: Mapping[Any, Any], label: Callable[[Any], str]) -> dict[Any, complex]:
-    checked = {}
-    for term, value in terms.items():
-        try:
-            number = complex(value)
-        except TypeError:
-            raise TypeError(
-                f"coefficients must be numbers, got {_checks.show(value)} on {label(term)}; "
-                "substitute a number for every symbol"
-            ) from None
-        if not cmath.isfinite(number):
-            raise ValueError(
-                f"coefficients must be finite, got {value} on {label(term)}; correct that term"
-            )
-        checked[tuple([(int(index), action) for index, action in term])] = number
-    return checked
-
-
-def _hermitian(
-    terms: Mapping[pauli.String, complex], label: Callable[[pauli.String], str]
-) -> dict[pauli.String, float]:
-    rounding = 1e-12 * max((abs(value) for s, value in terms.items() if s), default=0.0)
-    for string, value in terms.items():
-        if abs(value.imag) > max(rounding, 1e-12 * abs(value)):
-            raise ValueError(
-                f"the Hamiltonian must be Hermitian, but the term {label(string)} has the "
-                f"coefficient {value:.6g}; make it real or add its Hermitian conjugate"
-            )
-    return {string: value.real for string, value in terms.items()}
-
-
-def _stack(
-    operators: Sequence[Mapping[pauli.String, float]], channels: Sequence[int], width: int
-) -> pauli.Terms:
-    """One row of coefficients for each string, sorted so that input order cannot matter."""
-    row = {string: i for i, string in enumerate(sorted(set().union(*operators)))}
-    table = np.zeros((len(row), width))
-    for terms, channel in zip(operators, channels):
-        table[[row[string] for string in terms], channel] += list(terms.values())
-    table.flags.writeable = False
-    return {s: values for s, values, size in zip(row, table, abs(table).max(axis=1)) if size}
+def _shared_statement(sources: Sequence[Source], size: int) -> Statement:
+    """What the entries that span the whole system say, where they agree."""
+    if any(source.image is not None for source in sources):
+        sources = [source for source in sources if source.image is not None]
+    shared: dict[str, Any] = {}
+    for source in sources:
+        for name, value in source.said.given().items():
+            if name == "shape" and source.size != size:
+                continue
+            if shared.setdefault(name, value) != value:
+                if name != "shape":
+                    raise ValueError(
+                        f"the entries of a list must agree on {name}, got {shared[name]!r} and "
+                        f"{value!r}; state the same for each, or pass the bare operators"
+                    )
+                shared[name] = None
+    return Statement(**shared)

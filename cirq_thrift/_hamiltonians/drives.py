@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,27 +20,73 @@ _MAX_PIECES = 200_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+class Drive:
+    """One function of time.
+
+    Attributes:
+        function: As the caller gave it.
+        call: The function of the time alone.
+        name: For messages.
+        hermitian: Whether its operator is Hermitian. If not, its imaginary part is a channel too.
+    """
+
+    function: Callable[..., Any]
+    call: Callable[[float], Any]
+    name: str
+    hermitian: bool
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Drives:
     """The functions f_k of H(t) = H_const + sum_k f_k(t) H_k, on a clock that starts at `start`.
 
-    Every time given to a method is counted from the start of the evolution.
+    Every time given to a method is counted from the start of the evolution. `imbalance` times
+    the real and then the imaginary parts of the f_k has the norm of H's anti-Hermitian part.
     """
 
-    functions: tuple[Callable[[float], float], ...]
-    names: tuple[str, ...]
+    drives: tuple[Drive, ...]
+    imbalance: np.ndarray
     start: float = 0.0
     _knots: dict[tuple[float, float], np.ndarray] = dataclasses.field(
         default_factory=dict, init=False
     )
 
+    @property
+    def channels(self) -> int:
+        """The number of weights that `at` gives, the constant's included."""
+        return 1 + sum(1 if drive.hermitian else 2 for drive in self.drives)
+
     def at(self, times: np.ndarray | float) -> np.ndarray:
         """The weight of every channel at each time, along a new last axis."""
         clock = (self.start + np.ravel(times)).tolist()
-        columns = [[1.0] * len(clock)] + [
-            [_call(function, name, time) for time in clock]
-            for function, name in zip(self.functions, self.names)
-        ]
+        values = np.array([[_call(drive, time) for time in clock] for drive in self.drives])
+        if clock and (np.iscomplexobj(values) or not all(d.hermitian for d in self.drives)):
+            self._check_hermitian(values, clock)
+        columns = [np.ones(len(clock))]
+        for drive, row in zip(self.drives, values):
+            columns += [row.real] if drive.hermitian else [row.real, row.imag]
         return np.array(columns).T.reshape(*np.shape(times), len(columns))
+
+    @functools.cached_property
+    def _largest(self) -> np.ndarray:
+        """Each function's largest value so far, against which rounding near a zero is judged."""
+        return np.zeros(len(self.drives))
+
+    def _check_hermitian(self, values: np.ndarray, clock: list[float]) -> None:
+        np.maximum(self._largest, np.abs(values).max(axis=1), out=self._largest)
+        parts = np.concatenate([values.real, values.imag])
+        sizes = np.abs(self.imbalance).max(axis=0)
+        allowed = _checks.IMAGINARY * sizes @ np.tile(self._largest, 2)
+        excess = np.abs(self.imbalance @ parts).max(axis=0) > allowed
+        if excess.any():
+            first = excess.argmax()
+            worst = (sizes * np.abs(parts[:, first])).argmax() % len(self.drives)
+            raise ValueError(
+                f"the Hamiltonian must be Hermitian at every time, but nothing balances "
+                f"{self.drives[worst].name}, whose function is {values[worst, first]:.6g} at "
+                f"t = {clock[first]:.6g}; give a Hermitian operator a real function, or add the "
+                "conjugate operator with the conjugate function"
+            )
 
     def knots(self, first: float, last: float) -> np.ndarray:
         """Ascending times that cut [first, last] into pieces where every drive is a polynomial.
@@ -55,9 +104,10 @@ class Drives:
         found, size = [np.array([last])], np.zeros(1)
         while len(starts):
             if sum(map(len, found)) + len(starts) > _MAX_PIECES:
+                names = " or ".join(drive.name for drive in self.drives)
                 raise ValueError(
                     f"the drives must be resolved by {_MAX_PIECES:,} smooth pieces, but "
-                    f"{' or '.join(self.names)} still varies within {width:.2g} near "
+                    f"{names} still varies within {width:.2g} near "
                     f"t = {self.start + starts[0]:.6g}; use a deterministic, piecewise smooth "
                     "function or a shorter time"
                 )
@@ -72,20 +122,24 @@ class Drives:
         return np.unique(np.concatenate(found))
 
 
-def _call(function: Callable[[float], float], name: str, time: float) -> float:
+def _call(drive: Drive, time: float) -> complex:
     try:
-        value = function(time)
-    except (ArithmeticError, ValueError, TypeError) as error:
+        value = drive.call(time)
+    except (ArithmeticError, LookupError, ValueError, TypeError) as error:
         raise ValueError(
-            f"the function of {name} must take one time and return a real number, but at "
-            f"t = {time:.6g} it raised {error!r}; define it there"
+            f"the function of {drive.name} must take a time and return a number, but at "
+            f"t = {time:.6g} it raised {error!r}; define it there, and give any parameters with "
+            "as_hamiltonian(H, args={...})"
         ) from error
     if isinstance(value, float) and value - value == 0:
         return value
     try:
-        return _checks.real("f", float(value) if isinstance(value, bool | np.bool_) else value)
-    except (TypeError, ValueError):
+        number = cmath.nan if isinstance(value, str | bytes) or np.ndim(value) else complex(value)
+    except (TypeError, ValueError, OverflowError):
+        number = cmath.nan
+    if not cmath.isfinite(number):
         raise ValueError(
-            f"the function of {name} must return a finite real number, got "
-            f"{_checks.show(value)} at t = {time:.6g}; make it real and finite there"
-        ) from None
+            f"the function of {drive.name} must return a finite number, got "
+            f"{_checks.show(value)} at t = {time:.6g}; make it finite there"
+        )
+    return number if number.imag else number.real

@@ -1,61 +1,145 @@
-"""The Jordan-Wigner map, in either mode order, keeping terms however small."""
+"""The Jordan-Wigner map, and changes of the order in which its string visits the modes.
+
+Qubit i always holds the occupation of mode i. In OpenFermion's order, a_j is Z_0 ... Z_(j-1)
+(X_j + i Y_j) / 2. Any other order differs from it by D, the product of a CZ on every pair of
+modes that the two orders visit the opposite way round. D is diagonal and its own inverse, so it
+carries states and operators both ways.
+"""
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import pauli
 
-FermionTerm = tuple[tuple[int, int], ...]
+FermionTerm = tuple[tuple[int, int | str], ...]
+"""(mode, action) factors: 1 creates, 0 annihilates, and "X" and "Y" are the two Majoranas."""
+
+_ACTIONS = {
+    0: np.array([[0, 1], [0, 0]], dtype=complex),
+    1: np.array([[0, 0], [1, 0]], dtype=complex),
+    "X": pauli.MATRICES["X"],
+    "Y": pauli.MATRICES["Y"],
+}
+_MAX_MODES_IN_A_TERM = 16
+"""Ladder operators on k modes make 2^k Pauli strings."""
+_CANCELLED = 1e-14
+"""A sum this small beside its summands is what rounding leaves of a zero."""
+_BYTES_PER_STRING, _BYTES_PER_FACTOR = 400, 16
 
 
-def is_hubbard_chain(terms: Iterable[FermionTerm]) -> bool:
-    """Whether every term is on-site and diagonal, or hops one spin to a neighbouring site."""
-    for term in terms:
-        created = sorted(mode for mode, action in term if action)
-        removed = sorted(mode for mode, action in term if not action)
-        on_site = created == removed and len({mode // 2 for mode in created}) <= 1
-        hop = len(created) == len(removed) == 1 and abs(created[0] - removed[0]) == 2
-        if not (on_site or hop):
-            return False
-    return True
+class Image(NamedTuple):
+    """Pauli terms; and for each, the size of what was summed and the first term to add to it."""
+
+    terms: dict[pauli.String, complex]
+    summed: dict[pauli.String, float]
+    origin: dict[pauli.String, FermionTerm]
 
 
-def jordan_wigner(
-    terms: Mapping[FermionTerm, complex], *, spin_ordered: bool
-) -> tuple[dict[pauli.String, complex], dict[pauli.String, FermionTerm]]:
-    """The qubit terms, and for each the first fermionic term that contributes to it.
+def jordan_wigner(terms: Mapping[FermionTerm, complex]) -> Image:
+    """The map in OpenFermion's order. Its own transform drops coefficients below 1e-8."""
+    modes_of = {term: sorted({mode for mode, _ in term}) for term in sorted(terms)}
+    _check_size(modes_of)
+    last = max((modes[-1] for modes in modes_of.values() if modes), default=0)
+    every_z = tuple([(qubit, "Z") for qubit in range(last)])
+    total: dict[pauli.String, complex] = defaultdict(complex)
+    summed: dict[pauli.String, float] = defaultdict(float)
+    origin: dict[pauli.String, FermionTerm] = {}
+    for term, modes in modes_of.items():
+        rank = {mode: position for position, mode in enumerate(modes)}
+        strung, words = _expansion(tuple([(rank[mode], action) for mode, action in term]))
+        gaps = zip([-1, *modes], modes, strung)
+        below = [every_z[previous + 1 : mode] if filled else () for previous, mode, filled in gaps]
+        for letters, weight in words:
+            string: pauli.String = ()
+            for run, mode, letter in zip(below, modes, letters):
+                string += run if letter == "I" else (*run, (mode, letter))
+            total[string] += (value := weight * terms[term])
+            summed[string] += abs(value)
+            origin.setdefault(string, term)
+    kept = {s: value for s, value in total.items() if not abs(value) <= _CANCELLED * summed[s]}
+    return Image(kept, summed, origin)
 
-    Qubit i holds mode i. With `spin_ordered` the string runs through the even (up) modes and
-    then the odd (down) ones. OpenFermion's own transform drops coefficients below 1e-8.
-    """
-    modes = 1 + max((mode for term in terms for mode, _ in term), default=0)
-    evens = (4 ** (modes // 2 + 1) - 1) // 3
-    total: dict[pauli.Mask, complex] = defaultdict(complex)
-    size: dict[pauli.Mask, float] = defaultdict(float)
-    origin: dict[pauli.Mask, FermionTerm] = {}
-    for term in sorted(terms):
-        product: dict[pauli.Mask, complex] = {(0, 0): terms[term]}
-        for mode, action in term:
-            bit = 1 << mode
-            tail = bit - 1
-            if spin_ordered:
-                tail = tail | evens if mode % 2 else tail & evens
-            ladder = (((bit, tail), 0.5), ((bit, tail | bit), -0.5j if action else 0.5j))
-            previous, product = product, defaultdict(complex)
-            for left, value in previous.items():
-                for right, weight in ladder:
-                    phase, mask = pauli.multiply(left, right)
-                    product[mask] += phase * weight * value
-        for mask, value in product.items():
-            total[mask] += value
-            size[mask] += abs(value)
-            origin.setdefault(mask, term)
-    kept = {m: pauli.from_mask(m) for m, value in total.items() if abs(value) > 1e-14 * size[m]}
-    return {s: total[m] for m, s in kept.items()}, {s: origin[m] for m, s in kept.items()}
+
+@functools.lru_cache(maxsize=1024)
+def _expansion(pattern: FermionTerm) -> tuple[list[bool], list[tuple[str, complex]]]:
+    """For a term on modes 0, 1, ...: whether a string runs below each, and its Pauli words."""
+    count = len({mode for mode, _ in pattern})
+    own = [pauli.MATRICES["I"]] * count
+    odd, sign = [False] * count, 1
+    for mode, action in pattern:  # Sorting the factors by mode costs a sign for each crossing.
+        sign *= (-1) ** sum(odd[mode + 1 :])
+        own[mode], odd[mode] = own[mode] @ _ACTIONS[action], not odd[mode]
+    strung = [sum(odd[mode:]) % 2 == 1 for mode in range(count)]
+    options = []
+    for matrix, from_above in zip(own, [*strung[1:], False]):
+        matrix = matrix @ pauli.MATRICES["Z" if from_above else "I"]
+        weights = {letter: complex(np.vdot(p, matrix)) / 2 for letter, p in pauli.MATRICES.items()}
+        options.append([(letter, weight) for letter, weight in weights.items() if weight])
+    return strung, [
+        ("".join(letter for letter, _ in word), sign * complex(np.prod([w for _, w in word])))
+        for word in itertools.product(*options)
+    ]
+
+
+def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
+    needed = 0
+    for term, modes in modes_of.items():
+        ladders = len(modes) if term and not isinstance(term[0][1], str) else 0
+        if ladders > _MAX_MODES_IN_A_TERM:
+            raise ValueError(
+                f"a fermionic term is limited to {_MAX_MODES_IN_A_TERM} modes, got {ladders} in "
+                f"{_checks.show(label(term))}; pass it as a qubit operator"
+            )
+        ends = [0] * (len(term) % 2) + sorted(mode for mode, _ in term)
+        factors = sum(ends[1::2]) - sum(ends[::2]) + len(modes)
+        needed += (_BYTES_PER_STRING + _BYTES_PER_FACTOR * factors) << ladders
+    _checks.fits_in_memory("the Jordan-Wigner strings", needed, "use fewer modes or terms")
+
+
+def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
+    """D terms D: from OpenFermion's order to `order`, or back. An empty order is OpenFermion's."""
+    if not order:
+        return dict(terms)
+    position = {mode: place for place, mode in enumerate(order)}
+    moved = {}
+    for string, value in terms.items():
+        flips = [qubit for qubit, letter in string if letter != "Z"]
+        old = {qubit for qubit, letter in string if letter != "X"}
+        places = [position[qubit] for qubit in flips]
+        new = old ^ _under_strings(flips) ^ {order[place] for place in _under_strings(places)}
+        crossings = sum(a > b for a, b in itertools.combinations(places, 2))
+        # Y is i X Z, so every Y that is lost or gained leaves a factor i behind.
+        turns = crossings + (len(old.intersection(flips)) - len(new.intersection(flips))) // 2
+        letters = dict.fromkeys(new, "Z") | {qubit: "XY"[qubit in new] for qubit in flips}
+        moved[tuple(sorted(letters.items()))] = -value if turns % 2 else value
+    return moved
+
+
+def _under_strings(places: Sequence[int]) -> set[int]:
+    """The places that lie before an odd number of the given ones."""
+    ends = [0] * (len(places) % 2) + sorted(places)
+    return {place for first, last in zip(ends[::2], ends[1::2]) for place in range(first, last)}
+
+
+def signs(size: int, order: Sequence[int]) -> np.ndarray:
+    """The diagonal of D, with mode 0 as the most significant bit."""
+    states, crossings = np.arange(2**size), np.zeros(2**size, dtype=np.uint8)
+    for place, mode in enumerate(order):
+        passed = sum(1 << size - 1 - other for other in order[place:] if other < mode)
+        crossings ^= np.bitwise_count(states & passed) * (states & 1 << size - 1 - mode > 0)
+    return 1 - 2 * (crossings % 2).astype(np.int8)
 
 
 def label(term: FermionTerm) -> str:
     """The term as OpenFermion prints it."""
-    return "[" + " ".join(f"{mode}{'^' * action}" for mode, action in term) + "]"
+    if term and isinstance(term[0][1], str):
+        return str(tuple(2 * mode + (action == "Y") for mode, action in term))
+    return "[" + " ".join(f"{mode}{'^' * (action == 1)}" for mode, action in term) + "]"

@@ -6,21 +6,28 @@ import dataclasses
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
 import openfermion
 
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import carrying, pauli
 from cirq_thrift._hamiltonians.drives import Drives
+from cirq_thrift._hamiltonians.ladder import Ladder
+from cirq_thrift._hamiltonians.lattice import Lattice, Sites, Statement
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Hamiltonian:
-    """A Hermitian operator on a fixed number of qubits.
+    """A Hermitian operator on a fixed number of qubits, and what those qubits stand for.
 
-    The model functions and `read_hamiltonian` make these. The public attributes are
-    `qubit_operator` and `num_qubits`.
+    `as_hamiltonian`, `read_hamiltonian` and the model functions make these; the constructor is
+    private. Printing one tells what was recognised.
+
+    The public attributes are `qubit_operator`, `num_qubits`, `particles`, `sites` and
+    `jordan_wigner`, and the public methods `at`, `from_openfermion` and `to_openfermion`.
     """
 
     terms: pauli.Terms
@@ -28,20 +35,69 @@ class Hamiltonian:
     own_qubits: tuple[cirq.Qid, ...] | None = None
     drives: Drives | None = None
     fermionic: bool = False
-    spin_ordered: bool = False
-    """Whether the Jordan-Wigner string runs through the up modes, then the down modes."""
+    """Whether it was given in fermionic operators, so that the order of the string is ours."""
+    said: Statement = dataclasses.field(default_factory=Statement)
+    source: str = ""
+    lattice: Lattice = dataclasses.field(default_factory=Lattice)
+    ladder: Ladder | None = None
+    """Set if the terms are those of a Hubbard chain on two legs, for which THRIFT has blocks."""
 
     @property
     def qubit_operator(self) -> openfermion.QubitOperator:
-        """The `openfermion.QubitOperator` that is evolved, as a fresh copy."""
-        operator = openfermion.QubitOperator()
-        operator.terms = self.channel(0)  # Arithmetic would drop terms below 1e-8.
-        return operator
+        """The `openfermion.QubitOperator` that circuits evolve, as a fresh copy."""
+        if self.drives is not None:
+            raise ValueError(
+                "qubit_operator needs a constant Hamiltonian, but this one depends on time; "
+                "use .at(time)"
+            )
+        return carrying.qubit_operator(self.channel(0))
+
+    @property
+    def particles(self) -> str:
+        """What the qubits hold: "spins", or "spinless" or "spinful" fermions."""
+        return self.lattice.particles
+
+    @property
+    def sites(self) -> Sites:
+        """The qubit indices of each site: one, or for spinful fermions (up, down)."""
+        return self.lattice.sites
+
+    @property
+    def jordan_wigner(self) -> str | None:
+        """The order of the string, "openfermion" or "up_then_down"; None for spins."""
+        if self.particles == "spins":
+            return None
+        return "up_then_down" if self.lattice.order else "openfermion"
+
+    def at(self, time: float) -> openfermion.QubitOperator:
+        """The `openfermion.QubitOperator` at one time."""
+        time = _checks.real("time", time)
+        weights = np.ones(1) if self.drives is None else self.drives.at(time - self.drives.start)
+        values = {string: float(row @ weights) for string, row in self.terms.items()}
+        return carrying.qubit_operator({s: value for s, value in values.items() if value})
+
+    def from_openfermion(self, state_or_operator: Any) -> Any:
+        """Carry a state or an observable from OpenFermion's Jordan-Wigner order to this one.
+
+        Args:
+            state_or_operator: A state vector, a dense or sparse matrix, a `QubitOperator` such as
+                `openfermion.jordan_wigner` makes, or any fermionic operator.
+
+        Returns:
+            An array like the one given, or a `QubitOperator`, to use with the circuits.
+        """
+        order = self.lattice.order
+        return carrying.carry(state_or_operator, self.num_qubits, order, from_fermions=True)
+
+    def to_openfermion(self, state_or_operator: Any) -> Any:
+        """Carry a state vector, a matrix or a `QubitOperator` back to OpenFermion's order."""
+        order = self.lattice.order
+        return carrying.carry(state_or_operator, self.num_qubits, order, from_fermions=False)
 
     @property
     def channels(self) -> int:
-        """How many coefficients each string has: the constant and one for each drive."""
-        return 1 if self.drives is None else 1 + len(self.drives.functions)
+        """How many coefficients each string has: the constant, and those of the drives."""
+        return 1 if self.drives is None else self.drives.channels
 
     @property
     def default_qubits(self) -> tuple[cirq.Qid, ...]:
@@ -57,6 +113,11 @@ class Hamiltonian:
     def locality(self) -> int:
         """The most qubits that one term acts on."""
         return max(map(len, self.terms), default=0)
+
+    @functools.cached_property
+    def strongest(self) -> float:
+        """The largest coefficient of any channel, the identity aside; 1 if there is none."""
+        return float(max((abs(v).max() for s, v in self.terms.items() if s), default=1.0))
 
     def channel(self, index: int) -> dict[pauli.String, float]:
         """The constant operator (0), or the one that a drive multiplies."""
@@ -83,6 +144,24 @@ class Hamiltonian:
 
     def __repr__(self) -> str:
         return f"<Hamiltonian: {len(self.terms)} terms on {self.num_qubits} qubits>"
+
+    def __str__(self) -> str:
+        driven = "" if self.drives is None else ", depending on time"
+        lines = [
+            f"{len(self.terms)} Pauli terms on {self.num_qubits} qubits{driven}",
+            f"from: {self.source}",
+            f"read as: {self.lattice}",
+        ]
+        if self.lattice.doubt is not None:
+            lines.append(f"in doubt: {self.lattice.doubt}")
+        if self.jordan_wigner == "openfermion":
+            lines.append("Jordan-Wigner order: OpenFermion's")
+        elif self.jordan_wigner is not None:
+            lines.append(
+                "Jordan-Wigner order: up modes, then down modes; carry OpenFermion's states and "
+                "observables over with from_openfermion"
+            )
+        return "\n".join(lines)
 
 
 class Restrictor:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import openfermion
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.lattice import grid, grid_bonds
 
 Shape = int | Sequence[int]
 Strengths = float | Sequence[float] | np.ndarray
@@ -82,15 +82,15 @@ def fermi_hubbard(
         operator.terms[up + down] = repulsion
         operator.terms[up] = -potential - field
         operator.terms[down] = -potential + field
-    return as_hamiltonian(operator)
+    return as_hamiltonian(operator, spin_layout="interleaved")
 
 
 def _spin_model(
     shape: Shape, letters: str, coupling: Strengths, name: str, fields: Strengths, periodic: bool
 ) -> Hamiltonian:
-    rows, columns = _shape(shape)
+    rows, columns = grid(shape)
     sites = rows * columns
-    bonds = _bonds(rows, columns, _checks.flag("periodic", periodic))
+    bonds = grid_bonds(rows, columns, _checks.flag("periodic", periodic))
     if isinstance(fields, np.ndarray) and fields.shape == (rows, columns):
         fields = fields.ravel()
     operator = openfermion.QubitOperator()
@@ -99,31 +99,7 @@ def _spin_model(
             operator.terms[(a, letter), (b, letter)] = strength
     for site, strength in enumerate(_each(name, fields, sites, "site")):
         operator.terms[((site, "Z"),)] = strength
-    return dataclasses.replace(as_hamiltonian(operator), num_qubits=sites)
-
-
-def _shape(shape: Any) -> tuple[int, int]:
-    sides = list(shape) if isinstance(shape, tuple | list) else [shape]
-    if len(sides) not in (1, 2):
-        raise ValueError(
-            f"shape must be a length or (rows, columns), got {_checks.show(shape)}; "
-            "pass one such as 16 or (3, 3)"
-        )
-    rows, columns = (_checks.whole("shape", side) for side in [1, *sides][-2:])
-    _checks.whole("the number of sites", rows * columns, most=_checks.MAX_QUBITS)
-    return rows, columns
-
-
-def _bonds(rows: int, columns: int, periodic: bool) -> list[tuple[int, int]]:
-    bonds = []
-    for site in range(rows * columns):
-        row, column = divmod(site, columns)
-        for position, length, stride in ((column, columns, 1), (row, rows, columns)):
-            if position + 1 < length:
-                bonds.append((site, site + stride))
-            elif periodic and length > 2:
-                bonds.append((site - position * stride, site))
-    return bonds
+    return as_hamiltonian(operator, shape=(rows, columns))
 
 
 def _each(name: str, values: Any, count: int, unit: str) -> list[float]:

@@ -11,9 +11,9 @@ import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
-from cirq_thrift._hamiltonians.commuting import commuting_groups
+from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
-from cirq_thrift._hamiltonians.ladder import Ladder, block_obstacle, find_ladder, legs
+from cirq_thrift._hamiltonians.ladder import Ladder, block_obstacle, legs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,6 +33,11 @@ class Partition:
     def one_qubit_h0(self) -> bool:
         """Whether H0 costs no two-qubit gate."""
         return all(len(string) == 1 for group in self.h0 for string in group)
+
+    @functools.cached_property
+    def commutes(self) -> bool:
+        """Whether H0 and all parts commute, so that one sweep is exact for any time."""
+        return all_commute(self.h0 + self.parts)
 
     @functools.cached_property
     def obstacle(self) -> str | None:
@@ -86,8 +91,7 @@ def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partit
     """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction."""
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
-    ladder = find_ladder(size, terms)
-    if ladder is not None:
+    if (ladder := hamiltonian.ladder) is not None:
         diagonal = {s: value for s, value in terms.items() if s[0][1] == "Z"}
         if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
             hops = _difference(terms, diagonal)

@@ -45,6 +45,11 @@ def word(string: String, qubits: Iterable[int]) -> str:
     return "".join([letters.get(qubit, "I") for qubit in qubits])
 
 
+def from_word(letters: str) -> String:
+    """The string of a word such as "XIZ", whose first letter is on qubit 0."""
+    return tuple([(qubit, letter) for qubit, letter in enumerate(letters) if letter != "I"])
+
+
 def label(string: String) -> str:
     """The string as OpenFermion prints it."""
     return "[" + " ".join(f"{letter}{qubit}" for qubit, letter in string) + "]"

@@ -9,15 +9,16 @@ from typing import Any
 
 import cirq
 import cirq_google
-from cirq_google.engine import calibration_to_noise_properties as conversion
 
 from cirq_thrift import _checks
+from cirq_thrift._hardware import calibration as calibrations
 from cirq_thrift._hardware.noise import NoiseRates, calibrated_pairs
+from cirq_thrift._hardware.processors import Configuration
+from cirq_thrift._hardware.timing import ROTATION, GateTimes, Timing, device_times
 from cirq_thrift._synthesis.gatesets import GATESETS, Gateset, find_gateset
 
 PROCESSORS = ("willow_pink", "weber", "rainbow")
-_ROTATION = cirq.PhasedXZGate(x_exponent=0.3, z_exponent=0.2, axis_phase_exponent=0.1)
-DeviceLike = str | cirq_google.GridDevice
+DeviceLike = str | cirq_google.GridDevice | cirq_google.engine.ProcessorConfig
 CalibrationLike = cirq_google.Calibration | cirq_google.GoogleNoiseProperties
 Avoided = Iterable[cirq.GridQubit | tuple[cirq.GridQubit, cirq.GridQubit]]
 Coupler = tuple[cirq.GridQubit, cirq.GridQubit]
@@ -35,6 +36,7 @@ class Chip:
         couplers: The couplers that may be used, each sorted.
         rates: The errors of `gateset`, if it is calibrated.
         guide: The errors that placement minimises: `rates`, or those of a calibrated gate.
+        timing: How long moments take.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Chip:
     couplers: tuple[Coupler, ...]
     rates: NoiseRates | None
     guide: NoiseRates | None
+    timing: Timing
 
     def need_rates(self, purpose: str, fix: str) -> NoiseRates:
         """`rates`, or an error that says what they were needed for."""
@@ -56,47 +59,69 @@ class Chip:
 
 
 def load_chip(
-    device: DeviceLike,
+    device: DeviceLike | Configuration,
     gateset: str | None = None,
     calibration: CalibrationLike | None = None,
     avoid: Avoided | None = None,
 ) -> Chip:
     """Check the hardware arguments. Nothing is fetched from a service."""
-    if isinstance(device, cirq_google.GridDevice):
-        name, grid, properties = "the device", device, None
-    else:
-        name = _checks.choice("device, unless it is a cirq_google.GridDevice,", device, PROCESSORS)
-        grid, properties = _virtual(name)
-    if calibration is not None:
-        properties = _properties(calibration, grid, properties)
+    if calibration is None and hasattr(device, "effective_device"):
+        calibration = getattr(device, "calibration", None) or None  # It may be empty.
+    name, grid, properties = find_device(device)
+    asked = find_gateset(gateset)
+    times = properties.gate_times_ns if properties else device_times(grid, asked)
     supported = [g for g in GATESETS.values() if g.gate in grid.metadata.gateset]
-    calibrated = [g for g in supported if properties and calibrated_pairs(properties, g.gate)]
-    if calibration is not None and not calibrated:
-        raise ValueError(
-            f"calibration must hold two-qubit errors for a gate of {name}, but has none; "
-            "pass that device's own calibration"
-        )
-    chosen = find_gateset(gateset) or next(iter(calibrated + supported), None)
-    if chosen is None or _ROTATION not in grid.metadata.gateset:
+    if not supported or ROTATION not in grid.metadata.gateset:
         raise ValueError(
             f"{name} must offer PhasedXZGate and one of {', '.join(GATESETS)}, but does not; "
             "build without device= and compile for its gates"
         )
-    if chosen not in supported:
+    if asked is not None and asked not in supported:
         offered = ", ".join(g.name for g in supported)
         raise ValueError(f"{name} offers {offered}, got gateset={gateset!r}; leave gateset out")
+    if calibration is not None:
+        properties = _checked(calibration, times, supported, name)
+        times = properties.gate_times_ns
+    calibrated = [g for g in supported if properties and calibrated_pairs(properties, g.gate)]
+    chosen = asked or (calibrated + supported)[0]
     guide = None
     if properties is not None and calibrated:
         guide = NoiseRates(properties, (chosen if chosen in calibrated else calibrated[0]).gate)
-    couplers = {tuple(sorted(pair)) for pair in grid.metadata.qubit_pairs}
-    qubits = set(grid.metadata.qubit_set)
+    qubits, couplers = _layout(grid)
     banned = _avoided(avoid, qubits, couplers, name)
     if guide is not None:  # What the calibration leaves out would look free of error.
         banned |= {q for q in qubits if not guide.covers(q)}
         banned |= {pair for pair in couplers if not guide.covers(*pair)}
-    usable = sorted((a, b) for a, b in couplers - banned if not {a, b} & banned)
-    rates = guide if chosen in calibrated else None
-    return Chip(name, grid, chosen, tuple(sorted(qubits - banned)), tuple(usable), rates, guide)
+    usable = tuple(sorted((a, b) for a, b in couplers - banned if not {a, b} & banned))
+    rates, timing = guide if chosen in calibrated else None, Timing.of(chosen.gate, times)
+    return Chip(name, grid, chosen, tuple(sorted(qubits - banned)), usable, rates, guide, timing)
+
+
+def find_device(
+    device: DeviceLike | Configuration,
+) -> tuple[str, cirq_google.GridDevice, cirq_google.GoogleNoiseProperties | None]:
+    """A name for messages, the grid, and the noise that comes with a virtual processor."""
+    grid = getattr(device, "effective_device", device)
+    if isinstance(grid, cirq_google.GridDevice):
+        return "the device", grid, None
+    rule = "device, unless it is a cirq_google.GridDevice or ProcessorConfig,"
+    name = _checks.choice(rule, device, PROCESSORS)
+    return name, *_virtual(name)
+
+
+def avoiding_outside(
+    device: DeviceLike, avoid: Avoided | None, usable: cirq_google.GridDevice
+) -> list[Any]:
+    """`avoid`, and the qubits and couplers of `device` that `usable` lacks."""
+    name, grid, _ = find_device(device)
+    (qubits, couplers), (kept_qubits, kept_couplers) = _layout(grid), _layout(usable)
+    banned = _avoided(avoid, qubits, couplers, name)
+    return list(banned | (qubits - kept_qubits) | (couplers - kept_couplers))
+
+
+def _layout(grid: cirq_google.GridDevice) -> tuple[set[Any], set[Any]]:
+    metadata = grid.metadata
+    return set(metadata.qubit_set), {tuple(sorted(pair)) for pair in metadata.qubit_pairs}
 
 
 @functools.cache
@@ -105,29 +130,18 @@ def _virtual(name: str) -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoise
     return engine.create_device_from_processor_id(name), engine.load_device_noise_properties(name)
 
 
-def _properties(
-    calibration: Any, grid: cirq_google.GridDevice, known: cirq_google.GoogleNoiseProperties | None
+def _checked(
+    calibration: Any, times: GateTimes, supported: list[Gateset], name: str
 ) -> cirq_google.GoogleNoiseProperties:
-    if isinstance(calibration, cirq_google.GoogleNoiseProperties):
-        return calibration
-    if not isinstance(calibration, cirq_google.Calibration):
-        raise TypeError(
-            "calibration must be a cirq_google.Calibration or GoogleNoiseProperties, got "
-            f"{_checks.show(calibration)}; pass processor.get_current_calibration()"
-        )
-    times = dict(known.gate_times_ns if known else conversion.DEFAULT_GATE_NS)
-    for gate in () if known else (_ROTATION, *(g.gate for g in GATESETS.values())):
-        durations = (grid.metadata.gate_durations or {}).items()
-        listed = [float(duration.total_nanos()) for family, duration in durations if gate in family]
-        if any(listed):
-            times[type(gate)] = max(listed)
-    try:
-        return cirq_google.noise_properties_from_calibration(calibration, gate_times_ns=times)
-    except (KeyError, ValueError) as error:
-        raise ValueError(
-            f"calibration must describe every qubit that it names, but converting it gave "
-            f"{error!r}; pass a complete one, or GoogleNoiseProperties"
-        ) from None
+    """The caller's calibration, if it has errors for one-qubit gates and a supported gate."""
+    properties = calibrations.noise_properties(calibration, times)
+    if not any(calibrated_pairs(properties, g.gate) for g in supported):
+        properties = calibrations.noiseless_for(properties, supported[0].gate)
+        if not calibrated_pairs(properties, supported[0].gate):
+            raise calibrations.missing_metric(calibration, name, 2)
+    if not calibrated_pairs(properties, ROTATION):
+        raise calibrations.missing_metric(calibration, name, 1)
+    return properties
 
 
 def _avoided(avoid: Any, qubits: set[Any], couplers: set[Any], name: str) -> set[Any]:

@@ -34,6 +34,8 @@ def export(
     circuit, format = flat(circuit), export_format(path, format)
     needed = _BYTES_PER_OPERATION[format] * sum(map(len, circuit))
     _checks.fits_in_memory(f"the {format} export", needed, "use fewer steps or another format")
+    if format != "json":
+        _check_expressible(circuit, format)
     data: str | bytes
     if format == "json":
         data = cirq.to_json(circuit, indent=None, separators=(",", ":"))
@@ -57,6 +59,22 @@ def export_format(path: _files.PathLike, format: str | None) -> str:
     if format is None:
         return SUFFIXES[_checks.choice("without a format, the file suffix", suffix, SUFFIXES)]
     return _checks.choice("format", format, _BYTES_PER_OPERATION)
+
+
+def _check_expressible(circuit: cirq.AbstractCircuit, format: str) -> None:
+    """Refuse what only Cirq's JSON can hold, and other formats would turn into something else."""
+    for operation in (operation for moment in distinct_moments(circuit) for operation in moment):
+        gate = operation.gate
+        if any(qubit.dimension != 2 for qubit in operation.qubits):
+            rule, fix = "qubits of two levels only", "encode it in qubits"
+        elif isinstance(gate, cirq.MeasurementGate) and gate.confusion_map:
+            rule, fix = "no confusion_map", "measure without it"
+        else:
+            continue
+        raise ValueError(
+            f"the {format} format holds {rule}, got {_checks.show(operation)}; {fix}, or export "
+            "to JSON"
+        )
 
 
 def _to_proto(circuit: cirq.AbstractCircuit) -> bytes:

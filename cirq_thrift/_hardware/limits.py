@@ -6,21 +6,31 @@ import cirq
 import cirq_google
 from cirq_google.engine import engine_validator
 
+from cirq_thrift._hardware.timing import Timing
+from cirq_thrift._runtime import warn
 from cirq_thrift._synthesis.resources import distinct_moments
 
 MAX_DEPTH = engine_validator.MAX_MOMENTS // 2 - 1
+MAX_DURATION_NS = 40_000
+"""About where Google's processors answer "Program too long", by Cirq's best-practice guide."""
 _FIX = (
     "allow a larger error, use fewer steps or a shorter time, or let the planner choose the method"
 )
 _BYTES_PER_OPERATION = 150  # An upper figure, to skip serialising what is plainly small.
 
 
-def check_depth(depth: int) -> None:
-    """Refuse a two-qubit depth whose moments, with a measurement, are too many."""
+def check_depth(depth: int, timing: Timing) -> None:
+    """Refuse a two-qubit depth with too many moments, and warn of one that runs too long."""
     if depth > MAX_DEPTH:
         raise ValueError(
             f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but this circuit "
             f"has {2 * depth + 2:,} with its measurement (two-qubit depth {depth:,}); {_FIX}"
+        )
+    if (duration := timing.duration_ns(depth)) > MAX_DURATION_NS:
+        warn(
+            f"Google's processors refuse circuits longer than about {MAX_DURATION_NS / 1000:g} "
+            f"microseconds, but this one takes {duration / 1000:.4g} (two-qubit depth {depth:,}); "
+            f"{_FIX}"
         )
 
 

@@ -14,11 +14,14 @@ import numpy as np
 
 from cirq_thrift._formulas.layers import Layer
 from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._hardware.timing import ROTATION, Timing, duration_of
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import gate_counts
 
 _READOUT_SHARE = 0.05
 """Readout happens once, against some twenty gates on each coupler in a typical circuit."""
+_LEAST_FLIP = 1e-15
+"""Cirq's readout channel divides by the chance of misreading a one."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,18 +76,15 @@ class NoiseRates:
     """The errors that Cirq's noise model gives one native gate, one-qubit gates and waiting."""
 
     def __init__(self, properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate) -> None:
-        rotation = cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=0)
         self.properties = properties
-        self._errors = calibrated_pairs(properties, gate) | calibrated_pairs(properties, rotation)
+        self._errors = calibrated_pairs(properties, gate) | calibrated_pairs(properties, ROTATION)
         self._coherent = {
             frozenset(key.qubits): 1 - abs(np.trace(cirq.unitary(error))) ** 2 / 16
             for key, error in properties.fsim_errors.items()
             if isinstance(gate, key.gate_type)
         }
-        times = properties.gate_times_ns.items()
-        self.one_ns, self.two_ns = (
-            next((ns for kind, ns in times if isinstance(g, kind)), 0.0) for g in (rotation, gate)
-        )
+        self._timing = Timing.of(gate, properties.gate_times_ns)
+        self.gate = functools.cache(self._gate)
 
     def covers(self, *qubits: cirq.Qid) -> bool:
         """Whether the gate on these qubits is calibrated."""
@@ -92,12 +92,12 @@ class NoiseRates:
 
     def idle(self, qubit: cirq.Qid, nanoseconds: float) -> float:
         """The Pauli error of waiting."""
-        t1, tphi = (ns.get(qubit, 1e18) for ns in (self.properties.t1_ns, self.properties.tphi_ns))
+        t1, tphi = self.properties.t1_ns[qubit], self.properties.tphi_ns[qubit]
         return cirq.qis.decoherence_pauli_error(t1, tphi, nanoseconds)
 
-    def gate(self, *qubits: cirq.Qid) -> float:
+    def _gate(self, *qubits: cirq.Qid) -> float:
         """The Pauli error of a gate; never less than the decay and miscalibration it includes."""
-        nanoseconds = self.one_ns if len(qubits) == 1 else self.two_ns
+        nanoseconds = self._timing.one_ns if len(qubits) == 1 else self._timing.two_ns
         included = sum(self.idle(qubit, nanoseconds) for qubit in qubits)
         return max(
             self._errors[frozenset(qubits)], included + self._coherent.get(frozenset(qubits), 0)
@@ -114,7 +114,8 @@ class NoiseRates:
         """The noise of the schedule's circuit, taking errors as independent."""
         counts = gate_counts(schedule, gateset)
         rotations = -np.log1p([-self.gate(qubit) for qubit in qubits])
-        waits = np.array([self.idle(qubit, self.one_ns + self.two_ns) for qubit in qubits])
+        layer_ns = self._timing.one_ns + self._timing.two_ns
+        waits = np.array([self.idle(qubit, layer_ns) for qubit in qubits])
         coupler = functools.cache(lambda a, b: -math.log1p(-self.gate(qubits[a], qubits[b])))
 
         @functools.cache
@@ -126,11 +127,9 @@ class NoiseRates:
             return np.array([gates, (busy.max() - busy) @ waits, busy.max()])
 
         gates, idle, depth = np.zeros(3) + schedule.total(losses)
-        duration = depth * (self.one_ns + self.two_ns) + self.one_ns
+        duration = self._timing.duration_ns(depth)
         gates += rotations.sum()
-        return NoiseBudget(
-            -math.expm1(-gates), -math.expm1(-idle), float(duration), float(gates + idle)
-        )
+        return NoiseBudget(-math.expm1(-gates), -math.expm1(-idle), duration, float(gates + idle))
 
     def model(self, qubits: Sequence[cirq.Qid]) -> cirq.NoiseModel:
         """The virtual machine's noise model, cut down to `qubits`, which makes it much quicker."""
@@ -149,7 +148,17 @@ class NoiseRates:
             }
             for name in ("gate_pauli_errors", "fsim_errors")
         }
-        restricted = cirq_google.GoogleNoiseProperties(
-            gate_times_ns=properties.gate_times_ns, **per_qubit, **per_gate
-        )
+        per_qubit["readout_errors"] = {
+            qubit: [zero, max(one, _LEAST_FLIP)]
+            for qubit, (zero, one) in per_qubit["readout_errors"].items()
+            if zero or one
+        }
+        # Cirq times a gate by the first class that it belongs to, so narrow ones go first.
+        kinds = {
+            *properties.gate_times_ns,
+            *(key.gate_type for key in properties.gate_pauli_errors),
+        }
+        narrow_first = sorted(kinds, key=lambda kind: (-len(kind.__mro__), kind.__name__))
+        times = {kind: duration_of(kind, properties.gate_times_ns) for kind in narrow_first}
+        restricted = cirq_google.GoogleNoiseProperties(times, **per_qubit, **per_gate)
         return cirq_google.NoiseModelFromGoogleNoiseProperties(restricted)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import enum
 import itertools
 from collections.abc import Sequence
 
@@ -16,31 +17,43 @@ from cirq_thrift._hardware import embedding
 from cirq_thrift._hardware.chip import Chip
 
 
+class Routing(enum.Enum):
+    """How the gates of a schedule reach the couplers."""
+
+    DIRECT = "every gate is on a coupler already"
+    ZIGZAG = "a Hubbard ladder runs along a line, with swaps"
+    STRING = "a Hubbard chain lies on a line in OpenFermion's order, with fermionic swaps"
+
+
+Layout = tuple[list[graphs.Edge], Routing]
+
+
 @dataclasses.dataclass(frozen=True)
 class Placement:
-    """`qubits[i]` carries index i, and gates keep to `couplers`, which are pairs of indices.
-
-    `zigzag` is set when a Hubbard ladder runs along a line, with swaps.
-    """
+    """`qubits[i]` carries index i, and gates keep to `couplers`, which are pairs of indices."""
 
     qubits: tuple[cirq.Qid, ...]
     couplers: tuple[graphs.Edge, ...]
-    zigzag: bool = False
+    routing: Routing
+
+
+def layouts_of(partition: Partition) -> list[Layout]:
+    """The graphs on which the partition's schedules can run, the best first."""
+    layouts = [(partition.interaction_graph, Routing.DIRECT)]
+    if partition.ladder is not None:
+        layouts.append((zigzag.couplers(partition.ladder), Routing.ZIGZAG))
+    return layouts
 
 
 def find_placement(
-    partition: Partition, chip: Chip, qubits: Sequence[cirq.Qid] | None
+    size: int, layouts: Sequence[Layout], chip: Chip, qubits: Sequence[cirq.Qid] | None
 ) -> Placement:
     """Check the caller's `qubits`, or find those with the least calibrated error."""
-    layouts = [(partition.interaction_graph, False)]
-    if partition.ladder is not None:
-        layouts.append((zigzag.couplers(partition.ladder), True))
     if qubits is not None:
         return _checked(tuple(qubits), layouts, chip)
-    size = partition.hamiltonian.num_qubits
-    for edges, swaps in layouts:
+    for edges, routing in layouts:
         if (found := embedding.embed(_host(chip), size, edges)) is not None:
-            return Placement(tuple(chip.qubits[spot] for spot in found), tuple(edges), swaps)
+            return Placement(tuple(chip.qubits[spot] for spot in found), tuple(edges), routing)
     graph = nx.Graph(layouts[0][0])
     degree = max((degree for _, degree in graph.degree), default=0)
     loops = "" if nx.is_bipartite(graph) else " and a loop of odd length"
@@ -82,9 +95,7 @@ def _host(chip: Chip) -> embedding.Host:
     )
 
 
-def _checked(
-    qubits: tuple[cirq.Qid, ...], layouts: list[tuple[list[graphs.Edge], bool]], chip: Chip
-) -> Placement:
+def _checked(qubits: tuple[cirq.Qid, ...], layouts: Sequence[Layout], chip: Chip) -> Placement:
     for qubit in qubits:
         if qubit not in chip.qubits:
             raise ValueError(
@@ -92,10 +103,10 @@ def _checked(
                 "leave qubits out, or get them from place()"
             )
     usable, gaps = {frozenset(pair) for pair in chip.couplers}, []
-    for edges, swaps in layouts:
+    for edges, routing in layouts:
         gaps.append([(a, b) for a, b in edges if frozenset((qubits[a], qubits[b])) not in usable])
         if not gaps[-1]:
-            return Placement(qubits, tuple(edges), swaps)
+            return Placement(qubits, tuple(edges), routing)
     a, b = min(gaps, key=len)[0]
     raise ValueError(
         f"interacting indices must share a usable coupler of {chip.name}, but {a} and {b} are on "

@@ -1,7 +1,7 @@
 """OpenQASM 2 and 3, with one statement for each gate.
 
 Cirq's own exporter expands a square-root-of-iSWAP into four two-qubit gates. Here every
-two-qubit gate other than CZ is defined once in the file and then used by name.
+two-qubit gate other than CZ and its powers is defined once in the file and then used by name.
 """
 
 from __future__ import annotations
@@ -57,6 +57,9 @@ class _Writer:
                 "OpenQASM export takes plain measurements and unitaries on one or two qubits, got "
                 f"{_checks.show(operation)}; decompose or remove it"
             )
+        if isinstance(gate, cirq.CZPowGate) and gate.exponent % 2 != 1:
+            angle = np.format_float_positional(np.pi * float(gate.exponent), trim="0")
+            return [f"{'cu1' if self._version == 2 else 'cp'}({angle}) {', '.join(wires)};"]
         if len(wires) == 2:
             return [f"{self._name(matrix.astype(complex))} {', '.join(wires)};"]
         return [_rotation(matrix, wire) for wire in wires]
@@ -66,7 +69,7 @@ class _Writer:
         if key not in self._names:
             known = (n for g, n in _NAMES.items() if np.array_equal(GATESETS[g].matrix, matrix))
             self._names[key] = name = next(known, f"block{len(self._names)}")
-            _, (slots,) = GATESETS["cz"].decompose(matrix[None])
+            _, (slots,), _ = GATESETS["cz"].decompose(matrix[None])
             rounds = [" ".join(map(_rotation, slot, "ab")) for slot in slots]
             self.definitions.append(f"gate {name} a, b {{ {' cz a, b; '.join(rounds)} }}")
         return self._names[key]

@@ -38,7 +38,7 @@ def candidate_methods(
             if not (blocks == "three_layer" and formula.order > 2 and SPLITTINGS[splitting].joint):
                 found.append(methods.settle(Product(splitting, formula), partition, blocks))
     others: list[Method] = [Compression()] * (partition.hamiltonian.num_qubits <= MAX_QUBITS)
-    if thorough and partition.h0 and partition.parts:
+    if thorough and partition.h0 and partition.parts and problem.outer is None:
         # Beyond first order, a step is too deep to win unless H1 is weak.
         weak = _strength(partition.parts) < (0.2 if partition.one_qubit_h0 else 0.02) * _strength(
             partition.h0

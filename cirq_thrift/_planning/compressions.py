@@ -61,16 +61,15 @@ class Compressions:
         trial = self._trial(position)
         return trial.scored(cautious(trial.error), trial.depth)
 
-    def for_noise(self) -> Trial:
-        """The least algorithmic infidelity plus noise."""
+    def for_noise(self, most_noise: float = math.inf) -> Trial | None:
+        """The least algorithmic infidelity plus noise; None if all are noisier than allowed."""
         found: list[Trial] = []
         for position, method in enumerate(self._options):
-            budget = self._problem.noise(self._problem.schedule(method, 1))
-            assert budget is not None
-            if budget.loss > min((trial.score[0] for trial in found), default=math.inf):
+            noise = self._problem.noise_cost(self._problem.schedule(method, 1))
+            if noise > min([most_noise, *(trial.score[0] for trial in found)]):
                 break
             trial = self._trial(position)
             found.append(
-                trial.scored(budget.loss + extensive(trial.error.value, "infidelity"), trial.depth)
+                trial.scored(noise + extensive(trial.error.value, "infidelity"), trial.depth)
             )
-        return min(found, key=lambda trial: trial.score)
+        return min(found, key=lambda trial: trial.score, default=None)

@@ -19,6 +19,7 @@ from cirq_thrift._accuracy.windows import Estimator
 from cirq_thrift._formulas.methods import Method
 from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 
 Figure = Callable[[Method, int], Accuracy]
@@ -51,11 +52,10 @@ class Judges:
     doubt: Callable[[Method], str | None] = lambda _: None
 
 
-def choose_judges(
-    problem: Problem, metric: str, *, certified: bool, target: float | None = None
-) -> Judges:
+def judges_for(problem: Problem, goal: Goal) -> Judges:
     """The best figure within interactive reach: exact, else an estimate, a sample or a bound."""
-    return _Chooser(problem, metric, certified, target).best()
+    own_state = _initial_state_judges(problem) if goal.for_noise else None
+    return own_state or _Chooser(problem, goal.metric, goal.certified, goal.error).best()
 
 
 class _Chooser:
@@ -140,7 +140,7 @@ class _Chooser:
         return functools.partial(self.problem.schedule, method, steps)
 
 
-def initial_state_judges(problem: Problem) -> Judges | None:
+def _initial_state_judges(problem: Problem) -> Judges | None:
     """The exact infidelity of the problem's own initial state, if it has one within reach.
 
     Dropped gates lower the noise for that state alone, so it is the one to weigh them against.

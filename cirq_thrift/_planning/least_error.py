@@ -33,15 +33,16 @@ def within_depth(search: Search, depth: int) -> list[Trial]:
     )
 
 
-def under_noise(search: Search) -> list[Trial]:
-    """Trials by algorithmic infidelity plus noise, added as logarithms of fidelities."""
+def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
+    """Trials by algorithmic infidelity plus noise, added as logarithms of fidelities.
+
+    Circuits whose noise alone is above `most_noise` are not looked at.
+    """
     problem, depths, judges = search.problem, search.depths, search.judges
 
     @functools.cache
     def noise(method: Method, steps: int) -> float:
-        budget = problem.noise(problem.schedule(method, steps))
-        assert budget is not None
-        return budget.loss
+        return problem.noise_cost(problem.schedule(method, steps))
 
     def attempt(figure: Figure, method: Method, steps: int) -> Trial:
         error, depth = figure(method, steps), depths.rough(method, steps)
@@ -50,7 +51,7 @@ def under_noise(search: Search) -> list[Trial]:
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         found: list[Trial] = []
-        bar = _NOISE_MARGIN * best.score[0] if best else math.inf
+        bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
         while steps <= cap and noise(method, steps) < bar:
             found.append(attempt(judges.screen, method, steps))

@@ -93,11 +93,8 @@ class Optimiser:
             return not trial.meets, trial.depth, figure
         if not self._goal.for_noise:
             return figure, trial.depth
-        budget = self._problem.noise(
-            trial.tuned or self._problem.schedule(trial.method, trial.steps)
-        )
-        assert budget is not None
-        return (budget.loss + extensive(trial.error.value, "infidelity"),)
+        schedule = trial.tuned or self._problem.schedule(trial.method, trial.steps)
+        return (self._problem.noise_cost(schedule) + extensive(trial.error.value, "infidelity"),)
 
     def _shallowest(self, formula: Trial, target: float) -> None:
         """Narrow the range between a depth that fails and one that meets the target."""

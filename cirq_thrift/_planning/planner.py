@@ -16,13 +16,14 @@ from cirq_thrift._hardware import limits
 from cirq_thrift._planning.candidates import candidate_methods
 from cirq_thrift._planning.compressions import Compressions
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.judges import choose_judges, initial_state_judges
+from cirq_thrift._planning.judges import judges_for
 from cirq_thrift._planning.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.least_error import under_noise, within_depth
 from cirq_thrift._planning.optimisation import Optimiser, check_tunable
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.signal import warn_if_no_signal
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import one_thread, warn
 
@@ -39,7 +40,10 @@ def choose(problem: Problem, goal: Goal) -> Choice:
     """The evolution for a goal. Where the goal fixes it, no error is computed."""
     if goal.fixed:
         method, steps = _fixed(problem, goal)
-        return Choice(method.name, steps, problem.schedule(method, steps))
+        schedule = problem.schedule(method, steps)
+        if problem.chip is not None:
+            limits.check_depth(problem.depth(schedule), problem.chip.timing)
+        return Choice(method.name, steps, schedule)
     best = _search(problem, goal)[1][0]
     return Choice(best.name, best.steps, best.tuned or problem.schedule(best.method, best.steps))
 
@@ -48,8 +52,6 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
     """Search as the goal asks, and report."""
     search, trials = _search(problem, goal)
     best = trials[0]
-    if problem.chip is not None:
-        limits.check_depth(best.depth)
     schedule = best.tuned or problem.schedule(best.method, best.steps)
     noise = problem.noise(schedule)
     if noise is not None and goal.metric == "infidelity":
@@ -81,10 +83,7 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(not 10 < problem.hamiltonian.num_qubits <= 14):
-        own_state = initial_state_judges(problem) if goal.for_noise else None
-        judges = own_state or choose_judges(
-            problem, goal.metric, certified=goal.certified, target=goal.error
-        )
+        judges = judges_for(problem, goal)
         options = named or candidate_methods(problem, goal.exclude, thorough=judges.thorough)
         stepped = [method for method in options if not isinstance(method, Compression)]
         search = Search(problem, judges, goal.metric, stepped, reorder=free)
@@ -107,6 +106,10 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
             trials = optimiser.improve(trials)
     if trials[0].tuned is None and (doubt := judges.doubt(trials[0].method)):
         warn(doubt)
+    if problem.chip is not None:
+        limits.check_depth(trials[0].depth, problem.chip.timing)
+    if goal.for_noise:
+        warn_if_no_signal(search, trials[0], goal)
     return search, trials
 
 

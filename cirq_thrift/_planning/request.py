@@ -10,14 +10,14 @@ import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import METRICS
-from cirq_thrift._formulas import methods
+from cirq_thrift._formulas import methods, reordering
 from cirq_thrift._formulas.endpoints import BASES
 from cirq_thrift._formulas.hubbard_blocks import BLOCKS
-from cirq_thrift._hamiltonians import convert
+from cirq_thrift._hamiltonians import arguments, convert, fermions
 from cirq_thrift._hamiltonians.basis_states import StateLike, basis_state
 from cirq_thrift._hamiltonians.partition import partition
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
-from cirq_thrift._hardware.placement import find_placement
+from cirq_thrift._hardware.placement import Routing, find_placement, layouts_of
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._synthesis.gatesets import find_gateset
@@ -54,7 +54,7 @@ class Request:
     def goal(self) -> Goal:
         """The checked goal."""
         given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
-        method = None if self.method is None else methods.parse_method(self.method)
+        method = self._method()
         complete = bool(given) or isinstance(method, methods.Compression)
         if len(given) > 1 or not (complete or self.device is not None):
             raise ValueError(
@@ -94,20 +94,33 @@ class Request:
         basis = self.measure.upper() if isinstance(self.measure, str) else self.measure
         if basis is not None:
             _checks.choice("measure", basis, BASES)
-        operator, qubits = convert.on_qubits(
+        operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
         )
-        time = convert.checked_time(operator, self.time)
-        parts = partition(
-            operator, None if self.h0 is None else convert.as_part_of(operator, self.h0)
-        )
-        bits = None if self.initial_state is None else basis_state(self.initial_state, parts)
+        time = arguments.checked_time(operator, self.time)
+        h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
+        bits = None if self.initial_state is None else basis_state(self.initial_state, operator)
+        outer = None
+        # The parity ladders of an expansion cannot pass through fermionic swaps.
+        if reordering.applies(operator) and not isinstance(self._method(), methods.Expansion):
+            outer, operator = operator, reordering.reordered(operator)
+            h0 = h0 and fermions.restrung(h0, operator.lattice.order)
+        parts = partition(operator, h0)
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
             # A PauliSum on grid qubits has been placed by its author.
             fixed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
-            placement = find_placement(parts, chip, qubits if fixed else None)
+            layouts = layouts_of(parts)
+            if outer is not None:  # Only the line can change the order on couplers.
+                free_ends = bits is not None and basis == "Z"
+                layouts = [*layouts * free_ends, (reordering.line(len(qubits)), Routing.STRING)]
+            placement = find_placement(len(qubits), layouts, chip, qubits if fixed else None)
             gateset, qubits = chip.gateset, placement.qubits
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
-        return Problem(parts, time, qubits, gateset, self.blocks, chip, placement, bits, basis)
+        return Problem(
+            parts, time, qubits, gateset, self.blocks, chip, placement, bits, basis, outer
+        )
+
+    def _method(self) -> methods.Method | None:
+        return None if self.method is None else methods.parse_method(self.method)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -19,17 +20,16 @@ _SATURATED = {"spectral": 1.0, "infidelity": 0.4}
 
 
 class Depths:
-    """Two-qubit depth against steps, exactly or from a straight line."""
+    """Two-qubit depth against steps, exactly or from a straight line for each route."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._lines: dict[object, tuple[int, int]] = {}
+        self._lines = functools.cache(self._fit_lines)
         self.exact = functools.cache(lambda m, steps: problem.depth(problem.schedule(m, steps)))
 
     def rough(self, method: Method, steps: int) -> int:
         """The depth if every gate takes its usual number of native gates."""
-        per_step, extra = self._line(method)
-        return per_step * steps + extra
+        return min(per_step * steps + extra for per_step, extra in self._lines(method))
 
     def most_steps(self, method: Method, depth: float) -> int:
         """The most steps within a rough depth, and within the limits on circuit size."""
@@ -37,10 +37,13 @@ class Depths:
         driven = hamiltonian.drives is not None
         limit = _MAX_DRIVEN_DEPTH if driven else _checks.MAX_MOMENTS // 4
         limit = min(limit, _checks.MAX_OPERATIONS // (4 * hamiltonian.num_qubits))
-        per_step, extra = self._line(method)
-        if per_step == 0:
-            return int(extra <= depth) * (limit if driven else 1)
-        return max(0, int(min(depth, limit) - extra) // per_step)
+
+        def within(per_step: int, extra: int) -> int:
+            if per_step == 0:
+                return int(extra <= depth) * (limit if driven else 1)
+            return max(0, int(min(depth, limit) - extra) // per_step)
+
+        return max(itertools.starmap(within, self._lines(method)))
 
     def fitted(self, method: Method, depth: int) -> int:
         """The most steps whose exact depth is within `depth`."""
@@ -49,19 +52,17 @@ class Depths:
             steps -= max(1, min(excess * steps // (depth + excess), steps))
         return steps
 
-    def _line(self, method: Method) -> tuple[int, int]:
-        if method not in self._lines:
-            problem = self._problem
-            strongest = max(
-                (abs(v).max() for s, v in problem.hamiltonian.terms.items() if s), default=1
-            )
-            tau = math.copysign(min(abs(problem.time) / 3, 0.11 / strongest), problem.time)
-            two, three = (
-                two_qubit_cost(problem.routed(schedule), problem.gateset)[0]
-                for schedule in (problem.scheduler.schedule(method, n * tau, n) for n in (2, 3))
-            )
-            self._lines[method] = max(0, three - two), three - 3 * max(0, three - two)
-        return self._lines[method]
+    def _fit_lines(self, method: Method) -> list[tuple[int, int]]:
+        """The depth of a step and the depth of the rest, from circuits of two and three steps."""
+        problem = self._problem
+        strongest = problem.hamiltonian.strongest
+        tau = math.copysign(min(abs(problem.time) / 3, 0.11 / strongest), problem.time)
+        twos, threes = (
+            [two_qubit_cost(route, problem.gateset)[0] for route in problem.routes(schedule)]
+            for schedule in (problem.scheduler.schedule(method, n * tau, n) for n in (2, 3))
+        )
+        slopes = [max(0, three - two) for two, three in zip(twos, threes)]
+        return [(slope, three - 3 * slope) for slope, three in zip(slopes, threes)]
 
 
 def decay(method: Method, metric: str) -> int:

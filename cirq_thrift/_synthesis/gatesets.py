@@ -20,7 +20,11 @@ _HADAMARD = (pauli.MATRICES["X"] + pauli.MATRICES["Z"]) / np.sqrt(2)
 
 
 class Gateset(abc.ABC):
-    """One native two-qubit gate, with arbitrary one-qubit gates around it."""
+    """One native two-qubit gate, or its powers, with arbitrary one-qubit gates around it.
+
+    Attributes:
+        gate: The gate; for a family of powers, one that only a device with all of them accepts.
+    """
 
     def __init__(self, name: str, gate: cirq.Gate) -> None:
         self.name, self.gate, self.matrix = name, gate, cirq.unitary(gate)
@@ -39,20 +43,33 @@ class Gateset(abc.ABC):
         counts[x < _ROUNDING] = 0
         return counts
 
-    def decompose(self, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each gate's native count, and the one-qubit gates before, between and after.
+    def decompose(self, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each gate's native count, the one-qubit gates around the native ones, and their angles.
 
-        The second array has shape (k, most + 1, 2, 2, 2); unused slots hold the identity.
+        The one-qubit gates have shape (k, most + 1, 2, 2, 2); unused slots hold the identity.
+        The angles have shape (k, most), and are for `native`.
         """
         canonical = kak.Canonical(gates)
         coordinates = canonical.coordinates()
         counts = self.counts(coordinates)
         slots = np.tile(EYE2, (len(gates), counts.max(initial=0) + 1, 2, 1, 1))
+        angles = self._angles(coordinates, counts.max(initial=0))
         for count in np.unique(counts).tolist():
             rows = np.flatnonzero(counts == count)
             slots[rows, : count + 1] = self._slots(canonical, rows, coordinates[rows], count)
-            self._check(gates[rows], slots[rows, : count + 1])
-        return counts, slots
+            self._check(gates[rows], self._product(slots[rows, : count + 1], coordinates[rows]))
+        return counts, slots, angles
+
+    def native(self, angle: float) -> cirq.Gate:
+        """The native gate for one of the angles of `decompose`."""
+        return self.gate
+
+    def _angles(self, coordinates: np.ndarray, count: int) -> np.ndarray:
+        return np.zeros((len(coordinates), count))
+
+    def _matrices(self, coordinates: np.ndarray, position: int) -> np.ndarray:
+        """The matrix of the native gate at this position, for each class or for all."""
+        return self.matrix
 
     @abc.abstractmethod
     def _counts(self, coordinates: np.ndarray, slack: np.ndarray) -> np.ndarray:
@@ -68,7 +85,7 @@ class Gateset(abc.ABC):
         slots = np.tile(EYE2, (len(rows), count + 1, 2, 1, 1))
         if count > 1:
             slots[:, 1:-1] = self._between(coordinates, count)
-        before, after = canonical.outer_gates(rows, self._product(slots))
+        before, after = canonical.outer_gates(rows, self._product(slots, coordinates))
         slots[:, 0] = before
         slots[:, -1] = after @ slots[:, -1]
         return slots
@@ -84,15 +101,14 @@ class Gateset(abc.ABC):
         joint = second[:, :1] @ first[:, -1:]
         return np.concatenate([first[:, 1:-1], joint, second[:, 1:-1]], axis=1)
 
-    def _product(self, slots: np.ndarray) -> np.ndarray:
+    def _product(self, slots: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         wide = kron(slots[:, :, 0], slots[:, :, 1])
         product = wide[:, 0]
         for position in range(1, slots.shape[1]):
-            product = wide[:, position] @ (self.matrix @ product)
+            product = wide[:, position] @ (self._matrices(coordinates, position - 1) @ product)
         return product
 
-    def _check(self, gates: np.ndarray, slots: np.ndarray) -> None:
-        product = self._product(slots)
+    def _check(self, gates: np.ndarray, product: np.ndarray) -> None:
         phase = np.exp(1j * np.angle((product.conj() * gates).sum(axis=(1, 2))))
         misfit = np.abs(product * phase[:, None, None] - gates).max()
         if not misfit < 1e-9:
@@ -183,12 +199,41 @@ class _Sycamore(Gateset):
         return _slot(_rotation("X", plus + minus), _rotation("X", plus - minus))
 
 
+class _ControlledPhase(Gateset):
+    """One `CZPowGate` for each coordinate that is not zero.
+
+    exp(i c ZZ) is CZ^(4c / pi) and a Z rotation of each qubit. Between two such gates both qubits
+    turn X to Y to Z, so that the three act along three axes.
+    """
+
+    _CYCLE = (EYE2 - 1j * pauli.XYZ.sum(axis=0)) / 2
+
+    def native(self, angle: float) -> cirq.Gate:
+        """CZ to the power that gives this coordinate."""
+        return cirq.CZPowGate(exponent=4 * angle / np.pi)
+
+    def _angles(self, coordinates: np.ndarray, count: int) -> np.ndarray:
+        return coordinates[:, :count]
+
+    def _matrices(self, coordinates: np.ndarray, position: int) -> np.ndarray:
+        phases = np.exp(4j * coordinates[:, position, None] * [0, 0, 0, 1])
+        return phases[:, :, None] * np.eye(4)
+
+    def _counts(self, coordinates: np.ndarray, slack: np.ndarray) -> np.ndarray:
+        return 1 + (np.abs(coordinates[:, 1:]) >= slack[:, None]).sum(axis=1)
+
+    def _between(self, coordinates: np.ndarray, count: int) -> np.ndarray:
+        turns = self._CYCLE @ _rotation("Z", -2 * coordinates[:, : count - 1])
+        return np.stack([turns, turns], axis=2)
+
+
 GATESETS: dict[str, Gateset] = {
     gateset.name: gateset
     for gateset in (
         _Cz("cz", cirq.CZ),
         _SqrtIswap("sqrt_iswap", cirq.SQRT_ISWAP),
         _Sycamore("sycamore", cirq_google.SYC),
+        _ControlledPhase("cphase", cirq.CZ**0.3),
     )
 }
 

@@ -87,9 +87,9 @@ class _NativeMoments:
         return [*moments, joint(previous, between, None)]
 
     def _inside(self, layer: NativeLayer) -> list[cirq.Moment]:
-        moments = [self._entangling(layer.pairs[0])]
-        for singles, pairs in zip(layer.singles[1:], layer.pairs[1:]):
-            moments += [self._rotations(singles, everywhere=False), self._entangling(pairs)]
+        moments = [self._entangling(layer.pairs[0], layer.angles[0])]
+        for singles, pairs, angles in zip(layer.singles[1:], layer.pairs[1:], layer.angles[1:]):
+            moments += [self._rotations(singles, everywhere=False), self._entangling(pairs, angles)]
         return moments
 
     def _joint(
@@ -104,10 +104,11 @@ class _NativeMoments:
             product = layer.singles[0] @ product
         return product
 
-    def _entangling(self, pairs: np.ndarray) -> cirq.Moment:
-        key, gate, qubits = pairs.tobytes(), self._gateset.gate, self._qubits
+    def _entangling(self, pairs: np.ndarray, angles: np.ndarray) -> cirq.Moment:
+        key, qubits = pairs.tobytes() + angles.tobytes(), self._qubits
         if key not in self._two_qubit:
-            operations = [gate.on(qubits[a], qubits[b]) for a, b in pairs.tolist()]
+            gates = map(self._gateset.native, angles.tolist())
+            operations = [g.on(qubits[a], qubits[b]) for g, (a, b) in zip(gates, pairs.tolist())]
             self._two_qubit[key] = cirq.Moment.from_ops(*operations)
         return self._two_qubit[key]
 

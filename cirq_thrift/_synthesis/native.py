@@ -18,10 +18,14 @@ _BATCH = 2**14
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class NativeLayer:
-    """singles[0], native gates on pairs[0], singles[1], ..., singles[-1]."""
+    """singles[0], native gates on pairs[0], singles[1], ..., singles[-1].
+
+    `angles` are those of the native gates, pair by pair.
+    """
 
     pairs: list[np.ndarray]
     singles: list[np.ndarray]
+    angles: Sequence[np.ndarray] = ()
 
 
 def synthesise(layers: Sequence[Layer], gateset: Gateset) -> dict[Layer, NativeLayer]:
@@ -30,8 +34,8 @@ def synthesise(layers: Sequence[Layer], gateset: Gateset) -> dict[Layer, NativeL
     per_batch = 1 + _BATCH // max([1, *(len(layer.pairs) for layer in layers)])
     for first in range(0, len(layers), per_batch):
         batch = layers[first : first + per_batch]
-        counts, slots = gateset.decompose(np.concatenate([layer.gates for layer in batch]))
-        for layer, own, around in zip(batch, _by_layer(counts, batch), _by_layer(slots, batch)):
+        found = gateset.decompose(np.concatenate([layer.gates for layer in batch]))
+        for layer, own, around, angles in zip(batch, *(_by_layer(each, batch) for each in found)):
             depth = own.max(initial=0)
             singles = [
                 layer.singles.copy(),
@@ -39,7 +43,8 @@ def synthesise(layers: Sequence[Layer], gateset: Gateset) -> dict[Layer, NativeL
             ]
             for position, matrices in enumerate(singles):
                 matrices[layer.pairs] = around[:, position]
-            native[layer] = NativeLayer([layer.pairs[own > k] for k in range(depth)], singles)
+            pairs = [layer.pairs[own > k] for k in range(depth)]
+            native[layer] = NativeLayer(pairs, singles, [angles[own > k, k] for k in range(depth)])
     return native
 
 

@@ -1,0 +1,98 @@
+"""The arguments that are checked against a Hamiltonian: its qubits, the time, and h0."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import cirq
+import openfermion
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import convert, entries, pauli
+from cirq_thrift._hamiltonians.convert import HamiltonianLike
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.ladder import find_ladder
+
+
+def on_qubits(
+    operator: HamiltonianLike, qubits: Sequence[cirq.Qid] | None, *, start_time: float = 0.0
+) -> tuple[Hamiltonian, tuple[cirq.Qid, ...]]:
+    """The converted operator, and the checked qubits that carry its indices.
+
+    A symbolic OpenFermion operator does not know its size, so surplus qubits become idle ones.
+    """
+    start_time = _checks.real("start_time", start_time)
+    hamiltonian = convert.as_hamiltonian(operator)
+    if hamiltonian.drives is not None:
+        drives = dataclasses.replace(hamiltonian.drives, start=start_time)
+        hamiltonian = dataclasses.replace(hamiltonian, drives=drives)
+    if qubits is None:
+        return hamiltonian, hamiltonian.default_qubits
+    ordered = hasattr(qubits, "__iter__") and not isinstance(qubits, set | frozenset)
+    chosen = tuple(qubits) if ordered else ()
+    if not ordered or not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in chosen):
+        raise TypeError(
+            f"qubits must be a sequence of Cirq qubits, got {_checks.show(qubits)}; "
+            f"pass one such as cirq.LineQubit.range({hamiltonian.num_qubits})"
+        )
+    if len(set(chosen)) < len(chosen):
+        twice = next(q for q in chosen if chosen.count(q) > 1)
+        raise ValueError(f"qubits must be distinct, got {twice} twice; name each qubit once")
+    used, size = hamiltonian.num_qubits, len(chosen)
+    unsized = isinstance(operator, openfermion.SymbolicOperator | openfermion.MajoranaOperator)
+    if unsized and size > used:
+        lattice, ladder = (
+            hamiltonian.lattice.padded(used, size),
+            find_ladder(size, hamiltonian.terms),
+        )
+        return dataclasses.replace(
+            hamiltonian, num_qubits=size, lattice=lattice, ladder=ladder
+        ), chosen
+    if size != used:
+        raise ValueError(
+            f"qubits must name one qubit for each of the {used} indices, got {size}; "
+            f"pass {used} qubits"
+        )
+    return hamiltonian, chosen
+
+
+def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
+    """`time` as a float, short enough that double precision still resolves the phases."""
+    time = _checks.real("time", time)
+    strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
+    if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
+        raise ValueError(
+            f"a coefficient times the time is limited to {_checks.MAX_PHASE:g} radians, got "
+            f"{phase:.3g}; check the units (hbar is 1)"
+        )
+    return time
+
+
+def as_part_of(hamiltonian: Hamiltonian, h0: HamiltonianLike) -> pauli.Terms:
+    """The terms of `h0`, in the numbering, Jordan-Wigner order and channels of `hamiltonian`."""
+    qubits, drives = hamiltonian.default_qubits, hamiltonian.drives
+    functions = [drive.function for drive in drives.drives] if drives else []
+    listed = []
+    for source, position, function in convert.as_sources(entries.split(h0)):
+        if function is not None and function not in functions:
+            raise ValueError(
+                f"h0 must use the Hamiltonian's own functions, got {_checks.show(function)}; "
+                "pass the same function object in both lists"
+            )
+        strays = [qubit for qubit in source.qubits or () if qubit not in qubits]
+        strays += [f"index {s[-1][0]}" for s in source.terms if s and s[-1][0] >= len(qubits)]
+        if strays:
+            raise ValueError(f"h0 must act on the Hamiltonian's qubits, got {strays[0]}; remove it")
+        own = None if function is None else functions[functions.index(function)]
+        listed.append(entries.Entry(source.on(qubits), position, own))
+    terms = entries.stack(convert.in_order(listed, hamiltonian.lattice.order), drives)
+    terms.pop((), None)
+    # Z terms may cancel in H, as they do in a half-filled Hubbard model, and still belong to h0.
+    for string in terms:
+        if string not in hamiltonian.terms and not (hamiltonian.fermionic and len(string) == 1):
+            raise ValueError(
+                f"h0 must be part of the Hamiltonian, which has no term {pauli.label(string)}; "
+                "pass the whole operator H0 + H1 as the Hamiltonian"
+            )
+    return terms

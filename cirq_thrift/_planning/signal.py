@@ -1,0 +1,82 @@
+"""Telling when even the best circuit under noise leaves nothing of the state.
+
+The least loss grows with the time, so the longest time that keeps a signal is found by bisection,
+on the quick screen and a few low-order methods. The judge then confirms the time that is named.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from cirq_thrift._accuracy.windows import extensive
+from cirq_thrift._formulas.methods import Compression, Product
+from cirq_thrift._planning.compressions import Compressions
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.judges import judges_for
+from cirq_thrift._planning.least_error import under_noise
+from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.trial import Trial
+from cirq_thrift._runtime import one_thread, warn
+
+_LEAST_SIGNAL = 0.01
+"""The fidelity above that of a random state. Seeing less takes over 10,000 shots."""
+_SHORTEST = 1e-3
+"""In radians of the strongest term: no evolution to speak of."""
+_RESOLUTION = 1.1
+"""The ratio of two times that bisection no longer tells apart."""
+
+
+def warn_if_no_signal(search: Search, best: Trial, goal: Goal) -> None:
+    """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
+    problem = search.problem
+    noise = problem.noise_cost(best.tuned or problem.schedule(best.method, best.steps))
+    loss = noise + extensive(best.error.value, "infidelity")
+    allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5 ** len(problem.qubits))
+    if loss <= allowed or not problem.time:
+        return
+    if "longest time" not in problem.remembered:
+        with one_thread():
+            problem.remembered["longest time"] = _longest_time(search, best, goal, allowed)
+    longest = problem.remembered["longest time"]
+    fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
+    warn(
+        f"no signal survives at time {problem.time:g}: the best circuit leaves a fidelity of "
+        f"{math.exp(-loss):.1g}, where {math.exp(-allowed):.2g} is needed; {fix}, so use "
+        f"{'a shorter time or ' * bool(longest)}fewer qubits (local observables may last longer: "
+        "give steps= to run regardless)"
+    )
+
+
+def _longest_time(search: Search, best: Trial, goal: Goal, allowed: float) -> float:
+    """To two digits; zero if even the shortest evolution loses more than `allowed`."""
+    problem = search.problem
+    strang = [m for m in search.methods if isinstance(m, Product) and m.formula.name == "strang"]
+    methods = strang[:4] or search.methods[:1]
+
+    def survives(time: float, *, judged: bool) -> bool:
+        timed = dataclasses.replace(problem, time=math.copysign(time, problem.time))
+        judges = judges_for(timed, goal)
+        screened = dataclasses.replace(judges, final=judges.screen)
+        trials = under_noise(Search(timed, screened, goal.metric, methods, reorder=False), allowed)
+        for trial in trials[:1]:
+            error = judges.final(trial.method, trial.steps) if judged else trial.error
+            noise = timed.noise_cost(timed.schedule(trial.method, trial.steps))
+            if noise + extensive(error.value, "infidelity") <= allowed:
+                return True
+        if not isinstance(best.method, Compression) or judges.of_schedule is None:
+            return False
+        compressed = Compressions(timed, judges.of_schedule, None).for_noise(allowed)
+        return compressed is not None and compressed.score[0] <= allowed
+
+    high = abs(problem.time)
+    shortest = low = min(high, _SHORTEST / problem.hamiltonian.strongest)
+    while high > _RESOLUTION * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if survives(middle, judged=False) else (low, middle)
+    shrink = _RESOLUTION
+    while low > shortest:
+        if survives(rounded := float(f"{low:.2g}"), judged=True):
+            return rounded
+        low, shrink = low / shrink, shrink**1.5
+    return 0.0
