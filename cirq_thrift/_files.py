@@ -1,11 +1,16 @@
-"""Reading text as people save it, and writing files atomically."""
+"""Reading text as people save it, and writing files atomically and one process at a time."""
 
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
+import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
 
 from cirq_thrift._checks import MAX_FILE_BYTES, show
 
@@ -17,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_DOS_END = "\x1a"
 
 
 def as_path(path: PathLike) -> Path:
@@ -42,17 +49,21 @@ def read_text(file: Path) -> str:
     return decode(file.read_bytes(), str(file))
 
 
-def check_size(source: str, size: int) -> None:
-    """Refuse text beyond the file size limit."""
+def check_size(source: str, size: int, fix: str = "check that it is the right file") -> None:
+    """Refuse content beyond the file size limit."""
     if size > MAX_FILE_BYTES:
         raise ValueError(
-            f"input is limited to {MAX_FILE_BYTES // 2**20} MiB, but {source} holds "
-            f"{size / 2**20:.0f} MiB; check that it is the right file"
+            f"input is limited to {MAX_FILE_BYTES // 2**20} MiB, but {source} holds at least "
+            f"{size / 2**20:.0f} MiB; {fix}"
         )
 
 
-def decode(data: bytes, source: str) -> str:
-    """Decode by the byte-order mark, or by the zero bytes that betray UTF-16 without one."""
+def decode(data: bytes, source: str, *, legacy: bool = False) -> str:
+    """Decode by the byte-order mark, or by the zero bytes that betray UTF-16 without one.
+
+    With `legacy`, other text is taken as Windows-1252. That suits formats whose data is ASCII, so
+    that a wrong code page can only garble a title or a comment.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None:
         zeros = (data[:1] == b"\0", data[1:2] == b"\0")
@@ -60,13 +71,14 @@ def decode(data: bytes, source: str) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"{source}, line {line}: the file must be UTF-8 or UTF-16 text, got the byte "
-            f"{error.object[error.start]:#04x}; save it as plain UTF-8 text (binary and "
-            "compressed files are not read)"
-        ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        if not legacy or encoding != "utf-8-sig" or _CONTROL_BYTE.search(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"{source}, line {line}: the file must be UTF-8 or UTF-16 text, got the byte "
+                f"{error.object[error.start]:#04x}; save it as plain UTF-8 text"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END)
 
 
 def writable(path: PathLike) -> Path:
@@ -79,6 +91,30 @@ def writable(path: PathLike) -> Path:
             f"the output folder must exist, but {file.parent} does not; create it first"
         )
     return file
+
+
+@contextlib.contextmanager
+def locked(file: Path) -> Iterator[None]:
+    """Keep other writers away from `file`, or refuse if one is at work.
+
+    The lock is on a hidden file beside it, because Windows cannot replace a file that is open.
+    The system releases it if the process dies.
+    """
+    file = file.resolve()
+    lock = filelock.FileLock(file.with_name(f".{file.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(
+            f"one run at a time may write a file, but {file} is in use; wait for the other run or "
+            "use another path"
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # Some network file systems have no locks.
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:

@@ -9,10 +9,10 @@ from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
-from cirq_thrift._hamiltonians.reader import read_hamiltonian
 from cirq_thrift._hardware.export import export
 from cirq_thrift._hardware.noise import NoiseBudget
 from cirq_thrift._planning.plan import Candidate, Plan
+from cirq_thrift._readers.reader import read_hamiltonian
 from cirq_thrift._sweeps.sweep import sweep
 from cirq_thrift._synthesis.resources import Resources, count_resources
 

@@ -59,6 +59,21 @@ def test_build_then_verify(run):
     assert json.loads(out)["value"] == pytest.approx(measured, abs=1e-10)
 
 
+def test_files_are_described_and_can_be_restated(run):
+    Path("terms.csv").write_text("pauli;coefficient\nXXI;0,5\nIIZ;-1\n")
+    _, out, _ = run("build terms.csv --time 1 --steps 1 --reverse-qubits -o c.json")
+    assert "qubit 0 as the last letter" in out
+    assert error(cirq.read_json("c.json"), Q("X1 X2", 0.5) - Q("Z0"), 1) < 1e-12
+    assert "qubit 0 as the first letter" in run("describe terms.csv")[1]
+    Path("hop.txt").write_text("1 [0^ 2] +\n1 [2^ 0]")
+    assert json.loads(run("describe hop.txt --json")[1])["particles"] == "spinless"
+    stated = "--spin-layout up_then_down --num-qubits 8 --shape 2x2"
+    assert json.loads(run(f"describe hop.txt {stated} --json")[1])["sites"][1] == [1, 5]
+    chain = "describe hubbard --sites 2 --tunneling 1"
+    assert "up modes, then down" in run(chain)[1]
+    assert "order: OpenFermion's" in run(f"{chain} --jordan-wigner openfermion")[1]
+
+
 def test_device_round_trip(run):
     model = "heisenberg --shape 3 --coupling 0.2 --fields -1,0.5,2 --time 1"
     _, out, _ = run(
@@ -96,6 +111,11 @@ def test_device_round_trip(run):
         f"verify symbolic.json {ISING}",
         "run ising --shape 3 --coupling 1 --times 0:1 --initial-state neel",
         "devices sycamore",
+        "describe operator.txt --reverse-qubits",
+        "describe operator.txt --particles bosons",
+        "describe operator.txt --shape 2x2",
+        "describe symbolic.json",
+        "describe ising --shape 4 --coupling 1 --particles spinful",
     ],
 )
 def test_bad_input_gives_one_line(run, line):

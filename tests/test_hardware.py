@@ -140,6 +140,7 @@ def test_refusals(options, message):
     "method", ["trotter1", "trotter2", "small_a4", "thrift2", "thrift4", "outer:strang"]
 )
 @pytest.mark.parametrize("sites", [2, 4])
+@pytest.mark.filterwarnings("ignore:Google's processors refuse")
 def test_hubbard_on_a_line(method, sites):
     h = ct.fermi_hubbard(sites, np.linspace(0.2, 0.4, sites - 1), 1.0, magnetic_field=0.3)
     line = [cirq.GridQubit(6, column) for column in range(2, 2 + 2 * sites)]
@@ -191,7 +192,7 @@ def test_plan_for_noise(h, device):
             assert plan.noise.total <= rival.noise.total + 1e-12
 
 
-@pytest.mark.parametrize("gateset", [None, "cz", "sqrt_iswap", "sycamore"])
+@pytest.mark.parametrize("gateset", [None, "cz", "cphase", "sqrt_iswap", "sycamore"])
 @pytest.mark.parametrize(
     ("suffix", "load"), [("qasm", qiskit.qasm2.load), ("qasm3", qiskit.qasm3.load)]
 )
@@ -212,6 +213,25 @@ def test_qiskit_loads_the_same_circuit(tmp_path, gateset, suffix, load):
     loaded.remove_final_measurements()
     assert loaded.num_nonlocal_gates() == ct.count_resources(circuit).two_qubit_gates
     assert spectral(Operator(loaded.reverse_bits()).data, unitary(circuit, qubits)) < 1e-11
+
+
+@pytest.mark.parametrize("suffix", ["qasm", "qasm3", "pb"])
+@pytest.mark.parametrize(
+    "operation",
+    [
+        cirq.XPowGate(dimension=3).on(cirq.GridQid(0, 0, dimension=3)),
+        cirq.IdentityGate(qid_shape=(4,)).on(cirq.GridQid(0, 0, dimension=4)),
+        cirq.measure(cirq.GridQid(0, 0, dimension=3)),
+        cirq.measure(cirq.q(0, 0), confusion_map={(0,): np.array([[0.9, 0.1], [0.2, 0.8]])}),
+    ],
+)
+def test_what_a_format_cannot_hold_is_refused(tmp_path, suffix, operation):
+    circuit = cirq.Circuit(operation)
+    with pytest.raises(ValueError, match=r"(two levels|confusion_map).*export to JSON"):
+        ct.export(circuit, tmp_path / f"c.{suffix}")
+    assert not list(tmp_path.iterdir())
+    ct.export(circuit, tmp_path / "c.json")
+    assert cirq.read_json(tmp_path / "c.json") == circuit
 
 
 def test_json_and_proto(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Q, fields, molecule, spectral, unitary
+from oracle import Q, error, fields, molecule, spectral, unitary
 from scipy.stats import unitary_group
 
 import cirq_thrift as ct
@@ -14,6 +14,7 @@ from cirq_thrift._synthesis import kak
 from cirq_thrift._synthesis.gatesets import GATESETS
 
 GATES = {"cz": cirq.CZ, "sqrt_iswap": cirq.SQRT_ISWAP, "sycamore": cirq_google.SYC}
+GATES["cphase"] = cirq.CZPowGate
 MODELS = [
     ct.ising(5, 0.3),
     ct.heisenberg((2, 2), 0.4, fields(4)),
@@ -57,6 +58,7 @@ def test_random_gates_take_no_more_than_cirqs(seed):
     gate, (a, b) = unitary_group.rvs(4, random_state=seed), cirq.LineQubit.range(2)
     theirs = {
         "cz": cirq.two_qubit_matrix_to_cz_operations(a, b, gate, False),
+        "cphase": cirq.two_qubit_matrix_to_cz_operations(a, b, gate, True),
         "sqrt_iswap": cirq.two_qubit_matrix_to_sqrt_iswap_operations(a, b, gate),
         "sycamore": cirq_google.two_qubit_matrix_to_sycamore_operations(a, b, gate),
     }
@@ -68,13 +70,13 @@ def test_random_gates_take_no_more_than_cirqs(seed):
 @pytest.mark.parametrize(
     ("gate", "counts"),
     [
-        (cirq.IdentityGate(2), (0, 0, 0)),
-        (cirq.CNOT, (1, 2, 2)),
-        (cirq.SQRT_ISWAP_INV, (2, 1, 2)),
-        (cirq_google.SYC, (3, 3, 1)),
-        (cirq.ZZ**0.1, (2, 2, 2)),
-        (cirq.ISWAP**0.1, (2, 2, 2)),
-        (cirq.SWAP**0.1, (3, 3, 4)),
+        (cirq.IdentityGate(2), (0, 0, 0, 0)),
+        (cirq.CNOT, (1, 2, 2, 1)),
+        (cirq.SQRT_ISWAP_INV, (2, 1, 2, 2)),
+        (cirq_google.SYC, (3, 3, 1, 3)),
+        (cirq.ZZ**0.1, (2, 2, 2, 1)),
+        (cirq.ISWAP**0.1, (2, 2, 2, 2)),
+        (cirq.SWAP**0.1, (3, 3, 4, 3)),
     ],
 )
 def test_fewer_gates_where_fewer_suffice(gate, counts):
@@ -91,7 +93,7 @@ def test_native_circuit_equals_the_plain_one(gateset, hamiltonian, method):
     assert circuit.all_qubits() == plain.all_qubits()
     assert len(circuit) == 2 * ct.count_resources(circuit).two_qubit_depth + 1
     assert all(isinstance(op.gate, cirq.PhasedXZGate) for m in circuit[::2] for op in m)
-    assert all(op.gate == GATES[gateset] for m in circuit[1::2] for op in m)
+    assert all(op in cirq.GateFamily(GATES[gateset]) for m in circuit[1::2] for op in m)
 
 
 @pytest.mark.parametrize("gateset", GATES)
@@ -100,7 +102,7 @@ def test_tiny_interactions_are_kept(gateset, coupling):
     for model in (ct.ising, ct.heisenberg):
         h = model(2, coupling, [0.3, -0.8])
         circuit = ct.build_circuit(h, 1.0, steps=1, gateset=gateset)
-        assert ct.count_resources(circuit).two_qubit_gates >= 2
+        assert ct.count_resources(circuit).two_qubit_gates >= (1 if gateset == "cphase" else 2)
         plain = unitary(ct.build_circuit(h, 1.0, steps=1))
         assert spectral(unitary(circuit), plain) < max(1e-2 * coupling, 3e-14)
 
@@ -110,6 +112,15 @@ def test_repeatable_and_survives_json(gateset):
     first, second = (ct.build_circuit(MODELS[1], 1, steps=2, gateset=gateset) for _ in range(2))
     assert cirq.to_json(first) == cirq.to_json(second)
     assert cirq.read_json(json_text=cirq.to_json(first)) == first
+
+
+def test_the_planner_counts_in_controlled_phases():
+    ising, hubbard = ct.ising(6, 0.5), ct.fermi_hubbard(3, 0.3)
+    assert ct.plan(ising, 2, method="trotter1", steps=4, gateset="cphase").depth == 4 * 2
+    assert ct.plan(hubbard, 2, method="trotter1", steps=4, gateset="cphase").depth == 4 * 5
+    plans = [ct.plan(hubbard, 2, error=1e-3, gateset=name) for name in ("cphase", "cz")]
+    assert ct.count_resources(plans[0].circuit).two_qubit_depth == plans[0].depth < plans[1].depth
+    assert error(plans[0].circuit, hubbard, 2) <= 1e-3
 
 
 def test_count_resources_looks_inside_subcircuits():

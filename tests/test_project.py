@@ -18,6 +18,7 @@ LAYERS = [
     "files",
     "runtime",
     "hamiltonians",
+    "readers",
     "formulas",
     "synthesis",
     "hardware",

@@ -54,7 +54,8 @@ def test_a_calibrated_sweep_file_resumes_whole(tmp_path):
     stored = [json.loads(line) for line in path.read_text().splitlines()[1:]]
     executor = release.ThreadPoolExecutor(1)
     executor.shutdown()  # Nothing may be run again.
-    table = release.calibrated_sweep(path, executor)
+    with pytest.warns(UserWarning, match="version 1.*gate times"):
+        table = release.calibrated_sweep(path, executor)
     assert table.failure.isna().all()
     for row in stored:
         for column in ("problem", "chosen", "steps", "depth", "error", "seconds"):

@@ -4,9 +4,15 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cirq
 import numpy as np
+import openfermion
 import pytest
+import release
+from cirq_google import engine
+from openfermion.hamiltonians import RichardsonGaudin
 from oracle import Q, error
+from qiskit.quantum_info import SparsePauliOp
 
 import cirq_thrift as ct
 
@@ -41,6 +47,7 @@ def assert_right(table):
         assert row.depth == 5
 
 
+@pytest.mark.slow
 def test_local_processes_survive_failing_and_crashing_points():
     parent = os.getpid()
     crashing = [Q("Z0"), (Q("X0"), lambda t: 1.0 if os.getpid() == parent else os._exit(1))]
@@ -55,6 +62,7 @@ def test_local_processes_survive_failing_and_crashing_points():
     assert (table.depth["good"], table.failure.isna()["good"]) == (1, True)
 
 
+@pytest.mark.slow
 def test_dask_cluster():
     from dask.distributed import Client, LocalCluster
 
@@ -96,7 +104,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     for text, options, message in [
         (original, {"steps": 3}, "different settings"),
         (original, {"gateset": "cz"}, "different settings"),
-        (original.replace('"version": 1', '"version": 2'), {}, "upgrade"),
+        (original.replace('"version": 1', '"version": 3'), {}, "upgrade"),
         (original.replace('"point": 1', "junk"), {}, "line 3"),
         (original.replace('"depth": 5', '"depth": null'), {}, "line 2"),
         ("my notes", {}, "must be a sweep file"),
@@ -115,6 +123,72 @@ def test_a_changed_drive_counts_as_different_settings(tmp_path):
     assert sweep(np.cos).seconds[0] == sweep(lambda t: np.cos(t)).seconds[0]
     with pytest.raises(ValueError, match="different settings"):
         sweep(np.sin)
+
+
+RAINBOW = engine.load_device_noise_properties("rainbow")
+CHAIN = openfermion.fermi_hubbard(2, 1, 1.0, 0.0, periodic=False)
+RAISE, LOWER = Q("X0") - 1j * Q("Y0"), Q("X0") + 1j * Q("Y0")
+
+
+def calibrated(**changes):
+    return ct.ising(2, 0.3), {"device": "rainbow", "calibration": RAINBOW.with_params(**changes)}
+
+
+def rotating(speed):
+    return [(RAISE, lambda t: np.exp(speed * t)), (LOWER, lambda t: np.exp(-speed * t))]
+
+
+def hopping(last):
+    return openfermion.QuadraticHamiltonian(np.diag([1.0] * 39 + [last]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (calibrated(), calibrated(gate_times_ns=2000.0)),
+        (calibrated(), calibrated(fsim_errors=cirq.PhasedFSimGate(0.3))),
+        *(
+            ((first, {}), (second, {}))
+            for first, second in [
+                (ct.as_hamiltonian(CHAIN), ct.as_hamiltonian(CHAIN, particles="spinless")),
+                (rotating(1j), rotating(2j)),
+                (ct.as_hamiltonian(rotating(1j)), ct.as_hamiltonian(rotating(2j))),
+                ([(Q("X0"), lambda t, args: t)], [(Q("X0"), lambda t, args: 2 * t)]),
+                (hopping(1.0), hopping(1 + 1e-9)),
+                (SparsePauliOp(["XZ"], [1.0]), SparsePauliOp(["XZ"], [1 + 1e-10])),
+                (RichardsonGaudin(0.1, 3), RichardsonGaudin(0.2, 3)),
+            ]
+        ),
+    ],
+)
+def test_every_setting_that_changes_a_row_is_recorded(tmp_path, first, second):
+    def sweep(hamiltonian, options):
+        with Counting() as executor:
+            problems = {0: (hamiltonian, 1.0, options)}
+            table = ct.sweep(problems, path=tmp_path / "s", executor=executor, steps=1)
+        assert table.failure.isna().all()
+        return executor.submitted
+
+    assert (sweep(*first), sweep(*first)) == (1, 0)
+    with pytest.raises(ValueError, match="different settings"):
+        sweep(*second)
+
+
+def test_version_2_opens(tmp_path):
+    path = shutil.copy(VERSION_1.with_name("sweep_v2.jsonl"), tmp_path)
+    with Counting() as executor:
+        assert release.calibrated_sweep(path, executor).depth.tolist() == [6, 4, 9, 1]
+    assert executor.submitted == 0
+
+
+def test_version_1_goes_on_in_its_own_version(tmp_path):
+    path = tmp_path / "sweep.jsonl"
+    header, *rows = VERSION_1.read_text().splitlines(keepends=True)
+    path.write_text(header + rows[0])
+    table, submitted = run(path)
+    assert_right(table)
+    assert (submitted, run(path)[1]) == (3, 0)
+    assert path.read_text().startswith(header + rows[0])
 
 
 def test_mistakes_are_caught_before_any_work():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Q, exact, fields, infidelity, molecule, spectral, unitary
+from oracle import Q, dense, error, exact, fields, infidelity, molecule, spectral, unitary
 from reference import ERROR_AT_8_STEPS, PROBLEMS, STEPS_NEEDED
 
 import cirq_thrift as ct
@@ -151,3 +151,34 @@ def test_qubits_and_refusals():
     big = ct.heisenberg(60, 0.1, 1)
     with pytest.raises(ValueError, match=r"28 qubits.*estimate.*certified"):
         ct.verify(ct.build_circuit(big, 1, steps=1), big, 1)
+
+
+def test_a_gate_is_read_from_its_matrix_where_cirqs_decomposition_is_wrong():
+    h = Q("Z0") + Q("Z1", 0.3) + Q("Z2", 0.1) + Q("Z0 Z1 Z2", 0.2)
+    for order in itertools.permutations(range(3)):
+        angles = -dense(h).diagonal().real.reshape(2, 2, 2).transpose(order).ravel()
+        gate = cirq.ThreeQubitDiagonalGate(angles.tolist())
+        circuit = cirq.Circuit(gate.on(*map(cirq.LineQubit, order)))
+        assert error(circuit, h, 1) < 1e-14
+        assert ct.verify(circuit, h, 1).value < 1e-12
+
+
+@pytest.mark.parametrize("engine", ["sectors", "sampled"])
+@pytest.mark.parametrize("width", [3, 4, 7])
+def test_wide_matrix_gates_are_judged(width, engine):
+    h, line = ct.heisenberg(width + 1, 0.4, fields(width + 1)), cirq.LineQubit.range(width + 1)
+    most = cirq.MatrixGate(exact(ct.heisenberg(width, 0.4, fields(width)[::-1]), 0.1))
+    last = cirq.MatrixGate(exact(ct.heisenberg(2, 0.4, [0, fields(width + 1)[-1]]), 0.1))
+    circuit = cirq.Circuit(most.on(*line[-2::-1]), last.on(*line[-2:])) * 5
+    truth, found = error(circuit, h, 0.5), ct.verify(circuit, h, 0.5, engine=engine)
+    assert 1e-3 < truth < 0.2
+    assert found.value == pytest.approx(truth, abs=1e-12 + 3 * (found.stderr or 0))
+
+
+def test_a_wide_gate_is_never_skipped_by_the_free_fermion_engine():
+    h, line = ct.ising(9, 0.3), cirq.LineQubit.range(9)
+    circuit = ct.build_circuit(h, 1, method="free_fermion")
+    circuit.append(cirq.MatrixGate(exact(Q("X0 Y1 Z2 X3"), 0.25)).on(*line[2:6]))
+    assert ct.verify(circuit, h, 1).value == pytest.approx(2 * np.sin(0.125))
+    with pytest.raises(ValueError, match="three or more qubits"):
+        ct.verify(circuit, h, 1, engine="free_fermion")

@@ -2,34 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
 
 import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._formulas.layers import Fuser, Layer
+from cirq_thrift._formulas.layers import Fuser, Gate, Layer, dagger, identities
 from cirq_thrift._formulas.packing import pack
 from cirq_thrift._formulas.schedule import Schedule
+
+_WIDEST_CHECKED = 18
+"""A gate on more qubits can hardly have a matrix, so its decomposition is its definition."""
+_SAME_STATE = 1e-13
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class WideLayer(Layer):
+    """One gate on three or more qubits. Only the engines that apply gates to states take it."""
+
+    gate: Gate
+
+    @classmethod
+    def holding(cls, size: int, gate: Gate) -> WideLayer:
+        """The layer of that gate alone."""
+        empty = Layer.local(identities(size))
+        return cls(empty.pairs, empty.gates, empty.singles, gate)
+
+    def __iter__(self) -> Iterator[Gate]:
+        yield self.gate
+
+    def inverse(self) -> WideLayer:
+        """The layer that undoes this one."""
+        return dataclasses.replace(self, gate=(self.gate[0], dagger(self.gate[1])))
+
+
+def widest_gate(schedule: Schedule) -> int:
+    """The most qubits of any `WideLayer`; two if there is none."""
+    wide = (layer for layer in schedule.distinct if isinstance(layer, WideLayer))
+    return max((len(layer.gate[0]) for layer in wide), default=2)
 
 
 def read_circuit(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> Schedule:
     """The circuit up to a phase, with neighbouring layers merged and repetition recognised."""
     index = {qubit: position for position, qubit in enumerate(qubits)}
     by_moment: dict[int, list[Layer]] = {}
-    by_content: dict[bytes, Layer] = {}
+    by_content: dict[object, Layer] = {}
     for moment in circuit:
         if id(moment) not in by_moment:
             by_moment[id(moment)] = [
                 by_content.setdefault(_content(layer), layer) for layer in _layers(moment, index)
             ]
-    layers = Fuser()(layer for moment in circuit for layer in by_moment[id(moment)])
+    fuse = Fuser()
+    runs = itertools.groupby((layer for m in circuit for layer in by_moment[id(m)]), type)
+    layers = tuple(layer for kind, run in runs for layer in (fuse(run) if kind is Layer else run))
     start, period, repeats = _repetition(np.array([id(layer) for layer in layers]))
     body, tail = layers[start : start + period], layers[start + period * repeats :]
     return Schedule(len(qubits), layers[:start], body, repeats, tail)
 
 
-def _content(layer: Layer) -> bytes:
+def _content(layer: Layer) -> object:
+    if isinstance(layer, WideLayer):
+        return layer
     return layer.pairs.tobytes() + layer.gates.tobytes() + layer.singles.tobytes()
 
 
@@ -45,14 +81,57 @@ def _layers(moment: cirq.Moment, index: dict[cirq.Qid, int]) -> Sequence[Layer]:
                 f"every operation must be unitary, got {_checks.show(operation)}; remove "
                 "measurements and noise, and resolve symbols"
             )
-    narrow = all(len(operation.qubits) <= 2 for operation in moment)
-    operations = moment if narrow else cirq.decompose(moment, keep=lambda op: len(op.qubits) <= 2)
     gates = [
-        (tuple([index[qubit] for qubit in operation.qubits]), cirq.unitary(operation))
-        for operation in operations
-        if operation.qubits
+        (tuple([index[qubit] for qubit in piece.qubits]), cirq.unitary(piece))
+        for operation in moment
+        for piece in _pieces(operation)
+        if piece.qubits
     ]
-    return [Layer.of(len(index), gates)] if narrow else pack(len(index), gates)
+    if all(len(operation.qubits) <= 2 for operation in moment):
+        return [Layer.of(len(index), gates)]
+    layers: list[Layer] = []
+    for wide, run in itertools.groupby(gates, lambda gate: len(gate[0]) > 2):
+        group = list(run)
+        layers += (
+            [WideLayer.holding(len(index), g) for g in group] if wide else pack(len(index), group)
+        )
+    return layers
+
+
+def _pieces(operation: cirq.Operation) -> list[cirq.Operation]:
+    """The operation in narrower ones, as far as those really are the same unitary.
+
+    Small gates suit every engine, but some of Cirq's decompositions are wrong or imprecise.
+    """
+    width = len(operation.qubits)
+    if width <= 2:
+        return [operation]
+    try:
+        pieces = cirq.decompose_once(operation, None)
+    except ValueError:
+        pieces = None
+    if pieces is not None and _act_alike(operation, pieces):
+        return [smaller for piece in pieces for smaller in _pieces(piece)]
+    _checks.fits_in_memory(f"a gate on {width} qubits", 64 * 4**width, "split it into smaller ones")
+    return [operation]
+
+
+def _act_alike(operation: cirq.Operation, pieces: Sequence[cirq.Operation]) -> bool:
+    """Whether the two take one random state to the same one, up to a phase."""
+    qubits = operation.qubits
+    if not all(set(piece.qubits) <= set(qubits) and cirq.has_unitary(piece) for piece in pieces):
+        return False
+    if len(qubits) > _WIDEST_CHECKED:
+        return True
+    start = np.random.default_rng(0).normal(size=2 << len(qubits)).view(complex)
+    start = (start / np.linalg.norm(start)).reshape([2] * len(qubits))
+
+    def image(operations: Sequence[cirq.Operation]) -> np.ndarray:
+        args = cirq.ApplyUnitaryArgs(start.copy(), np.empty_like(start), range(len(qubits)))
+        return np.asarray(cirq.apply_unitaries(operations, qubits, args))
+
+    whole, split = image([operation]), image(pieces)
+    return bool(np.linalg.norm(split - np.vdot(whole, split) * whole) < _SAME_STATE)
 
 
 def _repetition(ids: np.ndarray) -> tuple[int, int, int]:

@@ -11,6 +11,7 @@ import qsimcirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import Evolution
+from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import merge_gates
 from cirq_thrift._formulas.schedule import Schedule
@@ -21,6 +22,7 @@ MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")
 _MAX_ITERATIONS = 40
 _CHUNK = 500
+_WIDEST_QSIM_GATE = 6
 _TRUSTED = 5
 """A distance must be this many times qsim's floor before it counts as measured."""
 
@@ -61,7 +63,10 @@ class SampledEngine:
         fix = "use fewer qubits" + " or metric='infidelity'" * (metric == "spectral")
         _checks.fits_in_memory("the sampled engine", vectors * 16 * 2**self._size, fix)
         double = rounding(schedule, self._hamiltonian, self._time)
-        if self._simulator != "cirq":
+        narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE
+        if self._simulator == "qsim" and not narrow:
+            raise CannotJudge(f"qsim takes gates on at most {_WIDEST_QSIM_GATE} qubits")
+        if self._simulator != "cirq" and narrow:
             floor = 1e-6 + 2e8 * rounding(schedule, self._static, self._time)
             found = self._measure(schedule, metric, "qsim", floor)
             trusted = in_metric(_TRUSTED * floor, metric)

@@ -69,7 +69,7 @@ def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
             growth, position = min(
                 (len(set(gates[position][0]) - covered), position) for position in frontier
             )
-            if len(covered) + growth > width:
+            if members and len(covered) + growth > width:
                 break
             frontier.remove(position)
             members.append(gates[position])
@@ -77,7 +77,7 @@ def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
             for qubit in members[-1][0]:
                 queues[qubit].popleft()
             frontier.update(p for qubit in members[-1][0] if (p := ready(qubit)) is not None)
-        merged.append(_product(members, sorted(covered)))
+        merged.append(members[0] if len(covered) > width else _product(members, sorted(covered)))
     return merged
 
 

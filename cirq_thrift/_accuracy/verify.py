@@ -9,7 +9,7 @@ import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy import gaussian, sampled
-from cirq_thrift._accuracy.reading import read_circuit
+from cirq_thrift._accuracy.reading import read_circuit, widest_gate
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import arguments, convert
@@ -80,6 +80,8 @@ def verify(
             if chain is None:
                 limit = gaussian.MAX_QUBITS
                 raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
+            if widest_gate(read()) > 2:
+                raise CannotJudge("a gate on three or more qubits has no exact decomposition")
             free = gaussian.GaussianEngine(chain, time, samples=samples or 64, seed=seed)
             return free.error(read(), metric)
         if name == "sampled":

@@ -14,6 +14,7 @@ import matplotlib
 
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs
+from cirq_thrift._hamiltonians import models
 from cirq_thrift._hardware import drawing
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
@@ -47,6 +48,8 @@ def build(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(report, indent=2, default=dataclasses.asdict))
         return
+    if (operator := request.hamiltonian).source != models.SOURCE:
+        report["read as"] = f"{operator.lattice}, from {operator.source}"
     for name, value in report.items():
         if value is not None:
             print(f"{name.replace('_qubit_', '-qubit ') + ':':<17}{value}")
@@ -78,6 +81,15 @@ def verify(args: argparse.Namespace) -> None:
         seed=args.seed,
     )
     print(json.dumps(dataclasses.asdict(found), indent=2) if args.json else found)
+
+
+def describe(args: argparse.Namespace) -> None:
+    """Print what a Hamiltonian is read as."""
+    found = inputs.hamiltonian(args)
+    names = ("num_qubits", "particles", "sites", "jordan_wigner", "source")
+    report = {name: getattr(found, name) for name in names}
+    report |= {"terms": len(found.terms), "doubt": found.lattice.doubt}
+    print(json.dumps(report) if args.json else found)
 
 
 def devices(args: argparse.Namespace) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 
 from cirq_thrift import _checks, _files
 from cirq_thrift._hamiltonians import models
+from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.reader import read_hamiltonian
+from cirq_thrift._readers.reader import read_hamiltonian
 
 _HUBBARD = (["shape", "tunneling"], ["coulomb", "chemical_potential", "magnetic_field"])
 _MODELS = {
@@ -24,6 +25,9 @@ _MODELS = {
     "fermi_hubbard": _HUBBARD,
 }
 """Each model's required and optional flags."""
+
+_STATEMENT = ["particles", "spin_layout", "jordan_wigner", "num_qubits"]
+_FILE_FLAGS = ["key", "reverse_qubits", "shape", *_STATEMENT]
 
 _PLAIN_OPTIONS = (
     "method",
@@ -51,18 +55,30 @@ def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
             f"the Hamiltonian must be ising, heisenberg, hubbard or an existing file, got "
             f"{args.source!r}; check the name"
         )
-    required, optional = _MODELS.get(name, ([], ["key"]))
-    for flag in ["key", *(flag for needs, takes in _MODELS.values() for flag in needs + takes)]:
+    required, optional = _MODELS.get(name, ([], _FILE_FLAGS))
+    if "hubbard" in name and name in _MODELS:
+        optional = [*optional, "jordan_wigner"]
+    for flag in _FILE_FLAGS + [f for needs, takes in _MODELS.values() for f in needs + takes]:
         spelled, value = "--" + flag.replace("_", "-"), getattr(args, flag)
         if flag in required and value is None:
             raise ValueError(f"the {name} model needs {spelled}, got none; add it")
         if flag not in required + optional and value is not None:
             raise ValueError(f"{spelled} does not apply to {args.source}; remove it")
-    if name not in _MODELS:
-        return read_hamiltonian(args.source, args.key)
-    if not re.fullmatch(r"\d{1,9}([x,]\d{1,9})?", args.shape.lower()):
-        raise ValueError(f"--shape must be a length or a grid, got {args.shape!r}; write 16 or 3x3")
-    shape = [int(side) for side in re.split("[x,]", args.shape.lower())]
+    said = {flag: getattr(args, flag) for flag in _STATEMENT}
+    if name in _MODELS:
+        return as_hamiltonian(_model(name, args), **said)
+    found = read_hamiltonian(args.source, args.key, reverse_qubits=bool(args.reverse_qubits))
+    return as_hamiltonian(found, shape=None if args.shape is None else _shape(args.shape), **said)
+
+
+def _shape(text: str) -> list[int]:
+    if not re.fullmatch(r"\d{1,9}([x,]\d{1,9})?", text.lower()):
+        raise ValueError(f"--shape must be a length or a grid, got {text!r}; write 16 or 3x3")
+    return [int(side) for side in re.split("[x,]", text.lower())]
+
+
+def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
+    shape, (required, optional) = _shape(args.shape), _MODELS[name]
     if "hubbard" in name:
         if max(shape) != math.prod(shape):
             raise ValueError(f"the Hubbard model is a chain, got {args.shape}; give one length")

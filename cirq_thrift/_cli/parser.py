@@ -17,6 +17,8 @@ _EXAMPLES = {
   cirq-thrift plan heisenberg --shape 8 --coupling 0.125 --fields random --time 8 --max-depth 40""",
     "verify": """\
   cirq-thrift verify circuit.json operator.txt --time 1 --metric infidelity --json""",
+    "describe": """\
+  cirq-thrift describe operator.txt""",
     "devices": """\
   cirq-thrift devices rainbow""",
     "run": """\
@@ -50,10 +52,11 @@ def make_parser() -> argparse.ArgumentParser:
     build = command("build", "build a circuit and print its size")
     plan = command("plan", "compare methods for a target")
     verify = command("verify", "measure the error of a circuit")
+    describe = command("describe", "print what a Hamiltonian is read as")
     devices = command("devices", "list the virtual processors and what fits on them")
     run = command("run", "run a series of times on the noisy virtual machine")
     verify.add_argument("circuit", help="a Cirq JSON file")
-    for each in (build, plan, verify, run):
+    for each in (build, plan, verify, describe, run):
         _add_hamiltonian(each)
     for each in (build, plan, verify):
         each.add_argument("--time", type=float, required=True, help="the evolution time")
@@ -66,7 +69,7 @@ def make_parser() -> argparse.ArgumentParser:
         each.add_argument("-o", "--output", help="write the circuit: .json, .pb, .qasm or .qasm3")
         each.add_argument("--format", help="json, proto, qasm2 or qasm3, whatever the suffix")
         each.add_argument("--draw", metavar="IMAGE", help="draw the placement on the chip")
-    for each in (build, plan, verify, devices):
+    for each in (build, plan, verify, describe, devices):
         each.add_argument("--json", action="store_true", help="print JSON")
     plan.add_argument("--plot", metavar="IMAGE", help="plot error against depth")
     verify.add_argument("--engine", help="sectors, free_fermion or sampled (default: the best)")
@@ -86,7 +89,10 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("Hamiltonian", "Strengths are one number, or a list 1,2,3.")
     add = group.add_argument
     add(
-        "source", metavar="MODEL_OR_FILE", help="ising, heisenberg, hubbard, or a text or HDF5 file"
+        "source",
+        metavar="MODEL_OR_FILE",
+        help="ising, heisenberg, hubbard, or a file: OpenFermion text, a Pauli listing or CSV, "
+        "Cirq JSON, FCIDUMP or HDF5, zipped or not",
     )
     add("--shape", "--sites", help="a length such as 16, or a grid such as 3x3")
     add("--coupling", help="ising, heisenberg: J")
@@ -96,7 +102,17 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
     add("--coulomb", help="hubbard: U (default 1)")
     add("--chemical-potential", help="hubbard: mu (default 0)")
     add("--magnetic-field", help="hubbard: h (default 0)")
-    add("--key", help="the dataset of a HamLib file")
+    add("--key", help="the dataset of a HamLib file, or file/dataset in a zip with several")
+    add(
+        "--reverse-qubits",
+        action="store_true",
+        default=None,
+        help="a listing: qubit 0 is the last letter of XXIZ, as in Qiskit (default: the first)",
+    )
+    add("--particles", help="a file: spins, spinless or spinful (default: as recognised)")
+    add("--spin-layout", help="a file: interleaved or up_then_down")
+    add("--jordan-wigner", help="a file, hubbard: the string's order, openfermion or up_then_down")
+    add("--num-qubits", type=int, help="a file: its size, if the last qubits are idle")
     add("--seed", type=int, default=0, help="seeds fields, sampling and tuning (default 0)")
 
 
@@ -108,7 +124,7 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--max-depth", type=int, help="the two-qubit depth to stay within")
     add("--steps", type=int, help="the number of steps")
     add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: the best)")
-    add("--gateset", help="cz, sqrt_iswap or sycamore (default: any two-qubit gate)")
+    add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: any two-qubit gate)")
     add("--blocks", help="three_layer or exact, for THRIFT on a Hubbard chain")
     add("--optimize", action="store_true", help="tune the gates numerically")
     add("--time-budget", type=float, metavar="SECONDS", help="stop tuning after this long")

@@ -121,6 +121,8 @@ class Expansions:
 
 def long_step_warning(partition: Partition, tau: float) -> str | None:
     """A warning if the convergence condition fails for the terms of H1 that touch some qubit."""
+    if partition.commutes:
+        return None
     by_support: dict[tuple[int, ...], pauli.Terms] = defaultdict(dict)
     for string, value in pauli.add(*partition.parts).items():
         by_support[pauli.support(string)][string] = value

@@ -76,7 +76,7 @@ def find_drives(entries: Sequence[Entry], args: Mapping[str, Any] | None) -> Dri
         total = _total([entry.operator for entry in entries if entry.function is function])
         name = f"list entry {position} (term {source.label(min(source.terms, default=()))})"
         hermitian = not any(value.imag for value in total.values())
-        drives.append(Drive(function, _of_time(function, args or {}), name, hermitian))
+        drives.append(Drive(function, of_time(function, args or {}), name, hermitian))
         parts.append(total)
     strings = set().union(*parts)
     table = np.array([[part.get(s, 0j) for part in parts] for s in sorted(strings) or [()]])
@@ -130,7 +130,7 @@ def _real(total: Sum, sources: Sequence[Source]) -> dict[pauli.String, float]:
     return {string: value.real for string, value in total.items()}
 
 
-def _of_time(function: Callable[..., Any], args: Mapping[str, Any]) -> Callable[[float], Any]:
+def of_time(function: Callable[..., Any], args: Mapping[str, Any]) -> Callable[[float], Any]:
     """f(t), from f(t), f(t, args), or f(t, name, ...) with those names in `args`."""
     try:
         later = list(inspect.signature(function).parameters.values())[1:]

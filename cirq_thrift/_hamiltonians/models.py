@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from cirq_thrift._hamiltonians.lattice import grid, grid_bonds
 
 Shape = int | Sequence[int]
 Strengths = float | Sequence[float] | np.ndarray
+SOURCE = "a model"
 
 
 def ising(
@@ -82,7 +84,7 @@ def fermi_hubbard(
         operator.terms[up + down] = repulsion
         operator.terms[up] = -potential - field
         operator.terms[down] = -potential + field
-    return as_hamiltonian(operator, spin_layout="interleaved")
+    return dataclasses.replace(as_hamiltonian(operator, spin_layout="interleaved"), source=SOURCE)
 
 
 def _spin_model(
@@ -99,7 +101,7 @@ def _spin_model(
             operator.terms[(a, letter), (b, letter)] = strength
     for site, strength in enumerate(_each(name, fields, sites, "site")):
         operator.terms[((site, "Z"),)] = strength
-    return as_hamiltonian(operator, shape=(rows, columns))
+    return dataclasses.replace(as_hamiltonian(operator, shape=(rows, columns)), source=SOURCE)
 
 
 def _each(name: str, values: Any, count: int, unit: str) -> list[float]:

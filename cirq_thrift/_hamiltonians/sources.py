@@ -90,7 +90,7 @@ def source_of(operator: Any) -> Source:
     for kinds, read in _READERS:
         if isinstance(operator, kinds):
             return read(name, operator)
-    if any(kind.__name__ == "SparsePauliOp" for kind in type(operator).__mro__):
+    if is_sparse_pauli_op(operator):
         terms = ((pauli.from_word(word[::-1]), value) for word, value in operator.to_list())
         return qubit_source(name, terms, operator.num_qubits)
     raise TypeError(
@@ -98,6 +98,11 @@ def source_of(operator: Any) -> Source:
         "SparsePauliOp or a list [H_const, (H_1, f_1), ...] with functions f(t), got "
         f"{_checks.show(operator)}; build one, or load a file with read_hamiltonian"
     )
+
+
+def is_sparse_pauli_op(operator: Any) -> bool:
+    """Whether this is Qiskit's operator, in which qubit 0 is the last letter of each word."""
+    return any(kind.__name__ == "SparsePauliOp" for kind in type(operator).__mro__)
 
 
 def _symbolic_qubits(name: str, operator: Any) -> Source:

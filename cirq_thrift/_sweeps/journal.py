@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import os
-import sys
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 from cirq_thrift import _checks, _files
 
-FORMAT, VERSION = "cirq_thrift.sweep", 1
+FORMAT, VERSION = "cirq_thrift.sweep", 2
 
 
 class Journal:
@@ -18,30 +19,38 @@ class Journal:
 
     The header is written atomically and each point is synced. A line that a kill cut short is
     the only thing ever dropped, and its point simply runs again.
+
+    Args:
+        path: The file, or None.
+        settings: The fingerprint of the sweep, for a version of the format.
+        points: How many points the sweep has.
+
+    Attributes:
+        version: That of the file, which keeps the one that it was begun in.
     """
 
-    def __init__(self, path: _files.PathLike | None, settings: str, points: int) -> None:
+    def __init__(
+        self, path: _files.PathLike | None, settings: Callable[[int], str], points: int
+    ) -> None:
         self.rows: dict[int, dict[str, Any]] = {}
+        self.version = VERSION
         self._stream: BinaryIO | None = None
+        self._held = contextlib.ExitStack()
         if path is None:
             return
         self._file, self._points = _files.writable(path), points
-        header = {"format": FORMAT, "version": VERSION, "settings": settings}
-        if not self._file.exists() or not self._file.stat().st_size:
-            _files.write_atomically(self._file, _line(header))
-        self._stream = self._file.open("ab")
-        try:
-            self._lock(self._stream)
-            lines = self._load(settings)
-            clean = b"".join(map(_line, [header, *lines]))
-            if self._file.read_bytes() != clean:  # A torn last line, or an editor's encoding.
+        with contextlib.ExitStack() as held:
+            held.enter_context(_files.locked(self._file))
+            if self._file.exists() and self._file.stat().st_size:
+                entries = self._load(settings)
+            else:
+                entries = [{"format": FORMAT, "version": VERSION, "settings": settings(VERSION)}]
+            clean = b"".join(map(_line, entries))
+            # A new file, a torn last line, or an editor's encoding.
+            if not self._file.exists() or self._file.read_bytes() != clean:
                 _files.write_atomically(self._file, clean)
-                self._stream.close()
-                self._stream = self._file.open("ab")
-                self._lock(self._stream)
-        except BaseException:
-            self.close()
-            raise
+            self._stream = held.enter_context(self._file.open("ab"))
+            self._held = held.pop_all()
 
     def add(self, point: int, row: dict[str, Any]) -> None:
         """Record a finished point."""
@@ -53,24 +62,10 @@ class Journal:
 
     def close(self) -> None:
         """Release the file."""
-        if self._stream is not None:
-            self._stream.close()
+        self._held.close()
 
-    def _lock(self, stream: BinaryIO) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise ValueError(
-                    f"one sweep at a time may write a file, but {self._file} is in use; "
-                    "wait for the other sweep or use another path"
-                ) from None
-            except OSError:
-                pass  # Some network file systems have no locks.
-
-    def _load(self, settings: str) -> list[dict[str, Any]]:
+    def _load(self, settings: Callable[[int], str]) -> list[dict[str, Any]]:
+        """The header and the finished points."""
         lines = list(enumerate(_files.read_text(self._file).split("\n"), start=1))
         entries = [(number, _parsed(text)) for number, text in lines if text.strip()]
         header = entries[0][1] if entries else {}
@@ -78,17 +73,18 @@ class Journal:
             raise ValueError(
                 f"path must be a sweep file, but {self._file} is not; use another path"
             )
-        if header.get("version") != VERSION:
+        if header.get("version") not in range(1, VERSION + 1):
             raise ValueError(
-                f"this release reads sweep files of version {VERSION}, got "
+                f"this release reads sweep files up to version {VERSION}, got "
                 f"{_checks.show(header.get('version'))} in {self._file}; upgrade cirq_thrift"
             )
-        if header.get("settings") != settings:
+        self.version = int(header["version"])
+        if header.get("settings") != settings(self.version):
             raise ValueError(
                 f"a sweep resumes only with the same problems, methods and options, but "
                 f"{self._file} is from different settings; restore them or use another path"
             )
-        kept = []
+        kept = [header]
         for number, entry in entries[1:]:
             if entry.get("point") in range(self._points) and _is_finished(entry):
                 self.rows[entry["point"]] = {k: v for k, v in entry.items() if k != "point"}

@@ -1,7 +1,12 @@
-"""A fingerprint of a sweep's settings. It is part of the file format, so it must never change."""
+"""A fingerprint of a sweep's settings. It is part of the file format, so no version may change.
+
+Version 2 adds what version 1 left out: gate times, angle errors, a formula's order, what a
+Hamiltonian was stated to be, complex functions, and the content of further operator classes.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import json
 import numbers
@@ -14,64 +19,132 @@ import numpy as np
 import openfermion
 
 from cirq_thrift._formulas.tables import Formula
+from cirq_thrift._hamiltonians.entries import of_time
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.sources import is_sparse_pauli_op
 
 _PROBES = (np.arange(1, 65) * 0.6180339887498949 % 1).tolist()
+_TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
 
 
-def fingerprint(points: list[dict[str, Any]]) -> str:
+def fingerprint(points: list[dict[str, Any]], version: int) -> str:
     """A hash of the content of every point's arguments."""
     digest = hashlib.sha256()
     known: dict[object, str] = {}
     for point in points:
         start, time = (_number(point.get(name, 0)) for name in ("start_time", "time"))
+        content = _Content([start + time * probe for probe in _PROBES], version)
         for name, value in sorted(point.items()):
             key = (id(value), start, time)
             if key not in known:
-                known[key] = json.dumps(_content(value, [start + time * p for p in _PROBES]))
+                known[key] = json.dumps(content(value))
             digest.update(f"{name}={known[key]};".encode())
         digest.update(b"\n")
     return digest.hexdigest()
+
+
+def has_unrecorded_timing(points: list[dict[str, Any]]) -> bool:
+    """Whether some setting could have changed without changing the fingerprint of version 1."""
+    return any(isinstance(value, _TIMED) for point in points for value in point.values())
 
 
 def _number(value: Any) -> float:
     return float(value) if isinstance(value, numbers.Real) else 0.0
 
 
-def _content(value: Any, times: list[float]) -> Any:
-    """Plain data that identifies a value; a function is known by its values at `times`."""
-    if value is None or isinstance(value, bool | str):
-        return value
-    if isinstance(value, numbers.Complex):
-        return f"{complex(value) + 0:.12g}"  # The last digits may differ between machines.
-    if isinstance(value, Hamiltonian):
-        return [value.num_qubits, _content(value.channel(0), times)]
-    if isinstance(value, openfermion.SymbolicOperator):
-        return [type(value).__name__, _content(value.terms, times)]
-    if isinstance(value, cirq.PauliSum | cirq.PauliString):
-        terms = {str(t.with_coefficient(1)): t.coefficient for t in cirq.PauliSum.wrap(value)}
-        return _content(terms, times)
-    if isinstance(value, Formula):
-        return [value.name, _content(value.sweeps, times)]
-    if isinstance(value, cirq_google.GridDevice):
-        metadata = value.metadata
-        gates = sorted({family.name for family in metadata.gateset.gates})
-        return [gates, _content(metadata.qubit_set, times), _content(metadata.qubit_pairs, times)]
-    if isinstance(value, cirq_google.GoogleNoiseProperties):
-        fields = (value.t1_ns, value.tphi_ns, value.readout_errors, value.gate_pauli_errors)
-        return _content(fields, times)
-    if isinstance(value, Mapping | set | frozenset):
-        items = value.items() if isinstance(value, Mapping) else value
-        return sorted(json.dumps(_content(item, times)) for item in items)
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return [_content(item, times) for item in value]
-    if callable(value):
-        return [_probed(value, time) for time in times]
-    return str(value)
+@dataclasses.dataclass(frozen=True)
+class _Content:
+    """Turns a value into plain data that identifies it; a function, by its values at `times`."""
+
+    times: list[float]
+    version: int
+
+    def __call__(self, value: Any) -> Any:
+        if value is None or isinstance(value, bool | str):
+            return value
+        if isinstance(value, numbers.Complex):
+            return f"{complex(value) + 0:.12g}"  # The last digits may differ between machines.
+        if (details := self._details(value)) is not None:
+            return [self._outline(value) if isinstance(value, _OUTLINED) else None, self(details)]
+        return self._outline(value)
+
+    def _outline(self, value: Any) -> Any:
+        """What version 1 knows of a value."""
+        if isinstance(value, Hamiltonian):
+            return [value.num_qubits, self(value.channel(0))]
+        if isinstance(value, openfermion.SymbolicOperator):
+            return [type(value).__name__, self(value.terms)]
+        if isinstance(value, cirq.PauliSum | cirq.PauliString):
+            terms = cirq.PauliSum.wrap(value)
+            return self({str(term.with_coefficient(1)): term.coefficient for term in terms})
+        if isinstance(value, Formula):
+            return [value.name, self(value.sweeps)]
+        if isinstance(value, cirq_google.GridDevice):
+            metadata = value.metadata
+            gates = sorted({family.name for family in metadata.gateset.gates})
+            return [gates, self(metadata.qubit_set), self(metadata.qubit_pairs)]
+        if isinstance(value, cirq_google.GoogleNoiseProperties):
+            return self((value.t1_ns, value.tphi_ns, value.readout_errors, value.gate_pauli_errors))
+        if isinstance(value, Mapping | set | frozenset):
+            items = value.items() if isinstance(value, Mapping) else value
+            return sorted(json.dumps(self(item)) for item in items)
+        if isinstance(value, list | tuple | range | np.ndarray):
+            return [self(item) for item in value]
+        if callable(value):
+            function = value if self.version == 1 else of_time(value, {})
+            return [self._probed(function, time) for time in self.times]
+        return str(value)
+
+    def _details(self, value: Any) -> Any:
+        """What version 2 adds; None if nothing."""
+        if isinstance(value, Hamiltonian) and (self.version > 1 or value.drives is not None):
+            functions = [drive.call for drive in value.drives.drives] if value.drives else []
+            driven = [value.channel(channel) for channel in range(1, value.channels)]
+            return [value.fermionic, value.said.given(), value.own_qubits, driven, functions]
+        if self.version == 1:
+            return None
+        if isinstance(value, Formula):
+            return value.order
+        if isinstance(value, cirq_google.GridDevice):
+            durations = (value.metadata.gate_durations or {}).items()
+            return {(family.name, duration.total_picos()) for family, duration in durations}
+        if isinstance(value, cirq_google.GoogleNoiseProperties):
+            times = {kind.__name__: ns for kind, ns in value.gate_times_ns.items()}
+            errors = value.fsim_errors.items()
+            return [times, {key: (g.theta, g.zeta, g.chi, g.gamma, g.phi) for key, g in errors}]
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            return [value.item()]
+        coefficients = _coefficients(value)
+        return None if coefficients is None else [type(value).__name__, coefficients]
+
+    def _probed(self, function: Any, time: float) -> str:
+        try:
+            return f"{(float if self.version == 1 else complex)(function(time)) + 0:.9g}"
+        except Exception as error:  # The point will fail in the same way, and be recorded.
+            return type(error).__name__
 
 
-def _probed(function: Any, time: float) -> str:
-    try:
-        return f"{float(function(time)) + 0:.9g}"
-    except Exception as error:  # The point will fail in the same way, and be recorded.
-        return type(error).__name__
+_OUTLINED = (Hamiltonian, Formula, *_TIMED)
+
+
+def _coefficients(operator: Any) -> Any:
+    """The numbers of an operator whose text form leaves some out; None for anything else."""
+    if is_sparse_pauli_op(operator):
+        return operator.to_list()
+    if isinstance(operator, openfermion.MajoranaOperator):
+        return operator.terms
+    if isinstance(operator, openfermion.DOCIHamiltonian):
+        return [operator.constant, operator.hc, operator.hr1, operator.hr2]
+    if isinstance(operator, openfermion.PolynomialTensor):
+        return operator.n_body_tensors
+    if isinstance(operator, openfermion.DiagonalCoulombHamiltonian):
+        return [operator.constant, operator.one_body, operator.two_body]
+    if isinstance(operator, openfermion.MolecularData):
+        return [
+            operator.nuclear_repulsion,
+            operator.one_body_integrals,
+            operator.two_body_integrals,
+        ]
+    if isinstance(operator, openfermion.FermiHubbardModel):
+        return vars(operator) | {"lattice": [operator.lattice.spinless, operator.hamiltonian()]}
+    return None

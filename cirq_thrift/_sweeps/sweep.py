@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import time as clock
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +16,12 @@ import pandas as pd
 
 from cirq_thrift import _checks, _files
 from cirq_thrift._formulas.methods import MethodLike, parse_method
+from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._planning.planner import make_plan
 from cirq_thrift._planning.request import Request
-from cirq_thrift._runtime import progress
+from cirq_thrift._runtime import progress, warn
 from cirq_thrift._sweeps.journal import Journal
-from cirq_thrift._sweeps.settings import fingerprint
+from cirq_thrift._sweeps.settings import fingerprint, has_unrecorded_timing
 
 _COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -54,8 +56,14 @@ def sweep(
             "pass one, such as a Dask client's get_executor(), or leave it out"
         )
     labels, points = _points(problems, methods, options)
-    settings = fingerprint([{"label": label, **point} for (label, _), point in zip(labels, points)])
+    labelled = [{"label": label, **point} for (label, _), point in zip(labels, points)]
+    settings = functools.partial(fingerprint, labelled)
     with contextlib.closing(Journal(path, settings, len(points))) as journal:
+        if journal.version == 1 and journal.rows and has_unrecorded_timing(points):
+            warn(
+                f"{path} is a sweep file of version 1, which records neither gate times nor angle "
+                "errors; its rows are kept, so use another path if you have changed those"
+            )
         pending = {i: point for i, point in enumerate(points) if i not in journal.rows}
         finished = _locally(pending) if executor is None else _submitted(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
@@ -112,6 +120,9 @@ def _points(
         merged = options | dict(*own)
         for name in merged:
             _checks.choice("each option", name, known)
+        if hasattr(config := merged.get("device", ""), "effective_device"):
+            # The configuration itself holds a connection, which cannot go to a worker.
+            merged["device"] = Configuration(config.effective_device, config.calibration)
         Request(hamiltonian, time, **merged, method=next(iter(methods), None)).goal()
         labels += [(label, name) for name in names]
         points += [

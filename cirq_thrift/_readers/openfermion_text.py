@@ -13,39 +13,52 @@ from typing import Any, NoReturn
 import openfermion
 
 from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.sources import Source, fermion_source, qubit_source
+from cirq_thrift._readers import lines
+from cirq_thrift._readers.lines import FLAGS, NUMBER
 
-_PLAIN = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
-    | dict.fromkeys("\t\f\v\u00a0\u2009\u202f\ufeff", " ")
+_NAME = "OpenFermion's text form"
+_HEADER = re.compile(r"^ *+(qubit|ising|fermion|boson|quad|majorana)operator *+:", FLAGS | re.M)
+_TERM_LINE = re.compile(
+    r"^ *+(?:[-+\d.,ej() ]*+(?:nan|inf)?[ )]*+\[ *+(?:[a-z]\d|\d++[\s\]^]|i? *+\])"
+    r"|[^\[\n]{0,60}\[ *+(?:[xyz]\d++[\s\]]|\d++\^))",
+    FLAGS | re.M,
 )
-_REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
-_NUMBER = rf"{_REAL}(?:j| *[+-] *{_REAL}j)?"
-_FLAGS = re.IGNORECASE | re.ASCII
-_HEADER = re.compile(r"\s*(qubit|fermion)operator *:", _FLAGS)
+"""A line that starts with a number and a bracket of factors, or has plain factors early on."""
+_REMAINS_OF_A_TERM = re.compile(
+    r"[xyz]\d++ *+\]|\d\^|\+ *+$|^[-+\d.,ej()\[\] ]*+(?:[ixyz]\d*+[ \]]*+)*+$", FLAGS
+)
+"""What a title must not look like, since it is skipped."""
 _TERM = re.compile(
-    rf"(?P<sign>[+-] *)?(?:(?P<bare>{_NUMBER}) *|\( *(?P<wrapped>(?:[+-] *)?{_NUMBER}) *\) *)?"
+    rf"(?P<sign>[+-] *)?(?:(?P<bare>{NUMBER}) *|\( *(?P<wrapped>(?:[+-] *)?{NUMBER}) *\) *)?"
     r"\[(?P<factors>[^\[\]\n]*)\]",
-    _FLAGS,
+    FLAGS,
 )
 _GAP = re.compile(r"\s*(?:(?P<joint>\+|-(?=\s*\n))\s*)?")
-_PAULI = re.compile(r"([XYZ])(\d+)", _FLAGS)
-_LADDER = re.compile(r"(\d+)(\^?)", _FLAGS)
+_PAULI = re.compile(r"([IXYZ])(\d+)", FLAGS)
+_LADDER = re.compile(r"(\d+)(\^?)", FLAGS)
 _EXAMPLE = "write terms such as '0.5 [X0 Z1] +' or '0.5 [1^ 0] +'"
 
 
-def parse(text: str, source: str) -> openfermion.QubitOperator | openfermion.FermionOperator:
+def is_openfermion(text: str) -> bool:
+    """Whether some line is a header or a term of this form."""
+    text = text.replace("\t", " ")
+    return bool(_TERM_LINE.search(text) or _HEADER.search(text))
+
+
+def parse(text: str, source: str) -> Source:
     """The operator that `text` spells, or an error that names `source` and the line."""
-    return _Parser(text.translate(_PLAIN), source).operator()
+    return _Parser(text.replace("\t", " "), source).operator()
 
 
 class _Parser:
     def __init__(self, text: str, source: str) -> None:
         self.text, self.source = text, source
-        header = _HEADER.match(text)
-        self.position = header.end() if header else 0
-        self.kind = header[1].lower() if header else None
+        self.position, self.size = 0, 1
+        self.kind: str | None = None
 
-    def operator(self) -> openfermion.QubitOperator | openfermion.FermionOperator:
+    def operator(self) -> Source:
+        self._skip_titles()
         terms: dict[Any, complex] = {}
         while (sign := self._separator(first=not terms)) is not None:
             match = _TERM.match(self.text, self.position) or self._bad_term()
@@ -54,10 +67,26 @@ class _Parser:
             self.position = match.end()
         if not terms:
             self._fail("the file must hold at least one term", "none: it is empty", _EXAMPLE)
-        fermionic = self.kind == "fermion"
-        operator = openfermion.FermionOperator() if fermionic else openfermion.QubitOperator()
-        operator.terms = terms
-        return operator
+        with lines.naming(self.source):
+            if self.kind == "fermion":
+                return fermion_source(_NAME, terms)
+            return qubit_source(_NAME, terms.items(), self.size)
+
+    def _skip_titles(self) -> None:
+        """Step over lines of prose, and over the header if there is one."""
+        for line in re.finditer(r".+", self.text):
+            self.position = line.start()
+            if header := _HEADER.match(line[0]):
+                self.kind = header[1].lower().replace("ising", "qubit")
+                if self.kind not in ("qubit", "fermion"):
+                    rule = "the text must be of a qubit or fermion operator"
+                    self._fail(rule, self._rest(), "convert it to one, and save that")
+                self.position += header.end()
+                return
+            if line[0].strip() and (
+                _TERM_LINE.match(line[0]) or _REMAINS_OF_A_TERM.search(line[0])
+            ):
+                return
 
     def _separator(self, *, first: bool) -> int | None:
         """Step to the next term and return the sign between the two; None at the end."""
@@ -89,7 +118,7 @@ class _Parser:
 
     def _factors(self, text: str) -> tuple[tuple[tuple[int, Any], ...], complex]:
         factors: list[tuple[int, Any]] = []
-        for token in text.split():
+        for token in [] if text.strip() in ("I", "i") else text.split():
             if self.kind != "fermion" and (match := _PAULI.fullmatch(token)):
                 self.kind, digits, action = "qubit", match[2], match[1].upper()
             elif self.kind != "qubit" and (match := _LADDER.fullmatch(token)):
@@ -97,10 +126,11 @@ class _Parser:
             else:
                 rule = "factors must be all Pauli (X0, Y1, Z2) or all fermionic (0^, 1)"
                 self._fail(rule, _checks.show(token), _EXAMPLE)
-            if len(digits) > 18 or int(digits) >= _checks.MAX_QUBITS:
-                rule = f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}"
-                self._fail(rule, _checks.show(token), "number the qubits from zero")
-            factors.append((int(digits), action))
+            if (index := lines.index(digits)) is None:
+                self._fail(lines.INDEX_RULE, _checks.show(token), "number the qubits from zero")
+            self.size = max(self.size, index + 1)
+            if action != "I":
+                factors.append((index, action))
         if self.kind == "fermion":
             return tuple(factors), 1
         if len(dict(factors)) == len(factors):
@@ -111,7 +141,7 @@ class _Parser:
         number = self.text[self.position : self.position + 200].split("\n")[0].split("[")[0]
         if re.search(r"\d,\d", number):
             self._fail("numbers must not hold a comma", self._rest(), "use a decimal point")
-        if re.search(r"\b(nan|inf|infinity)j?\b", number, _FLAGS):
+        if re.search(r"\b(nan|inf|infinity)j?\b", number, FLAGS):
             self._fail("coefficients must be finite", self._rest(), "correct the number")
         self._fail(
             "a term must be a number and a closed bracket on one line",
@@ -124,4 +154,4 @@ class _Parser:
 
     def _fail(self, rule: str, value: str, fix: str) -> NoReturn:
         line = self.text.count("\n", 0, self.position) + 1
-        raise ValueError(f"{self.source}, line {line}: {rule}, got {value}; {fix}")
+        raise lines.at_line(self.source, line, rule, value, fix)

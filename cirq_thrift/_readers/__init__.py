@@ -1,0 +1,1 @@
+"""Hamiltonians from files, each kind recognised by its content."""

@@ -1,0 +1,95 @@
+"""A `cirq.PauliSum` or `cirq.PauliString` in Cirq's JSON.
+
+`cirq.read_json` would build any object that a file names, and SymPy's evaluate strings as code.
+So the file is read as plain data, and only qubits are ever constructed.
+"""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import cirq
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.sources import Source, placed_source
+from cirq_thrift._readers import lines
+
+KINDS = ("PauliSum", "PauliString", "SingleQubitPauliStringGateOperation")
+_LETTERS = {f"_Pauli{letter}": letter for letter in "XYZ"}
+_QUBITS: dict[str, tuple[Any, dict[str, type]]] = {
+    "LineQubit": (cirq.LineQubit, {"x": int}),
+    "GridQubit": (cirq.GridQubit, {"row": int, "col": int}),
+    "NamedQubit": (cirq.NamedQubit, {"name": str}),
+}
+
+
+class _Unexpected(Exception):
+    """What was wanted, and what stood there."""
+
+
+def parse(text: str, source: str) -> Source | None:
+    """The operator; None if the text is JSON of anything else."""
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if not any(f'"{kind}"' in text for kind in KINDS):
+            return None
+        line, reason = getattr(error, "lineno", 1), _checks.show(getattr(error, "msg", str(error)))
+        fix = "restore the file, or write it again with cirq.to_json"
+        raise lines.at_line(source, line, "the file must be whole JSON", reason, fix) from None
+    if _kind(data) not in KINDS:
+        return None
+    try:
+        terms = [(_letters(factors), _number(value)) for factors, value in _items(data)]
+    except _Unexpected as error:
+        wanted, found = error.args
+        raise ValueError(
+            f"{source}: a {_kind(data)} must hold {wanted}, got {_checks.show(found)}; substitute "
+            "any symbols, and write it again with cirq.to_json"
+        ) from None
+    with lines.naming(source):
+        return placed_source(f"Cirq JSON of a {_kind(data)}", terms)
+
+
+def _kind(data: Any) -> str | None:
+    kind = data.get("cirq_type") if isinstance(data, dict) else None
+    return kind if isinstance(kind, str) else None
+
+
+def _items(data: dict[str, Any]) -> list[Any]:
+    if _kind(data) == "PauliSum":
+        return _pairs(data.get("items"), "a list of terms with coefficients")
+    if _kind(data) == "PauliString":
+        return [(data.get("qubit_pauli_map"), data.get("coefficient"))]
+    return [([[data.get("qubit"), data.get("pauli")]], 1)]
+
+
+def _pairs(data: Any, wanted: str) -> list[Any]:
+    if not isinstance(data, list) or not all(isinstance(p, list) and len(p) == 2 for p in data):
+        raise _Unexpected(wanted, data)
+    return data
+
+
+def _letters(factors: Any) -> dict[cirq.Qid, str]:
+    letters: dict[cirq.Qid, str] = {}
+    for place, gate in _pairs(factors, "a list of qubits with Pauli gates"):
+        qubit, letter = _qubit(place), _LETTERS.get(_kind(gate) or "")
+        if letter is None or qubit in letters:
+            raise _Unexpected("one Pauli gate on each qubit of a term", gate)
+        letters[qubit] = letter
+    return letters
+
+
+def _qubit(data: Any) -> cirq.Qid:
+    kind, fields = _QUBITS.get(_kind(data) or "", (None, {}))
+    if kind is None or any(type(data.get(name)) is not wanted for name, wanted in fields.items()):
+        raise _Unexpected("line, grid or named qubits", data)
+    return kind(*(data[name] for name in fields))
+
+
+def _number(data: Any) -> complex:
+    parts: list[Any] = [data.get("real"), data.get("imag")] if _kind(data) == "complex" else [data]
+    if not all(type(part) in (int, float) and abs(part) < _checks.MAX_VALUE for part in parts):
+        raise _Unexpected("finite numbers as coefficients", data)
+    return complex(*parts)

@@ -1,0 +1,46 @@
+"""What the text formats share: comments, spellings of numbers, and errors that give the line."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+from cirq_thrift import _checks
+
+FLAGS = re.IGNORECASE | re.ASCII
+REAL = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
+NUMBER = rf"{REAL}(?:j| *+[+-] *+{REAL}j)?"
+"""An unsigned real number, or a complex one as Python prints it."""
+INDEX_RULE = f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}"
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\f\v\u00a0\u2009\u202f\ufeff\u200b", " ")
+)
+# A spreadsheet writes a failed cell as #NAME?, #DIV/0!, #N/A or ####, which must not vanish.
+_COMMENT = re.compile(r"(#[A-Z/0]{3,8}[!?]|#N/A\b|#{2,}+(?=\"?[,;\t] *+\"?[IXYZ]++\b))|#.*")
+
+
+def plain(text: str) -> str:
+    """The text without comments, and with typographic minus signs and spaces made plain."""
+    return _COMMENT.sub(r"\1", text.translate(_PLAIN))
+
+
+def at_line(source: str, line: int, rule: str, value: str, fix: str) -> ValueError:
+    """The error for one line of a file."""
+    return ValueError(f"{source}, line {line}: {rule}, got {value}; {fix}")
+
+
+@contextlib.contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the file's name before the errors of checks that do not know it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def index(digits: str) -> int | None:
+    """A qubit index; None if it breaks `INDEX_RULE`."""
+    return int(digits) if len(digits) <= 18 and int(digits) < _checks.MAX_QUBITS else None

@@ -1,0 +1,237 @@
+"""Listings with one Pauli word and its coefficient on each line, typed or saved by a spreadsheet.
+
+The separator is the one under which most lines hold a word and a number. The first such line
+fixes the columns; lines above it are titles, and the last of them may name the columns. Nothing is
+guessed: a cell whose meaning is not certain stops the reading.
+"""
+
+from __future__ import annotations
+
+import cmath
+import csv
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.sources import Source, qubit_source
+from cirq_thrift._readers import lines
+
+NAME = "Pauli listing"
+_SEPARATORS = (";", "\t", ",", "|", " ")
+_LINES_SAMPLED = 200
+_WORD = re.compile(r"[IXYZ][IXYZ ]*+", lines.FLAGS)
+_NUMBERED = re.compile(r"(?:[IXYZ]\d++[ *]*+)++", lines.FLAGS)
+_NUMBER = re.compile(rf"\( *+[+-]? *+{lines.NUMBER} *+\)|[+-]? *+{lines.NUMBER}", lines.FLAGS)
+_SPACED_CELL = re.compile(
+    r'"[^"]*+"|\([^()]*+\)|(?:[IXYZ]\d++(?:[\s*]++|$))++|(?:[+-] ++)?[^\s*:]++', lines.FLAGS
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_IMAGINARY = re.compile(r"\b(im|imag|imaginary)\b", lines.FLAGS)
+_COUNTER = re.compile(r"|index|idx|id|i|k|n|no\.?|row|term|unnamed: 0", lines.FLAGS)
+_REMARK = re.compile(r"(note|comment|remark|description|name|kind|type)s?", lines.FLAGS)
+_EXAMPLE = "write one term a line, such as '0.5 XXIZ', and start any other line with #"
+
+
+class _Row(NamedTuple):
+    line: int
+    text: str
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Columns:
+    word: int
+    real: int
+    imaginary: int | None
+    ignored: frozenset[int]
+
+
+def find_separator(text: str) -> str | None:
+    """The separator of a listing's cells; None if the text is no listing."""
+    terms = {
+        separator: sum(map(_is_term, itertools.islice(_rows(text, separator), _LINES_SAMPLED)))
+        for separator in _SEPARATORS
+    }
+    best = max(_SEPARATORS, key=terms.__getitem__)
+    return best if terms[best] else None
+
+
+def parse(text: str, source: str, separator: str, *, reverse: bool) -> Source:
+    """The operator. A word's first letter is on qubit 0; with `reverse`, its last."""
+    return _Listing(list(_rows(text, separator)), source, separator).operator(reverse)
+
+
+def _rows(text: str, separator: str) -> Iterator[_Row]:
+    """The lines that hold something."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not line.strip():
+            continue
+        if separator == " ":
+            cells = _SPACED_CELL.findall(line.rstrip().removesuffix(" +"))
+        else:
+            try:
+                (cells,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
+            except csv.Error:
+                cells = [line]
+        cells = [cell.strip().strip("\"'*").strip() for cell in cells]
+        if any(cells):
+            yield _Row(number, line.strip(), cells)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(_WORD.fullmatch(cell) or _NUMBERED.fullmatch(cell))
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+
+
+def _is_term(row: _Row) -> bool:
+    return any(map(_is_word, row.cells)) and any(map(_is_number, row.cells))
+
+
+class _Listing:
+    def __init__(self, rows: Sequence[_Row], source: str, separator: str) -> None:
+        first = next(position for position, row in enumerate(rows) if _is_term(row))
+        self.source, self.separator = source, separator
+        self.titles, self.rows = rows[:first], rows[first:]
+        self.columns = self._find_columns()
+
+    def operator(self, reverse: bool) -> Source:
+        for title in self.titles:
+            self._check_title(title)
+        for row in self.rows:
+            self._check_cells(row)
+        self._check_decimal_marks()
+        values = [self._coefficient(row) for row in self.rows]
+        if self.rows[-1].text.endswith("+"):
+            raise self._fault(self.rows[-1], "a term must follow every sign", "restore the rest")
+        words = [row.cell(self.columns.word).upper() for row in self.rows]
+        if not any(map(_NUMBERED.fullmatch, words)):
+            words = [word.replace(" ", "")[:: -1 if reverse else 1] for word in words]
+            self._check_lengths(words)
+            name = f"{NAME}, with qubit 0 as the {'last' if reverse else 'first'} letter"
+            with lines.naming(self.source):
+                return qubit_source(name, zip(map(pauli.from_word, words), values), len(words[0]))
+        factors = [self._factors(row, word) for row, word in zip(self.rows, words)]
+        strings = [sorted((q, p) for q, p in found.items() if p != "I") for found in factors]
+        size = 1 + max(itertools.chain(*factors))
+        with lines.naming(self.source):
+            return qubit_source("a listing with numbered qubits", zip(strings, values), size)
+
+    def _find_columns(self) -> _Columns:
+        first = self.rows[0]
+        names = [""] * len(first.cells)
+        header = self.titles[-1].cells if self.titles else []
+        named = len(header) == len(names) and sum(map(bool, header)) > 1
+        if named:
+            names = [name.replace("_", " ") for name in header]
+        remarks = {k for k, name in enumerate(names) if _REMARK.fullmatch(name)}
+        words = [k for k, cell in enumerate(first.cells) if _is_word(cell)]
+        word = min(words, key=remarks.__contains__)
+        numbers = [k for k, cell in enumerate(first.cells) if _is_number(cell)]
+        if named and len(numbers) > 1 and _COUNTER.fullmatch(names[0]) and self._counts_up():
+            remarks.add(0)
+        numbers = [k for k in numbers if k not in remarks] or numbers
+        imaginary = next((k for k, name in enumerate(names) if _IMAGINARY.search(name)), None)
+        reals = [k for k in numbers if k != imaginary]
+        if len(reals) != 1:
+            raise self._ambiguous(first)
+        return _Columns(word, reals[0], imaginary, frozenset(remarks))
+
+    def _counts_up(self) -> bool:
+        """Whether the first column numbers the rows, as pandas does."""
+        cells = [row.cells[0] for row in self.rows]
+        return all(re.fullmatch(r"\d{1,9}", cell, lines.FLAGS) for cell in cells) and all(
+            int(a) < int(b) for a, b in itertools.pairwise(cells)
+        )
+
+    def _check_title(self, title: _Row) -> None:
+        """A title is skipped, so it must not be a first term with a slip in it."""
+        word, model = title.cell(self.columns.word), self.rows[0].cell(self.columns.word)
+        paulis = len(re.findall(r"[IXYZ]\d*", word, lines.FLAGS))
+        if any(map(_is_number, title.cells)):
+            suspect = not word or 2 * paulis >= len(re.sub(r"[\d ]", "", word)) > 0
+            suspect |= len(title.cells) == 1
+        else:
+            suspect = bool(_NUMBERED.fullmatch(word)) or (
+                _is_word(word) and len(word) == len(model)
+            )
+        if suspect:
+            raise self._fault(title, "a line must be a term or clearly a title", _EXAMPLE)
+
+    def _check_cells(self, row: _Row) -> None:
+        columns = self.columns
+        if not _is_word(row.cell(columns.word)):
+            raise self._fault(row, "each line must hold a word of I, X, Y and Z", _EXAMPLE)
+        if self.separator == "," and columns.ignored and len(row.cells) > len(self.rows[0].cells):
+            raise self._ambiguous(row)
+        known = {columns.word, columns.real, columns.imaginary, *columns.ignored}
+        for cell in (cell for k, cell in enumerate(row.cells) if cell and k not in known):
+            if _is_number(cell):
+                raise self._ambiguous(row)
+            fix = f"remove {_checks.show(cell)}, or name its column 'note' in a header"
+            raise self._fault(row, "each line must hold one word and one coefficient", fix)
+
+    def _check_decimal_marks(self) -> None:
+        columns = [k for k in (self.columns.real, self.columns.imaginary) if k is not None]
+        cells = [(row, row.cell(k)) for row in self.rows for k in columns]
+        commas = [(row, cell) for row, cell in cells if "," in cell]
+        point = next((row for row, cell in cells if "." in cell), None)
+        if commas and point is not None:
+            rule = f"numbers must not mix commas with the decimal point of line {point.line}"
+            raise self._fault(commas[0][0], rule, "use one decimal mark, and no digit grouping")
+        if commas and self.separator != ";" and all(_THOUSANDS.fullmatch(c) for _, c in commas):
+            rule = "a comma must clearly be a decimal mark, but may here group thousands"
+            raise self._fault(commas[0][0], rule, "use a decimal point, and no digit grouping")
+
+    def _coefficient(self, row: _Row) -> complex:
+        real, imaginary = self.columns.real, self.columns.imaginary
+        value = 0j
+        for column, unit in [(real, 1), *([] if imaginary is None else [(imaginary, 1j)])]:
+            cell = row.cell(column) or ("" if column == real else "0")
+            number = cell.replace(",", ".").replace(" ", "")
+            if not (_is_number(cell) and cmath.isfinite(complex(number))):
+                fix = "write one such as -0.5 or 1e-3, without units or digit grouping"
+                raise self._fault(row, "each coefficient must be a finite number", fix)
+            value += unit * complex(number)
+        return value
+
+    def _check_lengths(self, words: Sequence[str]) -> None:
+        for row, word in zip(self.rows, words):
+            if len(word) != len(words[0]):
+                rule = (
+                    f"every word must have the {len(words[0])} letters of line {self.rows[0].line}"
+                )
+                raise self._fault(row, rule, "fill it with I, or start a title with #")
+
+    def _factors(self, row: _Row, word: str) -> dict[int, str]:
+        found = re.findall(r"([IXYZ])(\d+)", word)
+        factors = {}
+        for letter, digits in found:
+            if (qubit := lines.index(digits)) is None:
+                raise self._fault(row, lines.INDEX_RULE, "number the qubits from zero")
+            factors[qubit] = letter
+        if len(factors) < len(found) or (not found and word != "I"):
+            rule = "where qubits are numbered, each word must name each of its qubits once"
+            raise self._fault(row, rule, "write one such as 'X0 Z3', or I for the identity")
+        return factors
+
+    def _ambiguous(self, row: _Row) -> ValueError:
+        cause = "a decimal comma, " * (self.separator == ",")
+        return self._fault(
+            row,
+            f"each line must hold one coefficient, but a second number may be {cause}an imaginary "
+            "part or a row number",
+            "use a decimal point, or name the columns in a header such as index,pauli,real,imag",
+        )
+
+    def _fault(self, row: _Row, rule: str, fix: str) -> ValueError:
+        return lines.at_line(self.source, row.line, rule, _checks.show(row.text[:200]), fix)

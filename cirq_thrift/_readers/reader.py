@@ -1,0 +1,106 @@
+"""read_hamiltonian: telling the kind of a file from its content."""
+
+from __future__ import annotations
+
+import posixpath
+from typing import BinaryIO
+
+import h5py
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._hamiltonians.convert import as_hamiltonian
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._readers import (
+    archives,
+    cirq_json,
+    fcidump,
+    hdf5,
+    lines,
+    listing,
+    openfermion_text,
+)
+
+_KINDS = (
+    "the kinds that are read are OpenFermion's text form ('0.5 [X0 Z1] +'), Pauli listings and CSV "
+    "('0.5 XXIZ'), Cirq JSON of a PauliSum, FCIDUMP, HDF5 from HamLib or of a MolecularData, and "
+    "any of these in a zip or gzip file"
+)
+
+
+def read_hamiltonian(
+    path: _files.PathLike, key: str | None = None, *, reverse_qubits: bool = False
+) -> Hamiltonian:
+    """Read an operator from a file. Print the result to see what was recognised.
+
+    The file may hold OpenFermion's text form, a listing or CSV table of Pauli words, a `PauliSum`
+    in Cirq's JSON, an FCIDUMP, or HDF5 from HamLib or of a `MolecularData`, zipped or not.
+
+    Args:
+        path: The file. Its content, not its name, tells the format.
+        key: The dataset of an HDF5 file, or "file/dataset" in a zip file with several. Whatever
+            there is only one of may be left out.
+        reverse_qubits: Take the last letter of a word such as XXIZ as qubit 0, as Qiskit does.
+            By default it is the first.
+
+    Raises:
+        ValueError: The file is of another kind, is damaged or ambiguous (the message gives the
+            line), or the key is not in it (the message lists near ones).
+    """
+    file, reverse = _files.existing_file(path), _checks.flag("reverse_qubits", reverse_qubits)
+    if key is not None:
+        key = posixpath.normpath("/" + str(key).strip().lstrip("/")).lstrip("/") or None
+    with file.open("rb") as stream:
+        if archives.is_archive(start := stream.read(8)):
+            unpacked, source, key = archives.unpack(file, start, key)
+            is_hdf5 = bytes(unpacked.getbuffer()[: len(hdf5.SIGNATURE)]) == hdf5.SIGNATURE
+            found = _read(unpacked, source, key, is_hdf5, reverse)
+        else:
+            source = str(file)
+            found = _read(stream, source, key, h5py.is_hdf5(file), reverse)
+    if reverse and not found.name.startswith(listing.NAME):
+        raise ValueError(
+            f"reverse_qubits applies to words such as XXIZ, but {source} is {found.name}; "
+            "leave it out"
+        )
+    with lines.naming(source):
+        return as_hamiltonian(found)
+
+
+def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse: bool) -> Source:
+    if is_hdf5:
+        found = hdf5.read(stream, source, key)
+        if found is None:
+            raise _unknown(source, "HDF5 with neither an operator's text nor a molecule")
+        return found if isinstance(found, Source) else _parse(*found, reverse)
+    if key is not None:
+        raise ValueError(
+            f"key applies to HDF5 and zip files only, got {_checks.show(key)} for {source}; "
+            "leave it out"
+        )
+    _files.check_size(source, stream.seek(0, 2))
+    stream.seek(0)
+    return _parse(stream.read(), source, reverse)
+
+
+def _parse(data: bytes, source: str, reverse: bool) -> Source:
+    try:
+        text = _files.decode(data, source, legacy=True)
+    except ValueError as error:
+        raise ValueError(f"{error}; {_KINDS}") from None
+    if text.lstrip().startswith("{") and '"cirq_type"' in text:
+        if (found := cirq_json.parse(text, source)) is None:
+            raise _unknown(source, "Cirq JSON of something other than a PauliSum")
+        return found
+    text = lines.plain(text)
+    if fcidump.OPENING.search(text):
+        return fcidump.parse(text, source)
+    if not text.strip() or openfermion_text.is_openfermion(text):
+        return openfermion_text.parse(text, source)
+    if (separator := listing.find_separator(text)) is not None:
+        return listing.parse(text, source, separator, reverse=reverse)
+    raise _unknown(source, f"text that begins {_checks.show(text.strip()[:40])}")
+
+
+def _unknown(source: str, content: str) -> ValueError:
+    return ValueError(f"{source} must be of a known kind, but is {content}; {_KINDS}")
