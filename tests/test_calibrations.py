@@ -88,7 +88,8 @@ def test_todays_names_place_and_plan_as_the_old_ones_do():
     assert qubits == ct.place(H, WILLOW, calibration=renamed)
     qubits = ct.place(H, "willow_pink")
     new, old = (
-        ct.plan(H, 2, device=WILLOW, qubits=qubits, calibration=c) for c in (todays(), MEDIAN)
+        ct.plan(H, 2, method="thrift2", device=WILLOW, qubits=qubits, calibration=c)
+        for c in (todays(), MEDIAN)
     )
     assert (new.steps, new.depth) == (old.steps, old.depth)
     assert new.noise.gates == pytest.approx(old.noise.gates, rel=0.05)

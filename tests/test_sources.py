@@ -129,6 +129,10 @@ def test_qiskit_is_never_imported():
         (of.MajoranaOperator((0, 1)), r"Hermitian.*\(0, 1\)"),
         (SparsePauliOp(["X"], np.array([Parameter("J")])), "must be numbers"),
         (F([(mode, 1) for mode in range(40)]), "limited to 16 modes"),
+        (
+            F([(6000 * mode, 1) for mode in range(14)]),
+            "strings.*limited to.*coupled ones are close",
+        ),
         (F("999999999^ 0"), "limited to 99,999"),
     ],
 )

@@ -32,7 +32,11 @@ _MAX_MODES_IN_A_TERM = 16
 """Ladder operators on k modes make 2^k Pauli strings."""
 _CANCELLED = 1e-14
 """A sum this small beside its summands is what rounding leaves of a zero."""
-_BYTES_PER_STRING, _BYTES_PER_FACTOR = 400, 16
+_STRING_COST, _BYTES_PER_FACTOR = 20, 16
+"""A Pauli string costs as much time and memory as about 20 of its factors."""
+_FREE_FACTORS, _GROWTH = 4e6, 2000
+"""Pauli factors beyond a few seconds' worth must be in proportion to the fermionic ones, so that
+a few lines cannot take hours. A molecule grows by about 200, and a 100 x 100 lattice by 400."""
 
 
 class Image(NamedTuple):
@@ -96,12 +100,19 @@ def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
         if ladders > _MAX_MODES_IN_A_TERM:
             raise ValueError(
                 f"a fermionic term is limited to {_MAX_MODES_IN_A_TERM} modes, got {ladders} in "
-                f"{_checks.show(label(term))}; pass it as a qubit operator"
+                f"{label(term)}; pass it as a qubit operator"
             )
         ends = [0] * (len(term) % 2) + sorted(mode for mode, _ in term)
         factors = sum(ends[1::2]) - sum(ends[::2]) + len(modes)
-        needed += (_BYTES_PER_STRING + _BYTES_PER_FACTOR * factors) << ladders
-    _checks.fits_in_memory("the Jordan-Wigner strings", needed, "use fewer modes or terms")
+        needed += (_STRING_COST + factors) << ladders
+    if needed > (allowed := _FREE_FACTORS + _GROWTH * sum(map(len, modes_of))):
+        raise ValueError(
+            f"the Jordan-Wigner strings of these terms are limited to {allowed:.2g} factors, but "
+            f"need about {needed:.2g}; number the modes so that coupled ones are close"
+        )
+    _checks.fits_in_memory(
+        "the Jordan-Wigner strings", _BYTES_PER_FACTOR * needed, "use fewer terms"
+    )
 
 
 def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
@@ -142,4 +153,4 @@ def label(term: FermionTerm) -> str:
     """The term as OpenFermion prints it."""
     if term and isinstance(term[0][1], str):
         return str(tuple(2 * mode + (action == "Y") for mode, action in term))
-    return "[" + " ".join(f"{mode}{'^' * (action == 1)}" for mode, action in term) + "]"
+    return pauli.bracketed([f"{mode}{'^' * (action == 1)}" for mode, action in term])

@@ -86,7 +86,7 @@ class Lattice:
         count = len(self.sites)
         kind = "spins" if self.particles == "spins" else f"{self.particles} fermions"
         text = f"{kind} on {count} site{'s' * (count != 1)}"
-        if self.shape is not None:
+        if self.shape is not None and self.shape[0] > 1:
             text += " ({}x{})".format(*self.shape)
         if self.particles == "spinful":
             shown = ", ".join([*map(str, self.sites[:3]), *["..."] * (count > 3)])

@@ -51,8 +51,17 @@ def from_word(letters: str) -> String:
 
 
 def label(string: String) -> str:
-    """The string as OpenFermion prints it."""
-    return "[" + " ".join(f"{letter}{qubit}" for qubit, letter in string) + "]"
+    """The string as OpenFermion prints it, with the middle of a long one left out."""
+    return bracketed([f"{letter}{qubit}" for qubit, letter in string])
+
+
+def bracketed(factors: list[str]) -> str:
+    """The factors of a term, short enough for a message."""
+    return (
+        "["
+        + " ".join(factors if len(factors) <= 12 else [*factors[:6], "...", *factors[-5:]])
+        + "]"
+    )
 
 
 def add(*summands: Terms) -> Terms:

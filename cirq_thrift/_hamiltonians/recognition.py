@@ -61,7 +61,8 @@ def of_fermions(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
 
 def of_qubits(terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | None) -> Lattice:
     """The lattice of a qubit operator, whose `order` is the one that it is already in."""
-    if said.particles in (None, "spinful") and size % 2 == 0:
+    one_qubit_sites = said.particles is None and math.prod(said.shape or [0]) == size
+    if said.particles in (None, "spinful") and size % 2 == 0 and not one_qubit_sites:
         found = _hubbard_lattice(terms, size, said, ladder)
         if found is not None:
             return found

@@ -5,12 +5,11 @@ from __future__ import annotations
 import gzip
 import io
 import zipfile
-import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from cirq_thrift import _checks, _files
-from cirq_thrift._readers import hdf5
+from cirq_thrift import _files
+from cirq_thrift._readers import hdf5, lines
 
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _WORKBOOK = {"xl/workbook.xml", "content.xml"}
@@ -33,7 +32,7 @@ def is_archive(start: bytes) -> bool:
 
 def unpack(file: Path, start: bytes, key: str | None) -> Member:
     """The one file inside; or, of several, the one whose name `key` begins with."""
-    try:
+    with lines.unpacking(str(file), "archive"):
         if start.startswith(_GZIP):
             with gzip.open(file) as packed:
                 return Member(_within_limit(packed, str(file)), str(file), key)
@@ -49,18 +48,6 @@ def unpack(file: Path, start: bytes, key: str | None) -> Member:
                 )
             with archive.open(entry) as member:
                 return Member(_within_limit(member, source), source, key)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        NotImplementedError,
-        UnicodeError,
-    ) as error:
-        raise ValueError(
-            f"{file} must be a whole archive, but unpacking it gave {_checks.show(error)}; "
-            "download it again"
-        ) from None
 
 
 def _choose(

@@ -28,26 +28,20 @@ class Text(NamedTuple):
 
 def read(stream: BinaryIO, source: str, key: str | None) -> Source | Text | None:
     """A molecule or the text under `key`; None if the file holds neither kind."""
-    try:
-        with h5py.File(stream, "r") as archive:
-            names: list[str] = []
-            archive.visit(names.append)
-            if set(_INTEGRALS) <= set(names):
-                return _molecule([archive[name] for name in _INTEGRALS], stream, source, key)
-            if key not in names or not isinstance(archive[key], h5py.Dataset):
-                datasets = [name for name in names if isinstance(archive[name], h5py.Dataset)]
-                texts = [name for name in datasets if _is_text(archive[name])]
-                if not texts:
-                    return None
-                if key is not None or len(texts) > 1:
-                    raise unknown_key(source, key, datasets, "datasets")
-                key = texts[0]
-            return _text(archive[key], stream, f"{source}[{key}]")
-    except (OSError, RuntimeError, KeyError, OverflowError, TypeError) as error:
-        raise ValueError(
-            f"{source} must be a whole HDF5 file, but reading it gave {_checks.show(error)}; "
-            "download it again"
-        ) from None
+    with lines.unpacking(source, "HDF5 file"), h5py.File(stream, "r") as archive:
+        names: list[str] = []
+        archive.visit(names.append)
+        if set(_INTEGRALS) <= set(names):
+            return _molecule([archive[name] for name in _INTEGRALS], stream, source, key)
+        if key not in names or not isinstance(archive[key], h5py.Dataset):
+            datasets = [name for name in names if isinstance(archive[name], h5py.Dataset)]
+            texts = [name for name in datasets if _is_text(archive[name])]
+            if not texts:
+                return None
+            if key is not None or len(texts) > 1:
+                raise unknown_key(source, key, datasets, "datasets")
+            key = texts[0]
+        return _text(archive[key], stream, f"{source}[{key}]")
 
 
 def _is_text(dataset: h5py.Dataset) -> bool:

@@ -1,4 +1,4 @@
-"""What the text formats share: comments, spellings of numbers, and errors that give the line."""
+"""What the readers share: comments, spellings of numbers, and errors that name the place."""
 
 from __future__ import annotations
 
@@ -39,6 +39,20 @@ def naming(source: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
+
+
+@contextlib.contextmanager
+def unpacking(source: str, kind: str) -> Iterator[None]:
+    """Report whatever a library raises on a damaged container. Our own errors name the file."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, ValueError) and source in str(error):
+            raise
+        raise ValueError(
+            f"{source} must be a whole {kind}, but reading it gave {_checks.show(error)}; "
+            "download it again"
+        ) from None
 
 
 def index(digits: str) -> int | None:

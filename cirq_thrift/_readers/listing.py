@@ -155,15 +155,16 @@ class _Listing:
 
     def _check_title(self, title: _Row) -> None:
         """A title is skipped, so it must not be a first term with a slip in it."""
-        word, model = title.cell(self.columns.word), self.rows[0].cell(self.columns.word)
-        paulis = len(re.findall(r"[IXYZ]\d*", word, lines.FLAGS))
-        if any(map(_is_number, title.cells)):
-            suspect = not word or 2 * paulis >= len(re.sub(r"[\d ]", "", word)) > 0
-            suspect |= len(title.cells) == 1
-        else:
-            suspect = bool(_NUMBERED.fullmatch(word)) or (
-                _is_word(word) and len(word) == len(model)
-            )
+        first, filled = self.rows[0], [cell for cell in title.cells if cell]
+        if filled == [str(column) for column in range(len(filled))] and len(filled) > 1:
+            return  # The column names of a pandas table that has none.
+        word, model = title.cell(self.columns.word), first.cell(self.columns.word)
+        suspect = bool(_NUMBERED.fullmatch(word)) or (_is_word(word) and len(word) == len(model))
+        suspect |= len(filled) == 1 and (
+            _is_number(filled[0]) or (_is_word(filled[0]) and len(filled[0]) == len(model))
+        )
+        if _is_number(title.cell(self.columns.real)):  # Spaces also part the words of a sentence.
+            suspect |= self.separator != " " or len(filled) <= len(first.cells) or _is_word(word)
         if suspect:
             raise self._fault(title, "a line must be a term or clearly a title", _EXAMPLE)
 
@@ -201,6 +202,9 @@ class _Listing:
             if not (_is_number(cell) and cmath.isfinite(complex(number))):
                 fix = "write one such as -0.5 or 1e-3, without units or digit grouping"
                 raise self._fault(row, "each coefficient must be a finite number", fix)
+            if re.fullmatch(r"\([^-+jJ][^jJ]*\)", number):
+                rule = "a real number must not stand in brackets, which may mean a minus sign"
+                raise self._fault(row, rule, "write its sign instead")
             value += unit * complex(number)
         return value
 
