@@ -54,8 +54,9 @@ def build_circuit(request: Request) -> cirq.Circuit:
     get the circuit with the least algorithmic error plus noise.
 
     Args:
-        hamiltonian: A model, `QubitOperator`, `FermionOperator` or `cirq.PauliSum`; or, for time
-            dependence, a list `[H_const, (H_1, f_1), ...]` with `f(t) -> float`.
+        hamiltonian: A model, or anything that `as_hamiltonian` takes: an OpenFermion, Cirq or
+            Qiskit operator or, for time dependence, a list `[H_const, (H_1, f_1), ...]`. An open
+            Hubbard chain has its own Jordan-Wigner order; see `Hamiltonian.from_openfermion`.
         time: The evolution time; it may be negative or zero.
         method: A name such as "thrift2" or "spread:ostmeyer4", or (splitting, `Formula`). By
             default the best is searched for; with `steps`, it is "thrift2" where that applies
@@ -64,9 +65,10 @@ def build_circuit(request: Request) -> cirq.Circuit:
         error: The error to meet with the least two-qubit depth.
         max_depth: The two-qubit depth within which to reach the least error.
         metric: "spectral" or "infidelity".
-        gateset: "cz", "sqrt_iswap" or "sycamore". None gives arbitrary two-qubit gates, or the
-            device's gate.
-        device: "willow_pink", "weber", "rainbow" or a `cirq_google.GridDevice`.
+        gateset: "cz", "cphase" (CZ to any power), "sqrt_iswap" or "sycamore". None gives arbitrary
+            two-qubit gates, or the device's gate.
+        device: "willow_pink", "weber", "rainbow", a `cirq_google.GridDevice`, or a processor's
+            `get_config()`, which brings its calibration.
         qubits: `qubits[i]` carries index i. By default line qubits, or the device's best.
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard chain.

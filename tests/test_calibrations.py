@@ -3,6 +3,7 @@
 import math
 import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from unittest import mock
 
 import cirq
@@ -179,6 +180,25 @@ def test_a_sampler_brings_the_device_of_its_configuration():
     )
     assert not set(ct.place(H, config)) & set(best)
     assert ct.sweep({0: (H, 1)}, device=config, executor=ThreadPoolExecutor(1)).failure.isna().all()
+
+
+def test_the_manuals_recipe():
+    page = (Path(__file__).parent.parent / "docs" / "experiments.md").read_text("utf-8")
+    namespace = {"ct": ct, "H": ct.fermi_hubbard(2, 0.5)}
+    exec(re.search(r"def run_on_processor.*?(?=```)", page, re.S)[0], namespace)
+    machine = mock.create_autospec(cirq_google.Engine, instance=True)
+    machine.get_processor.return_value = processor_with(willow_with(), todays())
+    table = namespace["run_on_processor"](machine, "willow")
+    assert np.abs(table.value - table.exact).max() < 0.2 < np.ptp(table.exact)
+
+
+def test_a_given_device_does_without_the_configuration():
+    processor = processor_with(willow_with(), todays())
+    options = {"sampler": processor.get_config().sampler(), "initial_state": "neel", "steps": 1}
+    processor.get_config.side_effect = engine.EngineException("permission denied")
+    assert len(ct.run_experiment(H, [1], device=WILLOW, **options)) == 10
+    with pytest.raises(engine.EngineException):
+        ct.run_experiment(H, [1], **options)
 
 
 def test_nothing_is_sent_that_the_configuration_would_refuse():

@@ -80,7 +80,8 @@ def run_experiment(
             f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
             "pass a simulator, or engine.get_sampler(...)"
         )
-    if (configuration := configuration_of(sampler)) is not None:
+    configuration = configuration_of(sampler, required=options.get("device") is None)
+    if configuration is not None:
         options |= _within(configuration, options.get("device"), options.get("avoid"))
     longest = max(listed, key=abs)
     request = Request(

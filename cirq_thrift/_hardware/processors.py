@@ -6,6 +6,7 @@ A processor has several configurations, each with its own qubits, couplers, gate
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any, NamedTuple
 
 import cirq
@@ -19,11 +20,12 @@ class Configuration(NamedTuple):
     calibration: cirq_google.Calibration | None
 
 
-def configuration_of(sampler: cirq.Sampler | None) -> Configuration | None:
+def configuration_of(sampler: cirq.Sampler | None, *, required: bool) -> Configuration | None:
     """The configuration that an engine's sampler runs; None for any other sampler.
 
     For a real processor this asks the engine. A virtual processor has no configurations, and
-    gives its own device and calibration.
+    gives its own device and calibration. An engine that will not say is an error only if the
+    answer is `required`.
     """
     if not isinstance(sampler, cirq_google.ProcessorSampler):
         return None
@@ -32,9 +34,11 @@ def configuration_of(sampler: cirq.Sampler | None) -> Configuration | None:
         revision: Any = cirq_google.Run(sampler.run_name) if sampler.run_name else None
         if sampler.snapshot_id:
             revision = cirq_google.Snapshot(sampler.snapshot_id)
-        config = processor.get_config(
-            device_config_revision=revision, config_name=sampler.device_config_name
-        )
+        config = None
+        with contextlib.suppress(*() if required else [cirq_google.engine.EngineException]):
+            config = processor.get_config(
+                device_config_revision=revision, config_name=sampler.device_config_name
+            )
         if config is None:
             return None
         device, calibration = config.effective_device, config.calibration
