@@ -121,6 +121,7 @@ def test_archives(read):
     assert read(gzip.compress(H2.encode())) == read(H2)
     several = zipped({"a.hdf5": hamlib, "b.csv": "YY,3"}, zipfile.ZIP_STORED)
     assert read(several, "a.hdf5/first").qubit_operator == Q("X0")
+    assert read(several, "first").qubit_operator == Q("X0")
     assert read(several, "./b.csv").qubit_operator == Q("Y0 Y1", 3)
     for data, key, message in [
         (several, None, "2 files.*a.hdf5, b.csv"),

@@ -48,6 +48,7 @@ def test_a_lone_hop_is_no_hubbard_chain():
 RASHBA = sum(
     (hop(2 * s, 2 * s + 3, 0.3) + hop(2 * s + 1, 2 * s + 2, -0.3) for s in range(2)), start=F()
 )
+ISING_CHAIN = sum(Q(f"Z{i} Z{i + 1}") for i in range(5))
 KITAEV = sum((F(f"{i}^ {i + 1}^", 0.5) + F(f"{i + 1} {i}", 0.5) for i in range(3)), start=F())
 DIAGONALS = sum((hop(2 * a + s, 2 * b + s, 0.3) for a, b in [(0, 3), (1, 2)] for s in (0, 1)), F())
 
@@ -80,6 +81,9 @@ DIAGONALS = sum((hop(2 * a + s, 2 * b + s, 0.3) for a, b in [(0, 3), (1, 2)] for
         (of.jordan_wigner(hubbard(2, 2)), "spinful", "10010110"),
         (of.jordan_wigner(hubbard(3)), "spinful", "100110"),
         (of.jordan_wigner(hubbard(4, 2, coulomb=0, spinless=True)), "spins", "01011010"),
+        (of.jordan_wigner(hubbard(3) + RASHBA), "spinful", "100110"),
+        (of.jordan_wigner(hubbard(3, coulomb=0)) + ISING_CHAIN, "spins", "010101"),
+        (of.jordan_wigner(hubbard(2, 3, spinless=True)), "spins", "011001"),
         (of.jordan_wigner(molecule()), "spins", "0101"),
         (ct.heisenberg((2, 2), 1, 0).qubit_operator + Q("Z0 Z3", 0.5), "spins", "0110"),
         (ct.heisenberg(4, 1, 0).qubit_operator + Q("Z0 Z2", 3) + Q("Z1 Z3", 3), "spins", "0101"),

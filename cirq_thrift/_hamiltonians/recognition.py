@@ -80,7 +80,7 @@ def of_qubits(terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | N
 def _hubbard_lattice(
     terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | None
 ) -> Lattice | None:
-    """The reading as two spins that hop alike, in any usual layout and order, if there is one."""
+    """The reading as fermions with spin, in any usual layout and order, if there is one."""
     layouts = _layouts(size, said)
     if ladder is not None and (said.spin_layout is None or ladder in layouts):
         order = up_then_down(ladder)
@@ -92,10 +92,15 @@ def _hubbard_lattice(
     for sites in layouts:
         for order in dict.fromkeys([(), up_then_down(sites)]):
             couplings = read_couplings(terms, order)
-            if couplings.others or couplings.pairings or not _hop_alike(couplings.hops, sites):
+            if couplings.others or couplings.pairings:
                 continue
-            # With an interaction but no string, it is more likely a ladder of spins.
-            if couplings.strung or said.particles or not couplings.interactions:
+            if couplings.strung and couplings.interactions:
+                fits = _shows_spin(couplings, sites) and _is_symmetric(
+                    couplings.interactions, sites
+                )
+            else:  # With an interaction but no string, it is more likely a ladder of spins.
+                fits = _hop_alike(couplings.hops, sites) and not couplings.interactions
+            if fits:
                 doubt = None if said.particles or couplings.interactions else _MAYBE_SPINS
                 return _checked_order(_lattice(sites, couplings, said, doubt, order), said)
     return None

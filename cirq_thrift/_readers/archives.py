@@ -64,6 +64,9 @@ def _choose(
     names = [name for name in entries if not _is_clutter(PurePosixPath(name))]
     if not names:
         raise ValueError(f"an archive must hold an operator, but {source} has none; check the file")
+    keyed = [name for name in names if name.lower().endswith((".hdf5", ".h5"))]
+    if key is not None and len(keyed) == 1:
+        names = keyed
     if len(names) > 1:
         raise hdf5.unknown_key(source, key, names, "files (then /dataset, for HDF5)")
     return entries[names[0]], key
