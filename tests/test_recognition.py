@@ -127,6 +127,14 @@ def test_spinless_fermions_report_the_density_of_every_site():
     assert 0.1 < densities[0] < 0.9
 
 
+def test_an_odd_number_of_modes_keeps_its_rows_of_spins():
+    operator = hubbard(3, spinless=True)
+    values = measured(operator).groupby("observable").exact.apply(np.array)
+    np.testing.assert_allclose(values["magnetisation"], 1 - 2 * values["density"], atol=1e-12)
+    stated = measured(ct.as_hamiltonian(operator, particles="spinless"))
+    np.testing.assert_array_equal(stated.exact, values["density"])
+
+
 def test_every_spelling_of_a_ring_gives_the_same_observables():
     ring = hubbard(4, periodic=True)
     spellings = [ring, blocked(ring), of.jordan_wigner(ring), of.jordan_wigner(blocked(ring))]
@@ -225,6 +233,7 @@ def test_a_list_is_recognised_as_a_whole():
         h = ct.as_hamiltonian([first, (far, np.cos)])
         assert (h.particles, h.jordan_wigner) == ("spinful", "openfermion")
         np.testing.assert_allclose(dense(h.at(1)), dense(chain + np.cos(1) * far), atol=1e-14)
+    assert ct.as_hamiltonian([hubbard(2), Q("Z4")]).sites == ((0, 1), (2, 3), (4, 5))
     mixed = ct.as_hamiltonian([chain, Q("X2", 0.1)])
     assert mixed.qubit_operator == ct.fermi_hubbard(3, 1.0, 2.0).qubit_operator + Q("X2", 0.1)
 

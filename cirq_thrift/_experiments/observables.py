@@ -27,13 +27,15 @@ def observables(hamiltonian: Hamiltonian, basis: str) -> list[Observable]:
     """
     size, sites = hamiltonian.num_qubits, hamiltonian.sites
     if hamiltonian.particles == "spins" or basis != "Z":
-        pairs = itertools.combinations(range(size), 2)
-        return [Observable("magnetisation", q, None, {(q,): 1}) for q in range(size)] + [
-            Observable("correlation", a, b, {(a, b): 1}) for a, b in pairs
-        ]
+        return _of_spins(size)
     hamiltonian.lattice.warn_of_doubt()
     if hamiltonian.particles == "spinless":
-        return [Observable("density", k, None, {(): 0.5, q: -0.5}) for k, q in enumerate(sites)]
+        densities = [
+            Observable("density", k, None, {(): 0.5, q: -0.5}) for k, q in enumerate(sites)
+        ]
+        # Programs may rely on the rows of spins for an odd number of modes that nobody described.
+        also_spins = size % 2 and hamiltonian.said.particles is None
+        return densities + (_of_spins(size) if also_spins else [])
     weights = {
         "charge": (1, -0.5, -0.5, 0),
         "spin": (0, -0.5, 0.5, 0),
@@ -43,6 +45,13 @@ def observables(hamiltonian: Hamiltonian, basis: str) -> list[Observable]:
         Observable(name, site, None, dict(zip([(), (up,), (down,), (up, down)], row)))
         for name, row in weights.items()
         for site, (up, down) in enumerate(sites)
+    ]
+
+
+def _of_spins(size: int) -> list[Observable]:
+    pairs = itertools.combinations(range(size), 2)
+    return [Observable("magnetisation", q, None, {(q,): 1}) for q in range(size)] + [
+        Observable("correlation", a, b, {(a, b): 1}) for a, b in pairs
     ]
 
 

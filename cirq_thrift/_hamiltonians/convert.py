@@ -69,13 +69,15 @@ def as_hamiltonian(
         terms, fermionic = entries.stack(listed, drives), bool(of_fermions)
         return _settled(Hamiltonian(terms, size, own, drives, fermionic, said, name))
     # Qubit terms beside fermionic ones act on the qubits as they are, whatever the string's order.
-    lattice = recognition.of_fermions(entries.stack(of_fermions, drives), size, said)
-    listed = in_order(listed, lattice.order)
+    modes = size if said.given() else max(entry.operator.size for entry in of_fermions)
+    lattice = recognition.of_fermions(entries.stack(of_fermions, drives), modes, said)
+    if lattice.order and num_qubits is None:
+        size += size % 2
+    listed, lattice = in_order(listed, lattice.order), lattice.padded(modes, size)
     drives = entries.find_drives(listed, args)
-    terms, lattice = entries.stack(listed, drives), dataclasses.replace(lattice, open_chain=False)
-    return Hamiltonian(
-        terms, size, own, drives, True, said, name, lattice, find_ladder(size, terms)
-    )
+    terms = entries.stack(listed, drives)
+    ladder = find_ladder(size, terms)
+    return Hamiltonian(terms, size, own, drives, True, said, name, lattice, ladder)
 
 
 def as_sources(listed: Sequence[entries.Entry]) -> list[entries.Entry]:

@@ -87,7 +87,7 @@ def _hubbard_lattice(
         return _checked_order(
             _lattice(ladder, read_couplings(terms, order), said, None, order), said
         )
-    if any(sum(letter != "Z" for _, letter in string) not in (0, 2) for string in terms):
+    if not _may_be_hops(terms):
         return None
     for sites in layouts:
         for order in dict.fromkeys([(), up_then_down(sites)]):
@@ -104,6 +104,15 @@ def _hubbard_lattice(
                 doubt = None if said.particles or couplings.interactions else _MAYBE_SPINS
                 return _checked_order(_lattice(sites, couplings, said, doubt, order), said)
     return None
+
+
+def _may_be_hops(terms: pauli.Terms) -> bool:
+    """A quick look at the letters alone, which rules out molecules and the usual spin models."""
+    words = {"".join([letter for _, letter in string]) for string in terms}
+    if any(len(word.replace("Z", "")) not in (0, 2) for word in words):
+        return False
+    strung = any(len(word) > 2 for word in words)
+    return strung or ("ZZ" not in words and ("XX" in words) == ("YY" in words))
 
 
 def _checked_order(lattice: Lattice, said: Statement) -> Lattice:
