@@ -51,8 +51,9 @@ def warn_if_no_signal(search: Search, best: Trial, goal: Goal) -> None:
 def _longest_time(search: Search, best: Trial, goal: Goal, allowed: float) -> float:
     """To two digits; zero if even the shortest evolution loses more than `allowed`."""
     problem = search.problem
-    strang = [m for m in search.methods if isinstance(m, Product) and m.formula.name == "strang"]
-    methods = strang[:4] or search.methods[:1]
+    products = [method for method in search.methods if isinstance(method, Product)]
+    strang, lie = ([m for m in products if m.formula.name == name] for name in ("strang", "lie"))
+    methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
 
     def survives(time: float, *, judged: bool) -> bool:
         timed = dataclasses.replace(problem, time=math.copysign(time, problem.time))

@@ -33,6 +33,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _IMAGINARY = re.compile(r"\b(im|imag|imaginary)\b", lines.FLAGS)
 _COUNTER = re.compile(r"|index|idx|id|i|k|n|no\.?|row|term|unnamed: 0", lines.FLAGS)
 _REMARK = re.compile(r"(note|comment|remark|description|name|kind|type)s?", lines.FLAGS)
+_FINITE = "each coefficient must be a finite number"
 _EXAMPLE = "write one term a line, such as '0.5 XXIZ', and start any other line with #"
 
 
@@ -159,8 +160,9 @@ class _Listing:
         if filled == [str(column) for column in range(len(filled))] and len(filled) > 1:
             return  # The column names of a pandas table that has none.
         word, model = title.cell(self.columns.word), first.cell(self.columns.word)
-        suspect = bool(_NUMBERED.fullmatch(word)) or (_is_word(word) and len(word) == len(model))
-        suspect |= len(filled) == 1 and (
+        if _NUMBERED.fullmatch(word) or (_is_word(word) and len(word) == len(model)):
+            raise self._fault(title, _FINITE, _EXAMPLE)
+        suspect = len(filled) == 1 and (
             _is_number(filled[0]) or (_is_word(filled[0]) and len(filled[0]) == len(model))
         )
         if _is_number(title.cell(self.columns.real)):  # Spaces also part the words of a sentence.
@@ -201,7 +203,7 @@ class _Listing:
             number = cell.replace(",", ".").replace(" ", "")
             if not (_is_number(cell) and cmath.isfinite(complex(number))):
                 fix = "write one such as -0.5 or 1e-3, without units or digit grouping"
-                raise self._fault(row, "each coefficient must be a finite number", fix)
+                raise self._fault(row, _FINITE, fix)
             if re.fullmatch(r"\([^-+jJ][^jJ]*\)", number):
                 rule = "a real number must not stand in brackets, which may mean a minus sign"
                 raise self._fault(row, rule, "write its sign instead")
