@@ -42,7 +42,7 @@ def applies(hamiltonian: Hamiltonian) -> bool:
 def reordered(hamiltonian: Hamiltonian) -> Hamiltonian:
     """The same chain with its string in the up-then-down order."""
     lattice = dataclasses.replace(hamiltonian.lattice, order=up_then_down(hamiltonian.sites))
-    terms = dict(sorted(fermions.restrung(hamiltonian.terms, lattice.order).items()))
+    terms = fermions.restrung(hamiltonian.terms, lattice.order)
     ladder = find_ladder(hamiltonian.num_qubits, terms)
     return dataclasses.replace(hamiltonian, terms=terms, lattice=lattice, ladder=ladder)
 

@@ -120,7 +120,7 @@ def _source(hamiltonian: Hamiltonian) -> Source:
 def _as_given(hamiltonian: Hamiltonian) -> pauli.Terms:
     """The terms, in OpenFermion's order if they came from fermions."""
     order = hamiltonian.lattice.order if hamiltonian.fermionic else ()
-    return dict(sorted(fermions.restrung(hamiltonian.terms, order).items()))
+    return fermions.restrung(hamiltonian.terms, order)
 
 
 def _restated(hamiltonian: Hamiltonian, said: Statement, num_qubits: int | None) -> Hamiltonian:
@@ -139,7 +139,7 @@ def _settled(given: Hamiltonian) -> Hamiltonian:
     terms, size = given.terms, given.num_qubits
     if given.fermionic:
         lattice = recognition.of_fermions(terms, size, given.said)
-        terms = dict(sorted(fermions.restrung(terms, lattice.order).items()))
+        terms = fermions.restrung(terms, lattice.order)
         ladder = find_ladder(size, terms)
     else:
         ladder = find_ladder(size, terms)

@@ -116,7 +116,10 @@ def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
 
 
 def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
-    """D terms D: from OpenFermion's order to `order`, or back. An empty order is OpenFermion's."""
+    """D terms D: from OpenFermion's order to `order`, or back.
+
+    An empty order is OpenFermion's. Terms that were sorted come back sorted.
+    """
     if not order:
         return dict(terms)
     position = {mode: place for place, mode in enumerate(order)}
@@ -131,7 +134,7 @@ def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pa
         turns = crossings + (len(old.intersection(flips)) - len(new.intersection(flips))) // 2
         letters = dict.fromkeys(new, "Z") | {qubit: "XY"[qubit in new] for qubit in flips}
         moved[tuple(sorted(letters.items()))] = -value if turns % 2 else value
-    return moved
+    return dict(sorted(moved.items()))
 
 
 def _under_strings(places: Sequence[int]) -> set[int]:

@@ -105,8 +105,3 @@ def multiply(left: Mask, right: Mask) -> tuple[complex, Mask]:
     x, z = x1 ^ x2, z1 ^ z2
     turns = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
     return _POWERS_OF_I[(turns + 2 * (z1 & x2).bit_count()) % 4], (x, z)
-
-
-def anticommute(left: Mask, right: Mask) -> bool:
-    """Whether two strings anticommute; otherwise they commute."""
-    return bool(((left[0] & right[1]) ^ (left[1] & right[0])).bit_count() & 1)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from cirq_thrift._accuracy import sampled
 from cirq_thrift._accuracy.result import Accuracy, cautious, in_metric
 from cirq_thrift._accuracy.sectors import SectorEngine
-from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._formulas import methods
 from cirq_thrift._formulas.methods import Compression, Method, Product
 from cirq_thrift._hamiltonians import pauli
@@ -93,8 +92,7 @@ class Optimiser:
             return not trial.meets, trial.depth, figure
         if not self._goal.for_noise:
             return figure, trial.depth
-        schedule = trial.tuned or self._problem.schedule(trial.method, trial.steps)
-        return (self._problem.noise_cost(schedule) + extensive(trial.error.value, "infidelity"),)
+        return (trial.loss(self._problem),)
 
     def _shallowest(self, formula: Trial, target: float) -> None:
         """Narrow the range between a depth that fails and one that meets the target."""

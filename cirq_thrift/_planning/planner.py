@@ -45,14 +45,14 @@ def choose(problem: Problem, goal: Goal) -> Choice:
             limits.check_depth(problem.depth(schedule), problem.chip.timing)
         return Choice(method.name, steps, schedule)
     best = _search(problem, goal)[1][0]
-    return Choice(best.name, best.steps, best.tuned or problem.schedule(best.method, best.steps))
+    return Choice(best.name, best.steps, best.schedule(problem))
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
     """Search as the goal asks, and report."""
     search, trials = _search(problem, goal)
     best = trials[0]
-    schedule = best.tuned or problem.schedule(best.method, best.steps)
+    schedule = best.schedule(problem)
     noise = problem.noise(schedule)
     if noise is not None and goal.metric == "infidelity":
         noise = dataclasses.replace(noise, algorithmic=best.error.value)

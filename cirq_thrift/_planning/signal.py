@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._formulas.methods import Compression, Product
 from cirq_thrift._planning.compressions import Compressions
 from cirq_thrift._planning.goal import Goal
@@ -30,8 +29,7 @@ _RESOLUTION = 1.1
 def warn_if_no_signal(search: Search, best: Trial, goal: Goal) -> None:
     """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
     problem = search.problem
-    noise = problem.noise_cost(best.tuned or problem.schedule(best.method, best.steps))
-    loss = noise + extensive(best.error.value, "infidelity")
+    loss = best.loss(problem)
     allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5 ** len(problem.qubits))
     if loss <= allowed or not problem.time:
         return
@@ -62,8 +60,7 @@ def _longest_time(search: Search, best: Trial, goal: Goal, allowed: float) -> fl
         trials = under_noise(Search(timed, screened, goal.metric, methods, reorder=False), allowed)
         for trial in trials[:1]:
             error = judges.final(trial.method, trial.steps) if judged else trial.error
-            noise = timed.noise_cost(timed.schedule(trial.method, trial.steps))
-            if noise + extensive(error.value, "infidelity") <= allowed:
+            if dataclasses.replace(trial, error=error).loss(timed) <= allowed:
                 return True
         if not isinstance(best.method, Compression) or judges.of_schedule is None:
             return False
