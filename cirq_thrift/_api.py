@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 import cirq
 
+from cirq_thrift._hamiltonians.basis_states import StateLike
 from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
-from cirq_thrift._hardware import drawing
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
+from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.plan import Plan
 from cirq_thrift._planning.planner import choose, make_plan
 from cirq_thrift._planning.request import Request
@@ -19,35 +19,32 @@ from cirq_thrift._planning.request import Request
 if TYPE_CHECKING:
     import matplotlib.axes
 
-P = ParamSpec("P")
-R = TypeVar("R")
 
-
-def _taking(arguments: Callable[P, Request]) -> Callable[[Callable[[Request], R]], Callable[P, R]]:
-    """Give a function of one `Request` the arguments of `Request` itself."""
-
-    def decorate(function: Callable[[Request], R]) -> Callable[P, R]:
-        returned = inspect.signature(function).return_annotation
-        signature = inspect.signature(arguments).replace(return_annotation=returned)
-
-        def public(*args: P.args, **kwargs: P.kwargs) -> R:
-            try:
-                signature.bind(*args, **kwargs)
-            except TypeError as error:
-                names = ", ".join(signature.parameters)
-                raise TypeError(f"{function.__name__}: {error}; it takes {names}") from None
-            return function(arguments(*args, **kwargs))
-
-        for name in ("__name__", "__qualname__", "__doc__"):
-            setattr(public, name, getattr(function, name))
-        public.__signature__ = signature  # type: ignore[attr-defined]
-        return public
-
-    return decorate
-
-
-@_taking(Request)
-def build_circuit(request: Request) -> cirq.Circuit:
+def build_circuit(
+    hamiltonian: HamiltonianLike,
+    time: float,
+    *,
+    method: MethodLike | None = None,
+    steps: int | None = None,
+    error: float | None = None,
+    max_depth: int | None = None,
+    metric: str = "spectral",
+    gateset: str | None = None,
+    device: DeviceLike | None = None,
+    qubits: Sequence[cirq.Qid] | None = None,
+    h0: HamiltonianLike | None = None,
+    optimize: bool = False,
+    blocks: str | None = None,
+    certified: bool = False,
+    exclude: str | Collection[str] = (),
+    calibration: CalibrationLike | None = None,
+    avoid: Avoided | None = None,
+    initial_state: StateLike | None = None,
+    measure: str | None = None,
+    start_time: float = 0.0,
+    time_budget: float | None = None,
+    seed: int = 0,
+) -> cirq.Circuit:
     """A flat circuit that approximates exp(-i H time).
 
     Give exactly one of `steps`, `error` and `max_depth`. On a calibrated device give none to
@@ -84,18 +81,43 @@ def build_circuit(request: Request) -> cirq.Circuit:
         time_budget: Seconds after which `optimize` returns the best circuit so far.
         seed: Seeds `optimize`.
     """
+    request = Request(**locals())
     goal, problem = request.goal(), request.problem()
-    return problem.circuit(choose(problem, goal).schedule)
+    return problem.backend.circuit(choose(problem, goal).schedule)
 
 
-@_taking(Request)
-def plan(request: Request) -> Plan:
+def plan(
+    hamiltonian: HamiltonianLike,
+    time: float,
+    *,
+    method: MethodLike | None = None,
+    steps: int | None = None,
+    error: float | None = None,
+    max_depth: int | None = None,
+    metric: str = "spectral",
+    gateset: str | None = None,
+    device: DeviceLike | None = None,
+    qubits: Sequence[cirq.Qid] | None = None,
+    h0: HamiltonianLike | None = None,
+    optimize: bool = False,
+    blocks: str | None = None,
+    certified: bool = False,
+    exclude: str | Collection[str] = (),
+    calibration: CalibrationLike | None = None,
+    avoid: Avoided | None = None,
+    initial_state: StateLike | None = None,
+    measure: str | None = None,
+    start_time: float = 0.0,
+    time_budget: float | None = None,
+    seed: int = 0,
+) -> Plan:
     """Search as `build_circuit` does, with the same arguments, and report how good the result is.
 
     Returns:
         A plan with `.circuit`, `.qubits`, `.error` and `.candidates`. It prints as a table, and
         `.plot()` draws error against depth.
     """
+    request = Request(**locals())
     goal = request.goal()
     return make_plan(request.problem(), goal)
 
@@ -116,7 +138,7 @@ def place(
     request = Request(
         unplaced, 0.0, device=device or "", gateset=gateset, calibration=calibration, avoid=avoid
     )
-    return list(request.problem().qubits)
+    return list(request.problem().backend.qubits)
 
 
 def plot_placement(
@@ -130,7 +152,7 @@ def plot_placement(
     ax: matplotlib.axes.Axes | None = None,
 ) -> matplotlib.axes.Axes:
     """Draw `qubits`, or the placement that `place` finds, on the chip; returns the axes."""
-    problem = Request(
+    request = Request(
         hamiltonian,
         0.0,
         device=device or "",
@@ -138,6 +160,5 @@ def plot_placement(
         gateset=gateset,
         calibration=calibration,
         avoid=avoid,
-    ).problem()
-    assert problem.chip is not None and problem.placement is not None
-    return drawing.draw(problem.chip, problem.placement, ax)
+    )
+    return request.problem().draw(ax)

@@ -5,12 +5,12 @@ from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, place, plan, plot_placement
 from cirq_thrift._experiments.plotting import plot_experiment
 from cirq_thrift._experiments.run import run_experiment
-from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
 from cirq_thrift._hardware.export import export
 from cirq_thrift._hardware.noise import NoiseBudget
+from cirq_thrift._methods.formulas import Formula
 from cirq_thrift._planning.plan import Candidate, Plan
 from cirq_thrift._readers.reader import read_hamiltonian
 from cirq_thrift._sweeps.sweep import sweep

@@ -1,13 +1,16 @@
 """The documentation runs, and imports point one way."""
 
 import ast
+import inspect
 import re
 import shlex
 from pathlib import Path
 
 import pytest
 
+import cirq_thrift as ct
 from cirq_thrift._cli.main import main
+from cirq_thrift._planning.request import Request
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -19,7 +22,9 @@ LAYERS = [
     "runtime",
     "hamiltonians",
     "readers",
-    "formulas",
+    "schedule",
+    "methods",
+    "layout",
     "synthesis",
     "hardware",
     "accuracy",
@@ -64,3 +69,16 @@ def test_imports_point_one_way(layer):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("cirq_thrift"):
             for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                 assert name == "__version__" or LAYERS.index(name[1:]) <= LAYERS.index(layer)
+
+
+def test_tests_mirror_the_packages():
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders == {path.parent.name[1:] for path in ROOT.glob("cirq_thrift/*/__init__.py")}
+
+
+@pytest.mark.parametrize("function", [ct.build_circuit, ct.plan])
+def test_every_entry_point_takes_the_same_arguments(function):
+    def arguments(of):
+        return [(p.name, p.kind, p.default) for p in inspect.signature(of).parameters.values()]
+
+    assert arguments(function) == arguments(Request)

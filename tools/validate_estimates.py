@@ -10,6 +10,7 @@ import functools
 from common import header, random_fields, row, run_sections
 
 import cirq_thrift as ct
+from cirq_thrift._accuracy.engines import Recipe
 from cirq_thrift._accuracy.windows import Estimator
 from cirq_thrift._planning.request import Request
 
@@ -40,7 +41,7 @@ def estimate(h, time, method, steps, metric):
     request = Request(h, time, method=method, steps=steps)
     problem = request.problem()
     method = request.goal().method_for(problem)
-    pieces = functools.partial(problem.schedule, method, steps)
+    pieces = functools.partial(Recipe(problem.layout, method, steps).within, time)
     return Estimator(problem.partition, time, metric).error(method, pieces).value
 
 

@@ -14,10 +14,10 @@ import numpy as np
 import scipy.sparse
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
-from cirq_thrift._formulas.methods import Method, Product
-from cirq_thrift._formulas.product import Factor, step_factors
-from cirq_thrift._formulas.scheduler import Scheduler
 from cirq_thrift._hamiltonians import algebra, pauli
+from cirq_thrift._methods.method import Compiler, Method
+from cirq_thrift._methods.product import Product
+from cirq_thrift._methods.sweeps import Factor
 
 MAX_DEPTH = 4
 _MAX_WORK = 6e7
@@ -28,11 +28,11 @@ _NODES = 128
 class Bounds:
     """The better of the commutator bound and, for first-order THRIFT, the paper's Theorem 1."""
 
-    def __init__(self, scheduler: Scheduler, time: float) -> None:
-        partition = scheduler.partition
+    def __init__(self, compiler: Compiler, time: float) -> None:
+        partition = compiler.partition
         if partition.hamiltonian.drives is not None:
             raise CannotJudge("bounds need a Hamiltonian that is constant in time")
-        self._scheduler, self._time = scheduler, time
+        self._compiler, self._time = compiler, time
         summands = algebra.as_sum(pauli.add(*partition.h0, *partition.parts))
         self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
         self._series = functools.cache(self._error_series)
@@ -49,7 +49,7 @@ class Bounds:
             options["theorem_1"] = self._theorem_1(method.part_order, self._time / steps)
         engine = min(options, key=options.__getitem__)
         value = _from_phase(steps * float(options[engine]), metric)
-        hamiltonian = self._scheduler.partition.hamiltonian
+        hamiltonian = self._compiler.partition.hamiltonian
         gates = steps * len(method.formula.sweeps) * len(hamiltonian.terms)
         return Accuracy(value, "bound", metric, engine, in_metric(4e-16 * gates, metric))
 
@@ -64,10 +64,7 @@ class Bounds:
             raise CannotJudge("bounds need blocks='exact'")
         needed = min(method.order, MAX_DEPTH)
         depth = self._algebra.extend(needed, min(needed + 1, MAX_DEPTH))
-        factors = step_factors(
-            self._scheduler.products(method).sweep(method), method.formula.sweeps
-        )
-        taylor, dropped = self._taylor(factors, depth)
+        taylor, dropped = self._taylor(method.factors(self._compiler), depth)
         kept = [0.0, 0.0, *(np.abs(taylor[k]).sum() / (k + 1) for k in range(1, depth))]
         return [np.array([*kept[: q + 1], dropped[q] / (q + 1)]) for q in range(1, depth + 1)]
 
@@ -95,8 +92,8 @@ class Bounds:
         The integrand depends on v - s alone. Midpoints give the integral, and the fastest
         frequency in it bounds what they can miss.
         """
-        partition = self._scheduler.partition
-        if not (partition.one_qubit_h0 or partition.ladder):
+        partition = self._compiler.partition
+        if not (partition.one_qubit_h0 or partition.hubbard_chain):
             return math.inf
         h0 = pauli.add(*partition.h0)
         frames = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)

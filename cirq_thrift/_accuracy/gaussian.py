@@ -11,10 +11,10 @@ from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import integrate
 from cirq_thrift._accuracy.matchgates import Matchgates
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, rounding
-from cirq_thrift._formulas.layers import Layer, exponential, inverse_run
-from cirq_thrift._formulas.packing import repack
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.free_fermions import FreeChain
+from cirq_thrift._schedule.layers import Layer, exponential, inverse_run
+from cirq_thrift._schedule.packing import repack
+from cirq_thrift._schedule.schedule import Schedule
 
 MAX_QUBITS = 2000
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._formulas.layers import EYE2, SWAP, Layer, dagger, kron
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.free_fermions import MAJORANAS, FreeChain
+from cirq_thrift._schedule.layers import EYE2, SWAP, Layer, dagger, kron
 
 _MAX_DEFECT = 1e-6
 _ZZ = pauli.matrix("ZZ")

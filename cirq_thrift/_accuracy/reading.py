@@ -10,9 +10,9 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._formulas.layers import Fuser, Gate, Layer, dagger, identities
-from cirq_thrift._formulas.packing import pack
-from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._schedule.layers import Fuser, Gate, Layer, dagger, identities
+from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.schedule import Schedule
 
 _WIDEST_CHECKED = 18
 """A gate on more qubits can hardly have a matrix, so its decomposition is its definition."""

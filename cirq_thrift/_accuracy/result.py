@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 from typing import SupportsFloat
 
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._schedule.schedule import Schedule
 
 METRICS = ("spectral", "infidelity")
 
@@ -64,7 +64,7 @@ class Accuracy:
         return f"{name} {figure} ({self.kind}; engine {self.engine}{floor})"
 
 
-def cautious(accuracy: Accuracy) -> float:
+def upper_figure(accuracy: Accuracy) -> float:
     """The figure to hold against a target: above the floor, plus two standard errors."""
     return max(accuracy.value + 2 * (accuracy.stderr or 0.0), accuracy.floor)
 

@@ -14,9 +14,9 @@ from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import merge_gates
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._runtime import cores, progress
+from cirq_thrift._schedule.schedule import Schedule
 
 MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")

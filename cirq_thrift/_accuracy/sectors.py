@@ -16,12 +16,14 @@ from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.operator import Operator, flip_weights
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_layers
-from cirq_thrift._formulas.layers import dagger, exponential, inverse_run
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._schedule.layers import dagger, exponential, inverse_run
+from cirq_thrift._schedule.schedule import Schedule
 
 MAX_QUBITS = 14
+WIDEST = 2**12
+"""The states in a sector whose dense matrix takes about a minute."""
 Blocks = list[np.ndarray]
 
 
@@ -93,7 +95,7 @@ class SectorEngine:
         energy = sectors.blocks(Operator(hamiltonian.num_qubits, hamiltonian.channel(0))(rows).T)
         return [exponential(np.linalg.eigh(block), self._time) for block in energy]
 
-    def error(self, schedule: Schedule, metric: str, *, widest: int = 2**12) -> Accuracy:
+    def error(self, schedule: Schedule, metric: str, *, widest: int = WIDEST) -> Accuracy:
         """The error of `schedule`, in sectors of at most `widest` states."""
         floor = rounding(schedule, self._hamiltonian, self._time)
         for level in range(3):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cirq_thrift._formulas.layers import Gate, Layer
+from cirq_thrift._schedule.layers import Gate, Layer
 
 
 def basis_vector(bits: Sequence[int]) -> np.ndarray:

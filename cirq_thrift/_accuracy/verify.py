@@ -8,17 +8,17 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy import gaussian, sampled
-from cirq_thrift._accuracy.reading import read_circuit, widest_gate
+from cirq_thrift._accuracy import engines, sampled
+from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
-from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import arguments, convert
-from cirq_thrift._hamiltonians.free_fermions import find_free_chain
 from cirq_thrift._synthesis.resources import flat
 
-ENGINES = ("sectors", "free_fermion", "sampled")
 _ALWAYS_EXACT = 12
+"""Up to this many qubits, even a matrix without any symmetry takes under a minute."""
 _WIDEST_BEYOND = 2048
+_QUICKER_AS_MATRICES = 8
+"""Up to this many qubits, the free-fermion engine saves nothing."""
 
 
 def verify(
@@ -66,39 +66,23 @@ def verify(
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
     time, size = arguments.checked_time(operator, time), operator.num_qubits
+    names = list(
+        dict.fromkeys(e.name for e in engines.ENGINES if e.verifies and metric in e.metrics)
+    )
     if engine is not None:
-        engines = [_checks.choice("engine", engine, ENGINES)]
-    elif metric == "spectral" and size > 8:
-        engines = ["free_fermion", "sectors", "sampled"]
-    else:
-        engines = list(ENGINES)
-    chain = find_free_chain(operator) if size <= gaussian.MAX_QUBITS else None
-    read = functools.cache(lambda: read_circuit(circuit, targets))
-
-    def measure(name: str) -> Accuracy:
-        if name == "free_fermion":
-            if chain is None:
-                limit = gaussian.MAX_QUBITS
-                raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
-            if widest_gate(read()) > 2:
-                raise CannotJudge("a gate on three or more qubits has no exact decomposition")
-            free = gaussian.GaussianEngine(chain, time, samples=samples or 64, seed=seed)
-            return free.error(read(), metric)
-        if name == "sampled":
-            states = sampled.SampledEngine(
-                operator, time, simulator=simulator, samples=samples, seed=seed
-            )
-            return states.error(read(), metric)
-        exact = SectorEngine(operator, time)
-        widest = 2**size if engine or size <= _ALWAYS_EXACT else _WIDEST_BEYOND
-        if exact.sectors.width > widest:
-            raise CannotJudge(f"a sector holds {exact.sectors.width} states")
-        return exact.error(read(), metric, widest=widest)
-
+        names = [_checks.choice("engine", engine, names)]
+    elif size <= _QUICKER_AS_MATRICES:
+        names.sort(key=lambda name: name != "sectors")
+    widest = 2**size if engine or size <= _ALWAYS_EXACT else _WIDEST_BEYOND
+    question = engines.Question(
+        operator, time, metric, samples=samples, seed=seed, simulator=simulator, widest=widest
+    )
+    subject = engines.Subject(functools.cache(lambda: read_circuit(circuit, targets)))
     reasons = []
-    for name in engines:
+    for name in names:
+        row = next(e for e in engines.ENGINES if e.name == name and metric in e.metrics)
         try:
-            return measure(name)
+            return row.start(question).error(subject)
         except CannotJudge as reason:
             reasons.append(str(reason))
     raise ValueError(

@@ -18,25 +18,30 @@ import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge
 from cirq_thrift._accuracy.sectors import SectorEngine
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
+from cirq_thrift._schedule.schedule import Schedule
 
-Build = Callable[[Partition], Schedule]
-"""Runs one method on any piece of the system."""
+Build = Callable[[tuple[int, ...]], Schedule]
+"""Runs one method on the terms within any ascending qubits."""
 
 _MAX_NEIGHBOURS = 12
 _MAX_SUPPORT = 4
+"""Beyond these, a window cannot hold the terms around two couplings."""
 _MARGIN = {"spectral": 1.12, "infidelity": 1.25}
+"""Lifts every estimate in tools/validate_estimates.py to the truth or above."""
 _UNSETTLED = 1.4
+"""A figure that changes by more between two sizes of window is not to be trusted."""
+_USUAL_GROWTH = 0.9
+"""From the smaller windows to the larger, until a method has been measured on both."""
 
 
 @dataclasses.dataclass
 class Window:
     """A piece of the system, and how many times it counts."""
 
-    partition: Partition
+    qubits: tuple[int, ...]
     engine: SectorEngine
     weight: float
 
@@ -51,7 +56,7 @@ class Windows:
             piece = partition.restricted(members)
             key = (piece.hamiltonian, tuple(tuple(part) for part in piece.parts))
             if key not in found:
-                found[key] = Window(piece, SectorEngine(piece.hamiltonian, time), 0.0)
+                found[key] = Window(tuple(members), SectorEngine(piece.hamiltonian, time), 0.0)
             found[key].weight += weight
         self.windows = list(found.values())
 
@@ -60,7 +65,7 @@ class Windows:
         windows = self.windows
         if most is not None and len(windows) > most:
             windows = [windows[(2 * k + 1) * len(windows) // (2 * most)] for k in range(most)]
-        jobs = [functools.partial(w.engine.error, build(w.partition), metric) for w in windows]
+        jobs = [functools.partial(w.engine.error, build(w.qubits), metric) for w in windows]
         errors = in_threads(jobs) if self.qubits > 8 else [job() for job in jobs]
         weights = np.array([window.weight for window in windows])
         weights *= sum(window.weight for window in self.windows) / weights.sum()
@@ -79,11 +84,11 @@ class Estimator:
     def __init__(
         self, partition: Partition, time: float, metric: str, target: float | None = None
     ) -> None:
-        self._metric, self._latest_growth = metric, 0.9
+        self._metric, self._latest_growth = metric, _USUAL_GROWTH
         self._target = math.inf if target is None else target
         self._sizes = _window_sizes(partition)
         self._windows = functools.cache(functools.partial(Windows, partition, time))
-        self._rough = self._windows(6 if partition.ladder is None else 8)
+        self._rough = self._windows(6 if partition.hubbard_chain is None else 8)
         self._growth: dict[Hashable, tuple[float, float]] = {}
 
     def rough(self, build: Build) -> Accuracy:
@@ -106,7 +111,7 @@ class Estimator:
     def _factor(self, growth: float) -> float:
         return _MARGIN[self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
 
-    def doubt(self, method: Hashable) -> str | None:
+    def warning(self, method: Hashable) -> str | None:
         """A warning if growing the windows did not settle the method's figure."""
         growth = self._growth.get(method, (0.0, 1.0))[1]
         if 1 / _UNSETTLED < growth < _UNSETTLED:
@@ -126,7 +131,7 @@ def _window_sizes(partition: Partition) -> tuple[int, int]:
     """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
     hamiltonian = partition.hamiltonian
     degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
-    if partition.ladder is None and degree > 2:
+    if partition.hubbard_chain is None and degree > 2:
         return 6, 9
     if hamiltonian.drives is not None:
         return 6, 8
@@ -149,7 +154,9 @@ def intensive(total: float, metric: str) -> float:
 def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
     size = partition.hamiltonian.num_qubits
-    sites: Sequence[tuple[int, ...]] = partition.ladder or [(qubit,) for qubit in range(size)]
+    sites: Sequence[tuple[int, ...]] = partition.hubbard_chain or [
+        (qubit,) for qubit in range(size)
+    ]
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
     supports = {
         frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms

@@ -15,7 +15,6 @@ import matplotlib
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs
 from cirq_thrift._hamiltonians import models
-from cirq_thrift._hardware import drawing
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
 from cirq_thrift._hardware.placement import capacity
@@ -30,20 +29,21 @@ def build(args: argparse.Namespace) -> None:
     """Build a circuit and print its size."""
     request = _request(args)
     goal, problem = request.goal(), request.problem()
+    backend = problem.backend
     if not goal.fixed:
         found = make_plan(problem, goal)
         method, steps, circuit = found.method, found.steps, found.circuit
         error, noise = found.error, found.noise
     else:
         method, steps, schedule = choose(problem, goal)
-        circuit, error, noise = problem.circuit(schedule), None, problem.noise(schedule)
+        circuit, error, noise = backend.circuit(schedule), None, backend.noise(schedule)
     _write(args, problem, circuit)
     report = {
         "method": method,
         "steps": steps,
         **dataclasses.asdict(_public.count_resources(circuit)),
     }
-    placement = _spelled(problem.qubits) if problem.chip else None
+    placement = _spelled(backend.qubits) if backend.chip else None
     report |= {"error": error, "noise": noise, "placement": placement}
     if args.json:
         print(json.dumps(report, indent=2, default=dataclasses.asdict))
@@ -149,9 +149,9 @@ def _request(args: argparse.Namespace) -> Request:
 
 def _write(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) -> None:
     if args.output:
-        _public.export(circuit, args.output, format=args.format, qubits=problem.qubits)
-    if args.draw and problem.chip and problem.placement:
-        _save_image(drawing.draw(problem.chip, problem.placement, None).figure, args.draw)
+        _public.export(circuit, args.output, format=args.format, qubits=problem.backend.qubits)
+    if args.draw:
+        _save_image(problem.draw(None).figure, args.draw)
 
 
 def _check_image(path: _files.PathLike | None) -> None:

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg.lapack
 
-from cirq_thrift._formulas.layers import EYE4, Layer, dagger, identities
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.free_fermions import MAJORANAS
+from cirq_thrift._schedule.layers import EYE4, Layer, dagger, identities
 
 
 def brickwork(rotation: np.ndarray) -> list[Layer]:

@@ -16,11 +16,11 @@ from cirq_thrift._accuracy.gaussian import exact_rotation
 from cirq_thrift._accuracy.operator import Operator
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._compression.brickwork import brickwork
-from cirq_thrift._formulas.layers import Layer, identities
-from cirq_thrift._formulas.product import global_phase
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.free_fermions import FreeChain
+from cirq_thrift._methods.sweeps import global_phase
+from cirq_thrift._schedule.layers import Layer, identities
+from cirq_thrift._schedule.schedule import Schedule
 
 MAX_QUBITS = 2000
 SIGNED_QUBITS = 16
@@ -41,7 +41,7 @@ class Compressor:
         )
         self._signed = signed and self._size <= SIGNED_QUBITS
         self._schedules: dict[int | None, Schedule] = {}
-        self.longest = max(map(len, chain.chains))
+        self._longest = max(map(len, chain.chains))
 
     @functools.cached_property
     def _exact(self) -> np.ndarray:
@@ -51,7 +51,7 @@ class Compressor:
         """The exact evolution; or, given a width, two staggered layers of blocks that wide."""
         if width not in self._schedules:
             stages = (
-                [(self._blocks(self.longest, 0), self._exact)]
+                [(self._blocks(self._longest, 0), self._exact)]
                 if width is None
                 else self._cone(width)
             )

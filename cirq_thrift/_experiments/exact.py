@@ -12,10 +12,10 @@ from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._accuracy.states import apply_layers, basis_vector
 from cirq_thrift._experiments.observables import Observable
-from cirq_thrift._formulas.endpoints import eigenbasis
-from cirq_thrift._formulas.layers import Layer, dagger
 from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_chain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._schedule.endpoints import eigenbasis
+from cirq_thrift._schedule.layers import Layer, dagger
 
 MAX_QUBITS = 20
 _Moments = Callable[[tuple[int, ...]], float]

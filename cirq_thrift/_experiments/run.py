@@ -17,15 +17,17 @@ from cirq_thrift import _checks
 from cirq_thrift._experiments import estimation
 from cirq_thrift._experiments.exact import exact_values
 from cirq_thrift._experiments.observables import Observable, conserved_groups, observables
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import convert
 from cirq_thrift._hamiltonians.basis_states import StateLike
 from cirq_thrift._hardware.chip import avoiding_outside
 from cirq_thrift._hardware.processors import Configuration, configuration_of
+from cirq_thrift._planning.backend import MEASUREMENT_KEY, Backend
 from cirq_thrift._planning.planner import choose
-from cirq_thrift._planning.problem import MEASUREMENT_KEY, Problem
+from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
+from cirq_thrift._schedule.endpoints import Ends
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.resources import distinct_moments
 
 CURVE = "exact_curve"
@@ -88,29 +90,29 @@ def run_experiment(
         hamiltonian, longest, initial_state=initial_state, measure=measure, seed=seed, **options
     )
     problem, goal = request.problem(), request.goal()
-    if problem.bits is None or problem.basis is None:
+    backend, bits, basis = problem.backend, problem.backend.ends.bits, problem.backend.ends.basis
+    if bits is None or basis is None:
         raise ValueError("an experiment needs initial_state and measure, got None; pass both")
     operator = problem.hamiltonian
-    if problem.basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
+    if basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
         raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
     conserved = []
     if _checks.flag("postselect", postselect):
         groups = conserved_groups(operator)
-        conserved = [(group, sum(problem.bits[qubit] for qubit in group)) for group in groups]
+        conserved = [(group, sum(bits[qubit] for qubit in group)) for group in groups]
     _checks.flag("correct_readout", correct_readout)
-    sampler = sampler or _virtual_machine(problem, rng)
+    sampler = sampler or _virtual_machine(backend, rng)
 
     # Everything is built before anything is sent, so that a refusal wastes no processor time.
     runs = []
     for time in progress("planning", listed):
-        timed = dataclasses.replace(problem, time=time)
-        method, steps, schedule = choose(timed, goal)
-        runs.append((timed.circuit(schedule), method, steps, timed.depth(schedule)))
+        method, steps, schedule = choose(problem.at(time), goal)
+        runs.append((backend.circuit(schedule), method, steps, backend.depth(schedule)))
         if configuration is not None:
             _check_runnable(runs[-1][0], configuration)
-    wanted = observables(operator, problem.basis)
-    exact, curve = _exact(problem, listed, wanted)
-    readout = _measure_readout(problem, sampler, repetitions) if correct_readout else None
+    wanted = observables(operator, basis)
+    exact, curve = _exact(problem, bits, basis, listed, wanted)
+    readout = _measure_readout(backend, sampler, repetitions) if correct_readout else None
     rows = []
     for time, (circuit, *choice), truth in zip(progress("sampling", listed), runs, exact):
         shots = _sample(sampler, circuit, repetitions)
@@ -145,15 +147,15 @@ def _check_runnable(circuit: cirq.Circuit, configuration: Configuration) -> None
         ) from None
 
 
-def _virtual_machine(problem: Problem, rng: np.random.Generator) -> cirq.Sampler:
-    assert problem.chip is not None
-    rates = problem.chip.need_rates("the noisy virtual machine", "pass sampler=")
-    if len(problem.qubits) > _SIMULATED_QUBITS:
+def _virtual_machine(backend: Backend, rng: np.random.Generator) -> cirq.Sampler:
+    assert backend.chip is not None
+    rates = backend.chip.need_rates("the noisy virtual machine", "pass sampler=")
+    if len(backend.qubits) > _SIMULATED_QUBITS:
         raise ValueError(
             f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
-            f"{len(problem.qubits)}; use a smaller system or pass a processor's sampler="
+            f"{len(backend.qubits)}; use a smaller system or pass a processor's sampler="
         )
-    return qsimcirq.QSimSimulator(noise=rates.model(problem.qubits), seed=int(rng.integers(2**31)))
+    return qsimcirq.QSimSimulator(noise=rates.model(backend.qubits), seed=int(rng.integers(2**31)))
 
 
 def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> np.ndarray:
@@ -164,10 +166,10 @@ def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> n
     )
 
 
-def _measure_readout(problem: Problem, sampler: cirq.Sampler, shots: int) -> estimation.Readout:
-    size, flips = len(problem.qubits), []
+def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> estimation.Readout:
+    size, flips = len(backend.qubits), []
     for bit in (0, 1):
-        circuit = dataclasses.replace(problem, bits=(bit,) * size, basis="Z").circuit(
+        circuit = dataclasses.replace(backend, ends=Ends((bit,) * size, "Z")).circuit(
             Schedule(size)
         )
         flips.append((_sample(sampler, circuit, shots) != bit).mean(axis=0))
@@ -175,14 +177,17 @@ def _measure_readout(problem: Problem, sampler: cirq.Sampler, shots: int) -> est
 
 
 def _exact(
-    problem: Problem, times: Sequence[float], wanted: Sequence[Observable]
+    problem: Problem,
+    bits: Sequence[int],
+    basis: str,
+    times: Sequence[float],
+    wanted: Sequence[Observable],
 ) -> tuple[np.ndarray, str]:
     """The exact values at `times`, and a finer curve as JSON, which pandas copies cheaply."""
-    assert problem.bits is not None and problem.basis is not None
     fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
     # The order of the Jordan-Wigner string changes no outcome in the Z basis.
-    operator = problem.hamiltonian if problem.basis == "Z" else problem.outer or problem.hamiltonian
-    values = exact_values(operator, problem.bits, problem.basis, fine, wanted)
+    operator = problem.hamiltonian if basis == "Z" else problem.given
+    values = exact_values(operator, bits, basis, fine, wanted)
     if values is None:
         return np.full((len(times), len(wanted)), np.nan), "{}"
     curve = {

@@ -12,7 +12,7 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import convert, entries, pauli
 from cirq_thrift._hamiltonians.convert import HamiltonianLike
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.ladder import find_ladder
+from cirq_thrift._hamiltonians.hubbard_chain import find_hubbard_chain
 
 
 def on_qubits(
@@ -42,12 +42,12 @@ def on_qubits(
     used, size = hamiltonian.num_qubits, len(chosen)
     unsized = isinstance(operator, openfermion.SymbolicOperator | openfermion.MajoranaOperator)
     if unsized and size > used:
-        lattice, ladder = (
+        lattice, hubbard_chain = (
             hamiltonian.lattice.padded(used, size),
-            find_ladder(size, hamiltonian.terms),
+            find_hubbard_chain(size, hamiltonian.terms),
         )
         return dataclasses.replace(
-            hamiltonian, num_qubits=size, lattice=lattice, ladder=ladder
+            hamiltonian, num_qubits=size, lattice=lattice, hubbard_chain=hubbard_chain
         ), chosen
     if size != used:
         raise ValueError(

@@ -11,7 +11,7 @@ import cirq
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import entries, fermions, pauli, recognition
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.ladder import find_ladder
+from cirq_thrift._hamiltonians.hubbard_chain import find_hubbard_chain
 from cirq_thrift._hamiltonians.lattice import Statement
 from cirq_thrift._hamiltonians.sources import Source, source_of
 
@@ -76,8 +76,8 @@ def as_hamiltonian(
     listed, lattice = in_order(listed, lattice.order), lattice.padded(modes, size)
     drives = entries.find_drives(listed, args)
     terms = entries.stack(listed, drives)
-    ladder = find_ladder(size, terms)
-    return Hamiltonian(terms, size, own, drives, True, said, name, lattice, ladder)
+    hubbard_chain = find_hubbard_chain(size, terms)
+    return Hamiltonian(terms, size, own, drives, True, said, name, lattice, hubbard_chain)
 
 
 def as_sources(listed: Sequence[entries.Entry]) -> list[entries.Entry]:
@@ -135,16 +135,16 @@ def _restated(hamiltonian: Hamiltonian, said: Statement, num_qubits: int | None)
 
 
 def _settled(given: Hamiltonian) -> Hamiltonian:
-    """Add the lattice and the ladder to terms that are, if fermionic, in OpenFermion's order."""
+    """Add the lattice and any Hubbard chain to terms; fermions are in OpenFermion's order."""
     terms, size = given.terms, given.num_qubits
     if given.fermionic:
         lattice = recognition.of_fermions(terms, size, given.said)
         terms = fermions.restrung(terms, lattice.order)
-        ladder = find_ladder(size, terms)
+        hubbard_chain = find_hubbard_chain(size, terms)
     else:
-        ladder = find_ladder(size, terms)
-        lattice = recognition.of_qubits(terms, size, given.said, ladder)
-    return dataclasses.replace(given, terms=terms, lattice=lattice, ladder=ladder)
+        hubbard_chain = find_hubbard_chain(size, terms)
+        lattice = recognition.of_qubits(terms, size, given.said, hubbard_chain)
+    return dataclasses.replace(given, terms=terms, lattice=lattice, hubbard_chain=hubbard_chain)
 
 
 def _own_qubits(sources: Sequence[Source]) -> tuple[cirq.Qid, ...] | None:

@@ -15,7 +15,7 @@ import openfermion
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import carrying, pauli
 from cirq_thrift._hamiltonians.drives import Drives
-from cirq_thrift._hamiltonians.ladder import Ladder
+from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain
 from cirq_thrift._hamiltonians.lattice import Lattice, Sites, Statement
 
 
@@ -39,7 +39,7 @@ class Hamiltonian:
     said: Statement = dataclasses.field(default_factory=Statement)
     source: str = ""
     lattice: Lattice = dataclasses.field(default_factory=Lattice)
-    ladder: Ladder | None = None
+    hubbard_chain: HubbardChain | None = None
     """Set if the terms are those of a Hubbard chain on two legs, for which THRIFT has blocks."""
 
     @property

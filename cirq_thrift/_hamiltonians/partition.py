@@ -13,7 +13,7 @@ import numpy as np
 from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
-from cirq_thrift._hamiltonians.ladder import Ladder, block_obstacle, legs
+from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, block_obstacle, legs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,13 +21,13 @@ class Partition:
     """H = sum(h0) + sum(parts), the identity term aside.
 
     Each entry holds either terms on disjoint pairs and single qubits, or commuting terms on
-    three or more qubits. `ladder` is set when H0 is the interaction of a Hubbard chain.
+    three or more qubits. `hubbard_chain` is set when H0 is the interaction of a Hubbard chain.
     """
 
     hamiltonian: Hamiltonian
     h0: tuple[pauli.Terms, ...]
     parts: tuple[pauli.Terms, ...]
-    ladder: Ladder | None = None
+    hubbard_chain: HubbardChain | None = None
 
     @functools.cached_property
     def one_qubit_h0(self) -> bool:
@@ -45,11 +45,11 @@ class Partition:
         for string in self.hamiltonian.terms:
             if len(string) > 2:
                 return f"the term {pauli.label(string)} acts on {len(string)} qubits"
-        if self.ladder is not None:
+        if self.hubbard_chain is not None:
             if self.hamiltonian.drives is not None:
                 driven = (s for s, value in self.hamiltonian.terms.items() if value[1:].any())
                 return f"the Hubbard term {pauli.label(next(driven, ()))} depends on time"
-            uneven = block_obstacle(self.ladder, self.hamiltonian.terms)
+            uneven = block_obstacle(self.hubbard_chain, self.hamiltonian.terms)
             if uneven is None:
                 return None
             return f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
@@ -74,12 +74,12 @@ class Partition:
     def restricted(self, qubits: Sequence[int]) -> Partition:
         """The same division of the terms that lie within the ascending `qubits`."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
-        ladder = self.ladder and tuple(
-            (index[up], index[down]) for up, down in self.ladder if up in index
+        hubbard_chain = self.hubbard_chain and tuple(
+            (index[up], index[down]) for up, down in self.hubbard_chain if up in index
         )
         groups, count = tuple(restrict(qubits) for restrict in self._restrictors), len(self.h0)
         return Partition(
-            self.hamiltonian.restricted(qubits), groups[:count], groups[count:], ladder
+            self.hamiltonian.restricted(qubits), groups[:count], groups[count:], hubbard_chain
         )
 
     @functools.cached_property
@@ -91,13 +91,13 @@ def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partit
     """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction."""
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
-    if (ladder := hamiltonian.ladder) is not None:
+    if (hubbard_chain := hamiltonian.hubbard_chain) is not None:
         diagonal = {s: value for s, value in terms.items() if s[0][1] == "Z"}
         if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
             hops = _difference(terms, diagonal)
-            bonds = legs(ladder)
+            bonds = legs(hubbard_chain)
             matchings = [[edge for bond in bonds[k::2] for edge in bond] for k in (0, 1)]
-            return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), ladder)
+            return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), hubbard_chain)
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
     return Partition(

@@ -24,7 +24,7 @@ import networkx as nx
 from cirq_thrift._hamiltonians import algebra, pauli
 from cirq_thrift._hamiltonians.couplings import Couplings, read_couplings
 from cirq_thrift._hamiltonians.graphs import Edge
-from cirq_thrift._hamiltonians.ladder import Ladder
+from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain
 from cirq_thrift._hamiltonians.lattice import (
     SPIN_LAYOUTS,
     Lattice,
@@ -59,11 +59,13 @@ def of_fermions(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
     return dataclasses.replace(lattice, order=up_then_down(sites))
 
 
-def of_qubits(terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | None) -> Lattice:
+def of_qubits(
+    terms: pauli.Terms, size: int, said: Statement, hubbard_chain: HubbardChain | None
+) -> Lattice:
     """The lattice of a qubit operator, whose `order` is the one that it is already in."""
     one_qubit_sites = said.particles is None and math.prod(said.shape or [0]) == size
     if said.particles in (None, "spinful") and size % 2 == 0 and not one_qubit_sites:
-        found = _hubbard_lattice(terms, size, said, ladder)
+        found = _hubbard_lattice(terms, size, said, hubbard_chain)
         if found is not None:
             return found
     if said.particles in (None, "spins"):
@@ -78,14 +80,14 @@ def of_qubits(terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | N
 
 
 def _hubbard_lattice(
-    terms: pauli.Terms, size: int, said: Statement, ladder: Ladder | None
+    terms: pauli.Terms, size: int, said: Statement, hubbard_chain: HubbardChain | None
 ) -> Lattice | None:
     """The reading as fermions with spin, in any usual layout and order, if there is one."""
     layouts = _layouts(size, said)
-    if ladder is not None and (said.spin_layout is None or ladder in layouts):
-        order = up_then_down(ladder)
+    if hubbard_chain is not None and (said.spin_layout is None or hubbard_chain in layouts):
+        order = up_then_down(hubbard_chain)
         return _checked_order(
-            _lattice(ladder, read_couplings(terms, order), said, None, order), said
+            _lattice(hubbard_chain, read_couplings(terms, order), said, None, order), said
         )
     if not _may_be_hops(terms):
         return None

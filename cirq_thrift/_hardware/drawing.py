@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import cirq
+
+from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hardware.chip import Chip
-from cirq_thrift._hardware.placement import Placement
 
 if TYPE_CHECKING:
     import matplotlib.axes
 
 
-def draw(chip: Chip, placement: Placement, ax: matplotlib.axes.Axes | None) -> matplotlib.axes.Axes:
+def draw(
+    chip: Chip,
+    qubits: Sequence[cirq.Qid],
+    couplers: Sequence[graphs.Edge],
+    ax: matplotlib.axes.Axes | None,
+) -> matplotlib.axes.Axes:
     """Couplers coloured by their error, the used ones thick, and each index on its qubit."""
     import matplotlib.pyplot as plt
     from matplotlib.collections import LineCollection
@@ -20,7 +28,7 @@ def draw(chip: Chip, placement: Placement, ax: matplotlib.axes.Axes | None) -> m
         return qubit.col, qubit.row
 
     ax = ax or plt.subplots(figsize=(7.5, 6), layout="constrained")[1]
-    used = {frozenset(placement.qubits[i] for i in edge) for edge in placement.couplers}
+    used = {frozenset(qubits[i] for i in edge) for edge in couplers}
     widths = [7 if frozenset(pair) in used else 1.5 for pair in chip.couplers]
     lines = LineCollection([list(map(spot, pair)) for pair in chip.couplers], linewidths=widths)
     if chip.guide is None:
@@ -31,7 +39,7 @@ def draw(chip: Chip, placement: Placement, ax: matplotlib.axes.Axes | None) -> m
     ax.add_collection(lines)
     for qubit in chip.device.metadata.qubit_set:
         ax.plot(*spot(qubit), "o" if qubit in chip.qubits else "x", color="grey", markersize=5)
-    for index, carrier in enumerate(placement.qubits):
+    for index, carrier in enumerate(qubits):
         box = {"boxstyle": "circle,pad=0.2", "facecolor": "white"}
         ax.annotate(str(index), spot(carrier), ha="center", va="center", fontsize=8, bbox=box)
     ax.set(aspect="equal", xlabel="column", ylabel="row", title=f"{chip.name}, {chip.gateset.name}")

@@ -12,9 +12,9 @@ import cirq
 import cirq_google
 import numpy as np
 
-from cirq_thrift._formulas.layers import Layer
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hardware.timing import ROTATION, Timing, duration_of
+from cirq_thrift._schedule.layers import Layer
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import gate_counts
 

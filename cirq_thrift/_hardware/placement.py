@@ -2,65 +2,43 @@
 
 from __future__ import annotations
 
-import dataclasses
-import enum
 import itertools
 from collections.abc import Sequence
 
 import cirq
 import networkx as nx
 
-from cirq_thrift._formulas import zigzag
 from cirq_thrift._hamiltonians import graphs
-from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._hardware import embedding
 from cirq_thrift._hardware.chip import Chip
+from cirq_thrift._layout import embedding, routers
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.task import Task, Wiring
 
 
-class Routing(enum.Enum):
-    """How the gates of a schedule reach the couplers."""
-
-    DIRECT = "every gate is on a coupler already"
-    ZIGZAG = "a Hubbard ladder runs along a line, with swaps"
-    STRING = "a Hubbard chain lies on a line in OpenFermion's order, with fermionic swaps"
-
-
-Layout = tuple[list[graphs.Edge], Routing]
-
-
-@dataclasses.dataclass(frozen=True)
-class Placement:
-    """`qubits[i]` carries index i, and gates keep to `couplers`, which are pairs of indices."""
-
-    qubits: tuple[cirq.Qid, ...]
-    couplers: tuple[graphs.Edge, ...]
-    routing: Routing
-
-
-def layouts_of(partition: Partition) -> list[Layout]:
-    """The graphs on which the partition's schedules can run, the best first."""
-    layouts = [(partition.interaction_graph, Routing.DIRECT)]
-    if partition.ladder is not None:
-        layouts.append((zigzag.couplers(partition.ladder), Routing.ZIGZAG))
-    return layouts
-
-
-def find_placement(
-    size: int, layouts: Sequence[Layout], chip: Chip, qubits: Sequence[cirq.Qid] | None
-) -> Placement:
-    """Check the caller's `qubits`, or find those with the least calibrated error."""
-    if qubits is not None:
-        return _checked(tuple(qubits), layouts, chip)
-    for edges, routing in layouts:
-        if (found := embedding.embed(_host(chip), size, edges)) is not None:
-            return Placement(tuple(chip.qubits[spot] for spot in found), tuple(edges), routing)
-    graph = nx.Graph(layouts[0][0])
-    degree = max((degree for _, degree in graph.degree), default=0)
-    loops = "" if nx.is_bipartite(graph) else " and a loop of odd length"
-    raise ValueError(
-        f"the interaction graph must fit {chip.name} without swaps, but no place was found for "
-        f"{size} qubits with up to {degree} neighbours each{loops}; what fits is {capacity(chip)}"
-    )
+def lay_out_on(
+    chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None
+) -> tuple[tuple[cirq.Qid, ...], Layout]:
+    """The caller's `qubits`, or those with the least calibrated error, and the layout on them."""
+    host = _host(chip)
+    spots = routers.place(task, host) if qubits is None else _spots(chip, qubits)
+    graph = nx.Graph(task.partition.interaction_graph)
+    if spots is None:
+        degree = max((degree for _, degree in graph.degree), default=0)
+        loops = "" if nx.is_bipartite(graph) else " and a loop of odd length"
+        raise ValueError(
+            f"the interaction graph must fit {chip.name} without swaps, but no place was found for "
+            f"{task.size} qubits with up to {degree} neighbours each{loops}; what fits is "
+            f"{capacity(chip)}"
+        )
+    wiring, placed = Wiring.of(host, spots), tuple(chip.qubits[spot] for spot in spots)
+    if (layout := routers.lay_out(task, wiring)) is None:
+        pairs = [*task.partition.interaction_graph, *itertools.pairwise(range(task.size))]
+        a, b = next(pair for pair in pairs if not wiring.couples([pair]))
+        raise ValueError(
+            f"interacting indices must share a usable coupler of {chip.name}, but {a} and {b} are "
+            f"on {placed[a]} and {placed[b]}; leave qubits out, or get them from place()"
+        )
+    return placed, layout
 
 
 def capacity(chip: Chip) -> str:
@@ -95,20 +73,11 @@ def _host(chip: Chip) -> embedding.Host:
     )
 
 
-def _checked(qubits: tuple[cirq.Qid, ...], layouts: Sequence[Layout], chip: Chip) -> Placement:
+def _spots(chip: Chip, qubits: Sequence[cirq.Qid]) -> list[int]:
     for qubit in qubits:
         if qubit not in chip.qubits:
             raise ValueError(
                 f"qubits must be on {chip.name}, calibrated and not avoided, got {qubit!r}; "
                 "leave qubits out, or get them from place()"
             )
-    usable, gaps = {frozenset(pair) for pair in chip.couplers}, []
-    for edges, routing in layouts:
-        gaps.append([(a, b) for a, b in edges if frozenset((qubits[a], qubits[b])) not in usable])
-        if not gaps[-1]:
-            return Placement(qubits, tuple(edges), routing)
-    a, b = min(gaps, key=len)[0]
-    raise ValueError(
-        f"interacting indices must share a usable coupler of {chip.name}, but {a} and {b} are on "
-        f"{qubits[a]} and {qubits[b]}; leave qubits out, or get them from place()"
-    )
+    return [chip.qubits.index(qubit) for qubit in qubits]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from cirq_thrift._formulas import methods
-from cirq_thrift._formulas.methods import Method
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning import families
 from cirq_thrift._planning.problem import Problem
 
 
@@ -35,5 +35,5 @@ class Goal:
 
     def method_for(self, problem: Problem) -> Method:
         """The named method, or the default for a given number of steps."""
-        method = self.method or methods.default_method(problem.partition)
-        return methods.settle(method, problem.partition, problem.blocks)
+        method = self.method or families.default_method(problem.partition)
+        return families.settle(method, problem.partition, problem.options)

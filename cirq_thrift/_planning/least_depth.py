@@ -6,38 +6,43 @@ import copy
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.result import cautious, in_metric, rounding
-from cirq_thrift._formulas.methods import Method
-from cirq_thrift._formulas.schedule import Schedule
-from cirq_thrift._planning.judges import Figure
+from cirq_thrift._accuracy.result import in_metric, rounding, upper_figure
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.figures import Figure
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.steps import decay, extrapolate, least_steps
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import progress
+from cirq_thrift._schedule.schedule import Schedule
 
 _SCREEN_SLACK = 1.25
+"""A method is kept while the screen puts it within this factor of the best depth."""
 _FEW_STEPS = 16
+"""Up to here a step can be so long that the error does not fall steadily with the steps."""
+_FIRST_STEPS = 4
+_SAFE_TARGET = 1.1
+"""A target this far above the best figure is still above it when printed with two digits."""
 _EXTRA_FINALISTS = 3
 """Judged beyond the usual number, while one is still expected to beat the best."""
 
 
-def least_depth(search: Search, target: float, rival: Trial | None = None) -> list[Trial]:
-    """Trials with the winner first. `rival` is a circuit already known to meet the target."""
-    judges, problem = search.judges, search.problem
+def least_depth(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
+    """Trials with the winner first. `known_good` is a circuit already known to meet the target."""
+    figures, problem = search.figures, search.problem
     if target < in_metric(rounding(Schedule(1), problem.hamiltonian, problem.time), search.metric):
         search = copy.copy(search)  # Hopeless: one method is enough to say what can be had.
         search.methods, search.reorder = [max(search.methods, key=lambda m: m.order)], False
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
-        known = [trial.depth for trial in (best, rival) if trial is not None and trial.meets]
+        known = [trial.depth for trial in (best, known_good) if trial is not None and trial.meets]
         if not known:
-            return _attempt(search, judges.screen, method, target, 4, math.inf)
+            return _attempt(search, figures.screen, method, target, _FIRST_STEPS, math.inf)
         # Beginning at the deepest circuit that could still matter, one look prunes most.
-        slack = 1.0 if judges.screen is judges.final else _SCREEN_SLACK
-        return _attempt(search, judges.screen, method, target, math.inf, slack * min(known))
+        slack = 1.0 if figures.screen is figures.final else _SCREEN_SLACK
+        return _attempt(search, figures.screen, method, target, math.inf, slack * min(known))
 
     pending = search.screened(screen)
-    best, scale = rival, 1.0
+    best, scale = known_good, 1.0
     judged: list[Trial] = []
 
     def expected(trial: Trial) -> tuple[int, float]:
@@ -51,29 +56,31 @@ def least_depth(search: Search, target: float, rival: Trial | None = None) -> li
         trial = min(pending, key=lambda trial: (expected(trial)[0], trial.score))
         (depth, start), method = expected(trial), trial.method
         limit = math.inf if best is None else best.depth - 1
-        if len(judged) >= judges.finalists + _EXTRA_FINALISTS * (depth <= limit):
+        if len(judged) >= figures.finalists + _EXTRA_FINALISTS * (depth <= limit):
             break
         pending.remove(trial)
         final = None
         if best is None or _could_win(search, trial, target / scale, limit):
-            final = _attempt(search, judges.final, method, target, start, limit)
+            final = _attempt(search, figures.final, method, target, start, limit)
         if final is None:
             skipped.append(trial)
             continue
-        judged.append(final := search.with_exact_depth(_past_dips(search, final, target)))
+        judged.append(
+            final := search.with_exact_depth(_fewest_steps_that_pass(search, final, target))
+        )
         if final.meets and final.depth <= limit:
             best = final
         if final.meets or best is None:
-            scale = cautious(final.error) / max(
-                cautious(judges.screen(method, final.steps)), 1e-300
+            scale = upper_figure(final.error) / max(
+                upper_figure(figures.screen(method, final.steps)), 1e-300
             )
     if best is None:
-        closest = min(judged + skipped + pending, key=lambda trial: cautious(trial.error))
+        closest = min(judged + skipped + pending, key=lambda trial: upper_figure(trial.error))
         raise ValueError(
             unreachable(target, most_accurate(search, closest.method, math.inf) or closest)
         )
     others = judged + [_rescaled(trial, scale, target) for trial in skipped + pending]
-    others += [rival] if rival else []
+    others += [known_good] if known_good else []
     return [
         best,
         *sorted((t for t in others if t is not best), key=lambda t: (not t.meets, t.score)),
@@ -82,12 +89,12 @@ def least_depth(search: Search, target: float, rival: Trial | None = None) -> li
 
 def unreachable(target: float, best: Trial) -> str:
     """The message for a target that even `best` misses."""
-    figure = cautious(best.error)
-    fix = f"ask for {1.1 * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
+    figure = upper_figure(best.error)
+    fix = f"ask for {_SAFE_TARGET * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
     return (
         f"error must be within reach of the method, of double precision and of the circuit size "
         f"limit, got {target:g}; the best reachable {best.error.metric} figure is {figure:.2g} "
-        f"({best.name}, {best.steps:,} steps), so {fix}"
+        f"({best.method.name}, {best.steps:,} steps), so {fix}"
     )
 
 
@@ -106,23 +113,23 @@ def _attempt(
 
 def _could_win(search: Search, trial: Trial, target: float, depth: float) -> bool:
     """Whether the screen leaves room for the method to meet the target within `depth`."""
-    cap, allowed = search.depths.most_steps(trial.method, depth), search.doubt * target
+    cap, allowed = search.depths.most_steps(trial.method, depth), search.screen_margin * target
     needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
-    return cap > 0 and needed <= cap + 1 and search.judges.screen(trial.method, cap) <= allowed
+    return cap > 0 and needed <= cap + 1 and search.figures.screen(trial.method, cap) <= allowed
 
 
-def _past_dips(search: Search, trial: Trial, target: float) -> Trial:
+def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Trial:
     """With few, long steps the error is not monotonic, so a smaller count may pass too."""
-    method, judges = trial.method, search.judges
-    if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= 3:
+    method, figures = trial.method, search.figures
+    if not trial.meets or trial.steps > _FEW_STEPS or figures.finalists <= 3:
         return trial
-    allowed = search.doubt * max(target, judges.screen(method, trial.steps).value)
+    allowed = search.screen_margin * max(target, figures.screen(method, trial.steps).value)
     for steps in range(1, trial.steps - 1):
         if (
-            judges.screen(method, steps) <= allowed
-            and cautious(judges.final(method, steps)) <= target
+            figures.screen(method, steps) <= allowed
+            and upper_figure(figures.final(method, steps)) <= target
         ):
-            depth, error = search.depths.rough(method, steps), judges.final(method, steps)
+            depth, error = search.depths.rough(method, steps), figures.final(method, steps)
             return Trial(method, steps, depth, error, (depth, error.value))
     return trial
 
@@ -131,7 +138,7 @@ def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     """A screened trial, on the scale that the judge gave the winner."""
     most = 2.0 if trial.error.metric == "spectral" else 1.0
     error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
-    return dataclasses.replace(trial, error=error, meets=cautious(error) <= target)
+    return dataclasses.replace(trial, error=error, meets=upper_figure(error) <= target)
 
 
 def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
@@ -140,10 +147,10 @@ def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
         return None
     rough = []
     for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
-        rough.append((cautious(error := search.judges.screen(method, steps)), steps))
+        rough.append((upper_figure(error := search.figures.screen(method, steps)), steps))
         if error.value < error.floor:
             break
     steps = min(rough)[1]
     return Trial(
-        method, steps, search.depths.rough(method, steps), search.judges.final(method, steps), ()
+        method, steps, search.depths.rough(method, steps), search.figures.final(method, steps), ()
     )

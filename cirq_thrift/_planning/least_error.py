@@ -5,31 +5,32 @@ from __future__ import annotations
 import functools
 import math
 
-from cirq_thrift._accuracy.result import cautious
+from cirq_thrift._accuracy.result import upper_figure
 from cirq_thrift._accuracy.windows import extensive
-from cirq_thrift._formulas.methods import Method
 from cirq_thrift._hardware import limits
-from cirq_thrift._planning.judges import Figure
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.figures import Figure
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
 
 _NOISE_MARGIN = 1.2
+"""A circuit whose screened loss is within this factor of the best may still win."""
 
 
 def within_depth(search: Search, depth: int) -> list[Trial]:
     """Trials with the most accurate first; none if no method has a step that shallow."""
-    depths, judges = search.depths, search.judges
+    depths, figures = search.depths, search.figures
 
     def attempt(figure: Figure, method: Method, steps: int) -> Trial | None:
         if not steps:
             return None
         error, rough = figure(method, steps), depths.rough(method, steps)
-        return Trial(method, steps, rough, error, (cautious(error), rough))
+        return Trial(method, steps, rough, error, (upper_figure(error), rough))
 
     return search.judged(
-        search.screened(lambda m, _: attempt(judges.screen, m, depths.most_steps(m, depth))),
-        lambda trial: attempt(judges.final, trial.method, depths.fitted(trial.method, depth)),
-        search.doubt,
+        search.screened(lambda m, _: attempt(figures.screen, m, depths.most_steps(m, depth))),
+        lambda trial: attempt(figures.final, trial.method, depths.fitted(trial.method, depth)),
+        search.screen_margin,
     )
 
 
@@ -38,11 +39,11 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
 
     Circuits whose noise alone is above `most_noise` are not looked at.
     """
-    problem, depths, judges = search.problem, search.depths, search.judges
+    problem, depths, figures = search.problem, search.depths, search.figures
 
     @functools.cache
     def noise(method: Method, steps: int) -> float:
-        return problem.noise_cost(problem.schedule(method, steps))
+        return problem.backend.noise_cost(problem.routed(method, steps))
 
     def attempt(figure: Figure, method: Method, steps: int) -> Trial:
         error, depth = figure(method, steps), depths.rough(method, steps)
@@ -54,15 +55,15 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
         bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
         while steps <= cap and noise(method, steps) < bar:
-            found.append(attempt(judges.screen, method, steps))
+            found.append(attempt(figures.screen, method, steps))
             bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
         return min(found, key=lambda trial: trial.score, default=None)
 
     def judge(trial: Trial) -> Trial:
-        best = attempt(judges.final, trial.method, trial.steps)
+        best = attempt(figures.final, trial.method, trial.steps)
         for direction in (-1, 1):
             while 0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH):
-                other = attempt(judges.final, trial.method, best.steps + direction)
+                other = attempt(figures.final, trial.method, best.steps + direction)
                 if other.score >= best.score:
                     break
                 best = other

@@ -10,16 +10,20 @@ import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import METRICS
-from cirq_thrift._formulas import methods, reordering
-from cirq_thrift._formulas.endpoints import BASES
-from cirq_thrift._formulas.hubbard_blocks import BLOCKS
 from cirq_thrift._hamiltonians import arguments, convert, fermions
 from cirq_thrift._hamiltonians.basis_states import StateLike, basis_state
 from cirq_thrift._hamiltonians.partition import partition
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
-from cirq_thrift._hardware.placement import Routing, find_placement, layouts_of
+from cirq_thrift._hardware.placement import lay_out_on
+from cirq_thrift._layout import routers, string_order
+from cirq_thrift._layout.task import Task
+from cirq_thrift._methods.hubbard_blocks import BLOCKS
+from cirq_thrift._methods.method import Method, Options
+from cirq_thrift._planning import families
+from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._schedule.endpoints import BASES, Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
 
 
@@ -30,7 +34,7 @@ class Request:
     hamiltonian: convert.HamiltonianLike
     time: float
     _: dataclasses.KW_ONLY
-    method: methods.MethodLike | None = None
+    method: families.MethodLike | None = None
     steps: int | None = None
     error: float | None = None
     max_depth: int | None = None
@@ -55,7 +59,7 @@ class Request:
         """The checked goal."""
         given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
         method = self._method()
-        complete = bool(given) or isinstance(method, methods.Compression)
+        complete = bool(given) or (method is not None and not method.stepped)
         if len(given) > 1 or not (complete or self.device is not None):
             raise ValueError(
                 "exactly one of steps, error and max_depth must be given (or none, on a calibrated "
@@ -79,7 +83,7 @@ class Request:
             None if max_depth is None else _checks.whole("max_depth", max_depth, least=0),
             metric if complete else "infidelity",
             _checks.flag("certified", self.certified),
-            frozenset(_checks.choice("each of exclude", n, methods.FAMILIES) for n in excluded),
+            frozenset(_checks.choice("each of exclude", n, families.FAMILIES) for n in excluded),
             for_noise=not complete,
             optimize=_checks.flag("optimize", self.optimize),
             time_budget=math.inf if budget is None else _checks.positive("time_budget", budget),
@@ -88,7 +92,7 @@ class Request:
 
     def problem(self) -> Problem:
         """The checked problem, placed on the device if there is one."""
-        gateset, chip, placement = find_gateset(self.gateset), None, None
+        gateset = find_gateset(self.gateset)
         if self.blocks is not None:
             _checks.choice("blocks", self.blocks, BLOCKS)
         basis = self.measure.upper() if isinstance(self.measure, str) else self.measure
@@ -100,27 +104,27 @@ class Request:
         time = arguments.checked_time(operator, self.time)
         h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
         bits = None if self.initial_state is None else basis_state(self.initial_state, operator)
-        outer = None
-        # The parity ladders of an expansion cannot pass through fermionic swaps.
-        if reordering.applies(operator) and not isinstance(self._method(), methods.Expansion):
-            outer, operator = operator, reordering.reordered(operator)
+        given, method = operator, self._method()
+        # Parity ladders cannot pass through fermionic swaps.
+        restrung = string_order.applies(operator) and not (method and method.parity_ladders)
+        if restrung:
+            operator = string_order.reordered(operator)
             h0 = h0 and fermions.restrung(h0, operator.lattice.order)
-        parts = partition(operator, h0)
+        task, chip = Task(partition(operator, h0), Ends(bits, basis), restrung), None
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
             # A PauliSum on grid qubits has been placed by its author.
             fixed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
-            layouts = layouts_of(parts)
-            if outer is not None:  # Only the line can change the order on couplers.
-                free_ends = bits is not None and basis == "Z"
-                layouts = [*layouts * free_ends, (reordering.line(len(qubits)), Routing.STRING)]
-            placement = find_placement(len(qubits), layouts, chip, qubits if fixed else None)
-            gateset, qubits = chip.gateset, placement.qubits
+            qubits, layout = lay_out_on(chip, task, qubits if fixed else None)
+            gateset = chip.gateset
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
-        return Problem(
-            parts, time, qubits, gateset, self.blocks, chip, placement, bits, basis, outer
-        )
+        else:
+            anywhere = routers.lay_out(task, None)
+            assert anywhere is not None
+            layout = anywhere
+        options = Options(self.blocks, keeps_phase=gateset is None)
+        return Problem(given, time, options, layout, Backend(qubits, gateset, chip, task.ends))
 
-    def _method(self) -> methods.Method | None:
-        return None if self.method is None else methods.parse_method(self.method)
+    def _method(self) -> Method | None:
+        return None if self.method is None else families.parse_method(self.method)

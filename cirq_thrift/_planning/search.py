@@ -6,36 +6,38 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._formulas.magnus import TooManyTerms
-from cirq_thrift._formulas.methods import Method
-from cirq_thrift._planning.candidates import reorderings
-from cirq_thrift._planning.judges import Judges
+from cirq_thrift._methods.magnus import TooManyTerms
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.figures import Figures
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.steps import Depths
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import progress
 
+_SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0}
+"""How far a few small windows, or one state, have been seen to misrank two methods."""
+
 
 class Search:
-    """One problem, its judges, and the stepped methods to try.
+    """One problem, its error figures, and the stepped methods to try.
 
     Attributes:
         reorder: Whether the leaders are also tried with their parts in other orders.
-        doubt: How far the screen may overstate one method's error against another's.
+        screen_margin: How far the screen may overstate one method's error against another's.
     """
 
     def __init__(
         self,
         problem: Problem,
-        judges: Judges,
+        figures: Figures,
         metric: str,
         methods: Sequence[Method],
         reorder: bool,
     ) -> None:
-        self.problem, self.judges, self.metric = problem, judges, metric
-        self.methods, self.reorder = methods, reorder and judges.thorough
+        self.problem, self.figures, self.metric = problem, figures, metric
+        self.methods, self.reorder = methods, reorder and figures.every_formula
         self.depths = Depths(problem)
-        self.doubt = 1.0 if judges.screen is judges.final else 2.0 if metric == "spectral" else 4.0
+        self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[metric]
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
         """A trial for each method that can have one, best first. `screen` sees the best so far."""
@@ -58,7 +60,7 @@ class Search:
         if self.reorder:
             parts = len(self.problem.partition.parts)
             leaders = trials[: 6 if parts <= 2 else 2]
-            run([other for trial in leaders for other in reorderings(trial.method, parts)])
+            run([other for trial in leaders for other in trial.method.reorderings(parts)])
         if refusals and len(refusals) == len(self.methods):
             raise refusals[0]
         return trials
@@ -71,7 +73,7 @@ class Search:
         rest: list[Trial] = []
         for trial in progress("judging", trials):
             close = trial.score[0] <= margin * trials[0].score[0]
-            if finals and not (close and len(finals) < self.judges.finalists):
+            if finals and not (close and len(finals) < self.figures.finalists):
                 rest.append(trial)
             elif (final := judge(trial)) is not None:
                 finals.append(self.with_exact_depth(final))

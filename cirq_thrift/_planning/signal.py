@@ -9,12 +9,11 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from cirq_thrift._formulas.methods import Compression, Product
-from cirq_thrift._planning.compressions import Compressions
+from cirq_thrift._planning.figures import figures_for
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.judges import judges_for
 from cirq_thrift._planning.least_error import under_noise
 from cirq_thrift._planning.search import Search
+from cirq_thrift._planning.series import Series
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import one_thread, warn
 
@@ -26,16 +25,16 @@ _RESOLUTION = 1.1
 """The ratio of two times that bisection no longer tells apart."""
 
 
-def warn_if_no_signal(search: Search, best: Trial, goal: Goal) -> None:
+def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: Goal) -> None:
     """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
     problem = search.problem
     loss = best.loss(problem)
-    allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5 ** len(problem.qubits))
+    allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5**problem.hamiltonian.num_qubits)
     if loss <= allowed or not problem.time:
         return
     if "longest time" not in problem.remembered:
         with one_thread():
-            problem.remembered["longest time"] = _longest_time(search, best, goal, allowed)
+            problem.remembered["longest time"] = _longest_time(search, series, best, goal, allowed)
     longest = problem.remembered["longest time"]
     fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
     warn(
@@ -46,26 +45,27 @@ def warn_if_no_signal(search: Search, best: Trial, goal: Goal) -> None:
     )
 
 
-def _longest_time(search: Search, best: Trial, goal: Goal, allowed: float) -> float:
+def _longest_time(
+    search: Search, series: Series | None, best: Trial, goal: Goal, allowed: float
+) -> float:
     """To two digits; zero if even the shortest evolution loses more than `allowed`."""
     problem = search.problem
-    products = [method for method in search.methods if isinstance(method, Product)]
-    strang, lie = ([m for m in products if m.formula.name == name] for name in ("strang", "lie"))
+    strang, lie = ([m for m in search.methods if len(m.sweeps) == count] for count in (2, 1))
     methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
 
     def survives(time: float, *, judged: bool) -> bool:
-        timed = dataclasses.replace(problem, time=math.copysign(time, problem.time))
-        judges = judges_for(timed, goal)
-        screened = dataclasses.replace(judges, final=judges.screen)
+        timed = problem.at(math.copysign(time, problem.time))
+        figures = figures_for(timed, goal)
+        screened = dataclasses.replace(figures, final=figures.screen)
         trials = under_noise(Search(timed, screened, goal.metric, methods, reorder=False), allowed)
         for trial in trials[:1]:
-            error = judges.final(trial.method, trial.steps) if judged else trial.error
+            error = figures.final(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(timed) <= allowed:
                 return True
-        if not isinstance(best.method, Compression) or judges.of_schedule is None:
+        if series is None or best.method.family != series.method.family:
             return False
-        compressed = Compressions(timed, judges.of_schedule, None).for_noise(allowed)
-        return compressed is not None and compressed.score[0] <= allowed
+        variant = Series(timed, figures.final, series.method).for_noise(allowed)
+        return variant is not None and variant.score[0] <= allowed
 
     high = abs(problem.time)
     shortest = low = min(high, _SHORTEST / problem.hamiltonian.strongest)

@@ -10,13 +10,22 @@ from collections.abc import Callable
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.result import Accuracy, cautious
-from cirq_thrift._formulas.methods import Method
+from cirq_thrift._accuracy.result import Accuracy, upper_figure
+from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._synthesis.native import two_qubit_cost
 
 _MAX_DRIVEN_DEPTH = 30_000
+"""No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
 _SATURATED = {"spectral": 1.0, "infidelity": 0.4}
+"""An error this large no longer follows a power of the steps."""
+_GENERIC_ANGLE = 0.11
+"""Radians of the strongest term in a step: too small for any gate to fall in a special class."""
+_MAX_ATTEMPTS = 200
+_TRUSTED_GUESSES = 5
+"""After this many guesses from the power law, every second attempt bisects."""
+_MAX_GROWTH = 30
+"""The most that one guess multiplies the steps by."""
 
 
 class Depths:
@@ -25,7 +34,7 @@ class Depths:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._lines = functools.cache(self._fit_lines)
-        self.exact = functools.cache(lambda m, steps: problem.depth(problem.schedule(m, steps)))
+        self.exact = functools.cache(lambda m, steps: problem.depth(m, steps))
 
     def rough(self, method: Method, steps: int) -> int:
         """The depth if every gate takes its usual number of native gates."""
@@ -55,11 +64,11 @@ class Depths:
     def _fit_lines(self, method: Method) -> list[tuple[int, int]]:
         """The depth of a step and the depth of the rest, from circuits of two and three steps."""
         problem = self._problem
-        strongest = problem.hamiltonian.strongest
-        tau = math.copysign(min(abs(problem.time) / 3, 0.11 / strongest), problem.time)
+        strongest, gateset = problem.hamiltonian.strongest, problem.backend.gateset
+        tau = math.copysign(min(abs(problem.time) / 3, _GENERIC_ANGLE / strongest), problem.time)
         twos, threes = (
-            [two_qubit_cost(route, problem.gateset)[0] for route in problem.routes(schedule)]
-            for schedule in (problem.scheduler.schedule(method, n * tau, n) for n in (2, 3))
+            [two_qubit_cost(route, gateset)[0] for route in problem.at(n * tau).routes(method, n)]
+            for n in (2, 3)
         )
         slopes = [max(0, three - two) for two, three in zip(twos, threes)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, threes)]
@@ -72,7 +81,7 @@ def decay(method: Method, metric: str) -> int:
 
 def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> float:
     """The steps at which a power law through this point meets the target."""
-    factor = (max(cautious(error), 1e-300) / target) ** (1 / power)
+    factor = (max(upper_figure(error), 1e-300) / target) ** (1 / power)
     return steps * (
         max(factor, 2.0) if error.value > max(_SATURATED[error.metric], target) else factor
     )
@@ -88,9 +97,9 @@ def least_steps(
     """
     failing, passing = 0, cap + 1
     steps, previous = min(max(1, start), cap), None
-    for attempt in range(200):
+    for attempt in range(_MAX_ATTEMPTS):
         error = error_at(steps)
-        if cautious(error) <= target:
+        if upper_figure(error) <= target:
             passing = steps
         elif error.floor > max(target, error.value):  # More steps would only add rounding.
             cap, passing = steps - 1, steps
@@ -102,10 +111,10 @@ def least_steps(
         if previous is not None and 0 < error.value < 0.5 and 0 < previous[1] < 0.5:
             measured = math.log(previous[1] / error.value) / math.log(steps / previous[0])
             slope = float(np.clip(measured, power / 2, 3 * power))
-        guess = min(extrapolate(steps, error, target, slope), 30 * steps)
+        guess = min(extrapolate(steps, error, target, slope), _MAX_GROWTH * steps)
         if error.value < error.floor:
             guess = min(guess, steps / 4)
-        if attempt >= 5 and attempt % 2:
+        if attempt >= _TRUSTED_GUESSES and attempt % 2:
             guess = (failing + passing) / 2 if passing <= cap else 2 * steps
         previous = steps, error.value
         steps = min(max(math.ceil(guess), failing + 1), passing - 1)

@@ -18,10 +18,10 @@ import cirq_google
 import numpy as np
 import openfermion
 
-from cirq_thrift._formulas.tables import Formula
 from cirq_thrift._hamiltonians.entries import of_time
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.sources import is_sparse_pauli_op
+from cirq_thrift._methods.formulas import Formula
 
 _PROBES = (np.arange(1, 65) * 0.6180339887498949 % 1).tolist()
 _TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)

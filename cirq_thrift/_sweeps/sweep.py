@@ -15,8 +15,8 @@ import loky
 import pandas as pd
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._formulas.methods import MethodLike, parse_method
 from cirq_thrift._hardware.processors import Configuration
+from cirq_thrift._planning.families import MethodLike, parse_method
 from cirq_thrift._planning.planner import make_plan
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn

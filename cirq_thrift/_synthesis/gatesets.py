@@ -10,8 +10,8 @@ import cirq_google
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._formulas.layers import EYE2, kron
 from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._schedule.layers import EYE2, kron
 from cirq_thrift._synthesis import kak
 
 _ROUNDING = 1e-14

@@ -11,9 +11,9 @@ import itertools
 
 import numpy as np
 
-from cirq_thrift._formulas.layers import dagger
-from cirq_thrift._formulas.packing import split_product
 from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._schedule.packing import split_product
 
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / np.sqrt(2)
 _SIGNS = np.array(

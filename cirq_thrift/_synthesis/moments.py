@@ -10,8 +10,8 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._formulas.layers import Layer, identities
-from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._schedule.layers import Layer, identities
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import NativeLayer, synthesise
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._formulas.layers import Layer, identities
-from cirq_thrift._formulas.schedule import Schedule
+from cirq_thrift._schedule.layers import Layer, identities
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis import kak
 from cirq_thrift._synthesis.gatesets import Gateset
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cirq_thrift._formulas.layers import EYE2, Gate, Layer, dagger, exponential, kron
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._schedule.layers import EYE2, Gate, Layer, dagger, exponential, kron
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis import kak
 from cirq_thrift._synthesis.gatesets import GATESETS, Gateset
 

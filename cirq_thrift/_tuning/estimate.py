@@ -18,9 +18,9 @@ from cirq_thrift._accuracy import sectors
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._accuracy.windows import extensive, intensive
-from cirq_thrift._formulas.layers import Layer, dagger, exponential, inverse_run
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
+from cirq_thrift._schedule.layers import Layer, dagger, exponential, inverse_run
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.patch import gate_sectors
 from cirq_thrift._tuning.windows import intervals, site_order

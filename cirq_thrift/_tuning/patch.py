@@ -19,9 +19,9 @@ import scipy.linalg
 
 from cirq_thrift._accuracy.sectors import Blocks, SectorEngine, Sectors, connected_states
 from cirq_thrift._accuracy.states import apply_gates, widen
-from cirq_thrift._formulas.layers import Gate, dagger
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._tuning.ansatz import Ansatz
 
 _Run = Sequence[tuple[int, tuple[int, ...]]]

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cirq_thrift._formulas.schedule import Schedule
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import progress
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._tuning import windows
 from cirq_thrift._tuning.ansatz import Ansatz
@@ -36,7 +36,7 @@ class Tuner:
     """Tunes schedules for one evolution until a shared deadline.
 
     Attributes:
-        cheap: Whether an iteration is quick enough for long runs and restarts.
+        iterates_quickly: Whether an iteration is quick enough for long runs and restarts.
     """
 
     def __init__(
@@ -51,7 +51,9 @@ class Tuner:
         self._partition, self._time, self._gateset = partition, time, gateset
         self._metric, self._seed, self._deadline = metric, seed, deadline
         self._whole = windows.fits_whole(partition)
-        self.cheap = self._whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
+        self.iterates_quickly = (
+            self._whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
+        )
 
     @property
     def expired(self) -> bool:
@@ -72,13 +74,13 @@ class Tuner:
         patches = windows.make_patches(ansatz, partition, self._time, body_time, self._metric)
         ansatz = self._descend(ansatz, patches)
         yield Tuned(ansatz, body_time)
-        if self.cheap and not self.expired:
+        if self.iterates_quickly and not self.expired:
             # A symmetric formula leads to a symmetric saddle, which a seeded kick leaves.
             kick = _KICK * np.random.default_rng(self._seed).normal(size=ansatz.offsets[-1])
             yield Tuned(self._descend(ansatz.turned(kick), patches), body_time)
 
     def _descend(self, start: Ansatz, patches: Sequence[tuple[Patch, float]]) -> Ansatz:
-        most, patience, gain = (50, 5, 0.03) if self.cheap else (15, 2, 0.08)
+        most, patience, gain = (50, 5, 0.03) if self.iterates_quickly else (15, 2, 0.08)
         path = descend(start, patches, windows.banded_order(start, self._partition))
         best, costs = start, []
         for ansatz, cost in progress("tuning", itertools.islice(path, most + 1), most + 1):

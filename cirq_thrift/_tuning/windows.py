@@ -24,8 +24,8 @@ _PHASE_WEIGHT = 0.1
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
     """The qubits of each site along a chain, and whether it closes; None for other graphs."""
-    if partition.ladder is not None:
-        return list(partition.ladder), False
+    if partition.hubbard_chain is not None:
+        return list(partition.hubbard_chain), False
     size, bonds = partition.hamiltonian.num_qubits, partition.hamiltonian.bonds
     if chains := graphs.paths(size, bonds):
         return [(qubit,) for chain in chains for qubit in chain], False
@@ -104,7 +104,7 @@ def intervals(
 def _windows(partition: Partition) -> list[frozenset[int]]:
     if (chain := site_order(partition)) is None:
         return [frozenset(qubits) for qubits, _ in cover(partition, 7)]
-    width, stride = (6, 2) if partition.ladder is None else (4, 1)
+    width, stride = (6, 2) if partition.hubbard_chain is None else (4, 1)
     return [frozenset(itertools.chain(*run)) for run in intervals(*chain, width, stride)]
 
 

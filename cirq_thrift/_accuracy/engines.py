@@ -1,0 +1,220 @@
+"""The table of accuracy engines: where each applies, what it costs and what figure it gives.
+
+The planner takes the first row that applies and that it can afford. `verify` takes the rows that
+can judge any circuit from its gates, whatever they cost.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cirq_thrift._accuracy import gaussian, sampled, sectors
+from cirq_thrift._accuracy.bounds import Bounds
+from cirq_thrift._accuracy.one_state import OneState
+from cirq_thrift._accuracy.reading import widest_gate
+from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
+from cirq_thrift._accuracy.states import basis_vector
+from cirq_thrift._accuracy.windows import Estimator
+from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._methods.method import Method
+from cirq_thrift._schedule.schedule import Schedule
+
+_DRIVEN_COST = 10
+"""Integrating a driven evolution takes about this many times as long as diagonalising."""
+_FREE_SAMPLES = {"planning": 32, "verifying": 64}
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """An evolution, and what is to be known about circuits for it.
+
+    Attributes:
+        layout: How the methods that will be judged are laid out; None for a finished circuit.
+        target: An error beyond which a rough figure will do.
+        bits: A basis state, if only its own error matters.
+        widest: The most states in a sector of the exact engine.
+    """
+
+    hamiltonian: Hamiltonian
+    time: float
+    metric: str
+    layout: Layout | None = None
+    target: float | None = None
+    bits: tuple[int, ...] | None = None
+    samples: int | None = None
+    seed: int = 0
+    simulator: str | None = None
+    widest: float = math.inf
+
+
+class Recipe(NamedTuple):
+    """How a schedule is made, for engines that make smaller ones or none."""
+
+    layout: Layout
+    method: Method
+    steps: int
+
+    def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
+        """The evolution of the terms within the ascending `qubits`."""
+        return self.method.schedule(self.layout.restricted(qubits), time, self.steps)
+
+
+class Subject(NamedTuple):
+    """What is judged: gates, made on demand, and their recipe if it is known."""
+
+    schedule: Callable[[], Schedule]
+    recipe: Recipe | None = None
+
+
+class Meter(NamedTuple):
+    """An engine set up for one question.
+
+    Attributes:
+        error: The figure. It raises `CannotJudge` for a subject that it cannot take.
+        work: What one figure costs, in the units of its row.
+        rough: A far cheaper figure, if the engine has one.
+        warning: What a caller should know about the last figure of a method.
+    """
+
+    error: Callable[[Subject], Accuracy]
+    work: float = 0.0
+    rough: Callable[[Subject], Accuracy] | None = None
+    warning: Callable[[Method], str | None] = lambda _: None
+
+
+class Engine(NamedTuple):
+    """One row of the table.
+
+    Attributes:
+        name: As in `Accuracy.engine`.
+        kind: The kind of figure that it gives.
+        start: Sets it up, or raises `CannotJudge` where it does not apply.
+        finalists: For each limit on the work, how many candidates a search can have it judge.
+        metrics: The metrics that the row is for.
+        reads_gates: Whether it needs the gates alone, and not their recipe.
+        verifies: Whether `verify` offers it.
+    """
+
+    name: str
+    kind: str
+    start: Callable[[Question], Meter]
+    finalists: dict[float, int]
+    metrics: tuple[str, ...] = METRICS
+    reads_gates: bool = True
+    verifies: bool = False
+
+
+def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, work: float) -> Meter:
+    return Meter(lambda subject: error(subject.schedule(), question.metric), work)
+
+
+def _recipe(subject: Subject) -> Recipe:
+    if subject.recipe is None:
+        raise CannotJudge("the method that made the circuit is not known")
+    return subject.recipe
+
+
+def _initial_state(question: Question) -> Meter:
+    """Its work is the number of qubits."""
+    bits, time = question.bits, question.time
+    if bits is None:
+        raise CannotJudge("there is no initial state")
+
+    @functools.cache
+    def engine() -> OneState:
+        start = basis_vector(bits).astype(complex)
+        return OneState(question.hamiltonian, time, start, "exact", "initial state")
+
+    meter = _of_gates(lambda *arguments: engine().error(*arguments), question, len(bits))
+    return meter._replace(rough=meter.error)
+
+
+def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
+    """Its work is the number of qubits."""
+    size = question.hamiltonian.num_qubits
+    if size > gaussian.MAX_QUBITS or (chain := find_free_chain(question.hamiltonian)) is None:
+        limit = gaussian.MAX_QUBITS
+        raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
+    samples = question.samples or _FREE_SAMPLES["planning" if question.layout else "verifying"]
+    engine = gaussian.GaussianEngine(chain, question.time, samples=samples, seed=question.seed)
+
+    def error(schedule: Schedule, metric: str) -> Accuracy:
+        if widest_gate(schedule) > 2:
+            raise CannotJudge("a gate on three or more qubits has no exact decomposition")
+        return (engine.certain if certain else engine.error)(schedule, metric)
+
+    return _of_gates(error, question, size)
+
+
+def _sectors(question: Question) -> Meter:
+    """Its work is the multiplications in a product of two matrices."""
+    engine = sectors.SectorEngine(question.hamiltonian, question.time)
+    if engine.sectors.width > question.widest:
+        raise CannotJudge(f"a sector holds {engine.sectors.width} states")
+    widest = sectors.WIDEST if math.isinf(question.widest) else int(question.widest)
+    work = engine.sectors.work * (1 if question.hamiltonian.drives is None else _DRIVEN_COST)
+    return _of_gates(functools.partial(engine.error, widest=widest), question, work)
+
+
+def _sampled(question: Question) -> Meter:
+    """Its work is the number of qubits."""
+    engine = sampled.SampledEngine(
+        question.hamiltonian,
+        question.time,
+        simulator=question.simulator,
+        samples=question.samples,
+        seed=question.seed,
+    )
+    return _of_gates(engine.error, question, question.hamiltonian.num_qubits)
+
+
+def windows(question: Question) -> Meter:
+    """The estimate from small windows, whose rough figure also screens for other engines."""
+    time, layout = question.time, question.layout
+    assert layout is not None
+    estimator = Estimator(layout.partition, time, question.metric, question.target)
+
+    def error(subject: Subject) -> Accuracy:
+        recipe = _recipe(subject)
+        return estimator.error(recipe.method, functools.partial(recipe.within, time))
+
+    def rough(subject: Subject) -> Accuracy:
+        return estimator.rough(functools.partial(_recipe(subject).within, time))
+
+    return Meter(error, 0.0, rough, estimator.warning)
+
+
+def _bounds(question: Question) -> Meter:
+    assert question.layout is not None
+    bounds = Bounds(question.layout, question.time)
+
+    def error(subject: Subject) -> Accuracy:
+        _, method, steps = _recipe(subject)
+        return bounds.error(method, steps, question.metric)
+
+    return Meter(error, 0.0, error)
+
+
+_SPECTRAL, _INFIDELITY = ("spectral",), ("infidelity",)
+_FREE_LIMITS = {300: 12, math.inf: 3}
+_certain_free_fermions = functools.partial(_free_fermions, certain=True)
+ENGINES = (
+    # The limits keep a whole search to about ten seconds, and the last rows to about a minute.
+    Engine("initial state", "exact", _initial_state, {16: 3}, _INFIDELITY),
+    Engine("free_fermion", "exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
+    Engine("sectors", "exact", _sectors, {3e8: 12, 2.5e9: 3}, verifies=True),
+    Engine("free_fermion", "sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
+    Engine("free_fermion", "bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
+    Engine("windows", "estimate", windows, {math.inf: 3}, reads_gates=False),
+    Engine("sectors", "exact", _sectors, {7e10: 2}),
+    Engine("sampled", "sampled", _sampled, {22: 1}, verifies=True),
+    Engine("commutators", "bound", _bounds, {math.inf: 1}, reads_gates=False),
+)
+CERTAIN = ("exact", "bound")
+"""The kinds of figure that `certified=True` accepts."""

@@ -1,0 +1,70 @@
+"""method="free_fermion", as the planner meets it."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+
+from cirq_thrift._compression.compressor import MAX_QUBITS, Compressor
+from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods.method import Compiler, Method, Options, Scope
+from cirq_thrift._schedule.schedule import Schedule
+
+
+@dataclasses.dataclass(frozen=True)
+class Compression(Method):
+    """A free-fermion evolution: exact, or in two layers of blocks of `width` sites."""
+
+    width: int | None = None
+    signed: bool = True
+    stepped = False
+
+    @property
+    def name(self) -> str:
+        """Such as "free_fermion" or "free_fermion@6"."""
+        return self.family if self.width is None else f"{self.family}@{self.width}"
+
+    @property
+    def family(self) -> str:
+        return "free_fermion"
+
+    def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
+        return compiler.kept(_compressor, time, self.signed).schedule(self.width)
+
+    def obstacle(self, partition: Partition) -> str | None:
+        if find_free_chain(partition.hamiltonian) is None:
+            return (
+                "needs open chains with fields along one axis and couplings normal to it, but "
+                "this Hamiltonian has other terms, a loop or a branch"
+            )
+        return None
+
+    def settled(self, partition: Partition, options: Options) -> Method:
+        return dataclasses.replace(self, signed=options.keeps_phase)
+
+    def series(self, partition: Partition) -> list[Method]:
+        """The light-cone widths that are shallower than the exact circuit, then that circuit."""
+        chain = find_free_chain(partition.hamiltonian)
+        if self.width is not None or chain is None:
+            return [self]
+        widths = [1, *range(2, (max(map(len, chain.chains)) + 1) // 2)]
+        return [*(dataclasses.replace(self, width=width) for width in widths), self]
+
+
+def _compressor(compiler: Compiler, time: float, signed: bool) -> Compressor:
+    chain = find_free_chain(compiler.partition.hamiltonian)
+    assert chain is not None
+    return Compressor(chain, time, signed=signed)
+
+
+def parse(name: str) -> Method | None:
+    """Read "free_fermion", with or without "@width"."""
+    match = re.fullmatch(r"free_fermion(?:@([1-9]\d{0,5}))?", name)
+    return Compression(int(match[1]) if match[1] else None) if match else None
+
+
+def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
+    """The compression, if the system is not too large for it."""
+    fits = partition.hamiltonian.num_qubits <= MAX_QUBITS
+    return [Compression(signed=options.keeps_phase)] * fits

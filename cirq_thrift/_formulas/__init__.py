@@ -1,1 +1,0 @@
-"""Product formulas: from a partition to a schedule of small unitaries."""

@@ -1,0 +1,1 @@
+"""Layout: where each gate acts. Placement, swaps, fermionic swaps and parity networks."""

@@ -1,0 +1,81 @@
+"""A layout: the order of the parts, how each becomes gates, and how those reach the couplers."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._layout import parity_ladders
+from cirq_thrift._methods.method import Exponential
+from cirq_thrift._schedule.endpoints import Ends
+from cirq_thrift._schedule.generators import Generator, Matching
+from cirq_thrift._schedule.schedule import Schedule
+
+T = TypeVar("T")
+Route = Callable[[Schedule, Ends], Schedule]
+"""From a method's schedule to one on the couplers that does the same between these ends."""
+
+_KEPT = 6
+"""Enough for one object of each kind of method; those made for earlier times are let go."""
+
+
+def as_it_is(schedule: Schedule, ends: Ends) -> Schedule:
+    """The route of a schedule whose gates are all on couplers."""
+    return schedule
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Layout:
+    """One way to run a Hamiltonian on given qubits. It is what methods compile with.
+
+    Attributes:
+        partition: H0 and the parts.
+        couplers: The pairs that routed gates act on; None stands for any pair.
+        routes: Ways to bring a schedule onto them. All give the same unitary.
+        apart: The partition for splittings that evolve H0 apart, if it is another.
+        moves_qubits: Whether the routes swap qubits.
+    """
+
+    partition: Partition
+    couplers: Sequence[graphs.Edge] | None = None
+    routes: tuple[Route, ...] = (as_it_is,)
+    apart: Partition | None = None
+    moves_qubits: bool = False
+
+    def division(self, *, joint: bool) -> Partition:
+        """The partition for a splitting that evolves H0 together with each part, or apart."""
+        return self.partition if joint or self.apart is None else self.apart
+
+    def generator(self, terms: pauli.Terms) -> Generator:
+        """The evolution under one entry of the partition."""
+        size = self.partition.hamiltonian.num_qubits
+        if any(len(string) > 2 for string in terms):
+            return parity_ladders.ParityLadders(size, terms, self.couplers)
+        return Matching(size, terms)
+
+    def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
+        """Any constant terms, in groups that are each evolved exactly by gates on `pairs`."""
+        return [gadget.evolution for gadget in parity_ladders.fold(terms, pairs)]
+
+    def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """`make(self, *arguments)`, from an earlier call if there was one."""
+        return self._made(make, *arguments)
+
+    def restricted(self, qubits: tuple[int, ...]) -> Layout:
+        """The same order of the terms within the ascending `qubits`, on any pair."""
+        if qubits not in self._pieces:
+            apart = self.apart and self.apart.restricted(qubits)
+            self._pieces[qubits] = Layout(self.partition.restricted(qubits), apart=apart)
+        return self._pieces[qubits]
+
+    @functools.cached_property
+    def _made(self) -> Callable[..., Any]:
+        return functools.lru_cache(_KEPT)(lambda make, *arguments: make(self, *arguments))
+
+    @functools.cached_property
+    def _pieces(self) -> dict[tuple[int, ...], Layout]:
+        return {}

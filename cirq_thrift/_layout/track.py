@@ -1,0 +1,88 @@
+"""Routing along a fixed track of swaps.
+
+A track is a list of layers of swaps. Station s is the arrangement of the indices after the first
+s layers, and every pair that a gate may act on is coupled at some station. A schedule is run by
+walking along the track, forward or backward, to the nearest station of each gate. A sweep over
+the parts in the order of their stations walks it once, and the next sweep walks back, so the
+indices come home without further swaps.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._schedule.layers import SWAP, Layer, identities
+from cirq_thrift._schedule.schedule import Schedule
+
+
+class Track:
+    """Layers of swaps, and where along them each pair of indices interacts.
+
+    Args:
+        size: The number of qubits; index i starts on qubit i.
+        swaps: The disjoint pairs of qubits that each layer exchanges.
+        stations: For each ascending pair of indices, the stations at which its gates may run.
+        swap: The gate that exchanges two qubits.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        swaps: Sequence[Sequence[graphs.Edge]],
+        stations: Mapping[graphs.Edge, Sequence[int]],
+        swap: np.ndarray = SWAP,
+    ) -> None:
+        self._size, self._stations = size, stations
+        self._moves = [Layer.of(size, [(pair, swap) for pair in pairs]) for pairs in swaps]
+        self._homes = [np.arange(size)]
+        for move in self._moves:
+            exchanged = np.where(move.partner < 0, np.arange(size), move.partner)
+            self._homes.append(exchanged[self._homes[-1]])
+
+    def route(self, schedule: Schedule) -> Schedule:
+        """The same unitary with every gate on a coupler, and the indices home at the end."""
+        visit = functools.cache(self._visit)
+
+        def run(layers: Sequence[Layer], station: int, finish: int) -> tuple[Layer, ...]:
+            routed: list[Layer] = []
+            for layer in layers:
+                pieces, station = visit(layer, station)
+                routed += pieces
+            return (*routed, *self._walk(station, finish))
+
+        options = [
+            dataclasses.replace(
+                schedule,
+                head=run(schedule.head, 0, between),
+                body=run(schedule.body, between, between),
+                tail=run(schedule.tail, between, 0),
+            ).fused()
+            for between in range(len(self._homes))
+        ]
+        return min(options, key=lambda option: option.total(lambda _: 1))
+
+    def _walk(self, start: int, end: int) -> list[Layer]:
+        return self._moves[start:end] if start <= end else self._moves[end:start][::-1]
+
+    def _visit(self, layer: Layer, station: int) -> tuple[list[Layer], int]:
+        """The layer in pieces with the swaps between them, and the station where it ends."""
+        allowed = [self._stations.get((a, b), ()) for a, b in layer.pairs.tolist()]
+        here = np.array([station in own for own in allowed], dtype=bool)
+        pieces, waiting = [layer.only(here).moved(self._homes[station])], ~here & layer.active
+        gates = dataclasses.replace(layer, singles=identities(self._size))
+        while waiting.any():
+            onward = {s for row in np.flatnonzero(waiting) for s in allowed[row]}
+            nearest = min(onward, key=functools.partial(_apart, station))
+            here = waiting & np.array([nearest in own for own in allowed], dtype=bool)
+            pieces += [*self._walk(station, nearest), gates.only(here).moved(self._homes[nearest])]
+            station, waiting = nearest, waiting & ~here
+        return pieces, station
+
+
+def _apart(first: int, second: int) -> int:
+    return abs(first - second)

@@ -1,0 +1,1 @@
+"""Methods: which terms are evolved, in which order and for how long."""

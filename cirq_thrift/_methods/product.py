@@ -1,0 +1,168 @@
+"""Product methods: a splitting, which says what a sweep exponentiates, times a formula.
+
+With the summands A_1, ..., A_K of a splitting and the sweep lengths w_1, w_2, ... of a formula,
+a step of length t applies exp(-i w_1 t A_1), ..., exp(-i w_1 t A_K), then the same backward with
+w_2, and so on. THRIFT (Bosse et al., arXiv:2403.08729) is the splitting whose summands are
+H0 + h_1, -H0, H0 + h_2, and so on.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods.formulas import FORMULAS, Formula
+from cirq_thrift._methods.method import Compiler, Method, Options, Scope
+from cirq_thrift._methods.splittings import SPLITTINGS
+from cirq_thrift._methods.sweeps import Factor, Sweep, Sweeps, step_factors
+from cirq_thrift._schedule.schedule import Schedule
+
+_PAPER_FORMULAS = {1: "lie", 2: "strang", 4: "suzuki4", 8: "morales8_m7"}
+_PAIR_OF = {
+    f"{splitting}{order}": (splitting, formula)
+    for splitting in ("trotter", "thrift")
+    for order, formula in _PAPER_FORMULAS.items()
+} | {"small_a4": ("inner", "small_a4")}
+_NAME_OF = {pair: name for name, pair in _PAIR_OF.items()}
+NAMES = tuple(_PAIR_OF)
+ALWAYS_APPLY = tuple(name for name, (s, _) in _PAIR_OF.items() if not SPLITTINGS[s].joint)
+
+_USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "small_a4")
+"""Tried first, since a good early result prunes the rest; tried alone where figures are dear."""
+_MOST_PARTS_PERMUTED = 4
+"""Four parts have 24 orders; five would have 120."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Product(Method):
+    """A splitting, a formula, the order of the parts and, for Hubbard THRIFT, the block."""
+
+    splitting: str
+    formula: Formula
+    part_order: tuple[int, ...] | None = None
+    blocks: str | None = None
+
+    @property
+    def name(self) -> str:
+        """A name that `parse` takes back, if the formula is one of ours."""
+        pair = (self.splitting, self.formula.name)
+        name = _NAME_OF.get(pair, ":".join(pair))
+        if self.part_order is None:
+            return name
+        return f"{name}@{'-'.join(map(str, self.part_order))}"
+
+    @property
+    def family(self) -> str:
+        return self.splitting
+
+    @property
+    def order(self) -> int:
+        return self.formula.order
+
+    @property
+    def sweeps(self) -> tuple[float, ...]:
+        return self.formula.sweeps
+
+    @property
+    def joint(self) -> bool:
+        """Whether H0 is evolved together with each part."""
+        return SPLITTINGS[self.splitting].joint
+
+    def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
+        if compiler.partition.commutes and (self, steps) != (ONE_SWEEP, 1):
+            return ONE_SWEEP.schedule(compiler, time, 1)
+        return compiler.kept(Sweeps, self.joint).schedule(self.factors(compiler), time, steps)
+
+    def factors(self, compiler: Compiler) -> list[Factor]:
+        """The exponentials of one step."""
+        return step_factors(self._sweep(compiler.kept(Sweeps, self.joint)), self.sweeps)
+
+    def _sweep(self, sweeps: Sweeps) -> Sweep:
+        given = self.part_order or ()
+        parts = [*given, *range(len(given), len(sweeps.partition.parts))]
+        return sweeps.compiled(SPLITTINGS[self.splitting], parts, self.blocks)
+
+    def obstacle(self, partition: Partition) -> str | None:
+        if self.joint and partition.obstacle:
+            return f"must evolve H0 exactly together with each part, but {partition.obstacle}"
+        return None
+
+    def settled(self, partition: Partition, options: Options) -> Method:
+        count = len(partition.parts)
+        if self.part_order is not None and sorted(self.part_order) != list(range(count)):
+            raise ValueError(
+                f"a part order must list each of this Hamiltonian's {count} parts once, from 0, "
+                f"got {self.name!r}; correct it or leave it out"
+            )
+        if not self.joint or partition.hubbard_chain is None:
+            return self
+        if options.blocks == "three_layer" and self.order > 2:
+            raise ValueError(
+                f"blocks='three_layer' is of second order and would lower the order of {self.name} "
+                f"from {self.order}; use blocks='exact' or a method of order 1 or 2"
+            )
+        default = "exact" if self.order > 2 else "three_layer"
+        return dataclasses.replace(self, blocks=options.blocks or default)
+
+    def reorderings(self, parts: int) -> list[Method]:
+        """Every other order of a few parts, else the reverse."""
+        usual = tuple(range(parts))
+        orders = itertools.permutations(usual) if parts <= _MOST_PARTS_PERMUTED else [usual[::-1]]
+        return [dataclasses.replace(self, part_order=order) for order in orders if order != usual]
+
+
+ONE_SWEEP = Product("trotter", FORMULAS["lie"])
+"""Exact where everything commutes, and so the same as any other method there."""
+
+
+def parse(name: str) -> Method | None:
+    """Read a short name or "splitting:formula", either with "@part-order"."""
+    name, at, order = name.partition("@")
+    pair = name.split(":") if name.count(":") == 1 else _PAIR_OF.get(name)
+    if pair is None:
+        return None
+    if at and not re.fullmatch(r"\d+(-\d+)*", order):
+        raise ValueError(
+            f"a part order must be numbers joined by '-', got {order!r}; write one such as '@1-0'"
+        )
+    part_order = tuple(map(int, order.split("-"))) if at else None
+    return dataclasses.replace(from_pair(*pair), part_order=part_order)
+
+
+def from_pair(splitting: Any, formula: Any) -> Product:
+    """The checked product of a splitting's name and a `Formula` or its name."""
+    if isinstance(formula, Formula):
+        formula.check_order()
+    else:
+        formula = FORMULAS[_checks.choice("the formula", formula, FORMULAS)]
+    return Product(_checks.choice("the splitting", splitting, SPLITTINGS), formula)
+
+
+def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
+    """Every splitting that applies with every formula within the scope."""
+    others = [name for name in FORMULAS if scope.every_formula and name not in _USUALLY_GOOD]
+    formulas = [FORMULAS[name] for name in (*_USUALLY_GOOD, *others)]
+    if partition.hamiltonian.drives is not None:
+        formulas = [formula for formula in formulas if _stays_inside(formula)]
+    splittings = [name for name, s in SPLITTINGS.items() if not (s.joint and partition.obstacle)]
+    if not partition.h0 or not partition.parts or (partition.obstacle and not scope.every_formula):
+        splittings = [name for name in ("trotter", *splittings) if name not in scope.exclude][:1]
+    found = []
+    for formula, splitting in itertools.product(formulas, splittings):
+        method = Product(splitting, formula)
+        for blocks in [options.blocks] if options.blocks else [None, "exact"]:
+            if not (blocks == "three_layer" and method.order > 2 and method.joint):
+                found.append(method.settled(partition, Options(blocks)))
+    return found
+
+
+def _stays_inside(formula: Formula) -> bool:
+    """Whether the formula asks for drives only at times within its step."""
+    clock = np.cumsum(formula.sweeps)
+    return bool(clock.min() > -1e-12 and clock.max() < 1 + 1e-12)

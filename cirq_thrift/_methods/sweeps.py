@@ -1,0 +1,164 @@
+"""The one loop that turns any splitting and any formula into a schedule."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
+from cirq_thrift._methods.method import Compiler
+from cirq_thrift._methods.splittings import Splitting, Summand
+from cirq_thrift._schedule.generators import Generator, Matching, Span
+from cirq_thrift._schedule.layers import Layer
+from cirq_thrift._schedule.packing import repack
+from cirq_thrift._schedule.schedule import Schedule
+
+Sweep = list[tuple[Generator, int]]
+"""Generators in order, each with the direction of its time: -1 for THRIFT's -H0."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Factor:
+    """The evolution under a generator between two times, in units of the step."""
+
+    generator: Generator
+    start: float
+    length: float
+
+
+class Sweeps:
+    """Turns sweeps over one partition into schedules, compiling each generator once.
+
+    Args:
+        compiler: Supplies the partition, and the gates for each of its entries.
+        joint: Whether the splittings evolve H0 together with each part.
+    """
+
+    def __init__(self, compiler: Compiler, joint: bool) -> None:
+        self.partition, self._compiler = compiler.division(joint=joint), compiler
+        self._size = self.partition.hamiltonian.num_qubits
+        self._compiled: dict[tuple[Summand, str | None], list[Generator]] = {}
+
+    def compiled(self, splitting: Splitting, parts: Sequence[int], blocks: str | None) -> Sweep:
+        """One forward sweep of a splitting over the parts in this order."""
+        sweep: Sweep = []
+        for summand in splitting.sweep(parts) if parts else [Summand(None, 1.0)]:
+            positive = Summand(summand.part, abs(summand.h0_share))
+            key = (positive, blocks if summand.part is not None else None)
+            if key not in self._compiled:
+                self._compiled[key] = self._compile(*key)
+            sweep += [(g, -1 if summand.h0_share < 0 else 1) for g in self._compiled[key]]
+        return sweep
+
+    def schedule(self, step: list[Factor], time: float, steps: int) -> Schedule:
+        """`steps` steps of these factors, with neighbouring exponentials merged."""
+        hamiltonian = self.partition.hamiltonian
+        if not step or time == 0:
+            return Schedule(self._size, phase=global_phase(hamiltonian, time))
+        self._check_size(len(step) * (1 if hamiltonian.drives is None else steps))
+        if hamiltonian.drives is None:
+            schedule = repeated(self._size, step, time / steps, steps)
+        else:
+            schedule = Schedule(self._size, self._driven(step, time, steps))
+        if hamiltonian.locality > 2:
+            schedule = schedule.rewritten(functools.partial(repack, self._size))
+        return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
+
+    def _compile(self, summand: Summand, blocks: str | None) -> list[Generator]:
+        partition = self.partition
+        if summand.part is None:
+            return [self._compiler.generator(g) for g in partition.h0 if g]
+        part = partition.parts[summand.part]
+        if not summand.h0_share:
+            return [self._compiler.generator(part)] if part else []
+        h0 = pauli.add(*partition.h0)
+        if summand.h0_share != 1:
+            h0 = pauli.scale(h0, summand.h0_share)
+        if blocks is not None and partition.hubbard_chain is not None:
+            return [HubbardBlocks(partition.hubbard_chain, Matching(self._size, h0), part, blocks)]
+        return [Matching(self._size, pauli.add(h0, part))]
+
+    def _driven(self, step: list[Factor], time: float, steps: int) -> tuple[Layer, ...]:
+        drives, tau = self.partition.hamiltonian.drives, time / steps
+        assert drives is not None
+        factors = _merged(
+            Factor(f.generator, f.start + k, f.length) for k in range(steps) for f in step
+        )
+        # Some formulas step a little outside the interval; only then is it asked for.
+        times = [t for f in factors for t in (f.start, f.start + f.length)]
+        low, high = round(min(times), 9) / steps, round(max(times), 9) / steps
+        knots = drives.knots(*sorted((time * min(low, 0), time * max(high, 1))))
+        layers: list[Layer] = []
+        for factor in factors:
+            start, end = np.clip(
+                [tau * factor.start, tau * (factor.start + factor.length)], knots[0], knots[-1]
+            )
+            layers += factor.generator.layers(Span(end - start, start, drives, knots))
+        return tuple(layers)
+
+    def _check_size(self, factors: int) -> None:
+        gates = factors * self._size // 2
+        if gates > _checks.MAX_DISTINCT_GATES:
+            raise ValueError(
+                f"a circuit is limited to {_checks.MAX_DISTINCT_GATES:,} different gates, but "
+                f"this one needs about {gates:,}; use fewer steps or a lower order"
+            )
+
+
+def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
+    """One step: alternately forward and backward sweeps of the given lengths."""
+    factors, clock = [], 0.0
+    for position, length in enumerate(lengths):
+        for generator, sign in sweep[:: -1 if position % 2 else 1] if length else ():
+            factors.append(Factor(generator, clock if sign > 0 else clock + length, sign * length))
+        clock += length
+    return _merged(factors)
+
+
+def repeated(size: int, step: list[Factor], tau: float, steps: int) -> Schedule:
+    """Equal steps of length `tau`, where one step's last factor absorbs the next one's first."""
+
+    @functools.cache
+    def evolve(generator: Generator, length: float) -> tuple[Layer, ...]:
+        return generator.layers(Span(length * tau))
+
+    def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
+        return tuple(layer for f in factors for layer in evolve(f.generator, f.length))
+
+    if len(step) == 1 and not step[0].generator.exact:
+        return Schedule(size, body=layers(step), repeats=steps)
+    if len(step) == 1:
+        return Schedule(size, evolve(step[0].generator, step[0].length * steps))
+    cut = 1 if step[0].generator is step[-1].generator else 0
+    body = layers(_merged(step[cut:] + step[:cut])) if steps > 1 else ()
+    return Schedule(size, layers(step[:cut]), body, steps - 1, layers(step[cut:]))
+
+
+def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
+    """The phase that the identity term contributes."""
+    constant, drives = hamiltonian.terms.get(()), hamiltonian.drives
+    if constant is None or time == 0:
+        return 0.0
+    if drives is None:
+        return -float(constant[0]) * time
+    knots = drives.knots(*sorted((0.0, time)))
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    half = np.diff(knots)[:, None] / 2
+    values = drives.at(knots[:-1, None] + half * (1 + nodes)) @ constant
+    return -float(np.sign(time) * np.sum(half * weights * values))
+
+
+def _merged(factors: Iterable[Factor]) -> list[Factor]:
+    merged: list[Factor] = []
+    for factor in factors:
+        if merged and merged[-1].generator is factor.generator:
+            last = merged.pop()
+            factor = Factor(last.generator, last.start, last.length + factor.length)
+        merged.append(factor)
+    return merged

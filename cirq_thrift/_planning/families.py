@@ -1,0 +1,77 @@
+"""The table of methods: how each kind is named, and which of that kind a search tries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cirq_thrift import _checks
+from cirq_thrift._compression import method as compression
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods import expansions, product
+from cirq_thrift._methods.formulas import Formula
+from cirq_thrift._methods.method import Method, Options, Scope
+from cirq_thrift._methods.splittings import SPLITTINGS
+
+MethodLike = str | tuple[str, str | Formula]
+
+
+class Kind(NamedTuple):
+    """One kind of method.
+
+    Attributes:
+        families: Its names for `exclude=`.
+        examples: Its names for messages.
+        parse: From a name to the method, or to None for a name of another kind.
+        candidates: The methods of this kind that are worth trying.
+    """
+
+    families: tuple[str, ...]
+    examples: tuple[str, ...]
+    parse: Callable[[str], Method | None]
+    candidates: Callable[[Partition, Options, Scope], list[Method]]
+
+
+KINDS = (
+    Kind(tuple(SPLITTINGS), product.NAMES, product.parse, product.candidates),
+    Kind(("free_fermion",), ("free_fermion",), compression.parse, compression.candidates),
+    Kind(("magnus", "fer"), expansions.NAMES, expansions.parse, expansions.candidates),
+)
+FAMILIES = tuple(family for kind in KINDS for family in kind.families)
+NAMES = tuple(name for kind in KINDS for name in kind.examples)
+
+
+def parse_method(method: Any) -> Method:
+    """Read a name, or a pair of a splitting and a formula."""
+    if isinstance(method, tuple | list) and len(method) == 2:
+        return product.from_pair(*method)
+    for kind in KINDS if isinstance(method, str) else ():
+        if (found := kind.parse(method)) is not None:
+            return found
+    raise _checks.not_among("method", method, NAMES)
+
+
+def default_method(partition: Partition) -> Method:
+    """thrift2 where it applies, else trotter2."""
+    return parse_method("trotter2" if partition.obstacle else "thrift2")
+
+
+def settle(method: Method, partition: Partition, options: Options) -> Method:
+    """Check that `method` applies to `partition`, and make its open choices."""
+    if reason := method.obstacle(partition):
+        others = ", ".join(product.ALWAYS_APPLY) + ("" if partition.obstacle else ", or thrift2")
+        raise ValueError(f"{method.name} {reason}; use one of {others}")
+    return method.settled(partition, options)
+
+
+def candidate_methods(partition: Partition, options: Options, scope: Scope) -> list[Method]:
+    """The methods of every kind that apply and are not excluded."""
+    found = [method for kind in KINDS for method in kind.candidates(partition, options, scope)]
+    kept = [
+        method
+        for method in dict.fromkeys(found)
+        if method.family not in scope.exclude and method.obstacle(partition) is None
+    ]
+    if not kept:
+        raise ValueError(f"exclude must leave a method, got {sorted(scope.exclude)}; exclude fewer")
+    return kept

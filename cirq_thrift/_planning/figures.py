@@ -1,0 +1,137 @@
+"""The error figures that a search runs on: a quick screen, and a final one that is reported."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from cirq_thrift._accuracy import engines
+from cirq_thrift._accuracy.engines import Engine, Meter, Question, Recipe, Subject
+from cirq_thrift._accuracy.one_state import OneState
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._schedule.schedule import Schedule
+
+Figure = Callable[[Method, int], Accuracy]
+
+_OWN_SCREEN_QUBITS = 6
+"""Up to this size the final figure is as cheap as a window."""
+_FINALISTS_AFTER_ONE_STATE = 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Figures:
+    """How one problem is judged. Every figure is remembered.
+
+    Attributes:
+        final: The figure that is reported, and held against the target.
+        screen: A cheaper figure that ranks candidates; it may be `final` itself.
+        finalists: How many candidates `final` can afford to look at.
+        every_formula: Whether `screen` can afford every formula.
+        of_schedule: `final` for a schedule that no method made, where that is possible.
+        warning: What a caller should know about the figure of a method.
+    """
+
+    final: Figure
+    screen: Figure
+    finalists: int
+    every_formula: bool
+    of_schedule: Callable[[Schedule], Accuracy] | None
+    warning: Callable[[Method], str | None]
+
+
+def figures_for(problem: Problem, goal: Goal) -> Figures:
+    """The figures of the first engine in the table that applies and is within reach."""
+    # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
+    bits = problem.backend.ends.bits if goal.for_noise else None
+    hamiltonian, metric = problem.hamiltonian, goal.metric
+    question = Question(hamiltonian, problem.time, metric, problem.layout, goal.error, bits)
+    table = _Table(question, certified=goal.certified)
+    row, meter, finalists = table.first()
+
+    def figure(error: Callable[[Subject], Accuracy]) -> Figure:
+        @functools.cache
+        def remembered(method: Method, steps: int) -> Accuracy:
+            schedule = functools.partial(problem.schedule, method, steps)
+            return error(Subject(schedule, Recipe(problem.layout, method, steps)))
+
+        return remembered
+
+    final, every_formula = figure(table.error), hamiltonian.locality <= 2
+    if meter.rough is not None:
+        screen = final if meter.rough is meter.error else figure(meter.rough)
+        every_formula = every_formula if row.reads_gates else screen is not final
+    elif hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
+        screen = final
+    elif (windows := table.started(engines.windows)) is not None and windows.rough:
+        screen = figure(windows.rough)
+    else:
+        start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
+        state = OneState(hamiltonian, problem.time, start, "estimate", "one random state")
+        screen = figure(lambda subject: state.error(subject.schedule(), metric))
+        finalists, every_formula = min(finalists, _FINALISTS_AFTER_ONE_STATE), False
+
+    def of_schedule(schedule: Schedule) -> Accuracy:
+        return meter.error(Subject(lambda: schedule))
+
+    direct = of_schedule if row.reads_gates else None
+    return Figures(final, screen, finalists, every_formula, direct, meter.warning)
+
+
+class _Table:
+    """The engines that may answer one question, each set up when it is first needed."""
+
+    def __init__(self, question: Question, *, certified: bool) -> None:
+        self._question, self._certified = question, certified
+        self._rows = [
+            row
+            for row in engines.ENGINES
+            if question.metric in row.metrics and (row.kind in engines.CERTAIN or not certified)
+        ]
+        self._meters: dict[object, Meter | None] = {}
+        self._reason = ""
+
+    def started(self, start: Callable[[Question], Meter]) -> Meter | None:
+        """An engine's meter, or None where it does not apply."""
+        if start not in self._meters:
+            try:
+                self._meters[start] = start(self._question)
+            except CannotJudge as reason:
+                self._meters[start], self._reason = None, str(reason)
+        return self._meters[start]
+
+    def first(self) -> tuple[Engine, Meter, int]:
+        """The first affordable engine, and how many finalists it can judge."""
+        for row in self._rows:
+            if (found := self._affordable(row)) is not None:
+                return row, *found
+        raise ValueError(
+            f"planning needs an error figure, but {self._question.hamiltonian.num_qubits} qubits "
+            f"are beyond exact simulation and {self._reason}; give build_circuit steps="
+            + " or drop certified=True"
+            * self._certified
+        )
+
+    def error(self, subject: Subject) -> Accuracy:
+        """The figure of the first affordable engine that can judge this subject.
+
+        A parity ladder, for one, can leave the gates that the free-fermion engine reads.
+        """
+        refusals: dict[Meter, CannotJudge] = {}
+        for meter, _ in filter(None, map(self._affordable, self._rows)):
+            try:
+                if meter not in refusals:
+                    return meter.error(subject)
+            except CannotJudge as reason:
+                refusals[meter] = reason
+        raise next(iter(refusals.values()))
+
+    def _affordable(self, row: Engine) -> tuple[Meter, int] | None:
+        if (meter := self.started(row.start)) is None:
+            return None
+        return next(((meter, n) for most, n in row.finalists.items() if meter.work <= most), None)

@@ -1,0 +1,75 @@
+"""Choosing within a method that has a series of variants where formulas have steps."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable
+
+from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._accuracy.windows import extensive
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.figures import Figure
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.trial import Trial
+
+
+class Series:
+    """The variants of one method, such as the widths of a light cone, each judged on demand."""
+
+    def __init__(self, problem: Problem, figure: Figure, method: Method) -> None:
+        self._problem, self._figure, self.method = problem, figure, method
+        self._options = method.series(problem.partition)
+        self._trials: dict[int, Trial] = {}
+
+    def _trial(self, position: int) -> Trial:
+        if position not in self._trials:
+            method = self._options[position]
+            depth, error = self._problem.depth(method, 1), self._figure(method, 1)
+            self._trials[position] = Trial(method, 1, depth, error, (depth, error.value))
+        return self._trials[position]
+
+    def _first(self, condition: Callable[[Trial], bool]) -> int:
+        """The first option that meets a monotonic condition, looking at narrow ones first."""
+        count, high = len(self._options), 1
+        while high <= count and not condition(self._trial(high - 1)):
+            high *= 2
+        return bisect.bisect_left(
+            range(count), True, high // 2, min(high, count), key=lambda k: condition(self._trial(k))
+        )
+
+    def shallowest(self) -> Trial:
+        """The first option."""
+        return self._trial(0)
+
+    def most_accurate(self) -> Trial:
+        """The last option."""
+        return self._trial(len(self._options) - 1)
+
+    def for_error(self, target: float) -> Trial | None:
+        """The shallowest that meets the target."""
+        position = self._first(lambda trial: upper_figure(trial.error) <= target)
+        return self._trial(position) if position < len(self._options) else None
+
+    def for_depth(self, depth: int) -> Trial | None:
+        """The most accurate within the depth, stopping at the precision floor."""
+        position = self._first(lambda t: t.depth > depth or t.error.value < t.error.floor)
+        if position == len(self._options) or self._trial(position).depth > depth:
+            position -= 1
+        if position < 0:
+            return None
+        trial = self._trial(position)
+        return trial.scored(upper_figure(trial.error), trial.depth)
+
+    def for_noise(self, most_noise: float = math.inf) -> Trial | None:
+        """The least algorithmic infidelity plus noise; None if all are noisier than allowed."""
+        found: list[Trial] = []
+        for position, method in enumerate(self._options):
+            noise = self._problem.backend.noise_cost(self._problem.routed(method, 1))
+            if noise > min([most_noise, *(trial.score[0] for trial in found)]):
+                break
+            trial = self._trial(position)
+            found.append(
+                trial.scored(noise + extensive(trial.error.value, "infidelity"), trial.depth)
+            )
+        return min(found, key=lambda trial: trial.score, default=None)

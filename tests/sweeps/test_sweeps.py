@@ -1,0 +1,202 @@
+import json
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cirq
+import numpy as np
+import openfermion
+import pytest
+import release
+from cirq_google import engine
+from openfermion.hamiltonians import RichardsonGaudin
+from oracle import Q, error
+from qiskit.quantum_info import SparsePauliOp
+
+import cirq_thrift as ct
+
+PROBLEMS = {f"J={j}": (ct.ising(3, j), 1.0) for j in (0.1, 0.2)}
+METHODS = ["trotter2", "thrift2"]
+VERSION_1 = Path(__file__).parents[1] / "data" / "sweep_v1.jsonl"
+
+
+class Counting(ThreadPoolExecutor):
+    def __init__(self):
+        super().__init__(1)
+        self.submitted = 0
+
+    def submit(self, *args):
+        self.submitted += 1
+        return super().submit(*args)
+
+
+def run(path, **options):
+    with Counting() as executor:
+        table = ct.sweep(PROBLEMS, METHODS, path=path, executor=executor, **{"steps": 2} | options)
+    return table, executor.submitted
+
+
+def assert_right(table):
+    assert list(zip(table.problem, table.method)) == [(p, m) for p in PROBLEMS for m in METHODS]
+    for row in table.itertuples():
+        h, time = PROBLEMS[row.problem]
+        assert row.error == pytest.approx(
+            error(ct.build_circuit(h, time, method=row.method, steps=2), h, time)
+        )
+        assert row.depth == 5
+
+
+@pytest.mark.slow
+def test_local_processes_survive_failing_and_crashing_points():
+    parent = os.getpid()
+    crashing = [Q("Z0"), (Q("X0"), lambda t: 1.0 if os.getpid() == parent else os._exit(1))]
+    problems = {
+        "crashes": (crashing, 1),
+        "good": ([Q("Z0 Z1"), (Q("X0"), lambda t: t)], 1),
+        "bad": (Q("X0", 1j), 1),
+    }
+    table = ct.sweep(problems, steps=2).set_index("problem")
+    assert "Hermitian" in table.failure["bad"]
+    assert "Terminated" in table.failure["crashes"]
+    assert (table.depth["good"], table.failure.isna()["good"]) == (1, True)
+
+
+@pytest.mark.slow
+def test_dask_cluster():
+    from dask.distributed import Client, LocalCluster
+
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        assert_right(ct.sweep(PROBLEMS, METHODS, executor=client.get_executor(), steps=2))
+
+
+def test_resumes_from_a_cut_anywhere(tmp_path):
+    path = tmp_path / "sweep.jsonl"
+    assert run(path)[1] == 4
+    whole = path.read_bytes()
+    ends = (np.flatnonzero(np.frombuffer(whole, np.uint8) == 10) + 1).tolist()
+    for cut, left in [(ends[0], 4), (ends[1] + 30, 3), (ends[2] - 1, 2), (ends[4], 0)]:
+        path.write_bytes(whole[:cut])
+        table, submitted = run(path)
+        assert submitted == left
+        assert_right(table)
+        assert sorted(json.loads(line)["point"] for line in path.read_text().splitlines()[1:]) == [
+            0,
+            1,
+            2,
+            3,
+        ]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_version_1_opens(tmp_path, encoding):
+    path = tmp_path / "sweep.jsonl"
+    path.write_text(VERSION_1.read_text(), encoding, newline="\r\n")
+    table, submitted = run(path)
+    assert submitted == 0
+    assert_right(table)
+
+
+def test_other_files_are_refused_and_left_alone(tmp_path):
+    path = Path(shutil.copy(VERSION_1, tmp_path))
+    original = path.read_text()
+    for text, options, message in [
+        (original, {"steps": 3}, "different settings"),
+        (original, {"gateset": "cz"}, "different settings"),
+        (original.replace('"version": 1', '"version": 3'), {}, "upgrade"),
+        (original.replace('"point": 1', "junk"), {}, "line 3"),
+        (original.replace('"depth": 5', '"depth": null'), {}, "line 2"),
+        ("my notes", {}, "must be a sweep file"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(ValueError, match=message):
+            run(path, **options)
+        assert path.read_text() == text
+
+
+def test_a_changed_drive_counts_as_different_settings(tmp_path):
+    def sweep(function):
+        problems = {0: ([Q("Z0"), (Q("X0"), function)], 1)}
+        return ct.sweep(problems, path=tmp_path / "s", executor=ThreadPoolExecutor(1), steps=1)
+
+    assert sweep(np.cos).seconds[0] == sweep(lambda t: np.cos(t)).seconds[0]
+    with pytest.raises(ValueError, match="different settings"):
+        sweep(np.sin)
+
+
+RAINBOW = engine.load_device_noise_properties("rainbow")
+CHAIN = openfermion.fermi_hubbard(2, 1, 1.0, 0.0, periodic=False)
+RAISE, LOWER = Q("X0") - 1j * Q("Y0"), Q("X0") + 1j * Q("Y0")
+
+
+def calibrated(**changes):
+    return ct.ising(2, 0.3), {"device": "rainbow", "calibration": RAINBOW.with_params(**changes)}
+
+
+def rotating(speed):
+    return [(RAISE, lambda t: np.exp(speed * t)), (LOWER, lambda t: np.exp(-speed * t))]
+
+
+def hopping(last):
+    return openfermion.QuadraticHamiltonian(np.diag([1.0] * 39 + [last]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (calibrated(), calibrated(gate_times_ns=2000.0)),
+        (calibrated(), calibrated(fsim_errors=cirq.PhasedFSimGate(0.3))),
+        *(
+            ((first, {}), (second, {}))
+            for first, second in [
+                (ct.as_hamiltonian(CHAIN), ct.as_hamiltonian(CHAIN, particles="spinless")),
+                (rotating(1j), rotating(2j)),
+                (ct.as_hamiltonian(rotating(1j)), ct.as_hamiltonian(rotating(2j))),
+                ([(Q("X0"), lambda t, args: t)], [(Q("X0"), lambda t, args: 2 * t)]),
+                (hopping(1.0), hopping(1 + 1e-9)),
+                (SparsePauliOp(["XZ"], [1.0]), SparsePauliOp(["XZ"], [1 + 1e-10])),
+                (RichardsonGaudin(0.1, 3), RichardsonGaudin(0.2, 3)),
+            ]
+        ),
+    ],
+)
+def test_every_setting_that_changes_a_row_is_recorded(tmp_path, first, second):
+    def sweep(hamiltonian, options):
+        with Counting() as executor:
+            problems = {0: (hamiltonian, 1.0, options)}
+            table = ct.sweep(problems, path=tmp_path / "s", executor=executor, steps=1)
+        assert table.failure.isna().all()
+        return executor.submitted
+
+    assert (sweep(*first), sweep(*first)) == (1, 0)
+    with pytest.raises(ValueError, match="different settings"):
+        sweep(*second)
+
+
+def test_version_2_opens(tmp_path):
+    path = shutil.copy(VERSION_1.with_name("sweep_v2.jsonl"), tmp_path)
+    with Counting() as executor:
+        assert release.calibrated_sweep(path, executor).depth.tolist() == [6, 4, 9, 1]
+    assert executor.submitted == 0
+
+
+def test_version_1_goes_on_in_its_own_version(tmp_path):
+    path = tmp_path / "sweep.jsonl"
+    header, *rows = VERSION_1.read_text().splitlines(keepends=True)
+    path.write_text(header + rows[0])
+    table, submitted = run(path)
+    assert_right(table)
+    assert (submitted, run(path)[1]) == (3, 0)
+    assert path.read_text().startswith(header + rows[0])
+
+
+def test_mistakes_are_caught_before_any_work():
+    for arguments in [
+        {"stepz": 2},
+        {},
+        {"steps": 2, "methods": ["trotter3"]},
+        {"steps": 2, "problems": [1]},
+    ]:
+        with pytest.raises((ValueError, TypeError), match="must"):
+            ct.sweep(**{"problems": PROBLEMS} | arguments)
