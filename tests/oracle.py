@@ -61,3 +61,12 @@ def molecule(orbitals=2, seed=1):
     """A random spin-conserving two-body operator."""
     operator = openfermion.random_interaction_operator(orbitals, True, real=True, seed=seed)
     return 0.1 * openfermion.get_fermion_operator(operator)
+
+
+def critical_path(circuit):
+    """The most two-qubit gates that have to wait for each other."""
+    done = dict.fromkeys(circuit.all_qubits(), 0)
+    for op in circuit.all_operations():
+        if len(op.qubits) == 2 and not cirq.is_measurement(op):
+            done.update(dict.fromkeys(op.qubits, 1 + max(done[q] for q in op.qubits)))
+    return max(done.values())

@@ -15,6 +15,7 @@ import scipy.sparse
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
 from cirq_thrift._hamiltonians import algebra, pauli
+from cirq_thrift._hamiltonians.commuting import commuting_runs
 from cirq_thrift._methods.method import Compiler, Method
 from cirq_thrift._methods.product import Product
 from cirq_thrift._methods.sweeps import Factor
@@ -70,12 +71,22 @@ class Bounds:
 
     def _taylor(self, factors: Sequence[Factor], depth: int) -> tuple[np.ndarray, np.ndarray]:
         compiled = {
-            generator: self._algebra.compile(algebra.as_sum(generator.terms))
+            generator: [
+                self._algebra.compile(algebra.as_sum(terms))
+                for terms in (
+                    commuting_runs(generator.terms) if generator.directed else [generator.terms]
+                )
+            ]
             for generator in {factor.generator for factor in factors}
         }
+        exponentials = [
+            (factor, piece)
+            for factor in factors
+            for piece in compiled[factor.generator][:: -1 if factor.backward else 1]
+            if factor.length
+        ]
         taylor, dropped = np.zeros((depth, len(self._algebra))), np.zeros(depth + 1)
-        for factor in factors:
-            vector, bracket = compiled[factor.generator]
+        for factor, (vector, bracket) in exponentials:
             for power in reversed(range(depth)):
                 term = taylor[power]
                 for extra in range(1, depth - power + 1):

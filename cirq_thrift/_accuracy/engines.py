@@ -176,28 +176,33 @@ def _sampled(question: Question) -> Meter:
 
 def windows(question: Question) -> Meter:
     """The estimate from small windows, whose rough figure also screens for other engines."""
-    time, layout = question.time, question.layout
-    assert layout is not None
-    estimator = Estimator(layout.partition, time, question.metric, question.target)
+    time, latest = question.time, {}
+
+    @functools.cache
+    def estimator(layout: Layout) -> Estimator:
+        return Estimator(layout.partition, time, question.metric, question.target)
 
     def error(subject: Subject) -> Accuracy:
         recipe = _recipe(subject)
-        return estimator.error(recipe.method, functools.partial(recipe.within, time))
+        latest[recipe.method] = own = estimator(recipe.layout)
+        return own.error(recipe.method, functools.partial(recipe.within, time))
 
     def rough(subject: Subject) -> Accuracy:
-        return estimator.rough(functools.partial(_recipe(subject).within, time))
+        recipe = _recipe(subject)
+        return estimator(recipe.layout).rough(functools.partial(recipe.within, time))
 
-    return Meter(error, 0.0, rough, estimator.warning)
+    estimator(question.layout)  # It refuses a Hamiltonian that is not local.
+    return Meter(error, 0.0, rough, lambda m: latest[m].warning(m) if m in latest else None)
 
 
 def _bounds(question: Question) -> Meter:
-    assert question.layout is not None
-    bounds = Bounds(question.layout, question.time)
+    bounds = functools.cache(lambda layout: Bounds(layout, question.time))
 
     def error(subject: Subject) -> Accuracy:
-        _, method, steps = _recipe(subject)
-        return bounds.error(method, steps, question.metric)
+        layout, method, steps = _recipe(subject)
+        return bounds(layout).error(method, steps, question.metric)
 
+    bounds(question.layout)  # It refuses drives.
     return Meter(error, 0.0, error)
 
 

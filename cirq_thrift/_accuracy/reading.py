@@ -24,6 +24,7 @@ class WideLayer(Layer):
     """One gate on three or more qubits. Only the engines that apply gates to states take it."""
 
     gate: Gate
+    parallel = False
 
     @classmethod
     def holding(cls, size: int, gate: Gate) -> WideLayer:
@@ -55,9 +56,7 @@ def read_circuit(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> S
             by_moment[id(moment)] = [
                 by_content.setdefault(_content(layer), layer) for layer in _layers(moment, index)
             ]
-    fuse = Fuser()
-    runs = itertools.groupby((layer for m in circuit for layer in by_moment[id(m)]), type)
-    layers = tuple(layer for kind, run in runs for layer in (fuse(run) if kind is Layer else run))
+    layers = Fuser()(layer for moment in circuit for layer in by_moment[id(moment)])
     start, period, repeats = _repetition(np.array([id(layer) for layer in layers]))
     body, tail = layers[start : start + period], layers[start + period * repeats :]
     return Schedule(len(qubits), layers[:start], body, repeats, tail)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -24,6 +24,8 @@ from cirq_thrift._schedule.schedule import Schedule
 MAX_QUBITS = 14
 WIDEST = 2**12
 """The states in a sector whose dense matrix takes about a minute."""
+_WORTH_PROBING = 200
+"""In wider sectors it pays to test the symmetry on two states before evolving all."""
 Blocks = list[np.ndarray]
 
 
@@ -78,7 +80,7 @@ class SectorEngine:
         channels = map(hamiltonian.channel, range(hamiltonian.channels))
         self.sectors = sectors or Sectors(connected_states(hamiltonian.num_qubits, channels))
         self._exact: Blocks = []
-        self._coarser: dict[int, tuple[Sectors, Blocks]] = {}
+        self._coarser_exact: dict[Sectors, Blocks] = {}
 
     @property
     def exact(self) -> Blocks:
@@ -98,27 +100,36 @@ class SectorEngine:
     def error(self, schedule: Schedule, metric: str, *, widest: int = WIDEST) -> Accuracy:
         """The error of `schedule`, in sectors of at most `widest` states."""
         floor = rounding(schedule, self._hamiltonian, self._time)
-        for level in range(3):
-            sectors, exact = self._level(level, widest)
+        for sectors in self._ever_coarser():
+            if sectors is not self.sectors and sectors.width > widest:
+                raise CannotJudge("the circuit breaks a symmetry that the exact engine needs")
             if (blocks := _blocks_of(schedule, sectors, floor)) is not None:
+                if sectors not in self._coarser_exact and sectors is not self.sectors:
+                    self._coarser_exact[sectors] = sectors.blocks(self.evolve(sectors.seed()))
+                exact = self._coarser_exact.get(sectors) or self.exact
                 value = distance([dagger(v) @ u for u, v in zip(blocks, exact)], metric)
                 return Accuracy(value, "exact", metric, "sectors", in_metric(floor, metric))
         raise AssertionError("every operator is block diagonal in a single sector")
 
-    def _level(self, level: int, widest: int) -> tuple[Sectors, Blocks]:
-        """The sectors of H, then those of parity if H keeps it, then the whole space."""
-        if level == 0:
-            return self.sectors, self.exact
-        if level not in self._coarser:
-            labels = self.sectors.labels
-            parity = np.bitwise_count(np.arange(len(labels))).astype(int) % 2
-            conserved = len(np.unique(2 * labels + parity)) == labels.max() + 1
-            sectors = Sectors(parity if level == 1 and conserved else 0 * parity)
-            if sectors.width > widest:
-                raise CannotJudge("the circuit breaks a symmetry that the exact engine needs")
-            exact = sectors.blocks(self.evolve(sectors.seed()))
-            self._coarser[level] = sectors, exact
-        return self._coarser[level]
+    def _ever_coarser(self) -> Iterator[Sectors]:
+        yield self.sectors
+        yield from self._coarser
+
+    @functools.cached_property
+    def _coarser(self) -> list[Sectors]:
+        """The sectors that each term of H keeps alone, those of parity, and the whole space."""
+        size, own = self._hamiltonian.num_qubits, self.sectors.labels
+        flips = {
+            tuple((q, "X") for q, letter in s if letter != "Z") for s in self._hamiltonian.terms
+        }
+        parity = np.bitwise_count(np.arange(len(own))).astype(int) % 2
+        found, count = [], own.max()
+        for labels in (connected_states(size, [dict.fromkeys(flips, 1.0)]), parity, 0 * parity):
+            conserved = len(np.unique(len(own) * labels + own)) == own.max() + 1
+            if conserved and labels.max() < count:
+                found.append(Sectors(labels))
+                count = labels.max()
+        return found
 
     def evolve(self, columns: np.ndarray) -> np.ndarray:
         """The exact evolution of any states."""
@@ -153,21 +164,31 @@ def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | N
     charge = np.exp(2j * np.pi * rng.random(sectors.labels.max() + 1))[sectors.labels]
     head, body, tail = schedule.head, schedule.body if schedule.repeats else (), schedule.tail
     shared = len(list(itertools.takewhile(lambda pair: pair[0] is pair[1], zip(body, tail))))
-    columns = np.column_stack([sectors.seed(), probe, charge * probe])
-    columns = apply_layers(head + body[:shared], columns)
     runs = [tail[shared:]]
     if body:
         runs.append((*body[shared:], *inverse_run(head)))
-    found = []
-    for run, count in zip(runs, (1, schedule.repeats)):
-        image = apply_layers(run, columns)
-        if (
-            count * np.linalg.norm(image[:, -1] - charge * image[:, -2])
-            > 20 * floor + 1e-14 * count
-        ):
-            return None
-        found.append([np.linalg.matrix_power(block, count) for block in sectors.blocks(image)])
-    return [functools.reduce(np.matmul, factors) for factors in zip(*found)]
+
+    def images(columns: np.ndarray) -> list[np.ndarray] | None:
+        columns = apply_layers(
+            head + body[:shared], np.column_stack([columns, probe, charge * probe])
+        )
+        found = []
+        for run, count in zip(runs, (1, schedule.repeats)):
+            found.append(apply_layers(run, columns))
+            leak = np.linalg.norm(found[-1][:, -1] - charge * found[-1][:, -2])
+            if count * leak > 20 * floor + 1e-14 * count:
+                return None
+        return found
+
+    if sectors.width > _WORTH_PROBING and images(np.zeros((len(probe), 0))) is None:
+        return None
+    if (found := images(sectors.seed())) is None:
+        return None
+    powers = [
+        [np.linalg.matrix_power(block, count) for block in sectors.blocks(image)]
+        for image, count in zip(found, (1, schedule.repeats))
+    ]
+    return [functools.reduce(np.matmul, factors) for factors in zip(*powers)]
 
 
 def distance(overlaps: Sequence[np.ndarray], metric: str) -> float:

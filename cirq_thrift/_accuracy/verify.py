@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ from cirq_thrift._accuracy import engines, sampled
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
 from cirq_thrift._hamiltonians import arguments, convert
-from cirq_thrift._synthesis.resources import flat
+from cirq_thrift._synthesis.resources import distinct_moments, flat
 
 _ALWAYS_EXACT = 12
 """Up to this many qubits, even a matrix without any symmetry takes under a minute."""
@@ -42,7 +43,8 @@ def verify(
         time: The evolution time.
         metric: "spectral", the operator norm of the difference with the global phase aligned;
             or "infidelity", the mean over basis states.
-        qubits: `qubits[i]` carries index i, if the circuit is not on the default qubits.
+        qubits: `qubits[i]` carries index i, if the circuit is not on the default qubits. Any
+            other qubit of the circuit is taken to be borrowed, and must be left as it was.
         engine: "sectors", "free_fermion" or "sampled"; by default the best that applies.
         simulator: For the sampled engine, which it selects: "qsim" or "cirq". By default qsim,
             unless the error is too small for its single precision.
@@ -65,6 +67,10 @@ def verify(
         _checks.choice("simulator", simulator, sampled.SIMULATORS)
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
+    present = frozenset().union(*(moment.qubits for moment in distinct_moments(circuit)))
+    if present > set(targets):
+        targets += tuple(sorted(present - set(targets)))
+        operator = dataclasses.replace(operator, num_qubits=len(targets), own_qubits=None)
     time, size = arguments.checked_time(operator, time), operator.num_qubits
     names = list(
         dict.fromkeys(e.name for e in engines.ENGINES if e.verifies and metric in e.metrics)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -60,7 +59,7 @@ def run_experiment(
             and the calibration of the configuration that it runs.
         repetitions: Shots for each time.
         postselect: Keep only shots with the initial particle number, for each spin if H
-            conserves both.
+            conserves both. The circuits are then built to conserve it exactly.
         correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
         seed: Seeds the default sampler, and `optimize`.
         **options: Passed to `build_circuit`, such as `device`, `error` or `method`.
@@ -89,7 +88,10 @@ def run_experiment(
     request = Request(
         hamiltonian, longest, initial_state=initial_state, measure=measure, seed=seed, **options
     )
-    problem, goal = request.problem(), request.goal()
+    problem, goal = (
+        request.problem(symmetric=_checks.flag("postselect", postselect)),
+        request.goal(),
+    )
     backend, bits, basis = problem.backend, problem.backend.ends.bits, problem.backend.ends.basis
     if bits is None or basis is None:
         raise ValueError("an experiment needs initial_state and measure, got None; pass both")
@@ -97,7 +99,7 @@ def run_experiment(
     if basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
         raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
     conserved = []
-    if _checks.flag("postselect", postselect):
+    if postselect:
         groups = conserved_groups(operator)
         conserved = [(group, sum(bits[qubit] for qubit in group)) for group in groups]
     _checks.flag("correct_readout", correct_readout)
@@ -107,16 +109,18 @@ def run_experiment(
     runs = []
     for time in progress("planning", listed):
         method, steps, schedule = choose(problem.at(time), goal)
-        runs.append((backend.circuit(schedule), method, steps, backend.depth(schedule)))
+        read = list(schedule.outputs or range(len(bits)))
+        runs.append((backend.circuit(schedule), read, method, steps, backend.depth(schedule)))
         if configuration is not None:
             _check_runnable(runs[-1][0], configuration)
     wanted = observables(operator, basis)
     exact, curve = _exact(problem, bits, basis, listed, wanted)
-    readout = _measure_readout(backend, sampler, repetitions) if correct_readout else None
+    flips = _measure_readout(backend, sampler, repetitions) if correct_readout else None
     rows = []
-    for time, (circuit, *choice), truth in zip(progress("sampling", listed), runs, exact):
+    for time, (circuit, read, *choice), truth in zip(progress("sampling", listed), runs, exact):
         shots = _sample(sampler, circuit, repetitions)
         kept = estimation.kept_shots(shots, conserved).mean()
+        readout = None if flips is None else estimation.Readout(flips[:, read], repetitions)
         found = estimation.estimate(shots, wanted, conserved, readout, rng)
         if np.isnan(found).any():
             warn(f"post-selection left under two shots at time {time:g}; use more repetitions")
@@ -150,12 +154,14 @@ def _check_runnable(circuit: cirq.Circuit, configuration: Configuration) -> None
 def _virtual_machine(backend: Backend, rng: np.random.Generator) -> cirq.Sampler:
     assert backend.chip is not None
     rates = backend.chip.need_rates("the noisy virtual machine", "pass sampler=")
-    if len(backend.qubits) > _SIMULATED_QUBITS:
+    if len(backend.all_qubits) > _SIMULATED_QUBITS:
         raise ValueError(
             f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
-            f"{len(backend.qubits)}; use a smaller system or pass a processor's sampler="
+            f"{len(backend.all_qubits)}; use a smaller system or pass a processor's sampler="
         )
-    return qsimcirq.QSimSimulator(noise=rates.model(backend.qubits), seed=int(rng.integers(2**31)))
+    return qsimcirq.QSimSimulator(
+        noise=rates.model(backend.all_qubits), seed=int(rng.integers(2**31))
+    )
 
 
 def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> np.ndarray:
@@ -166,14 +172,17 @@ def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> n
     )
 
 
-def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> estimation.Readout:
-    size, flips = len(backend.qubits), []
+def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> np.ndarray:
+    """How often a 0 and a 1 are misread on each qubit, since an index may end on any of them."""
+    qubits, flips = backend.all_qubits, []
     for bit in (0, 1):
-        circuit = dataclasses.replace(backend, ends=Ends((bit,) * size, "Z")).circuit(
-            Schedule(size)
+        ends = Ends((bit,) * len(qubits), "Z")
+        circuit = Backend(qubits, backend.gateset, backend.chip, ends).circuit(
+            Schedule(len(qubits))
         )
         flips.append((_sample(sampler, circuit, shots) != bit).mean(axis=0))
-    return estimation.Readout(np.array(flips), shots)
+    estimation.Readout(np.array(flips), shots)  # Refuses a blind qubit before more is sent.
+    return np.array(flips)
 
 
 def _exact(

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator
 
 from cirq_thrift._hamiltonians import pauli
+
+MOST_GROUPED = 20_000
+"""Grouping takes memory quadratic in the wide terms, about 50 MB here, and cancelling their gates
+one by one takes a minute. More terms than this are evolved one by one, in flat arrays."""
 
 
 def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
@@ -34,7 +38,7 @@ def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
     return [{strings[i]: terms[strings[i]] for i in pauli.bits(members)} for members, _ in groups]
 
 
-def all_commute(groups: Sequence[pauli.Terms]) -> bool:
+def all_commute(groups: Iterable[Collection[pauli.String]]) -> bool:
     """Whether every term commutes with every term of the other groups."""
     earlier: dict[tuple[int, str], set[pauli.String]] = defaultdict(set)
     for group in groups:
@@ -49,6 +53,17 @@ def all_commute(groups: Sequence[pauli.Terms]) -> bool:
             for factor in string:
                 earlier[factor].add(string)
     return True
+
+
+def commuting_runs(terms: pauli.Terms) -> Iterator[pauli.Terms]:
+    """The terms in their order, cut wherever one fails to commute with those since the last cut."""
+    run: pauli.Terms = {}
+    for string, value in terms.items():
+        if not all_commute([run, [string]]):
+            yield run
+            run = {}
+        run[string] = value
+    yield run
 
 
 def _first_fit(groups: list[tuple[int, int]], members: int, clashes: int) -> None:

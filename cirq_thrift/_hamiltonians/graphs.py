@@ -1,10 +1,14 @@
-"""Edge colourings and paths of interaction graphs."""
+"""Edge colourings, paths and distances of interaction graphs."""
 
 from __future__ import annotations
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
 
 Edge = tuple[int, int]
 
@@ -16,6 +20,37 @@ def adjacency(edges: Iterable[Edge]) -> dict[int, list[int]]:
         neighbours[a].append(b)
         neighbours[b].append(a)
     return neighbours
+
+
+def distances(size: int, edges: Sequence[Edge]) -> np.ndarray:
+    """The number of edges between any two vertices; `size` where no path joins them."""
+    ends = np.array(edges, dtype=np.int32).reshape(-1, 2)
+    graph = scipy.sparse.csr_array((np.ones(len(ends)), ends.T), (size, size))
+    lengths = scipy.sparse.csgraph.shortest_path(graph, directed=False, unweighted=True)
+    return np.ascontiguousarray(np.minimum(lengths, size), dtype=np.int64)
+
+
+def spanning_tree(support: Sequence[int], neighbours: Mapping[int, list[int]]) -> list[Edge] | None:
+    """Edges that connect `support`, through other vertices where needed; None if none do."""
+    tree: list[Edge] = []
+    joined, missing = [support[0]], set(support[1:])
+    while missing:
+        parent = {qubit: qubit for qubit in joined}
+        queue = joined[::-1]
+        for qubit in queue:
+            if qubit in missing:
+                break
+            fresh = [other for other in neighbours[qubit] if other not in parent]
+            parent.update(dict.fromkeys(fresh, qubit))
+            queue += fresh
+        else:
+            return None
+        missing.remove(qubit)
+        while parent[qubit] != qubit:
+            tree.append((parent[qubit], qubit))
+            joined.append(qubit)
+            qubit = parent[qubit]
+    return tree
 
 
 def paths(size: int, edges: Iterable[Edge]) -> list[list[int]] | None:

@@ -115,6 +115,11 @@ class Hamiltonian:
         return max(map(len, self.terms), default=0)
 
     @functools.cached_property
+    def wide_terms(self) -> int:
+        """How many terms act on more than two qubits."""
+        return sum(len(string) > 2 for string in self.terms)
+
+    @functools.cached_property
     def strongest(self) -> float:
         """The largest coefficient of any channel, the identity aside; 1 if there is none."""
         return float(max((abs(v).max() for s, v in self.terms.items() if s), default=1.0))
@@ -167,8 +172,9 @@ class Hamiltonian:
 class Restrictor:
     """Picks the terms within a few qubits out of many, without looking at the others."""
 
-    def __init__(self, terms: pauli.Terms) -> None:
+    def __init__(self, terms: pauli.Terms, *, keep_order: bool = False) -> None:
         self._terms = terms
+        self._rank = {string: k for k, string in enumerate(terms)} if keep_order else None
         self._starting: dict[int, list[pauli.String]] = defaultdict(list)
         for string in filter(None, terms):
             self._starting[string[0][0]].append(string)
@@ -176,9 +182,8 @@ class Restrictor:
     def __call__(self, qubits: Sequence[int]) -> pauli.Terms:
         """The non-identity terms within the ascending `qubits`, renumbered from zero."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
-        return {
-            tuple([(index[qubit], letter) for qubit, letter in string]): self._terms[string]
-            for first in qubits
-            for string in self._starting.get(first, ())
-            if all(qubit in index for qubit, _ in string)
-        }
+        near = (string for first in qubits for string in self._starting.get(first, ()))
+        inside = [string for string in near if all(qubit in index for qubit, _ in string)]
+        if self._rank is not None:
+            inside.sort(key=self._rank.__getitem__)
+        return {tuple([(index[q], letter) for q, letter in s]): self._terms[s] for s in inside}

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
-from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups
+from cirq_thrift._hamiltonians.commuting import MOST_GROUPED, all_commute, commuting_groups
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
 from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, block_obstacle, legs
 
@@ -22,12 +22,14 @@ class Partition:
 
     Each entry holds either terms on disjoint pairs and single qubits, or commuting terms on
     three or more qubits. `hubbard_chain` is set when H0 is the interaction of a Hubbard chain.
+    With `term_by_term`, there is instead one part of any terms, which are evolved in their order.
     """
 
     hamiltonian: Hamiltonian
     h0: tuple[pauli.Terms, ...]
     parts: tuple[pauli.Terms, ...]
     hubbard_chain: HubbardChain | None = None
+    term_by_term: bool = False
 
     @functools.cached_property
     def one_qubit_h0(self) -> bool:
@@ -37,6 +39,8 @@ class Partition:
     @functools.cached_property
     def commutes(self) -> bool:
         """Whether H0 and all parts commute, so that one sweep is exact for any time."""
+        if self.term_by_term:
+            return all_commute(itertools.chain(self.h0, ([s] for part in self.parts for s in part)))
         return all_commute(self.h0 + self.parts)
 
     @functools.cached_property
@@ -79,12 +83,16 @@ class Partition:
         )
         groups, count = tuple(restrict(qubits) for restrict in self._restrictors), len(self.h0)
         return Partition(
-            self.hamiltonian.restricted(qubits), groups[:count], groups[count:], hubbard_chain
+            self.hamiltonian.restricted(qubits),
+            groups[:count],
+            groups[count:],
+            hubbard_chain,
+            self.term_by_term,
         )
 
     @functools.cached_property
     def _restrictors(self) -> list[Restrictor]:
-        return [Restrictor(terms) for terms in self.h0 + self.parts]
+        return [Restrictor(terms, keep_order=self.term_by_term) for terms in self.h0 + self.parts]
 
 
 def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partition:
@@ -100,9 +108,10 @@ def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partit
             return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), hubbard_chain)
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
-    return Partition(
-        hamiltonian, exact_groups(size, h0), exact_groups(size, _difference(terms, h0))
-    )
+    rest = _difference(terms, h0)
+    if sum(len(string) > 2 for string in rest) > MOST_GROUPED:
+        return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
+    return Partition(hamiltonian, exact_groups(size, h0), exact_groups(size, rest))
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:

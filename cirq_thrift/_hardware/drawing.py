@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 def draw(
     chip: Chip,
     qubits: Sequence[cirq.Qid],
+    borrowed: Sequence[cirq.Qid],
     couplers: Sequence[graphs.Edge],
     ax: matplotlib.axes.Axes | None,
 ) -> matplotlib.axes.Axes:
@@ -28,7 +29,7 @@ def draw(
         return qubit.col, qubit.row
 
     ax = ax or plt.subplots(figsize=(7.5, 6), layout="constrained")[1]
-    used = {frozenset(qubits[i] for i in edge) for edge in couplers}
+    used = {frozenset([*qubits, *borrowed][i] for i in edge) for edge in couplers}
     widths = [7 if frozenset(pair) in used else 1.5 for pair in chip.couplers]
     lines = LineCollection([list(map(spot, pair)) for pair in chip.couplers], linewidths=widths)
     if chip.guide is None:

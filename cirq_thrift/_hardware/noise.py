@@ -15,6 +15,7 @@ import numpy as np
 from cirq_thrift._hardware.timing import ROTATION, Timing, duration_of
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._synthesis.critical_path import shallowest_times
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import gate_counts
 
@@ -120,13 +121,14 @@ class NoiseRates:
 
         @functools.cache
         def losses(layer: Layer) -> np.ndarray:
-            busy = np.zeros(len(qubits))
-            busy[layer.pairs] = counts[layer][:, None]
+            busy = np.bincount(layer.pairs.ravel(), counts[layer].repeat(2), len(qubits))
             pairs = zip(layer.pairs.tolist(), counts[layer].tolist())
             gates = sum(count * coupler(*pair) for pair, count in pairs if count) + busy @ rotations
-            return np.array([gates, (busy.max() - busy) @ waits, busy.max()])
+            return np.array([gates, busy @ waits])
 
-        gates, idle, depth = np.zeros(3) + schedule.total(losses)
+        depth = shallowest_times(schedule, counts).depth
+        gates, not_waiting = np.zeros(2) + schedule.total(losses)
+        idle = max(0.0, depth * waits.sum() - not_waiting)
         duration = self._timing.duration_ns(depth)
         gates += rotations.sum()
         return NoiseBudget(-math.expm1(-gates), -math.expm1(-idle), duration, float(gates + idle))

@@ -11,38 +11,42 @@ import networkx as nx
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._layout import embedding, routers
-from cirq_thrift._layout.layout import Layout
-from cirq_thrift._layout.task import Task, Wiring
+from cirq_thrift._layout.task import Task, Unconnected, Wiring
 
 
-def lay_out_on(
-    chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None
-) -> tuple[tuple[cirq.Qid, ...], Layout]:
-    """The caller's `qubits`, or those with the least calibrated error, and the layout on them."""
+class TooSmall(ValueError):
+    """No router finds a place on the chip."""
+
+
+def wiring_on(chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None) -> Wiring:
+    """The caller's `qubits`, or the best that a router finds, with any that must be borrowed."""
     host = _host(chip)
     spots = routers.place(task, host) if qubits is None else _spots(chip, qubits)
-    graph = nx.Graph(task.partition.interaction_graph)
     if spots is None:
-        degree = max((degree for _, degree in graph.degree), default=0)
-        loops = "" if nx.is_bipartite(graph) else " and a loop of odd length"
-        raise ValueError(
-            f"the interaction graph must fit {chip.name} without swaps, but no place was found for "
-            f"{task.size} qubits with up to {degree} neighbours each{loops}; what fits is "
-            f"{capacity(chip)}"
+        raise TooSmall(
+            f"the Hamiltonian must fit the {_connected(host)} usable, connected qubits of "
+            f"{chip.name}, got {task.size} qubits; use a smaller system or a larger device"
+            + ", or avoid less"
+            * (len(chip.qubits) < len(chip.device.metadata.qubit_set))
         )
-    wiring, placed = Wiring.of(host, spots), tuple(chip.qubits[spot] for spot in spots)
-    if (layout := routers.lay_out(task, wiring)) is None:
-        pairs = [*task.partition.interaction_graph, *itertools.pairwise(range(task.size))]
-        a, b = next(pair for pair in pairs if not wiring.couples([pair]))
+    try:
+        return Wiring.connecting(host, spots, task.partition.interaction_graph)
+    except Unconnected as pair:
+        a, b = pair.args
         raise ValueError(
-            f"interacting indices must share a usable coupler of {chip.name}, but {a} and {b} are "
-            f"on {placed[a]} and {placed[b]}; leave qubits out, or get them from place()"
-        )
-    return placed, layout
+            f"usable couplers of {chip.name} must join interacting indices, but no path joins "
+            f"{a} on {chip.qubits[spots[a]]} to {b} on {chip.qubits[spots[b]]}; leave qubits out, "
+            "or get them from place()"
+        ) from None
+
+
+def _connected(host: embedding.Host) -> int:
+    pieces = nx.connected_components(nx.Graph(host.edges))
+    return max(map(len, pieces), default=min(1, len(host.vertex_costs)))
 
 
 def capacity(chip: Chip) -> str:
-    """The largest models that the chip holds."""
+    """What the chip holds, with routing and without."""
     host = _host(chip)
     line = len(embedding.cheapest_walk(host, None) or ()) or min(1, len(chip.qubits))
     widest: dict[int, int] = {}
@@ -54,9 +58,9 @@ def capacity(chip: Chip) -> str:
             break
     shapes = [f"{r}x{c}" for r, c in widest.items() if widest.get(r + 1, 0) < c]
     return (
+        f"any Hamiltonian on up to {_connected(host)} qubits. Without routing: "
         f"chains of up to {line} qubits, rings of even length, grids within "
-        f"{', '.join(shapes) or 'a line'}, and Hubbard chains of up to {line // 2} sites "
-        f"({widest.get(2, 1)} without swaps)"
+        f"{', '.join(shapes) or 'a line'}, and Hubbard chains of up to {widest.get(2, 1)} sites"
     )
 
 

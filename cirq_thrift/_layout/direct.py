@@ -18,7 +18,7 @@ def place(task: Task, host: Host) -> Sequence[int] | None:
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     """The partition as it is, if every interaction has its coupler."""
-    if task.restrung:
+    if task.restrung or task.partition.term_by_term:
         return None
     if wiring is None:
         return Layout(task.partition)

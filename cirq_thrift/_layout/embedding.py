@@ -27,6 +27,17 @@ class Host:
     edges: tuple[graphs.Edge, ...]
     edge_costs: tuple[float, ...]
 
+    def within(self, spots: Sequence[int]) -> Host:
+        """The piece on these vertices, numbered as they are listed."""
+        number = {spot: k for k, spot in enumerate(spots)}
+        inside = {
+            (min(number[a], number[b]), max(number[a], number[b])): cost
+            for (a, b), cost in zip(self.edges, self.edge_costs)
+            if a in number and b in number
+        }
+        edges, costs = tuple(sorted(inside)), tuple(self.vertex_costs[spot] for spot in spots)
+        return Host(costs, edges, tuple(inside[edge] for edge in edges))
+
 
 def embed(host: Host, size: int, edges: Sequence[graphs.Edge]) -> Sequence[int] | None:
     """A host vertex for each pattern vertex, with every edge on a host edge; None if none is found.

@@ -23,6 +23,11 @@ _KEPT = 6
 """Enough for one object of each kind of method; those made for earlier times are let go."""
 
 
+def price(depth: int, gates: int) -> float:
+    """What routers minimise. One percent less depth is worth three percent more gates."""
+    return depth * max(1, gates) ** (1 / 3)
+
+
 def as_it_is(schedule: Schedule, ends: Ends) -> Schedule:
     """The route of a schedule whose gates are all on couplers."""
     return schedule
@@ -69,7 +74,7 @@ class Layout:
         """The same order of the terms within the ascending `qubits`, on any pair."""
         if qubits not in self._pieces:
             apart = self.apart and self.apart.restricted(qubits)
-            self._pieces[qubits] = Layout(self.partition.restricted(qubits), apart=apart)
+            self._pieces[qubits] = type(self)(self.partition.restricted(qubits), apart=apart)
         return self._pieces[qubits]
 
     @functools.cached_property

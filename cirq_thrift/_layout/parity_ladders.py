@@ -10,7 +10,7 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class ParityLadders:
     """The gadgets of commuting terms, one after another."""
 
     exact = True
+    directed = False
 
     def __init__(
         self, size: int, terms: pauli.Terms, couplers: Sequence[graphs.Edge] | None
@@ -75,7 +76,7 @@ def fold(terms: pauli.Terms, couplers: Sequence[graphs.Edge] | None = None) -> l
     rounds: list[list[Gadget]] = []
     busy: dict[int, set[int]] = defaultdict(set)
     for support, rows in sorted(by_support.items()):
-        tree = None if neighbours is None else _spanning_tree(support, neighbours)
+        tree = None if neighbours is None else graphs.spanning_tree(support, neighbours)
         qubits = support if tree is None else sorted(set(itertools.chain(*tree)))
         taken = set().union(*(busy[qubit] for qubit in qubits))
         turn = next(k for k in itertools.count() if k not in taken)
@@ -129,31 +130,6 @@ def _next_pair(
     neighbours = graphs.adjacency(e for e in tree if e[0] in depths and e[1] in depths)
     leaf = min((q for q in depths if len(neighbours[q]) == 1), key=depths.__getitem__)
     return leaf, neighbours[leaf][0]
-
-
-def _spanning_tree(
-    support: Sequence[int], neighbours: Mapping[int, list[int]]
-) -> list[graphs.Edge] | None:
-    """Couplers that connect `support`, through other qubits where needed; None if none do."""
-    tree: list[graphs.Edge] = []
-    joined, missing = [support[0]], set(support[1:])
-    while missing:
-        parent = {qubit: qubit for qubit in joined}
-        queue = joined[::-1]
-        for qubit in queue:
-            if qubit in missing:
-                break
-            fresh = [other for other in neighbours[qubit] if other not in parent]
-            parent.update(dict.fromkeys(fresh, qubit))
-            queue += fresh
-        else:
-            return None
-        missing.remove(qubit)
-        while parent[qubit] != qubit:
-            tree.append((parent[qubit], qubit))
-            joined.append(qubit)
-            qubit = parent[qubit]
-    return tree
 
 
 def _anticommute(left: str, right: str) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from cirq_thrift._layout import direct, hubbard_line, string_order
+from cirq_thrift._layout import detours, direct, hubbard_line, network, string_order, swaps
 from cirq_thrift._layout.embedding import Host
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
@@ -27,8 +27,11 @@ ROUTERS = (
     Router(direct.place, direct.lay_out),
     Router(hubbard_line.place, hubbard_line.lay_out),
     Router(string_order.place, string_order.lay_out),
+    Router(swaps.place, swaps.lay_out),
+    Router(detours.place, detours.lay_out),
+    Router(detours.place, network.lay_out),
 )
-"""The cheapest first."""
+"""The first that succeeds is taken. The last is also held against it, where that has wide terms."""
 
 
 def place(task: Task, host: Host) -> Sequence[int] | None:

@@ -128,7 +128,7 @@ def _along_the_line(schedule: Schedule, ends: Ends) -> Schedule:
     """D schedule D on the line 0-1-2-..., for gates that conserve each spin's parity."""
     size = schedule.size
     chain = tuple((mode, mode + 1) for mode in range(0, size, 2))
-    routed = hubbard_line.track(chain, _FERMIONIC_SWAP).route(schedule)
+    routed = hubbard_line.track(chain, _FERMIONIC_SWAP).route(schedule, Ends())
     # That line meets the down mode first on every second site.
     turn = Layer.of(size, [(site, _FERMIONIC_SWAP) for site in chain[1::2]])
     homes = np.where(turn.partner < 0, np.arange(size), turn.partner)

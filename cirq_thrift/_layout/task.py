@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+import math
 from collections.abc import Iterable, Sequence
+
+import networkx as nx
 
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hamiltonians.partition import Partition
@@ -20,11 +24,15 @@ class Task:
         ends: What is prepared and measured.
         restrung: Whether the partition holds a Hubbard chain in the up-then-down order although
             the circuit must be in OpenFermion's.
+        symmetric: Whether the circuit must conserve every particle number that H does.
+        deepest: The two-qubit depth beyond which a sweep is of no use.
     """
 
     partition: Partition
     ends: Ends
     restrung: bool = False
+    symmetric: bool = False
+    deepest: float = math.inf
 
     @property
     def size(self) -> int:
@@ -32,24 +40,58 @@ class Task:
         return self.partition.hamiltonian.num_qubits
 
 
+class Unconnected(Exception):
+    """No path of couplers joins the two indices in `args`."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Wiring:
     """The piece of a chip that a circuit runs on, with qubit i carrying index i at the start.
 
     Attributes:
-        spots: The vertex of the host for each qubit.
-        couplers: The ascending pairs of qubits that are coupled.
+        host: The whole chip.
+        spots: Its vertex for each qubit. Those beyond the indices are borrowed.
     """
 
+    host: Host
     spots: tuple[int, ...]
-    couplers: tuple[graphs.Edge, ...]
 
     @classmethod
-    def of(cls, host: Host, spots: Sequence[int]) -> Wiring:
-        """The couplers among these vertices."""
-        qubit = {spot: index for index, spot in enumerate(spots)}
-        inside = [(qubit[a], qubit[b]) for a, b in host.edges if a in qubit and b in qubit]
-        return cls(tuple(spots), tuple(sorted((min(pair), max(pair)) for pair in inside)))
+    def connecting(cls, host: Host, spots: Sequence[int], pairs: Iterable[graphs.Edge]) -> Wiring:
+        """The indices on `spots`, and the few other qubits that it takes to connect each pair.
+
+        Raises:
+            Unconnected: The chip has no path between a pair.
+        """
+        chip, used = nx.Graph(host.edges), list(spots)
+        chip.add_nodes_from(spots)
+        joined = nx.utils.UnionFind()
+
+        def is_spare(_: int, spot: int, __: object) -> bool:
+            return spot not in used
+
+        for edge in chip.subgraph(used).edges:
+            joined.union(*edge)
+        for a, b in pairs:
+            if joined[spots[a]] == joined[spots[b]]:
+                continue
+            if not nx.has_path(chip, spots[a], spots[b]):
+                raise Unconnected(a, b)
+            for spot in nx.dijkstra_path(chip, spots[a], spots[b], is_spare):
+                if spot not in used:
+                    used.append(spot)
+                joined.union(spot, *(other for other in chip[spot] if other in used))
+        return cls(host, tuple(used))
+
+    @functools.cached_property
+    def piece(self) -> Host:
+        """The chip within these qubits."""
+        return self.host.within(self.spots)
+
+    @property
+    def couplers(self) -> tuple[graphs.Edge, ...]:
+        """The ascending pairs of qubits that are coupled."""
+        return self.piece.edges
 
     def couples(self, pairs: Iterable[graphs.Edge]) -> bool:
         """Whether all these ascending pairs are coupled."""

@@ -16,8 +16,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.layers import SWAP, Layer, identities
+from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
+
+_Run = tuple[Layer, ...]
 
 
 class Track:
@@ -44,27 +48,38 @@ class Track:
             exchanged = np.where(move.partner < 0, np.arange(size), move.partner)
             self._homes.append(exchanged[self._homes[-1]])
 
-    def route(self, schedule: Schedule) -> Schedule:
-        """The same unitary with every gate on a coupler, and the indices home at the end."""
+    def route(self, schedule: Schedule, ends: Ends) -> Schedule:
+        """The schedule with every gate on a coupler. Indices go home unless they are measured."""
+        indices, schedule = schedule.size, schedule.widened(self._size)
         visit = functools.cache(self._visit)
 
-        def run(layers: Sequence[Layer], station: int, finish: int) -> tuple[Layer, ...]:
+        def run(layers: Sequence[Layer], station: int, finish: int | None) -> tuple[_Run, int]:
             routed: list[Layer] = []
             for layer in layers:
                 pieces, station = visit(layer, station)
                 routed += pieces
-            return (*routed, *self._walk(station, finish))
+            return (*routed, *self._walk(station, station if finish is None else finish)), station
 
-        options = [
-            dataclasses.replace(
-                schedule,
-                head=run(schedule.head, 0, between),
-                body=run(schedule.body, between, between),
-                tail=run(schedule.tail, between, 0),
-            ).fused()
-            for between in range(len(self._homes))
-        ]
+        def through(between: int) -> Schedule:
+            """With every repeat of the body starting and ending at one station."""
+            head, body = run(schedule.head, 0, between)[0], run(schedule.body, between, between)[0]
+            tail, last = run(schedule.tail, between, 0 if ends.basis is None else None)
+            outputs = tuple(self._homes[last][:indices].tolist()) if ends.basis else None
+            return dataclasses.replace(schedule, head=head, body=body, tail=tail, outputs=outputs)
+
+        after_head = run(schedule.head, 0, None)[1]
+        stations = {
+            0,
+            after_head,
+            run(schedule.body, after_head, None)[1],
+            min(1, len(self._moves)),
+        }
+        options = [through(between).fused() for between in sorted(stations)]
         return min(options, key=lambda option: option.total(lambda _: 1))
+
+    def packed_route(self, schedule: Schedule, ends: Ends) -> Schedule:
+        """As `route`, merging also the swaps and gates that are not in neighbouring layers."""
+        return self.route(schedule, ends).rewritten(functools.partial(repack, self._size))
 
     def _walk(self, start: int, end: int) -> list[Layer]:
         return self._moves[start:end] if start <= end else self._moves[end:start][::-1]

@@ -25,6 +25,8 @@ _TOLERANCE = 2e-13
 class HubbardBlocks:
     """H0 plus the hopping on every other bond, as alternating V and K layers."""
 
+    directed = False
+
     def __init__(
         self, chain: HubbardChain, interaction: Matching, hops: pauli.Terms, kind: str
     ) -> None:

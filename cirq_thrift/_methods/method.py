@@ -18,6 +18,8 @@ from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
 
 T = TypeVar("T")
+LADDERS, NETWORK = "ladders", "network"
+"""The two layouts of wide terms, as they are named after "@"."""
 Exponential = Callable[[float], list[Gate]]
 """From a duration to the gates that evolve a few terms for that long."""
 
@@ -102,6 +104,15 @@ class Method(abc.ABC):
     def blocks(self) -> str | None:
         """The Hubbard block that it uses, if any."""
         return None
+
+    @property
+    def layout(self) -> str | None:
+        """How wide terms must be laid out for it; None leaves that to the planner."""
+        return LADDERS
+
+    def laid_out(self, layout: str) -> Method:
+        """The method with that choice made, if it leaves it open."""
+        return self
 
     @abc.abstractmethod
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:

@@ -18,7 +18,7 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods.formulas import FORMULAS, Formula
-from cirq_thrift._methods.method import Compiler, Method, Options, Scope
+from cirq_thrift._methods.method import LADDERS, NETWORK, Compiler, Method, Options, Scope
 from cirq_thrift._methods.splittings import SPLITTINGS
 from cirq_thrift._methods.sweeps import Factor, Sweep, Sweeps, step_factors
 from cirq_thrift._schedule.schedule import Schedule
@@ -47,6 +47,7 @@ class Product(Method):
     formula: Formula
     part_order: tuple[int, ...] | None = None
     blocks: str | None = None
+    named_layout: str | None = None
 
     @property
     def name(self) -> str:
@@ -54,7 +55,7 @@ class Product(Method):
         pair = (self.splitting, self.formula.name)
         name = _NAME_OF.get(pair, ":".join(pair))
         if self.part_order is None:
-            return name
+            return f"{name}@{self.named_layout}" if self.named_layout else name
         return f"{name}@{'-'.join(map(str, self.part_order))}"
 
     @property
@@ -68,6 +69,14 @@ class Product(Method):
     @property
     def sweeps(self) -> tuple[float, ...]:
         return self.formula.sweeps
+
+    @property
+    def layout(self) -> str | None:
+        """An order of the parts refers to those of the ladders."""
+        return self.named_layout if self.part_order is None else LADDERS
+
+    def laid_out(self, layout: str) -> Method:
+        return self if self.layout else dataclasses.replace(self, named_layout=layout)
 
     @property
     def joint(self) -> bool:
@@ -122,14 +131,17 @@ ONE_SWEEP = Product("trotter", FORMULAS["lie"])
 
 
 def parse(name: str) -> Method | None:
-    """Read a short name or "splitting:formula", either with "@part-order"."""
+    """Read a short name or "splitting:formula", either with "@part-order" or "@layout"."""
     name, at, order = name.partition("@")
     pair = name.split(":") if name.count(":") == 1 else _PAIR_OF.get(name)
     if pair is None:
         return None
+    if order in (LADDERS, NETWORK):
+        return from_pair(*pair).laid_out(order)
     if at and not re.fullmatch(r"\d+(-\d+)*", order):
         raise ValueError(
-            f"a part order must be numbers joined by '-', got {order!r}; write one such as '@1-0'"
+            f"a part order must be numbers joined by '-', got {order!r}; write one such as "
+            f"'@1-0', or '@{LADDERS}' or '@{NETWORK}'"
         )
     part_order = tuple(map(int, order.split("-"))) if at else None
     return dataclasses.replace(from_pair(*pair), part_order=part_order)

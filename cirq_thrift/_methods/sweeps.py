@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.commuting import MOST_GROUPED
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
 from cirq_thrift._methods.method import Compiler
@@ -30,6 +31,7 @@ class Factor:
     generator: Generator
     start: float
     length: float
+    backward: bool = False
 
 
 class Sweeps:
@@ -66,7 +68,7 @@ class Sweeps:
             schedule = repeated(self._size, step, time / steps, steps)
         else:
             schedule = Schedule(self._size, self._driven(step, time, steps))
-        if hamiltonian.locality > 2:
+        if 0 < hamiltonian.wide_terms <= MOST_GROUPED:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
         return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
 
@@ -88,7 +90,7 @@ class Sweeps:
         drives, tau = self.partition.hamiltonian.drives, time / steps
         assert drives is not None
         factors = _merged(
-            Factor(f.generator, f.start + k, f.length) for k in range(steps) for f in step
+            dataclasses.replace(f, start=f.start + k) for k in range(steps) for f in step
         )
         # Some formulas step a little outside the interval; only then is it asked for.
         times = [t for f in factors for t in (f.start, f.start + f.length)]
@@ -99,7 +101,9 @@ class Sweeps:
             start, end = np.clip(
                 [tau * factor.start, tau * (factor.start + factor.length)], knots[0], knots[-1]
             )
-            layers += factor.generator.layers(Span(end - start, start, drives, knots))
+            layers += factor.generator.layers(
+                Span(end - start, start, drives, knots, factor.backward)
+            )
         return tuple(layers)
 
     def _check_size(self, factors: int) -> None:
@@ -116,26 +120,27 @@ def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
     factors, clock = [], 0.0
     for position, length in enumerate(lengths):
         for generator, sign in sweep[:: -1 if position % 2 else 1] if length else ():
-            factors.append(Factor(generator, clock if sign > 0 else clock + length, sign * length))
+            start, backward = clock if sign > 0 else clock + length, bool(position % 2)
+            factors.append(Factor(generator, start, sign * length, backward and generator.directed))
         clock += length
-    return _merged(factors)
+    return _with_round_trips(_merged(factors))
 
 
 def repeated(size: int, step: list[Factor], tau: float, steps: int) -> Schedule:
     """Equal steps of length `tau`, where one step's last factor absorbs the next one's first."""
 
     @functools.cache
-    def evolve(generator: Generator, length: float) -> tuple[Layer, ...]:
-        return generator.layers(Span(length * tau))
+    def evolve(generator: Generator, length: float, backward: bool = False) -> tuple[Layer, ...]:
+        return generator.layers(Span(length * tau, backward=backward))
 
     def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
-        return tuple(layer for f in factors for layer in evolve(f.generator, f.length))
+        return tuple(layer for f in factors for layer in evolve(f.generator, f.length, f.backward))
 
     if len(step) == 1 and not step[0].generator.exact:
         return Schedule(size, body=layers(step), repeats=steps)
     if len(step) == 1:
         return Schedule(size, evolve(step[0].generator, step[0].length * steps))
-    cut = 1 if step[0].generator is step[-1].generator else 0
+    cut = int(step[0].generator is step[-1].generator and not step[0].generator.directed)
     body = layers(_merged(step[cut:] + step[:cut])) if steps > 1 else ()
     return Schedule(size, layers(step[:cut]), body, steps - 1, layers(step[cut:]))
 
@@ -145,19 +150,29 @@ def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
     constant, drives = hamiltonian.terms.get(()), hamiltonian.drives
     if constant is None or time == 0:
         return 0.0
-    if drives is None:
-        return -float(constant[0]) * time
-    knots = drives.knots(*sorted((0.0, time)))
-    nodes, weights = np.polynomial.legendre.leggauss(4)
-    half = np.diff(knots)[:, None] / 2
-    values = drives.at(knots[:-1, None] + half * (1 + nodes)) @ constant
-    return -float(np.sign(time) * np.sum(half * weights * values))
+    knots = None if drives is None else drives.knots(*sorted((0.0, time)))
+    return -float(Span(time, 0.0, drives, knots).integrals() @ constant)
+
+
+def _with_round_trips(factors: list[Factor]) -> list[Factor]:
+    """Give each lone factor of a directed generator a partner that only changes the frame."""
+    paired: list[Factor] = []
+    for before, factor, after in zip([None, *factors], factors, [*factors[1:], None]):
+        other = before if factor.backward else after
+        if not factor.generator.directed or (
+            other and other.generator is factor.generator and other.backward != factor.backward
+        ):
+            paired.append(factor)
+        else:
+            way = Factor(factor.generator, factor.start, 0.0, not factor.backward)
+            paired += [way, factor] if factor.backward else [factor, way]
+    return paired
 
 
 def _merged(factors: Iterable[Factor]) -> list[Factor]:
     merged: list[Factor] = []
     for factor in factors:
-        if merged and merged[-1].generator is factor.generator:
+        if merged and merged[-1].generator is factor.generator and not factor.generator.directed:
             last = merged.pop()
             factor = Factor(last.generator, last.start, last.length + factor.length)
         merged.append(factor)

@@ -24,22 +24,31 @@ _LEAST_LOSS_PER_NS = 1e-8
 
 @dataclasses.dataclass(frozen=True)
 class Backend:
-    """The qubits in index order, their gates, their chip if any, and the circuit's two ends."""
+    """The qubits in index order, their gates, their chip if any, and the circuit's two ends.
+
+    `borrowed` are the spare qubits that routed schedules pass through.
+    """
 
     qubits: Sequence[cirq.Qid]
     gateset: Gateset | None
     chip: Chip | None
     ends: Ends
+    borrowed: Sequence[cirq.Qid] = ()
+
+    @property
+    def all_qubits(self) -> list[cirq.Qid]:
+        """The qubits of a routed schedule, in its order."""
+        return [*self.qubits, *self.borrowed]
 
     def depth(self, routed: Schedule) -> int:
         """The two-qubit depth of the circuit."""
-        return two_qubit_cost(self.ends.around(routed), self.gateset)[0]
+        return two_qubit_cost(self._whole(routed), self.gateset)[0]
 
     def noise(self, routed: Schedule) -> NoiseBudget | None:
         """The predicted noise of the circuit, on a calibrated device."""
         if self.chip is None or self.chip.rates is None:
             return None
-        return self.chip.rates.budget(self.ends.around(routed), self.qubits, self.chip.gateset)
+        return self.chip.rates.budget(self._whole(routed), self.all_qubits, self.chip.gateset)
 
     def noise_cost(self, routed: Schedule) -> float:
         """What a search for the least error holds against the circuit: minus its log fidelity."""
@@ -49,9 +58,13 @@ class Backend:
 
     def circuit(self, routed: Schedule) -> cirq.Circuit:
         """The circuit, with its preparation and measurement."""
-        circuit = to_circuit(self.ends.around(routed), self.qubits, self.gateset)
+        circuit = to_circuit(self._whole(routed), self.all_qubits, self.gateset)
         if self.ends.basis is not None:
-            circuit.append(cirq.Moment(cirq.measure(*self.qubits, key=MEASUREMENT_KEY)))
+            read = [self.all_qubits[k] for k in routed.outputs or range(len(self.qubits))]
+            circuit.append(cirq.Moment(cirq.measure(*read, key=MEASUREMENT_KEY)))
         if self.chip is not None:
             limits.check_message(circuit)
         return circuit
+
+    def _whole(self, routed: Schedule) -> Schedule:
+        return self.ends.around(routed, len(self.qubits))

@@ -58,7 +58,7 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
         @functools.cache
         def remembered(method: Method, steps: int) -> Accuracy:
             schedule = functools.partial(problem.schedule, method, steps)
-            return error(Subject(schedule, Recipe(problem.layout, method, steps)))
+            return error(Subject(schedule, Recipe(problem.layouts.of(method), method, steps)))
 
         return remembered
 

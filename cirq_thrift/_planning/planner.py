@@ -92,6 +92,8 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         scope = Scope(goal.exclude, figures.every_formula, not problem.layout.moves_qubits)
         methods = named or candidate_methods(problem.partition, problem.options, scope)
         stepped = [method for method in methods if method.stepped]
+        if goal.steps is None:
+            stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
         search = Search(problem, figures, goal.metric, stepped, reorder=free)
         series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
         trials = _trials(search, series, goal)

@@ -11,6 +11,7 @@ from cirq_thrift._hardware import drawing
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
+from cirq_thrift._planning.layouts import Layouts
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.native import two_qubit_cost
 
@@ -30,9 +31,14 @@ class Problem:
     given: Hamiltonian
     time: float
     options: Options
-    layout: Layout
+    layouts: Layouts
     backend: Backend
     remembered: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of every method, unless wide terms give it a choice."""
+        return self.layouts.first
 
     @property
     def partition(self) -> Partition:
@@ -50,12 +56,12 @@ class Problem:
 
     def schedule(self, method: Method, steps: int) -> Schedule:
         """The evolution before routing, which has the same unitary as after."""
-        return method.schedule(self.layout, self.time, steps)
+        return method.schedule(self.layouts.of(method), self.time, steps)
 
     def routes(self, method: Method, steps: int) -> list[Schedule]:
         """The ways to run the evolution on the couplers."""
         schedule = self.schedule(method, steps)
-        return [route(schedule, self.backend.ends) for route in self.layout.routes]
+        return [route(schedule, self.backend.ends) for route in self.layouts.of(method).routes]
 
     def routed(self, method: Method, steps: int) -> Schedule:
         """The shallowest of the `routes`."""
@@ -71,4 +77,7 @@ class Problem:
     def draw(self, ax: matplotlib.axes.Axes | None) -> matplotlib.axes.Axes:
         """Draw the placement on the chip."""
         assert self.backend.chip is not None
-        return drawing.draw(self.backend.chip, self.backend.qubits, self.layout.couplers or (), ax)
+        backend = self.backend
+        return drawing.draw(
+            self.backend.chip, backend.qubits, backend.borrowed, self.layout.couplers or (), ax
+        )

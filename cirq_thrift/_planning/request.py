@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import METRICS
-from cirq_thrift._hamiltonians import arguments, convert, fermions
+from cirq_thrift._hamiltonians import arguments, convert, fermions, pauli
 from cirq_thrift._hamiltonians.basis_states import StateLike, basis_state
-from cirq_thrift._hamiltonians.partition import partition
-from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
-from cirq_thrift._hardware.placement import lay_out_on
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.partition import Partition, partition
+from cirq_thrift._hardware import limits
+from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
+from cirq_thrift._hardware.placement import TooSmall, wiring_on
 from cirq_thrift._layout import routers, string_order
-from cirq_thrift._layout.task import Task
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._methods.hubbard_blocks import BLOCKS
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning import families
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.layouts import Layouts
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._schedule.endpoints import BASES, Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
@@ -90,8 +95,11 @@ class Request:
             seed=_checks.whole("seed", self.seed, least=0),
         )
 
-    def problem(self) -> Problem:
-        """The checked problem, placed on the device if there is one."""
+    def problem(self, *, symmetric: bool = False) -> Problem:
+        """The checked problem, placed on the device if there is one.
+
+        With `symmetric`, its circuits conserve every particle number that the Hamiltonian does.
+        """
         gateset = find_gateset(self.gateset)
         if self.blocks is not None:
             _checks.choice("blocks", self.blocks, BLOCKS)
@@ -104,27 +112,53 @@ class Request:
         time = arguments.checked_time(operator, self.time)
         h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
         bits = None if self.initial_state is None else basis_state(self.initial_state, operator)
-        given, method = operator, self._method()
-        # Parity ladders cannot pass through fermionic swaps.
-        restrung = string_order.applies(operator) and not (method and method.parity_ladders)
-        if restrung:
-            operator = string_order.reordered(operator)
-            h0 = h0 and fermions.restrung(h0, operator.lattice.order)
-        task, chip = Task(partition(operator, h0), Ends(bits, basis), restrung), None
+        chip, fixed = None, None
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
-            # A PauliSum on grid qubits has been placed by its author.
-            fixed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
-            qubits, layout = lay_out_on(chip, task, qubits if fixed else None)
             gateset = chip.gateset
+            # A PauliSum on grid qubits has been placed by its author.
+            if self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits):
+                fixed = qubits
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
-        else:
-            anywhere = routers.lay_out(task, None)
-            assert anywhere is not None
-            layout = anywhere
+        ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
+        tasks = (
+            Task(divided, ends, restrung, symmetric, deepest)
+            for divided, restrung in self._partitions(operator, h0)
+        )
+        task, wiring, layout = _laid_out(tasks, chip, fixed)
+        if chip is not None and wiring is not None:
+            qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
+        backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
         options = Options(self.blocks, keeps_phase=gateset is None)
-        return Problem(given, time, options, layout, Backend(qubits, gateset, chip, task.ends))
+        return Problem(operator, time, options, Layouts(layout, task, wiring, gateset), backend)
+
+    def _partitions(
+        self, operator: Hamiltonian, h0: pauli.Terms | None
+    ) -> Iterator[tuple[Partition, bool]]:
+        """The operator in the better Jordan-Wigner order if there is one, and then as it is."""
+        method = self._method()
+        # Parity ladders cannot pass through fermionic swaps.
+        if string_order.applies(operator) and not (method and method.parity_ladders):
+            better = string_order.reordered(operator)
+            yield partition(better, h0 and fermions.restrung(h0, better.lattice.order)), True
+        yield partition(operator, h0), False
 
     def _method(self) -> Method | None:
         return None if self.method is None else families.parse_method(self.method)
+
+
+def _laid_out(
+    tasks: Iterable[Task], chip: Chip | None, qubits: Sequence[cirq.Qid] | None
+) -> tuple[Task, Wiring | None, Layout]:
+    """The first of the tasks that a router can lay out."""
+    for task in tasks:
+        with contextlib.suppress(TooSmall) if task.restrung else contextlib.nullcontext():
+            wiring = None if chip is None else wiring_on(chip, task, qubits)
+            if (layout := routers.lay_out(task, wiring)) is not None:
+                return task, wiring, layout
+    raise ValueError(
+        f"the engine takes a two-qubit depth of at most {limits.MAX_DEPTH:,}, but one sweep over "
+        f"these {len(task.partition.hamiltonian.terms):,} terms is deeper; drop small terms, or "
+        "build without device="
+    )

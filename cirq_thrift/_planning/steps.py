@@ -12,6 +12,7 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import Accuracy, upper_figure
 from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.layouts import GENERIC_ANGLE
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._synthesis.native import two_qubit_cost
 
@@ -19,8 +20,6 @@ _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
 _SATURATED = {"spectral": 1.0, "infidelity": 0.4}
 """An error this large no longer follows a power of the steps."""
-_GENERIC_ANGLE = 0.11
-"""Radians of the strongest term in a step: too small for any gate to fall in a special class."""
 _MAX_ATTEMPTS = 200
 _TRUSTED_GUESSES = 5
 """After this many guesses from the power law, every second attempt bisects."""
@@ -65,7 +64,7 @@ class Depths:
         """The depth of a step and the depth of the rest, from circuits of two and three steps."""
         problem = self._problem
         strongest, gateset = problem.hamiltonian.strongest, problem.backend.gateset
-        tau = math.copysign(min(abs(problem.time) / 3, _GENERIC_ANGLE / strongest), problem.time)
+        tau = math.copysign(min(abs(problem.time) / 3, GENERIC_ANGLE / strongest), problem.time)
         twos, threes = (
             [two_qubit_cost(route, gateset)[0] for route in problem.at(n * tau).routes(method, n)]
             for n in (2, 3)

@@ -31,23 +31,27 @@ class Ends:
         """Whether a diagonal gate at either end would change no outcome."""
         return self.bits is not None and self.basis == "Z"
 
-    def around(self, schedule: Schedule) -> Schedule:
-        """The schedule with the preparation before it and the change of basis after it."""
+    def around(self, schedule: Schedule, indices: int) -> Schedule:
+        """The schedule with the preparation before it and the change of basis after it.
+
+        Qubits beyond the first `indices` are borrowed, and are neither prepared nor measured.
+        """
         if self.bits is not None:
             schedule = _prepared(schedule, self.bits)
-        return schedule if self.basis is None else _measured(schedule, self.basis)
+        return schedule if self.basis is None else _measured(schedule, self.basis, indices)
 
 
 def _prepared(schedule: Schedule, bits: Sequence[int]) -> Schedule:
     """A schedule that takes |0...0> where `schedule` takes the basis state `bits`."""
     frames = np.array([pauli.MATRICES["IX"[bit]] for bit in bits])
-    return _absorbed(schedule, frames, _stays_a_product).fused()
+    return _absorbed(schedule, range(len(bits)), frames, _stays_a_product).fused()
 
 
-def _measured(schedule: Schedule, basis: str) -> Schedule:
+def _measured(schedule: Schedule, basis: str, indices: int) -> Schedule:
     """A schedule whose Z outcomes are those of `schedule` in `basis`; 0 stands for +1."""
-    frames = np.tile(eigenbasis(basis), (schedule.size, 1, 1))
-    return _inverse(_absorbed(_inverse(schedule), frames, _keeps_observables)).fused()
+    qubits = schedule.outputs or range(indices)
+    pushed = _absorbed(_inverse(schedule), qubits, eigenbasis(basis), _keeps_observables)
+    return _inverse(pushed).fused()
 
 
 def eigenbasis(basis: str) -> np.ndarray:
@@ -61,15 +65,19 @@ def _inverse(schedule: Schedule) -> Schedule:
     return mirrored.rewritten(lambda run: [inverse[layer] for layer in reversed(run)])
 
 
-def _absorbed(schedule: Schedule, frames: np.ndarray, passes: _Passes) -> Schedule:
-    """Push a layer of one-qubit `frames` forward through the gates that it can swallow."""
+def _absorbed(
+    schedule: Schedule, qubits: Sequence[int], given: np.ndarray, passes: _Passes
+) -> Schedule:
+    """Push one-qubit frames, `given` on `qubits`, forward through the gates that they swallow."""
     if schedule.repeats > 1:
         opening = schedule.head + schedule.body
         rest = dataclasses.replace(schedule, repeats=schedule.repeats - 1)
     else:
-        opening, rest = tuple(schedule), Schedule(schedule.size, phase=schedule.phase)
-    free, kept = np.ones(schedule.size, dtype=bool), []
+        opening, rest = tuple(schedule), dataclasses.replace(schedule, body=(), repeats=0, tail=())
+    frames, free, kept = identities(schedule.size), np.zeros(schedule.size, dtype=bool), []
+    frames[list(qubits)], free[list(qubits)] = given, True
     for layer in opening:
+        free &= layer.parallel
         if free.any():
             frames[free] = layer.singles[free] @ frames[free]
             singles = np.where(free[:, None, None], identities(schedule.size), layer.singles)

@@ -21,13 +21,26 @@ _INDEX = {"X": 0, "Y": 1, "Z": 2}
 class Span:
     """The stretch of time that one exponential covers.
 
-    `start` matters only with `drives`, whose `knots` cover the whole evolution.
+    `start` matters only with `drives`, whose `knots` cover the whole evolution, and
+    `backward` only to a directed generator.
     """
 
     duration: float
     start: float = 0.0
     drives: Drives | None = None
     knots: np.ndarray | None = dataclasses.field(default=None, compare=False)
+    backward: bool = False
+
+    def integrals(self) -> np.ndarray:
+        """The integral of each channel's weight over the span."""
+        if self.drives is None or self.knots is None:
+            return np.array([self.duration])
+        first, last = sorted((self.start, self.start + self.duration))
+        edges = np.array([first, *self.knots[(first < self.knots) & (self.knots < last)], last])
+        nodes, weights = np.polynomial.legendre.leggauss(4)  # Exact between two knots.
+        half = np.diff(edges)[:, None] / 2
+        values = self.drives.at(edges[:-1, None] + half * (1 + nodes))
+        return np.sign(self.duration) * np.einsum("pn,pnc->c", half * weights, values)
 
 
 class Generator(Hashable, Protocol):
@@ -36,6 +49,9 @@ class Generator(Hashable, Protocol):
     terms: pauli.Terms
     exact: bool
     """Whether the layers are right for any duration, however long."""
+    directed: bool
+    """Whether it evolves its terms one by one, in their order or backward. A forward evolution
+    then leaves the qubits in a frame that only a backward one undoes."""
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
         """The evolution over `span`."""
@@ -69,6 +85,7 @@ class Matching:
     """Terms on disjoint pairs and on single qubits: one layer for any duration."""
 
     exact = True
+    directed = False
 
     def __init__(self, size: int, terms: pauli.Terms) -> None:
         self.terms = terms

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,14 @@ def exponential(
     return np.eye(values.shape[-1]) + (vectors * change[..., None, :]) @ dagger(vectors)
 
 
+class Turns(NamedTuple):
+    """One-qubit gates in order; `positions` counts the two-qubit gates before each."""
+
+    qubits: np.ndarray
+    positions: np.ndarray
+    matrices: np.ndarray
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Layer:
     """Two-qubit gates on disjoint pairs, and a one-qubit gate on every other qubit.
@@ -62,6 +71,8 @@ class Layer:
     pairs: np.ndarray
     gates: np.ndarray
     singles: np.ndarray
+    parallel: ClassVar[bool] = True
+    """False for a subclass that stands for other gates, and so cannot merge with a neighbour."""
 
     @classmethod
     def local(cls, singles: np.ndarray) -> Layer:
@@ -88,6 +99,17 @@ class Layer:
         partner[self.pairs] = self.pairs[:, ::-1]
         return partner
 
+    @property
+    def gate_rows(self) -> np.ndarray:
+        """For each pair, the row of its matrix in `gates`."""
+        return np.arange(len(self.pairs))
+
+    @property
+    def turns(self) -> Turns:
+        """The one-qubit gates that are not the identity."""
+        qubits = np.flatnonzero(_acts(self.singles))
+        return Turns(qubits, 0 * qubits, self.singles[qubits])
+
     def __iter__(self) -> Iterator[Gate]:
         """The gates that are not the identity."""
         for qubit in np.flatnonzero(_acts(self.singles)).tolist():
@@ -103,6 +125,8 @@ class Layer:
 
     def fits(self, other: Layer) -> bool:
         """Whether the product of the two layers is again one layer."""
+        if not (self.parallel and other.parallel):
+            return False
         mine, theirs = self.partner, other.partner
         return not ((mine != theirs) & (mine >= 0) & (theirs >= 0)).any()
 
@@ -132,6 +156,11 @@ class Layer:
         upright = (pairs[:, 0] < pairs[:, 1])[:, None, None]
         gates = np.where(upright, self.gates, SWAP @ self.gates @ SWAP)
         return Layer(np.sort(pairs, axis=1), gates, self.singles[np.argsort(homes)])
+
+    def widened(self, size: int) -> Layer:
+        """The layer with idle qubits added after its own."""
+        idle = identities(size - len(self.singles))
+        return dataclasses.replace(self, singles=np.concatenate([self.singles, idle]))
 
     def _on(self, pairs: np.ndarray) -> np.ndarray:
         gates = kron(self.singles[pairs[:, 0]], self.singles[pairs[:, 1]])

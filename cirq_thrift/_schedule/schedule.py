@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -12,7 +13,10 @@ from cirq_thrift._schedule.layers import Fuser, Layer
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Schedule:
-    """exp(i phase) * tail * body^repeats * head, on `size` qubits; the head acts first."""
+    """exp(i phase) * tail * body^repeats * head, on `size` qubits; the head acts first.
+
+    Index i starts on qubit i. It ends there too, unless `outputs` names the qubit of each index.
+    """
 
     size: int
     head: tuple[Layer, ...] = ()
@@ -20,6 +24,7 @@ class Schedule:
     repeats: int = 0
     tail: tuple[Layer, ...] = ()
     phase: float = 0.0
+    outputs: tuple[int, ...] | None = None
 
     def __iter__(self) -> Iterator[Layer]:
         body = itertools.chain.from_iterable(itertools.repeat(self.body, self.repeats))
@@ -40,21 +45,31 @@ class Schedule:
         head, body, tail = (tuple(rewrite(run)) for run in (self.head, self.body, self.tail))
         return dataclasses.replace(self, head=head, body=body, tail=tail)
 
+    def widened(self, size: int) -> Schedule:
+        """The schedule with idle qubits added, to make `size` in all."""
+        if size == self.size:
+            return self
+        wider = functools.cache(lambda layer: layer.widened(size))
+        return dataclasses.replace(self.rewritten(lambda run: list(map(wider, run))), size=size)
+
     def fused(self) -> Schedule:
         """The same unitary with all neighbouring layers merged, also across repeats."""
         fuse = Fuser()
         head, body, repeats, tail = self.head, self.body, self.repeats, self.tail
         cut = _first_break(body, fuse) if repeats else None
+        if cut is None and repeats and not all(layer.parallel for layer in body):
+            return self
         if cut is None:
             power = tuple(layer.power(repeats) for layer in fuse(body)) if repeats else ()
-            return Schedule(self.size, fuse(head + power + tail), phase=self.phase)
+            return dataclasses.replace(
+                self, head=fuse(head + power + tail), body=(), repeats=0, tail=()
+            )
         if tail[: cut + 1] != body[: cut + 1]:
             repeats, tail = repeats - 1, body + tail
         # The body is rotated to start where two layers cannot merge, so its repeats stay apart.
         first, rest = body[:cut], body[cut:]
-        return Schedule(
-            self.size, fuse(head + first), fuse(rest + first), repeats, fuse(tail[cut:]), self.phase
-        )
+        head, body, tail = fuse(head + first), fuse(rest + first), fuse(tail[cut:])
+        return dataclasses.replace(self, head=head, body=body, repeats=repeats, tail=tail)
 
 
 def _first_break(layers: Sequence[Layer], fuse: Fuser) -> int | None:

@@ -6,16 +6,12 @@ import openfermion
 import pytest
 import qiskit.qasm2
 import qiskit.qasm3
+from chips import DEVICES
 from cirq_google import engine
 from oracle import Q, error, exact, fields, spectral, unitary
 from qiskit.quantum_info import Operator
 
 import cirq_thrift as ct
-
-DEVICES = {
-    name: engine.create_device_from_processor_id(name)
-    for name in ("willow_pink", "weber", "rainbow")
-}
 
 
 def assert_accepted(circuit, device):
@@ -116,11 +112,12 @@ def test_avoid_calibration_and_plain_devices():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"hamiltonian": ct.ising(18, 1)}, "chains of up to 17 qubits.*3x3"),
-        ({"hamiltonian": ct.ising(5, 1, periodic=True)}, "odd length"),
-        ({"hamiltonian": ct.ising((4, 4), 1)}, "grids within"),
+        ({"hamiltonian": ct.ising(24, 1)}, "23 usable, connected qubits of rainbow, got 24"),
         ({"qubits": cirq.LineQubit.range(3)}, "must be on rainbow"),
-        ({"qubits": [cirq.q(4, 1), cirq.q(4, 2), cirq.q(5, 3)]}, "1 and 2 are on"),
+        (
+            {"qubits": [cirq.q(4, 1), cirq.q(4, 2), cirq.q(5, 0)], "avoid": [cirq.q(5, 1)]},
+            "no path joins 1 on",
+        ),
         ({"device": "willow"}, "did you mean 'willow_pink'"),
         ({"device": "willow_pink", "gateset": "sycamore"}, "offers cz"),
         ({"avoid": [cirq.q(0, 0)]}, "avoid must list"),

@@ -21,5 +21,5 @@ def test_fusing_and_packing(schedule):
 @given(schedules(), st.integers(0, 31))
 def test_the_ends_keep_the_outcomes(schedule, state):
     bits = tuple(map(int, f"{state:05b}"))
-    outcomes = np.abs(matrix_of(Ends(bits, "Z").around(schedule))[:, 0]) ** 2
+    outcomes = np.abs(matrix_of(Ends(bits, "Z").around(schedule, 5))[:, 0]) ** 2
     np.testing.assert_allclose(outcomes, np.abs(matrix_of(schedule)[:, state]) ** 2, atol=1e-11)

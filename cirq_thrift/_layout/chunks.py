@@ -1,0 +1,299 @@
+"""Dividing strings among Pauli networks, and searching each one several times.
+
+One network for all strings suits a molecule. On a lattice its frame would spread over the whole
+system, so there each cluster of qubits gets its own network, which is undone before the next
+cluster that overlaps it. Disjoint clusters run side by side, and the depth stops growing with the
+system. Several sizes of cluster are tried, and the best result is kept. Effort is counted in work
+done, not in seconds, so the result is the same on every machine.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians.commuting import MOST_GROUPED
+from cirq_thrift._layout import frame_search
+from cirq_thrift._layout.cliffords import LETTERS
+from cirq_thrift._layout.frame_search import Couplers, Found, Manner
+from cirq_thrift._layout.layout import price
+from cirq_thrift._runtime import in_threads
+
+_WORK = 1.2e8
+"""Further searches of one division stop at this much work, which takes about a second."""
+_MOST_SEARCHES = 12
+_FIRST_MANNERS = {"any pair": Manner(3.6, 2.5), "couplers": Manner(2.0, 2.5)}
+"""The best on average over molecules and random sums. Distances are longer on couplers, so worth
+must fall more slowly there."""
+_SPREAD = Manner(0.25, 0.6)
+"""The standard deviation of the logarithms, from the best manner so far to the next."""
+_STRINGS_TIMES_CHUNK = 6e6
+"""A search takes a time quadratic in its strings. This keeps all chunks to a few seconds."""
+_LEAST_CHUNK = 64
+_MOST_QUBITS = 128
+"""In one network, whose tables grow with the square of this."""
+_CLUSTER_FACTORS = (1, 1.5, 2, 3)
+"""Sizes of clusters, in units of the longest string."""
+_HOPELESS = 1.3
+"""A search is given up at this many times the best depth; fewer gates can make up for less."""
+
+Chunk = list[int]
+"""Positions in the list of strings."""
+_CODE = {letter: code for code, letter in enumerate(LETTERS)}
+
+
+class Events(NamedTuple):
+    """Networks run one after another, with rows as in `frame_search.Found`.
+
+    Attributes:
+        sweep: Every rotation, and the Cliffords before the last ones.
+        closing: The Cliffords that then bring the frame home.
+    """
+
+    sweep: np.ndarray
+    closing: np.ndarray
+
+
+class _Placed(NamedTuple):
+    """A chunk's network, and the strings and qubits that its events number."""
+
+    strings: Chunk
+    qubits: list[int]
+    found: Found
+
+
+class Finder:
+    """Finds networks for one list of strings.
+
+    Args:
+        size: The number of qubits.
+        strings: None of them is the identity.
+        couplers: The pairs that Cliffords may act on; None allows any.
+        symmetric: Whether to keep every particle number that the sum of the strings conserves.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        strings: Sequence[pauli.String],
+        couplers: Sequence[graphs.Edge] | None,
+        *,
+        symmetric: bool = False,
+    ) -> None:
+        self._size, self._strings, self._symmetric = size, strings, symmetric
+        self._neighbours = None if couplers is None else graphs.adjacency(couplers)
+        self._by_support: dict[tuple[int, ...], Chunk] = defaultdict(list)
+        for position, string in enumerate(strings):
+            self._by_support[pauli.support(string)].append(position)
+
+    def in_order(self) -> Events:
+        """The strings one by one, as they are listed."""
+        return _joined(self._searched([[k] for k in range(len(self._strings))], 0, 0))
+
+    def best(self, deepest: float) -> Events | None:
+        """The best of several divisions; None if none can be within the depth `deepest`."""
+        longest = max(map(len, self._by_support))
+        if len(self._strings) > MOST_GROUPED:
+            short = 4 * sum(map(len, self._strings)) <= len(self._strings) * self._size
+            by_support = self._neighbours is None and (short or self._size > _MOST_QUBITS)
+            return self._division(0 if by_support else self._size, 0, 0, deepest)
+        sizes = sorted({round(factor * longest) for factor in _CLUSTER_FACTORS})
+        sizes = [size for size in sizes if 2 * size <= self._size and size <= _MOST_QUBITS]
+        local = [functools.partial(self._division, size, 0, _WORK / 4, deepest) for size in sizes]
+        found = [events for events in in_threads(local) if events is not None]
+        if self._size <= _MOST_QUBITS:
+            deepest = min([deepest, *(_HOPELESS * self._depth(events) for events in found)])
+            whole_jobs = [
+                functools.partial(self._division, self._size, seed, _WORK, deepest)
+                for seed in range(2 if len(self._strings) ** 2 <= _STRINGS_TIMES_CHUNK else 1)
+            ]
+            found += [events for events in in_threads(whole_jobs) if events is not None]
+        return min(
+            found,
+            key=lambda e: price(self._depth(e), len(e.sweep) - len(self._strings)),
+            default=None,
+        )
+
+    def _depth(self, events: Events) -> int:
+        clocks = [0] * self._size
+        for a, b in events.sweep[events.sweep[:, 3] == 0, :2].tolist():
+            clocks[a] = clocks[b] = 1 + max(clocks[a], clocks[b])
+        return max(clocks)
+
+    def _division(self, cluster: int, seed: int, work: float, deepest: float) -> Events | None:
+        """The networks of clusters of this many qubits, in rounds of disjoint ones."""
+        most = max(_LEAST_CHUNK, int(_STRINGS_TIMES_CHUNK / len(self._strings)))
+        chunks: list[Chunk] = []
+        for supports in _clusters(self._by_support, cluster, self._size):
+            chunks.append([])
+            for support in supports:  # The strings on one support stay together, for symmetry.
+                chunks += [[]] if len(chunks[-1]) >= most else []
+                chunks[-1] += self._by_support[support]
+        networks = self._searched(chunks, seed, work, deepest)
+        if len(networks) < len(chunks):
+            return None
+        # Networks of like depth share a round. Neighbours in sorted order would crowd each other.
+        order = (
+            np.random.default_rng(0).permutation(len(networks))
+            if not cluster
+            else range(len(networks))
+        )
+        networks = sorted(
+            (networks[k] for k in order), key=lambda n: -n.found.depth * (not cluster)
+        )
+        busy, rounds = [0] * self._size, []
+        for _, qubits, _ in networks:
+            taken = functools.reduce(int.__or__, map(busy.__getitem__, qubits))
+            rounds.append((turn := ~taken & (taken + 1)).bit_length())
+            for qubit in qubits:
+                busy[qubit] |= turn
+        return _joined([networks[k] for k in np.argsort(rounds, kind="stable")])
+
+    def _searched(
+        self, chunks: Sequence[Chunk], seed: int, work: float, deepest: float = math.inf
+    ) -> list[_Placed]:
+        """Each chunk with its qubits and its network, until a qubit is busy beyond `deepest`."""
+        couplers = functools.cache(_couplers)
+        known: dict[object, Found] = {}
+        networks, load = [], [0] * self._size
+        for chunk in chunks:
+            strings = [self._strings[position] for position in chunk]
+            qubits, pairs = self._piece({qubit for string in strings for qubit, _ in string})
+            local = {qubit: k for k, qubit in enumerate(qubits)}
+            letters = bytearray(len(chunk) * len(qubits))
+            for row, string in zip(range(0, len(letters), len(qubits)), strings):
+                for qubit, letter in string:
+                    letters[row + local[qubit]] = _CODE[letter]
+            key = bytes(letters), len(qubits), pairs
+            if key not in known:
+                table = np.frombuffer(letters, np.uint8).reshape(len(chunk), -1)
+                share = work * len(chunk) / len(self._strings)
+                known[key] = self._search(table, couplers(len(qubits), pairs), seed, share, deepest)
+            networks.append(_Placed(chunk, qubits, known[key]))
+            for qubit in qubits if deepest < math.inf else ():
+                load[qubit] += known[key].depth
+                if load[qubit] > deepest:
+                    return []
+        return networks
+
+    def _piece(self, touched: set[int]) -> tuple[list[int], tuple[graphs.Edge, ...] | None]:
+        """The qubits that a network may use, and their couplers by position in that list."""
+        qubits = sorted(touched)
+        if self._neighbours is None:
+            return qubits, None
+        tree = graphs.spanning_tree(qubits, self._neighbours)
+        qubits = list(range(self._size)) if tree is None else sorted(touched.union(*tree))
+        local = {qubit: k for k, qubit in enumerate(qubits)}
+        pairs = [(a, b) for a in qubits for b in self._neighbours[a] if a < b and b in local]
+        return qubits, tuple((local[a], local[b]) for a, b in pairs)
+
+    def _search(
+        self, letters: np.ndarray, couplers: Couplers, seed: int, work: float, deepest: float
+    ) -> Found:
+        """The best network over manners that wander around the best one so far."""
+        bundles = _bundles(letters) if self._symmetric else None
+        centre = manner = _FIRST_MANNERS["couplers" if len(couplers.trees) else "any pair"]
+        if not work:
+            return frame_search.search(letters, couplers, manner, bundles, deepest)
+        rng = np.random.default_rng(seed)
+        found: list[Found] = []
+
+        def cost(network: Found) -> float:
+            gates = len(network.events) - len(letters)
+            return price(network.depth, gates) if network.finished else math.inf
+
+        while work > 0 and len(found) < (_MOST_SEARCHES if len(letters) > 1 else 1):
+            if found or seed:
+                manner = Manner(*(centre * np.exp(rng.normal(scale=_SPREAD))))
+            found.append(frame_search.search(letters, couplers, manner, bundles, deepest))
+            work -= found[-1].work
+            if min(found, key=cost) is found[-1]:
+                centre, deepest = manner, min(deepest, _HOPELESS * found[-1].depth)
+        return min(found, key=cost)
+
+
+def _joined(networks: Sequence[_Placed]) -> Events:
+    """Each network and its undoing; an undoing that nothing waits for is left for the closing."""
+    sweep, closing = [], []
+    used: set[int] = set()
+    for _, qubits, found in reversed(networks):
+        sweep.append(found.events if used.isdisjoint(qubits) else found.there_and_back)
+        closing.append(found.there_and_back[len(sweep[-1]) :])
+        used.update(qubits)
+    return Events(_renumbered(sweep[::-1], networks), _renumbered(closing[::-1], networks))
+
+
+def _renumbered(pieces: list[np.ndarray], networks: Sequence[_Placed]) -> np.ndarray:
+    """Events of each network, joined, with the qubits and strings of the whole system."""
+    events = np.concatenate(pieces)
+    owner = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+    qubits, strings = [n.qubits for n in networks], [n.strings for n in networks]
+    is_clifford = events[:, 3] == 0
+    for column, rows, lists in (
+        (0, ..., qubits),
+        (1, is_clifford, qubits),
+        (1, ~is_clifford, strings),
+    ):
+        names = np.fromiter(itertools.chain.from_iterable(lists), np.int32)
+        offsets = np.cumsum([0, *map(len, lists)])
+        events[rows, column] = names[events[rows, column] + offsets[owner[rows]]]
+    return events
+
+
+def _couplers(size: int, pairs: Sequence[graphs.Edge] | None) -> Couplers:
+    return Couplers.of(
+        size, list(itertools.combinations(range(size), 2)) if pairs is None else pairs
+    )
+
+
+def _bundles(letters: np.ndarray) -> np.ndarray:
+    """Numbers the strings that touch and flip the same qubits, with Y's of the same parity.
+
+    Those commute, and their sum conserves any particle number that the whole sum does.
+    """
+    features = np.column_stack([letters > 0, letters & 1, (letters == _CODE["Y"]).sum(axis=1) % 2])
+    return np.unique(features, axis=0, return_inverse=True)[1].ravel()
+
+
+def _clusters(
+    by_support: dict[tuple[int, ...], Chunk], most: int, size: int
+) -> list[list[tuple[int, ...]]]:
+    """The supports, in groups that each lie within `most` qubits or are a single support.
+
+    A cluster starts from the first support that is left, and grows by the qubit that brings the
+    most strings closest to lying within it.
+    """
+    supports = sorted(by_support)
+    if most == size or not most:
+        return [supports] if most else [[support] for support in supports]
+    touching: dict[int, set[tuple[int, ...]]] = defaultdict(set)
+    for support in supports:
+        for qubit in support:
+            touching[qubit].add(support)
+    clusters = []
+    for first in sorted(supports, key=lambda support: len(support) <= 2):
+        if first not in touching[first[0]]:
+            continue
+        qubits = set(first)
+        while True:
+            near = sorted(set().union(*(touching[qubit] for qubit in qubits)))
+            pull: dict[int, float] = defaultdict(float)
+            for support in near:
+                missing = set(support) - qubits
+                for qubit in missing if len(qubits) + len(missing) <= most else ():
+                    pull[qubit] += len(by_support[support]) / len(missing) ** 2
+            if not pull:
+                break
+            qubits.add(max(sorted(pull), key=pull.__getitem__))
+        clusters.append([support for support in near if qubits.issuperset(support)])
+        for support in clusters[-1]:
+            for qubit in support:
+                touching[qubit].remove(support)
+    return clusters

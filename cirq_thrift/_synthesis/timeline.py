@@ -1,0 +1,153 @@
+"""A timed schedule as flat arrays: its native gates, and the one-qubit gates between them.
+
+All one-qubit gates between two native gates on a qubit merge into one, which is given the time of
+the later. Matrices are handled by their number in a table, so that a product that recurs is made
+once. The cycle is unrolled only as far as it takes to show one whole period on its own.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._schedule.layers import EYE2, Layer
+from cirq_thrift._synthesis.critical_path import Counts, Stretch, Times
+from cirq_thrift._synthesis.native import Decomposed, by_pair
+
+_OPEN = -1
+"""In place of a time, for a one-qubit gate that others follow before the next native gate."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Timeline:
+    """Operations by time. Those at the times `steady` run `extra` more times.
+
+    Attributes:
+        doubles: Columns time, first qubit, second qubit, decomposed gate, and place within it.
+        singles: Columns time, qubit and row of `matrices`. Those at `depth` end the circuit.
+    """
+
+    doubles: np.ndarray
+    singles: np.ndarray
+    matrices: np.ndarray
+    depth: int
+    steady: range
+    extra: int
+
+
+def timeline(size: int, times: Times, counts: Counts, native: Decomposed) -> Timeline:
+    """The operations of the layers in `counts`, whose gates `native` holds in that order."""
+    layers = list(counts)
+    rows = by_pair(np.arange(len(native.counts), dtype=np.int32), layers)
+    copies, steady = _unrolling(times, counts)
+    extra = times.repeats - copies
+    cycles = [
+        Stretch(times.cycle.layers, times.cycle.starts + k * times.period) for k in range(copies)
+    ]
+    closing = Stretch(times.closing.layers, times.closing.starts - extra * times.period)
+    depth = times.depth - extra * times.period
+    events = _Events(layers, rows, native)
+    for stretch in (*times.opening, *cycles):
+        events.add(stretch)
+    if extra:
+        events.add_idle(times.cycle, extra, size)
+    events.add(closing)
+    return Timeline(np.hstack(events.doubles), *events.merged(size, depth), depth, steady, extra)
+
+
+def _unrolling(times: Times, counts: Counts) -> tuple[int, range]:
+    """How many copies of the cycle to lay out, and one period in which nothing else runs."""
+
+    def busy(stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
+        own = np.concatenate([np.zeros(0, dtype=int), *(counts[x] for x in stretch.layers)])
+        return stretch.starts[own > 0], (stretch.starts + own)[own > 0]
+
+    if not times.period:
+        return min(1, times.repeats), range(0)
+    settled = int(max(busy(own)[1].max(initial=0) for own in (*times.opening, times.cycle)))
+    copies = 2 - (int(busy(times.cycle)[0].min()) - settled) // times.period
+    return min(copies, times.repeats), range(settled, settled + times.period)
+
+
+class _Events:
+    """Native and one-qubit gates in the order of the schedule."""
+
+    def __init__(
+        self, layers: Sequence[Layer], rows: dict[Layer, np.ndarray], native: Decomposed
+    ) -> None:
+        self._rows, self._native = rows, native
+        self._turns = {layer: layer.turns for layer in layers}
+        self._table = [native.slots.reshape(-1, 2, 2), *(t.matrices for t in self._turns.values())]
+        self._first_turn = dict(zip(layers, np.cumsum([len(own) for own in self._table]).tolist()))
+        self.doubles: list[np.ndarray] = []
+        self._singles: list[np.ndarray] = []
+
+    def add(self, stretch: Stretch) -> None:
+        """Append the gates of a stretch."""
+        doubles, singles = self._of(stretch)
+        self.doubles.append(doubles)
+        self._singles.append(singles)
+
+    def add_idle(self, cycle: Stretch, repeats: int, size: int) -> None:
+        """Append what more repeats do to the qubits that have no native gate in the cycle."""
+        doubles, singles = self._of(cycle)
+        idle = ~np.isin(np.arange(size), doubles[1:3])
+        (_, qubits, rows), table = self._products([singles[:, idle[singles[1]]]], size, 0)
+        self._singles.append(self._new(qubits, np.linalg.matrix_power(table[rows], repeats), _OPEN))
+
+    def merged(self, size: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
+        """The merged one-qubit gates and their table of matrices."""
+        return self._products(self._singles, size, depth)
+
+    def _of(self, stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
+        layers, none = stretch.layers, np.zeros(0, dtype=np.int32)
+        pairs = np.concatenate([none.reshape(0, 2), *(x.pairs for x in layers)], dtype=np.int32)
+        rows = np.concatenate([none, *(self._rows[layer] for layer in layers)])
+        counts = self._native.counts[rows]
+        ends = np.cumsum(counts + 1)
+        gate = np.repeat(np.arange(len(rows), dtype=np.int32), counts + 1)
+        place = np.arange(len(gate)) - (ends - counts - 1)[gate]
+        time = np.where(place < counts[gate], stretch.starts[gate] + place, _OPEN)
+        slots = np.array([time, *pairs[gate].T, rows[gate], place], dtype=np.int32)
+        singles = np.repeat(slots[[0, 1, 3]], 2, axis=1)
+        singles[1, 1::2] = slots[2]
+        singles[2] = np.repeat(2 * (self._native.slots.shape[1] * slots[3] + slots[4]), 2)
+        singles[2, 1::2] += 1
+        offsets = np.cumsum([0, *(len(layer.pairs) for layer in layers)]).tolist()
+        turns = [(self._turns[x], self._first_turn[x], at) for x, at in zip(layers, offsets)]
+        qubits = np.concatenate([none, *(own.qubits for own, _, _ in turns)])
+        numbers = np.concatenate([none, *(k + np.arange(len(own.qubits)) for own, k, _ in turns)])
+        before = np.concatenate([none, *(own.positions + at for own, _, at in turns)])
+        added = [np.full(len(qubits), _OPEN), qubits, numbers]
+        return slots[:, time != _OPEN], np.insert(singles, 2 * np.append(0, ends)[before], added, 1)
+
+    def _new(self, qubits: np.ndarray, matrices: np.ndarray, time: int) -> np.ndarray:
+        numbers = sum(map(len, self._table)) + np.arange(len(qubits))
+        self._table.append(matrices)
+        return np.array([np.full(len(qubits), time), qubits, numbers], dtype=np.int32)
+
+    def _products(
+        self, pieces: list[np.ndarray], size: int, depth: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Halve every run of open gates on a qubit until none is left. Empties `pieces`."""
+        singles = np.hstack(
+            [*pieces, self._new(np.arange(size), np.tile(EYE2, (size, 1, 1)), depth)]
+        )
+        pieces.clear()
+        singles, table = (
+            singles[:, np.argsort(singles[1], kind="stable")],
+            np.concatenate(self._table),
+        )
+        while len(open_ones := np.flatnonzero(singles[0] == _OPEN)):
+            begins_run = np.diff(open_ones, prepend=-2) > 1
+            run_start = np.maximum.accumulate(np.where(begins_run, open_ones, 0))
+            first = open_ones[(open_ones - run_start) % 2 == 0]
+            keys = singles[2, first + 1].astype(np.int64) * len(table) + singles[2, first]
+            distinct, inverse = np.unique(keys, return_inverse=True)
+            later, earlier = np.divmod(distinct, len(table))
+            singles[2, first + 1] = len(table) + inverse
+            table = np.concatenate([table, table[later] @ table[earlier]])
+            singles = np.delete(singles, first, axis=1)
+        return singles, table
