@@ -38,8 +38,12 @@ def assert_keeps_to(circuit, device, avoid=()):
 def on_graph(graph, letters=("ZZ",), field="X", strength=0.3, seed=0):
     rng, graph = np.random.default_rng(seed), nx.convert_node_labels_to_integers(graph)
     terms = [f"{p}{a} {q}{b}" for a, b in graph.edges for p, q in letters]
-    couplings = sum(Q(term, strength * rng.uniform(0.5, 1)) for term in terms)
-    return couplings + sum(Q(f"{field}{q}", rng.uniform(0.5, 1)) for q in graph if field)
+    operator = Q()
+    for term in terms:
+        operator += Q(term, strength * rng.uniform(0.5, 1))
+    for qubit in graph:
+        operator += Q(f"{field}{qubit}", rng.uniform(0.5, 1))
+    return operator
 
 
 def pauli_sum(size, terms, rng):

@@ -23,7 +23,7 @@ _KEPT = 6
 """Enough for one object of each kind of method; those made for earlier times are let go."""
 
 
-def price(depth: int, gates: int) -> float:
+def price(depth: float, gates: float) -> float:
     """What routers minimise. One percent less depth is worth three percent more gates."""
     return depth * max(1, gates) ** (1 / 3)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._layout.annealing import Landscape, anneal
+from cirq_thrift._layout.annealing import Landscape, State, anneal
 from cirq_thrift._layout.embedding import Host
 
 _MOVES_PER_INDEX = 80_000
@@ -47,8 +47,8 @@ def compact(host: Host, weights: np.ndarray, seed: int) -> list[int] | None:
     # A typical index then pays one for having all its partners next to it.
     weights = weights * size / max(weights.sum(), 1e-300)
     terrain = landscape(host, weights, apart**2.0, _NOISE_WEIGHT * site_noise(host))
-    start, moves = np.arange(len(spots))[:, None], int(_MOVES_PER_INDEX * size / partners)
-    sites = anneal(terrain, start, (max(2, size / 8), _COLD), moves, seed, fixed_start=False)
+    start, moves = State.of(np.arange(len(spots))[:, None]), int(_MOVES_PER_INDEX * size / partners)
+    sites = anneal(terrain, start, (max(2, size / 8), _COLD), moves, seed, fixed_start=False).sites
     return [spots[site] for site in sites[:size, 0]]
 
 
@@ -71,10 +71,10 @@ def landscape(
     """The annealer's tables. Sites beyond the indices of `weights` hold holes."""
     count, around = len(host.vertex_costs), graphs.adjacency(host.edges)
     most = max(1, np.count_nonzero(weights, axis=1).max())
-    partners, strengths = np.full((count, most), -1), np.zeros((count, most))
+    partners, strengths = np.full((count, most), -1), np.pad(weights, (0, count - len(weights)))
     for index, row in enumerate(weights):
         own = np.flatnonzero(row)
-        partners[index, : len(own)], strengths[index, : len(own)] = own, row[own]
+        partners[index, : len(own)] = own
     degree = max([1, *map(len, around.values())])
     neighbours = np.array([(around[site] + [site] * degree)[:degree] for site in range(count)])
     pair_cost = np.ascontiguousarray(pair_cost, dtype=float)

@@ -1,167 +1,101 @@
-"""From layers of swaps to the order of every gate, by list scheduling on native durations.
-
-A gate that shares its pair with a swap merges into it. Any other gate may run whenever its two
-indices are neighbours, and must run before the swap that parts them for good. Time advances in
-native gates; of the operations that could start, those with the most work behind them go first.
-"""
+"""One sweep of gates and swaps on the couplers, and what it costs."""
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._layout.annealing import State
+from cirq_thrift._layout.layout import price
 
 SWAP_DURATION = 3
 """Native gates in a swap, with or without a merged gate."""
-_OPERATIONS_TRIED, _MOST_TRIES = 10_000, 12
-"""Timetables differ by about a tenth, so several are made while that takes little time."""
+_LAST_SHARE, _FIRST_SHARE = 0.5, 0.7
+"""The last gates of a sweep merge with their mirror images, and so count half. The first ones do
+so too, except at the two ends of the circuit."""
+
+Durations = Mapping[graphs.Edge, int]
+"""The native gates that each ascending pair of interacting indices takes."""
+
+
+class Operation(NamedTuple):
+    """A gate, a swap or both, on an ascending pair of indices that are neighbours at the time."""
+
+    pair: graphs.Edge
+    interacts: bool
+    swaps: bool
 
 
 @dataclasses.dataclass(frozen=True)
 class Timetable:
-    """One sweep, in levels of operations on disjoint qubits.
+    """Operations in levels on disjoint indices, each as early as it goes.
 
     Attributes:
-        gates: For each level, the pairs of indices that interact.
-        swaps: For each level, the pairs of qubits that are exchanged after that.
-        depth: The native two-qubit depth.
-        count: The number of native two-qubit gates.
+        start: The site of each index at the beginning.
+        price: Of a sweep, among others in a symmetric formula.
     """
 
-    gates: list[list[graphs.Edge]]
-    swaps: list[list[graphs.Edge]]
-    depth: int
-    count: int
+    start: tuple[int, ...]
+    levels: list[list[Operation]]
+    price: float
 
+    @classmethod
+    def of(
+        cls, start: np.ndarray, operations: Sequence[Operation], durations: Durations
+    ) -> Timetable:
+        """From operations in an order in which they can run."""
+        last = {index: operation for operation in operations for index in operation.pair}
+        level, clock, count = [0] * len(start), [0.0] * len(start), 0.0
+        levels: list[list[Operation]] = []
+        for operation in operations:
+            a, b = operation.pair
+            level[a] = level[b] = 1 + max(level[a], level[b])
+            levels += [[]] * (level[a] > len(levels))
+            levels[level[a] - 1].append(operation)
+            duration = float(SWAP_DURATION if operation.swaps else durations[a, b])
+            if last[a] is last[b] is operation:
+                duration *= _LAST_SHARE
+            elif level[a] == 1:
+                duration *= _FIRST_SHARE
+            clock[a] = clock[b] = max(clock[a], clock[b]) + duration
+            count += duration
+        return cls(tuple(start.tolist()), levels, price(max(clock), count))
 
-def best_timetable(
-    sites: np.ndarray, durations: Mapping[graphs.Edge, int], couplers: Sequence[graphs.Edge]
-) -> Timetable:
-    """The best of several timetables.
+    @classmethod
+    def of_state(cls, state: State, durations: Durations) -> Timetable:
+        """With the meetings of each station, and then its swaps."""
+        sites, meetings = state
+        holders, operations = np.argsort(sites, axis=0), []
+        for station in range(sites.shape[1]):
+            partners = holders[sites[:, min(station + 1, sites.shape[1] - 1)], station].tolist()
+            swaps = [(a, b) for a, b in enumerate(partners) if a < b]
+            met = [(a, b) for a, b in np.argwhere(meetings == station).tolist() if a < b]
+            operations += [Operation(pair, True, False) for pair in met if pair not in swaps]
+            operations += [Operation(pair, pair in met, True) for pair in swaps]
+        return cls.of(sites[:, 0], operations, durations)
 
-    Args:
-        sites: Shape (indices, stations). Every pair must be coupled at some station.
-        durations: The native gates that each ascending pair of indices takes.
-        couplers: Ascending pairs of sites, sorted.
-    """
-    coupled = graphs.distances(len(sites), couplers) == 1
-    sites = _without_useless_swaps(sites, np.array(list(durations)), coupled)
-    scheduler = _Scheduler(sites, durations, coupled, graphs.colour_edges(len(sites), couplers))
-    rng = np.random.default_rng(0)
-    tries = np.clip(_OPERATIONS_TRIED // (sites.size + len(durations)), 1, _MOST_TRIES)
-    tables = [scheduler.timetable(rng) for _ in range(tries)]
-    return min(tables, key=lambda table: (table.depth, len(table.gates)))
+    def state(self) -> State:
+        """With a station for each level."""
+        stations, meetings = [np.array(self.start)], np.full((len(self.start),) * 2, -1)
+        for number, level in enumerate(self.levels):
+            stations.append(stations[-1].copy())
+            for (a, b), interacts, swaps in level:
+                if interacts:
+                    meetings[a, b] = meetings[b, a] = number
+                if swaps:
+                    stations[-1][[a, b]] = stations[-2][[b, a]]
+        return State(np.stack(stations[:-1], axis=1), meetings)
 
-
-def _without_useless_swaps(sites: np.ndarray, pairs: np.ndarray, coupled: np.ndarray) -> np.ndarray:
-    """The stations with only those swaps that some pair needs for its first meeting."""
-    first = coupled[sites[pairs[:, 0]], sites[pairs[:, 1]]].argmax(axis=1)
-    needed = np.zeros(len(sites), dtype=int)
-    np.maximum.at(needed, pairs, first[:, None])
-    holders, kept = np.argsort(sites, axis=0), []
-    for station in range(sites.shape[1] - 1, 0, -1):
-        partner = holders[sites[:, station], station - 1]
-        moves = (np.maximum(needed, needed[partner]) >= station) & (
-            sites[:, station] != sites[:, station - 1]
-        )
-        needed[moves] = np.maximum(needed[moves], station)
-        kept.append(np.where(moves, partner, np.arange(len(sites))))
-    columns = [sites[:, 0]]
-    for partner in reversed(kept):
-        columns += [columns[-1][partner]] * bool((partner != np.arange(len(sites))).any())
-    return np.stack(columns, axis=1)
-
-
-class _Scheduler:
-    """Finds timetables for one set of stations. Ties go to one matching of couplers at a time."""
-
-    def __init__(
-        self,
-        sites: np.ndarray,
-        durations: Mapping[graphs.Edge, int],
-        coupled: np.ndarray,
-        matchings: Sequence[Sequence[graphs.Edge]],
-    ) -> None:
-        self._start, self._durations = sites[:, 0].tolist(), durations
-        self._couplers = [(p, q, k) for k, edges in enumerate(matchings) for p, q in edges]
-        holders, moved = np.argsort(sites, axis=0), np.diff(sites, axis=1) != 0
-        self._partners: list[list[int]] = [[] for _ in sites]
-        swaps = []
-        for layer, a in np.argwhere(moved.T).tolist():
-            self._partners[a].append(b := int(holders[sites[a, layer + 1], layer]))
-            swaps += [(a, b)] * (a < b)
-        # An index's stay is the number of swaps that it has made.
-        stays = np.pad(np.cumsum(moved, axis=1), ((0, 0), (1, 0)))
-        self._last_stays: dict[graphs.Edge, tuple[int, int]] = {}
-        self._load = [[0] * (len(partners) + 1) for partners in self._partners]
-        for a, b in sorted(durations.keys() - set(swaps)):
-            last = np.flatnonzero(coupled[sites[a], sites[b]])[-1]
-            self._last_stays[a, b] = int(stays[a, last]), int(stays[b, last])
-            for index, stay in zip((a, b), self._last_stays[a, b]):
-                self._load[index][stay] += durations[a, b]
-        self._after = [[0] * len(load) for load in self._load]
-        stay_of = [len(partners) for partners in self._partners]
-        for pair in reversed(swaps):
-            work = max(self._load[i][stay_of[i]] + self._after[i][stay_of[i]] for i in pair)
-            for index in pair:
-                stay_of[index] -= 1
-                self._after[index][stay_of[index]] = SWAP_DURATION + work
-
-    def timetable(self, rng: np.random.Generator) -> Timetable:
-        """One timetable; `rng` sets the priorities of near ties."""
-        holder, size = np.argsort(self._start).tolist(), len(self._start)
-        load, after = [list(row) for row in self._load], self._after
-        stay, free_at, level = [0] * size, [0] * size, [0] * size
-        waiting, swaps_left = set(self._durations), sum(map(len, self._partners)) // 2
-        gates: list[list[graphs.Edge]] = []
-        swaps: list[list[graphs.Edge]] = []
-        favour = (
-            rng.random(1 + max(k for *_, k in self._couplers)) * 4 ** rng.uniform(-1, 2)
-        ).tolist()
-        lesser_share, count = rng.random(), 0
-        for now in itertools.count():
-            if not waiting and not swaps_left:
-                break
-            ready = []
-            for p, q, matching in self._couplers:
-                a, b = sorted((holder[p], holder[q]))
-                if free_at[a] > now or free_at[b] > now:
-                    continue
-                if (a, b) in waiting and (a, b) in self._last_stays:
-                    i, j = self._last_stays[a, b]
-                    urgency, is_swap = (load[a][i] + after[a][i], load[b][j] + after[b][j]), False
-                elif self._swap_next(a, b, stay) and not (load[a][stay[a]] or load[b][stay[b]]):
-                    urgency, is_swap = (after[a][stay[a]],) * 2, True
-                else:
-                    continue
-                priority = (1 - lesser_share / 2) * max(urgency) + lesser_share / 2 * min(urgency)
-                ready.append((-priority - favour[matching], p, q, a, b, is_swap))
-            for _, p, q, a, b, is_swap in sorted(ready):
-                if free_at[a] > now or free_at[b] > now:
-                    continue
-                duration = SWAP_DURATION if is_swap else self._durations[a, b]
-                free_at[a] = free_at[b] = now + duration
-                level[a] = level[b] = 1 + max(level[a], level[b])
-                count += duration
-                if level[a] > len(gates):
-                    gates.append([])
-                    swaps.append([])
-                if (a, b) in waiting:
-                    waiting.remove((a, b))
-                    gates[level[a] - 1].append((a, b))
-                if is_swap:
-                    swaps[level[a] - 1].append((p, q))
-                    holder[p], holder[q] = holder[q], holder[p]
-                    stay[a], stay[b], swaps_left = stay[a] + 1, stay[b] + 1, swaps_left - 1
-                else:
-                    for index, last in zip((a, b), self._last_stays[a, b]):
-                        load[index][last] -= duration
-        return Timetable(gates, swaps, max(free_at), count)
-
-    def _swap_next(self, a: int, b: int, stay: list[int]) -> bool:
-        mine, theirs = (self._partners[i][stay[i] : stay[i] + 1] for i in (a, b))
-        return mine == [b] and theirs == [a]
+    def swaps(self) -> list[list[graphs.Edge]]:
+        """The pairs of qubits that each level exchanges; qubit i is where index i starts."""
+        qubit, layers = list(range(len(self.start))), []
+        for level in self.levels:
+            pairs = [operation.pair for operation in level if operation.swaps]
+            layers.append([(qubit[a], qubit[b]) for a, b in pairs])
+            for a, b in pairs:
+                qubit[a], qubit[b] = qubit[b], qubit[a]
+        return layers
