@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -29,13 +30,18 @@ def timed(function, *args, **kwargs):
     return function(*args, **kwargs), time.perf_counter() - start
 
 
-def run_sections(description, **sections):
-    """Run the sections named on the command line, or all; each takes the --quick flag."""
+def run_sections(description, *, folder=False, **sections):
+    """Run the sections named on the command line, or all; each takes the --quick flag.
+
+    With `folder`, they also take the path given as --folder, or None.
+    """
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(sections)}")
     parser.add_argument("--quick", action="store_true", help="tiny cases, to see that it runs")
+    if folder:
+        parser.add_argument("--folder", type=Path, help="operator files to use as instances")
     args = parser.parse_args()
     if unknown := set(args.sections) - set(sections):
         parser.error(f"sections must be among {', '.join(sections)}, got {', '.join(unknown)}")
     for name in args.sections or sections:
-        sections[name](args.quick)
+        sections[name](args.quick, *([args.folder] if folder else []))

@@ -9,6 +9,8 @@ from __future__ import annotations
 import cmath
 import copy
 import dataclasses
+import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -226,6 +228,7 @@ _READERS: list[tuple[Any, Callable[[str, Any], Source]]] = [
 
 def _numbers(terms: Iterable[tuple[Any, Any]], label: Callable[[Any], str]) -> dict[Any, complex]:
     checked: dict[Any, complex] = defaultdict(complex)
+    factor = functools.cache(lambda index, action: (int(index), action))  # Terms share these.
     for term, value in terms:
         try:
             number = complex(value)
@@ -242,7 +245,7 @@ def _numbers(terms: Iterable[tuple[Any, Any]], label: Callable[[Any], str]) -> d
                 f"coefficients must be finite and below {_checks.MAX_VALUE:g}, got {value} on "
                 f"{label(term)}; correct that term"
             )
-        checked[tuple([(int(index), action) for index, action in term])] += number
+        checked[tuple(itertools.starmap(factor, term))] += number
     return dict(checked)
 
 

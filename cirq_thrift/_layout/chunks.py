@@ -97,8 +97,11 @@ class Finder:
         """The strings one by one, as they are listed."""
         return _joined(self._searched([[k] for k in range(len(self._strings))], 0, 0))
 
-    def best(self, deepest: float) -> Events | None:
-        """The best of several divisions; None if none can be within the depth `deepest`."""
+    def best(self, deepest: float, *, closed: bool) -> Events | None:
+        """The best of several divisions; None if none can be within the depth `deepest`.
+
+        With `closed`, no backward sweep will follow, so the closing counts too.
+        """
         longest = max(map(len, self._by_support))
         if len(self._strings) > MOST_GROUPED:
             short = 4 * sum(map(len, self._strings)) <= len(self._strings) * self._size
@@ -109,23 +112,22 @@ class Finder:
         local = [functools.partial(self._division, size, 0, _WORK / 4, deepest) for size in sizes]
         found = [events for events in in_threads(local) if events is not None]
         if self._size <= _MOST_QUBITS:
-            deepest = min([deepest, *(_HOPELESS * self._depth(events) for events in found)])
+            deepest = min(
+                [deepest, *(_HOPELESS * self._cost(events, closed)[0] for events in found)]
+            )
             whole_jobs = [
                 functools.partial(self._division, self._size, seed, _WORK, deepest)
                 for seed in range(2 if len(self._strings) ** 2 <= _STRINGS_TIMES_CHUNK else 1)
             ]
             found += [events for events in in_threads(whole_jobs) if events is not None]
-        return min(
-            found,
-            key=lambda e: price(self._depth(e), len(e.sweep) - len(self._strings)),
-            default=None,
-        )
+        return min(found, key=lambda events: price(*self._cost(events, closed)), default=None)
 
-    def _depth(self, events: Events) -> int:
-        clocks = [0] * self._size
-        for a, b in events.sweep[events.sweep[:, 3] == 0, :2].tolist():
+    def _cost(self, events: Events, closed: bool) -> tuple[int, int]:
+        """The depth and the number of the Cliffords."""
+        rows, clocks = np.concatenate(events) if closed else events.sweep, [0] * self._size
+        for a, b in (pairs := rows[rows[:, 3] == 0, :2].tolist()):
             clocks[a] = clocks[b] = 1 + max(clocks[a], clocks[b])
-        return max(clocks)
+        return max(clocks), len(pairs)
 
     def _division(self, cluster: int, seed: int, work: float, deepest: float) -> Events | None:
         """The networks of clusters of this many qubits, in rounds of disjoint ones."""

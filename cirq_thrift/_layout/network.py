@@ -25,7 +25,7 @@ from cirq_thrift._schedule.layers import EYE2, Layer, Turns, identities
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     """H0 as it is, and one part that holds every other term in the order of the best network."""
     partition = task.partition
-    terms = pauli.add(*partition.parts)
+    terms = partition.parts[0] if partition.term_by_term else pauli.add(*partition.parts)
     if not any(len(string) > 2 for string in terms):
         return None
     ordered = Partition(partition.hamiltonian, partition.h0, (terms,), term_by_term=True)
@@ -34,7 +34,7 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     base = Layout(partition) if wiring is None else detours.layout(partition, wiring)
     strings = sorted(terms)
     finder = Finder(task.size, strings, base.couplers, symmetric=task.symmetric)
-    if (events := finder.best(task.deepest)) is None:
+    if (events := finder.best(task.deepest, closed=ordered.commutes)) is None:
         return None
     rotations = events.sweep[:, 3] != 0
     part = {strings[k]: terms[strings[k]] for k in events.sweep[rotations, 1].tolist()}

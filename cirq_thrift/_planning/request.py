@@ -28,6 +28,7 @@ from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.layouts import Layouts
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._runtime import no_collection
 from cirq_thrift._schedule.endpoints import BASES, Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
 
@@ -95,6 +96,7 @@ class Request:
             seed=_checks.whole("seed", self.seed, least=0),
         )
 
+    @no_collection()
     def problem(self, *, symmetric: bool = False) -> Problem:
         """The checked problem, placed on the device if there is one.
 

@@ -8,8 +8,8 @@ in step, since regular moments are easier to read and to calibrate.
 
 from __future__ import annotations
 
+import array
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,7 +23,6 @@ Counts = dict[Layer, np.ndarray]
 
 _SETTLING_REPEATS = 4
 """The body is timed at most this often. A mirrored sweep settles after two repeats."""
-_BATCH = 2**16
 
 
 class Stretch(NamedTuple):
@@ -75,22 +74,16 @@ def _in_step(schedule: Schedule, deepest: dict[Layer, int]) -> Times:
 def _as_early_as_possible(schedule: Schedule, counts: Counts) -> Times:
     free = [0] * schedule.size
 
-    @functools.cache
-    def rows(layers: Sequence[Layer]) -> np.ndarray:
-        own = [np.column_stack([layer.pairs, counts[layer]]) for layer in layers]
-        return np.concatenate([np.zeros((0, 3), dtype=int), *own])
-
     def timed(layers: Sequence[Layer]) -> Stretch:
-        listed = rows(layers)
-        starts = np.empty(len(listed), dtype=int)
-        for first in range(0, len(listed), _BATCH):
-            found = []
-            for a, b, count in listed[first : first + _BATCH].tolist():
-                found.append(start := free[a] if free[a] > free[b] else free[b])
+        starts = array.array("q")
+        for layer in layers:
+            for a, b, count in zip(
+                layer.pairs[:, 0].data, layer.pairs[:, 1].data, counts[layer].data
+            ):
+                starts.append(start := free[a] if free[a] > free[b] else free[b])
                 if count:
                     free[a] = free[b] = start + count
-            starts[first : first + _BATCH] = found
-        return Stretch(layers, starts)
+        return Stretch(layers, np.array(starts))
 
     opening, cycle = [timed(schedule.head)], timed(())
     period, left = 0, schedule.repeats

@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
 from cirq_thrift import _checks
+from cirq_thrift._runtime import no_collection
 from cirq_thrift._schedule.layers import EYE2, Layer, kron
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.critical_path import Counts, shallowest_times
@@ -22,8 +24,10 @@ _BYTES_PER_GATE = 400
 """The memory that a distinct two-qubit matrix takes as Cirq operations, and each use of one."""
 _NO_TURN = 1e-15
 _BATCH = 2**14
+"""Operations built together, and moments remembered for reuse."""
 
 
+@no_collection()
 def to_circuit(
     schedule: Schedule, qubits: Sequence[cirq.Qid], gateset: Gateset | None
 ) -> cirq.Circuit:
@@ -38,15 +42,17 @@ def to_circuit(
     if gateset is None and times.in_step:
         return cirq.Circuit.from_moments(*_one_moment_a_layer(schedule, qubits))
     line = timeline(schedule.size, times, counts, native)
+    start, stop, extra = line.steady.start, line.steady.stop, line.extra
     if gateset is None:
-        rounds = _matrix_rounds(line, gates, schedule.phase, qubits)
+        tables = _matrix_tables(line, gates, schedule.phase, qubits)
     else:
-        rounds = _native_rounds(line, native, gateset, qubits)
-    start, stop = (line.steady.start, line.steady.stop) if line.extra else (0, 0)
+        tables = _native_tables(line, native, gateset, qubits)
+    del line, times, counts  # Cirq's objects can then take their memory.
+    rounds = [list(filter(None, own)) for own in itertools.zip_longest(*map(_moments, tables))]
     before, steady, after = (
         list(itertools.chain(*run)) for run in (rounds[:start], rounds[start:stop], rounds[stop:])
     )
-    return cirq.Circuit.from_moments(*before, *steady * (1 + line.extra), *after)
+    return cirq.Circuit.from_moments(*before, *steady * (1 + extra), *after)
 
 
 def _check_memory(schedule: Schedule, gateset: Gateset | None) -> None:
@@ -97,81 +103,109 @@ def _one_moment_a_layer(schedule: Schedule, qubits: Sequence[cirq.Qid]) -> list[
     return [first, *filter(None, map(moment, layers))]
 
 
-def _matrix_rounds(
+class _Table(NamedTuple):
+    """Moments as numbers.
+
+    Attributes:
+        distinct: One column for each distinct operation.
+        make: Builds the operations for some of those columns.
+        numbers: Which of them each moment holds, one moment after another.
+        ends: Where each moment's numbers end.
+    """
+
+    distinct: np.ndarray
+    make: Callable[[np.ndarray], Iterator[cirq.Operation]]
+    numbers: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        times: np.ndarray,
+        columns: Sequence[np.ndarray],
+        make: Callable[[np.ndarray], Iterator[cirq.Operation]],
+        count: int,
+    ) -> _Table:
+        """From the time, below `count`, and the describing numbers of every operation."""
+        order = np.lexsort(columns)
+        is_new = np.arange(len(order)) == 0
+        for row in columns:
+            is_new[1:] |= np.diff(row[order]) != 0
+        distinct = np.array([row[order[is_new]] for row in columns])
+        numbers = (np.cumsum(is_new, dtype=np.int32) - 1)[np.argsort(times[order], kind="stable")]
+        return cls(distinct, make, numbers, np.cumsum(np.bincount(times, minlength=count)))
+
+
+def _moments(table: _Table) -> Iterator[cirq.Moment]:
+    batches = np.split(table.distinct, range(_BATCH, table.distinct.shape[1], _BATCH), axis=1)
+    operations = [operation for batch in batches for operation in table.make(batch)]
+
+    @functools.lru_cache(_BATCH)
+    def moment(content: bytes) -> cirq.Moment:
+        return cirq.Moment.from_ops(*map(operations.__getitem__, memoryview(content).cast("i")))
+
+    for first, stop in itertools.pairwise([0, *table.ends.tolist()]):
+        yield moment(table.numbers[first:stop].tobytes())
+
+
+def _matrix_tables(
     line: Timeline, gates: np.ndarray, phase: float, qubits: Sequence[cirq.Qid]
-) -> list[tuple[cirq.Moment, ...]]:
-    """Two-qubit gates that absorb the one-qubit gates before them, then the last of those."""
-    time, first, second, row, _ = line.doubles
-    # One-qubit gates are sorted by qubit and then by time.
-    places = line.singles[1].astype(np.int64) * (line.depth + 1) + line.singles[0]
+) -> list[_Table]:
+    """Two-qubit gates that absorb the one-qubit gates before them, and the last of those."""
+    (time, first, second, row, _), (when, qubit, number) = line.doubles, line.singles
+    table, count = line.matrices, line.depth + 1
+    places = qubit.astype(np.int64) * count + when  # Ascending.
     left, right = (
-        line.singles[2, np.searchsorted(places, side.astype(np.int64) * (line.depth + 1) + time)]
+        number[np.searchsorted(places, side.astype(np.int64) * count + time)]
         for side in (first, second)
     )
+    last = table[number[when == line.depth]]
+    last[0] *= np.exp(1j * phase)
 
-    def operations(columns: np.ndarray) -> Iterator[cirq.Operation]:
-        matrices = gates[columns[2]] @ kron(*line.matrices[columns[3:]])
+    def doubles(columns: np.ndarray) -> Iterator[cirq.Operation]:
+        matrices = gates[columns[2]] @ kron(*table[columns[3:]])
         return map(functools.partial(_matrix_operation, qubits), columns[:2].T.tolist(), matrices)
 
-    moments = _moments(time, np.array([first, second, row, left, right]), operations, line.depth)
-    last = line.matrices[line.singles[2, line.singles[0] == line.depth]]
-    last[0] *= np.exp(1j * phase)
-    end = cirq.Moment.from_ops(*(_matrix_operation(qubits, [q], m) for q, m in enumerate(last)))
-    return [(moment,) for moment in (*moments, end)]
+    def singles(columns: np.ndarray) -> Iterator[cirq.Operation]:
+        return (_matrix_operation(qubits, [q], last[q]) for q in columns[0].tolist())
+
+    each = np.arange(len(qubits))
+    return [
+        _Table.of(time, [first, second, row, left, right], doubles, line.depth),
+        _Table.of(0 * each + line.depth, [each], singles, count),
+    ]
 
 
-def _native_rounds(
+def _native_tables(
     line: Timeline, native: Decomposed, gateset: Gateset, qubits: Sequence[cirq.Qid]
-) -> list[tuple[cirq.Moment, ...]]:
-    """For each time a moment of one-qubit gates, and but for the last one of native gates."""
-    time, first, second, row, place = line.doubles
+) -> list[_Table]:
+    """A moment of one-qubit gates for each time, and one of native gates for all but the last."""
     angles, angle_rows = np.unique(native.angles, return_inverse=True)
-    gates = [gateset.native(angle) for angle in angles.tolist()]
-    entangling = _moments(
-        time,
-        np.array([first, second, angle_rows.reshape(native.angles.shape)[row, place]], np.int32),
-        lambda columns: (gates[k].on(qubits[a], qubits[b]) for a, b, k in columns.T.tolist()),
-        line.depth,
-    )
+    gates, alone = list(map(gateset.native, angles.tolist())), [(qubit,) for qubit in qubits]
     # The last row, the identity, names every qubit at first and fills moments that would be empty.
-    exponents = phased_xz_exponents(np.concatenate([line.matrices, [EYE2]]))
+    batches = np.split(line.matrices, range(_BATCH, len(line.matrices), _BATCH))
+    exponents = np.concatenate([*map(phased_xz_exponents, batches), np.zeros((1, 3))])
     singles = line.singles[:, (np.abs(exponents[:, :2]).max(axis=1) > _NO_TURN)[line.singles[2]]]
     unnamed = np.setdiff1d(np.arange(len(qubits)), singles[1, singles[0] == 0])
     empty = 1 + np.flatnonzero(np.bincount(singles[0], minlength=line.depth + 1)[1:] == 0)
     fillers = np.full((3, len(unnamed) + len(empty)), len(exponents) - 1, dtype=np.int32)
     fillers[:2] = np.append(0 * unnamed, empty), np.append(unnamed, 0 * empty)
-    singles = np.hstack([singles, fillers])
+    when, qubit, number = singles = np.hstack([singles, fillers])
 
     def rotations(columns: np.ndarray) -> Iterator[cirq.Operation]:
-        for qubit, (x, z, a) in zip(columns[0].tolist(), exponents[columns[1]].tolist()):
+        for (x, z, a), target in zip(exponents[columns[0]].tolist(), columns[1].tolist()):
             gate = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
-            yield cirq.GateOperation(gate, (qubits[qubit],))
+            yield cirq.GateOperation(gate, alone[target])
 
-    turning = _moments(singles[0], singles[1:], rotations, line.depth + 1)
-    return [*zip(turning, entangling), (turning[-1],)]
+    def entanglers(columns: np.ndarray) -> Iterator[cirq.Operation]:
+        return (gates[k].on(qubits[a], qubits[b]) for k, b, a in columns.T.tolist())
 
-
-def _moments(
-    times: np.ndarray,
-    columns: np.ndarray,
-    make: Callable[[np.ndarray], Iterator[cirq.Operation]],
-    count: int,
-) -> list[cirq.Moment]:
-    """The moments at times below `count`, of operations that `make` builds from their columns."""
-    numbers = np.zeros(len(times), dtype=np.int64)
-    for row in columns:
-        keys = numbers * (int(row.max(initial=0)) + 1) + row
-        _, examples, numbers = np.unique(keys, return_index=True, return_inverse=True)
-    batches = np.split(examples, range(_BATCH, len(examples), _BATCH))
-    operations = [operation for batch in batches for operation in make(columns[:, batch])]
-    numbers = numbers[np.lexsort([numbers, times])].astype(np.int32)
-    ends = np.cumsum(np.bincount(times, minlength=count)).tolist()
-
-    @functools.cache
-    def moment(content: bytes) -> cirq.Moment:
-        return cirq.Moment.from_ops(*map(operations.__getitem__, memoryview(content).cast("i")))
-
-    return [moment(numbers[a:b].tobytes()) for a, b in itertools.pairwise([0, *ends])]
+    time, first, second, row, place = line.doubles
+    kinds = angle_rows.astype(np.int32).reshape(native.angles.shape)[row, place]
+    return [
+        _Table.of(when, [number, qubit], rotations, line.depth + 1),
+        _Table.of(time, [kinds, second, first], entanglers, line.depth),
+    ]
 
 
 def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:

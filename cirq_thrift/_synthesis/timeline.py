@@ -8,7 +8,8 @@ once. The cycle is unrolled only as far as it takes to show one whole period on 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from cirq_thrift._synthesis.native import Decomposed, by_pair
 
 _OPEN = -1
 """In place of a time, for a one-qubit gate that others follow before the next native gate."""
+_AT_ONCE = 2**16
+"""Gates handled together, which keeps the work arrays to a few megabytes."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,18 +84,18 @@ class _Events:
         self._turns = {layer: layer.turns for layer in layers}
         self._table = [native.slots.reshape(-1, 2, 2), *(t.matrices for t in self._turns.values())]
         self._first_turn = dict(zip(layers, np.cumsum([len(own) for own in self._table]).tolist()))
-        self.doubles: list[np.ndarray] = []
+        self.doubles = [np.zeros((5, 0), dtype=np.int32)]
         self._singles: list[np.ndarray] = []
 
     def add(self, stretch: Stretch) -> None:
         """Append the gates of a stretch."""
-        doubles, singles = self._of(stretch)
-        self.doubles.append(doubles)
-        self._singles.append(singles)
+        for doubles, singles in self._batches(stretch):
+            self.doubles.append(doubles)
+            self._singles.append(singles)
 
     def add_idle(self, cycle: Stretch, repeats: int, size: int) -> None:
         """Append what more repeats do to the qubits that have no native gate in the cycle."""
-        doubles, singles = self._of(cycle)
+        doubles, singles = map(np.hstack, zip(*self._batches(cycle)))
         idle = ~np.isin(np.arange(size), doubles[1:3])
         (_, qubits, rows), table = self._products([singles[:, idle[singles[1]]]], size, 0)
         self._singles.append(self._new(qubits, np.linalg.matrix_power(table[rows], repeats), _OPEN))
@@ -101,27 +104,36 @@ class _Events:
         """The merged one-qubit gates and their table of matrices."""
         return self._products(self._singles, size, depth)
 
-    def _of(self, stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
+    def _batches(self, stretch: Stretch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Native gates and one-qubit gates, with the columns of a `Timeline`."""
         layers, none = stretch.layers, np.zeros(0, dtype=np.int32)
         pairs = np.concatenate([none.reshape(0, 2), *(x.pairs for x in layers)], dtype=np.int32)
         rows = np.concatenate([none, *(self._rows[layer] for layer in layers)])
-        counts = self._native.counts[rows]
-        ends = np.cumsum(counts + 1)
-        gate = np.repeat(np.arange(len(rows), dtype=np.int32), counts + 1)
-        place = np.arange(len(gate)) - (ends - counts - 1)[gate]
-        time = np.where(place < counts[gate], stretch.starts[gate] + place, _OPEN)
-        slots = np.array([time, *pairs[gate].T, rows[gate], place], dtype=np.int32)
-        singles = np.repeat(slots[[0, 1, 3]], 2, axis=1)
-        singles[1, 1::2] = slots[2]
-        singles[2] = np.repeat(2 * (self._native.slots.shape[1] * slots[3] + slots[4]), 2)
-        singles[2, 1::2] += 1
         offsets = np.cumsum([0, *(len(layer.pairs) for layer in layers)]).tolist()
         turns = [(self._turns[x], self._first_turn[x], at) for x, at in zip(layers, offsets)]
         qubits = np.concatenate([none, *(own.qubits for own, _, _ in turns)])
         numbers = np.concatenate([none, *(k + np.arange(len(own.qubits)) for own, k, _ in turns)])
-        before = np.concatenate([none, *(own.positions + at for own, _, at in turns)])
-        added = [np.full(len(qubits), _OPEN), qubits, numbers]
-        return slots[:, time != _OPEN], np.insert(singles, 2 * np.append(0, ends)[before], added, 1)
+        positions = np.concatenate([none, *(own.positions + at for own, _, at in turns)])
+        for first in range(0, len(rows) + 1, _AT_ONCE):
+            own = slice(first, first + _AT_ONCE)
+            doubles, singles, ends = self._unfolded(pairs[own], rows[own], stretch.starts[own])
+            near = slice(*np.searchsorted(positions, [own.start, own.stop]))
+            added = [np.full_like(qubits[near], _OPEN), qubits[near], numbers[near]]
+            yield doubles, np.insert(singles, ends[positions[near] - first], added, axis=1)
+
+    def _unfolded(
+        self, pairs: np.ndarray, rows: np.ndarray, starts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pieces of decomposed gates, and how many one-qubit ones come before each gate."""
+        counts = self._native.counts[rows]
+        before = np.append(0, np.cumsum(counts + 1))
+        gate = np.repeat(np.arange(len(rows)), counts + 1)
+        place = np.arange(len(gate)) - before[gate]
+        time = np.where(place < counts[gate], starts[gate] + place, _OPEN)
+        slot = self._native.slots.shape[1] * rows[gate] + place
+        doubles = np.array([time, *pairs[gate].T, rows[gate], place], dtype=np.int32)
+        singles = [time.repeat(2), pairs[gate].ravel(), (2 * slot[:, None] + [0, 1]).ravel()]
+        return doubles[:, time != _OPEN], np.array(singles, dtype=np.int32), 2 * before
 
     def _new(self, qubits: np.ndarray, matrices: np.ndarray, time: int) -> np.ndarray:
         numbers = sum(map(len, self._table)) + np.arange(len(qubits))
@@ -131,23 +143,37 @@ class _Events:
     def _products(
         self, pieces: list[np.ndarray], size: int, depth: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Halve every run of open gates on a qubit until none is left. Empties `pieces`."""
-        singles = np.hstack(
-            [*pieces, self._new(np.arange(size), np.tile(EYE2, (size, 1, 1)), depth)]
-        )
+        """Merged gates sorted by qubit, and their matrices. It empties `pieces` to save memory."""
+        pieces.append(self._new(np.arange(size), np.tile(EYE2, (size, 1, 1)), depth))
+        table, count = np.concatenate(self._table), sum(piece.shape[1] for piece in pieces)
+        groups = np.linspace(0, size, 2 + min(size, count // (4 * _AT_ONCE))).astype(int)
+        merged: list[np.ndarray] = []
+        tables: list[np.ndarray] = []
+        for low, high in itertools.pairwise(groups.tolist()):
+            own = np.hstack([piece[:, (low <= piece[1]) & (piece[1] < high)] for piece in pieces])
+            singles, matrices = _merged(own[:, np.argsort(own[1], kind="stable")], table)
+            singles[2] += sum(map(len, tables))
+            merged.append(singles)
+            tables.append(matrices)
         pieces.clear()
-        singles, table = (
-            singles[:, np.argsort(singles[1], kind="stable")],
-            np.concatenate(self._table),
-        )
-        while len(open_ones := np.flatnonzero(singles[0] == _OPEN)):
-            begins_run = np.diff(open_ones, prepend=-2) > 1
-            run_start = np.maximum.accumulate(np.where(begins_run, open_ones, 0))
-            first = open_ones[(open_ones - run_start) % 2 == 0]
-            keys = singles[2, first + 1].astype(np.int64) * len(table) + singles[2, first]
-            distinct, inverse = np.unique(keys, return_inverse=True)
-            later, earlier = np.divmod(distinct, len(table))
-            singles[2, first + 1] = len(table) + inverse
-            table = np.concatenate([table, table[later] @ table[earlier]])
-            singles = np.delete(singles, first, axis=1)
-        return singles, table
+        return np.hstack(merged), np.concatenate(tables)
+
+
+def _merged(singles: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Halve every run of open gates until none is left. Unused matrices are dropped."""
+    used, singles[2] = np.unique(singles[2], return_inverse=True)
+    table = table[used]
+    while len(open_ones := np.flatnonzero(singles[0] == _OPEN)):
+        begins_run = np.diff(open_ones, prepend=-2) > 1
+        run_start = np.maximum.accumulate(np.where(begins_run, open_ones, 0))
+        first = open_ones[(open_ones - run_start) % 2 == 0]
+        keys = singles[2, first + 1].astype(np.int64) * len(table) + singles[2, first]
+        distinct, inverse = np.unique(keys, return_inverse=True)
+        later, earlier = np.divmod(distinct, len(table))
+        singles[2, first + 1] = len(table) + inverse
+        table = np.concatenate([table, table[later] @ table[earlier]])
+        singles = np.delete(singles, first, axis=1)
+    is_identity = (table == EYE2).all(axis=(1, 2))
+    same = np.where(is_identity, is_identity.argmax(), np.arange(len(table)))
+    used, singles[2] = np.unique(same[singles[2]], return_inverse=True)
+    return singles, table[used]
