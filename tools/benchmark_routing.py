@@ -26,6 +26,13 @@ from common import header, row, run_sections, timed
 import cirq_thrift as ct
 
 WILLOW = engine.create_device_from_processor_id("willow_pink")
+_FREE = {"preserve_order": False, "upto_clifford": True}  # A backward sweep would undo the frame.
+PLUGINS = {
+    "default": "default",
+    "basic": "basic",
+    "count": ("rustiq", _FREE | {"optimize_count": True}),
+    "depth": ("rustiq", _FREE | {"optimize_count": False}),
+}
 RUSTIQ_QUBITS = 64
 """Beyond this, Rustiq is several times deeper than the default, and takes minutes to route."""
 
@@ -48,8 +55,8 @@ def short_time(h):
     return 0.1 / max(abs(value) for string, value in h.qubit_operator.terms.items() if string)
 
 
-def qiskit_step(operator, size, time, plugin=None, **options):
-    """A first-order step in CZ gates. `plugin` is None, or Rustiq's "count" or "depth"."""
+def qiskit_step(operator, size, time, plugin="default", **options):
+    """A first-order step in CZ gates. `plugin` is one of `PLUGINS`."""
     from qiskit import QuantumCircuit
     from qiskit.circuit.library import PauliEvolutionGate
     from qiskit.quantum_info import SparsePauliOp
@@ -64,9 +71,7 @@ def qiskit_step(operator, size, time, plugin=None, **options):
     circuit.append(
         PauliEvolutionGate(SparsePauliOp.from_sparse_list(terms, size), time), range(size)
     )
-    if plugin is not None:
-        settings = {"preserve_order": False, "optimize_count": plugin == "count"}
-        options["hls_config"] = HLSConfig(PauliEvolution=[("rustiq", settings)])
+    options["hls_config"] = HLSConfig(PauliEvolution=[PLUGINS[plugin]])
     return transpiled(circuit, **options)
 
 
@@ -215,7 +220,7 @@ def build_many(route, terms):
     operator = instances.random_strings(30, terms, 4)
     if isinstance(route, int):
         qiskit_step(openfermion.QubitOperator("X0"), 1, 1)  # Leaves the import untimed.
-        circuit, seconds = timed(qiskit_step, operator, 30, 0.01, level=route)
+        circuit, seconds = timed(qiskit_step, operator, 30, 0.01, "basic", level=route)
     else:
         circuit, seconds = timed(
             ct.build_circuit, operator, 0.01, method=route, steps=1, gateset="cz"
@@ -225,15 +230,18 @@ def build_many(route, terms):
 
 
 def many(quick, folder):
-    """One step of 200,000 random four-qubit terms on 30 qubits, each in a fresh process."""
-    header("route", "seconds", "time / Qiskit's default", "CZ depth", "gates", "peak MiB")
+    """One step of 200,000 random four-qubit terms on 30 qubits, each in a fresh process.
+
+    Qiskit gets its basic synthesis, since its default one does not finish in minutes.
+    """
+    header("route", "seconds", "time / Qiskit's fastest", "CZ depth", "gates", "peak MiB")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        default = None
-        for route in (2, "trotter1") if quick else (2, 0, "trotter1", "trotter2"):
+        fastest = None
+        for route in (0, "trotter1") if quick else (0, 2, "trotter1", "trotter2"):
             seconds, size, peak = pool.apply(build_many, (route, 50 if quick else 200_000))
-            default = default or seconds
+            fastest = fastest or seconds
             name = f"Qiskit, level {route}" if isinstance(route, int) else route
-            row(name, f"{seconds:.1f}", f"{seconds / default:.2f}", *size, peak)
+            row(name, f"{seconds:.1f}", f"{seconds / fastest:.2f}", *size, peak)
 
 
 if __name__ == "__main__":

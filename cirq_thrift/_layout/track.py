@@ -74,8 +74,10 @@ class Track:
             run(schedule.body, after_head, None)[1],
             min(1, len(self._moves)),
         }
-        options = [through(between).fused() for between in sorted(stations)]
-        return min(options, key=lambda option: option.total(lambda _: 1))
+        options = [through(between) for between in sorted(stations)]
+        if len(self._moves) > 1:  # Fusing every option would take longer than it is worth.
+            options = [min(options, key=_layer_count)]
+        return min((option.fused() for option in options), key=_layer_count)
 
     def packed_route(self, schedule: Schedule, ends: Ends) -> Schedule:
         """As `route`, merging also the swaps and gates that are not in neighbouring layers."""
@@ -97,6 +99,10 @@ class Track:
             pieces += [*self._walk(station, nearest), gates.only(here).moved(self._homes[nearest])]
             station, waiting = nearest, waiting & ~here
         return pieces, station
+
+
+def _layer_count(schedule: Schedule) -> int:
+    return int(schedule.total(lambda _: 1))
 
 
 def _apart(first: int, second: int) -> int:

@@ -130,6 +130,10 @@ class Method(abc.ABC):
         """What a caller who fixes the steps should know."""
         return None
 
+    def simplest(self) -> tuple[Method, int]:
+        """A method that is quicker to build, and how many of its steps are as deep as one."""
+        return self, 1
+
     def reorderings(self, parts: int) -> list[Method]:
         """The method with the parts in other orders."""
         return []

@@ -119,6 +119,12 @@ class Product(Method):
         default = "exact" if self.order > 2 else "three_layer"
         return dataclasses.replace(self, blocks=options.blocks or default)
 
+    def simplest(self) -> tuple[Method, int]:
+        """Every forward sweep with the next backward one has the gates of a Strang step."""
+        if len(self.sweeps) % 2 or not all(self.sweeps):
+            return self, 1
+        return dataclasses.replace(self, formula=FORMULAS["strang"]), len(self.sweeps) // 2
+
     def reorderings(self, parts: int) -> list[Method]:
         """Every other order of a few parts, else the reverse."""
         usual = tuple(range(parts))

@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import functools
+import math
 
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._layout import network
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method
-from cirq_thrift._planning.families import parse_method
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import two_qubit_cost
 
-GENERIC_ANGLE = 0.11
+_GENERIC_ANGLE = 0.11
 """Radians of the strongest term in a step: too small for any gate to fall in a special class."""
 _CLEARLY_SHALLOWER = 0.95
-"""Depths are compared on Trotter steps, and other formulas merge a little differently."""
+"""Depths are compared on Strang steps, and other formulas merge a little differently."""
 _WITHIN_REACH = 2
 """The other order of terms is also searched if a step is at most this many times as deep, since
 its error may be smaller."""
+
+
+def generic_step(hamiltonian: Hamiltonian, time: float) -> float:
+    """A step that shows the usual depth. Three of them stay within the time, for drives' sake."""
+    return math.copysign(min(abs(time) / 3, _GENERIC_ANGLE / hamiltonian.strongest), time)
 
 
 class Layouts:
     """The layout that the routers chose, and the network that competes with it."""
 
     def __init__(
-        self, first: Layout, task: Task, wiring: Wiring | None, gateset: Gateset | None
+        self, first: Layout, task: Task, wiring: Wiring | None, gateset: Gateset | None, time: float
     ) -> None:
         self.first, self._task, self._wiring, self._gateset = first, task, wiring, gateset
+        self._step = generic_step(first.partition.hamiltonian, time)
         self._depth = functools.cache(self._probe)
 
     @functools.cached_property
@@ -72,12 +79,10 @@ class Layouts:
         return NETWORK if each_step else LADDERS
 
     def _steps(self, name: str, method: Method, steps: int) -> int:
-        """The depth of a few steps of the simplest formula that is like the method's."""
-        simplest = "lie" if len(method.sweeps) % 2 else "strang"
-        return self._depth(name, parse_method((method.family, simplest)), steps)
+        return self._depth(name, method.simplest()[0], steps)
 
     def _probe(self, name: str, method: Method, steps: int) -> int:
         layout = self._named[name]
-        time = steps * GENERIC_ANGLE / layout.partition.hamiltonian.strongest
+        time = steps * self._step
         (route,) = layout.routes
         return two_qubit_cost(route(method.schedule(layout, time, steps), Ends()), self._gateset)[0]

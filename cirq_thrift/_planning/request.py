@@ -133,7 +133,9 @@ class Request:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
         options = Options(self.blocks, keeps_phase=gateset is None)
-        return Problem(operator, time, options, Layouts(layout, task, wiring, gateset), backend)
+        return Problem(
+            operator, time, options, Layouts(layout, task, wiring, gateset, time), backend
+        )
 
     def _partitions(
         self, operator: Hamiltonian, h0: pauli.Terms | None

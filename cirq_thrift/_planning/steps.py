@@ -12,7 +12,7 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import Accuracy, upper_figure
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.layouts import GENERIC_ANGLE
+from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._synthesis.native import two_qubit_cost
 
@@ -62,9 +62,10 @@ class Depths:
 
     def _fit_lines(self, method: Method) -> list[tuple[int, int]]:
         """The depth of a step and the depth of the rest, from circuits of two and three steps."""
-        problem = self._problem
-        strongest, gateset = problem.hamiltonian.strongest, problem.backend.gateset
-        tau = math.copysign(min(abs(problem.time) / 3, GENERIC_ANGLE / strongest), problem.time)
+        problem, (simpler, count) = self._problem, method.simplest()
+        if simpler != method:
+            return [(count * slope, extra) for slope, extra in self._lines(simpler)]
+        tau, gateset = generic_step(problem.hamiltonian, problem.time), problem.backend.gateset
         twos, threes = (
             [two_qubit_cost(route, gateset)[0] for route in problem.at(n * tau).routes(method, n)]
             for n in (2, 3)

@@ -24,32 +24,30 @@ def pack(size: int, gates: Iterable[Gate]) -> tuple[Layer, ...]:
     stacks: list[list[_Placed]] = [[] for _ in range(size)]
     waiting: dict[int, np.ndarray] = {}
 
-    def place_single(qubit: int, matrix: np.ndarray) -> None:
-        if stacks[qubit]:
-            last = stacks[qubit][-1]
-            wide = kron(matrix, EYE2) if qubit == last.pair[0] else kron(EYE2, matrix)
-            last.matrix = wide @ last.matrix
-        else:
-            waiting[qubit] = matrix @ waiting.get(qubit, EYE2)
-
     for qubits, matrix in map(ascending, gates):
         if len(qubits) == 1:
-            place_single(qubits[0], matrix)
+            (qubit,) = qubits
+            waiting[qubit] = matrix.dot(waiting[qubit]) if qubit in waiting else matrix
             continue
-        left, right = stacks[qubits[0]], stacks[qubits[1]]
+        a, b = qubits
+        if a in waiting or b in waiting:
+            matrix = matrix.dot(kron(waiting.pop(a, EYE2), waiting.pop(b, EYE2)))
+        left, right = stacks[a], stacks[b]
         if left and right and left[-1] is right[-1]:
-            left[-1].matrix = matrix @ left[-1].matrix
+            left[-1].matrix = matrix.dot(left[-1].matrix)
             if (factors := _one_qubit_factors(left[-1].matrix)) is not None:
                 left.pop()
                 right.pop()
-                for qubit, factor in zip(qubits, factors):
-                    place_single(qubit, factor)
+                waiting[a], waiting[b] = factors
         else:
-            if qubits[0] in waiting or qubits[1] in waiting:
-                matrix = matrix @ kron(*(waiting.pop(qubit, EYE2) for qubit in qubits))
-            level = 1 + max(stack[-1].level if stack else -1 for stack in (left, right))
+            level = 1 + max(left[-1].level if left else -1, right[-1].level if right else -1)
             left.append(_Placed(qubits, matrix, level))
             right.append(left[-1])
+    for qubit in [qubit for qubit in waiting if stacks[qubit]]:
+        last, matrix = stacks[qubit][-1], waiting.pop(qubit)
+        last.matrix = (
+            kron(*((matrix, EYE2) if qubit == last.pair[0] else (EYE2, matrix))) @ last.matrix
+        )
 
     levels: dict[int, list[Gate]] = defaultdict(list)
     for qubit, stack in enumerate(stacks):
@@ -78,5 +76,9 @@ def split_product(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _one_qubit_factors(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    # In a product, the 2x2 blocks are multiples of each other. Most gates fail this quick part.
+    (a, b, _, _), _, (e, f, g, h), _ = matrix.tolist()
+    if abs(a * f - b * e) + abs(a * h - b * g) > 1e-13:
+        return None
     (left,), (right,) = split_product(matrix)
     return (left, right) if np.abs(kron(left, right) - matrix).max() < 2e-15 else None
