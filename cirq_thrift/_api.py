@@ -65,8 +65,10 @@ def build_circuit(
         gateset: "cz", "cphase" (CZ to any power), "sqrt_iswap" or "sycamore". None gives arbitrary
             two-qubit gates, or the device's gate.
         device: "willow_pink", "weber", "rainbow", a `cirq_google.GridDevice`, or a processor's
-            `get_config()`, which brings its calibration.
-        qubits: `qubits[i]` carries index i. By default line qubits, or the device's best.
+            `get_config()`, which brings its calibration. Terms that do not fit its couplers are
+            routed.
+        qubits: `qubits[i]` carries index i. By default line qubits, or the device's best. If
+            yours are not connected on the device, qubits between them are borrowed and restored.
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard chain.
         optimize: Tune the gates numerically. The result is never worse than without.
@@ -77,6 +79,7 @@ def build_circuit(
         avoid: Qubits of the device, and pairs of them, not to use.
         initial_state: Prepare a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}.
         measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
+            Routed indices are measured wherever they end.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         time_budget: Seconds after which `optimize` returns the best circuit so far.
         seed: Seeds `optimize`.
@@ -130,7 +133,7 @@ def place(
     calibration: CalibrationLike | None = None,
     avoid: Avoided | None = None,
 ) -> list[cirq.Qid]:
-    """The device's qubits with the least calibrated error, in index order, for `qubits=`.
+    """The qubits that `build_circuit` would choose on the device, in index order, for `qubits=`.
 
     The arguments are those of `build_circuit`.
     """

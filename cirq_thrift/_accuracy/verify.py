@@ -13,7 +13,7 @@ from cirq_thrift._accuracy import engines, sampled
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
 from cirq_thrift._hamiltonians import arguments, convert
-from cirq_thrift._synthesis.resources import distinct_moments, flat
+from cirq_thrift._synthesis.resources import flat, with_borrowed
 
 _ALWAYS_EXACT = 12
 """Up to this many qubits, even a matrix without any symmetry takes under a minute."""
@@ -67,10 +67,8 @@ def verify(
         _checks.choice("simulator", simulator, sampled.SIMULATORS)
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
-    present = frozenset().union(*(moment.qubits for moment in distinct_moments(circuit)))
-    if present > set(targets):
-        targets += tuple(sorted(present - set(targets)))
-        operator = dataclasses.replace(operator, num_qubits=len(targets), own_qubits=None)
+    if len(register := with_borrowed(circuit, targets)) > len(targets):
+        operator = dataclasses.replace(operator, num_qubits=len(register), own_qubits=None)
     time, size = arguments.checked_time(operator, time), operator.num_qubits
     names = list(
         dict.fromkeys(e.name for e in engines.ENGINES if e.verifies and metric in e.metrics)
@@ -83,7 +81,7 @@ def verify(
     question = engines.Question(
         operator, time, metric, samples=samples, seed=seed, simulator=simulator, widest=widest
     )
-    subject = engines.Subject(functools.cache(lambda: read_circuit(circuit, targets)))
+    subject = engines.Subject(functools.cache(lambda: read_circuit(circuit, register)))
     reasons = []
     for name in names:
         row = next(e for e in engines.ENGINES if e.name == name and metric in e.metrics)

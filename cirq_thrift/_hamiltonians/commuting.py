@@ -7,9 +7,16 @@ from collections.abc import Collection, Iterable, Iterator
 
 from cirq_thrift._hamiltonians import pauli
 
-MOST_GROUPED = 20_000
-"""Grouping takes memory quadratic in the wide terms, about 50 MB here, and cancelling their gates
-one by one takes a minute. More terms than this are evolved one by one, in flat arrays."""
+_MOST_GROUPED = 60_000
+"""Grouping takes memory quadratic in the terms, about half a gigabyte here."""
+_MANY, _CROWDED = 2500, 100
+"""With this many terms, and this many for each qubit, ladders take over ten seconds to build and
+are deeper than networks."""
+
+
+def too_many_to_group(terms: int, qubits: int) -> bool:
+    """Whether so many wide terms are better evolved one by one, and kept in flat arrays."""
+    return terms > _MOST_GROUPED or terms > max(_MANY, _CROWDED * qubits)
 
 
 def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
-from cirq_thrift._hamiltonians.commuting import MOST_GROUPED, all_commute, commuting_groups
+from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups, too_many_to_group
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
 from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, block_obstacle, legs
 
@@ -95,8 +95,13 @@ class Partition:
         return [Restrictor(terms, keep_order=self.term_by_term) for terms in self.h0 + self.parts]
 
 
-def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partition:
-    """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction."""
+def partition(
+    hamiltonian: Hamiltonian, h0: pauli.Terms | None = None, *, grouped: bool = False
+) -> Partition:
+    """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction.
+
+    With `grouped`, wide terms form commuting parts however many they are.
+    """
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
     if (hubbard_chain := hamiltonian.hubbard_chain) is not None:
@@ -109,7 +114,7 @@ def partition(hamiltonian: Hamiltonian, h0: pauli.Terms | None = None) -> Partit
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
     rest = _difference(terms, h0)
-    if sum(len(string) > 2 for string in rest) > MOST_GROUPED:
+    if not grouped and too_many_to_group(sum(len(string) > 2 for string in rest), size):
         return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
     return Partition(hamiltonian, exact_groups(size, h0), exact_groups(size, rest))
 

@@ -9,7 +9,7 @@ import cirq_google
 
 from cirq_thrift import _checks, _files
 from cirq_thrift._hardware.qasm import to_qasm
-from cirq_thrift._synthesis.resources import distinct_moments, flat
+from cirq_thrift._synthesis.resources import distinct_moments, flat, with_borrowed
 
 SUFFIXES = {".json": "json", ".pb": "proto", ".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3"}
 _BYTES_PER_OPERATION = {"json": 8000, "proto": 100, "qasm2": 250, "qasm3": 250}
@@ -30,6 +30,7 @@ def export(
         format: "json" (Cirq JSON), "proto" (Google's program proto), "qasm2" or "qasm3". By
             default it follows the suffix: .json, .pb, .qasm or .qasm3.
         qubits: For OpenQASM, the qubits that q[0], q[1], ... stand for; by default, sorted.
+            Qubits that the circuit borrows come after them.
     """
     circuit, format = flat(circuit), export_format(path, format)
     needed = _BYTES_PER_OPERATION[format] * sum(map(len, circuit))
@@ -43,7 +44,7 @@ def export(
         data = _to_proto(circuit)
     else:
         used = set().union(*(moment.qubits for moment in distinct_moments(circuit)))
-        order = sorted(used) if qubits is None else list(qubits)
+        order = sorted(used) if qubits is None else with_borrowed(circuit, list(qubits))
         if len(set(order)) < len(order) or not used <= set(order):
             raise ValueError(
                 f"qubits must list each of the circuit's qubits once, got {_checks.show(order)}; "

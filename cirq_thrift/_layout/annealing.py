@@ -89,12 +89,6 @@ def anneal(
 
 
 @compiled
-def _draw(state: int, shift: int, count: int) -> int:
-    """A number below `count`, from ten bits of a random state."""
-    return (state >> shift & 1023) * count >> 10
-
-
-@compiled
 def _anneal(
     landscape: Landscape,
     sites: np.ndarray,
@@ -147,35 +141,34 @@ def _anneal(
     # The first moves trade each index with itself, which books the meetings that are not yet.
     for move in range(-active, moves):
         temperature *= cooling
-        # Knuth's 64-bit congruential generator; a move is read from its high bits.
+        # Knuth's 64-bit congruential generator. Dice of ten bits are read from its high end,
+        # and (die * n >> 10) is then a number below n.
         state = state * 6364136223846793005 + 1442695040888963407
-        a, station, kind = (
-            _draw(state, 54, active),
-            _draw(state, 44, stations),
-            _draw(state, 34, 100),
-        )
+        a, when = (state >> 54 & 1023) * active >> 10, state >> 44 & 1023
+        kind, which, where = state >> 34 & 1023, state >> 24 & 1023, state >> 14 & 1023
         first, stop, added = 0, stations, 0
         if move < 0:
             a = b = move + active
-        elif clash_cost and kind >= 100 * (1 - _IDLE_SHARE):
+        elif clash_cost and kind >= 1024 * (1 - _IDLE_SHARE):
             b = a
-        elif not fixed_start and (stations == 1 or kind < 100 * _PLACEMENT_SHARE):
-            partner = partners[a, _draw(state, 24, partners.shape[1])]
+        elif not fixed_start and (stations == 1 or kind < 1024 * _PLACEMENT_SHARE):
+            # Next to one of its partners, or one time in sixteen anywhere.
+            station, partner = when * stations >> 10, partners[a, which * partners.shape[1] >> 10]
             site = sites[partner if partner >= 0 else a, station]
-            site = neighbours[site, _draw(state, 14, neighbours.shape[1])]
-            b = holders[site if state >> 14 & 15 else _draw(state, 34, len(sites)), station]
+            site = neighbours[site, where * neighbours.shape[1] >> 10]
+            b = holders[site if where & 15 else (state >> 4 & 1023) * len(sites) >> 10, station]
         else:
-            layer = _draw(state, 44, stations - 1)
-            b = holders[neighbours[sites[a, layer], _draw(state, 24, neighbours.shape[1])], layer]
+            layer = when * (stations - 1) >> 10
+            b = holders[neighbours[sites[a, layer], which * neighbours.shape[1] >> 10], layer]
             added = swaps_added(a, b, layer)
             if added == 0 or a == b:
                 continue
-            first, other_end = layer + 1, _draw(state, 14, stations - 1)
+            first, other_end = layer + 1, where * (stations - 1) >> 10
             also = swaps_added(a, b, other_end)
             if other_end != layer and also != 0:
                 first, stop = min(layer, other_end) + 1, max(layer, other_end) + 1
                 added += also
-            elif not fixed_start and state >> 24 & 1:
+            elif not fixed_start and which & 1:
                 first, stop = 0, layer + 1
         state = state * 6364136223846793005 + 1442695040888963407
         allowed = -temperature * math.log(((state >> 34 & 2**30 - 1) + 1) / 2**30) - added
@@ -196,7 +189,7 @@ def _anneal(
                     undo[count, 0], undo[count, 1], undo[count, 2] = index, other, s
                     count += 1
         trade(a, b, first, stop)
-        booked, turn = 0, _draw(state, 14, count)
+        booked, turn = 0, (state >> 14 & 1023) * count >> 10
         while booked < count and (move < 0 or allowed > -_MERGED_REBATE):
             row = booked + turn - count * (booked + turn >= count)
             best, least = 0, math.inf

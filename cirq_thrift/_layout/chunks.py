@@ -19,28 +19,33 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
-from cirq_thrift._hamiltonians.commuting import MOST_GROUPED
+from cirq_thrift._hamiltonians.commuting import too_many_to_group
 from cirq_thrift._layout import frame_search
 from cirq_thrift._layout.cliffords import LETTERS
 from cirq_thrift._layout.frame_search import Couplers, Found, Manner
 from cirq_thrift._layout.layout import price
 from cirq_thrift._runtime import in_threads
 
-_WORK = 1.2e8
-"""Further searches of one division stop at this much work, which takes about a second."""
+_WORK = 8e7
+"""Further searches of one division stop at this much work, which takes under a second."""
 _MOST_SEARCHES = 12
 _FIRST_MANNERS = {"any pair": Manner(3.6, 2.5), "couplers": Manner(2.0, 2.5)}
 """The best on average over molecules and random sums. Distances are longer on couplers, so worth
 must fall more slowly there."""
 _SPREAD = Manner(0.25, 0.6)
 """The standard deviation of the logarithms, from the best manner so far to the next."""
-_STRINGS_TIMES_CHUNK = 6e6
-"""A search takes a time quadratic in its strings. This keeps all chunks to a few seconds."""
+_STRINGS_TIMES_CHUNK = {True: 8_000_000, False: 2_500_000}
+"""A search takes a time quadratic in its strings. These keep all chunks to a few seconds: for a
+division that is searched with care, and for one of very many strings."""
 _LEAST_CHUNK = 64
 _MOST_QUBITS = 128
 """In one network, whose tables grow with the square of this."""
 _CLUSTER_FACTORS = (1, 1.5, 2, 3)
 """Sizes of clusters, in units of the longest string."""
+_SIDE_BY_SIDE = 3
+"""Strings are short if this many of the mean length fit on the qubits."""
+_MOST_COMPARED = 20_000
+"""Beyond this many short strings, a second division costs seconds and too much memory."""
 _HOPELESS = 1.3
 """A search is given up at this many times the best depth; fewer gates can make up for less."""
 
@@ -102,25 +107,32 @@ class Finder:
 
         With `closed`, no backward sweep will follow, so the closing counts too.
         """
-        longest = max(map(len, self._by_support))
-        if len(self._strings) > MOST_GROUPED:
-            short = 4 * sum(map(len, self._strings)) <= len(self._strings) * self._size
-            by_support = self._neighbours is None and (short or self._size > _MOST_QUBITS)
-            return self._division(0 if by_support else self._size, 0, 0, deepest)
-        sizes = sorted({round(factor * longest) for factor in _CLUSTER_FACTORS})
-        sizes = [size for size in sizes if 2 * size <= self._size and size <= _MOST_QUBITS]
-        local = [functools.partial(self._division, size, 0, _WORK / 4, deepest) for size in sizes]
-        found = [events for events in in_threads(local) if events is not None]
-        if self._size <= _MOST_QUBITS:
-            deepest = min(
-                [deepest, *(_HOPELESS * self._cost(events, closed)[0] for events in found)]
-            )
-            whole_jobs = [
-                functools.partial(self._division, self._size, seed, _WORK, deepest)
-                for seed in range(2 if len(self._strings) ** 2 <= _STRINGS_TIMES_CHUNK else 1)
-            ]
-            found += [events for events in in_threads(whole_jobs) if events is not None]
+        if too_many_to_group(sum(len(string) > 2 for string in self._strings), self._size):
+            found = self._divisions([(size, 0, 0) for size in self._quick_clusters()], deepest)
+        else:
+            longest = max(map(len, self._by_support))
+            sizes = sorted({round(factor * longest) for factor in _CLUSTER_FACTORS})
+            sizes = [size for size in sizes if size <= min(self._size / 2, _MOST_QUBITS)]
+            found = self._divisions([(size, 0, _WORK / 4) for size in sizes], deepest)
+            deepest = min([deepest, *(_HOPELESS * self._cost(e, closed)[0] for e in found)])
+            seeds = range(2 if self._size <= _MOST_QUBITS else 0)
+            found += self._divisions([(self._size, seed, _WORK) for seed in seeds], deepest)
+        if len(found) == 1:
+            return found[0]
         return min(found, key=lambda events: price(*self._cost(events, closed)), default=None)
+
+    def _quick_clusters(self) -> list[int]:
+        """For very many strings: all qubits, or each support alone, which suits short strings."""
+        if self._neighbours is not None:
+            return [self._size]
+        short = _SIDE_BY_SIDE * sum(map(len, self._strings)) <= len(self._strings) * self._size
+        if self._size > _MOST_QUBITS or (short and len(self._strings) > _MOST_COMPARED):
+            return [0]
+        return [self._size, 0][: 1 + short]
+
+    def _divisions(self, jobs: Sequence[tuple[int, int, float]], deepest: float) -> list[Events]:
+        found = in_threads([functools.partial(self._division, *job, deepest) for job in jobs])
+        return [events for events in found if events is not None]
 
     def _cost(self, events: Events, closed: bool) -> tuple[int, int]:
         """The depth and the number of the Cliffords."""
@@ -130,8 +142,11 @@ class Finder:
         return max(clocks), len(pairs)
 
     def _division(self, cluster: int, seed: int, work: float, deepest: float) -> Events | None:
-        """The networks of clusters of this many qubits, in rounds of disjoint ones."""
-        most = max(_LEAST_CHUNK, int(_STRINGS_TIMES_CHUNK / len(self._strings)))
+        """The networks of clusters of this many qubits, in rounds of disjoint ones.
+
+        For 0, each support is a cluster. A chunk is searched once, and again while `work` lasts.
+        """
+        most = max(_LEAST_CHUNK, _STRINGS_TIMES_CHUNK[work > 0] // len(self._strings))
         chunks: list[Chunk] = []
         for supports in _clusters(self._by_support, cluster, self._size):
             chunks.append([])
@@ -141,15 +156,8 @@ class Finder:
         networks = self._searched(chunks, seed, work, deepest)
         if len(networks) < len(chunks):
             return None
-        # Networks of like depth share a round. Neighbours in sorted order would crowd each other.
-        order = (
-            np.random.default_rng(0).permutation(len(networks))
-            if not cluster
-            else range(len(networks))
-        )
-        networks = sorted(
-            (networks[k] for k in order), key=lambda n: -n.found.depth * (not cluster)
-        )
+        if not cluster:  # Networks of like depth then share a round.
+            networks.sort(key=lambda network: -network.found.depth)
         busy, rounds = [0] * self._size, []
         for _, qubits, _ in networks:
             taken = functools.reduce(int.__or__, map(busy.__getitem__, qubits))

@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import pauli
-from cirq_thrift._hamiltonians.commuting import MOST_GROUPED
+from cirq_thrift._hamiltonians.commuting import too_many_to_group
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
 from cirq_thrift._methods.method import Compiler
@@ -68,7 +68,8 @@ class Sweeps:
             schedule = repeated(self._size, step, time / steps, steps)
         else:
             schedule = Schedule(self._size, self._driven(step, time, steps))
-        if 0 < hamiltonian.wide_terms <= MOST_GROUPED:
+        flat = self.partition.term_by_term and too_many_to_group(hamiltonian.wide_terms, self._size)
+        if hamiltonian.wide_terms and not flat:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
         return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
 

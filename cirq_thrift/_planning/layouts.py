@@ -47,14 +47,13 @@ class Layouts:
 
     def of(self, method: Method) -> Layout:
         """The layout that the method names, or else the shallower one."""
-        if method.layout == LADDERS and not self.first.partition.term_by_term:
+        if method.layout == LADDERS:
             return self.first
         name = method.layout or self._default(method)
         if name not in self._named:
-            (other,) = self._named
             raise ValueError(
-                f"{method.name} needs a layout by {name}, but this Hamiltonian has only one by "
-                f"{other}; use a product method without '@'"
+                f"{method.name} needs wide terms that a network can shorten, but this Hamiltonian "
+                f"has none; leave '@{name}' out"
             )
         return self._named[name]
 

@@ -49,7 +49,7 @@ class Plan:
         steps: Its number of steps.
         depth: The circuit's two-qubit depth.
         error: The circuit's error, with `.value` and `.kind`.
-        qubits: `qubits[i]` carries index i.
+        qubits: `qubits[i]` carries index i. The circuit may borrow others, and restores them.
         noise: On a calibrated device, the predicted noise and run time; else None.
         candidates: Every method that was tried, the chosen one first.
     """

@@ -22,7 +22,7 @@ from cirq_thrift._layout import routers, string_order
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._methods.hubbard_blocks import BLOCKS
-from cirq_thrift._methods.method import Method, Options
+from cirq_thrift._methods.method import LADDERS, Method, Options
 from cirq_thrift._planning import families
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
@@ -146,7 +146,7 @@ class Request:
         if string_order.applies(operator) and not (method and method.parity_ladders):
             better = string_order.reordered(operator)
             yield partition(better, h0 and fermions.restrung(h0, better.lattice.order)), True
-        yield partition(operator, h0), False
+        yield partition(operator, h0, grouped=bool(method and method.layout == LADDERS)), False
 
     def _method(self) -> Method | None:
         return None if self.method is None else families.parse_method(self.method)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import cirq
 
@@ -50,6 +51,12 @@ def count_resources(circuit: cirq.AbstractCircuit) -> Resources:
 def distinct_moments(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
     """Each moment object once; our circuits reuse a few of them many times."""
     return list({id(moment): moment for moment in circuit}.values())
+
+
+def with_borrowed(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> list[cirq.Qid]:
+    """`qubits`, and after them the circuit's others if it has all of these and more."""
+    used = frozenset().union(*(moment.qubits for moment in distinct_moments(circuit)))
+    return [*qubits, *(sorted(used - set(qubits)) if used > set(qubits) else ())]
 
 
 def flat(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:

@@ -92,8 +92,7 @@ def test_an_estimate_of_a_network_leans_high():
 @pytest.mark.parametrize("gateset", [None, "cz"])
 @pytest.mark.parametrize("size", [5, 13])
 def test_very_many_terms_take_the_simple_route(monkeypatch, gateset, size):
-    for module in ("_hamiltonians.partition", "_methods.sweeps", "_layout.chunks"):
-        monkeypatch.setattr(f"cirq_thrift.{module}.MOST_GROUPED", 10)
+    monkeypatch.setattr("cirq_thrift._hamiltonians.commuting._MOST_GROUPED", 10)
     rng, h = np.random.default_rng(0), Q("Z0", 0.7)
     for _ in range(150):
         on = sorted(rng.choice(size, 3, replace=False).tolist())
@@ -111,14 +110,14 @@ def test_very_many_terms_take_the_simple_route(monkeypatch, gateset, size):
 
 def test_a_layout_that_does_not_apply_is_refused():
     with pytest.raises(
-        ValueError, match=r"trotter2@network needs a layout by network.*without '@'"
+        ValueError, match=r"trotter2@network needs wide terms.*leave '@network' out"
     ):
         ct.build_circuit(on_graph(triangular(2)), 1, method="trotter2@network", steps=1)
 
 
 def test_a_sweep_too_deep_for_the_engine_is_refused_early(monkeypatch):
     monkeypatch.setattr("cirq_thrift._hardware.limits.MAX_DEPTH", 20)
-    monkeypatch.setattr("cirq_thrift._hamiltonians.partition.MOST_GROUPED", 10)
+    monkeypatch.setattr("cirq_thrift._hamiltonians.commuting._MOST_GROUPED", 10)
     with pytest.raises(ValueError, match=r"at most 20, but one sweep over these \d+ terms"):
         ct.build_circuit(molecule(3), 1, steps=1, device="willow_pink")
 
