@@ -30,7 +30,7 @@ _MAX_NEIGHBOURS = 12
 _MAX_SUPPORT = 4
 """Beyond these, a window cannot hold the terms around two couplings."""
 _MARGIN = {"spectral": 1.12, "infidelity": 1.25}
-"""Lifts every estimate in tools/validate_estimates.py to the truth or above."""
+"""Makes estimates lean high; tools/validate_estimates.py shows by how much."""
 _UNSETTLED = 1.4
 """A figure that changes by more between two sizes of window is not to be trusted."""
 _USUAL_GROWTH = 0.9

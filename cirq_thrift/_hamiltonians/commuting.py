@@ -10,8 +10,8 @@ from cirq_thrift._hamiltonians import pauli
 _MOST_GROUPED = 60_000
 """Grouping takes memory quadratic in the terms, about half a gigabyte here."""
 _MANY, _CROWDED = 2500, 100
-"""With this many terms, and this many for each qubit, ladders take over ten seconds to build and
-are deeper than networks."""
+"""Beyond this many terms in all, and this many for each qubit, ladders are slow to build and
+deeper than networks."""
 
 
 def too_many_to_group(terms: int, qubits: int) -> bool:

@@ -14,7 +14,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,8 @@ from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.commuting import too_many_to_group
 from cirq_thrift._layout import frame_search
 from cirq_thrift._layout.cliffords import LETTERS
+from cirq_thrift._layout.clusters import clusters
+from cirq_thrift._layout.events import Events, Placed, joined
 from cirq_thrift._layout.frame_search import Couplers, Found, Manner
 from cirq_thrift._layout.layout import price
 from cirq_thrift._runtime import in_threads
@@ -30,8 +31,7 @@ _WORK = 8e7
 """Further searches of one division stop at this much work, which takes under a second."""
 _MOST_SEARCHES = 12
 _FIRST_MANNERS = {"any pair": Manner(3.6, 2.5), "couplers": Manner(2.0, 2.5)}
-"""The best on average over molecules and random sums. Distances are longer on couplers, so worth
-must fall more slowly there."""
+"""Where the searches start. Distances are longer on couplers, so worth must fall more slowly."""
 _SPREAD = Manner(0.25, 0.6)
 """The standard deviation of the logarithms, from the best manner so far to the next."""
 _STRINGS_TIMES_CHUNK = {True: 8_000_000, False: 2_500_000}
@@ -52,26 +52,6 @@ _HOPELESS = 1.3
 Chunk = list[int]
 """Positions in the list of strings."""
 _CODE = {letter: code for code, letter in enumerate(LETTERS)}
-
-
-class Events(NamedTuple):
-    """Networks run one after another, with rows as in `frame_search.Found`.
-
-    Attributes:
-        sweep: Every rotation, and the Cliffords before the last ones.
-        closing: The Cliffords that then bring the frame home.
-    """
-
-    sweep: np.ndarray
-    closing: np.ndarray
-
-
-class _Placed(NamedTuple):
-    """A chunk's network, and the strings and qubits that its events number."""
-
-    strings: Chunk
-    qubits: list[int]
-    found: Found
 
 
 class Finder:
@@ -100,7 +80,7 @@ class Finder:
 
     def in_order(self) -> Events:
         """The strings one by one, as they are listed."""
-        return _joined(self._searched([[k] for k in range(len(self._strings))], 0, 0))
+        return joined(self._searched([[k] for k in range(len(self._strings))], 0, 0))
 
     def best(self, deepest: float, *, closed: bool) -> Events | None:
         """The best of several divisions; None if none can be within the depth `deepest`.
@@ -148,7 +128,7 @@ class Finder:
         """
         most = max(_LEAST_CHUNK, _STRINGS_TIMES_CHUNK[work > 0] // len(self._strings))
         chunks: list[Chunk] = []
-        for supports in _clusters(self._by_support, cluster, self._size):
+        for supports in clusters(self._by_support, cluster, self._size):
             chunks.append([])
             for support in supports:  # The strings on one support stay together, for symmetry.
                 chunks += [[]] if len(chunks[-1]) >= most else []
@@ -164,11 +144,11 @@ class Finder:
             rounds.append((turn := ~taken & (taken + 1)).bit_length())
             for qubit in qubits:
                 busy[qubit] |= turn
-        return _joined([networks[k] for k in np.argsort(rounds, kind="stable")])
+        return joined([networks[k] for k in np.argsort(rounds, kind="stable")])
 
     def _searched(
         self, chunks: Sequence[Chunk], seed: int, work: float, deepest: float = math.inf
-    ) -> list[_Placed]:
+    ) -> list[Placed]:
         """Each chunk with its qubits and its network, until a qubit is busy beyond `deepest`."""
         couplers = functools.cache(_couplers)
         known: dict[object, Found] = {}
@@ -186,7 +166,7 @@ class Finder:
                 table = np.frombuffer(letters, np.uint8).reshape(len(chunk), -1)
                 share = work * len(chunk) / len(self._strings)
                 known[key] = self._search(table, couplers(len(qubits), pairs), seed, share, deepest)
-            networks.append(_Placed(chunk, qubits, known[key]))
+            networks.append(Placed(chunk, qubits, known[key]))
             for qubit in qubits if deepest < math.inf else ():
                 load[qubit] += known[key].depth
                 if load[qubit] > deepest:
@@ -229,34 +209,6 @@ class Finder:
         return min(found, key=cost)
 
 
-def _joined(networks: Sequence[_Placed]) -> Events:
-    """Each network and its undoing; an undoing that nothing waits for is left for the closing."""
-    sweep, closing = [], []
-    used: set[int] = set()
-    for _, qubits, found in reversed(networks):
-        sweep.append(found.events if used.isdisjoint(qubits) else found.there_and_back)
-        closing.append(found.there_and_back[len(sweep[-1]) :])
-        used.update(qubits)
-    return Events(_renumbered(sweep[::-1], networks), _renumbered(closing[::-1], networks))
-
-
-def _renumbered(pieces: list[np.ndarray], networks: Sequence[_Placed]) -> np.ndarray:
-    """Events of each network, joined, with the qubits and strings of the whole system."""
-    events = np.concatenate(pieces)
-    owner = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
-    qubits, strings = [n.qubits for n in networks], [n.strings for n in networks]
-    is_clifford = events[:, 3] == 0
-    for column, rows, lists in (
-        (0, ..., qubits),
-        (1, is_clifford, qubits),
-        (1, ~is_clifford, strings),
-    ):
-        names = np.fromiter(itertools.chain.from_iterable(lists), np.int32)
-        offsets = np.cumsum([0, *map(len, lists)])
-        events[rows, column] = names[events[rows, column] + offsets[owner[rows]]]
-    return events
-
-
 def _couplers(size: int, pairs: Sequence[graphs.Edge] | None) -> Couplers:
     return Couplers.of(
         size, list(itertools.combinations(range(size), 2)) if pairs is None else pairs
@@ -270,40 +222,3 @@ def _bundles(letters: np.ndarray) -> np.ndarray:
     """
     features = np.column_stack([letters > 0, letters & 1, (letters == _CODE["Y"]).sum(axis=1) % 2])
     return np.unique(features, axis=0, return_inverse=True)[1].ravel()
-
-
-def _clusters(
-    by_support: dict[tuple[int, ...], Chunk], most: int, size: int
-) -> list[list[tuple[int, ...]]]:
-    """The supports, in groups that each lie within `most` qubits or are a single support.
-
-    A cluster starts from the first support that is left, and grows by the qubit that brings the
-    most strings closest to lying within it.
-    """
-    supports = sorted(by_support)
-    if most == size or not most:
-        return [supports] if most else [[support] for support in supports]
-    touching: dict[int, set[tuple[int, ...]]] = defaultdict(set)
-    for support in supports:
-        for qubit in support:
-            touching[qubit].add(support)
-    clusters = []
-    for first in sorted(supports, key=lambda support: len(support) <= 2):
-        if first not in touching[first[0]]:
-            continue
-        qubits = set(first)
-        while True:
-            near = sorted(set().union(*(touching[qubit] for qubit in qubits)))
-            pull: dict[int, float] = defaultdict(float)
-            for support in near:
-                missing = set(support) - qubits
-                for qubit in missing if len(qubits) + len(missing) <= most else ():
-                    pull[qubit] += len(by_support[support]) / len(missing) ** 2
-            if not pull:
-                break
-            qubits.add(max(sorted(pull), key=pull.__getitem__))
-        clusters.append([support for support in near if qubits.issuperset(support)])
-        for support in clusters[-1]:
-            for qubit in support:
-                touching[qubit].remove(support)
-    return clusters

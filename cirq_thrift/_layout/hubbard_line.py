@@ -40,7 +40,7 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     if wiring is None or chain is None or not wiring.couples(couplers(chain)):
         return None
     route, apart = track(chain).route, staggered(task.partition)
-    return Layout(task.partition, couplers(chain), (route,), apart, True)
+    return Layout(task.partition, couplers(chain), (route,), apart)
 
 
 def _chain(task: Task) -> HubbardChain | None:

@@ -42,14 +42,15 @@ class Layout:
         couplers: The pairs that routed gates act on; None stands for any pair.
         routes: Ways to bring a schedule onto them. All give the same unitary.
         apart: The partition for splittings that evolve H0 apart, if it is another.
-        moves_qubits: Whether the routes swap qubits.
+        suits_expansions: Whether gates between any neighbours, in any order, are cheap enough for
+            a search to try Magnus and Fer.
     """
 
     partition: Partition
     couplers: Sequence[graphs.Edge] | None = None
     routes: tuple[Route, ...] = (as_it_is,)
     apart: Partition | None = None
-    moves_qubits: bool = False
+    suits_expansions: bool = True
 
     def division(self, *, joint: bool) -> Partition:
         """The partition for a splitting that evolves H0 together with each part, or apart."""

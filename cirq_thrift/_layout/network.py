@@ -14,7 +14,8 @@ import numpy as np
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout import cliffords, detours
-from cirq_thrift._layout.chunks import Events, Finder
+from cirq_thrift._layout.chunks import Finder
+from cirq_thrift._layout.events import Events
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._schedule.gate_list import GateList

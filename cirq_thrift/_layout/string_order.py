@@ -68,16 +68,16 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     if not task.restrung:
         return None
     if wiring is None:
-        return Layout(partition, None, (_at_the_ends, _along_the_line), None, True)
+        return Layout(partition, None, (_at_the_ends, _along_the_line), suits_expansions=False)
     plain = dataclasses.replace(task, restrung=False)
     inner = direct.lay_out(plain, wiring) or hubbard_line.lay_out(plain, wiring)
     if inner is not None and task.ends.are_basis_states:
         (route,) = inner.routes
         routes = (lambda schedule, ends: _at_the_ends(route(schedule, ends), ends),)
-        return dataclasses.replace(inner, routes=routes, moves_qubits=True)
+        return dataclasses.replace(inner, routes=routes, suits_expansions=False)
     apart = hubbard_line.staggered(partition) if partition.hubbard_chain else None
     return (
-        Layout(partition, line, (_along_the_line,), apart, True) if wiring.couples(line) else None
+        Layout(partition, line, (_along_the_line,), apart, False) if wiring.couples(line) else None
     )
 
 

@@ -38,7 +38,7 @@ class Costs(NamedTuple):
 
 
 _GROWING = (Costs(3, 0, (0.8, 0.2)), Costs(5, 0, (1.5, 0.3)))
-"""Searches take these in turn. All costs here were tuned on lattices and random graphs."""
+"""Searches take these in turn."""
 _SHORTENING = Costs(5, 3, (0.8, 0.25))
 _PER_DISTANCE = 0.3
 """The share of a miss that each further coupler between the pair adds."""

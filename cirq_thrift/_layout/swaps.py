@@ -61,7 +61,7 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
         partition = dataclasses.replace(partition, parts=tuple(filter(None, parts)))
     stations = {pair: [level] for pair, level in station.items()}
     track = Track(len(wiring.spots), table.swaps(), stations)
-    return Layout(partition, wiring.couplers, (track.packed_route,), moves_qubits=True)
+    return Layout(partition, wiring.couplers, (track.packed_route,), suits_expansions=False)
 
 
 def _applies(task: Task) -> bool:

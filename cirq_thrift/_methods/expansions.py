@@ -87,7 +87,7 @@ def parse(name: str) -> Method | None:
 
 def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
     """The first order, and the second if H1 is weak."""
-    if not (scope.every_formula and scope.parity_ladders and partition.h0 and partition.parts):
+    if not (scope.every_formula and scope.expansions and partition.h0 and partition.parts):
         return []
     ratio = _WEAK_H1 if partition.one_qubit_h0 else _WEAK_HOPPING
     weak = _strength(partition.parts) < ratio * _strength(partition.h0)

@@ -64,12 +64,12 @@ class Scope:
     Attributes:
         exclude: The families that the caller ruled out.
         every_formula: Whether error figures are cheap enough to try everything.
-        parity_ladders: Whether the layout suits methods that bring their own parity ladders.
+        expansions: Whether the layout suits Magnus and Fer.
     """
 
     exclude: Collection[str]
     every_formula: bool
-    parity_ladders: bool
+    expansions: bool
 
 
 class Method(abc.ABC):

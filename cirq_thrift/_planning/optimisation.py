@@ -27,9 +27,9 @@ _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4", "small_a4")
 _LONGEST_STEP = 16
 """The layers of a step whose light cone still fits the windows that it is tuned in."""
 _RETRY_GAIN = 3.5
-"""The most that another start has been seen to lower a tuned error."""
+"""A trial that misses the target by more than this is not worth another start."""
 _CLEAR_GAIN = 1.5
-"""The most by which an estimate usually exceeds the truth."""
+"""How far an estimate may lie above the truth."""
 _FIRST_SHARE = 0.6
 """Tuning about halves the depth, so the first try, a little above that, usually passes."""
 _DEPTHS_TRIED = {True: 7, False: 4}
@@ -39,7 +39,7 @@ _CLOSE_ENOUGH = 0.06
 _OVERSHOOT = 1.03
 """A guessed depth is raised a little, since a near miss costs a whole run."""
 _OUT_OF_REACH = 100
-"""Tuning rarely lowers an error by more."""
+"""A formula this far ahead of the usual starts is tuned too, as they may never catch up."""
 _WELL_FILLED = 0.88
 """A fourth-order start that fills less of the depth loses to a low-order one that fills it."""
 _CLEARLY_FULLER = 1.05

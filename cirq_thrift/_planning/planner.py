@@ -89,7 +89,7 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     named = [] if free else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
         figures = figures_for(problem, goal)
-        scope = Scope(goal.exclude, figures.every_formula, not problem.layout.moves_qubits)
+        scope = Scope(goal.exclude, figures.every_formula, problem.layout.suits_expansions)
         methods = named or candidate_methods(problem.partition, problem.options, scope)
         stepped = [method for method in methods if method.stepped]
         if goal.steps is None:

@@ -15,7 +15,7 @@ from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import progress
 
 _SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0}
-"""How far a few small windows, or one state, have been seen to misrank two methods."""
+"""The factor allowed for a few small windows, or one state, misranking two methods."""
 
 
 class Search:

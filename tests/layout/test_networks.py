@@ -6,6 +6,7 @@ import numpy as np
 import openfermion
 import pytest
 import scipy.linalg
+import scipy.sparse.linalg
 from chips import on_graph, pauli_sum, triangular
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +15,7 @@ from oracle import Q, dense, error, exact, molecule, spectral, unitary
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.engines import Recipe
+from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._planning.request import Request
 
 
@@ -76,8 +78,6 @@ def test_bounds_and_windows_follow_the_networks_order(method):
     actual = unitary(ct.build_circuit(h, time, method=method, steps=1))
     truth = spectral(actual, exact(h, time))
     assert truth <= Bounds(made.layout, time).error(made.method, 1, "spectral").value
-    from cirq_thrift._accuracy.states import apply_layers
-
     window = apply_layers(made.within(time, tuple(range(6))), np.eye(64, dtype=complex))
     np.testing.assert_allclose(window, actual, atol=1e-12)
 

@@ -1,10 +1,14 @@
 """Any Hamiltonian on any chip: the unitary, and what the other features see of it."""
 
+import dataclasses
+import itertools
+
 import cirq
 import networkx as nx
 import numpy as np
 import openfermion
 import pytest
+import qiskit.qasm2
 from chips import (
     DEVICES,
     assert_keeps_to,
@@ -16,12 +20,16 @@ from chips import (
     triangular,
     whole_register,
 )
+from cirq_google import NoiseModelFromGoogleNoiseProperties, engine
 from drives import DRIVE, FIELD, solved
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Q, critical_path, dense, error, exact, molecule, slope, spectral, unitary
+from oracle import Q, critical_path, error, exact, molecule, slope, spectral, unitary
+from qiskit.quantum_info import Operator
 
 import cirq_thrift as ct
+from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._planning.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore:Google's processors refuse")
 WILLOW = {"device": "willow_pink"}
@@ -173,8 +181,6 @@ def test_plans_describe_the_routed_circuit(h, goal):
 
 def test_the_noise_budget_counts_every_gate():
     plan = ct.plan(ALL_PAIRS, 0.5, qubits=SCATTERED, **WILLOW)
-    from cirq_google import NoiseModelFromGoogleNoiseProperties, engine
-
     model = NoiseModelFromGoogleNoiseProperties(engine.load_device_noise_properties("willow_pink"))
     register = whole_register(plan.circuit, SCATTERED)
     noisy = cirq.DensityMatrixSimulator().simulate(
@@ -267,4 +273,61 @@ def test_a_chain_in_openfermions_order_on_qubits_that_form_no_line():
     h = openfermion.jordan_wigner(openfermion.fermi_hubbard(2, 1, 0.5, 2, periodic=False))
     plan = ct.plan(h, 1, error=0.01, qubits=SCATTERED, **WILLOW)
     assert true_error(plan, h, 1) <= 0.01
-    assert np.abs(dense(h)).max() > 1
+
+
+@pytest.mark.parametrize(("options", "most"), [({}, 2), ({"certified": True}, 30)])
+def test_estimates_and_bounds_beyond_exact_figures(options, most):
+    h = on_graph(next_nearest_chain(15), HEISENBERG, "Z", 0.1)
+    plan = ct.plan(h, 1, method="thrift2", error=0.05, **options, **WILLOW)
+    assert plan.error.kind == ("bound" if options else "estimate")
+    assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 1, qubits=plan.qubits).value <= most
+
+
+@pytest.mark.parametrize("h", [on_graph(triangular(3)), molecule(3)])
+def test_the_calibration_steers_the_placement(h):
+    usual = set(ct.place(h, "willow_pink"))
+    properties = engine.load_device_noise_properties("willow_pink")
+    errors = {
+        key: error * (20 if usual & set(key.qubits) else 1)
+        for key, error in properties.gate_pauli_errors.items()
+    }
+    worse = dataclasses.replace(properties, gate_pauli_errors=errors)
+    assert not usual & set(ct.place(h, "willow_pink", calibration=worse))
+
+
+def test_borrowed_qubits_are_exported_last_and_checked_by_verify(tmp_path):
+    circuit = ct.build_circuit(ALL_PAIRS, 1, steps=2, qubits=SCATTERED, **WILLOW)
+    register = whole_register(circuit, SCATTERED)
+    ct.export(circuit, tmp_path / "c.qasm", qubits=SCATTERED)
+    loaded = Operator(qiskit.qasm2.load(tmp_path / "c.qasm").reverse_bits()).data
+    assert spectral(loaded, unitary(circuit, register)) < 1e-10
+    careless = circuit + cirq.Z(register[-1])
+    assert ct.verify(circuit, ALL_PAIRS, 1, qubits=SCATTERED).value < 0.5
+    assert ct.verify(careless, ALL_PAIRS, 1, qubits=SCATTERED).value > 1
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_large_graph_is_right_where_it_is_a_clifford(shuffled):
+    """At this angle the evolution takes X on a site to X or Y there, times Z on its neighbours."""
+    graph = nx.random_regular_graph(3, 40, seed=1)
+    h = sum(Q(f"Z{a} Z{b}") for a, b in graph.edges)
+    qubits = ct.place(h, "willow_pink")
+    if shuffled:
+        qubits = [qubits[k] for k in np.random.default_rng(0).permutation(40)]
+    request = Request(h, np.pi / 4, steps=1, qubits=qubits, **WILLOW)
+    problem = request.problem()
+    routed = problem.routed(request.goal().method_for(problem), 1)
+    register, words = problem.backend.all_qubits, [a + b for a in "IXYZ" for b in "IXYZ"]
+    assert_keeps_to(problem.backend.circuit(routed), "willow_pink")
+    for site in (0, 17, 39):
+        letters = ["IX"[k == site] for k in range(len(register))]
+        for on, gate in itertools.chain(*routed):
+            image = gate @ pauli.matrix("".join(letters[k] for k in on)) @ gate.conj().T
+            options = [word[: len(on)] for word in words]
+            word = max(options, key=lambda word: abs(np.vdot(pauli.matrix(word), image)))
+            assert abs(np.vdot(pauli.matrix(word), image)) == pytest.approx(len(image))
+            for k, letter in zip(on, word):
+                letters[k] = letter
+        assert {k: p for k, p in enumerate(letters) if p != "I"} == {site: "Y"} | dict.fromkeys(
+            graph[site], "Z"
+        )
