@@ -31,7 +31,9 @@ def progress(description: str, iterable: Any = None, total: float | None = None)
 def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cirq_thrift."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("cirq_thrift.", "contextlib")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

@@ -50,6 +50,7 @@ _FURTHER_LAYERS = 4
 _MOVES_PER_INDEX = 50_000
 """In one annealing, divided by the partners of an index; about 0.3 s at 100 qubits."""
 _SHORTENINGS, _FAILURES = 5, 2
+"""The most attempts to take a level away, and the most of them that may fail."""
 _LONGEST_SHORTENED = 20
 """The levels beyond which annealing no longer finds a fit, nor does one level matter."""
 
