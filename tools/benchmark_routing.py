@@ -43,7 +43,7 @@ def listed(folder, quick, generated, word=""):
         for name in list(generated)[: 1 if quick else None]:
             yield name, ct.as_hamiltonian(generated[name]())
         return
-    for path in sorted(folder.glob(f"*{word}*")):
+    for path in sorted(path for path in folder.iterdir() if word in path.name):
         try:
             yield path.stem, ct.read_hamiltonian(path)
         except ValueError as error:
@@ -153,7 +153,8 @@ def willow(quick, folder):
             best,
             *means(ratios[-1:]),
         )
-    row("**mean**", *[""] * 6, *means(ratios))
+    if ratios:
+        row("**mean**", *[""] * 6, *means(ratios))
 
 
 def molecules(quick, folder):
@@ -232,12 +233,12 @@ def build_many(route, terms):
 def many(quick, folder):
     """One step of 200,000 random four-qubit terms on 30 qubits, each in a fresh process.
 
-    Qiskit gets its basic synthesis, since its default one does not finish in minutes.
+    Qiskit gets its basic synthesis at optimisation level 0, which is its fastest way.
     """
     header("route", "seconds", "time / Qiskit's fastest", "CZ depth", "gates", "peak MiB")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         fastest = None
-        for route in (0, "trotter1") if quick else (0, 2, "trotter1", "trotter2"):
+        for route in (0, "trotter1") if quick else (0, "trotter1", "trotter2"):
             seconds, size, peak = pool.apply(build_many, (route, 50 if quick else 200_000))
             fastest = fastest or seconds
             name = f"Qiskit, level {route}" if isinstance(route, int) else route
