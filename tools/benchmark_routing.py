@@ -136,12 +136,14 @@ def willow(quick, folder):
         for mode in ("count", "depth") if size <= RUSTIQ_QUBITS else ():
             step = qiskit_step(operator, size, time, mode, on_willow=True)
             peers[f"Rustiq, {mode}"] = 2 * size_of(step)
-        for method, copies in (("trotter1", 2), ("trotter2", 1)):
+        for method, copies in (("trotter1@ladders", 2), ("trotter2", 1)):
             qubits = cirq.LineQubit.range(size)
             unrouted = ct.build_circuit(
                 h, time, method=method, steps=1, gateset="cz", qubits=qubits
             )
-            peers[f"our {method}"] = copies * size_of(transpiled(as_qiskit(unrouted, size), True))
+            peers[f"our {method.split('@')[0]}"] = copies * size_of(
+                transpiled(as_qiskit(unrouted, size), True)
+            )
         ratios.append(size_of(circuit) / np.min(list(peers.values()), axis=0))
         best = min(peers, key=lambda peer: peers[peer][0])
         row(

@@ -39,7 +39,9 @@ _Found = tuple[tuple[int, ...], Timetable]
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
     """The placement that comes with the best swaps."""
-    found = _placed(task.size, _gates(task.partition), host) if _applies(task) else None
+    if not _applies(task):
+        return None
+    found = _placed(task.size, _gates(task.partition), host, task.partition.commutes)
     return found and found[0]
 
 
@@ -49,9 +51,9 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
         return None
     partition, gates = task.partition, _gates(task.partition)
     # Qubits that came from `place` get the swaps that they were chosen with.
-    spots, table = _placed(task.size, gates, wiring.host) or (None, None)
+    spots, table = _placed(task.size, gates, wiring.host, partition.commutes) or (None, None)
     if table is None or spots != wiring.spots[: task.size]:
-        table = _routed(gates, wiring)
+        table = _routed(gates, wiring, partition.commutes)
     station = {o.pair: k for k, level in enumerate(table.levels) for o in level if o.interacts}
     parts: list[pauli.Terms] = [{} for _ in table.levels]
     for string, value in pauli.add(*partition.parts).items():
@@ -81,7 +83,7 @@ def _gates(partition: Partition) -> Gates:
 
 
 @functools.lru_cache(maxsize=16)
-def _placed(size: int, gates: Gates, host: Host) -> _Found | None:
+def _placed(size: int, gates: Gates, host: Host, one_sweep: bool) -> _Found | None:
     """The best of the searches that choose the placement too."""
     pairs = [pair for pair, _ in gates]
     weights = np.zeros((size, size))
@@ -108,11 +110,11 @@ def _placed(size: int, gates: Gates, host: Host) -> _Found | None:
         functools.partial(annealed, seed) for seed in _seeds(size)
     ]
     found = filter(None, in_threads([*jobs, on_line]))
-    return min(found, key=lambda option: option[1].price, default=None)
+    return min(found, key=lambda option: _price(option[1], gates, one_sweep), default=None)
 
 
 @functools.lru_cache(maxsize=16)
-def _routed(gates: Gates, wiring: Wiring) -> Timetable:
+def _routed(gates: Gates, wiring: Wiring, one_sweep: bool) -> Timetable:
     """The best timetable for a placement that is given."""
     search = SwapSearch(dict(gates), wiring.piece, free=False)
     tables = in_threads(
@@ -120,7 +122,12 @@ def _routed(gates: Gates, wiring: Wiring) -> Timetable:
     )
     if (line := _line(wiring.piece, len(wiring.spots), gates)) is not None:
         tables.append(search.on_line(line))
-    return min(tables, key=lambda table: table.price)
+    return min(tables, key=lambda table: _price(table, gates, one_sweep))
+
+
+def _price(table: Timetable, gates: Gates, one_sweep: bool) -> float:
+    """Terms that commute need no backward sweep, so there every swap is paid for twice."""
+    return (table.with_way_home(dict(gates)) if one_sweep else table).price
 
 
 def _seeds(size: int) -> range:

@@ -78,6 +78,12 @@ class Timetable:
             operations += [Operation(pair, pair in met, True) for pair in swaps]
         return cls.of(sites[:, 0], operations, durations)
 
+    def with_way_home(self, durations: Durations) -> Timetable:
+        """The sweep and then its swaps undone, which is what it costs if no other sweep follows."""
+        operations = [operation for level in self.levels for operation in level]
+        home = [Operation(own.pair, False, True) for own in reversed(operations) if own.swaps]
+        return Timetable.of(np.array(self.start), operations + home, durations)
+
     def state(self) -> State:
         """With a station for each level."""
         stations, meetings = [np.array(self.start)], np.full((len(self.start),) * 2, -1)
