@@ -28,8 +28,8 @@ class Timeline:
     """Operations by time. Those at the times `steady` run `extra` more times.
 
     Attributes:
-        doubles: Columns time, first qubit, second qubit, decomposed gate, and place within it.
-        singles: Columns time, qubit and row of `matrices`. Those at `depth` end the circuit.
+        doubles: One column a gate: time, both qubits, decomposed gate, and place within it.
+        singles: Likewise time, qubit and row of `matrices`. Those at `depth` end the circuit.
     """
 
     doubles: np.ndarray
