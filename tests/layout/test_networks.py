@@ -66,6 +66,7 @@ def test_the_default_is_never_deeper_than_ladders(method, gateset):
         assert depth(h, method, 3, gateset) <= depth(h, f"{method}@ladders", 3, gateset)
 
 
+@pytest.mark.slow
 def test_on_a_lattice_the_depth_does_not_grow():
     short, long = (depth(plaquette_chain(size), "trotter2@network") for size in (40, 200))
     assert long <= 1.25 * short
@@ -82,6 +83,7 @@ def test_bounds_and_windows_follow_the_networks_order(method):
     np.testing.assert_allclose(window, actual, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_estimate_of_a_network_leans_high():
     h = plaquette_chain(15)
     plan = ct.plan(h, 1, method="trotter2@network", error=0.05)

@@ -110,6 +110,7 @@ def test_borrowed_qubits_may_be_in_any_state(h, state):
 
 
 @pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.slow
 def test_a_ring_that_fills_the_chip(device):
     size = len(DEVICES[device].metadata.qubit_set)
     circuit = ct.build_circuit(ct.ising(size, 1, periodic=True), 1, steps=2, device=device)
@@ -140,6 +141,7 @@ def test_the_order_in_the_step(h, method, order):
         (nx.cycle_graph(11), nx.cycle_graph(71)),
     ],
 )
+@pytest.mark.slow
 def test_lattices_cost_a_constant_depth(small, large):
     depths = [cost(on_graph(graph), **WILLOW)[0] for graph in (small, large)]
     assert depths[1] <= 1.3 * depths[0]
@@ -147,6 +149,7 @@ def test_lattices_cost_a_constant_depth(small, large):
 
 
 @pytest.mark.parametrize("size", [8, 21])
+@pytest.mark.slow
 def test_a_complete_graph_costs_no_more_than_a_swap_network(size):
     h = on_graph(nx.complete_graph(size), HEISENBERG)
     depth, gates = cost(h, **WILLOW)
@@ -179,6 +182,7 @@ def test_plans_describe_the_routed_circuit(h, goal):
     assert plan.circuit == ct.build_circuit(h, 1, method=plan.method, steps=plan.steps, **WILLOW)
 
 
+@pytest.mark.slow
 def test_the_noise_budget_counts_every_gate():
     plan = ct.plan(ALL_PAIRS, 0.5, qubits=SCATTERED, **WILLOW)
     model = NoiseModelFromGoogleNoiseProperties(engine.load_device_noise_properties("willow_pink"))
@@ -276,6 +280,7 @@ def test_a_chain_in_openfermions_order_on_qubits_that_form_no_line():
 
 
 @pytest.mark.parametrize(("options", "most"), [({}, 2), ({"certified": True}, np.inf)])
+@pytest.mark.slow
 def test_estimates_and_bounds_beyond_exact_figures(options, most):
     h = on_graph(next_nearest_chain(15), HEISENBERG, "Z", 0.1)
     plan = ct.plan(h, 1, method="thrift2", error=0.05, **options, **WILLOW)
@@ -307,6 +312,7 @@ def test_borrowed_qubits_are_exported_last_and_checked_by_verify(tmp_path):
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.slow
 def test_a_large_graph_is_right_where_it_is_a_clifford(shuffled):
     """At this angle the evolution takes X on a site to X or Y there, times Z on its neighbours."""
     graph = nx.random_regular_graph(3, 40, seed=1)
