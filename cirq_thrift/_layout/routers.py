@@ -36,6 +36,8 @@ ROUTERS = (
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
     """The placement of the first router that finds one."""
+    if task.size > len(host.vertex_costs):  # Before any router makes a table of all pairs.
+        return None
     return next(filter(None, (router.place(task, host) for router in ROUTERS)), None)
 
 

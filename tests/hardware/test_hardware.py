@@ -113,6 +113,7 @@ def test_avoid_calibration_and_plain_devices():
     ("options", "message"),
     [
         ({"hamiltonian": ct.ising(24, 1)}, "23 usable, connected qubits of rainbow, got 24"),
+        ({"hamiltonian": Q("X0 Z1 X99999")}, "connected qubits of rainbow, got 100000"),
         ({"qubits": cirq.LineQubit.range(3)}, "must be on rainbow"),
         (
             {"qubits": [cirq.q(4, 1), cirq.q(4, 2), cirq.q(5, 0)], "avoid": [cirq.q(5, 1)]},
