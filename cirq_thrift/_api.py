@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import cirq
 
-from cirq_thrift._hamiltonians.basis_states import StateLike
 from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
+from cirq_thrift._hamiltonians.initial_states import StateLike
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.plan import Plan

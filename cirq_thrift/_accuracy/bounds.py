@@ -5,6 +5,7 @@ Norms are bounded by the sum of the absolute Pauli coefficients, after all cance
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -16,6 +17,7 @@ import scipy.sparse
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
 from cirq_thrift._hamiltonians import algebra, pauli
 from cirq_thrift._hamiltonians.commuting import commuting_runs
+from cirq_thrift._methods.formulas import FORMULAS
 from cirq_thrift._methods.method import Compiler, Method
 from cirq_thrift._methods.product import Product
 from cirq_thrift._methods.sweeps import Factor
@@ -34,7 +36,7 @@ class Bounds:
         if partition.hamiltonian.drives is not None:
             raise CannotJudge("bounds need a Hamiltonian that is constant in time")
         self._compiler, self._time = compiler, time
-        summands = algebra.as_sum(pauli.add(*partition.h0, *partition.parts))
+        summands = algebra.as_sum(partition.on_qubits(pauli.add(*partition.h0, *partition.parts)))
         self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
         self._series = functools.cache(self._error_series)
 
@@ -43,9 +45,15 @@ class Bounds:
         if not isinstance(method, Product):
             raise CannotJudge("bounds cover product formulas only")
         tau = abs(self._time) / steps
-        options = {
-            "commutators": float(min(np.polyval(s[::-1], tau) for s in self._series(method)))
-        }
+
+        def one_step(product: Product, length: float) -> float:
+            return float(min(np.polyval(s[::-1], length) for s in self._series(product)))
+
+        options = {"commutators": one_step(method, tau)}
+        if method.alternates:
+            pair = dataclasses.replace(method, formula=FORMULAS["strang"], alternates=False)
+            total = steps // 2 * one_step(pair, 2 * tau) + steps % 2 * options["commutators"]
+            options = {"commutators": total / steps}
         if method.splitting == "thrift" and method.formula.sweeps == (1.0,):
             options["theorem_1"] = self._theorem_1(method.part_order, self._time / steps)
         engine = min(options, key=options.__getitem__)
@@ -61,7 +69,7 @@ class Bounds:
         Taylor series of G is carried through the exponentials one by one, and cut at each power
         q in turn. What a cut drops is at most a q-fold commutator, as in Childs et al. (2021).
         """
-        if method.blocks == "three_layer":
+        if method.blocks not in (None, "exact"):
             raise CannotJudge("bounds need blocks='exact'")
         needed = min(method.order, MAX_DEPTH)
         depth = self._algebra.extend(needed, min(needed + 1, MAX_DEPTH))
@@ -72,7 +80,7 @@ class Bounds:
     def _taylor(self, factors: Sequence[Factor], depth: int) -> tuple[np.ndarray, np.ndarray]:
         compiled = {
             generator: [
-                self._algebra.compile(algebra.as_sum(terms))
+                self._algebra.compile(algebra.as_sum(self._compiler.partition.on_qubits(terms)))
                 for terms in (
                     commuting_runs(generator.terms) if generator.directed else [generator.terms]
                 )
@@ -104,7 +112,7 @@ class Bounds:
         frequency in it bounds what they can miss.
         """
         partition = self._compiler.partition
-        if not (partition.one_qubit_h0 or partition.hubbard_chain):
+        if partition.fermionic or not (partition.one_qubit_h0 or partition.hubbard_chain):
             return math.inf
         h0 = pauli.add(*partition.h0)
         frames = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)

@@ -12,14 +12,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cirq_thrift._accuracy import gaussian, sampled, sectors
+from cirq_thrift._accuracy import fock, gaussian, sampled, sectors
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
 from cirq_thrift._accuracy.states import basis_vector
 from cirq_thrift._accuracy.windows import Estimator
-from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._hamiltonians.free_fermions import find_free_chain, find_free_fermions
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._methods.method import Method
@@ -27,6 +27,8 @@ from cirq_thrift._schedule.schedule import Schedule
 
 _DRIVEN_COST = 10
 """Integrating a driven evolution takes about this many times as long as diagonalising."""
+_FEW_STATES = 2**14
+"""Up to here a state vector of fermions is quick enough to screen every method."""
 _FREE_SAMPLES = {"planning": 32, "verifying": 64}
 
 
@@ -62,7 +64,7 @@ class Recipe(NamedTuple):
 
     def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
         """The evolution of the terms within the ascending `qubits`."""
-        return self.method.schedule(self.layout.restricted(qubits), time, self.steps)
+        return self.layout.restricted(qubits).schedule(self.method, time, self.steps)
 
 
 class Subject(NamedTuple):
@@ -135,12 +137,33 @@ def _initial_state(question: Question) -> Meter:
     return meter._replace(rough=meter.error)
 
 
+def _initial_fermions(question: Question) -> Meter:
+    """Its work is the number of states with the initial particle numbers."""
+    bits, layout, size = question.bits, question.layout, question.hamiltonian.num_qubits
+    if bits is None or layout is None or not layout.partition.fermionic or size > fock.MAX_MODES:
+        raise CannotJudge("there is no initial state of a few routed fermions")
+    filling = fock.filling_of(bits, layout.partition.hamiltonian.terms)
+
+    @functools.cache
+    def engine() -> OneState:
+        space, names = fock.FockSpace(size, filling), ("exact", "initial state")
+        return OneState(question.hamiltonian, question.time, space.vector(bits), *names, space)
+
+    work = fock.dimension(filling)
+    meter = _of_gates(lambda *arguments: engine().error(*arguments), question, work)
+    return meter._replace(rough=meter.error if work <= _FEW_STATES else None)
+
+
 def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
     """Its work is the number of qubits."""
     size = question.hamiltonian.num_qubits
-    if size > gaussian.MAX_QUBITS or (chain := find_free_chain(question.hamiltonian)) is None:
-        limit = gaussian.MAX_QUBITS
-        raise CannotJudge(f"H is not an open free-fermion chain of at most {limit} sites")
+    # Following strings through a Pauli network is too slow for a search.
+    quick = question.layout is None or question.layout.partition.fermionic
+    find, limit = find_free_fermions if quick else find_free_chain, gaussian.MAX_QUBITS
+    if size > limit or (chain := find(question.hamiltonian)) is None:
+        raise CannotJudge(
+            f"H is not free hopping, nor a free-fermion chain, of at most {limit} sites"
+        )
     samples = question.samples or _FREE_SAMPLES["planning" if question.layout else "verifying"]
     engine = gaussian.GaussianEngine(chain, question.time, samples=samples, seed=question.seed)
 
@@ -211,6 +234,7 @@ _FREE_LIMITS = {300: 12, math.inf: 3}
 _certain_free_fermions = functools.partial(_free_fermions, certain=True)
 ENGINES = (
     # The limits keep a whole search to about ten seconds, and the last rows to about a minute.
+    Engine("initial state", "exact", _initial_fermions, {_FEW_STATES: 3, 2**20: 2}, _INFIDELITY),
     Engine("initial state", "exact", _initial_state, {16: 3}, _INFIDELITY),
     Engine("free_fermion", "exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
     Engine("sectors", "exact", _sectors, {3e8: 12, 2.5e9: 3}, verifies=True),

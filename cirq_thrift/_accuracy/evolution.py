@@ -9,6 +9,7 @@ import numpy as np
 import scipy.integrate
 import scipy.special
 
+from cirq_thrift._accuracy.fock import FockSpace, SectorOperator
 from cirq_thrift._accuracy.operator import Operator
 from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.drives import Drives
@@ -18,16 +19,22 @@ _MAX_WORK = 2e13
 
 
 class Evolution:
-    """Evolves state vectors under a Hamiltonian, up to a global phase."""
+    """Evolves state vectors under a Hamiltonian, up to a global phase.
 
-    def __init__(self, hamiltonian: Hamiltonian, precision: type = np.float64) -> None:
+    The vectors are of all basis states, or else of those in `space`.
+    """
+
+    def __init__(
+        self, hamiltonian: Hamiltonian, precision: type = np.float64, space: FockSpace | None = None
+    ) -> None:
         self._drives, self._precision = hamiltonian.drives, precision
         size, channels = hamiltonian.num_qubits, range(hamiltonian.channels)
         # Coefficients in SI units would overflow single precision, so H is scaled first.
         self._scale = hamiltonian.strongest
+        scaled = ({s: v / self._scale for s, v in hamiltonian.channel(k).items()} for k in channels)
         self._operators = [
-            Operator(size, {s: v / self._scale for s, v in terms.items()}, precision)
-            for terms in map(hamiltonian.channel, channels)
+            Operator(size, terms, precision) if space is None else SectorOperator(space, terms)
+            for terms in scaled
         ]
 
     def __call__(self, rows: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""The exact engine for free-fermion chains of any length."""
+"""The exact engine for free fermions, in a time polynomial in their number."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterable
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import integrate
+from cirq_thrift._accuracy.majorana_strings import tracked_rotation
 from cirq_thrift._accuracy.matchgates import Matchgates
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, rounding
 from cirq_thrift._hamiltonians.free_fermions import FreeChain
@@ -32,10 +34,7 @@ class GaussianEngine:
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
-        try:
-            rotation, defect = self._plain(schedule), 0.0
-        except CannotJudge:
-            rotation, defect = self._disguised(schedule)
+        rotation, defect = self._rotation(schedule)
         residual = self.exact.T @ rotation
         floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
         if metric == "spectral":
@@ -53,8 +52,17 @@ class GaussianEngine:
         value = min(1.0, spectral.value + spectral.floor) ** 2
         return Accuracy(value, "bound", metric, spectral.engine)
 
+    def _rotation(self, schedule: Schedule) -> tuple[np.ndarray, float]:
+        """With its defect, by the quickest reader that can follow the gates."""
+        if all(layer.parallel for layer in schedule.distinct):
+            with contextlib.suppress(CannotJudge):
+                return self._plain(schedule), 0.0
+            with contextlib.suppress(CannotJudge):
+                return self._disguised(schedule)
+        return tracked_rotation(self._chain, schedule)
+
     def _plain(self, schedule: Schedule) -> np.ndarray:
-        read = Matchgates(self._chain)
+        read = Matchgates(self._chain, fermionic=schedule.fermionic)
         rotation = read.rotation(schedule.head)
         if schedule.repeats:
             body = read.rotation(schedule.body)

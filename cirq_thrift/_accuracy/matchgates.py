@@ -16,9 +16,13 @@ _ZZ = pauli.matrix("ZZ")
 
 
 class Matchgates:
-    """Turns layers on a free chain into rotations, reading each distinct layer once."""
+    """Turns layers on a free chain into rotations, reading each distinct layer once.
 
-    def __init__(self, chain: FreeChain) -> None:
+    The gates of a `fermionic` schedule may join any two modes, and others only neighbours.
+    """
+
+    def __init__(self, chain: FreeChain, *, fermionic: bool = False) -> None:
+        self._fermionic = fermionic
         self._chain, self._size = chain, chain.hamiltonian.num_qubits
         self._read: dict[Layer, list[tuple[np.ndarray, np.ndarray]]] = {}
 
@@ -59,9 +63,9 @@ class Matchgates:
                 pairs, dagger(kron(bases[:, 0], bases[:, 1])) @ gates
             )
             rotation[rows] = blocks @ rotation[rows]
-            defect += _tolerated(misfit, pairs)
+            defect += tolerated(misfit, pairs)
         turns, misfit = _blocks(self._chain.frame @ pending, pauli.XYZ[:2])
-        defect += _tolerated(misfit, np.arange(self._size)[:, None])
+        defect += tolerated(misfit, np.arange(self._size)[:, None])
         turns = turns[np.argsort(self._chain.position)]
         flips = np.sign(np.linalg.det(turns))  # An X or Y also flips the strings of later sites.
         turns *= (np.cumprod(flips) * flips)[:, None, None]
@@ -72,10 +76,11 @@ class Matchgates:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         places = self._chain.position[pairs]
         gap = places[:, 1] - places[:, 0]
-        if (apart := np.abs(gap) != 1).any():
+        if (apart := np.abs(gap) != 1).any() and not self._fermionic:
             raise CannotJudge(f"a gate joins indices {pairs[apart][0].tolist()}, not neighbours")
         gates = np.where(gap[:, None, None] > 0, gates, SWAP @ gates @ SWAP)
-        return 2 * places.min(axis=1)[:, None] + np.arange(4), *_blocks(gates, MAJORANAS)
+        rows = 2 * np.sort(places, axis=1).repeat(2, axis=1) + [0, 1, 0, 1]
+        return rows, *_blocks(gates, MAJORANAS)
 
 
 def _blocks(gates: np.ndarray, majoranas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +100,8 @@ def _bases(products: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(EYE2 - np.tensordot(axes, pauli.XYZ, 1))[1]
 
 
-def _tolerated(misfit: np.ndarray, qubits: np.ndarray) -> float:
+def tolerated(misfit: np.ndarray, qubits: np.ndarray) -> float:
+    """The sum of the misfits of some gates that is more than rounding, unless one is large."""
     if misfit.max(initial=0) > _MAX_DEFECT:
         raise CannotJudge(
             f"a gate on indices {qubits[misfit.argmax()].tolist()} is {misfit.max():.1g} away from "

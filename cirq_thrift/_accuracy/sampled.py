@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 
 import cirq
 import numpy as np
@@ -11,6 +12,7 @@ import qsimcirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import Evolution
+from cirq_thrift._accuracy.fock import FockSpace
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import merge_gates
@@ -20,7 +22,7 @@ from cirq_thrift._schedule.schedule import Schedule
 
 MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")
-_MAX_ITERATIONS = 40
+_MAX_ITERATIONS, _SETTLED = 40, 3e-3
 _CHUNK = 500
 _WIDEST_QSIM_GATE = 6
 _TRUSTED = 5
@@ -63,7 +65,7 @@ class SampledEngine:
         fix = "use fewer qubits" + " or metric='infidelity'" * (metric == "spectral")
         _checks.fits_in_memory("the sampled engine", vectors * 16 * 2**self._size, fix)
         double = rounding(schedule, self._hamiltonian, self._time)
-        narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE
+        narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE and not schedule.fermionic
         if self._simulator == "qsim" and not narrow:
             raise CannotJudge(f"qsim takes gates on at most {_WIDEST_QSIM_GATE} qubits")
         if self._simulator != "cirq" and narrow:
@@ -111,30 +113,51 @@ class SampledEngine:
     def _arnoldi(
         self, run: _Run, evolve: Evolution, rng: np.random.Generator, floor: float
     ) -> tuple[float, float]:
-        """The norm of W - exp(i phi) on a Krylov space of W = U_exact^dagger U.
+        """The standard error joins the last gains of the norm with the doubt in the phase.
 
-        It rises towards the true norm. The standard error joins its last gains with the doubt
-        in phi, which one random state gives to within the mean error over sqrt(2^n).
+        One random state gives that phase to within the mean error over sqrt(2^n).
         """
         start = rng.normal(size=2 * 2**self._size).view(complex)
-        basis = [start / np.linalg.norm(start)]
-        hessenberg = np.zeros((_MAX_ITERATIONS + 1, _MAX_ITERATIONS), dtype=complex)
-        norms: list[float] = []
-        for k in progress("iterating", range(min(_MAX_ITERATIONS, 2**self._size))):
-            image = evolve(run(basis[-1])[None], self._time, 0.0)[0].astype(complex)
-            for _ in range(2):
-                for row, vector in enumerate(basis):
-                    overlap = np.vdot(vector, image)
-                    hessenberg[row, k] += overlap
-                    image -= overlap * vector
-            hessenberg[k + 1, k] = length = np.linalg.norm(image)
-            shift = np.exp(1j * np.angle(hessenberg[0, 0])) * np.eye(k + 2, k + 1)
-            norms.append(float(np.linalg.norm(hessenberg[: k + 2, : k + 1] - shift, 2)))
-            gain = norms[-1] - norms[max(0, k - 3)]
-            if length <= floor or (k >= 7 and gain < 3e-3 * norms[-1]):
-                break
-            basis.append(image / length)
-        return min(2.0, norms[-1]), float(np.hypot(gain, norms[0] / 2 ** (self._size / 2)))
+
+        def residual(state: np.ndarray) -> np.ndarray:
+            return evolve(run(state)[None], self._time, 0.0)[0].astype(complex)
+
+        norm, gain, mean = arnoldi(
+            residual, start, floor, _SETTLED, functools.partial(progress, "iterating")
+        )
+        return norm, float(np.hypot(gain, mean / 2 ** (self._size / 2)))
+
+
+def arnoldi(
+    residual: _Run,
+    start: np.ndarray,
+    floor: float,
+    settled: float,
+    watched: Callable[[range], Iterable[int]] = iter,
+) -> tuple[float, float, float]:
+    """The norm of W - exp(i phi) on a Krylov space of the residual W = U_exact^dagger U.
+
+    It rises towards the true norm, until three iterations gain less than the share `settled`.
+    Returns the norm, that last gain, and the error on the first state.
+    """
+    basis = [start / np.linalg.norm(start)]
+    hessenberg = np.zeros((_MAX_ITERATIONS + 1, _MAX_ITERATIONS), dtype=complex)
+    norms: list[float] = []
+    for k in watched(range(min(_MAX_ITERATIONS, len(start)))):
+        image = residual(basis[-1])
+        for _ in range(2):
+            for row, vector in enumerate(basis):
+                overlap = np.vdot(vector, image)
+                hessenberg[row, k] += overlap
+                image -= overlap * vector
+        hessenberg[k + 1, k] = length = np.linalg.norm(image)
+        shift = np.exp(1j * np.angle(hessenberg[0, 0])) * np.eye(k + 2, k + 1)
+        norms.append(float(np.linalg.norm(hessenberg[: k + 2, : k + 1] - shift, 2)))
+        gain = norms[-1] - norms[max(0, k - 3)]
+        if length <= floor or (k >= 7 and gain < settled * norms[-1]):
+            break
+        basis.append(image / length)
+    return min(2.0, norms[-1]), gain, norms[0]
 
 
 class _Block(cirq.MatrixGate):
@@ -150,6 +173,9 @@ class _Block(cirq.MatrixGate):
 
 def _runner(schedule: Schedule, *, single: bool) -> _Run:
     """A function that sends one state through the schedule."""
+    if schedule.fermionic:
+        space = FockSpace(schedule.size)
+        return lambda state: space.run(schedule, state[:, None])[:, 0]
     qubits = cirq.LineQubit.range(schedule.size)
     simulator: qsimcirq.QSimSimulator | cirq.Simulator
     if single:

@@ -13,6 +13,7 @@ import scipy.sparse.linalg
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import Evolution
+from cirq_thrift._accuracy.fock import FockSpace
 from cirq_thrift._accuracy.operator import Operator, flip_weights
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_layers
@@ -168,13 +169,13 @@ def _blocks_of(schedule: Schedule, sectors: Sectors, floor: float) -> Blocks | N
     if body:
         runs.append((*body[shared:], *inverse_run(head)))
 
+    apply = FockSpace(schedule.size).apply if schedule.fermionic else apply_layers
+
     def images(columns: np.ndarray) -> list[np.ndarray] | None:
-        columns = apply_layers(
-            head + body[:shared], np.column_stack([columns, probe, charge * probe])
-        )
+        columns = apply(head + body[:shared], np.column_stack([columns, probe, charge * probe]))
         found = []
         for run, count in zip(runs, (1, schedule.repeats)):
-            found.append(apply_layers(run, columns))
+            found.append(apply(run, columns))
             leak = np.linalg.norm(found[-1][:, -1] - charge * found[-1][:, -2])
             if count * leak > 20 * floor + 1e-14 * count:
                 return None

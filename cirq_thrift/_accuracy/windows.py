@@ -16,6 +16,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from cirq_thrift._accuracy.half_filling import HalfFilling
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import graphs, pauli
@@ -42,7 +43,7 @@ class Window:
     """A piece of the system, and how many times it counts."""
 
     qubits: tuple[int, ...]
-    engine: SectorEngine
+    engine: SectorEngine | HalfFilling
     weight: float
 
 
@@ -56,7 +57,12 @@ class Windows:
             piece = partition.restricted(members)
             key = (piece.hamiltonian, tuple(tuple(part) for part in piece.parts))
             if key not in found:
-                found[key] = Window(tuple(members), SectorEngine(piece.hamiltonian, time), 0.0)
+                engine = (
+                    HalfFilling(piece, time)
+                    if piece.fermionic
+                    else SectorEngine(piece.hamiltonian, time)
+                )
+                found[key] = Window(tuple(members), engine, 0.0)
             found[key].weight += weight
         self.windows = list(found.values())
 
@@ -88,7 +94,7 @@ class Estimator:
         self._target = math.inf if target is None else target
         self._sizes = _window_sizes(partition)
         self._windows = functools.cache(functools.partial(Windows, partition, time))
-        self._rough = self._windows(6 if partition.hubbard_chain is None else 8)
+        self._rough = self._windows(8 if len(_sites(partition)[0]) == 2 else 6)
         self._growth: dict[Hashable, tuple[float, float]] = {}
 
     def rough(self, build: Build) -> Accuracy:
@@ -130,6 +136,8 @@ class Estimator:
 def _window_sizes(partition: Partition) -> tuple[int, int]:
     """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
     hamiltonian = partition.hamiltonian
+    if partition.fermionic:
+        return (12, 18) if len(_sites(partition)[0]) == 2 else (9, 16)
     degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
     if partition.hubbard_chain is None and degree > 2:
         return 6, 9
@@ -153,10 +161,7 @@ def intensive(total: float, metric: str) -> float:
 
 def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
-    size = partition.hamiltonian.num_qubits
-    sites: Sequence[tuple[int, ...]] = partition.hubbard_chain or [
-        (qubit,) for qubit in range(size)
-    ]
+    sites = _sites(partition)
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
     supports = {
         frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
@@ -197,6 +202,14 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
         )
         for window, inside in held
     ]
+
+
+def _sites(partition: Partition) -> Sequence[tuple[int, ...]]:
+    """The groups of qubits that a window never splits."""
+    size, sites = partition.hamiltonian.num_qubits, partition.hamiltonian.sites
+    if partition.fermionic and sum(map(len, sites)) == size:
+        return sites
+    return partition.hubbard_chain or [(qubit,) for qubit in range(size)]
 
 
 def _grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:

@@ -17,7 +17,8 @@ from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._readers.reader import read_hamiltonian
 
-_HUBBARD = (["shape", "tunneling"], ["coulomb", "chemical_potential", "magnetic_field"])
+_HUBBARD_STRENGTHS = ["tunneling", "coulomb", "chemical_potential", "magnetic_field"]
+_HUBBARD = (["shape", "tunneling"], [*_HUBBARD_STRENGTHS, "periodic", "spinless"])
 _MODELS = {
     "ising": (["shape", "coupling"], ["fields", "periodic"]),
     "heisenberg": (["shape", "coupling", "fields"], ["periodic"]),
@@ -78,13 +79,12 @@ def _shape(text: str) -> list[int]:
 
 
 def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
-    shape, (required, optional) = _shape(args.shape), _MODELS[name]
+    shape = _shape(args.shape)
     if "hubbard" in name:
-        if max(shape) != math.prod(shape):
-            raise ValueError(f"the Hubbard model is a chain, got {args.shape}; give one length")
-        flags = [flag for flag in [*required[1:], *optional] if getattr(args, flag) is not None]
+        texts = {flag: getattr(args, flag) for flag in _HUBBARD_STRENGTHS}
+        given = {flag: _strengths(flag, text) for flag, text in texts.items() if text is not None}
         return models.fermi_hubbard(
-            max(shape), **{f: _strengths(f, getattr(args, f)) for f in flags}
+            shape, periodic=bool(args.periodic), spinless=bool(args.spinless), **given
         )
     if args.fields == "random":
         sites = _checks.whole("the number of sites", math.prod(shape), most=_checks.MAX_QUBITS)
@@ -186,6 +186,7 @@ def _initial_state(text: str | None) -> Any:
     entries = [re.fullmatch(r"(\w+)=(\d+(?:,\d+)*)?", entry) for entry in text.split()]
     if not all(entries):
         raise ValueError(
-            f"occupations must be lists of sites, got {text!r}; write them like 'up=0,2 down=1'"
+            f"occupations must be lists of sites, got {text!r}; write them like 'up=0,2 down=1' "
+            "or 'holes=5 doublons=0'"
         )
     return {e[1]: [int(site) for site in re.findall(r"\d+", e[2] or "")] for e in entries if e}

@@ -5,8 +5,11 @@ from __future__ import annotations
 import dataclasses
 import re
 
+from cirq_thrift import _checks
 from cirq_thrift._compression.compressor import MAX_QUBITS, Compressor
-from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._compression.givens import free_evolution
+from cirq_thrift._hamiltonians import hopping
+from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_chain
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods.method import Compiler, Method, Options, Scope
 from cirq_thrift._schedule.schedule import Schedule
@@ -30,10 +33,19 @@ class Compression(Method):
         return "free_fermion"
 
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
+        if compiler.partition.fermionic:
+            return compiler.kept(_free_evolution, time)
         return compiler.kept(_compressor, time, self.signed).schedule(self.width)
 
     def obstacle(self, partition: Partition) -> str | None:
-        if find_free_chain(partition.hamiltonian) is None:
+        if partition.fermionic:
+            if pairs := hopping.interacting_pairs(partition.hamiltonian.terms):
+                return "needs fermions that do not interact, but modes {} and {} do".format(
+                    *pairs[0]
+                )
+            if self.width is not None:
+                return "has blocks of a width on open chains only, but these hops form a lattice"
+        elif find_free_chain(partition.hamiltonian) is None:
             return (
                 "needs open chains with fields along one axis and couplings normal to it, but "
                 "this Hamiltonian has other terms, a loop or a branch"
@@ -46,7 +58,7 @@ class Compression(Method):
     def series(self, partition: Partition) -> list[Method]:
         """The light-cone widths that are shallower than the exact circuit, then that circuit."""
         chain = find_free_chain(partition.hamiltonian)
-        if self.width is not None or chain is None:
+        if self.width is not None or chain is None or partition.fermionic:
             return [self]
         widths = [1, *range(2, (max(map(len, chain.chains)) + 1) // 2)]
         return [*(dataclasses.replace(self, width=width) for width in widths), self]
@@ -56,6 +68,14 @@ def _compressor(compiler: Compiler, time: float, signed: bool) -> Compressor:
     chain = find_free_chain(compiler.partition.hamiltonian)
     assert chain is not None
     return Compressor(chain, time, signed=signed)
+
+
+def _free_evolution(compiler: Compiler, time: float) -> Schedule:
+    hamiltonian = compiler.partition.qubit_hamiltonian
+    size = _checks.whole(
+        "with method='free_fermion', the number of qubits", hamiltonian.num_qubits, most=MAX_QUBITS
+    )
+    return free_evolution(FreeChain(hamiltonian, [list(range(size))], "Z"), compiler.lines, time)
 
 
 def parse(name: str) -> Method | None:

@@ -12,10 +12,13 @@ from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._accuracy.states import apply_layers, basis_vector
 from cirq_thrift._experiments.observables import Observable
-from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_chain
+from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_fermions, find_free_hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.initial_states import State
 from cirq_thrift._schedule.endpoints import eigenbasis
 from cirq_thrift._schedule.layers import Layer, dagger
+from cirq_thrift._schedule.orbitals import preparation
+from cirq_thrift._schedule.packing import pack
 
 MAX_QUBITS = 20
 _Moments = Callable[[tuple[int, ...]], float]
@@ -23,17 +26,18 @@ _Moments = Callable[[tuple[int, ...]], float]
 
 def exact_values(
     hamiltonian: Hamiltonian,
-    bits: Sequence[int],
+    state: State,
     basis: str,
     times: Sequence[float],
     observables: Sequence[Observable],
 ) -> np.ndarray | None:
     """Shape (times, observables), or None. Ascending `times` are quickest."""
-    chain = find_free_chain(hamiltonian)
+    # A determinant is Gaussian along its own string, which a chain of spins need not follow.
+    chain = (find_free_fermions if isinstance(state, tuple) else find_free_hopping)(hamiltonian)
     if chain is not None and chain.axis == basis == "Z":
-        series = _by_wick(chain, bits, times)
+        series = _by_wick(chain, state, times)
     elif hamiltonian.num_qubits <= MAX_QUBITS:
-        series = _by_state_vector(hamiltonian, bits, basis, times)
+        series = _by_state_vector(hamiltonian, state, basis, times)
     else:
         return None
     try:
@@ -48,10 +52,14 @@ def exact_values(
 
 
 def _by_state_vector(
-    hamiltonian: Hamiltonian, bits: Sequence[int], basis: str, times: Sequence[float]
+    hamiltonian: Hamiltonian, initial: State, basis: str, times: Sequence[float]
 ) -> Iterator[_Moments]:
     size, evolve = hamiltonian.num_qubits, Evolution(hamiltonian)
-    state = basis_vector(bits)[None]
+    if isinstance(initial, tuple):
+        state = basis_vector(initial)[None]
+    else:
+        rotations = pack(size, preparation(initial.density, hamiltonian.string))
+        state = apply_layers(rotations, basis_vector([0] * size)[:, None]).T
     rotation = Layer.local(np.tile(dagger(eigenbasis(basis)), (size, 1, 1)))
     spins = 1 - 2 * np.indices([2] * size, dtype=np.int8).reshape(size, -1)
     for start, end in itertools.pairwise([0.0, *times]):
@@ -60,10 +68,14 @@ def _by_state_vector(
         yield _lookup(weighted.sum(axis=1), weighted @ spins.T)
 
 
-def _by_wick(chain: FreeChain, bits: Sequence[int], times: Sequence[float]) -> Iterator[_Moments]:
+def _by_wick(chain: FreeChain, state: State, times: Sequence[float]) -> Iterator[_Moments]:
     """Z_j is -i g_2j g_(2j+1), so its moments follow from the covariance of the Majoranas."""
-    spins = 1.0 - 2 * np.array(bits)[np.argsort(chain.position)]
-    covariance = np.kron(np.diag(spins), [[0, 1], [-1, 0]])
+    string = np.argsort(chain.position)
+    density = (np.diag(state) if isinstance(state, tuple) else state.density)[
+        np.ix_(string, string)
+    ]
+    covariance = np.kron(np.eye(len(string)) - 2 * density.real, [[0, 1], [-1, 0]])
+    covariance -= np.kron(2 * density.imag, np.eye(2))
     x, y = 2 * chain.position, 2 * chain.position + 1
     for start, end in itertools.pairwise([0.0, *times]):
         rotation = gaussian.exact_rotation(chain, start, end)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from cirq_thrift._hamiltonians import algebra
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.initial_states import State
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,14 +56,23 @@ def _of_spins(size: int) -> list[Observable]:
     ]
 
 
-def conserved_groups(hamiltonian: Hamiltonian) -> list[Sequence[int]]:
-    """Groups of qubits whose number of ones H conserves: each spin if it can, else all."""
+def conserved_numbers(hamiltonian: Hamiltonian, state: State) -> list[tuple[Sequence[int], int]]:
+    """Groups of qubits, each with a number of ones that stays: each spin if it can, else all."""
     options: list[list[Sequence[int]]] = [[range(hamiltonian.num_qubits)]]
     if hamiltonian.particles == "spinful" and 2 * len(hamiltonian.sites) == hamiltonian.num_qubits:
         options.insert(0, list(zip(*hamiltonian.sites)))
+
+    def ones(group: Sequence[int]) -> int | None:
+        if not algebra.conserves(hamiltonian.terms, group):
+            return None
+        return (
+            sum(state[q] for q in group) if isinstance(state, tuple) else state.particles_in(group)
+        )
+
     for groups in options:
-        if all(algebra.conserves(hamiltonian.terms, group) for group in groups):
-            return groups
+        found = [(group, count) for group in groups if (count := ones(group)) is not None]
+        if len(found) == len(groups):
+            return found
     raise ValueError(
         "postselect needs a Hamiltonian that conserves the number of ones, but this one changes "
         "it; leave postselect out"

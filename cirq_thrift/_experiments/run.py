@@ -15,9 +15,9 @@ from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 from cirq_thrift import _checks
 from cirq_thrift._experiments import estimation
 from cirq_thrift._experiments.exact import exact_values
-from cirq_thrift._experiments.observables import Observable, conserved_groups, observables
+from cirq_thrift._experiments.observables import Observable, conserved_numbers, observables
 from cirq_thrift._hamiltonians import convert
-from cirq_thrift._hamiltonians.basis_states import StateLike
+from cirq_thrift._hamiltonians.initial_states import State, StateLike
 from cirq_thrift._hardware.chip import avoiding_outside
 from cirq_thrift._hardware.processors import Configuration, configuration_of
 from cirq_thrift._planning.backend import MEASUREMENT_KEY, Backend
@@ -47,7 +47,7 @@ def run_experiment(
     seed: int = 0,
     **options: Any,
 ) -> pd.DataFrame:
-    """Evolve a basis state to each time, sample it, and return observables by site.
+    """Evolve a state to each time, sample it, and return observables by site.
 
     Args:
         hamiltonian: As for `build_circuit`.
@@ -92,16 +92,13 @@ def run_experiment(
         request.problem(symmetric=_checks.flag("postselect", postselect)),
         request.goal(),
     )
-    backend, bits, basis = problem.backend, problem.backend.ends.bits, problem.backend.ends.basis
-    if bits is None or basis is None:
+    backend, state, basis = problem.backend, problem.initial_state, problem.backend.ends.basis
+    if state is None or basis is None:
         raise ValueError("an experiment needs initial_state and measure, got None; pass both")
     operator = problem.hamiltonian
     if basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
         raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
-    conserved = []
-    if postselect:
-        groups = conserved_groups(operator)
-        conserved = [(group, sum(bits[qubit] for qubit in group)) for group in groups]
+    conserved = conserved_numbers(operator, state) if postselect else []
     _checks.flag("correct_readout", correct_readout)
     sampler = sampler or _virtual_machine(backend, rng)
 
@@ -109,12 +106,12 @@ def run_experiment(
     runs = []
     for time in progress("planning", listed):
         method, steps, schedule = choose(problem.at(time), goal)
-        read = list(schedule.outputs or range(len(bits)))
+        read = list(schedule.outputs or range(operator.num_qubits))
         runs.append((backend.circuit(schedule), read, method, steps, backend.depth(schedule)))
         if configuration is not None:
             _check_runnable(runs[-1][0], configuration)
     wanted = observables(operator, basis)
-    exact, curve = _exact(problem, bits, basis, listed, wanted)
+    exact, curve = _exact(problem, state, basis, listed, wanted)
     flips = _measure_readout(backend, sampler, repetitions) if correct_readout else None
     rows = []
     for time, (circuit, read, *choice), truth in zip(progress("sampling", listed), runs, exact):
@@ -187,7 +184,7 @@ def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> np.
 
 def _exact(
     problem: Problem,
-    bits: Sequence[int],
+    state: State,
     basis: str,
     times: Sequence[float],
     wanted: Sequence[Observable],
@@ -196,7 +193,7 @@ def _exact(
     fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
     # The order of the Jordan-Wigner string changes no outcome in the Z basis.
     operator = problem.hamiltonian if basis == "Z" else problem.given
-    values = exact_values(operator, bits, basis, fine, wanted)
+    values = exact_values(operator, state, basis, fine, wanted)
     if values is None:
         return np.full((len(times), len(wanted)), np.nan), "{}"
     curve = {

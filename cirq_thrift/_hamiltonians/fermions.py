@@ -29,7 +29,7 @@ _ACTIONS = {
     "Y": pauli.MATRICES["Y"],
 }
 _MAX_MODES_IN_A_TERM = 16
-"""HubbardChain operators on k modes make 2^k Pauli strings."""
+"""Ladder operators on k modes make 2^k Pauli strings."""
 _CANCELLED = 1e-14
 """A sum this small beside its summands is what rounding leaves of a zero."""
 _STRING_COST, _BYTES_PER_FACTOR = 20, 16

@@ -1,4 +1,4 @@
-"""Recognising open chains that map to free fermions.
+"""Recognising free fermions: open chains of qubits, and hops with their strings.
 
 With the field along Z, site j has the Majoranas Z...Z X_j and Z...Z Y_j. An evolution U is then
 the rotation R of those 2n operators, U^dagger g_a U = sum_b R_ab g_b.
@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians import graphs, hopping, pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 
 MAJORANAS = np.array([pauli.matrix(word) for word in ("XI", "YI", "ZX", "ZY")])
@@ -30,7 +30,7 @@ class FreeChain:
 
     Attributes:
         hamiltonian: The operator.
-        chains: Its qubits, as open chains that do not interact.
+        chains: Its qubits, as open chains that do not interact; or as one string that hops span.
         axis: The direction of the field; the couplings lie in the plane normal to it.
     """
 
@@ -55,9 +55,12 @@ class FreeChain:
         for string, value in hamiltonian.terms.items():
             if string:
                 placed = sorted((self.position[qubit], letter) for qubit, letter in string)
-                word = "".join(letter for _, letter in placed).ljust(2, "I")
-                span = slice(2 * placed[0][0], 2 * placed[0][0] + 4)
-                total[:, span, span] += value[:, None, None] * _generator(word, self.axis)
+                (first, letter), (last, other) = placed[0], placed[-1]
+                if first == last:
+                    last, other = first + 1, "I"
+                rows = np.array([2 * first, 2 * first + 1, 2 * last, 2 * last + 1])
+                block = _generator(letter + other, self.axis)
+                total[:, rows[:, None], rows] += value[:, None, None] * block
         return total[:, :modes, :modes]
 
 
@@ -70,6 +73,18 @@ def find_free_chain(hamiltonian: Hamiltonian) -> FreeChain | None:
     coupled = {letter for string in hamiltonian.terms if len(string) == 2 for _, letter in string}
     axes = [axis for axis in _FRAMES if fields <= {axis} and axis not in coupled]
     return FreeChain(hamiltonian, chains, axes[0]) if chains is not None and axes else None
+
+
+def find_free_hopping(hamiltonian: Hamiltonian) -> FreeChain | None:
+    """Hops on any graph and potentials, along their string; None if there are other terms."""
+    return (
+        FreeChain(hamiltonian, [hamiltonian.string], "Z") if hopping.is_free(hamiltonian) else None
+    )
+
+
+def find_free_fermions(hamiltonian: Hamiltonian) -> FreeChain | None:
+    """A free chain, or else free hopping."""
+    return find_free_chain(hamiltonian) or find_free_hopping(hamiltonian)
 
 
 @functools.cache

@@ -95,6 +95,11 @@ class Hamiltonian:
         return carrying.carry(state_or_operator, self.num_qubits, order, from_fermions=False)
 
     @property
+    def string(self) -> list[int]:
+        """Every qubit, in the order of the Jordan-Wigner string."""
+        return [*self.lattice.order, *range(len(self.lattice.order), self.num_qubits)]
+
+    @property
     def channels(self) -> int:
         """How many coefficients each string has: the constant, and those of the drives."""
         return 1 if self.drives is None else self.drives.channels

@@ -9,8 +9,10 @@ import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, pauli
 
-HubbardChain = tuple[tuple[int, int], ...]
-"""The (up, down) qubits of each site, in order along the chain."""
+HubbardSites = tuple[tuple[int, int], ...]
+"""The (up, down) qubits of each site."""
+HubbardChain = HubbardSites
+"""Sites in order along a chain."""
 
 
 def pair_string(a: int, b: int, letter: str) -> pauli.String:
@@ -52,11 +54,13 @@ def find_hubbard_chain(size: int, terms: pauli.Terms) -> HubbardChain | None:
     return None
 
 
-def block_obstacle(chain: HubbardChain, terms: pauli.Terms) -> pauli.String | None:
-    """A term that breaks the uniformity which the four-qubit THRIFT blocks need."""
-    alike = [[pair_string(*site, "Z") for site in chain]]
-    alike += [[((site[spin], "Z"),) for site in chain] for spin in (0, 1)]
-    alike += [[pair_string(*edge, "X") for edge in bond] for bond in legs(chain)]
+def block_obstacle(
+    sites: HubbardSites, bonds: list[tuple[graphs.Edge, graphs.Edge]], terms: pauli.Terms
+) -> pauli.String | None:
+    """A term that breaks what THRIFT's blocks need: equal sites, and equal spins on `bonds`."""
+    alike = [[pair_string(*site, "Z") for site in sites]]
+    alike += [[((site[spin], "Z"),) for site in sites] for spin in (0, 1)]
+    alike += [[pair_string(*edge, "X") for edge in bond] for bond in bonds]
     zero = 0 * next(iter(terms.values()))
     for first, *others in alike:
         for string in others:

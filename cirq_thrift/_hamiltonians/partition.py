@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians import graphs, hopping, pauli
 from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups, too_many_to_group
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
-from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, block_obstacle, legs
+from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, HubbardSites, block_obstacle, legs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,15 +21,39 @@ class Partition:
     """H = sum(h0) + sum(parts), the identity term aside.
 
     Each entry holds either terms on disjoint pairs and single qubits, or commuting terms on
-    three or more qubits. `hubbard_chain` is set when H0 is the interaction of a Hubbard chain.
-    With `term_by_term`, there is instead one part of any terms, which are evolved in their order.
+    three or more qubits.
+
+    Attributes:
+        hubbard_sites: Set when H0 is the interaction of a Hubbard model, with its potentials.
+        term_by_term: Whether there is instead one part of any terms, evolved in their order.
+        fermionic: Whether the terms are bare hops that no order of the string makes a qubit
+            operator, so that their schedules are fermionic too.
     """
 
     hamiltonian: Hamiltonian
     h0: tuple[pauli.Terms, ...]
     parts: tuple[pauli.Terms, ...]
-    hubbard_chain: HubbardChain | None = None
+    hubbard_sites: HubbardSites | None = None
     term_by_term: bool = False
+    fermionic: bool = False
+
+    @property
+    def hubbard_chain(self) -> HubbardChain | None:
+        """The `hubbard_sites`, if they form an open chain."""
+        return None if self.fermionic else self.hubbard_sites
+
+    def on_qubits(self, terms: pauli.Terms) -> pauli.Terms:
+        """Some of its terms as a qubit operator."""
+        return hopping.with_strings(terms) if self.fermionic else terms
+
+    @functools.cached_property
+    def qubit_hamiltonian(self) -> Hamiltonian:
+        """The qubit operator that its schedules evolve."""
+        if not self.fermionic:
+            return self.hamiltonian
+        lattice = dataclasses.replace(self.hamiltonian.lattice, order=())
+        terms = self.on_qubits(self.hamiltonian.terms)
+        return dataclasses.replace(self.hamiltonian, terms=terms, lattice=lattice)
 
     @functools.cached_property
     def one_qubit_h0(self) -> bool:
@@ -41,7 +65,7 @@ class Partition:
         """Whether H0 and all parts commute, so that one sweep is exact for any time."""
         if self.term_by_term:
             return all_commute(itertools.chain(self.h0, ([s] for part in self.parts for s in part)))
-        return all_commute(self.h0 + self.parts)
+        return all_commute(map(self.on_qubits, self.h0 + self.parts))
 
     @functools.cached_property
     def obstacle(self) -> str | None:
@@ -49,11 +73,12 @@ class Partition:
         for string in self.hamiltonian.terms:
             if len(string) > 2:
                 return f"the term {pauli.label(string)} acts on {len(string)} qubits"
-        if self.hubbard_chain is not None:
+        if self.hubbard_sites is not None:
             if self.hamiltonian.drives is not None:
                 driven = (s for s, value in self.hamiltonian.terms.items() if value[1:].any())
                 return f"the Hubbard term {pauli.label(next(driven, ()))} depends on time"
-            uneven = block_obstacle(self.hubbard_chain, self.hamiltonian.terms)
+            bonds = legs(self.hubbard_chain or ())
+            uneven = block_obstacle(self.hubbard_sites, bonds, self.hamiltonian.terms)
             if uneven is None:
                 return None
             return f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
@@ -78,16 +103,17 @@ class Partition:
     def restricted(self, qubits: Sequence[int]) -> Partition:
         """The same division of the terms that lie within the ascending `qubits`."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
-        hubbard_chain = self.hubbard_chain and tuple(
-            (index[up], index[down]) for up, down in self.hubbard_chain if up in index
+        hubbard_sites = self.hubbard_sites and tuple(
+            (index[up], index[down]) for up, down in self.hubbard_sites if up in index
         )
         groups, count = tuple(restrict(qubits) for restrict in self._restrictors), len(self.h0)
         return Partition(
             self.hamiltonian.restricted(qubits),
             groups[:count],
             groups[count:],
-            hubbard_chain,
+            hubbard_sites,
             self.term_by_term,
+            self.fermionic,
         )
 
     @functools.cached_property
@@ -96,27 +122,37 @@ class Partition:
 
 
 def partition(
-    hamiltonian: Hamiltonian, h0: pauli.Terms | None = None, *, grouped: bool = False
+    hamiltonian: Hamiltonian,
+    h0: pauli.Terms | None = None,
+    *,
+    grouped: bool = False,
+    fermionic: bool = False,
 ) -> Partition:
     """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction.
 
-    With `grouped`, wide terms form commuting parts however many they are.
+    With `grouped`, wide terms form commuting parts however many they are. With `fermionic`, the
+    terms are bare.
     """
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
-    if (hubbard_chain := hamiltonian.hubbard_chain) is not None:
-        diagonal = {s: value for s, value in terms.items() if s[0][1] == "Z"}
+    sites = hopping.hubbard_sites(hamiltonian) if fermionic else hamiltonian.hubbard_chain
+    if sites is not None and hopping.interacting_pairs(terms):
+        diagonal = {s: value for s, value in terms.items() if hopping.is_diagonal(s)}
         if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
             hops = _difference(terms, diagonal)
-            bonds = legs(hubbard_chain)
-            matchings = [[edge for bond in bonds[k::2] for edge in bond] for k in (0, 1)]
-            return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), hubbard_chain)
+            if fermionic:
+                return Partition(
+                    hamiltonian, (diagonal,), exact_groups(size, hops), sites, False, True
+                )
+            matchings = [[edge for bond in legs(sites)[k::2] for edge in bond] for k in (0, 1)]
+            return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), sites)
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
     rest = _difference(terms, h0)
     if not grouped and too_many_to_group(sum(len(string) > 2 for string in rest), size):
         return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
-    return Partition(hamiltonian, exact_groups(size, h0), exact_groups(size, rest))
+    groups = exact_groups(size, h0), exact_groups(size, rest)
+    return Partition(hamiltonian, *groups, fermionic=fermionic)
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:

@@ -22,6 +22,10 @@ def wiring_on(chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None) -> Wiri
     """The caller's `qubits`, or the best that a router finds, with any that must be borrowed."""
     host = _host(chip)
     spots = routers.place(task, host) if qubits is None else _spots(chip, qubits)
+    if qubits is not None and task.partition.fermionic:
+        # Qubits that came from `place` get the spare ones that they were chosen with.
+        usual = routers.place(task, host) or []
+        spots = usual if usual[: task.size] == spots else spots
     if spots is None:
         raise TooSmall(
             f"the Hamiltonian must fit the {_connected(host)} usable, connected qubits of "
@@ -30,7 +34,7 @@ def wiring_on(chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None) -> Wiri
             * (len(chip.qubits) < len(chip.device.metadata.qubit_set))
         )
     try:
-        return Wiring.connecting(host, spots, task.partition.interaction_graph)
+        return Wiring.connecting(host, spots, [*task.partition.interaction_graph, *task.linked])
     except Unconnected as pair:
         a, b = pair.args
         raise ValueError(

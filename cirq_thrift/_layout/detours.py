@@ -11,6 +11,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 import networkx as nx
+import numpy as np
 
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._hamiltonians.partition import Partition
@@ -26,21 +27,19 @@ from cirq_thrift._schedule.schedule import Schedule
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
     """A compact placement, in which the qubits of each term are close."""
-    if task.restrung:
-        return None
     return placement.compact(host, placement.closeness(task.partition.hamiltonian), seed=0)
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     """The partition as it is, on any connected couplers."""
-    if wiring is None or task.restrung or task.partition.term_by_term:
+    if wiring is None or task.partition.term_by_term:
         return None
     return layout(task.partition, wiring)
 
 
 def layout(partition: Partition, wiring: Wiring) -> Layout:
     """Its couplers join indices only: a path through borrowed qubits counts as one."""
-    size, graph = partition.hamiltonian.num_qubits, nx.Graph(wiring.couplers)
+    size = partition.hamiltonian.num_qubits
     apart = graphs.distances(len(wiring.spots), wiring.couplers)
     reachable = nx.Graph()
     for a, b in itertools.combinations(range(size), 2):
@@ -48,11 +47,20 @@ def layout(partition: Partition, wiring: Wiring) -> Layout:
             reachable.add_edge(a, b, weight=apart[a, b])
     links = {(min(pair), max(pair)) for pair in nx.minimum_spanning_edges(reachable, data=False)}
     couplers = sorted(links | {pair for pair in wiring.couplers if pair[1] < size})
-    route = functools.partial(_with_detours, graph, len(wiring.spots))
-    return Layout(partition, couplers, (route,))
+    return Layout(partition, couplers, (functools.partial(route, wiring),))
 
 
-def _with_detours(graph: nx.Graph, size: int, schedule: Schedule, ends: Ends) -> Schedule:
+def detour(path: Sequence[int], matrix: np.ndarray) -> list[Gate]:
+    """The gate on the two ends of a path, which are swapped towards its middle and back."""
+    steps = list(itertools.pairwise(path))
+    middle = len(steps) // 2
+    swaps: list[Gate] = [(pair, SWAP) for pair in steps[:middle] + steps[:middle:-1]]
+    return [*swaps, (steps[middle], matrix), *swaps[::-1]]
+
+
+def route(wiring: Wiring, schedule: Schedule, ends: Ends) -> Schedule:
+    """The schedule with a detour for every gate that is off the couplers."""
+    graph, size = nx.Graph(wiring.couplers), len(wiring.spots)
     pairs = {(a, b) for layer in schedule.distinct for a, b in layer.pairs.tolist()}
     paths = {pair: nx.shortest_path(graph, *pair) for pair in pairs if not graph.has_edge(*pair)}
     if not paths:
@@ -60,12 +68,6 @@ def _with_detours(graph: nx.Graph, size: int, schedule: Schedule, ends: Ends) ->
 
     def gates(run: Sequence[Layer]) -> Iterator[Gate]:
         for qubits, matrix in itertools.chain(*run):
-            if qubits not in paths:
-                yield qubits, matrix
-                continue
-            steps = list(itertools.pairwise(paths[qubits]))
-            middle = len(steps) // 2
-            swaps = [(pair, SWAP) for pair in steps[:middle] + steps[:middle:-1]]
-            yield from [*swaps, (steps[middle], matrix), *swaps[::-1]]
+            yield from detour(paths[qubits], matrix) if qubits in paths else [(qubits, matrix)]
 
     return schedule.widened(size).rewritten(lambda run: pack(size, gates(run)))

@@ -11,14 +11,12 @@ from cirq_thrift._layout.task import Task, Wiring
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
     """The cheapest embedding of the interaction graph."""
-    if task.restrung:
-        return None
     return embed(host, task.size, task.partition.interaction_graph)
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     """The partition as it is, if every interaction has its coupler."""
-    if task.restrung or task.partition.term_by_term:
+    if task.partition.term_by_term:
         return None
     if wiring is None:
         return Layout(task.partition)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout import parity_ladders
-from cirq_thrift._methods.method import Exponential
+from cirq_thrift._methods.method import Exponential, Method
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.generators import Generator, Matching
 from cirq_thrift._schedule.schedule import Schedule
@@ -44,6 +44,8 @@ class Layout:
         apart: The partition for splittings that evolve H0 apart, if it is another.
         suits_expansions: Whether gates between any neighbours, in any order, are cheap enough for
             a search to try Magnus and Fer.
+        lines: For routed fermions, runs of modes that no hop leaves. Neighbours on them can have
+            a gate at the start of a sweep.
     """
 
     partition: Partition
@@ -51,6 +53,7 @@ class Layout:
     routes: tuple[Route, ...] = (as_it_is,)
     apart: Partition | None = None
     suits_expansions: bool = True
+    lines: tuple[tuple[int, ...], ...] = ()
 
     def division(self, *, joint: bool) -> Partition:
         """The partition for a splitting that evolves H0 together with each part, or apart."""
@@ -66,6 +69,11 @@ class Layout:
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
         """Any constant terms, in groups that are each evolved exactly by gates on `pairs`."""
         return [gadget.evolution for gadget in parity_ladders.fold(terms, pairs)]
+
+    def schedule(self, method: Method, time: float, steps: int) -> Schedule:
+        """The method's evolution before routing."""
+        schedule = method.schedule(self, time, steps)
+        return dataclasses.replace(schedule, fermionic=self.partition.fermionic)
 
     def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
         """`make(self, *arguments)`, from an earlier call if there was one."""

@@ -25,6 +25,7 @@ from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._layout.timetable import Timetable
 from cirq_thrift._layout.track import Track
 from cirq_thrift._runtime import in_threads
+from cirq_thrift._schedule.layers import SWAP
 
 _DENSE = 0.3
 """The share of all pairs beyond which the swap network on a line may win."""
@@ -62,13 +63,13 @@ def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     if partition.hubbard_chain is None:  # THRIFT's blocks need the chain's own parts.
         partition = dataclasses.replace(partition, parts=tuple(filter(None, parts)))
     stations = {pair: [level] for pair, level in station.items()}
-    track = Track(len(wiring.spots), table.swaps(), stations)
+    moves = [[(pair, SWAP) for pair in pairs] for pairs in table.swaps()]
+    track = Track(len(wiring.spots), moves, stations)
     return Layout(partition, wiring.couplers, (track.packed_route,), suits_expansions=False)
 
 
 def _applies(task: Task) -> bool:
-    hamiltonian = task.partition.hamiltonian
-    return hamiltonian.locality == 2 and not task.restrung
+    return task.partition.hamiltonian.locality == 2
 
 
 def _gates(partition: Partition) -> Gates:

@@ -22,17 +22,18 @@ class Task:
     Attributes:
         partition: Its H0 and parts.
         ends: What is prepared and measured.
-        restrung: Whether the partition holds a Hubbard chain in the up-then-down order although
-            the circuit must be in OpenFermion's.
+        order: If the partition holds bare hops, the modes on the string of the circuit's unitary.
         symmetric: Whether the circuit must conserve every particle number that H does.
         deepest: The two-qubit depth beyond which a sweep is of no use.
+        linked: Pairs that some path of couplers must join for the preparation.
     """
 
     partition: Partition
     ends: Ends
-    restrung: bool = False
+    order: tuple[int, ...] | None = None
     symmetric: bool = False
     deepest: float = math.inf
+    linked: Sequence[graphs.Edge] = ()
 
     @property
     def size(self) -> int:

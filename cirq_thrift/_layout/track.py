@@ -17,7 +17,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians import graphs
 from cirq_thrift._schedule.endpoints import Ends
-from cirq_thrift._schedule.layers import SWAP, Layer, identities
+from cirq_thrift._schedule.layers import Gate, Layer, identities
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
 
@@ -28,24 +28,25 @@ class Track:
     """Layers of swaps, and where along them each pair of indices interacts.
 
     Args:
-        size: The number of qubits; index i starts on qubit i.
-        swaps: The disjoint pairs of qubits that each layer exchanges.
+        size: The number of qubits.
+        moves: For each layer, its gates on disjoint qubits. A diagonal one leaves its indices be.
         stations: For each ascending pair of indices, the stations at which its gates may run.
-        swap: The gate that exchanges two qubits.
+        start: The qubit of each index at the first station, if it is not its own.
     """
 
     def __init__(
         self,
         size: int,
-        swaps: Sequence[Sequence[graphs.Edge]],
+        moves: Sequence[Sequence[Gate]],
         stations: Mapping[graphs.Edge, Sequence[int]],
-        swap: np.ndarray = SWAP,
+        start: np.ndarray | None = None,
     ) -> None:
         self._size, self._stations = size, stations
-        self._moves = [Layer.of(size, [(pair, swap) for pair in pairs]) for pairs in swaps]
-        self._homes = [np.arange(size)]
+        self.start = np.arange(size) if start is None else start
+        self._moves, self._homes = [Layer.of(size, gates) for gates in moves], [self.start]
         for move in self._moves:
-            exchanged = np.where(move.partner < 0, np.arange(size), move.partner)
+            exchanged, pairs = np.arange(size), move.pairs[move.gates[:, 1, 1] == 0]
+            exchanged[pairs] = pairs[:, ::-1]
             self._homes.append(exchanged[self._homes[-1]])
 
     def route(self, schedule: Schedule, ends: Ends) -> Schedule:

@@ -31,6 +31,10 @@ class Compiler(Protocol):
     def partition(self) -> Partition:
         """H0 and the parts, in the order that suits the layout."""
 
+    @property
+    def lines(self) -> tuple[tuple[int, ...], ...]:
+        """For a fermionic partition, runs of modes that no hop leaves and that need no swaps."""
+
     def division(self, *, joint: bool) -> Partition:
         """The partition for a splitting that evolves H0 together with each part, or apart."""
 
@@ -101,6 +105,11 @@ class Method(abc.ABC):
         return ()
 
     @property
+    def period(self) -> int:
+        """After how many steps the circuit repeats itself."""
+        return 1
+
+    @property
     def blocks(self) -> str | None:
         """The Hubbard block that it uses, if any."""
         return None
@@ -109,6 +118,11 @@ class Method(abc.ABC):
     def layout(self) -> str | None:
         """How wide terms must be laid out for it; None leaves that to the planner."""
         return LADDERS
+
+    @property
+    def has_suffix(self) -> bool:
+        """Whether its name chooses a layout of wide terms, or an order of their parts."""
+        return False
 
     def laid_out(self, layout: str) -> Method:
         """The method with that choice made, if it leaves it open."""

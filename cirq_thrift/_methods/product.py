@@ -8,6 +8,7 @@ H0 + h_1, -H0, H0 + h_2, and so on.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import re
@@ -17,10 +18,11 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods import hubbard_blocks, timed_sweeps
 from cirq_thrift._methods.formulas import FORMULAS, Formula
 from cirq_thrift._methods.method import LADDERS, NETWORK, Compiler, Method, Options, Scope
 from cirq_thrift._methods.splittings import SPLITTINGS
-from cirq_thrift._methods.sweeps import Factor, Sweep, Sweeps, step_factors
+from cirq_thrift._methods.sweeps import Factor, Steps, Sweep, Sweeps, step_factors
 from cirq_thrift._schedule.schedule import Schedule
 
 _PAPER_FORMULAS = {1: "lie", 2: "strang", 4: "suzuki4", 8: "morales8_m7"}
@@ -32,6 +34,7 @@ _PAIR_OF = {
 _NAME_OF = {pair: name for name, pair in _PAIR_OF.items()}
 NAMES = tuple(_PAIR_OF)
 ALWAYS_APPLY = tuple(name for name, (s, _) in _PAIR_OF.items() if not SPLITTINGS[s].joint)
+BLOCKS = (*hubbard_blocks.BLOCKS, *timed_sweeps.BLOCKS)
 
 _USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "small_a4")
 """Tried first, since a good early result prunes the rest; tried alone where figures are dear."""
@@ -41,13 +44,18 @@ _MOST_PARTS_PERMUTED = 4
 
 @dataclasses.dataclass(frozen=True)
 class Product(Method):
-    """A splitting, a formula, the order of the parts and, for Hubbard THRIFT, the block."""
+    """A splitting, a formula, the order of the parts and, for Hubbard THRIFT, the block.
+
+    With `alternates`, a formula of one sweep runs it forward and backward in turn. Two such steps
+    are a symmetric one, so the method is of second order.
+    """
 
     splitting: str
     formula: Formula
     part_order: tuple[int, ...] | None = None
     blocks: str | None = None
     named_layout: str | None = None
+    alternates: bool = False
 
     @property
     def name(self) -> str:
@@ -64,7 +72,11 @@ class Product(Method):
 
     @property
     def order(self) -> int:
-        return self.formula.order
+        return 2 if self.alternates else self.formula.order
+
+    @property
+    def period(self) -> int:
+        return 2 if self.alternates else 1
 
     @property
     def sweeps(self) -> tuple[float, ...]:
@@ -74,6 +86,10 @@ class Product(Method):
     def layout(self) -> str | None:
         """An order of the parts refers to those of the ladders."""
         return self.named_layout if self.part_order is None else LADDERS
+
+    @property
+    def has_suffix(self) -> bool:
+        return self.layout is not None
 
     def laid_out(self, layout: str) -> Method:
         return self if self.layout else dataclasses.replace(self, named_layout=layout)
@@ -86,21 +102,53 @@ class Product(Method):
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
         if compiler.partition.commutes and (self, steps) != (ONE_SWEEP, 1):
             return ONE_SWEEP.schedule(compiler, time, 1)
-        return compiler.kept(Sweeps, self.joint).schedule(self.factors(compiler), time, steps)
+        sweeps = self._sweeps(compiler)
+        if self.blocks in timed_sweeps.BLOCKS:
+            hopping, h0 = self._sweep(sweeps, "inner")[:-1], self._sweep(sweeps, "outer")[0][0]
+            timed = timed_sweeps.Timing(hopping, h0, time)
+            found = (
+                timed.alternating(steps)
+                if self.alternates
+                else timed.in_blocks(self.blocks, self.sweeps, steps)
+            )
+        elif self.alternates:
+            sweep, (pairs, odd) = self._sweep(sweeps, self.splitting), divmod(steps, 2)
+            last = step_factors(sweep, [0.5] * odd)
+            found = Steps(step_factors(sweep, (0.5, 0.5)), pairs, last, odd / 2)
+        else:
+            found = Steps(self.factors(compiler), steps)
+        return sweeps.schedule(found, time)
 
     def factors(self, compiler: Compiler) -> list[Factor]:
         """The exponentials of one step."""
-        return step_factors(self._sweep(compiler.kept(Sweeps, self.joint)), self.sweeps)
+        return step_factors(self._sweep(self._sweeps(compiler), self.splitting), self.sweeps)
 
-    def _sweep(self, sweeps: Sweeps) -> Sweep:
+    def _sweeps(self, compiler: Compiler) -> Sweeps:
+        return compiler.kept(Sweeps, self.joint and self.blocks not in timed_sweeps.BLOCKS)
+
+    def _sweep(self, sweeps: Sweeps, splitting: str) -> Sweep:
         given = self.part_order or ()
         parts = [*given, *range(len(given), len(sweeps.partition.parts))]
-        return sweeps.compiled(SPLITTINGS[self.splitting], parts, self.blocks)
+        # A swap network has no last part worth merging, so H0 is evolved once, where it turns.
+        name = "inner" if splitting == "trotter" and sweeps.partition.fermionic else splitting
+        return sweeps.compiled(SPLITTINGS[name], parts, self.blocks)
 
     def obstacle(self, partition: Partition) -> str | None:
         if self.joint and partition.obstacle:
             return f"must evolve H0 exactly together with each part, but {partition.obstacle}"
+        lattice = partition.hubbard_sites and partition.fermionic
+        if self.joint and lattice and not self._can_time_sweeps:
+            return (
+                "must be THRIFT with a formula made of second-order steps, such as thrift2 or "
+                "thrift4, to evolve the interaction of a Hubbard lattice together with its hops"
+            )
         return None
+
+    @property
+    def _can_time_sweeps(self) -> bool:
+        return self.splitting == "thrift" and (
+            len(self.sweeps) == 1 or self.sweeps[::2] == self.sweeps[1::2]
+        )
 
     def settled(self, partition: Partition, options: Options) -> Method:
         count = len(partition.parts)
@@ -109,15 +157,34 @@ class Product(Method):
                 f"a part order must list each of this Hamiltonian's {count} parts once, from 0, "
                 f"got {self.name!r}; correct it or leave it out"
             )
-        if not self.joint or partition.hubbard_chain is None:
-            return self
-        if options.blocks == "three_layer" and self.order > 2:
+        blocks = self._blocks(partition, options.blocks)
+        # The way home through a swap network costs as much as a backward sweep.
+        turns = (
+            SPLITTINGS[self.splitting].alternates or partition.fermionic or blocks == "two_kicks"
+        )
+        return dataclasses.replace(self, blocks=blocks, alternates=turns and len(self.sweeps) == 1)
+
+    def _blocks(self, partition: Partition, asked: str | None) -> str | None:
+        if not self.joint or partition.hubbard_sites is None:
+            return self.blocks
+        if partition.fermionic and asked == "exact":
+            raise ValueError(
+                "blocks='exact' needs an open Hubbard chain, got a lattice; leave blocks out"
+            )
+        one_sweep = asked == "three_kicks" and len(self.sweeps) == 1
+        if asked in timed_sweeps.BLOCKS and (one_sweep or not self._can_time_sweeps):
+            raise ValueError(
+                f"blocks={asked!r} needs THRIFT with a formula made of second-order steps, got "
+                f"{self.name}; use thrift2, thrift4 or thrift8"
+            )
+        if partition.fermionic:
+            return asked if asked in timed_sweeps.BLOCKS else "two_kicks"
+        if asked == "three_layer" and self.order > 2:
             raise ValueError(
                 f"blocks='three_layer' is of second order and would lower the order of {self.name} "
                 f"from {self.order}; use blocks='exact' or a method of order 1 or 2"
             )
-        default = "exact" if self.order > 2 else "three_layer"
-        return dataclasses.replace(self, blocks=options.blocks or default)
+        return asked or ("exact" if self.order > 2 else "three_layer")
 
     def simplest(self) -> tuple[Method, int]:
         """Every forward sweep with the next backward one has the gates of a Strang step."""
@@ -169,13 +236,20 @@ def candidates(partition: Partition, options: Options, scope: Scope) -> list[Met
     if partition.hamiltonian.drives is not None:
         formulas = [formula for formula in formulas if _stays_inside(formula)]
     splittings = [name for name, s in SPLITTINGS.items() if not (s.joint and partition.obstacle)]
-    if not partition.h0 or not partition.parts or (partition.obstacle and not scope.every_formula):
+    if partition.hubbard_sites is None:
+        splittings.remove("halves")  # Elsewhere H0 merges into the gates, at any place.
+    elif partition.fermionic and "trotter" not in scope.exclude:
+        splittings.remove("inner")  # It is the same method there.
+    plain = partition.obstacle and not (scope.every_formula or partition.hubbard_sites)
+    if not partition.h0 or not partition.parts or plain:
         splittings = [name for name in ("trotter", *splittings) if name not in scope.exclude][:1]
     found = []
     for formula, splitting in itertools.product(formulas, splittings):
         method = Product(splitting, formula)
-        for blocks in [options.blocks] if options.blocks else [None, "exact"]:
-            if not (blocks == "three_layer" and method.order > 2 and method.joint):
+        # Three kicks only fill a gap between the first few counts of sweeps.
+        usual = [None, "exact", "two_kicks", *["three_kicks"] * (formula.name == "strang")]
+        for blocks in [options.blocks] if options.blocks else usual:
+            with contextlib.suppress(ValueError):  # The block does not suit the method.
                 found.append(method.settled(partition, Options(blocks)))
     return found
 

@@ -19,10 +19,16 @@ _H0 = Summand(None, 1.0)
 
 @dataclasses.dataclass(frozen=True)
 class Splitting:
-    """A rule from the parts, in order, to a sweep. `joint` ones evolve H0 together with a part."""
+    """A rule from the parts, in order, to a sweep.
+
+    Attributes:
+        joint: Whether it evolves H0 together with a part.
+        alternates: Whether steps of one sweep run forward and backward in turn.
+    """
 
     sweep: Callable[[Sequence[int]], list[Summand]]
     joint: bool = False
+    alternates: bool = False
 
 
 def _trotter(parts: Sequence[int]) -> list[Summand]:
@@ -50,10 +56,16 @@ def _outer(parts: Sequence[int]) -> list[Summand]:
     return [_H0, *map(Summand, parts)]
 
 
+def _halves(parts: Sequence[int]) -> list[Summand]:
+    """H0 / 2, h_1, ..., h_K, H0 / 2."""
+    return [Summand(None, 0.5), *map(Summand, parts), Summand(None, 0.5)]
+
+
 SPLITTINGS = {
     "thrift": Splitting(_thrift, joint=True),
     "spread": Splitting(_spread, joint=True),
     "trotter": Splitting(_trotter),
     "inner": Splitting(_inner),
     "outer": Splitting(_outer),
+    "halves": Splitting(_halves, alternates=True),
 }

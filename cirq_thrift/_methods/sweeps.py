@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
 
-Sweep = list[tuple[Generator, int]]
-"""Generators in order, each with the direction of its time: -1 for THRIFT's -H0."""
+Sweep = list[tuple[Generator, float]]
+"""Generators in order, each with its share of the sweep's length: -1 for THRIFT's -H0."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,15 @@ class Factor:
     start: float
     length: float
     backward: bool = False
+
+
+class Steps(NamedTuple):
+    """Equal steps, and then perhaps a last stretch of `extra` steps' length."""
+
+    step: list[Factor]
+    repeats: int
+    last: Sequence[Factor] = ()
+    extra: float = 0.0
 
 
 class Sweeps:
@@ -51,23 +61,23 @@ class Sweeps:
         """One forward sweep of a splitting over the parts in this order."""
         sweep: Sweep = []
         for summand in splitting.sweep(parts) if parts else [Summand(None, 1.0)]:
-            positive = Summand(summand.part, abs(summand.h0_share))
-            key = (positive, blocks if summand.part is not None else None)
+            alone = summand.part is None
+            key = (Summand(None, 1.0), None) if alone else (summand, blocks)
             if key not in self._compiled:
                 self._compiled[key] = self._compile(*key)
-            sweep += [(g, -1 if summand.h0_share < 0 else 1) for g in self._compiled[key]]
+            sweep += [(g, summand.h0_share if alone else 1.0) for g in self._compiled[key]]
         return sweep
 
-    def schedule(self, step: list[Factor], time: float, steps: int) -> Schedule:
-        """`steps` steps of these factors, with neighbouring exponentials merged."""
-        hamiltonian = self.partition.hamiltonian
-        if not step or time == 0:
+    def schedule(self, steps: Steps, time: float) -> Schedule:
+        """The evolution by these factors, with neighbouring exponentials merged."""
+        hamiltonian, tau = self.partition.hamiltonian, time / (steps.repeats + steps.extra)
+        if not steps.step or time == 0:
             return Schedule(self._size, phase=global_phase(hamiltonian, time))
-        self._check_size(len(step) * (1 if hamiltonian.drives is None else steps))
+        self._check_size(len(steps.step) * (1 if hamiltonian.drives is None else steps.repeats))
         if hamiltonian.drives is None:
-            schedule = repeated(self._size, step, time / steps, steps)
+            schedule = repeated(self._size, steps, tau)
         else:
-            schedule = Schedule(self._size, self._driven(step, time, steps))
+            schedule = Schedule(self._size, self._driven(steps, time))
         flat = self.partition.term_by_term and too_many_to_group(hamiltonian.wide_terms, self._size)
         if hamiltonian.wide_terms and not flat:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
@@ -87,15 +97,16 @@ class Sweeps:
             return [HubbardBlocks(partition.hubbard_chain, Matching(self._size, h0), part, blocks)]
         return [Matching(self._size, pauli.add(h0, part))]
 
-    def _driven(self, step: list[Factor], time: float, steps: int) -> tuple[Layer, ...]:
-        drives, tau = self.partition.hamiltonian.drives, time / steps
+    def _driven(self, steps: Steps, time: float) -> tuple[Layer, ...]:
+        drives, count = self.partition.hamiltonian.drives, steps.repeats + steps.extra
         assert drives is not None
-        factors = _merged(
-            dataclasses.replace(f, start=f.start + k) for k in range(steps) for f in step
+        tau, runs = time / count, [steps.step] * steps.repeats + [steps.last]
+        factors = merged(
+            dataclasses.replace(f, start=f.start + k) for k, run in enumerate(runs) for f in run
         )
         # Some formulas step a little outside the interval; only then is it asked for.
         times = [t for f in factors for t in (f.start, f.start + f.length)]
-        low, high = round(min(times), 9) / steps, round(max(times), 9) / steps
+        low, high = round(min(times), 9) / count, round(max(times), 9) / count
         knots = drives.knots(*sorted((time * min(low, 0), time * max(high, 1))))
         layers: list[Layer] = []
         for factor in factors:
@@ -120,15 +131,19 @@ def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
     """One step: alternately forward and backward sweeps of the given lengths."""
     factors, clock = [], 0.0
     for position, length in enumerate(lengths):
-        for generator, sign in sweep[:: -1 if position % 2 else 1] if length else ():
-            start, backward = clock if sign > 0 else clock + length, bool(position % 2)
-            factors.append(Factor(generator, start, sign * length, backward and generator.directed))
+        used: dict[Generator, float] = {}
+        for generator, share in sweep[:: -1 if position % 2 else 1] if length else ():
+            start = clock + length * (used.get(generator, 0.0) if share > 0 else 1.0)
+            used[generator] = share
+            backward = bool(position % 2) and generator.directed
+            factors.append(Factor(generator, start, share * length, backward))
         clock += length
-    return _with_round_trips(_merged(factors))
+    return _with_round_trips(merged(factors))
 
 
-def repeated(size: int, step: list[Factor], tau: float, steps: int) -> Schedule:
-    """Equal steps of length `tau`, where one step's last factor absorbs the next one's first."""
+def repeated(size: int, steps: Steps, tau: float) -> Schedule:
+    """Steps of length `tau`, where one step's last factor absorbs the next one's first."""
+    step, count, last, _ = steps
 
     @functools.cache
     def evolve(generator: Generator, length: float, backward: bool = False) -> tuple[Layer, ...]:
@@ -137,13 +152,15 @@ def repeated(size: int, step: list[Factor], tau: float, steps: int) -> Schedule:
     def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
         return tuple(layer for f in factors for layer in evolve(f.generator, f.length, f.backward))
 
+    if not count:
+        return Schedule(size, layers(last))
     if len(step) == 1 and not step[0].generator.exact:
-        return Schedule(size, body=layers(step), repeats=steps)
+        return Schedule(size, body=layers(step), repeats=count, tail=layers(last))
     if len(step) == 1:
-        return Schedule(size, evolve(step[0].generator, step[0].length * steps))
+        return Schedule(size, evolve(step[0].generator, step[0].length * (count + steps.extra)))
     cut = int(step[0].generator is step[-1].generator and not step[0].generator.directed)
-    body = layers(_merged(step[cut:] + step[:cut])) if steps > 1 else ()
-    return Schedule(size, layers(step[:cut]), body, steps - 1, layers(step[cut:]))
+    body = layers(merged(step[cut:] + step[:cut])) if count > 1 else ()
+    return Schedule(size, layers(step[:cut]), body, count - 1, layers(merged([*step[cut:], *last])))
 
 
 def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
@@ -170,11 +187,12 @@ def _with_round_trips(factors: list[Factor]) -> list[Factor]:
     return paired
 
 
-def _merged(factors: Iterable[Factor]) -> list[Factor]:
-    merged: list[Factor] = []
+def merged(factors: Iterable[Factor]) -> list[Factor]:
+    """The factors, with neighbours of one generator joined."""
+    found: list[Factor] = []
     for factor in factors:
-        if merged and merged[-1].generator is factor.generator and not factor.generator.directed:
-            last = merged.pop()
+        if found and found[-1].generator is factor.generator and not factor.generator.directed:
+            last = found.pop()
             factor = Factor(last.generator, last.start, last.length + factor.length)
-        merged.append(factor)
-    return merged
+        found.append(factor)
+    return found

@@ -48,7 +48,7 @@ class Figures:
 def figures_for(problem: Problem, goal: Goal) -> Figures:
     """The figures of the first engine in the table that applies and is within reach."""
     # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
-    bits = problem.backend.ends.bits if goal.for_noise else None
+    bits = problem.backend.ends.bits if goal.for_noise and not problem.preparation else None
     hamiltonian, metric = problem.hamiltonian, goal.metric
     question = Question(hamiltonian, problem.time, metric, problem.layout, goal.error, bits)
     table = _Table(question, certified=goal.certified)
@@ -70,6 +70,8 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
         screen = final
     elif (windows := table.started(engines.windows)) is not None and windows.rough:
         screen = figure(windows.rough)
+    elif row.name == "free_fermion":  # Its time is polynomial, and a state vector's is not.
+        screen, every_formula = final, False
     else:
         start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
         state = OneState(hamiltonian, problem.time, start, "estimate", "one random state")

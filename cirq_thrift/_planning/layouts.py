@@ -1,11 +1,14 @@
-"""Choosing between parity ladders and a Pauli network, for a Hamiltonian with wide terms."""
+"""Holding a Pauli network against the first layout: parity ladders, or routed fermions."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 
+from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.partition import partition
 from cirq_thrift._layout import network
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
@@ -21,6 +24,14 @@ _CLEARLY_SHALLOWER = 0.95
 _WITHIN_REACH = 2
 """The other order of terms is also searched if a step is at most this many times as deep, since
 its error may be smaller."""
+_FERMIONS = "fermions"
+_FEW_STRINGS = 32
+"""With more wide terms than this, a network is slow to find and never beat routed fermions."""
+
+
+def network_competes(hamiltonian: Hamiltonian) -> bool:
+    """Whether routed fermions have a network beside them, on the same qubits."""
+    return hamiltonian.wide_terms <= _FEW_STRINGS and not hamiltonian.lattice.order
 
 
 def generic_step(hamiltonian: Hamiltonian, time: float) -> float:
@@ -32,9 +43,16 @@ class Layouts:
     """The layout that the routers chose, and the network that competes with it."""
 
     def __init__(
-        self, first: Layout, task: Task, wiring: Wiring | None, gateset: Gateset | None, time: float
+        self,
+        given: Hamiltonian,
+        first: Layout,
+        task: Task,
+        wiring: Wiring | None,
+        gateset: Gateset | None,
+        time: float,
     ) -> None:
         self.first, self._task, self._wiring, self._gateset = first, task, wiring, gateset
+        self._given = given
         self._step = generic_step(first.partition.hamiltonian, time)
         self._depth = functools.cache(self._probe)
 
@@ -42,8 +60,14 @@ class Layouts:
     def _named(self) -> dict[str, Layout]:
         if self.first.partition.term_by_term:
             return {NETWORK: self.first}
-        found = network.lay_out(self._task, self._wiring)
-        return {LADDERS: self.first} | ({NETWORK: found} if found else {})
+        task, bare = self._task, self._task.partition
+        if bare.fermionic and network_competes(self._given):
+            strung = partition(self._given, bare.on_qubits(pauli.add(*bare.h0)))
+            task = dataclasses.replace(task, partition=strung, order=None)
+        found = network.lay_out(task, self._wiring)
+        return {_FERMIONS if bare.fermionic else LADDERS: self.first} | (
+            {NETWORK: found} if found else {}
+        )
 
     def of(self, method: Method) -> Layout:
         """The layout that the method names, or else the shallower one."""
@@ -61,12 +85,23 @@ class Layouts:
         """The method on the layout that it does not get by default, if that could win."""
         if method.layout or len(self._named) == 1:
             return []
+        if self.first.partition.fermionic:
+            return self._instead_of_fermions(method)
         usual = self._default(method)
         (other,) = self._named.keys() - {usual}
         ratio = self._steps(other, method, 1) / max(1, self._steps(usual, method, 1))
         return [method.laid_out(other)] * (ratio <= _WITHIN_REACH)
 
+    def _instead_of_fermions(self, method: Method) -> list[Method]:
+        """A network needs no entrance, and gathers the hops of a star in parallel."""
+        other = method.laid_out(NETWORK)
+        if other.period > 1 or other.obstacle(self._named[NETWORK].partition):
+            return []
+        return [other] * (self._steps(NETWORK, other, 1) < self._steps(_FERMIONS, method, 1))
+
     def _default(self, method: Method) -> str:
+        if self.first.partition.fermionic:
+            return _FERMIONS
         if len(self._named) == 1:
             return next(iter(self._named))
         ladders, networks = (functools.partial(self._steps, n, method) for n in (LADDERS, NETWORK))
@@ -83,5 +118,5 @@ class Layouts:
     def _probe(self, name: str, method: Method, steps: int) -> int:
         layout = self._named[name]
         time = steps * self._step
-        (route,) = layout.routes
-        return two_qubit_cost(route(method.schedule(layout, time, steps), Ends()), self._gateset)[0]
+        schedule = layout.schedule(method, time, steps)
+        return min(two_qubit_cost(r(schedule, Ends()), self._gateset)[0] for r in layout.routes)

@@ -52,6 +52,8 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
     """Refuse, before any search, what gate optimisation cannot do."""
     hamiltonian = problem.hamiltonian
     wide = [string for string in hamiltonian.terms if len(string) > 2]
+    if problem.partition.fermionic:
+        wide = [string for string in problem.given.terms if len(string) > 2]
     if wide:
         reason = f"terms on one or two qubits, got {pauli.label(wide[0])}"
     elif goal.method is not None and not goal.method.sweeps:

@@ -6,9 +6,11 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.initial_states import State
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hardware import drawing
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.preparation import Preparation
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts
@@ -25,6 +27,7 @@ class Problem:
 
     Attributes:
         given: The caller's operator. The layout may hold it in another Jordan-Wigner order.
+        preparation: Set if the initial state is a Slater determinant, made from the vacuum.
         remembered: Findings that hold at every time, shared with the problem at other times.
     """
 
@@ -33,6 +36,7 @@ class Problem:
     options: Options
     layouts: Layouts
     backend: Backend
+    preparation: Preparation | None = None
     remembered: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property
@@ -48,7 +52,12 @@ class Problem:
     @property
     def hamiltonian(self) -> Hamiltonian:
         """The operator that schedules evolve and engines judge."""
-        return self.partition.hamiltonian
+        return self.partition.qubit_hamiltonian
+
+    @property
+    def initial_state(self) -> State | None:
+        """The state that circuits prepare, if any."""
+        return self.backend.ends.bits if self.preparation is None else self.preparation.state
 
     def at(self, time: float) -> Problem:
         """The problem at another time."""
@@ -56,12 +65,13 @@ class Problem:
 
     def schedule(self, method: Method, steps: int) -> Schedule:
         """The evolution before routing, which has the same unitary as after."""
-        return method.schedule(self.layouts.of(method), self.time, steps)
+        return self.layouts.of(method).schedule(method, self.time, steps)
 
     def routes(self, method: Method, steps: int) -> list[Schedule]:
         """The ways to run the evolution on the couplers."""
         schedule = self.schedule(method, steps)
-        return [route(schedule, self.backend.ends) for route in self.layouts.of(method).routes]
+        routes = [route(schedule, self.backend.ends) for route in self.layouts.of(method).routes]
+        return routes if self.preparation is None else list(map(self.preparation.before, routes))
 
     def routed(self, method: Method, steps: int) -> Schedule:
         """The shallowest of the `routes`."""

@@ -11,22 +11,24 @@ import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import METRICS
-from cirq_thrift._hamiltonians import arguments, convert, fermions, pauli
-from cirq_thrift._hamiltonians.basis_states import StateLike, basis_state
+from cirq_thrift._hamiltonians import arguments, convert, hopping, pauli
+from cirq_thrift._hamiltonians.determinants import Determinant
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.initial_states import StateLike, initial_state
 from cirq_thrift._hamiltonians.partition import Partition, partition
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
 from cirq_thrift._hardware.placement import TooSmall, wiring_on
-from cirq_thrift._layout import routers, string_order
+from cirq_thrift._layout import routers
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.preparation import Preparation, links
 from cirq_thrift._layout.task import Task, Wiring
-from cirq_thrift._methods.hubbard_blocks import BLOCKS
-from cirq_thrift._methods.method import LADDERS, Method, Options
+from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
+from cirq_thrift._methods.product import BLOCKS
 from cirq_thrift._planning import families
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.layouts import Layouts
+from cirq_thrift._planning.layouts import Layouts, network_competes
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._runtime import no_collection
 from cirq_thrift._schedule.endpoints import BASES, Ends
@@ -113,7 +115,8 @@ class Request:
         )
         time = arguments.checked_time(operator, self.time)
         h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
-        bits = None if self.initial_state is None else basis_state(self.initial_state, operator)
+        state = None if self.initial_state is None else initial_state(self.initial_state, operator)
+        bits = (0,) * operator.num_qubits if isinstance(state, Determinant) else state
         chip, fixed = None, None
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
@@ -125,28 +128,37 @@ class Request:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
         ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
         tasks = (
-            Task(divided, ends, restrung, symmetric, deepest)
-            for divided, restrung in self._partitions(operator, h0)
+            Task(divided, ends, order, symmetric, deepest, links(state, operator.string))
+            for divided, order in self._partitions(operator, h0)
         )
         task, wiring, layout = _laid_out(tasks, chip, fixed)
         if chip is not None and wiring is not None:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
         options = Options(self.blocks, keeps_phase=gateset is None)
-        return Problem(
-            operator, time, options, Layouts(layout, task, wiring, gateset, time), backend
-        )
+        layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
+        if isinstance(state, Determinant):
+            preparation = Preparation(state, operator.string, wiring)
+        return Problem(operator, time, options, layouts, backend, preparation)
 
     def _partitions(
         self, operator: Hamiltonian, h0: pauli.Terms | None
-    ) -> Iterator[tuple[Partition, bool]]:
-        """The operator in the better Jordan-Wigner order if there is one, and then as it is."""
-        method = self._method()
-        # Parity ladders cannot pass through fermionic swaps.
-        if string_order.applies(operator) and not (method and method.parity_ladders):
-            better = string_order.reordered(operator)
-            yield partition(better, h0 and fermions.restrung(h0, better.lattice.order)), True
-        yield partition(operator, h0, grouped=bool(method and method.layout == LADDERS)), False
+    ) -> Iterator[tuple[Partition, tuple[int, ...] | None]]:
+        """With bare hops and the order of their string, if that applies; and then as it is."""
+        method, chain = self._method(), operator.lattice.open_chain
+        # Parity ladders cannot pass through fermionic swaps, and a suffix asks for Pauli strings.
+        beside = method and method.layout == NETWORK and network_competes(operator)
+        strings = method and (
+            method.parity_ladders or (method.has_suffix and not (chain or beside))
+        )
+        order = operator.lattice.order
+        if not strings and hopping.has_strung_hops(operator) and hopping.only_hops(h0 or {}, order):
+            bare, bare_h0 = hopping.bare(operator), h0 and hopping.without_strings(h0)
+            yield (
+                partition(bare, bare_h0, fermionic=not chain),
+                order or tuple(range(bare.num_qubits)),
+            )
+        yield partition(operator, h0, grouped=bool(method and method.layout == LADDERS)), None
 
     def _method(self) -> Method | None:
         return None if self.method is None else families.parse_method(self.method)
@@ -157,7 +169,7 @@ def _laid_out(
 ) -> tuple[Task, Wiring | None, Layout]:
     """The first of the tasks that a router can lay out."""
     for task in tasks:
-        with contextlib.suppress(TooSmall) if task.restrung else contextlib.nullcontext():
+        with contextlib.suppress(TooSmall) if task.order else contextlib.nullcontext():
             wiring = None if chip is None else wiring_on(chip, task, qubits)
             if (layout := routers.lay_out(task, wiring)) is not None:
                 return task, wiring, layout

@@ -35,7 +35,9 @@ class Search:
         reorder: bool,
     ) -> None:
         self.problem, self.figures, self.metric = problem, figures, metric
-        self.methods, self.reorder = methods, reorder and figures.every_formula
+        self.methods = methods
+        # The levels of a swap network have one order.
+        self.reorder = reorder and figures.every_formula and not problem.partition.fermionic
         self.depths = Depths(problem)
         self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[metric]
 

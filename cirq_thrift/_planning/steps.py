@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 
@@ -14,7 +13,6 @@ from cirq_thrift._accuracy.result import Accuracy, upper_figure
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._synthesis.native import two_qubit_cost
 
 _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
@@ -37,7 +35,8 @@ class Depths:
 
     def rough(self, method: Method, steps: int) -> int:
         """The depth if every gate takes its usual number of native gates."""
-        return min(per_step * steps + extra for per_step, extra in self._lines(method))
+        periods, rest = divmod(steps, method.period)
+        return min(slope * periods + extra for slope, extra in self._lines(method, rest))
 
     def most_steps(self, method: Method, depth: float) -> int:
         """The most steps within a rough depth, and within the limits on circuit size."""
@@ -46,12 +45,13 @@ class Depths:
         limit = _MAX_DRIVEN_DEPTH if driven else _checks.MAX_MOMENTS // 4
         limit = min(limit, _checks.MAX_OPERATIONS // (4 * hamiltonian.num_qubits))
 
-        def within(per_step: int, extra: int) -> int:
-            if per_step == 0:
+        def within(slope: int, extra: int, rest: int) -> int:
+            if slope == 0:
                 return int(extra <= depth) * (limit if driven else 1)
-            return max(0, int(min(depth, limit) - extra) // per_step)
+            return max(0, int(min(depth, limit) - extra) // slope * method.period + rest)
 
-        return max(itertools.starmap(within, self._lines(method)))
+        rests = range(method.period)
+        return max(within(*line, rest) for rest in rests for line in self._lines(method, rest))
 
     def fitted(self, method: Method, depth: int) -> int:
         """The most steps whose exact depth is within `depth`."""
@@ -60,15 +60,19 @@ class Depths:
             steps -= max(1, min(excess * steps // (depth + excess), steps))
         return steps
 
-    def _fit_lines(self, method: Method) -> list[tuple[int, int]]:
-        """The depth of a step and the depth of the rest, from circuits of two and three steps."""
+    def _fit_lines(self, method: Method, rest: int) -> list[tuple[int, int]]:
+        """The depth of a period of steps, and all other depth, from two periods and from three.
+
+        `rest` further steps end the circuit.
+        """
         problem, (simpler, count) = self._problem, method.simplest()
         if simpler != method:
-            return [(count * slope, extra) for slope, extra in self._lines(simpler)]
-        tau, gateset = generic_step(problem.hamiltonian, problem.time), problem.backend.gateset
+            return [(count * slope, extra) for slope, extra in self._lines(simpler, rest)]
+        counts = [periods * method.period + rest for periods in (2, 3)]
+        tau = generic_step(problem.hamiltonian, problem.time * 3 / counts[-1])
         twos, threes = (
-            [two_qubit_cost(route, gateset)[0] for route in problem.at(n * tau).routes(method, n)]
-            for n in (2, 3)
+            [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
+            for n in counts
         )
         slopes = [max(0, three - two) for two, three in zip(twos, threes)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, threes)]

@@ -44,7 +44,8 @@ class Ends:
 def _prepared(schedule: Schedule, bits: Sequence[int]) -> Schedule:
     """A schedule that takes |0...0> where `schedule` takes the basis state `bits`."""
     frames = np.array([pauli.MATRICES["IX"[bit]] for bit in bits])
-    return _absorbed(schedule, range(len(bits)), frames, _stays_a_product).fused()
+    qubits = schedule.inputs or range(len(bits))
+    return _absorbed(schedule, qubits, frames, _stays_a_product).fused()
 
 
 def _measured(schedule: Schedule, basis: str, indices: int) -> Schedule:

@@ -15,6 +15,8 @@ Gate = tuple[tuple[int, ...], np.ndarray]
 EYE2 = np.eye(2, dtype=complex)
 EYE4 = np.eye(4, dtype=complex)
 SWAP = EYE4[[0, 2, 1, 3]]
+CZ = EYE4 * [1, 1, 1, -1]
+FERMIONIC_SWAP = CZ @ SWAP
 
 
 def kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:

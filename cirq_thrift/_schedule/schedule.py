@@ -15,7 +15,10 @@ from cirq_thrift._schedule.layers import Fuser, Layer
 class Schedule:
     """exp(i phase) * tail * body^repeats * head, on `size` qubits; the head acts first.
 
-    Index i starts on qubit i. It ends there too, unless `outputs` names the qubit of each index.
+    Index i starts and ends on qubit i, unless `inputs` or `outputs` names the qubit of each index.
+    With `inputs`, the Jordan-Wigner string may start in another order too, `input_string`.
+    In a `fermionic` schedule the gates act on modes and conserve their number. A gate that moves a
+    particle also gives a sign for each occupied mode between its two.
     """
 
     size: int
@@ -24,7 +27,10 @@ class Schedule:
     repeats: int = 0
     tail: tuple[Layer, ...] = ()
     phase: float = 0.0
+    inputs: tuple[int, ...] | None = None
+    input_string: tuple[int, ...] | None = None
     outputs: tuple[int, ...] | None = None
+    fermionic: bool = False
 
     def __iter__(self) -> Iterator[Layer]:
         body = itertools.chain.from_iterable(itertools.repeat(self.body, self.repeats))

@@ -1,0 +1,130 @@
+"""Slater determinants: of given orbitals, or as the ground state of a quadratic operator."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import hopping
+from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._runtime import warn
+
+SPINS = ("up", "down")
+_DEPENDENT = 1e-8
+"""Orbitals whose smallest singular value is below this leave their span to rounding."""
+_DEGENERATE = 1e-10
+"""Levels that are closer than this share of the largest energy count as one."""
+_MAX_MODES = 2000
+"""Half filling takes a million rotations there."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Determinant:
+    """A state of fermions, up to its phase. `density` projects on its occupied orbitals."""
+
+    density: np.ndarray
+
+    def particles_in(self, modes: Sequence[int]) -> int | None:
+        """Their number in these modes, or None if it is not definite."""
+        block = self.density[np.ix_(modes, modes)]
+        mean = block.trace().real
+        return round(mean) if mean - np.linalg.norm(block) ** 2 < _DEPENDENT else None
+
+
+def projector(name: str, orbitals: Any, length: int, unit: str) -> np.ndarray:
+    """The projector on the span of the rows, which need not be orthonormal."""
+    _checks.whole("for a Slater determinant, the number of modes", length, most=_MAX_MODES)
+    try:
+        rows = np.array(orbitals, dtype=complex)
+    except (TypeError, ValueError):
+        rows = np.array(np.nan)
+    if not np.isfinite(rows).all():
+        raise ValueError(
+            f"{name} must be a table of finite numbers, got {_checks.show(orbitals)}; "
+            f"pass one row of {length} for each particle"
+        )
+    if rows.ndim != 2 or rows.shape[1] != length:
+        raise ValueError(
+            f"{name} must have a row for each particle and a column for each of the {length} "
+            f"{unit}s, got the shape {rows.shape}; pass rows of {length}, such as vectors[:, :k].T"
+        )
+    lengths = np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
+    vectors, weights, _ = np.linalg.svd((rows / lengths).T, full_matrices=False)
+    if (rank := int((weights > _DEPENDENT).sum())) < len(rows):
+        raise ValueError(
+            f"{name} must be linearly independent, got {len(rows)} that span {rank} dimensions; "
+            "give each particle its own"
+        )
+    return np.asarray(vectors @ vectors.conj().T)
+
+
+def ground_state(
+    operator: HamiltonianLike, counts: Mapping[str, Any], hamiltonian: Hamiltonian
+) -> Determinant:
+    """The lowest state with these `counts`, of "particles" or of "up" and "down", if any."""
+    energies = _one_particle_matrix(as_hamiltonian(operator), hamiltonian)
+    if counts.keys().isdisjoint(SPINS):
+        return Determinant(_fermi_sea(energies, "particles", counts.get("particles")))
+    ups, downs = zip(*hamiltonian.sites)
+    if energies[np.ix_(ups, downs)].any():
+        raise ValueError(
+            "numbers of up and down particles need an operator that conserves them, but "
+            "ground_state flips spins; give 'particles' instead"
+        )
+    density = np.zeros_like(energies)
+    for spin, block in zip(SPINS, (np.ix_(ups, ups), np.ix_(downs, downs))):
+        density[block] = _fermi_sea(energies[block], spin, counts.get(spin, 0))
+    return Determinant(density)
+
+
+def _one_particle_matrix(operator: Hamiltonian, hamiltonian: Hamiltonian) -> np.ndarray:
+    """On the modes of `hamiltonian`. An operator on its sites serves both spins."""
+    size, sites = hamiltonian.num_qubits, hamiltonian.sites
+    _checks.whole("for a Slater determinant, the number of modes", size, most=_MAX_MODES)
+    if operator.drives is not None or not hopping.is_free(operator):
+        raise ValueError(
+            "the operator of a ground state must be constant and hold only hops and potentials, "
+            "but this one also has interactions, pairing or drives; leave those out, as with "
+            "coulomb=0"
+        )
+    if operator.num_qubits not in (size, len(sites)):
+        raise ValueError(
+            f"the operator of a ground state must act on the Hamiltonian's {size} modes or on its "
+            f"sites, got {operator.num_qubits} modes; pass as_hamiltonian(operator, "
+            f"num_qubits={size}) if the last ones are idle"
+        )
+    own = hopping.one_particle_matrix(operator)
+    if len(own) == size:
+        return own
+    matrix = np.zeros((size, size), dtype=complex)
+    for modes in zip(*sites):
+        matrix[np.ix_(modes, modes)] = own
+    return matrix
+
+
+def _fermi_sea(matrix: np.ndarray, name: str, count: Any) -> np.ndarray:
+    """The projector on the `count` lowest orbitals, or with None on those of negative energy."""
+    energies, vectors = np.linalg.eigh(matrix)
+    tolerance = _DEGENERATE * np.abs(energies).max()
+    if count is None:
+        count, level = int((energies < -tolerance).sum()), 0.0
+    else:
+        count = _checks.whole(f"in a ground state, {name}", count, least=0, most=len(matrix))
+        level = energies[count - 1] if count else -np.inf
+    shell = np.flatnonzero(np.abs(energies - level) <= tolerance)
+    if len(shell) and shell[-1] >= count:
+        warn(
+            f"the ground state is degenerate, with {len(shell)} orbitals at the Fermi level, and "
+            f"this one fills {count - shell[0]} of them; to choose, give the particle numbers and "
+            "add a small potential, or pass the orbitals"
+        )
+        # A potential without any symmetry picks the same ones on every machine.
+        tilt = np.sqrt(np.arange(len(matrix)) + np.pi)[:, None]
+        inside = vectors[:, shell]
+        vectors[:, shell] = inside @ np.linalg.eigh(inside.conj().T @ (tilt * inside))[1]
+    return np.asarray(vectors[:, :count] @ vectors[:, :count].conj().T)
