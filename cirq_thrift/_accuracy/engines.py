@@ -101,6 +101,7 @@ class Engine(NamedTuple):
         metrics: The metrics that the row is for.
         reads_gates: Whether it needs the gates alone, and not their recipe.
         verifies: Whether `verify` offers it.
+        polynomial: Whether its time is polynomial in the size, so that it can screen for itself.
     """
 
     name: str
@@ -110,6 +111,7 @@ class Engine(NamedTuple):
     metrics: tuple[str, ...] = METRICS
     reads_gates: bool = True
     verifies: bool = False
+    polynomial: bool = False
 
 
 def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, work: float) -> Meter:
@@ -231,15 +233,16 @@ def _bounds(question: Question) -> Meter:
 
 _SPECTRAL, _INFIDELITY = ("spectral",), ("infidelity",)
 _FREE_LIMITS = {300: 12, math.inf: 3}
+_free_engine = functools.partial(Engine, "free_fermion", polynomial=True)
 _certain_free_fermions = functools.partial(_free_fermions, certain=True)
 ENGINES = (
     # The limits keep a whole search to about ten seconds, and the last rows to about a minute.
     Engine("initial state", "exact", _initial_fermions, {_FEW_STATES: 3, 2**20: 2}, _INFIDELITY),
     Engine("initial state", "exact", _initial_state, {16: 3}, _INFIDELITY),
-    Engine("free_fermion", "exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
+    _free_engine("exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
     Engine("sectors", "exact", _sectors, {3e8: 12, 2.5e9: 3}, verifies=True),
-    Engine("free_fermion", "sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
-    Engine("free_fermion", "bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
+    _free_engine("sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
+    _free_engine("bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
     Engine("windows", "estimate", windows, {math.inf: 3}, reads_gates=False),
     Engine("sectors", "exact", _sectors, {7e10: 2}),
     Engine("sampled", "sampled", _sampled, {22: 1}, verifies=True),

@@ -8,7 +8,7 @@ import numpy as np
 
 from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.fock import FockSpace
-from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
 from cirq_thrift._accuracy.states import apply_gates, merge_gates
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._schedule.schedule import Schedule
@@ -39,6 +39,8 @@ class OneState:
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """The error of `schedule` on the state."""
+        if self._space is not None and not schedule.fermionic:
+            raise CannotJudge("a Pauli network leaves the states of fixed particle numbers")
         state, wanted = self._start[:, None], self._wanted
         if schedule.fermionic:
             state = (self._space or FockSpace(schedule.size)).run(schedule, state)

@@ -137,6 +137,8 @@ class Product(Method):
         if self.joint and partition.obstacle:
             return f"must evolve H0 exactly together with each part, but {partition.obstacle}"
         lattice = partition.hubbard_sites and partition.fermionic
+        if self.joint and partition.fermionic and self.has_suffix:
+            return "must evolve H0 exactly together with each part, which a Pauli network cannot"
         if self.joint and lattice and not self._can_time_sweeps:
             return (
                 "must be THRIFT with a formula made of second-order steps, such as thrift2 or "
@@ -159,9 +161,8 @@ class Product(Method):
             )
         blocks = self._blocks(partition, options.blocks)
         # The way home through a swap network costs as much as a backward sweep.
-        turns = (
-            SPLITTINGS[self.splitting].alternates or partition.fermionic or blocks == "two_kicks"
-        )
+        swapped = partition.fermionic and not self.has_suffix
+        turns = SPLITTINGS[self.splitting].alternates or swapped or blocks == "two_kicks"
         return dataclasses.replace(self, blocks=blocks, alternates=turns and len(self.sweeps) == 1)
 
     def _blocks(self, partition: Partition, asked: str | None) -> str | None:

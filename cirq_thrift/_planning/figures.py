@@ -50,7 +50,9 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
     # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
     bits = problem.backend.ends.bits if goal.for_noise and not problem.preparation else None
     hamiltonian, metric = problem.hamiltonian, goal.metric
-    question = Question(hamiltonian, problem.time, metric, problem.layout, goal.error, bits)
+    named = goal.method is not None and goal.method.has_suffix and problem.partition.fermionic
+    layout = problem.layouts.of(goal.method_for(problem)) if named else problem.layout
+    question = Question(hamiltonian, problem.time, metric, layout, goal.error, bits)
     table = _Table(question, certified=goal.certified)
     row, meter, finalists = table.first()
 
@@ -70,7 +72,7 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
         screen = final
     elif (windows := table.started(engines.windows)) is not None and windows.rough:
         screen = figure(windows.rough)
-    elif row.name == "free_fermion":  # Its time is polynomial, and a state vector's is not.
+    elif row.polynomial:
         screen, every_formula = final, False
     else:
         start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)

@@ -90,9 +90,7 @@ def test_h0_choices():
         ct.build_circuit(h, 1, method="thrift2", steps=4, h0=couplings)
 
 
-@pytest.mark.parametrize(
-    "fermions", [molecule(), molecule(3), openfermion.fermi_hubbard(3, 1, 0.3, 1.0)]
-)
+@pytest.mark.parametrize("fermions", [molecule(), molecule(3)])
 def test_wide_terms_use_plain_jordan_wigner_and_trotter(fermions):
     errors = [error(ct.build_circuit(fermions, 0.3, steps=n), fermions, 0.3) for n in (4, 8)]
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)

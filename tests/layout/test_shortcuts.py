@@ -56,7 +56,7 @@ def test_a_chain_in_openfermions_order_costs_only_the_change_of_order():
     fermions = of.fermi_hubbard(4, 1, 0.25, 2, periodic=False)
     qubits = of.jordan_wigner(fermions)
     plans = [ct.plan(h, 2, error=0.01, gateset="cz") for h in (fermions, qubits)]
-    assert [plan.depth for plan in plans] == [66, 66 + 8]
+    assert [plan.depth for plan in plans] == [56, 56 + 6]
     assert error(plans[1].circuit, qubits, 2) == pytest.approx(plans[1].error.value)
     assert ct.plan(qubits, 2, steps=3).method == "thrift2"
 

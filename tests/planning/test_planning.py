@@ -114,7 +114,7 @@ def test_systems_without_windows():
     plan = ct.plan(h, 0.5, error=1e-3, method="thrift2", metric="infidelity")
     assert plan.error.kind == "sampled"
     ring = openfermion.fermi_hubbard(15, 1, 0.2, 1.0)
-    plan = ct.plan(ring, 1, error=0.05, method="trotter2")
+    plan = ct.plan(ring, 1, error=0.05, method="trotter2@ladders")
     assert plan.error.kind == "bound"
     assert 0.02 < plan.error.value <= 0.05
 
