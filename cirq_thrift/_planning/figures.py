@@ -71,7 +71,7 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
     elif hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
         screen = final
     elif (windows := table.started(engines.windows)) is not None and windows.rough:
-        screen = figure(windows.rough)
+        screen = figure(functools.partial(table.by_windows, windows.rough))
     elif row.polynomial:
         screen, every_formula = final, False
     else:
@@ -134,6 +134,13 @@ class _Table:
             except CannotJudge as reason:
                 refusals[meter] = reason
         raise next(iter(refusals.values()))
+
+    def by_windows(self, rough: Callable[[Subject], Accuracy], subject: Subject) -> Accuracy:
+        """The rough figure, or `error` for fermions as Pauli strings, which fit in no window."""
+        try:
+            return rough(subject)
+        except CannotJudge:
+            return self.error(subject)
 
     def _affordable(self, row: Engine) -> tuple[Meter, int] | None:
         if (meter := self.started(row.start)) is None:

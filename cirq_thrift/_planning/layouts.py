@@ -25,13 +25,15 @@ _WITHIN_REACH = 2
 """The other order of terms is also searched if a step is at most this many times as deep, since
 its error may be smaller."""
 _FERMIONS = "fermions"
-_FEW_STRINGS = 32
-"""With more wide terms than this, a network is slow to find and never beat routed fermions."""
+_FEW_STRINGS, _FEW_MODES = 32, 10
+"""With more wide terms a network never beat routed fermions. With more modes it is slow to judge,
+since its strings fit in no window."""
 
 
 def network_competes(hamiltonian: Hamiltonian) -> bool:
     """Whether routed fermions have a network beside them, on the same qubits."""
-    return hamiltonian.wide_terms <= _FEW_STRINGS and not hamiltonian.lattice.order
+    few = hamiltonian.wide_terms <= _FEW_STRINGS and hamiltonian.num_qubits <= _FEW_MODES
+    return few and not hamiltonian.lattice.order
 
 
 def generic_step(hamiltonian: Hamiltonian, time: float) -> float:
