@@ -70,14 +70,18 @@ def build_circuit(
         qubits: `qubits[i]` carries index i. By default line qubits, or the device's best. If
             yours are not connected on the device, qubits between them are borrowed and restored.
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
-            on-site interaction of a Hubbard chain.
+            on-site interaction of a Hubbard model.
         optimize: Tune the gates numerically. The result is never worse than without.
-        blocks: "three_layer" or "exact", the four-qubit block of THRIFT on a Hubbard chain.
+        blocks: How THRIFT evolves a Hubbard model: by "three_layer" or "exact" blocks of two sites
+            on a chain, or on any graph by whole sweeps of hops, as "two_kicks" or "three_kicks".
         certified: Plan on exact figures and rigorous bounds only.
         exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
         avoid: Qubits of the device, and pairs of them, not to use.
-        initial_state: Prepare a bit string, "neel", "domain_wall" or {"up": sites, "down": sites}.
+        initial_state: Prepare a bit string, "neel", "domain_wall", {"up": sites, "down": sites},
+            or {"holes": sites, "doublons": sites} in a Neel state. A Slater determinant is
+            {"orbitals": rows}, {"up": rows, "down": rows}, or {"ground_state": quadratic operator}
+            with, if you wish, a number of "particles", or of "up" and "down".
         measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
             Routed indices are measured wherever they end.
         start_time: When the evolution of a time-dependent Hamiltonian starts.

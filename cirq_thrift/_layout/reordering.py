@@ -19,6 +19,8 @@ from cirq_thrift._schedule.layers import CZ, EYE4, SWAP, Gate
 _CNOT = EYE4[[0, 1, 3, 2]]
 _FEW_CROSSINGS = 2
 """For each mode. Up to here, plain CZs beat gathering any parity."""
+_HOPELESS = 4
+"""With this many times the gates of the parities, plain CZs are not worth listing."""
 
 
 def crossings(first: Sequence[int], last: Sequence[int]) -> np.ndarray:
@@ -28,14 +30,14 @@ def crossings(first: Sequence[int], last: Sequence[int]) -> np.ndarray:
     return np.array(first, dtype=int)[np.argwhere(np.triu(ranks[:, None] > ranks))]
 
 
-def on_any_pair(first: Sequence[int], last: Sequence[int], cut: int | None = None) -> list[Gate]:
-    """D without moving a mode: by plain CZs, or by pulling the two sides of `cut` in `last` apart.
+def on_any_pair(first: Sequence[int], last: Sequence[int]) -> list[Gate]:
+    """D without moving a mode: by plain CZs, or by pulling the two halves of `last` apart.
 
-    Each side is then treated in the same way, cut in the middle.
+    Each half is then treated in the same way.
     """
-    pairs, cut = crossings(first, last), cut or len(last) // 2
+    pairs, cut = crossings(first, last), len(last) // 2
     options = []
-    if len(pairs) > _FEW_CROSSINGS * len(first) or (len(last) > 4 and cut != len(last) // 2):
+    if len(pairs) > _FEW_CROSSINGS * len(first):
         early = set(last[:cut])
         split = list(_apart_by_tree([(mode, mode in early) for mode in first]))
         for side in (last[:cut], last[cut:]):
@@ -43,7 +45,7 @@ def on_any_pair(first: Sequence[int], last: Sequence[int], cut: int | None = Non
                 [mode for mode in first if (mode in early) == (side[0] in early)], side
             )
         options.append(split)
-    if not options or len(pairs) < 4 * len(options[0]):
+    if not options or len(pairs) < _HOPELESS * len(options[0]):
         # Pairs with the same sum of places are disjoint, so they run at once.
         place = {mode: position for position, mode in enumerate(first)}
         rounds = sorted(pairs.tolist(), key=lambda p: (place[p[0]] + place[p[1]]) % len(first))

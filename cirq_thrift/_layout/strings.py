@@ -183,8 +183,7 @@ class Route:
     def _entrance(self) -> tuple[Layer, ...]:
         strings, paths = self._strings, self._paths
         if paths is None:
-            cut = len(strings.lines[0]) if len(strings.lines) == 2 else None
-            return pack(self._size, reordering.on_any_pair(strings.order, strings.inner_order, cut))
+            return pack(self._size, reordering.on_any_pair(strings.order, strings.inner_order))
         runs = list(strings.entrance(paths))
         if self._chip is not None:
             goals = dict(zip(itertools.chain(*strings.entering), itertools.chain(*paths)))

@@ -64,7 +64,7 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
 
         return remembered
 
-    final, every_formula = figure(table.error), hamiltonian.locality <= 2
+    final, every_formula = figure(table.error), problem.partition.hamiltonian.locality <= 2
     if meter.rough is not None:
         screen = final if meter.rough is meter.error else figure(meter.rough)
         every_formula = every_formula if row.reads_gates else screen is not final
