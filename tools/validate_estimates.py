@@ -16,6 +16,7 @@ from cirq_thrift._planning.request import Request
 
 SPINS = ["trotter2", "thrift2", "thrift4"]
 HUBBARD = ["trotter2", "thrift2", "small_a4"]
+LATTICE = ["trotter2", "thrift2", "halves:lie"]
 
 
 def cases():
@@ -34,6 +35,9 @@ def cases():
     yield "Hubbard 10, t = 1/16", ct.fermi_hubbard(10, 0.0625), 8, HUBBARD[1:], 0.15
     yield "Ising 4x4, J = 1/8", ct.ising((4, 4), 0.125), 4, SPINS, 0.15
     yield "Heisenberg 4x4, J = 1/8", heisenberg((4, 4), 16, 0.125), 4, SPINS, 0.15
+    yield "Hubbard 2x4, U = 4t", ct.fermi_hubbard((2, 4), 1, 4), 1, LATTICE, 0.15
+    yield "Hubbard 2x5, U = 8t", ct.fermi_hubbard((2, 5), 1, 8), 0.5, LATTICE[1:], 0.15
+    yield "Spinless 4x5, U = 2t", ct.fermi_hubbard((4, 5), 1, 2, spinless=True), 1, SPINS[:2], 0.15
 
 
 def estimate(h, time, method, steps, metric):

@@ -165,9 +165,10 @@ def _without_evaluation(cirq_type: str) -> None:
         raise ValueError("symbolic values cannot be verified")
 
 
-def _numbers(flag: str, text: str) -> list[float]:
+def _numbers(flag: str, text: str) -> list[Any]:
+    read = complex if flag == "tunneling" else float
     try:
-        return [float(item) for item in text.replace("\u2212", "-").split(",")]
+        return [read(item) for item in text.replace("\u2212", "-").split(",")]
     except ValueError:
         raise ValueError(
             f"--{flag.replace('_', '-')} must be numbers joined by commas, got {text!r}; "

@@ -12,7 +12,8 @@ _EXAMPLES = {
     "build": """\
   cirq-thrift build ising --shape 16 --coupling 0.125 --time 4 --error 0.01 --gateset cz
   cirq-thrift build operator.txt --time 1 --steps 4 --method trotter2 -o circuit.json
-  cirq-thrift build hubbard --sites 4 --tunneling 0.25 --time 2 --device weber -o circuit.qasm""",
+  cirq-thrift build hubbard --sites 4 --tunneling 0.25 --time 2 --device weber -o circuit.qasm
+  cirq-thrift build hubbard --shape 2x3 --tunneling 1 --time 1 --steps 2 --initial-state holes=1""",
     "plan": """\
   cirq-thrift plan heisenberg --shape 8 --coupling 0.125 --fields random --time 8 --max-depth 40""",
     "verify": """\
@@ -98,10 +99,8 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
     add("--coupling", help="ising, heisenberg: J")
     add("--fields", "--field", help="ising (default 1), heisenberg: the Z field, or 'random'")
     add("--periodic", action="store_true", default=None, help="a model: close the edges")
-    add(
-        "--spinless", action="store_true", default=None, help="hubbard: one mode a site, U on bonds"
-    )
-    add("--tunneling", help="hubbard: t")
+    add("--spinless", action="store_true", default=None, help="hubbard: no spin, and U on bonds")
+    add("--tunneling", help="hubbard: t, which may be complex, like 1+0.5j")
     add("--coulomb", help="hubbard: U (default 1)")
     add("--chemical-potential", help="hubbard: mu (default 0)")
     add("--magnetic-field", help="hubbard: h (default 0)")

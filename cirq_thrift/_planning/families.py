@@ -51,9 +51,10 @@ def parse_method(method: Any) -> Method:
     raise _checks.not_among("method", method, NAMES)
 
 
-def default_method(partition: Partition) -> Method:
-    """thrift2 where it applies, else trotter2."""
-    return parse_method("trotter2" if partition.obstacle else "thrift2")
+def default_method(partition: Partition, options: Options) -> Method:
+    """thrift2 where it applies, else trotter2. A lattice of fermions has no exact block."""
+    plain = partition.obstacle or (partition.fermionic and options.blocks == "exact")
+    return parse_method("trotter2" if plain else "thrift2")
 
 
 def settle(method: Method, partition: Partition, options: Options) -> Method:

@@ -35,5 +35,5 @@ class Goal:
 
     def method_for(self, problem: Problem) -> Method:
         """The named method, or the default for a given number of steps."""
-        method = self.method or families.default_method(problem.partition)
+        method = self.method or families.default_method(problem.partition, problem.options)
         return families.settle(method, problem.partition, problem.options)

@@ -74,6 +74,16 @@ def test_files_are_described_and_can_be_restated(run):
     assert "order: OpenFermion's" in run(f"{chain} --jordan-wigner openfermion")[1]
 
 
+def test_hubbard_lattices(run):
+    flags = "--shape 2x3 --periodic --spinless --tunneling 0.6+0.8j --coulomb 1,2,3,1,2,3,1,2,3"
+    assert run(f"build hubbard {flags} --time 0.5 --error 1e-3 -o c.json")[0] == 0
+    model = ct.fermi_hubbard((2, 3), 0.6 + 0.8j, [1, 2, 3] * 3, periodic=True, spinless=True)
+    assert error(cirq.read_json("c.json"), model, 0.5) <= 1e-3
+    state = "--initial-state 'holes=1 doublons=2'"
+    run(f"build hubbard --shape 2x2 --tunneling 1 --time 0 --steps 1 {state} -o c.json")
+    assert abs(cirq.read_json("c.json").final_state_vector()[0b10_00_11_10]) == pytest.approx(1)
+
+
 def test_device_round_trip(run):
     model = "heisenberg --shape 3 --coupling 0.2 --fields -1,0.5,2 --time 1"
     _, out, _ = run(
@@ -105,6 +115,8 @@ def test_device_round_trip(run):
         f"build {ISING} --steps 1 --device weber --avoid four",
         "build ising --shape 4y4 --coupling 1 --time 1 --steps 1",
         "build hubbard --sites 4 --time 1 --steps 1",
+        "build hubbard --shape 2x2 --tunneling 1 --time 1 --steps 1 --initial-state holes=4",
+        f"build {ISING} --steps 1 --spinless",
         "build isnig --time 1 --steps 1",
         "build . --time 1 --steps 1",
         f"verify operator.txt {ISING}",

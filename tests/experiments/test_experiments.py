@@ -1,6 +1,7 @@
 import cirq
 import numpy as np
 import pytest
+from hopping_models import determinant
 from oracle import Q, dense, exact, fields, unitary
 
 import cirq_thrift as ct
@@ -117,6 +118,22 @@ def test_readout_correction(postselect):
     assert (0.5 < raw.kept[0] < 0.65) if postselect else raw.kept[0] == 1
     if postselect:
         assert corrected[corrected.observable == "charge"].value.sum() == pytest.approx(3)
+
+
+@pytest.mark.parametrize("coulomb", [0, 3])
+def test_a_quench_from_a_slater_determinant(coulomb):
+    h, rng = ct.fermi_hubbard((2, 2), [1, 1j, 0.8, 1], coulomb), np.random.default_rng(0)
+    up, down = (rng.normal(size=(count, 8)).view(complex) for count in (2, 1))
+    table = ct.run_experiment(
+        h, [0, 0.8], initial_state={"up": up, "down": down}, device="willow_pink",
+        sampler=cirq.Simulator(seed=0), repetitions=3000, error=1e-2, postselect=True,
+    )  # fmt: skip
+    start = determinant([*np.kron(up, [1, 0]), *np.kron(down, [0, 1])])
+    for time, rows in table[table.observable == "double_occupancy"].groupby("time"):
+        weights = np.abs(exact(h, time) @ start).reshape(4, 4, 4, 4) ** 2
+        np.testing.assert_allclose(rows.exact, [weights.take(3, site).sum() for site in range(4)])
+    assert (table.kept == 1).all()
+    assert pulls(table).max() < 4
 
 
 def test_planning_for_noise_judges_the_initial_state():

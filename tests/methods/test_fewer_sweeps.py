@@ -90,6 +90,11 @@ def test_what_cannot_be_timed_is_refused(options, message):
         ct.build_circuit(HOPS + DOUBLONS, 1, steps=2, **options)
 
 
+def test_the_default_is_thrift_unless_exact_blocks_are_asked_for():
+    plans = (ct.plan(HOPS + DOUBLONS, 1, steps=2, blocks=blocks) for blocks in (None, "exact"))
+    assert [plan.method for plan in plans] == ["thrift2", "trotter2"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "options", "share"),
