@@ -30,6 +30,8 @@ _LARGE_MATRICES = range(11, 15)
 """The numbers of qubits at which the exact engine gains from the threads of BLAS."""
 _LOW_ORDER_METHODS = 10
 """The shallowest single step is among this many methods of the lowest order."""
+_SATURATED = 1.99
+"""A spectral error cannot pass 2, so from here on it no longer tells circuits apart."""
 
 
 class Choice(NamedTuple):
@@ -97,6 +99,12 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         search = Search(problem, figures, goal.metric, stepped, reorder=free)
         series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
         trials = _trials(search, series, goal)
+        if (
+            goal.max_depth is not None
+            and goal.metric == "spectral"
+            and trials[0].error > _SATURATED
+        ):
+            trials = _by_infidelity(search, goal, trials)
     if goal.optimize:
         if goal.certified and trials[0].error.kind != "exact":
             raise ValueError(
@@ -168,6 +176,17 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
         fewer = _for_error(search, series, target)[0]
         if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
             trials[0] = fewer
+    return trials
+
+
+def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
+    """The trials, led by the circuit within the depth that is best on average."""
+    problem, metric = search.problem, "infidelity"
+    figures = figures_for(problem, dataclasses.replace(goal, metric=metric))
+    on_average = Search(problem, figures, metric, search.methods, search.reorder)
+    for best in within_depth(on_average, goal.max_depth or 0)[:1]:
+        lead = dataclasses.replace(best, error=search.figures.final(best.method, best.steps))
+        return [lead, *(trial for trial in trials if trial.method != best.method)]
     return trials
 
 

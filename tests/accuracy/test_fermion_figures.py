@@ -47,6 +47,15 @@ def test_a_lattice_beyond_simulation_is_planned_on_estimates():
     assert plan.depth < 200
 
 
+@pytest.mark.filterwarnings("ignore:the error estimate has not settled")
+def test_a_depth_is_well_spent_where_the_spectral_error_is_at_its_limit():
+    h, options = lattice(2, 2), {"max_depth": 60, "gateset": "cz"}
+    worst, mean = (ct.plan(h, 8, metric=metric, **options) for metric in ("spectral", "infidelity"))
+    assert worst.error.value == pytest.approx(error(worst.circuit, h, 8))
+    assert worst.error.value > 1.99
+    assert worst.circuit == mean.circuit
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "h", [lattice(2, 4), lattice(1, 8, periodic=True), lattice(3, 6, coulomb=2, spinless=True)]
