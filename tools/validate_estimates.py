@@ -37,7 +37,7 @@ def cases():
     yield "Heisenberg 4x4, J = 1/8", heisenberg((4, 4), 16, 0.125), 4, SPINS, 0.15
     yield "Hubbard 2x4, U = 4t", ct.fermi_hubbard((2, 4), 1, 4), 1, LATTICE, 0.15
     yield "Hubbard 2x5, U = 8t", ct.fermi_hubbard((2, 5), 1, 8), 0.5, LATTICE[1:], 0.15
-    yield "Spinless 4x5, U = 2t", ct.fermi_hubbard((4, 5), 1, 2, spinless=True), 1, SPINS[:2], 0.15
+    yield "Spinless 3x6, U = 2t", ct.fermi_hubbard((3, 6), 1, 2, spinless=True), 1, SPINS[:2], 0.15
 
 
 def estimate(h, time, method, steps, metric):

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy import gaussian
+from cirq_thrift._accuracy import fock, gaussian
 from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._accuracy.states import apply_layers, basis_vector
 from cirq_thrift._experiments.observables import Observable
+from cirq_thrift._hamiltonians import hopping
 from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_fermions, find_free_hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import State
@@ -21,6 +22,8 @@ from cirq_thrift._schedule.orbitals import preparation
 from cirq_thrift._schedule.packing import pack
 
 MAX_QUBITS = 20
+_MAX_STATES = 2**18
+"""A sector of this size takes no longer than all states of `MAX_QUBITS` do."""
 _Moments = Callable[[tuple[int, ...]], float]
 
 
@@ -36,6 +39,8 @@ def exact_values(
     chain = (find_free_fermions if isinstance(state, tuple) else find_free_hopping)(hamiltonian)
     if chain is not None and chain.axis == basis == "Z":
         series = _by_wick(chain, state, times)
+    elif basis == "Z" and (filling := _filling(hamiltonian, state)) is not None:
+        series = _in_one_sector(hamiltonian, state, filling, times)
     elif hamiltonian.num_qubits <= MAX_QUBITS:
         series = _by_state_vector(hamiltonian, state, basis, times)
     else:
@@ -51,15 +56,47 @@ def exact_values(
         return None
 
 
+def _filling(hamiltonian: Hamiltonian, state: State) -> fock.Filling | None:
+    """The particle numbers of hopping fermions, if they are definite and leave few states."""
+    size, terms = hamiltonian.num_qubits, hamiltonian.terms
+    if size > fock.MAX_MODES or not hopping.only_hops(terms, hamiltonian.lattice.order):
+        return None
+    filling = []
+    for modes in fock.species(size, hopping.without_strings(terms)):
+        count = (
+            sum(state[m] for m in modes) if isinstance(state, tuple) else state.particles_in(modes)
+        )
+        if count is None:
+            return None
+        filling.append((modes, count))
+    return tuple(filling) if fock.dimension(tuple(filling)) <= _MAX_STATES else None
+
+
+def _vector(hamiltonian: Hamiltonian, state: State) -> np.ndarray:
+    if isinstance(state, tuple):
+        return basis_vector(state)
+    size = hamiltonian.num_qubits
+    rotations = pack(size, preparation(state.density, hamiltonian.string))
+    return apply_layers(rotations, basis_vector([0] * size)[:, None])[:, 0]
+
+
+def _in_one_sector(
+    hamiltonian: Hamiltonian, initial: State, filling: fock.Filling, times: Sequence[float]
+) -> Iterator[_Moments]:
+    space = fock.FockSpace(hamiltonian.num_qubits, filling)
+    evolve, spins = Evolution(hamiltonian, space=space), 1 - 2 * space.occupations()
+    state = _vector(hamiltonian, initial)[None, space.states]
+    for start, end in itertools.pairwise([0.0, *times]):
+        state = evolve(state, start, end)
+        weighted = spins * np.abs(state) ** 2
+        yield _lookup(weighted.sum(axis=1), weighted @ spins.T)
+
+
 def _by_state_vector(
     hamiltonian: Hamiltonian, initial: State, basis: str, times: Sequence[float]
 ) -> Iterator[_Moments]:
     size, evolve = hamiltonian.num_qubits, Evolution(hamiltonian)
-    if isinstance(initial, tuple):
-        state = basis_vector(initial)[None]
-    else:
-        rotations = pack(size, preparation(initial.density, hamiltonian.string))
-        state = apply_layers(rotations, basis_vector([0] * size)[:, None]).T
+    state = _vector(hamiltonian, initial)[None]
     rotation = Layer.local(np.tile(dagger(eigenbasis(basis)), (size, 1, 1)))
     spins = 1 - 2 * np.indices([2] * size, dtype=np.int8).reshape(size, -1)
     for start, end in itertools.pairwise([0.0, *times]):

@@ -49,11 +49,10 @@ def test_a_lattice_beyond_simulation_is_planned_on_estimates():
 
 @pytest.mark.filterwarnings("ignore:the error estimate has not settled")
 def test_a_depth_is_well_spent_where_the_spectral_error_is_at_its_limit():
-    h, options = lattice(2, 2), {"max_depth": 60, "gateset": "cz"}
-    worst, mean = (ct.plan(h, 8, metric=metric, **options) for metric in ("spectral", "infidelity"))
-    assert worst.error.value == pytest.approx(error(worst.circuit, h, 8))
-    assert worst.error.value > 1.99
-    assert worst.circuit == mean.circuit
+    plans = [ct.plan(lattice(1, 20), 2, max_depth=13, metric=m) for m in ("spectral", "infidelity")]
+    assert (plans[0].error.metric, plans[0].error.value) == ("spectral", 2)
+    assert plans[0].circuit == plans[1].circuit
+    assert plans[0].depth == 13
 
 
 @pytest.mark.slow

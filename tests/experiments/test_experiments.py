@@ -1,6 +1,7 @@
 import cirq
 import numpy as np
 import pytest
+from fermion_answers import exact_doublons_and_spin, hopping_matrix
 from hopping_models import determinant
 from oracle import Q, dense, exact, fields, unitary
 
@@ -134,6 +135,15 @@ def test_a_quench_from_a_slater_determinant(coulomb):
         np.testing.assert_allclose(rows.exact, [weights.take(3, site).sum() for site in range(4)])
     assert (table.kept == 1).all()
     assert pulls(table).max() < 4
+
+
+def test_a_few_particles_have_exact_values_beyond_twenty_qubits():
+    h, state = ct.fermi_hubbard((3, 4), 1, 4), {"up": [0, 5], "down": [1, 6]}
+    table = ct.run_experiment(h, [0.7], initial_state=state, sampler=cirq.ZerosSampler(), steps=1)
+    start = np.transpose([np.isin(range(12), sites) for sites in state.values()]).astype(int)
+    wanted = exact_doublons_and_spin(hopping_matrix((3, 4)), 4, 0.7, start)
+    for name, values in zip(["double_occupancy", "spin"], wanted):
+        np.testing.assert_allclose(table[table.observable == name].exact, values, atol=1e-10)
 
 
 def test_planning_for_noise_judges_the_initial_state():
