@@ -32,6 +32,7 @@ def bound(h, time, method, steps, metric="spectral"):
 @pytest.mark.parametrize(
     ("method", "steps"), [("thrift2", 4040), ("trotter4", 450), ("thrift4", 223)]
 )
+@pytest.mark.slow
 def test_estimate_against_free_fermions(method, steps, metric):
     h = ct.ising(100, 0.125)
     truth = ct.verify(ct.build_circuit(h, 100, method=method, steps=steps), h, 100, metric)
@@ -47,6 +48,7 @@ def test_estimate_against_free_fermions(method, steps, metric):
         (ct.ising((3, 5), 0.125), 2),
     ],
 )
+@pytest.mark.slow
 def test_estimate_against_simulation(h, most):
     plan = ct.plan(h, 3, method="thrift2", error=0.05)
     assert plan.error.kind == "estimate"

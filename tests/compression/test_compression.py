@@ -43,6 +43,7 @@ def test_time_dependent():
     np.testing.assert_allclose(unitary(circuit), solved(ramp(1.0), 0.5, 3), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_papers_headline_problem():
     h = ct.ising(100, 0.125)
     plan = ct.plan(h, 100, error=1e-8, gateset="cz")
@@ -50,6 +51,7 @@ def test_the_papers_headline_problem():
     assert ct.verify(plan.circuit, h, 100).value < 1e-8
 
 
+@pytest.mark.slow
 def test_the_light_cone_saves_depth():
     h = ct.ising(60, 0.125, 1 + fields(60) / 2)
     plans = [ct.plan(h, 4, method="free_fermion", error=target) for target in (1e-2, 1e-6)]

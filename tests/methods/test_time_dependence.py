@@ -74,6 +74,7 @@ def test_plan_on_a_device(model):
     assert spectral(unitary(plan.circuit, plan.qubits), solved(model(0.3), 0.5, 2)) <= 1e-3
 
 
+@pytest.mark.slow
 def test_plan_beyond_simulation():
     h = [ct.heisenberg(30, 0.1, 1), (sum(Q(f"X{i}") for i in range(30)), np.sin)]
     plan = ct.plan(h, 1, error=0.01, method="thrift2")

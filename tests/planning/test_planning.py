@@ -12,6 +12,7 @@ HEISENBERG = ct.heisenberg(5, 0.25, fields(5))
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.slow
 def test_steps_for_each_method(problem):
     h, time = PROBLEMS[problem]
     for method, steps in STEPS_NEEDED[problem].items():
@@ -22,6 +23,7 @@ def test_steps_for_each_method(problem):
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.slow
 def test_shallowest_formula(problem):
     h, time = PROBLEMS[problem]
     plan = ct.plan(h, time, error=0.01, exclude="free_fermion")
@@ -109,6 +111,7 @@ def test_targets_out_of_reach():
         ct.plan(HEISENBERG, 4, eror=0.1)
 
 
+@pytest.mark.slow
 def test_systems_without_windows():
     h = sum(Q(f"X{i} X{j}", 0.1 / (j - i)) + Q(f"Z{j}", 0.1) for j in range(14) for i in range(j))
     plan = ct.plan(h, 0.5, error=1e-3, method="thrift2", metric="infidelity")

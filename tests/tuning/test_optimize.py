@@ -37,6 +37,7 @@ def test_gradient_with_phases_weighted_down():
     assert (down - up) / 4 == pytest.approx(pull @ step, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_tenfold_lower_infidelity_at_equal_depth():
     options = {"max_depth": 25, "metric": "infidelity"}
     formula, tuned = (ct.plan(HEISENBERG, 8, optimize=on, **options) for on in (False, True))
@@ -79,6 +80,7 @@ def test_long_times_repeat_one_block():
     assert error(tuned, h, 200) < error(start, h, 200) / 10
 
 
+@pytest.mark.slow
 def test_windows_and_their_estimate():
     h = ct.heisenberg(17, 0.125, fields(17))
     plan = ct.plan(h, 4, method="spread:ostmeyer4", steps=2, optimize=True)
