@@ -144,7 +144,8 @@ def _initial_fermions(question: Question) -> Meter:
     bits, layout, size = question.bits, question.layout, question.hamiltonian.num_qubits
     if bits is None or layout is None or not layout.partition.fermionic or size > fock.MAX_MODES:
         raise CannotJudge("there is no initial state of a few routed fermions")
-    filling = fock.filling_of(bits, layout.partition.hamiltonian.terms)
+    filling = fock.filling_of(bits, size, layout.partition.hamiltonian.terms)
+    assert filling is not None  # A basis state has definite numbers.
 
     @functools.cache
     def engine() -> OneState:

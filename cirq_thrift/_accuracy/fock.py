@@ -18,6 +18,7 @@ import scipy.sparse
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import hopping, pauli
+from cirq_thrift._hamiltonians.initial_states import State, particles_in
 from cirq_thrift._layout.jit import compiled
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.schedule import Schedule
@@ -37,10 +38,14 @@ def species(size: int, bare_terms: pauli.Terms) -> list[tuple[int, ...]]:
     return sorted(tuple(sorted(group)) for group in nx.connected_components(graph))
 
 
-def filling_of(bits: Sequence[int], bare_terms: pauli.Terms) -> Filling:
-    """The particle numbers of a basis state that these terms conserve."""
-    groups = species(len(bits), bare_terms)
-    return tuple((modes, sum(bits[mode] for mode in modes)) for modes in groups)
+def filling_of(state: State, size: int, bare_terms: pauli.Terms) -> Filling | None:
+    """The particle numbers that these terms conserve; None unless the state has definite ones."""
+    filling = []
+    for modes in species(size, bare_terms):
+        if (count := particles_in(state, modes)) is None:
+            return None
+        filling.append((modes, count))
+    return tuple(filling)
 
 
 def dimension(filling: Filling) -> int:

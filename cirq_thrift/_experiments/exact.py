@@ -61,15 +61,8 @@ def _filling(hamiltonian: Hamiltonian, state: State) -> fock.Filling | None:
     size, terms = hamiltonian.num_qubits, hamiltonian.terms
     if size > fock.MAX_MODES or not hopping.only_hops(terms, hamiltonian.lattice.order):
         return None
-    filling = []
-    for modes in fock.species(size, hopping.without_strings(terms)):
-        count = (
-            sum(state[m] for m in modes) if isinstance(state, tuple) else state.particles_in(modes)
-        )
-        if count is None:
-            return None
-        filling.append((modes, count))
-    return tuple(filling) if fock.dimension(tuple(filling)) <= _MAX_STATES else None
+    filling = fock.filling_of(state, size, hopping.without_strings(terms))
+    return filling if filling is not None and fock.dimension(filling) <= _MAX_STATES else None
 
 
 def _vector(hamiltonian: Hamiltonian, state: State) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from cirq_thrift._hamiltonians import algebra
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import State
+from cirq_thrift._hamiltonians.initial_states import State, particles_in
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,11 +63,7 @@ def conserved_numbers(hamiltonian: Hamiltonian, state: State) -> list[tuple[Sequ
         options.insert(0, list(zip(*hamiltonian.sites)))
 
     def ones(group: Sequence[int]) -> int | None:
-        if not algebra.conserves(hamiltonian.terms, group):
-            return None
-        return (
-            sum(state[q] for q in group) if isinstance(state, tuple) else state.particles_in(group)
-        )
+        return particles_in(state, group) if algebra.conserves(hamiltonian.terms, group) else None
 
     for groups in options:
         found = [(group, count) for group in groups if (count := ones(group)) is not None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,12 +28,6 @@ class Determinant:
     """A state of fermions, up to its phase. `density` projects on its occupied orbitals."""
 
     density: np.ndarray
-
-    def particles_in(self, modes: Sequence[int]) -> int | None:
-        """Their number in these modes, or None if it is not definite."""
-        block = self.density[np.ix_(modes, modes)]
-        mean = block.trace().real
-        return round(mean) if mean - np.linalg.norm(block) ** 2 < _DEPENDENT else None
 
 
 def projector(name: str, orbitals: Any, length: int, unit: str) -> np.ndarray:

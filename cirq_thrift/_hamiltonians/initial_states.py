@@ -21,6 +21,8 @@ State = tuple[int, ...] | Determinant
 _OPERATORS = (Hamiltonian, openfermion.SymbolicOperator, openfermion.PolynomialTensor)
 _DEFECTS = {"holes": 0, "doublons": 1}
 """The bit that each puts on all modes of its site."""
+_DEFINITE = 1e-8
+"""A number of particles whose variance is below this has none, but for rounding."""
 
 
 def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
@@ -49,6 +51,15 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
         return _orbitals_by_spin(state, lattice, size)
     _only(state, [*SPINS, *_DEFECTS])
     return _occupations(state, lattice, size)
+
+
+def particles_in(state: State, modes: Sequence[int]) -> int | None:
+    """Their number in these modes, or None if it is not definite."""
+    if isinstance(state, tuple):
+        return sum(state[mode] for mode in modes)
+    block = state.density[np.ix_(modes, modes)]
+    mean = block.trace().real
+    return round(mean) if mean - np.linalg.norm(block) ** 2 < _DEFINITE else None
 
 
 def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:

@@ -127,8 +127,9 @@ class Request:
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
         ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
+        linked = links(state, operator.string)
         tasks = (
-            Task(divided, ends, order, symmetric, deepest, links(state, operator.string))
+            Task(divided, ends, order, symmetric, deepest, linked)
             for divided, order in self._partitions(operator, h0)
         )
         task, wiring, layout = _laid_out(tasks, chip, fixed)
