@@ -10,6 +10,7 @@ import cirq
 
 from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hamiltonians.initial_states import StateLike
+from cirq_thrift._hamiltonians.observables import ObservablesLike
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.plan import Plan
@@ -41,6 +42,7 @@ def build_circuit(
     avoid: Avoided | None = None,
     initial_state: StateLike | None = None,
     measure: str | None = None,
+    observables: ObservablesLike | None = None,
     start_time: float = 0.0,
     time_budget: float | None = None,
     seed: int = 0,
@@ -61,7 +63,8 @@ def build_circuit(
         steps: The number of steps.
         error: The error to meet with the least two-qubit depth.
         max_depth: The two-qubit depth within which to reach the least error.
-        metric: "spectral" or "infidelity".
+        metric: "spectral", "infidelity", or "observables": the largest error of an expectation
+            value, from `initial_state`.
         gateset: "cz", "cphase" (CZ to any power), "sqrt_iswap" or "sycamore". None gives arbitrary
             two-qubit gates, or the device's gate.
         device: "willow_pink", "weber", "rainbow", a `cirq_google.GridDevice`, or a processor's
@@ -84,6 +87,8 @@ def build_circuit(
             with, if you wish, a number of "particles", or of "up" and "down".
         measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
             Routed indices are measured wherever they end.
+        observables: For that metric, an operator, a list of them, or a mapping from names to
+            either. By default, what `run_experiment` reports for each site and each bond.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         time_budget: Seconds after which `optimize` returns the best circuit so far.
         seed: Seeds `optimize`.
@@ -114,6 +119,7 @@ def plan(
     avoid: Avoided | None = None,
     initial_state: StateLike | None = None,
     measure: str | None = None,
+    observables: ObservablesLike | None = None,
     start_time: float = 0.0,
     time_budget: float | None = None,
     seed: int = 0,

@@ -6,23 +6,21 @@ can judge any circuit from its gates, whatever they cost.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cirq_thrift._accuracy import fock, gaussian, sampled, sectors
+from cirq_thrift._accuracy import fock, gaussian, observed, sampled, sectors
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.one_state import OneState
+from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.reading import widest_gate
-from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge
 from cirq_thrift._accuracy.states import basis_vector
 from cirq_thrift._accuracy.windows import Estimator
 from cirq_thrift._hamiltonians.free_fermions import find_free_chain, find_free_fermions
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
 
 _DRIVEN_COST = 10
@@ -30,64 +28,6 @@ _DRIVEN_COST = 10
 _FEW_STATES = 2**14
 """Up to here a state vector of fermions is quick enough to screen every method."""
 _FREE_SAMPLES = {"planning": 32, "verifying": 64}
-
-
-@dataclasses.dataclass(frozen=True)
-class Question:
-    """An evolution, and what is to be known about circuits for it.
-
-    Attributes:
-        layout: How the methods that will be judged are laid out; None for a finished circuit.
-        target: An error beyond which a rough figure will do.
-        bits: A basis state, if only its own error matters.
-        widest: The most states in a sector of the exact engine.
-    """
-
-    hamiltonian: Hamiltonian
-    time: float
-    metric: str
-    layout: Layout | None = None
-    target: float | None = None
-    bits: tuple[int, ...] | None = None
-    samples: int | None = None
-    seed: int = 0
-    simulator: str | None = None
-    widest: float = math.inf
-
-
-class Recipe(NamedTuple):
-    """How a schedule is made, for engines that make smaller ones or none."""
-
-    layout: Layout
-    method: Method
-    steps: int
-
-    def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
-        """The evolution of the terms within the ascending `qubits`."""
-        return self.layout.restricted(qubits).schedule(self.method, time, self.steps)
-
-
-class Subject(NamedTuple):
-    """What is judged: gates, made on demand, and their recipe if it is known."""
-
-    schedule: Callable[[], Schedule]
-    recipe: Recipe | None = None
-
-
-class Meter(NamedTuple):
-    """An engine set up for one question.
-
-    Attributes:
-        error: The figure. It raises `CannotJudge` for a subject that it cannot take.
-        work: What one figure costs, in the units of its row.
-        rough: A far cheaper figure, if the engine has one.
-        warning: What a caller should know about the last figure of a method.
-    """
-
-    error: Callable[[Subject], Accuracy]
-    work: float = 0.0
-    rough: Callable[[Subject], Accuracy] | None = None
-    warning: Callable[[Method], str | None] = lambda _: None
 
 
 class Engine(NamedTuple):
@@ -108,7 +48,7 @@ class Engine(NamedTuple):
     kind: str
     start: Callable[[Question], Meter]
     finalists: dict[float, int]
-    metrics: tuple[str, ...] = METRICS
+    metrics: tuple[str, ...] = ("spectral", "infidelity")
     reads_gates: bool = True
     verifies: bool = False
     polynomial: bool = False
@@ -118,16 +58,10 @@ def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, wo
     return Meter(lambda subject: error(subject.schedule(), question.metric), work)
 
 
-def _recipe(subject: Subject) -> Recipe:
-    if subject.recipe is None:
-        raise CannotJudge("the method that made the circuit is not known")
-    return subject.recipe
-
-
 def _initial_state(question: Question) -> Meter:
     """Its work is the number of qubits."""
-    bits, time = question.bits, question.time
-    if bits is None:
+    bits, time = question.state, question.time
+    if not isinstance(bits, tuple):
         raise CannotJudge("there is no initial state")
 
     @functools.cache
@@ -141,8 +75,9 @@ def _initial_state(question: Question) -> Meter:
 
 def _initial_fermions(question: Question) -> Meter:
     """Its work is the number of states with the initial particle numbers."""
-    bits, layout, size = question.bits, question.layout, question.hamiltonian.num_qubits
-    if bits is None or layout is None or not layout.partition.fermionic or size > fock.MAX_MODES:
+    bits, layout, size = question.state, question.layout, question.hamiltonian.num_qubits
+    routed = layout is not None and layout.partition.fermionic and size <= fock.MAX_MODES
+    if not isinstance(bits, tuple) or layout is None or not routed:
         raise CannotJudge("there is no initial state of a few routed fermions")
     filling = fock.filling_of(bits, size, layout.partition.hamiltonian.terms)
     assert filling is not None  # A basis state has definite numbers.
@@ -200,7 +135,7 @@ def _sampled(question: Question) -> Meter:
     return _of_gates(engine.error, question, question.hamiltonian.num_qubits)
 
 
-def windows(question: Question) -> Meter:
+def _windows(question: Question) -> Meter:
     """The estimate from small windows, whose rough figure also screens for other engines."""
     time, latest = question.time, {}
 
@@ -209,12 +144,12 @@ def windows(question: Question) -> Meter:
         return Estimator(layout.partition, time, question.metric, question.target)
 
     def error(subject: Subject) -> Accuracy:
-        recipe = _recipe(subject)
+        recipe = subject.known_recipe()
         latest[recipe.method] = own = estimator(recipe.layout)
         return own.error(recipe.method, functools.partial(recipe.within, time))
 
     def rough(subject: Subject) -> Accuracy:
-        recipe = _recipe(subject)
+        recipe = subject.known_recipe()
         return estimator(recipe.layout).rough(functools.partial(recipe.within, time))
 
     estimator(question.layout)  # It refuses a Hamiltonian that is not local.
@@ -225,7 +160,7 @@ def _bounds(question: Question) -> Meter:
     bounds = functools.cache(lambda layout: Bounds(layout, question.time))
 
     def error(subject: Subject) -> Accuracy:
-        layout, method, steps = _recipe(subject)
+        layout, method, steps = subject.known_recipe()
         return bounds(layout).error(method, steps, question.metric)
 
     bounds(question.layout)  # It refuses drives.
@@ -236,6 +171,7 @@ _SPECTRAL, _INFIDELITY = ("spectral",), ("infidelity",)
 _FREE_LIMITS = {300: 12, math.inf: 3}
 _free_engine = functools.partial(Engine, "free_fermion", polynomial=True)
 _certain_free_fermions = functools.partial(_free_fermions, certain=True)
+_of_observables = functools.partial(Engine, metrics=(OBSERVABLES,))
 ENGINES = (
     # The limits keep a whole search to about ten seconds, and the last rows to about a minute.
     Engine("initial state", "exact", _initial_fermions, {_FEW_STATES: 3, 2**20: 2}, _INFIDELITY),
@@ -244,10 +180,18 @@ ENGINES = (
     Engine("sectors", "exact", _sectors, {3e8: 12, 2.5e9: 3}, verifies=True),
     _free_engine("sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
     _free_engine("bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
-    Engine("windows", "estimate", windows, {math.inf: 3}, reads_gates=False),
+    Engine("windows", "estimate", _windows, {math.inf: 3}, reads_gates=False),
     Engine("sectors", "exact", _sectors, {7e10: 2}),
     Engine("sampled", "sampled", _sampled, {22: 1}, verifies=True),
     Engine("commutators", "bound", _bounds, {math.inf: 1}, reads_gates=False),
+    _of_observables("state vector", "exact", observed.state_vectors, {observed.FEW_STATES: 12}),
+    _of_observables("free_fermion", "exact", observed.free_fermions, _FREE_LIMITS, polynomial=True),
+    _of_observables("state vector", "exact", observed.state_vectors, {2**17: 4, 2**20: 2}),
+    _of_observables("windows", "estimate", observed.windows, {math.inf: 6}, reads_gates=False),
+    _of_observables("state vector", "exact", observed.state_vectors, {2**22: 1}),
+    _of_observables(
+        "commutators", "bound", observed.bounded_by(_bounds), {math.inf: 1}, reads_gates=False
+    ),
 )
 CERTAIN = ("exact", "bound")
 """The kinds of figure that `certified=True` accepts."""

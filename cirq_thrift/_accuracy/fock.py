@@ -19,6 +19,7 @@ import scipy.sparse
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import hopping, pauli
 from cirq_thrift._hamiltonians.initial_states import State, particles_in
+from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout.jit import compiled
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.schedule import Schedule
@@ -138,6 +139,16 @@ def _apply(
                     here, there = columns[row, k], columns[other, k]
                     columns[row, k] = stay * here + sign * enter * there
                     columns[other, k] = sign * leave * here + remain * there
+
+
+def space_of(state: State, partition: Partition) -> FockSpace:
+    """The smallest space in which a fermionic partition evolves the state."""
+    size = partition.hamiltonian.num_qubits
+    return shared_space(size, filling_of(state, size, partition.hamiltonian.terms))
+
+
+shared_space = functools.lru_cache(maxsize=8)(FockSpace)
+"""For windows, which have few sizes and fillings."""
 
 
 class SectorOperator:

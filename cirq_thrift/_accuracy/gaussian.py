@@ -34,7 +34,7 @@ class GaussianEngine:
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
-        rotation, defect = self._rotation(schedule)
+        rotation, defect = self.rotation(schedule)
         residual = self.exact.T @ rotation
         floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
         if metric == "spectral":
@@ -52,8 +52,8 @@ class GaussianEngine:
         value = min(1.0, spectral.value + spectral.floor) ** 2
         return Accuracy(value, "bound", metric, spectral.engine)
 
-    def _rotation(self, schedule: Schedule) -> tuple[np.ndarray, float]:
-        """With its defect, by the quickest reader that can follow the gates."""
+    def rotation(self, schedule: Schedule) -> tuple[np.ndarray, float]:
+        """The Majorana rotation and its defect, by the quickest reader that follows the gates."""
         if all(layer.parallel for layer in schedule.distinct):
             with contextlib.suppress(CannotJudge):
                 return self._plain(schedule), 0.0

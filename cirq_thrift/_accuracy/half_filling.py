@@ -32,7 +32,7 @@ class HalfFilling:
 
     def __init__(self, partition: Partition, time: float) -> None:
         self._partition, self._time = partition, time
-        self._space = _space(partition.hamiltonian.num_qubits, half_filling(partition))
+        self._space = fock.shared_space(partition.hamiltonian.num_qubits, half_filling(partition))
         size = len(self._space)
         shape = (size, 2 * min(size, 1 + _AMPLITUDES // size))
         self._starts = np.linalg.qr(np.random.default_rng(0).normal(size=shape).view(complex))[0]
@@ -76,6 +76,3 @@ def half_filling(partition: Partition) -> fock.Filling:
         count, extra = divmod(len(modes) + extra, 2)
         filling.append((modes, count))
     return tuple(filling)
-
-
-_space = functools.lru_cache(maxsize=8)(fock.FockSpace)

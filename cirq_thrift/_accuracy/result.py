@@ -5,10 +5,17 @@ from __future__ import annotations
 import dataclasses
 from typing import SupportsFloat
 
+from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._schedule.schedule import Schedule
 
-METRICS = ("spectral", "infidelity")
+OBSERVABLES = "observables"
+METRICS = {
+    "spectral": "spectral error",
+    "infidelity": "infidelity",
+    OBSERVABLES: "largest error of an observable",
+}
+"""Each metric, and what its figure is called."""
 
 
 class CannotJudge(ValueError):
@@ -22,7 +29,7 @@ class Accuracy:
     Attributes:
         value: The error.
         kind: "exact", "sampled", "estimate" or "bound".
-        metric: "spectral" or "infidelity".
+        metric: "spectral", "infidelity" or "observables".
         engine: What produced the figure.
         floor: The engine's precision; a smaller value cannot be told from zero.
         stderr: The standard error of a sampled figure, else None.
@@ -59,9 +66,23 @@ class Accuracy:
             figure += f" +/- {self.stderr:.2g}"
         if self.value < self.floor:
             figure = f"below {self.floor:.1g}"
-        name = "spectral error" if self.metric == "spectral" else self.metric
+        name = METRICS.get(self.metric, self.metric)
         floor = f", precision floor {self.floor:.1g}" if self.floor else ""
         return f"{name} {figure} ({self.kind}; engine {self.engine}{floor})"
+
+
+def check_metric(metric: str, initial_state: object, observables: object) -> str:
+    """The metric, checked against the two arguments that go with one of them."""
+    if _checks.choice("metric", metric, METRICS) == OBSERVABLES and initial_state is None:
+        raise ValueError(
+            "metric='observables' needs the state that they are measured from, got "
+            "initial_state=None; pass one such as 'neel'"
+        )
+    if metric != OBSERVABLES and observables is not None:
+        raise ValueError(
+            f"observables are for metric='observables', got metric={metric!r}; pass that metric"
+        )
+    return metric
 
 
 def upper_figure(accuracy: Accuracy) -> float:
@@ -79,4 +100,4 @@ def rounding(schedule: Schedule, hamiltonian: Hamiltonian, time: float) -> float
 
 def in_metric(distance: float, metric: str) -> float:
     """The size in `metric` of a small distance between states."""
-    return distance if metric == "spectral" else distance**2
+    return distance**2 if metric == "infidelity" else distance

@@ -9,10 +9,15 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy import engines, sampled
+from cirq_thrift._accuracy import converged, engines, sampled
+from cirq_thrift._accuracy.questions import Question, Subject
 from cirq_thrift._accuracy.reading import read_circuit
-from cirq_thrift._accuracy.result import METRICS, Accuracy, CannotJudge
-from cirq_thrift._hamiltonians import arguments, convert
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, check_metric
+from cirq_thrift._accuracy.verify_observables import observables_error, split_measurement
+from cirq_thrift._hamiltonians import arguments, convert, initial_states
+from cirq_thrift._hamiltonians.initial_states import StateLike
+from cirq_thrift._hamiltonians.observables import ObservablesLike, checked_observables
+from cirq_thrift._schedule.endpoints import checked_basis
 from cirq_thrift._synthesis.resources import flat, with_borrowed
 
 _ALWAYS_EXACT = 12
@@ -34,6 +39,10 @@ def verify(
     samples: int | None = None,
     seed: int = 0,
     start_time: float = 0.0,
+    initial_state: StateLike | None = None,
+    measure: str | None = None,
+    observables: ObservablesLike | None = None,
+    time_budget: float = converged.SECONDS,
 ) -> Accuracy:
     """Measure a circuit against exp(-i H time), from its own gates.
 
@@ -42,7 +51,8 @@ def verify(
         hamiltonian: As for `build_circuit`.
         time: The evolution time.
         metric: "spectral", the operator norm of the difference with the global phase aligned;
-            or "infidelity", the mean over basis states.
+            "infidelity", the mean over basis states; or "observables", the largest error of an
+            expectation value. For the last, the circuit may prepare its state and measure it.
         qubits: `qubits[i]` carries index i, if the circuit is not on the default qubits. Any
             other qubit of the circuit is taken to be borrowed, and must be left as it was.
         engine: "sectors", "free_fermion" or "sampled"; by default the best that applies.
@@ -51,6 +61,10 @@ def verify(
         samples: How many basis states a sampled infidelity averages.
         seed: Seeds the sampled states.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
+        initial_state: For metric="observables", as for `build_circuit`.
+        measure: Likewise: the basis that the circuit measures, or of the default set.
+        observables: Likewise.
+        time_budget: The seconds that matrix product states may take, beyond 20 qubits.
 
     Returns:
         The figure as `.value`, with its `.kind`, `.engine`, `.floor` and `.stderr`.
@@ -59,7 +73,11 @@ def verify(
         ValueError: No engine can judge the circuit; the message says what can be had.
     """
     circuit = flat(circuit)
-    _checks.choice("metric", metric, METRICS)
+    of_observables = check_metric(metric, initial_state, observables) == OBSERVABLES
+    given = {"engine": engine, "simulator": simulator, "samples": samples}
+    unused = given if of_observables else {"initial_state": initial_state, "measure": measure}
+    for name in (name for name, value in unused.items() if value is not None):
+        raise ValueError(f"{name} does not apply to metric={metric!r}, but was given; leave it out")
     seed = _checks.whole("seed", seed, least=0)
     if samples is not None:
         samples = _checks.whole("samples", samples, least=2, most=10**6)
@@ -67,6 +85,25 @@ def verify(
         _checks.choice("simulator", simulator, sampled.SIMULATORS)
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
+    if of_observables:
+        (circuit, read), basis = split_measurement(circuit), checked_basis(measure)
+        state = initial_states.initial_state(initial_state, operator)
+        observed = checked_observables(
+            observables, operator, targets, basis or ("Z" if read else None)
+        )
+        time, seconds = (
+            arguments.checked_time(operator, time),
+            _checks.positive("time_budget", time_budget),
+        )
+        try:
+            return observables_error(
+                circuit, read, targets, operator, time, state, observed, seconds
+            )
+        except CannotJudge as reason:
+            raise ValueError(
+                f"verify needs to simulate these {len(targets)} qubits, but {reason}; use a "
+                "shorter time or a larger time_budget, or plan(...).error for an estimate"
+            ) from None
     if len(register := with_borrowed(circuit, targets)) > len(targets):
         operator = dataclasses.replace(operator, num_qubits=len(register), own_qubits=None)
     time, size = arguments.checked_time(operator, time), operator.num_qubits
@@ -78,10 +115,10 @@ def verify(
     elif size <= _QUICKER_AS_MATRICES:
         names.sort(key=lambda name: name != "sectors")
     widest = 2**size if engine or size <= _ALWAYS_EXACT else _WIDEST_BEYOND
-    question = engines.Question(
+    question = Question(
         operator, time, metric, samples=samples, seed=seed, simulator=simulator, widest=widest
     )
-    subject = engines.Subject(functools.cache(lambda: read_circuit(circuit, register)))
+    subject = Subject(functools.cache(lambda: read_circuit(circuit, register)))
     reasons = []
     for name in names:
         row = next(e for e in engines.ENGINES if e.name == name and metric in e.metrics)

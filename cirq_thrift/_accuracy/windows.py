@@ -94,7 +94,7 @@ class Estimator:
         self._target = math.inf if target is None else target
         self._sizes = _window_sizes(partition)
         self._windows = functools.cache(functools.partial(Windows, partition, time))
-        self._rough = self._windows(8 if len(_sites(partition)[0]) == 2 else 6)
+        self._rough = self._windows(8 if len(sites_of(partition)[0]) == 2 else 6)
         self._growth: dict[Hashable, tuple[float, float]] = {}
 
     def rough(self, build: Build) -> Accuracy:
@@ -137,7 +137,7 @@ def _window_sizes(partition: Partition) -> tuple[int, int]:
     """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
     hamiltonian = partition.hamiltonian
     if partition.fermionic:
-        return (12, 18) if len(_sites(partition)[0]) == 2 else (9, 16)
+        return (12, 18) if len(sites_of(partition)[0]) == 2 else (9, 16)
     degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
     if partition.hubbard_chain is None and degree > 2:
         return 6, 9
@@ -161,20 +161,7 @@ def intensive(total: float, metric: str) -> float:
 
 def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
-    sites = _sites(partition)
-    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
-    supports = {
-        frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
-    }
-    couplings = sorted(tuple(sorted(support)) for support in supports if len(support) > 1)
-    neighbours: dict[int, set[int]] = defaultdict(set)
-    touching: dict[int, list[tuple[int, ...]]] = defaultdict(list)
-    for coupling in couplings:
-        for site in coupling:
-            neighbours[site].update(other for other in coupling if other != site)
-            touching[site].append(coupling)
-            if len(coupling) > _MAX_SUPPORT or len(neighbours[site]) > _MAX_NEIGHBOURS:
-                raise CannotJudge("H is not local enough for windows")
+    sites, touching, neighbours = site_graph(partition)
     overlaps: set[frozenset[int]] = set()
     for site in range(len(sites)):
         overlaps.update(frozenset(a + b) for a, b in itertools.combinations(touching[site], 2))
@@ -192,7 +179,7 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     times_held: Counter[frozenset[int]] = Counter()
     for overlap in sorted(overlaps, key=sorted):
         if overlap not in times_held:
-            window = _grown(overlap, neighbours, width)
+            window = grown(overlap, neighbours, width)
             held.append((window, [o for site in window for o in starting[site] if o <= window]))
             times_held.update(held[-1][1])
     return [
@@ -204,7 +191,28 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     ]
 
 
-def _sites(partition: Partition) -> Sequence[tuple[int, ...]]:
+def site_graph(
+    partition: Partition,
+) -> tuple[Sequence[tuple[int, ...]], dict[int, list[tuple[int, ...]]], dict[int, set[int]]]:
+    """The qubits of each site, the couplings that touch it, and its neighbours if they are few."""
+    sites = sites_of(partition)
+    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
+    supports = {
+        frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
+    }
+    couplings = sorted(tuple(sorted(support)) for support in supports if len(support) > 1)
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    touching: dict[int, list[tuple[int, ...]]] = defaultdict(list)
+    for coupling in couplings:
+        for site in coupling:
+            neighbours[site].update(other for other in coupling if other != site)
+            touching[site].append(coupling)
+            if len(coupling) > _MAX_SUPPORT or len(neighbours[site]) > _MAX_NEIGHBOURS:
+                raise CannotJudge("H is not local enough for windows")
+    return sites, touching, neighbours
+
+
+def sites_of(partition: Partition) -> Sequence[tuple[int, ...]]:
     """The groups of qubits that a window never splits."""
     size, sites = partition.hamiltonian.num_qubits, partition.hamiltonian.sites
     if partition.fermionic and sum(map(len, sites)) == size:
@@ -212,7 +220,7 @@ def _sites(partition: Partition) -> Sequence[tuple[int, ...]]:
     return partition.hubbard_chain or [(qubit,) for qubit in range(size)]
 
 
-def _grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
+def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
     """Add the site with most links into the window; of those, the nearest to the seed."""
     window, distance = set(seed), dict.fromkeys(seed, 0)
     while len(window) < width:

@@ -35,7 +35,8 @@ def build(args: argparse.Namespace) -> None:
         method, steps, circuit = found.method, found.steps, found.circuit
         error, noise = found.error, found.noise
     else:
-        method, steps, schedule = choose(problem, goal)
+        chosen, steps, schedule, _ = choose(problem, goal)
+        method = chosen.name
         circuit, error, noise = backend.circuit(schedule), None, backend.noise(schedule)
     _write(args, problem, circuit)
     report = {

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cirq_thrift._experiments.observables import Observable
+from cirq_thrift._hamiltonians.observables import Observable
 
 Conserved = Sequence[tuple[Sequence[int], int]]
 """Groups of qubits, each with the number of ones that it must hold."""
@@ -82,7 +82,7 @@ def _ratios(
 
     weight, rows = per_outcome(()), []
     for observable in observables:
-        values = sum(w * per_outcome(qubits) for qubits, w in observable.products.items() if w)
+        values = sum(w * per_outcome(tuple(dict(s))) for s, w in observable.terms.items() if w)
         mean = (shares @ values) / (shares @ weight)
         variance = shares @ (values - mean * weight) ** 2 / (counts.sum() - 1)
         rows.append((mean, np.sqrt(variance) / abs(shares @ weight)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments.run import CURVE
+from cirq_thrift._experiments.exact import CURVE
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import cirq
@@ -15,22 +14,20 @@ from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 from cirq_thrift import _checks
 from cirq_thrift._experiments import estimation
 from cirq_thrift._experiments.exact import exact_values
-from cirq_thrift._experiments.observables import Observable, conserved_numbers, observables
 from cirq_thrift._hamiltonians import convert
-from cirq_thrift._hamiltonians.initial_states import State, StateLike
+from cirq_thrift._hamiltonians.initial_states import StateLike
+from cirq_thrift._hamiltonians.observables import default_observables
+from cirq_thrift._hamiltonians.symmetries import conserved_numbers
 from cirq_thrift._hardware.chip import avoiding_outside
 from cirq_thrift._hardware.processors import Configuration, configuration_of
 from cirq_thrift._planning.backend import MEASUREMENT_KEY, Backend
 from cirq_thrift._planning.planner import choose
-from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.resources import distinct_moments
 
-CURVE = "exact_curve"
-_CURVE_POINTS = 81
 _SIMULATED_QUBITS = 24
 
 
@@ -98,34 +95,38 @@ def run_experiment(
     operator = problem.hamiltonian
     if basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
         raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
-    conserved = conserved_numbers(operator, state) if postselect else []
+    conserved = [s[:2] for s in conserved_numbers(operator, state)] if postselect else []
+    if postselect and not conserved:
+        raise ValueError("postselect needs an H that conserves the number of ones; leave it out")
     _checks.flag("correct_readout", correct_readout)
     sampler = sampler or _virtual_machine(backend, rng)
 
     # Everything is built before anything is sent, so that a refusal wastes no processor time.
     runs = []
     for time in progress("planning", listed):
-        method, steps, schedule = choose(problem.at(time), goal)
+        method, steps, schedule, _ = choose(problem.at(time), goal)
         read = list(schedule.outputs or range(operator.num_qubits))
-        runs.append((backend.circuit(schedule), read, method, steps, backend.depth(schedule)))
+        runs.append((backend.circuit(schedule), read, method.name, steps, backend.depth(schedule)))
         if configuration is not None:
             _check_runnable(runs[-1][0], configuration)
-    wanted = observables(operator, basis)
-    exact, curve = _exact(problem, state, basis, listed, wanted)
+    wanted = default_observables(operator, basis, all_pairs=True)
+    exact, attrs = exact_values(
+        operator if basis == "Z" else problem.given, state, listed, wanted, 60
+    )
     flips = _measure_readout(backend, sampler, repetitions) if correct_readout else None
     rows = []
     for time, (circuit, read, *choice), truth in zip(progress("sampling", listed), runs, exact):
         shots = _sample(sampler, circuit, repetitions)
         kept = estimation.kept_shots(shots, conserved).mean()
         readout = None if flips is None else estimation.Readout(flips[:, read], repetitions)
-        found = estimation.estimate(shots, wanted, conserved, readout, rng)
+        found = estimation.estimate(shots, wanted.listed, conserved, readout, rng)
         if np.isnan(found).any():
             warn(f"post-selection left under two shots at time {time:g}; use more repetitions")
-        for o, figures, value in zip(wanted, found, truth):
+        for o, figures, value in zip(wanted.listed, found, truth):
             rows.append((time, o.name, o.site, o.other_site, *figures, value, kept, *choice))
     columns = "time observable site other_site value stderr exact kept method steps depth"
     table = pd.DataFrame(rows, columns=columns.split()).astype({"other_site": "Int64"})
-    table.attrs[CURVE] = curve
+    table.attrs = attrs
     return table
 
 
@@ -180,25 +181,3 @@ def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> np.
         flips.append((_sample(sampler, circuit, shots) != bit).mean(axis=0))
     estimation.Readout(np.array(flips), shots)  # Refuses a blind qubit before more is sent.
     return np.array(flips)
-
-
-def _exact(
-    problem: Problem,
-    state: State,
-    basis: str,
-    times: Sequence[float],
-    wanted: Sequence[Observable],
-) -> tuple[np.ndarray, str]:
-    """The exact values at `times`, and a finer curve as JSON, which pandas copies cheaply."""
-    fine = np.union1d(times, np.linspace(min(times), max(times), _CURVE_POINTS)).tolist()
-    # The order of the Jordan-Wigner string changes no outcome in the Z basis.
-    operator = problem.hamiltonian if basis == "Z" else problem.given
-    values = exact_values(operator, state, basis, fine, wanted)
-    if values is None:
-        return np.full((len(times), len(wanted)), np.nan), "{}"
-    curve = {
-        f"{o.name} {o.site} {o.other_site}": column.round(6).tolist()
-        for o, column in zip(wanted, values.T)
-        if o.other_site in (None, o.site + 1)
-    }
-    return values[np.searchsorted(fine, times)], json.dumps({"time": fine, **curve})

@@ -5,18 +5,21 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from cirq_thrift._accuracy import engines
-from cirq_thrift._accuracy.engines import Engine, Meter, Question, Recipe, Subject
+from cirq_thrift._accuracy.engines import Engine
 from cirq_thrift._accuracy.one_state import OneState
+from cirq_thrift._accuracy.questions import Meter, Question, Recipe, Subject
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._schedule.schedule import Schedule
 
+T = TypeVar("T")
 Figure = Callable[[Method, int], Accuracy]
 
 _OWN_SCREEN_QUBITS = 6
@@ -35,6 +38,7 @@ class Figures:
         every_formula: Whether `screen` can afford every formula.
         of_schedule: `final` for a schedule that no method made, where that is possible.
         warning: What a caller should know about the figure of a method.
+        deviations: The signed error of each observable; None where only a bound is known.
     """
 
     final: Figure
@@ -43,26 +47,32 @@ class Figures:
     every_formula: bool
     of_schedule: Callable[[Schedule], Accuracy] | None
     warning: Callable[[Method], str | None]
+    deviations: Callable[[Method, int], np.ndarray | None]
 
 
 def figures_for(problem: Problem, goal: Goal) -> Figures:
     """The figures of the first engine in the table that applies and is within reach."""
     # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
-    bits = problem.backend.ends.bits if goal.for_noise and not problem.preparation else None
+    state = problem.initial_state if goal.for_noise or problem.observables else None
     hamiltonian, metric = problem.hamiltonian, goal.metric
     named = goal.method is not None and goal.method.has_suffix and problem.partition.fermionic
     layout = problem.layouts.of(goal.method_for(problem)) if named else problem.layout
-    question = Question(hamiltonian, problem.time, metric, layout, goal.error, bits)
+    question = Question(
+        hamiltonian, problem.time, metric, layout, goal.error, state, problem.observables
+    )
     table = _Table(question, certified=goal.certified)
     row, meter, finalists = table.first()
 
-    def figure(error: Callable[[Subject], Accuracy]) -> Figure:
-        @functools.cache
-        def remembered(method: Method, steps: int) -> Accuracy:
-            schedule = functools.partial(problem.schedule, method, steps)
-            return error(Subject(schedule, Recipe(problem.layouts.of(method), method, steps)))
+    def subject(method: Method, steps: int) -> Subject:
+        schedule = functools.partial(problem.schedule, method, steps)
+        return Subject(schedule, Recipe(problem.layouts.of(method), method, steps))
 
-        return remembered
+    def figure(error: Callable[[Subject], Accuracy]) -> Figure:
+        return functools.cache(lambda method, steps: error(subject(method, steps)))
+
+    def deviations(method: Method, steps: int) -> np.ndarray | None:
+        judged = subject(method, steps)
+        return table.ask(lambda own: own.deviations(judged) if own.deviations else None)
 
     final, every_formula = figure(table.error), problem.partition.hamiltonian.locality <= 2
     if meter.rough is not None:
@@ -70,21 +80,21 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
         every_formula = every_formula if row.reads_gates else screen is not final
     elif hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
         screen = final
-    elif (windows := table.started(engines.windows)) is not None and windows.rough:
+    elif (windows := table.windows()) is not None and windows.rough:
         screen = figure(functools.partial(table.by_windows, windows.rough))
-    elif row.polynomial:
+    elif row.polynomial or problem.observables:
         screen, every_formula = final, False
     else:
         start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
-        state = OneState(hamiltonian, problem.time, start, "estimate", "one random state")
-        screen = figure(lambda subject: state.error(subject.schedule(), metric))
+        probe = OneState(hamiltonian, problem.time, start, "estimate", "one random state")
+        screen = figure(lambda own: probe.error(own.schedule(), metric))
         finalists, every_formula = min(finalists, _FINALISTS_AFTER_ONE_STATE), False
 
     def of_schedule(schedule: Schedule) -> Accuracy:
         return meter.error(Subject(lambda: schedule))
 
     direct = of_schedule if row.reads_gates else None
-    return Figures(final, screen, finalists, every_formula, direct, meter.warning)
+    return Figures(final, screen, finalists, every_formula, direct, meter.warning, deviations)
 
 
 class _Table:
@@ -109,6 +119,11 @@ class _Table:
                 self._meters[start], self._reason = None, str(reason)
         return self._meters[start]
 
+    def windows(self) -> Meter | None:
+        """The meter whose rough figure screens, even if only certain figures may be reported."""
+        rows = (row for row in engines.ENGINES if self._question.metric in row.metrics)
+        return self.started(next(row.start for row in rows if row.name == "windows"))
+
     def first(self) -> tuple[Engine, Meter, int]:
         """The first affordable engine, and how many finalists it can judge."""
         for row in self._rows:
@@ -122,7 +137,11 @@ class _Table:
         )
 
     def error(self, subject: Subject) -> Accuracy:
-        """The figure of the first affordable engine that can judge this subject.
+        """The figure of the first affordable engine that can judge this subject."""
+        return self.ask(lambda meter: meter.error(subject))
+
+    def ask(self, question: Callable[[Meter], T]) -> T:
+        """The answer of the first affordable engine that does not refuse.
 
         A parity ladder, for one, can leave the gates that the free-fermion engine reads.
         """
@@ -130,7 +149,7 @@ class _Table:
         for meter, _ in filter(None, map(self._affordable, self._rows)):
             try:
                 if meter not in refusals:
-                    return meter.error(subject)
+                    return question(meter)
             except CannotJudge as reason:
                 refusals[meter] = reason
         raise next(iter(refusals.values()))

@@ -7,6 +7,7 @@ import math
 
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning import families
+from cirq_thrift._planning.expected_error import Treatment
 from cirq_thrift._planning.problem import Problem
 
 
@@ -25,6 +26,7 @@ class Goal:
     optimize: bool = False
     time_budget: float = math.inf
     seed: int = 0
+    treatment: Treatment = dataclasses.field(default_factory=Treatment)
 
     @property
     def fixed(self) -> bool:

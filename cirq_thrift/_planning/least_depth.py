@@ -136,7 +136,7 @@ def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Tria
 
 def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     """A screened trial, on the scale that the judge gave the winner."""
-    most = 2.0 if trial.error.metric == "spectral" else 1.0
+    most = {"spectral": 2.0, "infidelity": 1.0}.get(trial.error.metric, math.inf)
     error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
     return dataclasses.replace(trial, error=error, meets=upper_figure(error) <= target)
 

@@ -6,7 +6,6 @@ import functools
 import math
 
 from cirq_thrift._accuracy.result import upper_figure
-from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.figures import Figure
@@ -35,19 +34,15 @@ def within_depth(search: Search, depth: int) -> list[Trial]:
 
 
 def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
-    """Trials by algorithmic infidelity plus noise, added as logarithms of fidelities.
+    """Trials by the method's error and the noise together.
 
     Circuits whose noise alone is above `most_noise` are not looked at.
     """
-    problem, depths, figures = search.problem, search.depths, search.figures
-
-    @functools.cache
-    def noise(method: Method, steps: int) -> float:
-        return problem.backend.noise_cost(problem.routed(method, steps))
+    depths, figures, noise = search.depths, search.figures, functools.cache(search.expected.noise)
 
     def attempt(figure: Figure, method: Method, steps: int) -> Trial:
         error, depth = figure(method, steps), depths.rough(method, steps)
-        total = noise(method, steps) + extensive(error.value, "infidelity")
+        total = search.expected.total(noise(method, steps), error)
         return Trial(method, steps, depth, error, (total, depth))
 
     def screen(method: Method, best: Trial | None) -> Trial | None:

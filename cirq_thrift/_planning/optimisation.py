@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from cirq_thrift._accuracy import sampled
-from cirq_thrift._accuracy.result import Accuracy, in_metric, upper_figure
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, in_metric, upper_figure
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._methods.method import Method
@@ -44,7 +44,7 @@ _WELL_FILLED = 0.88
 """A fourth-order start that fills less of the depth loses to a low-order one that fills it."""
 _CLEARLY_FULLER = 1.05
 """A first-order start needs this many times the layers to be preferred to a second-order one."""
-_DECAY = {"spectral": 3.5, "infidelity": 7.0}
+_DECAY = {"spectral": 3.5, "infidelity": 7.0, OBSERVABLES: 3.5}
 """The power of the depth with which a tuned error roughly falls."""
 
 
@@ -75,7 +75,7 @@ class Optimiser:
             problem.partition,
             problem.time,
             problem.backend.gateset,
-            goal.metric,
+            "infidelity" if goal.metric == OBSERVABLES else goal.metric,
             goal.seed,
             deadline,
         )
@@ -118,7 +118,7 @@ class Optimiser:
             return not trial.meets, trial.depth, figure
         if not self._goal.for_noise:
             return figure, trial.depth
-        return (trial.loss(self._problem),)
+        return (trial.loss(self._search.expected),)
 
     def _shallowest(self, formula: Trial, target: float) -> None:
         """Narrow the range between a depth that fails and one that meets the target."""
@@ -218,6 +218,12 @@ class Optimiser:
         hamiltonian, direct = problem.hamiltonian, self._search.figures.of_schedule
         if direct is not None:
             return lambda tuned: direct(tuned.ansatz.schedule())
+        if metric == OBSERVABLES:
+            raise ValueError(
+                "optimize=True with metric='observables' needs an exact figure, got "
+                f"{hamiltonian.num_qubits} qubits, which have only estimates; leave optimize out, "
+                "or use metric='infidelity'"
+            )
         if hamiltonian.num_qubits <= 10:
             exact = SectorEngine(hamiltonian, problem.time)
             return lambda tuned: exact.error(tuned.ansatz.schedule(), metric)

@@ -12,7 +12,7 @@ from cirq_thrift._accuracy.result import upper_figure
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method, Scope
 from cirq_thrift._planning.families import candidate_methods
-from cirq_thrift._planning.figures import figures_for
+from cirq_thrift._planning.figures import Figures, figures_for
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.least_error import under_noise, within_depth
@@ -35,11 +35,12 @@ _SATURATED = 1.99
 
 
 class Choice(NamedTuple):
-    """The routed evolution that a goal leads to."""
+    """The routed evolution that a goal leads to, and the figures of its search if it had one."""
 
-    method: str
+    method: Method
     steps: int
     schedule: Schedule
+    figures: Figures | None
 
 
 def choose(problem: Problem, goal: Goal) -> Choice:
@@ -49,9 +50,9 @@ def choose(problem: Problem, goal: Goal) -> Choice:
         schedule = problem.routed(method, steps)
         if (chip := problem.backend.chip) is not None:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
-        return Choice(method.name, steps, schedule)
-    best = _search(problem, goal)[1][0]
-    return Choice(best.method.name, best.steps, problem.routed(best.method, best.steps))
+        return Choice(method, steps, schedule, None)
+    search, (best, *_) = _search(problem, goal)
+    return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.figures)
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
@@ -96,7 +97,7 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         stepped = [method for method in methods if method.stepped]
         if goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
-        search = Search(problem, figures, goal.metric, stepped, reorder=free)
+        search = Search(problem, figures, goal, stepped, reorder=free)
         series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
         trials = _trials(search, series, goal)
         if (
@@ -132,7 +133,7 @@ def _trials(search: Search, series: Series | None, goal: Goal) -> list[Trial]:
     if goal.for_noise:
         assert problem.backend.chip is not None
         problem.backend.chip.need_rates("planning for noise", "give steps, error or max_depth")
-        return _merged(under_noise(search), series.for_noise() if series else None)
+        return _merged(under_noise(search), series.for_noise(search.expected) if series else None)
     method, steps = _fixed(problem, goal)
     return [
         Trial(
@@ -181,9 +182,8 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
 
 def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
     """The trials, led by the circuit within the depth that is best on average."""
-    problem, metric = search.problem, "infidelity"
-    figures = figures_for(problem, dataclasses.replace(goal, metric=metric))
-    on_average = Search(problem, figures, metric, search.methods, search.reorder)
+    problem, goal = search.problem, dataclasses.replace(goal, metric="infidelity")
+    on_average = Search(problem, figures_for(problem, goal), goal, search.methods, search.reorder)
     for best in within_depth(on_average, goal.max_depth or 0)[:1]:
         lead = dataclasses.replace(best, error=search.figures.final(best.method, best.steps))
         return [lead, *(trial for trial in trials if trial.method != best.method)]
@@ -206,9 +206,10 @@ def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
     first, screen = stepped[0], search.figures.screen
     scale = upper_figure(first.error) / max(upper_figure(screen(first.method, first.steps)), 1e-300)
     reach = max(first.depth, 8) * np.geomspace(0.3, 3, 9)
-    curves = []
+    curves, observed = [], search.problem.observables
+    ceiling = 2.0 * (observed.norm if observed else 1)
     for method in dict.fromkeys(trial.method for trial in [*stepped[:3], *leaders.values()]):
         counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in reach})
-        errors = [min(2.0, scale * upper_figure(screen(method, steps))) for steps in counts]
+        errors = [min(ceiling, scale * upper_figure(screen(method, steps))) for steps in counts]
         curves.append((method.name, [search.depths.rough(method, n) for n in counts], errors))
     return curves

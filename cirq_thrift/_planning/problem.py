@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import State
+from cirq_thrift._hamiltonians.observables import Observables
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hardware import drawing
 from cirq_thrift._layout.layout import Layout
@@ -28,6 +29,7 @@ class Problem:
     Attributes:
         given: The caller's operator. The layout may hold it in another Jordan-Wigner order.
         preparation: Set if the initial state is a Slater determinant, made from the vacuum.
+        observables: What circuits are judged by, if the metric is that of observables.
         remembered: Findings that hold at every time, shared with the problem at other times.
     """
 
@@ -37,6 +39,7 @@ class Problem:
     layouts: Layouts
     backend: Backend
     preparation: Preparation | None = None
+    observables: Observables | None = None
     remembered: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property

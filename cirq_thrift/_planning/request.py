@@ -10,11 +10,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.result import METRICS
+from cirq_thrift._accuracy.result import OBSERVABLES, check_metric
 from cirq_thrift._hamiltonians import arguments, convert, hopping, pauli
 from cirq_thrift._hamiltonians.determinants import Determinant
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import StateLike, initial_state
+from cirq_thrift._hamiltonians.observables import ObservablesLike, checked_observables
 from cirq_thrift._hamiltonians.partition import Partition, partition
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
@@ -31,7 +32,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.layouts import Layouts, network_competes
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._runtime import no_collection
-from cirq_thrift._schedule.endpoints import BASES, Ends
+from cirq_thrift._schedule.endpoints import Ends, checked_basis
 from cirq_thrift._synthesis.gatesets import find_gateset
 
 
@@ -59,6 +60,7 @@ class Request:
     avoid: Avoided | None = None
     initial_state: StateLike | None = None
     measure: str | None = None
+    observables: ObservablesLike | None = None
     start_time: float = 0.0
     time_budget: float | None = None
     seed: int = 0
@@ -74,7 +76,7 @@ class Request:
                 f"device), got {' and '.join(given) or 'none'}; pass one, such as error=0.01"
             )
         steps, error, max_depth = self.steps, self.error, self.max_depth
-        metric = _checks.choice("metric", self.metric, METRICS)
+        metric = check_metric(self.metric, self.initial_state, self.observables)
         excluded = (
             self.exclude
             if isinstance(self.exclude, list | tuple | set | frozenset)
@@ -89,7 +91,7 @@ class Request:
             None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),
             None if error is None else _checks.positive("error", error),
             None if max_depth is None else _checks.whole("max_depth", max_depth, least=0),
-            metric if complete else "infidelity",
+            metric if complete or metric == OBSERVABLES else "infidelity",
             _checks.flag("certified", self.certified),
             frozenset(_checks.choice("each of exclude", n, families.FAMILIES) for n in excluded),
             for_noise=not complete,
@@ -107,9 +109,7 @@ class Request:
         gateset = find_gateset(self.gateset)
         if self.blocks is not None:
             _checks.choice("blocks", self.blocks, BLOCKS)
-        basis = self.measure.upper() if isinstance(self.measure, str) else self.measure
-        if basis is not None:
-            _checks.choice("measure", basis, BASES)
+        basis = checked_basis(self.measure)
         operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
         )
@@ -117,6 +117,9 @@ class Request:
         h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
         state = None if self.initial_state is None else initial_state(self.initial_state, operator)
         bits = (0,) * operator.num_qubits if isinstance(state, Determinant) else state
+        observed = None
+        if self.metric == OBSERVABLES:
+            observed = checked_observables(self.observables, operator, qubits, basis)
         chip, fixed = None, None
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
@@ -140,7 +143,9 @@ class Request:
         layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
         if isinstance(state, Determinant):
             preparation = Preparation(state, operator.string, wiring)
-        return Problem(operator, time, options, layouts, backend, preparation)
+        evolved = layout.partition.qubit_hamiltonian
+        observed = observed and observed.restrung(operator.lattice.order, evolved.lattice.order)
+        return Problem(operator, time, options, layouts, backend, preparation, observed)
 
     def _partitions(
         self, operator: Hamiltonian, h0: pauli.Terms | None

@@ -8,13 +8,15 @@ from collections.abc import Callable, Sequence
 from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._methods.magnus import TooManyTerms
 from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.expected_error import ExpectedError
 from cirq_thrift._planning.figures import Figures
+from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.steps import Depths
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._runtime import progress
 
-_SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0}
+_SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0, "observables": 2.0}
 """The factor allowed for a few small windows, or one state, misranking two methods."""
 
 
@@ -23,6 +25,7 @@ class Search:
 
     Attributes:
         reorder: Whether the leaders are also tried with their parts in other orders.
+        expected: What a search under noise minimises.
         screen_margin: How far the screen may overstate one method's error against another's.
     """
 
@@ -30,16 +33,16 @@ class Search:
         self,
         problem: Problem,
         figures: Figures,
-        metric: str,
+        goal: Goal,
         methods: Sequence[Method],
         reorder: bool,
     ) -> None:
-        self.problem, self.figures, self.metric = problem, figures, metric
-        self.methods = methods
+        self.problem, self.figures, self.metric = problem, figures, goal.metric
+        self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
         # The levels of a swap network have one order.
         self.reorder = reorder and figures.every_formula and not problem.partition.fermionic
         self.depths = Depths(problem)
-        self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[metric]
+        self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[goal.metric]
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
         """A trial for each method that can have one, best first. `screen` sees the best so far."""

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable
 
 from cirq_thrift._accuracy.result import upper_figure
-from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.expected_error import ExpectedError
 from cirq_thrift._planning.figures import Figure
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.trial import Trial
@@ -61,15 +61,13 @@ class Series:
         trial = self._trial(position)
         return trial.scored(upper_figure(trial.error), trial.depth)
 
-    def for_noise(self, most_noise: float = math.inf) -> Trial | None:
-        """The least algorithmic infidelity plus noise; None if all are noisier than allowed."""
+    def for_noise(self, expected: ExpectedError, most_noise: float = math.inf) -> Trial | None:
+        """The least expected error; None if all are noisier than allowed."""
         found: list[Trial] = []
         for position, method in enumerate(self._options):
-            noise = self._problem.backend.noise_cost(self._problem.routed(method, 1))
+            noise = expected.noise(method, 1)
             if noise > min([most_noise, *(trial.score[0] for trial in found)]):
                 break
             trial = self._trial(position)
-            found.append(
-                trial.scored(noise + extensive(trial.error.value, "infidelity"), trial.depth)
-            )
+            found.append(trial.scored(expected.total(noise, trial.error), trial.depth))
         return min(found, key=lambda trial: trial.score, default=None)

@@ -19,6 +19,8 @@ from cirq_thrift._runtime import one_thread, warn
 
 _LEAST_SIGNAL = 0.01
 """The fidelity above that of a random state. Seeing less takes over 10,000 shots."""
+_LOST_OBSERVABLE = 0.5
+"""An error that is this share of the largest possible value leaves nothing to be seen."""
 _SHORTEST = 1e-3
 """In radians of the strongest term: no evolution to speak of."""
 _RESOLUTION = 1.1
@@ -28,8 +30,10 @@ _RESOLUTION = 1.1
 def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: Goal) -> None:
     """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
     problem = search.problem
-    loss = best.loss(problem)
+    loss, observed = best.loss(search.expected), problem.observables
     allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5**problem.hamiltonian.num_qubits)
+    if observed is not None:
+        allowed = _LOST_OBSERVABLE * observed.norm
     if loss <= allowed or not problem.time:
         return
     if "longest time" not in problem.remembered:
@@ -37,11 +41,18 @@ def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: 
             problem.remembered["longest time"] = _longest_time(search, series, best, goal, allowed)
     longest = problem.remembered["longest time"]
     fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
+    if observed is not None:
+        warn(
+            f"no signal survives at time {problem.time:g}: the best circuit is expected to miss an "
+            f"observable by {loss:.2g}, where {allowed:.2g} is too much; {fix}, so use "
+            f"{'a shorter time, or ' * bool(longest)}mitigation with more repetitions"
+        )
+        return
     warn(
         f"no signal survives at time {problem.time:g}: the best circuit leaves a fidelity of "
         f"{math.exp(-loss):.1g}, where {math.exp(-allowed):.2g} is needed; {fix}, so use "
         f"{'a shorter time or ' * bool(longest)}fewer qubits (local observables may last longer: "
-        "give steps= to run regardless)"
+        "plan with metric='observables', or give steps= to run regardless)"
     )
 
 
@@ -57,14 +68,14 @@ def _longest_time(
         timed = problem.at(math.copysign(time, problem.time))
         figures = figures_for(timed, goal)
         screened = dataclasses.replace(figures, final=figures.screen)
-        trials = under_noise(Search(timed, screened, goal.metric, methods, reorder=False), allowed)
-        for trial in trials[:1]:
+        quick = Search(timed, screened, goal, methods, reorder=False)
+        for trial in under_noise(quick, allowed)[:1]:
             error = figures.final(trial.method, trial.steps) if judged else trial.error
-            if dataclasses.replace(trial, error=error).loss(timed) <= allowed:
+            if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
                 return True
         if series is None or best.method.family != series.method.family:
             return False
-        variant = Series(timed, figures.final, series.method).for_noise(allowed)
+        variant = Series(timed, figures.final, series.method).for_noise(quick.expected, allowed)
         return variant is not None and variant.score[0] <= allowed
 
     high = abs(problem.time)

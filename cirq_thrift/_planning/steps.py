@@ -16,7 +16,7 @@ from cirq_thrift._planning.problem import Problem
 
 _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
-_SATURATED = {"spectral": 1.0, "infidelity": 0.4}
+_SATURATED = {"spectral": 1.0, "infidelity": 0.4, "observables": 0.3}
 """An error this large no longer follows a power of the steps."""
 _MAX_ATTEMPTS = 200
 _TRUSTED_GUESSES = 5
@@ -80,7 +80,7 @@ class Depths:
 
 def decay(method: Method, metric: str) -> int:
     """The power of the step count with which the error falls."""
-    return method.order * (1 if metric == "spectral" else 2)
+    return method.order * (2 if metric == "infidelity" else 1)
 
 
 def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> float:

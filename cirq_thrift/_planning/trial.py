@@ -5,9 +5,8 @@ from __future__ import annotations
 import dataclasses
 
 from cirq_thrift._accuracy.result import Accuracy
-from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.expected_error import ExpectedError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,10 +20,9 @@ class Trial:
     score: tuple[float, ...]
     meets: bool = True
 
-    def loss(self, problem: Problem) -> float:
-        """Its infidelity and the device's noise together, as minus the logarithm of a fidelity."""
-        noise = problem.backend.noise_cost(problem.routed(self.method, self.steps))
-        return noise + extensive(self.error.value, "infidelity")
+    def loss(self, expected: ExpectedError) -> float:
+        """Its own error and the device's noise together."""
+        return expected.total(expected.noise(self.method, self.steps), self.error)
 
     def scored(self, *score: float) -> Trial:
         """The trial with another score."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cirq_thrift import _checks
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._schedule.layers import EYE2, Layer, dagger, identities, kron
 from cirq_thrift._schedule.schedule import Schedule
@@ -21,7 +22,10 @@ _Passes = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclasses.dataclass(frozen=True)
 class Ends:
-    """The basis state that a circuit prepares and the basis that it measures, if it does."""
+    """The basis state that a circuit prepares and the basis that it measures, if it does.
+
+    The basis is one letter, or one for each index.
+    """
 
     bits: tuple[int, ...] | None = None
     basis: str | None = None
@@ -41,6 +45,12 @@ class Ends:
         return schedule if self.basis is None else _measured(schedule, self.basis, indices)
 
 
+def checked_basis(measure: str | None) -> str | None:
+    """What `measure=` names, in either case."""
+    basis = measure.upper() if isinstance(measure, str) else measure
+    return None if basis is None else _checks.choice("measure", basis, BASES)
+
+
 def _prepared(schedule: Schedule, bits: Sequence[int]) -> Schedule:
     """A schedule that takes |0...0> where `schedule` takes the basis state `bits`."""
     frames = np.array([pauli.MATRICES["IX"[bit]] for bit in bits])
@@ -51,7 +61,8 @@ def _prepared(schedule: Schedule, bits: Sequence[int]) -> Schedule:
 def _measured(schedule: Schedule, basis: str, indices: int) -> Schedule:
     """A schedule whose Z outcomes are those of `schedule` in `basis`; 0 stands for +1."""
     qubits = schedule.outputs or range(indices)
-    pushed = _absorbed(_inverse(schedule), qubits, eigenbasis(basis), _keeps_observables)
+    frames = np.array([eigenbasis(letter) for letter in basis])
+    pushed = _absorbed(_inverse(schedule), qubits, frames, _keeps_observables)
     return _inverse(pushed).fused()
 
 

@@ -1,0 +1,86 @@
+"""What an accuracy engine is asked, what it judges, and what it answers with."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.initial_states import State
+from cirq_thrift._hamiltonians.observables import Observables
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._methods.method import Method
+from cirq_thrift._schedule.schedule import Schedule
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """An evolution, and what is to be known about circuits for it.
+
+    Attributes:
+        layout: How the methods that will be judged are laid out; None for a finished circuit.
+        target: An error beyond which a rough figure will do.
+        state: The initial state, if only its own error matters.
+        observables: What is measured, for the metric of that name.
+        widest: The most states in a sector of the exact engine.
+    """
+
+    hamiltonian: Hamiltonian
+    time: float
+    metric: str
+    layout: Layout | None = None
+    target: float | None = None
+    state: State | None = None
+    observables: Observables | None = None
+    samples: int | None = None
+    seed: int = 0
+    simulator: str | None = None
+    widest: float = math.inf
+
+
+class Recipe(NamedTuple):
+    """How a schedule is made, for engines that make smaller ones or none."""
+
+    layout: Layout
+    method: Method
+    steps: int
+
+    def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
+        """The evolution of the terms within the ascending `qubits`."""
+        return self.layout.restricted(qubits).schedule(self.method, time, self.steps)
+
+
+class Subject(NamedTuple):
+    """What is judged: gates, made on demand, and their recipe if it is known."""
+
+    schedule: Callable[[], Schedule]
+    recipe: Recipe | None = None
+
+    def known_recipe(self) -> Recipe:
+        """The recipe, for an engine that cannot do without."""
+        if self.recipe is None:
+            raise CannotJudge("the method that made the circuit is not known")
+        return self.recipe
+
+
+class Meter(NamedTuple):
+    """An engine set up for one question.
+
+    Attributes:
+        error: The figure. It raises `CannotJudge` for a subject that it cannot take.
+        work: What one figure costs, in the units of its row.
+        rough: A far cheaper figure, if the engine has one.
+        warning: What a caller should know about the last figure of a method.
+        deviations: The signed error of each observable, if the engine knows them.
+    """
+
+    error: Callable[[Subject], Accuracy]
+    work: float = 0.0
+    rough: Callable[[Subject], Accuracy] | None = None
+    warning: Callable[[Method], str | None] = lambda _: None
+    deviations: Callable[[Subject], np.ndarray] | None = None
