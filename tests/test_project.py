@@ -29,7 +29,8 @@ LAYERS = [
     "hardware",
     "accuracy",
 ]
-LAYERS += ["compression", "tuning", "planning", "experiments", "sweeps", "api", "public", "cli"]
+LAYERS += ["compression", "tuning", "planning", "saving", "mitigation", "experiments", "sweeps"]
+LAYERS += ["api", "public", "cli"]
 
 
 def page_name(page):

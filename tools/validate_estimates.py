@@ -10,7 +10,7 @@ import functools
 from common import header, random_fields, row, run_sections
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy.engines import Recipe
+from cirq_thrift._accuracy.questions import Recipe
 from cirq_thrift._accuracy.windows import Estimator
 from cirq_thrift._planning.request import Request
 

@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
 import cirq
 import numpy as np
 import pandas as pd
-import qsimcirq
-from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 
-from cirq_thrift import _checks
-from cirq_thrift._experiments import estimation
+from cirq_thrift import _checks, _files
+from cirq_thrift._accuracy import converged
+from cirq_thrift._accuracy.result import OBSERVABLES
+from cirq_thrift._experiments.analysis import Analysis, measured_readout
+from cirq_thrift._experiments.design import Design
+from cirq_thrift._experiments.designer import Designer
 from cirq_thrift._experiments.exact import exact_values
-from cirq_thrift._hamiltonians import convert
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.jobs import Jobs
+from cirq_thrift._experiments.record import Record
+from cirq_thrift._experiments.samplers import Machine
+from cirq_thrift._hamiltonians import arguments, convert
 from cirq_thrift._hamiltonians.initial_states import StateLike
-from cirq_thrift._hamiltonians.observables import default_observables
-from cirq_thrift._hamiltonians.symmetries import conserved_numbers
-from cirq_thrift._hardware.chip import avoiding_outside
-from cirq_thrift._hardware.processors import Configuration, configuration_of
-from cirq_thrift._planning.backend import MEASUREMENT_KEY, Backend
-from cirq_thrift._planning.planner import choose
+from cirq_thrift._hamiltonians.observables import ObservablesLike
+from cirq_thrift._hardware import limits
+from cirq_thrift._mitigation.estimation import Readout
+from cirq_thrift._mitigation.parts import MitigateLike, checked_parts
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
-from cirq_thrift._schedule.endpoints import Ends
-from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._synthesis.resources import distinct_moments
 
-_SIMULATED_QUBITS = 24
+SHAPE = "shape"
+"""The key of a table's `attrs` for the rows and columns of its lattice."""
+_COLUMNS = "time observable site other_site value stderr exact kept method steps depth systematic"
 
 
 def run_experiment(
@@ -42,6 +47,10 @@ def run_experiment(
     postselect: bool = False,
     correct_readout: bool = False,
     seed: int = 0,
+    mitigate: MitigateLike = False,
+    observables: ObservablesLike | None = None,
+    path: _files.PathLike | None = None,
+    exact_budget: float = converged.SECONDS,
     **options: Any,
 ) -> pd.DataFrame:
     """Evolve a state to each time, sample it, and return observables by site.
@@ -51,133 +60,118 @@ def run_experiment(
         times: The evolution times.
         initial_state: As for `build_circuit`.
         measure: The basis, "Z", "X" or "Y". Fermions are measured in Z.
-        sampler: Any `cirq.Sampler`. By default, qsim with the noise of `device`, which is then
-            "willow_pink" unless another is named. A Quantum Engine sampler brings the device
+        sampler: Any `cirq.Sampler`. By default, a simulator with the noise of `device`, which is
+            then "willow_pink" unless another is named. A Quantum Engine sampler brings the device
             and the calibration of the configuration that it runs.
-        repetitions: Shots for each time.
+        repetitions: Shots for each time. With `mitigate`, all its circuits share them.
         postselect: Keep only shots with the initial particle number, for each spin if H
-            conserves both. The circuits are then built to conserve it exactly.
+            conserves both, or else with its parity. The circuits are built to conserve it exactly.
         correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
-        seed: Seeds the default sampler, and `optimize`.
-        **options: Passed to `build_circuit`, such as `device`, `error` or `method`.
+        seed: Seeds the default sampler, the twirls, and `optimize`.
+        mitigate: True, or some of "twirl", "echo", "readout", "postselect", "extrapolate_noise"
+            and "extrapolate_steps".
+        observables: Your own operators, as for `build_circuit`, in any bases.
+        path: A file that raw shots are saved to as they arrive. Calling again resumes from it,
+            and needs no sampler once it is complete.
+        exact_budget: The seconds that matrix product states may take for the `exact` column.
+        **options: Passed to `build_circuit`, such as `device`, `error` or `method`. With
+            `mitigate` or `observables`, the metric is "observables" unless another is named.
 
     Returns:
-        A table with the columns time, observable, site, other_site, value, stderr, exact (NaN
-        where it cannot be computed), kept (the share of shots), method, steps and depth.
+        A table with the columns time, observable, site, other_site, value, stderr (the statistical
+        error), exact (NaN where it cannot be computed), kept (the share of shots), method, steps,
+        depth and systematic (the estimated error of the method and the noise).
     """
-    if isinstance(times, str) or not np.iterable(times):
-        raise TypeError(f"times must be a list of numbers, got {_checks.show(times)}; pass [t]")
-    listed = [_checks.real("each time", time) for time in times]
-    _checks.whole("the number of times", len(listed))
-    _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
-    rng = np.random.default_rng(_checks.whole("seed", seed, least=0))
-    if sampler is None and options.get("device") is None:
-        options["device"] = "willow_pink"
+    listed = arguments.checked_times(times)
     if sampler is not None and not isinstance(sampler, cirq.Sampler):
         raise TypeError(
             f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
             "pass a simulator, or engine.get_sampler(...)"
         )
-    configuration = configuration_of(sampler, required=options.get("device") is None)
-    if configuration is not None:
-        options |= _within(configuration, options.get("device"), options.get("avoid"))
-    longest = max(listed, key=abs)
-    request = Request(
-        hamiltonian, longest, initial_state=initial_state, measure=measure, seed=seed, **options
+    if (seconds := _checks.real("exact_budget", exact_budget)) < 0:
+        raise ValueError(f"exact_budget must be at least 0, got {seconds:g}; pass some seconds")
+    if checked_parts(mitigate) or observables is not None:
+        options.setdefault("metric", OBSERVABLES)
+    options |= {"initial_state": initial_state, "measure": measure, "observables": observables}
+    request = Request(hamiltonian, max(listed, key=abs), seed=seed, **options)
+    experiment = Experiment.checked(
+        request, listed, repetitions, mitigate, postselect, correct_readout
     )
-    problem, goal = (
-        request.problem(symmetric=_checks.flag("postselect", postselect)),
-        request.goal(),
-    )
-    backend, state, basis = problem.backend, problem.initial_state, problem.backend.ends.basis
-    if state is None or basis is None:
-        raise ValueError("an experiment needs initial_state and measure, got None; pass both")
-    operator = problem.hamiltonian
-    if basis != "Z" and (postselect or (operator.fermionic and len(operator.sites[0]) > 1)):
-        raise ValueError(f"fermions and postselect need measure='Z', got {measure!r}; measure in Z")
-    conserved = [s[:2] for s in conserved_numbers(operator, state)] if postselect else []
-    if postselect and not conserved:
-        raise ValueError("postselect needs an H that conserves the number of ones; leave it out")
-    _checks.flag("correct_readout", correct_readout)
-    sampler = sampler or _virtual_machine(backend, rng)
+    with contextlib.closing(Record(path, experiment)) as record:
+        rng = np.random.default_rng(seed)
+        design, readout = _completed(record, experiment, sampler, rng)
+    return _table(experiment, design, Analysis(experiment, design, record, readout, rng), seconds)
 
-    # Everything is built before anything is sent, so that a refusal wastes no processor time.
-    runs = []
-    for time in progress("planning", listed):
-        method, steps, schedule, _ = choose(problem.at(time), goal)
-        read = list(schedule.outputs or range(operator.num_qubits))
-        runs.append((backend.circuit(schedule), read, method.name, steps, backend.depth(schedule)))
-        if configuration is not None:
-            _check_runnable(runs[-1][0], configuration)
-    wanted = default_observables(operator, basis, all_pairs=True)
-    exact, attrs = exact_values(
-        operator if basis == "Z" else problem.given, state, listed, wanted, 60
+
+def _completed(
+    record: Record, experiment: Experiment, sampler: cirq.Sampler | None, rng: np.random.Generator
+) -> tuple[Design, Readout | None]:
+    """Plan and measure whatever the record lacks."""
+    design = record.design
+    simulated = sampler is None if design is None else design.simulated
+    seed = int(rng.integers(2**31)) if simulated else 0
+    if design is not None and not record.pending():
+        if simulated and sampler is not None:
+            warn(
+                f"{record.file} is complete, with shots of the virtual machine, so the sampler was "
+                "not used; use another path to run on it"
+            )
+        return design, measured_readout(experiment, design, record)
+    if simulated != (sampler is None):
+        raise ValueError(
+            f"all shots must come from one source, but {record.file} was begun "
+            f"{'without' if simulated else 'with'} a sampler and lacks {len(record.pending())} "
+            f"jobs; {'leave sampler out' if simulated else 'pass that sampler'} to finish it"
+        )
+    machine = Machine(sampler, experiment.request)
+    if design is None:
+        design = _designed(experiment, machine, simulated=simulated)
+        record.begin(design)
+    # Everything is checked before anything is sent, so that a refusal wastes no processor time.
+    machine.check(design.circuits)
+    jobs, pending = Jobs(experiment, design), record.pending()
+    if experiment.mitigated and machine.request.device is not None:
+        limits.check_message(jobs.program(max(pending, key=jobs.moments))[0])
+    done = len(design.jobs) - len(pending)
+    source = machine.sampler(design.qubits, seed, done, mitigated=experiment.mitigated)
+    singly = record.file is not None
+    # Readout goes first, to tell of a blind qubit before more is sent.
+    jobs.send(
+        [j for j in pending if design.runs[j.run].point is None], source, record.add, singly=singly
     )
-    flips = _measure_readout(backend, sampler, repetitions) if correct_readout else None
+    readout = measured_readout(experiment, design, record)
+    jobs.send(record.pending(), source, record.add, singly=singly)
+    return design, readout
+
+
+def _designed(experiment: Experiment, machine: Machine, *, simulated: bool) -> Design:
+    request = machine.request
+    if experiment.mitigated and request.device is None and request.gateset is None:
+        request = dataclasses.replace(request, gateset="cz")  # Arbitrary gates cannot be twirled.
+    designer = Designer(experiment, request)
+    machine.check_size(designer.backend.all_qubits)
+    return designer.design(simulated=simulated, noiseless=machine.noiseless)
+
+
+def _table(
+    experiment: Experiment, design: Design, analysis: Analysis, seconds: float
+) -> pd.DataFrame:
+    times, wanted = experiment.times, experiment.wanted
+    exact = exact_values(experiment.hamiltonian, experiment.state, times, wanted, seconds)
     rows = []
-    for time, (circuit, read, *choice), truth in zip(progress("sampling", listed), runs, exact):
-        shots = _sample(sampler, circuit, repetitions)
-        kept = estimation.kept_shots(shots, conserved).mean()
-        readout = None if flips is None else estimation.Readout(flips[:, read], repetitions)
-        found = estimation.estimate(shots, wanted.listed, conserved, readout, rng)
-        if np.isnan(found).any():
-            warn(f"post-selection left under two shots at time {time:g}; use more repetitions")
-        for o, figures, value in zip(wanted.listed, found, truth):
-            rows.append((time, o.name, o.site, o.other_site, *figures, value, kept, *choice))
-    columns = "time observable site other_site value stderr exact kept method steps depth"
-    table = pd.DataFrame(rows, columns=columns.split()).astype({"other_site": "Int64"})
-    table.attrs = attrs
+    for number, (time, point) in enumerate(zip(progress("analysing", times), design.points)):
+        found = analysis.at(number)
+        circuit = (found.kept, point.method, point.steps, point.depth)
+        for o, *figures, systematic in zip(
+            wanted.listed, found.value, found.stderr, exact.values[number], found.systematic
+        ):
+            rows.append((time, *o.key, *figures, *circuit, systematic))
+    table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype({"other_site": "Int64"})
+    fewer = {t: p.fewer_steps for t, p in zip(times, design.points) if p.fewer_steps}
+    shape = (
+        experiment.hamiltonian.lattice.drawn_shape
+        if experiment.request.observables is None
+        else None
+    )
+    table.attrs = exact.attrs | {SHAPE: shape, "fewer_steps": fewer}
     return table
-
-
-def _within(configuration: Configuration, device: Any, avoid: Any) -> dict[str, Any]:
-    """The options that keep circuits on the qubits and couplers that the sampler has."""
-    if device is None:
-        return {"device": configuration}
-    return {"avoid": avoiding_outside(device, avoid, configuration.effective_device)}
-
-
-def _check_runnable(circuit: cirq.Circuit, configuration: Configuration) -> None:
-    try:
-        configuration.effective_device.validate_circuit(
-            cirq.Circuit.from_moments(*distinct_moments(circuit))
-        )
-    except ValueError as error:
-        raise ValueError(
-            f"circuits must suit the configuration that the sampler runs, but it says "
-            f"{_checks.show(str(error))}; leave device and gateset out, so that its own are used"
-        ) from None
-
-
-def _virtual_machine(backend: Backend, rng: np.random.Generator) -> cirq.Sampler:
-    assert backend.chip is not None
-    rates = backend.chip.need_rates("the noisy virtual machine", "pass sampler=")
-    if len(backend.all_qubits) > _SIMULATED_QUBITS:
-        raise ValueError(
-            f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
-            f"{len(backend.all_qubits)}; use a smaller system or pass a processor's sampler="
-        )
-    return qsimcirq.QSimSimulator(
-        noise=rates.model(backend.all_qubits), seed=int(rng.integers(2**31))
-    )
-
-
-def _sample(sampler: cirq.Sampler, circuit: cirq.Circuit, repetitions: int) -> np.ndarray:
-    return (
-        sampler.run(circuit, repetitions=int(repetitions))
-        .measurements[MEASUREMENT_KEY]
-        .astype(np.int8)
-    )
-
-
-def _measure_readout(backend: Backend, sampler: cirq.Sampler, shots: int) -> np.ndarray:
-    """How often a 0 and a 1 are misread on each qubit, since an index may end on any of them."""
-    qubits, flips = backend.all_qubits, []
-    for bit in (0, 1):
-        ends = Ends((bit,) * len(qubits), "Z")
-        circuit = Backend(qubits, backend.gateset, backend.chip, ends).circuit(
-            Schedule(len(qubits))
-        )
-        flips.append((_sample(sampler, circuit, shots) != bit).mean(axis=0))
-    estimation.Readout(np.array(flips), shots)  # Refuses a blind qubit before more is sent.
-    return np.array(flips)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cirq
+import numpy as np
 import openfermion
 
 from cirq_thrift import _checks
@@ -57,9 +58,27 @@ def on_qubits(
     return hamiltonian, chosen
 
 
+def checked_times(times: Iterable[float]) -> list[float]:
+    """One or more finite times."""
+    if isinstance(times, str) or not np.iterable(times):
+        raise TypeError(f"times must be a list of numbers, got {_checks.show(times)}; pass [t]")
+    listed = [_real_time("each time", time) for time in times]
+    _checks.whole("the number of times", len(listed))
+    return listed
+
+
+def _real_time(name: str, time: float) -> float:
+    if getattr(time, "free_symbols", None):
+        raise TypeError(
+            f"{name} must be a real number, got the symbolic {_checks.show(time)}; "
+            "build_parameterized(H, times, ...) gives one circuit and a sweep over numbers"
+        )
+    return _checks.real(name, time)
+
+
 def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
     """`time` as a float, short enough that double precision still resolves the phases."""
-    time = _checks.real("time", time)
+    time = _real_time("time", time)
     strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
     if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
         raise ValueError(

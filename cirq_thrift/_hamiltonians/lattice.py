@@ -126,6 +126,11 @@ class Lattice:
                 sides[site] = (root + distance) % 2
         return sides
 
+    @property
+    def drawn_shape(self) -> tuple[int, int]:
+        """The rows and columns in which to draw the sites."""
+        return self.shape or (len(self.sites) // (columns := self._likely_columns()), columns)
+
     def _likely_columns(self) -> int:
         """The width of the grid whose weakest bond is strongest; a chain wins a tie."""
         count = len(self.sites)
@@ -134,7 +139,7 @@ class Lattice:
             bonds = grid_bonds(count // columns, columns, periodic=False)
             return min(self.bonds.get(bond, 0.0) for bond in bonds)
 
-        return max((c for c in range(count, 1, -1) if count % c == 0), key=weakest)
+        return max((c for c in range(count, 1, -1) if count % c == 0), key=weakest, default=1)
 
 
 def regular_sites(size: int, spin_layout: str | None) -> Sites:

@@ -19,17 +19,17 @@ _FIX = (
 _BYTES_PER_OPERATION = 150  # An upper figure, to skip serialising what is plainly small.
 
 
-def check_depth(depth: int, timing: Timing) -> None:
+def check_depth(depth: int, timing: Timing, what: str = "this circuit") -> None:
     """Refuse a two-qubit depth with too many moments, and warn of one that runs too long."""
     if depth > MAX_DEPTH:
         raise ValueError(
-            f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but this circuit "
+            f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but {what} "
             f"has {2 * depth + 2:,} with its measurement (two-qubit depth {depth:,}); {_FIX}"
         )
     if (duration := timing.duration_ns(depth)) > MAX_DURATION_NS:
         warn(
             f"Google's processors refuse circuits longer than about {MAX_DURATION_NS / 1000:g} "
-            f"microseconds, but this one takes {duration / 1000:.4g} (two-qubit depth {depth:,}); "
+            f"microseconds, but {what} takes {duration / 1000:.4g} (two-qubit depth {depth:,}); "
             f"{_FIX}"
         )
 

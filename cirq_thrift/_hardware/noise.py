@@ -79,8 +79,8 @@ class NoiseRates:
     def __init__(self, properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate) -> None:
         self.properties = properties
         self._errors = calibrated_pairs(properties, gate) | calibrated_pairs(properties, ROTATION)
-        self._coherent = {
-            frozenset(key.qubits): 1 - abs(np.trace(cirq.unitary(error))) ** 2 / 16
+        self._miscalibrations = {
+            frozenset(key.qubits): error
             for key, error in properties.fsim_errors.items()
             if isinstance(gate, key.gate_type)
         }
@@ -100,14 +100,21 @@ class NoiseRates:
         """The Pauli error of a gate; never less than the decay and miscalibration it includes."""
         nanoseconds = self._timing.one_ns if len(qubits) == 1 else self._timing.two_ns
         included = sum(self.idle(qubit, nanoseconds) for qubit in qubits)
-        return max(
-            self._errors[frozenset(qubits)], included + self._coherent.get(frozenset(qubits), 0)
-        )
+        coherent = 1 - abs(np.trace(self.miscalibration(*qubits))) ** 2 / 16
+        return max(self._errors[frozenset(qubits)], included + coherent)
+
+    def miscalibration(self, *qubits: cirq.Qid) -> np.ndarray:
+        """The unitary error that follows the two-qubit gate."""
+        error = self._miscalibrations.get(frozenset(qubits))
+        return np.eye(4) if error is None else cirq.unitary(error)
+
+    def misread(self, qubit: cirq.Qid) -> float:
+        """The mean chance of a readout error."""
+        return float(np.mean(self.properties.readout_errors.get(qubit, 0.0)))
 
     def qubit_cost(self, qubit: cirq.Qid) -> float:
         """What using a qubit costs for each gate on each of its couplers."""
-        readout = np.mean(self.properties.readout_errors.get(qubit, 0.0))
-        return 2 * self.gate(qubit) + _READOUT_SHARE * float(readout)
+        return 2 * self.gate(qubit) + _READOUT_SHARE * self.misread(qubit)
 
     def budget(
         self, schedule: Schedule, qubits: Sequence[cirq.Qid], gateset: Gateset

@@ -66,6 +66,11 @@ class Problem:
         """The problem at another time."""
         return dataclasses.replace(self, time=time)
 
+    def judged_by(self, observables: Observables) -> Problem:
+        """The problem with these observables, which are in the caller's Jordan-Wigner order."""
+        own = observables.restrung(self.given.lattice.order, self.hamiltonian.lattice.order)
+        return dataclasses.replace(self, observables=own)
+
     def schedule(self, method: Method, steps: int) -> Schedule:
         """The evolution before routing, which has the same unitary as after."""
         return self.layouts.of(method).schedule(method, self.time, steps)

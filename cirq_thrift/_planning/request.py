@@ -20,6 +20,7 @@ from cirq_thrift._hamiltonians.partition import Partition, partition
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
 from cirq_thrift._hardware.placement import TooSmall, wiring_on
+from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._layout import routers
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.preparation import Preparation, links
@@ -49,7 +50,7 @@ class Request:
     max_depth: int | None = None
     metric: str = "spectral"
     gateset: str | None = None
-    device: DeviceLike | None = None
+    device: DeviceLike | Configuration | None = None
     qubits: Sequence[cirq.Qid] | None = None
     h0: convert.HamiltonianLike | None = None
     optimize: bool = False
@@ -143,9 +144,8 @@ class Request:
         layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
         if isinstance(state, Determinant):
             preparation = Preparation(state, operator.string, wiring)
-        evolved = layout.partition.qubit_hamiltonian
-        observed = observed and observed.restrung(operator.lattice.order, evolved.lattice.order)
-        return Problem(operator, time, options, layouts, backend, preparation, observed)
+        problem = Problem(operator, time, options, layouts, backend, preparation)
+        return problem if observed is None else problem.judged_by(observed)
 
     def _partitions(
         self, operator: Hamiltonian, h0: pauli.Terms | None

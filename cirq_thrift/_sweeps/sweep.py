@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import math
 import time as clock
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,9 +21,10 @@ from cirq_thrift._planning.families import MethodLike, parse_method
 from cirq_thrift._planning.planner import make_plan
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
-from cirq_thrift._sweeps.journal import Journal
-from cirq_thrift._sweeps.settings import fingerprint, has_unrecorded_timing
+from cirq_thrift._saving.journal import Entry, Format, Journal
+from cirq_thrift._saving.settings import fingerprint, has_unrecorded_timing
 
+_FORMAT = Format("sweep", 2, "problems, methods and options", "point")
 _COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _Points = dict[int, dict[str, Any]]
@@ -58,19 +60,22 @@ def sweep(
     labels, points = _points(problems, methods, options)
     labelled = [{"label": label, **point} for (label, _), point in zip(labels, points)]
     settings = functools.partial(fingerprint, labelled)
-    with contextlib.closing(Journal(path, settings, len(points))) as journal:
-        if journal.version == 1 and journal.rows and has_unrecorded_timing(points):
+    is_finished = functools.partial(_is_finished, len(points))
+    with contextlib.closing(Journal(path, _FORMAT, settings, is_finished)) as journal:
+        done = {entry["point"] for entry in journal.entries}
+        if journal.version == 1 and done and has_unrecorded_timing(points):
             warn(
                 f"{path} is a sweep file of version 1, which records neither gate times nor angle "
                 "errors; its rows are kept, so use another path if you have changed those"
             )
-        pending = {i: point for i, point in enumerate(points) if i not in journal.rows}
+        pending = {i: point for i, point in enumerate(points) if i not in done}
         finished = _locally(pending) if executor is None else _submitted(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
             for index, row in progress("sweeping", finished, len(pending)):
                 label, method = labels[index]
-                journal.add(index, {"problem": str(label), "method": method, **row})
-    rows = [journal.rows[i] | {"problem": label} for i, (label, _) in enumerate(labels)]
+                journal.add({"point": index, "problem": str(label), "method": method, **row})
+    saved = {entry["point"]: entry for entry in journal.entries}
+    rows = [saved[i] | {"problem": label} for i, (label, _) in enumerate(labels)]
     table = pd.DataFrame(rows, columns=_COLUMNS.split())
     return table.astype({"steps": "Int64", "depth": "Int64", "error": float})
 
@@ -94,6 +99,12 @@ def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
             row = _failed(error)
     warning = "; ".join(str(entry.message) for entry in caught) or None
     return row | {"seconds": clock.perf_counter() - start, "warning": warning}
+
+
+def _is_finished(points: int, entry: Entry) -> bool:
+    figures = [entry.get(name) for name in ("steps", "depth", "error")]
+    whole = all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures)
+    return entry.get("point") in range(points) and (whole or isinstance(entry.get("failure"), str))
 
 
 def _failed(error: BaseException) -> dict[str, Any]:

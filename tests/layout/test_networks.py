@@ -14,7 +14,7 @@ from oracle import Q, dense, error, exact, molecule, spectral, unitary
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
-from cirq_thrift._accuracy.engines import Recipe
+from cirq_thrift._accuracy.questions import Recipe
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._planning.request import Request
 

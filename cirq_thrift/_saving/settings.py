@@ -1,4 +1,4 @@
-"""A fingerprint of a sweep's settings. It is part of the file format, so no version may change.
+"""A fingerprint of a run's settings. It is part of the file formats, so no version may change.
 
 Version 2 adds what version 1 left out: gate times, angle errors, a formula's order, what a
 Hamiltonian was stated to be, complex functions, and the content of further operator classes.

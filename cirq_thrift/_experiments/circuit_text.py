@@ -1,0 +1,52 @@
+"""Circuits as plain data: each distinct gate once, in Cirq's JSON, and moments as numbers."""
+
+from __future__ import annotations
+
+import functools
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import cirq_google
+
+_READABLE: dict[str, Any] = {
+    "complex": complex,
+    "CZPowGate": cirq.CZPowGate,
+    "ISwapPowGate": cirq.ISwapPowGate,
+    "MatrixGate": cirq.MatrixGate,
+    "MeasurementGate": cirq.MeasurementGate,
+    "PhasedXZGate": cirq.PhasedXZGate,
+    "SycamoreGate": cirq_google.SycamoreGate,
+}
+"""All that our circuits hold. Some of Cirq's other types evaluate strings as code."""
+
+
+def plain(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> dict[str, Any]:
+    """An operation is the number of its gate, and then those of its qubits."""
+    index = {qubit: k for k, qubit in enumerate(qubits)}
+    gates = {id(operation.gate): operation.gate for operation in circuit.all_operations()}
+    number = {key: k for k, key in enumerate(gates)}
+    return {
+        "gates": json.loads(cirq.to_json(list(gates.values()), indent=None)),
+        "moments": [
+            [[number[id(op.gate)], *map(index.__getitem__, op.qubits)] for op in moment]
+            for moment in circuit
+        ],
+    }
+
+
+def _readable(cirq_type: str) -> Any:
+    return _READABLE.get(cirq_type)
+
+
+def circuit(qubits: Sequence[cirq.Qid], data: dict[str, Any]) -> cirq.Circuit:
+    """The inverse of `plain`."""
+    gates = cirq.read_json(json_text=json.dumps(data["gates"]), resolvers=[_readable])
+
+    @functools.cache
+    def operation(gate: int, *targets: int) -> cirq.Operation:
+        return cirq.GateOperation(gates[gate], [qubits[k] for k in targets])
+
+    moments = (cirq.Moment.from_ops(*(operation(*op) for op in own)) for own in data["moments"])
+    return cirq.Circuit.from_moments(*moments)

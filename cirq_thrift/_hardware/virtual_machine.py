@@ -1,0 +1,124 @@
+"""A sampler with the noise of Cirq's virtual machine, made for sweeps of twirled circuits.
+
+The channels are those that Cirq's own noise model inserts. They are asked for once for each shape
+of moment, whatever its rotations, and `trajectories` samples them.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hardware import trajectories
+from cirq_thrift._hardware.noise import NoiseRates
+from cirq_thrift._hardware.timing import ROTATION
+from cirq_thrift._runtime import cores
+from cirq_thrift._schedule.layers import EYE2, SWAP, kron
+
+_BYTES_PER_AMPLITUDE = 16 * trajectories.LANES + 24
+"""Two states in every lane, and the probabilities of one."""
+
+
+class VirtualMachine(cirq.Sampler):
+    """Runs native circuits on `qubits` that end in one measurement.
+
+    Each sweep draws its own stream of random numbers; `sweeps_done` takes up an earlier run.
+    """
+
+    def __init__(
+        self, rates: NoiseRates, qubits: Sequence[cirq.Qid], seed: int, sweeps_done: int = 0
+    ) -> None:
+        self._size = max(2, len(qubits))
+        needed = cores() * _BYTES_PER_AMPLITUDE * 2**self._size
+        _checks.fits_in_memory("the noisy virtual machine", needed, "use fewer qubits")
+        self._index = {qubit: k for k, qubit in enumerate(qubits)}
+        self._model, self._seed, self._done = rates.model(qubits), seed, sweeps_done
+        self._with_noise = functools.lru_cache(1024)(self._noisy)
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> Sequence[cirq.Result]:
+        """As for any sampler."""
+        rng, self._done = np.random.default_rng([self._seed, self._done]), self._done + 1
+        blocks, rotations = self._blocks(program)
+        places, sides, exponents = zip(*rotations)
+        (measurement,), results = program[-1], []
+        shifts = np.array([self._size - 1 - self._index[qubit] for qubit in measurement.qubits])
+        leading, on_second = blocks.kraus[blocks.kinds, 0], np.array(sides)[:, None, None]
+        for resolver in cirq.to_resolvers(params):
+            known = resolver.param_dict
+            turns = _rotations([[known.get(e, e) for e in own] for own in exponents])
+            leading[list(places)] = np.where(on_second, kron(EYE2, turns), kron(turns, EYE2))
+            found = trajectories.sample(blocks, leading, repetitions, rng)
+            shots = {cirq.measurement_key_name(measurement): found[:, None] >> shifts & 1}
+            results.append(cirq.ResultDict(params=resolver, measurements=shots))
+        return results
+
+    def _blocks(
+        self, program: cirq.AbstractCircuit
+    ) -> tuple[trajectories.Blocks, list[tuple[int, int, list[str | float]]]]:
+        """The channels, and for each rotation its place, its side of the pair and its exponents."""
+        pairs = [(k, (k + 1) % self._size) for k in range(self._size)]
+        runs: list[list[tuple[cirq.Gate, tuple[int, ...]]]] = [[] for _ in pairs]
+        latest = list(range(self._size))
+        for gate, targets in self._channels(program):
+            if latest[targets[0]] != latest[targets[-1]]:
+                latest[targets[0]] = latest[targets[-1]] = len(runs)
+                pairs.append((targets[0], targets[-1]))
+                runs.append([])
+            own = latest[targets[0]]
+            runs[own].append((gate, tuple(map(pairs[own].index, targets))))
+        rows: dict[tuple[int, tuple[int, ...]], int] = {}
+        tables, kinds, rotations = [_kraus(cirq.I, (0,))], [], []
+        for place, (gate, sides) in enumerate(channel for run in runs for channel in run):
+            if isinstance(gate, cirq.PhasedXZGate):
+                angles = (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
+                rotations.append((place, sides[0], [getattr(e, "name", e) for e in angles]))
+            elif (id(gate), sides) not in rows:
+                rows[id(gate), sides] = len(tables)
+                tables.append(_kraus(gate, sides))
+            kinds.append(rows.get((id(gate), sides), 0))
+        kraus = np.array(tables)
+        sure = np.linalg.svd(kraus[:, 0], compute_uv=False)[:, -1] ** 2
+        bits, ends = 1 << self._size - 1 - np.array(pairs), np.cumsum(list(map(len, runs)))
+        return trajectories.Blocks(self._size, bits, ends, np.array(kinds), kraus, sure), rotations
+
+    def _channels(
+        self, program: cirq.AbstractCircuit
+    ) -> Iterator[tuple[cirq.Gate, tuple[int, ...]]]:
+        opening = cirq.Moment(ROTATION.on_each(self._index))  # Only named qubits decay.
+        skipped = len(self._with_noise(opening))
+        for moment in program:
+            turns = {op.qubits: op.gate for op in moment if isinstance(op.gate, cirq.PhasedXZGate)}
+            shape = cirq.Moment(ROTATION(*op.qubits) if op.qubits in turns else op for op in moment)
+            for op in self._with_noise(opening, shape)[skipped:]:
+                gate = turns[op.qubits] if isinstance(op.gate, cirq.PhasedXZGate) else op.gate
+                assert gate is not None
+                yield gate, tuple(self._index[qubit] for qubit in op.qubits)
+
+    def _noisy(self, *moments: cirq.Moment) -> list[cirq.Operation]:
+        """The operations up to any measurement, with their noise."""
+        noisy = cirq.flatten_to_ops(self._model.noisy_moments(moments, list(self._index)))
+        return list(itertools.takewhile(lambda op: not cirq.is_measurement(op), noisy))
+
+
+def _rotations(exponents: Sequence[Sequence[object]]) -> np.ndarray:
+    """Z^z Z^a X^x Z^-a, up to a phase, for rows (x, z, a)."""
+    x, z, a = np.pi * np.array(exponents, dtype=float).T
+    cosine, sine, phase = np.cos(x / 2), -1j * np.sin(x / 2), np.exp(1j * z)
+    entries = [cosine, sine * np.exp(-1j * a), sine * np.exp(1j * a) * phase, cosine * phase]
+    return np.stack(entries, axis=1).reshape(-1, 2, 2)
+
+
+def _kraus(gate: cirq.Gate, sides: tuple[int, ...]) -> np.ndarray:
+    """The channel's orthogonal Kraus operators on a pair of qubits, the weightiest first."""
+    given = np.array(cirq.kraus(gate), dtype=complex)
+    wide = kron(given, EYE2) if len(sides) == 1 else given
+    wide = SWAP @ wide @ SWAP if sides[0] else wide
+    _, weights, rows = np.linalg.svd(wide.reshape(-1, 16), full_matrices=False)
+    return np.pad(weights[:, None] * rows, [(0, 16 - len(rows)), (0, 0)]).reshape(16, 4, 4)

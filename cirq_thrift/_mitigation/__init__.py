@@ -1,0 +1,1 @@
+"""Circuits that tame and amplify noise, and estimates that remove it."""

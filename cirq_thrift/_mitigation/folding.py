@@ -1,0 +1,43 @@
+"""Amplifying noise: each moment G of two-qubit gates becomes G, its inverse, and G again.
+
+This is the layer folding of Giurgica-Tiron et al. (arXiv:2005.10921). The inverse of a native gate
+is that same gate between one-qubit gates, so every error happens three times as often.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import cirq
+import numpy as np
+
+from cirq_thrift._schedule.layers import EYE2, dagger
+from cirq_thrift._synthesis.arrays import CircuitArrays
+from cirq_thrift._synthesis.gatesets import Gateset
+
+SCALE = 3
+
+
+def folded(circuit: CircuitArrays, gateset: Gateset) -> CircuitArrays:
+    """A circuit with the same outcomes, and `SCALE` times the noise."""
+    singles = np.tile(EYE2, (1, SCALE * len(circuit.entanglers) + 1, len(circuit.qubits), 1, 1))
+    singles[:, ::SCALE] = circuit.singles
+    for time, (moment, pairs) in enumerate(zip(circuit.entanglers, circuit.pairs)):
+        slots = np.array([_inverse(operation.gate, gateset) for operation in moment])
+        singles[0, SCALE * time + 1, pairs], singles[0, SCALE * time + 2, pairs] = slots.swapaxes(
+            0, 1
+        )
+    entanglers = [moment for moment in circuit.entanglers for _ in range(SCALE)]
+    return dataclasses.replace(circuit, singles=singles, entanglers=entanglers)
+
+
+@functools.lru_cache(maxsize=1024)
+def _inverse(gate: cirq.Gate, gateset: Gateset) -> np.ndarray:
+    """The one-qubit gates before and after the gate that make its inverse."""
+    matrix = cirq.unitary(gate)
+    if not cirq.is_diagonal(matrix):
+        return gateset.decompose(dagger(matrix)[None])[1][0]
+    # Flipping one qubit inverts a controlled phase, apart from that phase on the other.
+    flip, phase = cirq.unitary(cirq.X), np.diag([1, matrix[3, 3].conj()])
+    return np.array([[flip, EYE2], [flip, phase]])

@@ -1,0 +1,1 @@
+"""Files that long runs save to as they go, and resume from."""
