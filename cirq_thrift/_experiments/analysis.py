@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._experiments.design import BLOCKS, Design
+from cirq_thrift._experiments.design import Design
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.record import Record
 from cirq_thrift._mitigation import direct, replicas, systematic, zero_noise
@@ -131,7 +131,7 @@ class Analysis:
 
     def _estimate(self, number: int, products: Products, selection: Selection) -> np.ndarray:
         run, shots = self._design.runs[number], self._flat(number)
-        blocks = shots.reshape(min(BLOCKS, run.twirls), -1, run.repetitions, len(run.read))
+        blocks = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
         flips = None if self._flips is None else self._flips[:, :, run.read]
         seed = [self._experiment.request.seed, number]
         return replicas.estimated(blocks, Estimator(products, selection, shots), flips, seed)

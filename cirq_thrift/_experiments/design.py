@@ -11,9 +11,6 @@ from typing import NamedTuple
 
 import cirq
 
-BLOCKS = 2
-"""Of twirls, for each circuit: the fewest whose spread can be seen."""
-
 
 class Point(NamedTuple):
     """One time.
@@ -47,6 +44,7 @@ class Run(NamedTuple):
         basis: The number of the basis.
         weight: In the extrapolation over steps.
         twirls: How many; 1 for the circuit as it is.
+        blocks: How many balanced blocks they form.
         twirls_per_job: How many fit in one message.
     """
 
@@ -58,6 +56,7 @@ class Run(NamedTuple):
     weight: float = 1.0
     folded: bool = False
     twirls: int = 1
+    blocks: int = 1
     twirls_per_job: int = 1
 
 

@@ -10,10 +10,10 @@ import cirq
 import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES
-from cirq_thrift._experiments.design import BLOCKS, Design, Point, Run
+from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hardware import limits
-from cirq_thrift._mitigation import folding, frames, parts, systematic
+from cirq_thrift._mitigation import folding, frames, parts, shares, systematic
 from cirq_thrift._planning import extrapolation
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.expected_error import ExpectedError, Treatment
@@ -24,16 +24,6 @@ from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import one_thread, progress
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
-
-_READOUT_SHARE = 0.08
-"""Of the shots. It leaves an error a third the size of the others, and less with several times."""
-_FOLDED_SHARE = 0.35
-"""Of the rest; the extrapolation weighs the plain circuit about twice as much."""
-_LEAST_FOR_A_TWIRL = 4
-"""Repetitions. With fewer, there are fewer twirls."""
-_LEAST_FOR_READOUT = 10
-_NUMBERS_IN_A_JOB = 2**19
-"""The values of a sweep's symbols, which then take about half of the engine's largest message."""
 
 
 class Designer:
@@ -69,7 +59,7 @@ class Designer:
         experiment, backend = self._experiment, self.backend
         spared = 0
         if experiment.mitigated and parts.READOUT in experiment.parts:
-            spared = max(2 * _LEAST_FOR_READOUT, math.ceil(_READOUT_SHARE * experiment.repetitions))
+            spared = shares.for_readout(experiment.repetitions)
         points = [
             self._point(number, time, experiment.repetitions - spared)
             for number, time in enumerate(progress("planning", experiment.times))
@@ -119,33 +109,25 @@ class Designer:
         return Point(choice.method.name, steps, depth, fewer, listed, loss, *self._flaws(circuit))
 
     def _add(self, run: Run, shots: float, depth: int) -> None:
-        """The circuit, and its folded copy, each with its twirls."""
+        """The circuit, and its folded copy if it has one."""
         own, chip = self._experiment.parts, self.backend.chip
-        folds = depth > 0 and parts.NOISE in own
-        for folded, share in (
-            ((False, 1 - _FOLDED_SHARE), (True, _FOLDED_SHARE)) if folds else [(False, 1.0)]
-        ):
-            moments, twirls = depth * folding.SCALE**folded, 1
-            if folded and chip is not None:
-                limits.check_depth(moments, chip.timing, "its folded copy")
-            if depth and parts.TWIRL in own:
-                twirls = BLOCKS * _power_of_two(
-                    share * shots / BLOCKS / _LEAST_FOR_A_TWIRL, frames.BLOCK
-                )
-            if (repetitions := int(share * shots / twirls)) < 2:
+        copies = [(run, shots, depth)]
+        if depth and parts.NOISE in own:
+            folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
+            copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
+            if chip is not None:
+                limits.check_depth(folding.SCALE * depth, chip.timing, "its folded copy")
+        for copy, budget, layers in copies:
+            exponents = 3 * (layers + 1) * len(self.backend.all_qubits)
+            twirls = shares.twirls(budget, exponents) if depth and parts.TWIRL in own else (1, 1, 1)
+            count, blocks, per_job = twirls
+            if (repetitions := int(budget / count)) < 2:
                 raise ValueError(
                     f"repetitions must leave two shots for every circuit of a time, but "
                     f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis"
                 )
-            fitting = _NUMBERS_IN_A_JOB / (3 * (moments + 1) * len(self.backend.all_qubits))
-            self._runs.append(
-                run._replace(
-                    repetitions=repetitions,
-                    folded=folded,
-                    twirls=twirls,
-                    twirls_per_job=_power_of_two(fitting, twirls),
-                )
-            )
+            twirled = copy._replace(twirls=count, blocks=blocks, twirls_per_job=per_job)
+            self._runs.append(twirled._replace(repetitions=repetitions))
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
         """With the errors of all rows, where the figures look at the judged ones."""
@@ -186,8 +168,3 @@ class Designer:
                 frames.untwirled_error(chip.gateset.gate, error, twirled=twirled)
             )
         return 2 * angle / len(qubits), float(np.mean(list(map(chip.rates.misread, qubits))))
-
-
-def _power_of_two(wanted: float, most: int) -> int:
-    """The largest one up to both numbers, and at least 1."""
-    return 1 << int(max(1, min(wanted, most))).bit_length() - 1

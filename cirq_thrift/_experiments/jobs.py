@@ -9,7 +9,7 @@ import cirq
 import duet
 import numpy as np
 
-from cirq_thrift._experiments.design import BLOCKS, Design, Job
+from cirq_thrift._experiments.design import Design, Job
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._mitigation import folding, frames, parts
 from cirq_thrift._planning.backend import MEASUREMENT_KEY
@@ -50,8 +50,8 @@ class Jobs:
         if echo:
             arrays = frames.echoed(arrays)
         if run.twirls > 1:
-            size, stop = run.twirls // BLOCKS, job.first + run.twirls_per_job
-            seeds = [[self.experiment.request.seed, job.run, block] for block in range(BLOCKS)]
+            size, stop = run.twirls // run.blocks, job.first + run.twirls_per_job
+            seeds = [[self.experiment.request.seed, job.run, block] for block in range(run.blocks)]
             blocks = [
                 frames.twirled(arrays, size, np.random.default_rng(seed))
                 for seed in seeds[job.first // size : (stop - 1) // size + 1]

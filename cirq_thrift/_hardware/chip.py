@@ -110,7 +110,7 @@ def find_device(
 
 
 def avoiding_outside(
-    device: DeviceLike, avoid: Avoided | None, usable: cirq_google.GridDevice
+    device: DeviceLike | Configuration, avoid: Avoided | None, usable: cirq_google.GridDevice
 ) -> list[Any]:
     """`avoid`, and the qubits and couplers of `device` that `usable` lacks."""
     name, grid, _ = find_device(device)

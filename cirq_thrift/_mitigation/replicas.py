@@ -20,6 +20,11 @@ REPLICAS = 256
 """An error bar is then itself right to 1 / sqrt(2 REPLICAS), or 4%."""
 _SHOTS_AT_ONCE = 512
 """Also the shots that show how the means depend on the readout rates."""
+_POOLED_BLOCKS = 8
+"""Blocks of twirls are too few to tell by how much one product spreads beyond its shot noise. So
+the excess of all products together counts as this many more."""
+_TINY = 1e-24
+"""The variance of rounding."""
 
 
 def variances(estimate: np.ndarray) -> np.ndarray:
@@ -65,10 +70,12 @@ def estimated(
         return np.asarray(changes[:, 1:] - changes[:, :1] * means) / weight
 
     errors = effect(shares)
-    if len(shots) > 1 and (within := (errors**2).sum()) > 0:
-        # Blocks are few, so all products are pooled to tell how much they differ beyond shot noise.
-        between = (effect(totals) ** 2).sum() * len(shots) / (len(shots) - 1)
-        errors *= math.sqrt(max(1.0, between / within))
+    if spare := len(shots) - 1:
+        within = (errors**2).sum(axis=0) + _TINY
+        between = (effect(totals) ** 2).sum(axis=0) * len(shots) / spare
+        pooled = between.sum() / within.sum()
+        excess = (spare * between / within + _POOLED_BLOCKS * pooled) / (spare + _POOLED_BLOCKS)
+        errors *= np.sqrt(excess.clip(1))
     if flips is not None:
         changes = np.array([estimator(some, own).mean(axis=0) - before for own in flips[1:]])
         errors[: len(changes)] += effect(changes) * len(everything) / math.sqrt(len(changes))

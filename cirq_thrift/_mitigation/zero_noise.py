@@ -1,13 +1,15 @@
 """Extrapolation to zero noise, from a circuit and its folded copy.
 
-Twirled noise damps a mean exponentially (Endo et al., arXiv:1712.09271), so the mean at zero noise
-is the plain one plus a multiple of its drop under folding. Taken for one product at a time, that
-would double its statistical error. But products of the same length drop alike. So each drop is
-drawn towards a line through them all, as far as shot noise explains its distance from the line
-(Morris, J. Am. Stat. Assoc. 78, 47, 1983), and the multiple is fitted to all of them together.
+Twirled noise damps a mean about exponentially (Endo et al., arXiv:1712.09271). The rate depends on
+where errors strike, and with a gamma distribution of rates the decay is (1 + g s / m)^-m at a scale
+s of the noise. So the mean at zero noise is the plain one plus a multiple of its drop under folding.
+Taken for one product at a time, that would double its statistical error. But products of the same
+length drop alike. So each drop is drawn towards a line through them all, as far as shot noise
+explains its distance from the line (Morris, J. Am. Stat. Assoc. 78, 47, 1983), and the multiple is
+fitted to all of them together.
 
-Post-selection hides rare errors better than frequent ones, so selected means do not decay
-exponentially. Their multiple is the one that agrees, on average, with the unselected extrapolation.
+Post-selection hides rare errors better than frequent ones, so selected means do not follow that
+decay. Their multiple is the one that agrees, on average, with the unselected extrapolation.
 
 All arrays here are estimates, as in `replicas`.
 """
@@ -19,10 +21,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._mitigation import replicas
+from cirq_thrift._mitigation.folding import SCALE
 
 _FITTED = 2
 """The numbers that a line takes."""
-_LEAST_RATIO = 0.05
+_SHAPE = 6
+"""The m of the decay. Spin models on the Willow virtual machine give 3 to 8."""
+_LEAST_RATIO = 0.1
 """A folded signal below this share of the plain one is not told from noise."""
 _LEAST_MULTIPLE = 0.2
 """With post-selection. A straight line has 0.5, and errors that only hide in pairs 0.125."""
@@ -43,7 +48,7 @@ def extrapolated(
     result, correction = np.empty_like(selected.plain), np.empty(len(lengths))
     kinds = [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
     fits = [_Fit(selected, columns) for columns in kinds]
-    multiples = [fit.exponential_multiple() for fit in fits]
+    multiples = [fit.multiple() for fit in fits]
     if unselected is not None:
         share = _share_needed(fits, multiples, [_Fit(unselected, columns) for columns in kinds])
         multiples = [np.clip(share * own, _LEAST_MULTIPLE, own) for own in multiples]
@@ -73,11 +78,12 @@ class _Fit:
         slope = _dot(centred, self.drop) / (_dot(centred, centred) + _TINY)
         self.line = self.drop.mean(axis=1, keepdims=True) + slope * centred
 
-    def exponential_multiple(self) -> np.ndarray:
-        """Of the drop, if all decay at one rate."""
+    def multiple(self) -> np.ndarray:
+        """Of the drop, if all decay alike."""
         ratio = _dot(self.level, self.folded) / np.maximum(_dot(self.level, self.plain), _TINY)
-        root = np.sqrt(ratio.clip(_LEAST_RATIO, 1))
-        return np.asarray(1 / (root * (1 + root)))
+        ratio = ratio.clip(_LEAST_RATIO, 1 - 1e-6)
+        root = ratio ** (-1 / _SHAPE)
+        return np.asarray((((SCALE - 1) / (SCALE - root)) ** _SHAPE - 1) / (1 - ratio))
 
     def drops(self, rng: np.random.Generator) -> np.ndarray:
         """Drawn towards the line, with the doubt that this brings."""
@@ -92,10 +98,10 @@ class _Fit:
 
 
 def _share_needed(fits: list[_Fit], multiples: list[np.ndarray], raw: list[_Fit]) -> np.ndarray:
-    """Of the exponential correction, to reach the unselected extrapolation along the lines."""
+    """Of the `multiples`, to reach the unselected extrapolation along the lines."""
     needed = offered = np.zeros((len(multiples[0]), 1))
     for fit, multiple, other in zip(fits, multiples, raw):
-        target = other.plain + other.exponential_multiple() * other.drop
+        target = other.plain + other.multiple() * other.drop
         needed = needed + _dot(fit.line[:1], target - fit.plain)
         offered = offered + _dot(fit.line[:1], multiple * fit.drop)
     return np.asarray(needed / np.maximum(offered, _TINY)).clip(0, 1)
