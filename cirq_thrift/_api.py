@@ -1,18 +1,20 @@
-"""build_circuit, plan and place."""
+"""build_circuit, build_parameterized, plan and place."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import cirq
 
+from cirq_thrift._hamiltonians.arguments import checked_times
 from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hamiltonians.initial_states import StateLike
 from cirq_thrift._hamiltonians.observables import ObservablesLike
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.families import MethodLike
+from cirq_thrift._planning.many_times import parameterized
 from cirq_thrift._planning.plan import Plan
 from cirq_thrift._planning.planner import choose, make_plan
 from cirq_thrift._planning.request import Request
@@ -96,6 +98,34 @@ def build_circuit(
     request = Request(**locals())
     goal, problem = request.goal(), request.problem()
     return problem.backend.circuit(choose(problem, goal).schedule)
+
+
+def build_parameterized(
+    hamiltonian: HamiltonianLike, times: Iterable[float], **options: Any
+) -> tuple[cirq.Circuit, cirq.Sweep]:
+    """One circuit with symbols for all the times, to send to a processor as a single job.
+
+    Args:
+        hamiltonian: As for `build_circuit`.
+        times: The evolution times.
+        **options: Those of `build_circuit`, apart from `optimize`. The method and the steps are
+            chosen for the longest time, and `error` is met at every time. Symbols need native
+            gates, so without a device the gateset is "cz" unless another is named.
+
+    Returns:
+        The circuit, and a sweep whose k-th point resolves it to the evolution for `times[k]`, up
+        to a global phase.
+    """
+    listed = checked_times(times)
+    request = Request(hamiltonian, max(listed, key=abs), **options)
+    if (goal := request.goal()).optimize:
+        raise ValueError(
+            "tuned gates hold for one time only, got optimize=True; leave it out, or call "
+            "build_circuit for each time"
+        )
+    if request.device is None and request.gateset is None:
+        request = dataclasses.replace(request, gateset="cz")
+    return parameterized(request.problem(), goal, listed)
 
 
 def plan(

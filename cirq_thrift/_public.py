@@ -2,7 +2,7 @@
 
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
-from cirq_thrift._api import build_circuit, place, plan, plot_placement
+from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
 from cirq_thrift._experiments.plotting import plot_experiment
 from cirq_thrift._experiments.run import run_experiment
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
@@ -26,6 +26,7 @@ __all__ = [
     "Resources",
     "as_hamiltonian",
     "build_circuit",
+    "build_parameterized",
     "count_resources",
     "export",
     "fermi_hubbard",

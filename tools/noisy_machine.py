@@ -1,4 +1,4 @@
-"""The infidelity of a circuit under the noise model of a virtual processor."""
+"""Shots and infidelities under the noise model of a virtual processor."""
 
 import cirq
 import numpy as np
@@ -7,6 +7,19 @@ import qsimcirq
 from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._accuracy.states import apply_gates, widen
 from cirq_thrift._hardware.chip import load_chip
+from cirq_thrift._hardware.virtual_machine import VirtualMachine
+
+
+class Noisy(cirq.Sampler):
+    """The virtual machine on the qubits of the first circuit; far quicker than qsim."""
+
+    def __init__(self, device, seed):
+        self._rates, self._seed, self._machine = load_chip(device).rates, seed, None
+
+    def run_sweep(self, program, params, repetitions=1):
+        if self._machine is None:
+            self._machine = VirtualMachine(self._rates, sorted(program.all_qubits()), self._seed)
+        return self._machine.run_sweep(program, params, repetitions)
 
 
 def _prepared(plan, hamiltonian, time, device, count):

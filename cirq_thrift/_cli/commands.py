@@ -80,6 +80,8 @@ def verify(args: argparse.Namespace) -> None:
         simulator=args.simulator,
         samples=args.samples,
         seed=args.seed,
+        **inputs.state_options(args),
+        **inputs.given(time_budget=args.time_budget),
     )
     print(json.dumps(dataclasses.asdict(found), indent=2) if args.json else found)
 
@@ -113,18 +115,24 @@ def run(args: argparse.Namespace) -> None:
     """Run an experiment on the noisy virtual machine, and write its table and plot."""
     image = args.plot or (args.output and _files.writable(args.output).with_suffix(".png"))
     _check_image(image)
-    if args.output and _files.writable(args.output) == _files.as_path(image):
+    files = [_files.writable(own).resolve() for own in (args.output, image, args.path) if own]
+    if len(set(files)) < len(files):
         raise ValueError(
-            f"the table and the plot need two files, got {image} twice; use .csv for -o"
+            f"the table, the plot and the shots need separate files, got "
+            f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
         )
     if args.initial_state is None:
         raise ValueError("run needs --initial-state, got none; add one, such as neel")
     table = _public.run_experiment(
         inputs.hamiltonian(args),
         inputs.times(args.times),
-        repetitions=1000 if args.repetitions is None else args.repetitions,
         postselect=args.postselect,
         correct_readout=args.correct_readout,
+        mitigate=args.mitigate.replace(",", " ").split()
+        if isinstance(args.mitigate, str)
+        else args.mitigate,
+        path=args.path,
+        **inputs.given(repetitions=args.repetitions, exact_budget=args.exact_budget),
         **inputs.circuit_options(args),
     )
     if args.output:

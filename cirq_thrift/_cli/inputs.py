@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from cirq_thrift import _checks, _files
 from cirq_thrift._hamiltonians import models
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._readers import lines, openfermion_text
 from cirq_thrift._readers.reader import read_hamiltonian
 
 _HUBBARD_STRENGTHS = ["tunneling", "coulomb", "chemical_potential", "magnetic_field"]
@@ -44,7 +46,6 @@ _PLAIN_OPTIONS = (
     "optimize",
     "time_budget",
     "seed",
-    "measure",
 )
 
 
@@ -82,9 +83,9 @@ def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
     shape = _shape(args.shape)
     if "hubbard" in name:
         texts = {flag: getattr(args, flag) for flag in _HUBBARD_STRENGTHS}
-        given = {flag: _strengths(flag, text) for flag, text in texts.items() if text is not None}
+        stated = {flag: _strengths(flag, text) for flag, text in texts.items() if text is not None}
         return models.fermi_hubbard(
-            shape, periodic=bool(args.periodic), spinless=bool(args.spinless), **given
+            shape, periodic=bool(args.periodic), spinless=bool(args.spinless), **stated
         )
     if args.fields == "random":
         sites = _checks.whole("the number of sites", math.prod(shape), most=_checks.MAX_QUBITS)
@@ -101,8 +102,30 @@ def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `build_circuit` that were given."""
     options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
     options["qubits"], options["avoid"] = grid_qubits(args.qubits), grid_qubits(args.avoid)
-    options["initial_state"] = _initial_state(args.initial_state)
+    return given(**options) | state_options(args)
+
+
+def state_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those of them that say what is prepared and measured."""
+    observables = args.observable and {text: _observable(text) for text in args.observable}
+    state = _initial_state(args.initial_state)
+    return given(initial_state=state, measure=args.measure, observables=observables)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _observable(text: str) -> Any:
+    if "[" not in text and not re.fullmatch(r"(\s*[XYZ]\d+)+\s*", text):
+        if os.path.isfile(os.path.expanduser(text)):
+            return read_hamiltonian(text)
+        raise ValueError(
+            f"--observable must be an operator or an existing file, got {_checks.show(text)}; "
+            "write it like 'Z0 Z1', '0.5 [X0] + 0.5 [X1]' or '[0^ 0]'"
+        )
+    return openfermion_text.parse(lines.plain(text if "[" in text else f"[{text}]"), "--observable")
 
 
 def grid_qubits(text: str | None) -> list[Any] | None:

@@ -23,8 +23,16 @@ _EXAMPLES = {
     "devices": """\
   cirq-thrift devices rainbow""",
     "run": """\
-  cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv""",
+  cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv
+  cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate""",
 }
+
+_INITIAL_STATE = "bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'"
+_OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
+_MITIGATE = (
+    "all mitigation, or the listed parts: twirl,echo,readout,postselect,extrapolate_noise,"
+    "extrapolate_steps"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,7 +70,10 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (build, plan, verify):
         each.add_argument("--time", type=float, required=True, help="the evolution time")
     for each in (build, plan, verify, run):
-        each.add_argument("--metric", help="spectral (default) or infidelity")
+        each.add_argument("--metric", help="spectral (default), infidelity or observables")
+        each.add_argument("--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE)
+        each.add_argument("--initial-state", help=_INITIAL_STATE)
+        each.add_argument("--measure", help="Z, X or Y")
         each.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
     for each in (build, plan, run):
         _add_circuit(each)
@@ -76,11 +87,15 @@ def make_parser() -> argparse.ArgumentParser:
     verify.add_argument("--engine", help="sectors, free_fermion or sampled (default: the best)")
     verify.add_argument("--simulator", help="qsim or cirq, for the sampled engine")
     verify.add_argument("--samples", type=int, help="basis states for a sampled infidelity")
+    for each, flag in ((verify, "--time-budget"), (run, "--exact-budget")):
+        each.add_argument(flag, type=float, metavar="SECONDS", help="for matrix product states")
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
     run.add_argument("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
     run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
     run.add_argument("--postselect", action="store_true", help="keep the right particle number")
     run.add_argument("--correct-readout", action="store_true", help="undo readout errors")
+    run.add_argument("--mitigate", nargs="?", const=True, metavar="PARTS", help=_MITIGATE)
+    run.add_argument("--path", metavar="FILE", help="save raw shots here, and resume from them")
     run.add_argument("-o", "--output", help="write the table as CSV (default: print it)")
     run.add_argument("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
     return parser
@@ -134,5 +149,3 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--exclude", action="append", help="leave a family out of the search, like free_fermion")
     add("--device", help="willow_pink, weber or rainbow")
     add("--avoid", help="qubits and couplers not to use, like '4,5 6,2-6,3'")
-    add("--initial-state", help="bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'")
-    add("--measure", help="Z, X or Y")

@@ -56,7 +56,11 @@ def exact_values(
 
 
 def _described(source: Any) -> dict[str, Any]:
-    return {"engine": source.engine, "error": source.doubt, "discarded_weight": source.discarded}
+    return {
+        "engine": source.engine,
+        "error": source.doubt,
+        "discarded_weight": float(source.discarded),
+    }
 
 
 def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:

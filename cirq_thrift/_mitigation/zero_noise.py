@@ -2,11 +2,11 @@
 
 Twirled noise damps a mean about exponentially (Endo et al., arXiv:1712.09271). The rate depends on
 where errors strike, and with a gamma distribution of rates the decay is (1 + g s / m)^-m at a scale
-s of the noise. So the mean at zero noise is the plain one plus a multiple of its drop under folding.
-Taken for one product at a time, that would double its statistical error. But products of the same
-length drop alike. So each drop is drawn towards a line through them all, as far as shot noise
-explains its distance from the line (Morris, J. Am. Stat. Assoc. 78, 47, 1983), and the multiple is
-fitted to all of them together.
+s of the noise. So the mean at zero noise is the plain one plus a multiple of its drop under
+folding. Taken for one product at a time, that would double its statistical error. But products of
+the same length drop alike. So each drop is drawn towards a line through them all, as far as shot
+noise explains its distance from the line (Morris, J. Am. Stat. Assoc. 78, 47, 1983), and the
+multiple is fitted to all of them together.
 
 Post-selection hides rare errors better than frequent ones, so selected means do not follow that
 decay. Their multiple is the one that agrees, on average, with the unselected extrapolation.

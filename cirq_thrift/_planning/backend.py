@@ -42,13 +42,13 @@ class Backend:
 
     def depth(self, routed: Schedule) -> int:
         """The two-qubit depth of the circuit."""
-        return two_qubit_cost(self._whole(routed), self.gateset)[0]
+        return two_qubit_cost(self.whole(routed), self.gateset)[0]
 
     def noise(self, routed: Schedule) -> NoiseBudget | None:
         """The predicted noise of the circuit, on a calibrated device."""
         if self.chip is None or self.chip.rates is None:
             return None
-        return self.chip.rates.budget(self._whole(routed), self.all_qubits, self.chip.gateset)
+        return self.chip.rates.budget(self.whole(routed), self.all_qubits, self.chip.gateset)
 
     def noise_cost(self, routed: Schedule) -> float:
         """What a search for the least error holds against the circuit: minus its log fidelity."""
@@ -58,7 +58,10 @@ class Backend:
 
     def circuit(self, routed: Schedule) -> cirq.Circuit:
         """The circuit, with its preparation and measurement."""
-        circuit = to_circuit(self._whole(routed), self.all_qubits, self.gateset)
+        return self.finished(to_circuit(self.whole(routed), self.all_qubits, self.gateset), routed)
+
+    def finished(self, circuit: cirq.Circuit, routed: Schedule) -> cirq.Circuit:
+        """Add the measurement to the circuit of a schedule, and see that the engine takes it."""
         if self.ends.basis is not None:
             read = [self.all_qubits[k] for k in routed.outputs or range(len(self.qubits))]
             circuit.append(cirq.Moment(cirq.measure(*read, key=MEASUREMENT_KEY)))
@@ -66,5 +69,6 @@ class Backend:
             limits.check_message(circuit)
         return circuit
 
-    def _whole(self, routed: Schedule) -> Schedule:
+    def whole(self, routed: Schedule) -> Schedule:
+        """The schedule with its preparation and its change of basis."""
         return self.ends.around(routed, len(self.qubits))

@@ -17,6 +17,9 @@ from cirq_thrift._synthesis.moments import phased_xz_exponents
 
 _ROUNDING = 1e-15
 
+Values = dict[str, list[float]]
+"""For the name of each symbol, its value in each circuit."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CircuitArrays:
@@ -54,12 +57,12 @@ class CircuitArrays:
         return [np.array([[index[q] for q in op.qubits] for op in m]) for m in self.entanglers]
 
     @no_collection()
-    def parameterized(self, *, symbolic: bool) -> tuple[cirq.Circuit, dict[str, list[float]]]:
+    def parameterized(self, *, symbolic: bool) -> tuple[cirq.Circuit, Values]:
         """One circuit with a symbol for each exponent that varies, and the values of each.
 
         With `symbolic` there is at least one symbol, so that a sweep has the right length.
         """
-        values: dict[str, list[float]] = {}
+        values: Values = {}
         moments = []
         for number, singles in enumerate(self.singles.swapaxes(0, 1)):
             table = phased_xz_exponents(singles.reshape(-1, 2, 2)).reshape(len(singles), -1, 3)
@@ -81,6 +84,6 @@ class CircuitArrays:
         return cirq.Circuit.from_moments(*woven), values
 
 
-def zipped(values: dict[str, list[float]]) -> cirq.Sweep:
+def zipped(values: Values) -> cirq.Sweep:
     """The sweep whose k-th point holds the k-th value of every symbol."""
     return cirq.Zip(*itertools.starmap(cirq.Points, values.items())) if values else cirq.UnitSweep

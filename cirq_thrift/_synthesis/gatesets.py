@@ -31,12 +31,8 @@ class Gateset(abc.ABC):
         self._own = kak.Canonical(self.matrix[None]).coordinates()[0]
 
     def counts(self, coordinates: np.ndarray) -> np.ndarray:
-        """The number of native gates for each class.
-
-        The slack shrinks with the interaction, so that a tiny one is kept whole.
-        """
-        x = coordinates[:, 0]
-        counts = self._counts(coordinates, np.clip(1e-3 * x, _ROUNDING, _SLACK))
+        """The number of native gates for each class."""
+        x, counts = coordinates[:, 0], self._counts(coordinates, _slack(coordinates))
         distance = np.abs(np.abs(coordinates) - np.abs(self._own)).max(axis=1)
         same_hand = (coordinates[:, 2] * self._own[2] >= -_SLACK) | (x > np.pi / 4 - _SLACK)
         counts[(distance < _SLACK) & same_hand] = 1
@@ -50,8 +46,24 @@ class Gateset(abc.ABC):
         The angles have shape (k, most), and are for `native`.
         """
         canonical = kak.Canonical(gates)
+        return self._decomposed(gates, canonical, self.counts(canonical.coordinates()))
+
+    def decompose_alike(self, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Likewise for a table of gates, where all those of a row must share one count."""
+        rows, columns = gates.shape[:2]
+        canonical = kak.Canonical(gates := gates.reshape(-1, 4, 4))
         coordinates = canonical.coordinates()
-        counts = self.counts(coordinates)
+        own = self.counts(coordinates).reshape(rows, columns)
+        general = self._counts(coordinates, _slack(coordinates)).reshape(rows, columns)
+        counts = np.where((own == 1).all(axis=1), 1, np.where(own, general, 0).max(axis=1))
+        _, *found = self._decomposed(gates, canonical, counts.repeat(columns))
+        slots, angles = (x.reshape(rows, columns, *x.shape[1:]) for x in found)
+        return counts, slots, angles
+
+    def _decomposed(
+        self, gates: np.ndarray, canonical: kak.Canonical, counts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        coordinates = canonical.coordinates()
         slots = np.tile(EYE2, (len(gates), counts.max(initial=0) + 1, 2, 1, 1))
         angles = self._angles(coordinates, counts.max(initial=0))
         for count in np.unique(counts).tolist():
@@ -116,6 +128,11 @@ class Gateset(abc.ABC):
                 f"a {self.name} decomposition must match its gate to 1e-9, but is off by "
                 f"{misfit:.1e}; use another gateset and report this input"
             )
+
+
+def _slack(coordinates: np.ndarray) -> np.ndarray:
+    """It shrinks with the interaction, so that a tiny one is kept whole."""
+    return np.clip(1e-3 * coordinates[:, 0], _ROUNDING, _SLACK)
 
 
 def _rotation(letter: str, angles: np.ndarray) -> np.ndarray:

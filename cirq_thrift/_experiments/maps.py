@@ -1,0 +1,110 @@
+"""Maps of an experiment: a row of panels for each observable.
+
+The measured and exact values share one scale of colours. Their difference and the two error bars
+share another, so that one can see whether the bars cover the difference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+_VALUES = {"value": "measured", "exact": "exact"}
+_ERRORS = {"missed": "|measured - exact|", "stderr": "statistical", "systematic": "systematic"}
+_PANEL_INCHES = 2.6
+_UNKNOWN = "0.75"
+"""The grey of a cell without a value."""
+
+
+def space_time(
+    panels: dict[str, pd.DataFrame], times: np.ndarray, count: int
+) -> matplotlib.figure.Figure:
+    """Sites across, and the ascending `times` upwards."""
+    gaps = np.diff(times) if len(times) > 1 else np.ones(1)
+    edges = np.append(times - np.append(gaps[0], gaps)[: len(times)] / 2, times[-1] + gaps[-1] / 2)
+
+    def cells(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return np.searchsorted(times, rows.time), rows.site.to_numpy()
+
+    return _drawn(panels, cells, _around(count), edges, {"xlabel": "site", "ylabel": "time"})
+
+
+def of_sites(
+    panels: dict[str, pd.DataFrame], time: float, shape: Sequence[int]
+) -> matplotlib.figure.Figure:
+    """The lattice at one time, with its first row on top."""
+    height, width = shape
+
+    def cells(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return np.divmod(rows.site.to_numpy(), width)
+
+    def shown(rows: pd.DataFrame) -> pd.DataFrame:
+        along_a_row = rows.other_site.isna() | (rows.site % width < width - 1) | (width == 1)
+        return rows[(rows.time == time) & along_a_row & (rows.site < height * width)]
+
+    looks = {"xlabel": "column", "ylabel": "row", "ylim": (height - 0.5, -0.5)}
+    panels = {name: shown(rows) for name, rows in panels.items()}
+    figure = _drawn(panels, cells, _around(width), _around(height), looks)
+    for ax in (ax for ax in figure.axes if ax.get_xlabel()):
+        ax.locator_params(integer=True)
+    figure.suptitle(f"time {time:g}", fontsize="medium")
+    return figure
+
+
+def _around(count: int) -> np.ndarray:
+    return np.arange(count + 1) - 0.5
+
+
+def _drawn(
+    panels: dict[str, pd.DataFrame],
+    cells: Callable[[pd.DataFrame], tuple[np.ndarray, np.ndarray]],
+    across: np.ndarray,
+    upwards: np.ndarray,
+    looks: Mapping[str, object],
+) -> matplotlib.figure.Figure:
+    """`cells` gives the row and column of each line of a table, between the given edges."""
+    import matplotlib.pyplot as plt
+
+    panels = {
+        name: own.assign(missed=(own.value - own.exact).abs()) for name, own in panels.items()
+    }
+    known = pd.concat(panels.values()).notna().any()
+    values, errors = (
+        [column for column in group if known[column] or column in ("value", "stderr")]
+        for group in (_VALUES, _ERRORS)
+    )
+    columns = values + errors
+    size = (_PANEL_INCHES * len(columns) + 1, _PANEL_INCHES * len(panels) + 0.3)
+    figure, axes = plt.subplots(
+        len(panels), len(columns), figsize=size, squeeze=False, sharey=True, layout="constrained"
+    )
+    for line, (name, rows) in zip(axes, panels.items()):
+        panel = dict(zip(columns, line))
+        for group, label in ((values, name.replace("_", " ")), (errors, "error")):
+            grids = np.full((len(group), len(upwards) - 1, len(across) - 1), np.nan)
+            grids[:, *cells(rows)] = rows[group].to_numpy(float).T
+            colours, least, most = _scale(grids, of_errors=group is errors)
+            for column, grid in zip(group, grids):
+                ax = panel[column]
+                mesh = ax.pcolormesh(across, upwards, grid, cmap=colours, vmin=least, vmax=most)
+                ax.set(title=(_VALUES | _ERRORS)[column], facecolor=_UNKNOWN, **looks)
+            figure.colorbar(mesh, ax=[panel[column] for column in group], label=label)
+        for ax in line[1:]:
+            ax.set_ylabel("")
+    return figure
+
+
+def _scale(grids: np.ndarray, *, of_errors: bool) -> tuple[str, float, float]:
+    """Colours that diverge from zero, where values have both signs."""
+    least, most = np.nanmin(grids, initial=0), np.nanmax(grids, initial=1e-3)
+    if of_errors:
+        return "Purples", 0.0, most
+    if -least > most / 4:  # Shot noise may take a density a little below zero.
+        return "RdBu_r", -max(most, -least), max(most, -least)
+    return "viridis", least, most
