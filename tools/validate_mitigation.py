@@ -7,12 +7,19 @@ depths: the planned number of steps beside its neighbours.
 scale: the time and memory of 80 qubits, from plan to saved shots to table.
 """
 
+import multiprocessing
+import resource
+import tempfile
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
+import cirq
 import numpy as np
 import pandas as pd
-from common import header, random_fields, row, run_sections
+from common import header, random_fields, row, run_sections, timed
+from learned_corrections import learned
 from noisy_machine import Noisy
 
 import cirq_thrift as ct
@@ -25,6 +32,7 @@ class Case(NamedTuple):
     time: float
     observable: str = "magnetisation"
     device: str = "willow_pink"
+    avoid: tuple = ()
 
 
 def heisenberg(sites, coupling, seed):
@@ -45,10 +53,15 @@ HELD_OUT = [
         2.4,
     ),
     Case("Hubbard 6, t = 1, U = 3, T = 1.5", ct.fermi_hubbard(6, 1, 3), 1.5, DOUBLONS),
-    *(case._replace(device="rainbow") for case in TUNED_ON),
 ]
 TINY = [Case("Heisenberg 4", heisenberg(4, 1 / 8, 0), 2)]
 SHOTS, SEEDS = 20_000, range(100, 105)
+
+
+def moved():
+    """The first cases on Willow without the qubits that they would choose, and on Rainbow."""
+    others = [c._replace(avoid=tuple(ct.place(c.hamiltonian, c.device))) for c in TUNED_ON]
+    return others + [case._replace(device="rainbow") for case in TUNED_ON]
 
 
 def measured(case, quick, seeds=SEEDS, **options):
@@ -61,6 +74,7 @@ def measured(case, quick, seeds=SEEDS, **options):
                 [case.time],
                 initial_state="neel",
                 device=case.device,
+                avoid=case.avoid,
                 sampler=Noisy(case.device, seed),
                 repetitions=400 if quick else SHOTS,
                 seed=seed,
@@ -83,10 +97,11 @@ def judged(rows):
 def errors(quick):
     columns = ("RMS error", "bar", "within two")
     header("problem", "device", *columns, "depth", *(f"mitigated: {c}" for c in columns))
-    for case in TINY if quick else TUNED_ON + HELD_OUT:
+    for case in TINY if quick else TUNED_ON + HELD_OUT + moved():
         plain = measured(case, quick, postselect=True, correct_readout=True)
         full = measured(case, quick, mitigate=True)
-        row(case.name, case.device, *judged(plain), full.depth.max(), *judged(full))
+        device = case.device + ", other qubits" * bool(case.avoid)
+        row(case.name, device, *judged(plain), full.depth.max(), *judged(full))
 
 
 def parts(quick):
@@ -105,11 +120,74 @@ def depths(quick):
     header("problem", "steps", "depth", "RMS error", "planned")
     for case in TINY if quick else TUNED_ON:
         first = measured(case, quick, SEEDS[:1], mitigate=True).iloc[0]
-        for share in [1] if quick else [0.7, 0.85, 1, 1.2]:
-            steps = round(share * first.steps)
+        for steps in sorted({round(first.steps * x) for x in ([1] if quick else [0.7, 1, 1.3])}):
             rows = measured(case, quick, mitigate=True, method=first.method, steps=steps)
-            row(case.name, steps, rows.depth.max(), judged(rows)[0], "yes" * (share == 1))
+            row(
+                case.name,
+                steps,
+                rows.depth.max(),
+                judged(rows)[0],
+                "yes" * int(steps == first.steps),
+            )
+
+
+def removal(quick):
+    header("problem", "not removed", "extrapolated", "learned at time zero", "learned on a mirror")
+    for case in TINY if quick else TUNED_ON:
+        rows = measured(case, quick, mitigate=True)
+        circuit = {"method": rows.method.iloc[0], "steps": rows.steps.iloc[0]}
+        others = set(PARTS) - {"extrapolate_noise", "extrapolate_steps"}
+        kept = measured(case, quick, mitigate=others, **circuit)
+        values = [
+            learned(case, circuit, 400 if quick else SHOTS, seed)
+            for seed in SEEDS[: 1 if quick else None]
+        ]
+        misses = np.concatenate(values, axis=1) - rows.exact.to_numpy()
+        row(case.name, judged(kept)[0], judged(rows)[0], *(f"{rms(own):.3f}" for own in misses))
+
+
+class StandIn(cirq.Sampler):
+    """Answers every circuit with a Neel state in which a few bits are flipped."""
+
+    def __init__(self):
+        self.rng, self.jobs, self.circuits = np.random.default_rng(0), 0, 0
+
+    def run_sweep(self, program, params, repetitions=1):
+        size, count = len(program[-1].qubits), len(params)
+        ideal = np.arange(size) % 2
+        if len(program) == 2:  # The circuits that measure the readout.
+            ideal = np.array([abs(op.gate.x_exponent) > 0.5 for op in program[0]])
+        self.jobs, self.circuits = self.jobs + 1, self.circuits + count
+        shots = ideal ^ (self.rng.random((count, repetitions, size)) < 0.02)
+        return [cirq.ResultDict(measurements={"result": own}) for own in shots]
+
+
+def _at_scale(size, times, shots):
+    h, sampler = heisenberg(size, 1 / 8, 0), StandIn()
+    options = {"initial_state": "neel", "device": "willow_pink", "repetitions": shots}
+    with tempfile.TemporaryDirectory() as folder:
+        options |= {"mitigate": True, "path": Path(folder) / "shots.jsonl"}
+        table, seconds = timed(ct.run_experiment, h, times, sampler=sampler, **options)
+        _, again = timed(ct.run_experiment, h, times, exact_budget=0, **options)
+        megabytes = options["path"].stat().st_size / 1e6
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    sizes = (size, table.depth.max(), sampler.jobs, sampler.circuits, f"{megabytes:.1f}")
+    return (
+        *sizes,
+        f"{table.exact.notna().mean():.0%}",
+        f"{seconds:.0f}",
+        f"{again:.0f}",
+        f"{peak:.2f}",
+    )
+
+
+def scale(quick):
+    columns = ("qubits", "depth", "jobs", "circuits", "file, MB", "with a reference", "seconds")
+    header(*columns, "to analyse again", "peak, GB")
+    arguments = (6, [1], 400) if quick else (80, [2, 4, 6, 8], SHOTS)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        row(*fresh.submit(_at_scale, *arguments).result())
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, errors=errors, parts=parts, depths=depths)
+    run_sections(__doc__, scale=scale, errors=errors, parts=parts, removal=removal, depths=depths)
