@@ -1,4 +1,4 @@
-"""Compiling the inner loops of the routers with Numba."""
+"""Compiling inner loops with Numba."""
 
 from __future__ import annotations
 

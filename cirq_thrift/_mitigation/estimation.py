@@ -25,6 +25,8 @@ _MOST_MISREAD = 12
 """Numbers that lie this much farther out than any that was read need not be told apart."""
 _NEGLIGIBLE = 1e-6
 """A Fourier coefficient this small beside the first changes no shot's weight visibly."""
+_LANES = 64
+"""Shots that are worked on together; their factors then stay in the cache."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,25 +117,59 @@ def _per_shot(
     members: np.ndarray,
     ends: np.ndarray,
 ) -> np.ndarray:
-    found, weights = np.ones((len(shots), len(ends) - 1)), np.empty(len(lengths))
-    for shot in range(len(shots)):
-        bits, terms = shots[shot], coefficients.copy()
-        for qubit in range(len(bits)):
-            for k in range(lengths[groups[qubit]]):
-                terms[groups[qubit], k] *= plain[qubit, bits[qubit], k]
-        for group in range(len(lengths)):
-            weights[group] = terms[group, : lengths[group]].sum().real
+    """For each group, a Fourier sum whose terms are multiplied by the ratios of the members."""
+    found, shape = np.empty((len(shots), len(ends) - 1)), (plain.shape[2], 2, _LANES)
+    terms, factors = np.zeros((len(lengths), *shape)), np.zeros((len(groups), *shape))
+    weights, total, spare = (
+        np.zeros((len(lengths), _LANES)),
+        np.empty(_LANES),
+        np.empty((2, _LANES)),
+    )
+    for start in range(0, len(shots), _LANES):
+        count = min(_LANES, len(shots) - start)
+        for lane in range(count):
+            own = coefficients.copy()
+            for qubit, bit in enumerate(shots[start + lane]):
+                for k in range(lengths[groups[qubit]]):
+                    own[groups[qubit], k] *= plain[qubit, bit, k]
+                    factors[qubit, k, 0, lane] = ratios[qubit, bit, k].real
+                    factors[qubit, k, 1, lane] = ratios[qubit, bit, k].imag
+            for group, length in enumerate(lengths):
+                weights[group, lane] = 0.0
+                for k in range(length):
+                    terms[group, k, 0, lane] = own[group, k].real
+                    terms[group, k, 1, lane] = own[group, k].imag
+                    weights[group, lane] += own[group, k].real
         for product in range(len(ends) - 1):
             stop = ends[product]
-            for group in range(len(lengths)):
+            for group, length in enumerate(lengths):
                 first = stop
                 while stop < ends[product + 1] and groups[members[stop]] == group:
                     stop += 1
-                total = 0.0 if stop > first else weights[group]
-                for k in range(lengths[group] if stop > first else 0):
-                    term = terms[group, k]
-                    for place in range(first, stop):
-                        term *= ratios[members[place], bits[members[place]], k]
-                    total += term.real
-                found[shot, product] *= total
+                if stop > first:
+                    _real_sums(terms[group, :length], factors, members[first:stop], spare, total)
+                part = total if stop > first else weights[group]
+                for lane in range(count):
+                    earlier = found[start + lane, product] if group else 1.0
+                    found[start + lane, product] = earlier * part[lane]
     return found
+
+
+@compiled
+def _real_sums(
+    terms: np.ndarray, factors: np.ndarray, members: np.ndarray, spare: np.ndarray, out: np.ndarray
+) -> None:
+    """Complex numbers are two rows of `_LANES` shots here, so that the inner loops vectorise."""
+    for lane in range(_LANES):
+        out[lane] = 0.0
+    for k in range(len(terms)):
+        left = terms[k]
+        for member in members[:-1]:
+            right = factors[member, k]
+            for lane in range(_LANES):
+                a, b, c, d = left[0, lane], left[1, lane], right[0, lane], right[1, lane]
+                spare[0, lane], spare[1, lane] = a * c - b * d, a * d + b * c
+            left = spare
+        right = factors[members[-1], k]
+        for lane in range(_LANES):
+            out[lane] += left[0, lane] * right[0, lane] - left[1, lane] * right[1, lane]
