@@ -69,20 +69,19 @@ class Analysis:
         """The values at the time of this number."""
         experiment, point = self._experiment, self._design.points[number]
         wanted, count = experiment.wanted, len(self._products)
-        estimate, (bias, unknown) = np.zeros((1 + replicas.REPLICAS, count)), np.zeros((2, count))
-        variances, kept = np.zeros(len(wanted.listed)), 1.0
+        estimate, (bias, lost) = np.zeros((1 + replicas.REPLICAS, count)), np.zeros((2, count))
+        (variances, turned), kept = np.zeros((2, len(wanted.listed))), 1.0
         for numbers in self._runs[number].values():
             run, shots = self._design.runs[numbers[0]], self._flat(numbers[0])
             basis = experiment.bases[run.basis]
             columns, readout = basis.columns, self._readout and self._readout.on(run.read)
-            products = [self._products[k] for k in columns]
+            products, sums = [self._products[k] for k in columns], wanted.weights[:, columns]
             lengths = np.array(list(map(len, products)))
             selection = Selection(list(filter(basis.sees, experiment.selected)))
             if experiment.mitigated:
                 selection = selection.relaxed(shots, list(map(self._flat, numbers[1:])))
                 own, correction = self._mitigated(numbers, products, lengths, selection)
             else:
-                sums = wanted.weights[:, columns]
                 means, more = direct.means_and_variances(
                     shots, products, sums, selection, readout, self._rng
                 )
@@ -90,16 +89,12 @@ class Analysis:
             estimate[:, columns] += run.weight * own
             if run.weight > 0:  # The deeper of two circuits that are extrapolated over steps.
                 corrected = None if readout is None else float(readout.flips.mean())
-                noise = systematic.Noise(
-                    point.loss,
-                    point.coherent,
-                    point.misread,
-                    corrected,
-                )
+                noise = systematic.Noise(point.loss, point.coherent, point.misread, corrected)
                 conserved = Selection(list(filter(basis.sees, experiment.symmetries)))
-                bias[columns], unknown[columns] = noise.harm(
+                bias[columns], lost[columns], turn = noise.harm(
                     shots, conserved, selection, lengths, own[0], correction
                 )
+                turned += systematic.turned(shots, products, sums, turn)
                 kept = min(kept, float(selection.weights(shots).mean()))
         values = wanted.values(estimate)
         if np.isnan(values).any():
@@ -108,7 +103,9 @@ class Analysis:
                 "more repetitions, or mitigate=True, which relaxes it"
             )
         of_method = math.nan if point.method_errors is None else point.method_errors
-        of_both = np.hypot(of_method, systematic.of_observables(bias, unknown, wanted))
+        of_both = np.sqrt(
+            np.square(of_method) + turned + systematic.of_observables(bias, lost, wanted)
+        )
         return Values(values[0], np.sqrt(variances + replicas.variances(values)), kept, of_both)
 
     def _flat(self, number: int) -> np.ndarray:

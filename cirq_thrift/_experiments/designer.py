@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import dataclasses
-import math
 
 import cirq
 import numpy as np
@@ -13,7 +12,7 @@ from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hardware import limits
-from cirq_thrift._mitigation import folding, frames, parts, shares, systematic
+from cirq_thrift._mitigation import folding, parts, shares, systematic
 from cirq_thrift._planning import extrapolation
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.expected_error import ExpectedError, Treatment
@@ -160,11 +159,12 @@ class Designer:
         chip, qubits = self.backend.chip, self.backend.all_qubits
         if chip is None or chip.rates is None:
             return 0.0, 0.0
-        twirled, angle = parts.TWIRL in self._experiment.parts, 0.0
+        twirled = parts.TWIRL in self._experiment.parts
         uses = collections.Counter(op.qubits for moment in circuit[1:-1:2] for op in moment)
+        sums = {qubit: np.zeros((4, 4), dtype=complex) for qubit in qubits}
         for pair, count in uses.items():
             error = chip.rates.miscalibration(*pair)
-            angle += count * math.sqrt(
-                frames.untwirled_error(chip.gateset.gate, error, twirled=twirled)
-            )
-        return 2 * angle / len(qubits), float(np.mean(list(map(chip.rates.misread, qubits))))
+            for qubit in pair:  # So the errors of its couplers add up only where they are alike.
+                sums[qubit] += count * systematic.turning(chip.gateset.gate, error, twirled=twirled)
+        angle = np.mean([np.linalg.norm(own) / 2 for own in sums.values()])
+        return float(angle), float(np.mean(list(map(chip.rates.misread, qubits))))

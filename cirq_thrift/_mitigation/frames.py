@@ -46,11 +46,10 @@ def gauges(gate: cirq.Gate) -> np.ndarray:
     return np.array(found)[np.arange(BLOCK) % len(found)]
 
 
-def untwirled_error(gate: cirq.Gate, error: np.ndarray, *, twirled: bool) -> float:
-    """The infidelity of a unitary `error` after the gate that is still coherent."""
-    frames = kron(*gauges(gate)[:, 1].swapaxes(0, 1)) if twirled else np.eye(4)[None]
-    mean = (frames @ error @ dagger(frames)).mean(axis=0)
-    return float(np.linalg.norm(mean - mean.trace() / 4 * np.eye(4)) ** 2 / 4)
+def averaged(gate: cirq.Gate, error: np.ndarray) -> np.ndarray:
+    """The part of a small unitary `error` after the gate that twirls leave coherent."""
+    frames = kron(*gauges(gate)[:, 1].swapaxes(0, 1))
+    return np.asarray((frames @ error @ dagger(frames)).mean(axis=0))
 
 
 def twirled(circuit: CircuitArrays, count: int, rng: np.random.Generator) -> np.ndarray:

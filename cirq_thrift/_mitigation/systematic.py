@@ -11,10 +11,15 @@ from __future__ import annotations
 import collections
 import dataclasses
 import math
+from typing import NamedTuple
 
+import cirq
 import numpy as np
+import scipy.sparse
 
 from cirq_thrift._hamiltonians.observables import Observable, Observables
+from cirq_thrift._mitigation import frames
+from cirq_thrift._mitigation.estimation import Estimator, Products
 from cirq_thrift._mitigation.selection import Selection
 
 _PER_LOSS, _PER_FLIP = 2.2, 3.5
@@ -23,11 +28,28 @@ _LONGER = 0.6
 """The power of a product's length by which its g grows; errors near each other overlap."""
 _SEEN = {False: 0.5, True: 0.2}
 """The share of rare errors' harm that selection removes, by whether it checks only parity."""
-_PER_ANGLE = 0.25
+_PER_ANGLE = 0.38
 """The error of a mean, for each radian that miscalibration adds up to on a qubit."""
+_TWIRLABLE = 0.5
+"""The weight of errors that twirls would reach; a circuit's own rotations partly cancel them."""
 _OF_CORRECTION = 0.25
+"""The share of an extrapolation that may be wrong."""
 _SIGNAL = 0.4
 """The typical size of a mean, to go by where noise has left too little of it to tell."""
+_SHOTS_FOR_A_SPREAD = 512
+
+
+class Harm(NamedTuple):
+    """For each product: its signed bias, and two errors of unknown sign.
+
+    Attributes:
+        lost: From a signal that is too faint to tell its bias.
+        turn: From miscalibration, for each unit of spread.
+    """
+
+    bias: np.ndarray
+    lost: np.ndarray
+    turn: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,8 +74,8 @@ class Noise:
         lengths: np.ndarray,
         means: np.ndarray,
         correction: np.ndarray | None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The signed bias of each product, and the size of a further one of unknown sign."""
+    ) -> Harm:
+        """To products of these lengths and means, which have had the `correction`, if any."""
         damping, coherent = _PER_LOSS * self.loss, self.coherent
         misread = self.misread if self.corrected is None else self.corrected
         if conserved.symmetries:
@@ -65,22 +87,41 @@ class Noise:
                 damping = coherent = misread = 0.0  # This sampler is not the calibrated device.
             damping = max(damping, _PER_FLIP * (conserved.flips(shots).sum() / watched - misread))
         exponents = damping * lengths**_LONGER
-        unknown = np.hypot(
-            _SIGNAL * (-np.expm1(-exponents)) ** 4,
-            _SIGNAL * math.tanh(_PER_ANGLE * coherent / _SIGNAL),
-        )
         left = 2 * misread * lengths * (self.corrected is None) + exponents * (correction is None)
         if selection.symmetries:
             seen = np.mean([_SEEN[symmetry.parity] for symmetry in selection.symmetries])
             left = left * (1 - seen * (1 - selection.leniency) * (1 - selection.crowding(shots)))
         bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(left, 1.0))) * np.sign(means)
-        return bias + (0 if correction is None else _OF_CORRECTION * correction), unknown
+        return Harm(
+            bias + (0 if correction is None else _OF_CORRECTION * correction),
+            _SIGNAL * (-np.expm1(-exponents)) ** 4,
+            np.full(len(lengths), _SIGNAL * math.tanh(_PER_ANGLE * coherent / _SIGNAL)),
+        )
 
 
-def of_observables(bias: np.ndarray, unknown: np.ndarray, wanted: Observables) -> np.ndarray:
-    """From the `harm` of every string."""
-    return np.sqrt(
-        blurred(wanted.weights @ bias, wanted) ** 2 + wanted.weights.power(2) @ unknown**2
+def turning(gate: cirq.Gate, error: np.ndarray, *, twirled: bool) -> np.ndarray:
+    """The traceless part of a small unitary `error` after the gate that turns the state."""
+    left = frames.averaged(gate, error)
+    left = left + (0 if twirled else _TWIRLABLE) * (error - left)
+    return np.asarray(left - left.trace() / 4 * np.eye(4))
+
+
+def turned(
+    shots: np.ndarray, products: Products, sums: scipy.sparse.csr_array, turn: np.ndarray
+) -> np.ndarray:
+    """The squared errors that a turn gives weighted `sums` of the products.
+
+    A small turn moves a mean by no more than its angle times the observable's own spread.
+    """
+    some = shots[:: math.ceil(len(shots) / _SHOTS_FOR_A_SPREAD)]
+    values = Estimator(products, Selection(), some)(some, None)[:, 1:]
+    return np.asarray((sums @ (values * turn).T).var(axis=1))
+
+
+def of_observables(bias: np.ndarray, lost: np.ndarray, wanted: Observables) -> np.ndarray:
+    """The squared errors from those two kinds of `Harm` to every string."""
+    return np.asarray(
+        blurred(wanted.weights @ bias, wanted) ** 2 + wanted.weights.power(2) @ lost**2
     )
 
 
