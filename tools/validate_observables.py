@@ -1,0 +1,87 @@
+"""Planning for observables, and the reference from matrix product states, from a Neel state.
+
+plans: the depth for an error of 0.01 beside the spectral target's, and the figure beside verify's.
+reference: the time and the reported error of the exact column; for free fermions, its true error.
+"""
+
+import numpy as np
+from common import header, random_fields, row, run_sections, timed
+
+import cirq_thrift as ct
+from cirq_thrift._accuracy import converged, reference
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._hamiltonians.initial_states import initial_state
+from cirq_thrift._hamiltonians.observables import default_observables
+
+OBSERVED = {"metric": "observables", "initial_state": "neel"}
+
+
+def heisenberg(shape, coupling):
+    return ct.heisenberg(shape, coupling, random_fields(np.prod(shape)))
+
+
+def plans(quick):
+    cases = [
+        ("Heisenberg 90, J = 1/8", heisenberg(90, 1 / 8), 8),
+        ("Heisenberg 90, J = 1/8", heisenberg(90, 1 / 8), 16),
+        ("Heisenberg 90, J = 1", heisenberg(90, 1), 1),
+        ("Heisenberg 90, J = 1", heisenberg(90, 1), 2),
+        ("Hubbard 45, t = 1, U = 4", ct.fermi_hubbard(45, 1, 4), 1.5),
+        ("Hubbard 45, t = 1, U = 4", ct.fermi_hubbard(45, 1, 4), 3),
+        ("Heisenberg 22, J = 1", heisenberg(22, 1), 2),
+        ("Ising 4x5, J = 0.3", ct.ising((4, 5), 0.3), 3),
+        ("Ising 7x9, J = 0.3", ct.ising((7, 9), 0.3), 3),
+        ("Hubbard 4x4, t = 1, U = 4", ct.fermi_hubbard((4, 4), 1, 4), 1),
+    ]
+    header("model", "T", "spectral", "observables", "seconds", "figure", "kind", "by `verify`")
+    for name, h, time in [("Heisenberg 6", heisenberg(6, 1), 1)] if quick else cases:
+        plan, seconds = timed(ct.plan, h, time, error=0.01, **OBSERVED)
+        try:
+            measured = f"{ct.verify(plan.circuit, h, time, time_budget=240, **OBSERVED).value:.4f}"
+        except ValueError:
+            measured = "out of reach"
+        depths = ct.plan(h, time, error=0.01).depth, plan.depth
+        row(
+            name,
+            time,
+            *depths,
+            f"{seconds:.0f}",
+            f"{plan.error.value:.4f}",
+            plan.error.kind,
+            measured,
+        )
+
+
+def references(quick):
+    cases = [
+        ("Ising 100, J = 1", ct.ising(100, 1), 2),
+        ("Hubbard 50, t = 1, U = 0", ct.fermi_hubbard(50, 1, 0), 1),
+        ("Heisenberg 100, J = 1/8", heisenberg(100, 1 / 8), 8),
+        ("Hubbard 50, t = 1, U = 4", ct.fermi_hubbard(50, 1, 4), 1.2),
+        ("Ising 2x50, J = 0.3", ct.ising((2, 50), 0.3), 3),
+        ("Heisenberg 2x50, J = 1/8", heisenberg((2, 50), 1 / 8), 2),
+        ("Heisenberg 100, J = 1", heisenberg(100, 1), 4),
+    ]
+    header("model", "T", "seconds", "reported error", "discarded weight", "true error")
+    for name, h, time in [("Ising 8", ct.ising(8, 1), 1)] if quick else cases:
+        state = initial_state("neel", h)
+        strings = default_observables(h, "Z", all_pairs=False).strings
+        source = converged.of_evolution(h, state, converged.SECONDS)
+        means, seconds = timed(means_or_none, source, time, strings)
+        figures = ["NaN", "", ""]
+        if means is not None:
+            figures = [f"{source.doubt:.0e}", f"{source.discarded:.0e}", ""]
+            if (exact := reference.reference(h, state, 0)).engine == "free_fermion":
+                figures[2] = f"{abs(exact.means(time, strings) - means).max():.0e}"
+        row(name, time, f"{seconds:.0f}", *figures)
+
+
+def means_or_none(source, time, strings):
+    try:
+        return source.means(time, strings)
+    except CannotJudge:
+        return None
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, plans=plans, reference=references)
