@@ -41,7 +41,7 @@ def test_help_imports_nothing_heavy():
 def test_every_example_runs(run):
     for line in make_parser().epilog.splitlines()[1:]:
         status, out, err = run(
-            line.strip().removeprefix("cirq-thrift") + " --repetitions 50" * (" run " in line)
+            line.strip().removeprefix("cirq-thrift") + " --repetitions 100" * (" run " in line)
         )
         assert (status, err) == (0, "")
         assert out
@@ -57,6 +57,27 @@ def test_build_then_verify(run):
     assert measured <= 1e-3
     _, out, _ = run("verify c.json operator.txt --time -2 --json")
     assert json.loads(out)["value"] == pytest.approx(measured, abs=1e-10)
+
+
+def test_observables_are_planned_for_and_verified(run):
+    flags = f"{ISING} --metric observables --initial-state neel --observable 'Z0 Z1' --json"
+    flags += " --observable '0.5 [X1 X2]' --observable operator.txt"
+    planned = json.loads(run(f"plan {flags} --steps 1 -o c.json")[1])
+    own = [Q("Z0 Z1"), Q("X1 X2", 0.5), ct.read_hamiltonian("operator.txt")]
+    options = {"metric": "observables", "initial_state": "neel", "observables": own}
+    wanted = ct.plan(ct.ising(4, 0.3), 1, steps=1, **options).error.value
+    assert planned["error"]["value"] == pytest.approx(wanted)
+    assert json.loads(run(f"verify c.json {flags}")[1])["value"] == pytest.approx(wanted)
+    assert "an existing file" in run(f"verify c.json {flags} --observable Q1")[2]
+
+
+def test_a_mitigated_run_is_saved_and_read_again(run):
+    line = "run ising --shape 3 --coupling 0.5 --times 1 --initial-state neel --path shots.jsonl"
+    status, out, _ = run(f"{line} --mitigate twirl,readout")
+    assert (status, out.splitlines()[0].split(",")[-1]) == (0, "systematic")
+    assert run(f"{line} --mitigate readout,twirl")[1] == out
+    assert "different settings" in run(f"{line} --mitigate")[2]
+    assert "separate files" in run(f"{line} -o shots.jsonl")[2]
 
 
 def test_files_are_described_and_can_be_restated(run):

@@ -169,7 +169,7 @@ def test_noisy_virtual_machine_is_the_default():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"postselect": True}, "conserves"),
+        ({"postselect": True, "hamiltonian": Q("X0") + Q("X1") + Q("Z0 Z1")}, "conserves"),
         ({"times": 1.0}, "list of numbers"),
         ({"times": []}, "at least 1"),
         ({"sampler": "willow"}, "cirq.Sampler"),

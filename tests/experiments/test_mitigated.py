@@ -1,0 +1,142 @@
+from unittest.mock import Mock
+
+import cirq
+import cirq_google
+import numpy as np
+import openfermion
+import pytest
+from chips import DEVICES
+from oracle import Q, dense, exact, fields
+from samplers import Batching, Recording
+from validate_mitigation import TUNED_ON, measured, rms
+
+import cirq_thrift as ct
+from cirq_thrift._accuracy.result import CannotJudge
+
+H = ct.heisenberg(4, 0.3, fields(4))
+PARTS = ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
+
+
+def run(h=H, times=(3,), **options):
+    return ct.run_experiment(h, times, **{"initial_state": "neel", "mitigate": True} | options)
+
+
+def missed(table):
+    return rms(table.value - table.exact)
+
+
+def assert_honest(table):
+    bars = np.hypot(table.stderr, table.systematic)
+    assert (abs(table.value - table.exact) <= 2 * bars).mean() >= 0.9
+    assert rms(bars) <= 3 * missed(table)
+
+
+def test_mitigation_halves_the_error_on_the_virtual_machine():
+    options = {"steps": 8, "repetitions": 20_000}
+    full, bare = run(**options), run(mitigate="echo", **options)
+    state = exact(H, 3)[:, 0b0101]
+    assert full.exact[0] == pytest.approx(np.vdot(state, dense(Q("Z0"), 4) @ state).real)
+    assert missed(full) < min(0.025, missed(bare) / 2)
+    assert rms(full.stderr) > rms(bare.stderr)
+    assert_honest(full)
+    assert_honest(bare)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "target"), list(zip(TUNED_ON, [0.03, 0.03, 0.02])))
+def test_twelve_qubits_meet_their_targets(case, target):
+    rows = measured(case, False, [0, 1], mitigate=True)
+    assert missed(rows) <= target
+    assert_honest(rows)
+
+
+@pytest.mark.parametrize(
+    ("device", "gateset"), [("willow_pink", None), ("weber", None), ("weber", "sycamore")]
+)
+def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
+    sampler = Batching()
+    run(times=[1, 2], steps=2, device=device, gateset=gateset, sampler=sampler, repetitions=1000)
+    assert sampler.batches == 2  # Readout goes first.
+    assert 0.98 * 2000 <= sampler.shots <= 2000
+    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 32
+    for circuit, sweep, _ in sampler.jobs:
+        DEVICES[device].validate_circuit(circuit)
+        DEVICES[device].validate_circuit(cirq.resolve_parameters(circuit, sweep[len(sweep) - 1]))
+        assert cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize()
+        assert cirq_google.api.v2.sweep_to_proto(sweep) is not None
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_each_part_alone(part):
+    sampler = Recording()
+    table = run(mitigate=part, steps=6, method="trotter2", sampler=sampler, repetitions=20_000)
+    extra = {"readout": 2, "extrapolate_noise": 1, "extrapolate_steps": 1}
+    assert len(sampler.jobs) == 1 + extra.get(part, 0)
+    assert (len(sampler.jobs[-1][1]) > 1) == (part == "twirl")
+    assert (table.kept[0] < 1) == (part == "postselect")
+    assert sampler.shots <= 20_000
+
+
+def test_extrapolation_over_steps_is_used_where_it_pays():
+    options = {"times": [2], "method": "trotter2", "repetitions": 500_000}
+    options["sampler"] = cirq.Simulator(seed=0)
+    plain, both = (run(mitigate=own, steps=5, **options) for own in (False, "extrapolate_steps"))
+    assert missed(both) < missed(plain) / 2
+    assert both.attrs["fewer_steps"][2] < 5
+    assert not run(mitigate="extrapolate_steps", steps=40, **options).attrs["fewer_steps"]
+
+
+def test_without_noise_the_systematic_error_is_that_of_the_method():
+    table = run(mitigate=False, steps=2, sampler=cirq.Simulator(seed=0), repetitions=10**5)
+    sites = table[table.observable == "magnetisation"]
+    np.testing.assert_allclose(sites.systematic, abs(sites.value - sites.exact), atol=0.01)
+    assert sites.systematic.max() > 0.05
+
+
+def test_parity_is_a_symmetry_too():
+    options = {"sampler": Recording(), "steps": 2, "mitigate": False, "postselect": True}
+    table = run(ct.ising(4, 0.5), observables=Q("Z0 Z1 Z2 Z3"), **options)
+    assert table.value[0] == pytest.approx(1)
+    assert 0.4 < table.kept[0] < 0.6
+
+
+def test_own_operators_are_read_in_their_own_bases():
+    h = ct.fermi_hubbard(2, 1, 2)
+    hop = openfermion.FermionOperator("0^ 2", 1j) + openfermion.FermionOperator("2^ 0", -1j)
+    table = run(
+        h, [0.5], observables={"current": hop, "spins": [Q("Z0"), Q("Z1")]}, repetitions=9000
+    )
+    assert table[["observable", "site"]].values.tolist() == [
+        ["current", 0],
+        ["spins", 0],
+        ["spins", 1],
+    ]
+    state, current = exact(h, 0.5)[:, 0b1001], Q("Y0 X2", 0.5) - Q("X0 Y2", 0.5)
+    assert table.exact[0] == pytest.approx(np.vdot(state, dense(current, 4) @ state).real)
+    assert abs(table.exact[0]) > 0.5
+    assert missed(table) < 0.05
+
+
+def test_the_values_do_not_depend_on_the_reference(monkeypatch):
+    known = run(steps=3, sampler=Recording())
+    monkeypatch.setattr("cirq_thrift._experiments.exact.reference", Mock(side_effect=CannotJudge))
+    blind = run(steps=3, sampler=Recording())
+    assert blind.exact.isna().all()
+    assert blind.drop(columns="exact").equals(known.drop(columns="exact"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mitigate": "zne"}, "extrapolate_noise"),
+        ({"mitigate": 2}, "True or False"),
+        ({"repetitions": 20}, "two shots for every circuit"),
+        ({"exact_budget": -1}, "at least 0"),
+        ({"mitigate": "postselect", "measure": "X"}, "measured in Z"),
+    ],
+)
+def test_refusals_send_nothing(options, message):
+    sampler = Recording()
+    with pytest.raises((TypeError, ValueError), match=message):
+        run(steps=1, sampler=sampler, **options)
+    assert not sampler.jobs
