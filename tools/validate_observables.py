@@ -40,7 +40,7 @@ def plans(quick):
             measured = f"{ct.verify(plan.circuit, h, time, time_budget=240, **OBSERVED).value:.4f}"
         except ValueError:
             measured = "out of reach"
-        depths = ct.plan(h, time, error=0.01).depth, plan.depth
+        depths = ct.plan(h, time, error=0.01, initial_state="neel").depth, plan.depth
         row(
             name,
             time,

@@ -1,4 +1,4 @@
-"""The design and the raw shots of an experiment, in memory and in a file (docs/experiments.md)."""
+"""The design and the raw shots of an experiment, in memory and in a file (docs/jobs.md)."""
 
 from __future__ import annotations
 

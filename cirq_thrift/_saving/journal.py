@@ -112,7 +112,8 @@ class Journal:
             elif number < len(lines):
                 raise ValueError(
                     f"{self.file}, line {number}: each line must be a finished {piece}, got "
-                    f"{_checks.show(lines[number - 1])}; delete that line to run its {piece} again"
+                    f"{_checks.show(lines[number - 1])}; restore it, or delete that line to run "
+                    f"its {piece} again"
                 )
 
 
