@@ -24,6 +24,10 @@ from cirq_thrift._synthesis.arrays import zipped
 from cirq_thrift._synthesis.common_shape import CommonShape
 from cirq_thrift._synthesis.native import two_qubit_cost
 
+_ALMOST_ZERO = 1e-11
+"""This share of the longest time stands in for zero, whose circuit would lack the swaps and parity
+gates of the others; a place that is sometimes a CZ and sometimes empty takes two."""
+
 
 def parameterized(
     problem: Problem, goal: Goal, times: Sequence[float]
@@ -63,7 +67,8 @@ def _routed(problem: Problem, goal: Goal, times: Sequence[float]) -> list[Schedu
     def on_one_route(own: Problem) -> list[Schedule]:
         costs = [two_qubit_cost(route, own.backend.gateset) for route in own.routes(method, steps)]
         best = costs.index(min(costs))
-        routes = {time: own.at(time).routes(*plan) for time, plan in plans.items()}
+        instant = _ALMOST_ZERO * problem.time
+        routes = {t: own.at(max(t, instant, key=abs)).routes(*plan) for t, plan in plans.items()}
         return [routes[time][: best + 1][-1] for time in times]  # Another layout may have fewer.
 
     schedules = on_one_route(problem)

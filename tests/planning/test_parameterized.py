@@ -8,7 +8,7 @@ import sympy
 from chips import DEVICES, on_graph, pauli_sum
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import dense, error, exact, fields, spectral, unitary
+from oracle import dense, error, exact, fields, molecule, spectral, unitary
 
 import cirq_thrift as ct
 from cirq_thrift._schedule.layers import kron
@@ -42,6 +42,7 @@ def outcomes(circuit):
         (ct.ising(4, 0.4), {"method": "free_fermion"}),
         (ct.fermi_hubbard(2, 0.5, 2), {}),
         (pauli_sum(4, 5, np.random.default_rng(0)), {"gateset": "cphase"}),
+        (molecule(2), {}),
         (drives.driven(0.3), {}),
     ],
 )
