@@ -37,9 +37,8 @@ class OneState:
 
     @functools.cached_property
     def _wanted(self) -> np.ndarray:
-        return Evolution(self._hamiltonian, space=self._space)(self._start[None], 0.0, self._time)[
-            0
-        ]
+        evolve = Evolution(self._hamiltonian, space=self._space)
+        return evolve(self._start[None], 0.0, self._time)[0]
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """The error of `schedule` on the state."""

@@ -128,9 +128,7 @@ def run(args: argparse.Namespace) -> None:
         inputs.times(args.times),
         postselect=args.postselect,
         correct_readout=args.correct_readout,
-        mitigate=args.mitigate.replace(",", " ").split()
-        if isinstance(args.mitigate, str)
-        else args.mitigate,
+        mitigate=inputs.mitigation(args.mitigate),
         path=args.path,
         **inputs.given(repetitions=args.repetitions, exact_budget=args.exact_budget),
         **inputs.circuit_options(args),

@@ -157,6 +157,11 @@ def times(text: str) -> list[float]:
     return np.linspace(numbers[0], numbers[1], int(numbers[2])).tolist()
 
 
+def mitigation(given: str | bool | None) -> list[str] | bool | None:
+    """Read "twirl,readout"; the flag alone is True."""
+    return re.split("[, ]+", given.strip()) if isinstance(given, str) else given
+
+
 def circuit(path: str) -> cirq.AbstractCircuit:
     """The circuit in a Cirq JSON file."""
     text = _files.read_text(_files.existing_file(path))

@@ -94,11 +94,9 @@ class Record:
         first, *jobs = self._journal.entries
         design = self.design = _design(first["design"], experiment.qubits)
         for entry in jobs:
-            run, data = design.runs[entry["run"]], bytes.fromhex("".join(entry["shots"]))
-            shape = (run.twirls_per_job, run.repetitions, _width(run))
-            self._packed[Job(entry["run"], entry["first"])] = np.frombuffer(data, np.uint8).reshape(
-                shape
-            )
+            job, run = Job(entry["run"], entry["first"]), design.runs[entry["run"]]
+            data = np.frombuffer(bytes.fromhex("".join(entry["shots"])), np.uint8)
+            self._packed[job] = data.reshape(run.twirls_per_job, run.repetitions, _width(run))
 
 
 def _width(run: Run) -> int:

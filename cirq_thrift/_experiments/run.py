@@ -136,9 +136,8 @@ def _completed(
     source = machine.sampler(design.qubits, seed, done, mitigated=experiment.mitigated)
     singly = record.file is not None
     # Readout goes first, to tell of a blind qubit before more is sent.
-    jobs.send(
-        [j for j in pending if design.runs[j.run].point is None], source, record.add, singly=singly
-    )
+    of_readout = [job for job in pending if design.runs[job.run].point is None]
+    jobs.send(of_readout, source, record.add, singly=singly)
     readout = measured_readout(experiment, design, record)
     jobs.send(record.pending(), source, record.add, singly=singly)
     return design, readout
@@ -168,10 +167,7 @@ def _table(
             rows.append((time, *o.key, *figures, *circuit, systematic))
     table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype({"other_site": "Int64"})
     fewer = {t: p.fewer_steps for t, p in zip(times, design.points) if p.fewer_steps}
-    shape = (
-        experiment.hamiltonian.lattice.drawn_shape
-        if experiment.request.observables is None
-        else None
-    )
+    by_site = experiment.request.observables is None
+    shape = experiment.hamiltonian.lattice.drawn_shape if by_site else None
     table.attrs = exact.attrs | {SHAPE: shape, "fewer_steps": fewer}
     return table

@@ -43,7 +43,10 @@ class Machine:
 
     def check_size(self, qubits: Sequence[cirq.Qid]) -> None:
         """Refuse what the virtual machine cannot run."""
-        if self._sampler is None and self._rates() and len(qubits) > _SIMULATED_QUBITS:
+        if self._sampler is not None:
+            return
+        self._rates()  # It refuses a gate without a calibration.
+        if len(qubits) > _SIMULATED_QUBITS:
             raise ValueError(
                 f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
                 f"{len(qubits)}; use a smaller system or pass a processor's sampler="
@@ -51,8 +54,9 @@ class Machine:
 
     def check(self, circuits: Iterable[cirq.Circuit]) -> None:
         """Refuse circuits that a processor would."""
-        for circuit in circuits if self._configuration else ():
-            assert self._configuration is not None
+        if self._configuration is None:
+            return
+        for circuit in circuits:
             try:
                 self._configuration.effective_device.validate_circuit(
                     cirq.Circuit.from_moments(*distinct_moments(circuit))

@@ -25,9 +25,7 @@ def folded(circuit: CircuitArrays, gateset: Gateset) -> CircuitArrays:
     singles[:, ::SCALE] = circuit.singles
     for time, (moment, pairs) in enumerate(zip(circuit.entanglers, circuit.pairs)):
         slots = np.array([_inverse(operation.gate, gateset) for operation in moment])
-        singles[0, SCALE * time + 1, pairs], singles[0, SCALE * time + 2, pairs] = slots.swapaxes(
-            0, 1
-        )
+        singles[0, SCALE * time + 1 : SCALE * time + 3][:, pairs] = slots.swapaxes(0, 1)
     entanglers = [moment for moment in circuit.entanglers for _ in range(SCALE)]
     return dataclasses.replace(circuit, singles=singles, entanglers=entanglers)
 

@@ -28,9 +28,10 @@ _LONGER = 0.6
 """The power of a product's length by which its g grows; errors near each other overlap."""
 _SEEN = {False: 0.5, True: 0.2}
 """The share of rare errors' harm that selection removes, by whether it checks only parity."""
-_PER_ANGLE = 0.38
-"""The error of a mean, for each radian that miscalibration adds up to on a qubit."""
-_TWIRLABLE = 0.5
+_PER_ANGLE = 0.3
+"""The error of a mean, for each radian that miscalibration adds up to on a qubit. Single
+problems lie up to three times to either side."""
+_TWIRLABLE = 0.6
 """The weight of errors that twirls would reach; a circuit's own rotations partly cancel them."""
 _OF_CORRECTION = 0.25
 """The share of an extrapolation that may be wrong."""

@@ -132,8 +132,7 @@ class _Table:
         raise ValueError(
             f"planning needs an error figure, but {self._question.hamiltonian.num_qubits} qubits "
             f"are beyond exact simulation and {self._reason}; give build_circuit steps="
-            + " or drop certified=True"
-            * self._certified
+            f"{' or drop certified=True' * self._certified}"
         )
 
     def error(self, subject: Subject) -> Accuracy:
