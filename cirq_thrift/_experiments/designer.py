@@ -88,6 +88,7 @@ class Designer:
         problem, bases = self._problem.at(time), self._experiment.bases
         choice = choose(problem, self._goal)
         weights, errors = self._combination(self._judged.at(time), choice)
+        folds = self._folds(choice.schedule)
         total, found = sum(map(abs, weights.values())) * len(bases), []
         for steps, weight in weights.items():
             schedule = (
@@ -100,18 +101,25 @@ class Designer:
                 run = Run(number, len(self._circuits), read, 0, basis, weight)
                 self._circuits.append(backend.circuit(schedule))
                 found.append((backend.depth(schedule), backend.noise(schedule), self._circuits[-1]))
-                self._add(run, shots * abs(weight) / total, found[-1][0])
+                self._add(run, shots * abs(weight) / total, found[-1][0], folds=folds)
         depth, noise, circuit = max(found, key=lambda own: own[0])
         loss = 0.0 if noise is None else noise.loss / len(self.backend.all_qubits)
         steps, fewer = max(weights), min(weights) if len(weights) > 1 else None
         listed = None if errors is None else np.round(errors, 12).tolist()
         return Point(choice.method.name, steps, depth, fewer, listed, loss, *self._flaws(circuit))
 
-    def _add(self, run: Run, shots: float, depth: int) -> None:
+    def _folds(self, schedule: Schedule) -> bool:
+        """Named parts are always used; of all together, this one only if it pays."""
+        own, noise = self._experiment.parts, self.backend.noise(schedule)
+        if noise is None or own != set(parts.PARTS):
+            return parts.NOISE in own
+        return ExpectedError(self._judged, self._goal.treatment).removal_pays(noise.loss)
+
+    def _add(self, run: Run, shots: float, depth: int, *, folds: bool) -> None:
         """The circuit, and its folded copy if it has one."""
         own, chip = self._experiment.parts, self.backend.chip
         copies = [(run, shots, depth)]
-        if depth and parts.NOISE in own:
+        if depth and folds:
             folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
             copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
             if chip is not None:

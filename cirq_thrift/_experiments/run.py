@@ -169,5 +169,6 @@ def _table(
     fewer = {t: p.fewer_steps for t, p in zip(times, design.points) if p.fewer_steps}
     by_site = experiment.request.observables is None
     shape = experiment.hamiltonian.lattice.drawn_shape if by_site else None
-    table.attrs = exact.attrs | {SHAPE: shape, "fewer_steps": fewer}
+    folded = sorted({times[run.point or 0] for run in design.runs if run.folded})
+    table.attrs = exact.attrs | {SHAPE: shape, "fewer_steps": fewer, "folded": folded}
     return table

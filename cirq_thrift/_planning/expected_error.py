@@ -30,6 +30,8 @@ _COST_OF_REMOVAL = 1.5
 """The factor by which it raises the statistical error."""
 _LARGEST_OF_MANY = 2.0
 """The largest of a few dozen statistical errors, in standard deviations."""
+_CLEARLY_BETTER = 0.8
+"""Removal is left out only at this share of its error, since calibrations tend to flatter."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +63,12 @@ class ExpectedError:
         if self.problem.observables is None:
             return noise + extensive(error.value, "infidelity")
         return math.hypot(noise, error.value)
+
+    def removal_pays(self, loss: float) -> bool:
+        """Whether the shots are enough for removing the noise to lower the error."""
+        without = dataclasses.replace(self.treatment, removed=False)
+        left_alone = math.hypot(*ExpectedError(self.problem, without).bias_and_scatter(loss))
+        return left_alone > _CLEARLY_BETTER * math.hypot(*self.bias_and_scatter(loss))
 
     def bias_and_scatter(self, loss: float) -> tuple[float, float]:
         """The largest systematic and statistical errors of observables, for a circuit's loss."""

@@ -77,6 +77,7 @@ def test_each_part_alone(part):
     assert sampler.shots <= 20_000
 
 
+@pytest.mark.slow
 def test_extrapolation_over_steps_is_used_where_it_pays():
     options = {"times": [2], "method": "trotter2", "repetitions": 500_000}
     options["sampler"] = cirq.Simulator(seed=0)
@@ -84,6 +85,15 @@ def test_extrapolation_over_steps_is_used_where_it_pays():
     assert missed(both) < missed(plain) / 2
     assert both.attrs["fewer_steps"][2] < 5
     assert not run(mitigate="extrapolate_steps", steps=40, **options).attrs["fewer_steps"]
+
+
+def test_noise_is_extrapolated_only_with_enough_shots_or_on_request():
+    def folded(shots, **options):
+        options |= {"device": "willow_pink", "steps": 8, "sampler": Recording()}
+        return run(repetitions=shots, **options).attrs["folded"]
+
+    assert folded(300) == []
+    assert folded(20_000) == folded(300, mitigate="extrapolate_noise") == [3]
 
 
 def test_without_noise_the_systematic_error_is_that_of_the_method():
