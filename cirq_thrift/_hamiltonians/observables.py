@@ -73,6 +73,11 @@ class Observables:
         """A bound on how far any of them can be from its constant."""
         return float(abs(self.weights).sum(axis=1).max())
 
+    @functools.cached_property
+    def spread(self) -> float:
+        """How far any of them moves if each string moves by one, independently."""
+        return float(np.sqrt(self.weights.power(2).sum(axis=1).max()))
+
     def restrung(self, old: Sequence[int], new: Sequence[int]) -> Observables:
         """The same observables with the Jordan-Wigner string in another order."""
         if tuple(old) == tuple(new):

@@ -83,4 +83,4 @@ class ExpectedError:
         if treatment.removed:
             bias *= min(1.0, _LEFT_BY_REMOVAL[0] + _LEFT_BY_REMOVAL[1] * damping)
             scatter *= _COST_OF_REMOVAL * (1 + damping)
-        return self.problem.observables.norm * bias, self.problem.observables.norm * scatter
+        return self.problem.observables.spread * bias, self.problem.observables.spread * scatter
