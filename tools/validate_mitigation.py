@@ -95,13 +95,12 @@ def judged(rows):
 
 
 def errors(quick):
-    columns = ("RMS error", "bar", "within two")
-    header("problem", "device", *columns, "depth", *(f"mitigated: {c}" for c in columns))
+    header("problem", "device", "post-selection and readout", "`mitigate=True`", "its depth")
     for case in TINY if quick else TUNED_ON + HELD_OUT + moved():
         plain = measured(case, quick, postselect=True, correct_readout=True)
         full = measured(case, quick, mitigate=True)
         device = case.device + ", other qubits" * bool(case.avoid)
-        row(case.name, device, *judged(plain), full.depth.max(), *judged(full))
+        row(case.name, device, ", ".join(judged(plain)), ", ".join(judged(full)), full.depth.max())
 
 
 def parts(quick):
