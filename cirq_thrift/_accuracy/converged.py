@@ -7,18 +7,20 @@ differ, the coarser is dropped and a finer one is begun. All of it is held to a 
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
 import time as clock
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from cirq_thrift import _checks, _memory
 from cirq_thrift._accuracy.matrix_product import Block, Cells, MatrixProductState
 from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians import fermions, hopping, pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import State
 from cirq_thrift._hamiltonians.symmetries import Symmetry, all_symmetries
@@ -62,7 +64,10 @@ class Converged:
         opening: Sequence[Gate],
         blocks: _Blocks,
         seconds: float,
+        moved: Callable[[Mapping[pauli.String, float]], Mapping[pauli.String, float]] = dict,
     ) -> None:
+        """`moved` takes terms to the order of the Jordan-Wigner string that the blocks have."""
+        self._moved = moved
         self._cells, self._bits, self._symmetries = cells, bits, symmetries
         self._opening, self._blocks, self._seconds = opening, blocks, seconds
         self._deadline = clock.monotonic() + seconds
@@ -71,6 +76,7 @@ class Converged:
 
     def means(self, time: float, strings: Sequence[pauli.String]) -> np.ndarray:
         """Raises `CannotJudge` if they do not settle in time, and must then not be asked again."""
+        strings, signs = zip(*(term for s in strings for term in self._moved({s: 1.0}).items()))
         with one_thread():
             coarse = self._at(self._coarser, time).means(strings)
             while True:
@@ -78,7 +84,7 @@ class Converged:
                 fine = state.means(strings)
                 if (difference := float(np.abs(fine - coarse).max())) <= TOLERANCE:
                     self.doubt, self.discarded = max(self.doubt, difference), state.discarded
-                    return fine
+                    return fine * signs
                 del self._levels[self._coarser]
                 self._coarser, coarse = self._coarser + 1, fine
 
@@ -118,12 +124,27 @@ def of_gates(gates: Sequence[Gate], size: int, seconds: float) -> Converged:
 def of_evolution(hamiltonian: Hamiltonian, state: State, seconds: float) -> Converged:
     """The exact evolution of a state."""
     size, supports = hamiltonian.num_qubits, [pauli.support(s) for s in hamiltonian.terms if s]
+    if isinstance(state, tuple) and hopping.has_strung_hops(hamiltonian):
+        return _of_hops(hamiltonian, state, seconds)
     if isinstance(state, tuple):
         bits, symmetries, opening = state, all_symmetries(hamiltonian, state), []
     else:
         bits, symmetries, opening = (0,) * size, [], preparation(state.density, hamiltonian.string)
     cells = Cells(size, supports + [qubits for qubits, _ in opening])
     return Converged(cells, bits, symmetries, opening, _Splitting(hamiltonian, cells), seconds)
+
+
+def _of_hops(hamiltonian: Hamiltonian, bits: tuple[int, ...], seconds: float) -> Converged:
+    """The Jordan-Wigner string is led through the cells in turn, so that hops stay short."""
+    bare = hopping.without_strings(hamiltonian.terms)
+    cells = Cells(hamiltonian.num_qubits, (pauli.support(string) for string in bare if string))
+    order = list(itertools.chain(*cells.members))
+
+    def moved(terms: Mapping[pauli.String, Any]) -> dict[pauli.String, Any]:
+        return fermions.restrung(fermions.restrung(terms, hamiltonian.lattice.order), order)
+
+    blocks = _Splitting(dataclasses.replace(hamiltonian, terms=moved(hamiltonian.terms)), cells)
+    return Converged(cells, bits, all_symmetries(hamiltonian, bits), [], blocks, seconds, moved)
 
 
 class _Splitting:

@@ -11,12 +11,13 @@ from cirq_thrift._accuracy import converged
 from cirq_thrift._hamiltonians.initial_states import initial_state
 
 STRINGS = [((0, "Z"),), ((1, "Z"), (3, "Z")), ((0, "X"), (1, "Z"), (2, "Y")), ((2, "X"), (3, "X"))]
+STRINGS += [((0, "X"), (1, "Z"), (2, "Z"), (3, "Z"), (4, "Y")), ((1, "X"), (2, "Y"))]
 NEEL = {"metric": "observables", "initial_state": "neel"}
 
 
 def means(state):
     size = len(state).bit_length() - 1
-    return [np.vdot(state, dense(Q(string), size) @ state).real for string in STRINGS]
+    return [np.vdot(state, dense(Q(s), size) @ state).real for s in STRINGS if s[-1][0] < size]
 
 
 def run(h, times, **options):
@@ -25,7 +26,13 @@ def run(h, times, **options):
 
 
 @pytest.mark.parametrize(
-    "h", [ct.heisenberg(6, 0.5, fields(6)), ct.ising((2, 3), 0.6), ct.fermi_hubbard(3, 1, 3)]
+    "h",
+    [
+        ct.heisenberg(6, 0.5, fields(6)),
+        ct.ising((2, 3), 0.6),
+        ct.fermi_hubbard(3, 1, 3),
+        ct.fermi_hubbard((2, 4), 1 + 0.5j, 2, spinless=True),
+    ],
 )
 def test_means_match_the_matrix_exponential(h):
     bits = initial_state("neel", h)
@@ -39,8 +46,8 @@ def test_means_match_the_matrix_exponential(h):
 
 def test_a_drive():
     h = drives.driven(0.5)
-    found = converged.of_evolution(ct.as_hamiltonian(h), (0, 1, 0, 0), 600).means(1.5, STRINGS)
-    wanted = means(drives.solved(h, 0, 1.5)[:, 0b0100])
+    found = converged.of_evolution(ct.as_hamiltonian(h), (0, 1, 0, 0), 600).means(1.5, STRINGS[:4])
+    wanted = means(drives.solved(h, 0, 1.5)[:, 0b0100])[:4]
     np.testing.assert_allclose(found, wanted, atol=converged.TOLERANCE)
 
 
