@@ -26,9 +26,9 @@ def ramp(alpha):
     ]
 
 
-def solved(entries, start, time, breaks=()):
+def solved(entries, start, time, breaks=(), size=SIZE):
     entries = [e if isinstance(e, tuple) else (e, lambda _: 1) for e in entries]
-    matrices, state = [(dense(h, SIZE), f) for h, f in entries], np.eye(2**SIZE, dtype=complex)
+    matrices, state = [(dense(h, size), f) for h, f in entries], np.eye(2**size, dtype=complex)
 
     def derivative(t, flat):
         return (-1j * sum(f(t) * m for m, f in matrices) @ flat.reshape(state.shape)).ravel()
@@ -39,5 +39,5 @@ def solved(entries, start, time, breaks=()):
             derivative, span, state.ravel(), "DOP853", rtol=1e-13, atol=1e-13
         )
         state = solution.y[:, -1].reshape(state.shape)
-    assert spectral(state, np.eye(2**SIZE)) > 0.5
+    assert spectral(state, np.eye(2**size)) > 0.5
     return state

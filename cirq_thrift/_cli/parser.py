@@ -142,7 +142,7 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--steps", type=int, help="the number of steps")
     add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: the best)")
     add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: any two-qubit gate)")
-    add("--blocks", help="Hubbard THRIFT: two_kicks, three_kicks; a chain: three_layer, exact")
+    add("--blocks", help="THRIFT with couplings in H0: kicks, 6_kicks, two_kicks, exact, ...")
     add("--optimize", action="store_true", help="tune the gates numerically")
     add("--time-budget", type=float, metavar="SECONDS", help="stop tuning after this long")
     add("--certified", action="store_true", help="plan on exact figures and bounds only")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
 
 from cirq_thrift._hamiltonians import pauli
 
@@ -12,6 +14,8 @@ _MOST_GROUPED = 60_000
 _MANY, _CROWDED = 2500, 100
 """Beyond this many terms in all, and this many for each qubit, ladders are slow to build and
 deeper than networks."""
+_EQUALLY_STRONG = 1 + 1e-9
+"""The XX and the YY of a hop must stay together, whatever rounding did to them."""
 
 
 def too_many_to_group(terms: int, qubits: int) -> bool:
@@ -47,6 +51,33 @@ def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
 
 def all_commute(groups: Iterable[Collection[pauli.String]]) -> bool:
     """Whether every term commutes with every term of the other groups."""
+    return first_clash(groups) is None
+
+
+def strongest_commuting(terms: pauli.Terms) -> pauli.Terms:
+    """The strongest terms for as long as they commute, and all others in their basis."""
+    strength = {string: float(np.abs(value).max()) for string, value in terms.items()}
+    ranked = sorted(terms, key=strength.__getitem__, reverse=True)
+    clashing = first_clash([string] for string in ranked)
+    limit = 0.0 if clashing is None else strength[clashing] * _EQUALLY_STRONG
+    factors = {factor for string in terms if strength[string] > limit for factor in string}
+    if not factors:
+        return {}
+    letters: dict[int, set[str]] = defaultdict(set)
+    for qubit, letter in factors:
+        letters[qubit].add(letter)
+    counts = Counter(letter for _, letter in factors)
+    usual = {max("ZXY", key=counts.__getitem__)}
+    return {
+        string: value
+        for string, value in terms.items()
+        if strength[string] > limit
+        or all(letters.get(qubit, usual) == {letter} for qubit, letter in string)
+    }
+
+
+def first_clash(groups: Iterable[Collection[pauli.String]]) -> pauli.String | None:
+    """The first term that fails to commute with one of an earlier group."""
     earlier: dict[tuple[int, str], set[pauli.String]] = defaultdict(set)
     for group in groups:
         for string in group:
@@ -55,11 +86,11 @@ def all_commute(groups: Iterable[Collection[pauli.String]]) -> bool:
                 for other in "XYZ".replace(letter, ""):
                     clashes ^= earlier[qubit, other]
             if clashes:
-                return False
+                return string
         for string in group:
             for factor in string:
                 earlier[factor].add(string)
-    return True
+    return None
 
 
 def commuting_runs(terms: pauli.Terms) -> Iterator[pauli.Terms]:

@@ -11,9 +11,16 @@ import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians import graphs, hopping, pauli
-from cirq_thrift._hamiltonians.commuting import all_commute, commuting_groups, too_many_to_group
+from cirq_thrift._hamiltonians.commuting import (
+    all_commute,
+    commuting_groups,
+    first_clash,
+    strongest_commuting,
+    too_many_to_group,
+)
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
 from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, HubbardSites, block_obstacle, legs
+from cirq_thrift._hamiltonians.transitions import Transitions
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,6 +35,7 @@ class Partition:
         term_by_term: Whether there is instead one part of any terms, evolved in their order.
         fermionic: Whether the terms are bare hops that no order of the string makes a qubit
             operator, so that their schedules are fermionic too.
+        cut_from: For a window, the partition of the whole system and the window's qubits there.
     """
 
     hamiltonian: Hamiltonian
@@ -36,6 +44,12 @@ class Partition:
     hubbard_sites: HubbardSites | None = None
     term_by_term: bool = False
     fermionic: bool = False
+    cut_from: tuple[Partition, Sequence[int]] | None = None
+
+    @property
+    def whole(self) -> Partition:
+        """That of the whole system."""
+        return self if self.cut_from is None else self.cut_from[0].whole
 
     @property
     def hubbard_chain(self) -> HubbardChain | None:
@@ -91,6 +105,46 @@ class Partition:
         return None
 
     @functools.cached_property
+    def strong(self) -> pauli.Terms:
+        """The H0 of kicks: H0 itself if it has couplings, else the strongest terms that commute."""
+        if self.cut_from is not None:
+            larger, qubits = self.cut_from
+            return larger._strong_within(qubits)
+        if not self.one_qubit_h0:
+            return pauli.add(*self.h0)
+        return strongest_commuting(pauli.add(*self.h0, *self.parts))
+
+    @functools.cached_property
+    def weak(self) -> pauli.Terms:
+        """All that is not `strong`."""
+        return _difference(pauli.add(*self.h0, *self.parts), self.strong)
+
+    @functools.cached_property
+    def transitions(self) -> Transitions:
+        """The `weak` terms in the frame of the `strong` ones."""
+        return Transitions(self.strong, self.weak)
+
+    @functools.cached_property
+    def kick_obstacle(self) -> str | None:
+        """Why the `weak` terms cannot be kicks between evolutions of the `strong` ones."""
+        if self.term_by_term:
+            return "this Hamiltonian has too many wide terms"
+        if not self.strong:
+            return "the strongest terms of this Hamiltonian do not commute"
+        hops = (
+            string for string in self.strong if self.fermionic and not hopping.is_diagonal(string)
+        )
+        if (
+            clash := next(hops, None) or first_clash([string] for string in self.strong)
+        ) is not None:
+            return f"the h0 term {pauli.label(clash)} does not commute with the others"
+        return None
+
+    @functools.cached_property
+    def _strong_within(self) -> Restrictor:
+        return Restrictor(self.strong)
+
+    @functools.cached_property
     def interaction_graph(self) -> list[graphs.Edge]:
         """The pairs that need a coupler: the bonds, and links that connect each wider term."""
         graph = nx.Graph(self.hamiltonian.bonds)
@@ -114,6 +168,7 @@ class Partition:
             hubbard_sites,
             self.term_by_term,
             self.fermionic,
+            (self, qubits),
         )
 
     @functools.cached_property

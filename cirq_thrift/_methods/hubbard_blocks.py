@@ -1,8 +1,11 @@
-"""THRIFT's four-qubit Hubbard block, from hopping (K) and interaction (V) layers.
+"""THRIFT's blocks for a uniform Hubbard model, from hopping (K) and interaction (V) layers.
 
 On two sites, K and V fail to commute only between the singlet and the symmetric doublon. There
 they act as k X and u Z on a two-level system, with k = 2 t tau and u = U tau / 2. Every other
 state is evolved correctly as long as the K durations and the V durations each sum to tau.
+
+On any graph, K turns with the frequencies 0 and +-U alone in the frame of V. So the timing of the
+three-layer block also serves when K is a whole sweep of hops, as two of the `kicks`.
 """
 
 from __future__ import annotations
@@ -18,8 +21,16 @@ from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, legs, pair_str
 from cirq_thrift._schedule.generators import Matching, Span
 from cirq_thrift._schedule.layers import Layer
 
-BLOCKS = ("three_layer", "exact")
 _TOLERANCE = 2e-13
+Block = tuple[list[float], list[float]]
+"""As shares of a block: the waits under V before, between and after the sweeps; their lengths."""
+
+_OUTER_KICK = 0.305
+"""The length of the first and last of three kicks. Shorter ones would be better, down to the 0.293
+at which the errors among the hops of three sweeps cancel. But no timing could then reach the
+minimum of sin(u) / u, which takes 0.3043."""
+_SERIES_BELOW = 0.02
+"""Up to this angle 1 - sin(u) / u is summed as a series, since the difference loses digits."""
 
 
 class HubbardBlocks:
@@ -114,3 +125,27 @@ def exact_fractions(u: float, k: float) -> tuple[float, ...]:
         f"the exact Hubbard block must solve to 1e-10, but did not at U tau = {2 * u:g}, "
         f"t tau = {k / 2:g}; change the number of steps"
     )
+
+
+def two_kicks(u: float) -> Block:
+    """For a block in which the interaction turns by 2 u."""
+    outer, length, middle = three_layer_fractions(u, 0.0)
+    return [outer, middle, outer], [length, length]
+
+
+def three_sweeps(u: float) -> Block:
+    """Kicks (a, 1 - 2 a, a) that are v apart, where 4 a sin(u v)^2 = 1 - sin(u) / u."""
+    u = max(abs(u), 1e-100)
+    lost = u**2 / 6 * (1 - u**2 / 20 + u**4 / 840) if u < _SERIES_BELOW else 1 - math.sin(u) / u
+    apart = math.asin(math.sqrt(lost / (4 * _OUTER_KICK))) / u
+    return [0.5 - apart, apart, apart, 0.5 - apart], [_OUTER_KICK, 1 - 2 * _OUTER_KICK, _OUTER_KICK]
+
+
+def three_kicks(u: float) -> Block:
+    """The same, with the middle kick as a sweep there and back, which makes it symmetric."""
+    (outer, apart, *_), (first, middle, _) = three_sweeps(u)
+    return [outer, apart, 0.0, apart, outer], [first, middle / 2, middle / 2, first]
+
+
+KICKS = {"two_kicks": two_kicks, "three_kicks": three_kicks}
+NAMES = ("three_layer", "exact", *KICKS)

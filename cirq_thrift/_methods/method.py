@@ -53,7 +53,7 @@ class Options:
     """The caller's choices that methods heed.
 
     Attributes:
-        blocks: The Hubbard block that was asked for, if any.
+        blocks: The block that was asked for, if any.
         keeps_phase: Whether the circuit will carry the global phase.
     """
 
@@ -111,8 +111,13 @@ class Method(abc.ABC):
 
     @property
     def blocks(self) -> str | None:
-        """The Hubbard block that it uses, if any."""
+        """The block of H0 and H1 that it uses, if any."""
         return None
+
+    @property
+    def long_steps(self) -> bool:
+        """Whether one step may meet a target that several shorter ones miss."""
+        return False
 
     @property
     def layout(self) -> str | None:

@@ -18,7 +18,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods import hubbard_blocks, timed_sweeps
+from cirq_thrift._methods import hubbard_blocks, kicks
 from cirq_thrift._methods.formulas import FORMULAS, Formula
 from cirq_thrift._methods.method import LADDERS, NETWORK, Compiler, Method, Options, Scope
 from cirq_thrift._methods.splittings import SPLITTINGS
@@ -34,7 +34,6 @@ _PAIR_OF = {
 _NAME_OF = {pair: name for name, pair in _PAIR_OF.items()}
 NAMES = tuple(_PAIR_OF)
 ALWAYS_APPLY = tuple(name for name, (s, _) in _PAIR_OF.items() if not SPLITTINGS[s].joint)
-BLOCKS = (*hubbard_blocks.BLOCKS, *timed_sweeps.BLOCKS)
 
 _USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "small_a4")
 """Tried first, since a good early result prunes the rest; tried alone where figures are dear."""
@@ -44,7 +43,7 @@ _MOST_PARTS_PERMUTED = 4
 
 @dataclasses.dataclass(frozen=True)
 class Product(Method):
-    """A splitting, a formula, the order of the parts and, for Hubbard THRIFT, the block.
+    """A splitting, a formula, the order of the parts and, if H0 has couplings, THRIFT's block.
 
     With `alternates`, a formula of one sweep runs it forward and backward in turn. Two such steps
     are a symmetric one, so the method is of second order.
@@ -72,7 +71,7 @@ class Product(Method):
 
     @property
     def order(self) -> int:
-        return 2 if self.alternates else self.formula.order
+        return max(self.formula.order, 2 if self.alternates or self._kicked else 1)
 
     @property
     def period(self) -> int:
@@ -84,12 +83,12 @@ class Product(Method):
 
     @property
     def layout(self) -> str | None:
-        """An order of the parts refers to those of the ladders."""
-        return self.named_layout if self.part_order is None else LADDERS
+        """An order of the parts refers to those of the ladders, and so do fitted kicks."""
+        return self.named_layout if self.part_order is None and not self._fitted else LADDERS
 
     @property
     def has_suffix(self) -> bool:
-        return self.layout is not None
+        return self.named_layout is not None or self.part_order is not None
 
     def laid_out(self, layout: str) -> Method:
         return self if self.layout else dataclasses.replace(self, named_layout=layout)
@@ -99,18 +98,31 @@ class Product(Method):
         """Whether H0 is evolved together with each part."""
         return SPLITTINGS[self.splitting].joint
 
+    @property
+    def long_steps(self) -> bool:
+        return self._fitted
+
+    @property
+    def _fitted(self) -> bool:
+        return kicks.count_in(self.blocks) is not None
+
+    @property
+    def _kicked(self) -> bool:
+        return self._fitted or self.blocks in hubbard_blocks.KICKS
+
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
         if compiler.partition.commutes and (self, steps) != (ONE_SWEEP, 1):
             return ONE_SWEEP.schedule(compiler, time, 1)
         sweeps = self._sweeps(compiler)
-        if self.blocks in timed_sweeps.BLOCKS:
-            hopping, h0 = self._sweep(sweeps, "inner")[:-1], self._sweep(sweeps, "outer")[0][0]
-            timed = timed_sweeps.Timing(hopping, h0, time)
+        if self.blocks is not None and self._kicked and time:
+            maker = compiler.kept(kicks.Kicks, self.part_order)
             found = (
-                timed.alternating(steps)
+                maker.alternating(time, steps)
                 if self.alternates
-                else timed.in_blocks(self.blocks, self.sweeps, steps)
+                else maker.in_blocks(self.blocks, self.sweeps, time, steps)
             )
+        elif self._kicked:
+            found = Steps([], steps)
         elif self.alternates:
             sweep, (pairs, odd) = self._sweep(sweeps, self.splitting), divmod(steps, 2)
             last = step_factors(sweep, [0.5] * odd)
@@ -124,7 +136,7 @@ class Product(Method):
         return step_factors(self._sweep(self._sweeps(compiler), self.splitting), self.sweeps)
 
     def _sweeps(self, compiler: Compiler) -> Sweeps:
-        return compiler.kept(Sweeps, self.joint and self.blocks not in timed_sweeps.BLOCKS)
+        return compiler.kept(Sweeps, self.joint and not self._kicked)
 
     def _sweep(self, sweeps: Sweeps, splitting: str) -> Sweep:
         given = self.part_order or ()
@@ -134,17 +146,32 @@ class Product(Method):
         return sweeps.compiled(SPLITTINGS[name], parts, self.blocks)
 
     def obstacle(self, partition: Partition) -> str | None:
-        if self.joint and partition.obstacle:
-            return f"must evolve H0 exactly together with each part, but {partition.obstacle}"
-        lattice = partition.hubbard_sites and partition.fermionic
-        if self.joint and partition.fermionic and self.has_suffix:
-            return "must evolve H0 exactly together with each part, which a Pauli network cannot"
-        if self.joint and lattice and not self._can_time_sweeps:
+        if not self.joint:
+            return None
+        rule = "must evolve H0 exactly together with each part"
+        if self._fitted and (reason := partition.kick_obstacle):
+            return f"with kicks needs an H0 of commuting terms, but {reason}"
+        if partition.obstacle and not self._fitted:
+            hint = (
+                " (try thrift2 with blocks='kicks')" * bool(kicks.worth_trying(partition))
+            )
+            return f"{rule}, but {partition.obstacle}{hint}"
+        if (partition.fermionic and self.has_suffix and not self._fitted) or (
+            self._fitted and self.named_layout == NETWORK
+        ):
+            return f"{rule}, which a Pauli network cannot"
+        if partition.hubbard_sites and partition.fermionic and not self._can_time_sweeps:
             return (
                 "must be THRIFT with a formula made of second-order steps, such as thrift2 or "
                 "thrift4, to evolve the interaction of a Hubbard lattice together with its hops"
             )
         return None
+
+    def warning(self, partition: Partition, time: float, steps: int) -> str | None:
+        count = kicks.count_in(self.blocks)
+        if count is None or partition.commutes:
+            return None
+        return kicks.shortfall(partition, count, time / steps)
 
     @property
     def _can_time_sweeps(self) -> bool:
@@ -163,23 +190,31 @@ class Product(Method):
         # The way home through a swap network costs as much as a backward sweep.
         swapped = partition.fermionic and not self.has_suffix
         turns = SPLITTINGS[self.splitting].alternates or swapped or blocks == "two_kicks"
+        turns = turns and kicks.count_in(blocks) is None
         return dataclasses.replace(self, blocks=blocks, alternates=turns and len(self.sweeps) == 1)
 
     def _blocks(self, partition: Partition, asked: str | None) -> str | None:
-        if not self.joint or partition.hubbard_sites is None:
-            return self.blocks
+        if not self.joint:
+            return None
+        if asked is None and partition.obstacle and not partition.one_qubit_h0:
+            asked = kicks.FITTED if self._can_time_sweeps else None
+        fitted = asked == kicks.FITTED or kicks.count_in(asked) is not None
+        if not fitted and (partition.hubbard_sites is None or partition.obstacle):
+            return None
         if partition.fermionic and asked == "exact":
             raise ValueError(
                 "blocks='exact' needs an open Hubbard chain, got a lattice; leave blocks out"
             )
         one_sweep = asked == "three_kicks" and len(self.sweeps) == 1
-        if asked in timed_sweeps.BLOCKS and (one_sweep or not self._can_time_sweeps):
+        if (fitted or asked in hubbard_blocks.KICKS) and (one_sweep or not self._can_time_sweeps):
             raise ValueError(
                 f"blocks={asked!r} needs THRIFT with a formula made of second-order steps, got "
                 f"{self.name}; use thrift2, thrift4 or thrift8"
             )
+        if fitted:
+            return kicks.enough(partition) if asked == kicks.FITTED else asked
         if partition.fermionic:
-            return asked if asked in timed_sweeps.BLOCKS else "two_kicks"
+            return asked if asked in hubbard_blocks.KICKS else "two_kicks"
         if asked == "three_layer" and self.order > 2:
             raise ValueError(
                 f"blocks='three_layer' is of second order and would lower the order of {self.name} "
@@ -194,7 +229,9 @@ class Product(Method):
         return dataclasses.replace(self, formula=FORMULAS["strang"]), len(self.sweeps) // 2
 
     def reorderings(self, parts: int) -> list[Method]:
-        """Every other order of a few parts, else the reverse."""
+        """Every other order of a few parts, else the reverse. Fitted kicks gain nothing by it."""
+        if self._fitted:
+            return []
         usual = tuple(range(parts))
         orders = itertools.permutations(usual) if parts <= _MOST_PARTS_PERMUTED else [usual[::-1]]
         return [dataclasses.replace(self, part_order=order) for order in orders if order != usual]
@@ -202,6 +239,7 @@ class Product(Method):
 
 ONE_SWEEP = Product("trotter", FORMULAS["lie"])
 """Exact where everything commutes, and so the same as any other method there."""
+_THRIFT2 = Product("thrift", FORMULAS["strang"])
 
 
 def parse(name: str) -> Method | None:
@@ -244,7 +282,10 @@ def candidates(partition: Partition, options: Options, scope: Scope) -> list[Met
     plain = partition.obstacle and not (scope.every_formula or partition.hubbard_sites)
     if not partition.h0 or not partition.parts or plain:
         splittings = [name for name in ("trotter", *splittings) if name not in scope.exclude][:1]
-    found = []
+    counts = kicks.worth_trying(partition) if options.blocks is None else []
+    if options.blocks and (options.blocks == kicks.FITTED or kicks.count_in(options.blocks)):
+        counts = [options.blocks]
+    found = [_THRIFT2.settled(partition, Options(blocks)) for blocks in counts]
     for formula, splitting in itertools.product(formulas, splittings):
         method = Product(splitting, formula)
         # Three kicks only fill a gap between the first few counts of sweeps.

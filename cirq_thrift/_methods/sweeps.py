@@ -73,7 +73,9 @@ class Sweeps:
         hamiltonian, tau = self.partition.hamiltonian, time / (steps.repeats + steps.extra)
         if not steps.step or time == 0:
             return Schedule(self._size, phase=global_phase(hamiltonian, time))
-        self._check_size(len(steps.step) * (1 if hamiltonian.drives is None else steps.repeats))
+        check_size(
+            self._size, len(steps.step) * (1 if hamiltonian.drives is None else steps.repeats)
+        )
         if hamiltonian.drives is None:
             schedule = repeated(self._size, steps, tau)
         else:
@@ -118,13 +120,15 @@ class Sweeps:
             )
         return tuple(layers)
 
-    def _check_size(self, factors: int) -> None:
-        gates = factors * self._size // 2
-        if gates > _checks.MAX_DISTINCT_GATES:
-            raise ValueError(
-                f"a circuit is limited to {_checks.MAX_DISTINCT_GATES:,} different gates, but "
-                f"this one needs about {gates:,}; use fewer steps or a lower order"
-            )
+
+def check_size(qubits: int, factors: int) -> None:
+    """Refuse a circuit of so many different exponentials."""
+    gates = factors * qubits // 2
+    if gates > _checks.MAX_DISTINCT_GATES:
+        raise ValueError(
+            f"a circuit is limited to {_checks.MAX_DISTINCT_GATES:,} different gates, but "
+            f"this one needs about {gates:,}; use fewer steps or a lower order"
+        )
 
 
 def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:

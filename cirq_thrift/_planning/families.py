@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cirq_thrift import _checks
 from cirq_thrift._compression import method as compression
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods import expansions, product
+from cirq_thrift._methods import expansions, hubbard_blocks, product
 from cirq_thrift._methods.formulas import Formula
 from cirq_thrift._methods.method import Method, Options, Scope
 from cirq_thrift._methods.splittings import SPLITTINGS
@@ -52,17 +52,19 @@ def parse_method(method: Any) -> Method:
 
 
 def default_method(partition: Partition, options: Options) -> Method:
-    """thrift2 where it applies, else trotter2. A lattice of fermions has no exact block."""
+    """thrift2 where it needs no fit, or where kicks are asked for; else trotter2."""
+    fitted = options.blocks not in (None, *hubbard_blocks.NAMES)
     plain = partition.obstacle or (partition.fermionic and options.blocks == "exact")
-    return parse_method("trotter2" if plain else "thrift2")
+    return parse_method("trotter2" if plain and not fitted else "thrift2")
 
 
 def settle(method: Method, partition: Partition, options: Options) -> Method:
-    """Check that `method` applies to `partition`, and make its open choices."""
+    """Make the open choices of `method`, and check that it then applies to `partition`."""
+    method = method.settled(partition, options)
     if reason := method.obstacle(partition):
         others = ", ".join(product.ALWAYS_APPLY) + ("" if partition.obstacle else ", or thrift2")
         raise ValueError(f"{method.name} {reason}; use one of {others}")
-    return method.settled(partition, options)
+    return method
 
 
 def candidate_methods(partition: Partition, options: Options, scope: Scope) -> list[Method]:

@@ -105,6 +105,8 @@ def _attempt(
     if not (cap := search.depths.most_steps(method, depth)):
         return None
     power, first = decay(method, search.metric), math.ceil(min(start, cap))
+    if method.long_steps and upper_figure(figure(method, 1)) <= target:
+        first = 1
     steps, meets = least_steps(lambda n: figure(method, n), power, target, first, cap)
     error, rough = figure(method, steps), search.depths.rough(method, steps)
     needed = steps if meets else extrapolate(steps, error, target, power)

@@ -25,8 +25,8 @@ from cirq_thrift._layout import routers
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.preparation import Preparation, links
 from cirq_thrift._layout.task import Task, Wiring
+from cirq_thrift._methods.kicks import checked_blocks
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
-from cirq_thrift._methods.product import BLOCKS
 from cirq_thrift._planning import families
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
@@ -108,8 +108,7 @@ class Request:
         With `symmetric`, its circuits conserve every particle number that the Hamiltonian does.
         """
         gateset = find_gateset(self.gateset)
-        if self.blocks is not None:
-            _checks.choice("blocks", self.blocks, BLOCKS)
+        blocks = None if self.blocks is None else checked_blocks(self.blocks)
         basis = checked_basis(self.measure)
         operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
@@ -140,7 +139,7 @@ class Request:
         if chip is not None and wiring is not None:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
-        options = Options(self.blocks, keeps_phase=gateset is None)
+        options = Options(blocks, keeps_phase=gateset is None)
         layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
         if isinstance(state, Determinant):
             preparation = Preparation(state, operator.string, wiring)

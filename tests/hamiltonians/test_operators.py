@@ -87,7 +87,7 @@ def test_h0_choices():
     circuits = [ct.build_circuit(h, 1, method="trotter4", steps=n, h0=couplings) for n in (4, 8)]
     assert error(circuits[0], h, 1) / error(circuits[1], h, 1) == pytest.approx(16, rel=0.05)
     with pytest.raises(ValueError, match=r"h0 term \[X\d X\d\].*trotter1"):
-        ct.build_circuit(h, 1, method="thrift2", steps=4, h0=couplings)
+        ct.build_circuit(h, 1, method="spread:strang", steps=4, h0=couplings)
 
 
 @pytest.mark.parametrize("fermions", [molecule(), molecule(3)])

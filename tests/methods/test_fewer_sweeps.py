@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from oracle import Q, dense, error, slope, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._methods import timed_sweeps
+from cirq_thrift._methods import hubbard_blocks
 
 HOPS, DOUBLONS = hubbard_on(nx.cycle_graph(3), coulomb=0), hubbard_on(nx.empty_graph(3), coulomb=1)
 
@@ -65,7 +65,9 @@ def test_order_in_the_hopping_with_long_steps(hops, method, steps, blocks, power
 
 
 @given(
-    st.sampled_from([timed_sweeps.two_kicks, timed_sweeps.three_sweeps, timed_sweeps.three_kicks]),
+    st.sampled_from(
+        [hubbard_blocks.two_kicks, hubbard_blocks.three_sweeps, hubbard_blocks.three_kicks]
+    ),
     st.floats(-30, 30),
 )
 def test_kicks_integrate_the_frequencies_of_the_interaction(block, u):

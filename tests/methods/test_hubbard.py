@@ -89,13 +89,14 @@ def test_uneven_hopping_with_uniform_potentials(method, ratio):
 
 
 @pytest.mark.parametrize("options", [{"coulomb": [1, 2, 0]}, {"chemical_potential": [0, 1, 0.5]}])
-def test_site_dependent_terms_need_trotter(options):
+def test_site_dependent_terms_have_no_block_in_closed_form(options):
     h = ct.fermi_hubbard(3, 0.3, **options)
     circuit = ct.build_circuit(h, 2, method="trotter4", steps=5)
     assert error(circuit, h, 2) < 1e-4
     assert ct.count_resources(circuit).two_qubit_depth == 101
     with pytest.raises(ValueError, match=r"\[Z\d.*varies by site.*trotter2"):
-        ct.build_circuit(h, 2, method="thrift2", steps=5)
+        ct.build_circuit(h, 2, method="thrift2", steps=5, blocks="exact")
+    assert ct.plan(h, 2, steps=5).method == "trotter2"
 
 
 def test_interaction_given_as_h0():

@@ -91,7 +91,7 @@ def test_other_kinds_of_entry():
         < 1e-4
     )
     with pytest.raises(ValueError, match=r"\[X0 X2\] depends on time"):
-        ct.build_circuit(h, 2, method="thrift2", steps=1)
+        ct.build_circuit(h, 2, method="thrift2", steps=1, blocks="exact")
 
 
 @pytest.mark.parametrize("bad", [lambda: np.nan, lambda: 1j, lambda: None, lambda: 1 / 0])

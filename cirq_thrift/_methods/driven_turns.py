@@ -1,0 +1,56 @@
+"""What kicks have to match when H0 or H1 depends on time.
+
+A transition's phase is then the integral of its frequency. Each channel of H1, with its function
+f, needs kicks that add up to the integral of f(t) exp(i phase(t)).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from cirq_thrift import _checks
+from cirq_thrift._schedule.generators import Span
+
+_NODES, _WEIGHTS = legendre.leggauss(10)
+_RUNNING = np.linalg.solve(
+    legendre.legvander(_NODES, 9).T, legendre.legval(_NODES, legendre.legint(np.eye(10), lbnd=-1))
+)
+"""From a polynomial's values at the nodes to its integrals up to each node, as columns."""
+_MOST_RADIANS = 2.0
+"""Over so short a turn the nodes integrate a drive times a phase to rounding."""
+
+
+def driven_turns(
+    span: Span, frequencies: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The phases at `times`, and the mean of each channel's f exp(i phase) over the span.
+
+    `frequencies` has the channels on its last axis. The results have the times, and the channels.
+    """
+    drives, knots, end = span.drives, span.knots, span.start + span.duration
+    assert drives is not None
+    assert knots is not None
+    low, high = sorted((span.start, end))
+    edges = np.unique(
+        [low, high, *np.clip(times, low, high), *knots[(low < knots) & (knots < high)]]
+    )
+
+    def sampled(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        half = np.diff(edges)[:, None] / 2
+        return half[..., None], drives.at(edges[:-1, None] + half * (1 + _NODES))
+
+    half, values = sampled(edges)
+    fastest = np.abs(values).max(axis=1) @ np.abs(frequencies).max(axis=(0, 1))
+    cuts = np.maximum(1, np.ceil(fastest * np.diff(edges) / _MOST_RADIANS))
+    needed = 32 * len(_NODES) * cuts.sum() * frequencies[..., 0].size
+    _checks.fits_in_memory("a driven block of kicks", needed, "use more steps")
+    if cuts.max() > 1:
+        edges = np.interp(np.arange(cuts.sum() + 1), np.cumsum([0, *cuts]), edges)
+        half, values = sampled(edges)
+    weighted = half * _WEIGHTS[:, None] * values
+    at_edges = np.cumsum(np.vstack([0 * values[0, 0], weighted.sum(axis=1)]), axis=0)
+    at_nodes = (at_edges[:-1, None] + half * (_RUNNING.T @ values)).reshape(-1, drives.channels)
+    at_times = at_edges[np.abs(edges[:, None] - times).argmin(axis=0)]
+    means = np.exp(1j * frequencies @ at_nodes.T) @ weighted.reshape(at_nodes.shape) / (high - low)
+    return frequencies @ at_times.T, means
