@@ -77,8 +77,10 @@ def build_circuit(
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard model.
         optimize: Tune the gates numerically. The result is never worse than without.
-        blocks: How THRIFT evolves a Hubbard model: by "three_layer" or "exact" blocks of two sites
-            on a chain, or on any graph by whole sweeps of hops, as "two_kicks" or "three_kicks".
+        blocks: How THRIFT evolves an H0 with couplings. "kicks", or a count such as "6_kicks", fits
+            sweeps of H1 to any commuting H0: `h0`, or else the strongest terms that commute. A
+            uniform Hubbard model also has "two_kicks" and "three_kicks" and, on a chain, blocks of
+            two sites: "three_layer" and "exact".
         certified: Plan on exact figures and rigorous bounds only.
         exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
@@ -92,7 +94,7 @@ def build_circuit(
         observables: For that metric, an operator, a list of them, or a mapping from names to
             either. By default, what `run_experiment` reports for each site and each bond.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
-        time_budget: Seconds after which `optimize` returns the best circuit so far.
+        time_budget: Seconds after which a search, or `optimize`, returns the best circuit so far.
         seed: Seeds `optimize`.
     """
     request = Request(**locals())

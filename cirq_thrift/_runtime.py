@@ -1,4 +1,4 @@
-"""How long work runs: progress bars, warnings and threads."""
+"""How long work runs: deadlines, progress bars, warnings and threads."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import functools
 import gc
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,22 @@ import loky
 import threadpoolctl
 
 T = TypeVar("T")
+
+
+class Deadline:
+    """The end of a time budget that starts now.
+
+    Attributes:
+        cut_short: Whether any work has asked, and found it `passed`.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._end, self.cut_short = time.monotonic() + seconds, False
+
+    def passed(self) -> bool:
+        """Whether the budget is spent. Ask only when there is more work to do."""
+        self.cut_short = self.cut_short or time.monotonic() >= self._end
+        return self.cut_short
 
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:

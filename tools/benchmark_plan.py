@@ -5,7 +5,7 @@ import numpy as np
 import openfermion
 import scipy.linalg
 import scipy.sparse.linalg
-from common import header, random_fields, row, run_sections, timed
+from common import header, long_range, random_fields, row, run_sections, timed
 
 import cirq_thrift as ct
 
@@ -28,6 +28,23 @@ def planning(quick):
     for name, (h, time) in list(problems.items())[: 1 if quick else None]:
         plan, seconds = timed(ct.plan, h, time, error=0.01, exclude="free_fermion")
         row(name, time, plan.method, plan.steps, plan.depth, plan.error.kind, f"{seconds:.1f}")
+
+
+def hard_cases(quick):
+    def heisenberg(sites):
+        return ct.heisenberg(sites, 0.125, random_fields(sites))
+
+    target = {"error": 0.01}
+    cases = [(f"1 / r^1.5 on {n}", long_range(n, 1.5), 1, target) for n in (10, 12, 16, 20, 50)]
+    cases += [(f"Heisenberg {n}", heisenberg(n), 8, target) for n in (11, 12, 13)]
+    cases += [(f"Heisenberg {n}", heisenberg(n), 8, {"max_depth": 10**9}) for n in (8, 20)]
+    cases += [("Ising 500", ct.ising(500, 0.125), 50, target)]
+    header("problem", "T", "request", "depth", "error", "figure", "seconds")
+    for name, h, time, options in cases[: 1 if quick else None]:
+        plan, seconds = timed(ct.plan, h, time, **options)
+        ((key, value),) = options.items()
+        figures = plan.depth, f"{plan.error:.1e}", plan.error.kind, f"{seconds:.1f}"
+        row(name, time, f"{key} {value:g}", *figures)
 
 
 def compression(quick):
@@ -92,4 +109,6 @@ def engines(quick):
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, planning=planning, compression=compression, engines=engines)
+    run_sections(
+        __doc__, planning=planning, hard_cases=hard_cases, compression=compression, engines=engines
+    )

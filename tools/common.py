@@ -1,15 +1,28 @@
 """What the tools share: seeded fields, Markdown tables, timing and the --quick flag."""
 
 import argparse
+import itertools
 import time
 from pathlib import Path
 
 import numpy as np
+from openfermion import QubitOperator
+
+import cirq_thrift as ct
 
 
 def random_fields(sites, seed=0):
     """Fields drawn uniformly from [-1, 1]."""
     return np.random.default_rng(seed).uniform(-1, 1, sites)
+
+
+def long_range(sites, power, letters="X"):
+    """A chain in a unit field along Z, whose couplings fall with this power of the distance."""
+    operator = QubitOperator()
+    for (a, b), letter in itertools.product(itertools.combinations(range(sites), 2), letters):
+        operator.terms[(a, letter), (b, letter)] = (b - a) ** -power
+    operator.terms.update({((site, "Z"),): 1.0 for site in range(sites)})
+    return ct.as_hamiltonian(operator)
 
 
 def header(*columns):

@@ -5,17 +5,16 @@ the dearer simulations, so that qsim can resolve the infidelity. The table gives
 divided by the measured figure.
 """
 
-import functools
-
-from common import header, random_fields, row, run_sections
+from common import header, long_range, random_fields, row, run_sections
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy.questions import Recipe
-from cirq_thrift._accuracy.windows import Estimator
+from cirq_thrift._accuracy import engines
+from cirq_thrift._accuracy.questions import Question, Recipe, Subject
 from cirq_thrift._planning.request import Request
 
 SPINS = ["trotter2", "thrift2", "thrift4"]
 HUBBARD = ["trotter2", "thrift2", "small_a4"]
+DENSE = ["thrift2", "spread:ostmeyer4"]
 LATTICE = ["trotter2", "thrift2", "halves:lie"]
 
 
@@ -38,6 +37,10 @@ def cases():
     yield "Hubbard 2x4, U = 4t", ct.fermi_hubbard((2, 4), 1, 4), 1, LATTICE, 0.15
     yield "Hubbard 2x5, U = 8t", ct.fermi_hubbard((2, 5), 1, 8), 0.5, LATTICE[1:], 0.15
     yield "Spinless 3x6, U = 2t", ct.fermi_hubbard((3, 6), 1, 2, spinless=True), 1, SPINS[:2], 0.15
+    yield "Ising 16, 1 / r^1.5", long_range(16, 1.5), 0.5, DENSE, 0.05
+    yield "Ising 16, 1 / r^0.5", long_range(16, 0.5), 0.25, DENSE, 0.05
+    yield "XY 16, 1 / r^1.5", long_range(16, 1.5, "XY"), 0.5, DENSE, 0.05
+    yield "Ising 20, 1 / r^1.5", long_range(20, 1.5), 0.25, DENSE[1:], 0.05
 
 
 def estimate(h, time, method, steps, metric):
@@ -45,8 +48,9 @@ def estimate(h, time, method, steps, metric):
     request = Request(h, time, method=method, steps=steps)
     problem = request.problem()
     method = request.goal().method_for(problem)
-    pieces = functools.partial(Recipe(problem.layout, method, steps).within, time)
-    return Estimator(problem.partition, time, metric).error(method, pieces).value
+    windows = next(row for row in engines.ENGINES if row.name == "windows")
+    meter = windows.start(Question(problem.hamiltonian, time, metric, problem.layout))
+    return meter.error(Subject(None, Recipe(problem.layout, method, steps))).value
 
 
 def table(quick):

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cirq_thrift._accuracy import fock, gaussian, observed, sampled, sectors
+from cirq_thrift._accuracy import fock, gaussian, long_range, observed, sampled, sectors
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
@@ -114,12 +114,12 @@ def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
 
 
 def _sectors(question: Question) -> Meter:
-    """Its work is the multiplications in a product of two matrices."""
+    """Its work is the multiplications in a product of two matrices, and as many for the gates."""
     engine = sectors.SectorEngine(question.hamiltonian, question.time)
     if engine.sectors.width > question.widest:
         raise CannotJudge(f"a sector holds {engine.sectors.width} states")
     widest = sectors.WIDEST if math.isinf(question.widest) else int(question.widest)
-    work = engine.sectors.work * (1 if question.hamiltonian.drives is None else _DRIVEN_COST)
+    work = engine.work * (1 if question.hamiltonian.drives is None else _DRIVEN_COST)
     return _of_gates(functools.partial(engine.error, widest=widest), question, work)
 
 
@@ -140,7 +140,9 @@ def _windows(question: Question) -> Meter:
     time, latest = question.time, {}
 
     @functools.cache
-    def estimator(layout: Layout) -> Estimator:
+    def estimator(layout: Layout) -> Estimator | long_range.LongRangeEstimator:
+        if long_range.applies(layout.partition):
+            return long_range.LongRangeEstimator(layout.partition, time, question.metric)
         return Estimator(layout.partition, time, question.metric, question.target)
 
     def error(subject: Subject) -> Accuracy:
@@ -177,7 +179,7 @@ ENGINES = (
     Engine("initial state", "exact", _initial_fermions, {_FEW_STATES: 3, 2**20: 2}, _INFIDELITY),
     Engine("initial state", "exact", _initial_state, {16: 3}, _INFIDELITY),
     _free_engine("exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
-    Engine("sectors", "exact", _sectors, {3e8: 12, 2.5e9: 3}, verifies=True),
+    Engine("sectors", "exact", _sectors, {4.5e8: 12, 1.3e9: 3, 2.6e9: 2}, verifies=True),
     _free_engine("sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
     _free_engine("bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
     Engine("windows", "estimate", _windows, {math.inf: 3}, reads_gates=False),

@@ -117,17 +117,19 @@ class GaussianEngine:
         return max(0.0, lost(mixing) - (1 - lost(other)))
 
 
-def exact_rotation(chain: FreeChain, start: float, end: float) -> np.ndarray:
-    """The Majorana rotation of the exact evolution between two times."""
+def exact_rotation(
+    chain: FreeChain, start: float, end: float, within: slice = slice(None)
+) -> np.ndarray:
+    """The Majorana rotation of the exact evolution between two times, of all or of some alone."""
     modes, drives = 2 * chain.hamiltonian.num_qubits, chain.hamiltonian.drives
     _checks.fits_in_memory("a free-fermion evolution", 200 * modes**2, "use a shorter chain")
-    generators = chain.generators()
+    generators = chain.generators[:, within, within]
     if drives is None:
         return exponential(np.linalg.eigh(1j * generators[0]), end - start).real
     return integrate(
         lambda weights, state: np.tensordot(weights, generators, 1) @ state,
         drives,
-        np.eye(modes),
+        np.eye(generators.shape[1]),
         start,
         end,
     )

@@ -16,6 +16,8 @@ METRICS = {
     OBSERVABLES: "largest error of an observable",
 }
 """Each metric, and what its figure is called."""
+LARGEST = {"spectral": 2.0, "infidelity": 1.0}
+"""The limits of the metrics that have one."""
 
 
 class CannotJudge(ValueError):

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
-import scipy.sparse.linalg
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.evolution import Evolution
@@ -27,6 +26,12 @@ WIDEST = 2**12
 """The states in a sector whose dense matrix takes about a minute."""
 _WORTH_PROBING = 200
 """In wider sectors it pays to test the symmetry on two states before evolving all."""
+_GATE_COST = 10
+"""Of a gate for each amplitude, against a multiplication; measured on chains and on molecules."""
+_ITERATED = 300
+"""From this size on, the norm of a matrix is found sooner by iteration."""
+_MOST_ITERATIONS, _CHECKED_EVERY, _CONVERGED = 160, 8, 1e-8
+"""It usually takes 30 to gain less than this share between two checks."""
 Blocks = list[np.ndarray]
 
 
@@ -89,6 +94,19 @@ class SectorEngine:
         if not self._exact:  # cached_property would make threads wait for each other.
             self._exact = self._solve()
         return self._exact
+
+    @property
+    def work(self) -> float:
+        """The cost of one figure, in multiplications for each product of two operators.
+
+        The gates of wide terms keep only the symmetries that each term keeps alone.
+        """
+        hamiltonian = self._hamiltonian
+        sectors = (
+            next(iter(self._coarser), self.sectors) if hamiltonian.wide_terms else self.sectors
+        )
+        gates = len(hamiltonian.bonds) + hamiltonian.wide_terms
+        return sectors.work + _GATE_COST * gates * len(sectors.labels) * sectors.width
 
     def _solve(self) -> Blocks:
         hamiltonian, sectors = self._hamiltonian, self.sectors
@@ -202,9 +220,32 @@ def distance(overlaps: Sequence[np.ndarray], metric: str) -> float:
 
 
 def _norm(stack: np.ndarray) -> float:
-    size, scale = stack.shape[1], np.abs(stack).max()
-    if size > 1500 and scale > 0:
-        start = np.random.default_rng(0).normal(size=size)
-        options = {"k": 1, "tol": 1e-4, "v0": start, "return_singular_vectors": False}
-        return float(scale * max(scipy.sparse.linalg.svds(m / scale, **options)[0] for m in stack))
+    return (
+        max(map(_lanczos_norm, stack))
+        if stack.shape[1] > _ITERATED
+        else _norm_by_eigenvalues(stack)
+    )
+
+
+def _norm_by_eigenvalues(stack: np.ndarray) -> float:
     return float(np.sqrt(np.linalg.eigvalsh(dagger(stack) @ stack).max()))
+
+
+def _lanczos_norm(matrix: np.ndarray) -> float:
+    """On a growing Krylov space. ARPACK is slower, as its BLAS threads compete with NumPy's."""
+    basis = np.zeros((_MOST_ITERATIONS, len(matrix)), dtype=complex)
+    images, norm = np.zeros_like(basis), 0.0
+    vector = np.random.default_rng(0).normal(size=len(matrix)).astype(complex)
+    for k in range(_MOST_ITERATIONS):
+        basis[k] = vector / np.linalg.norm(vector)
+        images[k] = matrix @ basis[k]
+        vector = (images[k].conj() @ matrix).conj()
+        length = np.linalg.norm(vector)
+        for _ in range(2):
+            vector -= (basis[: k + 1].conj() @ vector) @ basis[: k + 1]
+        exhausted = np.linalg.norm(vector) <= _CONVERGED * length
+        if exhausted or k % _CHECKED_EVERY == 0:
+            before, norm = norm, float(np.linalg.norm(images[: k + 1], 2))
+            if exhausted or norm <= before * (1 + _CONVERGED):
+                return norm
+    return _norm_by_eigenvalues(matrix)

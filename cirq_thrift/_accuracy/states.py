@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import Gate, Layer
+
+_CACHED, _FEWEST_COLUMNS, _WORTH_SPLITTING = 2**16, 16, 4
+"""Many columns go through this many gates or more in batches that stay in the cache."""
 
 
 def basis_vector(bits: Sequence[int]) -> np.ndarray:
@@ -19,7 +24,13 @@ def basis_vector(bits: Sequence[int]) -> np.ndarray:
 
 def apply_layers(layers: Iterable[Layer], states: np.ndarray) -> np.ndarray:
     """The layers applied to the columns of `states`, which has shape (2^n, batch)."""
-    return apply_gates(merge_gates(layers, states.size), states)
+    gates, batch = merge_gates(layers, states.size), max(_FEWEST_COLUMNS, _CACHED // len(states))
+    if states.shape[1] < 4 * batch or len(gates) < _WORTH_SPLITTING:
+        return apply_gates(gates, states)
+    pieces = (
+        np.ascontiguousarray(states[:, k : k + batch]) for k in range(0, states.shape[1], batch)
+    )
+    return np.hstack(in_threads([functools.partial(apply_gates, gates, piece) for piece in pieces]))
 
 
 def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:

@@ -144,7 +144,7 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: any two-qubit gate)")
     add("--blocks", help="THRIFT with couplings in H0: kicks, 6_kicks, two_kicks, exact, ...")
     add("--optimize", action="store_true", help="tune the gates numerically")
-    add("--time-budget", type=float, metavar="SECONDS", help="stop tuning after this long")
+    add("--time-budget", type=float, metavar="SECONDS", help="stop searching after this long")
     add("--certified", action="store_true", help="plan on exact figures and bounds only")
     add("--exclude", action="append", help="leave a family out of the search, like free_fermion")
     add("--device", help="willow_pink, weber or rainbow")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import functools
 import itertools
@@ -16,7 +17,6 @@ from cirq_thrift._accuracy.gaussian import exact_rotation
 from cirq_thrift._accuracy.operator import Operator
 from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._compression.brickwork import brickwork
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.free_fermions import FreeChain
 from cirq_thrift._methods.sweeps import global_phase
 from cirq_thrift._schedule.layers import Layer, identities
@@ -25,6 +25,8 @@ from cirq_thrift._schedule.schedule import Schedule
 MAX_QUBITS = 2000
 SIGNED_QUBITS = 16
 _REFINEMENTS = 30
+_ROUNDING = 1e-12
+"""Refitting stops sooner if it moves the blocks by no more than this."""
 
 
 class Compressor:
@@ -79,21 +81,25 @@ class Compressor:
         then refitted to the other a few times.
         """
         first, second = self._blocks(width, 0), self._blocks(width, width // 2)
-        hamiltonian, position = self._chain.hamiltonian, self._chain.position
-        block_of = np.searchsorted([block.stop for block in first], 2 * position, "right")
-        inside = {
-            string: value
-            for string, value in hamiltonian.terms.items()
-            if len(set(block_of[list(pauli.support(string))])) == 1
-        }
-        cut = dataclasses.replace(
-            self._chain, hamiltonian=dataclasses.replace(hamiltonian, terms=inside)
-        )
-        alone = exact_rotation(cut, 0.0, self._time)
+        alone = np.zeros_like(self._exact)
+        for block in first:
+            alone[block, block] = exact_rotation(self._chain, 0.0, self._time, block)
+        mending, exact = np.zeros_like(alone), self._exact
         for _ in range(_REFINEMENTS):
-            mending = _nearest(self._exact, alone, second)
-            alone = _nearest(self._exact.T, mending.T, first).T
-        return [(first, alone), (second, _nearest(self._exact, alone, second))]
+            _refit(mending, exact, alone, second, first)
+            if _refit(alone.T, exact.T, mending.T, first, second) < _ROUNDING:
+                break
+        _refit(mending, exact, alone, second, first)
+        return [(first, alone), (second, mending)]
+
+    def out_of_reach(self, width: int) -> float:
+        """The Frobenius norm of the part of the rotation that blocks this wide cannot connect."""
+        first, second = self._blocks(width, 0), self._blocks(width, width // 2)
+        squares = 0.0
+        for block in second:
+            rows, reach = self._exact[block], _reach(block, first)
+            squares += np.sum(rows[:, : reach.start] ** 2) + np.sum(rows[:, reach.stop :] ** 2)
+        return float(np.sqrt(squares))
 
     def _sign(self, schedule: Schedule) -> float:
         if not self._signed or not self._time:
@@ -119,14 +125,29 @@ class Compressor:
         return np.pi * (np.vdot(wanted, apply_layers(schedule, state.T).T).real < 0)
 
 
-def _nearest(target: np.ndarray, done: np.ndarray, blocks: Sequence[slice]) -> np.ndarray:
-    """The block-diagonal rotation M that brings M @ done nearest to `target`."""
-    nearest = np.zeros_like(target)
+def _reach(block: slice, others: Sequence[slice]) -> slice:
+    """All of the `others` that overlap the block."""
+    first = bisect.bisect_right(others, block.start, key=lambda other: other.stop)
+    last = bisect.bisect_left(others, block.stop, key=lambda other: other.stop)
+    return slice(others[first].start, others[last].stop)
+
+
+def _refit(
+    rotation: np.ndarray,
+    target: np.ndarray,
+    done: np.ndarray,
+    blocks: Sequence[slice],
+    done_blocks: Sequence[slice],
+) -> float:
+    """Set the blocks that bring rotation @ done nearest to `target`; returns how far they moved."""
+    squares = 0.0
     for block in blocks:
-        left, _, right = np.linalg.svd(target[block] @ done[block].T)
+        reach = _reach(block, done_blocks)
+        left, _, right = np.linalg.svd(target[block, reach] @ done[block, reach].T)
         left[:, -1] *= np.sign(np.linalg.det(left @ right))
-        nearest[block, block] = left @ right
-    return nearest
+        squares += np.sum((rotation[block, block] - (nearest := left @ right)) ** 2)
+        rotation[block, block] = nearest
+    return float(np.sqrt(squares))
 
 
 def _side_by_side(size: int, blocks: Sequence[slice], rotation: np.ndarray) -> list[Layer]:

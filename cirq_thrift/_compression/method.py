@@ -37,6 +37,12 @@ class Compression(Method):
             return compiler.kept(_free_evolution, time)
         return compiler.kept(_compressor, time, self.signed).schedule(self.width)
 
+    def least_error(self, compiler: Compiler, time: float) -> float:
+        """Each angle by which a rotation errs adds half of itself to the largest phase."""
+        if self.width is None or compiler.partition.fermionic:
+            return 0.0
+        return min(1.0, compiler.kept(_compressor, time, self.signed).out_of_reach(self.width) / 4)
+
     def obstacle(self, partition: Partition) -> str | None:
         if partition.fermionic:
             if pairs := hopping.interacting_pairs(partition.hamiltonian.terms):

@@ -52,6 +52,7 @@ class Designer:
         self.backend = self._problem.backend
         self._circuits: list[cirq.Circuit] = []
         self._runs: list[Run] = []
+        self._planned: dict[float, tuple[Choice, extrapolation.Combination]] = {}
 
     def design(self, *, simulated: bool, noiseless: bool) -> Design:
         """A sampler that is known to be `noiseless` overrules the device's calibration."""
@@ -86,8 +87,11 @@ class Designer:
 
     def _point(self, number: int, time: float, shots: int) -> Point:
         problem, bases = self._problem.at(time), self._experiment.bases
-        choice = choose(problem, self._goal)
-        weights, errors = self._combination(self._judged.at(time), choice)
+        if time not in self._planned:
+            choice = choose(problem, self._goal)
+            combination = self._combination(self._judged.at(time), choice)
+            self._planned[time] = choice._replace(figures=None), combination
+        choice, (weights, errors) = self._planned[time]
         folds = self._folds(choice.schedule)
         total, found = sum(map(abs, weights.values())) * len(bases), []
         for steps, weight in weights.items():

@@ -48,6 +48,7 @@ class FreeChain:
         """Where each qubit is, with the chains laid end to end."""
         return np.argsort(np.concatenate(self.chains))
 
+    @functools.cached_property
     def generators(self) -> np.ndarray:
         """The antisymmetric A of each channel, where dR/dt = A R."""
         hamiltonian, modes = self.hamiltonian, 2 * self.hamiltonian.num_qubits

@@ -28,7 +28,7 @@ CONVERGENCE = 1.08687
 
 NAMES = ("magnus1", "magnus2", "fer1", "fer2")
 _MAX_ORDER = 12
-_WEAK_H1, _WEAK_HOPPING = 0.2, 0.02
+_WEAK_H1, _WEAK_HOPPING = 0.05, 0.02
 """The ratio of H1 to a one-qubit H0, or to a Hubbard interaction, below which a step of second
 order can make up for its depth."""
 

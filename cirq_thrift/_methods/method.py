@@ -160,3 +160,7 @@ class Method(abc.ABC):
     def series(self, partition: Partition) -> list[Method]:
         """For a method without steps, its variants from the shallowest to the most accurate."""
         return []
+
+    def least_error(self, compiler: Compiler, time: float) -> float:
+        """For such a variant, a spectral error that it is quickly seen not to get below."""
+        return 0.0

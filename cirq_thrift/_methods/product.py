@@ -39,6 +39,8 @@ _USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "smal
 """Tried first, since a good early result prunes the rest; tried alone where figures are dear."""
 _MOST_PARTS_PERMUTED = 4
 """Four parts have 24 orders; five would have 120."""
+_MOST_PARTS_REVERSED = 12
+"""Among more parts, the two at the ends of a sweep hardly matter."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -152,9 +154,7 @@ class Product(Method):
         if self._fitted and (reason := partition.kick_obstacle):
             return f"with kicks needs an H0 of commuting terms, but {reason}"
         if partition.obstacle and not self._fitted:
-            hint = (
-                " (try thrift2 with blocks='kicks')" * bool(kicks.worth_trying(partition))
-            )
+            hint = " (try thrift2 with blocks='kicks')" * bool(kicks.worth_trying(partition))
             return f"{rule}, but {partition.obstacle}{hint}"
         if (partition.fermionic and self.has_suffix and not self._fitted) or (
             self._fitted and self.named_layout == NETWORK
@@ -230,7 +230,7 @@ class Product(Method):
 
     def reorderings(self, parts: int) -> list[Method]:
         """Every other order of a few parts, else the reverse. Fitted kicks gain nothing by it."""
-        if self._fitted:
+        if self._fitted or parts > _MOST_PARTS_REVERSED:
             return []
         usual = tuple(range(parts))
         orders = itertools.permutations(usual) if parts <= _MOST_PARTS_PERMUTED else [usual[::-1]]

@@ -53,7 +53,19 @@ class ExpectedError:
 
     def noise(self, method: Method, steps: int) -> float:
         """The part of the total that no method avoids; it grows with the steps."""
-        loss = self.problem.backend.noise_cost(self.problem.routed(method, steps))
+        return self._of_loss(self.problem.backend.noise_cost(self.problem.routed(method, steps)))
+
+    def usual_noise(self, method: Method, steps: int, usual_depth: int) -> float:
+        """As `noise`, but from any other time at which the circuit had its usual depth."""
+        problem, key = self.problem, ("loss", method, steps)
+        if (loss := problem.remembered.get(key)) is None or not problem.time:
+            routed = problem.routed(method, steps)
+            loss = problem.backend.noise_cost(routed)
+            if problem.backend.depth(routed) >= usual_depth:
+                problem.remembered[key] = loss
+        return self._of_loss(loss)
+
+    def _of_loss(self, loss: float) -> float:
         return (
             loss if self.problem.observables is None else math.hypot(*self.bias_and_scatter(loss))
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ from cirq_thrift._accuracy import engines
 from cirq_thrift._accuracy.engines import Engine
 from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.questions import Meter, Question, Recipe, Subject
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._accuracy.result import LARGEST, Accuracy, CannotJudge, in_metric
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
@@ -25,6 +26,14 @@ Figure = Callable[[Method, int], Accuracy]
 _OWN_SCREEN_QUBITS = 6
 """Up to this size the final figure is as cheap as a window."""
 _FINALISTS_AFTER_ONE_STATE = 2
+_WORST_STATE = 2.5
+"""About how much further than a random state the worst one is off, for molecules."""
+_DEAR = 3
+"""An engine that can judge no more finalists takes seconds for each figure."""
+_NEAR = 3
+"""Only a figure within this factor of the target sets the scale of the screen."""
+_CLEAR_MISS = {"same method": 1.03, "another": 1.15}
+"""How far a scaled screen must lie above the target to be believed, by whose figure scaled it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,14 +96,48 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
     else:
         start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
         probe = OneState(hamiltonian, problem.time, start, "estimate", "one random state")
-        screen = figure(lambda own: probe.error(own.schedule(), metric))
+        screen = figure(lambda own: _worst_case(probe.error(own.schedule(), metric)))
         finalists, every_formula = min(finalists, _FINALISTS_AFTER_ONE_STATE), False
+
+    dear = finalists <= _DEAR and row.reads_gates
+    if goal.error is not None and dear and screen is not final:
+        final = _sparing(final, screen, goal.error, metric)
 
     def of_schedule(schedule: Schedule) -> Accuracy:
         return meter.error(Subject(lambda: schedule))
 
     direct = of_schedule if row.reads_gates else None
     return Figures(final, screen, finalists, every_formula, direct, meter.warning, deviations)
+
+
+def _worst_case(error: Accuracy) -> Accuracy:
+    """The likely figure, from that of one random state."""
+    if error.metric != "spectral":
+        return error
+    return dataclasses.replace(error, value=min(LARGEST["spectral"], _WORST_STATE * error.value))
+
+
+def _sparing(final: Figure, screen: Figure, target: float, metric: str) -> Figure:
+    """`final`, except where the screen, on the scale of earlier verdicts, clearly misses."""
+    scales: dict[Method | None, float] = {}
+
+    @functools.cache
+    def figure(method: Method, steps: int) -> Accuracy:
+        rough, scale = screen(method, steps), scales.get(method, scales.get(None, 0.0))
+        margin = in_metric(_CLEAR_MISS["same method" if method in scales else "another"], metric)
+        most = LARGEST.get(metric, math.inf)
+        if (
+            method.stepped
+            and rough.value > rough.floor
+            and min(most, scale * rough.value) > margin * target
+        ):
+            return dataclasses.replace(rough, value=min(most, scale * rough.value), kind="estimate")
+        found = final(method, steps)
+        if found.value > found.floor and rough.value > rough.floor and found.value < _NEAR * target:
+            scales[method] = scales[None] = found.value / rough.value
+        return found
+
+    return figure
 
 
 class _Table:

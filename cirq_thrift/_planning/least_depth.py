@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.result import in_metric, rounding, upper_figure
+from cirq_thrift._accuracy.result import LARGEST, in_metric, rounding, upper_figure
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.figures import Figure
 from cirq_thrift._planning.search import Search
@@ -57,6 +57,8 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         (depth, start), method = expected(trial), trial.method
         limit = math.inf if best is None else best.depth - 1
         if len(judged) >= figures.finalists + _EXTRA_FINALISTS * (depth <= limit):
+            break
+        if best is not None and search.deadline.passed():
             break
         pending.remove(trial)
         final = None
@@ -138,7 +140,7 @@ def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Tria
 
 def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     """A screened trial, on the scale that the judge gave the winner."""
-    most = {"spectral": 2.0, "infidelity": 1.0}.get(trial.error.metric, math.inf)
+    most = LARGEST.get(trial.error.metric, math.inf)
     error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
     return dataclasses.replace(trial, error=error, meets=upper_figure(error) <= target)
 

@@ -38,27 +38,33 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
 
     Circuits whose noise alone is above `most_noise` are not looked at.
     """
-    depths, figures, noise = search.depths, search.figures, functools.cache(search.expected.noise)
+    depths, figures, expected = search.depths, search.figures, search.expected
 
-    def attempt(figure: Figure, method: Method, steps: int) -> Trial:
+    @functools.cache
+    def noise(method: Method, steps: int) -> float:
+        return expected.usual_noise(method, steps, depths.rough(method, steps))
+
+    def attempt(figure: Figure, method: Method, steps: int, own_noise: float) -> Trial:
         error, depth = figure(method, steps), depths.rough(method, steps)
-        total = search.expected.total(noise(method, steps), error)
-        return Trial(method, steps, depth, error, (total, depth))
+        return Trial(method, steps, depth, error, (expected.total(own_noise, error), depth))
+
+    def final(method: Method, steps: int) -> Trial:
+        return attempt(figures.final, method, steps, expected.noise(method, steps))
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         found: list[Trial] = []
         bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
         while steps <= cap and noise(method, steps) < bar:
-            found.append(attempt(figures.screen, method, steps))
+            found.append(attempt(figures.screen, method, steps, noise(method, steps)))
             bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
         return min(found, key=lambda trial: trial.score, default=None)
 
     def judge(trial: Trial) -> Trial:
-        best = attempt(figures.final, trial.method, trial.steps)
+        best = final(trial.method, trial.steps)
         for direction in (-1, 1):
             while 0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH):
-                other = attempt(figures.final, trial.method, best.steps + direction)
+                other = final(trial.method, best.steps + direction)
                 if other.score >= best.score:
                     break
                 best = other

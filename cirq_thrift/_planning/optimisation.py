@@ -15,7 +15,6 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
-from cirq_thrift._runtime import warn
 from cirq_thrift._tuning.estimate import estimate
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
@@ -68,7 +67,7 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
 class Optimiser:
     """Tunes circuits towards a goal, starting from what the planner found."""
 
-    def __init__(self, search: Search, goal: Goal, deadline: float) -> None:
+    def __init__(self, search: Search, goal: Goal) -> None:
         problem = search.problem
         self._search, self._problem, self._goal = search, problem, goal
         self._tuner = Tuner(
@@ -77,7 +76,7 @@ class Optimiser:
             problem.backend.gateset,
             "infidelity" if goal.metric == OBSERVABLES else goal.metric,
             goal.seed,
-            deadline,
+            search.deadline,
         )
         self.iterates_quickly, self._measure = self._tuner.iterates_quickly, self._judge()
         self._tried: dict[tuple[Method, int], Trial] = {}
@@ -100,8 +99,6 @@ class Optimiser:
             for _ in range(3):
                 found = self._within(depth, best)
                 depth = min(depth, found.depth) - 1 if found else 0
-        if self._tuner.expired:
-            warn("the time budget ran out, so this is the best circuit found so far")
         tuned = list(self._tried.values())
         if best.error.kind == "estimate" and goal.error is None:
             # An estimate leans high, so only a clear gain on it proves that tuning helped.

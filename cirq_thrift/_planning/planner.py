@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.series import Series
 from cirq_thrift._planning.signal import warn_if_no_signal
 from cirq_thrift._planning.trial import Trial
-from cirq_thrift._runtime import one_thread, warn
+from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._schedule.schedule import Schedule
 
 _LARGE_MATRICES = range(11, 15)
@@ -85,7 +84,7 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
 
 
 def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
-    deadline = time.monotonic() + goal.time_budget
+    deadline = Deadline(goal.time_budget)
     if goal.optimize:
         check_tunable(problem, goal)
     free = goal.method is None and goal.steps is None
@@ -97,7 +96,7 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         stepped = [method for method in methods if method.stepped]
         if goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
-        search = Search(problem, figures, goal, stepped, reorder=free)
+        search = Search(problem, figures, goal, stepped, deadline, reorder=free)
         series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
         trials = _trials(search, series, goal)
         if (
@@ -112,9 +111,11 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
                 "certified=True with optimize=True needs an exact figure, but this system has only "
                 "bounds, which do not cover tuned gates; leave one of the two out"
             )
-        optimiser = Optimiser(search, goal, deadline)
+        optimiser = Optimiser(search, goal)
         with one_thread(optimiser.iterates_quickly):
             trials = optimiser.improve(trials)
+    if deadline.cut_short:
+        warn("the time budget ran out, so this is the best circuit found so far")
     if warning := figures.warning(trials[0].method):
         warn(warning)
     if (chip := problem.backend.chip) is not None:
@@ -146,8 +147,11 @@ def _trials(search: Search, series: Series | None, goal: Goal) -> list[Trial]:
     ]
 
 
-def _for_error(search: Search, series: Series | None, target: float) -> list[Trial]:
-    known_good = series.for_error(target) if series else None
+def _for_error(
+    search: Search, series: Series | None, target: float, known_good: Trial | None = None
+) -> list[Trial]:
+    options = [known_good, series.for_error(target, search.metric) if series else None]
+    known_good = min(filter(None, options), key=lambda trial: trial.depth, default=None)
     if search.methods:
         return least_depth(search, target, known_good)
     assert series is not None
@@ -169,12 +173,14 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
         )
     best = trials[0]
     if best.depth and best.error.value < best.error.floor:  # More depth would buy nothing.
-        target = best.error.floor
+        target, enough = best.error.floor, None
         if best.method.stepped:  # Fewer gates also mean less rounding.
             highest = max(search.methods, key=lambda method: method.order)
             if (finest := most_accurate(search, highest, depth)) is not None:
                 target = min(target, 2 * upper_figure(finest.error))
-        fewer = _for_error(search, series, target)[0]
+                if upper_figure(finest.error) <= target:
+                    enough = search.with_exact_depth(finest)
+        fewer = _for_error(search, series, target, enough)[0]
         if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
             trials[0] = fewer
     return trials
@@ -183,7 +189,8 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
 def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
     """The trials, led by the circuit within the depth that is best on average."""
     problem, goal = search.problem, dataclasses.replace(goal, metric="infidelity")
-    on_average = Search(problem, figures_for(problem, goal), goal, search.methods, search.reorder)
+    figures = figures_for(problem, goal)
+    on_average = Search(problem, figures, goal, search.methods, search.deadline, search.reorder)
     for best in within_depth(on_average, goal.max_depth or 0)[:1]:
         lead = dataclasses.replace(best, error=search.figures.final(best.method, best.steps))
         return [lead, *(trial for trial in trials if trial.method != best.method)]

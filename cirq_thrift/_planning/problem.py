@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import State
@@ -40,7 +41,7 @@ class Problem:
     backend: Backend
     preparation: Preparation | None = None
     observables: Observables | None = None
-    remembered: dict[str, float] = dataclasses.field(default_factory=dict)
+    remembered: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:

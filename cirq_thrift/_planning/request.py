@@ -83,10 +83,7 @@ class Request:
             if isinstance(self.exclude, list | tuple | set | frozenset)
             else [self.exclude]
         )
-        if (budget := self.time_budget) is not None and not self.optimize:
-            raise ValueError(
-                f"time_budget limits optimize=True, got {budget} without it; pass both"
-            )
+        budget = self.time_budget
         return Goal(
             method,
             None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),

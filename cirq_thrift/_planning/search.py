@@ -14,7 +14,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.steps import Depths
 from cirq_thrift._planning.trial import Trial
-from cirq_thrift._runtime import progress
+from cirq_thrift._runtime import Deadline, progress
 
 _SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0, "observables": 2.0}
 """The factor allowed for a few small windows, or one state, misranking two methods."""
@@ -24,6 +24,7 @@ class Search:
     """One problem, its error figures, and the stepped methods to try.
 
     Attributes:
+        deadline: Once it has passed, the search ends as soon as it has an answer.
         reorder: Whether the leaders are also tried with their parts in other orders.
         expected: What a search under noise minimises.
         screen_margin: How far the screen may overstate one method's error against another's.
@@ -35,13 +36,14 @@ class Search:
         figures: Figures,
         goal: Goal,
         methods: Sequence[Method],
+        deadline: Deadline,
         reorder: bool,
     ) -> None:
         self.problem, self.figures, self.metric = problem, figures, goal.metric
         self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
         # The levels of a swap network have one order.
         self.reorder = reorder and figures.every_formula and not problem.partition.fermionic
-        self.depths = Depths(problem)
+        self.depths, self.deadline = Depths(problem), deadline
         self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[goal.metric]
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
@@ -52,6 +54,8 @@ class Search:
         def run(batch: Sequence[Method]) -> None:
             for method in progress("screening", batch):
                 best = min(trials, key=lambda t: (not t.meets, t.score), default=None)
+                if best is not None and best.meets and self.deadline.passed():
+                    break
                 try:
                     trials.extend(filter(None, [screen(method, best)]))
                 except TooManyTerms as refusal:
@@ -78,7 +82,8 @@ class Search:
         rest: list[Trial] = []
         for trial in progress("judging", trials):
             close = trial.score[0] <= margin * trials[0].score[0]
-            if finals and not (close and len(finals) < self.figures.finalists):
+            wanted = close and len(finals) < self.figures.finalists
+            if finals and (not wanted or self.deadline.passed()):
                 rest.append(trial)
             elif (final := judge(trial)) is not None:
                 finals.append(self.with_exact_depth(final))

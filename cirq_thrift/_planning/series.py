@@ -6,7 +6,7 @@ import bisect
 import math
 from collections.abc import Callable
 
-from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._accuracy.result import OBSERVABLES, in_metric, upper_figure
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.expected_error import ExpectedError
 from cirq_thrift._planning.figures import Figure
@@ -29,13 +29,14 @@ class Series:
             self._trials[position] = Trial(method, 1, depth, error, (depth, error.value))
         return self._trials[position]
 
-    def _first(self, condition: Callable[[Trial], bool]) -> int:
-        """The first option that meets a monotonic condition, looking at narrow ones first."""
-        count, high = len(self._options), 1
-        while high <= count and not condition(self._trial(high - 1)):
-            high *= 2
+    def _first(self, condition: Callable[[Trial], bool], start: int = 0) -> int:
+        """The first option from `start` that meets a monotonic condition; early ones are cheap."""
+        count, low, stride = len(self._options), start, 1
+        while low + stride <= count and not condition(self._trial(low + stride - 1)):
+            low, stride = low + stride, 2 * stride
+        high = min(low + stride - 1, count)
         return bisect.bisect_left(
-            range(count), True, high // 2, min(high, count), key=lambda k: condition(self._trial(k))
+            range(count), True, low, high, key=lambda k: condition(self._trial(k))
         )
 
     def shallowest(self) -> Trial:
@@ -46,9 +47,18 @@ class Series:
         """The last option."""
         return self._trial(len(self._options) - 1)
 
-    def for_error(self, target: float) -> Trial | None:
+    def for_error(self, target: float, metric: str) -> Trial | None:
         """The shallowest that meets the target."""
-        position = self._first(lambda trial: upper_figure(trial.error) <= target)
+        layout, time = self._problem.layout, self._problem.time
+
+        def could_meet(method: Method) -> bool:
+            return (
+                metric == OBSERVABLES
+                or in_metric(method.least_error(layout, time), metric) <= target
+            )
+
+        start = bisect.bisect_left(self._options, True, key=could_meet)
+        position = self._first(lambda trial: upper_figure(trial.error) <= target, start)
         return self._trial(position) if position < len(self._options) else None
 
     def for_depth(self, depth: int) -> Trial | None:

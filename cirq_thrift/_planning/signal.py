@@ -68,7 +68,7 @@ def _longest_time(
         timed = problem.at(math.copysign(time, problem.time))
         figures = figures_for(timed, goal)
         screened = dataclasses.replace(figures, final=figures.screen)
-        quick = Search(timed, screened, goal, methods, reorder=False)
+        quick = Search(timed, screened, goal, methods, search.deadline, reorder=False)
         for trial in under_noise(quick, allowed)[:1]:
             error = figures.final(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:

@@ -70,10 +70,12 @@ class Depths:
             return [(count * slope, extra) for slope, extra in self._lines(simpler, rest)]
         counts = [periods * method.period + rest for periods in (2, 3)]
         tau = generic_step(problem.hamiltonian, problem.time * 3 / counts[-1])
-        twos, threes = (
-            [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
-            for n in counts
-        )
+        if (key := ("depths", method, rest, tau)) not in problem.remembered:
+            problem.remembered[key] = [
+                [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
+                for n in counts
+            ]
+        twos, threes = problem.remembered[key]
         slopes = [max(0, three - two) for two, three in zip(twos, threes)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, threes)]
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import time as clock
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._runtime import progress
+from cirq_thrift._runtime import Deadline, progress
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._tuning import windows
@@ -46,7 +45,7 @@ class Tuner:
         gateset: Gateset | None,
         metric: str,
         seed: int,
-        deadline: float,
+        deadline: Deadline,
     ) -> None:
         self._partition, self._time, self._gateset = partition, time, gateset
         self._metric, self._seed, self._deadline = metric, seed, deadline
@@ -58,7 +57,7 @@ class Tuner:
     @property
     def expired(self) -> bool:
         """Whether the time budget is spent."""
-        return clock.monotonic() >= self._deadline
+        return self._deadline.passed()
 
     def tune(self, schedule: Schedule, steps: int) -> Iterator[Tuned]:
         """Tune a product formula's schedule of `steps` steps; where cheap, again if asked."""

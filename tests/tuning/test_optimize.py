@@ -108,8 +108,7 @@ def test_seeded_and_never_worse():
 def test_the_time_budget_returns_the_best_so_far(monkeypatch, budget, improved):
     ticks = iter(range(10**6))
     fake = type("Clock", (), {"monotonic": staticmethod(lambda: next(ticks))})
-    monkeypatch.setattr("cirq_thrift._tuning.tuner.clock", fake)
-    monkeypatch.setattr("cirq_thrift._planning.planner.time", fake)
+    monkeypatch.setattr("cirq_thrift._runtime.time", fake)
     with pytest.warns(UserWarning, match="time budget"):
         plan = ct.plan(HEISENBERG, 8, steps=8, optimize=True, time_budget=budget)
     assert next(ticks) < 12
@@ -132,7 +131,7 @@ def test_on_a_noisy_device():
         (molecule(), {}, "one or two qubits"),
         (ct.ising((5, 5), 1), {}, "a chain, a ring or at most 22"),
         (HEISENBERG, {"method": "magnus1"}, "product formula"),
-        (HEISENBERG, {"optimize": False, "time_budget": 5}, "pass both"),
+        (HEISENBERG, {"time_budget": -5}, "time_budget must be"),
         (HEISENBERG, {"optimize": "yes"}, "True or False"),
         (ct.heisenberg(20, 0.1, 1), {"certified": True}, "exact figure"),
     ],

@@ -1,0 +1,105 @@
+"""Searches that once could take minutes. Work is counted here; the benchmarks time it."""
+
+import collections
+import itertools
+
+import cirq
+import numpy as np
+import pytest
+from common import long_range
+from oracle import error, fields
+
+import cirq_thrift as ct
+from cirq_thrift._accuracy import sectors
+from cirq_thrift._compression.compressor import Compressor
+from cirq_thrift._experiments import designer
+from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._planning.backend import Backend
+
+CHAIN = ct.heisenberg(5, 0.125, fields(5))
+
+
+def counted(monkeypatch, owner, name):
+    calls, original = collections.Counter(), getattr(owner, name)
+
+    def counting(*arguments, **options):
+        calls[name] += 1
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, counting)
+    return calls
+
+
+@pytest.mark.parametrize("metric", ["spectral", "infidelity"])
+@pytest.mark.parametrize(("power", "letters"), [(1.0, "X"), (2.0, "XY")])
+def test_long_range_estimates_lean_high(metric, power, letters):
+    h = long_range(13, power, letters)
+    plan = ct.plan(h, 0.4, method="thrift2", steps=4, metric=metric)
+    assert plan.error.kind == "estimate"
+    assert (
+        1
+        <= plan.error.value / ct.verify(plan.circuit, h, 0.4, metric, engine="sampled").value
+        <= 1.8
+    )
+
+
+def test_a_far_extrapolation_is_announced():
+    with pytest.warns(UserWarning, match="extrapolated far"):
+        ct.plan(long_range(40, 0.0), 0.02, method="trotter4", steps=1)
+
+
+@pytest.mark.parametrize("goal", [{"error": 1e-3}, {"max_depth": 40}, {"device": "willow_pink"}])
+def test_a_time_budget_ends_any_search_with_a_true_figure(goal):
+    with pytest.warns(UserWarning, match="time budget"):
+        hurried = ct.plan(CHAIN, 4, time_budget=1e-9, **goal)
+    assert len(hurried.candidates) < 4
+    assert hurried.depth <= goal.get("max_depth", np.inf)
+    if "error" in goal:
+        assert error(hurried.circuit, CHAIN, 4) == pytest.approx(hurried.error.value)
+        assert hurried.error.value <= goal["error"]
+
+
+def test_an_ample_budget_changes_nothing():
+    options = {"error": 0.01, "exclude": ["magnus", "inner", "outer"]}
+    assert ct.build_circuit(CHAIN, 4, time_budget=1e4, **options) == ct.build_circuit(
+        CHAIN, 4, **options
+    )
+
+
+def test_a_huge_depth_stops_at_the_precision_floor(monkeypatch):
+    calls = counted(monkeypatch, sectors.SectorEngine, "error")
+    plan = ct.plan(ct.heisenberg(7, 0.125, fields(7)), 4, max_depth=10**9)
+    assert plan.error.value < 1e-10
+    assert plan.depth < 2000
+    assert calls["error"] < 2500
+
+
+@pytest.mark.parametrize("width", [2, 4, 7])
+def test_narrow_blocks_are_ruled_out_by_a_true_bound(width):
+    h = ct.ising(24, 0.5)
+    bound = Compressor(find_free_chain(h), 3.0, signed=False).out_of_reach(width) / 4
+    measured = ct.verify(ct.build_circuit(h, 3.0, method=f"free_fermion@{width}"), h, 3.0).value
+    assert measured / 30 < bound <= measured
+
+
+@pytest.mark.parametrize("rank", [1, 3, 400])
+def test_norms_by_iteration(rank):
+    rng = np.random.default_rng(rank)
+    matrix = rng.normal(size=(400, 2 * rank)).view(complex) @ rng.normal(size=(rank, 400))
+    assert sectors._norm(matrix[None]) == pytest.approx(np.linalg.norm(matrix, 2), rel=1e-7)
+    assert sectors._norm(0 * matrix[None]) == 0
+
+
+def test_the_times_of_an_experiment_share_their_work(monkeypatch):
+    searches, budgets = (
+        counted(monkeypatch, designer, "choose"),
+        counted(monkeypatch, Backend, "noise"),
+    )
+    options = {"initial_state": "neel", "device": "willow_pink", "sampler": cirq.Simulator(seed=0)}
+    totals = []
+    for times in ([4.0], [4.0, 3.0, 4.0, 3.5]):
+        ct.run_experiment(CHAIN, times, repetitions=10, **options)
+        totals.append(budgets["noise"])
+    assert searches["choose"] == 1 + 3
+    alone, together = (b - a for a, b in itertools.pairwise([0, *totals]))
+    assert together < 2 * alone
