@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
 from cirq_thrift._accuracy import sampled
+from cirq_thrift._accuracy.expectations import state_vector
+from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, in_metric, upper_figure
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import pauli
-from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.families import parse_method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
+from cirq_thrift._planning.tuning_starts import Start, starts_within, with_padding
+from cirq_thrift._tuning import one_state
 from cirq_thrift._tuning.estimate import estimate
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
 from cirq_thrift._tuning.windows import site_order
 
-_SAMPLED_CHAIN, _SAMPLED_GRAPH = 16, 22
-"""The most qubits at which tuned gates are judged on state vectors; only chains have windows."""
-_FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4", "small_a4")
-_LONGEST_STEP = 16
-"""The layers of a step whose light cone still fits the windows that it is tuned in."""
+_EXACT, _SAMPLED_CHAIN, _SAMPLED_GRAPH = 10, 16, 22
+"""The most qubits at which tuned gates are judged exactly, and on state vectors; only chains have
+windows."""
 _RETRY_GAIN = 3.5
 """A trial that misses the target by more than this is not worth another start."""
+_POLISHING_GAIN = 1.35
+"""The most that aiming at the largest eigenphases takes off the spectral error."""
 _CLEAR_GAIN = 1.5
 """How far an estimate may lie above the truth."""
-_FIRST_SHARE = 0.6
+_FIRST_SHARE, _FIRST_SHARE_FOR_STATE = 0.6, 0.35
 """Tuning about halves the depth, so the first try, a little above that, usually passes."""
 _DEPTHS_TRIED = {True: 7, False: 4}
 """By whether an iteration is quick."""
@@ -39,10 +42,6 @@ _OVERSHOOT = 1.03
 """A guessed depth is raised a little, since a near miss costs a whole run."""
 _OUT_OF_REACH = 100
 """A formula this far ahead of the usual starts is tuned too, as they may never catch up."""
-_WELL_FILLED = 0.88
-"""A fourth-order start that fills less of the depth loses to a low-order one that fills it."""
-_CLEARLY_FULLER = 1.05
-"""A first-order start needs this many times the layers to be preferred to a second-order one."""
 _DECAY = {"spectral": 3.5, "infidelity": 7.0, OBSERVABLES: 3.5}
 """The power of the depth with which a tuned error roughly falls."""
 
@@ -70,16 +69,20 @@ class Optimiser:
     def __init__(self, search: Search, goal: Goal) -> None:
         problem = search.problem
         self._search, self._problem, self._goal = search, problem, goal
+        state, hamiltonian, self._state = problem.initial_state, problem.hamiltonian, None
+        if state is not None and hamiltonian.num_qubits <= one_state.MAX_QUBITS:
+            self._state = state_vector(state, hamiltonian.string)
+        self._for_state = self._state is not None
         self._tuner = Tuner(
             problem.partition,
             problem.time,
             problem.backend.gateset,
             "infidelity" if goal.metric == OBSERVABLES else goal.metric,
-            goal.seed,
             search.deadline,
+            self._state,
         )
-        self.iterates_quickly, self._measure = self._tuner.iterates_quickly, self._judge()
-        self._tried: dict[tuple[Method, int], Trial] = {}
+        self._measure = functools.lru_cache(1)(self._judge())
+        self._tried: dict[Start, Trial] = {}
 
     def improve(self, trials: list[Trial]) -> list[Trial]:
         """The trials with the tuned ones added, and the best first."""
@@ -91,7 +94,7 @@ class Optimiser:
         elif best.error.value < best.error.floor:
             return trials
         elif goal.steps is not None:
-            self._attempt(best.method, best.steps)
+            self._attempt(Start(best.method, best.steps))
         elif goal.max_depth is not None:
             self._within(goal.max_depth, best)
         else:
@@ -119,14 +122,15 @@ class Optimiser:
 
     def _shallowest(self, formula: Trial, target: float) -> None:
         """Narrow the range between a depth that fails and one that meets the target."""
-        failing, passing, depth = 0, formula.depth, math.ceil(_FIRST_SHARE * formula.depth)
-        for _ in range(_DEPTHS_TRIED[self.iterates_quickly]):
+        share = _FIRST_SHARE_FOR_STATE if self._for_state else _FIRST_SHARE
+        failing, passing, depth = 0, formula.depth, math.ceil(share * formula.depth)
+        for _ in range(_DEPTHS_TRIED[self._tuner.small or self._for_state]):
             found = self._within(depth, None)
             if found is not None and found.meets:
                 passing = min(passing, found.depth)
             else:
                 failing = depth
-            if passing - failing <= max(1, _CLOSE_ENOUGH * passing) or self._tuner.expired:
+            if passing - failing <= max(1, _CLOSE_ENOUGH * passing):
                 return
             guess = (failing + passing) / 2
             if found is not None:
@@ -136,83 +140,70 @@ class Optimiser:
             depth = min(max(math.ceil(guess), failing + quarter), passing - 1)
 
     def _within(self, depth: int, planned: Trial | None) -> Trial | None:
-        """The best of one or two tuned circuits within a depth."""
-        starts = self._starts(depth)
-        if planned and planned.method.sweeps and planned.depth <= depth:
+        """The best of a few tuned circuits within a depth."""
+        search, tuner = self._search, self._tuner
+        starts = starts_within(
+            search, self._goal, depth, padded=tuner.tiny and not self._goal.error
+        )
+        if self._for_state:  # Long steps of high order are a poor start, and nothing is repeated.
+            starts.sort(key=lambda start: start.method.order)
+        elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
-            far_ahead = all(
-                self._search.figures.screen(*s) > _OUT_OF_REACH * planned.error.value
-                for s in starts
-            )
-            starts = [(planned.method, planned.steps)] * far_ahead + starts
+            errors = (search.figures.screen(method, steps) for method, steps, _ in starts)
+            far_ahead = all(error > _OUT_OF_REACH * planned.error.value for error in errors)
+            starts = [Start(planned.method, planned.steps)] * far_ahead + starts
         found = []
-        for start in starts[: 2 if self.iterates_quickly else 1]:
-            if trial := self._attempt(*start):
+        for start in starts[: None if tuner.tiny else 2 if tuner.small else 1]:
+            if trial := self._attempt(start):
                 found.append(trial)
-                if self._decided(trial):
+                if self._decided(trial, _RETRY_GAIN):
                     break
         return min(found, key=self._rank, default=None)
 
-    def _decided(self, trial: Trial) -> bool:
-        """Whether a trial meets an error target, or misses it by more than a retry could mend."""
+    def _decided(self, trial: Trial, gain: float) -> bool:
+        """Whether a trial meets an error target, or misses it by more than this gain could mend."""
         target = self._goal.error
         return target is not None and (
-            trial.meets or trial.error > in_metric(_RETRY_GAIN, self._goal.metric) * target
+            trial.meets or trial.error > in_metric(gain, self._goal.metric) * target
         )
 
-    def _starts(self, depth: int) -> list[tuple[Method, int]]:
-        """A fourth-order formula with a short step that fills the depth, then a low-order one."""
-        search, problem = self._search, self._problem
-        partition = problem.partition
-
-        def fitted(names: tuple[str, ...]) -> list[tuple[Method, int]]:
-            options = [
-                method
-                for method in map(parse_method, names)
-                if method.family not in self._goal.exclude
-                and method.obstacle(partition) is None
-                and (partition.hubbard_chain is None or method.family in ("inner", "trotter"))
-            ]
-            return [(m, steps) for m in options if (steps := search.depths.fitted(m, depth))]
-
-        if self._goal.method is not None:
-            steps = search.depths.fitted(search.methods[0], depth)
-            return [(search.methods[0], steps)] * (steps > 0)
-        fourth = [
-            (method, steps)
-            for method, steps in fitted(_FOURTH_ORDER if problem.hamiltonian.drives is None else ())
-            if search.depths.exact(method, steps) >= _WELL_FILLED * depth
-            and len(problem.schedule(method, 3).body) <= _LONGEST_STEP
-        ]
-        fourth.sort(key=lambda start: search.figures.screen(*start).value)
-        second, first = (fitted((f"thrift{k}", f"trotter{k}"))[:1] for k in (2, 1))
-        fuller = first and (
-            not second
-            or search.depths.exact(*first[0]) > _CLEARLY_FULLER * search.depths.exact(*second[0])
-        )
-        return fourth[:1] + (first if fuller else second)
-
-    def _attempt(self, method: Method, steps: int) -> Trial | None:
-        goal, key = self._goal, (method, steps)
-        if key in self._tried or self._tuner.expired:
-            return self._tried.get(key)
+    def _attempt(self, start: Start) -> Trial | None:
+        goal, (method, steps, padding) = self._goal, start
+        if start in self._tried or self._search.deadline.passed():
+            return self._tried.get(start)
+        schedule = with_padding(self._problem.schedule(method, steps), padding)
         # A tuned gate could leave its class at a special angle, or stop being trimmed.
-        allowed = max(goal.max_depth or 0, self._search.depths.exact(method, steps))
-        for tuned in self._tuner.tune(self._problem.schedule(method, steps), steps):
-            gates, error = TunedGates(method, tuned.ansatz.schedule()), self._measure(tuned)
-            depth = self._problem.depth(gates, steps)
+        allowed = max(goal.max_depth or 0, self._problem.depth(TunedGates(method, schedule), steps))
+
+        def record(tuned: Tuned) -> Trial:
+            gates = TunedGates(method, tuned.ansatz.schedule(), tuned.for_state)
+            depth, error = self._problem.depth(gates, steps), self._measure(tuned)
             meets = upper_figure(error) <= (goal.error or math.inf)
+            trial = Trial(gates, steps, depth, error, (), meets)
             if goal.error is not None or depth <= allowed:
-                trial = Trial(gates, steps, depth, error, (), meets)
-                self._tried[key] = min(self._tried.get(key, trial), trial, key=self._rank)
-                if self._decided(trial):
-                    break
-        return self._tried.get(key)
+                self._tried[start] = min(self._tried.get(start, trial), trial, key=self._rank)
+            return trial
+
+        tuned = self._tuner.tune(schedule, steps, self._shortfall if goal.error else None)
+        if not self._decided(record(tuned), _POLISHING_GAIN) and (
+            better := self._tuner.polished(tuned)
+        ):
+            record(better)
+        return self._tried.get(start)
+
+    def _shortfall(self, tuned: Tuned) -> float:
+        """A cost goes with the infidelity, and with the square of the other metrics."""
+        assert self._goal.error is not None
+        ratio = max(upper_figure(self._measure(tuned)) / self._goal.error, 1e-100)
+        return ratio if self._goal.metric == "infidelity" else ratio**2
 
     def _judge(self) -> Callable[[Tuned], Accuracy]:
         """A measurement that shares nothing with the cost: the whole circuit, or wider windows."""
         problem, metric = self._problem, self._goal.metric
         hamiltonian, direct = problem.hamiltonian, self._search.figures.of_schedule
+        if self._state is not None and metric != OBSERVABLES:
+            own = OneState(hamiltonian, problem.time, self._state, "exact", "initial state")
+            return lambda tuned: own.error(tuned.ansatz.schedule(), metric)
         if direct is not None:
             return lambda tuned: direct(tuned.ansatz.schedule())
         if metric == OBSERVABLES:
@@ -221,7 +212,7 @@ class Optimiser:
                 f"{hamiltonian.num_qubits} qubits, which have only estimates; leave optimize out, "
                 "or use metric='infidelity'"
             )
-        if hamiltonian.num_qubits <= 10:
+        if hamiltonian.num_qubits <= _EXACT:
             exact = SectorEngine(hamiltonian, problem.time)
             return lambda tuned: exact.error(tuned.ansatz.schedule(), metric)
         if hamiltonian.num_qubits <= _SAMPLED_CHAIN or site_order(problem.partition) is None:

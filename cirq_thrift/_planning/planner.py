@@ -111,9 +111,8 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
                 "certified=True with optimize=True needs an exact figure, but this system has only "
                 "bounds, which do not cover tuned gates; leave one of the two out"
             )
-        optimiser = Optimiser(search, goal)
-        with one_thread(optimiser.iterates_quickly):
-            trials = optimiser.improve(trials)
+        with one_thread():
+            trials = Optimiser(search, goal).improve(trials)
     if deadline.cut_short:
         warn("the time budget ran out, so this is the best circuit found so far")
     if warning := figures.warning(trials[0].method):

@@ -51,6 +51,10 @@ class Schedule:
         head, body, tail = (tuple(rewrite(run)) for run in (self.head, self.body, self.tail))
         return dataclasses.replace(self, head=head, body=body, tail=tail)
 
+    def unrolled(self) -> Schedule:
+        """The same layers, all in the head."""
+        return dataclasses.replace(self, head=tuple(self), body=(), repeats=0, tail=())
+
     def widened(self, size: int) -> Schedule:
         """The schedule with idle qubits added, to make `size` in all."""
         if size == self.size:

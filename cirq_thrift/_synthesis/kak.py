@@ -35,9 +35,21 @@ class Canonical:
 
     def coordinates(self) -> np.ndarray:
         """(x, y, z) for each gate, with pi/4 >= x >= y >= |z|."""
+        return chamber(self._unordered())
+
+    def _unordered(self) -> np.ndarray:
         angles = np.angle(self.spectrum) / 2
         angles[:, 0] -= np.pi * np.round(angles.sum(axis=1) / np.pi)
-        return chamber(angles @ _SIGNS.T / 4)
+        return angles @ _SIGNS.T / 4
+
+    def directions(self) -> np.ndarray:
+        """For each gate, the three generators that act before it and change one coordinate each.
+
+        That of the largest coordinate comes first.
+        """
+        signs = _SIGNS[np.argsort(-np.abs(np.sin(2 * self._unordered())), axis=1)]
+        basis = (_MAGIC @ self.basis)[:, None]
+        return (basis * signs[:, :, None, :]) @ dagger(basis)
 
     def outer_gates(self, rows: np.ndarray, circuits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One-qubit gates before and after `circuits` that turn them into the gates in `rows`.

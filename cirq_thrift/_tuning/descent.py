@@ -1,66 +1,155 @@
-"""Levenberg-Marquardt descent on a weighted sum of patch costs."""
+"""Levenberg-Marquardt descent on a weighted sum of costs, with a correction for curved valleys.
+
+Gates have many nearly redundant angles, so the cost lies along narrow, bent valleys. After each
+step, whatever the circuit did beyond its linear prediction is undone by a second solve with the
+same matrix. This is the geodesic acceleration of Transtrum and Sethna (arXiv:1201.5885).
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import scipy.linalg
 
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.patch import Patch
 
 T = TypeVar("T")
 
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-4, 1e-13
+"""As shares of the mean curvature. Single precision in the derivatives sets the second."""
+_ATTEMPTS = 12
+_ROUNDING = 1e-26
+_AS_PREDICTED = 0.8
+"""A step that gains this share of its prediction needs no correction."""
+
+
+class Linear(NamedTuple):
+    """A batch of costs that change by about x gram x - 2 pull x when their angles turn by x.
+
+    Attributes:
+        unbend: From the outcome of a turn, and the turn, to the pull that undoes its higher orders.
+    """
+
+    gram: np.ndarray
+    pull: np.ndarray
+    unbend: Callable[[Any, np.ndarray], np.ndarray]
+
+
+class Costs(Protocol):
+    """A batch of costs with as many angles each.
+
+    Attributes:
+        angles: Shape (costs, angles): their places in the vector of all angles.
+        weights: How much each cost counts.
+    """
+
+    angles: np.ndarray
+    weights: np.ndarray
+
+    def measured(self, ansatz: Ansatz) -> tuple[np.ndarray, Any]:
+        """The costs, and the outcome that they come from."""
+
+    def linearised(self, ansatz: Ansatz, outcome: Any) -> Linear:
+        """Their Gauss-Newton model."""
+
+
+class _Point(NamedTuple):
+    ansatz: Ansatz
+    cost: float
+    outcomes: Sequence[Any]
+
 
 def descend(
-    ansatz: Ansatz, patches: Sequence[tuple[Patch, float]], rank: np.ndarray
+    ansatz: Ansatz, batches: Sequence[Costs], rank: np.ndarray
 ) -> Iterator[tuple[Ansatz, float]]:
     """The start and then each improvement, with its cost, until no step helps.
 
     Args:
         ansatz: The start.
-        patches: Each with its weight.
-        rank: An order of the angles in which each patch's are close together. The normal
+        batches: The costs.
+        rank: An order of the angles in which each cost's are close together. The normal
             equations are then banded, and take a time linear in the length of a chain.
     """
-    weights = np.array([weight for _, weight in patches])
-    places = [rank[patch.angles] for patch, _ in patches]
-    band = max((int(np.ptp(place)) for place in places if len(place)), default=0)
-
-    def each(method: Callable[[Patch, Ansatz], T], at: Ansatz) -> list[T]:
-        jobs = [functools.partial(method, patch, at) for patch, _ in patches]
-        return in_threads(jobs) if len(jobs) > 1 else [jobs[0]()]
-
-    cost, damping = float(weights @ each(Patch.cost, ansatz)), None
-    yield ansatz, cost
-    while len(rank) and cost > 1e-26:
-        gram, pull = np.zeros((band + 1, len(rank))), np.zeros(len(rank))
-        for (a, b), weight, place in zip(each(Patch.normal_equations, ansatz), weights, places):
-            rows, columns = np.nonzero(place[:, None] >= place)
-            gram[place[rows] - place[columns], place[columns]] += weight * a[rows, columns]
-            pull[place] += weight * b
+    total, damping = _Sum(batches, rank), None
+    here = total.at(ansatz)
+    yield here[:2]
+    while len(rank) and here.cost > _ROUNDING:
+        models = total.linearised(here)
+        gram, pull = total.gram(models), total.pull([model.pull for model in models])
         diagonal = gram[0].copy()
-        damping = 1e-4 * diagonal.mean() if damping is None else damping
-        for attempt in range(12):
+        damping = max(damping or _FIRST_DAMPING * diagonal.mean(), _LEAST_DAMPING * diagonal.mean())
+        for attempt in range(_ATTEMPTS):
             gram[0] = diagonal + damping
             try:
-                step = scipy.linalg.solveh_banded(gram, pull, lower=True)
+                factor = scipy.linalg.cholesky_banded(gram, lower=True, check_finite=False), True
             except np.linalg.LinAlgError:  # Overlaps are subtracted, so it may be indefinite.
                 damping *= 4
                 continue
-            moved = ansatz.turned(step[rank])
-            lower = float(weights @ each(Patch.cost, moved))
-            if 0 <= lower < cost:
-                gain = (cost - lower) / (step @ (pull + damping * step))
-                damping *= max(0.2, 1 - (2 * gain - 1) ** 3)
-                ansatz, cost = moved, lower
+            step = scipy.linalg.cho_solve_banded(factor, pull, check_finite=False)
+            predicted, there = (
+                step @ (pull + damping * step),
+                total.at(here.ansatz.turned(step[rank])),
+            )
+            if here.cost - there.cost < _AS_PREDICTED * predicted:
+                step += scipy.linalg.cho_solve_banded(factor, total.unbend(models, there, step))
+                there = min(there, total.at(here.ansatz.turned(step[rank])), key=lambda p: p.cost)
+            if there.cost < here.cost:
+                damping *= max(0.2, 1 - (2 * (here.cost - there.cost) / predicted - 1) ** 3)
+                here = there
                 break
             damping *= math.ldexp(2, attempt)
         else:
             return
-        yield ansatz, cost
+        yield here[:2]
+
+
+class _Sum:
+    """Adds batches up, in the order of `rank`; matrices are in LAPACK's lower banded form."""
+
+    def __init__(self, batches: Sequence[Costs], rank: np.ndarray) -> None:
+        self._batches, self._size = batches, len(rank)
+        self._places = [rank[batch.angles] for batch in batches]
+        self._band = max((np.ptp(own, axis=1).max() for own in self._places if own.size), default=0)
+        self._entries = []  # Where each entry of each matrix goes; the upper ones, to a spare row.
+        for own in self._places:
+            below = own[:, :, None] - own[:, None, :]
+            rows = np.where(below < 0, self._band + 1, below)
+            self._entries.append((own[:, None, :] * (self._band + 2) + rows).ravel())
+
+    def at(self, ansatz: Ansatz) -> _Point:
+        costs, outcomes = zip(*_run([functools.partial(b.measured, ansatz) for b in self._batches]))
+        cost = float(sum(batch.weights @ own for batch, own in zip(self._batches, costs)))
+        return _Point(ansatz, cost if cost >= 0 else math.inf, outcomes)
+
+    def linearised(self, point: _Point) -> list[Linear]:
+        pairs = zip(self._batches, point.outcomes)
+        return _run(
+            [functools.partial(batch.linearised, point.ansatz, own) for batch, own in pairs]
+        )
+
+    def gram(self, models: Sequence[Linear]) -> np.ndarray:
+        total = np.zeros(self._size * (self._band + 2))
+        for batch, entries, model in zip(self._batches, self._entries, models):
+            np.add.at(total, entries, (batch.weights[:, None, None] * model.gram).ravel())
+        return np.asfortranarray(total.reshape(self._size, -1)[:, :-1].T)
+
+    def pull(self, pulls: Sequence[np.ndarray]) -> np.ndarray:
+        total = np.zeros(self._size)
+        for batch, places, pull in zip(self._batches, self._places, pulls):
+            np.add.at(total, places, batch.weights[:, None] * pull)
+        return total
+
+    def unbend(self, models: Sequence[Linear], there: _Point, step: np.ndarray) -> np.ndarray:
+        triples = zip(models, there.outcomes, self._places)
+        return self.pull(
+            [model.unbend(outcome, step[places]) for model, outcome, places in triples]
+        )
+
+
+def _run(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    return in_threads(jobs) if len(jobs) > 1 else [job() for job in jobs]

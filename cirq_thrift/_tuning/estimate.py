@@ -50,7 +50,7 @@ def estimate(
         )
     figures = list(itertools.chain(*in_threads(jobs)))
     total = _MARGIN[metric] * np.mean(figures) * (len(sites) - lost * (not closed)) / (inner - lost)
-    floor = in_metric(rounding(ansatz.start, partition.hamiltonian, time), metric)
+    floor = in_metric(rounding(ansatz.shape.start, partition.hamiltonian, time), metric)
     return Accuracy(
         intensive(float(total), metric),
         "estimate",

@@ -10,15 +10,16 @@ from cirq_thrift._schedule.schedule import Schedule
 
 @dataclasses.dataclass(frozen=True)
 class TunedGates(Method):
-    """The schedule that tuning made of `start`'s. It holds for one time only."""
+    """The schedule that tuning made of `start`'s. It holds for one time, and perhaps one state."""
 
     start: Method
     tuned: Schedule
+    for_state: bool = False
     stepped = False
 
     @property
     def name(self) -> str:
-        return f"optimised {self.start.name}"
+        return f"optimised {self.start.name}{' for the initial state only' * self.for_state}"
 
     @property
     def family(self) -> str:

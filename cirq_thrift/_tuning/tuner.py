@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +16,57 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._tuning import windows
 from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.descent import descend
-from cirq_thrift._tuning.patch import Patch, gate_sectors
+from cirq_thrift._tuning.descent import Costs, descend
+from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.one_state import StateCost, StateSpace
 
 _BLOCK_LAYERS = 11
+"""A repeated block is about this deep: enough for fourth order, with a light cone of few sites."""
 _UNROLLED_LAYERS = 26
-_CHEAP_WORK = 2e6
-_KICK = 0.02
+"""Up to this depth every gate of a small system is tuned by itself."""
+_RECENT, _HORIZON = 3, 15
+"""A run is given up if, at the pace of its last few steps, the target is more steps away."""
+_STILL_FAST = 0.7
+"""A run that has met its target goes on while each step cuts the cost to this share, since the
+next depth is guessed from its error."""
 
 
-@dataclasses.dataclass(frozen=True)
+class Effort(NamedTuple):
+    """A run takes at most so many steps, and ends when `patience` of them gain less than `gain`."""
+
+    steps: int
+    patience: int
+    gain: float
+
+
+_TINY, _SMALL, _LARGE = Effort(150, 8, 0.05), Effort(40, 4, 0.05), Effort(15, 2, 0.08)
+_EFFORTS = {5_000: _TINY, 30_000: _SMALL, math.inf: _LARGE}
+"""By the entries of the whole system's operator: six qubits, and eight with a conserved number."""
+_OF_STATE, _POLISHING = Effort(100, 5, 0.08), Effort(12, 2, 0.02)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Tuned:
-    """Tuned gates, and the time that one repeat of their body stands for."""
+    """Tuned gates, the time that one repeat of their body stands for, and what they hold for."""
 
     ansatz: Ansatz
     body_time: float
+    for_state: bool = False
+
+
+Shortfall = Callable[[Tuned], float]
+"""The factor by which the cost would have to fall for a target to be met."""
 
 
 class Tuner:
     """Tunes schedules for one evolution until a shared deadline.
 
+    Args:
+        state: The initial state, if circuits need hold for it alone.
+
     Attributes:
-        iterates_quickly: Whether an iteration is quick enough for long runs and restarts.
+        tiny: Whether a step is so quick that several starts can be followed to their end.
+        small: Whether a second start is affordable.
     """
 
     def __init__(
@@ -44,47 +75,68 @@ class Tuner:
         time: float,
         gateset: Gateset | None,
         metric: str,
-        seed: int,
         deadline: Deadline,
+        state: np.ndarray | None,
     ) -> None:
-        self._partition, self._time, self._gateset = partition, time, gateset
-        self._metric, self._seed, self._deadline = metric, seed, deadline
-        self._whole = windows.fits_whole(partition)
-        self.iterates_quickly = (
-            self._whole and gate_sectors(partition.hamiltonian).work <= _CHEAP_WORK
-        )
+        self._partition, self._time, self._metric = partition, time, metric
+        self._freedom, self._deadline = Freedom(partition.hamiltonian, gateset), deadline
+        self._cover, self._wanted = windows.Cover(partition), math.nan
+        self._space = None if state is None else StateSpace(partition.hamiltonian, state)
+        self._effort = next(own for most, own in _EFFORTS.items() if self._cover.entries <= most)
+        self.tiny, self.small = self._effort is _TINY, self._effort is not _LARGE
 
-    @property
-    def expired(self) -> bool:
-        """Whether the time budget is spent."""
-        return self._deadline.passed()
-
-    def tune(self, schedule: Schedule, steps: int) -> Iterator[Tuned]:
-        """Tune a product formula's schedule of `steps` steps; where cheap, again if asked."""
-        partition = self._partition
+    def tune(self, schedule: Schedule, steps: int, shortfall: Shortfall | None) -> Tuned:
+        """Tune a product formula's schedule of `steps` steps."""
+        gates = schedule.total(lambda layer: len(layer.pairs))
+        if self._space is not None and self._space.affords(gates):
+            start = Tuned(Ansatz.of(schedule.unrolled(), self._freedom), self._time, True)
+            if self._space.affords(start.ansatz.shape.count):
+                cost = StateCost(start.ansatz.shape, self._space, self._time)
+                return self._descend(start, [cost], _OF_STATE, shortfall)
         together = max(1, round(_BLOCK_LAYERS / max(1, len(schedule.body))))
-        if self._whole and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
+        if self._cover.whole and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
             together = steps
         repeats, rest = divmod(schedule.repeats, together)
         body, tail = schedule.body * together, schedule.body * rest + schedule.tail
         blocks = dataclasses.replace(schedule, body=body, repeats=repeats, tail=tail)
-        body_time = self._time * together / steps
-        ansatz = Ansatz.of(blocks, partition.hamiltonian, self._gateset)
-        patches = windows.make_patches(ansatz, partition, self._time, body_time, self._metric)
-        ansatz = self._descend(ansatz, patches)
-        yield Tuned(ansatz, body_time)
-        if self.iterates_quickly and not self.expired:
-            # A symmetric formula leads to a symmetric saddle, which a seeded kick leaves.
-            kick = _KICK * np.random.default_rng(self._seed).normal(size=ansatz.offsets[-1])
-            yield Tuned(self._descend(ansatz.turned(kick), patches), body_time)
+        start = Tuned(Ansatz.of(blocks, self._freedom), self._time * together / steps)
+        costs = self._cover.patches(start.ansatz.shape, self._time, start.body_time, self._metric)
+        return self._descend(start, costs, self._effort, shortfall)
 
-    def _descend(self, start: Ansatz, patches: Sequence[tuple[Patch, float]]) -> Ansatz:
-        most, patience, gain = (50, 5, 0.03) if self.iterates_quickly else (15, 2, 0.08)
-        path = descend(start, patches, windows.banded_order(start, self._partition))
+    def polished(self, tuned: Tuned) -> Tuned | None:
+        """Tuned further against the largest eigenphases, where the spectral error needs that."""
+        shape = tuned.ansatz.shape
+        if self._metric != "spectral" or self._space or shape.start.repeats or not self.small:
+            return None
+        return self._descend(tuned, self._cover.worst_case(shape, self._time), _POLISHING, None)
+
+    def _descend(
+        self, start: Tuned, batches: Sequence[Costs], effort: Effort, shortfall: Shortfall | None
+    ) -> Tuned:
+        path = descend(
+            start.ansatz, batches, windows.banded_order(start.ansatz.shape, self._partition)
+        )
         best, costs = start, []
-        for ansatz, cost in progress("tuning", itertools.islice(path, most + 1), most + 1):
-            best = ansatz
-            costs.append(cost)
-            if self.expired or (len(costs) > patience and cost > (1 - gain) * costs[-1 - patience]):
+        for ansatz, cost in progress("tuning", itertools.islice(path, effort.steps + 1)):
+            best = dataclasses.replace(start, ansatz=ansatz)
+            costs.append(max(cost, math.ulp(0.0)))
+            before = costs[-1 - effort.patience] if len(costs) > effort.patience else math.inf
+            if cost > (1 - effort.gain) * before or self._deadline.passed():
                 break
+            unknown = math.isnan(self._wanted) and self._cover.whole and len(costs) > _RECENT
+            if shortfall is not None and (unknown or self._decided(costs)):
+                self._wanted = costs[-1] / shortfall(best)
+                if self._decided(costs):
+                    break
+        if shortfall is not None:
+            self._wanted = costs[-1] / shortfall(best)
         return best
+
+    def _decided(self, costs: Sequence[float]) -> bool:
+        """Whether the cost that the target last stood for is reached, or out of reach."""
+        if costs[-1] <= self._wanted:
+            return len(costs) > 1 and costs[-1] > _STILL_FAST * costs[-2]
+        if len(costs) <= _RECENT:
+            return False
+        pace = math.log(costs[-1 - _RECENT] / costs[-1]) / _RECENT
+        return math.log(costs[-1] / self._wanted) > _HORIZON * pace

@@ -2,24 +2,44 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
 from cirq_thrift import _checks
+from cirq_thrift._accuracy.sectors import Blocks, SectorEngine, Sectors
 from cirq_thrift._accuracy.windows import cover
 from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.patch import Aim, Patch, gate_sectors
+from cirq_thrift._tuning.ansatz import Shape
+from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
+from cirq_thrift._tuning.runs import pattern
 
 _WHOLE_WORK = 4e7
-_SAMPLED_COLUMNS = 32
+"""Multiplications in a product of two operators: nine qubits with parity, or ten with a number."""
 _PHASE_WEIGHT = 0.1
 """The infidelity is blind to the phases of basis states, so aiming at it they count less."""
+_WORST_CASE_POWER = 8
+"""The mean of this power of the eigenphases is ruled by the largest, and still smooth."""
+_BATCH = 2**14
+"""The amplitudes in a batch of patches, which then stays in the cache."""
+_BYTES_PER_ENTRY = 500
+"""For each entry of a patch's curvature, with the derivatives that it is made from."""
+
+
+class _Region(NamedTuple):
+    qubits: list[int]
+    weight: float
+    piece: Hamiltonian
+    sectors: Sectors
 
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
@@ -41,53 +61,83 @@ def fits_whole(partition: Partition) -> bool:
     return hamiltonian.num_qubits <= 10 and gate_sectors(hamiltonian).work <= _WHOLE_WORK
 
 
-def make_patches(
-    ansatz: Ansatz, partition: Partition, time: float, body_time: float, metric: str
-) -> list[tuple[Patch, float]]:
+class Cover:
     """The whole system against the whole evolution; or windows, less their overlaps.
 
     Windows see only short pieces of the evolution, whose light cones they can hold: the head
     with the tail, and the body. What a cut does to a window, it also does to the overlap that
     ends there, so it cancels.
+
+    Attributes:
+        whole: Whether the system is one patch.
+        entries: If so, the size of its operators; else infinite.
     """
-    hamiltonian, repeats = partition.hamiltonian, ansatz.start.repeats
-    if fits_whole(partition):
-        phases = _PHASE_WEIGHT if metric == "infidelity" and not repeats else 1.0
-        qubits = range(hamiltonian.num_qubits)
-        patches = [
-            (
-                Patch(
-                    ansatz,
-                    hamiltonian,
-                    qubits,
-                    [Aim(time, repeats, phases=phases)],
-                    _SAMPLED_COLUMNS,
-                ),
-                1.0,
-            )
-        ]
-    else:
-        aims = [
-            Aim(time - repeats * body_time, 0),
-            *[Aim(body_time, None, repeats)] * (repeats > 0),
-        ]
-        patches = [
-            (Patch(ansatz, hamiltonian, sorted(qubits), aims), weight)
-            for qubits, weight in _counted(_windows(partition))
-        ]
-    widest = max(len(patch.angles) for patch, _ in patches)
-    needed = 16 * widest * (2 * ansatz.offsets[-1] + sum(len(p.angles) for p, _ in patches) + 10**5)
-    _checks.fits_in_memory("gate optimisation", needed, "use fewer steps or a shorter time")
-    return patches
+
+    def __init__(self, partition: Partition) -> None:
+        hamiltonian, self.whole = partition.hamiltonian, fits_whole(partition)
+        everything = [(frozenset(range(hamiltonian.num_qubits)), 1.0)]
+        self._regions = []
+        for region, weight in everything if self.whole else _counted(_windows(partition)):
+            piece = hamiltonian.restricted(sorted(region))
+            self._regions.append(_Region(sorted(region), weight, piece, gate_sectors(piece)))
+        stacks = self._regions[0].sectors.stacks
+        self.entries = sum(own.size * own.shape[1] for own in stacks) if self.whole else math.inf
+        self._exact = functools.lru_cache(2 * len(self._regions))(_exact_blocks)
+
+    def patches(self, shape: Shape, time: float, body_time: float, metric: str) -> list[Patches]:
+        """The costs of an ansatz whose body stands for `body_time`."""
+        repeats = shape.start.repeats
+        if self.whole:
+            phases = _PHASE_WEIGHT if metric == "infidelity" and not repeats else 1.0
+            aims = [Aim(time, repeats, phases=phases)]
+        else:
+            aims = [
+                Aim(time - repeats * body_time, 0),
+                *[Aim(body_time, None, repeats)] * (repeats > 0),
+            ]
+        return self._batches(shape, aims)
+
+    def worst_case(self, shape: Shape, time: float) -> list[Patches]:
+        """A cost near the spectral error, for the whole system and an ansatz without repeats."""
+        return self._batches(shape, [Aim(time, 0, power=_WORST_CASE_POWER)])
+
+    def _batches(self, shape: Shape, aims: Sequence[Aim]) -> list[Patches]:
+        self._check_memory(shape)
+        alike: dict[object, list[_Region]] = defaultdict(list)
+        for region in self._regions:
+            alike[region.sectors.labels.tobytes(), pattern(shape, region.qubits)].append(region)
+        found = []
+        for regions in alike.values():
+            sectors = regions[0].sectors
+            count = max(1, _BATCH // (len(sectors.labels) * sectors.width))
+            for batch in (regions[k : k + count] for k in range(0, len(regions), count)):
+                exact = ([self._exact(r.piece, aim.time, r.sectors) for r in batch] for aim in aims)
+                stacked = [list(map(np.stack, zip(*own))) for own in exact]
+                qubits, weights = [r.qubits for r in batch], [r.weight for r in batch]
+                found.append(Patches(shape, qubits, weights, sectors, list(zip(aims, stacked))))
+        return found
+
+    def _check_memory(self, shape: Shape) -> None:
+        per_qubit = shape.count / shape.start.size
+        squares = sum((per_qubit * len(region.qubits)) ** 2 for region in self._regions)
+        fix = "use fewer steps or a shorter time"
+        _checks.fits_in_memory("gate optimisation", _BYTES_PER_ENTRY * squares, fix)
 
 
-def banded_order(ansatz: Ansatz, partition: Partition) -> np.ndarray:
+def _exact_blocks(piece: Hamiltonian, time: float, sectors: Sectors) -> Blocks:
+    return SectorEngine(piece, time, sectors).exact
+
+
+def banded_order(shape: Shape, partition: Partition) -> np.ndarray:
     """The rank of each angle in an order that keeps neighbouring qubits close."""
     size, bonds = partition.hamiltonian.num_qubits, np.reshape(partition.hamiltonian.bonds, (-1, 2))
     graph = scipy.sparse.csr_array((np.ones(len(bonds)), bonds.T.astype(int)), (size, size))
     place = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph))
-    owners = np.repeat([dial.qubits[0] for dial in ansatz.dials], np.diff(ansatz.offsets))
-    return np.argsort(np.argsort(place[owners.astype(int)], kind="stable"))
+    owners = np.arange(shape.rows.size) % size, shape.pairs[:, 0]
+    qubits = [
+        np.repeat(own, (angles >= 0).sum(axis=1)) for own, angles in zip(owners, shape.angles)
+    ]
+    return np.argsort(np.argsort(place[np.concatenate(qubits)], kind="stable"))
 
 
 def intervals(

@@ -1,0 +1,89 @@
+"""The circuits that gate optimisation starts from, for a given depth."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.families import parse_method
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.search import Search
+from cirq_thrift._schedule.layers import Layer, dagger, exponential, identities
+from cirq_thrift._schedule.schedule import Schedule
+
+_FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4", "small_a4")
+_LONGEST_STEP = 16
+"""The layers of a step whose light cone still fits the windows that it is tuned in."""
+_WELL_FILLED = 0.88
+"""A fourth-order start that fills less of the depth loses to a low-order one that fills it."""
+_CLEARLY_FULLER = 1.05
+"""A first-order start needs this many times the layers to be preferred to a second-order one."""
+_FAINT = 1e-3
+"""The share of a gate that is added as padding: nearly nothing, but in the gate's own class."""
+
+
+class Start(NamedTuple):
+    """A formula, its steps, and the layers that are added to fill the depth."""
+
+    method: Method
+    steps: int
+    padding: int = 0
+
+
+def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> list[Start]:
+    """A fourth-order formula with a short step that fills the depth, then a low-order one.
+
+    With `padded`, fourth-order ones that fall short of the depth follow, filled up.
+    """
+    problem, depths = search.problem, search.depths
+    partition = problem.partition
+
+    def fitted(names: tuple[str, ...]) -> list[Start]:
+        options = [
+            method
+            for method in map(parse_method, names)
+            if method.family not in goal.exclude
+            and method.obstacle(partition) is None
+            and (partition.hubbard_chain is None or method.family in ("inner", "trotter"))
+        ]
+        return [Start(m, steps) for m in options if (steps := depths.fitted(m, depth))]
+
+    def filled(start: Start) -> int:
+        return depths.exact(start.method, start.steps)
+
+    if goal.method is not None:
+        steps = depths.fitted(search.methods[0], depth)
+        return [Start(search.methods[0], steps)] * (steps > 0)
+    fourth = fitted(_FOURTH_ORDER if problem.hamiltonian.drives is None else ())
+    fourth = [own for own in fourth if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
+    fourth.sort(key=lambda own: search.figures.screen(own.method, own.steps).value)
+    second, first = (fitted((f"thrift{k}", f"trotter{k}"))[:1] for k in (2, 1))
+    fuller = first and (not second or filled(first[0]) > _CLEARLY_FULLER * filled(second[0]))
+    found = [own for own in fourth if filled(own) >= _WELL_FILLED * depth][:1]
+    found += first if fuller else second
+    for start in fourth if padded else ():
+        layers = problem.schedule(start.method, start.steps).total(lambda _: 1)
+        if padding := (depth - filled(start)) * layers // max(1, filled(start)):
+            found.append(start._replace(padding=padding))
+    return found
+
+
+def with_padding(schedule: Schedule, count: int) -> Schedule:
+    """The schedule with faint layers around it, which mirror those at its ends."""
+    layers = list(schedule)
+    if not count or len(layers) < 2:
+        return schedule
+    mirrored = layers[1:] + layers[-2::-1]
+    before = [_faint(mirrored[k % len(mirrored)]) for k in range(count // 2)]
+    mirrored = layers[-2::-1] + layers[1:]
+    after = [_faint(mirrored[k % len(mirrored)]) for k in range(count - count // 2)]
+    return dataclasses.replace(schedule.unrolled(), head=(*before[::-1], *layers, *after))
+
+
+def _faint(layer: Layer) -> Layer:
+    generators = 0.5j * (layer.gates - dagger(layer.gates))
+    gates = exponential(np.linalg.eigh(generators), _FAINT)
+    return Layer(layer.pairs, gates, identities(len(layer.singles)))

@@ -1,0 +1,158 @@
+"""Some layers of an ansatz on a batch of patches: their product, and its derivatives.
+
+Arrays have the patches as their first axis. The rows of the states are gathered so that each gate
+finds its qubits first, which makes it one matrix product.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.sectors import Blocks, Sectors
+from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._tuning.ansatz import Ansatz, Shape
+
+Writer = Callable[[slice, Blocks], None]
+"""Takes some of a run's angles, and blocks of shape (patches, angles, sectors, rows, columns)."""
+
+
+class _Place(NamedTuple):
+    """One gate of every patch: its qubits, its rows in the ansatz, and its generators in use."""
+
+    qubits: tuple[int, ...]
+    rows: np.ndarray
+    used: np.ndarray
+
+
+@functools.cache
+def leading(size: int, qubits: tuple[int, ...]) -> np.ndarray:
+    """The basis states, ordered with these qubits as the most significant."""
+    others = (qubit for qubit in range(size) if qubit not in qubits)
+    return np.arange(2**size).reshape([2] * size).transpose(*qubits, *others).ravel()
+
+
+@functools.cache
+def _reordering(size: int, before: tuple[int, ...], after: tuple[int, ...]) -> np.ndarray:
+    return np.argsort(leading(size, before))[leading(size, after)]
+
+
+def pattern(shape: Shape, qubits: Sequence[int]) -> tuple[object, ...]:
+    """Where the gates and the angles of a patch lie; equal for those that can be one batch."""
+    return tuple(
+        (own, (shape.gate_angles[len(own) - 1][row] >= 0).tobytes())
+        for layer in range(len(shape.rows))
+        for own, row in shape.within(qubits, layer)
+    )
+
+
+class Run:
+    """The head, the body or the tail, on patches of one `pattern`.
+
+    Attributes:
+        layers: The gates of each layer.
+        angles: Shape (patches, angles): their places in the vector of all angles.
+    """
+
+    def __init__(
+        self, shape: Shape, patches: Sequence[Sequence[int]], layers: range, sectors: Sectors
+    ) -> None:
+        self._sectors, self._size, self._count = sectors, len(patches[0]), len(patches)
+        self.layers: list[list[_Place]] = []
+        angles = [np.zeros((len(patches), 0), dtype=int)]
+        for layer in layers:
+            self.layers.append([])
+            for slots in zip(*(shape.within(qubits, layer) for qubits in patches)):
+                qubits, rows = slots[0].qubits, np.array([slot.row for slot in slots])
+                own = shape.gate_angles[len(qubits) - 1][rows]
+                used = np.flatnonzero(own[0] >= 0)
+                self.layers[-1].append(_Place(qubits, rows, used))
+                angles.append(own[:, used])
+        self.angles = np.hstack(angles)
+
+    def blocks(self, ansatz: Ansatz) -> Blocks:
+        """The product of the gates, sector by sector."""
+        states = np.tile(self._sectors.seed().astype(complex), (self._count, 1, 1))
+        order: tuple[int, ...] = ()
+        for layer in self.layers:
+            for qubits, matrix in _in_fours(ansatz, layer):
+                gathered = self._gathered(states, order, qubits)
+                states, order = (matrix @ gathered).reshape(states.shape), qubits
+        return self._blocks(states.take(_reordering(self._size, order, ()), axis=1))
+
+    def derivatives(
+        self, ansatz: Ansatz, start: Sequence[np.ndarray], pull: Blocks, stride: int, write: Writer
+    ) -> np.ndarray:
+        """For each generator P, the overlap of A^dagger P A with `pull`; its columns go to `write`.
+
+        A begins as `start`. Single precision is enough, since it only bends the step.
+        """
+        gradient: np.ndarray = np.empty(self.angles.shape)
+        done, single = 0, np.complex64
+        states, pulled = self._columns(start), self._columns([a @ k for a, k in zip(start, pull)])
+        order: tuple[int, ...] = ()
+        for layer in self.layers:
+            if done == gradient.shape[-1]:
+                break
+            natural = states.take(_reordering(self._size, order, ()), axis=1)
+            sample, adjoints = natural[:, :, ::stride], [dagger(b) for b in self._blocks(natural)]
+            for qubits, rows, used in layer:
+                left, right = (self._gathered(own, order, qubits) for own in (states, pulled))
+                if len(used):
+                    turns = ansatz.gate_generators[len(qubits) - 1][rows[:, None], used].astype(
+                        single
+                    )
+                    angles = slice(done, done := done + len(used))
+                    gradient[:, angles] = np.einsum(
+                        "bkij,bji->bk", turns, left @ dagger(right)
+                    ).real
+                    images = turns.reshape(self._count, -1, turns.shape[-1]) @ self._gathered(
+                        sample, (), qubits
+                    )
+                    images = images.reshape(self._count, len(used), *sample.shape[1:])
+                    write(angles, self._pulled_back(adjoints, images, qubits, stride))
+                gate, order = ansatz.gates[len(qubits) - 1][rows].astype(single), qubits
+                states, pulled = ((gate @ own).reshape(states.shape) for own in (left, right))
+        return gradient
+
+    def _pulled_back(
+        self, adjoints: Blocks, images: np.ndarray, order: tuple[int, ...], stride: int
+    ) -> Blocks:
+        rows = _reordering(self._size, order, ())
+        return [
+            adjoint[:, None] @ images[..., : len(stack[0, ::stride])].take(rows[stack], axis=2)
+            for stack, adjoint in zip(self._sectors.stacks, adjoints)
+        ]
+
+    def _gathered(
+        self, states: np.ndarray, order: tuple[int, ...], qubits: tuple[int, ...]
+    ) -> np.ndarray:
+        moved = states.take(_reordering(self._size, order, qubits), axis=1)
+        return moved.reshape(self._count, 2 ** len(qubits), -1)
+
+    def _blocks(self, states: np.ndarray) -> Blocks:
+        return [np.ascontiguousarray(states[:, s, : s.shape[1]]) for s in self._sectors.stacks]
+
+    def _columns(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        sectors = self._sectors
+        states = np.zeros((self._count, len(sectors.labels), sectors.width), dtype=np.complex64)
+        for stack, block in zip(sectors.stacks, blocks):
+            states[:, stack, : stack.shape[1]] = block
+        return states
+
+
+def _in_fours(ansatz: Ansatz, layer: Sequence[_Place]) -> list[tuple[tuple[int, ...], np.ndarray]]:
+    """The gates of a layer, joined into gates on up to four qubits."""
+    joined: list[tuple[tuple[int, ...], np.ndarray]] = []
+    for qubits, rows, _ in layer:
+        matrix = ansatz.gates[len(qubits) - 1][rows]
+        if joined and len(joined[-1][0]) + len(qubits) <= 4:
+            earlier, other = joined.pop()
+            product = other[:, :, None, :, None] * matrix[:, None, :, None, :]
+            qubits = earlier + qubits
+            matrix = product.reshape(len(rows), 2 ** len(qubits), -1)
+        joined.append((qubits, matrix))
+    return joined
