@@ -86,6 +86,7 @@ class SectorEngine:
         channels = map(hamiltonian.channel, range(hamiltonian.channels))
         self.sectors = sectors or Sectors(connected_states(hamiltonian.num_qubits, channels))
         self._exact: Blocks = []
+        self._spectra: list[tuple[np.ndarray, np.ndarray]] = []
         self._coarser_exact: dict[Sectors, Blocks] = {}
 
     @property
@@ -110,11 +111,20 @@ class SectorEngine:
 
     def _solve(self) -> Blocks:
         hamiltonian, sectors = self._hamiltonian, self.sectors
-        rows = np.ascontiguousarray(sectors.seed().T)
         if hamiltonian.drives is not None:
+            rows = np.ascontiguousarray(sectors.seed().T)
             return sectors.blocks(Evolution(hamiltonian)(rows, 0.0, self._time).T)
-        energy = sectors.blocks(Operator(hamiltonian.num_qubits, hamiltonian.channel(0))(rows).T)
-        return [exponential(np.linalg.eigh(block), self._time) for block in energy]
+        if not self._spectra:
+            rows = np.ascontiguousarray(sectors.seed().T)
+            energy = Operator(hamiltonian.num_qubits, hamiltonian.channel(0))(rows).T
+            self._spectra[:] = [np.linalg.eigh(block) for block in sectors.blocks(energy)]
+        return [exponential(spectrum, self._time) for spectrum in self._spectra]
+
+    def at(self, time: float) -> SectorEngine:
+        """The engine for another time. The two diagonalise H only once."""
+        other = SectorEngine(self._hamiltonian, time, self.sectors)
+        other._spectra = self._spectra
+        return other
 
     def error(self, schedule: Schedule, metric: str, *, widest: int = WIDEST) -> Accuracy:
         """The error of `schedule`, in sectors of at most `widest` states."""

@@ -5,20 +5,22 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from typing import cast
 
 from cirq_thrift._accuracy import sampled
 from cirq_thrift._accuracy.expectations import state_vector
 from cirq_thrift._accuracy.one_state import OneState
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, in_metric, upper_figure
+from cirq_thrift._accuracy.result import LARGEST, OBSERVABLES, Accuracy, in_metric, upper_figure
 from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._planning.tuning_starts import Start, starts_within, with_padding
 from cirq_thrift._tuning import one_state
-from cirq_thrift._tuning.estimate import estimate
+from cirq_thrift._tuning.estimate import ChainEstimator
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
 from cirq_thrift._tuning.windows import site_order
@@ -28,6 +30,8 @@ _EXACT, _SAMPLED_CHAIN, _SAMPLED_GRAPH = 10, 16, 22
 windows."""
 _RETRY_GAIN = 3.5
 """A trial that misses the target by more than this is not worth another start."""
+_BEATEN = 1.6
+"""A start that tunes to this many times the distance of another is passed over from then on."""
 _POLISHING_GAIN = 1.35
 """The most that aiming at the largest eigenphases takes off the spectral error."""
 _CLEAR_GAIN = 1.5
@@ -78,10 +82,12 @@ class Optimiser:
             problem.time,
             problem.backend.gateset,
             "infidelity" if goal.metric == OBSERVABLES else goal.metric,
+            goal.seed,
             search.deadline,
             self._state,
         )
         self._measure = functools.lru_cache(1)(self._judge())
+        self._beaten: set[Method] = set()
         self._tried: dict[Start, Trial] = {}
 
     def improve(self, trials: list[Trial]) -> list[Trial]:
@@ -94,7 +100,10 @@ class Optimiser:
         elif best.error.value < best.error.floor:
             return trials
         elif goal.steps is not None:
-            self._attempt(Start(best.method, best.steps))
+            for shaken in (
+                (False, True) if self._tuner.tiny and not self._for_state else [self._tuner.small]
+            ):
+                self._attempt(Start(best.method, best.steps, shaken=shaken))
         elif goal.max_depth is not None:
             self._within(goal.max_depth, best)
         else:
@@ -136,29 +145,38 @@ class Optimiser:
             if found is not None:
                 change = (upper_figure(found.error) / target) ** (1 / _DECAY[self._goal.metric])
                 guess = found.depth * min(max(_OVERSHOOT * change, 0.5), 2)
+                if found.meets and failing:  # Its run may have ended as soon as it did.
+                    guess = min(guess, (failing + passing) / 2)
             quarter = max(1, (passing - failing) // 4 if failing else 1)
             depth = min(max(math.ceil(guess), failing + quarter), passing - 1)
 
     def _within(self, depth: int, planned: Trial | None) -> Trial | None:
         """The best of a few tuned circuits within a depth."""
         search, tuner = self._search, self._tuner
-        starts = starts_within(
-            search, self._goal, depth, padded=tuner.tiny and not self._goal.error
-        )
+        starts = starts_within(search, self._goal, depth, padded=tuner.tiny)
         if self._for_state:  # Long steps of high order are a poor start, and nothing is repeated.
             starts.sort(key=lambda start: start.method.order)
         elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
-            errors = (search.figures.screen(method, steps) for method, steps, _ in starts)
+            errors = (search.figures.screen(method, steps) for method, steps, *_ in starts)
             far_ahead = all(error > _OUT_OF_REACH * planned.error.value for error in errors)
             starts = [Start(planned.method, planned.steps)] * far_ahead + starts
-        found = []
+        if tuner.small and not self._for_state:
+            shaken = [start._replace(shaken=True) for start in starts]
+            starts = shaken + starts[:1] * (tuner.tiny and self._goal.error is None)
+        found: list[Trial] = []
+        starts = [start for start in starts if start.method not in self._beaten] or starts
         for start in starts[: None if tuner.tiny else 2 if tuner.small else 1]:
             if trial := self._attempt(start):
                 found.append(trial)
                 if self._decided(trial, _RETRY_GAIN):
                     break
-        return min(found, key=self._rank, default=None)
+        best = min(found, key=self._rank, default=None)
+        for trial in found if best and self._goal.error else ():
+            assert best is not None
+            if trial.error > in_metric(_BEATEN, self._goal.metric) * best.error.value:
+                self._beaten.add(cast(TunedGates, trial.method).start)
+        return best
 
     def _decided(self, trial: Trial, gain: float) -> bool:
         """Whether a trial meets an error target, or misses it by more than this gain could mend."""
@@ -168,7 +186,7 @@ class Optimiser:
         )
 
     def _attempt(self, start: Start) -> Trial | None:
-        goal, (method, steps, padding) = self._goal, start
+        goal, (method, steps, padding, shaken) = self._goal, start
         if start in self._tried or self._search.deadline.passed():
             return self._tried.get(start)
         schedule = with_padding(self._problem.schedule(method, steps), padding)
@@ -177,19 +195,28 @@ class Optimiser:
 
         def record(tuned: Tuned) -> Trial:
             gates = TunedGates(method, tuned.ansatz.schedule(), tuned.for_state)
-            depth, error = self._problem.depth(gates, steps), self._measure(tuned)
-            meets = upper_figure(error) <= (goal.error or math.inf)
+            depth, error = self._problem.depth(gates, steps), self._figure(tuned)
+            meets = not tuned.missed_by and upper_figure(error) <= (goal.error or math.inf)
             trial = Trial(gates, steps, depth, error, (), meets)
             if goal.error is not None or depth <= allowed:
                 self._tried[start] = min(self._tried.get(start, trial), trial, key=self._rank)
             return trial
 
-        tuned = self._tuner.tune(schedule, steps, self._shortfall if goal.error else None)
+        tuned = self._tuner.tune(
+            schedule, steps, self._shortfall if goal.error else None, shaken=shaken
+        )
         if not self._decided(record(tuned), _POLISHING_GAIN) and (
             better := self._tuner.polished(tuned)
         ):
             record(better)
         return self._tried.get(start)
+
+    def _figure(self, tuned: Tuned) -> Accuracy:
+        target, metric = self._goal.error, self._goal.metric
+        if tuned.missed_by is None or target is None:
+            return self._measure(tuned)
+        value = target * in_metric(math.sqrt(tuned.missed_by), metric)
+        return Accuracy(min(value, LARGEST.get(metric, value)), "estimate", metric, "tuning cost")
 
     def _shortfall(self, tuned: Tuned) -> float:
         """A cost goes with the infidelity, and with the square of the other metrics."""
@@ -218,6 +245,5 @@ class Optimiser:
         if hamiltonian.num_qubits <= _SAMPLED_CHAIN or site_order(problem.partition) is None:
             states = sampled.SampledEngine(hamiltonian, problem.time, seed=self._goal.seed)
             return lambda tuned: states.error(tuned.ansatz.schedule(), metric)
-        return lambda tuned: estimate(
-            tuned.ansatz, problem.partition, problem.time, tuned.body_time, metric
-        )
+        windows = ChainEstimator(problem.partition, problem.time, metric)
+        return lambda tuned: windows.error(tuned.ansatz, tuned.body_time)

@@ -26,11 +26,12 @@ _FAINT = 1e-3
 
 
 class Start(NamedTuple):
-    """A formula, its steps, and the layers that are added to fill the depth."""
+    """A formula, its steps, the layers added to fill the depth, and whether it is shaken first."""
 
     method: Method
     steps: int
     padding: int = 0
+    shaken: bool = False
 
 
 def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> list[Start]:
@@ -43,11 +44,11 @@ def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> li
 
     def fitted(names: tuple[str, ...]) -> list[Start]:
         options = [
-            method
+            method.settled(partition, problem.options)
             for method in map(parse_method, names)
             if method.family not in goal.exclude
             and method.obstacle(partition) is None
-            and (partition.hubbard_chain is None or method.family in ("inner", "trotter"))
+            and (partition.hubbard_chain is None or method.family in ("inner", "trotter", "halves"))
         ]
         return [Start(m, steps) for m in options if (steps := depths.fitted(m, depth))]
 
@@ -61,9 +62,14 @@ def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> li
     fourth = [own for own in fourth if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
     fourth.sort(key=lambda own: search.figures.screen(own.method, own.steps).value)
     second, first = (fitted((f"thrift{k}", f"trotter{k}"))[:1] for k in (2, 1))
+    if partition.hubbard_chain is not None:  # It needs the fewest sweeps, and tunes furthest.
+        second = fitted(("halves:lie",)) or second
     fuller = first and (not second or filled(first[0]) > _CLEARLY_FULLER * filled(second[0]))
     found = [own for own in fourth if filled(own) >= _WELL_FILLED * depth][:1]
-    found += first if fuller else second
+    low = first if fuller else second
+    if partition.hubbard_chain is not None:
+        found, low, fourth = second + first, [], second
+    found += low
     for start in fourth if padded else ():
         layers = problem.schedule(start.method, start.steps).total(lambda _: 1)
         if padding := (depth - filled(start)) * layers // max(1, filled(start)):

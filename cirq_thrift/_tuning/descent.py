@@ -26,6 +26,8 @@ _ATTEMPTS = 12
 _ROUNDING = 1e-26
 _AS_PREDICTED = 0.8
 """A step that gains this share of its prediction needs no correction."""
+_TIMID, _BOLDER = 0.3, 10
+"""If it also leaves more than this share of the cost, it is tried with so much less damping."""
 
 
 class Linear(NamedTuple):
@@ -75,37 +77,54 @@ def descend(
         rank: An order of the angles in which each cost's are close together. The normal
             equations are then banded, and take a time linear in the length of a chain.
     """
-    total, damping = _Sum(batches, rank), None
+    total, damping = _Sum(batches, rank), _FIRST_DAMPING
     here = total.at(ansatz)
     yield here[:2]
     while len(rank) and here.cost > _ROUNDING:
-        models = total.linearised(here)
-        gram, pull = total.gram(models), total.pull([model.pull for model in models])
-        diagonal = gram[0].copy()
-        damping = max(damping or _FIRST_DAMPING * diagonal.mean(), _LEAST_DAMPING * diagonal.mean())
+        step = _Stepper(total, here, rank)
         for attempt in range(_ATTEMPTS):
-            gram[0] = diagonal + damping
-            try:
-                factor = scipy.linalg.cholesky_banded(gram, lower=True, check_finite=False), True
-            except np.linalg.LinAlgError:  # Overlaps are subtracted, so it may be indefinite.
-                damping *= 4
-                continue
-            step = scipy.linalg.cho_solve_banded(factor, pull, check_finite=False)
-            predicted, there = (
-                step @ (pull + damping * step),
-                total.at(here.ansatz.turned(step[rank])),
-            )
-            if here.cost - there.cost < _AS_PREDICTED * predicted:
-                step += scipy.linalg.cho_solve_banded(factor, total.unbend(models, there, step))
-                there = min(there, total.at(here.ansatz.turned(step[rank])), key=lambda p: p.cost)
+            there, gain = step(damping)
             if there.cost < here.cost:
-                damping *= max(0.2, 1 - (2 * (here.cost - there.cost) / predicted - 1) ** 3)
-                here = there
                 break
             damping *= math.ldexp(2, attempt)
         else:
             return
+        # Another solve is far cheaper than new derivatives, so a timid step is made again.
+        while gain > _AS_PREDICTED and there.cost > _TIMID * here.cost and damping > _LEAST_DAMPING:
+            bolder, bolder_gain = step(damping / _BOLDER)
+            if bolder.cost >= there.cost:
+                break
+            there, gain, damping = bolder, bolder_gain, damping / _BOLDER
+        here, damping = there, max(_LEAST_DAMPING, damping * max(0.2, 1 - (2 * gain - 1) ** 3))
         yield here[:2]
+
+
+class _Stepper:
+    """Damped steps from one point."""
+
+    def __init__(self, total: _Sum, here: _Point, rank: np.ndarray) -> None:
+        self._total, self._here, self._rank = total, here, rank
+        self._models = total.linearised(here)
+        self._gram = total.gram(self._models)
+        self._pull = total.pull([model.pull for model in self._models])
+        self._diagonal = self._gram[0].copy()
+
+    def __call__(self, share: float) -> tuple[_Point, float]:
+        """Where a step leads, and the share of its predicted gain that it makes."""
+        total, here, damping = self._total, self._here, share * self._diagonal.mean()
+        self._gram[0] = self._diagonal + damping
+        try:
+            factor = scipy.linalg.cholesky_banded(self._gram, lower=True, check_finite=False), True
+        except np.linalg.LinAlgError:  # Overlaps are subtracted, so it may be indefinite.
+            return here, 0.0
+        step = scipy.linalg.cho_solve_banded(factor, self._pull, check_finite=False)
+        predicted = max(float(step @ (self._pull + damping * step)), _ROUNDING)
+        there = total.at(here.ansatz.turned(step[self._rank]))
+        if here.cost - there.cost < _AS_PREDICTED * predicted:
+            back = total.unbend(self._models, there, step)
+            step += scipy.linalg.cho_solve_banded(factor, back, check_finite=False)
+            there = min(there, total.at(here.ansatz.turned(step[self._rank])), key=lambda p: p.cost)
+        return there, (here.cost - there.cost) / predicted
 
 
 class _Sum:

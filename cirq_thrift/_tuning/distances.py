@@ -33,9 +33,7 @@ def slopes(overlap: Blocks, phases: float, power: int) -> tuple[Blocks, Blocks]:
         return tilts, masks
     share = 0.5j / (1 - _distance(overlap, phases) / 2)[:, None, None, None]
     masks = [_mask(w, phases) for w in overlap]
-    halves = (
-        share * dagger(m * (w - np.eye(len(m)))) @ w for w, m in zip(_aligned(overlap), masks)
-    )
+    halves = (share * dagger(m * _less_identity(w)) @ w for w, m in zip(_aligned(overlap), masks))
     return [half + dagger(half) for half in halves], masks
 
 
@@ -49,7 +47,7 @@ def _mean(by_state: Blocks) -> np.ndarray:
 
 
 def _power_mean(angles: Blocks, power: int) -> np.ndarray:
-    return np.maximum(_mean([own**power for own in angles]), 1e-200) ** (1 / power)
+    return np.maximum(_mean([own.astype(float) ** power for own in angles]), 1e-200) ** (1 / power)
 
 
 def _aligned(overlap: Blocks) -> Blocks:
@@ -57,11 +55,15 @@ def _aligned(overlap: Blocks) -> Blocks:
     return [w * np.exp(-1j * np.angle(trace))[:, None, None, None] for w in overlap]
 
 
+def _less_identity(block: np.ndarray) -> np.ndarray:
+    return block - np.eye(block.shape[-1], dtype=block.dtype)
+
+
 def _mask(block: np.ndarray, phases: float) -> np.ndarray:
-    return 1 + (phases - 1) * np.eye(block.shape[-1])
+    return 1 + (phases - 1) * np.eye(block.shape[-1], dtype=block.real.dtype)
 
 
 def _distance(overlap: Blocks, phases: float) -> np.ndarray:
     """The mean square distance of the columns from the identity's."""
-    squares = (_mask(w, phases) * np.abs(w - np.eye(w.shape[-1])) ** 2 for w in _aligned(overlap))
-    return np.minimum(_mean([own.sum(axis=-1) for own in squares]), 2 - 1e-12)
+    squares = (_mask(w, phases) * np.abs(_less_identity(w)) ** 2 for w in _aligned(overlap))
+    return np.minimum(_mean([own.sum(axis=-1) for own in squares]), 2 - 1e-6)

@@ -20,85 +20,82 @@ from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._accuracy.windows import extensive, intensive
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
-from cirq_thrift._schedule.layers import Layer, dagger, exponential, inverse_run
+from cirq_thrift._schedule.layers import dagger, exponential
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.patch import gate_sectors
 from cirq_thrift._tuning.windows import intervals, site_order
 
 _MARGIN = {"spectral": 1.05, "infidelity": 1.3}
+"""Makes estimates lean high."""
 _SHAPES = {1: (10, 2, 2.5), 2: (6, 1, 1.7)}
 """By qubits per site: a window's sites, its rim, and the bonds that a typical error spans."""
+_Qubits = tuple[int, ...]
 
 
-def estimate(
-    ansatz: Ansatz, partition: Partition, time: float, body_time: float, metric: str
-) -> Accuracy:
-    """The error of the whole evolution, for a chain or a ring."""
-    chain = site_order(partition)
-    assert chain is not None
-    sites, closed = chain
-    wide, rim, lost = _SHAPES[len(sites[0])]
-    inner, jobs = wide - 2 * rim, []
-    for run in intervals(sites, closed, wide, inner - 2):
-        # A true end of the chain needs no rim, so the inner sites can lie against it.
-        cores = [run[rim : rim + inner]]
-        cores += [run[:inner]] * (not closed and run[0] == sites[0])
-        cores += [run[-inner:]] * (not closed and run[-1] == sites[-1])
-        outer, *kept = (sorted(itertools.chain(*piece)) for piece in (run, *cores))
-        jobs.append(
-            functools.partial(_errors, ansatz, partition, outer, kept, time, body_time, metric)
+class ChainEstimator:
+    """Judges tuned circuits for one evolution of a chain or a ring."""
+
+    def __init__(self, partition: Partition, time: float, metric: str) -> None:
+        chain = site_order(partition)
+        assert chain is not None
+        self._hamiltonian, self._time, self._metric = partition.hamiltonian, time, metric
+        sites, closed = chain
+        wide, rim, lost = _SHAPES[len(sites[0])]
+        inner, self._windows = wide - 2 * rim, []
+        for run in intervals(sites, closed, wide, inner - 2):
+            # A true end of the chain needs no rim, so the inner sites can lie against it.
+            cores = [run[rim : rim + inner]]
+            cores += [run[:inner]] * (not closed and run[0] == sites[0])
+            cores += [run[-inner:]] * (not closed and run[-1] == sites[-1])
+            self._windows.append([tuple(sorted(itertools.chain(*own))) for own in (run, *cores)])
+        self._scale = _MARGIN[metric] * (len(sites) - lost * (not closed)) / (inner - lost)
+        self._engine = functools.cache(self._engine_for)
+
+    def error(self, ansatz: Ansatz, body_time: float) -> Accuracy:
+        """The error of the whole evolution."""
+        metric, jobs = (
+            self._metric,
+            (
+                functools.partial(self._errors, ansatz, body_time, outer, cores)
+                for outer, *cores in self._windows
+            ),
         )
-    figures = list(itertools.chain(*in_threads(jobs)))
-    total = _MARGIN[metric] * np.mean(figures) * (len(sites) - lost * (not closed)) / (inner - lost)
-    floor = in_metric(rounding(ansatz.shape.start, partition.hamiltonian, time), metric)
-    return Accuracy(
-        intensive(float(total), metric),
-        "estimate",
-        metric,
-        f"windows of {wide * len(sites[0])} qubits",
-        floor,
-    )
+        total = self._scale * np.mean(list(itertools.chain(*in_threads(list(jobs)))))
+        floor = in_metric(rounding(ansatz.shape.start, self._hamiltonian, self._time), metric)
+        name = f"windows of {len(self._windows[0][0])} qubits"
+        return Accuracy(intensive(float(total), metric), "estimate", metric, name, floor)
 
+    def _engine_for(self, qubits: tuple[int, ...]) -> sectors.SectorEngine:
+        piece = self._hamiltonian.restricted(qubits)
+        return sectors.SectorEngine(piece, self._time, gate_sectors(piece))
 
-def _errors(
-    ansatz: Ansatz,
-    partition: Partition,
-    outer: list[int],
-    cores: Sequence[list[int]],
-    time: float,
-    body_time: float,
-    metric: str,
-) -> list[float]:
-    """The extensive error of each core within the window `outer`."""
-    hamiltonian, schedule = partition.hamiltonian, ansatz.schedule(outer)
-    piece, repeats = hamiltonian.restricted(outer), schedule.repeats
-    pieces: list[tuple[Sequence[Layer], float, int]] = [
-        (schedule.head + schedule.body + inverse_run(schedule.head), body_time, repeats),
-        (schedule.head + schedule.tail, time - repeats * body_time, 1),
-    ]
-    symmetry = gate_sectors(piece)
-    products = [np.eye(2 ** len(core), dtype=complex) for core in cores]
-    for layers, duration, count in pieces[not repeats :]:
-        actual = symmetry.blocks(apply_layers(layers, symmetry.seed()))
-        wanted = sectors.SectorEngine(piece, duration, symmetry).exact
-        overlap = np.zeros((2 ** len(outer),) * 2, dtype=complex)
-        for stack, u, v in zip(symmetry.stacks, actual, wanted):
-            overlap[stack[:, :, None], stack[:, None, :]] = dagger(v) @ u
-        for position, core in enumerate(cores):
-            local = _partial_trace(overlap, [outer.index(qubit) for qubit in core])
-            local /= np.trace(local) / len(local)
-            error = exponential(np.linalg.eigh(0.5j * (local - dagger(local))), 1.0)
-            step = sectors.SectorEngine(hamiltonian.restricted(core), duration).evolve(error)
-            products[position] = np.linalg.matrix_power(step, count) @ products[position]
-    figures = []
-    for core, product in zip(cores, products):
-        exact = sectors.SectorEngine(hamiltonian.restricted(core), time).evolve(
-            np.eye(len(product))
-        )
-        figures.append(
-            extensive(sectors.distance([(dagger(exact) @ product)[None]], metric), metric)
-        )
-    return figures
+    def _errors(
+        self, ansatz: Ansatz, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
+    ) -> list[float]:
+        """The extensive error of each core within the window `outer`."""
+        schedule, symmetry = ansatz.schedule(outer), self._engine(outer).sectors
+        repeats, head = schedule.repeats, apply_layers(schedule.head, symmetry.seed())
+        tail = symmetry.blocks(apply_layers(schedule.tail, head))
+        pieces = [(tail, self._time - repeats * body_time, 1)]
+        if repeats:
+            body = symmetry.blocks(apply_layers(schedule.body, head))
+            framed = [dagger(h) @ b for h, b in zip(symmetry.blocks(head), body)]
+            pieces.insert(0, (framed, body_time, repeats))
+        products = [np.eye(2 ** len(core), dtype=complex) for core in cores]
+        for actual, duration, count in pieces:
+            wanted = self._engine(outer).at(duration).exact
+            overlap = np.zeros((2 ** len(outer),) * 2, dtype=complex)
+            for stack, u, v in zip(symmetry.stacks, actual, wanted):
+                overlap[stack[:, :, None], stack[:, None, :]] = dagger(v) @ u
+            for position, core in enumerate(cores):
+                local = _partial_trace(overlap, [outer.index(qubit) for qubit in core])
+                local /= np.trace(local) / len(local)
+                error = exponential(np.linalg.eigh(0.5j * (local - dagger(local))), 1.0)
+                step = self._engine(core).at(duration).evolve(error)
+                products[position] = np.linalg.matrix_power(step, count) @ products[position]
+        exact = (self._engine(core).evolve(np.eye(2 ** len(core))) for core in cores)
+        overlaps = ([(dagger(v) @ u)[None]] for v, u in zip(exact, products))
+        return [extensive(sectors.distance(own, self._metric), self._metric) for own in overlaps]
 
 
 def _partial_trace(matrix: np.ndarray, kept: Sequence[int]) -> np.ndarray:

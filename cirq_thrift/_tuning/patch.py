@@ -27,10 +27,12 @@ from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
 from cirq_thrift._tuning.runs import Run, Writer
 
-_ALL_ENTRIES, _SAMPLED_ENTRIES = 30_000, 11_000
+_ALL_ENTRIES, _SAMPLED_ENTRIES = 30_000, 7_000
 """Up to the first number of entries the curvature is exact, which saves more steps than sampling
 saves time. Beyond, about the second number is sampled."""
-_SKEW = np.exp(0.7j)
+_SINGLE_PRECISION = 2e-8
+"""Above this cost for each repeat, squared, the rounding of single precision is lost in it."""
+_SKEW = complex(np.exp(0.7j))
 """Any phase that keeps a symmetric spectrum from folding onto itself."""
 
 
@@ -96,6 +98,8 @@ class Patches:
     ) -> None:
         self.weights, self._sectors = np.array(weights), sectors
         self._aims = [aim for aim, _ in aims]
+        self._precision: type = np.complex64
+        self._repeats = max(1, *(aim.repeats or 0 for aim in self._aims))
         self._undone = [list(map(dagger, exact)) for _, exact in aims]
         self._runs = [Run(shape, qubits, layers, sectors) for layers in shape.runs]
         self.angles = np.hstack([run.angles for run in self._runs])
@@ -118,9 +122,19 @@ class Patches:
 
     def measured(self, ansatz: Ansatz) -> tuple[np.ndarray, _Outcome]:
         """The weighted sum of the aims' costs, for each patch."""
-        head, body, tail = (run.blocks(ansatz) for run in self._runs)
+        costs, outcome = self._measured(ansatz)
+        if self._precision is not complex and costs.mean() < _SINGLE_PRECISION * self._repeats**2:
+            self._precision = complex
+            return self._measured(ansatz)
+        return costs, outcome
+
+    def _measured(self, ansatz: Ansatz) -> tuple[np.ndarray, _Outcome]:
+        head, body, tail = (run.blocks(ansatz, self._precision) for run in self._runs)
         overlaps = [
-            [v @ _circuit(h, b, t, aim.repeats) for v, h, b, t in zip(undone, head, body, tail)]
+            [
+                v.astype(h.dtype) @ _circuit(h, b, t, aim.repeats)
+                for v, h, b, t in zip(undone, head, body, tail)
+            ]
             for aim, undone in zip(self._aims, self._undone)
         ]
         costs = [
@@ -167,7 +181,7 @@ class Patches:
     def _frames(self, outcome: _Outcome) -> tuple[Blocks, Blocks, list[list[Blocks]]]:
         """A basis before the head, the same after it, and the filters of each aim and run."""
         head = bases = outcome.head  # Without a body any will do; this makes it computational.
-        values = [np.ones(block.shape[:-1]) for block in head]
+        values = [np.ones(block.shape[:-1], block.dtype) for block in head]
         if self._runs[1].layers:
             values, bases = map(list, zip(*map(_eigen, outcome.body)))
         elif self._aims[0].power > 2:
@@ -232,8 +246,11 @@ def _filters(values: np.ndarray, repeats: int | None) -> tuple[np.ndarray, ...]:
     if not repeats:
         return ones, 0 * ones, ones
     half = np.angle(turns) / 2
-    total = repeats * np.sinc(repeats * half / np.pi) / np.sinc(half / np.pi)
-    return ones, total * np.exp(1j * (repeats - 1) * half), np.exp(2j * repeats * half)
+    half[half == 0] = 1e-20
+    total = np.sin(repeats * half) / np.sin(half)
+    last = values**repeats
+    mean = np.cos((repeats - 1) * half) + 1j * np.sin((repeats - 1) * half)
+    return ones, total * mean, last.conj()[..., :, None] * last[..., None, :]
 
 
 def _eigen(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

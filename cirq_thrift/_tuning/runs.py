@@ -73,14 +73,14 @@ class Run:
                 angles.append(own[:, used])
         self.angles = np.hstack(angles)
 
-    def blocks(self, ansatz: Ansatz) -> Blocks:
+    def blocks(self, ansatz: Ansatz, precision: type) -> Blocks:
         """The product of the gates, sector by sector."""
-        states = np.tile(self._sectors.seed().astype(complex), (self._count, 1, 1))
+        states: np.ndarray = np.tile(self._sectors.seed().astype(precision), (self._count, 1, 1))
         order: tuple[int, ...] = ()
         for layer in self.layers:
             for qubits, matrix in _in_fours(ansatz, layer):
                 gathered = self._gathered(states, order, qubits)
-                states, order = (matrix @ gathered).reshape(states.shape), qubits
+                states, order = (matrix.astype(precision) @ gathered).reshape(states.shape), qubits
         return self._blocks(states.take(_reordering(self._size, order, ()), axis=1))
 
     def derivatives(

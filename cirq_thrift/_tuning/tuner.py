@@ -24,11 +24,16 @@ _BLOCK_LAYERS = 11
 """A repeated block is about this deep: enough for fourth order, with a light cone of few sites."""
 _UNROLLED_LAYERS = 26
 """Up to this depth every gate of a small system is tuned by itself."""
+_SHAKE = 0.1, 500
+"""A shake adds about this much to the cost, but at most so many times the cost itself."""
 _RECENT, _HORIZON = 3, 15
 """A run is given up if, at the pace of its last few steps, the target is more steps away."""
 _STILL_FAST = 0.7
 """A run that has met its target goes on while each step cuts the cost to this share, since the
 next depth is guessed from its error."""
+_AMPLE, _HOPELESS = 100, 5
+"""With a cost so far below the target's, more steps tell nothing; with one so far above, the error
+is not worth measuring."""
 
 
 class Effort(NamedTuple):
@@ -39,7 +44,7 @@ class Effort(NamedTuple):
     gain: float
 
 
-_TINY, _SMALL, _LARGE = Effort(150, 8, 0.05), Effort(40, 4, 0.05), Effort(15, 2, 0.08)
+_TINY, _SMALL, _LARGE = Effort(150, 15, 0.04), Effort(40, 4, 0.05), Effort(15, 2, 0.08)
 _EFFORTS = {5_000: _TINY, 30_000: _SMALL, math.inf: _LARGE}
 """By the entries of the whole system's operator: six qubits, and eight with a conserved number."""
 _OF_STATE, _POLISHING = Effort(100, 5, 0.08), Effort(12, 2, 0.02)
@@ -47,11 +52,15 @@ _OF_STATE, _POLISHING = Effort(100, 5, 0.08), Effort(12, 2, 0.02)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tuned:
-    """Tuned gates, the time that one repeat of their body stands for, and what they hold for."""
+    """Tuned gates, the time that one repeat of their body stands for, and what they hold for.
+
+    `missed_by` is set where the cost alone shows that a target is missed: by about this factor.
+    """
 
     ansatz: Ansatz
     body_time: float
     for_state: bool = False
+    missed_by: float | None = None
 
 
 Shortfall = Callable[[Tuned], float]
@@ -75,18 +84,21 @@ class Tuner:
         time: float,
         gateset: Gateset | None,
         metric: str,
+        seed: int,
         deadline: Deadline,
         state: np.ndarray | None,
     ) -> None:
-        self._partition, self._time, self._metric = partition, time, metric
+        self._partition, self._time, self._metric, self._seed = partition, time, metric, seed
         self._freedom, self._deadline = Freedom(partition.hamiltonian, gateset), deadline
         self._cover, self._wanted = windows.Cover(partition), math.nan
         self._space = None if state is None else StateSpace(partition.hamiltonian, state)
         self._effort = next(own for most, own in _EFFORTS.items() if self._cover.entries <= most)
         self.tiny, self.small = self._effort is _TINY, self._effort is not _LARGE
 
-    def tune(self, schedule: Schedule, steps: int, shortfall: Shortfall | None) -> Tuned:
-        """Tune a product formula's schedule of `steps` steps."""
+    def tune(
+        self, schedule: Schedule, steps: int, shortfall: Shortfall | None, *, shaken: bool
+    ) -> Tuned:
+        """Tune a product formula's schedule of `steps` steps, after a seeded shake if asked."""
         gates = schedule.total(lambda layer: len(layer.pairs))
         if self._space is not None and self._space.affords(gates):
             start = Tuned(Ansatz.of(schedule.unrolled(), self._freedom), self._time, True)
@@ -101,7 +113,16 @@ class Tuner:
         blocks = dataclasses.replace(schedule, body=body, repeats=repeats, tail=tail)
         start = Tuned(Ansatz.of(blocks, self._freedom), self._time * together / steps)
         costs = self._cover.patches(start.ansatz.shape, self._time, start.body_time, self._metric)
+        if shaken:
+            start = dataclasses.replace(start, ansatz=self._shaken(start.ansatz, costs))
         return self._descend(start, costs, self._effort, shortfall)
+
+    def _shaken(self, ansatz: Ansatz, batches: Sequence[Costs]) -> Ansatz:
+        """A symmetric formula leads to a symmetric saddle, which random angles leave."""
+        shape, cost = ansatz.shape, sum(own.weights @ own.measured(ansatz)[0] for own in batches)
+        size = math.sqrt(min(_SHAKE[0], _SHAKE[1] * max(cost, 0)) / max(1, shape.count))
+        angles = np.random.default_rng(self._seed).normal(size=shape.count)
+        return ansatz.turned(size / max(1, shape.start.repeats) * angles)
 
     def polished(self, tuned: Tuned) -> Tuned | None:
         """Tuned further against the largest eigenphases, where the spectral error needs that."""
@@ -121,21 +142,30 @@ class Tuner:
             best = dataclasses.replace(start, ansatz=ansatz)
             costs.append(max(cost, math.ulp(0.0)))
             before = costs[-1 - effort.patience] if len(costs) > effort.patience else math.inf
-            if cost > (1 - effort.gain) * before or self._deadline.passed():
+            settled = cost > (1 - effort.gain) * before
+            if (settled and shortfall is None) or self._deadline.passed():
                 break
-            unknown = math.isnan(self._wanted) and self._cover.whole and len(costs) > _RECENT
-            if shortfall is not None and (unknown or self._decided(costs)):
-                self._wanted = costs[-1] / shortfall(best)
+            # Measuring is cheap where the system is one patch.
+            due = math.isnan(self._wanted) and (settled or (self._cover.whole and len(costs) > 2))
+            if shortfall is not None and (due or self._decided(costs)):
+                if not self._hopeless(costs[-1]):
+                    self._wanted = costs[-1] / shortfall(best)
                 if self._decided(costs):
                     break
+        if shortfall is not None and self._hopeless(costs[-1]):
+            return dataclasses.replace(best, missed_by=costs[-1] / self._wanted)
         if shortfall is not None:
             self._wanted = costs[-1] / shortfall(best)
         return best
 
+    def _hopeless(self, cost: float) -> bool:
+        return cost > _HOPELESS * self._wanted
+
     def _decided(self, costs: Sequence[float]) -> bool:
         """Whether the cost that the target last stood for is reached, or out of reach."""
         if costs[-1] <= self._wanted:
-            return len(costs) > 1 and costs[-1] > _STILL_FAST * costs[-2]
+            slowed = len(costs) > 1 and costs[-1] > _STILL_FAST * costs[-2]
+            return slowed or costs[-1] < self._wanted / _AMPLE
         if len(costs) <= _RECENT:
             return False
         pace = math.log(costs[-1 - _RECENT] / costs[-1]) / _RECENT

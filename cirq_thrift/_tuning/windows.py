@@ -14,10 +14,9 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.sectors import Blocks, SectorEngine, Sectors
+from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._accuracy.windows import cover
 from cirq_thrift._hamiltonians import graphs
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._tuning.ansatz import Shape
 from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
@@ -38,8 +37,7 @@ _BYTES_PER_ENTRY = 500
 class _Region(NamedTuple):
     qubits: list[int]
     weight: float
-    piece: Hamiltonian
-    sectors: Sectors
+    engine: SectorEngine
 
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
@@ -79,10 +77,11 @@ class Cover:
         self._regions = []
         for region, weight in everything if self.whole else _counted(_windows(partition)):
             piece = hamiltonian.restricted(sorted(region))
-            self._regions.append(_Region(sorted(region), weight, piece, gate_sectors(piece)))
-        stacks = self._regions[0].sectors.stacks
+            engine = SectorEngine(piece, 0.0, gate_sectors(piece))
+            self._regions.append(_Region(sorted(region), weight, engine))
+        stacks = self._regions[0].engine.sectors.stacks
         self.entries = sum(own.size * own.shape[1] for own in stacks) if self.whole else math.inf
-        self._exact = functools.lru_cache(2 * len(self._regions))(_exact_blocks)
+        self._exact = functools.lru_cache(2 * len(self._regions))(lambda own, t: own.at(t).exact)
 
     def patches(self, shape: Shape, time: float, body_time: float, metric: str) -> list[Patches]:
         """The costs of an ansatz whose body stands for `body_time`."""
@@ -105,13 +104,15 @@ class Cover:
         self._check_memory(shape)
         alike: dict[object, list[_Region]] = defaultdict(list)
         for region in self._regions:
-            alike[region.sectors.labels.tobytes(), pattern(shape, region.qubits)].append(region)
+            alike[region.engine.sectors.labels.tobytes(), pattern(shape, region.qubits)].append(
+                region
+            )
         found = []
         for regions in alike.values():
-            sectors = regions[0].sectors
+            sectors = regions[0].engine.sectors
             count = max(1, _BATCH // (len(sectors.labels) * sectors.width))
             for batch in (regions[k : k + count] for k in range(0, len(regions), count)):
-                exact = ([self._exact(r.piece, aim.time, r.sectors) for r in batch] for aim in aims)
+                exact = ([self._exact(r.engine, aim.time) for r in batch] for aim in aims)
                 stacked = [list(map(np.stack, zip(*own))) for own in exact]
                 qubits, weights = [r.qubits for r in batch], [r.weight for r in batch]
                 found.append(Patches(shape, qubits, weights, sectors, list(zip(aims, stacked))))
@@ -122,10 +123,6 @@ class Cover:
         squares = sum((per_qubit * len(region.qubits)) ** 2 for region in self._regions)
         fix = "use fewer steps or a shorter time"
         _checks.fits_in_memory("gate optimisation", _BYTES_PER_ENTRY * squares, fix)
-
-
-def _exact_blocks(piece: Hamiltonian, time: float, sectors: Sectors) -> Blocks:
-    return SectorEngine(piece, time, sectors).exact
 
 
 def banded_order(shape: Shape, partition: Partition) -> np.ndarray:
