@@ -8,6 +8,7 @@ sectors that the state lies in.
 from __future__ import annotations
 
 import functools
+import itertools
 
 import numpy as np
 import scipy.sparse
@@ -60,15 +61,20 @@ class StateCost:
 
     def __init__(self, shape: Shape, space: StateSpace, time: float) -> None:
         self._space, self._wanted, qubits = space, space.evolved(time), list(range(space.size))
-        self._slots = [s for layer in range(len(shape.rows)) for s in shape.within(qubits, layer)]
-        places = [shape.gate_angles[len(own) - 1][row] for own, row in self._slots]
-        self._used = [np.flatnonzero(own >= 0) for own in places]
-        self.angles, self.weights = np.concatenate([p[p >= 0] for p in places])[None], np.ones(1)
+        self._layers: list[list[tuple[tuple[int, ...], int, np.ndarray]]] = []
+        angles = []
+        for layer in range(len(shape.rows)):
+            self._layers.append([])
+            for own, row in shape.within(qubits, layer):
+                places = shape.gate_angles[len(own) - 1][row]
+                self._layers[-1].append((own, row, np.flatnonzero(places >= 0)))
+                angles.append(places[places >= 0])
+        self.angles, self.weights = np.concatenate(angles)[None], np.ones(1)
 
     def measured(self, ansatz: Ansatz) -> tuple[np.ndarray, np.ndarray]:
         """The cost, and the state."""
         state = self._space.start
-        for qubits, row in self._slots:
+        for qubits, row, _ in itertools.chain(*self._layers):
             state = self._applied(ansatz.gates[len(qubits) - 1][row][None], qubits, state)[0]
         return np.sum(np.abs(_aligned(self._wanted, state) - state) ** 2, keepdims=True), state
 
@@ -76,13 +82,20 @@ class StateCost:
         """As for any `Costs`."""
         state, single = self._space.start, np.complex64
         tangents = np.zeros((len(state), 0), dtype=single)
-        for (qubits, row), used in zip(self._slots, self._used):
-            gate, places = ansatz.gates[len(qubits) - 1][row], self._space.sparsity(qubits)
-            turned = -1j * gate @ ansatz.gate_generators[len(qubits) - 1][row, used]
-            images = self._applied(np.concatenate([gate[None], turned]), qubits, state)
-            entries = gate.ravel()[places.data - 1].astype(single)
-            matrix = scipy.sparse.csr_array((entries, places.indices, places.indptr), places.shape)
-            state, tangents = images[0], np.hstack([matrix @ tangents, images[1:].T.astype(single)])
+        for layer in self._layers:
+            fresh = [
+                self._applied(-1j * ansatz.gate_generators[len(own) - 1][row, used], own, state)
+                for own, row, used in layer
+                if len(used)
+            ]
+            tangents = np.hstack([tangents, *(own.T for own in fresh)], dtype=single)
+            for qubits, row, _ in layer:
+                gate, places = ansatz.gates[len(qubits) - 1][row], self._space.sparsity(qubits)
+                entries = gate.ravel()[places.data - 1].astype(single)
+                matrix = scipy.sparse.csr_array(
+                    (entries, places.indices, places.indptr), places.shape
+                )
+                state, tangents = self._applied(gate[None], qubits, state)[0], matrix @ tangents
         rows = np.array(tangents.T, dtype=complex, order="C")
         rows -= np.outer(rows @ outcome.conj(), outcome)  # The global phase is free.
         jacobian = rows.view(float)

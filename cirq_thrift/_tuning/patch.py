@@ -27,11 +27,12 @@ from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
 from cirq_thrift._tuning.runs import Run, Writer
 
-_ALL_ENTRIES, _SAMPLED_ENTRIES = 30_000, 7_000
-"""Up to the first number of entries the curvature is exact, which saves more steps than sampling
-saves time. Beyond, about the second number is sampled."""
-_SINGLE_PRECISION = 2e-8
-"""Above this cost for each repeat, squared, the rounding of single precision is lost in it."""
+_ALL_ENTRIES = 30_000
+"""Up to here the curvature is exact, which saves more steps than sampling saves time."""
+_COLUMNS = 14
+"""Beyond, about so many columns of the widest sector are sampled, and the whole diagonal."""
+_SINGLE_PRECISION = 1e-7
+"""Above this cost, times the square of the repeats, a large patch is run in single precision."""
 _SKEW = complex(np.exp(0.7j))
 """Any phase that keeps a symmetric spectrum from folding onto itself."""
 
@@ -98,15 +99,18 @@ class Patches:
     ) -> None:
         self.weights, self._sectors = np.array(weights), sectors
         self._aims = [aim for aim, _ in aims]
-        self._precision: type = np.complex64
         self._repeats = max(1, *(aim.repeats or 0 for aim in self._aims))
         self._undone = [list(map(dagger, exact)) for _, exact in aims]
         self._runs = [Run(shape, qubits, layers, sectors) for layers in shape.runs]
         self.angles = np.hstack([run.angles for run in self._runs])
         entries = sum(stack.size * stack.shape[1] for stack in sectors.stacks)
         # An even stride would keep the last qubits fixed.
-        self._stride = entries // _SAMPLED_ENTRIES | 1 if entries > _ALL_ENTRIES else 1
-        lengths = [stack.size * len(stack[0, :: self._stride]) for stack in sectors.stacks]
+        self._stride = sectors.width // _COLUMNS | 1 if entries > _ALL_ENTRIES else 1
+        lengths = [
+            stack.size * (len(stack[0, :: self._stride]) + (self._stride > 1))
+            for stack in sectors.stacks
+        ]
+        self._precision: type = complex if self._stride == 1 else np.complex64
         self._edges = np.cumsum([0, *lengths]) * (1 if self._stride == 1 else 2)
         counts = [run.angles.shape[1] for run in self._runs]
         self._jacobians = []
@@ -155,7 +159,7 @@ class Patches:
             for pull, factors in zip(pulls, own_filters):
                 for block, factor, tilt in zip(pull, factors, tilts):
                     block += aim.weight / states * factor.conj() * tilt
-            roots.append([self._scale(m) * np.sqrt(aim.weight / states * m) for m in masks])
+            roots.append([np.sqrt(aim.weight / states * m) for m in masks])
         gradients = [
             run.derivatives(ansatz, start, pull, self._stride, self._writer(k, filters, roots))
             for k, (run, start, pull) in enumerate(zip(self._runs, (frames, bases, bases), pulls))
@@ -172,7 +176,7 @@ class Patches:
                     for before, after, root, frame in zip(*own, frames)
                 )
                 actual = np.empty((len(rows), 1, rows.shape[2]))
-                self._fill(actual, [(t + dagger(t))[:, None, ..., :: self._stride] for t in turned])
+                self._fill(actual, [self._sampled(t + dagger(t)) for t in turned])
                 pull[:, used] -= ((actual - step[:, None, used] @ rows) @ rows.swapaxes(1, 2))[:, 0]
             return pull
 
@@ -203,7 +207,7 @@ class Patches:
             (
                 rows,
                 [
-                    (root * factor)[:, None, ..., :: self._stride].astype(np.complex64)
+                    self._sampled(root * factor).astype(np.complex64)
                     for root, factor in zip(own_roots, own_filters[run])
                 ],
             )
@@ -224,9 +228,14 @@ class Patches:
             real = flat.real + flat.imag if self._stride == 1 else flat.view(flat.real.dtype)
             rows[:, :, first:last] = real
 
-    def _scale(self, block: np.ndarray) -> float:
-        """Makes up for the columns that are skipped."""
-        return float(np.sqrt(block.shape[-1] / block[..., :: self._stride].shape[-1]))
+    def _sampled(self, block: np.ndarray) -> np.ndarray:
+        """The entries that `Run.derivatives` writes, scaled up for the columns that it skips."""
+        size, stride = block.shape[-1], self._stride
+        if stride == 1:
+            return block[:, None]
+        scale = (size / len(range(0, size, stride))) ** 0.5 * (1 - np.eye(size)[:, ::stride])
+        diagonal = np.einsum("...ii->...i", block)[..., None]
+        return np.concatenate([scale * block[..., ::stride], diagonal], axis=-1)[:, None]
 
 
 def _circuit(

@@ -86,9 +86,10 @@ class Run:
     def derivatives(
         self, ansatz: Ansatz, start: Sequence[np.ndarray], pull: Blocks, stride: int, write: Writer
     ) -> np.ndarray:
-        """For each generator P, the overlap of A^dagger P A with `pull`; its columns go to `write`.
+        """For each generator P, the overlap of A^dagger P A with `pull`; its entries go to `write`.
 
-        A begins as `start`. Single precision is enough, since it only bends the step.
+        With a `stride` those are some columns, and then the diagonal. A begins as `start`. Single
+        precision is enough, since it only bends the step.
         """
         gradient: np.ndarray = np.empty(self.angles.shape)
         done, single = 0, np.complex64
@@ -113,7 +114,11 @@ class Run:
                         sample, (), qubits
                     )
                     images = images.reshape(self._count, len(used), *sample.shape[1:])
-                    write(angles, self._pulled_back(adjoints, images, qubits, stride))
+                    blocks = self._pulled_back(adjoints, images, qubits, stride)
+                    if stride > 1:
+                        diagonals = self._diagonals(turns, left, qubits)
+                        blocks = [np.concatenate(own, axis=-1) for own in zip(blocks, diagonals)]
+                    write(angles, blocks)
                 gate, order = ansatz.gates[len(qubits) - 1][rows].astype(single), qubits
                 states, pulled = ((gate @ own).reshape(states.shape) for own in (left, right))
         return gradient
@@ -126,6 +131,21 @@ class Run:
             adjoint[:, None] @ images[..., : len(stack[0, ::stride])].take(rows[stack], axis=2)
             for stack, adjoint in zip(self._sectors.stacks, adjoints)
         ]
+
+    def _diagonals(self, turns: np.ndarray, states: np.ndarray, qubits: tuple[int, ...]) -> Blocks:
+        """The diagonal of each A^dagger P A as a column, from `states` gathered for the qubits."""
+        sectors = self._sectors
+        labels = sectors.labels[leading(self._size, qubits)].reshape(states.shape[1], -1)
+        members = (labels[:, None] == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
+        states = states.reshape(self._count, *labels.shape, -1)
+        rows, columns = np.nonzero(np.triu(np.abs(turns).max(axis=(0, 1)) > 1e-6))
+        sums = [
+            (members[a] @ (states[:, a].conj() * states[:, b]).view(np.float32)).view(states.dtype)
+            for a, b in zip(rows, columns)
+        ]
+        weights = turns[:, :, rows, columns] * np.where(rows == columns, 1, 2).astype(np.float32)
+        means = np.einsum("bke,ebsj->bksj", weights, sums).real
+        return [means[:, :, sectors.labels[s[:, 0]], : s.shape[1], None] for s in sectors.stacks]
 
     def _gathered(
         self, states: np.ndarray, order: tuple[int, ...], qubits: tuple[int, ...]

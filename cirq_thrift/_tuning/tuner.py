@@ -28,6 +28,9 @@ _SHAKE = 0.1, 500
 """A shake adds about this much to the cost, but at most so many times the cost itself."""
 _RECENT, _HORIZON = 3, 15
 """A run is given up if, at the pace of its last few steps, the target is more steps away."""
+_LOST, _STUCK = 0.3, 0.02
+"""Above the first cost a run is still looking for its valley, and its pace tells nothing unless it
+gains less than the second share."""
 _STILL_FAST = 0.7
 """A run that has met its target goes on while each step cuts the cost to this share, since the
 next depth is guessed from its error."""
@@ -166,7 +169,9 @@ class Tuner:
         if costs[-1] <= self._wanted:
             slowed = len(costs) > 1 and costs[-1] > _STILL_FAST * costs[-2]
             return slowed or costs[-1] < self._wanted / _AMPLE
-        if len(costs) <= _RECENT:
+        if len(costs) > _HORIZON and costs[-1] > (1 - _STUCK) * costs[-_HORIZON]:
+            return True
+        if len(costs) <= _RECENT or (_LOST < costs[-1] < (1 - _STUCK) * costs[-1 - _RECENT]):
             return False
         pace = math.log(costs[-1 - _RECENT] / costs[-1]) / _RECENT
         return math.log(costs[-1] / self._wanted) > _HORIZON * pace
