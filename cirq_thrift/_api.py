@@ -51,6 +51,10 @@ def build_circuit(
 ) -> cirq.Circuit:
     """A flat circuit that approximates exp(-i H time).
 
+    For H = H0 + h_1 + h_2, a first-order THRIFT step of length t is
+
+        exp(-i t (H0 + h_2)) exp(+i t H0) exp(-i t (H0 + h_1))
+
     Give exactly one of `steps`, `error` and `max_depth`. On a calibrated device give none to
     get the circuit with the least algorithmic error plus noise.
 
@@ -76,7 +80,8 @@ def build_circuit(
             yours are not connected on the device, qubits between them are borrowed and restored.
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard model.
-        optimize: Tune the gates numerically. The result is never worse than without.
+        optimize: Tune the gates numerically. The result is never worse than without. With an
+            `initial_state` on up to 16 qubits, the circuit and its error hold for that state only.
         blocks: How THRIFT evolves an H0 with couplings. "kicks", or a count such as "6_kicks", fits
             sweeps of H1 to any commuting H0: `h0`, or else the strongest terms that commute. A
             uniform Hubbard model also has "two_kicks" and "three_kicks" and, on a chain, blocks of
@@ -96,6 +101,12 @@ def build_circuit(
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         time_budget: Seconds after which a search, or `optimize`, returns the best circuit so far.
         seed: Seeds `optimize`.
+
+    Example:
+        >>> H = ct.ising(4, coupling=0.125)
+        >>> circuit = ct.build_circuit(H, time=2, steps=3, gateset="cz")
+        >>> ct.count_resources(circuit).two_qubit_depth
+        14
     """
     request = Request(**locals())
     goal, problem = request.goal(), request.problem()
@@ -117,6 +128,11 @@ def build_parameterized(
     Returns:
         The circuit, and a sweep whose k-th point resolves it to the evolution for `times[k]`, up
         to a global phase.
+
+    Example:
+        >>> circuit, sweep = ct.build_parameterized(ct.ising(3, 0.25), [0.5, 1.0], steps=2)
+        >>> len(sweep)
+        2
     """
     listed = checked_times(times)
     request = Request(hamiltonian, max(listed, key=abs), **options)
@@ -161,6 +177,12 @@ def plan(
     Returns:
         A plan with `.circuit`, `.qubits`, `.error` and `.candidates`. It prints as a table, and
         `.plot()` draws error against depth.
+
+    Example:
+        >>> H = ct.heisenberg(3, 0.125, [0.3, -0.9, 0.5])
+        >>> found = ct.plan(H, time=2, method="thrift2", error=0.01)
+        >>> found.error.kind, found.error <= 0.01
+        ('exact', True)
     """
     request = Request(**locals())
     goal = request.goal()
@@ -178,6 +200,10 @@ def place(
     """The qubits that `build_circuit` would choose on the device, in index order, for `qubits=`.
 
     The arguments are those of `build_circuit`.
+
+    Example:
+        >>> len(ct.place(ct.ising(5, 0.125), "willow_pink"))
+        5
     """
     unplaced = dataclasses.replace(as_hamiltonian(hamiltonian), own_qubits=None)
     request = Request(
@@ -196,7 +222,11 @@ def plot_placement(
     avoid: Avoided | None = None,
     ax: matplotlib.axes.Axes | None = None,
 ) -> matplotlib.axes.Axes:
-    """Draw `qubits`, or the placement that `place` finds, on the chip; returns the axes."""
+    """Draw `qubits`, or the placement that `place` finds, on the chip; returns the axes.
+
+    Example:
+        >>> axes = ct.plot_placement(ct.ising((2, 3), 0.125), "willow_pink")
+    """
     request = Request(
         hamiltonian,
         0.0,

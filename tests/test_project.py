@@ -1,6 +1,7 @@
 """The documentation runs, and imports point one way."""
 
 import ast
+import doctest
 import inspect
 import re
 import shlex
@@ -49,6 +50,16 @@ def test_snippets_run(page, tmp_path, monkeypatch):
         else:
             for line in code.splitlines():
                 assert main(shlex.split(line)[1:]) == 0
+
+
+@pytest.mark.parametrize("name", [name for name in ct.__all__ if name.islower()])
+def test_every_public_function_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(
+        getattr(ct, name).__doc__, {"ct": ct}, name, "", 0
+    )
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

@@ -3,16 +3,42 @@
 equal_error: the least depth that meets each target.
 equal_depth: the least infidelity within a depth.
 scale: 20 qubits by direct simulation, and 100 by estimate.
+published: rings of six, beside the stored results of rqcopt (Kotil et al., arXiv:2212.07556).
+one_state: tuning for a Neel state.
 noise: infidelity on the noisy Willow virtual machine.
 """
 
 from common import header, random_fields, row, run_sections, timed
+from commuting_instances import on_bonds, on_sites, total
 from noisy_machine import by_density_matrix
 from paper_instances import METHODS
 
 import cirq_thrift as ct
 
 TARGETS = [("infidelity", 1e-2), ("infidelity", 1e-4), ("spectral", 1e-2)]
+
+
+def ring(couplings, fields):
+    bonds = [(site, (site + 1) % 6) for site in range(6)]
+    terms = [on_bonds(letter, bonds, value) for letter, value in couplings.items()]
+    terms += [value * on_sites(letter, 6) for letter, value in fields.items()]
+    return ct.as_hamiltonian(total(terms))
+
+
+PUBLISHED = {
+    "ZZ + 0.75 X": (ring({"Z": 1}, {"X": 0.75}), 1, {5: 2.0e-3, 7: 1.4e-5, 9: 3.8e-6}),
+    "ZZ + 0.75 X + 0.6 Z": (
+        ring({"Z": 1}, {"X": 0.75, "Z": 0.6}),
+        1,
+        {5: 5.9e-3, 7: 1.2e-4, 9: 8.8e-6},
+    ),
+    "XX + YY - 0.5 ZZ + 0.75 X": (
+        ring({"X": 1, "Y": 1, "Z": -0.5}, {"X": 0.75}),
+        0.25,
+        {5: 1.4e-2, 11: 3.9e-4, 19: 1.3e-5},
+    ),
+}
+"""The Hamiltonian, the time, and the spectral error for each number of layers."""
 
 
 def heisenberg(sites, coupling=0.125):
@@ -103,6 +129,35 @@ def scale(quick):
             row(sites, f"{metric} {error:g}", *depths, *figures, f"{seconds:.0f}")
 
 
+def published(quick):
+    header("model", "T", "layers", "rqcopt", "optimised", "seconds")
+    for name, (h, time, errors) in PUBLISHED.items():
+        for layers, theirs in list(errors.items())[: 1 if quick else None]:
+            plan, seconds = timed(ct.plan, h, time, max_depth=layers, optimize=True)
+            ours = ct.verify(plan.circuit, h, time)
+            row(name, time, layers, f"{theirs:.1e}", f"{ours:.1e}", f"{seconds:.0f}")
+
+
+def one_state(quick):
+    header("model", "T", "target", "paper's best", "optimised", "gain on paper", "seconds")
+    larger = {
+        "Heisenberg 12, J = 1/8": (heisenberg(12), 8.0),
+        "Heisenberg 12, J = 1": (heisenberg(12, 1.0), 2.0),
+        "Hubbard 6, U = 4t": (ct.fermi_hubbard(6, 1, 4), 1.2),
+    }
+    for name, (h, time) in (problems(quick) | ({} if quick else larger)).items():
+        for metric, error in [("observables", 1e-2), ("infidelity", 1e-4)]:
+            options = {"error": error, "metric": metric, "gateset": "cz", "initial_state": "neel"}
+            paper = papers_best(h, time, options)
+            tuned, seconds = timed(ct.plan, h, time, optimize=True, **options)
+            depths = (
+                f"{paper.depth} ({paper.method})",
+                tuned.depth,
+                f"{paper.depth / tuned.depth:.1f}",
+            )
+            row(name, f"{time:g}", f"{metric} {error:g}", *depths, f"{seconds:.0f}")
+
+
 def noise(quick):
     header("model, T = 8", "best formula", "its CZ depth", "optimised", "its CZ depth")
     for name, (h, time) in problems(quick).items():
@@ -116,5 +171,11 @@ def noise(quick):
 
 if __name__ == "__main__":
     run_sections(
-        __doc__, equal_error=equal_error, equal_depth=equal_depth, scale=scale, noise=noise
+        __doc__,
+        equal_error=equal_error,
+        equal_depth=equal_depth,
+        scale=scale,
+        published=published,
+        one_state=one_state,
+        noise=noise,
     )

@@ -46,6 +46,12 @@ def verify(
 ) -> Accuracy:
     """Measure a circuit against exp(-i H time), from its own gates.
 
+    With U the circuit, V the exact evolution, x a basis state and s the initial state:
+
+        spectral    = || U - exp(i phi) V ||,  phi = arg Tr(V^dagger U)
+        infidelity  = mean over x of 1 - |<x| V^dagger U |x>|^2
+        observables = max over O of |<s| U^dagger O U - V^dagger O V |s>|
+
     Args:
         circuit: Any unitary circuit, from this library or not.
         hamiltonian: As for `build_circuit`.
@@ -71,6 +77,11 @@ def verify(
 
     Raises:
         ValueError: No engine can judge the circuit; the message says what can be had.
+
+    Example:
+        >>> H = ct.ising(4, 0.125)
+        >>> ct.verify(ct.build_circuit(H, 2, steps=8), H, 2) < 0.01
+        True
     """
     circuit = flat(circuit)
     of_observables = check_metric(metric, initial_state, observables) == OBSERVABLES

@@ -43,6 +43,11 @@ def plot_experiment(
         kind: "curves" against time, a "space_time" map, or a map of "sites". By default a lattice
             gets the last, and a chain of more than 16 sites the second.
         time: The one that a map of sites shows; by default the longest.
+
+    Example:
+        >>> import cirq
+        >>> options = {"initial_state": "neel", "steps": 2, "sampler": cirq.Simulator(seed=0)}
+        >>> drawn = ct.plot_experiment(ct.run_experiment(ct.ising(3, 0.5), [0.5, 1], **options))
     """
     needed = {"time", "observable", "site", "other_site", "value", "stderr", "exact"}
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:

@@ -55,6 +55,10 @@ def run_experiment(
 ) -> pd.DataFrame:
     """Evolve a state to each time, sample it, and return observables by site.
 
+    For an observable O and the initial state s, each value estimates
+
+        <s| exp(+i H t) O exp(-i H t) |s>
+
     Args:
         hamiltonian: As for `build_circuit`.
         times: The evolution times.
@@ -81,6 +85,12 @@ def run_experiment(
         A table with the columns time, observable, site, other_site, value, stderr (the statistical
         error), exact (NaN where it cannot be computed), kept (the share of shots), method, steps,
         depth and systematic (the estimated error of the method and the noise).
+
+    Example:
+        >>> H = ct.ising(3, 0.5)
+        >>> table = ct.run_experiment(H, [0.5, 1], initial_state="neel", steps=2, repetitions=100)
+        >>> table["time"].unique().tolist()
+        [0.5, 1.0]
     """
     listed = arguments.checked_times(times)
     if sampler is not None and not isinstance(sampler, cirq.Sampler):

@@ -46,6 +46,12 @@ def as_hamiltonian(
             A qubit operator is never changed; for one, this states the order that it is in.
         num_qubits: The number of qubits, if the last ones are idle.
         args: Parameters for functions written `f(t, args)` or `f(t, name, ...)`, as in QuTiP.
+
+    Example:
+        >>> from openfermion import QubitOperator
+        >>> H = ct.as_hamiltonian(QubitOperator("X0 X1", 0.5) + QubitOperator("Z2"))
+        >>> H.num_qubits, H.particles
+        (3, 'spins')
     """
     said = Statement.checked(particles, spin_layout, jordan_wigner, shape)
     if args is not None and not isinstance(args, Mapping):

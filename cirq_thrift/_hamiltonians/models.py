@@ -22,7 +22,9 @@ SOURCE = "a model"
 def ising(
     shape: Shape, coupling: Strengths, field: Strengths = 1.0, periodic: bool = False
 ) -> Hamiltonian:
-    """The transverse-field Ising model, H = sum_i field_i Z_i + sum_<ij> coupling_ij X_i X_j.
+    """The transverse-field Ising model.
+
+        H = sum_i field_i Z_i + sum_<ij> coupling_ij X_i X_j
 
     Args:
         shape: A chain length, or (rows, columns); site (r, c) is index r * columns + c.
@@ -30,6 +32,11 @@ def ising(
             the right, then the one below. A ring's closing bond comes last.
         field: One number, or one per site.
         periodic: Whether to close each direction that is longer than two sites.
+
+    Example:
+        >>> print(ct.ising(2, coupling=0.5, field=[1, 0]).qubit_operator)
+        0.5 [X0 X1] +
+        1.0 [Z0]
     """
     return _spin_model(shape, "X", coupling, "field", field, periodic)
 
@@ -37,9 +44,15 @@ def ising(
 def heisenberg(
     shape: Shape, coupling: Strengths, fields: Strengths, periodic: bool = False
 ) -> Hamiltonian:
-    """The Heisenberg model, H = sum_<ij> coupling_ij (XX + YY + ZZ) + sum_i fields_i Z_i.
+    """The Heisenberg model.
+
+        H = sum_<ij> coupling_ij (X_i X_j + Y_i Y_j + Z_i Z_j) + sum_i fields_i Z_i
 
     The arguments are those of `ising`.
+
+    Example:
+        >>> ct.heisenberg(3, coupling=0.125, fields=[0.3, -0.9, 0.5]).num_qubits
+        3
     """
     return _spin_model(shape, "XYZ", coupling, "fields", fields, periodic)
 
@@ -56,8 +69,9 @@ def fermi_hubbard(
 ) -> Hamiltonian:
     """The Fermi-Hubbard model, equal to OpenFermion's `fermi_hubbard(columns, rows, ...)`.
 
-    H = -sum (t a+_i a_j + h.c.) + sum U n_up n_down - sum mu n - sum h (n_up - n_down).
-    Qubit 2 * site + spin holds that mode's occupation::
+        H = -sum (t a+_i a_j + h.c.) + sum U n_up n_down - sum mu n - sum h (n_up - n_down)
+
+    Qubit 2 * site + spin holds that mode's occupation:
 
         0 - 2 - 4    up
         |   |   |
@@ -72,6 +86,10 @@ def fermi_hubbard(
         spinless: One mode for each site, with the interaction U n_i n_j on each bond instead.
         chemical_potential: mu, one number or one per site.
         magnetic_field: h, one number or one per site.
+
+    Example:
+        >>> ct.fermi_hubbard((2, 3), tunneling=1, coulomb=4).num_qubits
+        12
     """
     spins = 1 if _checks.flag("spinless", spinless) else 2
     shape = grid(sites) if isinstance(sites, tuple | list) else (1, _checks.whole("sites", sites))

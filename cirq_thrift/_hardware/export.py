@@ -31,6 +31,10 @@ def export(
             default it follows the suffix: .json, .pb, .qasm or .qasm3.
         qubits: For OpenQASM, the qubits that q[0], q[1], ... stand for; by default, sorted.
             Qubits that the circuit borrows come after them.
+
+    Example:
+        >>> circuit = ct.build_circuit(ct.ising(3, 0.25), 1, steps=2, gateset="cz")
+        >>> ct.export(circuit, "circuit.qasm")
     """
     circuit, format = flat(circuit), export_format(path, format)
     needed = _BYTES_PER_OPERATION[format] * sum(map(len, circuit))

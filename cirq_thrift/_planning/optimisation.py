@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
 from cirq_thrift._planning.tuning_starts import Start, starts_within, with_padding
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._tuning import one_state
 from cirq_thrift._tuning.estimate import ChainEstimator
 from cirq_thrift._tuning.method import TunedGates
@@ -86,7 +88,13 @@ class Optimiser:
             search.deadline,
             self._state,
         )
-        self._measure = functools.lru_cache(1)(self._judge())
+        long = hamiltonian.num_qubits > _SAMPLED_CHAIN and site_order(problem.partition) is not None
+        self._windows = None
+        if long and search.figures.of_schedule is None and goal.metric != OBSERVABLES:
+            self._windows = ChainEstimator(problem.partition, problem.time, goal.metric)
+        else:
+            self._of_schedule = self._engine()
+        self._measure = functools.lru_cache(1)(self._measured)
         self._beaten: set[Method] = set()
         self._tried: dict[Start, Trial] = {}
 
@@ -95,6 +103,9 @@ class Optimiser:
         best, goal = trials[0], self._goal
         if not best.method.stepped or best.depth <= 1:
             return trials
+        if self._for_state and goal.error is None:  # Tuned circuits must beat it on their terms.
+            schedule = self._problem.schedule(best.method, best.steps)
+            best = dataclasses.replace(best, error=self._of_schedule(schedule))
         if goal.error is not None:
             self._shallowest(best, goal.error)
         elif best.error.value < best.error.floor:
@@ -224,26 +235,28 @@ class Optimiser:
         ratio = max(upper_figure(self._measure(tuned)) / self._goal.error, 1e-100)
         return ratio if self._goal.metric == "infidelity" else ratio**2
 
-    def _judge(self) -> Callable[[Tuned], Accuracy]:
-        """A measurement that shares nothing with the cost: the whole circuit, or wider windows."""
+    def _measured(self, tuned: Tuned) -> Accuracy:
+        if self._windows is not None:
+            return self._windows.error(tuned.ansatz, tuned.body_time)
+        return self._of_schedule(tuned.ansatz.schedule())
+
+    def _engine(self) -> Callable[[Schedule], Accuracy]:
+        """A measurement of the whole circuit."""
         problem, metric = self._problem, self._goal.metric
         hamiltonian, direct = problem.hamiltonian, self._search.figures.of_schedule
+        engine: OneState | SectorEngine | sampled.SampledEngine
         if self._state is not None and metric != OBSERVABLES:
-            own = OneState(hamiltonian, problem.time, self._state, "exact", "initial state")
-            return lambda tuned: own.error(tuned.ansatz.schedule(), metric)
-        if direct is not None:
-            return lambda tuned: direct(tuned.ansatz.schedule())
-        if metric == OBSERVABLES:
+            engine = OneState(hamiltonian, problem.time, self._state, "exact", "initial state")
+        elif direct is not None:
+            return direct
+        elif metric == OBSERVABLES:
             raise ValueError(
                 "optimize=True with metric='observables' needs an exact figure, got "
                 f"{hamiltonian.num_qubits} qubits, which have only estimates; leave optimize out, "
                 "or use metric='infidelity'"
             )
-        if hamiltonian.num_qubits <= _EXACT:
-            exact = SectorEngine(hamiltonian, problem.time)
-            return lambda tuned: exact.error(tuned.ansatz.schedule(), metric)
-        if hamiltonian.num_qubits <= _SAMPLED_CHAIN or site_order(problem.partition) is None:
-            states = sampled.SampledEngine(hamiltonian, problem.time, seed=self._goal.seed)
-            return lambda tuned: states.error(tuned.ansatz.schedule(), metric)
-        windows = ChainEstimator(problem.partition, problem.time, metric)
-        return lambda tuned: windows.error(tuned.ansatz, tuned.body_time)
+        elif hamiltonian.num_qubits <= _EXACT:
+            engine = SectorEngine(hamiltonian, problem.time)
+        else:
+            engine = sampled.SampledEngine(hamiltonian, problem.time, seed=self._goal.seed)
+        return lambda schedule: engine.error(schedule, metric)

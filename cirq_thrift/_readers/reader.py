@@ -46,6 +46,12 @@ def read_hamiltonian(
     Raises:
         ValueError: The file is of another kind, is damaged or ambiguous (the message gives the
             line), or the key is not in it (the message lists near ones).
+
+    Example:
+        >>> import pathlib
+        >>> written = pathlib.Path("terms.txt").write_text("0.5 XXI\\n1.0 IIZ\\n")
+        >>> ct.read_hamiltonian("terms.txt")
+        <Hamiltonian: 2 terms on 3 qubits>
     """
     file, reverse = _files.existing_file(path), _checks.flag("reverse_qubits", reverse_qubits)
     if key is not None:

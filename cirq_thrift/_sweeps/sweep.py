@@ -51,6 +51,14 @@ def sweep(
         One row for each point, with the columns problem, method, chosen, steps, depth, error,
         kind, metric, seconds, warning and failure. A point that raised an error has its message
         under failure and no figures.
+
+    Example:
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> problems = {"weak": (ct.ising(4, 0.05), 2.0)}
+        >>> with ThreadPoolExecutor(1) as pool:
+        ...     table = ct.sweep(problems, ["trotter2", "thrift2"], executor=pool, steps=3)
+        >>> table["depth"].tolist()
+        [7, 7]
     """
     if executor is not None and not isinstance(executor, futures.Executor):
         raise TypeError(

@@ -30,7 +30,13 @@ class Resources:
 
 
 def count_resources(circuit: cirq.AbstractCircuit) -> Resources:
-    """Count the gates and depth of any circuit, with subcircuits but not measurements."""
+    """Count the gates and depth of any circuit, with subcircuits but not measurements.
+
+    Example:
+        >>> circuit = ct.build_circuit(ct.ising(4, 0.125), 1, method="trotter2", steps=2)
+        >>> ct.count_resources(circuit).two_qubit_depth
+        5
+    """
     circuit = flat(circuit)
     counted: dict[int, tuple[int, int]] = {}
     qubits: set[cirq.Qid] = set()

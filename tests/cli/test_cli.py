@@ -38,6 +38,7 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in done.stderr
 
 
+@pytest.mark.slow
 def test_every_example_runs(run):
     for line in make_parser().epilog.splitlines()[1:]:
         status, out, err = run(

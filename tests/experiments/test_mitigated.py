@@ -31,6 +31,7 @@ def assert_honest(table):
     assert rms(bars) <= 3 * missed(table)
 
 
+@pytest.mark.slow
 def test_mitigation_halves_the_error_on_the_virtual_machine():
     options = {"steps": 8, "repetitions": 20_000}
     full, bare = run(**options), run(mitigate="echo", **options)

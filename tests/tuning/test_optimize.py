@@ -1,40 +1,13 @@
+import cirq
 import numpy as np
 import pytest
+from benchmark_optimize import PUBLISHED
 from drives import driven, solved
 from oracle import Q, dense, error, exact, fields, infidelity, molecule, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._planning.request import Request
-from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.patch import Aim, Patch
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
-
-
-@pytest.mark.parametrize("h", [HEISENBERG, ct.ising((2, 2), 0.3), ct.fermi_hubbard(2, 0.3)])
-@pytest.mark.parametrize("pieces", [[(3, 2, 1)], [(1, 0, 1), (1, None, 2)]])
-def test_analytic_derivatives(h, pieces):
-    def differences(tau):
-        request = Request(h, 3 * tau, method="trotter2", steps=3)
-        ansatz = Ansatz.of(request.problem().schedule(request.goal().method, 3), h, None)
-        patch = Patch(ansatz, h, range(h.num_qubits), [Aim(k * tau, *rest) for k, *rest in pieces])
-        gram, pull = patch.normal_equations(ansatz)
-        step = 1e-4 * np.random.default_rng(0).normal(size=len(pull))
-        up, level, down = (patch.cost(ansatz.turned(sign * step)) for sign in (1, 0, -1))
-        return (down - up) / 4 / (pull @ step), ((up + down) / 2 - level) / (step @ gram @ step)
-
-    assert differences(1.0)[0] == pytest.approx(1, rel=1e-3)
-    assert differences(0.1)[1] == pytest.approx(1, rel=1e-2)  # Gauss-Newton holds near a solution.
-
-
-def test_gradient_with_phases_weighted_down():
-    request = Request(HEISENBERG, 6, method="trotter2", steps=1)
-    ansatz = Ansatz.of(request.problem().schedule(request.goal().method, 1), HEISENBERG, None)
-    patch = Patch(ansatz, HEISENBERG, range(5), [Aim(6, 0, phases=0.1)])
-    pull = patch.normal_equations(ansatz)[1]
-    step = 1e-5 * np.random.default_rng(0).normal(size=len(pull))
-    up, down = (patch.cost(ansatz.turned(sign * step)) for sign in (1, -1))
-    assert (down - up) / 4 == pytest.approx(pull @ step, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -90,6 +63,87 @@ def test_windows_and_their_estimate():
     assert measured < plan.candidates[1].error.value / 5
 
 
+@pytest.mark.slow
+def test_a_ring_beyond_the_whole_system_size():
+    h = ct.heisenberg(12, 0.125, fields(12), periodic=True)
+    plan = ct.plan(h, 4, method="thrift2", steps=6, optimize=True)
+    measured = ct.verify(plan.circuit, h, 4, engine="sampled").value
+    assert measured == pytest.approx(plan.error.value, rel=0.05)
+    assert measured < plan.candidates[1].error.value / 2
+
+
+@pytest.mark.slow
+def test_a_grid_beyond_the_whole_system_size_is_never_worse():
+    h = ct.ising((3, 4), 0.125)
+    formula, tuned = (ct.plan(h, 2, steps=2, optimize=on) for on in (False, True))
+    before, after = (ct.verify(p.circuit, h, 2, engine="sampled").value for p in (formula, tuned))
+    assert tuned.depth == formula.depth
+    assert after <= 1.01 * before
+    assert tuned.error.value >= 0.97 * after
+
+
+@pytest.mark.parametrize(
+    ("model", "layers"),
+    [(name, 5) for name in PUBLISHED]
+    + [pytest.param(name, k, marks=pytest.mark.slow) for name, k in zip(PUBLISHED, (7, 9, 11))],
+)
+def test_published_optima_are_matched(model, layers):
+    h, time, published = PUBLISHED[model]
+    circuit = ct.build_circuit(h, time, max_depth=layers, optimize=True)
+    assert ct.count_resources(circuit).two_qubit_depth <= layers
+    assert error(circuit, h, time) < published[layers]
+
+
+def test_two_cz_gates_suffice_without_a_symmetry():
+    h = ct.ising(4, 1.0).qubit_operator + sum(Q(f"X{k}", 0.6) for k in range(4))
+    options = {"method": "trotter2", "steps": 3, "gateset": "cz"}
+    start, tuned = (ct.build_circuit(h, 1, optimize=on, **options) for on in (False, True))
+    assert ct.count_resources(tuned).two_qubit_gates <= ct.count_resources(start).two_qubit_gates
+    assert error(tuned, h, 1) < error(start, h, 1) / 30
+
+
+@pytest.mark.parametrize(
+    ("metric", "target"), [("infidelity", 1e-4), ("spectral", 0.01), ("observables", 0.01)]
+)
+def test_one_state_needs_a_third_of_the_depth(metric, target):
+    h, options = ct.heisenberg(6, 0.25, fields(6)), {"metric": metric, "error": target}
+    plan = ct.plan(h, 8, initial_state="010101", optimize=True, gateset="cz", **options)
+    paper = ct.plan(h, 8, initial_state="010101", method="thrift2", gateset="cz", **options)
+    assert 3 * plan.depth <= paper.depth
+    assert "for the initial state only" in str(plan)
+    actual, wanted = cirq.final_state_vector(plan.circuit, dtype=complex), exact(h, 8)[:, 0b010101]
+    assert abs(wanted[0b010101]) < 0.9
+    lost = 1 - abs(np.vdot(wanted, actual)) ** 2
+    spins = [
+        dense(Q(f"Z{k}"), 6).diagonal().real @ (abs(actual) ** 2 - abs(wanted) ** 2)
+        for k in range(6)
+    ]
+    if metric == "observables":
+        assert np.abs(spins).max() <= plan.error.value * (1 + 1e-6) <= target
+    else:
+        figure = lost if metric == "infidelity" else np.sqrt(lost)
+        assert figure == pytest.approx(plan.error.value, rel=1e-3, abs=1e-7)
+        assert figure <= target
+
+
+def test_a_slater_determinant_is_tuned_for():
+    h = ct.fermi_hubbard(3, 1, 4)
+    state = {"ground_state": ct.fermi_hubbard(3, 1, 0), "up": 1, "down": 2}
+    start = cirq.final_state_vector(
+        ct.build_circuit(h, 0, steps=1, initial_state=state),
+        qubit_order=cirq.LineQubit.range(6),
+        dtype=complex,
+    )
+    plan = ct.plan(h, 1, steps=2, metric="infidelity", initial_state=state, optimize=True)
+    lost = (
+        1
+        - abs(np.vdot(exact(h, 1) @ start, cirq.final_state_vector(plan.circuit, dtype=complex)))
+        ** 2
+    )
+    assert lost == pytest.approx(plan.error.value, abs=1e-9)
+    assert lost < 1e-3
+
+
 def test_time_dependent():
     h = driven(0.3)
     start, tuned = (unitary(ct.build_circuit(h, 2, steps=3, optimize=on)) for on in (False, True))
@@ -116,6 +170,7 @@ def test_the_time_budget_returns_the_best_so_far(monkeypatch, budget, improved):
     assert error(plan.circuit, HEISENBERG, 8) == pytest.approx(plan.error.value)
 
 
+@pytest.mark.slow
 def test_on_a_noisy_device():
     h = ct.heisenberg(4, 0.25, fields(4))
     formula, tuned = (ct.plan(h, 6, device="willow_pink", optimize=on) for on in (False, True))

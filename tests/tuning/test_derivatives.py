@@ -1,0 +1,87 @@
+"""The analytic derivatives of each cost, against differences of the cost itself."""
+
+import numpy as np
+import pytest
+from oracle import Q, fields
+
+import cirq_thrift as ct
+from cirq_thrift._accuracy.sectors import SectorEngine
+from cirq_thrift._planning.request import Request
+from cirq_thrift._tuning import patch
+from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.one_state import StateCost, StateSpace
+from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
+
+HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
+MODELS = [
+    HEISENBERG,
+    ct.ising((2, 2), 0.3),
+    ct.fermi_hubbard(2, 0.3),
+    ct.as_hamiltonian(ct.ising(3, 0.3).qubit_operator + Q("X1", 0.4)),
+]
+
+
+def started(h, time, steps):
+    request = Request(h, time, method="trotter2", steps=steps)
+    return request.problem().schedule(request.goal().method, steps)
+
+
+def whole(ansatz, h, aims):
+    sectors = gate_sectors(h)
+    exact = [[block[None] for block in SectorEngine(h, aim.time, sectors).exact] for aim in aims]
+    return Patches(ansatz.shape, [range(h.num_qubits)], [1.0], sectors, list(zip(aims, exact)))
+
+
+def ratios(ansatz, costs, size=1e-4):
+    """Of the differences to the analytic slope, and to the analytic curvature."""
+    step = size * np.random.default_rng(0).normal(size=ansatz.shape.count)
+    up, level, down = (costs.measured(ansatz.turned(s * step))[0][0] for s in (1, 0, -1))
+    model, own = costs.linearised(ansatz, costs.measured(ansatz)[1]), step[costs.angles[0]]
+    slope, curvature = model.pull[0] @ own, own @ model.gram[0] @ own
+    return (down - up) / 4 / slope, ((up + down) / 2 - level) / curvature
+
+
+@pytest.mark.parametrize("h", MODELS)
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_operators(h, in_pieces):
+    def found(tau):
+        ansatz = Ansatz.of(started(h, 4 * tau, 4), Freedom(h, None))
+        repeats = ansatz.shape.start.repeats
+        assert repeats >= 2
+        pieces = [Aim((4 - repeats) * tau, 0), Aim(tau, None, repeats)]
+        return ratios(ansatz, whole(ansatz, h, pieces if in_pieces else [Aim(4 * tau, repeats)]))
+
+    assert found(1.0)[0] == pytest.approx(1, rel=1e-3)
+    assert found(0.1)[1] == pytest.approx(1, rel=1e-2)  # Gauss-Newton holds near a solution.
+
+
+@pytest.mark.parametrize("options", [{"phases": 0.1}, {"power": 8}])
+def test_gradients_of_the_other_distances(options):
+    ansatz = Ansatz.of(started(HEISENBERG, 1, 2).unrolled(), Freedom(HEISENBERG, None))
+    costs = whole(ansatz, HEISENBERG, [Aim(1, 0, **options)])
+    assert ratios(ansatz, costs, 1e-6)[0] == pytest.approx(1, rel=2e-3)
+
+
+def test_sampled_curvature_is_near_the_whole(monkeypatch):
+    h = ct.heisenberg(7, 0.5, fields(7))
+    ansatz = Ansatz.of(started(h, 0.3, 3), Freedom(h, None))
+    models = []
+    for most in (np.inf, 0):
+        monkeypatch.setattr(patch, "_ALL_ENTRIES", most)
+        costs = whole(ansatz, h, [Aim(0.3, 2)])
+        models.append(costs.linearised(ansatz, costs.measured(ansatz)[1]))
+    exact, sampled = models
+    np.testing.assert_allclose(sampled.pull, exact.pull, atol=1e-3 * np.abs(exact.pull).max())
+    assert 0 < np.linalg.norm(sampled.gram - exact.gram) < 0.2 * np.linalg.norm(exact.gram)
+
+
+@pytest.mark.parametrize("h", MODELS)
+def test_one_state(h):
+    def found(time):
+        ansatz = Ansatz.of(started(h, time, 3).unrolled(), Freedom(h, None))
+        space = StateSpace(h, np.eye(2**h.num_qubits, dtype=complex)[6])
+        return ratios(ansatz, StateCost(ansatz.shape, space, time))
+
+    assert found(3.0)[0] == pytest.approx(1, rel=1e-3)
+    assert found(0.3)[1] == pytest.approx(1, rel=1e-2)
