@@ -3,6 +3,7 @@
 equal_error: the least depth that meets each target.
 equal_depth: the least infidelity within a depth.
 scale: 20 qubits by direct simulation, and 100 by estimate.
+estimates: the figure of long tuned chains, beside simulation.
 published: rings of six, beside the stored results of rqcopt (Kotil et al., arXiv:2212.07556).
 one_state: tuning for a Neel state.
 noise: infidelity on the noisy Willow virtual machine.
@@ -129,6 +130,27 @@ def scale(quick):
             row(sites, f"{metric} {error:g}", *depths, *figures, f"{seconds:.0f}")
 
 
+def estimates(quick):
+    header(
+        "model", "T", "start", "spectral: estimate / simulated", "infidelity: estimate / simulated"
+    )
+    cases = [
+        ("Heisenberg 17, J = 1/8", heisenberg(17), 8, "thrift2", 13),
+        ("Heisenberg 17, J = 1/8", heisenberg(17), 8, "spread:blanes_moan4", 3),
+        ("Heisenberg 17, J = 1", heisenberg(17, 1.0), 2, "thrift2", 30),
+        ("Heisenberg 17, J = 1", heisenberg(17, 1.0), 2, "spread:blanes_moan4", 4),
+        ("Heisenberg 17, J = 1", heisenberg(17, 1.0), 2, "spread:blanes_moan4", 10),
+        ("Hubbard 9, t = 1/16", ct.fermi_hubbard(9, 0.0625), 8, "halves:lie", 12),
+    ]
+    for name, h, time, method, steps in [] if quick else cases:
+        ratios = []
+        for metric in ("spectral", "infidelity"):
+            plan = ct.plan(h, time, method=method, steps=steps, metric=metric, optimize=True)
+            ratio = plan.error.value / ct.verify(plan.circuit, h, time, metric).value
+            ratios.append(f"{ratio:.2f}" if plan.method.startswith("optimised") else "not tuned")
+        row(name, time, f"{method}, {steps}", *ratios)
+
+
 def published(quick):
     header("model", "T", "layers", "rqcopt", "optimised", "seconds")
     for name, (h, time, errors) in PUBLISHED.items():
@@ -175,6 +197,7 @@ if __name__ == "__main__":
         equal_error=equal_error,
         equal_depth=equal_depth,
         scale=scale,
+        estimates=estimates,
         published=published,
         one_state=one_state,
         noise=noise,

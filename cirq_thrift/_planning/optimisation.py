@@ -1,35 +1,26 @@
-"""optimize=True: which circuits to start from, and how the tuned ones are judged."""
+"""optimize=True: the search over depths and starts for the best tuned circuit."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from typing import cast
 
-from cirq_thrift._accuracy import sampled
 from cirq_thrift._accuracy.expectations import state_vector
-from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.result import LARGEST, OBSERVABLES, Accuracy, in_metric, upper_figure
-from cirq_thrift._accuracy.sectors import SectorEngine
 from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search import Search
 from cirq_thrift._planning.trial import Trial
+from cirq_thrift._planning.tuned_figures import SAMPLED_GRAPH, tuned_figures
 from cirq_thrift._planning.tuning_starts import Start, starts_within, with_padding
-from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._tuning import one_state
-from cirq_thrift._tuning.estimate import ChainEstimator
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
 from cirq_thrift._tuning.windows import site_order
 
-_EXACT, _SAMPLED_CHAIN, _SAMPLED_GRAPH = 10, 16, 22
-"""The most qubits at which tuned gates are judged exactly, and on state vectors; only chains have
-windows."""
 _RETRY_GAIN = 3.5
 """A trial that misses the target by more than this is not worth another start."""
 _BEATEN = 1.6
@@ -39,7 +30,7 @@ _POLISHING_GAIN = 1.35
 _CLEAR_GAIN = 1.5
 """How far an estimate may lie above the truth."""
 _FIRST_SHARE, _FIRST_SHARE_FOR_STATE = 0.6, 0.35
-"""Tuning about halves the depth, so the first try, a little above that, usually passes."""
+"""Tuning leaves about half of the depth, or a third for one state, so a first try often passes."""
 _DEPTHS_TRIED = {True: 7, False: 4}
 """By whether an iteration is quick."""
 _CLOSE_ENOUGH = 0.06
@@ -62,8 +53,8 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
         reason = f"terms on one or two qubits, got {pauli.label(wide[0])}"
     elif goal.method is not None and not goal.method.sweeps:
         reason = f"a product formula to start from, got method={goal.method.name!r}"
-    elif hamiltonian.num_qubits > _SAMPLED_GRAPH and site_order(problem.partition) is None:
-        reason = f"a chain, a ring or at most {_SAMPLED_GRAPH} qubits, got {hamiltonian.num_qubits}"
+    elif hamiltonian.num_qubits > SAMPLED_GRAPH and site_order(problem.partition) is None:
+        reason = f"a chain, a ring or at most {SAMPLED_GRAPH} qubits, got {hamiltonian.num_qubits}"
     else:
         return
     raise ValueError(f"optimize=True needs {reason}; leave optimize out")
@@ -75,10 +66,13 @@ class Optimiser:
     def __init__(self, search: Search, goal: Goal) -> None:
         problem = search.problem
         self._search, self._problem, self._goal = search, problem, goal
-        state, hamiltonian, self._state = problem.initial_state, problem.hamiltonian, None
+        state, hamiltonian, vector = problem.initial_state, problem.hamiltonian, None
         if state is not None and hamiltonian.num_qubits <= one_state.MAX_QUBITS:
-            self._state = state_vector(state, hamiltonian.string)
-        self._for_state = self._state is not None
+            vector = state_vector(state, hamiltonian.string)
+        self._for_state, self._figures = (
+            vector is not None,
+            tuned_figures(search, vector, goal.seed),
+        )
         self._tuner = Tuner(
             problem.partition,
             problem.time,
@@ -86,15 +80,9 @@ class Optimiser:
             "infidelity" if goal.metric == OBSERVABLES else goal.metric,
             goal.seed,
             search.deadline,
-            self._state,
+            vector,
         )
-        long = hamiltonian.num_qubits > _SAMPLED_CHAIN and site_order(problem.partition) is not None
-        self._windows = None
-        if long and search.figures.of_schedule is None and goal.metric != OBSERVABLES:
-            self._windows = ChainEstimator(problem.partition, problem.time, goal.metric)
-        else:
-            self._of_schedule = self._engine()
-        self._measure = functools.lru_cache(1)(self._measured)
+        self._measure = functools.lru_cache(1)(self._figures.of_tuned)
         self._beaten: set[Method] = set()
         self._tried: dict[Start, Trial] = {}
 
@@ -104,17 +92,16 @@ class Optimiser:
         if not best.method.stepped or best.depth <= 1:
             return trials
         if self._for_state and goal.error is None:  # Tuned circuits must beat it on their terms.
+            assert self._figures.of_schedule is not None
             schedule = self._problem.schedule(best.method, best.steps)
-            best = dataclasses.replace(best, error=self._of_schedule(schedule))
+            best = dataclasses.replace(best, error=self._figures.of_schedule(schedule))
         if goal.error is not None:
             self._shallowest(best, goal.error)
         elif best.error.value < best.error.floor:
             return trials
         elif goal.steps is not None:
-            for shaken in (
-                (False, True) if self._tuner.tiny and not self._for_state else [self._tuner.small]
-            ):
-                self._attempt(Start(best.method, best.steps, shaken=shaken))
+            for start in self._with_shakes([Start(best.method, best.steps)]):
+                self._attempt(start)
         elif goal.max_depth is not None:
             self._within(goal.max_depth, best)
         else:
@@ -172,22 +159,26 @@ class Optimiser:
             errors = (search.figures.screen(method, steps) for method, steps, *_ in starts)
             far_ahead = all(error > _OUT_OF_REACH * planned.error.value for error in errors)
             starts = [Start(planned.method, planned.steps)] * far_ahead + starts
-        if tuner.small and not self._for_state:
-            shaken = [start._replace(shaken=True) for start in starts]
-            starts = shaken + starts[:1] * (tuner.tiny and self._goal.error is None)
-        found: list[Trial] = []
+        starts = self._with_shakes(starts)
+        found: dict[Start, Trial] = {}
         starts = [start for start in starts if start.method not in self._beaten] or starts
         for start in starts[: None if tuner.tiny else 2 if tuner.small else 1]:
             if trial := self._attempt(start):
-                found.append(trial)
+                found[start] = trial
                 if self._decided(trial, _RETRY_GAIN):
                     break
-        best = min(found, key=self._rank, default=None)
-        for trial in found if best and self._goal.error else ():
-            assert best is not None
-            if trial.error > in_metric(_BEATEN, self._goal.metric) * best.error.value:
-                self._beaten.add(cast(TunedGates, trial.method).start)
+        best = min(found.values(), key=self._rank, default=None)
+        if best is not None and self._goal.error is not None:
+            bar = in_metric(_BEATEN, self._goal.metric) * best.error.value
+            self._beaten.update(start.method for start, trial in found.items() if trial.error > bar)
         return best
+
+    def _with_shakes(self, starts: list[Start]) -> list[Start]:
+        """Small systems start shaken; for the least error, tiny ones also start as they are."""
+        if self._for_state or not self._tuner.small:
+            return starts
+        plain = starts[:1] * (self._tuner.tiny and self._goal.error is None)
+        return [start._replace(shaken=True) for start in starts] + plain
 
     def _decided(self, trial: Trial, gain: float) -> bool:
         """Whether a trial meets an error target, or misses it by more than this gain could mend."""
@@ -205,7 +196,7 @@ class Optimiser:
         allowed = max(goal.max_depth or 0, self._problem.depth(TunedGates(method, schedule), steps))
 
         def record(tuned: Tuned) -> Trial:
-            gates = TunedGates(method, tuned.ansatz.schedule(), tuned.for_state)
+            gates = TunedGates(method, tuned.ansatz.schedule(), self._for_state)
             depth, error = self._problem.depth(gates, steps), self._figure(tuned)
             meets = not tuned.missed_by and upper_figure(error) <= (goal.error or math.inf)
             trial = Trial(gates, steps, depth, error, (), meets)
@@ -214,7 +205,10 @@ class Optimiser:
             return trial
 
         tuned = self._tuner.tune(
-            schedule, steps, self._shortfall if goal.error else None, shaken=shaken
+            schedule,
+            self._problem.time * method.period / steps,
+            self._shortfall if goal.error else None,
+            shaken=shaken,
         )
         if not self._decided(record(tuned), _POLISHING_GAIN) and (
             better := self._tuner.polished(tuned)
@@ -234,29 +228,3 @@ class Optimiser:
         assert self._goal.error is not None
         ratio = max(upper_figure(self._measure(tuned)) / self._goal.error, 1e-100)
         return ratio if self._goal.metric == "infidelity" else ratio**2
-
-    def _measured(self, tuned: Tuned) -> Accuracy:
-        if self._windows is not None:
-            return self._windows.error(tuned.ansatz, tuned.body_time)
-        return self._of_schedule(tuned.ansatz.schedule())
-
-    def _engine(self) -> Callable[[Schedule], Accuracy]:
-        """A measurement of the whole circuit."""
-        problem, metric = self._problem, self._goal.metric
-        hamiltonian, direct = problem.hamiltonian, self._search.figures.of_schedule
-        engine: OneState | SectorEngine | sampled.SampledEngine
-        if self._state is not None and metric != OBSERVABLES:
-            engine = OneState(hamiltonian, problem.time, self._state, "exact", "initial state")
-        elif direct is not None:
-            return direct
-        elif metric == OBSERVABLES:
-            raise ValueError(
-                "optimize=True with metric='observables' needs an exact figure, got "
-                f"{hamiltonian.num_qubits} qubits, which have only estimates; leave optimize out, "
-                "or use metric='infidelity'"
-            )
-        elif hamiltonian.num_qubits <= _EXACT:
-            engine = SectorEngine(hamiltonian, problem.time)
-        else:
-            engine = sampled.SampledEngine(hamiltonian, problem.time, seed=self._goal.seed)
-        return lambda schedule: engine.error(schedule, metric)

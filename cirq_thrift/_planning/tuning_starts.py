@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._methods.method import Method
+from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.families import parse_method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.search import Search
@@ -37,14 +37,14 @@ class Start(NamedTuple):
 def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> list[Start]:
     """A fourth-order formula with a short step that fills the depth, then a low-order one.
 
-    With `padded`, fourth-order ones that fall short of the depth follow, filled up.
+    With `padded`, the best formulas that fall short of the depth follow, filled up.
     """
     problem, depths = search.problem, search.depths
     partition = problem.partition
 
     def fitted(names: tuple[str, ...]) -> list[Start]:
         options = [
-            method.settled(partition, problem.options)
+            method.settled(partition, Options())
             for method in map(parse_method, names)
             if method.family not in goal.exclude
             and method.obstacle(partition) is None
@@ -58,19 +58,18 @@ def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> li
     if goal.method is not None:
         steps = depths.fitted(search.methods[0], depth)
         return [Start(search.methods[0], steps)] * (steps > 0)
-    fourth = fitted(_FOURTH_ORDER if problem.hamiltonian.drives is None else ())
-    fourth = [own for own in fourth if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
-    fourth.sort(key=lambda own: search.figures.screen(own.method, own.steps).value)
     second, first = (fitted((f"thrift{k}", f"trotter{k}"))[:1] for k in (2, 1))
-    if partition.hubbard_chain is not None:  # It needs the fewest sweeps, and tunes furthest.
-        second = fitted(("halves:lie",)) or second
-    fuller = first and (not second or filled(first[0]) > _CLEARLY_FULLER * filled(second[0]))
-    found = [own for own in fourth if filled(own) >= _WELL_FILLED * depth][:1]
-    low = first if fuller else second
-    if partition.hubbard_chain is not None:
-        found, low, fourth = second + first, [], second
-    found += low
-    for start in fourth if padded else ():
+    if partition.hubbard_chain is not None:  # Halves need the fewest sweeps, and tune furthest.
+        best = fitted(("halves:lie",)) or second
+        found = best + first
+    else:
+        best = fitted(_FOURTH_ORDER if problem.hamiltonian.drives is None else ())
+        best = [own for own in best if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
+        best.sort(key=lambda own: search.figures.screen(own.method, own.steps).value)
+        fuller = first and (not second or filled(first[0]) > _CLEARLY_FULLER * filled(second[0]))
+        found = [own for own in best if filled(own) >= _WELL_FILLED * depth][:1]
+        found += first if fuller else second
+    for start in best if padded else ():
         layers = problem.schedule(start.method, start.steps).total(lambda _: 1)
         if padding := (depth - filled(start)) * layers // max(1, filled(start)):
             found.append(start._replace(padding=padding))

@@ -25,8 +25,11 @@ from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.patch import gate_sectors
 from cirq_thrift._tuning.windows import intervals, site_order
 
-_MARGIN = {"spectral": 1.05, "infidelity": 1.3}
-"""Makes estimates lean high."""
+_MARGIN = {"spectral": (1.05, 1.2), "infidelity": (1.4, 2.2)}
+"""Makes estimates lean high, with weak couplings and with strong ones, whose errors spread beyond
+the inner sites; tools/benchmark_optimize.py shows by how much."""
+_STRONG = 0.5
+"""The share of H's strongest term from which a coupling between sites counts as strong."""
 _SHAPES = {1: (10, 2, 2.5), 2: (6, 1, 1.7)}
 """By qubits per site: a window's sites, its rim, and the bonds that a typical error spans."""
 _Qubits = tuple[int, ...]
@@ -48,7 +51,12 @@ class ChainEstimator:
             cores += [run[:inner]] * (not closed and run[0] == sites[0])
             cores += [run[-inner:]] * (not closed and run[-1] == sites[-1])
             self._windows.append([tuple(sorted(itertools.chain(*own))) for own in (run, *cores)])
-        self._scale = _MARGIN[metric] * (len(sites) - lost * (not closed)) / (inner - lost)
+        site_of = {qubit: site for site in sites for qubit in site}
+        between = (
+            v for s, v in self._hamiltonian.terms.items() if len({site_of[q] for q, _ in s}) > 1
+        )
+        strong = any(np.abs(v).max() >= _STRONG * self._hamiltonian.strongest for v in between)
+        self._scale = _MARGIN[metric][strong] * (len(sites) - lost * (not closed)) / (inner - lost)
         self._engine = functools.cache(self._engine_for)
 
     def error(self, ansatz: Ansatz, body_time: float) -> Accuracy:

@@ -55,14 +55,13 @@ _OF_STATE, _POLISHING = Effort(100, 5, 0.08), Effort(12, 2, 0.02)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tuned:
-    """Tuned gates, the time that one repeat of their body stands for, and what they hold for.
+    """Tuned gates, and the time that one repeat of their body stands for.
 
     `missed_by` is set where the cost alone shows that a target is missed: by about this factor.
     """
 
     ansatz: Ansatz
     body_time: float
-    for_state: bool = False
     missed_by: float | None = None
 
 
@@ -99,22 +98,22 @@ class Tuner:
         self.tiny, self.small = self._effort is _TINY, self._effort is not _LARGE
 
     def tune(
-        self, schedule: Schedule, steps: int, shortfall: Shortfall | None, *, shaken: bool
+        self, schedule: Schedule, period: float, shortfall: Shortfall | None, *, shaken: bool
     ) -> Tuned:
-        """Tune a product formula's schedule of `steps` steps, after a seeded shake if asked."""
+        """Tune a schedule whose body stands for the time `period`, after a seeded shake if asked."""
         gates = schedule.total(lambda layer: len(layer.pairs))
         if self._space is not None and self._space.affords(gates):
-            start = Tuned(Ansatz.of(schedule.unrolled(), self._freedom), self._time, True)
+            start = Tuned(Ansatz.of(schedule.unrolled(), self._freedom), self._time)
             if self._space.affords(start.ansatz.shape.count):
                 cost = StateCost(start.ansatz.shape, self._space, self._time)
                 return self._descend(start, [cost], _OF_STATE, shortfall)
         together = max(1, round(_BLOCK_LAYERS / max(1, len(schedule.body))))
         if self._cover.whole and schedule.total(lambda _: 1) <= _UNROLLED_LAYERS:
-            together = steps
+            together = schedule.repeats + 1
         repeats, rest = divmod(schedule.repeats, together)
-        body, tail = schedule.body * together, schedule.body * rest + schedule.tail
+        body, tail = schedule.body * together * (repeats > 0), schedule.body * rest + schedule.tail
         blocks = dataclasses.replace(schedule, body=body, repeats=repeats, tail=tail)
-        start = Tuned(Ansatz.of(blocks, self._freedom), self._time * together / steps)
+        start = Tuned(Ansatz.of(blocks, self._freedom), period * together)
         costs = self._cover.patches(start.ansatz.shape, self._time, start.body_time, self._metric)
         if shaken:
             start = dataclasses.replace(start, ansatz=self._shaken(start.ansatz, costs))
