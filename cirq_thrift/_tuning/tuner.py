@@ -100,7 +100,7 @@ class Tuner:
     def tune(
         self, schedule: Schedule, period: float, shortfall: Shortfall | None, *, shaken: bool
     ) -> Tuned:
-        """Tune a schedule whose body stands for the time `period`, after a seeded shake if asked."""
+        """Tune a schedule whose body stands for the time `period`, shaken first if asked."""
         gates = schedule.total(lambda layer: len(layer.pairs))
         if self._space is not None and self._space.affords(gates):
             start = Tuned(Ansatz.of(schedule.unrolled(), self._freedom), self._time)
