@@ -49,6 +49,8 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         """The depth and steps that the screen predicts, on the scale of the last verdict."""
         power = decay(trial.method, search.metric)
         steps = extrapolate(trial.steps, trial.error, target / scale, power)
+        if trial.method.long_steps and figures.screen(trial.method, 1) <= _SCREEN_SLACK * target:
+            steps = 1
         return search.depths.rough(trial.method, max(1, math.ceil(min(steps, 1e18)))), steps
 
     skipped = []
