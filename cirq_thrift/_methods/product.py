@@ -18,7 +18,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods import hubbard_blocks, kicks
+from cirq_thrift._methods import blocks, hubbard_blocks, kicks
 from cirq_thrift._methods.formulas import FORMULAS, Formula
 from cirq_thrift._methods.method import LADDERS, NETWORK, Compiler, Method, Options, Scope
 from cirq_thrift._methods.splittings import SPLITTINGS
@@ -106,7 +106,7 @@ class Product(Method):
 
     @property
     def _fitted(self) -> bool:
-        return kicks.count_in(self.blocks) is not None
+        return blocks.is_fitted(self.blocks)
 
     @property
     def _kicked(self) -> bool:
@@ -154,7 +154,7 @@ class Product(Method):
         if self._fitted and (reason := partition.kick_obstacle):
             return f"with kicks needs an H0 of commuting terms, but {reason}"
         if partition.obstacle and not self._fitted:
-            hint = " (try thrift2 with blocks='kicks')" * bool(kicks.worth_trying(partition))
+            hint = " (try thrift2 with blocks='kicks')" * bool(blocks.worth_trying(partition))
             return f"{rule}, but {partition.obstacle}{hint}"
         if (partition.fermionic and self.has_suffix and not self._fitted) or (
             self._fitted and self.named_layout == NETWORK
@@ -168,10 +168,10 @@ class Product(Method):
         return None
 
     def warning(self, partition: Partition, time: float, steps: int) -> str | None:
-        count = kicks.count_in(self.blocks)
+        count = blocks.count_in(self.blocks)
         if count is None or partition.commutes:
             return None
-        return kicks.shortfall(partition, count, time / steps)
+        return blocks.shortfall(partition, count, time / steps)
 
     @property
     def _can_time_sweeps(self) -> bool:
@@ -186,41 +186,32 @@ class Product(Method):
                 f"a part order must list each of this Hamiltonian's {count} parts once, from 0, "
                 f"got {self.name!r}; correct it or leave it out"
             )
-        blocks = self._blocks(partition, options.blocks)
+        block = self._blocks(partition, options.blocks)
         # The way home through a swap network costs as much as a backward sweep.
-        swapped = partition.fermionic and not self.has_suffix
-        turns = SPLITTINGS[self.splitting].alternates or swapped or blocks == "two_kicks"
-        turns = turns and kicks.count_in(blocks) is None
-        return dataclasses.replace(self, blocks=blocks, alternates=turns and len(self.sweeps) == 1)
+        swapped = partition.fermionic and not self.has_suffix and not blocks.is_fitted(block)
+        turns = SPLITTINGS[self.splitting].alternates or swapped or block == "two_kicks"
+        return dataclasses.replace(self, blocks=block, alternates=turns and len(self.sweeps) == 1)
 
     def _blocks(self, partition: Partition, asked: str | None) -> str | None:
         if not self.joint:
             return None
         if asked is None and partition.obstacle and not partition.one_qubit_h0:
-            asked = kicks.FITTED if self._can_time_sweeps else None
-        fitted = asked == kicks.FITTED or kicks.count_in(asked) is not None
-        if not fitted and (partition.hubbard_sites is None or partition.obstacle):
-            return None
-        if partition.fermionic and asked == "exact":
-            raise ValueError(
-                "blocks='exact' needs an open Hubbard chain, got a lattice; leave blocks out"
-            )
-        one_sweep = asked == "three_kicks" and len(self.sweeps) == 1
-        if (fitted or asked in hubbard_blocks.KICKS) and (one_sweep or not self._can_time_sweeps):
+            asked = blocks.FITTED if self._can_time_sweeps else None
+        found = blocks.settled(partition, asked, self.order)
+        kicked = found == asked in hubbard_blocks.KICKS or blocks.is_fitted(found)
+        if kicked and not (
+            self._can_time_sweeps and (asked != "three_kicks" or len(self.sweeps) > 1)
+        ):
             raise ValueError(
                 f"blocks={asked!r} needs THRIFT with a formula made of second-order steps, got "
                 f"{self.name}; use thrift2, thrift4 or thrift8"
             )
-        if fitted:
-            return kicks.enough(partition) if asked == kicks.FITTED else asked
-        if partition.fermionic:
-            return asked if asked in hubbard_blocks.KICKS else "two_kicks"
-        if asked == "three_layer" and self.order > 2:
+        if found == "three_layer" and self.order > 2:
             raise ValueError(
                 f"blocks='three_layer' is of second order and would lower the order of {self.name} "
                 f"from {self.order}; use blocks='exact' or a method of order 1 or 2"
             )
-        return asked or ("exact" if self.order > 2 else "three_layer")
+        return found
 
     def simplest(self) -> tuple[Method, int]:
         """Every forward sweep with the next backward one has the gates of a Strang step."""
@@ -282,17 +273,15 @@ def candidates(partition: Partition, options: Options, scope: Scope) -> list[Met
     plain = partition.obstacle and not (scope.every_formula or partition.hubbard_sites)
     if not partition.h0 or not partition.parts or plain:
         splittings = [name for name in ("trotter", *splittings) if name not in scope.exclude][:1]
-    counts = kicks.worth_trying(partition) if options.blocks is None else []
-    if options.blocks and (options.blocks == kicks.FITTED or kicks.count_in(options.blocks)):
-        counts = [options.blocks]
-    found = [_THRIFT2.settled(partition, Options(blocks)) for blocks in counts]
+    fitted = blocks.worth_trying(partition) if options.blocks is None else [options.blocks]
+    found = [_THRIFT2.settled(partition, Options(own)) for own in filter(blocks.is_fitted, fitted)]
     for formula, splitting in itertools.product(formulas, splittings):
         method = Product(splitting, formula)
         # Three kicks only fill a gap between the first few counts of sweeps.
         usual = [None, "exact", "two_kicks", *["three_kicks"] * (formula.name == "strang")]
-        for blocks in [options.blocks] if options.blocks else usual:
+        for block in [options.blocks] if options.blocks else usual:
             with contextlib.suppress(ValueError):  # The block does not suit the method.
-                found.append(method.settled(partition, Options(blocks)))
+                found.append(method.settled(partition, Options(block)))
     return found
 
 

@@ -25,7 +25,7 @@ from cirq_thrift._layout import routers
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.preparation import Preparation, links
 from cirq_thrift._layout.task import Task, Wiring
-from cirq_thrift._methods.kicks import checked_blocks
+from cirq_thrift._methods.blocks import checked_blocks
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
 from cirq_thrift._planning import families
 from cirq_thrift._planning.backend import Backend
