@@ -24,7 +24,7 @@ _MOST_NEIGHBOURS = 8
 """With more on average, windows that cover every pair of couplings are too many and too small."""
 _PLACES = 3
 """Windows are taken around so many qubits: a weakly, a typically and a strongly coupled one."""
-_MARGIN = {"spectral": 1.25, "infidelity": 1.2}
+_MARGIN = {"spectral": 1.35, "infidelity": 1.2}
 """Makes estimates lean high; tools/validate_estimates.py shows by how much."""
 _FAR = 30
 """The error per qubit may be extrapolated by this factor without a warning."""
