@@ -4,7 +4,7 @@ equal_error: the least depth that meets each target.
 equal_depth: the least infidelity within a depth.
 scale: 20 qubits by direct simulation, and 100 by estimate.
 estimates: the figure of long tuned chains, beside simulation.
-published: rings of six, beside the stored results of rqcopt (Kotil et al., arXiv:2212.07556).
+published: rings of six, beside the stored results of rqcopt (github.com/qc-tum/rqcopt).
 one_state: tuning for a Neel state.
 noise: infidelity on the noisy Willow virtual machine.
 """

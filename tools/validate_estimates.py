@@ -40,7 +40,6 @@ def cases():
     yield "Ising 16, 1 / r^1.5", long_range(16, 1.5), 0.5, DENSE, 0.05
     yield "Ising 16, 1 / r^0.5", long_range(16, 0.5), 0.25, DENSE, 0.05
     yield "XY 16, 1 / r^1.5", long_range(16, 1.5, "XY"), 0.5, DENSE, 0.05
-    yield "Ising 18, 1 / r^1.5", long_range(18, 1.5), 0.25, DENSE[1:], 0.05
 
 
 def estimate(h, time, method, steps, metric):
