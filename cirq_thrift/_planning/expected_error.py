@@ -14,6 +14,7 @@ import math
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.windows import extensive
 from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
 
 _DAMPING = 3.0
@@ -56,9 +57,13 @@ class ExpectedError:
         return self._of_loss(self.problem.backend.noise_cost(self.problem.routed(method, steps)))
 
     def usual_noise(self, method: Method, steps: int, usual_depth: int) -> float:
-        """As `noise`, but from any other time at which the circuit had its usual depth."""
-        problem, key = self.problem, ("loss", method, steps)
-        if (loss := problem.remembered.get(key)) is None or not problem.time:
+        """As `noise`, but from any other time at which the circuit had its usual depth.
+
+        Times too short for that depth to show, zero above all, share nothing.
+        """
+        problem = self.problem
+        key = "loss", method, steps, generic_step(problem.hamiltonian, problem.time)
+        if (loss := problem.remembered.get(key)) is None:
             routed = problem.routed(method, steps)
             loss = problem.backend.noise_cost(routed)
             if problem.backend.depth(routed) >= usual_depth:

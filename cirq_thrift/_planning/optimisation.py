@@ -193,7 +193,7 @@ class Optimiser:
             return self._tried.get(start)
         schedule = with_padding(self._problem.schedule(method, steps), padding)
         # A tuned gate could leave its class at a special angle, or stop being trimmed.
-        allowed = max(goal.max_depth or 0, self._problem.depth(TunedGates(method, schedule), steps))
+        allowed = goal.max_depth or self._problem.depth(TunedGates(method, schedule), steps)
 
         def record(tuned: Tuned) -> Trial:
             gates = TunedGates(method, tuned.ansatz.schedule(), self._for_state)

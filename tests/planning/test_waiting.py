@@ -103,3 +103,16 @@ def test_the_times_of_an_experiment_share_their_work(monkeypatch):
     assert searches["choose"] == 1 + 3
     alone, together = (b - a for a, b in itertools.pairwise([0, *totals]))
     assert together < 2 * alone
+
+
+@pytest.mark.slow
+def test_sharing_changes_no_plan():
+    options = {"initial_state": "neel", "device": "willow_pink", "sampler": cirq.Simulator(seed=0)}
+
+    def depths(times):
+        table = ct.run_experiment(CHAIN, times, repetitions=10, **options)
+        return table.groupby("time")["depth"].first().to_dict()
+
+    assert depths([0.0, 1e-16, np.pi, 4.0]) == depths([1e-16, 0.0]) | depths([np.pi]) | depths(
+        [4.0]
+    )

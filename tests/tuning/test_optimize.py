@@ -144,6 +144,15 @@ def test_a_slater_determinant_is_tuned_for():
     assert lost < 1e-3
 
 
+def test_padding_stays_within_the_depth():
+    h = sum(Q(f"Z{k} Z{k + 1}") + Q(f"Z{k}", 0.37) + Q(f"X{k}", 0.6) for k in range(3)) + Q(
+        "X3", 0.6
+    )
+    circuit = ct.build_circuit(h, 1, max_depth=16, gateset="cphase", optimize=True)
+    assert ct.count_resources(circuit).two_qubit_depth <= 16
+    assert error(circuit, h, 1) < 1e-3
+
+
 def test_time_dependent():
     h = driven(0.3)
     start, tuned = (unitary(ct.build_circuit(h, 2, steps=3, optimize=on)) for on in (False, True))
