@@ -119,7 +119,9 @@ def _sectors(question: Question) -> Meter:
     if engine.sectors.width > question.widest:
         raise CannotJudge(f"a sector holds {engine.sectors.width} states")
     widest = sectors.WIDEST if math.isinf(question.widest) else int(question.widest)
-    work = engine.work * (1 if question.hamiltonian.drives is None else _DRIVEN_COST)
+    fermionic = question.layout is not None and question.layout.partition.fermionic
+    work = engine.work(fermionic=fermionic)
+    work *= 1 if question.hamiltonian.drives is None else _DRIVEN_COST
     return _of_gates(functools.partial(engine.error, widest=widest), question, work)
 
 

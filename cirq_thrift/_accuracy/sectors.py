@@ -96,17 +96,15 @@ class SectorEngine:
             self._exact = self._solve()
         return self._exact
 
-    @property
-    def work(self) -> float:
+    def work(self, *, fermionic: bool) -> float:
         """The cost of one figure, in multiplications for each product of two operators.
 
-        The gates of wide terms keep only the symmetries that each term keeps alone.
+        Unless they are `fermionic`, the gates of wide terms keep only what each term keeps alone.
         """
-        hamiltonian = self._hamiltonian
-        sectors = (
-            next(iter(self._coarser), self.sectors) if hamiltonian.wide_terms else self.sectors
-        )
-        gates = len(hamiltonian.bonds) + hamiltonian.wide_terms
+        hamiltonian, sectors = self._hamiltonian, self.sectors
+        if hamiltonian.wide_terms and not fermionic:
+            sectors = next(iter(self._coarser), sectors)
+        gates = len(hamiltonian.bonds) + hamiltonian.wide_terms // (1 + fermionic)
         return sectors.work + _GATE_COST * gates * len(sectors.labels) * sectors.width
 
     def _solve(self) -> Blocks:

@@ -28,6 +28,8 @@ _SHAKE = 0.1, 500
 """A shake adds about this much to the cost, but at most so many times the cost itself."""
 _RECENT, _HORIZON = 3, 15
 """A run is given up if, at the pace of its last few steps, the target is more steps away."""
+_CONVERGING = math.log(2)
+"""But not while each step halves the cost: that pace usually quickens."""
 _LOST, _STUCK = 0.3, 0.02
 """Above the first cost a run is still looking for its valley, and its pace tells nothing unless it
 gains less than the second share."""
@@ -173,4 +175,4 @@ class Tuner:
         if len(costs) <= _RECENT or (_LOST < costs[-1] < (1 - _STUCK) * costs[-1 - _RECENT]):
             return False
         pace = math.log(costs[-1 - _RECENT] / costs[-1]) / _RECENT
-        return math.log(costs[-1] / self._wanted) > _HORIZON * pace
+        return pace < _CONVERGING and math.log(costs[-1] / self._wanted) > _HORIZON * pace
