@@ -113,7 +113,8 @@ def test_targets_out_of_reach():
 
 @pytest.mark.slow
 def test_systems_without_windows():
-    h = sum(Q(f"X{i} X{j}", 0.1 / (j - i)) + Q(f"Z{j}", 0.1) for j in range(14) for i in range(j))
+    """A hub has too many neighbours for a window, and its leaves too few for a long-range one."""
+    h = Q("Z0") + sum(Q(f"X0 X{j}", 0.5 / j) + Q(f"Z{j}", 0.1 * j) for j in range(1, 14))
     plan = ct.plan(h, 0.5, error=1e-3, method="thrift2", metric="infidelity")
     assert plan.error.kind == "sampled"
     ring = openfermion.fermi_hubbard(15, 1, 0.2, 1.0)
