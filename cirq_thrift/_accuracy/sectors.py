@@ -55,6 +55,11 @@ class Sectors:
         """The multiplications in one product of two block-diagonal operators."""
         return float(sum(len(stack) * stack.shape[1] ** 3 for stack in self.stacks))
 
+    @property
+    def entries(self) -> int:
+        """The entries of a block-diagonal operator."""
+        return sum(stack.size * stack.shape[1] for stack in self.stacks)
+
     def seed(self) -> np.ndarray:
         """The `width` vectors, as columns."""
         _checks.fits_in_memory(

@@ -24,13 +24,14 @@ import scipy.optimize
 import scipy.special
 
 from cirq_thrift._hamiltonians.transitions import Transition, Transitions
+from cirq_thrift._schedule.layers import dagger
 
 EXACT = 1e-13
 """The damping of a solution that should be exact; it only keeps equal rows from being singular."""
 _RESOLVED = 0.5
 """Radians for each kick, up to which a quadrature rule is as good as a fit."""
 _SPECTRA, _PATHS = 24, 200
-"""The sample that times are fitted on. Larger ones were no better on disordered chains."""
+"""The sample that times are fitted on. It keeps the cost of a fit the same at any size."""
 _DRAWS, _DRAWN_ENTRIES = (60, 1500), 1_500_000
 """The cost oscillates, so it is first drawn at random times: within this range, as many as give so
 many matrix entries, which takes about 50 ms."""
@@ -50,7 +51,7 @@ def strengths(
     turns: np.ndarray, wanted: np.ndarray, start: np.ndarray, damping: float
 ) -> np.ndarray:
     """The c nearest to `start` with turns @ c = wanted, for stacks of matrices and of columns."""
-    adjoint, missing = turns.conj().swapaxes(-1, -2), wanted - turns @ start
+    adjoint, missing = dagger(turns), wanted - turns @ start
     rows, kicks = turns.shape[-2:]
     if rows <= kicks:
         return start + adjoint @ np.linalg.solve(turns @ adjoint + damping * np.eye(rows), missing)

@@ -78,8 +78,7 @@ def starts_within(search: Search, goal: Goal, depth: int, *, padded: bool) -> li
 
 def with_padding(schedule: Schedule, count: int) -> Schedule:
     """The schedule with faint layers around it, which mirror those at its ends."""
-    layers = list(schedule)
-    if not count or len(layers) < 2:
+    if not count or len(layers := list(schedule)) < 2:
         return schedule
     mirrored = layers[1:] + layers[-2::-1]
     before = [_faint(mirrored[k % len(mirrored)]) for k in range(count // 2)]

@@ -61,14 +61,12 @@ class ChainEstimator:
 
     def error(self, ansatz: Ansatz, body_time: float) -> Accuracy:
         """The error of the whole evolution."""
-        metric, jobs = (
-            self._metric,
-            (
-                functools.partial(self._errors, ansatz, body_time, outer, cores)
-                for outer, *cores in self._windows
-            ),
-        )
-        total = self._scale * np.mean(list(itertools.chain(*in_threads(list(jobs)))))
+        metric = self._metric
+        jobs = [
+            functools.partial(self._errors, ansatz, body_time, outer, cores)
+            for outer, *cores in self._windows
+        ]
+        total = self._scale * np.mean(list(itertools.chain(*in_threads(jobs))))
         floor = in_metric(rounding(ansatz.shape.start, self._hamiltonian, self._time), metric)
         name = f"windows of {len(self._windows[0][0])} qubits"
         return Accuracy(intensive(float(total), metric), "estimate", metric, name, floor)

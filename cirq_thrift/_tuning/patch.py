@@ -103,9 +103,8 @@ class Patches:
         self._undone = [list(map(dagger, exact)) for _, exact in aims]
         self._runs = [Run(shape, qubits, layers, sectors) for layers in shape.runs]
         self.angles = np.hstack([run.angles for run in self._runs])
-        entries = sum(stack.size * stack.shape[1] for stack in sectors.stacks)
         # An even stride would keep the last qubits fixed.
-        self._stride = sectors.width // _COLUMNS | 1 if entries > _ALL_ENTRIES else 1
+        self._stride = sectors.width // _COLUMNS | 1 if sectors.entries > _ALL_ENTRIES else 1
         lengths = [
             stack.size * (len(stack[0, :: self._stride]) + (self._stride > 1))
             for stack in sectors.stacks

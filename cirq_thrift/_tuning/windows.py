@@ -79,8 +79,7 @@ class Cover:
             piece = hamiltonian.restricted(sorted(region))
             engine = SectorEngine(piece, 0.0, gate_sectors(piece))
             self._regions.append(_Region(sorted(region), weight, engine))
-        stacks = self._regions[0].engine.sectors.stacks
-        self.entries = sum(own.size * own.shape[1] for own in stacks) if self.whole else math.inf
+        self.entries = self._regions[0].engine.sectors.entries if self.whole else math.inf
         self._exact = functools.lru_cache(2 * len(self._regions))(lambda own, t: own.at(t).exact)
 
     def patches(self, shape: Shape, time: float, body_time: float, metric: str) -> list[Patches]:
