@@ -1,7 +1,7 @@
 """What a program can see of the library, in a form that JSON holds.
 
-`test_release.py` holds today's code to the record in `data/`. To record a release, put its
-checkout first on PYTHONPATH and run `python tests/release.py FOLDER`.
+`test_release.py` holds today's code to the record of each release in `data/`. To record a release,
+put its checkout first on PYTHONPATH and run `python tests/release.py FOLDER`.
 """
 
 import contextlib
@@ -17,6 +17,7 @@ from pathlib import Path
 import cirq
 import numpy as np
 import openfermion
+import released_experiments
 from cirq_google import engine
 
 import cirq_thrift as ct
@@ -34,13 +35,20 @@ MODELS = {
     "hubbard chain, free": lambda: ct.fermi_hubbard(3, [0.3, 0.5], 0, magnetic_field=0.4),
     "hubbard chain, fermions": lambda: openfermion.fermi_hubbard(3, 1, 0.3, 2.0, periodic=False),
     "hubbard chain, qubits": lambda: ct.fermi_hubbard(3, 0.3, 2.0).qubit_operator,
+    "hubbard chain, OpenFermion's order": lambda: ct.as_hamiltonian(
+        ct.fermi_hubbard(3, 0.3, 2.0), jordan_wigner="openfermion"
+    ),
 }
 METHODS = [f"{family}{order}" for family in ("trotter", "thrift") for order in (1, 2, 4, 8)]
 METHODS += ["small_a4", "spread:ostmeyer4", "outer:strang", "inner:omelyan2"]
 CHAIN_METHODS = {
     "ising chain": ["magnus1", "magnus2", "fer2", "free_fermion", "thrift2@1-0"],
-    "heisenberg chain": ["magnus1", "trotter2@1-0"],
+    "heisenberg chain": ["magnus1", "trotter2@1-0", "halves:strang"],
+    "hubbard chain": ["halves:lie", "thrift2 two_kicks", "thrift2 three_kicks", "thrift2 exact"],
 }
+"""Further methods for some models; a second word is the `blocks`."""
+HAMILTONIAN_METHODS = ["at", "from_openfermion", "to_openfermion"]
+HAMILTONIAN_ATTRIBUTES = ["num_qubits", "qubit_operator", "particles", "sites", "jordan_wigner"]
 ISING = "ising --shape 3 --coupling 0.3 --time 1"
 JSON_COMMANDS = {
     "build": f"build {ISING} --device weber --json",
@@ -48,6 +56,9 @@ JSON_COMMANDS = {
     "plan": f"plan {ISING} --device weber --json",
     "verify": f"verify {{file}} {ISING} --json",
     "devices": "devices rainbow --json",
+    "describe": "describe hubbard --shape 2 --tunneling 1 --json",
+    "plan for observables": f"plan {ISING} --error 0.1 --metric observables --initial-state neel "
+    "--observable Z0 --json",
 }
 
 
@@ -60,7 +71,8 @@ def parameters(function):
 
 
 def signatures():
-    found = {name: getattr(ct, name) for name in ct.__all__ if name != "Plan"}
+    found = {name: getattr(ct, name) for name in ct.__all__ if name not in ("Plan", "Hamiltonian")}
+    found |= {f"Hamiltonian.{name}": getattr(ct.Hamiltonian, name) for name in HAMILTONIAN_METHODS}
     found |= {"Formula.from_weights": ct.Formula.from_weights, "Plan.plot": ct.Plan.plot}
     return {name: parameters(function) for name, function in found.items()}
 
@@ -77,7 +89,7 @@ def attributes():
         "resources": ct.count_resources(plan.circuit),
     }
     found = {k: [name for name in dir(v) if name[0] != "_"] for k, v in results.items()}
-    return found | {"hamiltonian": [n for n in ("num_qubits", "qubit_operator") if hasattr(h, n)]}
+    return found | {"hamiltonian": [name for name in HAMILTONIAN_ATTRIBUTES if hasattr(h, name)]}
 
 
 def flags():
@@ -117,11 +129,15 @@ def tables():
     options = {"initial_state": "neel", "steps": 1, "sampler": cirq.Simulator(), "repetitions": 4}
     spins = ct.run_experiment(ct.ising(3, 0.3), [1], **options)
     fermions = ct.run_experiment(ct.fermi_hubbard(2, 0.3), [1], **options)
+    spinless = ct.run_experiment(ct.fermi_hubbard(2, 0.3, spinless=True), [1], **options)
     swept = ct.sweep({0: (ct.ising(3, 0.3), 1)}, steps=1, executor=ThreadPoolExecutor(1))
     return {
         "experiment columns": list(spins.columns),
         "spin observables": list(spins.observable.unique()),
         "fermion observables": list(fermions.observable.unique()),
+        "spinless observables": list(spinless.observable.unique()),
+        "experiment attrs": list(spins.attrs),
+        "reference attrs": list(spins.attrs["reference"]),
         "sweep columns": list(swept.columns),
     }
 
@@ -130,7 +146,8 @@ def unitaries(model):
     """For each method, the depth, and overlaps <a|U|b> between states that fill the whole space."""
     found = {}
     for method in METHODS + CHAIN_METHODS.get(model, []):
-        circuit = ct.build_circuit(MODELS[model](), 1.3, method=method, steps=2)
+        named = dict(zip(("method", "blocks"), method.split()))
+        circuit = ct.build_circuit(MODELS[model](), 1.3, steps=2, **named)
         index = np.arange(2 ** len(circuit.all_qubits()))
         start, *ends = np.exp(1j * np.outer([1, 2, 3], index**2 % 101)) / np.sqrt(len(index))
         state = circuit.final_state_vector(initial_state=start, dtype=np.complex128)
@@ -168,3 +185,4 @@ if __name__ == "__main__":
     ]
     (folder / "release.json").write_text("{" + ",\n".join(lines) + "}\n")
     calibrated_sweep(folder / "sweep_calibrated.jsonl", ThreadPoolExecutor(1))
+    released_experiments.record(folder)

@@ -1,63 +1,108 @@
-"""Programs written against release bda781f keep working. Things may be added, never changed."""
+"""Programs written against each release keep working. Things may be added, never changed."""
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import release
+import released_experiments
 
-DATA = Path(__file__).parent / "data" / "bda781f"
-RECORD = json.loads((DATA / "release.json").read_text())
+DATA = Path(__file__).parent / "data"
+RECORDS = {
+    commit: json.loads((DATA / commit / "release.json").read_text())
+    for commit in ("bda781f", "5ad9b6e")
+}
 
 
-@pytest.mark.parametrize("name", RECORD["signatures"])
+def recorded(topic):
+    """What every release has under a topic, as pairs of a name and its record."""
+    return [pair for record in RECORDS.values() for pair in record[topic].items()]
+
+
+def names(topic):
+    return list(dict(recorded(topic)))
+
+
+@pytest.mark.parametrize("name", names("signatures"))
 def test_signatures_and_defaults(name):
-    old, new = RECORD["signatures"][name], release.signatures()[name]
-    positional = [p for p in old if p[1].startswith("POSITIONAL")]
-    assert new[: len(positional)] == positional
-    assert all(parameter in new for parameter in old)
-    assert all(p[2] is not None or p[1].startswith("VAR") for p in new if p not in old)
+    new = release.signatures()[name]
+    for old in (old for own, old in recorded("signatures") if own == name):
+        positional = [p for p in old if p[1].startswith("POSITIONAL")]
+        assert new[: len(positional)] == positional
+        assert all(parameter in new for parameter in old)
+        assert all(p[2] is not None or p[1].startswith("VAR") for p in new if p not in old)
 
 
 @pytest.mark.parametrize("topic", ["attributes", "json_keys"])
 def test_names_stay(topic):
     today = getattr(release, topic)()
-    for kind, names in RECORD[topic].items():
-        assert set(names) <= set(today[kind])
+    for kind, old in recorded(topic):
+        assert set(old) <= set(today[kind])
 
 
 def test_command_line_flags():
     today = release.flags()
-    for command, old in RECORD["flags"].items():
+    for command, old in recorded("flags"):
         assert {spelling: today[command].get(spelling) for spelling in old} == old
         assert not any(row[-1] for flag, row in today[command].items() if flag not in old)
 
 
 def test_tables_keep_their_columns_in_order():
     today = release.tables()
-    for name, old in RECORD["tables"].items():
+    for name, old in recorded("tables"):
         assert today[name][: len(old)] == old
 
 
-@pytest.mark.parametrize("model", RECORD["unitaries"])
+@pytest.mark.parametrize("model", names("unitaries"))
 def test_named_methods_keep_their_unitaries_and_get_no_deeper(model):
     today = release.unitaries(model)
-    for method, (depth, *overlaps) in RECORD["unitaries"][model].items():
-        assert today[method][0] <= depth, method
-        np.testing.assert_allclose(today[method][1:], overlaps, rtol=0, atol=1e-10, err_msg=method)
+    for record in RECORDS.values():
+        for method, (depth, *overlaps) in record["unitaries"].get(model, {}).items():
+            assert today[method][0] <= depth, method
+            np.testing.assert_allclose(today[method][1:], overlaps, 0, 1e-10, err_msg=method)
 
 
-def test_a_calibrated_sweep_file_resumes_whole(tmp_path):
-    path = Path(shutil.copy(DATA / "sweep_calibrated.jsonl", tmp_path))
-    stored = [json.loads(line) for line in path.read_text().splitlines()[1:]]
+@pytest.mark.parametrize("commit", RECORDS)
+def test_a_calibrated_sweep_file_resumes_whole(commit, tmp_path):
+    original = DATA / commit / "sweep_calibrated.jsonl"
+    path = Path(shutil.copy(original, tmp_path))
+    header, *stored = map(json.loads, path.read_text().splitlines())
     executor = release.ThreadPoolExecutor(1)
     executor.shutdown()  # Nothing may be run again.
-    with pytest.warns(UserWarning, match="version 1.*gate times"):
+    warns = pytest.warns(UserWarning, match="version 1.*gate times")
+    with warns if header["version"] == 1 else warnings.catch_warnings(action="error"):
         table = release.calibrated_sweep(path, executor)
     assert table.failure.isna().all()
     for row in stored:
         for column in ("problem", "chosen", "steps", "depth", "error", "seconds"):
             assert table[column][row["point"]] == row[column]
-    assert path.read_bytes() == (DATA / path.name).read_bytes()
+    assert path.read_bytes() == original.read_bytes()
+
+
+@pytest.mark.parametrize("name", released_experiments.CASES)
+def test_a_complete_experiment_file_opens_whole(name, tmp_path):
+    original = DATA / "5ad9b6e" / f"{name}.jsonl"
+    table = released_experiments.run(name, path := Path(shutil.copy(original, tmp_path)))
+    wanted = pd.read_csv(original.with_suffix(".csv"), dtype={"other_site": "Int64"})
+    same = wanted.columns.drop("systematic")  # Its model of the noise may improve.
+    pd.testing.assert_frame_equal(table[same], wanted[same], check_dtype=False, atol=1e-9)
+    assert table.systematic.notna().all()
+    assert path.read_bytes() == original.read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:.*does not say which sampler")
+@pytest.mark.parametrize("name", released_experiments.UNFINISHED)
+def test_an_unfinished_experiment_file_is_finished(name, tmp_path):
+    path = Path(shutil.copy(DATA / "5ad9b6e" / f"{name}_unfinished.jsonl", tmp_path))
+    before = [json.loads(line)["shots"] for line in path.read_text().splitlines()[2:]]
+    table = released_experiments.run(name, path, sampler=released_experiments.Simulated())
+    wanted = pd.read_csv(DATA / "5ad9b6e" / f"{name}.csv")
+    assert table.exact.tolist() == pytest.approx(wanted.exact.tolist())
+    assert (abs(table.value - wanted.value) <= 4 * wanted.stderr + 1e-9).all()
+    after = [json.loads(line)["shots"] for line in path.read_text().splitlines()[2:]]
+    assert after[: len(before)] == before
+    assert released_experiments.run(name, path).equals(table)
