@@ -10,7 +10,7 @@ import numpy as np
 import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import convert, entries, pauli
+from cirq_thrift._hamiltonians import convert, entries, pauli, second_operators
 from cirq_thrift._hamiltonians.convert import HamiltonianLike
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.hubbard_chain import find_hubbard_chain
@@ -93,19 +93,16 @@ def as_part_of(hamiltonian: Hamiltonian, h0: HamiltonianLike) -> pauli.Terms:
     qubits, drives = hamiltonian.default_qubits, hamiltonian.drives
     functions = [drive.function for drive in drives.drives] if drives else []
     listed = []
-    for source, position, function in convert.as_sources(entries.split(h0)):
+    for operator, position, function in entries.split(h0):
         if function is not None and function not in functions:
             raise ValueError(
                 f"h0 must use the Hamiltonian's own functions, got {_checks.show(function)}; "
                 "pass the same function object in both lists"
             )
-        strays = [qubit for qubit in source.qubits or () if qubit not in qubits]
-        strays += [f"index {s[-1][0]}" for s in source.terms if s and s[-1][0] >= len(qubits)]
-        if strays:
-            raise ValueError(f"h0 must act on the Hamiltonian's qubits, got {strays[0]}; remove it")
+        source = second_operators.read("h0", operator, hamiltonian, qubits)
         own = None if function is None else functions[functions.index(function)]
-        listed.append(entries.Entry(source.on(qubits), position, own))
-    terms = entries.stack(convert.in_order(listed, hamiltonian.lattice.order), drives)
+        listed.append(entries.Entry(source, position, own))
+    terms = entries.stack(listed, drives)
     terms.pop((), None)
     # Z terms may cancel in H, as they do in a half-filled Hubbard model, and still belong to h0.
     for string in terms:

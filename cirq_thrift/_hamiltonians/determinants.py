@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import hopping
+from cirq_thrift._hamiltonians import hopping, second_operators
 from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._runtime import warn
@@ -61,7 +61,7 @@ def ground_state(
     operator: HamiltonianLike, counts: Mapping[str, Any], hamiltonian: Hamiltonian
 ) -> Determinant:
     """The lowest state with these `counts`, of "particles" or of "up" and "down", if any."""
-    energies = _one_particle_matrix(as_hamiltonian(operator), hamiltonian)
+    energies = _one_particle_matrix(operator, hamiltonian)
     if counts.keys().isdisjoint(SPINS):
         return Determinant(_fermi_sea(energies, "particles", counts.get("particles")))
     ups, downs = zip(*hamiltonian.sites)
@@ -76,9 +76,12 @@ def ground_state(
     return Determinant(density)
 
 
-def _one_particle_matrix(operator: Hamiltonian, hamiltonian: Hamiltonian) -> np.ndarray:
-    """On the modes of `hamiltonian`. An operator on its sites serves both spins."""
-    size, sites = hamiltonian.num_qubits, hamiltonian.sites
+def _one_particle_matrix(given: HamiltonianLike, hamiltonian: Hamiltonian) -> np.ndarray:
+    """The h of sum h_ab a+_a a_b, on the modes of `hamiltonian`.
+
+    An operator without spin that acts on the sites serves both spins.
+    """
+    operator, size = as_hamiltonian(given), hamiltonian.num_qubits
     _checks.whole("for a Slater determinant, the number of modes", size, most=_MAX_MODES)
     if operator.drives is not None or not hopping.is_free(operator):
         raise ValueError(
@@ -86,19 +89,33 @@ def _one_particle_matrix(operator: Hamiltonian, hamiltonian: Hamiltonian) -> np.
             "but this one also has interactions, pairing or drives; leave those out, as with "
             "coulomb=0"
         )
-    if operator.num_qubits not in (size, len(sites)):
-        raise ValueError(
-            f"the operator of a ground state must act on the Hamiltonian's {size} modes or on its "
-            f"sites, got {operator.num_qubits} modes; pass as_hamiltonian(operator, "
-            f"num_qubits={size}) if the last ones are idle"
-        )
-    own = hopping.one_particle_matrix(operator)
-    if len(own) == size:
-        return own
-    matrix = np.zeros((size, size), dtype=complex)
-    for modes in zip(*sites):
+    own, matrix = hopping.one_particle_matrix(operator), np.zeros((size, size), dtype=complex)
+    for modes in trap_modes(given, hamiltonian):
         matrix[np.ix_(modes, modes)] = own
     return matrix
+
+
+def trap_modes(given: HamiltonianLike, hamiltonian: Hamiltonian) -> list[Sequence[int]]:
+    """The Hamiltonian's modes that a ground state's operator acts on: one list, or one a spin."""
+    name, size, sites = "the operator of a ground state", hamiltonian.num_qubits, hamiltonian.sites
+    operator = as_hamiltonian(given)
+    stated = operator if isinstance(given, list | tuple) else given
+    modes = second_operators.mode_map(name, stated, hamiltonian, for_each_spin=True)
+    if modes is not None:
+        if len(operator.sites) < len(sites):
+            raise ValueError(
+                f"{name} must act on the Hamiltonian's {size} modes or on its sites, got "
+                f"{operator.num_qubits} modes on {len(operator.sites)} of its {len(sites)} sites; "
+                "build it on the same lattice"
+            )
+        return [modes]
+    if operator.num_qubits not in (size, len(sites)):
+        raise ValueError(
+            f"{name} must act on the Hamiltonian's {size} modes or on its sites, got "
+            f"{operator.num_qubits} modes; pass as_hamiltonian(operator, num_qubits={size}) if "
+            "the last ones are idle"
+        )
+    return [range(size)] if operator.num_qubits == size else list(zip(*sites))
 
 
 def _fermi_sea(matrix: np.ndarray, name: str, count: Any) -> np.ndarray:

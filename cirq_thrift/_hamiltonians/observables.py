@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import convert, entries, fermions, pauli
+from cirq_thrift._hamiltonians import entries, fermions, pauli, second_operators
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 
 ObservablesLike = Any
@@ -161,20 +161,11 @@ def _terms(
 ) -> dict[pauli.String, float]:
     """A Hermitian operator in the Hamiltonian's numbering and Jordan-Wigner order."""
     try:
-        (entry,) = convert.as_sources([entries.Entry(operator, 0, None)])
-        source = entry.operator
-        homes = qubits if set(source.qubits or ()) <= set(qubits) else hamiltonian.default_qubits
-        strays = [qubit for qubit in source.qubits or () if qubit not in homes]
-        strays += [f"index {s[-1][0]}" for s in source.terms if s and s[-1][0] >= len(qubits)]
-        if strays:
-            raise ValueError(f"it must act on the Hamiltonian's qubits, got {strays[0]}; remove it")
-        placed = convert.in_order(
-            [entry._replace(operator=source.on(homes))], hamiltonian.lattice.order
-        )
-        terms = entries.stack(placed, None)
+        source = second_operators.read("the operator", operator, hamiltonian, qubits)
+        terms = entries.stack([entries.Entry(source, 0, None)], None)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"in {label}, {str(error).replace('the Hamiltonian must', 'it must')}"
+            f"in {label}, {str(error).replace('the Hamiltonian must', 'the operator must')}"
         ) from None
     return {tuple(sorted(string)): float(value[0]) for string, value in terms.items()}
 
