@@ -6,6 +6,7 @@ import codecs
 import contextlib
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -81,8 +82,8 @@ def decode(data: bytes, source: str, *, legacy: bool = False) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix(_DOS_END)
 
 
-def writable(path: PathLike) -> Path:
-    """`path`, checked to be a place where a file can go."""
+def output_path(path: PathLike) -> Path:
+    """`path`, checked to name a regular file, or a new one in a folder that exists."""
     file = as_path(path)
     if file.exists() and not file.is_file():
         raise ValueError(f"the output must be a regular file, but {file} is not; name a file")
@@ -91,6 +92,45 @@ def writable(path: PathLike) -> Path:
             f"the output folder must exist, but {file.parent} does not; create it first"
         )
     return file
+
+
+def writable(path: PathLike, size: int = 0) -> Path:
+    """`path`, once a trial has shown that a file can be written there, with `size` bytes free."""
+    file = output_path(path)
+    draft = _draft(file.resolve())
+    try:
+        draft.touch(exist_ok=False)
+        draft.unlink()
+    except OSError as error:
+        raise _unwritable(file, error) from None
+    if size > (free := shutil.disk_usage(draft.parent).free):
+        raise OSError(
+            f"the output must fit on its disk, but {file} needs {size / 2**20:.3g} MiB and "
+            f"{free / 2**20:.3g} are free; make room or use another folder"
+        )
+    return file
+
+
+def appendable(path: PathLike, size: int = 0) -> Path:
+    """As `writable`, for a file that grows, and so must not be read-only if it exists."""
+    if (file := writable(path, size)).exists():
+        try:
+            file.open("ab").close()
+        except OSError as error:
+            raise _unwritable(file, error) from None
+    return file
+
+
+def _unwritable(file: Path, error: OSError) -> OSError:
+    return type(error)(
+        f"the output must be writable, but {file} is not ({error.strerror or error}); use another "
+        "folder, or change its permissions"
+    )
+
+
+def _draft(file: Path) -> Path:
+    """A new hidden name beside the file."""
+    return file.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
 @contextlib.contextmanager
@@ -119,8 +159,8 @@ def locked(file: Path) -> Iterator[None]:
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Write the whole of `data`, or leave what was at `path` untouched."""
-    file = writable(path).resolve()
-    draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
+    file = output_path(path).resolve()
+    draft = _draft(file)
     try:
         with draft.open("xb") as stream:
             stream.write(data.encode() if isinstance(data, str) else data)

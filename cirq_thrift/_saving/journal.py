@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from cirq_thrift import _checks, _files
 
 Entry = dict[str, Any]
+Settings = str | dict[str, Any]
+"""What identifies a run: one hash of all its arguments, or the arguments by name."""
 
 
 class Format(NamedTuple):
@@ -28,6 +31,19 @@ class Format(NamedTuple):
     settings: str
     piece: str
 
+    @property
+    def a_run(self) -> str:
+        """The name with its article, for messages."""
+        return f"{'an' if self.name[0] in 'aeiou' else 'a'} {self.name}"
+
+
+class Contents(NamedTuple):
+    """What a journal holds: the version of its format, its run's settings, and its pieces."""
+
+    version: int
+    settings: Settings
+    entries: list[Entry]
+
 
 class Journal:
     """Finished work, in memory and, given a path, on disk.
@@ -38,83 +54,152 @@ class Journal:
     Args:
         path: The file, or None.
         kind: Its format.
-        settings: The fingerprint of the run, for a version of the format.
+        settings: Those of the run, for a version of the format.
         is_whole: Whether an entry that was read is a finished piece.
 
     Attributes:
-        version: That of the file, which keeps the one that it was begun in.
+        version: That of the file, which keeps the one that it was begun in until an `upgrade`.
+        behind: Whether the file lacks an entry, because writing failed.
     """
 
     def __init__(
         self,
         path: _files.PathLike | None,
         kind: Format,
-        settings: Callable[[int], str],
+        settings: Callable[[int], Settings],
         is_whole: Callable[[Entry], bool],
     ) -> None:
         self.entries: list[Entry] = []
-        self.version, self._kind = kind.version, kind
+        self.version, self.behind = kind.version, False
+        self._kind, self._settings_for = kind, settings
         self._stream: BinaryIO | None = None
-        self._held = contextlib.ExitStack()
-        self.file = None if path is None else _files.writable(path)
+        self._lock = contextlib.ExitStack()
+        self.file = None if path is None else _files.output_path(path)
         if self.file is None:
             return
-        with contextlib.ExitStack() as held:
-            held.enter_context(_files.locked(self.file))
+        with contextlib.ExitStack() as lock:
+            lock.enter_context(_files.locked(self.file))
             if self.file.exists() and self.file.stat().st_size:
-                self._load(_files.read_text(self.file).split("\n"), settings, is_whole)
+                self.version, self._settings, self.entries = read(
+                    self.file, kind, is_whole, settings
+                )
             else:
-                self._header: Entry = {
-                    "format": f"cirq_thrift.{kind.name}",
-                    "version": kind.version,
-                }
-                self._header["settings"] = settings(kind.version)
-            self._held = held.pop_all()
+                self._settings = settings(kind.version)
+            self._lock = lock.pop_all()
 
-    def add(self, entry: Entry) -> None:
-        """Record a finished piece."""
-        self.entries.append(entry)
-        if self._stream is not None:
-            self._stream.write(_line(entry))
-            self._stream.flush()
-            os.fsync(self._stream.fileno())
-        elif self.file is not None:  # This also mends a torn last line, or an editor's encoding.
-            _files.write_atomically(self.file, b"".join(map(_line, [self._header, *self.entries])))
-            self._stream = self._held.enter_context(self.file.open("ab"))
+    def upgrade(self, entries: Sequence[Entry]) -> None:
+        """Replace the entries by their form in the newest version. The next `add` writes them."""
+        self._close_stream()
+        self.version, self.entries = self._kind.version, list(entries)
+        self._settings = self._settings_for(self.version)
+
+    def add(self, *entries: Entry) -> None:
+        """Record finished pieces. A failed write is tried once more, as a whole new file.
+
+        If that fails too, the error is raised. The entries are then still kept, and the next call
+        writes them.
+        """
+        self.entries += entries
+        if self.file is None:
+            return
+        appending, self.behind = self._stream is not None and not self.behind, True
+        try:
+            if appending:
+                self._append(entries)
+            else:
+                self._rewrite(self.file)
+        except OSError:
+            self._rewrite(self.file)
+        self.behind = False
 
     def close(self) -> None:
-        """Release the file."""
-        self._held.close()
+        """Try once more to write what the file lacks, and release it."""
+        with self._lock:
+            if self.behind:
+                with contextlib.suppress(OSError):
+                    self.add()
+            self._close_stream()
 
-    def _load(
-        self, lines: list[str], settings: Callable[[int], str], is_whole: Callable[[Entry], bool]
-    ) -> None:
-        name, newest, same, piece = self._kind
-        entries = [(number, _parsed(text)) for number, text in enumerate(lines, 1) if text.strip()]
-        header = self._header = entries[0][1] if entries else {}
-        run = f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
-        if header.get("format") != f"cirq_thrift.{name}":
-            raise ValueError(f"path must be {run} file, but {self.file} is not; use another path")
-        if header.get("version") not in range(1, newest + 1):
+    def _append(self, entries: Sequence[Entry]) -> None:
+        assert self._stream is not None
+        self._stream.write(b"".join(map(_line, entries)))
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+
+    def _rewrite(self, file: Path) -> None:
+        """Write every entry atomically, which also mends a torn line or an editor's encoding."""
+        self._close_stream()
+        contents = Contents(self.version, self._settings, self.entries)
+        _files.write_atomically(file, as_bytes(self._kind, contents))
+        self._stream = file.open("ab")
+
+    def _close_stream(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            with contextlib.suppress(OSError):  # Whatever it still holds is among the entries.
+                stream.close()
+
+
+def as_bytes(kind: Format, contents: Contents) -> bytes:
+    """The whole file."""
+    header = {
+        "format": f"cirq_thrift.{kind.name}",
+        "version": contents.version,
+        "settings": contents.settings,
+    }
+    return b"".join(map(_line, [header, *contents.entries]))
+
+
+def read(
+    file: Path,
+    kind: Format,
+    is_whole: Callable[[Entry], bool],
+    settings: Callable[[int], Settings] | None = None,
+) -> Contents:
+    """The contents of a journal, which a run may still be writing to.
+
+    If `settings` are given, a file from other settings is refused.
+    """
+    lines = _files.read_text(file).split("\n")
+    parsed = [(number, _parsed(text)) for number, text in enumerate(lines, 1) if text.strip()]
+    header = parsed[0][1] if parsed else {}
+    if header.get("format") != f"cirq_thrift.{kind.name}":
+        raise ValueError(f"path must be {kind.a_run} file, but {file} is not; use another path")
+    if header.get("version") not in range(1, kind.version + 1):
+        raise ValueError(
+            f"this release reads {kind.name} files up to version {kind.version}, got "
+            f"{_checks.show(header.get('version'))} in {file}; upgrade cirq_thrift"
+        )
+    contents = Contents(int(header["version"]), header.get("settings", ""), [])
+    if settings is not None and (wanted := settings(contents.version)) != contents.settings:
+        raise ValueError(
+            f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from "
+            f"different settings{_differences(contents.settings, wanted)}; restore them or use "
+            "another path"
+        )
+    for number, entry in parsed[1:]:
+        if is_whole(entry):
+            contents.entries.append(entry)
+        elif number < len(lines):
             raise ValueError(
-                f"this release reads {name} files up to version {newest}, got "
-                f"{_checks.show(header.get('version'))} in {self.file}; upgrade cirq_thrift"
+                f"{file}, line {number}: each line must be a finished {kind.piece}, got "
+                f"{_checks.show(lines[number - 1])}; restore it, or delete that line to run its "
+                f"{kind.piece} again"
             )
-        self.version = int(header["version"])
-        if header.get("settings") != settings(self.version):
-            raise ValueError(
-                f"{run} resumes only with the same {same}, but {self.file} is from different "
-                "settings; restore them or use another path"
-            )
-        for number, entry in entries[1:]:
-            if is_whole(entry):
-                self.entries.append(entry)
-            elif number < len(lines):
-                raise ValueError(
-                    f"{self.file}, line {number}: each line must be a finished {piece}, got "
-                    f"{_checks.show(lines[number - 1])}; restore it, or delete that line to run "
-                    f"its {piece} again"
-                )
+    return contents
+
+
+def _differences(saved: Settings, wanted: Settings) -> str:
+    """The arguments that differ, in brackets, if the settings name them."""
+    if not (isinstance(saved, dict) and isinstance(wanted, dict)):
+        return ""
+
+    def shown(settings: dict[str, Any], name: str) -> str:
+        return _checks.show(settings[name]) if name in settings else "left out"
+
+    names = [name for name in saved | wanted if saved.get(name) != wanted.get(name)]
+    changes = (f"{name} was {shown(saved, name)} and is {shown(wanted, name)}" for name in names)
+    return f" ({', '.join(changes)})"
 
 
 def _line(entry: Entry) -> bytes:

@@ -77,6 +77,8 @@ def sweep(
                 "errors; its rows are kept, so use another path if you have changed those"
             )
         pending = {i: point for i, point in enumerate(points) if i not in done}
+        if pending and path is not None:
+            _files.appendable(path)
         finished = _locally(pending) if executor is None else _submitted(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
             for index, row in progress("sweeping", finished, len(pending)):
