@@ -4,6 +4,7 @@ from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
 from cirq_thrift._experiments.plotting import plot_experiment
+from cirq_thrift._experiments.raw_shots import read_shots
 from cirq_thrift._experiments.run import run_experiment
 from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -37,6 +38,7 @@ __all__ = [
     "plot_experiment",
     "plot_placement",
     "read_hamiltonian",
+    "read_shots",
     "run_experiment",
     "sweep",
     "verify",

@@ -13,7 +13,7 @@ import cirq
 import matplotlib
 
 from cirq_thrift import _checks, _files, _public
-from cirq_thrift._cli import inputs
+from cirq_thrift._cli import inputs, tables
 from cirq_thrift._hamiltonians import models
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
@@ -21,6 +21,7 @@ from cirq_thrift._hardware.placement import capacity
 from cirq_thrift._planning.planner import choose, make_plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
+from cirq_thrift._runtime import warn
 
 matplotlib.use("Agg")
 
@@ -113,14 +114,18 @@ def devices(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run an experiment on the noisy virtual machine, and write its table and plot."""
-    image = args.plot or (args.output and _files.writable(args.output).with_suffix(".png"))
+    image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
     _check_image(image)
-    files = [_files.writable(own).resolve() for own in (args.output, image, args.path) if own]
+    files = [_files.output_path(own).resolve() for own in (args.output, image, args.path) if own]
     if len(set(files)) < len(files):
         raise ValueError(
             f"the table, the plot and the shots need separate files, got "
             f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
         )
+    if args.output:
+        _files.writable(args.output)
+    if args.no_finish and not args.path:
+        raise ValueError("--no-finish reads saved shots, got no --path; add the run's file")
     if args.initial_state is None:
         raise ValueError("run needs --initial-state, got none; add one, such as neel")
     table = _public.run_experiment(
@@ -130,16 +135,42 @@ def run(args: argparse.Namespace) -> None:
         correct_readout=args.correct_readout,
         mitigate=inputs.mitigation(args.mitigate),
         path=args.path,
+        finish=not args.no_finish,
         **inputs.given(repetitions=args.repetitions, exact_budget=args.exact_budget),
         **inputs.circuit_options(args),
     )
+    if unfinished := table.attrs["unfinished"]:
+        warn(f"the table leaves out the times {unfinished}, which are not complete")
+    drawn = image and not table.empty
     if args.output:
-        _files.write_atomically(args.output, table.to_csv(index=False))
-        print(f"wrote {len(table)} rows to {args.output} and a plot to {image}")
+        _files.write_atomically(args.output, tables.as_csv(table))
+        plot = f" and a plot to {image}" if drawn else ""
+        print(f"wrote {len(table)} rows to {args.output}{plot}")
     else:
-        print(table.to_csv(index=False), end="")
-    if image:
+        print(tables.as_csv(table), end="")
+    if drawn:
         _save_image(_public.plot_experiment(table), image)
+
+
+def shots(args: argparse.Namespace) -> None:
+    """List the jobs of a file of shots, or write its shots."""
+    if (
+        args.output
+        and _files.writable(args.output).resolve() == _files.as_path(args.path).resolve()
+    ):
+        raise ValueError(
+            f"the output must not replace the file of shots, got {args.output} twice; name a .csv"
+        )
+    jobs = _public.read_shots(args.path)
+    jobs["qubits"] = [" ".join(map(str, qubits)) for qubits in jobs["qubits"]]
+    if args.output:
+        _files.write_atomically(args.output, tables.as_csv(tables.by_shot(jobs)))
+    if args.json:
+        print(tables.with_bits_as_text(jobs).to_json(orient="records", date_format="iso"))
+    elif args.output:
+        print(f"wrote {sum(map(len, jobs['bits']))} shots of {len(jobs)} jobs to {args.output}")
+    else:
+        print(tables.as_csv(tables.by_job(jobs)), end="")
 
 
 def _request(args: argparse.Namespace) -> Request:

@@ -25,10 +25,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except (ValueError, TypeError, OSError, ArithmeticError, MemoryError) as error:
         _say("error", error)
+        _say_notes(error)
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
+        _say_notes(interrupt)
         return 130
     return 0
+
+
+def _say_notes(error: BaseException) -> None:
+    """Such as where the shots of a failed run are kept."""
+    for note in getattr(error, "__notes__", ()):
+        _say("note", note)
 
 
 def _say(level: str, message: object) -> None:

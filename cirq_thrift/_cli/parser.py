@@ -25,6 +25,9 @@ _EXAMPLES = {
     "run": """\
   cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv
   cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate""",
+    "shots": """\
+  cirq-thrift shots saved.jsonl
+  cirq-thrift shots saved.jsonl -o shots.csv""",
 }
 
 _INITIAL_STATE = "bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'"
@@ -64,6 +67,7 @@ def make_parser() -> argparse.ArgumentParser:
     describe = command("describe", "print what a Hamiltonian is read as")
     devices = command("devices", "list the virtual processors and what fits on them")
     run = command("run", "run a series of times on the noisy virtual machine")
+    shots = command("shots", "list the jobs in a file of shots, or write the shots themselves")
     verify.add_argument("circuit", help="a Cirq JSON file")
     for each in (build, plan, verify, describe, run):
         _add_hamiltonian(each)
@@ -98,6 +102,12 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--path", metavar="FILE", help="save raw shots here, and resume from them")
     run.add_argument("-o", "--output", help="write the table as CSV (default: print it)")
     run.add_argument("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
+    run.add_argument(
+        "--no-finish", action="store_true", help="run nothing; use the complete times of --path"
+    )
+    shots.add_argument("path", metavar="FILE", help="a file that run --path has written")
+    shots.add_argument("-o", "--output", help="write a row for each shot as CSV")
+    shots.add_argument("--json", action="store_true", help="print JSON, with the shots")
     return parser
 
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import collections
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._experiments.design import Design
+from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.record import Record
-from cirq_thrift._mitigation import direct, replicas, systematic, zero_noise
-from cirq_thrift._mitigation.estimation import BLIND, Estimator, Products, Readout
+from cirq_thrift._mitigation import direct, miscalibration, replicas, systematic, zero_noise
+from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
 from cirq_thrift._mitigation.selection import Selection
 from cirq_thrift._runtime import warn
 
@@ -21,80 +21,58 @@ _REDRAWS = 16
 
 
 class Values(NamedTuple):
-    """The columns of the table for one time."""
+    """The columns of the table for one time. `from_noise` is the noise's part of `systematic`."""
 
     value: np.ndarray
     stderr: np.ndarray
     kept: float
-    systematic: np.ndarray
-
-
-def measured_readout(experiment: Experiment, design: Design, record: Record) -> Readout | None:
-    """The readout errors of every qubit, if they were asked for."""
-    if design.runs[0].point is not None:
-        return None
-    flips = np.array([(record.shots(bit)[0] != bit).mean(axis=0) for bit in (0, 1)])
-    if (total := flips.sum(axis=0)).max() > BLIND:
-        problem = (
-            f"readout must tell 0 from 1, but index {total.argmax()} is misread "
-            f"{50 * total.max():.0f}% of the time"
-        )
-        if not experiment.mitigated:
-            raise ValueError(f"{problem}; avoid that qubit or use more repetitions")
-        warn(f"{problem}; such qubits are left uncorrected and mean little, so avoid them")
-    return Readout(np.where(total > BLIND, 0, flips), design.runs[0].repetitions)
+    from_noise: np.ndarray
 
 
 class Analysis:
-    """Of a complete record. `rng` redraws the readout rates, and signs the replicas."""
+    """Of the complete times of a record. `rng` redraws readout rates, and signs the replicas."""
 
     def __init__(
-        self,
-        experiment: Experiment,
-        design: Design,
-        record: Record,
-        readout: Readout | None,
-        rng: np.random.Generator,
+        self, experiment: Experiment, record: Record, readouts: Readouts, rng: np.random.Generator
     ) -> None:
-        self._experiment, self._design, self._record = experiment, design, record
-        self._readout, self._rng, self._flips = readout, rng, None
-        if experiment.mitigated and readout is not None:
-            self._flips = np.array([readout.flips, *readout.redrawn(_REDRAWS, rng)])
+        assert record.design is not None
+        self._experiment, self._design, self._record = experiment, record.design, record
+        self._readouts, self._rng = readouts, rng
+        self._redrawn: dict[int | None, np.ndarray] = {}
         self._products = [tuple(q for q, _ in string) for string in experiment.wanted.strings]
+        self._columns = bases.columns(experiment.wanted, self._design.bases)
         self._runs: dict[int | None, dict[int, list[int]]] = collections.defaultdict(dict)
-        for number, run in enumerate(design.runs):
-            self._runs[run.point].setdefault(run.circuit, []).append(number)
+        for number, run in enumerate(self._design.runs):
+            if self._columns[run.basis]:
+                self._runs[run.point].setdefault(run.circuit, []).append(number)
 
     def at(self, number: int) -> Values:
         """The values at the time of this number."""
-        experiment, point = self._experiment, self._design.points[number]
-        wanted, count = experiment.wanted, len(self._products)
-        estimate, (bias, lost) = np.zeros((1 + replicas.REPLICAS, count)), np.zeros((2, count))
-        (variances, turned), kept = np.zeros((2, len(wanted.listed))), 1.0
+        experiment, wanted, count = self._experiment, self._experiment.wanted, len(self._products)
+        estimate, (bias, unsigned) = np.zeros((1 + replicas.REPLICAS, count)), np.zeros((2, count))
+        variances, kept, shifts = np.zeros(len(wanted.listed)), 1.0, []
         for numbers in self._runs[number].values():
             run, shots = self._design.runs[numbers[0]], self._flat(numbers[0])
-            basis = experiment.bases[run.basis]
-            columns, readout = basis.columns, self._readout and self._readout.on(run.read)
-            products, sums = [self._products[k] for k in columns], wanted.weights[:, columns]
-            lengths = np.array(list(map(len, products)))
-            selection = Selection(list(filter(basis.sees, experiment.selected)))
+            basis, columns = self._design.bases[run.basis], self._columns[run.basis]
+            products = [self._products[k] for k in columns]
+            selection = Selection(bases.visible(basis, experiment.selected))
             if experiment.mitigated:
                 selection = selection.relaxed(shots, list(map(self._flat, numbers[1:])))
-                own, correction = self._mitigated(numbers, products, lengths, selection)
+                own, correction = self._mitigated(numbers, products, selection)
             else:
+                sums, readout = wanted.weights[:, columns], self._readout(numbers[0])
                 means, more = direct.means_and_variances(
                     shots, products, sums, selection, readout, self._rng
                 )
                 own, correction, variances = means[None], None, variances + more
             estimate[:, columns] += run.weight * own
             if run.weight > 0:  # The deeper of two circuits that are extrapolated over steps.
-                corrected = None if readout is None else float(readout.flips.mean())
-                noise = systematic.Noise(point.loss, point.coherent, point.misread, corrected)
-                conserved = Selection(list(filter(basis.sees, experiment.symmetries)))
-                bias[columns], lost[columns], turn = noise.harm(
-                    shots, conserved, selection, lengths, own[0], correction
-                )
-                turned += systematic.turned(shots, products, sums, turn)
+                conserved = Selection(bases.visible(basis, experiment.symmetries))
+                noise, turns = self._noise(numbers[0], shots, conserved, products)
+                harm = noise.harm(shots, conserved, selection, products, own[0], correction)
+                bias[columns], unsigned[columns] = harm.bias, harm.unsigned
+                shifts.append(np.zeros((len(turns), count)))
+                shifts[-1][:, columns] = harm.surviving * turns
                 kept = min(kept, float(selection.weights(shots).mean()))
         values = wanted.values(estimate)
         if np.isnan(values).any():
@@ -102,18 +80,40 @@ class Analysis:
                 f"post-selection left under two shots at time {experiment.times[number]:g}; use "
                 "more repetitions, or mitigate=True, which relaxes it"
             )
-        of_method = math.nan if point.method_errors is None else point.method_errors
-        of_both = np.sqrt(
-            np.square(of_method) + turned + systematic.of_observables(bias, lost, wanted)
-        )
-        return Values(values[0], np.sqrt(variances + replicas.variances(values)), kept, of_both)
+        from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))
+        return Values(values[0], np.sqrt(variances + replicas.variances(values)), kept, from_noise)
 
     def _flat(self, number: int) -> np.ndarray:
         shots = self._record.shots(number)
         return shots.reshape(-1, shots.shape[-1])
 
+    def _readout(self, number: int) -> Readout | None:
+        """The rates for the columns of a run, when its first job ran."""
+        readout = self._readouts.of(self._record.of_run(number)[0].visit)
+        return readout and readout.on(self._design.runs[number].read)
+
+    def _noise(
+        self, number: int, shots: np.ndarray, conserved: Selection, products: Products
+    ) -> tuple[systematic.Noise, np.ndarray]:
+        """The noise of a run, and the rows of shifts that its wrong angles give the products."""
+        run, readout = self._design.runs[number], self._readout(number)
+        calibrated, size = self._record.of_run(number)[0].noise, len(run.read)
+
+        def noise(loss: np.ndarray, misreads: np.ndarray) -> systematic.Noise:
+            return systematic.Noise(loss, readout.flips if readout else misreads, bool(readout))
+
+        if calibrated is not None:
+            misreads = np.transpose(calibrated.misreads)[:, run.read]
+            found = noise(np.array(calibrated.loss)[run.read], misreads)
+            if not found.is_refuted(shots, conserved):
+                circuit, qubits = self._design.circuits[run.circuit], self._design.qubits
+                return found, miscalibration.shifts(
+                    circuit, qubits, calibrated, products, twirled=run.twirls > 1
+                )
+        return noise(np.zeros(size), np.zeros((2, size))), np.zeros((1, len(products)))
+
     def _mitigated(
-        self, numbers: list[int], products: Products, lengths: np.ndarray, selection: Selection
+        self, numbers: list[int], products: Products, selection: Selection
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The estimate from a run, or from it and its folded copy with the correction made."""
 
@@ -123,12 +123,24 @@ class Analysis:
         if len(numbers) == 1:
             return estimates(selection)[0], None
         unselected = zero_noise.Pair(*estimates(Selection())) if selection.symmetries else None
-        selected = zero_noise.Pair(*estimates(selection))
-        return zero_noise.extrapolated(selected, unselected, lengths, self._rng)
+        selected, lengths = zero_noise.Pair(*estimates(selection)), list(map(len, products))
+        return zero_noise.extrapolated(selected, unselected, np.array(lengths), self._rng)
 
     def _estimate(self, number: int, products: Products, selection: Selection) -> np.ndarray:
         run, shots = self._design.runs[number], self._flat(number)
-        blocks = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
-        flips = None if self._flips is None else self._flips[:, :, run.read]
+        blocks, flips = shots.reshape(run.blocks, -1, run.repetitions, len(run.read)), None
+        if self._design.readout_jobs:
+            visits = [result.visit for result in self._record.of_run(number)]
+            rates = {visit: self._rates(visit)[:, :, run.read] for visit in sorted(set(visits))}
+            flips = [rates[visit] for visit in visits for _ in range(run.twirls_per_job)]
         seed = [self._experiment.request.seed, number]
         return replicas.estimated(blocks, Estimator(products, selection, shots), flips, seed)
+
+    def _rates(self, visit: int) -> np.ndarray:
+        """The readout rates of a visit, followed by redrawn ones that all its runs share."""
+        if (nearest := self._readouts.nearest_visit(visit)) not in self._redrawn:
+            readout = self._readouts.of(visit)
+            assert readout is not None
+            redrawn = readout.redrawn(_REDRAWS, self._rng)
+            self._redrawn[nearest] = np.array([readout.flips, *redrawn])
+        return self._redrawn[nearest]

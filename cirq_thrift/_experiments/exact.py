@@ -14,6 +14,7 @@ from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.initial_states import State
 from cirq_thrift._hamiltonians.observables import Observables
+from cirq_thrift._runtime import warn
 
 CURVE, REFERENCE = "exact_curve", "reference"
 """The keys of a table's `attrs`."""
@@ -34,12 +35,14 @@ def exact_values(
     wanted: Observables,
     seconds: float,
 ) -> Exact:
-    """NaN from the first time on, in either direction, that no engine reaches."""
+    """NaN from the first time on, in either direction, that no engine reaches or one fails at."""
     values = np.full((len(times), len(wanted.listed)), np.nan)
     drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
-    fine = np.linspace(min(times), max(times), _CURVE_POINTS)
     curve: dict[float, np.ndarray] = {}
     report: dict[str, Any] = dict.fromkeys(["engine", "error", "discarded_weight", "stopped"])
+    if not times:
+        return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+    fine = np.linspace(min(times), max(times), _CURVE_POINTS)
     try:
         source = reference(hamiltonian, state, seconds)
         asked = np.union1d(times, fine if source.quick else [])
@@ -52,6 +55,12 @@ def exact_values(
                     curve[time] = drawn.values(source.means(time, drawn.strings))
     except CannotJudge as reason:
         report["stopped"] = str(reason)
+    except Exception as error:  # The measured values must not depend on their reference.
+        report["stopped"] = f"{type(error).__name__}: {error}"
+        warn(
+            f"the exact column is NaN from where its reference failed ({report['stopped']}); the "
+            "measured values are not affected"
+        )
     return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
 
 

@@ -4,31 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import cirq
 from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 
 from cirq_thrift import _checks
+from cirq_thrift._accuracy.result import OBSERVABLES
+from cirq_thrift._experiments import bases
 from cirq_thrift._hamiltonians import arguments, initial_states, observables, symmetries
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.observables import Observables
 from cirq_thrift._hamiltonians.symmetries import Symmetry
 from cirq_thrift._mitigation import parts
 from cirq_thrift._mitigation.parts import MitigateLike
+from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._schedule.endpoints import checked_basis
-
-
-class Basis(NamedTuple):
-    """A way to measure: one letter or one for each index, and the numbers of its strings."""
-
-    letters: str
-    columns: list[int]
-
-    def sees(self, symmetry: Symmetry) -> bool:
-        """Whether its shots show the symmetry."""
-        return all(self.letters[q % len(self.letters)] == "Z" for q in symmetry.qubits)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,16 +28,20 @@ class Experiment:
 
     Attributes:
         request: The caller's, for the longest time.
+        acceptable_metrics: Those that saved circuits may have been planned for.
         mitigated: Whether `mitigate=` was used; `parts` also holds the two older flags.
         qubits: Those of the indices, unless a device places them.
         wanted: The rows of the table for one time.
         judged: Those that plans and error figures look at, which leaves out distant pairs.
+        letter: The basis of any index that no observable decides.
         symmetries: What the evolution conserves; `selected` are those that shots must obey.
+        must_select: Whether post-selection was asked for by itself, and so must be possible.
     """
 
     request: Request
     times: Sequence[float]
     repetitions: int
+    acceptable_metrics: Sequence[str]
     mitigated: bool
     parts: frozenset[str]
     hamiltonian: Hamiltonian
@@ -54,9 +49,10 @@ class Experiment:
     state: initial_states.State
     wanted: Observables
     judged: Observables
-    bases: Sequence[Basis]
+    letter: str
     symmetries: Sequence[Symmetry]
     selected: Sequence[Symmetry]
+    must_select: bool
 
     @classmethod
     def checked(
@@ -65,13 +61,19 @@ class Experiment:
         times: Sequence[float],
         repetitions: int,
         mitigate: MitigateLike,
+        *,
         postselect: bool,
         correct_readout: bool,
+        names_metric: bool,
     ) -> Experiment:
         """From the arguments as given."""
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
         named = parts.checked_parts(mitigate)
+        # The default metric depends on the observables, which may change between calls.
+        metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
+        if not names_metric and (named or request.observables is not None):
+            request = dataclasses.replace(request, metric=OBSERVABLES)
         flagged = {parts.POSTSELECT} if _checks.flag("postselect", postselect) else set()
         flagged |= {parts.READOUT} if _checks.flag("correct_readout", correct_readout) else set()
         letter = checked_basis(request.measure)
@@ -93,47 +95,36 @@ class Experiment:
         wanted = (
             observables.default_observables(operator, letter, all_pairs=True) if usual else judged
         )
-        bases = _bases(wanted, letter, operator.num_qubits)
         conserved = symmetries.all_symmetries(operator, state)
         selected = (
             conserved if named else symmetries.conserved_numbers(operator, state) or conserved
         )
-        selected = [s for s in selected if any(basis.sees(s) for basis in bases)]
-        if not selected and (postselect or named == {parts.POSTSELECT}):
+        own = named | flagged
+        return cls(
+            request, times, repetitions, metrics, bool(named), own, operator, qubits, state, wanted,
+            judged, letter, conserved, selected if parts.POSTSELECT in own else [],
+            postselect or named == {parts.POSTSELECT},
+        )  # fmt: skip
+
+    def needed_bases(self) -> list[str]:
+        """Those that a new design measures."""
+        found = bases.needed_for(self.wanted, self.letter, self.hamiltonian.num_qubits)
+        if self.must_select and not any(bases.visible(basis, self.selected) for basis in found):
             raise ValueError(
                 "post-selection needs a number of ones, or its parity, that H conserves and that "
                 "is measured in Z, but there is none; leave it out"
             )
-        own = named | flagged
-        return cls(
-            request, times, repetitions, bool(named), own, operator, qubits, state, wanted, judged,
-            bases, conserved, selected if parts.POSTSELECT in own else [],
-        )  # fmt: skip
+        return found
 
-    def settings(self) -> dict[str, Any]:
-        """What a saved run must share with this one. Later arguments count only once given."""
-        given = {
-            field.name: getattr(self.request, field.name)
-            for field in dataclasses.fields(self.request)
-            if not _is_default(getattr(self.request, field.name), field.default)
-        }
-        if hasattr(config := given.get("device", ""), "effective_device"):
-            given["device"] = (config.effective_device, config.calibration)
-        own = {"times": self.times, "repetitions": self.repetitions, "parts": self.parts}
-        return given | own | {"hamiltonian": self.hamiltonian, "mitigated": self.mitigated}
+    def selects_numbers(self, measured: Sequence[str]) -> bool:
+        """Whether shots in these bases are selected by a number of particles."""
+        visible = (own for basis in measured for own in bases.visible(basis, self.selected))
+        return any(not symmetry.parity for symmetry in visible)
 
-
-def _is_default(value: object, default: object) -> bool:
-    return value is default or (isinstance(value, str | int | float | tuple) and value == default)
-
-
-def _bases(wanted: Observables, letter: str, size: int) -> list[Basis]:
-    """Qubits that no string of a basis reads are measured in `letter`."""
-    column = {string: k for k, string in enumerate(wanted.strings)}
-    found = [
-        Basis("".join(letters.get(q, letter) for q in range(size)), [column[s] for s in strings])
-        for letters, strings in observables.common_bases(wanted.strings)
-    ]
-    if len(found) == 1 == len(set(found[0].letters)):
-        return [found[0]._replace(letters=found[0].letters[0])]
-    return found
+    def problem(self, request: Request, measured: Sequence[str]) -> Problem:
+        """The problem of a request like this one's, laid out to be measured in these bases."""
+        letters = set("".join(measured))
+        # A circuit that is laid out for X keeps the signs of fermions, so it suits any basis.
+        letter = letters.pop() if len(letters) == 1 else "X"
+        request = dataclasses.replace(request, measure=letter, observables=None)
+        return request.problem(symmetric=self.selects_numbers(measured))

@@ -6,9 +6,11 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 
 import cirq
+import cirq_google
 import duet
 import numpy as np
 
+from cirq_thrift._experiments import origins
 from cirq_thrift._experiments.design import Design, Job
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._mitigation import folding, frames, parts
@@ -22,8 +24,8 @@ _IN_FLIGHT = 6
 _NUMBERS_IN_A_BATCH = 2**22
 """The values of symbols that are held at once; as Python objects they take about 300 MB."""
 
-Arrived = Callable[[Job, np.ndarray], None]
-"""Takes a job's shots, of shape (twirls, repetitions, qubits)."""
+Arrived = Callable[[Job, np.ndarray, str | None], None]
+"""Takes a job, its shots of shape (twirls, repetitions, qubits), and its name on the engine."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +70,8 @@ class Jobs:
         with progress("sampling", total=len(jobs)) as bar:
 
             def received(job: Job, results: Sequence[cirq.Result]) -> None:
-                arrived(job, self._shots(job, results))
+                shots = self._shots(job, results)
+                arrived(job, shots, origins.text(getattr(results[0], "job_id", None)))
                 bar.update()
 
             if singly or not _makes_batches(sampler):
@@ -99,7 +102,10 @@ class Jobs:
                 except Exception as error:
                     failures.append(error)
 
-        await duet.pmap_async(send_in_turn, range(_IN_FLIGHT))
+        # A job that waited behind the sampler's own limit could not be held back after a failure.
+        limit = getattr(sampler, "max_concurrent_jobs", None)
+        at_once = min(_IN_FLIGHT, limit) if isinstance(limit, int) else _IN_FLIGHT
+        await duet.pmap_async(send_in_turn, range(at_once))
         if failures:
             raise failures[0]
 
@@ -127,8 +133,11 @@ class Jobs:
 
 
 def _makes_batches(sampler: cirq.Sampler) -> bool:
-    """Whether it does more with a batch than Cirq's default, which runs the sweeps one by one."""
-    return any(
+    """Whether it does more with a batch than Cirq's default, which runs the sweeps one by one.
+
+    An engine's sampler joins only jobs that have the same sweep, which gains us next to nothing.
+    """
+    return not isinstance(sampler, cirq_google.ProcessorSampler) and any(
         getattr(getattr(sampler, name), "__func__", None) is not getattr(cirq.Sampler, name)
         for name in ("run_batch", "run_batch_async")
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from cirq_thrift import _checks
 from cirq_thrift._experiments import maps
 from cirq_thrift._experiments.exact import CURVE
-from cirq_thrift._experiments.run import SHAPE
+from cirq_thrift._experiments.table import SHAPE
 
 if TYPE_CHECKING:
     import matplotlib.axes

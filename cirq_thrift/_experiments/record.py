@@ -1,56 +1,62 @@
-"""The design and the raw shots of an experiment, in memory and in a file (docs/jobs.md)."""
+"""What an experiment has planned and measured so far, in memory and in its file."""
 
 from __future__ import annotations
 
-import functools
 import json
-import zlib
-from collections.abc import Sequence
-from typing import Any
 
-import cirq
 import numpy as np
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._experiments import circuit_text
-from cirq_thrift._experiments.design import Design, Job, Point, Run
+from cirq_thrift._experiments import bases, identity, shots_file, version_1
+from cirq_thrift._experiments.design import Design, Job, Result
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._saving.journal import Entry, Format, Journal
-from cirq_thrift._saving.settings import fingerprint
+from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._saving import journal
+from cirq_thrift._saving.journal import Journal, Settings
 
-_FORMAT = Format("experiment", 1, "arguments, apart from the sampler", "job")
-_FINGERPRINT_VERSION = 2
 _BYTES_PER_ANALYSED_BIT = 12
+_BYTES_BESIDE_SHOTS = 400, 200
+"""In the line of a job: at least, and more for each qubit."""
 
 
 class Record:
-    """What has been planned and measured so far.
+    """The design and the results of its jobs.
+
+    Args:
+        path: The file, which need not exist yet; or None.
+        experiment: What the file must be of.
+        writing: Whether jobs may be added. If not, the file is not locked.
 
     Attributes:
         design: None until there is one.
+        results: In the order in which they arrived. The readout jobs recur in every visit.
     """
 
-    def __init__(self, path: _files.PathLike | None, experiment: Experiment) -> None:
-        def settings(_: int) -> str:
-            # A drive is known by its values up to a time, which may lie on either side.
-            own, times = experiment.settings(), experiment.times
-            points = [own | {"time": min(times)}, own | {"time": max(times)}]
-            return fingerprint(points, _FINGERPRINT_VERSION)
+    def __init__(
+        self, path: _files.PathLike | None, experiment: Experiment, *, writing: bool
+    ) -> None:
+        def settings(version: int) -> Settings:
+            return (version_1 if version == 1 else identity).settings(experiment)
 
-        self._journal = Journal(path, _FORMAT, settings, _is_whole)
-        self.file = self._journal.file
         self.design: Design | None = None
-        self._packed: dict[Job, np.ndarray] = {}
-        self._unsaved: list[Entry] = []
+        self.results: list[Result] = []
+        self._latest: dict[Job, Result] = {}
+        self._settings = settings(shots_file.FORMAT.version)
+        self._journal = Journal(
+            path, shots_file.FORMAT, settings, shots_file.is_whole, locking=writing
+        )
+        self.file = self._journal.file
         try:
             if self._journal.entries:
                 self._load(experiment)
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        except BaseException:
             self.close()
-            raise ValueError(
-                f"an experiment file must hold its design and then jobs of that design, but "
-                f"{self.file} does not ({_checks.show(error)}); restore it or use another path"
-            ) from None
+            raise
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether the file has every result."""
+        return self.file is not None and not self._journal.behind
 
     def close(self) -> None:
         """Release the file."""
@@ -58,80 +64,92 @@ class Record:
 
     def begin(self, design: Design) -> None:
         """Take a new design, unless its shots would be too many to hold or to read back."""
-        bits = [run.twirls * run.repetitions * 8 * _width(run) for run in design.runs]
+        bits = [run.twirls * run.repetitions * 8 * run.bytes_per_shot for run in design.runs]
         needed = 5 * sum(bits) / 8 + _BYTES_PER_ANALYSED_BIT * max(bits)
         _checks.fits_in_memory("the shots", needed, "use fewer repetitions or times")
         self.design = design
+
+    def check_folder(self) -> None:
+        """Refuse a file that cannot be written, which is quick to tell before any planning."""
         if self.file is not None:
-            self._unsaved = [_signed({"design": _plain(design)})]
-            size = len(json.dumps(self._unsaved)) + sum(bits) // 4
-            _files.check_size(
-                "the file of this experiment", size, "split the times between several files"
-            )
+            _files.appendable(self.file)
+
+    def check_size(self) -> None:
+        """Refuse a file that would not fit on its disk, or be too large to read back."""
+        if self.file is None:
+            return
+        assert self.design is not None
+        design, (least, per_qubit) = self.design, _BYTES_BESIDE_SHOTS
+        size = len(json.dumps(shots_file.design_entry(design)))
+        size += sum(2 * run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
+        if not self.results:
+            fix = "split the times between several files"
+            _files.check_size("the file of this experiment", size, fix)
+        size += len(design.jobs) * (least + per_qubit * len(design.qubits))
+        _files.appendable(self.file, size)
+
+    def add(self, result: Result) -> None:
+        """Keep a result, even if writing it fails.
+
+        The file is begun, or brought to the newest version, with the first one. So a run that is
+        refused leaves it as it was.
+        """
+        self._keep(result)
+        if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
+            self._journal.add(shots_file.result_entry(result))
+        else:
+            self._journal.upgrade(self._entries())
+            self._journal.add()
+
+    def as_bytes(self) -> bytes:
+        """A whole file of what has been measured."""
+        contents = journal.Contents(shots_file.FORMAT.version, self._settings, self._entries())
+        return journal.as_bytes(shots_file.FORMAT, contents)
 
     def pending(self) -> list[Job]:
-        """The jobs that have no shots yet."""
+        """The jobs of the times that have no shots yet."""
         assert self.design is not None
-        return [job for job in self.design.jobs if job not in self._packed]
+        runs = self.design.runs
+        timed = (job for job in self.design.jobs if runs[job.run].point is not None)
+        return [job for job in timed if job not in self._latest]
 
-    def add(self, job: Job, shots: np.ndarray) -> None:
-        """Keep a job's shots. The file begins with the first, so a refused run leaves none."""
-        packed = self._packed[job] = np.packbits(shots, axis=-1)
-        if self.file is not None:
-            entry = {**job._asdict(), "shots": [own.tobytes().hex() for own in packed]}
-            for own in (*self._unsaved, _signed(entry)):
-                self._journal.add(own)
-            self._unsaved = []
-
-    def shots(self, number: int) -> np.ndarray:
-        """Those of a run, of shape (twirls, repetitions, qubits)."""
+    def of_run(self, number: int) -> list[Result]:
+        """The results of a complete run, in the order of its twirls."""
         assert self.design is not None
         run = self.design.runs[number]
-        packed = [self._packed[Job(number, k)] for k in range(0, run.twirls, run.twirls_per_job)]
-        return np.unpackbits(np.concatenate(packed), axis=-1, count=len(run.read))
+        return [self._latest[Job(number, k)] for k in range(0, run.twirls, run.twirls_per_job)]
+
+    def shots(self, number: int) -> np.ndarray:
+        """Those of a complete run, of shape (twirls, repetitions, qubits)."""
+        assert self.design is not None
+        run = self.design.runs[number]
+        return np.concatenate([result.shots(run) for result in self.of_run(number)])
+
+    def _keep(self, result: Result) -> None:
+        self.results.append(result)
+        self._latest[result.job] = result
+
+    def _entries(self) -> list[journal.Entry]:
+        assert self.design is not None
+        return [shots_file.design_entry(self.design), *map(shots_file.result_entry, self.results)]
 
     def _load(self, experiment: Experiment) -> None:
-        first, *jobs = self._journal.entries
-        design = self.design = _design(first["design"], experiment.qubits)
-        for entry in jobs:
-            job, run = Job(entry["run"], entry["first"]), design.runs[entry["run"]]
-            data = np.frombuffer(bytes.fromhex("".join(entry["shots"])), np.uint8)
-            self._packed[job] = data.reshape(run.twirls_per_job, run.repetitions, _width(run))
-
-
-def _width(run: Run) -> int:
-    """The bytes of one shot."""
-    return (len(run.read) + 7) // 8
-
-
-def _plain(design: Design) -> dict[str, Any]:
-    qubits = design.qubits
-    placed = [[q.row, q.col] for q in qubits if type(q) is cirq.GridQubit]
-    return {
-        "simulated": design.simulated,
-        "gateset": design.gateset,
-        "qubits": placed if len(placed) == len(qubits) else None,
-        "points": [point._asdict() for point in design.points],
-        "runs": [run._asdict() for run in design.runs],
-        "circuits": [circuit_text.plain(circuit, qubits) for circuit in design.circuits],
-    }
-
-
-def _design(plain: dict[str, Any], unplaced: Sequence[cirq.Qid]) -> Design:
-    qubits = unplaced if plain["qubits"] is None else [cirq.GridQubit(*q) for q in plain["qubits"]]
-    return Design(
-        [Point(**point) for point in plain["points"]],
-        [Run(**run) for run in plain["runs"]],
-        list(map(functools.partial(circuit_text.circuit, qubits), plain["circuits"])),
-        qubits,
-        plain["gateset"],
-        plain["simulated"],
-    )
-
-
-def _signed(entry: Entry) -> Entry:
-    return entry | {"crc32": zlib.crc32(json.dumps(entry, sort_keys=True).encode())}
-
-
-def _is_whole(entry: Entry) -> bool:
-    return entry == _signed({key: value for key, value in entry.items() if key != "crc32"})
+        version, entries = self._journal.version, self._journal.entries
+        design, results = shots_file.decoded(self.file, version, entries, experiment.qubits)
+        if version == 1:
+            design = version_1.restored(self.file, design, experiment)
+        if design.metric not in experiment.acceptable_metrics:
+            raise ValueError(
+                f"an experiment resumes only with the same arguments, but {self.file} is from "
+                f"different settings (metric was {design.metric!r}); restore them or use another "
+                "path"
+            )
+        if (string := bases.unmeasured(experiment.wanted, design.bases)) is not None:
+            raise ValueError(
+                f"every observable must be made of what the saved bases measure, but {self.file} "
+                f"is from different settings, with the bases {_checks.show(design.bases)}, which "
+                f"lack {pauli.label(string)}; leave that observable out, or use another path"
+            )
+        self.design = design
+        for result in results:
+            self._keep(result)

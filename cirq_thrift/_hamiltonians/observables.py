@@ -74,9 +74,21 @@ class Observables:
         return float(abs(self.weights).sum(axis=1).max())
 
     @functools.cached_property
+    def spreads(self) -> np.ndarray:
+        """How far each of them moves if every string moves by one, independently."""
+        return np.asarray(np.sqrt(self.weights.power(2).sum(axis=1)))
+
+    @functools.cached_property
     def spread(self) -> float:
-        """How far any of them moves if each string moves by one, independently."""
-        return float(np.sqrt(self.weights.power(2).sum(axis=1).max()))
+        """The largest of the `spreads`."""
+        return float(self.spreads.max())
+
+    @functools.cached_property
+    def length(self) -> float:
+        """The largest mean length of an observable's strings, each counted by its weight."""
+        sizes = abs(self.weights)
+        totals, weighted = sizes.sum(axis=1), sizes @ np.array(list(map(len, self.strings)))
+        return float((weighted[totals > 0] / totals[totals > 0]).max())
 
     def restrung(self, old: Sequence[int], new: Sequence[int]) -> Observables:
         """The same observables with the Jordan-Wigner string in another order."""

@@ -38,7 +38,7 @@ def read(name: str, operator: Any, hamiltonian: Hamiltonian, qubits: Sequence[ci
     if (modes := mode_map(name, operator, hamiltonian)) is not None:
         source = _relabelled(convert.as_hamiltonian(operator), modes, hamiltonian.num_qubits)
     homes = qubits if set(source.qubits or ()) <= set(qubits) else hamiltonian.default_qubits
-    strays = [qubit for qubit in source.qubits or () if qubit not in homes]
+    strays = [str(qubit) for qubit in source.qubits or () if qubit not in homes]
     strays += [f"index {s[-1][0]}" for s in source.terms if s and s[-1][0] >= len(qubits)]
     if strays:
         raise ValueError(f"{name} must act on the Hamiltonian's qubits, got {strays[0]}; remove it")

@@ -19,18 +19,24 @@ _FIX = (
 _BYTES_PER_OPERATION = 150  # An upper figure, to skip serialising what is plainly small.
 
 
-def check_depth(depth: int, timing: Timing, what: str = "this circuit") -> None:
+def runs_in_time(depth: int, timing: Timing) -> bool:
+    """Whether a circuit of this two-qubit depth is short enough for a processor."""
+    return depth <= MAX_DEPTH and timing.duration_ns(depth) <= MAX_DURATION_NS
+
+
+def check_depth(depth: int, timing: Timing) -> None:
     """Refuse a two-qubit depth with too many moments, and warn of one that runs too long."""
     if depth > MAX_DEPTH:
         raise ValueError(
-            f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but {what} "
-            f"has {2 * depth + 2:,} with its measurement (two-qubit depth {depth:,}); {_FIX}"
+            f"the engine takes at most {engine_validator.MAX_MOMENTS:,} moments, but this "
+            f"circuit has {2 * depth + 2:,} with its measurement (two-qubit depth {depth:,}); "
+            f"{_FIX}"
         )
     if (duration := timing.duration_ns(depth)) > MAX_DURATION_NS:
         warn(
             f"Google's processors refuse circuits longer than about {MAX_DURATION_NS / 1000:g} "
-            f"microseconds, but {what} takes {duration / 1000:.4g} (two-qubit depth {depth:,}); "
-            f"{_FIX}"
+            f"microseconds, but this circuit takes {duration / 1000:.4g} (two-qubit depth "
+            f"{depth:,}); {_FIX}"
         )
 
 

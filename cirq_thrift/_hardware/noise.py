@@ -74,12 +74,16 @@ def calibrated_pairs(
 
 
 class NoiseRates:
-    """The errors that Cirq's noise model gives one native gate, one-qubit gates and waiting."""
+    """The errors that Cirq's noise model gives one native gate, one-qubit gates and waiting.
+
+    Attributes:
+        angle_errors: For each pair that has one, the unitary error that follows its gate.
+    """
 
     def __init__(self, properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate) -> None:
         self.properties = properties
         self._errors = calibrated_pairs(properties, gate) | calibrated_pairs(properties, ROTATION)
-        self._miscalibrations = {
+        self.angle_errors = {
             frozenset(key.qubits): error
             for key, error in properties.fsim_errors.items()
             if isinstance(gate, key.gate_type)
@@ -96,6 +100,10 @@ class NoiseRates:
         t1, tphi = self.properties.t1_ns[qubit], self.properties.tphi_ns[qubit]
         return cirq.qis.decoherence_pauli_error(t1, tphi, nanoseconds)
 
+    def wait(self, qubit: cirq.Qid) -> float:
+        """The Pauli error of sitting out a moment of one-qubit and one of two-qubit gates."""
+        return self.idle(qubit, self._timing.one_ns + self._timing.two_ns)
+
     def _gate(self, *qubits: cirq.Qid) -> float:
         """The Pauli error of a gate; never less than the decay and miscalibration it includes."""
         nanoseconds = self._timing.one_ns if len(qubits) == 1 else self._timing.two_ns
@@ -105,7 +113,7 @@ class NoiseRates:
 
     def miscalibration(self, *qubits: cirq.Qid) -> np.ndarray:
         """The unitary error that follows the two-qubit gate."""
-        error = self._miscalibrations.get(frozenset(qubits))
+        error = self.angle_errors.get(frozenset(qubits))
         return np.eye(4) if error is None else cirq.unitary(error)
 
     def misread(self, qubit: cirq.Qid) -> float:
@@ -122,8 +130,7 @@ class NoiseRates:
         """The noise of the schedule's circuit, taking errors as independent."""
         counts = gate_counts(schedule, gateset)
         rotations = -np.log1p([-self.gate(qubit) for qubit in qubits])
-        layer_ns = self._timing.one_ns + self._timing.two_ns
-        waits = np.array([self.idle(qubit, layer_ns) for qubit in qubits])
+        waits = np.array([self.wait(qubit) for qubit in qubits])
         coupler = functools.cache(lambda a, b: -math.log1p(-self.gate(qubits[a], qubits[b])))
 
         @functools.cache

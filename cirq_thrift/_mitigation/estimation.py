@@ -49,10 +49,13 @@ class Estimator:
     """Turns each shot into unbiased estimates of its weight, and of its weight times each product.
 
     `shots` are all that it will be asked about.
+
+    Attributes:
+        width: The number of estimates for each shot.
     """
 
     def __init__(self, products: Products, selection: Selection, shots: np.ndarray) -> None:
-        self.size = shots.shape[1]
+        self.size, self.width = shots.shape[1], 1 + len(products)
         self._groups = np.full(self.size, len(selection.symmetries))
         series = []
         for group, (symmetry, misses) in enumerate(

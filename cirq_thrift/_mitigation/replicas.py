@@ -9,7 +9,9 @@ formula that is applied to every row propagates the errors to first order.
 
 from __future__ import annotations
 
+import collections
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
@@ -39,23 +41,23 @@ def with_errors(sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def estimated(
-    shots: np.ndarray, estimator: Estimator, flips: np.ndarray | None, seed: list[int]
+    shots: np.ndarray, estimator: Estimator, flips: Sequence[np.ndarray] | None, seed: list[int]
 ) -> np.ndarray:
     """The estimate of the products, with shot noise, the spread of twirls, and that of readout.
 
     Args:
         shots: Shape (blocks, circuits in a block, repetitions, qubits).
         estimator: For those shots.
-        flips: The measured readout rates, followed by redrawn ones; or None.
+        flips: For each circuit, the measured readout rates followed by redrawn ones; or None.
+            Circuits that share a measurement of the rates share the array.
         seed: Estimates from the same shots need the same one, to keep their correlation.
     """
     rng, everything = np.random.default_rng(seed), shots.reshape(-1, shots.shape[-1])
-    measured = None if flips is None else flips[0]
-    some = everything[:: math.ceil(len(everything) / _SHOTS_AT_ONCE)]
-    before = estimator(some, measured).mean(axis=0)
-    totals, shares = np.zeros((len(shots), len(before))), np.zeros((REPLICAS, len(before)))
+    rates = iter(flips or ())
+    totals, shares = np.zeros((len(shots), estimator.width)), np.zeros((REPLICAS, estimator.width))
     for total, block in zip(totals, shots):
         for circuit in block:
+            measured = next(rates)[0] if flips else None
             for piece in np.array_split(circuit, math.ceil(len(circuit) / _SHOTS_AT_ONCE)):
                 values, count = estimator(piece, measured), len(piece)
                 total += values.sum(axis=0)
@@ -76,7 +78,19 @@ def estimated(
         pooled = between.sum() / within.sum()
         excess = (spare * between / within + _POOLED_BLOCKS * pooled) / (spare + _POOLED_BLOCKS)
         errors *= np.sqrt(excess.clip(1))
-    if flips is not None:
-        changes = np.array([estimator(some, own).mean(axis=0) - before for own in flips[1:]])
+    if flips:
+        changes = _changes_with_rates(everything, estimator, flips)
         errors[: len(changes)] += effect(changes) * len(everything) / math.sqrt(len(changes))
     return np.vstack([means, means + errors])
+
+
+def _changes_with_rates(
+    shots: np.ndarray, estimator: Estimator, flips: Sequence[np.ndarray]
+) -> np.ndarray:
+    """How the estimator's mean over all circuits changes with each redrawing of the rates."""
+    some = shots[:: math.ceil(len(shots) / _SHOTS_AT_ONCE)]
+    circuits, changes = collections.Counter(map(id, flips)), []
+    for key, rates in {id(own): own for own in flips}.items():
+        measured, *redrawn = (estimator(some, own).mean(axis=0) for own in rates)
+        changes.append((np.array(redrawn) - measured) * circuits[key] / len(flips))
+    return np.asarray(np.sum(changes, axis=0))

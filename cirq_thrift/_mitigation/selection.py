@@ -15,13 +15,10 @@ import numpy as np
 import scipy.optimize
 
 from cirq_thrift._hamiltonians.symmetries import Symmetry
+from cirq_thrift._hardware import damping
 
 _LEAST_SHOTS = 100
 """Selection leaves this many shots of every circuit, or half of them."""
-_CROWD = 4.0
-"""With this many flips in a shot, those that pass a check of numbers have 86% as many."""
-_PARITY_CROWD = 1.3
-"""The flips at which a check of parity is as weak as that."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,8 +52,15 @@ class Selection:
 
     def crowding(self, shots: np.ndarray) -> float:
         """From 0, where errors are rare enough to be seen, to 1, where they hide each other."""
-        crowds = [_PARITY_CROWD if s.parity else _CROWD for s in self.symmetries]
-        return -math.expm1(-np.mean(self.flips(shots) / crowds)) if crowds else 1.0
+        return damping.crowding(self.flips(shots), self._parities)
+
+    def share_of_damping_left(self, shots: np.ndarray) -> float:
+        """How much of the harm of noise is expected to survive this selection."""
+        return damping.left_by_selection(self._parities, self.crowding(shots), self.leniency)
+
+    @property
+    def _parities(self) -> list[bool]:
+        return [symmetry.parity for symmetry in self.symmetries]
 
     def relaxed(self, plain: np.ndarray, others: Sequence[np.ndarray]) -> Selection:
         """The strictest selection that leaves enough of the `plain` shots, and of the others."""

@@ -1,9 +1,9 @@
-"""The size of the error that more shots would not remove.
+"""The size of the error that noise causes, and that more shots would not remove.
 
-Noise damps a mean by exp(-g). The calibration predicts g, and the shots that break a symmetry show
-it; the larger counts. Miscalibrated gates that no twirl reaches turn the state instead, in a
-direction that cannot be known. After extrapolation, a share of the correction is left in doubt.
-The constants are fitted to the virtual machines; tools/validate_mitigation.py checks the result.
+Noise damps a mean by exp(-g), as `_hardware/damping.py` models it. The calibration predicts g, and
+the shots that break a symmetry show it; the larger counts. Uncorrected readout errors damp a mean
+too, and pull it towards the value that is misread less. After extrapolation, a share of the
+correction is left in doubt. Wrong gate angles turn the state instead; `miscalibration` has those.
 """
 
 from __future__ import annotations
@@ -13,116 +13,90 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-import cirq
 import numpy as np
-import scipy.sparse
 
 from cirq_thrift._hamiltonians.observables import Observable, Observables
-from cirq_thrift._mitigation import frames
-from cirq_thrift._mitigation.estimation import Estimator, Products
+from cirq_thrift._hardware import damping
+from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.selection import Selection
 
-_PER_LOSS, _PER_FLIP = 2.2, 3.5
-"""The g of one spin, for each unit of loss on a qubit, and for each flip of it."""
-_LONGER = 0.6
-"""The power of a product's length by which its g grows; errors near each other overlap."""
-_SEEN = {False: 0.5, True: 0.2}
-"""The share of rare errors' harm that selection removes, by whether it checks only parity."""
-_PER_ANGLE = 0.3
-"""The error of a mean, for each radian that miscalibration adds up to on a qubit. Single
-problems lie up to three times to either side."""
-_TWIRLABLE = 0.6
-"""The weight of errors that twirls would reach; a circuit's own rotations partly cancel them."""
-_OF_CORRECTION = 0.25
-"""The share of an extrapolation that may be wrong."""
 _SIGNAL = 0.4
 """The typical size of a mean, to go by where noise has left too little of it to tell."""
-_SHOTS_FOR_A_SPREAD = 512
+_SURELY_SEEN = 20
+"""A device that should flip this many bits in all would not fail to break a symmetry."""
 
 
 class Harm(NamedTuple):
-    """For each product: its signed bias, and two errors of unknown sign.
+    """What noise does to each product.
 
     Attributes:
-        lost: From a signal that is too faint to tell its bias.
-        turn: From miscalibration, for each unit of spread.
+        bias: The part whose sign is known.
+        unsigned: The part whose sign is not.
+        surviving: The share of a mean that noise leaves in the estimate.
     """
 
     bias: np.ndarray
-    lost: np.ndarray
-    turn: np.ndarray
+    unsigned: np.ndarray
+    surviving: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
 class Noise:
-    """What is known of the noise in one circuit.
+    """What is known of the noise in one circuit, for each column of its shots.
 
     Attributes:
-        loss: As in a `Point`, like the next two.
-        corrected: The mean chance of a readout error, if it was measured and corrected.
+        loss: The share of its qubit in the circuit's loss.
+        misreads: The chances of misreading a zero (row 0) and a one (row 1).
+        corrected: Whether those were measured, and have been undone.
     """
 
-    loss: float
-    coherent: float
-    misread: float
-    corrected: float | None = None
+    loss: np.ndarray
+    misreads: np.ndarray
+    corrected: bool
+
+    def is_refuted(self, shots: np.ndarray, conserved: Selection) -> bool:
+        """Whether the shots keep every symmetry where this noise would surely break one."""
+        watched = [qubit for symmetry in conserved.symmetries for qubit in symmetry.qubits]
+        expected = len(shots) * (self.loss + self.misreads.mean(axis=0))[watched].sum()
+        return bool(expected > _SURELY_SEEN and not conserved.misses(shots).any())
 
     def harm(
         self,
         shots: np.ndarray,
         conserved: Selection,
         selection: Selection,
-        lengths: np.ndarray,
+        products: Products,
         means: np.ndarray,
         correction: np.ndarray | None,
     ) -> Harm:
-        """To products of these lengths and means, which have had the `correction`, if any."""
-        damping, coherent = _PER_LOSS * self.loss, self.coherent
-        misread = self.misread if self.corrected is None else self.corrected
-        if conserved.symmetries:
-            watched = sum(len(symmetry.qubits) for symmetry in conserved.symmetries)
-            if (
-                not conserved.misses(shots).any()
-                and len(shots) * watched * (self.loss + misread) > 20
-            ):
-                damping = coherent = misread = 0.0  # This sampler is not the calibrated device.
-            damping = max(damping, _PER_FLIP * (conserved.flips(shots).sum() / watched - misread))
-        exponents = damping * lengths**_LONGER
-        left = 2 * misread * lengths * (self.corrected is None) + exponents * (correction is None)
-        if selection.symmetries:
-            seen = np.mean([_SEEN[symmetry.parity] for symmetry in selection.symmetries])
-            left = left * (1 - seen * (1 - selection.leniency) * (1 - selection.crowding(shots)))
+        """The harm to products with these means, which extrapolation moved by `correction`."""
+        lengths, loss = np.array(list(map(len, products))), float(self.loss.mean())
+        if watched := sum(len(symmetry.qubits) for symmetry in conserved.symmetries):
+            flips = conserved.flips(shots).sum() / watched - self.misreads.mean()
+            loss = max(loss, damping.loss_from_flips(flips))
+        of_gates = damping.of_products(loss, lengths)
+        misreads = 0 * self.misreads if self.corrected else self.misreads
+        of_readout = np.array([misreads[:, own].sum() for own in products])
+        pulls = np.array([np.linalg.norm(np.diff(misreads[:, own], axis=0)) for own in products])
+        kept = selection.share_of_damping_left(shots)
+        left = kept * (of_readout + (of_gates if correction is None else 0))
         bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(left, 1.0))) * np.sign(means)
-        return Harm(
-            bias + (0 if correction is None else _OF_CORRECTION * correction),
-            _SIGNAL * (-np.expm1(-exponents)) ** 4,
-            np.full(len(lengths), _SIGNAL * math.tanh(_PER_ANGLE * coherent / _SIGNAL)),
-        )
+        if correction is not None:
+            bias = bias + damping.left_by_extrapolation(of_gates) * correction
+        faint = _SIGNAL * (-np.expm1(-of_gates)) ** 4
+        pulled = kept * pulls * np.where(lengths > 1, _SIGNAL, 1)
+        return Harm(bias, np.hypot(faint, pulled), np.exp(-left))
 
 
-def turning(gate: cirq.Gate, error: np.ndarray, *, twirled: bool) -> np.ndarray:
-    """The traceless part of a small unitary `error` after the gate that turns the state."""
-    left = frames.averaged(gate, error)
-    left = left + (0 if twirled else _TWIRLABLE) * (error - left)
-    return np.asarray(left - left.trace() / 4 * np.eye(4))
-
-
-def turned(
-    shots: np.ndarray, products: Products, sums: scipy.sparse.csr_array, turn: np.ndarray
+def squared_errors(
+    bias: np.ndarray, unsigned: np.ndarray, shifts: list[np.ndarray], wanted: Observables
 ) -> np.ndarray:
-    """The squared errors that a turn gives weighted `sums` of the products.
-
-    A small turn moves a mean by no more than its angle times the observable's own spread.
-    """
-    some = shots[:: math.ceil(len(shots) / _SHOTS_FOR_A_SPREAD)]
-    values = Estimator(products, Selection(), some)(some, None)[:, 1:]
-    return np.asarray((sums @ (values * turn).T).var(axis=1))
-
-
-def of_observables(bias: np.ndarray, lost: np.ndarray, wanted: Observables) -> np.ndarray:
-    """The squared errors from those two kinds of `Harm` to every string."""
+    """Those of the observables, from the `Harm` to their strings and the rows of `shifts`."""
+    turned = np.sqrt(sum(np.square(wanted.weights @ own.T).mean(axis=1) for own in shifts))
     return np.asarray(
-        blurred(wanted.weights @ bias, wanted) ** 2 + wanted.weights.power(2) @ lost**2
+        blurred(wanted.weights @ bias, wanted) ** 2
+        + blurred(turned + np.zeros(len(wanted.listed)), wanted) ** 2
+        + wanted.weights.power(2) @ unsigned**2
     )
 
 

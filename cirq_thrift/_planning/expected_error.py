@@ -1,9 +1,9 @@
 """What planning for a noisy device minimises: the method's error and the noise's together.
 
 For the whole state these add as logarithms of fidelities. For observables they add in squares.
-Noise then damps a mean by exp(-g), with g a few times the circuit's loss for each qubit. Mitigation
-takes most of that bias away, and amplifies the shot noise instead. The constants are fitted to the
-Willow virtual machine; tools/validate_mitigation.py compares the plans with their neighbours.
+Noise then damps a mean as `_hardware/damping.py` models it. Mitigation takes most of that bias
+away, and amplifies the shot noise instead. The constants are fitted to the Willow virtual machine;
+tools/validate_mitigation.py compares the plans with their neighbours.
 """
 
 from __future__ import annotations
@@ -13,22 +13,15 @@ import math
 
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.windows import extensive
+from cirq_thrift._hardware import damping
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
 
-_DAMPING = 3.0
-"""The g of a local observable, for each unit of loss on one qubit; measured as 2.2 to 4.3."""
 _SIGNAL = 0.6
 """The largest of a set of means, as a share of the most that it could be."""
-_COHERENT = 1.5
-"""How much more harm noise does when it is not twirled."""
-_UNDETECTED = 0.45
-"""The share of the bias that post-selection leaves, while errors are rare."""
-_LEFT_BY_REMOVAL = 0.15, 0.4
-"""The share of the bias that its removal leaves: at first, and more for each unit of g."""
 _COST_OF_REMOVAL = 1.5
-"""The factor by which it raises the statistical error."""
+"""The factor by which removing the noise raises the statistical error."""
 _LARGEST_OF_MANY = 2.0
 """The largest of a few dozen statistical errors, in standard deviations."""
 _CLEARLY_BETTER = 0.8
@@ -89,15 +82,18 @@ class ExpectedError:
 
     def bias_and_scatter(self, loss: float) -> tuple[float, float]:
         """The largest systematic and statistical errors of observables, for a circuit's loss."""
-        assert self.problem.observables is not None
-        treatment, damping = self.treatment, _DAMPING * loss / self.problem.hamiltonian.num_qubits
-        bias = _SIGNAL * damping * (1 if treatment.twirled else _COHERENT)
+        treatment, observables = self.treatment, self.problem.observables
+        assert observables is not None
+        per_qubit = loss / self.problem.hamiltonian.num_qubits
+        damped = float(damping.of_products(per_qubit, observables.length))
+        bias = _SIGNAL * damped * (1 if treatment.twirled else damping.UNTWIRLED)
         scatter = _LARGEST_OF_MANY / math.sqrt(treatment.shots)
         if treatment.postselected:
-            # Errors that come in crowds hide each other.
-            bias *= 1 - (1 - _UNDETECTED) * math.exp(-((loss / 3) ** 2))
+            crowded = damping.crowding([damping.flips_from_loss(loss)], [False])
+            # Selection is relaxed about as far as errors crowd.
+            bias *= damping.left_by_selection([False], crowded, leniency=crowded)
             scatter *= math.sqrt(1 + min(loss, 1.0))
         if treatment.removed:
-            bias *= min(1.0, _LEFT_BY_REMOVAL[0] + _LEFT_BY_REMOVAL[1] * damping)
-            scatter *= _COST_OF_REMOVAL * (1 + damping)
-        return self.problem.observables.spread * bias, self.problem.observables.spread * scatter
+            bias *= float(damping.left_by_extrapolation(damped))
+            scatter *= _COST_OF_REMOVAL * (1 + damped)
+        return observables.spread * bias, observables.spread * scatter

@@ -45,6 +45,21 @@ def alone(figures: Figures, method: Method, steps: int, count: int) -> Combinati
     return Combination({steps: 1.0}, None)
 
 
+def of_pair(figures: Figures, method: Method, more: int, fewer: int) -> Combination:
+    """The extrapolation from two step counts; its errors are None if only bounds are known."""
+    extra = _extra_weight(method, more, fewer)
+    fine, coarse = (figures.deviations(method, count) for count in (more, fewer))
+    errors = None
+    if fine is not None and coarse is not None:
+        unsure = _UNSURE * (figures.final(method, more).kind != "exact")
+        errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
+    return Combination({more: 1 + extra, fewer: -extra}, errors)
+
+
+def _extra_weight(method: Method, more: int, fewer: int) -> float:
+    return float(1 / ((more / fewer) ** method.order - 1))
+
+
 def best_combination(
     figures: Figures, expected: ExpectedError, method: Method, plain: Combination, *, free: bool
 ) -> Combination:
@@ -61,15 +76,12 @@ def best_combination(
     for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
         bias, scatter = noise(more)
         for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
-            extra = 1 / ((more / fewer) ** method.order - 1)
+            extra = _extra_weight(method, more, fewer)
             if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least:
                 continue
             with contextlib.suppress(CannotJudge):
-                fine, coarse = (figures.deviations(method, count) for count in (more, fewer))
-                if fine is None or coarse is None:
+                if (pair := of_pair(figures, method, more, fewer)).errors is None:
                     return plain
-                unsure = _UNSURE * (figures.final(method, more).kind != "exact")
-                errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
-                if (total := math.hypot(errors.max(), unavoidable)) < least:
-                    best, least = Combination({more: 1 + extra, fewer: -extra}, errors), total
+                if (total := math.hypot(pair.errors.max(), unavoidable)) < least:
+                    best, least = pair, total
     return best

@@ -24,12 +24,14 @@ class Format(NamedTuple):
         version: The newest.
         settings: What must be the same for a run to resume.
         piece: What a line holds.
+        older: What else must be the same in older versions, as a clause of that message.
     """
 
     name: str
     version: int
     settings: str
     piece: str
+    older: str = ""
 
     @property
     def a_run(self) -> str:
@@ -56,6 +58,7 @@ class Journal:
         kind: Its format.
         settings: Those of the run, for a version of the format.
         is_whole: Whether an entry that was read is a finished piece.
+        locking: Whether to keep other writers away, which only a reader need not do.
 
     Attributes:
         version: That of the file, which keeps the one that it was begun in until an `upgrade`.
@@ -68,6 +71,8 @@ class Journal:
         kind: Format,
         settings: Callable[[int], Settings],
         is_whole: Callable[[Entry], bool],
+        *,
+        locking: bool = True,
     ) -> None:
         self.entries: list[Entry] = []
         self.version, self.behind = kind.version, False
@@ -78,7 +83,8 @@ class Journal:
         if self.file is None:
             return
         with contextlib.ExitStack() as lock:
-            lock.enter_context(_files.locked(self.file))
+            if locking:
+                lock.enter_context(_files.locked(self.file))
             if self.file.exists() and self.file.stat().st_size:
                 self.version, self._settings, self.entries = read(
                     self.file, kind, is_whole, settings
@@ -172,10 +178,11 @@ def read(
         )
     contents = Contents(int(header["version"]), header.get("settings", ""), [])
     if settings is not None and (wanted := settings(contents.version)) != contents.settings:
+        older = kind.older if contents.version < kind.version else ""
         raise ValueError(
             f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from "
-            f"different settings{_differences(contents.settings, wanted)}; restore them or use "
-            "another path"
+            f"different settings{_differences(contents.settings, wanted)}{older}; restore them or "
+            "use another path"
         )
     for number, entry in parsed[1:]:
         if is_whole(entry):

@@ -20,6 +20,12 @@ def run(path, **options):
     return ct.run_experiment(path=path, **SETTINGS | options)
 
 
+def assert_same_values(table, wanted):
+    """The errors of readout rates that were measured twice are drawn twice."""
+    pd.testing.assert_frame_equal(table.drop(columns="stderr"), wanted.drop(columns="stderr"))
+    assert table.stderr.tolist() == pytest.approx(wanted.stderr.tolist(), rel=0.25)
+
+
 @pytest.fixture
 def stored(tmp_path):
     """The file of `run` on the virtual machine, from when its format was new."""
@@ -35,20 +41,20 @@ def test_a_failed_run_resumes_without_repeating_a_job(tmp_path, mitigate):
         run(path, sampler=first, **options)
     with pytest.raises(ValueError, match="pass that sampler"):
         run(path, **options)
-    assert run(path, sampler=second, **options).equals(wanted)
-    assert first.jobs + second.jobs == whole.jobs
-    assert run(path, **options).equals(wanted)
+    assert_same_values(table := run(path, sampler=second, **options), wanted)
+    assert first.jobs + second.jobs[2 * mitigate :] == whole.jobs  # Readout is measured anew.
+    assert run(path, **options).equals(table)
 
 
 def test_a_torn_line_runs_again(tmp_path):
     wanted, sampler = run(path := tmp_path / "shots", sampler=Recording()), Recording()
     path.write_bytes(path.read_bytes()[:-40])
-    assert run(path, sampler=sampler).equals(wanted)
-    assert len(sampler.jobs) == 1
+    assert_same_values(run(path, sampler=sampler), wanted)
+    assert len(sampler.jobs) == 2 + 1
 
 
 def test_a_file_of_version_one_opens_whole(stored, monkeypatch):
-    monkeypatch.delattr("cirq_thrift._experiments.run.Designer")  # Nothing is planned again.
+    monkeypatch.delattr("cirq_thrift._experiments.measuring.Designer")  # Nothing is planned again.
     table, wanted = run(stored), pd.read_csv(DATA / "experiment_v1.csv")
     for column in ("value", "stderr", "kept", "depth"):
         assert table[column].tolist() == pytest.approx(wanted[column].tolist())

@@ -1,0 +1,129 @@
+"""One visit to a sampler: plan if need be, check everything, and run the jobs that are missing."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import functools
+
+import cirq
+import numpy as np
+
+from cirq_thrift._experiments import origins
+from cirq_thrift._experiments.design import Design, Job, Result
+from cirq_thrift._experiments.designer import Designer
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.jobs import Jobs
+from cirq_thrift._experiments.origins import Origin
+from cirq_thrift._experiments.readouts import Readouts
+from cirq_thrift._experiments.record import Record
+from cirq_thrift._experiments.samplers import Machine
+from cirq_thrift._hardware import limits
+from cirq_thrift._runtime import warn
+
+
+def saved_origins(record: Record) -> list[Origin]:
+    """Where the shots of a record came from."""
+    assert record.design is not None
+    planned = [Origin(origins.VIRTUAL_MACHINE)] if record.design.simulated else []
+    return [result.origin for result in record.results] or planned
+
+
+def measure(
+    experiment: Experiment,
+    record: Record,
+    readouts: Readouts,
+    sampler: cirq.Sampler | None,
+    seed: int,
+) -> None:
+    """Add the missing results to the record. `seed` is for the default sampler.
+
+    Everything is checked before anything is sent, so that a refusal wastes no processor time.
+    """
+    resumed = record.design is not None
+    if resumed:
+        origins.check_can_finish(record.file, saved_origins(record), origins.origin_of(sampler))
+    record.check_folder()
+    machine = Machine(sampler, experiment.request)
+    if record.design is None:
+        record.begin(_designed(experiment, machine))
+    design = record.design
+    assert design is not None
+    if resumed:
+        _warn_of_other_qubits(experiment, record, design)
+    pending = _runnable(record, design, machine, resumed=resumed)
+    if not pending and not readouts.are_missing:
+        return
+    record.check_size()
+    jobs = Jobs(experiment, design)
+    if pending and experiment.mitigated and design.is_placed:
+        limits.check_message(jobs.program(max(pending, key=jobs.moments))[0])
+    noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
+    # An engine may refuse an overlong circuit, and no job is sent after a failure.
+    pending.sort(key=lambda job: machine.is_too_long(design, jobs.moments(job) // 2 - 1))
+    visit = 1 + max((result.visit for result in record.results), default=-1)
+
+    def arrived(job: Job, shots: np.ndarray, job_id: str | None) -> None:
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        own = noise.get(design.runs[job.run].circuit)
+        record.add(Result(job, np.packbits(shots, -1), visit, machine.origin, now, job_id, own))
+
+    source = machine.sampler(design, seed, len(record.results), mitigated=experiment.mitigated)
+    send = functools.partial(jobs.send, sampler=source, arrived=arrived, singly=bool(record.file))
+    send(design.readout_jobs)
+    readouts.of(visit)  # It tells of a blind qubit before more is sent.
+    send(pending)
+
+
+def _designed(experiment: Experiment, machine: Machine) -> Design:
+    request = machine.request()
+    if experiment.mitigated and request.device is None and request.gateset is None:
+        request = dataclasses.replace(request, gateset="cz")  # Arbitrary gates cannot be twirled.
+    designer = Designer(experiment, request)
+    machine.check_can_simulate(designer.backend.all_qubits, request.gateset)
+    return designer.design(simulated=machine.origin.kind == origins.VIRTUAL_MACHINE)
+
+
+def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool) -> list[Job]:
+    """The pending jobs of the times that the sampler can complete.
+
+    A new design must be runnable as a whole. A saved one may have lost a qubit since.
+    """
+    pending = record.pending()
+    refusal = functools.cache(lambda circuit: machine.refusal(design.circuits[circuit]))
+    blocked: dict[int | None, str] = {}
+    for run in (design.runs[job.run] for job in [*design.readout_jobs, *pending]):
+        if reason := refusal(run.circuit):
+            blocked[run.point] = reason
+    if not blocked:
+        return pending
+    rule = "circuits must suit the configuration that the sampler runs"
+    reason = next(iter(blocked.values()))
+    if not resumed:
+        raise ValueError(
+            f"{rule}, but it says {reason}; leave device and gateset out, so that its own are used"
+        )
+    waiting = {design.runs[job.run].point for job in pending}
+    lost = waiting if None in blocked else set(blocked)
+    problem = f"{rule}, but of some that {record.file} still lacks it says {reason}"
+    fix = "call again once it can run them, or run those times with another path"
+    if len(lost) == len(design.points) or not lost:
+        raise ValueError(f"{problem}; {fix}")
+    times = [point.time for number, point in enumerate(design.points) if number in lost]
+    warn(f"{problem}, so the table leaves out the times {times}; {fix}")
+    return [job for job in pending if design.runs[job.run].point not in lost]
+
+
+def _warn_of_other_qubits(experiment: Experiment, record: Record, design: Design) -> None:
+    """Saved circuits keep their qubits, whatever `qubits` and `avoid` say now."""
+    request, avoid = experiment.request, experiment.request.avoid
+    listed = [avoid] if isinstance(avoid, cirq.Qid) else avoid if np.iterable(avoid) else []
+    avoided = {frozenset(own if np.iterable(own) else [own]) for own in listed}
+    circuits = {design.runs[job.run].circuit for job in record.pending()}
+    used = {frozenset(op.qubits) for k in circuits for op in design.circuits[k].all_operations()}
+    moved = list(design.qubits[: len(experiment.qubits)]) != list(experiment.qubits)
+    if avoided & used or (request.qubits is not None and moved):
+        warn(
+            f"the circuits in {record.file} keep their qubits, which qubits= or avoid= would now "
+            "change; use another path to place them anew"
+        )

@@ -1,0 +1,129 @@
+"""Where shots come from, and the rules that keep shots of different origins apart."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from pathlib import Path
+
+import cirq
+import cirq_google
+import qsimcirq
+
+from cirq_thrift._runtime import warn
+
+PROCESSOR = "processor"
+VIRTUAL_ENGINE = "virtual engine"
+VIRTUAL_MACHINE = "virtual machine"
+SIMULATOR = "simulator"
+OTHER = "other sampler"
+UNRECORDED = "unrecorded"
+_SIMULATED = (VIRTUAL_ENGINE, VIRTUAL_MACHINE, SIMULATOR)
+_SIMULATORS = (cirq.SimulatesSamples, qsimcirq.QSimSimulator)
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """What ran a job. Two origins are equal if they differ at most in their calibration.
+
+    Attributes:
+        kind: One of the constants above; the virtual machine is our default sampler.
+        sampler: The name of the sampler's class.
+        processor: The name of the processor, real or virtual.
+        configuration: The name of its configuration.
+        snapshot: That of its calibration.
+    """
+
+    kind: str
+    sampler: str | None = None
+    processor: str | None = None
+    configuration: str | None = dataclasses.field(default=None, compare=False)
+    snapshot: str | None = dataclasses.field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        if self.kind in (SIMULATOR, OTHER):
+            return f"the {'simulator' if self.kind == SIMULATOR else 'sampler'} {self.sampler}"
+        return f"the {self.kind}" + (f" {self.processor}" if self.processor else "")
+
+
+def origin_of(sampler: cirq.Sampler | None) -> Origin:
+    """As far as the sampler tells without asking a service. None is the default sampler."""
+    if sampler is None:
+        return Origin(VIRTUAL_MACHINE)
+    name = type(sampler).__name__
+    if not isinstance(sampler, cirq_google.ProcessorSampler):
+        return Origin(SIMULATOR if isinstance(sampler, _SIMULATORS) else OTHER, name)
+    is_virtual = isinstance(sampler.processor, cirq_google.engine.SimulatedLocalProcessor)
+    return Origin(
+        VIRTUAL_ENGINE if is_virtual else PROCESSOR,
+        name,
+        text(getattr(sampler.processor, "processor_id", None)),
+        text(sampler.device_config_name),
+        text(sampler.snapshot_id),
+    )
+
+
+def text(value: object) -> str | None:
+    """A name that a sampler gave, or None if it is empty or no string."""
+    return value if isinstance(value, str) and value else None
+
+
+def check_can_finish(file: Path | None, saved: Iterable[Origin], now: Origin) -> None:
+    """Refuse to add shots that surely come from elsewhere, and warn of those that may."""
+    for earlier in dict.fromkeys(saved):
+        begun = f"{file} was begun on {earlier}"
+        if _one_is_default(earlier, now) or _conflict(earlier, now):
+            fix = "leave sampler out" if earlier.kind == VIRTUAL_MACHINE else "pass that sampler"
+            named = f"{file} was begun with a sampler" if earlier.kind == UNRECORDED else begun
+            raise ValueError(
+                f"all shots must come from one source, but {named} and would be finished on "
+                f"{now}; {fix} to finish it, pass finish=False for the times that are complete, "
+                "or use another path"
+            )
+        if earlier.kind == UNRECORDED:
+            warn(f"{file} does not say which sampler began it; check that it was {now}")
+        elif not _same(earlier, now):
+            warn(f"{begun} and is being finished on {now}; read_shots tells the two apart")
+
+
+def check_can_stand_for(file: Path | None, saved: Iterable[Origin], now: Origin) -> None:
+    """Refuse to pass saved shots off as a processor's, and warn if they are another sampler's."""
+    for earlier in dict.fromkeys(saved):
+        if now.kind == PROCESSOR and _conflict(earlier, now):
+            raise ValueError(
+                f"a file must hold shots of the sampler that is passed, but {file} is from "
+                f"{earlier}, not {now}; use another path to run on it, or leave sampler out to "
+                "read these shots"
+            )
+        if earlier.kind == UNRECORDED:
+            if now.kind == PROCESSOR:
+                warn(
+                    f"{file} does not say which sampler ran it, and nothing was sent to {now}; "
+                    "if it is from a rehearsal, use another path"
+                )
+        elif not _same(earlier, now):
+            warn(
+                f"{file} holds shots of {earlier}, so the sampler was not used; use another path "
+                f"to run on {now}"
+            )
+
+
+def _same(first: Origin, second: Origin) -> bool:
+    alike = (first.kind, first.sampler) == (second.kind, second.sampler)
+    return alike and not _name_two_processors(first, second)
+
+
+def _name_two_processors(first: Origin, second: Origin) -> bool:
+    return len({first.processor, second.processor} - {None}) > 1
+
+
+def _one_is_default(first: Origin, second: Origin) -> bool:
+    return (first.kind == VIRTUAL_MACHINE) != (second.kind == VIRTUAL_MACHINE)
+
+
+def _conflict(first: Origin, second: Origin) -> bool:
+    """Whether one is a processor, and the other is known to be a simulation or another one."""
+    if first.kind == second.kind == PROCESSOR:
+        return _name_two_processors(first, second)
+    kinds = {first.kind, second.kind}
+    return PROCESSOR in kinds and not kinds.isdisjoint(_SIMULATED)

@@ -1,0 +1,69 @@
+"""How noise damps the mean of an observable, and how much of that each remedy leaves.
+
+This is the one model behind both the planner's choice of a circuit and the `systematic` column.
+
+The *loss* of a circuit is minus the logarithm of its fidelity under noise. Most errors strike far
+from a given spin, so what matters is the loss for each qubit. A product of spins shrinks by the
+factor exp(-g), where the *damping* g is a multiple of that loss. The constants are fitted to the
+spin and Hubbard models on the virtual Willow that tools/validate_mitigation.py marks as fitted.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_PER_LOSS, _PER_FLIP = 2.2, 3.5
+"""The damping of one spin, for each unit of loss on a qubit, and for each flip of its bit."""
+_LONGER = 0.6
+"""The power of a product's length by which its damping grows; nearby errors overlap."""
+_SEEN = {False: 0.5, True: 0.2}
+"""The share of the harm of rare errors that post-selection removes, by whether it checks only a
+parity."""
+_CROWD = {False: 4.0, True: 1.3}
+"""The flips in a shot at which errors mostly hide each other, likewise. With four, the shots that
+pass a check of numbers have 86% as many flips as the rest."""
+_LEFT_BY_EXTRAPOLATION = 0.15, 0.4
+"""The share of the bias that extrapolation leaves: at first, and more for each unit of damping."""
+UNTWIRLED = 1.5
+"""How much more harm the gates of a typical circuit do without twirls, since their wrong angles
+also turn the state. Once a circuit is chosen, its own turn is simulated in place of this."""
+
+
+def of_products(loss: ArrayLike, lengths: ArrayLike) -> np.ndarray:
+    """The damping of products of so many spins, at this loss for each qubit."""
+    return np.asarray(_PER_LOSS * np.asarray(loss) * np.asarray(lengths) ** _LONGER)
+
+
+def flips_from_loss(loss: float) -> float:
+    """The mean number of measured bits that errors of this loss flip."""
+    return loss * _PER_LOSS / _PER_FLIP
+
+
+def loss_from_flips(flips: float) -> float:
+    """The inverse of `flips_from_loss`."""
+    return flips * _PER_FLIP / _PER_LOSS
+
+
+def crowding(flips: ArrayLike, parities: list[bool]) -> float:
+    """How far errors hide each other from post-selection, between 0 (not at all) and 1.
+
+    `flips` is their mean number in a shot, for each symmetry, and `parities` says which of the
+    symmetries are only parities.
+    """
+    crowds = np.array([_CROWD[parity] for parity in parities])
+    return -math.expm1(-np.mean(np.asarray(flips) / crowds)) if parities else 1.0
+
+
+def left_by_selection(parities: list[bool], crowded: float, leniency: float) -> float:
+    """The share of the damping that post-selection leaves, at this `crowding` and leniency."""
+    seen = float(np.mean([_SEEN[parity] for parity in parities])) if parities else 0.0
+    return 1 - seen * (1 - leniency) * (1 - crowded)
+
+
+def left_by_extrapolation(damping: ArrayLike) -> np.ndarray:
+    """The share of the bias that extrapolation to zero noise leaves."""
+    first, more = _LEFT_BY_EXTRAPOLATION
+    return np.asarray(np.minimum(1.0, first + more * np.asarray(damping)))

@@ -1,0 +1,75 @@
+"""How far the wrong angles of two-qubit gates move the means of a circuit.
+
+A coupler repeats the same small unitary error at every gate. Such errors add up in amplitude, not
+in probability, and turn the state. A turn hardly changes a spin that lies along the measured axis,
+but moves one across it in proportion to the angle. So the effect depends on the circuit and on the
+basis, and it is found by simulating the circuit with and without the errors.
+
+The errors are the calibration's. If it has none, a few sets are drawn at random, with the size that
+the circuit's loss suggests. Twirls cancel the part of each error that they reach.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_thrift._hardware.circuit_noise import CircuitNoise
+from cirq_thrift._mitigation import circuit_means, frames
+from cirq_thrift._mitigation.estimation import Products
+
+_DRAWS = 6
+_COHERENT_SHARE = 0.2
+"""The infidelity of a gate's wrong angles, as a share of the circuit's loss for each gate. This is
+its mean over the couplers of the virtual Willow."""
+_WHOLE_UP_TO = 14
+_NEGLIGIBLE = 1e-3
+"""An error this close to the identity, as twirls leave that of a CZ gate, is not simulated."""
+
+
+def shifts(
+    circuit: cirq.Circuit,
+    qubits: Sequence[cirq.Qid],
+    noise: CircuitNoise,
+    products: Products,
+    *,
+    twirled: bool,
+) -> np.ndarray:
+    """The change of each product's mean: one row for known errors, or one for each draw."""
+    index = {qubit: k for k, qubit in enumerate(qubits)}
+    entanglers = [op for op in circuit[:-1].all_operations() if len(op.qubits) == 2]
+    known = {(a, b): angles for a, b, *angles in noise.angles or ()}
+    infidelity = _COHERENT_SHARE * sum(noise.loss) / max(1, len(entanglers))
+
+    @functools.cache
+    def errors(operation: cirq.Operation) -> np.ndarray:
+        a, b = sorted(operation.qubits)
+        pair = index[a], index[b]
+        sets = _drawn(infidelity, pair) if noise.angles is None else [known.get(pair, [0.0])]
+        found = [cirq.unitary(cirq.PhasedFSimGate(*angles)) for angles in sets]
+        if twirled:
+            assert operation.gate is not None
+            found = [frames.averaged(operation.gate, error) for error in found]
+        return circuit_means.nearest_unitary(np.array([np.eye(4), *found]))
+
+    if all(_is_negligible(errors(operation)) for operation in set(entanglers)):
+        return np.zeros((1, len(products)))
+    found = circuit_means.means(circuit, products, errors, whole_up_to=_WHOLE_UP_TO)
+    return np.asarray(found[1:] - found[0])
+
+
+def _drawn(infidelity: float, pair: tuple[int, int]) -> list[list[float]]:
+    """Sets of a swap angle theta and a controlled phase phi, each with half of the infidelity.
+
+    Their infidelities are theta^2 / 2 and 3 phi^2 / 16.
+    """
+    theta, phi = np.random.default_rng(pair).normal(size=(2, _DRAWS)) * math.sqrt(infidelity)
+    return [[a, 0.0, 0.0, 0.0, b] for a, b in zip(theta, math.sqrt(8 / 3) * phi)]
+
+
+def _is_negligible(errors: np.ndarray) -> bool:
+    return bool(np.abs(errors - errors[:, :1, :1] * np.eye(4)).max() < _NEGLIGIBLE)
