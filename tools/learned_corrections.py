@@ -30,7 +30,7 @@ def learned(case, options, shots, seed):
     circuit, sweep = ct.build_parameterized(h, [case.time, 0], **options)
     real, still = (CircuitArrays.of(cirq.resolve_parameters(circuit, point)) for point in sweep)
     read, bits = circuit[-1].operations[0].qubits, initial_states.initial_state("neel", h)
-    listed = observables.default_observables(h, "Z", all_pairs=False).listed
+    listed = observables.default_observables(h, "Z", reach=1).listed
     wanted = observables.Observables(o for o in listed if o.name == case.observable)
     products = [[q for q, _ in string] for string in wanted.strings]
     ideal = np.array([np.prod([1 - 2 * bits[q] for q in own]) for own in products])

@@ -1,6 +1,7 @@
 """Mitigation and its error bars, checked on the noisy virtual machine from a Neel state.
 
 errors: the RMS error without and with mitigation, its combined bar, and how often that holds.
+bases: the same in X, Y and Z, from other states too, on models that no constant was fitted to.
 parts: the same for each part alone, and for all but one.
 removal: extrapolation to zero noise beside corrections learned on circuits of the same shape.
 depths: the planned number of steps beside its neighbours.
@@ -19,6 +20,7 @@ import cirq
 import numpy as np
 import pandas as pd
 from common import header, random_fields, row, run_sections, timed
+from error_bars import bases, judged, rms
 from learned_corrections import learned
 from noisy_machine import Noisy
 
@@ -82,16 +84,6 @@ def measured(case, quick, seeds=SEEDS, **options):
             )
         tables.append(table[table.observable == case.observable])
     return pd.concat(tables)
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
-
-
-def judged(rows):
-    """The RMS error, the RMS combined bar, and the share of points within two bars."""
-    errors, bars = rows.value - rows.exact, np.hypot(rows.stderr, rows.systematic)
-    return f"{rms(errors):.3f}", f"{rms(bars):.3f}", f"{(abs(errors) <= 2 * bars).mean():.0%}"
 
 
 def errors(quick):
@@ -189,4 +181,12 @@ def scale(quick):
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, scale=scale, errors=errors, parts=parts, removal=removal, depths=depths)
+    run_sections(
+        __doc__,
+        scale=scale,
+        errors=errors,
+        bases=bases,
+        parts=parts,
+        removal=removal,
+        depths=depths,
+    )

@@ -65,7 +65,7 @@ def references(quick):
     header("model", "T", "seconds", "reported error", "discarded weight", "true error")
     for name, h, time in [("Ising 8", ct.ising(8, 1), 1)] if quick else cases:
         state = initial_state("neel", h)
-        strings = default_observables(h, "Z", all_pairs=False).strings
+        strings = default_observables(h, "Z", reach=1).strings
         source = converged.of_evolution(h, state, converged.SECONDS)
         means, seconds = timed(means_or_none, source, time, strings)
         figures = ["NaN", "", ""]

@@ -44,7 +44,9 @@ class Designer:
         goal = dataclasses.replace(request, observables=None).goal()
         self._goal = dataclasses.replace(goal, treatment=treatment)
         self._judged = self._problem.judged_by(experiment.judged)
-        if self._goal.metric == OBSERVABLES:
+        # A target means what it does in `build_circuit`, whose usual rows are sites and bonds.
+        has_usual_target = request.observables is None and not goal.for_noise
+        if goal.metric == OBSERVABLES and not has_usual_target:
             self._problem = self._judged
         self.backend = self._problem.backend
         self._circuits: list[cirq.Circuit] = []
@@ -164,7 +166,7 @@ class Designer:
         """With the errors of all rows, where the figures look at the judged ones."""
         experiment, figures, method = self._experiment, choice.figures, choice.method
         with one_thread():
-            if figures is None or self._goal.metric != OBSERVABLES:
+            if figures is None or self._problem is not self._judged:
                 figures = method_errors.figures_of_observables(problem, self._goal)
             if figures is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)

@@ -32,7 +32,7 @@ class Experiment:
         mitigated: Whether `mitigate=` was used; `parts` also holds the two older flags.
         qubits: Those of the indices, unless a device places them.
         wanted: The rows of the table for one time.
-        judged: Those that plans and error figures look at, which leaves out distant pairs.
+        judged: Those that error figures look at, which leaves out distant pairs.
         letter: The basis of any index that no observable decides.
         symmetries: What the evolution conserves; `selected` are those that shots must obey.
         must_select: Whether post-selection was asked for by itself, and so must be possible.
@@ -89,12 +89,13 @@ class Experiment:
             raise ValueError(
                 f"fermions and postselect need measure='Z', got {request.measure!r}; measure in Z"
             )
-        judged = observables.checked_observables(
-            request.observables, operator, qubits, letter if usual else None
-        )
-        wanted = (
-            observables.default_observables(operator, letter, all_pairs=True) if usual else judged
-        )
+        if usual:
+            wanted = observables.default_observables(operator, letter, reach=None)
+            # A symmetry can keep every site and bond at zero, so that they would show no error.
+            judged = observables.default_observables(operator, letter, reach=2)
+        else:
+            wanted = observables.checked_observables(request.observables, operator, qubits, None)
+            judged = wanted
         conserved = symmetries.all_symmetries(operator, state)
         selected = (
             conserved if named else symmetries.conserved_numbers(operator, state) or conserved

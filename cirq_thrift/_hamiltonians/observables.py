@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
+import networkx as nx
 import numpy as np
 import scipy.sparse
 
@@ -100,17 +101,19 @@ class Observables:
         )
 
 
-def default_observables(hamiltonian: Hamiltonian, basis: str, *, all_pairs: bool) -> Observables:
+def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | None) -> Observables:
     """What is reported for spins, for spinless fermions and for spinful ones.
 
-    Correlations are of all pairs, or else of bonds. Outside the Z basis a qubit holds no
-    occupation, so it is reported as a spin.
+    Correlations are of the pairs that are at most `reach` bonds apart, or of all if that is None.
+    Outside the Z basis a qubit holds no occupation, so it is reported as a spin.
     """
     size, sites = hamiltonian.num_qubits, hamiltonian.sites
 
     def of_spins() -> list[Observable]:
         bonds = hamiltonian.lattice.bonds if len(sites) == size else hamiltonian.bonds
-        pairs = itertools.combinations(range(size), 2) if all_pairs else sorted(bonds)
+        pairs: Iterable[tuple[int, int]] = itertools.combinations(range(size), 2)
+        if reach is not None:
+            pairs = sorted((min(e), max(e)) for e in nx.power(nx.Graph(list(bonds)), reach).edges)
         return [Observable("magnetisation", q, None, {((q, basis),): 1}) for q in range(size)] + [
             Observable("correlation", a, b, {((a, basis), (b, basis)): 1}) for a, b in pairs
         ]
@@ -147,7 +150,7 @@ def checked_observables(
     An operator's place in its list is its site. With a `basis`, all must be readable in it.
     """
     if given is None:
-        return default_observables(hamiltonian, basis or "Z", all_pairs=False)
+        return default_observables(hamiltonian, basis or "Z", reach=1)
     listed = []
     for name, own in (given if isinstance(given, Mapping) else {"operator": given}).items():
         for site, operator in enumerate(own if isinstance(own, list | tuple) else [own]):

@@ -5,7 +5,7 @@ This is the one model behind both the planner's choice of a circuit and the `sys
 The *loss* of a circuit is minus the logarithm of its fidelity under noise. Most errors strike far
 from a given spin, so what matters is the loss for each qubit. A product of spins shrinks by the
 factor exp(-g), where the *damping* g is a multiple of that loss. The constants are fitted to the
-spin and Hubbard models on the virtual Willow that tools/validate_mitigation.py marks as fitted.
+spin and Hubbard models on the virtual Willow that tools/validate_mitigation.py was tuned on.
 """
 
 from __future__ import annotations

@@ -22,10 +22,11 @@ from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._mitigation import circuit_means, frames
 from cirq_thrift._mitigation.estimation import Products
 
-_DRAWS = 6
-_COHERENT_SHARE = 0.2
-"""The infidelity of a gate's wrong angles, as a share of the circuit's loss for each gate. This is
-its mean over the couplers of the virtual Willow."""
+_DRAWS = 8
+_COHERENT_SHARE = 0.35
+"""The infidelity of a gate's unknown angle errors, as a share of the circuit's loss for each gate.
+It is about 0.2 on the virtual Willow and Rainbow. This larger figure, fitted on the spin models that
+tools/error_bars.py marks as fitted, also covers placements whose couplers are worse than most."""
 _WHOLE_UP_TO = 14
 _NEGLIGIBLE = 1e-3
 """An error this close to the identity, as twirls leave that of a CZ gate, is not simulated."""
@@ -65,9 +66,12 @@ def shifts(
 def _drawn(infidelity: float, pair: tuple[int, int]) -> list[list[float]]:
     """Sets of a swap angle theta and a controlled phase phi, each with half of the infidelity.
 
-    Their infidelities are theta^2 / 2 and 3 phi^2 / 16.
+    Their infidelities are theta^2 / 2 and 3 phi^2 / 16. Half of each variance is common to all
+    couplers, as Rainbow's stray phase is.
     """
-    theta, phi = np.random.default_rng(pair).normal(size=(2, _DRAWS)) * math.sqrt(infidelity)
+    common, own = (np.random.default_rng(seed).normal(size=(2, _DRAWS)) for seed in (0, (1, *pair)))
+    common /= np.sqrt(np.mean(common**2, axis=1, keepdims=True))
+    theta, phi = (common + own) * math.sqrt(infidelity / 2)
     return [[a, 0.0, 0.0, 0.0, b] for a, b in zip(theta, math.sqrt(8 / 3) * phi)]
 
 

@@ -24,6 +24,7 @@ _SIGNAL = 0.4
 """The typical size of a mean, to go by where noise has left too little of it to tell."""
 _SURELY_SEEN = 20
 """A device that should flip this many bits in all would not fail to break a symmetry."""
+_TINY = 1e-12
 
 
 class Harm(NamedTuple):
@@ -82,10 +83,20 @@ class Noise:
         left = kept * (of_readout + (of_gates if correction is None else 0))
         bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(left, 1.0))) * np.sign(means)
         if correction is not None:
-            bias = bias + damping.left_by_extrapolation(of_gates) * correction
+            seen = np.maximum(of_gates, _undone_damping(means, correction, lengths))
+            bias = bias + damping.left_by_extrapolation(seen) * correction
         faint = _SIGNAL * (-np.expm1(-of_gates)) ** 4
         pulled = kept * pulls * np.where(lengths > 1, _SIGNAL, 1)
         return Harm(bias, np.hypot(faint, pulled), np.exp(-left))
+
+
+def _undone_damping(means: np.ndarray, correction: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The damping that the correction amounts to, for all products of a length together.
+
+    It exceeds the calibration's where wrong angles have turned the folded circuit away.
+    """
+    after, before = (np.bincount(lengths, own**2)[lengths] for own in (means, means - correction))
+    return np.asarray(np.abs(np.log((after + _TINY) / (before + _TINY))) / 2)
 
 
 def squared_errors(

@@ -188,5 +188,5 @@ def test_jobs_under_way_are_kept_when_another_fails():
             return Recording(fails_after=0 if number == 1 else None).run_sweep(*job)
 
     with pytest.raises(ConnectionError) as caught:
-        ct.run_experiment(H, range(9), initial_state="neel", steps=1, sampler=Uneven())
+        ct.run_experiment(H, range(1, 9), initial_state="neel", steps=1, sampler=Uneven())
     assert len(caught.value.shots) == 6 - 1

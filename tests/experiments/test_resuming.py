@@ -146,7 +146,7 @@ def test_one_run_of_twirls_may_span_two_visits(path, monkeypatch):
     keep_jobs(path, 3)
     table = run(path, Misreading(0.08), **options)
     assert (abs(table.value - table.exact) < 3.5 * table.stderr).all()
-    assert table.stderr.max() < 0.015
+    assert table.stderr.max() < 0.02
 
 
 def test_an_unfinished_run_is_analysed_without_running_anything(path):
