@@ -17,8 +17,9 @@ from common import header, row, run_sections, timed
 import cirq_thrift as ct
 
 NEEL_TO_Z = {"device": "willow_pink", "initial_state": "neel", "measure": "Z"}
-PUBLISHED = {(4, 4): (400, 64), (6, 6): (1440, 96)}
-"""Gates and layers for each further step, from Table I of Alam et al., arXiv:2510.26845."""
+PUBLISHED = {(4, 4): (400, 32), (6, 6): (1440, 48)}
+"""Gates and layers for each further step, from Table I of Alam et al., arXiv:2510.26845.
+Its depths of 64 and 96 count the layers of one-qubit gates too, so they are halved here."""
 HOLE_METHODS = [
     ("inner:strang", 3, None),
     ("thrift1", 3, None),

@@ -147,6 +147,7 @@ def shared(quick):
         ("Ising 7x9, J = 1/8", ct.ising((7, 9), 0.125), 8, "spectral", 0.05),
         ("Ising 7x9, J = 1", ct.ising((7, 9), 1.0), 1, "infidelity", 0.01),
         ("Heisenberg 7x9, J = 1/8", grid, 4, "infidelity", 0.01),
+        ("Heisenberg 50, J = 1/8", heisenberg(50), 8, "infidelity", 0.01),
         ("Heisenberg 100, J = 1", heisenberg(100, 1.0), 2, "infidelity", 0.001),
         ("Heisenberg 100, J = 1", heisenberg(100, 1.0), 2, "spectral", 0.01),
     ]

@@ -44,17 +44,19 @@ FITTED = [
     Model("Ising 3x3", ct.ising((3, 3), 0.3), "neel", (1, 3)),
     Model("XYZ 6, tilted field, 4 steps", XYZ, "domain_wall", (0.5, 2), 4),
     Model("Ising 8, tilted field", chain(8, {"ZZ": 0.4}, {"X": 1, "Z": 0.3}), "0" * 8, (0.7, 2.5)),
+    Model("Ising 5, strong coupling, 5 steps", ct.ising(5, 1.5), "01100", (0.15, 0.9), 5),
 ]
 TWISTED = chain(7, {"XY": 0.4, "YX": -0.4, "ZZ": 0.3}, {"Y": 0.7})
 FRUSTRATED = chain(6, {"ZZ": 0.6}, {"X": 0.8}) + chain(6, {"ZZ": 0.3}, {}, reach=2)
 XY = chain(10, {"XX": 0.3, "YY": 0.3}, {"X": 0.5, "Z": random_fields(10, 5)})
+XXZ = chain(5, {"XX": 0.7, "YY": 0.7, "ZZ": -1.2}, {"X": 0.9})
 LONG = chain(16, {"XX": 0.35}, {"Z": 1, "Y": 0.4})
 HELD_OUT = [
     Model("XY 10, random and cross fields", XY, "neel", (0.8, 2)),
     Model("Dzyaloshinskii-Moriya 7, 3 steps", TWISTED, "0010110", (0.3, 1.5), 3),
     Model("Ising 6, second neighbours, 2 steps", FRUSTRATED, "000000", (0.4, 1.2), 2),
     Model("Heisenberg 2x4", ct.heisenberg((2, 4), 0.2, random_fields(8, 7)), "neel", (1, 2.5)),
-    Model("Ising 5, strong coupling, 5 steps", ct.ising(5, 1.5), "01100", (0.15, 0.9), 5),
+    Model("XXZ 5, strong coupling, 4 steps", XXZ, "00110", (0.25, 1.1), 4),
     Model("Ising 16, tilted field, 2 steps", LONG, "domain_wall", (0.5, 1.2), 2),
 ]
 TREATMENTS = {
@@ -94,7 +96,7 @@ def judged(rows):
 def bases(quick):
     """A row for each held-out model, and one for several models together."""
     groups = {model.name: ([model], "willow_pink") for model in HELD_OUT}
-    groups["the five fitted models"] = FITTED, "willow_pink"
+    groups["the six fitted models"] = FITTED, "willow_pink"
     groups["the first five above, on Weber"] = HELD_OUT[:5], "weber"
     options = {}
     if quick:

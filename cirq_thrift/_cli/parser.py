@@ -24,10 +24,11 @@ _EXAMPLES = {
   cirq-thrift devices rainbow""",
     "run": """\
   cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv
-  cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate""",
+  cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate
+  cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl""",
     "shots": """\
-  cirq-thrift shots saved.jsonl
-  cirq-thrift shots saved.jsonl -o shots.csv""",
+  cirq-thrift shots run.jsonl
+  cirq-thrift shots run.jsonl -o shots.csv""",
 }
 
 _INITIAL_STATE = "bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'"
@@ -118,7 +119,7 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
         "source",
         metavar="MODEL_OR_FILE",
         help="ising, heisenberg, hubbard, or a file: OpenFermion text, a Pauli listing or CSV, "
-        "Cirq JSON, FCIDUMP or HDF5, zipped or not",
+        "a printed operator, JSON, FCIDUMP or HDF5, zipped or not",
     )
     add("--shape", "--sites", help="a length such as 16, or a grid such as 3x3")
     add("--coupling", help="ising, heisenberg: J")

@@ -59,6 +59,7 @@ class Designer:
         spared = 0
         if experiment.mitigated and parts.READOUT in experiment.parts:
             spared = shares.for_readout(experiment.repetitions)
+        self._repetitions((experiment.repetitions - spared) / len(self._bases), 1)  # A refusal.
         points = [
             self._point(number, time, experiment.repetitions - spared)
             for number, time in enumerate(progress("planning", experiment.times))
@@ -154,13 +155,17 @@ class Designer:
             exponents = 3 * (layers + 1) * len(self.backend.all_qubits)
             twirls = shares.twirls(budget, exponents) if depth and parts.TWIRL in own else (1, 1, 1)
             count, blocks, per_job = twirls
-            if (repetitions := int(budget / count)) < 2:
-                raise ValueError(
-                    f"repetitions must leave two shots for every circuit of a time, but "
-                    f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis"
-                )
             twirled = copy._replace(twirls=count, blocks=blocks, twirls_per_job=per_job)
-            self._runs.append(twirled._replace(repetitions=repetitions))
+            self._runs.append(twirled._replace(repetitions=self._repetitions(budget, count)))
+
+    def _repetitions(self, shots: float, circuits: int) -> int:
+        """The shots of each of so many circuits, refused if they are too few for an error bar."""
+        if (repetitions := int(shots / circuits)) < 2:
+            raise ValueError(
+                f"repetitions must leave two shots for every circuit of a time, but "
+                f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis"
+            )
+        return repetitions
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
         """With the errors of all rows, where the figures look at the judged ones."""

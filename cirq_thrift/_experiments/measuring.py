@@ -43,12 +43,11 @@ def measure(
     resumed = record.design is not None
     if resumed:
         origins.check_can_finish(record.file, saved_origins(record), origins.origin_of(sampler))
-    record.check_folder()
+    record.check_room(experiment)
     machine = Machine(sampler, experiment.request)
     if record.design is None:
-        record.begin(_designed(experiment, machine))
+        record.design = _designed(experiment, machine)
     design = record.design
-    assert design is not None
     if resumed:
         _warn_of_other_qubits(experiment, record, design)
     pending = _runnable(record, design, machine, resumed=resumed)

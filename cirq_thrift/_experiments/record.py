@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._saving import journal
 from cirq_thrift._saving.journal import Journal, Settings
 
-_BYTES_PER_ANALYSED_BIT = 12
+_COPIES, _BYTES_PER_ANALYSED_BIT = 5, 12
+"""The memory for every packed shot, as bytes and as text; and more for those under analysis."""
+_SPLIT = "split the times between several files"
 _BYTES_BESIDE_SHOTS = 400, 200
 """In the line of a job: at least, and more for each qubit."""
 
@@ -62,20 +65,21 @@ class Record:
         """Release the file."""
         self._journal.close()
 
-    def begin(self, design: Design) -> None:
-        """Take a new design, unless its shots would be too many to hold or to read back."""
-        bits = [run.twirls * run.repetitions * 8 * run.bytes_per_shot for run in design.runs]
-        needed = 5 * sum(bits) / 8 + _BYTES_PER_ANALYSED_BIT * max(bits)
-        _checks.fits_in_memory("the shots", needed, "use fewer repetitions or times")
-        self.design = design
-
-    def check_folder(self) -> None:
-        """Refuse a file that cannot be written, which is quick to tell before any planning."""
+    def check_room(self, experiment: Experiment) -> None:
+        """Refuse shots that memory or the file could not take. This needs no design."""
+        per_time = experiment.repetitions * math.ceil(len(experiment.qubits) / 8)
+        packed = per_time * len(experiment.times)
+        if self.design is None:
+            bits_at_once = 8 * per_time / len(experiment.needed_bases())
+            needed = _COPIES * packed + _BYTES_PER_ANALYSED_BIT * bits_at_once
+            _checks.fits_in_memory("the shots", needed, "use fewer repetitions or times")
         if self.file is not None:
+            if self.design is None:
+                _files.check_size("the file of this experiment", 2 * packed, _SPLIT)
             _files.appendable(self.file)
 
     def check_size(self) -> None:
-        """Refuse a file that would not fit on its disk, or be too large to read back."""
+        """Refuse a design whose file would not fit on its disk, or be too large to read back."""
         if self.file is None:
             return
         assert self.design is not None
@@ -83,8 +87,7 @@ class Record:
         size = len(json.dumps(shots_file.design_entry(design)))
         size += sum(2 * run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
         if not self.results:
-            fix = "split the times between several files"
-            _files.check_size("the file of this experiment", size, fix)
+            _files.check_size("the file of this experiment", size, _SPLIT)
         size += len(design.jobs) * (least + per_qubit * len(design.qubits))
         _files.appendable(self.file, size)
 

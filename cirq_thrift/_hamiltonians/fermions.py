@@ -93,6 +93,20 @@ def _expansion(pattern: FermionTerm) -> tuple[list[bool], list[tuple[str, comple
     ]
 
 
+def check_room(sample: np.ndarray, terms_per_row: float) -> None:
+    """Refuse terms that are yet to be built if their Pauli strings would not fit in memory.
+
+    Each row of `sample` holds the modes of one of them. This counts no more than the check that
+    follows once they are built.
+    """
+    modes = np.sort(np.pad(sample, [(0, 0), (sample.shape[1] % 2, 0)], "edge"))
+    distinct = 1 + np.count_nonzero(np.diff(modes), axis=1)
+    factors = (modes[:, 1::2] - modes[:, ::2]).sum(axis=1) + distinct
+    needed = _BYTES_PER_FACTOR * terms_per_row * ((_STRING_COST + factors) * 2.0**distinct).sum()
+    fix = "use fewer terms, or for a molecule a smaller active space"
+    _checks.fits_in_memory("the Jordan-Wigner strings", needed, fix)
+
+
 def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
     needed = 0
     for term, modes in modes_of.items():

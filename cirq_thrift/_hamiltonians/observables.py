@@ -62,7 +62,7 @@ class Observables:
         for row, observable in enumerate(self.listed):
             for string in observable.terms.keys() & column.keys():
                 weights[row, column[string]] = observable.terms[string]
-        self.weights = weights.tocsr()
+        self.weights = weights.tocsr().sorted_indices()  # So that sums always round alike.
         self.constants = np.array([o.terms.get((), 0.0) for o in self.listed], dtype=float)
 
     def values(self, means: np.ndarray) -> np.ndarray:

@@ -23,10 +23,10 @@ from cirq_thrift._mitigation import circuit_means, frames
 from cirq_thrift._mitigation.estimation import Products
 
 _DRAWS = 8
-_COHERENT_SHARE = 0.35
+_COHERENT_SHARE = 0.5
 """The infidelity of a gate's unknown angle errors, as a share of the circuit's loss for each gate.
-It is about 0.2 on the virtual Willow and Rainbow. This larger figure, fitted on the spin models that
-tools/error_bars.py marks as fitted, also covers placements whose couplers are worse than most."""
+It is about 0.2 on the virtual Willow and Rainbow. This larger figure, fitted on the `FITTED`
+models of tools/error_bars.py, also covers the placements on which the errors happen to align."""
 _WHOLE_UP_TO = 14
 _NEGLIGIBLE = 1e-3
 """An error this close to the identity, as twirls leave that of a CZ gate, is not simulated."""

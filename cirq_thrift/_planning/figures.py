@@ -48,6 +48,7 @@ class Figures:
         of_schedule: `final` for a schedule that no method made, where that is possible.
         warning: What a caller should know about the figure of a method.
         deviations: The signed error of each observable; None where only a bound is known.
+        kind: That of the figures of the first engine that `final` asks.
     """
 
     final: Figure
@@ -57,6 +58,7 @@ class Figures:
     of_schedule: Callable[[Schedule], Accuracy] | None
     warning: Callable[[Method], str | None]
     deviations: Callable[[Method, int], np.ndarray | None]
+    kind: str
 
 
 def figures_for(problem: Problem, goal: Goal) -> Figures:
@@ -107,7 +109,9 @@ def figures_for(problem: Problem, goal: Goal) -> Figures:
         return meter.error(Subject(lambda: schedule))
 
     direct = of_schedule if row.reads_gates else None
-    return Figures(final, screen, finalists, every_formula, direct, meter.warning, deviations)
+    return Figures(
+        final, screen, finalists, every_formula, direct, meter.warning, deviations, row.kind
+    )
 
 
 def _worst_case(error: Accuracy) -> Accuracy:

@@ -30,7 +30,7 @@ class Candidate:
         depth: The two-qubit depth in the requested gateset.
         error: Its error there. Candidates that could not win have only a rough estimate.
         meets_target: Whether that figure meets the target.
-        blocks: The Hubbard block, for `blocks=`, if the method uses one.
+        blocks: Its kicks or Hubbard blocks, as `blocks=` names them, if the method uses any.
     """
 
     method: str
@@ -72,6 +72,14 @@ class Plan:
     def circuit(self) -> cirq.Circuit:
         """The circuit, built on first use."""
         return self._build()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the circuit and the curves of `plot`, in place of the search for them."""
+        circuit = self.circuit
+        return vars(self) | {
+            "_build": circuit.copy,
+            "_curves": functools.partial(list, self._curves()),
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The plan without its circuit, in types that JSON holds."""

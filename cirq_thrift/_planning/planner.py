@@ -97,6 +97,10 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         if goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
         search = Search(problem, figures, goal, stepped, deadline, reorder=free)
+        if goal.optimize and goal.certified:
+            _check_exact(figures.kind)
+        # It refuses what it cannot judge, and so is set up before the search.
+        optimiser = Optimiser(search, goal) if goal.optimize else None
         series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
         trials = _trials(search, series, goal)
         if (
@@ -105,14 +109,11 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
             and trials[0].error > _SATURATED
         ):
             trials = _by_infidelity(search, goal, trials)
-    if goal.optimize:
-        if goal.certified and trials[0].error.kind != "exact":
-            raise ValueError(
-                "certified=True with optimize=True needs an exact figure, but this system has only "
-                "bounds, which do not cover tuned gates; leave one of the two out"
-            )
+    if optimiser is not None:
+        if goal.certified:
+            _check_exact(trials[0].error.kind)
         with one_thread():
-            trials = Optimiser(search, goal).improve(trials)
+            trials = optimiser.improve(trials)
     if deadline.cut_short:
         warn("the time budget ran out, so this is the best circuit found so far")
     if warning := figures.warning(trials[0].method):
@@ -122,6 +123,14 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     if goal.for_noise:
         warn_if_no_signal(search, series, trials[0], goal)
     return search, trials
+
+
+def _check_exact(kind: str) -> None:
+    if kind != "exact":
+        raise ValueError(
+            "certified=True with optimize=True needs an exact figure, but this system has only "
+            "bounds, which do not cover tuned gates; leave one of the two out"
+        )
 
 
 def _trials(search: Search, series: Series | None, goal: Goal) -> list[Trial]:

@@ -35,9 +35,8 @@ def parse(text: str, source: str) -> Source | None:
     except (ValueError, RecursionError) as error:
         if not any(f'"{kind}"' in text for kind in KINDS):
             return None
-        line, reason = getattr(error, "lineno", 1), _checks.show(getattr(error, "msg", str(error)))
         fix = "restore the file, or write it again with cirq.to_json"
-        raise lines.at_line(source, line, "the file must be whole JSON", reason, fix) from None
+        raise lines.broken_json(source, error, fix) from None
     if _kind(data) not in KINDS:
         return None
     try:

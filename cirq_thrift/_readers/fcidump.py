@@ -7,38 +7,55 @@ the core energy if all are zero. Orbitals are real, so one line stands for up to
 
 from __future__ import annotations
 
+import collections
 import math
 import re
+import statistics
+
+import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import molecules
+from cirq_thrift._hamiltonians import fermions, molecules
 from cirq_thrift._hamiltonians.sources import INTERLEAVED, Source, fermion_source
 from cirq_thrift._readers import lines
 
 OPENING = re.compile(r"^[ \t]*+[&$]FCI\b", lines.FLAGS | re.MULTILINE)
 _CLOSING = re.compile(r"[&$]END\b|/", lines.FLAGS)
 _ORBITALS = re.compile(r"\bNORB\s*+=\s*+(\d{1,9})\b", lines.FLAGS)
-_NOT_RESTRICTED = re.compile(r"\b(?:I?UHF|TREL|I?GENERAL|COMPLEX)\s*+=\s*+(?:1|\.?T)", lines.FLAGS)
+_UNSUPPORTED = {
+    "I?UHF": ("be in restricted orbitals", "from an RHF or ROHF calculation"),
+    "TREL|COMPLEX": ("be in real orbitals", "from a real, non-relativistic calculation"),
+    "I?GENERAL": ("have the eightfold symmetry of (ij|kl)", "with that symmetry"),
+}
+"""For settings of the header: the rule that they break, and how to write the file instead."""
 _ENTRY = re.compile(rf"\s*+([+-]?{lines.REAL})" + r"\s++(\d{1,9})" * 4 + r"\s*+", lines.FLAGS)
-_AGREEMENT = 1e-8
-"""How far two lines for the same integral may differ, beside the largest one."""
+_LIKE_AN_ENTRY = re.compile(
+    r"\s*+(?:[-+.\d]\S*+\s*+$|\S++\s++\d++(?:\s|$)|(?:\S++\s++){3}\d++\s*+$)"
+)
+"""A whole or damaged integral, as opposed to a line of labels."""
+_ROUNDING, _AGREEMENT = 1e-8, 1e-5
+"""Lines for one integral that differ by the first share of the largest integral count as equal.
+Up to the second share of the largest of their kind they are averaged; diffuse bases leave 3e-7."""
+_LINES_SAMPLED = 2000
+
+_Key = tuple[int, ...]
+"""Orbitals counted from zero, in the same order for all equal integrals."""
 
 
 def parse(text: str, source: str) -> Source:
     """The electronic Hamiltonian, with orbital p and spin s on mode 2p + s."""
     orbitals, start = _header(text, source)
+    with lines.naming(source):
+        _check_size(text, start)
     first = text.count("\n", 0, start) + 1
-    listed = []
+    listed: list[tuple[int, _Key, float]] = []
     for number, line in enumerate(text[start:].split("\n"), start=first):
-        if line.strip():
+        is_label = not listed and not (_ENTRY if number == first else _LIKE_AN_ENTRY).match(
+            line.upper().replace("D", "E")
+        )
+        if line.strip() and not is_label:
             listed.append((number, *_entry(line, orbitals, source, number)))
-    largest = max((abs(value) for _, key, value in listed if key), default=0.0)
-    integrals: dict[tuple[int, ...], float] = {}
-    for number, key, value in listed:
-        if len(key) != 1 and abs(integrals.setdefault(key, value) - value) > _AGREEMENT * largest:
-            rule = "integrals that real, restricted orbitals make equal must be equal"
-            got = f"{value:g} after {integrals[key]:g}"
-            raise lines.at_line(source, number, rule, got, "write the file from such orbitals")
+    integrals = _averaged(listed, source)
     if () not in integrals:
         raise lines.at_line(
             source,
@@ -47,14 +64,13 @@ def parse(text: str, source: str) -> Source:
             "the end of the file",
             "restore the truncated file, or add the line '0.0 0 0 0 0' if it is whole",
         )
-    one_body: dict[tuple[int, ...], float] = {}
-    two_body: dict[tuple[int, ...], float] = {}
+    one_body: dict[_Key, float] = {}
+    two_body: dict[_Key, float] = {}
     for key, value in integrals.items():
         if len(key) == 2:
             one_body |= dict.fromkeys([key, key[::-1]], value)
         elif len(key) == 4:
-            twins = [a + b for a in (key[:2], key[1::-1]) for b in (key[2:], key[:1:-1])]
-            two_body |= dict.fromkeys([*twins, *(twin[::-1] for twin in twins)], value)
+            two_body |= dict.fromkeys(_twins(key), value)
     terms = molecules.electronic_terms(integrals[()], one_body, two_body)
     with lines.naming(source):
         return fermion_source("FCIDUMP", terms, 2 * orbitals, INTERLEAVED)
@@ -71,22 +87,74 @@ def _header(text: str, source: str) -> tuple[int, int]:
         rule = f"an FCIDUMP header must give NORB, up to {_checks.MAX_QUBITS // 2:,}, and then end"
         fix = "write it like '&FCI NORB=2, NELEC=2, &END'"
         raise lines.at_line(source, line, rule, _checks.show(header), fix)
-    if setting := _NOT_RESTRICTED.search(header):
-        rule = "an FCIDUMP must be in real, restricted orbitals"
-        fix = "write it from an RHF or ROHF calculation, or pass an InteractionOperator"
-        raise lines.at_line(source, line, rule, _checks.show(setting[0]), fix)
+    for names, (rule, how) in _UNSUPPORTED.items():
+        if setting := re.search(rf"\b(?:{names})\s*+=\s*+(?:1|\.?T)", header, lines.FLAGS):
+            fix = f"write it {how}, or pass an InteractionOperator"
+            value = _checks.show(setting[0])
+            raise lines.at_line(source, line, f"an FCIDUMP must {rule}", value, fix)
     return int(orbitals[1]), closing.end()
 
 
-def _entry(line: str, orbitals: int, source: str, number: int) -> tuple[tuple[int, ...], float]:
-    """The orbitals from zero, in the same order for all equal integrals, and the value."""
+def _check_size(text: str, start: int) -> None:
+    """Refuse, from a sample of the lines, integrals whose Pauli strings would not fit in memory.
+
+    A file may list several twins of an integral. Lines whose orbitals are ordered alike are
+    distinct integrals, so only those of the commonest order count.
+    """
+    if (count := text.count("\n", start)) < _LINES_SAMPLED:
+        return
+    by_order: dict[tuple[bool, ...], list[_Key]] = collections.defaultdict(list)
+    sampled = []
+    for position in np.linspace(start, len(text), _LINES_SAMPLED, endpoint=False).astype(int):
+        _, line, *_ = *text[position : position + 400].split("\n"), ""
+        if match := _ENTRY.fullmatch(line.upper().replace("D", "E")):
+            sampled.append((abs(float(match[1])), tuple(map(int, match.groups()[1:]))))
+    cutoff = molecules.negligible(max((size for size, _ in sampled), default=0.0))
+    for size, (p, q, r, t) in sampled:
+        if size > cutoff and t:
+            order = p >= q, r >= t, (max(p, q), min(p, q)) >= (max(r, t), min(r, t))
+            by_order[order] += set(_twins((p, q, r, t)))
+    if by_order:
+        fermions.check_room(np.array(max(by_order.values(), key=len)), count / _LINES_SAMPLED)
+
+
+def _twins(key: _Key) -> list[_Key]:
+    """The two-electron integrals that real orbitals make equal to this one."""
+    swapped = [a + b for a in (key[:2], key[1::-1]) for b in (key[2:], key[:1:-1])]
+    return [*swapped, *(twin[::-1] for twin in swapped)]
+
+
+def _entry(line: str, orbitals: int, source: str, number: int) -> tuple[_Key, float]:
+    """The integral that a line is of, and its value."""
     match = _ENTRY.fullmatch(line.upper().replace("D", "E"))  # Fortran's double precision.
+    rule = "each line must be a real number and four orbitals, any zeros last"
+    fix = "restore it if it was truncated, or write it like '0.67 1 1 2 2'"
     if match is not None and math.isfinite(value := float(match[1])):
         indices = [int(digits) for digits in match.groups()[1:]]
         used = [index - 1 for index in indices if index]
-        if len(used) != 3 and not any(indices[len(used) :]) and max(indices) <= orbitals:
+        if max(indices) > orbitals:
+            rule = f"orbitals must be numbered up to {orbitals}, which is the header's NORB"
+            fix = "correct NORB, or write the file over spatial orbitals if these are spin orbitals"
+        elif len(used) != 3 and not any(indices[len(used) :]):
             left, right = sorted([sorted(used[:2]), sorted(used[2:])])
             return (*left, *right), value
-    rule = f"each line must be a real number and four orbitals up to {orbitals}, any zeros last"
-    fix = "restore it if it was truncated, or write it like '0.67 1 1 2 2'"
     raise lines.at_line(source, number, rule, _checks.show(line[:200].strip()), fix)
+
+
+def _averaged(listed: list[tuple[int, _Key, float]], source: str) -> dict[_Key, float]:
+    """One value for each integral, from its lines. Orbital energies are left out."""
+    largest: dict[int, float] = collections.defaultdict(float)
+    for _, key, value in listed:
+        largest[len(key)] = max(largest[len(key)], abs(value) if key else 0.0)
+    rounding = _ROUNDING * max(largest.values(), default=0.0)
+    values: dict[_Key, list[float]] = collections.defaultdict(list)
+    for number, key, value in (entry for entry in listed if len(entry[1]) != 1):
+        values[key].append(value)
+        if abs(value - values[key][0]) > max(rounding, _AGREEMENT * largest[len(key)]):
+            rule = "integrals that real, restricted orbitals make equal must be equal"
+            got = f"{value!r} after {values[key][0]!r}"
+            raise lines.at_line(source, number, rule, got, "write the file from such orbitals")
+    return {
+        key: own[0] if max(own) - min(own) <= 2 * rounding else statistics.fmean(own)
+        for key, own in values.items()
+    }

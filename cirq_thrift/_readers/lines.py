@@ -20,6 +20,12 @@ _PLAIN = str.maketrans(
 )
 # A spreadsheet writes a failed cell as #NAME?, #DIV/0!, #N/A or ####, which must not vanish.
 _COMMENT = re.compile(r"(#[A-Z/0]{3,8}[!?]|#N/A\b|#{2,}+(?=\"?[,;\t] *+\"?[IXYZ]++\b))|#.*")
+_FENCE = re.compile(r"^[ \t]*+(?:`{3,}+|~{3,}+)[\w+-]*+[ \t]*+$", re.MULTILINE)
+
+
+def unfenced(text: str) -> str:
+    """The text without the lines that open and close a block of Markdown."""
+    return _FENCE.sub("", text)
 
 
 def plain(text: str) -> str:
@@ -30,6 +36,12 @@ def plain(text: str) -> str:
 def at_line(source: str, line: int, rule: str, value: str, fix: str) -> ValueError:
     """The error for one line of a file."""
     return ValueError(f"{source}, line {line}: {rule}, got {value}; {fix}")
+
+
+def broken_json(source: str, error: Exception, fix: str) -> ValueError:
+    """The error for text that `json.loads` has refused."""
+    line, reason = getattr(error, "lineno", 1), _checks.show(getattr(error, "msg", str(error)))
+    return at_line(source, line, "the file must be whole JSON", reason, fix)
 
 
 @contextlib.contextmanager

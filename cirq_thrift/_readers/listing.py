@@ -1,8 +1,9 @@
 """Listings with one Pauli word and its coefficient on each line, typed or saved by a spreadsheet.
 
 The separator is the one under which most lines hold a word and a number. The first such line
-fixes the columns; lines above it are titles, and the last of them may name the columns. Nothing is
-guessed: a cell whose meaning is not certain stops the reading.
+fixes the columns; lines above it are titles. The last of them may name the columns, or the one
+before it if a row of units or rules comes between. Nothing is guessed: a cell whose meaning is not
+certain stops the reading.
 """
 
 from __future__ import annotations
@@ -16,16 +17,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.sources import Source, qubit_source
-from cirq_thrift._readers import lines
+from cirq_thrift._readers import lines, words
 
-NAME = "Pauli listing"
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _LINES_SAMPLED = 200
 _WORD = re.compile(r"[IXYZ][IXYZ ]*+", lines.FLAGS)
 _NUMBERED = re.compile(r"(?:[IXYZ]\d++[ *]*+)++", lines.FLAGS)
-_NUMBER = re.compile(rf"\( *+[+-]? *+{lines.NUMBER} *+\)|[+-]? *+{lines.NUMBER}", lines.FLAGS)
+_SIGNED = rf"[+-]? *+{lines.NUMBER}"
+_NUMBER = re.compile(rf"\( *+{_SIGNED} *+\)|\[ *+{_SIGNED}(?<=j) *+\]|{_SIGNED}", lines.FLAGS)
 _SPACED_CELL = re.compile(
     r'"[^"]*+"|\([^()]*+\)|(?:[IXYZ]\d++(?:[\s*]++|$))++|(?:[+-] ++)?[^\s*:]++', lines.FLAGS
 )
@@ -64,6 +64,17 @@ def find_separator(text: str) -> str | None:
     return best if terms[best] else None
 
 
+def on_one_line(text: str) -> str:
+    """The text with each word beside its number, where the two stand on alternate lines."""
+    rows, waiting = [line.strip() for line in text.split("\n")], None
+    for number, row in enumerate(rows):
+        if waiting is not None and _is_term(_Row(0, "", [rows[waiting], row])):
+            rows[waiting], rows[number], waiting = f"{rows[waiting]}\t{row}", "", None
+        elif row:
+            waiting = number
+    return "\n".join(rows)
+
+
 def parse(text: str, source: str, separator: str, *, reverse: bool) -> Source:
     """The operator. A word's first letter is on qubit 0; with `reverse`, its last."""
     return _Listing(list(_rows(text, separator)), source, separator).operator(reverse)
@@ -94,6 +105,11 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
+def _is_special_name(name: str) -> bool:
+    """Whether it names a column that is neither the word nor the real part."""
+    return bool(_IMAGINARY.search(name) or _REMARK.fullmatch(name) or _COUNTER.fullmatch(name))
+
+
 def _is_term(row: _Row) -> bool:
     return any(map(_is_word, row.cells)) and any(map(_is_number, row.cells))
 
@@ -114,14 +130,13 @@ class _Listing:
         values = [self._coefficient(row) for row in self.rows]
         if self.rows[-1].text.endswith("+"):
             raise self._fault(self.rows[-1], "a term must follow every sign", "restore the rest")
-        words = [row.cell(self.columns.word).upper() for row in self.rows]
-        if not any(map(_NUMBERED.fullmatch, words)):
-            words = [word.replace(" ", "")[:: -1 if reverse else 1] for word in words]
-            self._check_lengths(words)
-            name = f"{NAME}, with qubit 0 as the {'last' if reverse else 'first'} letter"
-            with lines.naming(self.source):
-                return qubit_source(name, zip(map(pauli.from_word, words), values), len(words[0]))
-        factors = [self._factors(row, word) for row, word in zip(self.rows, words)]
+        cells = [row.cell(self.columns.word).upper() for row in self.rows]
+        if not any(map(_NUMBERED.fullmatch, cells)):
+            cells = [cell.replace(" ", "") for cell in cells]
+            self._check_lengths(cells)
+            terms = list(zip(cells, values))
+            return words.operator(words.LISTING, terms, self.source, reverse=reverse)
+        factors = [self._factors(row, cell) for row, cell in zip(self.rows, cells)]
         strings = [sorted((q, p) for q, p in found.items() if p != "I") for found in factors]
         size = 1 + max(itertools.chain(*factors))
         with lines.naming(self.source):
@@ -129,14 +144,11 @@ class _Listing:
 
     def _find_columns(self) -> _Columns:
         first = self.rows[0]
-        names = [""] * len(first.cells)
-        header = self.titles[-1].cells if self.titles else []
-        named = len(header) == len(names) and sum(map(bool, header)) > 1
-        if named:
-            names = [name.replace("_", " ") for name in header]
+        header = self._header()
+        names, named = header or [""] * len(first.cells), bool(header)
         remarks = {k for k, name in enumerate(names) if _REMARK.fullmatch(name)}
-        words = [k for k, cell in enumerate(first.cells) if _is_word(cell)]
-        word = min(words, key=remarks.__contains__)
+        with_words = [k for k, cell in enumerate(first.cells) if _is_word(cell)]
+        word = min(with_words, key=remarks.__contains__)
         numbers = [k for k, cell in enumerate(first.cells) if _is_number(cell)]
         if named and len(numbers) > 1 and _COUNTER.fullmatch(names[0]) and self._counts_up():
             remarks.add(0)
@@ -146,6 +158,15 @@ class _Listing:
         if len(reals) != 1:
             raise self._ambiguous(first)
         return _Columns(word, reals[0], imaginary, frozenset(remarks))
+
+    def _header(self) -> list[str]:
+        """The names of the columns, if the titles give any."""
+        fitting = [
+            [name.replace("_", " ") for name in title.cells]
+            for title in reversed(self.titles[-2:])
+            if len(title.cells) == len(self.rows[0].cells) and sum(map(bool, title.cells)) > 1
+        ]
+        return max(fitting, key=lambda names: sum(map(_is_special_name, names)), default=[])
 
     def _counts_up(self) -> bool:
         """Whether the first column numbers the rows, as pandas does."""
@@ -200,7 +221,7 @@ class _Listing:
         value = 0j
         for column, unit in [(real, 1), *([] if imaginary is None else [(imaginary, 1j)])]:
             cell = row.cell(column) or ("" if column == real else "0")
-            number = cell.replace(",", ".").replace(" ", "")
+            number = cell.replace(",", ".").replace(" ", "").strip("[]")
             if not (_is_number(cell) and cmath.isfinite(complex(number))):
                 fix = "write one such as -0.5 or 1e-3, without units or digit grouping"
                 raise self._fault(row, _FINITE, fix)
@@ -210,11 +231,11 @@ class _Listing:
             value += unit * complex(number)
         return value
 
-    def _check_lengths(self, words: Sequence[str]) -> None:
-        for row, word in zip(self.rows, words):
-            if len(word) != len(words[0]):
+    def _check_lengths(self, cells: Sequence[str]) -> None:
+        for row, word in zip(self.rows, cells):
+            if len(word) != len(cells[0]):
                 rule = (
-                    f"every word must have the {len(words[0])} letters of line {self.rows[0].line}"
+                    f"every word must have the {len(cells[0])} letters of line {self.rows[0].line}"
                 )
                 raise self._fault(row, rule, "fill it with I, or start a title with #")
 

@@ -30,7 +30,8 @@ _REMAINS_OF_A_TERM = re.compile(
 )
 """What a title must not look like, since it is skipped."""
 _TERM = re.compile(
-    rf"(?P<sign>[+-] *)?(?:(?P<bare>{NUMBER}) *|\( *(?P<wrapped>(?:[+-] *)?{NUMBER}) *\) *)?"
+    rf"(?P<sign>[+-] *)?(?:(?P<bare>{NUMBER}) *"
+    rf"|\((?P<twice>\()? *(?P<wrapped>(?:[+-] *)?{NUMBER}) *(?(twice)\))\) *)?"
     r"\[(?P<factors>[^\[\]\n]*)\]",
     FLAGS,
 )

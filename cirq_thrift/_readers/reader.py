@@ -19,13 +19,19 @@ from cirq_thrift._readers import (
     lines,
     listing,
     openfermion_text,
+    printed_sums,
+    qiskit_text,
+    words,
+    words_json,
 )
 
 _KINDS = (
     "the kinds that are read are OpenFermion's text form ('0.5 [X0 Z1] +'), Pauli listings and CSV "
-    "('0.5 XXIZ'), Cirq JSON of a PauliSum, FCIDUMP, HDF5 from HamLib or of a MolecularData, and "
-    "any of these in a zip or gzip file"
+    "('0.5 XXIZ'), printed sums ('0.5 * Z(0)'), a printed SparsePauliOp, JSON of Pauli words or of "
+    "a PauliSum, FCIDUMP, HDF5 from HamLib or of a MolecularData, and any of these zipped"
 )
+_BYTES_PER_PIECE = 200
+"""The least that parsing takes for each line, bracket or entry of a text."""
 
 
 def read_hamiltonian(
@@ -33,15 +39,16 @@ def read_hamiltonian(
 ) -> Hamiltonian:
     """Read an operator from a file. Print the result to see what was recognised.
 
-    The file may hold OpenFermion's text form, a listing or CSV table of Pauli words, a `PauliSum`
-    in Cirq's JSON, an FCIDUMP, or HDF5 from HamLib or of a `MolecularData`, zipped or not.
+    The file may hold OpenFermion's text form, a listing or CSV table of Pauli words, an operator
+    as PennyLane, CUDA-Q or Qiskit prints it, JSON of Pauli words or of a `PauliSum`, an FCIDUMP, or
+    HDF5 from HamLib or of a `MolecularData`, zipped or not. Nothing in it is evaluated.
 
     Args:
         path: The file. Its content, not its name, tells the format.
         key: The dataset of an HDF5 file, or "file/dataset" in a zip file with several. Whatever
             there is only one of may be left out.
         reverse_qubits: Take the last letter of a word such as XXIZ as qubit 0, as Qiskit does.
-            By default it is the first.
+            By default it is the first, except in Qiskit's own forms.
 
     Raises:
         ValueError: The file is of another kind, is damaged or ambiguous (the message gives the
@@ -64,7 +71,7 @@ def read_hamiltonian(
         else:
             source = str(file)
             found = _read(stream, source, key, h5py.is_hdf5(file), reverse)
-    if reverse and not found.name.startswith(listing.NAME):
+    if reverse and not found.name.startswith(words.LISTING):
         raise ValueError(
             f"reverse_qubits applies to words such as XXIZ, but {source} is {found.name}; "
             "leave it out"
@@ -91,9 +98,13 @@ def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse
 
 def _parse(data: bytes, source: str, reverse: bool) -> Source:
     try:
-        text = _files.decode(data, source, legacy=True)
+        text = lines.unfenced(_files.decode(data, source, legacy=True))
     except ValueError as error:
         raise ValueError(f"{error}; {_KINDS}") from None
+    pieces = max(map(text.count, "\n[({,+"))
+    _checks.fits_in_memory(f"the terms of {source}", _BYTES_PER_PIECE * pieces, "use fewer")
+    if words_json.is_words_json(text):
+        return words_json.parse(text, source, reverse=reverse)
     if text.lstrip().startswith("{") and '"cirq_type"' in text:
         if (found := cirq_json.parse(text, source)) is None:
             raise _unknown(source, "Cirq JSON of something other than a PauliSum")
@@ -101,10 +112,15 @@ def _parse(data: bytes, source: str, reverse: bool) -> Source:
     text = lines.plain(text)
     if fcidump.OPENING.search(text):
         return fcidump.parse(text, source)
+    if qiskit_text.OPENING.search(text):
+        return qiskit_text.parse(text, source)
+    if printed_sums.is_printed_sum(text):
+        return printed_sums.parse(text, source)
     if not text.strip() or openfermion_text.is_openfermion(text):
         return openfermion_text.parse(text, source)
-    if (separator := listing.find_separator(text)) is not None:
-        return listing.parse(text, source, separator, reverse=reverse)
+    for arranged in (str, listing.on_one_line):
+        if (separator := listing.find_separator(rows := arranged(text))) is not None:
+            return listing.parse(rows, source, separator, reverse=reverse)
     raise _unknown(source, f"text that begins {_checks.show(text.strip()[:40])}")
 
 

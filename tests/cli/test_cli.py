@@ -1,5 +1,4 @@
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,25 +9,9 @@ import pytest
 from oracle import Q, error
 
 import cirq_thrift as ct
-from cirq_thrift._cli.main import main
 from cirq_thrift._cli.parser import make_parser
 
 ISING = "ising --shape 4 --coupling 0.3 --time 1"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("operator.txt").write_text("0.3 [X0 X1] +\n0.3 [Y1 Y2] +\n1 [Z1]")
-
-    def run(line):
-        try:
-            status = main(shlex.split(line))
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_help_imports_nothing_heavy():

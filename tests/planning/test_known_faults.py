@@ -1,6 +1,7 @@
 """Faults that users report against other libraries, each tested for its whole kind."""
 
 import itertools
+import pickle
 
 import cirq
 import numpy as np
@@ -123,3 +124,15 @@ def test_bad_arguments(options, message):
     arguments = {"hamiltonian": ct.ising(3, 0.2), "time": 1.0, "steps": 2} | options
     with pytest.raises((ValueError, TypeError), match=message):
         ct.build_circuit(**arguments)
+
+
+@pytest.mark.parametrize(
+    "h", [ct.ising(4, 0.3), [ct.ising(3, 0.3), (Q("Y0"), lambda t: t)]], ids=["plain", "driven"]
+)
+def test_a_plan_can_be_sent_to_another_process(h):
+    plan = ct.plan(h, 1, error=0.01, device="weber", exclude="free_fermion")
+    copy = pickle.loads(pickle.dumps(plan))
+    assert (copy.circuit, copy.to_dict()) == (plan.circuit, plan.to_dict())
+    drawn = [[line.get_ydata()[-1] for line in own.plot().lines] for own in (plan, copy)]
+    assert drawn[0] == drawn[1]
+    assert len(drawn[0]) > 1

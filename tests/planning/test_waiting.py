@@ -116,3 +116,12 @@ def test_sharing_changes_no_plan():
     assert depths([0.0, 1e-16, np.pi, 4.0]) == depths([1e-16, 0.0]) | depths([np.pi]) | depths(
         [4.0]
     )
+
+
+@pytest.mark.parametrize(
+    "options", [{"metric": "observables", "initial_state": "neel"}, {"certified": True}]
+)
+def test_what_cannot_be_tuned_is_refused_before_the_search(monkeypatch, options):
+    monkeypatch.delattr("cirq_thrift._planning.planner._trials")
+    with pytest.raises(ValueError, match="needs an exact figure"):
+        ct.plan(ct.heisenberg(63, 0.125, fields(63)), 4, error=0.01, optimize=True, **options)

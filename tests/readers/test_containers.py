@@ -162,3 +162,45 @@ def test_a_dataset_may_not_point_to_another_file(read, tmp_path):
     pointer = {"shape": (1,), "dtype": "S6", "external": [(str(tmp_path / "other"), 0, 6)]}
     with pytest.raises(ValueError, match="refers to other files"):
         read(hdf5(h=pointer))
+
+
+def test_twins_that_differ_slightly_are_averaged(read):
+    def with_twins(first, second):
+        return read(f"&FCI NORB=2 /\n{first} 1 1 2 2\n{second} 2 2 1 1\n0 0 0 0 0").qubit_operator
+
+    found, mean = with_twins(0.25, 0.2500003), with_twins(0.25000015, 0.25000015)
+    assert found.terms == pytest.approx(mean.terms, rel=1e-12)
+    with pytest.raises(ValueError, match=r"line 3.*0\.2500123 after 0\.25;"):
+        with_twins(0.25, 0.2500123)
+
+
+@pytest.mark.parametrize("labels", [" 1Ag 1B1u", "\n 1.1 1.5", " end of header\nA1 B2\n"])
+def test_labels_after_the_header_are_skipped(read, labels):
+    body = "\n0.5 1 1 2 2\n-1 2 1 0 0\n0 0 0 0 0"
+    assert read(f"&FCI NORB=2 /{labels}{body}") == read(f"&FCI NORB=2 /{body}")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("&FCI NORB=2, IGENERAL=1 /\n0 0 0 0 0", "eightfold symmetry.*IGENERAL=1"),
+        ("&FCI NORB=2, TREL=.TRUE. /\n0 0 0 0 0", "real orbitals"),
+        ("&FCI NORB=2 /\n0.5 3 3 1 1\n0 0 0 0 0", "line 2.*up to 2.*correct NORB"),
+        ("&FCI NORB=2 /\n0.5 1 1\n0 0 0 0 0", "line 2.*truncated"),
+        ("&FCI NORB=2 /\nnan 1 1 2 2\n0 0 0 0 0", "line 2.*real number"),
+    ],
+)
+def test_an_fcidump_is_refused_for_its_true_cause(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_too_many_integrals_are_refused_before_they_are_expanded(read, monkeypatch):
+    monkeypatch.setattr("cirq_thrift._memory.limit_bytes", lambda: 2**30)
+    monkeypatch.delattr("cirq_thrift._readers.fcidump._entry")
+    pairs = [f"{p + 1} {q + 1}" for p in range(24) for q in range(p + 1)]
+    rows = [f"0.1 {a} {b}" for k, a in enumerate(pairs) for b in pairs[: k + 1]]
+    with pytest.raises(ValueError, match=r"must fit in memory.*active space"):
+        read("\n".join(["&FCI NORB=24 /", *rows, "0 0 0 0 0"]))
+    with pytest.raises(ValueError, match=r"must fit in memory.*active space"):
+        ct.as_hamiltonian(openfermion.InteractionOperator(0, np.eye(30), np.ones([30] * 4)))

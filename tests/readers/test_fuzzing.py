@@ -17,6 +17,15 @@ SAMPLES = [
     b"FermionOperator:\n0.5 [2^ 0] +\n0.5 [0^ 2] +\n1 [3^ 3 1^ 1]",
     b'Title;;\nindex;pauli;real;imag\n0;XXIZ;0,5;0\n;;\n1;"IZZI";-1,25;0\n',
     b"0.5 * X0 Z3 +\n- 1.5 * Y1",
+    b"  ((0.5+0j)) [Z0]\n+ (0.75) [X0 X1]",
+    b"H = (\n    0.5 * Z(0)\n  + -0.75 * (X(0) @ X(1))\n  + 2 * I([0, 1])\n)",
+    b"(0.5+0i) * Z0 + (0.75+0i) * X0X1",
+    b"```\n[0.5+0j] ZI\n[0.75+0j] XX\n```",
+    b"ZI\n0.5\nXX\n0.75\n",
+    b"pauli,real,imag\n-,Ha,Ha\nZI,0.5,0",
+    b"SparsePauliOp(['IZ', 'XX'],\n coeffs=[0.5 +0.j, 0.75+0.j])",
+    b'{"ZI": 0.5, "XX": {"real": 1, "imag": 0}}',
+    b'{"paulis": [{"label": "IZ", "coeff": {"real": 0.5, "imag": 0}}]}',
     H2.encode(),
     json.dumps(json.loads(PAULI_SUM)).encode(),
     zipped({"h.csv": "XX,0.5\nZI,1"}),
@@ -41,6 +50,7 @@ TOKENS += [
     '"cirq_type"',
     "real",
     "note",
+    *("@", "X(0)", "I(", "...", "```", "SparsePauliOp([", '"paulis"', '"ZI":'),
 ]
 PIECES = st.sampled_from([token.encode() for token in TOKENS]) | st.binary(max_size=3)
 
@@ -77,7 +87,7 @@ def test_the_samples_themselves_are_read(read, sample):
     assert read(sample).qubit_operator.terms
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(FILES)
 def test_any_bytes(read, data):
     assert_read_or_explained(read, data)
@@ -90,7 +100,11 @@ def test_many_more_bytes(read, data):
     assert_read_or_explained(read, data)
 
 
-@pytest.mark.parametrize("lead", ["", "1 [X0] +\n", "1 [", "XX,1\n", "XX 1\n", "&FCI NORB=1 /\n"])
+LEADS = ["", "1 [X0] +\n", "1 [", "XX,1\n", "XX 1\n", "&FCI NORB=1 /\n"]
+LEADS += ["1 * X(0) + ", "SparsePauliOp([", '{"XX": ']
+
+
+@pytest.mark.parametrize("lead", LEADS)
 @pytest.mark.parametrize("unit", [" ", "\n", "1", "X", "X1 ", "[", "(", '"', "#", "+ ", "0^ 0 "])
 def test_long_runs_do_not_make_a_pattern_backtrack(read, lead, unit):
     """At this length a quadratic pattern takes many minutes, so the suite would not end."""

@@ -110,7 +110,7 @@ def test_identity_factors_count_towards_the_size(read):
     [
         "OPENQASM 2.0;\nqreg q[2];\ncx q[0],q[1];",
         "Dear colleague,\nthe operator follows tomorrow.",
-        '{"XX": 0.5}',
+        '{"energy": 0.5}',
         cirq.to_json(cirq.Circuit(cirq.X(cirq.q(0)))),
         "1.0 0.0\n0.0 -1.0",
         b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff",

@@ -1,0 +1,50 @@
+"""A `SparsePauliOp` as Qiskit prints it. Qubit 0 is the last letter of each word."""
+
+from __future__ import annotations
+
+import re
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._readers import lines, words
+
+OPENING = re.compile(r"\bSparsePauliOp\s*+\(\s*+\[")
+_REST = re.compile(
+    r"(?P<words>[^\[\]]*+)\]\s*+,\s*+(?:coeffs\s*+=\s*+)?\[(?P<numbers>[^\[\]]*+)\]\s*+\)\s*+"
+)
+_QUOTED = re.compile(r"""(['"])([IXYZ]++)\1""")
+_NUMBER = re.compile(rf"[+-]?{lines.NUMBER}", lines.FLAGS)
+_PRINT_AGAIN = "print it again after numpy.set_printoptions(threshold=sys.maxsize, precision=17)"
+
+
+def parse(text: str, source: str) -> Source:
+    """The operator. Anything before it is a title."""
+    opening = OPENING.search(text)
+    assert opening is not None
+
+    def fault(position: int, rule: str, value: str, fix: str = _PRINT_AGAIN) -> ValueError:
+        line = text.count("\n", 0, position) + 1
+        return lines.at_line(source, line, rule, _checks.show(value[:200].strip()), fix)
+
+    if (cut := text.find("...", opening.end())) >= 0:
+        raise fault(cut, "the print must be whole, but NumPy has cut it short", text[cut:])
+    if (match := _REST.fullmatch(text, opening.end())) is None:
+        rule = "the text must end with one whole SparsePauliOp([words], coeffs=[numbers])"
+        raise fault(opening.start(), rule, text[opening.start() :])
+
+    def entries(group: str, pattern: re.Pattern[str], rule: str) -> list[re.Match[str]]:
+        found, position = [], match.start(group)
+        for entry in match[group].split(","):
+            if (whole := pattern.fullmatch(" ".join(entry.split()))) is None:
+                raise fault(position + len(entry) - len(entry.lstrip()), rule, entry)
+            found.append(whole)
+            position += len(entry) + 1
+        return found
+
+    labels = entries("words", _QUOTED, "each word must be made of I, X, Y and Z, in quotes")
+    numbers = entries("numbers", _NUMBER, "each coefficient must be a finite number")
+    if len(labels) != len(numbers):
+        rule = f"each of the {len(labels)} words must have one coefficient"
+        raise fault(match.start("numbers"), rule, f"{len(numbers)} coefficients")
+    terms = [(a[2], complex(b[0].replace(" ", ""))) for a, b in zip(labels, numbers)]
+    return words.operator("Qiskit's SparsePauliOp", terms, source, reverse=True)

@@ -1,0 +1,103 @@
+"""The turn that wrong gate angles give a circuit, and the error bars that come of it."""
+
+import cirq
+import error_bars
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracle import fields
+
+import cirq_thrift as ct
+from cirq_thrift._hardware.chip import load_chip
+from cirq_thrift._hardware.circuit_noise import circuit_noise
+from cirq_thrift._mitigation import circuit_means, miscalibration
+
+WILLOW = load_chip("willow_pink").rates
+
+
+def simulated(circuit, products):
+    """The means of products of the measured spins, by Cirq."""
+    (measurement,) = circuit[-1]
+    order = [*measurement.qubits, *sorted(circuit.all_qubits() - set(measurement.qubits))]
+    vector = circuit[:-1].final_state_vector(qubit_order=order, dtype=complex)
+    signs = 1 - 2 * (np.arange(len(vector))[:, None] >> np.arange(len(order))[::-1] & 1)
+    return np.array([np.abs(vector) ** 2 @ signs[:, own].prod(axis=1) for own in products])
+
+
+def with_wrong_angles(circuit):
+    def wrong(op):
+        error = len(op.qubits) == 2 and WILLOW.angle_errors.get(frozenset(op.qubits))
+        return [op, error.on(*op.qubits)] if error else op
+
+    return cirq.Circuit(map(wrong, circuit[:-1].all_operations()), circuit[-1])
+
+
+def on_willow(h, time, basis, steps=2):
+    options = {"initial_state": "neel", "measure": basis, "device": "willow_pink"}
+    circuit = ct.build_circuit(h, time, steps=steps, **options)
+    qubits = sorted(circuit.all_qubits())
+    return circuit, qubits, circuit_noise(WILLOW, circuit, qubits)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**31 - 1))
+def test_any_circuit_is_simulated_exactly_if_it_is_whole(seed):
+    qubits, gates = cirq.LineQubit.range(4), {cirq.H: 1, cirq.T: 1, cirq.CNOT: 2, cirq.SWAP: 2}
+    circuit = cirq.testing.random_circuit(qubits, 12, 0.9, gates | {cirq.ISWAP**0.8: 2}, seed)
+    circuit.append(cirq.Moment(cirq.measure(*qubits[::-1])))
+    products = [(0,), (3,), (1, 2), (0, 1, 3)]
+    found = circuit_means.means(circuit, products, lambda _: np.eye(4)[None], whole_up_to=4)
+    np.testing.assert_allclose(found[0], simulated(circuit, products), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("h", "whole_up_to", "tolerance"),
+    [(ct.heisenberg(5, 0.3, fields(5)), 14, 1e-4), (ct.ising(14, 0.5, periodic=True), 10, 0.05)],
+    ids=["whole", "in windows"],
+)
+def test_shifts_are_those_of_the_circuit_with_its_errors(monkeypatch, h, whole_up_to, tolerance):
+    monkeypatch.setattr(miscalibration, "_WHOLE_UP_TO", whole_up_to)
+    circuit, qubits, noise = on_willow(h, 1, "X")
+    products = [(k,) for k in range(h.num_qubits)] + [(0, k) for k in range(1, h.num_qubits)]
+    wanted = simulated(with_wrong_angles(circuit), products) - simulated(circuit, products)
+    (found,) = miscalibration.shifts(circuit, qubits, noise, products, twirled=False)
+    assert np.abs(wanted).max() > 0.05
+    assert np.linalg.norm(found - wanted) < tolerance * np.linalg.norm(wanted)
+    assert not miscalibration.shifts(circuit, qubits, noise, products, twirled=True).any()
+
+
+def test_a_circuits_loss_is_the_planners():
+    h = ct.heisenberg(6, 0.3, fields(6))
+    plan = ct.plan(h, 1, steps=3, device="willow_pink", initial_state="neel", measure="Y")
+    noise = circuit_noise(WILLOW, plan.circuit, plan.qubits)
+    assert sum(noise.loss) == pytest.approx(plan.noise.loss, rel=1e-4)
+
+
+def assert_honest(table):
+    errors, bars = table.value - table.exact, np.hypot(table.stderr, table.systematic)
+    assert (abs(errors) <= 2 * bars).mean() >= 0.9
+    assert error_bars.rms(bars) <= 3 * error_bars.rms(errors)
+
+
+@pytest.mark.parametrize("knows_angles", [True, False])
+@pytest.mark.parametrize("basis", "XYZ")
+def test_bars_hold_without_mitigation_in_every_basis(basis, knows_angles):
+    assert_honest(error_bars.measured(error_bars.FITTED[0], basis, [0], knows_angles=knows_angles))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mitigate", [True, False])
+@pytest.mark.parametrize("basis", "XYZ")
+def test_bars_hold_on_a_model_that_they_were_not_fitted_to(basis, mitigate):
+    assert_honest(error_bars.measured(error_bars.HELD_OUT[1], basis, [0], mitigate=mitigate))
+
+
+def test_correlations_beyond_a_bond_are_not_taken_to_be_exact():
+    """Here a symmetry keeps every site and bond at zero, which no gates at all would give."""
+    options = {"initial_state": "neel", "measure": "X", "sampler": cirq.Simulator(seed=0)}
+    options |= {"device": "willow_pink", "metric": "observables", "repetitions": 4000}
+    table = ct.run_experiment(ct.ising((2, 3), 0.3), [3], **options)
+    assert table.exact.abs().max() > 0.1
+    assert (abs(table.value - table.exact) <= 3 * np.hypot(table.stderr, table.systematic)).all()
+    assert table.depth[0] > 0
