@@ -137,7 +137,8 @@ def test_a_sampler_brings_the_device_of_its_configuration():
     assert ct.sweep({0: (H, 1)}, device=config, executor=ThreadPoolExecutor(1)).failure.isna().all()
 
 
-def test_the_manuals_recipe():
+def test_the_manuals_recipe(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
     namespace = {"ct": ct, "H": ct.fermi_hubbard(2, 0.5)}
     exec(re.search(r"def run_on_processor.*?(?=```)", page, re.S)[0], namespace)
