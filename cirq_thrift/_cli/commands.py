@@ -14,6 +14,7 @@ import matplotlib
 
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs, tables
+from cirq_thrift._experiments import shots_file
 from cirq_thrift._hamiltonians import models
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
@@ -122,8 +123,7 @@ def run(args: argparse.Namespace) -> None:
             f"the table, the plot and the shots need separate files, got "
             f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
         )
-    if args.output:
-        _files.writable(args.output)
+    _check_table(args.output)
     if args.no_finish and not args.path:
         raise ValueError("--no-finish reads saved shots, got no --path; add the run's file")
     if args.initial_state is None:
@@ -154,13 +154,7 @@ def run(args: argparse.Namespace) -> None:
 
 def shots(args: argparse.Namespace) -> None:
     """List the jobs of a file of shots, or write its shots."""
-    if (
-        args.output
-        and _files.writable(args.output).resolve() == _files.as_path(args.path).resolve()
-    ):
-        raise ValueError(
-            f"the output must not replace the file of shots, got {args.output} twice; name a .csv"
-        )
+    _check_table(args.output)
     jobs = _public.read_shots(args.path)
     jobs["qubits"] = [" ".join(map(str, qubits)) for qubits in jobs["qubits"]]
     if args.output:
@@ -190,6 +184,11 @@ def _write(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) ->
         _public.export(circuit, args.output, format=args.format, qubits=problem.backend.qubits)
     if args.draw:
         _save_image(problem.draw(None).figure, args.draw)
+
+
+def _check_table(path: _files.PathLike | None) -> None:
+    if path and shots_file.is_one(_files.writable(path)):
+        raise ValueError(f"a table must not replace a file of shots, got {path}; name a .csv")
 
 
 def _check_image(path: _files.PathLike | None) -> None:

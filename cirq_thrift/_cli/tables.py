@@ -26,7 +26,7 @@ def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
 
     They have spaces between them, since a spreadsheet would make a number of 0011.
     """
-    columns = ["point", "basis", "folded", "time", "steps", "prepared", "bits"]
+    columns = ["point", "basis", "folded", "time", "steps", "weight", "prepared", "visit", "bits"]
     shots = with_bits_as_text(jobs, " ")[columns].explode("bits")
     return shots.rename_axis("job").reset_index()
 

@@ -30,7 +30,10 @@ class Values(NamedTuple):
 
 
 class Analysis:
-    """Of the complete times of a record. `rng` redraws readout rates, and signs the replicas."""
+    """Of the complete times of a record. `rng` makes the draws behind the error bars.
+
+    `at` takes the number of a time. The private methods take the numbers of runs.
+    """
 
     def __init__(
         self, experiment: Experiment, record: Record, readouts: Readouts, rng: np.random.Generator
@@ -66,7 +69,7 @@ class Analysis:
                 )
                 own, correction, variances = means[None], None, variances + more
             estimate[:, columns] += run.weight * own
-            if run.weight > 0:  # The deeper of two circuits that are extrapolated over steps.
+            if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
                 conserved = Selection(bases.visible(basis, experiment.symmetries))
                 noise, turns = self._noise(numbers[0], shots, conserved, products)
                 harm = noise.harm(shots, conserved, selection, products, own[0], correction)

@@ -29,7 +29,8 @@ class Experiment:
     Attributes:
         request: The caller's, for the longest time.
         acceptable_metrics: Those that saved circuits may have been planned for.
-        mitigated: Whether `mitigate=` was used; `parts` also holds the two older flags.
+        mitigated: Whether `mitigate=` was used; `parts` also holds what `postselect=` and
+            `correct_readout=` ask for.
         qubits: Those of the indices, unless a device places them.
         wanted: The rows of the table for one time.
         judged: Those that error figures look at, which leaves out distant pairs.
@@ -69,13 +70,13 @@ class Experiment:
         """From the arguments as given."""
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
-        named = parts.checked_parts(mitigate)
+        from_mitigate = parts.checked_parts(mitigate)
         # The default metric depends on the observables, which may change between calls.
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
-        if not names_metric and (named or request.observables is not None):
+        if not names_metric and (from_mitigate or request.observables is not None):
             request = dataclasses.replace(request, metric=OBSERVABLES)
-        flagged = {parts.POSTSELECT} if _checks.flag("postselect", postselect) else set()
-        flagged |= {parts.READOUT} if _checks.flag("correct_readout", correct_readout) else set()
+        from_flags = {parts.POSTSELECT} if _checks.flag("postselect", postselect) else set()
+        from_flags |= {parts.READOUT} if _checks.flag("correct_readout", correct_readout) else set()
         letter = checked_basis(request.measure)
         if request.initial_state is None or letter is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
@@ -83,13 +84,13 @@ class Experiment:
             request.hamiltonian, request.qubits, start_time=request.start_time
         )
         state = initial_states.initial_state(request.initial_state, operator)
-        usual = request.observables is None
+        default_rows = request.observables is None
         spinful = operator.fermionic and len(operator.sites[0]) > 1
-        if letter != "Z" and (postselect or (usual and spinful)):
+        if letter != "Z" and (postselect or (default_rows and spinful)):
             raise ValueError(
                 f"fermions and postselect need measure='Z', got {request.measure!r}; measure in Z"
             )
-        if usual:
+        if default_rows:
             wanted = observables.default_observables(operator, letter, reach=None)
             # A symmetry can keep every site and bond at zero, so that they would show no error.
             judged = observables.default_observables(operator, letter, reach=2)
@@ -98,14 +99,27 @@ class Experiment:
             judged = wanted
         conserved = symmetries.all_symmetries(operator, state)
         selected = (
-            conserved if named else symmetries.conserved_numbers(operator, state) or conserved
+            conserved
+            if from_mitigate
+            else symmetries.conserved_numbers(operator, state) or conserved
         )
-        own = named | flagged
         return cls(
-            request, times, repetitions, metrics, bool(named), own, operator, qubits, state, wanted,
-            judged, letter, conserved, selected if parts.POSTSELECT in own else [],
-            postselect or named == {parts.POSTSELECT},
-        )  # fmt: skip
+            request=request,
+            times=times,
+            repetitions=repetitions,
+            acceptable_metrics=metrics,
+            mitigated=bool(from_mitigate),
+            parts=from_mitigate | from_flags,
+            hamiltonian=operator,
+            qubits=qubits,
+            state=state,
+            wanted=wanted,
+            judged=judged,
+            letter=letter,
+            symmetries=conserved,
+            selected=selected if parts.POSTSELECT in from_mitigate | from_flags else [],
+            must_select=postselect or from_mitigate == {parts.POSTSELECT},
+        )
 
     def needed_bases(self) -> list[str]:
         """Those that a new design measures."""

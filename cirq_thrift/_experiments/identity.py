@@ -16,6 +16,7 @@ import numpy as np
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hamiltonians.initial_states import State
 from cirq_thrift._hamiltonians.observables import Observable
+from cirq_thrift._planning.request import Request
 from cirq_thrift._saving.settings import fingerprint
 
 _FINGERPRINT_VERSION = 2
@@ -24,8 +25,11 @@ _OF_THE_REQUEST = (
     *("method", "steps", "error", "max_depth", "gateset", "h0", "optimize", "blocks"),
     *("certified", "exclude", "start_time", "seed"),
 )
-_GRID, _OFF_GRID = 1e6, 0.1234
-"""A density matrix is rounded to this grid, shifted so that no simple number lies on an edge."""
+_PROBES = 4096
+"""The times at which a drive is read. No pulse that the methods resolve falls between them."""
+_SCALE, _OFFSET = 1e6, 0.1234
+"""A density matrix is rounded to six decimals, with an offset that keeps simple numbers off the
+boundaries of that rounding."""
 
 
 def settings(experiment: Experiment) -> dict[str, Any]:
@@ -33,16 +37,20 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     request, times = experiment.request, experiment.times
 
     def recorded(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
         if isinstance(value, bool | int | float | str):
             return value
         # A drive is known by its values up to a time, which may lie on either side.
         point = {"value": value, "start_time": request.start_time}
-        points = [point | {"time": min(times)}, point | {"time": max(times)}]
-        return fingerprint(points, _FINGERPRINT_VERSION)[:_HASH_DIGITS]
+        points = [point | {"time": time} for time in sorted({min(0.0, *times), max(0.0, *times)})]
+        return fingerprint(points, _FINGERPRINT_VERSION, _PROBES)[:_HASH_DIGITS]
 
-    given = given_arguments(experiment)
+    is_list = isinstance(request.exclude, list | tuple | set | frozenset)
+    excluded = map(str, request.exclude if is_list else [request.exclude])
+    plain: dict[str, Any] = {
+        name: value.item() for name, value in vars(request).items() if isinstance(value, np.generic)
+    }
+    plain["exclude"] = tuple(sorted(set(excluded)))
+    given = given_arguments(dataclasses.replace(request, **plain))
     found = {
         "hamiltonian": recorded(experiment.hamiltonian),
         "initial_state": _state(experiment.state),
@@ -55,9 +63,8 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     return found | ({"device": request.device} if isinstance(request.device, str) else {})
 
 
-def given_arguments(experiment: Experiment) -> dict[str, Any]:
+def given_arguments(request: Request) -> dict[str, Any]:
     """The fields of the request that are not at their defaults."""
-    request = experiment.request
     return {
         field.name: value
         for field in dataclasses.fields(request)
@@ -76,7 +83,7 @@ def _state(state: State) -> str:
     if isinstance(state, tuple):
         return "".join(map(str, state))
     parts = np.array([state.density.real, state.density.imag])
-    return f"determinant {_hash(np.floor(parts * _GRID + _OFF_GRID).astype('<i8').tobytes())}"
+    return f"determinant {_hash(np.floor(parts * _SCALE + _OFFSET).astype('<i8').tobytes())}"
 
 
 def _hash(data: bytes) -> str:

@@ -35,10 +35,11 @@ class Jobs:
     experiment: Experiment
     design: Design
 
-    def moments(self, job: Job) -> int:
-        """About how many the job's circuit has."""
+    def depth(self, job: Job) -> int:
+        """The two-qubit depth of the job's circuit, whose moments alternate until it measures."""
         run = self.design.runs[job.run]
-        return len(self.design.circuits[run.circuit]) * (folding.SCALE if run.folded else 1)
+        plain = len(self.design.circuits[run.circuit]) // 2 - 1
+        return plain * (folding.SCALE if run.folded else 1)
 
     def program(self, job: Job) -> tuple[cirq.Circuit, cirq.Sweep]:
         """The circuit and its sweep, which has a point for each twirl."""
@@ -71,7 +72,7 @@ class Jobs:
 
             def received(job: Job, results: Sequence[cirq.Result]) -> None:
                 shots = self._shots(job, results)
-                arrived(job, shots, origins.text(getattr(results[0], "job_id", None)))
+                arrived(job, shots, origins.as_name(getattr(results[0], "job_id", None)))
                 bar.update()
 
             if singly or not _makes_batches(sampler):
@@ -113,7 +114,7 @@ class Jobs:
         batch, numbers = [], 0
         for job in jobs:
             batch.append(job)
-            exponents = 3 * len(self.design.qubits) * self.moments(job) // 2
+            exponents = 3 * len(self.design.qubits) * (self.depth(job) + 1)
             numbers += exponents * self.design.runs[job.run].twirls_per_job
             if numbers > _NUMBERS_IN_A_BATCH or job == jobs[-1]:
                 yield batch

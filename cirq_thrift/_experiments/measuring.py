@@ -41,10 +41,10 @@ def measure(
     Everything is checked before anything is sent, so that a refusal wastes no processor time.
     """
     resumed = record.design is not None
-    if resumed:
-        origins.check_can_finish(record.file, saved_origins(record), origins.origin_of(sampler))
-    record.check_room(experiment)
+    record.check_before_planning(experiment)
     machine = Machine(sampler, experiment.request)
+    if resumed:
+        origins.check_can_finish(record.file, saved_origins(record), machine.origin)
     if record.design is None:
         record.design = _designed(experiment, machine)
     design = record.design
@@ -53,13 +53,13 @@ def measure(
     pending = _runnable(record, design, machine, resumed=resumed)
     if not pending and not readouts.are_missing:
         return
-    record.check_size()
+    record.check_before_sending()
     jobs = Jobs(experiment, design)
     if pending and experiment.mitigated and design.is_placed:
-        limits.check_message(jobs.program(max(pending, key=jobs.moments))[0])
+        limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
     # An engine may refuse an overlong circuit, and no job is sent after a failure.
-    pending.sort(key=lambda job: machine.is_too_long(design, jobs.moments(job) // 2 - 1))
+    pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
     visit = 1 + max((result.visit for result in record.results), default=-1)
 
     def arrived(job: Job, shots: np.ndarray, job_id: str | None) -> None:
@@ -70,7 +70,7 @@ def measure(
     source = machine.sampler(design, seed, len(record.results), mitigated=experiment.mitigated)
     send = functools.partial(jobs.send, sampler=source, arrived=arrived, singly=bool(record.file))
     send(design.readout_jobs)
-    readouts.of(visit)  # It tells of a blind qubit before more is sent.
+    readouts.check(visit)
     send(pending)
 
 
@@ -103,7 +103,8 @@ def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool
             f"{rule}, but it says {reason}; leave device and gateset out, so that its own are used"
         )
     waiting = {design.runs[job.run].point for job in pending}
-    lost = waiting if None in blocked else set(blocked)
+    readout_is_blocked = None in blocked
+    lost = waiting if readout_is_blocked else set(blocked)
     problem = f"{rule}, but of some that {record.file} still lacks it says {reason}"
     fix = "call again once it can run them, or run those times with another path"
     if len(lost) == len(design.points) or not lost:

@@ -2,7 +2,8 @@
 
 It comes from the planner's figures, and is saved with the design for the observables that were
 asked for then. For any other, the same method and steps are judged again. Tuned gates cannot be
-built again, so there the largest saved error stands in, scaled to the size of the observable.
+built again, so there the largest saved error stands in, scaled by the observable's
+*spread*, the root of the sum of its squared weights.
 """
 
 from __future__ import annotations
@@ -56,16 +57,17 @@ class MethodErrors:
 
     def at(self, point: Point) -> np.ndarray:
         """NaN where the method has no figure."""
-        errors, is_saved = np.full(len(self._rows), np.nan), self._rows >= 0
         if point.error_per_spread is None:
-            return errors
-        if not is_saved.all():
-            errors = point.error_per_spread * self._experiment.wanted.spreads
-            with contextlib.suppress(ValueError, CannotJudge), one_thread():
-                errors = self._judged_again(point)
-        if point.method_errors is not None:
-            errors[is_saved] = np.array(point.method_errors)[self._rows[is_saved]]
-        return errors
+            return np.full(len(self._rows), np.nan)
+        saved = np.array([*(point.method_errors or ()), np.nan])[self._rows]
+        if (self._rows >= 0).all():
+            return saved
+        try:
+            with one_thread():
+                others = self._judged_again(point)
+        except (ValueError, CannotJudge):
+            others = point.error_per_spread * self._experiment.wanted.spreads
+        return np.where(self._rows >= 0, saved, others)
 
     def _judged_again(self, point: Point) -> np.ndarray:
         experiment, request = self._experiment, self._experiment.request

@@ -24,11 +24,11 @@ _SIMULATORS = (cirq.SimulatesSamples, qsimcirq.QSimSimulator)
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """What ran a job. Two origins are equal if they differ at most in their calibration.
+    """What ran a job.
 
     Attributes:
         kind: One of the constants above; the virtual machine is our default sampler.
-        sampler: The name of the sampler's class.
+        sampler: The name of the sampler's class, and "with noise" for a simulator that has some.
         processor: The name of the processor, real or virtual.
         configuration: The name of its configuration.
         snapshot: That of its calibration.
@@ -37,8 +37,8 @@ class Origin:
     kind: str
     sampler: str | None = None
     processor: str | None = None
-    configuration: str | None = dataclasses.field(default=None, compare=False)
-    snapshot: str | None = dataclasses.field(default=None, compare=False)
+    configuration: str | None = None
+    snapshot: str | None = None
 
     def __str__(self) -> str:
         if self.kind in (SIMULATOR, OTHER):
@@ -51,19 +51,22 @@ def origin_of(sampler: cirq.Sampler | None) -> Origin:
     if sampler is None:
         return Origin(VIRTUAL_MACHINE)
     name = type(sampler).__name__
+    if isinstance(sampler, _SIMULATORS):
+        is_noisy = getattr(sampler, "noise", cirq.NO_NOISE) is not cirq.NO_NOISE
+        return Origin(SIMULATOR, f"{name} with noise" if is_noisy else name)
     if not isinstance(sampler, cirq_google.ProcessorSampler):
-        return Origin(SIMULATOR if isinstance(sampler, _SIMULATORS) else OTHER, name)
+        return Origin(OTHER, name)
     is_virtual = isinstance(sampler.processor, cirq_google.engine.SimulatedLocalProcessor)
     return Origin(
         VIRTUAL_ENGINE if is_virtual else PROCESSOR,
         name,
-        text(getattr(sampler.processor, "processor_id", None)),
-        text(sampler.device_config_name),
-        text(sampler.snapshot_id),
+        as_name(getattr(sampler.processor, "processor_id", None)),
+        as_name(sampler.device_config_name),
+        as_name(sampler.snapshot_id),
     )
 
 
-def text(value: object) -> str | None:
+def as_name(value: object) -> str | None:
     """A name that a sampler gave, or None if it is empty or no string."""
     return value if isinstance(value, str) and value else None
 
@@ -74,6 +77,8 @@ def check_can_finish(file: Path | None, saved: Iterable[Origin], now: Origin) ->
         begun = f"{file} was begun on {earlier}"
         if _one_is_default(earlier, now) or _conflict(earlier, now):
             fix = "leave sampler out" if earlier.kind == VIRTUAL_MACHINE else "pass that sampler"
+            if earlier.kind == now.kind == VIRTUAL_MACHINE:
+                fix = "pass that device"
             named = f"{file} was begun with a sampler" if earlier.kind == UNRECORDED else begun
             raise ValueError(
                 f"all shots must come from one source, but {named} and would be finished on "
@@ -86,7 +91,7 @@ def check_can_finish(file: Path | None, saved: Iterable[Origin], now: Origin) ->
             warn(f"{begun} and is being finished on {now}; read_shots tells the two apart")
 
 
-def check_can_stand_for(file: Path | None, saved: Iterable[Origin], now: Origin) -> None:
+def check_unused_sampler(file: Path | None, saved: Iterable[Origin], now: Origin) -> None:
     """Refuse to pass saved shots off as a processor's, and warn if they are another sampler's."""
     for earlier in dict.fromkeys(saved):
         if now.kind == PROCESSOR and _conflict(earlier, now):
@@ -109,6 +114,7 @@ def check_can_stand_for(file: Path | None, saved: Iterable[Origin], now: Origin)
 
 
 def _same(first: Origin, second: Origin) -> bool:
+    """Whether they are one sampler, whatever its configuration and calibration."""
     alike = (first.kind, first.sampler) == (second.kind, second.sampler)
     return alike and not _name_two_processors(first, second)
 
@@ -122,8 +128,8 @@ def _one_is_default(first: Origin, second: Origin) -> bool:
 
 
 def _conflict(first: Origin, second: Origin) -> bool:
-    """Whether one is a processor, and the other is known to be a simulation or another one."""
-    if first.kind == second.kind == PROCESSOR:
+    """Whether one is a processor and the other a simulation, or they are of two processors."""
+    if first.kind == second.kind and first.kind in (PROCESSOR, VIRTUAL_MACHINE):
         return _name_two_processors(first, second)
     kinds = {first.kind, second.kind}
     return PROCESSOR in kinds and not kinds.isdisjoint(_SIMULATED)

@@ -26,6 +26,10 @@ class Readouts:
         design = self._record.design
         return design is not None and bool(design.readout_jobs) and not self._measured()
 
+    def check(self, visit: int) -> None:
+        """Tell now of a qubit that this visit has found blind, before more jobs are sent."""
+        self.of(visit)
+
     def nearest_visit(self, visit: int) -> int | None:
         """This visit, or the nearest if its own readout was deleted; None if none has one."""
         return min(self._measured(), key=lambda own: abs(own - visit), default=None)
@@ -61,6 +65,7 @@ class Readouts:
                 f"{50 * total.max():.0f}% of the time"
             )
             if not self._mitigated:
-                raise ValueError(f"{problem}; avoid that qubit or use more repetitions")
+                anew = ", with another path" if self._record.file else ""
+                raise ValueError(f"{problem}; avoid that qubit or use more repetitions{anew}")
             warn(f"{problem}; such qubits are left uncorrected and mean little, so avoid them")
         return Readout(np.where(total > BLIND, 0, flips), runs[0].repetitions)

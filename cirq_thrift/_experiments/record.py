@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 
@@ -38,13 +39,14 @@ class Record:
     def __init__(
         self, path: _files.PathLike | None, experiment: Experiment, *, writing: bool
     ) -> None:
+        @functools.cache
         def settings(version: int) -> Settings:
             return (version_1 if version == 1 else identity).settings(experiment)
 
         self.design: Design | None = None
         self.results: list[Result] = []
         self._latest: dict[Job, Result] = {}
-        self._settings = settings(shots_file.FORMAT.version)
+        self._settings = settings
         self._journal = Journal(
             path, shots_file.FORMAT, settings, shots_file.is_whole, locking=writing
         )
@@ -65,8 +67,8 @@ class Record:
         """Release the file."""
         self._journal.close()
 
-    def check_room(self, experiment: Experiment) -> None:
-        """Refuse shots that memory or the file could not take. This needs no design."""
+    def check_before_planning(self, experiment: Experiment) -> None:
+        """Refuse shots that memory or the file could not take."""
         per_time = experiment.repetitions * math.ceil(len(experiment.qubits) / 8)
         packed = per_time * len(experiment.times)
         if self.design is None:
@@ -78,7 +80,7 @@ class Record:
                 _files.check_size("the file of this experiment", 2 * packed, _SPLIT)
             _files.appendable(self.file)
 
-    def check_size(self) -> None:
+    def check_before_sending(self) -> None:
         """Refuse a design whose file would not fit on its disk, or be too large to read back."""
         if self.file is None:
             return
@@ -98,15 +100,18 @@ class Record:
         refused leaves it as it was.
         """
         self._keep(result)
+        if self.file is None:
+            return
         if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
             self._journal.add(shots_file.result_entry(result))
-        else:
+        else:  # Every line is written anew.
             self._journal.upgrade(self._entries())
             self._journal.add()
 
     def as_bytes(self) -> bytes:
         """A whole file of what has been measured."""
-        contents = journal.Contents(shots_file.FORMAT.version, self._settings, self._entries())
+        version = shots_file.FORMAT.version
+        contents = journal.Contents(version, self._settings(version), self._entries())
         return journal.as_bytes(shots_file.FORMAT, contents)
 
     def pending(self) -> list[Job]:

@@ -35,7 +35,7 @@ def _attach(error: BaseException, record: Record) -> None:
     assert record.design is not None
     data = record.as_bytes()
     file = record.file if record.is_on_disk else _rescued(data)
-    save = functools.partial(_files.write_atomically, data=data)
+    save = functools.partial(_save, data, record.file)
     vars(error).update(shots_path=file, save_shots=save)
     finished = f"The shots of {len(record.results)} finished jobs"
     again = "to run the rest, or also with finish=False for the times that are complete"
@@ -47,6 +47,14 @@ def _attach(error: BaseException, record: Record) -> None:
     else:
         error.add_note(f"{finished} are in {file}. Call again with that file as path {again}.")
     vars(error).update(shots=shots_table(record.design, record.results))
+
+
+def _save(data: bytes, own_file: Path | None, path: _files.PathLike) -> None:
+    """Write the file, but over none except the run's own, which may hold other shots."""
+    file = _files.as_path(path)
+    if file.exists() and (own_file is None or file.resolve() != own_file.resolve()):
+        raise FileExistsError(f"shots are saved to a new file, but {file} exists; name another")
+    _files.write_atomically(file, data)
 
 
 def _rescued(data: bytes) -> Path | None:

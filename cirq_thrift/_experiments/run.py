@@ -111,16 +111,17 @@ def run_experiment(
     readouts = Readouts(record, mitigated=experiment.mitigated)
     if record.design is None and not finish:
         raise ValueError(
-            f"finish=False reads saved shots, but {record.file} has none; check the path, or leave "
-            "finish out to run the experiment"
+            f"finish=False reads saved shots, but {record.file} has none yet; check the path, or "
+            "leave finish out to run the experiment"
         )
     with recovery.shots_kept(record):
         with contextlib.closing(record):
             simulated = sampler is None if record.design is None else record.design.simulated
+            # Drawn even if nothing runs, so that a table is the same whenever it is read.
             machine_seed = int(rng.integers(2**31)) if simulated else 0
             if record.design is None or (finish and (record.pending() or readouts.are_missing)):
                 measuring.measure(experiment, record, readouts, sampler, machine_seed)
             elif sampler is not None:
                 saved = measuring.saved_origins(record)
-                origins.check_can_stand_for(record.file, saved, origins.origin_of(sampler))
+                origins.check_unused_sampler(record.file, saved, origins.origin_of(sampler))
         return table_of(experiment, record, readouts, rng, seconds)

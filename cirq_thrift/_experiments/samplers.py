@@ -40,8 +40,8 @@ class Machine:
         if self._device is None:
             self._device = _DEFAULT_DEVICE if sampler is None else self._configuration
         if sampler is None:
-            names = {"processor": self._device}
-        known = {key: name for key, name in names.items() if origins.text(name)}
+            names = {"processor": self._device if isinstance(self._device, str) else "of a device"}
+        known = {key: name for key, name in names.items() if origins.as_name(name)}
         self.origin = dataclasses.replace(origins.origin_of(sampler), **known)
         self._chip = functools.cache(self._load_chip)
 
@@ -94,7 +94,10 @@ class Machine:
     def sampler(
         self, design: Design, seed: int, jobs_done: int, *, mitigated: bool
     ) -> cirq.Sampler:
-        """Two samplers have the virtual machine's noise. qsim is slow to start each circuit."""
+        """The caller's sampler, or else a simulator with the virtual machine's noise.
+
+        Mitigated runs get our own, since qsim is slow to start each of their many circuits.
+        """
         if self._sampler is not None:
             return self._sampler
         rates = self._simulated_rates(design.gateset)
@@ -111,7 +114,8 @@ class Machine:
     def _load_chip(self, gateset: str | None) -> Chip | None:
         """The device with the best calibration to hand: the caller's, the sampler's, or its own.
 
-        Those that come with a device's name describe its virtual engine better than the engine's.
+        For a virtual engine, the figures that come with a named device go before the sampler's,
+        which may lack the wrong angles.
         """
         if self._device is None:
             return None

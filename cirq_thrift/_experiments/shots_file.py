@@ -25,8 +25,21 @@ from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._saving.journal import Entry, Format
 
-_IN_VERSION_1 = ", which in its version include the calibration, the qubits and the observables"
-FORMAT = Format("experiment", 2, "arguments", "job", _IN_VERSION_1)
+FORMAT = Format(
+    name="experiment",
+    version=2,
+    settings="arguments",
+    piece="job",
+    older=", which in its version include the calibration, the qubits and the observables",
+    opening="design",
+)
+
+
+def is_one(file: Path) -> bool:
+    """Whether the file exists, and begins like an experiment's."""
+    with contextlib.suppress(OSError), file.open("rb") as stream:
+        return f'"cirq_thrift.{FORMAT.name}"'.encode() in stream.read(100)
+    return False
 
 
 def design_entry(design: Design) -> Entry:
@@ -44,7 +57,7 @@ def design_entry(design: Design) -> Entry:
         "runs": [run._asdict() for run in design.runs],
         "circuits": [circuit_text.plain(circuit, qubits) for circuit in design.circuits],
     }
-    return _signed({"design": plain})
+    return _with_checksum({"design": plain})
 
 
 def result_entry(result: Result) -> Entry:
@@ -58,12 +71,12 @@ def result_entry(result: Result) -> Entry:
         "noise": result.noise and result.noise._asdict(),
         "shots": [twirl.tobytes().hex() for twirl in result.packed],
     }
-    return _signed(plain)
+    return _with_checksum(plain)
 
 
 def is_whole(entry: Entry) -> bool:
     """Whether a line still matches its checksum."""
-    return entry == _signed({key: value for key, value in entry.items() if key != "crc32"})
+    return entry == _with_checksum({key: value for key, value in entry.items() if key != "crc32"})
 
 
 def decoded(
@@ -90,7 +103,7 @@ def _as_damage(file: Path | None) -> Iterator[None]:
         ) from None
 
 
-def _signed(entry: Entry) -> Entry:
+def _with_checksum(entry: Entry) -> Entry:
     return entry | {"crc32": zlib.crc32(json.dumps(entry, sort_keys=True).encode())}
 
 

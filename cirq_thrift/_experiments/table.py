@@ -16,6 +16,8 @@ from cirq_thrift._runtime import progress
 SHAPE = "shape"
 """The key of a table's `attrs` for the rows and columns of its lattice."""
 _COLUMNS = "time observable site other_site value stderr exact kept method steps depth systematic"
+_TYPES = dict.fromkeys(["time", "value", "stderr", "exact", "kept", "systematic"], "float64")
+_TYPES |= dict.fromkeys(["site", "steps", "depth"], "int64") | {"other_site": "Int64"}
 
 
 def table_of(
@@ -40,7 +42,7 @@ def table_of(
         errors = np.hypot(of_method.at(point), found.from_noise)
         for o, *figures, error in zip(wanted.listed, found.value, found.stderr, exact_row, errors):
             rows.append((time, *o.key, *figures, *circuit, error))
-    table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype({"other_site": "Int64"})
+    table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype(_TYPES)
     points = dict(zip(times, (design.points[number] for number in complete)))
     folded = {run.point for run in design.runs if run.folded}
     by_site = experiment.request.observables is None

@@ -39,7 +39,7 @@ _CLEARLY_WORSE, _ROUNDING = 2.0, 1e-6
 
 def settings(experiment: Experiment) -> str:
     """The hash of every argument but the sampler."""
-    given, times = identity.given_arguments(experiment), experiment.times
+    given, times = identity.given_arguments(experiment.request), experiment.times
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
     given |= {"times": times, "repetitions": experiment.repetitions, "parts": experiment.parts}
@@ -51,21 +51,25 @@ def settings(experiment: Experiment) -> str:
 def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
     """The design as version 2 would have saved it."""
     _check_state(file, experiment)
-    read = _as_read_then(experiment)
-    ordered = len(_by_name(read)) == 1 or experiment.request.observables is None
+    old_rows = _as_read_then(experiment)
+    has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None
     points = [
         point._replace(
             time=time,
-            method_errors=point.method_errors if ordered else None,
-            error_per_spread=max(errors) / read.spread if (errors := point.method_errors) else None,
+            method_errors=point.method_errors if has_one_order else None,
+            error_per_spread=max(errors) / old_rows.spread
+            if (errors := point.method_errors)
+            else None,
         )
         for time, point in zip(experiment.times, design.points, strict=True)
     ]
     return dataclasses.replace(
         design,
-        bases=_identified(file, design, experiment, read, [read] if ordered else _orders(read)),
+        bases=_identified(
+            file, design, experiment, old_rows, [old_rows] if has_one_order else _orders(old_rows)
+        ),
         points=points,
-        observables=[identity.of_observable(o) for o in read.listed] if ordered else [],
+        observables=[identity.of_observable(o) for o in old_rows.listed] if has_one_order else [],
         metric=experiment.request.metric,
     )
 
@@ -75,8 +79,9 @@ def _check_state(file: Path | None, experiment: Experiment) -> None:
     state, hamiltonian = experiment.request.initial_state, experiment.hamiltonian
     if isinstance(experiment.state, tuple):
         return
+    is_orbitals = isinstance(state, list | tuple | np.ndarray)
     trap = state.get("ground_state") if isinstance(state, Mapping) else state
-    if trap is None or (trap is state and isinstance(state, list | tuple | np.ndarray)):
+    if is_orbitals or trap is None:
         return
     size = hamiltonian.num_qubits
     whole = convert.as_hamiltonian(trap).num_qubits == size
@@ -108,12 +113,12 @@ def _by_name(observables: Observables) -> list[Observables]:
     return [Observables(own) for _, own in itertools.groupby(observables.listed, lambda o: o.name)]
 
 
-def _orders(read: Observables) -> Iterable[Observables]:
+def _orders(old_rows: Observables) -> Iterable[Observables]:
     """The observables with their names in other orders, the given one first."""
-    names = _by_name(read)
-    yield read
-    for first in names:  # With many names, at least each of them gets to lead.
-        yield Observables([*first.listed, *read.listed])
+    names = _by_name(old_rows)
+    yield old_rows
+    for first in names:  # So that each name leads, however many. Repeats change no basis.
+        yield Observables([*first.listed, *old_rows.listed])
     alike: dict[frozenset[tuple[int, str]], list[Observables]] = {}
     for name in names:
         alike.setdefault(frozenset(itertools.chain(*name.strings)), []).append(name)
@@ -125,7 +130,7 @@ def _identified(
     file: Path | None,
     design: Design,
     experiment: Experiment,
-    read: Observables,
+    old_rows: Observables,
     orders: Iterable[Observables],
 ) -> list[str]:
     """The bases that the circuits measure, among those that the `orders` lead to."""
@@ -139,7 +144,7 @@ def _identified(
         )
     if len(candidates) == 1:
         return candidates[0]
-    if (misfits := _misfits(design, experiment, read, candidates)) is None:
+    if (misfits := _misfits(design, experiment, old_rows, candidates)) is None:
         warn(
             f"{file} is of version 1, which does not name its bases, and no exact values are "
             "within reach to tell them by; the values are right only if the observables are in "
@@ -151,15 +156,15 @@ def _identified(
 
 
 def _misfits(
-    design: Design, experiment: Experiment, read: Observables, candidates: list[list[str]]
+    design: Design, experiment: Experiment, old_rows: Observables, candidates: list[list[str]]
 ) -> np.ndarray | None:
     """For each list of bases, how far the circuits' errors are from the saved ones."""
     exact = exact_values(
-        experiment.hamiltonian, experiment.state, experiment.times, read, converged.SECONDS
+        experiment.hamiltonian, experiment.state, experiment.times, old_rows, converged.SECONDS
     ).values
     known = np.flatnonzero(np.isfinite(exact).all(axis=1)).tolist()
-    products = [tuple(index for index, _ in string) for string in read.strings]
-    columns = [bases.columns(read, own) for own in candidates]
+    products = [tuple(index for index, _ in string) for string in old_rows.strings]
+    columns = [bases.columns(old_rows, own) for own in candidates]
     squares = np.zeros(len(candidates))
     for number in known:
         means = np.zeros((len(candidates), len(products)))
@@ -172,6 +177,6 @@ def _misfits(
             )
             for row, own in zip(means, columns):
                 row[own[run.basis]] += run.weight * ideal[own[run.basis]]
-        errors = np.sort(np.abs(read.values(means) - exact[number]))
+        errors = np.sort(np.abs(old_rows.values(means) - exact[number]))
         squares += ((errors - np.sort(design.points[number].method_errors or [0.0])) ** 2).sum(1)
     return np.sqrt(squares) if known else None

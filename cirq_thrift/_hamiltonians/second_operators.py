@@ -1,6 +1,7 @@
-"""Reading a second operator (an observable, a trap or `h0`) in the Hamiltonian's terms.
+"""Reading a second operator in the Hamiltonian's terms.
 
-Two operators on the same sites may number their qubits differently:
+That is an observable, `h0`, or a *trap*: the operator whose ground state is the initial state. Two
+operators on the same sites may number their qubits differently:
 
     site           0    1    2
     interleaved   0 1  2 3  4 5      (up, down)
@@ -60,31 +61,33 @@ def mode_map(
     None if its indices stand as they are. With `for_each_spin`, an operator without spin may have
     one index for each of the Hamiltonian's sites, as a trap for both spins does.
     """
-    theirs = hamiltonian.lattice
+    main = hamiltonian.lattice
     own = _known_sites(operator, hamiltonian)
     if own is None:
         _warn_if_it_looks_otherwise(name, operator, hamiltonian, for_each_spin=for_each_spin)
         return None
-    _check_shapes(name, own, theirs)
+    if own.particles == "spins" != main.particles and len(own.sites) == hamiltonian.num_qubits:
+        return None  # A spin for each mode can only mean the qubits themselves.
+    _check_shapes(name, own, main)
     if own.particles != "spinful":
-        serves_both = for_each_spin and len(own.sites) == len(theirs.sites)
-        if theirs.particles == "spinful" and not serves_both:
-            raise _other_particles(name, own, theirs)
+        serves_both = for_each_spin and len(own.sites) == len(main.sites)
+        if main.particles == "spinful" and not serves_both:
+            raise _other_particles(name, own, main)
         return None
-    if theirs.particles != "spinful":
+    if main.particles != "spinful":
         if _is_stated(hamiltonian):
-            raise _other_particles(name, own, theirs)
+            raise _other_particles(name, own, main)
         warn(
-            f"{name} is of {own}, but the Hamiltonian is read as {theirs}, so their indices are "
+            f"{name} is of {own}, but the Hamiltonian is read as {main}, so their indices are "
             "taken to be the same; state as_hamiltonian(H, spin_layout=...) to match their sites"
         )
         return None
-    if len(own.sites) > len(theirs.sites):
+    if len(own.sites) > len(main.sites):
         raise ValueError(
-            f"{name} must act on the Hamiltonian's {len(theirs.sites)} sites, got "
+            f"{name} must act on the Hamiltonian's {len(main.sites)} sites, got "
             f"{len(own.sites)}; build it on the same lattice"
         )
-    target = {a: b for pair in zip(own.sites, theirs.sites) for a, b in zip(*pair)}
+    target = {a: b for pair in zip(own.sites, main.sites) for a, b in zip(*pair)}
     return [target[mode] for mode in sorted(target)]
 
 
@@ -120,6 +123,7 @@ def _has_evident_spin(operator: Hamiltonian) -> bool:
         return False
     graph = nx.empty_graph(len(lattice.sites))
     graph.add_edges_from(lattice.bonds)
+    # Two free sites with spin look just like two others with spin flips.
     return nx.is_connected(graph) and (len(graph) > 2 or not hopping.is_free(operator))
 
 
@@ -145,19 +149,19 @@ def _warn_if_it_looks_otherwise(
         )
 
 
-def _check_shapes(name: str, own: Lattice, theirs: Lattice) -> None:
-    if own.shape is None or theirs.shape is None or 1 in (*own.shape, *theirs.shape):
+def _check_shapes(name: str, own: Lattice, main: Lattice) -> None:
+    if own.shape is None or main.shape is None or 1 in (*own.shape, *main.shape):
         return
-    if own.shape[1] != theirs.shape[1]:
+    if own.shape[1] != main.shape[1]:
         raise ValueError(
             f"{name} must have rows as long as the Hamiltonian's, got the shape {own.shape} for "
-            f"{theirs.shape}; build it on the same lattice, with zeros where it does not act"
+            f"{main.shape}; build it on the same lattice, with zeros where it does not act"
         )
 
 
-def _other_particles(name: str, own: Lattice, theirs: Lattice) -> ValueError:
+def _other_particles(name: str, own: Lattice, main: Lattice) -> ValueError:
     return ValueError(
-        f"{name} must have the Hamiltonian's kind of site, got {own} for {theirs}; build it for "
+        f"{name} must have the Hamiltonian's kind of site, got {own} for {main}; build it for "
         "the same particles, or pass a plain OpenFermion operator on the Hamiltonian's indices"
     )
 

@@ -24,7 +24,7 @@ class CircuitNoise(NamedTuple):
         loss: For each qubit, its share of minus the logarithm of the circuit's fidelity.
         misreads: For each qubit, the chances of misreading a zero and a one.
         angles: For each coupler, its two qubits and the `ANGLES` of the unitary error that follows
-            its gate. None if the calibration has no such figures.
+            its gate. Empty if there are known to be none; None if they are not known.
     """
 
     loss: list[float]

@@ -19,12 +19,11 @@ _PER_LOSS, _PER_FLIP = 2.2, 3.5
 """The damping of one spin, for each unit of loss on a qubit, and for each flip of its bit."""
 _LONGER = 0.6
 """The power of a product's length by which its damping grows; nearby errors overlap."""
-_SEEN = {False: 0.5, True: 0.2}
-"""The share of the harm of rare errors that post-selection removes, by whether it checks only a
-parity."""
-_CROWD = {False: 4.0, True: 1.3}
-"""The flips in a shot at which errors mostly hide each other, likewise. With four, the shots that
-pass a check of numbers have 86% as many flips as the rest."""
+_SEEN_BY_NUMBER, _SEEN_BY_PARITY = 0.5, 0.2
+"""The share of the harm of rare errors that post-selection removes, by what it checks."""
+_CROWD_FOR_NUMBER, _CROWD_FOR_PARITY = 4.0, 1.3
+"""The flips in a shot at which errors mostly hide each other. With four, the shots that pass a
+check of numbers have 86% as many flips as the rest."""
 _LEFT_BY_EXTRAPOLATION = 0.15, 0.4
 """The share of the bias that extrapolation leaves: at first, and more for each unit of damping."""
 UNTWIRLED = 1.5
@@ -53,13 +52,16 @@ def crowding(flips: ArrayLike, parities: list[bool]) -> float:
     `flips` is their mean number in a shot, for each symmetry, and `parities` says which of the
     symmetries are only parities.
     """
-    crowds = np.array([_CROWD[parity] for parity in parities])
+    crowds = np.where(parities, _CROWD_FOR_PARITY, _CROWD_FOR_NUMBER)
     return -math.expm1(-np.mean(np.asarray(flips) / crowds)) if parities else 1.0
 
 
 def left_by_selection(parities: list[bool], crowded: float, leniency: float) -> float:
-    """The share of the damping that post-selection leaves, at this `crowding` and leniency."""
-    seen = float(np.mean([_SEEN[parity] for parity in parities])) if parities else 0.0
+    """The share of the damping that post-selection leaves, at this `crowding`.
+
+    `leniency` is the weight of a shot that misses a symmetry by one; 0 is strict selection.
+    """
+    seen = float(np.mean(np.where(parities, _SEEN_BY_PARITY, _SEEN_BY_NUMBER))) if parities else 0.0
     return 1 - seen * (1 - leniency) * (1 - crowded)
 
 

@@ -60,7 +60,7 @@ def means(
     `whole_up_to` is the most qubits that are simulated together, and so exactly.
     """
     qubits = sorted(circuit.all_qubits())
-    merged, last_turns = _merged(circuit, qubits, errors)
+    merged, last_rotations = _merged(circuit, qubits, errors)
     gates, wire_of = _on_wires(merged, len(qubits))
     (measurement,) = circuit[-1]
     read = [wire_of[qubits.index(qubit)] for qubit in measurement.qubits]
@@ -70,12 +70,12 @@ def means(
     asked = collections.defaultdict(set)
     for window, wires in (factor for own in factors for factor in own):
         asked[window].add(wires)
-    turns = dict(zip(wire_of, last_turns))
+    rotations = dict(zip(wire_of, last_rotations))
     found: dict[_Factor, np.ndarray] = {}
     with one_thread():
         for window, own in asked.items():
             strings = [tuple((window.index(wire), "Z") for wire in wires) for wires in own]
-            table = [expectations.means(v, strings) for v in _vectors(gates, turns, window)]
+            table = [expectations.means(v, strings) for v in _vectors(gates, rotations, window)]
             found |= {(window, wires): row for wires, row in zip(own, np.transpose(table))}
     return np.transpose([np.prod([found[factor] for factor in own], axis=0) for own in factors])
 
@@ -83,18 +83,18 @@ def means(
 def _merged(
     circuit: cirq.Circuit, qubits: list[cirq.Qid], errors: Errors
 ) -> tuple[list[Gate], list[np.ndarray]]:
-    """A gate for each run of gates on a pair, in every variant; and each qubit's closing turn."""
+    """A gate for each run of gates on a pair, in every variant; and each qubit's last rotation."""
     index, unitary = {qubit: k for k, qubit in enumerate(qubits)}, functools.cache(cirq.unitary)
-    turns, latest = [EYE2] * len(qubits), [-1] * len(qubits)
+    rotations, latest = [EYE2] * len(qubits), [-1] * len(qubits)
     merged: list[Gate] = []
     for operation in circuit[:-1].all_operations():
         targets = [index[qubit] for qubit in operation.qubits]
         if len(targets) == 1:
-            turns[targets[0]] = unitary(operation.gate) @ turns[targets[0]]
+            rotations[targets[0]] = unitary(operation.gate) @ rotations[targets[0]]
             continue
         a, b = targets
-        matrices = errors(operation) @ unitary(operation.gate) @ kron(turns[a], turns[b])
-        turns[a] = turns[b] = EYE2
+        matrices = errors(operation) @ unitary(operation.gate) @ kron(rotations[a], rotations[b])
+        rotations[a] = rotations[b] = EYE2
         if latest[a] == latest[b] >= 0:
             pair, earlier = merged[latest[a]]
             later = matrices if pair == (a, b) else SWAP @ matrices @ SWAP
@@ -102,7 +102,7 @@ def _merged(
         else:
             latest[a] = latest[b] = len(merged)
             merged.append(((a, b), matrices))
-    return merged, turns
+    return merged, rotations
 
 
 def _on_wires(merged: list[Gate], size: int) -> tuple[list[_WiredGate], list[int]]:
@@ -151,7 +151,7 @@ def _factors(wires: list[int], homes: dict[int, tuple[int, ...]]) -> list[_Facto
 
 
 def _vectors(
-    gates: list[_WiredGate], turns: dict[int, np.ndarray], window: tuple[int, ...]
+    gates: list[_WiredGate], rotations: dict[int, np.ndarray], window: tuple[int, ...]
 ) -> list[np.ndarray]:
     """The final state of the window in each variant."""
     place = {wire: k for k, wire in enumerate(window)}
@@ -161,7 +161,7 @@ def _vectors(
         if sides:
             matrices = gate.matrices if len(sides) == 2 else _one_side(gate, sides[0])
             inside.append((tuple(place[gate.wires[side]] for side in sides), matrices))
-    closing: list[Gate] = [((place[wire],), turns[wire]) for wire in window]
+    closing: list[Gate] = [((place[wire],), rotations[wire]) for wire in window]
     zeros, vectors = states.basis_vector([0] * len(window))[:, None], []
     for variant in range(len(gates[0].matrices) if gates else 1):
         own = [(targets, matrices[variant]) for targets, matrices in inside] + closing

@@ -77,17 +77,20 @@ class Noise:
             loss = max(loss, damping.loss_from_flips(flips))
         of_gates = damping.of_products(loss, lengths)
         misreads = 0 * self.misreads if self.corrected else self.misreads
-        of_readout = np.array([misreads[:, own].sum() for own in products])
-        pulls = np.array([np.linalg.norm(np.diff(misreads[:, own], axis=0)) for own in products])
-        kept = selection.share_of_damping_left(shots)
-        left = kept * (of_readout + (of_gates if correction is None else 0))
-        bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(left, 1.0))) * np.sign(means)
+        of_readout = np.array([misreads[:, product].sum() for product in products])
+        unselected = selection.share_of_damping_left(shots)
+        remaining = unselected * (of_readout + (of_gates if correction is None else 0))
+        bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(remaining, 1.0))) * np.sign(means)
         if correction is not None:
-            seen = np.maximum(of_gates, _undone_damping(means, correction, lengths))
-            bias = bias + damping.left_by_extrapolation(seen) * correction
-        faint = _SIGNAL * (-np.expm1(-of_gates)) ** 4
-        pulled = kept * pulls * np.where(lengths > 1, _SIGNAL, 1)
-        return Harm(bias, np.hypot(faint, pulled), np.exp(-left))
+            extrapolated = np.maximum(of_gates, _undone_damping(means, correction, lengths))
+            bias = bias + damping.left_by_extrapolation(extrapolated) * correction
+        # A mean that damping has nearly erased no longer shows how much was lost. The fourth power
+        # keeps this term out of the way until then.
+        erased = _SIGNAL * (-np.expm1(-of_gates)) ** 4
+        # Misreading one value more often than the other shifts even a mean of zero.
+        unevenness = [np.linalg.norm(np.diff(misreads[:, product], axis=0)) for product in products]
+        offset = unselected * np.array(unevenness) * np.where(lengths > 1, _SIGNAL, 1)
+        return Harm(bias, np.hypot(erased, offset), np.exp(-remaining))
 
 
 def _undone_damping(means: np.ndarray, correction: np.ndarray, lengths: np.ndarray) -> np.ndarray:

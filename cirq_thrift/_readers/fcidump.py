@@ -29,13 +29,10 @@ _UNSUPPORTED = {
 }
 """For settings of the header: the rule that they break, and how to write the file instead."""
 _ENTRY = re.compile(rf"\s*+([+-]?{lines.REAL})" + r"\s++(\d{1,9})" * 4 + r"\s*+", lines.FLAGS)
-_LIKE_AN_ENTRY = re.compile(
-    r"\s*+(?:[-+.\d]\S*+\s*+$|\S++\s++\d++(?:\s|$)|(?:\S++\s++){3}\d++\s*+$)"
-)
-"""A whole or damaged integral, as opposed to a line of labels."""
-_ROUNDING, _AGREEMENT = 1e-8, 1e-5
-"""Lines for one integral that differ by the first share of the largest integral count as equal.
-Up to the second share of the largest of their kind they are averaged; diffuse bases leave 3e-7."""
+_ROUNDING = 1e-8
+"""Two lines for one integral count as equal within this fraction of the largest integral."""
+_AGREEMENT = 1e-5
+"""They are averaged within this fraction of the largest of their kind. Diffuse bases leave 3e-7."""
 _LINES_SAMPLED = 2000
 
 _Key = tuple[int, ...]
@@ -50,10 +47,7 @@ def parse(text: str, source: str) -> Source:
     first = text.count("\n", 0, start) + 1
     listed: list[tuple[int, _Key, float]] = []
     for number, line in enumerate(text[start:].split("\n"), start=first):
-        is_label = not listed and not (_ENTRY if number == first else _LIKE_AN_ENTRY).match(
-            line.upper().replace("D", "E")
-        )
-        if line.strip() and not is_label:
+        if line.strip() and (listed or not _is_labels(line, ends_header=number == first)):
             listed.append((number, *_entry(line, orbitals, source, number)))
     integrals = _averaged(listed, source)
     if () not in integrals:
@@ -95,6 +89,18 @@ def _header(text: str, source: str) -> tuple[int, int]:
     return int(orbitals[1]), closing.end()
 
 
+def _is_labels(line: str, *, ends_header: bool) -> bool:
+    """Whether a line before the first integral holds labels, and no whole or damaged integral."""
+    cells = line.replace(",", " ").split(maxsplit=20)
+    if not cells or _ENTRY.fullmatch(line.upper().replace("D", "E")):
+        return not cells
+    if ends_header and all(map(str.isdecimal, cells)):
+        return True
+    has_orbitals = any(map(str.isdecimal, cells[1:2])) or all(map(str.isdecimal, cells[-3:]))
+    is_lone_number = len(cells) == 1 and re.fullmatch(r"[-+.\d][-+.\dDE]*", cells[0], lines.FLAGS)
+    return not (has_orbitals or is_lone_number)
+
+
 def _check_size(text: str, start: int) -> None:
     """Refuse, from a sample of the lines, integrals whose Pauli strings would not fit in memory.
 
@@ -103,19 +109,25 @@ def _check_size(text: str, start: int) -> None:
     """
     if (count := text.count("\n", start)) < _LINES_SAMPLED:
         return
-    by_order: dict[tuple[bool, ...], list[_Key]] = collections.defaultdict(list)
-    sampled = []
-    for position in np.linspace(start, len(text), _LINES_SAMPLED, endpoint=False).astype(int):
-        _, line, *_ = *text[position : position + 400].split("\n"), ""
-        if match := _ENTRY.fullmatch(line.upper().replace("D", "E")):
-            sampled.append((abs(float(match[1])), tuple(map(int, match.groups()[1:]))))
+    sampled = _sampled(text, start)
     cutoff = molecules.negligible(max((size for size, _ in sampled), default=0.0))
+    by_order: dict[tuple[bool, ...], list[_Key]] = collections.defaultdict(list)
     for size, (p, q, r, t) in sampled:
         if size > cutoff and t:
             order = p >= q, r >= t, (max(p, q), min(p, q)) >= (max(r, t), min(r, t))
             by_order[order] += set(_twins((p, q, r, t)))
     if by_order:
         fermions.check_room(np.array(max(by_order.values(), key=len)), count / _LINES_SAMPLED)
+
+
+def _sampled(text: str, start: int) -> list[tuple[float, tuple[int, ...]]]:
+    """The size and the four orbitals of lines that are evenly spread over the text."""
+    found = []
+    for position in np.linspace(start, len(text), _LINES_SAMPLED, endpoint=False).astype(int):
+        next_line = text[position : position + 400].partition("\n")[2].partition("\n")[0]
+        if match := _ENTRY.fullmatch(next_line.upper().replace("D", "E")):
+            found.append((abs(float(match[1])), tuple(map(int, match.groups()[1:]))))
+    return found
 
 
 def _twins(key: _Key) -> list[_Key]:

@@ -12,6 +12,8 @@ FLAGS = re.IGNORECASE | re.ASCII
 REAL = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
 NUMBER = rf"{REAL}(?:j| *+[+-] *+{REAL}j)?"
 """An unsigned real number, or a complex one as Python prints it."""
+LABEL = r"(?:[a-z][\w\[\] ]{0,60}?(?:[=:]|\bis\b))"
+"""What a program may print before an operator on the same line, such as "H =" or "Out[3]:"."""
 INDEX_RULE = f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}"
 
 _PLAIN = str.maketrans(
@@ -31,6 +33,13 @@ def unfenced(text: str) -> str:
 def plain(text: str) -> str:
     """The text without comments, and with typographic minus signs and spaces made plain."""
     return _COMMENT.sub(r"\1", text.translate(_PLAIN))
+
+
+def is_title(line: str) -> bool:
+    """Whether a line above a printed operator is prose, and not a piece of that operator."""
+    has_prose = re.search(r"[a-z][a-hj-w]|[a-hj-w][a-z]", line, FLAGS) is not None
+    is_label = re.fullmatch(rf"\s*+{LABEL}?\s*+", line, FLAGS) is not None
+    return is_label or (has_prose and not re.search(r"[*@]|\s[-+]\s*+$", line))
 
 
 def at_line(source: str, line: int, rule: str, value: str, fix: str) -> ValueError:

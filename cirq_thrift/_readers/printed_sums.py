@@ -2,7 +2,8 @@
 
     0.5 * Z(0) + 0.75 * (X(0) @ X(1))        (0.5+0i) * Z0 + (0.75+0i) * X0X1
 
-The parser descends through this grammar, in which a new line may stand for a plus sign:
+The parser descends through this grammar, in which a new line may stand for the plus sign between
+two products that both have a factor:
 
     sum     = product, then any number of: + or -, product
     product = atom, then any number of: * or @, atom
@@ -22,17 +23,20 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.sources import Source, qubit_source
 from cirq_thrift._readers import lines
 from cirq_thrift._readers.lines import FLAGS, REAL
+from cirq_thrift._runtime import warn
 
 _NAME = "a printed sum of Pauli products"
 _CALL = r"(?:Pauli)?[XYZ]\((?:q\(\d++\)|\d++|wires=\[\d++\])\)"
 _IDENTITY = r"I(?:dentity)?(?:\((?:wires=)?[\[\]\d, ]{0,9999}+\))?(?![a-z\d])"
-_FIRST_TERM = re.compile(
-    rf"^(?:[a-z_ ]{{1,40}}+[=:])?(?P<sum>[-+\d.eji()* \t]{{0,200}}?"
-    rf"(?:{_CALL}(?! *+[a-z]{{2}})|\bI\(|[ij]\) \* [IXYZ]\d|\* I *+$))",
-    FLAGS | re.MULTILINE,
+_SURE_FACTOR = rf"{_CALL}(?! *+[a-z]{{2}})|\bI\(|(?<=i\) \* )[IXYZ]\d"
+"""A call that no prose follows, or a factor after one of CUDA-Q's complex numbers."""
+_BEFORE_A_FACTOR = r"[-+\d.eji()* \t]{0,200}?"
+_FIRST_LINE = re.compile(
+    rf"^ *+{lines.LABEL}?(?P<sum>{_BEFORE_A_FACTOR}(?:{_SURE_FACTOR}|\* I *+$))", FLAGS | re.M
 )
-_EVIDENCE = re.compile(rf"{_CALL}(?! *+[a-z]{{2}})|\* I\(|\di\) \* [IXYZ]\d", FLAGS)
-"""What no other form holds."""
+_NUMBER_TIMES_CALL = re.compile(rf"^[-+( \t]*+\d[-+\d.ej)]*+ ?\* ?\(?{_CALL}", FLAGS | re.M)
+_OPENING_BRACKET = re.compile(rf"\s*+{lines.LABEL}?\s*+(\()\s*+", FLAGS)
+_FROM_CIRQ = re.compile(r"\d\.\d{3}\)?\*[XYZ]\(q\(")
 _TOKEN = re.compile(
     rf"(?P<space>\s*+)(?:(?P<number>{REAL}(?:[ij](?![a-z\d(]))?)|(?P<factor>{_CALL}|[IXYZ]\d++)"
     rf"|(?P<identity>{_IDENTITY})|(?P<mark>[-+*@()])|(?P<end>\Z)|(?P<other>))",
@@ -47,14 +51,25 @@ class _Term(NamedTuple):
     coefficient: complex
 
 
-def is_printed_sum(text: str) -> bool:
-    """Whether some line begins such a sum."""
-    return bool(_EVIDENCE.search(text) and _FIRST_TERM.search(text))
+def may_be(text: str) -> bool:
+    """Whether some line begins like such a sum. It could also be a title such as "Group: Z(2)"."""
+    return bool(re.search(_SURE_FACTOR, text, FLAGS) and _FIRST_LINE.search(text))
+
+
+def surely_is(text: str) -> bool:
+    """Whether some line begins with a whole term, as no title does."""
+    return bool(_NUMBER_TIMES_CALL.search(text))
 
 
 def parse(text: str, source: str) -> Source:
     """The operator, or an error that names `source` and the line."""
-    return _Parser(text, source).operator()
+    found = _Parser(text, source).operator()
+    if _FROM_CIRQ.search(text):
+        warn(
+            f"{source} is as Cirq prints a PauliSum, which rounds coefficients to three decimals; "
+            "save it with cirq.to_json to keep them whole"
+        )
+    return found
 
 
 class _Parser:
@@ -63,6 +78,10 @@ class _Parser:
         self.token = self._token_at(self._start())
 
     def operator(self) -> Source:
+        follows_a_title = bool(self.text[: self.token.start()].rpartition("\n")[0].strip())
+        if follows_a_title and re.match(r"\s*+(\+|- )", self.text[self.token.start() :]):
+            rule = "a sum that begins with '+' or '- ' must not follow a line that is no term"
+            self._fail(rule, "correct that line, or start it with #")
         terms = self._sum(0)
         if self.token["end"] is None:
             self._fail("terms must be joined by '+' or '-'", _EXAMPLE)
@@ -79,22 +98,23 @@ class _Parser:
 
     def _start(self) -> int:
         """Where the sum begins: after any titles, and at the bracket that may open it."""
-        first = _FIRST_TERM.search(self.text)
+        first = _FIRST_LINE.search(self.text)
         assert first is not None
         for line in re.finditer(r".+", self.text[: first.start()]):
-            title = line[0].strip()
-            if opening := re.fullmatch(r"(?:[a-z_ ]++[=:] *+)?(\()", title, FLAGS):
-                return line.start() + line[0].index(title) + opening.start(1)
-            if title and (
-                not re.search(r"[a-z]{2}|[=:]$", title, FLAGS) or re.search("[*@]", title)
-            ):
-                return line.start()  # The remains of a term, which must not be skipped.
+            if opening := _OPENING_BRACKET.fullmatch(line[0]):
+                return line.start() + opening.start(1)
+            if not lines.is_title(line[0]):
+                return line.start()
         return first.start("sum")
 
     def _sum(self, depth: int) -> list[_Term]:
         terms = self._product(depth)
-        while self.token["mark"] in ("+", "-") or self._starts_a_line_of_its_own():
-            terms += self._product(depth)
+        while (unsigned := self._starts_a_line_of_its_own()) or self.token["mark"] in ("+", "-"):
+            opening, more = self.token, self._product(depth)
+            if unsigned and not (terms[-1].factors and any(term.factors for term in more)):
+                self.token = opening
+                self._fail("a bare number must be joined by '+' or '-'", "add one, or remove it")
+            terms += more
         if any(term.factors for term in terms):
             return terms
         return [_Term([], sum(term.coefficient for term in terms))]

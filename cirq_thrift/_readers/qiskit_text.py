@@ -18,7 +18,7 @@ _PRINT_AGAIN = "print it again after numpy.set_printoptions(threshold=sys.maxsiz
 
 
 def parse(text: str, source: str) -> Source:
-    """The operator. Anything before it is a title."""
+    """The operator. Only titles and a label may come before it."""
     opening = OPENING.search(text)
     assert opening is not None
 
@@ -26,6 +26,12 @@ def parse(text: str, source: str) -> Source:
         line = text.count("\n", 0, position) + 1
         return lines.at_line(source, line, rule, _checks.show(value[:200].strip()), fix)
 
+    start = text.rfind("\n", 0, opening.start()) + 1
+    for title in re.finditer(r".+", text[: opening.start()]):
+        is_label = re.fullmatch(rf"\s*+{lines.LABEL}?\s*+", title[0], lines.FLAGS)
+        if not (is_label if title.start() == start else lines.is_title(title[0])):
+            rule = "only titles and a name may come before a SparsePauliOp"
+            raise fault(title.start(), rule, title[0], "print the whole operator as one")
     if (cut := text.find("...", opening.end())) >= 0:
         raise fault(cut, "the print must be whole, but NumPy has cut it short", text[cut:])
     if (match := _REST.fullmatch(text, opening.end())) is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import posixpath
 from typing import BinaryIO
 
@@ -112,10 +113,18 @@ def _parse(data: bytes, source: str, reverse: bool) -> Source:
     text = lines.plain(text)
     if fcidump.OPENING.search(text):
         return fcidump.parse(text, source)
-    if qiskit_text.OPENING.search(text):
-        return qiskit_text.parse(text, source)
-    if printed_sums.is_printed_sum(text):
-        return printed_sums.parse(text, source)
+    is_qiskits = qiskit_text.OPENING.search(text) is not None
+    if not (is_qiskits or printed_sums.may_be(text)):
+        return _parse_terms(text, source, reverse)
+    if not printed_sums.surely_is(text):  # What looks printed may be a title or a remark.
+        with contextlib.suppress(ValueError):
+            if any((found := _parse_terms(text, source, reverse)).terms):
+                return found
+    return (qiskit_text if is_qiskits else printed_sums).parse(text, source)
+
+
+def _parse_terms(text: str, source: str, reverse: bool) -> Source:
+    """OpenFermion's form, or a listing."""
     if not text.strip() or openfermion_text.is_openfermion(text):
         return openfermion_text.parse(text, source)
     for arranged in (str, listing.on_one_line):

@@ -42,7 +42,9 @@ def parse(text: str, source: str, *, reverse: bool) -> Source:
             text if '"' in text else text.replace("'", '"'), object_pairs_hook=_Object
         )
     except (ValueError, RecursionError) as error:
-        raise lines.broken_json(source, error, "restore the file") from None
+        raise lines.broken_json(
+            source, error, "restore the file, or write it with json.dump"
+        ) from None
     listed = _field(data, "paulis")
     if listed is None:
         name, pairs = f"{words.LISTING} in JSON", list(data)

@@ -25,6 +25,7 @@ class Format(NamedTuple):
         settings: What must be the same for a run to resume.
         piece: What a line holds.
         older: What else must be the same in older versions, as a clause of that message.
+        opening: What the first entry holds, if that is no piece of work.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Format(NamedTuple):
     settings: str
     piece: str
     older: str = ""
+    opening: str | None = None
 
     @property
     def a_run(self) -> str:
@@ -188,10 +190,12 @@ def read(
         if is_whole(entry):
             contents.entries.append(entry)
         elif number < len(lines):
+            fix = f"restore it, or delete that line to run its {kind.piece} again"
+            if kind.opening and not contents.entries:
+                fix = f"it should hold the {kind.opening}, so restore it or use another path"
             raise ValueError(
-                f"{file}, line {number}: each line must be a finished {kind.piece}, got "
-                f"{_checks.show(lines[number - 1])}; restore it, or delete that line to run its "
-                f"{kind.piece} again"
+                f"{file}, line {number}: each line must be whole and as it was written, got "
+                f"{_checks.show(lines[number - 1])}; {fix}"
             )
     return contents
 

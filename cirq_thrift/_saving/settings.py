@@ -23,17 +23,18 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.sources import is_sparse_pauli_op
 from cirq_thrift._methods.formulas import Formula
 
-_PROBES = (np.arange(1, 65) * 0.6180339887498949 % 1).tolist()
+_GOLDEN_RATIO = 0.6180339887498949
 _TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
 
 
-def fingerprint(points: list[dict[str, Any]], version: int) -> str:
-    """A hash of the content of every point's arguments."""
+def fingerprint(points: list[dict[str, Any]], version: int, probes: int = 64) -> str:
+    """A hash of the content of every point's arguments. A function is read at so many times."""
+    shares = (np.arange(1, probes + 1) * _GOLDEN_RATIO % 1).tolist()
     digest = hashlib.sha256()
     known: dict[object, str] = {}
     for point in points:
         start, time = (_number(point.get(name, 0)) for name in ("start_time", "time"))
-        content = _Content([start + time * probe for probe in _PROBES], version)
+        content = _Content([start + time * share for share in shares], version)
         for name, value in sorted(point.items()):
             key = (id(value), start, time)
             if key not in known:

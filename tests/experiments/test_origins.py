@@ -99,3 +99,15 @@ def test_a_configuration_that_is_not_found_is_named():
     with pytest.raises(ValueError, match="no configuration 'small' in the revision 's1'"):
         run(None, sampler)
     sampler.processor.run_sweep_async.assert_not_called()
+
+
+def test_a_simulator_with_noise_is_another_sampler(path):
+    begun(path, cirq.Simulator())
+    with pytest.warns(UserWarning, match="finished on the simulator Simulator with noise"):
+        run(path, cirq.Simulator(noise=cirq.depolarize(0.1)))
+
+
+def test_the_virtual_machine_keeps_to_its_device(path):
+    begun(path, None, device=WILLOW, calibration=todays())
+    with pytest.raises(ValueError, match="pass that device"):
+        run(path, None)

@@ -105,6 +105,8 @@ def test_every_disk_fails_for_good_at_every_write(tmp_path, monkeypatch, whole, 
     assert len(error.shots) == len(chip.jobs) == number + 1
     assert not number or len(ct.read_shots(tmp_path / "shots")) >= number
     error.save_shots(tmp_path / "elsewhere")
+    with pytest.raises(FileExistsError):
+        error.save_shots(tmp_path / "elsewhere")
     assert_resumes(tmp_path / "elsewhere", chip, whole)
 
 

@@ -247,3 +247,26 @@ def test_raw_shots_of_a_mitigated_run(path):
     assert jobs.prepared[:2].tolist() == [0, 1]
     assert jobs.folded.tolist() == [False, False, False, True]
     assert sum(map(len, jobs.bits)) == sampler.shots
+
+
+def test_a_short_pulse_is_part_of_the_experiment(path):
+    def driven(height):
+        return [Q("Z0 Z1", 0.1), (Q("X0"), lambda t: height * (1.05 < t < 1.06))]
+
+    options = {"times": [10], "initial_state": "00", "repetitions": 10}
+    run(path, Recording(), h=driven(1), gateset="cz", **options)
+    with pytest.raises(ValueError, match="hamiltonian was"):
+        run(path, h=driven(10), gateset="cz", **options)
+
+
+def test_other_spellings_of_the_same_arguments_resume(path):
+    table = run(path, Recording(), exclude=["fer", "magnus"])
+    spelled = {"seed": np.int64(0), "optimize": np.False_, "steps": np.int64(2)}
+    assert run(path, times=np.array([0.2, 1]), exclude=("magnus", "fer"), **spelled).equals(table)
+
+
+def test_a_damaged_design_is_not_said_to_be_a_job(path):
+    run(path, Recording())
+    path.write_text(path.read_text().replace("ZZZ", "ZZX"))
+    with pytest.raises(ValueError, match=r"line 2.*should hold the design"):
+        run(path)

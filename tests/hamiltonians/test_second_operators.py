@@ -129,3 +129,11 @@ def test_spin_flips_are_not_taken_for_hops_in_another_layout():
 def test_other_sites_are_refused(h, options, message):
     with pytest.raises(ValueError, match=message):
         exact(h, 0, **options)
+
+
+def test_a_spin_for_each_mode_means_the_qubits():
+    options = {"initial_state": "1001", "steps": 1, "sampler": cirq.ZerosSampler()}
+    table = ct.run_experiment(
+        ct.fermi_hubbard(2, 1, 4), [0], observables=ct.ising(4, 0, [1, 2, 4, 8]), **options
+    )
+    assert abs(table.exact[0]) == pytest.approx(abs(-1 + 2 + 4 - 8))

@@ -30,7 +30,9 @@ QISKITS = [
         "0 * I([0, 1]) + 0.25 * (2 * PauliZ(wires=[0]) - 3 * X(1) @ X(0))",
         "0 * I()\n+ -0.5j * X(0) @ Y(0) - 0.75 * X(0) X(1)",
         "(0.5+0i) * Z0 + (-0.75+0i) * X0X1 + (0+0i)",
-        str(0.5 * cirq.Z(A) - 0.75 * cirq.X(A) * cirq.X(B)),
+        "The Hamiltonian is  -0.75 * (X(0) @ X(1)) + 0.5 * Z(0)",
+        "Out[3]: (\n    0.5 * Z(0)\n  + -0.75 * (X(0) @ X(1))\n)",
+        "bond = 1.4\n-0.75 * (X(0) @ X(1))\n0.5 * Z(0)",
         "[0.5+0j] ZI\n[-0.75+0j] XX",
         "ZI\n(0.5+0j)\nXX\n(-0.75+0j)\n",
         "Toy model\n0,5\nZI\n\n-0,75\nXX",
@@ -46,11 +48,22 @@ QISKITS = [
         "```text\n0.5 ZI\n-0.75 XX\n```\n",
         '```json\n{"ZI": 0.5, "XX": -0.75}\n```',
         "Z(2) gauge theory\n0.5 ZI\n-0.75 XX",
+        "Symmetry: Z(2)\n0.5 Z0\n-0.75 X0 X1",
+        "Z(2) x Z(2) model\n0.5 [Z0] +\n-0.75 [X0 X1]",
+        "From SparsePauliOp(['IZ'])\n0.5 ZI\n-0.75 XX",
+        "name,pauli,coefficient\nX(0)X(1),XX,-0.75\nZ(0),ZI,0.5",
     ],
 )
 def test_every_form_gives_the_same_operator(read, text):
     h = read(text)
     assert (h.qubit_operator.terms, h.num_qubits) == (TERMS, 2)
+
+
+def test_cirqs_rounded_print_is_warned_of(read):
+    with pytest.warns(UserWarning, match="three decimals"):
+        assert (
+            read(str(0.5 * cirq.Z(A) - 0.75 * cirq.X(A) * cirq.X(B))).qubit_operator.terms == TERMS
+        )
 
 
 def test_only_a_form_without_an_order_of_its_own_can_be_reversed(read):
@@ -70,6 +83,13 @@ def test_only_a_form_without_an_order_of_its_own_can_be_reversed(read):
         ("SparsePauliOp(['Z'], coeffs=[1])\nSparsePauliOp(['X'], coeffs=[1])", "one whole"),
         ("0.5 * Z(0) +\n0.75 * (X(0) @ X(1)", "line 2.*bracket must be closed"),
         ("0.5 * Z(0) + 0.7", "bare number"),
+        ("0.5 * Z(0)\n4", "line 2.*bare number"),
+        ("4\n0.5 * Z(0)", "line 2.*bare number"),
+        ("0.5 * Z(0) + 0.12\n345 * X(1)", "line 2.*bare number"),
+        ("Hamiltonian = -1.05\n + 0.39 * Z(0)", "line 2.*no term"),
+        ("Hadamard(0)\n + 0.5 * X(1)", "line 2.*no term"),
+        ("H = -SparsePauliOp(['Z'], coeffs=[1])", "may come before"),
+        ("0.5 ZZ\nSparsePauliOp(['ZI'], coeffs=[1])", "line 1.*may come before"),
         ("0.5 * Z(0) +", "the end of the file"),
         ("0.5 * Z(0) + 0.75 * X('a')", "numbers for the wires"),
         ("0.5 * Hadamard(0)\n+ 0.5 * Z(0)", "line 1.*Pauli factors"),
