@@ -3,7 +3,6 @@
 errors: the RMS error without and with mitigation, its combined bar, and how often that holds.
 bases: the same in X, Y and Z, from other states too, on models that no constant was fitted to.
 parts: the same for each part alone, and for all but one.
-removal: extrapolation to zero noise beside corrections learned on circuits of the same shape.
 depths: the planned number of steps beside its neighbours.
 scale: the time and memory of 80 qubits, from plan to saved shots to table.
 """
@@ -20,8 +19,7 @@ import cirq
 import numpy as np
 import pandas as pd
 from common import header, random_fields, row, run_sections, timed
-from error_bars import bases, judged, rms
-from learned_corrections import learned
+from error_bars import bases, judged
 from noisy_machine import Noisy
 
 import cirq_thrift as ct
@@ -122,21 +120,6 @@ def depths(quick):
             )
 
 
-def removal(quick):
-    header("problem", "not removed", "extrapolated", "learned at time zero", "learned on a mirror")
-    for case in TINY if quick else TUNED_ON:
-        rows = measured(case, quick, mitigate=True)
-        circuit = {"method": rows.method.iloc[0], "steps": rows.steps.iloc[0]}
-        others = set(PARTS) - {"extrapolate_noise", "extrapolate_steps"}
-        kept = measured(case, quick, mitigate=others, **circuit)
-        values = [
-            learned(case, circuit, 400 if quick else SHOTS, seed)
-            for seed in SEEDS[: 1 if quick else None]
-        ]
-        misses = np.concatenate(values, axis=1) - rows.exact.to_numpy()
-        row(case.name, judged(kept)[0], judged(rows)[0], *(f"{rms(own):.3f}" for own in misses))
-
-
 class StandIn(cirq.Sampler):
     """Answers every circuit with a Neel state in which a few bits are flipped."""
 
@@ -187,6 +170,5 @@ if __name__ == "__main__":
         errors=errors,
         bases=bases,
         parts=parts,
-        removal=removal,
         depths=depths,
     )

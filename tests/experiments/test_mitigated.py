@@ -6,9 +6,10 @@ import numpy as np
 import openfermion
 import pytest
 from chips import DEVICES
+from error_bars import rms
 from oracle import Q, dense, exact, fields
 from samplers import Batching, Recording
-from validate_mitigation import TUNED_ON, measured, rms
+from validate_mitigation import TUNED_ON, measured
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.result import CannotJudge
