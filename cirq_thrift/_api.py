@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import cirq
 
 from cirq_thrift._hamiltonians.arguments import checked_times
-from cirq_thrift._hamiltonians.convert import HamiltonianLike, as_hamiltonian
-from cirq_thrift._hamiltonians.initial_states import StateLike
-from cirq_thrift._hamiltonians.observables import ObservablesLike
+from cirq_thrift._hamiltonians.operators.convert import HamiltonianLike, as_hamiltonian
+from cirq_thrift._hamiltonians.states.initial_states import StateLike
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.many_times import parameterized

@@ -3,12 +3,12 @@
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
-from cirq_thrift._experiments.plotting import plot_experiment
-from cirq_thrift._experiments.raw_shots import read_shots
+from cirq_thrift._experiments.results.plotting import plot_experiment
 from cirq_thrift._experiments.run import run_experiment
-from cirq_thrift._hamiltonians.convert import as_hamiltonian
+from cirq_thrift._experiments.saved.raw_shots import read_shots
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.models import fermi_hubbard, heisenberg, ising
+from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
+from cirq_thrift._hamiltonians.operators.models import fermi_hubbard, heisenberg, ising
 from cirq_thrift._hardware.export import export
 from cirq_thrift._hardware.noise import NoiseBudget
 from cirq_thrift._methods.formulas import Formula

@@ -1,12 +1,16 @@
 """The documentation runs, and imports point one way."""
 
 import ast
+import collections
 import doctest
+import functools
+import importlib.util
 import inspect
 import re
 import shlex
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import cirq_thrift as ct
@@ -29,6 +33,7 @@ LAYERS = [
     "layout",
     "synthesis",
     "hardware",
+    "simulation",
     "accuracy",
 ]
 LAYERS += ["compression", "tuning", "planning", "saving", "mitigation", "experiments", "sweeps"]
@@ -73,15 +78,50 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    package = ROOT / "cirq_thrift"
-    files = [*package.glob(f"_{layer}.py"), *package.glob(f"_{layer}/*.py")]
-    assert files
-    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("cirq_thrift"):
-            for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                assert name == "__version__" or LAYERS.index(name[1:]) <= LAYERS.index(layer)
+@functools.cache
+def imports():
+    """The graph from each module of the package to those that it imports, in any way."""
+    files = {
+        ".".join(file.relative_to(ROOT).with_suffix("").parts): file
+        for file in ROOT.glob("cirq_thrift/**/*.py")
+        if not file.name.startswith("__")
+    }
+    graph = nx.empty_graph(files, nx.DiGraph)
+    for module, file in files.items():
+        named = imported_names(file.read_text("utf-8"), module)
+        graph.add_edges_from((module, name) for name in named if name in files)
+    return graph
+
+
+def imported_names(source, module):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            relative = "." * node.level + (node.module or "")
+            base = importlib.util.resolve_name(relative, module.rpartition(".")[0])
+            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+
+
+@pytest.mark.parametrize(
+    "line", ["import p.b.m", "from p.b import m", "from p.b.m import x", "from ...b import m"]
+)
+def test_every_kind_of_import_is_seen(line):
+    assert "p.b.m" in imported_names(f"def f():\n    {line}", "p.a.sub.module")
+
+
+def test_imports_point_one_way():
+    def layer(module):
+        return LAYERS.index(module.split(".")[1][1:])
+
+    assert {layer(module) for module in imports()} == set(range(len(LAYERS)))
+    assert [(a, b) for a, b in imports().edges if layer(b) > layer(a)] == []
+    assert next(nx.simple_cycles(imports()), None) is None
+
+
+def test_no_folder_has_over_twenty_modules():
+    folders = collections.Counter(module.rpartition(".")[0] for module in imports())
+    assert max(folders.values()) <= 20
 
 
 def test_tests_mirror_the_packages():

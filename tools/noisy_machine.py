@@ -4,10 +4,10 @@ import cirq
 import numpy as np
 import qsimcirq
 
-from cirq_thrift._accuracy.evolution import Evolution
-from cirq_thrift._accuracy.states import apply_gates, widen
 from cirq_thrift._hardware.chip import load_chip
 from cirq_thrift._hardware.virtual_machine import VirtualMachine
+from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.gates import apply_gates, widen
 
 
 class Noisy(cirq.Sampler):

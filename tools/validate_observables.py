@@ -8,10 +8,11 @@ import numpy as np
 from common import header, random_fields, row, run_sections, timed
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import converged, reference
+from cirq_thrift._accuracy import reference
 from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._hamiltonians.initial_states import initial_state
-from cirq_thrift._hamiltonians.observables import default_observables
+from cirq_thrift._hamiltonians.states.initial_states import initial_state
+from cirq_thrift._hamiltonians.states.observables import default_observables
+from cirq_thrift._simulation.tensor_networks import converged
 
 OBSERVED = {"metric": "observables", "initial_state": "neel"}
 

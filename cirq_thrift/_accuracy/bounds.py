@@ -15,12 +15,12 @@ import numpy as np
 import scipy.sparse
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
-from cirq_thrift._hamiltonians import algebra, pauli
-from cirq_thrift._hamiltonians.commuting import commuting_runs
+from cirq_thrift._hamiltonians.operators import algebra, pauli
+from cirq_thrift._hamiltonians.operators.commuting import commuting_runs
 from cirq_thrift._methods.formulas import FORMULAS
 from cirq_thrift._methods.method import Compiler, Method
-from cirq_thrift._methods.product import Product
-from cirq_thrift._methods.sweeps import Factor
+from cirq_thrift._methods.product.product import Product
+from cirq_thrift._methods.product.sweeps import Factor
 
 MAX_DEPTH = 4
 _MAX_WORK = 6e7
@@ -112,7 +112,7 @@ class Bounds:
         frequency in it bounds what they can miss.
         """
         partition = self._compiler.partition
-        if partition.fermionic or not (partition.one_qubit_h0 or partition.hubbard_chain):
+        if partition.bare_hops or not partition.h0_within_sites:
             return math.inf
         h0 = pauli.add(*partition.h0)
         frames = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)

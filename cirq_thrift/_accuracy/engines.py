@@ -11,17 +11,20 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cirq_thrift._accuracy import fock, gaussian, long_range, observed, sampled, sectors
+from cirq_thrift._accuracy import observed, sampled
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.one_state import OneState
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge
-from cirq_thrift._accuracy.states import basis_vector
-from cirq_thrift._accuracy.windows import Estimator
-from cirq_thrift._hamiltonians.free_fermions import find_free_chain, find_free_fermions
+from cirq_thrift._accuracy.windows import long_range
+from cirq_thrift._accuracy.windows.window_sums import Estimator
+from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain, find_free_fermions
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions import rotations
+from cirq_thrift._simulation.vectors import sectors, subspaces
+from cirq_thrift._simulation.vectors.gates import basis_vector
 
 _DRIVEN_COST = 10
 """Integrating a driven evolution takes about this many times as long as diagonalising."""
@@ -76,18 +79,18 @@ def _initial_state(question: Question) -> Meter:
 def _initial_fermions(question: Question) -> Meter:
     """Its work is the number of states with the initial particle numbers."""
     bits, layout, size = question.state, question.layout, question.hamiltonian.num_qubits
-    routed = layout is not None and layout.partition.fermionic and size <= fock.MAX_MODES
+    routed = layout is not None and layout.partition.bare_hops and size <= subspaces.MAX_MODES
     if not isinstance(bits, tuple) or layout is None or not routed:
         raise CannotJudge("there is no initial state of a few routed fermions")
-    filling = fock.filling_of(bits, size, layout.partition.hamiltonian.terms)
+    filling = subspaces.filling_of(bits, size, layout.partition.hamiltonian.terms)
     assert filling is not None  # A basis state has definite numbers.
 
     @functools.cache
     def engine() -> OneState:
-        space, names = fock.FockSpace(size, filling), ("exact", "initial state")
+        space, names = subspaces.FockSpace(size, filling), ("exact", "initial state")
         return OneState(question.hamiltonian, question.time, space.vector(bits), *names, space)
 
-    work = fock.dimension(filling)
+    work = subspaces.dimension(filling)
     meter = _of_gates(lambda *arguments: engine().error(*arguments), question, work)
     return meter._replace(rough=meter.error if work <= _FEW_STATES else None)
 
@@ -96,14 +99,14 @@ def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
     """Its work is the number of qubits."""
     size = question.hamiltonian.num_qubits
     # Following strings through a Pauli network is too slow for a search.
-    quick = question.layout is None or question.layout.partition.fermionic
-    find, limit = find_free_fermions if quick else find_free_chain, gaussian.MAX_QUBITS
+    quick = question.layout is None or question.layout.partition.bare_hops
+    find, limit = find_free_fermions if quick else find_free_chain, rotations.MAX_QUBITS
     if size > limit or (chain := find(question.hamiltonian)) is None:
         raise CannotJudge(
             f"H is not free hopping, nor a free-fermion chain, of at most {limit} sites"
         )
     samples = question.samples or _FREE_SAMPLES["planning" if question.layout else "verifying"]
-    engine = gaussian.GaussianEngine(chain, question.time, samples=samples, seed=question.seed)
+    engine = rotations.GaussianEngine(chain, question.time, samples=samples, seed=question.seed)
 
     def error(schedule: Schedule, metric: str) -> Accuracy:
         if widest_gate(schedule) > 2:
@@ -119,7 +122,7 @@ def _sectors(question: Question) -> Meter:
     if engine.sectors.width > question.widest:
         raise CannotJudge(f"a sector holds {engine.sectors.width} states")
     widest = sectors.WIDEST if math.isinf(question.widest) else int(question.widest)
-    fermionic = question.layout is not None and question.layout.partition.fermionic
+    fermionic = question.layout is not None and question.layout.partition.bare_hops
     work = engine.work(fermionic=fermionic)
     work *= 1 if question.hamiltonian.drives is None else _DRIVEN_COST
     return _of_gates(functools.partial(engine.error, widest=widest), question, work)

@@ -8,14 +8,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cirq_thrift._accuracy import fock, gaussian, light_cones, wick
-from cirq_thrift._accuracy.expectations import state_vector
 from cirq_thrift._accuracy.one_state import ObservedState
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, rounding
-from cirq_thrift._hamiltonians.initial_states import State
-from cirq_thrift._hamiltonians.observables import Observables
+from cirq_thrift._accuracy.windows import light_cones
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._simulation.free_fermions import rotations, wick
+from cirq_thrift._simulation.vectors import subspaces
+from cirq_thrift._simulation.vectors.expectations import state_vector
 
 FEW_STATES = 2**13
 """Up to here a state vector is quick enough to screen every method."""
@@ -29,23 +31,23 @@ def state_vectors(question: Question) -> Meter:
     hamiltonian, layout = question.hamiltonian, question.layout
     assert layout is not None
     size, filling = hamiltonian.num_qubits, None
-    if size > fock.MAX_MODES:
+    if size > subspaces.MAX_MODES:
         raise CannotJudge("a state vector does not fit")
-    if layout.partition.fermionic:
-        filling = fock.filling_of(state, size, layout.partition.hamiltonian.terms)
+    if layout.partition.bare_hops:
+        filling = subspaces.filling_of(state, size, layout.partition.hamiltonian.terms)
 
     @functools.cache
-    def engine(own: fock.Filling | None) -> ObservedState:
-        space = None if own is None else fock.FockSpace(size, own)
-        start = state_vector(state, hamiltonian.string, space)
+    def engine(own: subspaces.Filling | None) -> ObservedState:
+        space = None if own is None else subspaces.FockSpace(size, own)
+        start = state_vector(state, hamiltonian.mode_order, space)
         return ObservedState(hamiltonian, question.time, start, observed.strings, space)
 
     def deviations(subject: Subject) -> tuple[np.ndarray, float]:
         schedule = subject.schedule()
-        found = engine(filling if schedule.fermionic else None).deviations(schedule)
+        found = engine(filling if schedule.on_modes else None).deviations(schedule)
         return found, rounding(schedule, hamiltonian, question.time)
 
-    work = 2**size if filling is None else fock.dimension(filling)
+    work = 2**size if filling is None else subspaces.dimension(filling)
     meter = _meter(deviations, observed, "exact", "state vector")._replace(work=work)
     return meter._replace(rough=meter.error if work <= FEW_STATES else None)
 
@@ -56,11 +58,11 @@ def free_fermions(question: Question) -> Meter:
     hamiltonian, layout, time = question.hamiltonian, question.layout, question.time
     assert layout is not None
     # Following strings through a Pauli network is too slow for a search.
-    quick = layout.partition.fermionic or hamiltonian.locality <= 2
-    fits = quick and hamiltonian.num_qubits <= gaussian.MAX_QUBITS
+    quick = layout.partition.bare_hops or hamiltonian.locality <= 2
+    fits = quick and hamiltonian.num_qubits <= rotations.MAX_QUBITS
     if not fits or (chain := wick.chain_for(hamiltonian, state)) is None:
         raise CannotJudge("H is not free hopping, nor a free-fermion chain")
-    engine, start = gaussian.GaussianEngine(chain, time), wick.GaussianState(chain, state)
+    engine, start = rotations.GaussianEngine(chain, time), wick.GaussianState(chain, state)
     exact = functools.cache(lambda: start.means(engine.exact, observed.strings))
 
     def deviations(subject: Subject) -> tuple[np.ndarray, float]:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy import expectations
-from cirq_thrift._accuracy.evolution import Evolution
-from cirq_thrift._accuracy.fock import FockSpace
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors import expectations
+from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.subspaces import FockSpace
 
 
 class OneState:

@@ -11,8 +11,8 @@ import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import State
-from cirq_thrift._hamiltonians.observables import Observables
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule

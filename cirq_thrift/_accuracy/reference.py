@@ -7,12 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from cirq_thrift._accuracy import converged, expectations, fock, gaussian, wick
-from cirq_thrift._accuracy.evolution import Evolution
-from cirq_thrift._hamiltonians import hopping, pauli
-from cirq_thrift._hamiltonians.free_fermions import FreeChain
+from cirq_thrift._hamiltonians.fermions import hopping
+from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import State
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._simulation.free_fermions import rotations, wick
+from cirq_thrift._simulation.tensor_networks import converged
+from cirq_thrift._simulation.vectors import expectations, subspaces
+from cirq_thrift._simulation.vectors.evolution import Evolution
 
 MAX_QUBITS = 20
 _MAX_STATES, _QUICK_STATES = 2**20, 2**18
@@ -41,12 +44,12 @@ class Reference(Protocol):
 def reference(hamiltonian: Hamiltonian, state: State, seconds: float) -> Reference:
     """The exact evolution, or `CannotJudge`. `seconds` limits a matrix product state."""
     size, terms = hamiltonian.num_qubits, hamiltonian.terms
-    if size <= gaussian.MAX_QUBITS and (chain := wick.chain_for(hamiltonian, state)) is not None:
+    if size <= rotations.MAX_QUBITS and (chain := wick.chain_for(hamiltonian, state)) is not None:
         return _FreeFermions(chain, state)
-    if size <= fock.MAX_MODES and hopping.only_hops(terms, hamiltonian.lattice.order):
-        filling = fock.filling_of(state, size, hopping.without_strings(terms))
-        if filling is not None and fock.dimension(filling) <= _MAX_STATES:
-            return StateVector(hamiltonian, state, fock.FockSpace(size, filling))
+    if size <= subspaces.MAX_MODES and hopping.only_hops(terms, hamiltonian.lattice.order):
+        filling = subspaces.filling_of(state, size, hopping.without_strings(terms))
+        if filling is not None and subspaces.dimension(filling) <= _MAX_STATES:
+            return StateVector(hamiltonian, state, subspaces.FockSpace(size, filling))
     if size <= MAX_QUBITS:
         return StateVector(hamiltonian, state)
     return converged.of_evolution(hamiltonian, state, seconds)
@@ -58,10 +61,13 @@ class StateVector:
     engine, doubt, discarded = "state vector", 0.0, 0.0
 
     def __init__(
-        self, hamiltonian: Hamiltonian, state: State, space: fock.FockSpace | None = None
+        self, hamiltonian: Hamiltonian, state: State, space: subspaces.FockSpace | None = None
     ) -> None:
         self._space, self._evolve = space, Evolution(hamiltonian, space=space)
-        self._vector, self._time = expectations.state_vector(state, hamiltonian.string, space), 0.0
+        self._vector, self._time = (
+            expectations.state_vector(state, hamiltonian.mode_order, space),
+            0.0,
+        )
         self.quick = space is None or len(space) <= _QUICK_STATES
 
     def means(self, time: float, strings: Sequence[pauli.String]) -> np.ndarray:
@@ -78,6 +84,6 @@ class _FreeFermions:
         self._rotation, self._time = np.eye(2 * chain.hamiltonian.num_qubits), 0.0
 
     def means(self, time: float, strings: Sequence[pauli.String]) -> np.ndarray:
-        self._rotation = gaussian.exact_rotation(self._chain, self._time, time) @ self._rotation
+        self._rotation = rotations.exact_rotation(self._chain, self._time, time) @ self._rotation
         self._time = time
         return self._start.means(self._rotation, strings)

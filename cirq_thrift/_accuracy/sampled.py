@@ -17,14 +17,14 @@ import numpy as np
 import qsimcirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.evolution import Evolution
-from cirq_thrift._accuracy.fock import FockSpace
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric, rounding
-from cirq_thrift._accuracy.states import merge_gates
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._runtime import cores, progress
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.gates import merge_gates
+from cirq_thrift._simulation.vectors.subspaces import FockSpace
 
 MAX_QUBITS = 28
 SIMULATORS = ("qsim", "cirq")
@@ -75,7 +75,7 @@ class SampledEngine:
         fix = "use fewer qubits" + " or metric='infidelity'" * (metric == "spectral")
         _checks.fits_in_memory("the sampled engine", vectors * 16 * 2**self._size, fix)
         double = rounding(schedule, self._hamiltonian, self._time)
-        narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE and not schedule.fermionic
+        narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE and not schedule.on_modes
         if self._simulator == "qsim" and not narrow:
             raise CannotJudge(f"qsim takes gates on at most {_WIDEST_QSIM_GATE} qubits")
         if self._simulator != "cirq" and narrow:
@@ -181,7 +181,7 @@ class _Block(cirq.MatrixGate):
 
 def _runner(schedule: Schedule, *, single: bool) -> _Run:
     """A function that sends one state through the schedule."""
-    if schedule.fermionic:
+    if schedule.on_modes:
         space = FockSpace(schedule.size)
         return lambda state: space.run(schedule, state[:, None])[:, 0]
     qubits = cirq.LineQubit.range(schedule.size)

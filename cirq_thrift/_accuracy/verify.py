@@ -9,15 +9,18 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy import converged, engines, sampled
+from cirq_thrift._accuracy import engines, sampled
 from cirq_thrift._accuracy.questions import Question, Subject
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, check_metric
 from cirq_thrift._accuracy.verify_observables import observables_error, split_measurement
-from cirq_thrift._hamiltonians import arguments, convert, initial_states
-from cirq_thrift._hamiltonians.initial_states import StateLike
-from cirq_thrift._hamiltonians.observables import ObservablesLike, checked_observables
+from cirq_thrift._hamiltonians import arguments
+from cirq_thrift._hamiltonians.operators import convert
+from cirq_thrift._hamiltonians.states import initial_states
+from cirq_thrift._hamiltonians.states.initial_states import StateLike
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
 from cirq_thrift._schedule.endpoints import checked_basis
+from cirq_thrift._simulation.tensor_networks import converged
 from cirq_thrift._synthesis.resources import flat, with_borrowed
 
 _ALWAYS_EXACT = 12

@@ -15,16 +15,18 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy import converged, expectations, reference
+from cirq_thrift._accuracy import reference
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, rounding
-from cirq_thrift._accuracy.states import apply_gates, basis_vector, widen
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import State
-from cirq_thrift._hamiltonians.observables import Observables
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.orbitals import preparation
+from cirq_thrift._simulation.tensor_networks import converged
+from cirq_thrift._simulation.vectors import expectations
+from cirq_thrift._simulation.vectors.gates import apply_gates, basis_vector, widen
 from cirq_thrift._synthesis.resources import with_borrowed
 
 _MOST_QUBITS = 26
@@ -100,7 +102,7 @@ def observables_error(
 def _opening(state: State, hamiltonian: Hamiltonian) -> list[Gate]:
     if isinstance(state, tuple):
         return [((qubit,), pauli.MATRICES["X"]) for qubit, bit in enumerate(state) if bit]
-    return preparation(state.density, hamiltonian.string)
+    return preparation(state.density, hamiltonian.mode_order)
 
 
 def _exact(

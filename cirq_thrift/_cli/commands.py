@@ -14,8 +14,8 @@ import matplotlib
 
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs, tables
-from cirq_thrift._experiments import shots_file
-from cirq_thrift._hamiltonians import models
+from cirq_thrift._experiments.saved import shots_file
+from cirq_thrift._hamiltonians.operators import models
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
 from cirq_thrift._hardware.placement import capacity

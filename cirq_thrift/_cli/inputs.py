@@ -13,9 +13,9 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._hamiltonians import models
-from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import models
+from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
 from cirq_thrift._readers import lines, openfermion_text
 from cirq_thrift._readers.reader import read_hamiltonian
 

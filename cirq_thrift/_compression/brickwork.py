@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg.lapack
 
-from cirq_thrift._hamiltonians import pauli
-from cirq_thrift._hamiltonians.free_fermions import MAJORANAS
+from cirq_thrift._hamiltonians.fermions.free_fermions import MAJORANAS
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE4, Layer, dagger, identities
 
 

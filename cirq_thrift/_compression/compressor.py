@@ -12,15 +12,15 @@ import numpy as np
 import scipy.sparse.linalg
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.evolution import Evolution
-from cirq_thrift._accuracy.gaussian import exact_rotation
-from cirq_thrift._accuracy.operator import Operator
-from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._compression.brickwork import brickwork
-from cirq_thrift._hamiltonians.free_fermions import FreeChain
-from cirq_thrift._methods.sweeps import global_phase
+from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
+from cirq_thrift._methods.product.sweeps import global_phase
 from cirq_thrift._schedule.layers import Layer, identities
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions.rotations import exact_rotation
+from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.gates import apply_layers
+from cirq_thrift._simulation.vectors.operator import Operator
 
 MAX_QUBITS = 2000
 SIGNED_QUBITS = 16

@@ -11,14 +11,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy.gaussian import exact_rotation
-from cirq_thrift._hamiltonians.free_fermions import FreeChain
+from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._methods.sweeps import global_phase
+from cirq_thrift._methods.product.sweeps import global_phase
 from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._schedule.orbitals import givens_gate, onto_second
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions.rotations import exact_rotation
 
 
 def free_evolution(free: FreeChain, lines: Sequence[Sequence[int]], time: float) -> Schedule:

@@ -8,8 +8,8 @@ import re
 from cirq_thrift import _checks
 from cirq_thrift._compression.compressor import MAX_QUBITS, Compressor
 from cirq_thrift._compression.givens import free_evolution
-from cirq_thrift._hamiltonians import hopping
-from cirq_thrift._hamiltonians.free_fermions import FreeChain, find_free_chain
+from cirq_thrift._hamiltonians.fermions import hopping
+from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain, find_free_chain
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods.method import Compiler, Method, Options, Scope
 from cirq_thrift._schedule.schedule import Schedule
@@ -33,18 +33,18 @@ class Compression(Method):
         return "free_fermion"
 
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
-        if compiler.partition.fermionic:
+        if compiler.partition.bare_hops:
             return compiler.kept(_free_evolution, time)
         return compiler.kept(_compressor, time, self.signed).schedule(self.width)
 
     def least_error(self, compiler: Compiler, time: float) -> float:
         """Each angle by which a rotation errs adds half of itself to the largest phase."""
-        if self.width is None or compiler.partition.fermionic:
+        if self.width is None or compiler.partition.bare_hops:
             return 0.0
         return min(1.0, compiler.kept(_compressor, time, self.signed).out_of_reach(self.width) / 4)
 
     def obstacle(self, partition: Partition) -> str | None:
-        if partition.fermionic:
+        if partition.bare_hops:
             if pairs := hopping.interacting_pairs(partition.hamiltonian.terms):
                 return "needs fermions that do not interact, but modes {} and {} do".format(
                     *pairs[0]
@@ -64,7 +64,7 @@ class Compression(Method):
     def series(self, partition: Partition) -> list[Method]:
         """The light-cone widths that are shallower than the exact circuit, then that circuit."""
         chain = find_free_chain(partition.hamiltonian)
-        if self.width is not None or chain is None or partition.fermionic:
+        if self.width is not None or chain is None or partition.bare_hops:
             return [self]
         widths = [1, *range(2, (max(map(len, chain.chains)) + 1) // 2)]
         return [*(dataclasses.replace(self, width=width) for width in widths), self]

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cirq_thrift._hamiltonians import pauli
-from cirq_thrift._hamiltonians.observables import Observables, common_bases
-from cirq_thrift._hamiltonians.symmetries import Symmetry
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.observables import Observables, common_bases
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 
 
 def needed_for(wanted: Observables, spare_letter: str, size: int) -> list[str]:

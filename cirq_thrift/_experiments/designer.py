@@ -8,14 +8,15 @@ import cirq
 import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES
-from cirq_thrift._experiments import identity, method_errors
 from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.results import method_errors
+from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import folding, parts, shares
-from cirq_thrift._planning import extrapolation
 from cirq_thrift._planning.backend import Backend
-from cirq_thrift._planning.expected_error import ExpectedError, Treatment
+from cirq_thrift._planning.noise import extrapolation
+from cirq_thrift._planning.noise.expected_error import ExpectedError, Treatment
 from cirq_thrift._planning.planner import Choice, choose
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request

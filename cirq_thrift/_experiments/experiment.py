@@ -11,10 +11,11 @@ from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments import bases
-from cirq_thrift._hamiltonians import arguments, initial_states, observables, symmetries
+from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.observables import Observables
-from cirq_thrift._hamiltonians.symmetries import Symmetry
+from cirq_thrift._hamiltonians.states import initial_states, observables, symmetries
+from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import parts
 from cirq_thrift._mitigation.parts import MitigateLike
 from cirq_thrift._planning.problem import Problem

@@ -16,8 +16,8 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.jobs import Jobs
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.readouts import Readouts
-from cirq_thrift._experiments.record import Record
 from cirq_thrift._experiments.samplers import Machine
+from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hardware import limits
 from cirq_thrift._runtime import warn
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_thrift._experiments.design import Result
-from cirq_thrift._experiments.record import Record
+from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._mitigation.estimation import BLIND, Readout
 from cirq_thrift._runtime import warn
 

@@ -11,17 +11,19 @@ import numpy as np
 import pandas as pd
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._accuracy import converged
-from cirq_thrift._experiments import measuring, origins, recovery
+from cirq_thrift._experiments import measuring, origins
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
-from cirq_thrift._experiments.record import Record
-from cirq_thrift._experiments.table import table_of
-from cirq_thrift._hamiltonians import arguments, convert
-from cirq_thrift._hamiltonians.initial_states import StateLike
-from cirq_thrift._hamiltonians.observables import ObservablesLike
+from cirq_thrift._experiments.results.table import table_of
+from cirq_thrift._experiments.saved import recovery
+from cirq_thrift._experiments.saved.record import Record
+from cirq_thrift._hamiltonians import arguments
+from cirq_thrift._hamiltonians.operators import convert
+from cirq_thrift._hamiltonians.states.initial_states import StateLike
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._mitigation.parts import MitigateLike
 from cirq_thrift._planning.request import Request
+from cirq_thrift._simulation.tensor_networks import converged
 
 
 def run_experiment(

@@ -10,10 +10,11 @@ import numpy as np
 import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import convert, entries, pauli, second_operators
-from cirq_thrift._hamiltonians.convert import HamiltonianLike
+from cirq_thrift._hamiltonians import entries
+from cirq_thrift._hamiltonians.fermions.hubbard_chain import find_hubbard_chain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.hubbard_chain import find_hubbard_chain
+from cirq_thrift._hamiltonians.operators import convert, pauli, second_operators
+from cirq_thrift._hamiltonians.operators.convert import HamiltonianLike
 
 
 def on_qubits(

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.drives import Drive, Drives
-from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.operators.sources import Source
 
 _DUST = 1e-10
 """An imaginary part this small beside the strongest term is rounding, whatever its own term."""

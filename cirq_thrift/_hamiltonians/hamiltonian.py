@@ -13,10 +13,11 @@ import numpy as np
 import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import carrying, pauli
 from cirq_thrift._hamiltonians.drives import Drives
-from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain
+from cirq_thrift._hamiltonians.fermions import carrying
+from cirq_thrift._hamiltonians.fermions.hubbard_chain import HubbardChain
 from cirq_thrift._hamiltonians.lattice import Lattice, Sites, Statement
+from cirq_thrift._hamiltonians.operators import pauli
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +96,7 @@ class Hamiltonian:
         return carrying.carry(state_or_operator, self.num_qubits, order, from_fermions=False)
 
     @property
-    def string(self) -> list[int]:
+    def mode_order(self) -> list[int]:
         """Every qubit, in the order of the Jordan-Wigner string."""
         return [*self.lattice.order, *range(len(self.lattice.order), self.num_qubits)]
 

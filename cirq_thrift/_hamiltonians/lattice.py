@@ -10,7 +10,7 @@ from typing import Any
 import networkx as nx
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.graphs import Edge
+from cirq_thrift._hamiltonians.operators.graphs import Edge
 from cirq_thrift._runtime import warn
 
 Sites = tuple[tuple[int, ...], ...]

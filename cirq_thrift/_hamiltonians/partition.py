@@ -10,17 +10,23 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from cirq_thrift._hamiltonians import graphs, hopping, pauli
-from cirq_thrift._hamiltonians.commuting import (
+from cirq_thrift._hamiltonians.fermions import hopping
+from cirq_thrift._hamiltonians.fermions.hubbard_chain import (
+    HubbardChain,
+    HubbardSites,
+    block_obstacle,
+    legs,
+)
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
+from cirq_thrift._hamiltonians.operators import graphs, pauli
+from cirq_thrift._hamiltonians.operators.commuting import (
     all_commute,
     commuting_groups,
     first_clash,
     strongest_commuting,
     too_many_to_group,
 )
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian, Restrictor
-from cirq_thrift._hamiltonians.hubbard_chain import HubbardChain, HubbardSites, block_obstacle, legs
-from cirq_thrift._hamiltonians.transitions import Transitions
+from cirq_thrift._hamiltonians.operators.transitions import Transitions
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,8 +39,8 @@ class Partition:
     Attributes:
         hubbard_sites: Set when H0 is the interaction of a Hubbard model, with its potentials.
         term_by_term: Whether there is instead one part of any terms, evolved in their order.
-        fermionic: Whether the terms are bare hops that no order of the string makes a qubit
-            operator, so that their schedules are fermionic too.
+        bare_hops: Whether the terms are bare hops that no order of the string makes a qubit
+            operator, so that their schedules are `on_modes`.
         cut_from: For a window, the partition of the whole system and the window's qubits there.
     """
 
@@ -43,7 +49,7 @@ class Partition:
     parts: tuple[pauli.Terms, ...]
     hubbard_sites: HubbardSites | None = None
     term_by_term: bool = False
-    fermionic: bool = False
+    bare_hops: bool = False
     cut_from: tuple[Partition, Sequence[int]] | None = None
 
     @property
@@ -54,16 +60,39 @@ class Partition:
     @property
     def hubbard_chain(self) -> HubbardChain | None:
         """The `hubbard_sites`, if they form an open chain."""
-        return None if self.fermionic else self.hubbard_sites
+        return None if self.bare_hops else self.hubbard_sites
+
+    @functools.cached_property
+    def sites(self) -> Sequence[tuple[int, ...]]:
+        """The groups of qubits that belong together: both spins of a site, or single qubits."""
+        size, sites = self.hamiltonian.num_qubits, self.hamiltonian.sites
+        if self.bare_hops and sum(map(len, sites)) == size:
+            return sites
+        return self.hubbard_chain or [(qubit,) for qubit in range(size)]
+
+    @property
+    def paired_sites(self) -> bool:
+        """Whether each of the `sites` has two qubits."""
+        return len(self.sites[0]) == 2
+
+    @property
+    def h0_within_sites(self) -> bool:
+        """Whether H0 is a qubit operator none of whose terms joins two `sites`."""
+        return self.one_qubit_h0 or self.hubbard_chain is not None
+
+    @property
+    def parts_are_fixed(self) -> bool:
+        """Whether THRIFT's blocks need these very parts, so that no router may regroup them."""
+        return self.hubbard_chain is not None
 
     def on_qubits(self, terms: pauli.Terms) -> pauli.Terms:
         """Some of its terms as a qubit operator."""
-        return hopping.with_strings(terms) if self.fermionic else terms
+        return hopping.with_strings(terms) if self.bare_hops else terms
 
     @functools.cached_property
     def qubit_hamiltonian(self) -> Hamiltonian:
         """The qubit operator that its schedules evolve."""
-        if not self.fermionic:
+        if not self.bare_hops:
             return self.hamiltonian
         lattice = dataclasses.replace(self.hamiltonian.lattice, order=())
         terms = self.on_qubits(self.hamiltonian.terms)
@@ -132,7 +161,7 @@ class Partition:
         if not self.strong:
             return "the strongest terms of this Hamiltonian do not commute"
         hops = (
-            string for string in self.strong if self.fermionic and not hopping.is_diagonal(string)
+            string for string in self.strong if self.bare_hops and not hopping.is_diagonal(string)
         )
         if (
             clash := next(hops, None) or first_clash([string] for string in self.strong)
@@ -167,7 +196,7 @@ class Partition:
             groups[count:],
             hubbard_sites,
             self.term_by_term,
-            self.fermionic,
+            self.bare_hops,
             (self, qubits),
         )
 
@@ -181,21 +210,21 @@ def partition(
     h0: pauli.Terms | None = None,
     *,
     grouped: bool = False,
-    fermionic: bool = False,
+    bare_hops: bool = False,
 ) -> Partition:
     """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction.
 
-    With `grouped`, wide terms form commuting parts however many they are. With `fermionic`, the
+    With `grouped`, wide terms form commuting parts however many they are. With `bare_hops`, the
     terms are bare.
     """
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
-    sites = hopping.hubbard_sites(hamiltonian) if fermionic else hamiltonian.hubbard_chain
+    sites = hopping.hubbard_sites(hamiltonian) if bare_hops else hamiltonian.hubbard_chain
     if sites is not None and hopping.interacting_pairs(terms):
         diagonal = {s: value for s, value in terms.items() if hopping.is_diagonal(s)}
         if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
             hops = _difference(terms, diagonal)
-            if fermionic:
+            if bare_hops:
                 return Partition(
                     hamiltonian, (diagonal,), exact_groups(size, hops), sites, False, True
                 )
@@ -207,7 +236,7 @@ def partition(
     if not grouped and too_many_to_group(sum(len(string) > 2 for string in rest), size):
         return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
     groups = exact_groups(size, h0), exact_groups(size, rest)
-    return Partition(hamiltonian, *groups, fermionic=fermionic)
+    return Partition(hamiltonian, *groups, bare_hops=bare_hops)
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import cirq
 
-from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hardware.chip import Chip
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import cirq
 import networkx as nx
 
-from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._layout import embedding, routers
 from cirq_thrift._layout.task import Task, Unconnected, Wiring
@@ -22,7 +22,7 @@ def wiring_on(chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None) -> Wiri
     """The caller's `qubits`, or the best that a router finds, with any that must be borrowed."""
     host = _host(chip)
     spots = routers.place(task, host) if qubits is None else _spots(chip, qubits)
-    if qubits is not None and task.partition.fermionic:
+    if qubits is not None and task.partition.bare_hops:
         # Qubits that came from `place` get the spare ones that they were chosen with.
         usual = routers.place(task, host) or []
         spots = usual if usual[: task.size] == spots else spots

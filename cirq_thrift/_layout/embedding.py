@@ -13,7 +13,7 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse
 
-from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.operators import graphs
 
 _SHORT = 36
 """Up to this many vertices a narrow beam is tried first, which is far quicker than the solver."""

@@ -7,9 +7,9 @@ import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._layout import parity_ladders
+from cirq_thrift._layout.paulis import parity_ladders
 from cirq_thrift._methods.method import Exponential, Method
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.generators import Generator, Matching
@@ -73,7 +73,7 @@ class Layout:
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
         """The method's evolution before routing."""
         schedule = method.schedule(self, time, steps)
-        return dataclasses.replace(schedule, fermionic=self.partition.fermionic)
+        return dataclasses.replace(schedule, on_modes=self.partition.bare_hops)
 
     def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
         """`make(self, *arguments)`, from an earlier call if there was one."""

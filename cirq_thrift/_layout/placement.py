@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import graphs, pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._layout.annealing import Landscape, State, anneal
+from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._layout.embedding import Host
+from cirq_thrift._layout.swaps.annealing import Landscape, State, anneal
 
 _MOVES_PER_INDEX = 80_000
 """Divided by the partners of an index, to which the time of a move is proportional."""

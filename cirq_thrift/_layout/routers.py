@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from cirq_thrift._layout import detours, direct, fermions, network, swaps
+from cirq_thrift._layout import direct
 from cirq_thrift._layout.embedding import Host
+from cirq_thrift._layout.fermions import fermion_router
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.paulis import detours, network
+from cirq_thrift._layout.swaps import swap_router
 from cirq_thrift._layout.task import Task, Wiring
 
 
@@ -27,8 +30,8 @@ class Router(NamedTuple):
 
 ROUTERS = (
     Router(direct.place, direct.lay_out),
-    Router(fermions.place, fermions.lay_out, takes_bare_hops=True),
-    Router(swaps.place, swaps.lay_out),
+    Router(fermion_router.place, fermion_router.lay_out, takes_bare_hops=True),
+    Router(swap_router.place, swap_router.lay_out),
     Router(detours.place, detours.lay_out),
     Router(detours.place, network.lay_out),
 )

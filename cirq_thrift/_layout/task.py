@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import networkx as nx
 
-from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout.embedding import Host
 from cirq_thrift._schedule.endpoints import Ends

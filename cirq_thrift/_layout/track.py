@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import graphs
+from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.layers import Gate, Layer, identities
 from cirq_thrift._schedule.packing import repack

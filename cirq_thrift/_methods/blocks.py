@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods import hubbard_blocks
+from cirq_thrift._methods.product import hubbard_blocks
 
 FITTED = "kicks"
 """The name of a fitted block with as many kicks as H0 needs."""
@@ -48,7 +48,7 @@ def settled(partition: Partition, asked: str | None, order: int) -> str | None:
         return _enough(partition) if asked == FITTED else asked
     if partition.hubbard_sites is None or partition.obstacle:
         return None
-    if not partition.fermionic:
+    if not partition.bare_hops:
         return asked or ("exact" if order > 2 else "three_layer")
     if asked == "exact":
         raise ValueError(

@@ -11,7 +11,7 @@ import dataclasses
 from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import ClassVar, Protocol, TypeVar
 
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._schedule.generators import Generator
 from cirq_thrift._schedule.layers import Gate

@@ -24,10 +24,11 @@ import cirq
 import networkx as nx
 import numpy as np
 
-from cirq_thrift._accuracy import expectations, states
 from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._schedule.layers import EYE2, SWAP, Gate, kron
+from cirq_thrift._simulation.vectors import expectations
+from cirq_thrift._simulation.vectors.gates import apply_gates, basis_vector, widen
 
 Errors = Callable[[cirq.Operation], np.ndarray]
 """From a two-qubit gate to the unitary that follows it in each variant, of shape (variants, 4, 4).
@@ -162,10 +163,10 @@ def _vectors(
             matrices = gate.matrices if len(sides) == 2 else _one_side(gate, sides[0])
             inside.append((tuple(place[gate.wires[side]] for side in sides), matrices))
     closing: list[Gate] = [((place[wire],), rotations[wire]) for wire in window]
-    zeros, vectors = states.basis_vector([0] * len(window))[:, None], []
+    zeros, vectors = basis_vector([0] * len(window))[:, None], []
     for variant in range(len(gates[0].matrices) if gates else 1):
         own = [(targets, matrices[variant]) for targets, matrices in inside] + closing
-        vectors.append(states.apply_gates(states.widen(own, len(zeros)), zeros)[:, 0])
+        vectors.append(apply_gates(widen(own, len(zeros)), zeros)[:, 0])
     return vectors
 
 

@@ -18,7 +18,7 @@ import math
 import cirq
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, dagger, kron
 from cirq_thrift._synthesis.arrays import CircuitArrays
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.optimize
 
-from cirq_thrift._hamiltonians.symmetries import Symmetry
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._hardware import damping
 
 _LEAST_SHOTS = 100

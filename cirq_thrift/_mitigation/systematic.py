@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._hamiltonians.observables import Observable, Observables
+from cirq_thrift._hamiltonians.states.observables import Observable, Observables
 from cirq_thrift._hardware import damping
 from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.selection import Selection

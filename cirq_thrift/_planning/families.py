@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from cirq_thrift import _checks
 from cirq_thrift._compression import method as compression
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods import blocks, expansions, product
+from cirq_thrift._methods import blocks
+from cirq_thrift._methods.expansions import expansions
 from cirq_thrift._methods.formulas import Formula
 from cirq_thrift._methods.method import Method, Options, Scope
-from cirq_thrift._methods.splittings import SPLITTINGS
+from cirq_thrift._methods.product import product
+from cirq_thrift._methods.product.splittings import SPLITTINGS
 
 MethodLike = str | tuple[str, str | Formula]
 
@@ -54,7 +56,7 @@ def parse_method(method: Any) -> Method:
 def default_method(partition: Partition, options: Options) -> Method:
     """thrift2 where it needs no fit, or where kicks are asked for; else trotter2."""
     fitted = blocks.is_fitted(options.blocks)
-    plain = partition.obstacle or (partition.fermionic and options.blocks == "exact")
+    plain = partition.obstacle or (partition.bare_hops and options.blocks == "exact")
     return parse_method("trotter2" if plain and not fitted else "thrift2")
 
 

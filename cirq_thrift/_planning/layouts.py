@@ -6,11 +6,11 @@ import dataclasses
 import functools
 import math
 
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import partition
-from cirq_thrift._layout import network
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.paulis import network
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method
 from cirq_thrift._schedule.endpoints import Ends
@@ -63,11 +63,11 @@ class Layouts:
         if self.first.partition.term_by_term:
             return {NETWORK: self.first}
         task, bare = self._task, self._task.partition
-        if bare.fermionic and network_competes(self._given):
+        if bare.bare_hops and network_competes(self._given):
             strung = partition(self._given, bare.on_qubits(pauli.add(*bare.h0)))
             task = dataclasses.replace(task, partition=strung, order=None)
         found = network.lay_out(task, self._wiring)
-        return {_FERMIONS if bare.fermionic else LADDERS: self.first} | (
+        return {_FERMIONS if bare.bare_hops else LADDERS: self.first} | (
             {NETWORK: found} if found else {}
         )
 
@@ -87,7 +87,7 @@ class Layouts:
         """The method on the layout that it does not get by default, if that could win."""
         if method.layout or len(self._named) == 1:
             return []
-        if self.first.partition.fermionic:
+        if self.first.partition.bare_hops:
             return self._instead_of_fermions(method)
         usual = self._default(method)
         (other,) = self._named.keys() - {usual}
@@ -102,7 +102,7 @@ class Layouts:
         return [other] * (self._steps(NETWORK, other, 1) < self._steps(_FERMIONS, method, 1))
 
     def _default(self, method: Method) -> str:
-        if self.first.partition.fermionic:
+        if self.first.partition.bare_hops:
             return _FERMIONS
         if len(self._named) == 1:
             return next(iter(self._named))

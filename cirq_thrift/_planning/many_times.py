@@ -14,10 +14,10 @@ import cirq
 from cirq_thrift._accuracy.result import upper_figure
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.figures import figures_for
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.judges import figures_for
 from cirq_thrift._runtime import one_thread, progress
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.arrays import zipped

@@ -11,17 +11,17 @@ from cirq_thrift._accuracy.result import upper_figure
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method, Scope
 from cirq_thrift._planning.families import candidate_methods
-from cirq_thrift._planning.figures import Figures, figures_for
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.least_depth import least_depth, most_accurate, unreachable
-from cirq_thrift._planning.least_error import under_noise, within_depth
-from cirq_thrift._planning.optimisation import Optimiser, check_tunable
+from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search import Search
-from cirq_thrift._planning.series import Series
-from cirq_thrift._planning.signal import warn_if_no_signal
-from cirq_thrift._planning.trial import Trial
+from cirq_thrift._planning.search.judges import Figures, figures_for
+from cirq_thrift._planning.search.least_depth import least_depth, most_accurate, unreachable
+from cirq_thrift._planning.search.least_error import under_noise, within_depth
+from cirq_thrift._planning.search.search import Search
+from cirq_thrift._planning.search.series import Series
+from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable
 from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._schedule.schedule import Schedule
 

@@ -7,12 +7,12 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import State
-from cirq_thrift._hamiltonians.observables import Observables
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._hardware import drawing
+from cirq_thrift._layout.fermions.preparation import Preparation
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._layout.preparation import Preparation
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts

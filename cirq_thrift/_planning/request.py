@@ -11,19 +11,21 @@ import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import OBSERVABLES, check_metric
-from cirq_thrift._hamiltonians import arguments, convert, hopping, pauli
-from cirq_thrift._hamiltonians.determinants import Determinant
+from cirq_thrift._hamiltonians import arguments
+from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.initial_states import StateLike, initial_state
-from cirq_thrift._hamiltonians.observables import ObservablesLike, checked_observables
+from cirq_thrift._hamiltonians.operators import convert, pauli
 from cirq_thrift._hamiltonians.partition import Partition, partition
+from cirq_thrift._hamiltonians.states.determinants import Determinant
+from cirq_thrift._hamiltonians.states.initial_states import StateLike, initial_state
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
 from cirq_thrift._hardware.placement import TooSmall, wiring_on
 from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._layout import routers
+from cirq_thrift._layout.fermions.preparation import Preparation, links
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._layout.preparation import Preparation, links
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._methods.blocks import checked_blocks
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
@@ -127,7 +129,7 @@ class Request:
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
         ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
-        linked = links(state, operator.string)
+        linked = links(state, operator.mode_order)
         tasks = (
             Task(divided, ends, order, symmetric, deepest, linked)
             for divided, order in self._partitions(operator, h0)
@@ -139,7 +141,7 @@ class Request:
         options = Options(blocks, keeps_phase=gateset is None)
         layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
         if isinstance(state, Determinant):
-            preparation = Preparation(state, operator.string, wiring)
+            preparation = Preparation(state, operator.mode_order, wiring)
         problem = Problem(operator, time, options, layouts, backend, preparation)
         return problem if observed is None else problem.judged_by(observed)
 
@@ -157,7 +159,7 @@ class Request:
         if not strings and hopping.has_strung_hops(operator) and hopping.only_hops(h0 or {}, order):
             bare, bare_h0 = hopping.bare(operator), h0 and hopping.without_strings(h0)
             yield (
-                partition(bare, bare_h0, fermionic=not chain),
+                partition(bare, bare_h0, bare_hops=not chain),
                 order or tuple(range(bare.num_qubits)),
             )
         yield partition(operator, h0, grouped=bool(method and method.layout == LADDERS)), None

@@ -12,7 +12,7 @@ from typing import Any
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source, placed_source
+from cirq_thrift._hamiltonians.operators.sources import Source, placed_source
 from cirq_thrift._readers import lines
 
 KINDS = ("PauliSum", "PauliString", "SingleQubitPauliStringGateOperation")

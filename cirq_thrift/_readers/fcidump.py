@@ -15,8 +15,8 @@ import statistics
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import fermions, molecules
-from cirq_thrift._hamiltonians.sources import INTERLEAVED, Source, fermion_source
+from cirq_thrift._hamiltonians.fermions import jordan_wigner, molecules
+from cirq_thrift._hamiltonians.operators.sources import INTERLEAVED, Source, fermion_source
 from cirq_thrift._readers import lines
 
 OPENING = re.compile(r"^[ \t]*+[&$]FCI\b", lines.FLAGS | re.MULTILINE)
@@ -117,7 +117,7 @@ def _check_size(text: str, start: int) -> None:
             order = p >= q, r >= t, (max(p, q), min(p, q)) >= (max(r, t), min(r, t))
             by_order[order] += set(_twins((p, q, r, t)))
     if by_order:
-        fermions.check_room(np.array(max(by_order.values(), key=len)), count / _LINES_SAMPLED)
+        jordan_wigner.check_room(np.array(max(by_order.values(), key=len)), count / _LINES_SAMPLED)
 
 
 def _sampled(text: str, start: int) -> list[tuple[float, tuple[int, ...]]]:

@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._hamiltonians import molecules
-from cirq_thrift._hamiltonians.sources import INTERLEAVED, Source, fermion_source
+from cirq_thrift._hamiltonians.fermions import molecules
+from cirq_thrift._hamiltonians.operators.sources import INTERLEAVED, Source, fermion_source
 from cirq_thrift._readers import lines
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source, qubit_source
+from cirq_thrift._hamiltonians.operators.sources import Source, qubit_source
 from cirq_thrift._readers import lines, words
 
 _SEPARATORS = (";", "\t", ",", "|", " ")

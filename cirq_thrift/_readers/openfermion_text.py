@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source, fermion_source, qubit_source
+from cirq_thrift._hamiltonians.operators.sources import Source, fermion_source, qubit_source
 from cirq_thrift._readers import lines
 from cirq_thrift._readers.lines import FLAGS, NUMBER
 

@@ -20,7 +20,7 @@ from typing import NamedTuple, NoReturn
 import openfermion
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source, qubit_source
+from cirq_thrift._hamiltonians.operators.sources import Source, qubit_source
 from cirq_thrift._readers import lines
 from cirq_thrift._readers.lines import FLAGS, REAL
 from cirq_thrift._runtime import warn

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._hamiltonians.operators.sources import Source
 from cirq_thrift._readers import lines, words
 
 OPENING = re.compile(r"\bSparsePauliOp\s*+\(\s*+\[")

@@ -9,9 +9,9 @@ from typing import BinaryIO
 import h5py
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._hamiltonians.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
+from cirq_thrift._hamiltonians.operators.sources import Source
 from cirq_thrift._readers import (
     archives,
     cirq_json,

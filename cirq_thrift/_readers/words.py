@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
-from cirq_thrift._hamiltonians.sources import Source, qubit_source
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.operators.sources import Source, qubit_source
 from cirq_thrift._readers import lines
 
 LISTING = "Pauli listing"

@@ -13,7 +13,7 @@ import re
 from typing import Any
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.sources import Source
+from cirq_thrift._hamiltonians.operators.sources import Source
 from cirq_thrift._readers import lines, words
 
 _OPENING = re.compile(r"""\s*+\{\s*+(['"])[IXYZ]++\1\s*+:""", lines.FLAGS)

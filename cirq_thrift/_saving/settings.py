@@ -20,7 +20,7 @@ import openfermion
 
 from cirq_thrift._hamiltonians.entries import of_time
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.sources import is_sparse_pauli_op
+from cirq_thrift._hamiltonians.operators.sources import is_sparse_pauli_op
 from cirq_thrift._methods.formulas import Formula
 
 _GOLDEN_RATIO = 0.6180339887498949

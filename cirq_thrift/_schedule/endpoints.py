@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, Layer, dagger, identities, kron
 from cirq_thrift._schedule.schedule import Schedule
 

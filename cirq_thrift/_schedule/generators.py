@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.drives import Drives
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, Layer, exponential, kron
 from cirq_thrift._schedule.time_ordered import time_ordered
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import Gate, dagger
 
 _ROUNDING = 1e-12

@@ -17,7 +17,7 @@ class Schedule:
 
     Index i starts and ends on qubit i, unless `inputs` or `outputs` names the qubit of each index.
     With `inputs`, the Jordan-Wigner string may start in another order too, `input_string`.
-    In a `fermionic` schedule the gates act on modes and conserve their number. A gate that moves a
+    In a schedule `on_modes` the gates act on modes and conserve their number. A gate that moves a
     particle also gives a sign for each occupied mode between its two.
     """
 
@@ -30,7 +30,7 @@ class Schedule:
     inputs: tuple[int, ...] | None = None
     input_string: tuple[int, ...] | None = None
     outputs: tuple[int, ...] | None = None
-    fermionic: bool = False
+    on_modes: bool = False
 
     def __iter__(self) -> Iterator[Layer]:
         body = itertools.chain.from_iterable(itertools.repeat(self.body, self.repeats))

@@ -10,7 +10,7 @@ import cirq_google
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, kron
 from cirq_thrift._synthesis import kak
 

@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import dagger
 from cirq_thrift._schedule.packing import split_product
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cirq_thrift._accuracy.sectors import Blocks
 from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._simulation.vectors.sectors import Blocks
 
 
 def cost(overlap: Blocks, phases: float, power: int) -> np.ndarray:

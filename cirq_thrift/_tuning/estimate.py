@@ -14,13 +14,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy import sectors
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._accuracy.states import apply_layers
-from cirq_thrift._accuracy.windows import extensive, intensive
+from cirq_thrift._accuracy.windows.window_sums import extensive, intensive
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import dagger, exponential
+from cirq_thrift._simulation.vectors import sectors
+from cirq_thrift._simulation.vectors.gates import apply_layers
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.patch import gate_sectors
 from cirq_thrift._tuning.windows import intervals, site_order

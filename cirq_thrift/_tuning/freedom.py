@@ -13,8 +13,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import exponential
 from cirq_thrift._synthesis import kak
 from cirq_thrift._synthesis.gatesets import Gateset

@@ -13,8 +13,8 @@ import itertools
 import numpy as np
 import scipy.sparse
 
-from cirq_thrift._accuracy.evolution import Evolution
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._simulation.vectors.evolution import Evolution
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
 from cirq_thrift._tuning.patch import gate_sectors

@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.sectors import Blocks, Sectors, connected_states
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._simulation.vectors.sectors import Blocks, Sectors, connected_states
 from cirq_thrift._tuning import distances
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear

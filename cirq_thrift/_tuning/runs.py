@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.sectors import Blocks, Sectors
 from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._simulation.vectors.sectors import Blocks, Sectors
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 
 Writer = Callable[[slice, Blocks], None]

@@ -15,8 +15,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from cirq_thrift._hamiltonians import pauli
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._schedule.layers import EYE2, SWAP, dagger, kron

@@ -14,11 +14,11 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.sectors import Blocks, SectorEngine, Sectors
-from cirq_thrift._accuracy.windows import cover
-from cirq_thrift._hamiltonians import graphs, pauli
+from cirq_thrift._accuracy.windows.window_sums import cover
+from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods import blocks
+from cirq_thrift._simulation.vectors.sectors import Blocks, SectorEngine, Sectors
 from cirq_thrift._tuning.ansatz import Shape
 from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
 from cirq_thrift._tuning.runs import pattern
@@ -52,8 +52,8 @@ class _Region(NamedTuple):
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
     """The qubits of each site along a chain, and whether it closes; None for other graphs."""
-    if partition.hubbard_chain is not None:
-        return list(partition.hubbard_chain), False
+    if partition.paired_sites:
+        return list(partition.sites), False
     size, bonds = partition.hamiltonian.num_qubits, partition.hamiltonian.bonds
     if chains := graphs.paths(size, bonds):
         return [(qubit,) for chain in chains for qubit in chain], False
@@ -81,7 +81,7 @@ def shares_angles(partition: Partition) -> bool:
     hamiltonian = partition.hamiltonian
     couplings = (np.abs(value).max() for s, value in hamiltonian.terms.items() if len(s) > 1)
     return (
-        partition.hubbard_chain is None
+        not partition.paired_sites
         and max(couplings, default=0.0) >= _WEAK * hamiltonian.strongest
         and pauli.keep_parity(hamiltonian.terms)
         and not blocks.worth_trying(partition)
@@ -193,7 +193,7 @@ def _along_chain(partition: Partition, qubits: int) -> list[frozenset[int]]:
     """Overlapping windows of a chain of spins; a Hubbard chain has four sites in each."""
     chain = site_order(partition)
     assert chain is not None
-    width, stride = (qubits, 2) if partition.hubbard_chain is None else (4, 1)
+    width, stride = (qubits, 2) if not partition.paired_sites else (4, 1)
     return [frozenset(itertools.chain(*run)) for run in intervals(*chain, width, stride)]
 
 

@@ -7,7 +7,7 @@ from oracle import Q, exact, fields, infidelity, molecule, spectral, unitary
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.questions import Recipe
-from cirq_thrift._accuracy.windows import Estimator
+from cirq_thrift._accuracy.windows.window_sums import Estimator
 from cirq_thrift._planning.request import Request
 
 

@@ -50,7 +50,7 @@ def test_the_shots_come_out_as_they_are(run):
 
 def test_a_failure_says_where_the_shots_are(run, monkeypatch):
     failure = mock.Mock(side_effect=MemoryError("out of memory"))
-    monkeypatch.setattr("cirq_thrift._experiments.analysis.Analysis.at", failure)
+    monkeypatch.setattr("cirq_thrift._experiments.results.analysis.Analysis.at", failure)
     status, _, err = run(SAVED)
     assert status == 2
     assert "note: The shots of 2 finished jobs are in saved.jsonl" in err

@@ -131,7 +131,9 @@ def test_own_operators_are_read_in_their_own_bases():
 
 def test_the_values_do_not_depend_on_the_reference(monkeypatch):
     known = run(steps=3, sampler=Recording())
-    monkeypatch.setattr("cirq_thrift._experiments.exact.reference", Mock(side_effect=CannotJudge))
+    monkeypatch.setattr(
+        "cirq_thrift._experiments.results.exact.reference", Mock(side_effect=CannotJudge)
+    )
     blind = run(steps=3, sampler=Recording())
     assert blind.exact.isna().all()
     assert blind.drop(columns="exact").equals(known.drop(columns="exact"))

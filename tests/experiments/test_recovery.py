@@ -128,7 +128,7 @@ def test_a_folder_that_vanishes_leaves_the_shots_in_a_spare_one(tmp_path, spare_
 def test_a_failure_of_the_analysis_keeps_every_shot(monkeypatch, whole, failure):
     with monkeypatch.context() as broken, pytest.raises(failure) as caught:
         broken.setattr(
-            "cirq_thrift._experiments.analysis.Analysis.at", mock.Mock(side_effect=failure)
+            "cirq_thrift._experiments.results.analysis.Analysis.at", mock.Mock(side_effect=failure)
         )
         run(None, chip := Recording())
     assert_resumes(caught.value.shots_path, chip, whole)
@@ -136,7 +136,7 @@ def test_a_failure_of_the_analysis_keeps_every_shot(monkeypatch, whole, failure)
 
 def test_a_failure_of_the_reference_is_only_a_warning(monkeypatch, whole):
     broken = mock.Mock(side_effect=TypeError("unexpected keyword"))
-    monkeypatch.setattr("cirq_thrift._experiments.exact.reference", broken)
+    monkeypatch.setattr("cirq_thrift._experiments.results.exact.reference", broken)
     with pytest.warns(UserWarning, match="exact column is NaN.*TypeError: unexpected keyword"):
         table = run(None, Recording())
     assert table.exact.isna().all()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from oracle import Q, dense, error, exact, molecule, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._hamiltonians.graphs import colour_edges
+from cirq_thrift._hamiltonians.operators.graphs import colour_edges
 
 STRINGS = st.dictionaries(st.integers(0, 4), st.sampled_from("XYZ"), max_size=5)
 TERMS = st.lists(st.tuples(STRINGS, st.floats(-1, 1)), min_size=1, max_size=10)

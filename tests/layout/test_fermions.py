@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from oracle import error, exact, slope, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._layout import reordering, swap_network
+from cirq_thrift._layout.fermions import reordering, swap_network
 
 pytestmark = pytest.mark.filterwarnings("ignore:Google's processors refuse")
 WILLOW = {"device": "willow_pink"}

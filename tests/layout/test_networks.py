@@ -15,8 +15,8 @@ from oracle import Q, dense, error, exact, molecule, spectral, unitary
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.questions import Recipe
-from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._planning.request import Request
+from cirq_thrift._simulation.vectors.gates import apply_layers
 
 
 def depth(h, method, steps=1, gateset="cz"):
@@ -94,7 +94,7 @@ def test_an_estimate_of_a_network_leans_high():
 @pytest.mark.parametrize("gateset", [None, "cz"])
 @pytest.mark.parametrize("size", [5, 13])
 def test_very_many_terms_take_the_simple_route(monkeypatch, gateset, size):
-    monkeypatch.setattr("cirq_thrift._hamiltonians.commuting._MOST_GROUPED", 10)
+    monkeypatch.setattr("cirq_thrift._hamiltonians.operators.commuting._MOST_GROUPED", 10)
     rng, h = np.random.default_rng(0), Q("Z0", 0.7)
     for _ in range(150):
         on = sorted(rng.choice(size, 3, replace=False).tolist())
@@ -119,7 +119,7 @@ def test_a_layout_that_does_not_apply_is_refused():
 
 def test_a_sweep_too_deep_for_the_engine_is_refused_early(monkeypatch):
     monkeypatch.setattr("cirq_thrift._hardware.limits.MAX_DEPTH", 20)
-    monkeypatch.setattr("cirq_thrift._hamiltonians.commuting._MOST_GROUPED", 10)
+    monkeypatch.setattr("cirq_thrift._hamiltonians.operators.commuting._MOST_GROUPED", 10)
     with pytest.raises(ValueError, match=r"at most 20, but one sweep over these \d+ terms"):
         ct.build_circuit(molecule(3), 1, steps=1, device="willow_pink")
 

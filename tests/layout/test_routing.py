@@ -28,7 +28,7 @@ from oracle import Q, critical_path, error, exact, molecule, slope, spectral, un
 from qiskit.quantum_info import Operator
 
 import cirq_thrift as ct
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._planning.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore:Google's processors refuse")

@@ -7,10 +7,10 @@ import scipy.linalg
 from oracle import Q, dense, error, exact, slope
 
 import cirq_thrift as ct
-from cirq_thrift._hamiltonians import pauli
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import partition
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._methods.expansions import Expansions
+from cirq_thrift._methods.expansions.expansions import Expansions
 from cirq_thrift._planning.families import parse_method
 
 pytestmark = pytest.mark.filterwarnings("ignore:the expansion is known")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracle import Q, dense, error, exact, slope, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._hamiltonians.transitions import Transitions
+from cirq_thrift._hamiltonians.operators.transitions import Transitions
 
 PAIRS = {
     "chain": models.ising(1, 5),

@@ -5,7 +5,7 @@ from reference import ERROR_AT_8_STEPS, PROBLEMS
 
 import cirq_thrift as ct
 from cirq_thrift._methods.formulas import FORMULAS
-from cirq_thrift._methods.splittings import SPLITTINGS
+from cirq_thrift._methods.product.splittings import SPLITTINGS
 
 PAPER = list(ERROR_AT_8_STEPS["ising_1x8"])
 MODELS = {

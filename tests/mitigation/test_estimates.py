@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cirq_thrift._hamiltonians.symmetries import Symmetry
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import replicas, zero_noise
 from cirq_thrift._mitigation.estimation import Estimator
 from cirq_thrift._mitigation.selection import Selection

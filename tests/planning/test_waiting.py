@@ -10,11 +10,11 @@ from common import long_range
 from oracle import error, fields
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import sectors
 from cirq_thrift._compression.compressor import Compressor
 from cirq_thrift._experiments import designer
-from cirq_thrift._hamiltonians.free_fermions import find_free_chain
+from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain
 from cirq_thrift._planning.backend import Backend
+from cirq_thrift._simulation.vectors import sectors
 
 CHAIN = ct.heisenberg(5, 0.125, fields(5))
 

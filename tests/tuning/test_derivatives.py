@@ -5,9 +5,9 @@ import pytest
 from oracle import Q, fields
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy.sectors import SectorEngine
-from cirq_thrift._accuracy.states import apply_layers
 from cirq_thrift._planning.request import Request
+from cirq_thrift._simulation.vectors.gates import apply_layers
+from cirq_thrift._simulation.vectors.sectors import SectorEngine
 from cirq_thrift._tuning import patch, sharing
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.freedom import Freedom

@@ -1,0 +1,1 @@
+"""Error estimates for large systems, from small windows of them."""

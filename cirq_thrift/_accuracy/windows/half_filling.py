@@ -1,0 +1,80 @@
+"""Error estimates for fermionic schedules, from random states at half filling.
+
+Hops and interactions both have most room at half filling, so the error there is a little above its
+mean over all states, and its norm there is about the norm overall. One random state gives the
+mean square of the error to within one part in the square root of the dimension. That is the
+infidelity over basis states, and a little more. Arnoldi's iteration from it gives the norm.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
+from cirq_thrift._accuracy.sampled import arnoldi
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors import subspaces
+from cirq_thrift._simulation.vectors.evolution import Evolution
+
+_AMPLITUDES = 1500
+"""Random states are taken until they hold this many, which leaves 3% of noise."""
+_DENSE = 500
+"""Up to this dimension the exact evolution is kept as a matrix."""
+_SETTLED = 0.04
+"""The relative gain in three iterations at which the norm is taken as found."""
+
+
+class HalfFilling:
+    """Both metrics for a fermionic partition of a few sites."""
+
+    def __init__(self, partition: Partition, time: float) -> None:
+        self._partition, self._time = partition, time
+        self._space = subspaces.shared_space(
+            partition.hamiltonian.num_qubits, half_filling(partition)
+        )
+        size = len(self._space)
+        shape = (size, 2 * min(size, 1 + _AMPLITUDES // size))
+        self._starts = np.linalg.qr(np.random.default_rng(0).normal(size=shape).view(complex))[0]
+        self._undoing: list[np.ndarray] = []
+
+    @functools.cached_property
+    def _evolution(self) -> Evolution:
+        return Evolution(self._partition.qubit_hamiltonian, space=self._space)
+
+    def _undone(self, columns: np.ndarray) -> np.ndarray:
+        """The inverse of the exact evolution, applied to each column."""
+        if len(self._space) > _DENSE:
+            return self._evolution(columns.T, self._time, 0.0).T
+        if not self._undoing:
+            self._undoing.append(self._evolution(np.eye(len(self._space)), self._time, 0.0).T)
+        return self._undoing[0] @ columns
+
+    def error(self, schedule: Schedule, metric: str) -> Accuracy:
+        """The estimate for a fermionic schedule."""
+        floor = rounding(schedule, self._partition.hamiltonian, self._time)
+
+        def residual(columns: np.ndarray) -> np.ndarray:
+            return self._undone(self._space.run(schedule, columns))
+
+        if metric == "spectral":
+            start = self._starts[:, 0]
+            value = arnoldi(lambda v: residual(v[:, None])[:, 0], start, floor, _SETTLED)[0]
+        else:
+            images, count = residual(self._starts), self._starts.shape[1]
+            value = (
+                np.linalg.norm(images - np.vdot(self._starts, images) / count * self._starts) ** 2
+                / count
+            )
+        return Accuracy(float(value), "estimate", metric, "half filling", in_metric(floor, metric))
+
+
+def half_filling(partition: Partition) -> subspaces.Filling:
+    """Half of each species; of those with an odd number of modes, every second gets the larger."""
+    hamiltonian, filling, extra = partition.hamiltonian, [], 0
+    for modes in subspaces.species(hamiltonian.num_qubits, hamiltonian.terms):
+        count, extra = divmod(len(modes) + extra, 2)
+        filling.append((modes, count))
+    return tuple(filling)

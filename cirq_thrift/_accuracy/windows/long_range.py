@@ -1,0 +1,123 @@
+"""Error estimates for two-qubit terms of long range, which no window can hold in full.
+
+Let w_i be the total strength of the couplings of qubit i. The extensive error of a system is taken
+to be proportional to the sum of w_i^k. For neighbours alone that is the usual linear growth with
+ends that count less, and for equal couplings of all pairs it is a power of the size. The exponent
+k is fitted between windows of two sizes, and the law is followed from the larger to the whole.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import Accuracy
+from cirq_thrift._accuracy.windows.window_sums import Build, extensive, intensive
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._runtime import in_threads
+from cirq_thrift._simulation.vectors.sectors import SectorEngine
+
+_MOST_NEIGHBOURS = 8
+"""With more on average, windows that cover every pair of couplings are too many and too small."""
+_PLACES = 3
+"""Windows are taken around so many qubits: a weakly, a typically and a strongly coupled one."""
+_MARGIN = {"spectral": 1.35, "infidelity": 1.2}
+"""Makes estimates lean high; tools/validate_estimates.py shows by how much."""
+_FAR = 30
+"""The error per qubit may be extrapolated by this factor without a warning."""
+_EXPONENTS = np.linspace(1, 12, 221)
+"""Nested commutators hold at least one coupling, and no formula's leading one holds more."""
+
+
+def applies(partition: Partition) -> bool:
+    """Whether the terms are on pairs of spins, and qubits have many partners."""
+    hamiltonian = partition.hamiltonian
+    if hamiltonian.locality != 2 or partition.bare_hops or partition.paired_sites:
+        return False
+    return 2 * len(hamiltonian.bonds) > _MOST_NEIGHBOURS * hamiltonian.num_qubits
+
+
+class LongRangeEstimator:
+    """Offers what `windows.Estimator` does."""
+
+    def __init__(self, partition: Partition, time: float, metric: str) -> None:
+        hamiltonian, self._metric = partition.hamiltonian, metric
+        self._couplings = np.zeros((hamiltonian.num_qubits,) * 2)
+        for string, value in hamiltonian.terms.items():
+            if len(string) == 2:
+                size = np.abs(value).max() / hamiltonian.strongest
+                self._couplings[string[0][0], string[1][0]] += size
+        self._couplings += self._couplings.T
+        odd = not pauli.keep_parity(hamiltonian.terms)
+        self._sizes = (5, 8) if hamiltonian.drives is not None else (6, 8) if odd else (6, 9)
+        ranked = np.argsort(self._couplings.sum(axis=1), kind="stable")
+        seeds = ranked[(2 * np.arange(_PLACES) + 1) * len(ranked) // (2 * _PLACES)]
+        self._orders = [self._by_attachment(seed) for seed in seeds.tolist()]
+        self._engine = functools.cache(lambda own: SectorEngine(hamiltonian.restricted(own), time))
+        self._reach: dict[Hashable, float] = {}
+
+    def rough(self, build: Build) -> Accuracy:
+        """A quick figure from one small window, good for ranking."""
+        windows = self._windows(self._sizes[0])[_PLACES // 2 :][:1]
+        return self._accuracy(self._measured(windows, build), windows, 2.0)
+
+    def error(self, method: Hashable, build: Build) -> Accuracy:
+        """The estimate for a circuit of `method`."""
+        small, large = map(self._windows, self._sizes)
+        before, after = self._measured(small, build), self._measured(large, build)
+        growth = self._moments(large, _EXPONENTS) / self._moments(small, _EXPONENTS)
+        exponent = _EXPONENTS[np.abs(growth * before[0] - after[0]).argmin()]
+        held = sum(map(len, large)) / len(self._couplings)
+        self._reach[method] = held * self._scale(large, exponent)
+        return self._accuracy(after * _MARGIN[self._metric], large, exponent)
+
+    def warning(self, method: Hashable) -> str | None:
+        """A warning if the method's figure lies far beyond what the windows showed."""
+        if (reach := self._reach.get(method, 1.0)) <= _FAR:
+            return None
+        return (
+            f"the error estimate is extrapolated far: each qubit errs {reach:.0f} times as much as "
+            f"in windows of {self._sizes[1]} qubits; ask for a smaller error, check a smaller "
+            "system with verify, or pass certified=True"
+        )
+
+    def _by_attachment(self, seed: int) -> list[int]:
+        """From the seed on, always the qubit that is most strongly coupled to those before."""
+        order = [seed]
+        while len(order) < min(self._sizes[1], len(self._couplings)):
+            pull = self._couplings[order].sum(axis=0)
+            pull[order] = -1
+            order.append(int(pull.argmax()))
+        return order
+
+    def _windows(self, size: int) -> list[tuple[int, ...]]:
+        return [tuple(sorted(order[:size])) for order in self._orders]
+
+    def _measured(self, windows: list[tuple[int, ...]], build: Build) -> np.ndarray:
+        """The summed extensive errors, and the summed floors."""
+        jobs = [functools.partial(self._engine(w).error, build(w), self._metric) for w in windows]
+        errors = in_threads(jobs, wanted=len(windows[0]) > self._sizes[0])
+        return np.sum([(extensive(e.value, self._metric), e.floor) for e in errors], axis=0)
+
+    def _moments(self, windows: list[tuple[int, ...]], exponents: np.ndarray | float) -> np.ndarray:
+        totals = np.concatenate([self._couplings[np.ix_(w, w)].sum(axis=1) for w in windows])
+        return np.maximum(np.power.outer(totals, exponents).sum(axis=0), math.ulp(1.0) ** 12)
+
+    def _scale(self, windows: list[tuple[int, ...]], exponent: float) -> float:
+        """From the summed error of the windows to that of the system."""
+        whole = [tuple(range(len(self._couplings)))]
+        return float(self._moments(whole, exponent) / self._moments(windows, exponent))
+
+    def _accuracy(
+        self, measured: np.ndarray, windows: list[tuple[int, ...]], exponent: float
+    ) -> Accuracy:
+        size = len(self._couplings)
+        value = intensive(float(measured[0]) * self._scale(windows, exponent), self._metric)
+        floor = float(measured[1]) * (size / len(windows[0])) ** 2 / len(windows)
+        return Accuracy(
+            value, "estimate", self._metric, f"windows of {len(windows[0])} qubits", floor
+        )

@@ -1,0 +1,237 @@
+"""Error estimates for local models of any size, from small windows.
+
+Both metrics have an extensive form: the largest eigenphase of U_exact^dagger U, and minus the
+logarithm of the fidelity. Errors arise where two couplings overlap, so a window's figure is
+shared out over the overlaps in it, and each overlap's mean share is summed over the system.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._accuracy.sampled import SampledEngine
+from cirq_thrift._accuracy.windows.half_filling import HalfFilling
+from cirq_thrift._hamiltonians.operators import graphs, pauli
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._runtime import in_threads
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors.sectors import SectorEngine
+
+Build = Callable[[tuple[int, ...]], Schedule]
+"""Runs one method on the terms within any ascending qubits."""
+
+MAX_NEIGHBOURS = 12
+_MAX_SUPPORT = 4
+"""Beyond these, a window cannot hold the terms around two couplings."""
+EXACT_QUBITS = 10
+"""Beyond this a few state vectors are quicker than the whole operator."""
+_MARGIN = {"spectral": 1.12, "infidelity": 1.25}
+"""Makes estimates lean high; tools/validate_estimates.py shows by how much."""
+_UNSETTLED = 1.4
+"""A figure that changes by more between two sizes of window is not to be trusted."""
+_USUAL_GROWTH = 0.9
+"""From the smaller windows to the larger, until a method has been measured on both."""
+
+
+@dataclasses.dataclass
+class Window:
+    """A piece of the system, and how many times it counts."""
+
+    qubits: tuple[int, ...]
+    engine: SectorEngine | HalfFilling | SampledEngine
+    weight: float
+
+
+class Windows:
+    """Windows of at most `qubits` qubits that cover the system; identical ones count once."""
+
+    def __init__(self, partition: Partition, time: float, qubits: int) -> None:
+        self.qubits = qubits
+        found: dict[object, Window] = {}
+        for members, weight in cover(partition, qubits):
+            piece = partition.restricted(members)
+            key = (piece.hamiltonian, tuple(tuple(part) for part in piece.parts))
+            if key not in found:
+                found[key] = Window(tuple(members), _engine(piece, time), 0.0)
+            found[key].weight += weight
+        self.windows = list(found.values())
+
+    def total(self, build: Build, metric: str, most: int | None = None) -> np.ndarray:
+        """The extensive error of the system and its floor, from `most` windows or from all."""
+        windows = self.windows
+        if most is not None and len(windows) > most:
+            windows = [windows[(2 * k + 1) * len(windows) // (2 * most)] for k in range(most)]
+        jobs = [functools.partial(w.engine.error, build(w.qubits), metric) for w in windows]
+        errors = in_threads(jobs, wanted=self.qubits > 8)
+        weights = np.array([window.weight for window in windows])
+        weights *= sum(window.weight for window in self.windows) / weights.sum()
+        return weights @ [(extensive(error.value, metric), error.floor) for error in errors]
+
+
+def _engine(piece: Partition, time: float) -> SectorEngine | HalfFilling | SampledEngine:
+    if piece.bare_hops:
+        return HalfFilling(piece, time)
+    exact = piece.hamiltonian.num_qubits <= EXACT_QUBITS
+    return (SectorEngine if exact else SampledEngine)(piece.hamiltonian, time)
+
+
+class Estimator:
+    """Estimates from windows of two sizes, leaning to the high side.
+
+    The ratio between the sizes hardly depends on the step count, so the larger windows are run
+    once for each method, and again only if the error has moved far. Where the figure grows with
+    the window, it is taken to grow as much again. A circuit that already misses `target` on the
+    smaller windows is spared the larger ones. A `sample` is for circuits that call for windows
+    larger than usual: their two sizes, and how many of each can be afforded.
+    """
+
+    def __init__(
+        self,
+        partition: Partition,
+        time: float,
+        metric: str,
+        target: float | None = None,
+        sample: tuple[tuple[int, int], int] | None = None,
+    ) -> None:
+        self._metric, self._latest_growth = metric, _USUAL_GROWTH
+        self._target = math.inf if target is None else target
+        self._sizes = sample[0] if sample else _window_sizes(partition)
+        self._most = sample[1] if sample else None
+        self._windows = functools.cache(functools.partial(Windows, partition, time))
+        self._rough = self._windows(8 if partition.paired_sites else 6)
+        self._growth: dict[Hashable, tuple[float, float]] = {}
+
+    def rough(self, build: Build) -> Accuracy:
+        """A quick figure from a few small windows, good for ranking."""
+        return self._accuracy(self._rough.total(build, self._metric, most=4), self._rough.qubits)
+
+    def error(self, method: Hashable, build: Build) -> Accuracy:
+        """The estimate for a circuit of `method`."""
+        small, large = map(self._windows, self._sizes)
+        total = small.total(build, self._metric, self._most)
+        seen, growth = self._growth.get(method, (math.nan, 1.0))
+        if not seen / 4 < total[0] < seen * 4 and total[0] > 10 * total[1]:
+            provisional = self._accuracy(total * self._factor(self._latest_growth), small.qubits)
+            if provisional.value > self._target:
+                return provisional
+            larger = large.total(build, self._metric, self._most)
+            growth = self._latest_growth = float(larger[0] / total[0])
+            self._growth[method] = (total[0], growth)
+        return self._accuracy(total * self._factor(growth), large.qubits)
+
+    def _factor(self, growth: float) -> float:
+        return _MARGIN[self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
+
+    def warning(self, method: Hashable) -> str | None:
+        """A warning if growing the windows did not settle the method's figure."""
+        growth = self._growth.get(method, (0.0, 1.0))[1]
+        if 1 / _UNSETTLED < growth < _UNSETTLED:
+            return None
+        return (
+            f"the error estimate has not settled: it changes by a factor {growth:.2f} between "
+            f"windows of {self._sizes[0]} and {self._sizes[1]} qubits; ask for a smaller error, "
+            "check a smaller system with verify, or pass certified=True"
+        )
+
+    def _accuracy(self, total: np.ndarray, qubits: int) -> Accuracy:
+        value, engine = intensive(float(total[0]), self._metric), f"windows of {qubits} qubits"
+        return Accuracy(value, "estimate", self._metric, engine, float(total[1]))
+
+
+def _window_sizes(partition: Partition) -> tuple[int, int]:
+    """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
+    hamiltonian = partition.hamiltonian
+    if partition.bare_hops:
+        return (12, 18) if partition.paired_sites else (9, 16)
+    degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
+    if not partition.paired_sites and degree > 2:
+        return 6, 9
+    if hamiltonian.drives is not None:
+        return 6, 8
+    return (8, 10) if pauli.keep_parity(hamiltonian.terms) else (7, 9)
+
+
+def extensive(value: float, metric: str) -> float:
+    """The form of an error that adds up over distant parts of a system."""
+    if metric == "spectral":
+        return 2 * math.asin(min(1.0, value / 2))
+    return -math.log1p(-min(value, 1 - 1e-15))
+
+
+def intensive(total: float, metric: str) -> float:
+    """The inverse of `extensive`."""
+    return 2 * math.sin(min(math.pi, total) / 2) if metric == "spectral" else -math.expm1(-total)
+
+
+def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
+    """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
+    sites, touching, neighbours = site_graph(partition)
+    overlaps: set[frozenset[int]] = set()
+    for site in range(len(sites)):
+        overlaps.update(frozenset(a + b) for a, b in itertools.combinations(touching[site], 2))
+    inside_overlap = set().union(*overlaps)
+    overlaps.update(
+        frozenset([site, *neighbours[site]])
+        for site in range(len(sites))
+        if site not in inside_overlap
+    )
+    starting: dict[int, list[frozenset[int]]] = defaultdict(list)
+    for overlap in sorted(overlaps, key=sorted):
+        starting[min(overlap)].append(overlap)
+    width = qubits // len(sites[0])
+    held: list[tuple[set[int], list[frozenset[int]]]] = []
+    times_held: Counter[frozenset[int]] = Counter()
+    for overlap in sorted(overlaps, key=sorted):
+        if overlap not in times_held:
+            window = grown(overlap, neighbours, width)
+            held.append((window, [o for site in window for o in starting[site] if o <= window]))
+            times_held.update(held[-1][1])
+    return [
+        (
+            sorted(qubit for site in window for qubit in sites[site]),
+            sum(1 / times_held[overlap] for overlap in inside) / len(inside),
+        )
+        for window, inside in held
+    ]
+
+
+def site_graph(
+    partition: Partition,
+) -> tuple[Sequence[tuple[int, ...]], dict[int, list[tuple[int, ...]]], dict[int, set[int]]]:
+    """The qubits of each site, the couplings that touch it, and its neighbours if they are few."""
+    sites = partition.sites
+    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
+    supports = {
+        frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
+    }
+    couplings = sorted(tuple(sorted(support)) for support in supports if len(support) > 1)
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    touching: dict[int, list[tuple[int, ...]]] = defaultdict(list)
+    for coupling in couplings:
+        for site in coupling:
+            neighbours[site].update(other for other in coupling if other != site)
+            touching[site].append(coupling)
+            if len(coupling) > _MAX_SUPPORT or len(neighbours[site]) > MAX_NEIGHBOURS:
+                raise CannotJudge("H is not local enough for windows")
+    return sites, touching, neighbours
+
+
+def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
+    """Add the site with most links into the window; of those, the nearest to the seed."""
+    window, distance = set(seed), dict.fromkeys(seed, 0)
+    while len(window) < width:
+        links = Counter(other for site in window for other in neighbours[site] - window)
+        if not links:
+            break
+        for site in links:
+            distance[site] = 1 + min(distance[other] for other in neighbours[site] & window)
+        window.add(min(links, key=lambda site: (-links[site], distance[site], -site)))
+    return window

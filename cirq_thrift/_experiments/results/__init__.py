@@ -1,0 +1,1 @@
+"""From the shots of an experiment to its table and its plots."""

@@ -1,0 +1,80 @@
+"""The `exact` column: the observables under the exact evolution, as far as they can be computed."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.reference import reference
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._runtime import warn
+
+CURVE, REFERENCE = "exact_curve", "reference"
+"""The keys of a table's `attrs`."""
+_CURVE_POINTS = 81
+
+
+class Exact(NamedTuple):
+    """The values, of shape (times, observables), and what a table's `attrs` say of them."""
+
+    values: np.ndarray
+    attrs: dict[str, Any]
+
+
+def exact_values(
+    hamiltonian: Hamiltonian,
+    state: State,
+    times: Sequence[float],
+    wanted: Observables,
+    seconds: float,
+) -> Exact:
+    """NaN from the first time on, in either direction, that no engine reaches or one fails at."""
+    values = np.full((len(times), len(wanted.listed)), np.nan)
+    drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
+    curve: dict[float, np.ndarray] = {}
+    report: dict[str, Any] = dict.fromkeys(["engine", "error", "discarded_weight", "stopped"])
+    if not times:
+        return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+    fine = np.linspace(min(times), max(times), _CURVE_POINTS)
+    try:
+        source = reference(hamiltonian, state, seconds)
+        asked = np.union1d(times, fine if source.quick else [])
+        with contextlib.ExitStack() as finish:
+            finish.callback(lambda: report.update(_described(source)))
+            for time in [*asked[asked >= 0].tolist(), *asked[asked < 0][::-1].tolist()]:
+                if (rows := np.equal(times, time)).any():
+                    values[rows] = wanted.values(source.means(time, wanted.strings))
+                if source.quick:
+                    curve[time] = drawn.values(source.means(time, drawn.strings))
+    except CannotJudge as reason:
+        report["stopped"] = str(reason)
+    except Exception as error:  # The measured values must not depend on their reference.
+        report["stopped"] = f"{type(error).__name__}: {error}"
+        warn(
+            f"the exact column is NaN from where its reference failed ({report['stopped']}); the "
+            "measured values are not affected"
+        )
+    return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+
+
+def _described(source: Any) -> dict[str, Any]:
+    return {
+        "engine": source.engine,
+        "error": source.doubt,
+        "discarded_weight": float(source.discarded),
+    }
+
+
+def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:
+    """A string, because pandas copies `attrs` in every operation."""
+    times = sorted(curve)
+    columns = np.transpose([curve[time] for time in times]).round(6).tolist()
+    keys = (f"{o.name} {o.site} {o.other_site}" for o in drawn.listed)
+    return json.dumps({"time": times, **dict(zip(keys, columns))} if times else {})

@@ -1,0 +1,103 @@
+"""The error that the method, without any noise, leaves in each row of the table.
+
+It comes from the planner's figures, and is saved with the design for the observables that were
+asked for then. For any other, the same method and steps are judged again. Tuned gates cannot be
+built again, so there the largest saved error stands in, scaled by the observable's
+*spread*, the root of the sum of its squared weights.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import warnings
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import OBSERVABLES, CannotJudge
+from cirq_thrift._experiments.design import Design, Point
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.saved import identity
+from cirq_thrift._methods.method import Method
+from cirq_thrift._mitigation import systematic
+from cirq_thrift._planning import families
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.noise import extrapolation
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.judges import Figures, figures_for
+from cirq_thrift._runtime import one_thread
+
+
+def figures_of_observables(problem: Problem, goal: Goal) -> Figures | None:
+    """The figures that judge the problem's observables; None if no engine reaches the system."""
+    with contextlib.suppress(ValueError):
+        own = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
+        return figures_for(problem, own)
+    return None
+
+
+def of_all_rows(
+    experiment: Experiment, figures: Figures, method: Method, steps: int, errors: np.ndarray
+) -> np.ndarray:
+    """From the `errors` of the judged observables to those of all that are wanted."""
+    if figures.final(method, steps).kind != "exact":
+        errors = systematic.blurred(errors, experiment.judged)
+    return systematic.extended(errors, experiment.judged, experiment.wanted)
+
+
+class MethodErrors:
+    """Those of an experiment's rows, under a design that may have been made for other rows."""
+
+    def __init__(self, experiment: Experiment, design: Design) -> None:
+        self._experiment, self._design = experiment, design
+        saved = {name: row for row, name in enumerate(design.observables)}
+        names = map(identity.of_observable, experiment.wanted.listed)
+        self._rows = np.array([saved.get(name, -1) for name in names])
+        self._problem = functools.cache(self._rebuilt)
+
+    def at(self, point: Point) -> np.ndarray:
+        """NaN where the method has no figure."""
+        if point.error_per_spread is None:
+            return np.full(len(self._rows), np.nan)
+        saved = np.array([*(point.method_errors or ()), np.nan])[self._rows]
+        if (self._rows >= 0).all():
+            return saved
+        try:
+            with one_thread():
+                others = self._judged_again(point)
+        except (ValueError, CannotJudge):
+            others = point.error_per_spread * self._experiment.wanted.spreads
+        return np.where(self._rows >= 0, saved, others)
+
+    def _judged_again(self, point: Point) -> np.ndarray:
+        experiment, request = self._experiment, self._experiment.request
+        is_own_formula = isinstance(request.method, tuple | list) and not request.optimize
+        named = families.parse_method(request.method if is_own_formula else point.method)
+        problem = self._problem(point.blocks or request.blocks).at(point.time)
+        method = families.settle(named, problem.partition, problem.options)
+        figures = figures_of_observables(problem, Goal(method)) if method.stepped else None
+        if figures is None:
+            raise CannotJudge("the circuit cannot be judged again")
+        if point.fewer_steps:
+            errors = extrapolation.of_pair(figures, method, point.steps, point.fewer_steps).errors
+        else:
+            count = len(experiment.judged.listed)
+            errors = extrapolation.alone(figures, method, point.steps, count).errors
+        if errors is None:
+            raise CannotJudge("the method has no figure")
+        return of_all_rows(experiment, figures, method, point.steps, errors)
+
+    def _rebuilt(self, blocks: str | None) -> Problem:
+        """The problem off any device, since routing does not change what a circuit evolves."""
+        request = dataclasses.replace(
+            self._experiment.request,
+            blocks=blocks,
+            gateset=self._design.gateset,
+            device=None,
+            calibration=None,
+            avoid=None,
+        )
+        with warnings.catch_warnings(action="ignore"):  # They were given when it was planned.
+            problem = self._experiment.problem(request, self._design.bases)
+        return problem.judged_by(self._experiment.judged)

@@ -1,0 +1,142 @@
+"""plot_experiment: curves for a few sites, and maps for many."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cirq_thrift import _checks
+from cirq_thrift._experiments.results import maps
+from cirq_thrift._experiments.results.exact import CURVE
+from cirq_thrift._experiments.results.table import SHAPE
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
+
+CURVES, SPACE_TIME, SITES = KINDS = ("curves", "space_time", "sites")
+_MOST_SERIES = 4
+_LONGEST_AS_CURVES = 16
+"""Four curves say little about a chain of more sites than this."""
+
+
+def plot_experiment(
+    table: pd.DataFrame,
+    *,
+    observable: str | None = None,
+    sites: Sequence[int] | None = None,
+    kind: str | None = None,
+    time: float | None = None,
+) -> matplotlib.figure.Figure:
+    """Plot measured values and both of their errors, beside the exact ones where those are known.
+
+    Correlations are those with the next site.
+
+    Args:
+        table: From `run_experiment`.
+        observable: One observable; by default, all.
+        sites: The sites to draw curves for; by default up to four, from one end to the middle.
+        kind: "curves" against time, a "space_time" map, or a map of "sites". By default a lattice
+            gets the last, and a chain of more than 16 sites the second.
+        time: The one that a map of sites shows; by default the longest.
+
+    Example:
+        >>> import cirq
+        >>> options = {"initial_state": "neel", "steps": 2, "sampler": cirq.Simulator(seed=0)}
+        >>> drawn = ct.plot_experiment(ct.run_experiment(ct.ising(3, 0.5), [0.5, 1], **options))
+    """
+    needed = {"time", "observable", "site", "other_site", "value", "stderr", "exact"}
+    if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
+        raise ValueError(
+            f"table must have rows and the columns {sorted(needed)}, got {_checks.show(table)}; "
+            "pass the result of run_experiment"
+        )
+    names = list(table.observable.unique())
+    if observable is not None:
+        names = [_checks.choice("observable", observable, names)]
+    count = int(table.site.max()) + 1
+    shape = table.attrs.get(SHAPE) or (1, count)
+    kind = _kind(kind, shape, sites is not None, time is not None)
+    nearest = table[(table.other_site.fillna(table.site + 1) == table.site + 1).astype(bool)]
+    if "systematic" not in table:  # A table that was saved without it.
+        nearest = nearest.assign(systematic=np.nan)
+    panels = {name: nearest[nearest.observable == name] for name in names}
+    if kind == SPACE_TIME:
+        return maps.space_time(panels, np.unique(table.time), count)
+    if kind == SITES:
+        return maps.of_sites(panels, _shown_time(table, time), shape)
+    return _curves(panels, _shown_sites(sites, count), json.loads(table.attrs.get(CURVE, "{}")))
+
+
+def _kind(kind: str | None, shape: Sequence[int], has_sites: bool, has_time: bool) -> str:
+    asked = [CURVES] * has_sites + [SITES] * has_time
+    asked += [] if kind is None else [_checks.choice("kind", kind, KINDS)]
+    if len(set(asked)) > 1:
+        raise ValueError(
+            f"sites= goes with kind={CURVES!r} and time= with kind={SITES!r}, but the arguments "
+            f"ask for both {' and '.join(sorted(set(asked)))}; leave one out"
+        )
+    if asked:
+        return asked[0]
+    if min(shape) > 1 and shape[0] * shape[1] > _MOST_SERIES:
+        return SITES
+    return SPACE_TIME if max(shape) > _LONGEST_AS_CURVES else CURVES
+
+
+def _shown_time(table: pd.DataFrame, time: float | None) -> float:
+    times = np.unique(table.time)
+    if time is None:
+        return float(max(times, key=abs))
+    for own in times[np.isclose(times, _checks.real("time", time), rtol=1e-9, atol=0)]:
+        return float(own)
+    raise ValueError(
+        f"time must be one of the table's, got {time:g}; choose from {_checks.show(times.tolist())}"
+    )
+
+
+def _shown_sites(sites: Sequence[int] | None, count: int) -> list[int]:
+    if sites is None:
+        middle = (count - 1) // 2
+        sites = sorted({0, 1, middle, middle + 1}) if count > _MOST_SERIES else range(count)
+    return [_checks.whole("each site", site, least=0, most=count - 1) for site in sites]
+
+
+def _curves(
+    panels: dict[str, pd.DataFrame], sites: Sequence[int], exact: dict[str, list[float]]
+) -> matplotlib.figure.Figure:
+    import matplotlib.pyplot as plt
+
+    size = (4.4 * len(panels), 3.8)
+    figure, axes = plt.subplots(1, len(panels), figsize=size, squeeze=False, layout="constrained")
+    for ax, (name, rows) in zip(axes[0], panels.items()):
+        for position, site in enumerate(sites):
+            if not (own := rows[rows.site == site].sort_values("time")).empty:
+                _curve(ax, own, exact, f"C{position}")
+        ax.set(xlabel="time", ylabel=name.replace("_", " "))
+        ax.grid(alpha=0.3)
+        if ax.containers:
+            ax.legend(fontsize="small")
+    key, shown = "points: measured", pd.concat(panels.values())
+    key += "; lines: exact" * bool(shown.exact.notna().any())
+    if shown.systematic.notna().any():
+        key += "\nthin bars: statistical; pale bars: with systematic"
+    figure.suptitle(key, fontsize="medium")
+    return figure
+
+
+def _curve(
+    ax: matplotlib.axes.Axes, rows: pd.DataFrame, exact: dict[str, list[float]], colour: str
+) -> None:
+    name, site, other = rows[["observable", "site", "other_site"]].iloc[0]
+    other = None if pd.isna(other) else site + 1
+    label = f"site {site}" if other is None else f"sites {site}, {other}"
+    ax.errorbar(rows.time, rows.value, rows.stderr, fmt="o", ms=4, color=colour, label=label)
+    both = np.hypot(rows.stderr, rows.systematic)
+    ax.vlines(rows.time, rows.value - both, rows.value + both, colour, linewidth=6, alpha=0.3)
+    key = f"{name} {site} {other}"
+    line = (exact["time"], exact[key]) if key in exact else (rows.time, rows.exact)
+    ax.plot(*line, color=colour, linewidth=1)

@@ -1,0 +1,1 @@
+"""Keeping the shots of an experiment: in memory, in a file, and after a failure."""

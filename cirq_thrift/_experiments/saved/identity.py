@@ -1,0 +1,94 @@
+"""The settings that make two calls of `run_experiment` the same experiment.
+
+They are the first line of its file, so none of this may change without a new format version. They
+say what is evolved and how well. They leave out what may differ from one day to the next without
+making the saved circuits wrong: the calibration, the usable qubits, and the observables.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observable
+from cirq_thrift._planning.request import Request
+from cirq_thrift._saving.settings import fingerprint
+
+_FINGERPRINT_VERSION = 2
+_HASH_DIGITS = 16
+_OF_THE_REQUEST = (
+    *("method", "steps", "error", "max_depth", "gateset", "h0", "optimize", "blocks"),
+    *("certified", "exclude", "start_time", "seed"),
+)
+_PROBES = 4096
+"""The times at which a drive is read. No pulse that the methods resolve falls between them."""
+_SCALE, _OFFSET = 1e6, 0.1234
+"""A density matrix is rounded to six decimals, with an offset that keeps simple numbers off the
+boundaries of that rounding."""
+
+
+def settings(experiment: Experiment) -> dict[str, Any]:
+    """Plain values, and hashes of the rest. Arguments at their defaults are left out."""
+    request, times = experiment.request, experiment.times
+
+    def recorded(value: Any) -> Any:
+        if isinstance(value, bool | int | float | str):
+            return value
+        # A drive is known by its values up to a time, which may lie on either side.
+        point = {"value": value, "start_time": request.start_time}
+        points = [point | {"time": time} for time in sorted({min(0.0, *times), max(0.0, *times)})]
+        return fingerprint(points, _FINGERPRINT_VERSION, _PROBES)[:_HASH_DIGITS]
+
+    is_list = isinstance(request.exclude, list | tuple | set | frozenset)
+    excluded = map(str, request.exclude if is_list else [request.exclude])
+    plain: dict[str, Any] = {
+        name: value.item() for name, value in vars(request).items() if isinstance(value, np.generic)
+    }
+    plain["exclude"] = tuple(sorted(set(excluded)))
+    given = given_arguments(dataclasses.replace(request, **plain))
+    found = {
+        "hamiltonian": recorded(experiment.hamiltonian),
+        "initial_state": _state(experiment.state),
+        "times": [float(f"{time:.12g}") for time in times],
+        "repetitions": experiment.repetitions,
+        "mitigate": experiment.mitigated,
+        "parts": sorted(experiment.parts),
+    }
+    found |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
+    return found | ({"device": request.device} if isinstance(request.device, str) else {})
+
+
+def given_arguments(request: Request) -> dict[str, Any]:
+    """The fields of the request that are not at their defaults."""
+    return {
+        field.name: value
+        for field in dataclasses.fields(request)
+        if not _is_default(value := getattr(request, field.name), field.default)
+    }
+
+
+def of_observable(observable: Observable) -> str:
+    """A hash of its strings and their weights, whatever it is called."""
+    terms = sorted((s, f"{weight:.9g}") for s, weight in observable.terms.items() if s and weight)
+    text = ";".join(" ".join([weight, *(f"{p}{q}" for q, p in s)]) for s, weight in terms)
+    return _hash(text.encode())
+
+
+def _state(state: State) -> str:
+    if isinstance(state, tuple):
+        return "".join(map(str, state))
+    parts = np.array([state.density.real, state.density.imag])
+    return f"determinant {_hash(np.floor(parts * _SCALE + _OFFSET).astype('<i8').tobytes())}"
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:_HASH_DIGITS]
+
+
+def _is_default(value: object, default: object) -> bool:
+    return value is default or (isinstance(value, str | int | float | tuple) and value == default)

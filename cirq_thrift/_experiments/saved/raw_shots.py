@@ -1,0 +1,82 @@
+"""read_shots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._experiments.design import Design, Result
+from cirq_thrift._experiments.saved import shots_file
+from cirq_thrift._saving import journal
+
+_COLUMNS = [
+    *("point", "basis", "folded", "bits"),
+    *("time", "steps", "weight", "basis_number", "prepared", "qubits"),
+    *("visit", "source", "sampler", "processor", "configuration", "snapshot", "finished", "job_id"),
+]
+_TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared"], "Int64") | {"folded": bool}
+
+
+def read_shots(path: _files.PathLike) -> pd.DataFrame:
+    """Read the raw shots that `run_experiment` saved, whether or not it has finished.
+
+    Args:
+        path: The file that was passed to `run_experiment`.
+
+    Returns:
+        A table with a row for each job. `point` is the number of its time, and is missing for the
+        jobs that measure the readout. `basis` has a letter for each index. `folded` marks the
+        copies with three times the noise. `bits` is an array of shots by indices, in which 0
+        stands for the eigenvalue +1; no shot is corrected or left out. Further columns give the
+        time, the steps, and where and when the job ran (docs/saved-shots.md).
+
+    Example:
+        >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}
+        >>> table = ct.run_experiment(H, [0.5], repetitions=100, path="few.jsonl", **options)
+        >>> job = ct.read_shots("few.jsonl").iloc[0]
+        >>> job["basis"], job["bits"].shape, job["source"]
+        ('ZZZ', (100, 3), 'virtual machine')
+    """
+    file = _files.as_path(path)
+    contents = journal.read(file, shots_file.FORMAT, shots_file.is_whole)
+    return shots_table(*shots_file.decoded(file, contents.version, contents.entries))
+
+
+def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
+    """The table of `read_shots`, in the order of the design."""
+    needed = 8 * sum(result.packed.size for result in results)
+    _checks.fits_in_memory("the shots", needed, "read them on a machine with more")
+    rows = [_row(design, own) for own in sorted(results, key=lambda own: (own.job, own.visit))]
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES | {"time": float, "weight": float})
+    return table.assign(finished=pd.to_datetime(table["finished"], utc=True))
+
+
+def _row(design: Design, result: Result) -> dict[str, Any]:
+    run, origin = design.runs[result.job.run], result.origin
+    row = {
+        "point": run.point,
+        "folded": run.folded,
+        "bits": result.shots(run).reshape(-1, len(run.read)),
+        "qubits": tuple(design.qubits[k] for k in run.read),
+        "visit": result.visit,
+        "source": origin.kind,
+        "sampler": origin.sampler,
+        "processor": origin.processor,
+        "configuration": origin.configuration,
+        "snapshot": origin.snapshot,
+        "finished": result.finished,
+        "job_id": result.job_id,
+    }
+    if run.point is None:
+        return row | {"basis": "Z" * len(run.read), "prepared": result.job.run}
+    point = design.points[run.point]
+    return row | {
+        "basis": design.bases[run.basis] if design.bases else None,
+        "time": point.time,
+        "steps": point.steps if run.weight > 0 else point.fewer_steps,
+        "weight": run.weight,
+        "basis_number": run.basis,
+    }

@@ -1,0 +1,164 @@
+"""What an experiment has planned and measured so far, in memory and in its file."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+
+import numpy as np
+
+from cirq_thrift import _checks, _files
+from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.design import Design, Job, Result
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.saved import identity, shots_file, version_1
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._saving import journal
+from cirq_thrift._saving.journal import Journal, Settings
+
+_COPIES, _BYTES_PER_ANALYSED_BIT = 5, 12
+"""The memory for every packed shot, as bytes and as text; and more for those under analysis."""
+_SPLIT = "split the times between several files"
+_BYTES_BESIDE_SHOTS = 400, 200
+"""In the line of a job: at least, and more for each qubit."""
+
+
+class Record:
+    """The design and the results of its jobs.
+
+    Args:
+        path: The file, which need not exist yet; or None.
+        experiment: What the file must be of.
+        writing: Whether jobs may be added. If not, the file is not locked.
+
+    Attributes:
+        design: None until there is one.
+        results: In the order in which they arrived. The readout jobs recur in every visit.
+    """
+
+    def __init__(
+        self, path: _files.PathLike | None, experiment: Experiment, *, writing: bool
+    ) -> None:
+        @functools.cache
+        def settings(version: int) -> Settings:
+            return (version_1 if version == 1 else identity).settings(experiment)
+
+        self.design: Design | None = None
+        self.results: list[Result] = []
+        self._latest: dict[Job, Result] = {}
+        self._settings = settings
+        self._journal = Journal(
+            path, shots_file.FORMAT, settings, shots_file.is_whole, locking=writing
+        )
+        self.file = self._journal.file
+        try:
+            if self._journal.entries:
+                self._load(experiment)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether the file has every result."""
+        return self.file is not None and not self._journal.behind
+
+    def close(self) -> None:
+        """Release the file."""
+        self._journal.close()
+
+    def check_before_planning(self, experiment: Experiment) -> None:
+        """Refuse shots that memory or the file could not take."""
+        per_time = experiment.repetitions * math.ceil(len(experiment.qubits) / 8)
+        packed = per_time * len(experiment.times)
+        if self.design is None:
+            bits_at_once = 8 * per_time / len(experiment.needed_bases())
+            needed = _COPIES * packed + _BYTES_PER_ANALYSED_BIT * bits_at_once
+            _checks.fits_in_memory("the shots", needed, "use fewer repetitions or times")
+        if self.file is not None:
+            if self.design is None:
+                _files.check_size("the file of this experiment", 2 * packed, _SPLIT)
+            _files.appendable(self.file)
+
+    def check_before_sending(self) -> None:
+        """Refuse a design whose file would not fit on its disk, or be too large to read back."""
+        if self.file is None:
+            return
+        assert self.design is not None
+        design, (least, per_qubit) = self.design, _BYTES_BESIDE_SHOTS
+        size = len(json.dumps(shots_file.design_entry(design)))
+        size += sum(2 * run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
+        if not self.results:
+            _files.check_size("the file of this experiment", size, _SPLIT)
+        size += len(design.jobs) * (least + per_qubit * len(design.qubits))
+        _files.appendable(self.file, size)
+
+    def add(self, result: Result) -> None:
+        """Keep a result, even if writing it fails.
+
+        The file is begun, or brought to the newest version, with the first one. So a run that is
+        refused leaves it as it was.
+        """
+        self._keep(result)
+        if self.file is None:
+            return
+        if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
+            self._journal.add(shots_file.result_entry(result))
+        else:  # Every line is written anew.
+            self._journal.upgrade(self._entries())
+            self._journal.add()
+
+    def as_bytes(self) -> bytes:
+        """A whole file of what has been measured."""
+        version = shots_file.FORMAT.version
+        contents = journal.Contents(version, self._settings(version), self._entries())
+        return journal.as_bytes(shots_file.FORMAT, contents)
+
+    def pending(self) -> list[Job]:
+        """The jobs of the times that have no shots yet."""
+        assert self.design is not None
+        runs = self.design.runs
+        timed = (job for job in self.design.jobs if runs[job.run].point is not None)
+        return [job for job in timed if job not in self._latest]
+
+    def of_run(self, number: int) -> list[Result]:
+        """The results of a complete run, in the order of its twirls."""
+        assert self.design is not None
+        run = self.design.runs[number]
+        return [self._latest[Job(number, k)] for k in range(0, run.twirls, run.twirls_per_job)]
+
+    def shots(self, number: int) -> np.ndarray:
+        """Those of a complete run, of shape (twirls, repetitions, qubits)."""
+        assert self.design is not None
+        run = self.design.runs[number]
+        return np.concatenate([result.shots(run) for result in self.of_run(number)])
+
+    def _keep(self, result: Result) -> None:
+        self.results.append(result)
+        self._latest[result.job] = result
+
+    def _entries(self) -> list[journal.Entry]:
+        assert self.design is not None
+        return [shots_file.design_entry(self.design), *map(shots_file.result_entry, self.results)]
+
+    def _load(self, experiment: Experiment) -> None:
+        version, entries = self._journal.version, self._journal.entries
+        design, results = shots_file.decoded(self.file, version, entries, experiment.qubits)
+        if version == 1:
+            design = version_1.restored(self.file, design, experiment)
+        if design.metric not in experiment.acceptable_metrics:
+            raise ValueError(
+                f"an experiment resumes only with the same arguments, but {self.file} is from "
+                f"different settings (metric was {design.metric!r}); restore them or use another "
+                "path"
+            )
+        if (string := bases.unmeasured(experiment.wanted, design.bases)) is not None:
+            raise ValueError(
+                f"every observable must be made of what the saved bases measure, but {self.file} "
+                f"is from different settings, with the bases {_checks.show(design.bases)}, which "
+                f"lack {pauli.label(string)}; leave that observable out, or use another path"
+            )
+        self.design = design
+        for result in results:
+            self._keep(result)

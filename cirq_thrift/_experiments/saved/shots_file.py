@@ -1,0 +1,161 @@
+"""The lines of an experiment file, to and from a design and its results (docs/shots-file.md).
+
+Lines of version 1 are read here as far as they go. They lack the times and the bases, which
+`version_1` restores from the arguments of the run.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import json
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._experiments import origins
+from cirq_thrift._experiments.design import Design, Job, Point, Result, Run
+from cirq_thrift._experiments.origins import Origin
+from cirq_thrift._experiments.saved import circuit_text
+from cirq_thrift._hardware.circuit_noise import CircuitNoise
+from cirq_thrift._saving.journal import Entry, Format
+
+FORMAT = Format(
+    name="experiment",
+    version=2,
+    settings="arguments",
+    piece="job",
+    older=", which in its version include the calibration, the qubits and the observables",
+    opening="design",
+)
+
+
+def is_one(file: Path) -> bool:
+    """Whether the file exists, and begins like an experiment's."""
+    with contextlib.suppress(OSError), file.open("rb") as stream:
+        return f'"cirq_thrift.{FORMAT.name}"'.encode() in stream.read(100)
+    return False
+
+
+def design_entry(design: Design) -> Entry:
+    """The second line of the file."""
+    qubits = design.qubits
+    placed = [[q.row, q.col] for q in qubits if type(q) is cirq.GridQubit]
+    plain = {
+        "bases": design.bases,
+        "points": [point._asdict() for point in design.points],
+        "observables": design.observables,
+        "metric": design.metric,
+        "simulated": design.simulated,
+        "gateset": design.gateset,
+        "qubits": placed if len(placed) == len(qubits) else None,
+        "runs": [run._asdict() for run in design.runs],
+        "circuits": [circuit_text.plain(circuit, qubits) for circuit in design.circuits],
+    }
+    return _with_checksum({"design": plain})
+
+
+def result_entry(result: Result) -> Entry:
+    """The line of one job."""
+    plain = {
+        **result.job._asdict(),
+        "visit": result.visit,
+        "origin": dataclasses.asdict(result.origin),
+        "finished": result.finished,
+        "job_id": result.job_id,
+        "noise": result.noise and result.noise._asdict(),
+        "shots": [twirl.tobytes().hex() for twirl in result.packed],
+    }
+    return _with_checksum(plain)
+
+
+def is_whole(entry: Entry) -> bool:
+    """Whether a line still matches its checksum."""
+    return entry == _with_checksum({key: value for key, value in entry.items() if key != "crc32"})
+
+
+def decoded(
+    file: Path | None, version: int, entries: Sequence[Entry], unplaced: Sequence[cirq.Qid] = ()
+) -> tuple[Design, list[Result]]:
+    """The design and the results. Without a device, the circuits are put on `unplaced`."""
+    with _as_damage(file):
+        first, *jobs = entries
+        plain = first["design"]
+        if version == 1:
+            plain, jobs = _in_todays_keys(plain, jobs)
+        design = _design(plain, unplaced)
+        return design, [_result(design, entry) for entry in jobs]
+
+
+@contextlib.contextmanager
+def _as_damage(file: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"an experiment file must hold its design and then jobs of that design, but "
+            f"{file} does not ({_checks.show(error)}); restore it or use another path"
+        ) from None
+
+
+def _with_checksum(entry: Entry) -> Entry:
+    return entry | {"crc32": zlib.crc32(json.dumps(entry, sort_keys=True).encode())}
+
+
+def _design(plain: dict[str, Any], unplaced: Sequence[cirq.Qid]) -> Design:
+    runs = [Run(**run) for run in plain["runs"]]
+    if plain["qubits"] is not None:
+        qubits: Sequence[cirq.Qid] = [cirq.GridQubit(*place) for place in plain["qubits"]]
+    else:
+        qubits = unplaced or cirq.LineQubit.range(len(runs[0].read))
+    return Design(
+        plain["bases"],
+        [Point(**point) for point in plain["points"]],
+        plain["observables"],
+        plain["metric"],
+        runs,
+        [circuit_text.circuit(qubits, circuit) for circuit in plain["circuits"]],
+        qubits,
+        plain["gateset"],
+        plain["simulated"],
+    )
+
+
+def _result(design: Design, entry: Entry) -> Result:
+    job, run = Job(entry["run"], entry["first"]), design.runs[entry["run"]]
+    data = np.frombuffer(bytes.fromhex("".join(entry["shots"])), np.uint8)
+    return Result(
+        job,
+        data.reshape(run.twirls_per_job, run.repetitions, run.bytes_per_shot),
+        entry["visit"],
+        Origin(**entry["origin"]),
+        entry["finished"],
+        entry["job_id"],
+        entry["noise"] and CircuitNoise(**entry["noise"]),
+    )
+
+
+def _in_todays_keys(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
+    """The lines of version 1, which kept one loss and one readout error for each time."""
+    size = len(plain["qubits"] or plain["runs"][0]["read"])
+    kept = ("method", "steps", "depth", "fewer_steps", "method_errors")
+    unknown = {"time": math.nan, "blocks": None, "error_per_spread": None}
+    points = [{key: point[key] for key in kept} | unknown for point in plain["points"]]
+    kind = origins.VIRTUAL_MACHINE if plain["simulated"] else origins.UNRECORDED
+
+    def noise(job: Entry) -> dict[str, Any] | None:
+        if (number := plain["runs"][job["run"]]["point"]) is None:
+            return None
+        point = plain["points"][number]
+        misreads = [[point["misread"]] * 2] * size
+        return {"loss": [point["loss"]] * size, "misreads": misreads, "angles": None}
+
+    added = {"visit": 0, "origin": {"kind": kind}, "finished": None, "job_id": None}
+    design = plain | {"bases": [], "points": points, "observables": [], "metric": None}
+    return design, [job | added | {"noise": noise(job)} for job in jobs]

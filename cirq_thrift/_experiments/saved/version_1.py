@@ -1,0 +1,185 @@
+"""Restoring what a file of version 1 left unsaid: its times, and the letters of its bases.
+
+Both followed from the arguments, of which the file has one hash. But that hash ignores the order of
+named observables, and the bases depend on it. So every order is tried. Where orders give different
+bases, the saved circuits are simulated without noise. Under the right bases their means differ from
+the exact ones by the method's errors, which the file has; under wrong ones they do not.
+
+That version also read a second operator index by index, whatever sites it had.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cirq_thrift._accuracy import reference
+from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.design import Design
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.results.exact import exact_values
+from cirq_thrift._experiments.saved import identity
+from cirq_thrift._hamiltonians.operators import convert, second_operators
+from cirq_thrift._hamiltonians.states import determinants
+from cirq_thrift._hamiltonians.states.observables import Observables, checked_observables
+from cirq_thrift._mitigation import circuit_means
+from cirq_thrift._runtime import warn
+from cirq_thrift._saving.settings import fingerprint
+from cirq_thrift._simulation.tensor_networks import converged
+
+_FINGERPRINT_VERSION = 2
+_MOST_ORDERS = 5040
+"""All orders of seven names. Names that need the same bases count as one."""
+_CLEARLY_WORSE, _ROUNDING = 2.0, 1e-6
+"""The order that was passed is overruled only if it fits this many times worse than another."""
+
+
+def settings(experiment: Experiment) -> str:
+    """The hash of every argument but the sampler."""
+    given, times = identity.given_arguments(experiment.request), experiment.times
+    if hasattr(config := given.get("device", ""), "effective_device"):
+        given["device"] = (config.effective_device, config.calibration)
+    given |= {"times": times, "repetitions": experiment.repetitions, "parts": experiment.parts}
+    given |= {"hamiltonian": experiment.hamiltonian, "mitigated": experiment.mitigated}
+    points = [given | {"time": min(times)}, given | {"time": max(times)}]
+    return fingerprint(points, _FINGERPRINT_VERSION)
+
+
+def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
+    """The design as version 2 would have saved it."""
+    _check_state(file, experiment)
+    old_rows = _as_read_then(experiment)
+    has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None
+    points = [
+        point._replace(
+            time=time,
+            method_errors=point.method_errors if has_one_order else None,
+            error_per_spread=max(errors) / old_rows.spread
+            if (errors := point.method_errors)
+            else None,
+        )
+        for time, point in zip(experiment.times, design.points, strict=True)
+    ]
+    return dataclasses.replace(
+        design,
+        bases=_identified(
+            file, design, experiment, old_rows, [old_rows] if has_one_order else _orders(old_rows)
+        ),
+        points=points,
+        observables=[identity.of_observable(o) for o in old_rows.listed] if has_one_order else [],
+        metric=experiment.request.metric,
+    )
+
+
+def _check_state(file: Path | None, experiment: Experiment) -> None:
+    """Refuse a file whose circuits prepare the ground state of a misread operator."""
+    state, hamiltonian = experiment.request.initial_state, experiment.hamiltonian
+    if isinstance(experiment.state, tuple):
+        return
+    is_orbitals = isinstance(state, list | tuple | np.ndarray)
+    trap = state.get("ground_state") if isinstance(state, Mapping) else state
+    if is_orbitals or trap is None:
+        return
+    size = hamiltonian.num_qubits
+    whole = convert.as_hamiltonian(trap).num_qubits == size
+    then = [range(size)] if whole else zip(*hamiltonian.sites)
+    if list(map(list, then)) != list(map(list, determinants.trap_modes(trap, hamiltonian))):
+        raise ValueError(
+            f"the shots must be of the initial state that is passed, but the release that wrote "
+            f"{file} laid that state's operator on the wrong modes; use another path to run it "
+            "again, or read_shots for the shots of the state that was prepared"
+        )
+
+
+def _as_read_then(experiment: Experiment) -> Observables:
+    """The observables as version 1 understood them."""
+    if (given := experiment.request.observables) is None:
+        return experiment.wanted
+
+    def by_index(own: Any) -> Any:
+        is_list = isinstance(own, list | tuple)
+        return list(map(second_operators.by_index, own if is_list else [own]))
+
+    named = given if isinstance(given, Mapping) else {"operator": given}
+    with warnings.catch_warnings(action="ignore"):
+        plain = {name: by_index(own) for name, own in named.items()}
+        return checked_observables(plain, experiment.hamiltonian, experiment.qubits, None)
+
+
+def _by_name(observables: Observables) -> list[Observables]:
+    return [Observables(own) for _, own in itertools.groupby(observables.listed, lambda o: o.name)]
+
+
+def _orders(old_rows: Observables) -> Iterable[Observables]:
+    """The observables with their names in other orders, the given one first."""
+    names = _by_name(old_rows)
+    yield old_rows
+    for first in names:  # So that each name leads, however many. Repeats change no basis.
+        yield Observables([*first.listed, *old_rows.listed])
+    alike: dict[frozenset[tuple[int, str]], list[Observables]] = {}
+    for name in names:
+        alike.setdefault(frozenset(itertools.chain(*name.strings)), []).append(name)
+    for order in itertools.islice(itertools.permutations(alike.values()), _MOST_ORDERS):
+        yield Observables(o for group in order for name in group for o in name.listed)
+
+
+def _identified(
+    file: Path | None,
+    design: Design,
+    experiment: Experiment,
+    old_rows: Observables,
+    orders: Iterable[Observables],
+) -> list[str]:
+    """The bases that the circuits measure, among those that the `orders` lead to."""
+    size, count = experiment.hamiltonian.num_qubits, 1 + max(run.basis for run in design.runs)
+    found = dict.fromkeys(tuple(bases.needed_for(own, experiment.letter, size)) for own in orders)
+    candidates = [list(own) for own in found if len(own) == count]
+    if not candidates:
+        raise ValueError(
+            f"a file of version 1 needs its observables in the order that it was begun with, but "
+            f"{file} has {count} bases, which this order does not; restore the order"
+        )
+    if len(candidates) == 1:
+        return candidates[0]
+    if (misfits := _misfits(design, experiment, old_rows, candidates)) is None:
+        warn(
+            f"{file} is of version 1, which does not name its bases, and no exact values are "
+            "within reach to tell them by; the values are right only if the observables are in "
+            "the order that it was begun with"
+        )
+        return candidates[0]
+    overruled = misfits[0] > _CLEARLY_WORSE * misfits.min() + _ROUNDING
+    return candidates[int(misfits.argmin()) if overruled else 0]
+
+
+def _misfits(
+    design: Design, experiment: Experiment, old_rows: Observables, candidates: list[list[str]]
+) -> np.ndarray | None:
+    """For each list of bases, how far the circuits' errors are from the saved ones."""
+    exact = exact_values(
+        experiment.hamiltonian, experiment.state, experiment.times, old_rows, converged.SECONDS
+    ).values
+    known = np.flatnonzero(np.isfinite(exact).all(axis=1)).tolist()
+    products = [tuple(index for index, _ in string) for string in old_rows.strings]
+    columns = [bases.columns(old_rows, own) for own in candidates]
+    squares = np.zeros(len(candidates))
+    for number in known:
+        means = np.zeros((len(candidates), len(products)))
+        for run in (run for run in design.runs if run.point == number and not run.folded):
+            (ideal,) = circuit_means.means(
+                design.circuits[run.circuit],
+                products,
+                lambda _: np.eye(4)[None],
+                whole_up_to=reference.MAX_QUBITS,
+            )
+            for row, own in zip(means, columns):
+                row[own[run.basis]] += run.weight * ideal[own[run.basis]]
+        errors = np.sort(np.abs(old_rows.values(means) - exact[number]))
+        squares += ((errors - np.sort(design.points[number].method_errors or [0.0])) ** 2).sum(1)
+    return np.sqrt(squares) if known else None

@@ -1,0 +1,1 @@
+"""Fermions on qubits: the Jordan-Wigner map, and recognising fermionic models."""

@@ -1,0 +1,1 @@
+"""What an experiment prepares and reads: initial states, observables and symmetries."""

@@ -1,0 +1,1 @@
+"""Routing hopping fermions, by fermionic swaps along lines of modes."""

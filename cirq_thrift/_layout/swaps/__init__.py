@@ -1,0 +1,1 @@
+"""Routing terms on two qubits, by swaps."""

@@ -1,0 +1,210 @@
+"""Magnus-THRIFT and Fer-THRIFT schedules: exponents split into gates between neighbours."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.operators import algebra, graphs, pauli
+from cirq_thrift._hamiltonians.partition import Partition, exact_groups
+from cirq_thrift._methods.expansions.magnus import Expander, Series, TooManyTerms
+from cirq_thrift._methods.formulas import symmetric_formula
+from cirq_thrift._methods.method import Compiler, Exponential, Method, Options, Scope
+from cirq_thrift._methods.product.product import ONE_SWEEP
+from cirq_thrift._methods.product.sweeps import global_phase
+from cirq_thrift._schedule.generators import Matching, Span
+from cirq_thrift._schedule.layers import Gate, Layer
+from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.schedule import Schedule
+
+CONVERGENCE = 1.08687
+"""The Magnus series converges while the integral of the norm of H1 stays below this."""
+
+NAMES = ("magnus1", "magnus2", "fer1", "fer2")
+_MAX_ORDER = 12
+_WEAK_H1, _WEAK_HOPPING = 0.05, 0.02
+"""The ratio of H1 to a one-qubit H0, or to a Hubbard interaction, below which a step of second
+order can make up for its depth."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Expansion(Method):
+    """Magnus-THRIFT with `depth` terms, or Fer-THRIFT with `depth` factors."""
+
+    kind: str
+    depth: int
+    parity_ladders = True
+
+    @property
+    def name(self) -> str:
+        """Such as "magnus2"."""
+        return f"{self.kind}{self.depth}"
+
+    @property
+    def family(self) -> str:
+        return self.kind
+
+    @property
+    def order(self) -> int:
+        """The last power of H1 that the circuit gets right."""
+        return self.depth if self.kind == "magnus" else 2 ** (self.depth - 1)
+
+    def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
+        if compiler.partition.commutes:
+            return ONE_SWEEP.schedule(compiler, time, 1)
+        return compiler.kept(Expansions).schedule(self, time, steps)
+
+    def obstacle(self, partition: Partition) -> str | None:
+        if partition.hamiltonian.drives is not None:
+            return "needs a constant Hamiltonian, but this one depends on time"
+        if not partition.h0_within_sites:
+            term = next(string for group in partition.h0 for string in group if len(string) > 1)
+            return f"needs a one-qubit H0 or a Hubbard chain, but h0 holds {pauli.label(term)}"
+        return None
+
+    def warning(self, partition: Partition, time: float, steps: int) -> str | None:
+        return _long_step_warning(partition, time / steps)
+
+
+def parse(name: str) -> Method | None:
+    """Read a name such as "magnus2" or "fer3"."""
+    if not (match := re.fullmatch(r"(magnus|fer)([1-9]\d{0,2})", name)):
+        return None
+    expansion = Expansion(match[1], int(match[2]))
+    if expansion.order > _MAX_ORDER:
+        raise ValueError(
+            f"expansions are limited to order {_MAX_ORDER} in H1, beyond which the "
+            f"terms explode, got {name}; use a lower order, or a THRIFT method"
+        )
+    return expansion
+
+
+def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
+    """The first order, and the second if H1 is weak."""
+    if not (scope.every_formula and scope.expansions and partition.h0 and partition.parts):
+        return []
+    ratio = _WEAK_H1 if partition.one_qubit_h0 else _WEAK_HOPPING
+    weak = _strength(partition.parts) < ratio * _strength(partition.h0)
+    return [Expansion("magnus", 1), *[Expansion("magnus", 2), Expansion("fer", 2)] * weak]
+
+
+def _strength(groups: Collection[pauli.Terms]) -> float:
+    return float(max((abs(v[0]) for terms in groups for v in terms.values()), default=0.0))
+
+
+class Expansions:
+    """Builds expansion schedules for one partition, in the eigenbasis of its one-qubit terms."""
+
+    def __init__(self, compiler: Compiler) -> None:
+        partition, self._compiler = compiler.partition, compiler
+        self._hamiltonian, self._size = partition.hamiltonian, partition.hamiltonian.num_qubits
+        self._couplers = partition.interaction_graph
+        h0 = pauli.add(*partition.h0)
+        self._frames = Layer.local(algebra.diagonalising_frames(self._size, h0))
+        self.h0, self.h1 = (
+            algebra.in_frames(terms, self._frames.singles)
+            for terms in (h0, pauli.add(*partition.parts))
+        )
+
+    def exponents(self, method: Expansion, tau: float) -> list[Series]:
+        """The exponents of one step, the first to act first."""
+        expander = Expander(self.h0, self.h1, method.order, self._size)
+        return expander.fer(tau)[::-1] if method.kind == "fer" else [expander.magnus(tau)]
+
+    def schedule(self, method: Expansion, time: float, steps: int) -> Schedule:
+        """`steps` steps of `method`."""
+        size, tau = self._size, time / steps
+        half = list(Matching(size, _as_terms(self.h0)).layers(Span(tau / 2))[0])
+        runs = [half]
+        for series in self.exponents(method, tau):
+            runs += self._split(series, method.order)
+        runs.append(half)
+
+        def packed(chosen: list[list[Gate]]) -> tuple[Layer, ...]:
+            return pack(size, (gate for run in chosen for gate in run))
+
+        # The first two runs move to the end of the body, where they meet their mirror images.
+        body = packed(runs[2:] + runs[:2]) if steps > 1 else ()
+        head, tail = (self._frames, *packed(runs[:2])), (*packed(runs[2:]), self._frames.inverse())
+        schedule = Schedule(size, head, body, steps - 1, tail).fused()
+        return dataclasses.replace(schedule, phase=global_phase(self._hamiltonian, time))
+
+    def _split(self, series: Series, order: int) -> list[list[Gate]]:
+        """Runs of gates whose product is exp(-i series), to the given order in H1.
+
+        Terms whose commutator with the lowest ones is already beyond that order are applied
+        once, in the middle. The others go through a formula of matching order.
+        """
+        lowest = next((j + 1 for j, terms in enumerate(series) if terms), order)
+        low: algebra.Sum = {}
+        top: algebra.Sum = {}
+        for j, terms in enumerate(series, start=1):
+            algebra.accumulate(low if j + lowest <= order else top, terms)
+        if not low:
+            return [unit(1.0) for unit in self._units(top)]
+        riders = [m for m in top if m in low or self._is_direct(pauli.from_mask(m))]
+        units = self._units(algebra.accumulate(low, {mask: top.pop(mask) for mask in riders}))
+        sweeps = symmetric_formula(order // lowest).sweeps
+        if (count := len(sweeps) * len(units) * order) > _checks.MAX_DISTINCT_GATES // 5:
+            raise TooManyTerms(
+                f"a step is limited to {_checks.MAX_DISTINCT_GATES // 5:,} gates, but order "
+                f"{order} in H1 needs about {count:,}; use a lower order, or a THRIFT method"
+            )
+        runs = []
+        for position, length in enumerate(sweeps):
+            if position == len(sweeps) // 2:
+                runs += [unit(1.0) for unit in self._units(top)]
+            runs += [unit(length) for unit in units[:: -1 if position % 2 else 1]]
+        return runs
+
+    @functools.cached_property
+    def _coupled(self) -> set[graphs.Edge]:
+        return set(self._couplers)
+
+    def _is_direct(self, string: pauli.String) -> bool:
+        return len(string) == 1 or pauli.support(string) in self._coupled
+
+    def _units(self, exponent: algebra.Sum) -> Sequence[Exponential]:
+        terms = _as_terms(exponent)
+        direct = {string: value for string, value in terms.items() if self._is_direct(string)}
+        wide = {string: value for string, value in terms.items() if string not in direct}
+
+        def layer(matching: Matching, length: float) -> list[Gate]:
+            return list(matching.layers(Span(length))[0])
+
+        groups = exact_groups(self._size, direct)
+        layers = [functools.partial(layer, Matching(self._size, group)) for group in groups]
+        return [*layers, *self._compiler.exponentials(wide, self._couplers)]
+
+
+def _long_step_warning(partition: Partition, tau: float) -> str | None:
+    """A warning if the convergence condition fails for the terms of H1 that touch some qubit."""
+    if partition.commutes:
+        return None
+    by_support: dict[tuple[int, ...], pauli.Terms] = defaultdict(dict)
+    for string, value in pauli.add(*partition.parts).items():
+        by_support[pauli.support(string)][string] = value
+    strength = np.zeros(partition.hamiltonian.num_qubits)
+    for support, terms in by_support.items():
+        if len(support) > 6:
+            strength[list(support)] += sum(abs(value[0]) for value in terms.values())
+        else:
+            matrix = sum(v[0] * pauli.matrix(pauli.word(s, support)) for s, v in terms.items())
+            strength[list(support)] += np.linalg.norm(matrix, 2)
+    if (reach := strength.max() * abs(tau)) <= CONVERGENCE:
+        return None
+    return (
+        f"the expansion is known to converge only while the step times the norm of H1 at a qubit "
+        f"is below {CONVERGENCE}, got {reach:.3g} at index {strength.argmax()}; use "
+        f"{reach / CONVERGENCE:.3g} times as many steps, or check the result with verify"
+    )
+
+
+def _as_terms(operator: algebra.Sum) -> pauli.Terms:
+    return {pauli.from_mask(mask): np.array([value]) for mask, value in operator.items()}

@@ -1,0 +1,187 @@
+"""THRIFT for any commuting H0: whole sweeps of H1, as kicks at chosen times.
+
+A block is exp(-i w_0 H0) K_1 exp(-i w_1 H0) K_2 ..., with each K_k a sweep over H1. In the frame of
+H0 every term of H1 turns with a few frequencies. Kicks whose times and strengths integrate those
+exactly leave an error of second order in H1, however long the block (Bosse et al.,
+arXiv:2403.08729, ask no more of H0 than that it is cheap to evolve). A block reads the same
+backward, so it can stand for each second-order step of a formula.
+
+`kick_fit` finds the times and strengths. For the frequencies 0 and +-U of a uniform Hubbard model
+they have closed forms, which are in `hubbard_blocks`.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods.blocks import count_in
+from cirq_thrift._methods.kicks import kick_fit
+from cirq_thrift._methods.kicks.driven_turns import driven_turns
+from cirq_thrift._methods.method import Compiler
+from cirq_thrift._methods.product import hubbard_blocks
+from cirq_thrift._methods.product.sweeps import Factor, Steps, check_size, merged
+from cirq_thrift._schedule.generators import Generator, Span
+
+_Kick = list[tuple[Generator, float]]
+"""The groups of H1 in the order of the layout, each with its length in units of the step."""
+
+
+@functools.lru_cache(maxsize=4)
+def _fit_for(whole: Partition) -> kick_fit.TimingFit:
+    return kick_fit.TimingFit(whole.transitions)
+
+
+class Kicks:
+    """Makes the factors of blocks, in the order of the parts that suits a layout."""
+
+    def __init__(self, compiler: Compiler, part_order: tuple[int, ...] | None) -> None:
+        self._compiler, self._partition = compiler, compiler.division(joint=False)
+        partition, given = self._partition, part_order or ()
+        parts = [partition.parts[k] for k in (*given, *range(len(given), len(partition.parts)))]
+        # A pair's terms stay where the layout put them, so gates of H0 and H1 merge there.
+        self._level = {
+            _place(string): level
+            for level, group in enumerate([*partition.h0, *parts])
+            for string in group
+        }
+        self._h0 = self._generators(partition.strong)
+        self._flips = [
+            _has_several_layers(self._groups(t)) for t in (partition.strong, partition.weak)
+        ]
+
+    def in_blocks(self, kind: str, sweeps: Sequence[float], time: float, steps: int) -> Steps:
+        """A block for each second-order step of the formula with these sweeps."""
+        lengths = [2 * sweep for sweep in sweeps[::2]] if len(sweeps) > 1 else [1.0]
+        if (count := count_in(kind)) is None:
+            turn, form = self._half_turn(time) / steps, hubbard_blocks.KICKS[kind]
+            blocks = (self._closed(form(turn * length), length) for length in lengths)
+            return Steps(merged(factor for block in blocks for factor in block), steps)
+        driven = self._partition.hamiltonian.drives is not None
+        repeats = 1 if driven else steps  # No block of a driven evolution is like another.
+        layers = (len(self._h0) + len(self._partition.parts)) * count * len(lengths)
+        check_size(self._partition.hamiltonian.num_qubits, layers * steps // repeats)
+        shares = np.tile(lengths, steps // repeats) * repeats / steps
+        factors: list[Factor] = []
+        for start, share in zip(np.cumsum(shares) - shares, shares):
+            factors += self._fitted(count, time, steps, time / repeats, float(start), float(share))
+        return Steps(merged(factors), repeats)
+
+    def alternating(self, time: float, sweeps: int) -> Steps:
+        """Hubbard blocks of two sweeps, and a last one of three if the count is odd."""
+        sweeps = max(2, sweeps)
+        angle = self._half_turn(time) / sweeps
+        step = self._closed(hubbard_blocks.two_kicks(2 * angle), 1.0)
+        if sweeps % 2 == 0:
+            return Steps(step, sweeps // 2)
+        last = self._closed(hubbard_blocks.three_sweeps(3 * angle), 1.5)
+        return Steps(step, sweeps // 2 - 1, last, 1.5)
+
+    def _half_turn(self, time: float) -> float:
+        """U T / 2, since U is four times the ZZ term."""
+        strong = self._partition.strong
+        return 2 * time * float(next((v[0] for s, v in strong.items() if len(s) == 2), 0.0))
+
+    @functools.cached_property
+    def _h1(self) -> list[Generator]:
+        return self._generators(self._partition.weak)
+
+    def _closed(self, block: hubbard_blocks.Block, share: float) -> list[Factor]:
+        waits, lengths = block
+        kicks = [[(generator, length * share) for generator in self._h1] for length in lengths]
+        return self._factors(0.0, [wait * share for wait in waits], kicks, mirrored=False)
+
+    def _fitted(
+        self, count: int, time: float, steps: int, unit: float, start: float, share: float
+    ) -> list[Factor]:
+        """One block, from `start` for `share`, both in units of `unit`."""
+        partition, fit = self._partition, _fit_for(self._partition.whole)
+        drives, duration = partition.hamiltonian.drives, share * unit
+        knots = None if drives is None else drives.knots(*sorted((0.0, time)))
+        means = Span(time, 0.0, drives, knots).integrals() / time
+        # Kicks on single qubits cost nothing, so one at each end saves a stretch of H0.
+        at_ends = all(len(string) == 1 for string in partition.whole.weak)
+        timing = fit.timing(count, at_ends, tuple(means * duration), steps)
+        span = Span(duration, start * unit, drives, knots)
+        strengths = self._strengths(timing, span, fit.damping(count, duration))
+        coefficients = partition.transitions.weighted(strengths)
+        constant = np.eye(partition.hamiltonian.channels)[0]
+        kicks = [
+            self._generators(
+                {string: values[k] * constant for string, values in coefficients.items()}
+            )
+            for k in range(count)
+        ]
+        waits = (share * np.diff([-0.5, *timing.times, 0.5])).tolist()
+        sweeps = [[(generator, share) for generator in kick] for kick in kicks]
+        if count % 2:  # The middle kick goes there and back.
+            half = count // 2
+            sweeps[half : half + 1] = [[(generator, share / 2) for generator in kicks[half]]] * 2
+            waits.insert(half + 1, 0.0)
+        return self._factors(start, waits, sweeps, mirrored=True)
+
+    def _strengths(self, timing: kick_fit.Timing, span: Span, damping: float) -> np.ndarray:
+        """Shape (spectra, channels, kicks), as shares of the block."""
+        transitions, drives, duration = self._partition.transitions, span.drives, span.duration
+        frequencies, roots = transitions.frequencies, np.sqrt(transitions.shares)[..., None]
+        if drives is None:
+            phases = frequencies * (duration * timing.times)
+            wanted, lengths = np.sinc(frequencies * duration / (2 * np.pi)), timing.lengths[:, None]
+        else:
+            times = span.start + duration * (0.5 + timing.times)
+            phases, wanted = driven_turns(span, frequencies, times)
+            lengths = timing.lengths[:, None] * drives.at(times)
+        found = kick_fit.strengths(roots * np.exp(1j * phases), roots * wanted, lengths, damping)
+        return found.swapaxes(1, 2)
+
+    def _factors(
+        self, start: float, waits: Sequence[float], kicks: Sequence[_Kick], *, mirrored: bool
+    ) -> list[Factor]:
+        """Waits and kicks in turn. A sweep over several layers starts where the last one ended.
+
+        That merges their gates, and spares a swap network an empty way back.
+        """
+        clocks, directions = start + np.cumsum([0, *waits]), [1]
+        for position in range(2 * len(kicks)):
+            acts = position % 2 or waits[position // 2]
+            directions.append(
+                -directions[-1] if acts and self._flips[position % 2] else directions[-1]
+            )
+        if mirrored:
+            directions[len(kicks) + 1 :] = [-own for own in directions[len(kicks) - 1 :: -1]]
+        factors = []
+        for position, direction in enumerate(directions):
+            if position % 2:
+                run = [Factor(g, start, length) for g, length in kicks[position // 2]]
+            else:
+                clock, wait = float(clocks[position // 2]), waits[position // 2]
+                run = [Factor(generator, clock, wait) for generator in self._h0 if wait]
+            factors += run[::direction]
+        return merged(factors)
+
+    def _groups(self, terms: pauli.Terms) -> list[pauli.Terms]:
+        """By level. Terms on one qubit join the first group if that holds no wide ones."""
+        groups: dict[int, pauli.Terms] = defaultdict(dict)
+        for string, value in terms.items():
+            groups[-1 if len(string) == 1 else self._level[_place(string)]][string] = value
+        found = [groups[level] for level in sorted(groups)]
+        if -1 in groups and len(found) > 1 and all(len(string) == 2 for string in found[1]):
+            found[:2] = [found[1] | found[0]]
+        return found
+
+    def _generators(self, terms: pauli.Terms) -> list[Generator]:
+        return list(map(self._compiler.generator, self._groups(terms)))
+
+
+def _place(string: pauli.String) -> object:
+    """Terms on a pair share a gate, whatever their letters."""
+    return pauli.support(string) if len(string) <= 2 else string
+
+
+def _has_several_layers(groups: Sequence[pauli.Terms]) -> bool:
+    return sum(any(len(string) > 1 for string in group) for group in groups) > 1

@@ -1,0 +1,202 @@
+"""The one loop that turns any splitting and any formula into a schedule."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.operators.commuting import too_many_to_group
+from cirq_thrift._methods.method import Compiler
+from cirq_thrift._methods.product.hubbard_blocks import HubbardBlocks
+from cirq_thrift._methods.product.splittings import Splitting, Summand
+from cirq_thrift._schedule.generators import Generator, Matching, Span
+from cirq_thrift._schedule.layers import Layer
+from cirq_thrift._schedule.packing import repack
+from cirq_thrift._schedule.schedule import Schedule
+
+Sweep = list[tuple[Generator, float]]
+"""Generators in order, each with its share of the sweep's length: -1 for THRIFT's -H0."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Factor:
+    """The evolution under a generator between two times, in units of the step."""
+
+    generator: Generator
+    start: float
+    length: float
+    backward: bool = False
+
+
+class Steps(NamedTuple):
+    """Equal steps, and then perhaps a last stretch of `extra` steps' length."""
+
+    step: list[Factor]
+    repeats: int
+    last: Sequence[Factor] = ()
+    extra: float = 0.0
+
+
+class Sweeps:
+    """Turns sweeps over one partition into schedules, compiling each generator once.
+
+    Args:
+        compiler: Supplies the partition, and the gates for each of its entries.
+        joint: Whether the splittings evolve H0 together with each part.
+    """
+
+    def __init__(self, compiler: Compiler, joint: bool) -> None:
+        self.partition, self._compiler = compiler.division(joint=joint), compiler
+        self._size = self.partition.hamiltonian.num_qubits
+        self._compiled: dict[tuple[Summand, str | None], list[Generator]] = {}
+
+    def compiled(self, splitting: Splitting, parts: Sequence[int], blocks: str | None) -> Sweep:
+        """One forward sweep of a splitting over the parts in this order."""
+        sweep: Sweep = []
+        for summand in splitting.sweep(parts) if parts else [Summand(None, 1.0)]:
+            alone = summand.part is None
+            key = (Summand(None, 1.0), None) if alone else (summand, blocks)
+            if key not in self._compiled:
+                self._compiled[key] = self._compile(*key)
+            sweep += [(g, summand.h0_share if alone else 1.0) for g in self._compiled[key]]
+        return sweep
+
+    def schedule(self, steps: Steps, time: float) -> Schedule:
+        """The evolution by these factors, with neighbouring exponentials merged."""
+        hamiltonian, tau = self.partition.hamiltonian, time / (steps.repeats + steps.extra)
+        if not steps.step or time == 0:
+            return Schedule(self._size, phase=global_phase(hamiltonian, time))
+        check_size(
+            self._size, len(steps.step) * (1 if hamiltonian.drives is None else steps.repeats)
+        )
+        if hamiltonian.drives is None:
+            schedule = repeated(self._size, steps, tau)
+        else:
+            schedule = Schedule(self._size, self._driven(steps, time))
+        flat = self.partition.term_by_term and too_many_to_group(hamiltonian.wide_terms, self._size)
+        if hamiltonian.wide_terms and not flat:
+            schedule = schedule.rewritten(functools.partial(repack, self._size))
+        return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
+
+    def _compile(self, summand: Summand, blocks: str | None) -> list[Generator]:
+        partition = self.partition
+        if summand.part is None:
+            return [self._compiler.generator(g) for g in partition.h0 if g]
+        part = partition.parts[summand.part]
+        if not summand.h0_share:
+            return [self._compiler.generator(part)] if part else []
+        h0 = pauli.add(*partition.h0)
+        if summand.h0_share != 1:
+            h0 = pauli.scale(h0, summand.h0_share)
+        if blocks is not None and partition.hubbard_chain is not None:
+            return [HubbardBlocks(partition.hubbard_chain, Matching(self._size, h0), part, blocks)]
+        return [Matching(self._size, pauli.add(h0, part))]
+
+    def _driven(self, steps: Steps, time: float) -> tuple[Layer, ...]:
+        drives, count = self.partition.hamiltonian.drives, steps.repeats + steps.extra
+        assert drives is not None
+        tau, runs = time / count, [steps.step] * steps.repeats + [steps.last]
+        factors = merged(
+            dataclasses.replace(f, start=f.start + k) for k, run in enumerate(runs) for f in run
+        )
+        # Some formulas step a little outside the interval; only then is it asked for.
+        times = [t for f in factors for t in (f.start, f.start + f.length)]
+        low, high = round(min(times), 9) / count, round(max(times), 9) / count
+        knots = drives.knots(*sorted((time * min(low, 0), time * max(high, 1))))
+        layers: list[Layer] = []
+        for factor in factors:
+            start, end = np.clip(
+                [tau * factor.start, tau * (factor.start + factor.length)], knots[0], knots[-1]
+            )
+            layers += factor.generator.layers(
+                Span(end - start, start, drives, knots, factor.backward)
+            )
+        return tuple(layers)
+
+
+def check_size(qubits: int, factors: int) -> None:
+    """Refuse a circuit of so many different exponentials."""
+    gates = factors * qubits // 2
+    if gates > _checks.MAX_DISTINCT_GATES:
+        raise ValueError(
+            f"a circuit is limited to {_checks.MAX_DISTINCT_GATES:,} different gates, but "
+            f"this one needs about {gates:,}; use fewer steps or a lower order"
+        )
+
+
+def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
+    """One step: alternately forward and backward sweeps of the given lengths."""
+    factors, clock = [], 0.0
+    for position, length in enumerate(lengths):
+        used: dict[Generator, float] = {}
+        for generator, share in sweep[:: -1 if position % 2 else 1] if length else ():
+            start = clock + length * (used.get(generator, 0.0) if share > 0 else 1.0)
+            used[generator] = share
+            backward = bool(position % 2) and generator.directed
+            factors.append(Factor(generator, start, share * length, backward))
+        clock += length
+    return _with_round_trips(merged(factors))
+
+
+def repeated(size: int, steps: Steps, tau: float) -> Schedule:
+    """Steps of length `tau`, where one step's last factor absorbs the next one's first."""
+    step, count, last, _ = steps
+
+    @functools.cache
+    def evolve(generator: Generator, length: float, backward: bool = False) -> tuple[Layer, ...]:
+        return generator.layers(Span(length * tau, backward=backward))
+
+    def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
+        return tuple(layer for f in factors for layer in evolve(f.generator, f.length, f.backward))
+
+    if not count:
+        return Schedule(size, layers(last))
+    if len(step) == 1 and not step[0].generator.exact:
+        return Schedule(size, body=layers(step), repeats=count, tail=layers(last))
+    if len(step) == 1:
+        return Schedule(size, evolve(step[0].generator, step[0].length * (count + steps.extra)))
+    cut = int(step[0].generator is step[-1].generator and not step[0].generator.directed)
+    body = layers(merged(step[cut:] + step[:cut])) if count > 1 else ()
+    return Schedule(size, layers(step[:cut]), body, count - 1, layers(merged([*step[cut:], *last])))
+
+
+def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
+    """The phase that the identity term contributes."""
+    constant, drives = hamiltonian.terms.get(()), hamiltonian.drives
+    if constant is None or time == 0:
+        return 0.0
+    knots = None if drives is None else drives.knots(*sorted((0.0, time)))
+    return -float(Span(time, 0.0, drives, knots).integrals() @ constant)
+
+
+def _with_round_trips(factors: list[Factor]) -> list[Factor]:
+    """Give each lone factor of a directed generator a partner that only changes the frame."""
+    paired: list[Factor] = []
+    for before, factor, after in zip([None, *factors], factors, [*factors[1:], None]):
+        other = before if factor.backward else after
+        if not factor.generator.directed or (
+            other and other.generator is factor.generator and other.backward != factor.backward
+        ):
+            paired.append(factor)
+        else:
+            way = Factor(factor.generator, factor.start, 0.0, not factor.backward)
+            paired += [way, factor] if factor.backward else [factor, way]
+    return paired
+
+
+def merged(factors: Iterable[Factor]) -> list[Factor]:
+    """The factors, with neighbours of one generator joined."""
+    found: list[Factor] = []
+    for factor in factors:
+        if found and found[-1].generator is factor.generator and not factor.generator.directed:
+            last = found.pop()
+            factor = Factor(last.generator, last.start, last.length + factor.length)
+        found.append(factor)
+    return found

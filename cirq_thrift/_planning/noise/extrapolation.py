@@ -1,0 +1,87 @@
+"""Richardson extrapolation over two step counts, where it lowers the expected error.
+
+A method of order p errs by about c / n^p with n steps, so two counts cancel the leading term. The
+weights follow from the counts alone. Their sizes add up to more than one, which raises the
+statistical error by that factor; the planner's error figures tell whether that pays.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.noise.expected_error import ExpectedError
+from cirq_thrift._planning.search.judges import Figures
+
+_FEWER = (0.5, 0.65, 0.8)
+"""The second count, as shares of the first: a close one cancels more, and amplifies more."""
+_SHALLOWER = 0.75
+"""Where noise sets the steps, extrapolation may also do better with this share of them."""
+_WORTH_IT = 0.9
+"""The share of the expected error that it must get below."""
+_UNSURE = 0.2
+"""The share of an estimated error that may not cancel as the estimate says."""
+
+
+class Combination(NamedTuple):
+    """The weight of each step count, and the estimated size of each observable's error."""
+
+    weights: dict[int, float]
+    errors: np.ndarray | None
+
+
+def alone(figures: Figures, method: Method, steps: int, count: int) -> Combination:
+    """One circuit, for `count` observables; a bound stands in where there is no estimate."""
+    with contextlib.suppress(CannotJudge):
+        if (deviations := figures.deviations(method, steps)) is not None:
+            return Combination({steps: 1.0}, np.abs(deviations))
+    with contextlib.suppress(CannotJudge):
+        return Combination({steps: 1.0}, np.full(count, figures.final(method, steps).value))
+    return Combination({steps: 1.0}, None)
+
+
+def of_pair(figures: Figures, method: Method, more: int, fewer: int) -> Combination:
+    """The extrapolation from two step counts; its errors are None if only bounds are known."""
+    extra = _extra_weight(method, more, fewer)
+    fine, coarse = (figures.deviations(method, count) for count in (more, fewer))
+    errors = None
+    if fine is not None and coarse is not None:
+        unsure = _UNSURE * (figures.final(method, more).kind != "exact")
+        errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
+    return Combination({more: 1 + extra, fewer: -extra}, errors)
+
+
+def _extra_weight(method: Method, more: int, fewer: int) -> float:
+    return float(1 / ((more / fewer) ** method.order - 1))
+
+
+def best_combination(
+    figures: Figures, expected: ExpectedError, method: Method, plain: Combination, *, free: bool
+) -> Combination:
+    """`plain`, or a better pair. Only if the steps are `free` may the deeper one have fewer."""
+    (steps,), problem = plain.weights, expected.problem
+    if plain.errors is None or not (method.stepped and method.order):
+        return plain
+
+    def noise(count: int) -> tuple[float, float]:
+        budget = problem.backend.noise(problem.routed(method, count))
+        return expected.bias_and_scatter(0.0 if budget is None else budget.loss)
+
+    best, least = plain, _WORTH_IT * math.hypot(plain.errors.max(), *noise(steps))
+    for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
+        bias, scatter = noise(more)
+        for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
+            extra = _extra_weight(method, more, fewer)
+            if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least:
+                continue
+            with contextlib.suppress(CannotJudge):
+                if (pair := of_pair(figures, method, more, fewer)).errors is None:
+                    return plain
+                if (total := math.hypot(pair.errors.max(), unavoidable)) < least:
+                    best, least = pair, total
+    return best

@@ -1,0 +1,91 @@
+"""Telling when even the best circuit under noise leaves nothing of the state.
+
+The least loss grows with the time, so the longest time that keeps a signal is found by bisection,
+on the quick screen and a few low-order methods. The judge then confirms the time that is named.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.search.judges import figures_for
+from cirq_thrift._planning.search.least_error import under_noise
+from cirq_thrift._planning.search.search import Search
+from cirq_thrift._planning.search.series import Series
+from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._runtime import one_thread, warn
+
+_LEAST_SIGNAL = 0.01
+"""The fidelity above that of a random state. Seeing less takes over 10,000 shots."""
+_LOST_OBSERVABLE = 0.5
+"""An error that is this share of the largest possible value leaves nothing to be seen."""
+_SHORTEST = 1e-3
+"""In radians of the strongest term: no evolution to speak of."""
+_RESOLUTION = 1.1
+"""The ratio of two times that bisection no longer tells apart."""
+
+
+def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: Goal) -> None:
+    """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
+    problem = search.problem
+    loss, observed = best.loss(search.expected), problem.observables
+    allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5**problem.hamiltonian.num_qubits)
+    if observed is not None:
+        allowed = _LOST_OBSERVABLE * observed.norm
+    if loss <= allowed or not problem.time:
+        return
+    if "longest time" not in problem.remembered:
+        with one_thread():
+            problem.remembered["longest time"] = _longest_time(search, series, best, goal, allowed)
+    longest = problem.remembered["longest time"]
+    fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
+    if observed is not None:
+        warn(
+            f"no signal survives at time {problem.time:g}: the best circuit is expected to miss an "
+            f"observable by {loss:.2g}, where {allowed:.2g} is too much; {fix}, so use "
+            f"{'a shorter time, or ' * bool(longest)}mitigation with more repetitions"
+        )
+        return
+    warn(
+        f"no signal survives at time {problem.time:g}: the best circuit leaves a fidelity of "
+        f"{math.exp(-loss):.1g}, where {math.exp(-allowed):.2g} is needed; {fix}, so use "
+        f"{'a shorter time or ' * bool(longest)}fewer qubits (local observables may last longer: "
+        "plan with metric='observables', or give steps= to run regardless)"
+    )
+
+
+def _longest_time(
+    search: Search, series: Series | None, best: Trial, goal: Goal, allowed: float
+) -> float:
+    """To two digits; zero if even the shortest evolution loses more than `allowed`."""
+    problem = search.problem
+    strang, lie = ([m for m in search.methods if len(m.sweeps) == count] for count in (2, 1))
+    methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
+
+    def survives(time: float, *, judged: bool) -> bool:
+        timed = problem.at(math.copysign(time, problem.time))
+        figures = figures_for(timed, goal)
+        screened = dataclasses.replace(figures, final=figures.screen)
+        quick = Search(timed, screened, goal, methods, search.deadline, reorder=False)
+        for trial in under_noise(quick, allowed)[:1]:
+            error = figures.final(trial.method, trial.steps) if judged else trial.error
+            if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
+                return True
+        if series is None or best.method.family != series.method.family:
+            return False
+        variant = Series(timed, figures.final, series.method).for_noise(quick.expected, allowed)
+        return variant is not None and variant.score[0] <= allowed
+
+    high = abs(problem.time)
+    shortest = low = min(high, _SHORTEST / problem.hamiltonian.strongest)
+    while high > _RESOLUTION * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if survives(middle, judged=False) else (low, middle)
+    shrink = _RESOLUTION
+    while low > shortest:
+        if survives(rounded := float(f"{low:.2g}"), judged=True):
+            return rounded
+        low, shrink = low / shrink, shrink**1.5
+    return 0.0

@@ -1,0 +1,163 @@
+"""The search for the least depth that meets an error target."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import math
+
+from cirq_thrift._accuracy.result import LARGEST, in_metric, rounding, upper_figure
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.search import Search
+from cirq_thrift._planning.search.steps import decay, extrapolate, least_steps
+from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._runtime import progress
+from cirq_thrift._schedule.schedule import Schedule
+
+_SCREEN_SLACK = 1.25
+"""A method is kept while the screen puts it within this factor of the best depth."""
+_FEW_STEPS = 16
+"""Up to here a step can be so long that the error does not fall steadily with the steps."""
+_FIRST_STEPS = 4
+_SAFE_TARGET = 1.1
+"""A target this far above the best figure is still above it when printed with two digits."""
+_EXTRA_FINALISTS = 3
+"""Judged beyond the usual number, while one is still expected to beat the best."""
+
+
+def least_depth(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
+    """Trials with the winner first. `known_good` is a circuit already known to meet the target."""
+    figures, problem = search.figures, search.problem
+    if target < in_metric(rounding(Schedule(1), problem.hamiltonian, problem.time), search.metric):
+        search = copy.copy(search)  # Hopeless: one method is enough to say what can be had.
+        search.methods, search.reorder = [max(search.methods, key=lambda m: m.order)], False
+
+    def screen(method: Method, best: Trial | None) -> Trial | None:
+        known = [trial.depth for trial in (best, known_good) if trial is not None and trial.meets]
+        if not known:
+            return _attempt(search, figures.screen, method, target, _FIRST_STEPS, math.inf)
+        # Beginning at the deepest circuit that could still matter, one look prunes most.
+        slack = 1.0 if figures.screen is figures.final else _SCREEN_SLACK
+        return _attempt(search, figures.screen, method, target, math.inf, slack * min(known))
+
+    pending = search.screened(screen)
+    best, scale = known_good, 1.0
+    judged: list[Trial] = []
+    scales: dict[int, float] = {}  # By order: the screen flatters long steps more than short ones.
+
+    def expected(trial: Trial) -> tuple[int, float]:
+        """The depth and steps that the screen predicts, on the scale of the last verdicts."""
+        power, own = decay(trial.method, search.metric), scales.get(trial.method.order, scale)
+        steps = extrapolate(trial.steps, trial.error, target / own, power)
+        if trial.method.long_steps and figures.screen(trial.method, 1) <= _SCREEN_SLACK * target:
+            steps = 1
+        return search.depths.rough(trial.method, max(1, math.ceil(min(steps, 1e18)))), steps
+
+    skipped = []
+    for _ in progress("judging", range(len(pending))):
+        trial = min(pending, key=lambda trial: (expected(trial)[0], trial.score))
+        (depth, start), method = expected(trial), trial.method
+        limit = math.inf if best is None else best.depth - 1
+        if len(judged) >= figures.finalists + _EXTRA_FINALISTS * (depth <= limit):
+            break
+        if best is not None and search.deadline.passed():
+            break
+        pending.remove(trial)
+        final = None
+        if best is None or _could_win(search, trial, target / scale, limit):
+            final = _attempt(search, figures.final, method, target, start, limit)
+        if final is None:
+            skipped.append(trial)
+            continue
+        judged.append(
+            final := search.with_exact_depth(_fewest_steps_that_pass(search, final, target))
+        )
+        if final.meets and final.depth <= limit:
+            best = final
+        screened = max(upper_figure(figures.screen(method, final.steps)), 1e-300)
+        scales[method.order] = upper_figure(final.error) / screened
+        if final.meets or best is None:
+            scale = scales[method.order]
+    if best is None:
+        closest = min(judged + skipped + pending, key=lambda trial: upper_figure(trial.error))
+        raise ValueError(
+            unreachable(target, most_accurate(search, closest.method, math.inf) or closest)
+        )
+    others = judged + [_rescaled(trial, scale, target) for trial in skipped + pending]
+    others += [known_good] if known_good else []
+    return [
+        best,
+        *sorted((t for t in others if t is not best), key=lambda t: (not t.meets, t.score)),
+    ]
+
+
+def unreachable(target: float, best: Trial) -> str:
+    """The message for a target that even `best` misses."""
+    figure = upper_figure(best.error)
+    fix = f"ask for {_SAFE_TARGET * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
+    return (
+        f"error must be within reach of the method, of double precision and of the circuit size "
+        f"limit, got {target:g}; the best reachable {best.error.metric} figure is {figure:.2g} "
+        f"({best.method.name}, {best.steps:,} steps), so {fix}"
+    )
+
+
+def _attempt(
+    search: Search, figure: Figure, method: Method, target: float, start: float, depth: float
+) -> Trial | None:
+    """The fewest steps within `depth`. A miss is scored by the depth that it extrapolates to."""
+    if not (cap := search.depths.most_steps(method, depth)):
+        return None
+    power, first = decay(method, search.metric), math.ceil(min(start, cap))
+    if method.long_steps and upper_figure(figure(method, 1)) <= target:
+        first = 1
+    steps, meets = least_steps(lambda n: figure(method, n), power, target, first, cap)
+    error, rough = figure(method, steps), search.depths.rough(method, steps)
+    needed = steps if meets else extrapolate(steps, error, target, power)
+    return Trial(method, steps, rough, error, (rough * needed / steps, error.value), meets)
+
+
+def _could_win(search: Search, trial: Trial, target: float, depth: float) -> bool:
+    """Whether the screen leaves room for the method to meet the target within `depth`."""
+    cap, allowed = search.depths.most_steps(trial.method, depth), search.screen_margin * target
+    needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
+    return cap > 0 and needed <= cap + 1 and search.figures.screen(trial.method, cap) <= allowed
+
+
+def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Trial:
+    """With few, long steps the error is not monotonic, so a smaller count may pass too."""
+    method, figures = trial.method, search.figures
+    if not trial.meets or trial.steps > _FEW_STEPS or figures.finalists <= 3:
+        return trial
+    allowed = search.screen_margin * max(target, figures.screen(method, trial.steps).value)
+    for steps in range(1, trial.steps - 1):
+        if (
+            figures.screen(method, steps) <= allowed
+            and upper_figure(figures.final(method, steps)) <= target
+        ):
+            depth, error = search.depths.rough(method, steps), figures.final(method, steps)
+            return Trial(method, steps, depth, error, (depth, error.value))
+    return trial
+
+
+def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
+    """A screened trial, on the scale that the judge gave the winner."""
+    most = LARGEST.get(trial.error.metric, math.inf)
+    error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
+    return dataclasses.replace(trial, error=error, meets=upper_figure(error) <= target)
+
+
+def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
+    """Follow a method to more steps until rounding, `depth` or the size limit stops it."""
+    if not (cap := search.depths.most_steps(method, depth)):
+        return None
+    rough = []
+    for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
+        rough.append((upper_figure(error := search.figures.screen(method, steps)), steps))
+        if error.value < error.floor:
+            break
+    steps = min(rough)[1]
+    return Trial(
+        method, steps, search.depths.rough(method, steps), search.figures.final(method, steps), ()
+    )

@@ -1,0 +1,73 @@
+"""The searches for the least error: within a depth, or counting a device's noise."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._hardware import limits
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.search import Search
+from cirq_thrift._planning.search.trial import Trial
+
+_NOISE_MARGIN = 1.2
+"""A circuit whose screened loss is within this factor of the best may still win."""
+
+
+def within_depth(search: Search, depth: int) -> list[Trial]:
+    """Trials with the most accurate first; none if no method has a step that shallow."""
+    depths, figures = search.depths, search.figures
+
+    def attempt(figure: Figure, method: Method, steps: int) -> Trial | None:
+        if not steps:
+            return None
+        error, rough = figure(method, steps), depths.rough(method, steps)
+        return Trial(method, steps, rough, error, (upper_figure(error), rough))
+
+    return search.judged(
+        search.screened(lambda m, _: attempt(figures.screen, m, depths.most_steps(m, depth))),
+        lambda trial: attempt(figures.final, trial.method, depths.fitted(trial.method, depth)),
+        search.screen_margin,
+    )
+
+
+def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
+    """Trials by the method's error and the noise together.
+
+    Circuits whose noise alone is above `most_noise` are not looked at.
+    """
+    depths, figures, expected = search.depths, search.figures, search.expected
+
+    @functools.cache
+    def noise(method: Method, steps: int) -> float:
+        return expected.usual_noise(method, steps, depths.rough(method, steps))
+
+    def attempt(figure: Figure, method: Method, steps: int, own_noise: float) -> Trial:
+        error, depth = figure(method, steps), depths.rough(method, steps)
+        return Trial(method, steps, depth, error, (expected.total(own_noise, error), depth))
+
+    def final(method: Method, steps: int) -> Trial:
+        return attempt(figures.final, method, steps, expected.noise(method, steps))
+
+    def screen(method: Method, best: Trial | None) -> Trial | None:
+        found: list[Trial] = []
+        bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
+        steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
+        while steps <= cap and noise(method, steps) < bar:
+            found.append(attempt(figures.screen, method, steps, noise(method, steps)))
+            bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
+        return min(found, key=lambda trial: trial.score, default=None)
+
+    def judge(trial: Trial) -> Trial:
+        best = final(trial.method, trial.steps)
+        for direction in (-1, 1):
+            while 0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH):
+                other = final(trial.method, best.steps + direction)
+                if other.score >= best.score:
+                    break
+                best = other
+        return best
+
+    return search.judged(search.screened(screen), judge, _NOISE_MARGIN)

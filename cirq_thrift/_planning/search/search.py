@@ -1,0 +1,94 @@
+"""What all searches share: screen every method, then judge the few that could win."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._methods.expansions.magnus import TooManyTerms
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.noise.expected_error import ExpectedError
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.judges import Figures
+from cirq_thrift._planning.search.steps import Depths
+from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._runtime import Deadline, progress
+
+_SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0, "observables": 2.0}
+"""The factor allowed for a few small windows, or one state, misranking two methods."""
+
+
+class Search:
+    """One problem, its error figures, and the stepped methods to try.
+
+    Attributes:
+        deadline: Once it has passed, the search ends as soon as it has an answer.
+        reorder: Whether the leaders are also tried with their parts in other orders.
+        expected: What a search under noise minimises.
+        screen_margin: How far the screen may overstate one method's error against another's.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        figures: Figures,
+        goal: Goal,
+        methods: Sequence[Method],
+        deadline: Deadline,
+        reorder: bool,
+    ) -> None:
+        self.problem, self.figures, self.metric = problem, figures, goal.metric
+        self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
+        # The levels of a swap network have one order.
+        self.reorder = reorder and figures.every_formula and not problem.partition.bare_hops
+        self.depths, self.deadline = Depths(problem), deadline
+        self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[goal.metric]
+
+    def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
+        """A trial for each method that can have one, best first. `screen` sees the best so far."""
+        trials: list[Trial] = []
+        refusals: list[ValueError] = []
+
+        def run(batch: Sequence[Method]) -> None:
+            for method in progress("screening", batch):
+                best = min(trials, key=lambda t: (not t.meets, t.score), default=None)
+                if best is not None and best.meets and self.deadline.passed():
+                    break
+                try:
+                    trials.extend(filter(None, [screen(method, best)]))
+                except TooManyTerms as refusal:
+                    refusals.append(refusal)
+                except CannotJudge as reason:
+                    message = f"planning needs an error figure for {method.name}, but {reason}"
+                    refusals.append(ValueError(f"{message}; give steps=, or use a lower order"))
+            trials.sort(key=lambda trial: trial.score)
+
+        run(self.methods)
+        if self.reorder:
+            parts = len(self.problem.partition.parts)
+            leaders = trials[: 6 if parts <= 2 else 2]
+            run([other for trial in leaders for other in trial.method.reorderings(parts)])
+        if refusals and len(refusals) == len(self.methods):
+            raise refusals[0]
+        return trials
+
+    def judged(
+        self, trials: list[Trial], judge: Callable[[Trial], Trial | None], margin: float
+    ) -> list[Trial]:
+        """The trials with those within `margin` of the lead judged, and the best of them first."""
+        finals: list[Trial] = []
+        rest: list[Trial] = []
+        for trial in progress("judging", trials):
+            close = trial.score[0] <= margin * trials[0].score[0]
+            wanted = close and len(finals) < self.figures.finalists
+            if finals and (not wanted or self.deadline.passed()):
+                rest.append(trial)
+            elif (final := judge(trial)) is not None:
+                finals.append(self.with_exact_depth(final))
+        return sorted(finals, key=lambda trial: trial.score) + rest if finals else []
+
+    def with_exact_depth(self, trial: Trial) -> Trial:
+        """The trial with the depth that its circuit will have."""
+        return dataclasses.replace(trial, depth=self.depths.exact(trial.method, trial.steps))

@@ -1,0 +1,83 @@
+"""Choosing within a method that has a series of variants where formulas have steps."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable
+
+from cirq_thrift._accuracy.result import OBSERVABLES, in_metric, upper_figure
+from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.noise.expected_error import ExpectedError
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.trial import Trial
+
+
+class Series:
+    """The variants of one method, such as the widths of a light cone, each judged on demand."""
+
+    def __init__(self, problem: Problem, figure: Figure, method: Method) -> None:
+        self._problem, self._figure, self.method = problem, figure, method
+        self._options = method.series(problem.partition)
+        self._trials: dict[int, Trial] = {}
+
+    def _trial(self, position: int) -> Trial:
+        if position not in self._trials:
+            method = self._options[position]
+            depth, error = self._problem.depth(method, 1), self._figure(method, 1)
+            self._trials[position] = Trial(method, 1, depth, error, (depth, error.value))
+        return self._trials[position]
+
+    def _first(self, condition: Callable[[Trial], bool], start: int = 0) -> int:
+        """The first option from `start` that meets a monotonic condition; early ones are cheap."""
+        count, low, stride = len(self._options), start, 1
+        while low + stride <= count and not condition(self._trial(low + stride - 1)):
+            low, stride = low + stride, 2 * stride
+        high = min(low + stride - 1, count)
+        return bisect.bisect_left(
+            range(count), True, low, high, key=lambda k: condition(self._trial(k))
+        )
+
+    def shallowest(self) -> Trial:
+        """The first option."""
+        return self._trial(0)
+
+    def most_accurate(self) -> Trial:
+        """The last option."""
+        return self._trial(len(self._options) - 1)
+
+    def for_error(self, target: float, metric: str) -> Trial | None:
+        """The shallowest that meets the target."""
+        layout, time = self._problem.layout, self._problem.time
+
+        def could_meet(method: Method) -> bool:
+            return (
+                metric == OBSERVABLES
+                or in_metric(method.least_error(layout, time), metric) <= target
+            )
+
+        start = bisect.bisect_left(self._options, True, key=could_meet)
+        position = self._first(lambda trial: upper_figure(trial.error) <= target, start)
+        return self._trial(position) if position < len(self._options) else None
+
+    def for_depth(self, depth: int) -> Trial | None:
+        """The most accurate within the depth, stopping at the precision floor."""
+        position = self._first(lambda t: t.depth > depth or t.error.value < t.error.floor)
+        if position == len(self._options) or self._trial(position).depth > depth:
+            position -= 1
+        if position < 0:
+            return None
+        trial = self._trial(position)
+        return trial.scored(upper_figure(trial.error), trial.depth)
+
+    def for_noise(self, expected: ExpectedError, most_noise: float = math.inf) -> Trial | None:
+        """The least expected error; None if all are noisier than allowed."""
+        found: list[Trial] = []
+        for position, method in enumerate(self._options):
+            noise = expected.noise(method, 1)
+            if noise > min([most_noise, *(trial.score[0] for trial in found)]):
+                break
+            trial = self._trial(position)
+            found.append(trial.scored(expected.total(noise, trial.error), trial.depth))
+        return min(found, key=lambda trial: trial.score, default=None)

@@ -1,0 +1,1 @@
+"""Planning with optimize=True."""

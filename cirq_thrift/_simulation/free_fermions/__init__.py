@@ -1,0 +1,1 @@
+"""Simulation of free fermions, by rotations of their Majorana operators."""

@@ -1,0 +1,201 @@
+"""A matrix product state of a chain or a ladder, kept and truncated by TeNPy.
+
+The qubits are grouped into a row of cells, so that every coupling lies within two neighbouring
+ones: breadth-first levels from one end. A gate on two cells is one step of time-evolving block
+decimation (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is optional, and is
+imported when a state is made.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
+from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._simulation.vectors.gates import apply_gates
+
+Block = tuple[int, np.ndarray]
+"""A bond, which joins the cell of that number and the next, and a matrix on the two."""
+_Words = tuple[tuple[int, str], ...]
+"""A string as the cells that it acts on, each with its letters."""
+
+_WIDEST_CELL = 4
+_MOST_CHARGES = 4
+"""More symmetries than this cut tensors into blocks too small to pay."""
+_REMEMBERED_BYTES = 2**23
+_UNCORRELATED = 1e-6
+"""Below this, the rest of a string is taken to be independent of its beginning."""
+
+
+class Cells:
+    """The row of cells for `size` qubits that are coupled in the given groups."""
+
+    def __init__(self, size: int, couplings: Iterable[Sequence[int]]) -> None:
+        graph = nx.empty_graph(size)
+        for coupling in set(map(tuple, couplings)):
+            if len(coupling) > 2 * _WIDEST_CELL:
+                raise CannotJudge("a term is too wide for a matrix product state")
+            graph.add_edges_from(itertools.combinations(coupling, 2))
+        self.members: list[list[int]] = []
+        for part in sorted(nx.connected_components(graph), key=min):
+            end = min(part)
+            for _ in range(2):
+                end = min(list(nx.bfs_layers(graph, end))[-1], key=graph.degree)
+            self.members += map(sorted, nx.bfs_layers(graph, end))
+        if (widest := max(map(len, self.members))) > _WIDEST_CELL or len(self.members) < 2:
+            raise CannotJudge(
+                f"a matrix product state needs a chain or a ladder at most {_WIDEST_CELL} qubits "
+                f"across, not {widest}"
+            )
+        self.cell_of = {qubit: k for k, cell in enumerate(self.members) for qubit in cell}
+
+    def qubits(self, bond: int) -> list[int]:
+        """Those of the bond's two cells, in the order of its matrices."""
+        return self.members[bond] + self.members[bond + 1]
+
+    def bonds(self, qubits: Sequence[int]) -> range:
+        """The one or two bonds that hold all these qubits."""
+        own = [self.cell_of[qubit] for qubit in qubits]
+        return range(max(0, max(own) - 1), min(min(own) + 1, len(self.members) - 1))
+
+    def blocks(self, gates: Iterable[Gate]) -> Iterator[Block]:
+        """The gates, with those that follow each other on one bond multiplied together."""
+        waiting: dict[int, np.ndarray] = {}
+        for qubits, matrix in gates:
+            bond = max(self.bonds(qubits), key=waiting.__contains__)
+            yield from ((b, waiting.pop(b)) for b in (bond - 1, bond + 1) if b in waiting)
+            own = self.qubits(bond)
+            before = waiting[bond] if bond in waiting else np.eye(2 ** len(own), dtype=complex)
+            waiting[bond] = apply_gates([(tuple(map(own.index, qubits)), matrix)], before)
+        yield from waiting.items()
+
+
+class MatrixProductState:
+    """A state that starts as `bits`. Gates must keep the `symmetries`, which make it quicker.
+
+    Each gate drops Schmidt values of a total weight up to `cut` squared, and all beyond `most`.
+
+    Attributes:
+        discarded: The sum of those weights so far, which is about the state's infidelity.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        bits: Sequence[int],
+        symmetries: Sequence[Symmetry],
+        cut: float,
+        most: int,
+    ) -> None:
+        try:
+            import tenpy
+        except ImportError:
+            raise CannotJudge(
+                "matrix product states need TeNPy, which pip install '.[mps]' adds"
+            ) from None
+        logging.getLogger("tenpy").setLevel(logging.ERROR)
+        self._unchecked = functools.partial(tenpy.tools.optimization.temporary_level, 3)
+        self._cells, self._array, self.discarded = cells, tenpy.Array, 0.0
+        self._gates: dict[tuple[int, bytes], Any] = {}
+        kept = symmetries[:_MOST_CHARGES]
+        charges = tenpy.ChargeInfo([2 if symmetry.parity else 1 for symmetry in kept])
+        sites, start = [], []
+        for cell in cells.members:
+            states = list(itertools.product((0, 1), repeat=len(cell)))
+            counted = np.array([[q in s.qubits for s in kept] for q in cell], dtype=int)
+            leg = tenpy.LegCharge.from_qflat(charges, charges.make_valid(states @ counted))
+            sites.append(tenpy.Site(leg))  # It sorts the states by charge, as its `perm` says.
+            start.append(states.index(tuple(bits[qubit] for qubit in cell)))
+        self._state = tenpy.MPS.from_product_state(
+            sites, start, dtype=complex, unit_cell_width=len(sites)
+        )
+        options = {"trunc_params": {"chi_max": most, "trunc_cut": cut}}
+        self._engine = tenpy.TEBDEngine(self._state, None, options)
+        self._engine.options.touch("trunc_params")
+        self._engine.trunc_params.touch("chi_max", "trunc_cut")
+
+    def apply(self, bond: int, matrix: np.ndarray) -> None:
+        """Apply a unitary to the two cells of a bond."""
+        with self._unchecked():
+            self.discarded += self._engine.update_bond(bond + 1, self._gate(bond, matrix)).eps
+
+    def _gate(self, bond: int, matrix: np.ndarray) -> Any:
+        """TeNPy is slow to cut a matrix into blocks, and the gates of an evolution recur."""
+        if (key := (bond, matrix.round(13).tobytes())) not in self._gates:
+            if len(self._gates) * matrix.nbytes > _REMEMBERED_BYTES:
+                self._gates.clear()
+            sites = self._state.sites[bond : bond + 2]
+            legs, orders = [site.leg for site in sites], [site.perm for site in sites] * 2
+            self._gates[key] = self._array.from_ndarray(
+                matrix.reshape(list(map(len, orders)))[np.ix_(*orders)],
+                legs + [leg.conj() for leg in legs],
+                qtotal=legs[0].chinfo.make_valid(),
+                cutoff=1e-10,
+                labels=["p0", "p1", "p0*", "p1*"],
+            )
+        return self._gates[key]
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        """The mean of each string."""
+        members, cell_of = self._cells.members, self._cells.cell_of
+        tensors = [self._state.get_B(k).transpose(["vL", "p", "vR"]) for k in range(len(members))]
+        weights = [self._state.get_SL(k) ** 2 for k in range(len(members))]
+        orders = [np.argsort(site.perm) for site in self._state.sites]
+        dense = functools.lru_cache(64)(lambda k: tensors[k].to_ndarray().take(orders[k], axis=1))
+        reader = _Reader(dense, weights)
+
+        def spelled(string: pauli.String) -> _Words:
+            own = sorted({cell_of[qubit] for qubit, _ in string})
+            return tuple((cell, pauli.word(string, members[cell])) for cell in own)
+
+        words = list(map(spelled, strings))
+        found = {own: reader.mean(own) for own in sorted(words)}
+        return np.array([found[own] for own in words])
+
+
+class _Reader:
+    """Contracts strings from the left. In sorted order, each takes up the work of the last."""
+
+    def __init__(self, tensor: Callable[[int], np.ndarray], weights: Sequence[np.ndarray]) -> None:
+        self._tensor, self._weights = tensor, weights
+        self._known: dict[_Words, float] = {(): 1.0}
+        self._latest: tuple[_Words, int, np.ndarray] = ((), 0, np.ones((1, 1)))
+
+    def mean(self, words: _Words) -> float:
+        """Of the string with these words."""
+        if words not in self._known:
+            self._known[words] = self._contracted(words)
+        return self._known[words]
+
+    def _contracted(self, words: _Words) -> float:
+        (passed, cell, left), letters = self._latest, dict(words)
+        if (
+            not passed
+            or passed != tuple(word for word in words[:-1] if word[0] < cell)
+            or cell > words[-1][0]
+        ):
+            passed, cell, left = (), words[0][0], np.diag(self._weights[words[0][0]])
+        while True:
+            self._latest = passed, cell, left
+            mean = left.trace().real
+            if passed and np.abs(left - mean * np.diag(self._weights[cell])).sum() < _UNCORRELATED:
+                return mean * self.mean(words[len(passed) :])
+            own = self._tensor(cell)
+            ket = (left @ own.reshape(len(own), -1)).reshape(own.shape)
+            if cell in letters:
+                ket, passed = pauli.matrix(letters[cell]) @ ket, words[: len(passed) + 1]
+            if passed == words:
+                return float(np.vdot(own, ket).real)
+            left, cell = (
+                dagger(own.reshape(-1, own.shape[2])) @ ket.reshape(-1, own.shape[2]),
+                cell + 1,
+            )

@@ -1,0 +1,1 @@
+"""Simulation by state vectors, and by dense matrices in symmetry sectors."""

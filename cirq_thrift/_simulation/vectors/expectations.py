@@ -1,0 +1,83 @@
+"""State vectors: making them, running schedules on them, and their means of Pauli strings.
+
+A vector holds all basis states, or else those of a `FockSpace`. With all of them, the strings of
+one basis are read together, by a Walsh-Hadamard transform of the probabilities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import common_bases
+from cirq_thrift._schedule.endpoints import eigenbasis
+from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._schedule.orbitals import preparation
+from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors.gates import (
+    apply_gates,
+    apply_layers,
+    basis_vector,
+    merge_gates,
+    widen,
+)
+from cirq_thrift._simulation.vectors.subspaces import FockSpace
+
+_AT_ONCE = 5
+"""The qubits that one matrix product transforms."""
+
+
+def state_vector(state: State, string: Sequence[int], space: FockSpace | None = None) -> np.ndarray:
+    """The vector of a state whose modes lie on the Jordan-Wigner `string`."""
+    if isinstance(state, tuple):
+        return basis_vector(state).astype(complex) if space is None else space.vector(state)
+    rotations = pack(len(string), preparation(state.density, string))
+    vector = apply_layers(rotations, basis_vector([0] * len(string))[:, None])[:, 0]
+    return vector.astype(complex)[slice(None) if space is None else space.states]
+
+
+def run(schedule: Schedule, vector: np.ndarray, space: FockSpace | None = None) -> np.ndarray:
+    """The vector after the schedule, up to a phase."""
+    column = vector[:, None]
+    if schedule.on_modes:
+        return (space or FockSpace(schedule.size)).run(schedule, column)[:, 0]
+    if space is not None:
+        raise CannotJudge("a Pauli network leaves the states of fixed particle numbers")
+    runs = (schedule.head, schedule.body, schedule.tail)
+    head, body, tail = (merge_gates(layers, vector.size) for layers in runs)
+    for gates in (head, *[body] * schedule.repeats, tail):
+        column = apply_gates(gates, column)
+    return column[:, 0]
+
+
+def means(
+    vector: np.ndarray, strings: Sequence[pauli.String], space: FockSpace | None = None
+) -> np.ndarray:
+    """The mean of each string."""
+    if space is not None:
+        return np.array([_in_space(vector, string, space) for string in strings])
+    size = len(vector).bit_length() - 1
+    found: dict[pauli.String, float] = {}
+    for letters, group in common_bases(strings):
+        turns: list[Gate] = [((q,), dagger(eigenbasis(p))) for q, p in letters.items() if p != "Z"]
+        moments = np.abs(apply_gates(widen(turns, len(vector)), vector[:, None])[:, 0]) ** 2
+        for done in range(0, size, _AT_ONCE):  # Each product moves its qubits to the end.
+            signs = scipy.linalg.hadamard(1 << min(_AT_ONCE, size - done), dtype=float)
+            moments = (moments.reshape(len(signs), -1).T @ signs).ravel()
+        found |= {s: moments[sum(1 << size - 1 - qubit for qubit, _ in s)] for s in group}
+    return np.array([found[string] for string in strings])
+
+
+def _in_space(vector: np.ndarray, string: pauli.String, space: FockSpace) -> float:
+    flips, signs = space.masks(string)
+    signed = np.where(np.bitwise_count(space.states & signs) & 1, -vector, vector)
+    if flips:
+        rows = space.rows[space.states ^ flips]
+        vector = np.where(space.states[rows] == space.states ^ flips, vector[rows], 0)
+    return float((1j ** (flips & signs).bit_count() * np.vdot(vector, signed)).real)
