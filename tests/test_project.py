@@ -24,6 +24,7 @@ LAYERS = [
     "memory",
     "checks",
     "files",
+    "log",
     "runtime",
     "jit",
     "hamiltonians",

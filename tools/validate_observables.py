@@ -8,10 +8,10 @@ import numpy as np
 from common import header, random_fields, row, run_sections, timed
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import reference
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import default_observables
+from cirq_thrift._simulation import simulators
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks import converged
 
 OBSERVED = {"metric": "observables", "initial_state": "neel"}
@@ -71,16 +71,16 @@ def references(quick):
         means, seconds = timed(means_or_none, source, time, strings)
         figures = ["NaN", "", ""]
         if means is not None:
-            figures = [f"{source.doubt:.0e}", f"{source.discarded:.0e}", ""]
-            if (exact := reference.reference(h, state, 0)).engine == "free_fermion":
-                figures[2] = f"{abs(exact.means(time, strings) - means).max():.0e}"
+            figures = [f"{source.uncertainty:.0e}", f"{source.discarded:.0e}", ""]
+            if (exact := simulators.reference(h, state, 0)).name == "free_fermion":
+                figures[2] = f"{abs(exact.evolved(time).means(strings) - means).max():.0e}"
         row(name, time, f"{seconds:.0f}", *figures)
 
 
 def means_or_none(source, time, strings):
     try:
         return source.means(time, strings)
-    except CannotJudge:
+    except OutOfReach:
         return None
 
 

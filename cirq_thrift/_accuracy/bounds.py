@@ -14,13 +14,16 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge, in_metric
+from cirq_thrift._accuracy.result import Accuracy, in_metric
 from cirq_thrift._hamiltonians.operators import algebra, pauli
 from cirq_thrift._hamiltonians.operators.commuting import commuting_runs
+from cirq_thrift._methods import blocks
+from cirq_thrift._methods.formula_method import FormulaMethod
 from cirq_thrift._methods.formulas import FORMULAS
 from cirq_thrift._methods.method import Compiler, Method
 from cirq_thrift._methods.product.product import Product
 from cirq_thrift._methods.product.sweeps import Factor
+from cirq_thrift._simulation.interface import OutOfReach
 
 MAX_DEPTH = 4
 _MAX_WORK = 6e7
@@ -34,7 +37,7 @@ class Bounds:
     def __init__(self, compiler: Compiler, time: float) -> None:
         partition = compiler.partition
         if partition.hamiltonian.drives is not None:
-            raise CannotJudge("bounds need a Hamiltonian that is constant in time")
+            raise OutOfReach("bounds need a Hamiltonian that is constant in time")
         self._compiler, self._time = compiler, time
         summands = algebra.as_sum(partition.on_qubits(pauli.add(*partition.h0, *partition.parts)))
         self._algebra = _NestedCommutators(list(summands), partition.hamiltonian.num_qubits)
@@ -42,11 +45,11 @@ class Bounds:
 
     def error(self, method: Method, steps: int, metric: str) -> Accuracy:
         """A figure that the true error cannot exceed."""
-        if not isinstance(method, Product):
-            raise CannotJudge("bounds cover product formulas only")
+        if not isinstance(method, FormulaMethod):
+            raise OutOfReach("bounds cover product formulas only")
         tau = abs(self._time) / steps
 
-        def one_step(product: Product, length: float) -> float:
+        def one_step(product: FormulaMethod, length: float) -> float:
             return float(min(np.polyval(s[::-1], length) for s in self._series(product)))
 
         options = {"commutators": one_step(method, tau)}
@@ -62,15 +65,15 @@ class Bounds:
         gates = steps * len(method.formula.sweeps) * len(hamiltonian.terms)
         return Accuracy(value, "bound", metric, engine, in_metric(4e-16 * gates, metric))
 
-    def _error_series(self, method: Product) -> list[np.ndarray]:
+    def _error_series(self, method: FormulaMethod) -> list[np.ndarray]:
         """Polynomials in the step that each bound one step's error.
 
         A step S(t) obeys S' = -i G(t) S, so its error is at most the integral of |G - H|. The
         Taylor series of G is carried through the exponentials one by one, and cut at each power
         q in turn. What a cut drops is at most a q-fold commutator, as in Childs et al. (2021).
         """
-        if method.blocks not in (None, "exact"):
-            raise CannotJudge("bounds need blocks='exact'")
+        if not isinstance(method, Product) or method.block not in (None, blocks.EXACT):
+            raise OutOfReach("bounds need blocks='exact'")
         needed = min(method.order, MAX_DEPTH)
         depth = self._algebra.extend(needed, min(needed + 1, MAX_DEPTH))
         taylor, dropped = self._taylor(method.factors(self._compiler), depth)
@@ -156,7 +159,7 @@ class _NestedCommutators:
             if self._depth >= needed and work > _OPTIONAL_WORK_PER_QUBIT * self._size:
                 break
             if work > _MAX_WORK:
-                raise CannotJudge(f"commutators of depth {self._depth + 1} have too many terms")
+                raise OutOfReach(f"commutators of depth {self._depth + 1} have too many terms")
             row, known = self._row, len(self._row)
             entries = (
                 (row.setdefault(product, len(row)), row[mask], row[left], factor)

@@ -1,7 +1,7 @@
-"""The table of accuracy engines: where each applies, what it costs and what figure it gives.
+"""The table of engines: for each way to compute an error, its kind and how it is set up.
 
-The planner takes the first row that applies and that it can afford. `verify` takes the rows that
-can judge any circuit from its gates, whatever they cost.
+Setting an engine up for a `Question` gives a `Meter` with a predicted cost, or raises `OutOfReach`.
+`choosing` picks among the meters.
 """
 
 from __future__ import annotations
@@ -13,123 +13,102 @@ from typing import NamedTuple
 
 from cirq_thrift._accuracy import observed, sampled
 from cirq_thrift._accuracy.bounds import Bounds
-from cirq_thrift._accuracy.one_state import OneState
+from cirq_thrift._accuracy.free_fermions import FreeFermionEngine
+from cirq_thrift._accuracy.matrices import SectorEngine
+from cirq_thrift._accuracy.one_state import StateEngine
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.reading import widest_gate
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy
 from cirq_thrift._accuracy.windows import long_range
 from cirq_thrift._accuracy.windows.window_sums import Estimator
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain, find_free_fermions
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.free_fermions import rotations
-from cirq_thrift._simulation.vectors import sectors, subspaces
-from cirq_thrift._simulation.vectors.gates import basis_vector
+from cirq_thrift._simulation.interface import QUICK_SECONDS, Cost, OutOfReach
+from cirq_thrift._simulation.vectors import unitaries
 
-_DRIVEN_COST = 10
-"""Integrating a driven evolution takes about this many times as long as diagonalising."""
-_FEW_STATES = 2**14
-"""Up to here a state vector of fermions is quick enough to screen every method."""
-_FREE_SAMPLES = {"planning": 32, "verifying": 64}
+_STATE_SECONDS_ON_QUBITS = 0.17
+"""The error of one initial state is planned on up to this cost, which is that of 16 spins."""
+_STATE_SECONDS_TO_SCREEN_MODES = 0.041
+"""Routed fermions are planned on at any quick cost, but screen every method only up to this."""
+_FREE_SAMPLES_PLANNING = 32
+_FREE_SAMPLES_VERIFYING = 64
+_SECONDS_TO_READ_A_CIRCUIT = 0.008
+"""The matchgates of a finished circuit hide behind one-qubit gates. Finding them takes as long as
+the dense matrices of eight qubits."""
 
 
 class Engine(NamedTuple):
     """One row of the table.
 
     Attributes:
-        name: As in `Accuracy.engine`.
-        kind: The kind of figure that it gives.
-        start: Sets it up, or raises `CannotJudge` where it does not apply.
-        finalists: For each limit on the work, how many candidates a search can have it judge.
+        name: What the log calls it, and what `verify` takes as `engine=`.
+        kind: The kind of error that it gives.
+        start: Sets it up, or raises `OutOfReach` where it does not apply.
         metrics: The metrics that the row is for.
-        reads_gates: Whether it needs the gates alone, and not their recipe.
-        verifies: Whether `verify` offers it.
-        polynomial: Whether its time is polynomial in the size, so that it can screen for itself.
+        reads_gates: Whether it needs the gates alone, and not the method that made them.
+        of_one_state: Whether it narrows a metric of the whole operator to the initial state.
+        patience: The most seconds that a search waits for it, where no estimate applies.
     """
 
     name: str
     kind: str
     start: Callable[[Question], Meter]
-    finalists: dict[float, int]
     metrics: tuple[str, ...] = ("spectral", "infidelity")
     reads_gates: bool = True
-    verifies: bool = False
-    polynomial: bool = False
+    of_one_state: bool = False
+    patience: float = QUICK_SECONDS
 
 
-def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, work: float) -> Meter:
-    return Meter(lambda subject: error(subject.schedule(), question.metric), work)
+def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, cost: Cost) -> Meter:
+    return Meter(lambda subject: error(subject.schedule(), question.metric), cost)
 
 
 def _initial_state(question: Question) -> Meter:
-    """Its work is the number of qubits."""
-    bits, time = question.state, question.time
-    if not isinstance(bits, tuple):
-        raise CannotJudge("there is no initial state")
-
-    @functools.cache
-    def engine() -> OneState:
-        start = basis_vector(bits).astype(complex)
-        return OneState(question.hamiltonian, time, start, "exact", "initial state")
-
-    meter = _of_gates(lambda *arguments: engine().error(*arguments), question, len(bits))
-    return meter._replace(rough=meter.error)
-
-
-def _initial_fermions(question: Question) -> Meter:
-    """Its work is the number of states with the initial particle numbers."""
-    bits, layout, size = question.state, question.layout, question.hamiltonian.num_qubits
-    routed = layout is not None and layout.partition.bare_hops and size <= subspaces.MAX_MODES
-    if not isinstance(bits, tuple) or layout is None or not routed:
-        raise CannotJudge("there is no initial state of a few routed fermions")
-    filling = subspaces.filling_of(bits, size, layout.partition.hamiltonian.terms)
-    assert filling is not None  # A basis state has definite numbers.
-
-    @functools.cache
-    def engine() -> OneState:
-        space, names = subspaces.FockSpace(size, filling), ("exact", "initial state")
-        return OneState(question.hamiltonian, question.time, space.vector(bits), *names, space)
-
-    work = subspaces.dimension(filling)
-    meter = _of_gates(lambda *arguments: engine().error(*arguments), question, work)
-    return meter._replace(rough=meter.error if work <= _FEW_STATES else None)
+    if not isinstance(question.state, tuple):
+        raise OutOfReach("there is no initial basis state")
+    patience = QUICK_SECONDS if question.on_modes else _STATE_SECONDS_ON_QUBITS
+    usable = simulators.ranked(question.workload(distances=True), patience)
+    meter = _of_gates(StateEngine(usable, question.time).error, question, usable[0].cost)
+    if question.on_modes and meter.cost.seconds > _STATE_SECONDS_TO_SCREEN_MODES:
+        return meter._replace(most_finalists=2)
+    return meter._replace(rough=meter.error, most_finalists=3)
 
 
 def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
-    """Its work is the number of qubits."""
-    size = question.hamiltonian.num_qubits
-    # Following strings through a Pauli network is too slow for a search.
-    quick = question.layout is None or question.layout.partition.bare_hops
-    find, limit = find_free_fermions if quick else find_free_chain, rotations.MAX_QUBITS
-    if size > limit or (chain := find(question.hamiltonian)) is None:
-        raise CannotJudge(
-            f"H is not free hopping, nor a free-fermion chain, of at most {limit} sites"
+    size, planning = question.hamiltonian.num_qubits, question.layout is not None
+    # Following Jordan-Wigner strings through a Pauli network is too slow for a search.
+    find = find_free_chain if planning and not question.on_modes else find_free_fermions
+    if size > rotations.MAX_QUBITS or (chain := find(question.hamiltonian)) is None:
+        raise OutOfReach(
+            "H is not free hopping, nor a free-fermion chain, of at most "
+            f"{rotations.MAX_QUBITS} sites"
         )
-    samples = question.samples or _FREE_SAMPLES["planning" if question.layout else "verifying"]
-    engine = rotations.GaussianEngine(chain, question.time, samples=samples, seed=question.seed)
+    samples = question.samples or (_FREE_SAMPLES_PLANNING if planning else _FREE_SAMPLES_VERIFYING)
+    engine = FreeFermionEngine(chain, question.time, samples=samples, seed=question.seed)
 
     def error(schedule: Schedule, metric: str) -> Accuracy:
         if widest_gate(schedule) > 2:
-            raise CannotJudge("a gate on three or more qubits has no exact decomposition")
+            raise OutOfReach("a gate on three or more qubits has no exact decomposition")
         return (engine.certain if certain else engine.error)(schedule, metric)
 
-    return _of_gates(error, question, size)
+    reading = 0.0 if planning else _SECONDS_TO_READ_A_CIRCUIT
+    return _of_gates(error, question, rotations.cost(size, reading))
 
 
 def _sectors(question: Question) -> Meter:
-    """Its work is the multiplications in a product of two matrices, and as many for the gates."""
-    engine = sectors.SectorEngine(question.hamiltonian, question.time)
-    if engine.sectors.width > question.widest:
-        raise CannotJudge(f"a sector holds {engine.sectors.width} states")
-    widest = sectors.WIDEST if math.isinf(question.widest) else int(question.widest)
-    fermionic = question.layout is not None and question.layout.partition.bare_hops
-    work = engine.work(fermionic=fermionic)
-    work *= 1 if question.hamiltonian.drives is None else _DRIVEN_COST
-    return _of_gates(functools.partial(engine.error, widest=widest), question, work)
+    engine = SectorEngine(question.hamiltonian, question.time)
+    if (width := engine.unitaries.sectors.width) > question.widest:
+        raise OutOfReach(f"a sector holds {width} states")
+    widest = unitaries.WIDEST if math.isinf(question.widest) else int(question.widest)
+    cost = engine.unitaries.cost(on_modes=question.on_modes)
+    return _of_gates(functools.partial(engine.error, widest=widest), question, cost)
 
 
 def _sampled(question: Question) -> Meter:
-    """Its work is the number of qubits."""
     engine = sampled.SampledEngine(
         question.hamiltonian,
         question.time,
@@ -137,11 +116,11 @@ def _sampled(question: Question) -> Meter:
         samples=question.samples,
         seed=question.seed,
     )
-    return _of_gates(engine.error, question, question.hamiltonian.num_qubits)
+    meter = _of_gates(engine.error, question, engine.cost(question.metric))
+    return meter._replace(most_finalists=1)
 
 
 def _windows(question: Question) -> Meter:
-    """The estimate from small windows, whose rough figure also screens for other engines."""
     time, latest = question.time, {}
 
     @functools.cache
@@ -152,15 +131,18 @@ def _windows(question: Question) -> Meter:
 
     def error(subject: Subject) -> Accuracy:
         recipe = subject.known_recipe()
-        latest[recipe.method] = own = estimator(recipe.layout)
-        return own.error(recipe.method, functools.partial(recipe.within, time))
+        latest[recipe.method] = estimator(recipe.layout)
+        return latest[recipe.method].error(recipe.method, functools.partial(recipe.within, time))
 
     def rough(subject: Subject) -> Accuracy:
         recipe = subject.known_recipe()
         return estimator(recipe.layout).rough(functools.partial(recipe.within, time))
 
+    def warning(method: Method) -> str | None:
+        return latest[method].warning(method) if method in latest else None
+
     estimator(question.layout)  # It refuses a Hamiltonian that is not local.
-    return Meter(error, 0.0, rough, lambda m: latest[m].warning(m) if m in latest else None)
+    return Meter(error, rough=rough, warning=warning, most_finalists=3)
 
 
 def _bounds(question: Question) -> Meter:
@@ -171,34 +153,20 @@ def _bounds(question: Question) -> Meter:
         return bounds(layout).error(method, steps, question.metric)
 
     bounds(question.layout)  # It refuses drives.
-    return Meter(error, 0.0, error)
+    return Meter(error, rough=error, most_finalists=1)
 
 
-_SPECTRAL, _INFIDELITY = ("spectral",), ("infidelity",)
-_FREE_LIMITS = {300: 12, math.inf: 3}
-_free_engine = functools.partial(Engine, "free_fermion", polynomial=True)
-_certain_free_fermions = functools.partial(_free_fermions, certain=True)
-_of_observables = functools.partial(Engine, metrics=(OBSERVABLES,))
-ENGINES = (
-    # The limits keep a whole search to about ten seconds, and the last rows to about a minute.
-    Engine("initial state", "exact", _initial_fermions, {_FEW_STATES: 3, 2**20: 2}, _INFIDELITY),
-    Engine("initial state", "exact", _initial_state, {16: 3}, _INFIDELITY),
-    _free_engine("exact", _free_fermions, _FREE_LIMITS, _SPECTRAL, verifies=True),
-    Engine("sectors", "exact", _sectors, {4.5e8: 12, 1.3e9: 3, 2.6e9: 2}, verifies=True),
-    _free_engine("sampled", _free_fermions, _FREE_LIMITS, _INFIDELITY, verifies=True),
-    _free_engine("bound", _certain_free_fermions, _FREE_LIMITS, _INFIDELITY),
-    Engine("windows", "estimate", _windows, {math.inf: 3}, reads_gates=False),
-    Engine("sectors", "exact", _sectors, {7e10: 2}),
-    Engine("sampled", "sampled", _sampled, {22: 1}, verifies=True),
-    Engine("commutators", "bound", _bounds, {math.inf: 1}, reads_gates=False),
-    _of_observables("state vector", "exact", observed.state_vectors, {observed.FEW_STATES: 12}),
-    _of_observables("free_fermion", "exact", observed.free_fermions, _FREE_LIMITS, polynomial=True),
-    _of_observables("state vector", "exact", observed.state_vectors, {2**17: 4, 2**20: 2}),
-    _of_observables("windows", "estimate", observed.windows, {math.inf: 6}, reads_gates=False),
-    _of_observables("state vector", "exact", observed.state_vectors, {2**22: 1}),
-    _of_observables(
-        "commutators", "bound", observed.bounded_by(_bounds), {math.inf: 1}, reads_gates=False
-    ),
-)
-CERTAIN = ("exact", "bound")
-"""The kinds of figure that `certified=True` accepts."""
+_SPECTRAL, _INFIDELITY, _OBSERVABLES = ("spectral",), ("infidelity",), (OBSERVABLES,)
+ENGINES = [
+    Engine("initial state", "exact", _initial_state, _INFIDELITY, of_one_state=True),
+    Engine("sectors", "exact", _sectors, patience=70),
+    Engine("free_fermion", "exact", _free_fermions, _SPECTRAL),
+    Engine("free_fermion", "sampled", _free_fermions, _INFIDELITY),
+    Engine("free_fermion", "bound", functools.partial(_free_fermions, certain=True), _INFIDELITY),
+    Engine("sampled", "sampled", _sampled, patience=170),
+    Engine("windows", "estimate", _windows, reads_gates=False),
+    Engine("commutators", "bound", _bounds, reads_gates=False),
+    Engine("simulation", "exact", observed.simulated, _OBSERVABLES, patience=observed.PATIENCE),
+    Engine("light cones", "estimate", observed.estimated, _OBSERVABLES, reads_gates=False),
+    Engine("commutators", "bound", observed.bounded_by(_bounds), _OBSERVABLES, reads_gates=False),
+]

@@ -8,133 +8,100 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cirq_thrift._accuracy.one_state import ObservedState
+from cirq_thrift._accuracy.one_state import Deviations, StateEngine
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, rounding
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, rounding
 from cirq_thrift._accuracy.windows import light_cones
-from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._accuracy.windows.margins import MARGINS
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._simulation.free_fermions import rotations, wick
-from cirq_thrift._simulation.vectors import subspaces
-from cirq_thrift._simulation.vectors.expectations import state_vector
+from cirq_thrift._simulation import simulators
+from cirq_thrift._simulation.interface import OutOfReach
 
-FEW_STATES = 2**13
-"""Up to here a state vector is quick enough to screen every method."""
-_Deviations = Callable[[Subject], tuple[np.ndarray, float]]
-"""The signed error of each string, and the distance that rounding alone can make."""
-
-
-def state_vectors(question: Question) -> Meter:
-    """Its work is the number of amplitudes: for routed fermions, those of their sector."""
-    state, observed = _asked(question)
-    hamiltonian, layout = question.hamiltonian, question.layout
-    assert layout is not None
-    size, filling = hamiltonian.num_qubits, None
-    if size > subspaces.MAX_MODES:
-        raise CannotJudge("a state vector does not fit")
-    if layout.partition.bare_hops:
-        filling = subspaces.filling_of(state, size, layout.partition.hamiltonian.terms)
-
-    @functools.cache
-    def engine(own: subspaces.Filling | None) -> ObservedState:
-        space = None if own is None else subspaces.FockSpace(size, own)
-        start = state_vector(state, hamiltonian.mode_order, space)
-        return ObservedState(hamiltonian, question.time, start, observed.strings, space)
-
-    def deviations(subject: Subject) -> tuple[np.ndarray, float]:
-        schedule = subject.schedule()
-        found = engine(filling if schedule.on_modes else None).deviations(schedule)
-        return found, rounding(schedule, hamiltonian, question.time)
-
-    work = 2**size if filling is None else subspaces.dimension(filling)
-    meter = _meter(deviations, observed, "exact", "state vector")._replace(work=work)
-    return meter._replace(rough=meter.error if work <= FEW_STATES else None)
+PATIENCE = 11.0
+"""The most seconds that a search waits for one simulation, which allows 22 qubits."""
+_SECONDS_TO_SCREEN = 0.0205
+"""Up to this cost, which is that of 13 qubits, a simulation screens every method itself."""
 
 
-def free_fermions(question: Question) -> Meter:
-    """Its work is the number of qubits."""
-    state, observed = _asked(question)
-    hamiltonian, layout, time = question.hamiltonian, question.layout, question.time
-    assert layout is not None
-    # Following strings through a Pauli network is too slow for a search.
-    quick = layout.partition.bare_hops or hamiltonian.locality <= 2
-    fits = quick and hamiltonian.num_qubits <= rotations.MAX_QUBITS
-    if not fits or (chain := wick.chain_for(hamiltonian, state)) is None:
-        raise CannotJudge("H is not free hopping, nor a free-fermion chain")
-    engine, start = rotations.GaussianEngine(chain, time), wick.GaussianState(chain, state)
-    exact = functools.cache(lambda: start.means(engine.exact, observed.strings))
-
-    def deviations(subject: Subject) -> tuple[np.ndarray, float]:
-        rotation, defect = engine.rotation(schedule := subject.schedule())
-        found = start.means(rotation, observed.strings) - exact()
-        return found, rounding(schedule, hamiltonian, time) + defect
-
-    meter = _meter(deviations, observed, "exact", "free_fermion")
-    return meter._replace(work=hamiltonian.num_qubits)
+def simulated(question: Question) -> Meter:
+    """Return the exact meter, by the best simulator that can follow each schedule."""
+    observables = _observables(question)
+    usable = simulators.ranked(question.workload(), PATIENCE)
+    engine, cost = StateEngine(usable, question.time, observables.strings), usable[0].cost
+    meter = _meter(lambda subject: engine.deviations(subject.schedule()), observables, "exact")
+    if cost.polynomial:
+        return meter._replace(cost=cost)
+    if cost.seconds <= _SECONDS_TO_SCREEN:
+        return meter._replace(cost=cost, rough=meter.error)
+    return meter._replace(cost=cost, most_finalists=4)
 
 
-def windows(question: Question) -> Meter:
-    """The estimate from light cones, whose rough figure also screens for other engines."""
-    (state, observed), time = _asked(question), question.time
+def estimated(question: Question) -> Meter:
+    """Return the meter that estimates from light cones. Smaller ones give its rough error."""
+    observables, state, time = _observables(question), question.state, question.time
     assert question.layout is not None
+    assert state is not None
 
     @functools.cache
     def cones(layout: Layout, qubits: int) -> light_cones.LightCones:
-        return light_cones.LightCones(layout.partition, time, state, observed.strings, qubits)
+        return light_cones.LightCones(layout.partition, time, state, observables.strings, qubits)
 
     def meter(qubits: int, read: Callable[..., np.ndarray]) -> Meter:
-        def deviations(subject: Subject) -> tuple[np.ndarray, float]:
+        def deviations(subject: Subject) -> Deviations:
             recipe = subject.known_recipe()
             if not recipe.method.stepped:
-                raise CannotJudge("a window does not show the error of a compression")
-            own = cones(recipe.layout, qubits)
+                raise OutOfReach("a window does not show the error of a compression")
+            windows = cones(recipe.layout, qubits)
             build = functools.cache(functools.partial(recipe.within, time))
-            found = light_cones.MARGIN * read(own, build)
-            return found, rounding(build(own.example), question.hamiltonian, time)
+            values = MARGINS["light cones"][OBSERVABLES] * read(windows, build)
+            floor = rounding(build(windows.example), question.hamiltonian, time)
+            return Deviations(values, floor, f"light cones of {qubits} qubits")
 
-        return _meter(deviations, observed, "estimate", f"light cones of {qubits} qubits")
+        return _meter(deviations, observables, "estimate")
 
     small, large = light_cones.window_sizes(question.layout.partition)
     cones(question.layout, small)  # It refuses what is not local.
-    rough = meter(small, light_cones.LightCones.rough)
-    return meter(large, light_cones.LightCones.deviations)._replace(rough=rough.error)
+    rough = meter(small, light_cones.LightCones.rough).error
+    return meter(large, light_cones.LightCones.deviations)._replace(rough=rough, most_finalists=6)
 
 
 def bounded_by(start: Callable[[Question], Meter]) -> Callable[[Question], Meter]:
-    """The engine that turns a certain spectral error e into the bound 2 e |O| for each O."""
+    """Return the engine that turns a certain spectral error e into the bound 2 e |O| for each O."""
 
     def started(question: Question) -> Meter:
-        factor = 2 * _asked(question)[1].norm
+        factor = 2 * _observables(question).norm
         spectral = start(dataclasses.replace(question, metric="spectral"))
 
         def error(subject: Subject) -> Accuracy:
-            found = spectral.error(subject)
-            value = factor * min(1.0, found.value + found.floor)
-            return Accuracy(value, "bound", OBSERVABLES, found.engine, factor * found.floor)
+            bound = spectral.error(subject)
+            value = factor * min(1.0, bound.value + bound.floor)
+            return Accuracy(value, "bound", OBSERVABLES, bound.engine, factor * bound.floor)
 
-        return Meter(error, spectral.work, error)
+        return spectral._replace(error=error, rough=error)
 
     return started
 
 
-def _asked(question: Question) -> tuple[State, Observables]:
-    assert question.state is not None
+def _observables(question: Question) -> Observables:
     assert question.observables is not None
-    return question.state, question.observables
+    return question.observables
 
 
-def _meter(of_strings: _Deviations, observed: Observables, kind: str, engine: str) -> Meter:
-    known: dict[object, tuple[np.ndarray, float]] = {}
+def _meter(
+    of_strings: Callable[[Subject], Deviations], observables: Observables, kind: str
+) -> Meter:
+    """Return the meter that combines the deviations of strings into those of the observables."""
+    known: dict[object, Deviations] = {}
 
-    def measured(subject: Subject) -> tuple[np.ndarray, float]:
+    def measured(subject: Subject) -> Deviations:
         if subject.recipe is None or subject.recipe not in known:
             known[subject.recipe] = of_strings(subject)
-        deviations, floor = known[subject.recipe]
-        return observed.weights @ deviations, 2 * observed.norm * floor
+        values, floor, engine = known[subject.recipe]
+        return Deviations(observables.weights @ values, 2 * observables.norm * floor, engine)
 
     def error(subject: Subject) -> Accuracy:
-        deviations, floor = measured(subject)
-        return Accuracy(float(np.abs(deviations).max()), kind, OBSERVABLES, engine, floor)
+        values, floor, engine = measured(subject)
+        return Accuracy(float(np.abs(values).max()), kind, OBSERVABLES, engine, floor)
 
-    return Meter(error, deviations=lambda subject: measured(subject)[0])
+    return Meter(error, deviations=lambda subject: measured(subject).values)

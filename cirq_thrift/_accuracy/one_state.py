@@ -1,77 +1,65 @@
-"""Errors on one state vector: of the whole state, and of the means of Pauli strings."""
+"""Errors from one initial state, by simulating both the schedule and the exact evolution."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.vectors import expectations
-from cirq_thrift._simulation.vectors.evolution import Evolution
-from cirq_thrift._simulation.vectors.subspaces import FockSpace
+from cirq_thrift._simulation.interface import Simulator
+from cirq_thrift._simulation.simulators import first_answer
 
 
-class OneState:
-    """The distance of an evolved state from the exact one, or the square of that.
+class Deviations(NamedTuple):
+    """The signed error of each mean, the distance that is only rounding, and their simulator."""
 
-    `kind` and `engine` label the figures, whose worth depends on the state. With a `space`, the
-    vector is of its states, and schedules must be fermionic.
+    values: np.ndarray
+    floor: float
+    simulator: str
+
+
+class StateEngine:
+    """Compares schedules with the evolution of a state for one time.
+
+    Args:
+        simulators: For one workload, the best first. A schedule goes to the first that follows it.
+        time: The evolution time.
+        strings: Those whose means `deviations` compares.
     """
 
     def __init__(
-        self,
-        hamiltonian: Hamiltonian,
-        time: float,
-        start: np.ndarray,
-        kind: str,
-        engine: str,
-        space: FockSpace | None = None,
+        self, simulators: Sequence[Simulator], time: float, strings: Sequence[pauli.String] = ()
     ) -> None:
-        self._hamiltonian, self._time, self._space = hamiltonian, time, space
-        self._start, self._kind, self._engine = start / np.linalg.norm(start), kind, engine
-
-    @functools.cached_property
-    def _wanted(self) -> np.ndarray:
-        evolve = Evolution(self._hamiltonian, space=self._space)
-        return evolve(self._start[None], 0.0, self._time)[0]
+        self._simulators, self._time, self._strings = simulators, time, strings
+        self._exact_means: dict[Simulator, np.ndarray] = {}
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
-        """The error of `schedule` on the state."""
-        state, wanted = expectations.run(schedule, self._start, self._space), self._wanted
-        distance = np.linalg.norm(state - np.vdot(wanted, state) * wanted)
-        floor = rounding(schedule, self._hamiltonian, self._time)
-        value, floor = (in_metric(float(figure), metric) for figure in (distance, floor))
-        return Accuracy(value, self._kind, metric, self._engine, floor)
+        """Return the distance from the exact state, or for the infidelity its square."""
 
+        def distance(simulator: Simulator) -> float:
+            return simulator.after(schedule).distance(simulator.evolved(self._time))
 
-class ObservedState:
-    """How far schedules leave the means of some strings from those of the exact evolution."""
+        value = in_metric(first_answer(self._simulators, distance), metric)
+        floor = in_metric(self._rounding(schedule), metric)
+        return Accuracy(value, "exact", metric, "initial state", floor)
 
-    def __init__(
-        self,
-        hamiltonian: Hamiltonian,
-        time: float,
-        start: np.ndarray,
-        strings: Sequence[pauli.String],
-        space: FockSpace | None = None,
-    ) -> None:
-        self._hamiltonian, self._time, self._space = hamiltonian, time, space
-        self._start, self._strings = start, strings
+    def deviations(self, schedule: Schedule) -> Deviations:
+        """Return how far the schedule leaves each mean from that of the exact evolution."""
 
-    @functools.cached_property
-    def exact(self) -> np.ndarray:
-        """The means at the end of the exact evolution."""
-        evolve = Evolution(self._hamiltonian, space=self._space)
-        return self._means(evolve(self._start[None], 0.0, self._time)[0])
+        def compared(simulator: Simulator) -> Deviations:
+            state = simulator.after(schedule)
+            if simulator not in self._exact_means:
+                self._exact_means[simulator] = simulator.evolved(self._time).means(self._strings)
+            values = state.means(self._strings) - self._exact_means[simulator]
+            return Deviations(values, self._rounding(schedule) + state.uncertainty, simulator.name)
 
-    def deviations(self, schedule: Schedule) -> np.ndarray:
-        """The signed error of each mean."""
-        return self._means(expectations.run(schedule, self._start, self._space)) - self.exact
+        return first_answer(self._simulators, compared)
 
-    def _means(self, vector: np.ndarray) -> np.ndarray:
-        return expectations.means(vector, self._strings, self._space)
+    def _rounding(self, schedule: Schedule) -> float:
+        hamiltonian = self._simulators[0].workload.hamiltonian
+        assert hamiltonian is not None
+        return rounding(schedule, hamiltonian, self._time)

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import Cost, OutOfReach, Workload
+
+_UNPREDICTED = Cost(0.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +45,18 @@ class Question:
     simulator: str | None = None
     widest: float = math.inf
 
+    @property
+    def on_modes(self) -> bool:
+        """Whether the schedules that will be judged act on fermionic modes."""
+        return self.layout is not None and self.layout.partition.bare_hops
+
+    def workload(self, *, distances: bool = False) -> Workload:
+        """Return what a simulator has to do for the errors of the initial state."""
+        assert self.state is not None
+        if self.on_modes:
+            return Workload(self.hamiltonian, self.state, "modes", distances)
+        return Workload(self.hamiltonian, self.state, "qubits", distances)
+
 
 class Recipe(NamedTuple):
     """How a schedule is made, for engines that make smaller ones or none."""
@@ -64,7 +79,7 @@ class Subject(NamedTuple):
     def known_recipe(self) -> Recipe:
         """The recipe, for an engine that cannot do without."""
         if self.recipe is None:
-            raise CannotJudge("the method that made the circuit is not known")
+            raise OutOfReach("the method that made the circuit is not known")
         return self.recipe
 
 
@@ -72,15 +87,17 @@ class Meter(NamedTuple):
     """An engine set up for one question.
 
     Attributes:
-        error: The figure. It raises `CannotJudge` for a subject that it cannot take.
-        work: What one figure costs, in the units of its row.
+        error: The figure. It raises `OutOfReach` for a subject that it cannot take.
+        cost: That of one error, for an engine that reads gates.
         rough: A far cheaper figure, if the engine has one.
         warning: What a caller should know about the last figure of a method.
         deviations: The signed error of each observable, if the engine knows them.
+        most_finalists: A limit on the candidates that a search has it judge, whatever its cost.
     """
 
     error: Callable[[Subject], Accuracy]
-    work: float = 0.0
+    cost: Cost = _UNPREDICTED
     rough: Callable[[Subject], Accuracy] | None = None
     warning: Callable[[Method], str | None] = lambda _: None
     deviations: Callable[[Subject], np.ndarray] | None = None
+    most_finalists: int = 12

@@ -16,12 +16,10 @@ METRICS = {
     OBSERVABLES: "largest error of an observable",
 }
 """Each metric, and what its figure is called."""
+KINDS = ("exact", "sampled", "estimate", "bound")
+"""The kinds of error, from the one that says most about the truth to the one that says least."""
 LARGEST = {"spectral": 2.0, "infidelity": 1.0}
 """The limits of the metrics that have one."""
-
-
-class CannotJudge(ValueError):
-    """An engine does not apply to this Hamiltonian or circuit."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +85,7 @@ def check_metric(metric: str, initial_state: object, observables: object) -> str
     return metric
 
 
-def upper_figure(accuracy: Accuracy) -> float:
+def upper_value(accuracy: Accuracy) -> float:
     """The figure to hold against a target: above the floor, plus two standard errors."""
     return max(accuracy.value + 2 * (accuracy.stderr or 0.0), accuracy.floor)
 

@@ -9,25 +9,25 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy import engines, sampled
+from cirq_thrift._accuracy import choosing, sampled
 from cirq_thrift._accuracy.questions import Question, Subject
 from cirq_thrift._accuracy.reading import read_circuit
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, check_metric
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, check_metric
 from cirq_thrift._accuracy.verify_observables import observables_error, split_measurement
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states import initial_states
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
+from cirq_thrift._log import log
 from cirq_thrift._schedule.endpoints import checked_basis
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks import converged
 from cirq_thrift._synthesis.resources import flat, with_borrowed
 
 _ALWAYS_EXACT = 12
 """Up to this many qubits, even a matrix without any symmetry takes under a minute."""
 _WIDEST_BEYOND = 2048
-_QUICKER_AS_MATRICES = 8
-"""Up to this many qubits, the free-fermion engine saves nothing."""
 
 
 def verify(
@@ -113,7 +113,7 @@ def verify(
             return observables_error(
                 circuit, read, targets, operator, time, state, observed, seconds
             )
-        except CannotJudge as reason:
+        except OutOfReach as reason:
             raise ValueError(
                 f"verify needs to simulate these {len(targets)} qubits, but {reason}; use a "
                 "shorter time or a larger time_budget, or plan(...).error for an estimate"
@@ -121,25 +121,21 @@ def verify(
     if len(register := with_borrowed(circuit, targets)) > len(targets):
         operator = dataclasses.replace(operator, num_qubits=len(register), own_qubits=None)
     time, size = arguments.checked_time(operator, time), operator.num_qubits
-    names = list(
-        dict.fromkeys(e.name for e in engines.ENGINES if e.verifies and metric in e.metrics)
-    )
     if engine is not None:
-        names = [_checks.choice("engine", engine, names)]
-    elif size <= _QUICKER_AS_MATRICES:
-        names.sort(key=lambda name: name != "sectors")
+        _checks.choice("engine", engine, [row.name for row in choosing.measuring(metric)])
     widest = 2**size if engine or size <= _ALWAYS_EXACT else _WIDEST_BEYOND
     question = Question(
         operator, time, metric, samples=samples, seed=seed, simulator=simulator, widest=widest
     )
     subject = Subject(functools.cache(lambda: read_circuit(circuit, register)))
-    reasons = []
-    for name in names:
-        row = next(e for e in engines.ENGINES if e.name == name and metric in e.metrics)
+    chooser, reasons = choosing.Chooser(question), []
+    for started in chooser.for_gates(engine):
         try:
-            return row.start(question).error(subject)
-        except CannotJudge as reason:
+            log.debug("verifying with the engine %s", started.engine.name)
+            return started.meter.error(subject)
+        except OutOfReach as reason:
             reasons.append(str(reason))
+    reasons = chooser.refusals + reasons
     raise ValueError(
         f"verify needs an engine that can judge this {size}-qubit circuit, but "
         f"{', and '.join(reasons)}; verify a smaller system, or use plan(...).error for an "

@@ -6,34 +6,37 @@ device would run it, and if that misses, also from the initial state. The smalle
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import time as clock
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from cirq_thrift import _checks
-from cirq_thrift._accuracy import reference
 from cirq_thrift._accuracy.reading import read_circuit
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, CannotJudge, rounding
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, rounding
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.orbitals import preparation
-from cirq_thrift._simulation.tensor_networks import converged
-from cirq_thrift._simulation.vectors import expectations
-from cirq_thrift._simulation.vectors.gates import apply_gates, basis_vector, widen
+from cirq_thrift._schedule.packing import pack
+from cirq_thrift._simulation import simulators
+from cirq_thrift._simulation.interface import SimulatedState, Simulator, Workload
 from cirq_thrift._synthesis.resources import with_borrowed
 
-_MOST_QUBITS = 26
-"""A state vector is the last resort up to here, where it takes minutes."""
-_BYTES_PER_AMPLITUDE = 160
+_PATIENCE = 170.0
+"""The most seconds that a state vector may be predicted to take, as the last resort: 26 qubits."""
 _PLAINLY_MEANT = 0.05
 """An error below this share of the observables' size is no accident of starting from zeros."""
+
+
+class _Simulated(NamedTuple):
+    means: np.ndarray
+    state: SimulatedState
+    simulator: Simulator
 
 
 def split_measurement(circuit: cirq.AbstractCircuit) -> tuple[cirq.AbstractCircuit, list[cirq.Qid]]:
@@ -74,22 +77,23 @@ def observables_error(
     schedule, strings = read_circuit(circuit, register), observed.strings
     if read:
         strings = [tuple((register.index(read[q]), "Z") for q, _ in string) for string in strings]
-    gates, size = [gate for layer in schedule for gate in layer], len(register)
     deadline = clock.monotonic() + seconds
-    exact, known = _exact(hamiltonian, time, state, observed, seconds)
+    evolution = Workload(hamiltonian, state, seconds=seconds)
+    exact = _simulated(evolution, lambda simulator: simulator.evolved(time), observed.strings)
 
     def error(opening: list[Gate]) -> Accuracy:
-        means, own = _means(opening + gates, size, strings, max(0.0, deadline - clock.monotonic()))
-        sources = [
-            source for source in (known, own) if source and source.engine == converged.ENGINE
-        ]
-        value = float(np.abs(observed.weights @ (means - exact)).max())
-        floor = 2 * rounding(schedule, hamiltonian, time) + sum(s.doubt for s in sources)
-        found = Accuracy(value, "exact", OBSERVABLES, "state vector", observed.norm * floor)
-        if not sources:
-            return found
-        engine = f"{converged.ENGINE}, discarded weight {sum(s.discarded for s in sources):.1g}"
-        return dataclasses.replace(found, kind="estimate", engine=engine)
+        whole = dataclasses.replace(schedule, head=(*pack(len(register), opening), *schedule.head))
+        seconds_left = max(0.0, deadline - clock.monotonic())
+        gates = Workload(None, (0,) * len(register), "qubits", seconds=seconds_left)
+        actual = _simulated(gates, lambda simulator: simulator.after(whole), strings)
+        value = float(np.abs(observed.weights @ (actual.means - exact.means)).max())
+        floor = 2 * rounding(schedule, hamiltonian, time)
+        floor += exact.state.uncertainty + actual.state.uncertainty
+        kind, engine = "exact", actual.simulator.name
+        if approximate := [run.simulator for run in (exact, actual) if not run.simulator.exact]:
+            discarded = exact.state.discarded + actual.state.discarded
+            kind, engine = "estimate", f"{approximate[0].name}, discarded weight {discarded:.1g}"
+        return Accuracy(value, kind, OBSERVABLES, engine, observed.norm * floor)
 
     from_zeros = error([])
     if from_zeros.value < _PLAINLY_MEANT * observed.norm or not (
@@ -105,34 +109,15 @@ def _opening(state: State, hamiltonian: Hamiltonian) -> list[Gate]:
     return preparation(state.density, hamiltonian.mode_order)
 
 
-def _exact(
-    hamiltonian: Hamiltonian, time: float, state: State, observed: Observables, seconds: float
-) -> tuple[np.ndarray, reference.Reference]:
-    size = hamiltonian.num_qubits
-    with _unless_a_vector_fits(size):
-        known = reference.reference(hamiltonian, state, seconds)
-        return known.means(time, observed.strings), known
-    known = reference.StateVector(hamiltonian, state)
-    return known.means(time, observed.strings), known
+def _simulated(
+    workload: Workload,
+    simulate: Callable[[Simulator], SimulatedState],
+    strings: Sequence[pauli.String],
+) -> _Simulated:
+    """Return the means by the first simulator that reaches them."""
 
+    def attempt(simulator: Simulator) -> _Simulated:
+        state = simulate(simulator)
+        return _Simulated(state.means(strings), state, simulator)
 
-def _means(
-    gates: list[Gate], size: int, strings: Sequence[pauli.String], seconds: float
-) -> tuple[np.ndarray, reference.Reference | None]:
-    if size > reference.MAX_QUBITS:
-        with _unless_a_vector_fits(size):
-            state = converged.of_gates(gates, size, seconds)
-            return state.means(0.0, strings), state
-    column = apply_gates(widen(gates, 2**size), basis_vector([0] * size)[:, None])
-    return expectations.means(column[:, 0], strings), None
-
-
-@contextlib.contextmanager
-def _unless_a_vector_fits(size: int) -> Iterator[None]:
-    """Lets a refusal pass in silence where a state vector can take over."""
-    try:
-        yield
-    except CannotJudge:
-        if size > _MOST_QUBITS:
-            raise
-        _checks.fits_in_memory("a state vector", _BYTES_PER_AMPLITUDE * 2**size, "use fewer qubits")
+    return simulators.first_answer(simulators.ranked(workload, _PATIENCE), attempt)

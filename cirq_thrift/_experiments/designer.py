@@ -97,7 +97,7 @@ class Designer:
         if time not in self._planned:
             choice = choose(problem, self._goal)
             combination = self._combination(self._judged.at(time), choice)
-            self._planned[time] = choice._replace(figures=None), combination
+            self._planned[time] = choice._replace(judges=None), combination
         choice, (weights, errors) = self._planned[time]
         folds = self._folds(choice.schedule, time)
         total, depths = sum(map(abs, weights.values())) * len(bases), []
@@ -170,22 +170,20 @@ class Designer:
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
         """With the errors of all rows, where the figures look at the judged ones."""
-        experiment, figures, method = self._experiment, choice.figures, choice.method
+        experiment, judges, method = self._experiment, choice.judges, choice.method
         with one_thread():
-            if figures is None or self._problem is not self._judged:
-                figures = method_errors.figures_of_observables(problem, self._goal)
-            if figures is None:
+            if judges is None or self._problem is not self._judged:
+                judges = method_errors.judges_of_observables(problem, self._goal)
+            if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)
-            found = extrapolation.alone(
-                figures, method, choice.steps, len(experiment.judged.listed)
-            )
+            found = extrapolation.alone(judges, method, choice.steps, len(experiment.judged.listed))
             if parts.STEPS in experiment.parts:
                 expected, free = ExpectedError(problem, self._goal.treatment), self._goal.for_noise
-                found = extrapolation.best_combination(figures, expected, method, found, free=free)
+                found = extrapolation.best_combination(judges, expected, method, found, free=free)
             if found.errors is None:
                 return found
             return found._replace(
                 errors=method_errors.of_all_rows(
-                    experiment, figures, method, choice.steps, found.errors
+                    experiment, judges, method, choice.steps, found.errors
                 )
             )

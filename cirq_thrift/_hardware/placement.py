@@ -3,45 +3,57 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cirq
 import networkx as nx
 
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hardware.chip import Chip
-from cirq_thrift._layout import embedding, routers
+from cirq_thrift._layout import embedding
 from cirq_thrift._layout.task import Task, Unconnected, Wiring
 
 
-class TooSmall(ValueError):
-    """No router finds a place on the chip."""
+class Placer:
+    """Turns the placements of routers, or the caller's own `qubits`, into wirings on one chip."""
 
+    def __init__(self, chip: Chip, qubits: Sequence[cirq.Qid] | None) -> None:
+        self._chip, self._host = chip, _host(chip)
+        self._given = None if qubits is None else _spots(chip, qubits)
 
-def wiring_on(chip: Chip, task: Task, qubits: Sequence[cirq.Qid] | None) -> Wiring:
-    """The caller's `qubits`, or the best that a router finds, with any that must be borrowed."""
-    host = _host(chip)
-    spots = routers.place(task, host) if qubits is None else _spots(chip, qubits)
-    if qubits is not None and task.partition.bare_hops:
-        # Qubits that came from `place` get the spare ones that they were chosen with.
-        usual = routers.place(task, host) or []
-        spots = usual if usual[: task.size] == spots else spots
-    if spots is None:
-        raise TooSmall(
-            f"the Hamiltonian must fit the {_connected(host)} usable, connected qubits of "
+    def wiring(
+        self, task: Task, place: Callable[[Task, embedding.Host], Sequence[int] | None]
+    ) -> Wiring | None:
+        """Return the placement with any qubits that must be borrowed; None if there is none."""
+        if task.size > len(self._chip.qubits):  # Before any router makes a table of all pairs.
+            return None
+        spots = self._given or place(task, self._host)
+        if self._given is not None and task.partition.bare_hops:
+            # Qubits that came from `place` get the spare ones that they were chosen with.
+            usual = place(task, self._host) or []
+            spots = usual if usual[: task.size] == spots else spots
+        if not spots:
+            return None
+        try:
+            pairs = [*task.partition.interaction_graph, *task.linked]
+            return Wiring.connecting(self._host, spots, pairs)
+        except Unconnected as pair:
+            (a, b), qubits = pair.args, self._chip.qubits
+            raise ValueError(
+                f"usable couplers of {self._chip.name} must join interacting indices, but no path "
+                f"joins {a} on {qubits[spots[a]]} to {b} on {qubits[spots[b]]}; leave qubits out, "
+                "or get them from place()"
+            ) from None
+
+    def too_small(self, task: Task) -> ValueError:
+        """Return the error for a task that no router can place."""
+        chip = self._chip
+        avoids = len(chip.qubits) < len(chip.device.metadata.qubit_set)
+        return ValueError(
+            f"the Hamiltonian must fit the {_connected(self._host)} usable, connected qubits of "
             f"{chip.name}, got {task.size} qubits; use a smaller system or a larger device"
-            + ", or avoid less"
-            * (len(chip.qubits) < len(chip.device.metadata.qubit_set))
+            f"{', or avoid less' if avoids else ''}"
         )
-    try:
-        return Wiring.connecting(host, spots, [*task.partition.interaction_graph, *task.linked])
-    except Unconnected as pair:
-        a, b = pair.args
-        raise ValueError(
-            f"usable couplers of {chip.name} must join interacting indices, but no path joins "
-            f"{a} on {chip.qubits[spots[a]]} to {b} on {chip.qubits[spots[b]]}; leave qubits out, "
-            "or get them from place()"
-        ) from None
 
 
 def _connected(host: embedding.Host) -> int:

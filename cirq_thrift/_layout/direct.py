@@ -10,7 +10,12 @@ from cirq_thrift._layout.task import Task, Wiring
 
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
-    """The cheapest embedding of the interaction graph."""
+    """Return the `embedding`, unless the terms are so many that they need a Pauli network."""
+    return None if task.partition.term_by_term else embedding(task, host)
+
+
+def embedding(task: Task, host: Host) -> Sequence[int] | None:
+    """Return the cheapest placement in which every interaction has a coupler, if there is one."""
     return embed(host, task.size, task.partition.interaction_graph)
 
 

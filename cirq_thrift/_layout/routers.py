@@ -1,4 +1,9 @@
-"""The table of routers. Each may place the indices on a chip, and lay a Hamiltonian out there."""
+"""The table of routers. Each places the indices on a chip, and lays a Hamiltonian out there.
+
+Every router that applies offers a layout on its own placement, and the shallowest wins
+(`_planning/routing.py`). A router is skipped only where its row names one that has already
+succeeded and that it cannot beat, since the searches for swaps and networks take seconds.
+"""
 
 from __future__ import annotations
 
@@ -18,37 +23,42 @@ class Router(NamedTuple):
     """One way to run a Hamiltonian on couplers.
 
     Attributes:
-        place: The vertex of the host for each index and then any to borrow, or None for no place.
-        lay_out: The layout on given couplers, or on any pair for None; None if there is none.
-        takes_bare_hops: Whether it supplies the strings of bare hops.
+        name: For the log.
+        place: Returns the vertex of the host for each index and then any to borrow, or None.
+        lay_out: Returns the layout on given couplers, or on any pair for None; or None.
+        takes_bare_hops: Whether it is given hops without their Jordan-Wigner strings, and supplies
+            those itself.
+        needless_after: The earlier routers whose success makes it pointless to try this one.
     """
 
+    name: str
     place: Callable[[Task, Host], Sequence[int] | None]
     lay_out: Callable[[Task, Wiring | None], Layout | None]
     takes_bare_hops: bool = False
+    needless_after: tuple[str, ...] = ()
 
 
-ROUTERS = (
-    Router(direct.place, direct.lay_out),
-    Router(fermion_router.place, fermion_router.lay_out, takes_bare_hops=True),
-    Router(swap_router.place, swap_router.lay_out),
-    Router(detours.place, detours.lay_out),
-    Router(detours.place, network.lay_out),
-)
-"""The first that succeeds is taken. The last is also held against it, where that has wide terms."""
+def _place_for_network(task: Task, host: Host) -> Sequence[int] | None:
+    return direct.embedding(task, host) or detours.place(task, host)
 
 
-def place(task: Task, host: Host) -> Sequence[int] | None:
-    """The placement of the first router that finds one."""
-    if task.size > len(host.vertex_costs):  # Before any router makes a table of all pairs.
-        return None
-    return next(filter(None, (router.place(task, host) for router in _routers(task))), None)
-
-
-def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
-    """The layout of the first router that has one."""
-    return next(filter(None, (router.lay_out(task, wiring) for router in _routers(task))), None)
-
-
-def _routers(task: Task) -> list[Router]:
-    return [router for router in ROUTERS if task.order is None or router.takes_bare_hops]
+_WITHOUT_SEARCH = ("fermions", "direct", "Hubbard chain")
+ROUTERS = [
+    Router("fermions", fermion_router.place, fermion_router.lay_out, takes_bare_hops=True),
+    Router("direct", direct.place, direct.lay_out, needless_after=("fermions",)),
+    Router(
+        "Hubbard chain",
+        fermion_router.place,
+        fermion_router.lay_out,
+        needless_after=("fermions", "direct"),
+    ),
+    Router("swaps", swap_router.place, swap_router.lay_out, needless_after=_WITHOUT_SEARCH),
+    Router("ladders", detours.place, detours.lay_out, needless_after=(*_WITHOUT_SEARCH, "swaps")),
+    # After the others, it still competes for each method, in `_planning/layouts.py`.
+    Router(
+        "network",
+        _place_for_network,
+        network.lay_out,
+        needless_after=(*_WITHOUT_SEARCH, "swaps", "ladders"),
+    ),
+]

@@ -1,9 +1,18 @@
-"""The names of THRIFT's blocks for an H0 with couplings, and which one a Hamiltonian gets."""
+"""THRIFT's blocks: the ways to evolve an H0 that has couplings together with H1.
+
+Where H0 is on single qubits, H0 + h_k is evolved exactly and needs no block. Otherwise:
+
+    ChainBlock    open Hubbard chains   layers of hops and interactions, for each part
+    TimedKicks    uniform Hubbard       whole sweeps of H1, at times that have a closed form
+    FittedKicks   any commuting H0      whole sweeps of H1, at times that are fitted
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,79 +20,119 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods.product import hubbard_blocks
+from cirq_thrift._methods import hubbard_blocks
 
-FITTED = "kicks"
-"""The name of a fitted block with as many kicks as H0 needs."""
 MOST_KICKS = 32
 """Beyond this a fit takes seconds, and two blocks do as well."""
 _COUNTS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24)
-"""The blocks that a search tries, about a fifth apart in depth."""
+"""The numbers of kicks that a search tries, about a fifth apart in depth."""
 _WEAK = 0.15
 """A search tries kicks if H1 on any one qubit or pair is at most this share of H0's strongest
-coupling. At 0.2 they won on none of the chains tried."""
+coupling. At 0.2 they won on none of the chains of tools/benchmark_kicks.py."""
 
 
-def count_in(blocks: str | None) -> int | None:
-    """The n of "n_kicks"; None for any other block."""
-    match = re.fullmatch(r"(\d{1,3})_kicks", blocks or "")
-    return int(match[1]) if match else None
+@dataclasses.dataclass(frozen=True)
+class ChainBlock:
+    """The block of an open Hubbard chain: `exact` in seven layers, or of second order in five."""
+
+    name: str
+    exact: bool
 
 
-def checked_blocks(blocks: Any) -> str:
-    """A name that `blocks=` takes."""
-    if isinstance(blocks, str) and (count := count_in(blocks)) is not None:
-        return f"{_checks.whole('the kicks in a block', count, least=2, most=MOST_KICKS)}_kicks"
-    return _checks.choice("blocks", blocks, (*hubbard_blocks.NAMES, FITTED, "6_kicks"))
+@dataclasses.dataclass(frozen=True)
+class TimedKicks:
+    """Kicks for a uniform Hubbard model. `timing` takes half the angle of the interaction."""
+
+    name: str
+    timing: Callable[[float], hubbard_blocks.Timing]
 
 
-def is_fitted(blocks: str | None) -> bool:
-    """Whether the name asks for fitted kicks."""
-    return blocks == FITTED or count_in(blocks) is not None
+@dataclasses.dataclass(frozen=True)
+class FittedKicks:
+    """So many kicks with fitted times and strengths; None stands for as many as H0 needs."""
+
+    count: int | None = None
+
+    @property
+    def name(self) -> str:
+        """Such as "6_kicks"."""
+        return "kicks" if self.count is None else f"{self.count}_kicks"
+
+    def counted(self, partition: Partition) -> FittedKicks:
+        """Return the block with a count: by default one kick for each frequency, and one more."""
+        if self.count is not None:
+            return self
+        if not partition.weak or partition.kick_obstacle:
+            return FittedKicks(2)
+        return FittedKicks(min(MOST_KICKS, partition.transitions.shares.shape[1] + 1))
+
+    def shortfall(self, partition: Partition, duration: float) -> str | None:
+        """Return a warning if blocks of this duration are not exact to first order in H1."""
+        assert self.count is not None
+        transitions = partition.transitions
+        needed = transitions.shares.shape[1]
+        fastest = np.abs(transitions.frequencies).sum(axis=2).max()
+        if (self.count >= needed and transitions.complete) or fastest * abs(duration) <= self.count:
+            return None
+        seen = f"{needed}" if transitions.complete else f"over {needed}"
+        fix = (
+            f"blocks='{needed}_kicks' or " if needed <= MOST_KICKS and transitions.complete else ""
+        )
+        return (
+            f"THRIFT's error is of second order in H1 only with a kick for each frequency of H0, "
+            f"or with short steps, but a term sees {seen} and a block has {self.count}; use "
+            f"{fix}more steps, or let plan give the error"
+        )
 
 
-def settled(partition: Partition, asked: str | None, order: int) -> str | None:
-    """The block for a formula of this order; None if H0 needs none, or has none in closed form."""
-    if is_fitted(asked):
-        return _enough(partition) if asked == FITTED else asked
+Block = ChainBlock | TimedKicks | FittedKicks
+
+THREE_LAYER = ChainBlock("three_layer", exact=False)
+EXACT = ChainBlock("exact", exact=True)
+TWO_KICKS = TimedKicks("two_kicks", hubbard_blocks.two_kicks)
+THREE_KICKS = TimedKicks("three_kicks", hubbard_blocks.three_kicks)
+_NAMED: tuple[Block, ...] = (
+    THREE_LAYER,
+    EXACT,
+    TWO_KICKS,
+    THREE_KICKS,
+    FittedKicks(),
+    FittedKicks(6),
+)
+
+
+def named(name: Any) -> Block:
+    """Return the block that `blocks=` names."""
+    if isinstance(name, str) and (match := re.fullmatch(r"(\d{1,3})_kicks", name)):
+        count = _checks.whole("the kicks in a block", int(match[1]), least=2, most=MOST_KICKS)
+        return FittedKicks(count)
+    by_name = {block.name: block for block in _NAMED}
+    return by_name[_checks.choice("blocks", name, by_name)]
+
+
+def settled(partition: Partition, asked: Block | None, order: int) -> Block | None:
+    """Return the block for a formula of this order; None if H0 needs none, or has no closed one."""
+    if isinstance(asked, FittedKicks):
+        return asked.counted(partition)
     if partition.hubbard_sites is None or partition.obstacle:
         return None
     if not partition.bare_hops:
-        return asked or ("exact" if order > 2 else "three_layer")
-    if asked == "exact":
+        return asked or (EXACT if order > 2 else THREE_LAYER)
+    if asked == EXACT:
         raise ValueError(
             "blocks='exact' needs an open Hubbard chain, got a lattice; leave blocks out"
         )
-    return asked if asked in hubbard_blocks.KICKS else "two_kicks"
+    return asked if isinstance(asked, TimedKicks) else TWO_KICKS
 
 
-def _enough(partition: Partition) -> str:
-    """A block with a kick for each frequency, and one to spare against the second order."""
-    applies = partition.weak and not partition.kick_obstacle
-    return f"{min(MOST_KICKS, partition.transitions.shares.shape[1] + 1) if applies else 2}_kicks"
-
-
-def worth_trying(partition: Partition) -> list[str]:
-    """The fitted blocks for a search, if couplings that commute dominate H."""
+def worth_trying(partition: Partition) -> list[FittedKicks]:
+    """Return the fitted blocks for a search, which are none unless commuting couplings dominate."""
     if partition.kick_obstacle or not partition.weak:
         return []
     couplings = (np.abs(value).max() for s, value in partition.strong.items() if len(s) > 1)
     sizes: dict[tuple[int, ...], float] = defaultdict(float)
     for string, value in partition.weak.items():
         sizes[pauli.support(string)] += np.abs(value).max()
-    dominates = max(sizes.values()) <= _WEAK * max(couplings, default=0.0)
-    return [f"{count}_kicks" for count in _COUNTS if dominates]
-
-
-def shortfall(partition: Partition, kicks: int, duration: float) -> str | None:
-    """A warning if blocks this long are not exact to first order."""
-    transitions = partition.transitions
-    most, fastest = transitions.shares.shape[1], np.abs(transitions.frequencies).sum(axis=2).max()
-    if (kicks >= most and transitions.complete) or fastest * abs(duration) <= kicks:
-        return None
-    fix = f"blocks='{most}_kicks' or " * (most <= MOST_KICKS and transitions.complete)
-    return (
-        f"THRIFT's error is of second order in H1 only with a kick for each frequency of H0, or "
-        f"with short steps, but a term sees {'over ' * (not transitions.complete)}{most} and a "
-        f"block has {kicks}; use {fix}more steps, or let plan give the error"
-    )
+    if max(sizes.values()) > _WEAK * max(couplings, default=0.0):
+        return []
+    return [FittedKicks(count) for count in _COUNTS]

@@ -13,6 +13,7 @@ from typing import ClassVar, Protocol, TypeVar
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods.blocks import Block
 from cirq_thrift._schedule.generators import Generator
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
@@ -53,11 +54,11 @@ class Options:
     """The caller's choices that methods heed.
 
     Attributes:
-        blocks: The block that was asked for, if any.
+        block: The block that was asked for, if any.
         keeps_phase: Whether the circuit will carry the global phase.
     """
 
-    blocks: str | None = None
+    block: Block | None = None
     keeps_phase: bool = True
 
 
@@ -111,7 +112,7 @@ class Method(abc.ABC):
 
     @property
     def blocks(self) -> str | None:
-        """The block of H0 and H1 that it uses, if any."""
+        """The name of the block that it uses, if any."""
         return None
 
     @property
@@ -159,7 +160,7 @@ class Method(abc.ABC):
 
     def series(self, partition: Partition) -> list[Method]:
         """For a method without steps, its variants from the shallowest to the most accurate."""
-        return []
+        return [self]
 
     def least_error(self, compiler: Compiler, time: float) -> float:
         """For such a variant, a spectral error that it is quickly seen not to get below."""

@@ -12,6 +12,7 @@ from cirq_thrift._hamiltonians.partition import partition
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.paulis import network
 from cirq_thrift._layout.task import Task, Wiring
+from cirq_thrift._log import log
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import Gateset
@@ -121,4 +122,6 @@ class Layouts:
         layout = self._named[name]
         time = steps * self._step
         schedule = layout.schedule(method, time, steps)
-        return min(two_qubit_cost(r(schedule, Ends()), self._gateset)[0] for r in layout.routes)
+        depth = min(two_qubit_cost(r(schedule, Ends()), self._gateset)[0] for r in layout.routes)
+        log.debug("layout %s takes %d layers for %d steps of %s", name, depth, steps, method.name)
+        return depth

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 
 import cirq
 
-from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import figures_for
+from cirq_thrift._planning.search.judges import judges_for
 from cirq_thrift._runtime import one_thread, progress
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.arrays import zipped
@@ -83,6 +83,6 @@ def _meeting(problem: Problem, goal: Goal, method: Method, steps: int) -> tuple[
     if goal.error is None:
         return method, steps
     with one_thread():
-        if upper_figure(figures_for(problem, goal).final(method, steps)) <= goal.error:
+        if upper_value(judges_for(problem, goal).final(method, steps)) <= goal.error:
             return method, steps
     return choose(problem, dataclasses.replace(goal, method=method))[:2]

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
+from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method, Scope
 from cirq_thrift._planning.families import candidate_methods
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Figures, figures_for
+from cirq_thrift._planning.search.judges import Judges, judges_for
 from cirq_thrift._planning.search.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.search.least_error import under_noise, within_depth
 from cirq_thrift._planning.search.search import Search
@@ -39,7 +40,7 @@ class Choice(NamedTuple):
     method: Method
     steps: int
     schedule: Schedule
-    figures: Figures | None
+    judges: Judges | None
 
 
 def choose(problem: Problem, goal: Goal) -> Choice:
@@ -51,7 +52,7 @@ def choose(problem: Problem, goal: Goal) -> Choice:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
         return Choice(method, steps, schedule, None)
     search, (best, *_) = _search(problem, goal)
-    return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.figures)
+    return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.judges)
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
@@ -78,6 +79,7 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
     method = goal.method_for(problem)
     if goal.steps is None or not method.stepped:
         return method, 1
+    log.debug("method %s is taken without a search, for the given steps", method.name)
     if warning := method.warning(problem.partition, problem.time, goal.steps):
         warn(warning)
     return method, goal.steps
@@ -90,18 +92,18 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
     free = goal.method is None and goal.steps is None
     named = [] if free else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
-        figures = figures_for(problem, goal)
-        scope = Scope(goal.exclude, figures.every_formula, problem.layout.suits_expansions)
+        judges = judges_for(problem, goal)
+        scope = Scope(goal.exclude, judges.every_formula, problem.layout.suits_expansions)
         methods = named or candidate_methods(problem.partition, problem.options, scope)
         stepped = [method for method in methods if method.stepped]
         if goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
-        search = Search(problem, figures, goal, stepped, deadline, reorder=free)
+        search = Search(problem, judges, goal, stepped, deadline, reorder=free)
         if goal.optimize and goal.certified:
-            _check_exact(figures.kind)
+            _check_exact(judges.kind)
         # It refuses what it cannot judge, and so is set up before the search.
         optimiser = Optimiser(search, goal) if goal.optimize else None
-        series = next((Series(problem, figures.final, m) for m in methods if not m.stepped), None)
+        series = [Series(problem, judges.final, m) for m in methods if not m.stepped]
         trials = _trials(search, series, goal)
         if (
             goal.max_depth is not None
@@ -114,15 +116,26 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
             _check_exact(trials[0].error.kind)
         with one_thread():
             trials = optimiser.improve(trials)
+    _log_verdicts(trials)
     if deadline.cut_short:
         warn("the time budget ran out, so this is the best circuit found so far")
-    if warning := figures.warning(trials[0].method):
+    if warning := judges.warning(trials[0].method):
         warn(warning)
     if (chip := problem.backend.chip) is not None:
         limits.check_depth(trials[0].depth, chip.timing)
     if goal.for_noise:
         warn_if_no_signal(search, series, trials[0], goal)
     return search, trials
+
+
+def _log_verdicts(trials: list[Trial]) -> None:
+    for place, trial in enumerate(trials):
+        verdict = "wins" if place == 0 else "loses" if trial.meets else "misses the target"
+        blocks = f" with {trial.method.blocks}" if trial.method.blocks else ""
+        log.debug(
+            "method %s%s %s: %d steps, depth %d, %s",
+            *(trial.method.name, blocks, verdict, trial.steps, trial.depth, trial.error),
+        )
 
 
 def _check_exact(kind: str) -> None:
@@ -133,7 +146,7 @@ def _check_exact(kind: str) -> None:
         )
 
 
-def _trials(search: Search, series: Series | None, goal: Goal) -> list[Trial]:
+def _trials(search: Search, series: list[Series], goal: Goal) -> list[Trial]:
     problem = search.problem
     if goal.error is not None:
         return _for_error(search, series, goal.error)
@@ -142,38 +155,40 @@ def _trials(search: Search, series: Series | None, goal: Goal) -> list[Trial]:
     if goal.for_noise:
         assert problem.backend.chip is not None
         problem.backend.chip.need_rates("planning for noise", "give steps, error or max_depth")
-        return _merged(under_noise(search), series.for_noise(search.expected) if series else None)
+        return _merged(under_noise(search), [s.for_noise(search.expected) for s in series])
     method, steps = _fixed(problem, goal)
     return [
         Trial(
             method,
             steps,
             search.depths.exact(method, steps),
-            search.figures.final(method, steps),
+            search.judges.final(method, steps),
             (),
         )
     ]
 
 
 def _for_error(
-    search: Search, series: Series | None, target: float, known_good: Trial | None = None
+    search: Search, series: list[Series], target: float, known_good: Trial | None = None
 ) -> list[Trial]:
-    options = [known_good, series.for_error(target, search.metric) if series else None]
+    options = [known_good, *(s.for_error(target, search.metric) for s in series)]
     known_good = min(filter(None, options), key=lambda trial: trial.depth, default=None)
     if search.methods:
         return least_depth(search, target, known_good)
-    assert series is not None
     if known_good is None:
-        raise ValueError(unreachable(target, series.most_accurate()))
+        raise ValueError(
+            unreachable(
+                target, min((s.most_accurate() for s in series), key=lambda t: t.error.value)
+            )
+        )
     return [known_good]
 
 
-def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]:
-    trials = _merged(within_depth(search, depth), series.for_depth(depth) if series else None)
+def _for_depth(search: Search, series: list[Series], depth: int) -> list[Trial]:
+    trials = _merged(within_depth(search, depth), [s.for_depth(depth) for s in series])
     if not trials:
         lowest = sorted(search.methods, key=lambda method: method.order)[:_LOW_ORDER_METHODS]
-        if series is not None and not lowest:
-            lowest = [series.shallowest().method]
+        lowest = lowest or [s.shallowest().method for s in series]
         least, name = min((search.depths.exact(method, 1), method.name) for method in lowest)
         raise ValueError(
             f"max_depth must allow one step, which takes {least} two-qubit layers with {name}, "
@@ -185,8 +200,8 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
         if best.method.stepped:  # Fewer gates also mean less rounding.
             highest = max(search.methods, key=lambda method: method.order)
             if (finest := most_accurate(search, highest, depth)) is not None:
-                target = min(target, 2 * upper_figure(finest.error))
-                if upper_figure(finest.error) <= target:
+                target = min(target, 2 * upper_value(finest.error))
+                if upper_value(finest.error) <= target:
                     enough = search.with_exact_depth(finest)
         fewer = _for_error(search, series, target, enough)[0]
         if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
@@ -197,19 +212,18 @@ def _for_depth(search: Search, series: Series | None, depth: int) -> list[Trial]
 def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
     """The trials, led by the circuit within the depth that is best on average."""
     problem, goal = search.problem, dataclasses.replace(goal, metric="infidelity")
-    figures = figures_for(problem, goal)
-    on_average = Search(problem, figures, goal, search.methods, search.deadline, search.reorder)
+    judges = judges_for(problem, goal)
+    on_average = Search(problem, judges, goal, search.methods, search.deadline, search.reorder)
     for best in within_depth(on_average, goal.max_depth or 0)[:1]:
-        lead = dataclasses.replace(best, error=search.figures.final(best.method, best.steps))
+        lead = dataclasses.replace(best, error=search.judges.final(best.method, best.steps))
         return [lead, *(trial for trial in trials if trial.method != best.method)]
     return trials
 
 
-def _merged(trials: list[Trial], other: Trial | None) -> list[Trial]:
-    """Put a judged trial first or second; only the first of `trials` is sure to be judged."""
-    if other is None:
-        return trials
-    return sorted([*trials[:1], other], key=lambda trial: trial.score) + trials[1:]
+def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
+    """Return the trials led by the best of those that are judged, as their own first one is."""
+    leaders = [*trials[:1], *filter(None, judged)]
+    return sorted(leaders, key=lambda trial: trial.score) + trials[1:]
 
 
 def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
@@ -218,13 +232,13 @@ def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
     if not stepped:
         return []
     leaders = {trial.method.order: trial for trial in reversed(stepped)}
-    first, screen = stepped[0], search.figures.screen
-    scale = upper_figure(first.error) / max(upper_figure(screen(first.method, first.steps)), 1e-300)
+    first, screen = stepped[0], search.judges.screen
+    scale = upper_value(first.error) / max(upper_value(screen(first.method, first.steps)), 1e-300)
     reach = max(first.depth, 8) * np.geomspace(0.3, 3, 9)
     curves, observed = [], search.problem.observables
     ceiling = 2.0 * (observed.norm if observed else 1)
     for method in dict.fromkeys(trial.method for trial in [*stepped[:3], *leaders.values()]):
         counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in reach})
-        errors = [min(ceiling, scale * upper_figure(screen(method, steps))) for steps in counts]
+        errors = [min(ceiling, scale * upper_value(screen(method, steps))) for steps in counts]
         curves.append((method.name, [search.depths.rough(method, n) for n in counts], errors))
     return curves

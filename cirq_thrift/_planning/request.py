@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 import cirq
 
@@ -20,16 +19,13 @@ from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import StateLike, initial_state
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
 from cirq_thrift._hardware import limits
-from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
-from cirq_thrift._hardware.placement import TooSmall, wiring_on
+from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
 from cirq_thrift._hardware.processors import Configuration
-from cirq_thrift._layout import routers
 from cirq_thrift._layout.fermions.preparation import Preparation, links
-from cirq_thrift._layout.layout import Layout
-from cirq_thrift._layout.task import Task, Wiring
-from cirq_thrift._methods.blocks import checked_blocks
+from cirq_thrift._layout.task import Task
+from cirq_thrift._methods import blocks
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
-from cirq_thrift._planning import families
+from cirq_thrift._planning import families, routing
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.layouts import Layouts, network_competes
@@ -93,7 +89,9 @@ class Request:
             None if max_depth is None else _checks.whole("max_depth", max_depth, least=0),
             metric if complete or metric == OBSERVABLES else "infidelity",
             _checks.flag("certified", self.certified),
-            frozenset(_checks.choice("each of exclude", n, families.FAMILIES) for n in excluded),
+            frozenset(
+                _checks.choice("each of exclude", n, families.family_names()) for n in excluded
+            ),
             for_noise=not complete,
             optimize=_checks.flag("optimize", self.optimize),
             time_budget=math.inf if budget is None else _checks.positive("time_budget", budget),
@@ -107,7 +105,7 @@ class Request:
         With `symmetric`, its circuits conserve every particle number that the Hamiltonian does.
         """
         gateset = find_gateset(self.gateset)
-        blocks = None if self.blocks is None else checked_blocks(self.blocks)
+        block = None if self.blocks is None else blocks.named(self.blocks)
         basis = checked_basis(self.measure)
         operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
@@ -130,55 +128,45 @@ class Request:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
         ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
         linked = links(state, operator.mode_order)
-        tasks = (
-            Task(divided, ends, order, symmetric, deepest, linked)
-            for divided, order in self._partitions(operator, h0)
-        )
-        task, wiring, layout = _laid_out(tasks, chip, fixed)
+
+        def task_for(bare_hops: bool) -> Task | None:
+            if not bare_hops:
+                divided, order = self._in_qubit_terms(operator, h0), None
+            elif (bare := self._in_bare_hops(operator, h0)) is not None:
+                divided, order = bare, operator.lattice.order or tuple(range(operator.num_qubits))
+            else:
+                return None
+            return Task(divided, ends, order, symmetric, deepest, linked)
+
+        _, task, wiring, layout = routing.best_candidate(task_for, chip, fixed, gateset, time)
         if chip is not None and wiring is not None:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
-        options = Options(blocks, keeps_phase=gateset is None)
+        options = Options(block, keeps_phase=gateset is None)
         layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
         if isinstance(state, Determinant):
             preparation = Preparation(state, operator.mode_order, wiring)
         problem = Problem(operator, time, options, layouts, backend, preparation)
         return problem if observed is None else problem.judged_by(observed)
 
-    def _partitions(
-        self, operator: Hamiltonian, h0: pauli.Terms | None
-    ) -> Iterator[tuple[Partition, tuple[int, ...] | None]]:
-        """With bare hops and the order of their string, if that applies; and then as it is."""
-        method, chain = self._method(), operator.lattice.open_chain
-        # Parity ladders cannot pass through fermionic swaps, and a suffix asks for Pauli strings.
-        beside = method and method.layout == NETWORK and network_competes(operator)
-        strings = method and (
-            method.parity_ladders or (method.has_suffix and not (chain or beside))
-        )
-        order = operator.lattice.order
-        if not strings and hopping.has_strung_hops(operator) and hopping.only_hops(h0 or {}, order):
-            bare, bare_h0 = hopping.bare(operator), h0 and hopping.without_strings(h0)
-            yield (
-                partition(bare, bare_h0, bare_hops=not chain),
-                order or tuple(range(bare.num_qubits)),
-            )
-        yield partition(operator, h0, grouped=bool(method and method.layout == LADDERS)), None
+    def _in_bare_hops(self, operator: Hamiltonian, h0: pauli.Terms | None) -> Partition | None:
+        """Return the partition without Jordan-Wigner strings, if H and the method allow that."""
+        method, is_chain = self._method(), operator.lattice.open_chain
+        if method is not None:
+            # Parity ladders cannot pass through fermionic swaps, and a suffix asks for Pauli terms.
+            has_network_too = method.layout == NETWORK and network_competes(operator)
+            if method.parity_ladders or (method.has_suffix and not (is_chain or has_network_too)):
+                return None
+        if not hopping.has_strung_hops(operator):
+            return None
+        if not hopping.only_hops(h0 or {}, operator.lattice.order):
+            return None
+        bare_h0 = h0 and hopping.without_strings(h0)
+        return partition(hopping.bare(operator), bare_h0, bare_hops=not is_chain)
+
+    def _in_qubit_terms(self, operator: Hamiltonian, h0: pauli.Terms | None) -> Partition:
+        method = self._method()
+        return partition(operator, h0, grouped=method is not None and method.layout == LADDERS)
 
     def _method(self) -> Method | None:
         return None if self.method is None else families.parse_method(self.method)
-
-
-def _laid_out(
-    tasks: Iterable[Task], chip: Chip | None, qubits: Sequence[cirq.Qid] | None
-) -> tuple[Task, Wiring | None, Layout]:
-    """The first of the tasks that a router can lay out."""
-    for task in tasks:
-        with contextlib.suppress(TooSmall) if task.order else contextlib.nullcontext():
-            wiring = None if chip is None else wiring_on(chip, task, qubits)
-            if (layout := routers.lay_out(task, wiring)) is not None:
-                return task, wiring, layout
-    raise ValueError(
-        f"the engine takes a two-qubit depth of at most {limits.MAX_DEPTH:,}, but one sweep over "
-        f"these {len(task.partition.hamiltonian.terms):,} terms is deeper; drop small terms, or "
-        "build without device="
-    )

@@ -15,9 +15,9 @@ import scipy.sparse
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.subspaces import gate_sectors
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
-from cirq_thrift._tuning.patch import gate_sectors
 from cirq_thrift._tuning.runs import leading
 
 MAX_QUBITS = 16
@@ -26,16 +26,13 @@ _MOST_WORK = 2.5e10
 _MOST_ANGLES = 3000
 
 
-class StateSpace:
-    """A state, and the basis states that gates can take it to."""
+class StateTarget:
+    """A state within the subspace that tuned gates keep, with what its costs share."""
 
     def __init__(self, hamiltonian: Hamiltonian, vector: np.ndarray) -> None:
         self._hamiltonian, self._vector, self.size = hamiltonian, vector, hamiltonian.num_qubits
-        labels = gate_sectors(hamiltonian).labels
-        self._kept = np.flatnonzero(np.isin(labels, labels[np.abs(vector) > 1e-12]))
-        self._rows = np.full(len(labels), -1)
-        self._rows[self._kept] = np.arange(len(self._kept))
-        self.start = vector[self._kept]
+        self._subspace = gate_sectors(hamiltonian).around(vector)
+        self.start = vector[self._subspace.states]
         self.sparsity = functools.cache(self._sparsity)
         self.evolved = functools.cache(self._evolved)
 
@@ -44,12 +41,13 @@ class StateSpace:
         return angles <= _MOST_ANGLES and len(self.start) * angles**2 <= _MOST_WORK
 
     def _evolved(self, time: float) -> np.ndarray:
-        return Evolution(self._hamiltonian)(self._vector[None], 0.0, time)[0, self._kept]
+        return Evolution(self._hamiltonian)(self._vector[None], 0.0, time)[0, self._subspace.states]
 
     def _sparsity(self, qubits: tuple[int, ...]) -> scipy.sparse.csr_array:
         """A gate on these qubits, with the place in its flat matrix, plus one, for each entry."""
-        rows = self._rows[leading(self.size, qubits)].reshape(2 ** len(qubits), -1)
-        target, source, rest = np.nonzero((rows[:, None] >= 0) & (rows >= 0))
+        states = leading(self.size, qubits).reshape(2 ** len(qubits), -1)
+        rows, inside = self._subspace.rows[states], self._subspace.holds(states)
+        target, source, rest = np.nonzero(inside[:, None] & inside)
         places = rows[target, rest], rows[source, rest]
         return scipy.sparse.csr_array(
             (target * len(rows) + source + 1, places), (len(self.start),) * 2
@@ -59,7 +57,7 @@ class StateSpace:
 class StateCost:
     """A batch of one cost, for an ansatz without repeats."""
 
-    def __init__(self, shape: Shape, space: StateSpace, time: float) -> None:
+    def __init__(self, shape: Shape, space: StateTarget, time: float) -> None:
         self._space, self._wanted, qubits = space, space.evolved(time), list(range(space.size))
         self._layers: list[list[tuple[tuple[int, ...], int, np.ndarray]]] = []
         angles = []

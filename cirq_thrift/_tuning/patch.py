@@ -19,11 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import dagger
-from cirq_thrift._simulation.vectors.sectors import Blocks, Sectors, connected_states
+from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors
 from cirq_thrift._tuning import distances
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
@@ -62,9 +60,9 @@ class Aim:
 class _Outcome(NamedTuple):
     """The blocks of the head and of the body, and of V^dagger U for each aim."""
 
-    head: Blocks
-    body: Blocks
-    overlaps: list[Blocks]
+    head: SectorMatrices
+    body: SectorMatrices
+    overlaps: list[SectorMatrices]
 
 
 class _Jacobian(NamedTuple):
@@ -73,15 +71,6 @@ class _Jacobian(NamedTuple):
     used: np.ndarray
     rows: np.ndarray
     by_run: list[np.ndarray | None]
-
-
-def gate_sectors(hamiltonian: Hamiltonian) -> Sectors:
-    """The sectors that every bond and every field keeps by itself, as the tuned gates do."""
-    pieces: dict[object, dict[pauli.String, float]] = {}
-    for channel in range(hamiltonian.channels):
-        for string, value in hamiltonian.channel(channel).items():
-            pieces.setdefault((channel, pauli.support(string)), {})[string] = value
-    return Sectors(connected_states(hamiltonian.num_qubits, pieces.values()))
 
 
 class Patches:
@@ -101,7 +90,7 @@ class Patches:
         qubits: Sequence[Sequence[int]],
         weights: Sequence[float],
         sectors: Sectors,
-        aims: Sequence[tuple[Aim, Blocks]],
+        aims: Sequence[tuple[Aim, SectorMatrices]],
     ) -> None:
         self.weights, self._sectors = np.array(weights), sectors
         self._threaded = len(qubits[0]) == shape.start.size and sectors.entries > _WORTH_THREADS
@@ -194,7 +183,9 @@ class Patches:
 
         return Linear(gram, np.hstack(gradients), unbend)
 
-    def _frames(self, outcome: _Outcome) -> tuple[Blocks, Blocks, list[list[Blocks]]]:
+    def _frames(
+        self, outcome: _Outcome
+    ) -> tuple[SectorMatrices, SectorMatrices, list[list[SectorMatrices]]]:
         """A basis before the head, the same after it, and the filters of each aim and run."""
         head = bases = outcome.head  # Without a body any will do; this makes it computational.
         values = [np.ones(block.shape[:-1], block.dtype) for block in head]
@@ -212,7 +203,7 @@ class Patches:
         return [dagger(h) @ q for h, q in zip(head, bases)], bases, filters
 
     def _writer(
-        self, run: int, filters: Sequence[Sequence[Blocks]], roots: Sequence[Blocks]
+        self, run: int, filters: Sequence[Sequence[SectorMatrices]], roots: Sequence[SectorMatrices]
     ) -> Writer:
         """Writes a run's rows of each aim's Jacobian."""
         targets = [
@@ -227,13 +218,13 @@ class Patches:
             if (rows := jacobian.by_run[run]) is not None
         ]
 
-        def write(angles: slice, blocks: Blocks) -> None:
+        def write(angles: slice, blocks: SectorMatrices) -> None:
             for rows, factors in targets:
                 self._fill(rows[:, angles], [f * block for f, block in zip(factors, blocks)])
 
         return write
 
-    def _fill(self, rows: np.ndarray, blocks: Blocks) -> None:
+    def _fill(self, rows: np.ndarray, blocks: SectorMatrices) -> None:
         """With real numbers. For whole Hermitian matrices, Re + Im keeps inner products."""
         for (first, last), block in zip(itertools.pairwise(self._edges), blocks):
             flat = np.ascontiguousarray(block).reshape(*rows.shape[:2], -1)

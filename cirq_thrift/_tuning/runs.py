@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._schedule.layers import dagger
-from cirq_thrift._simulation.vectors.sectors import Blocks, Sectors
+from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 
-Writer = Callable[[slice, Blocks], None]
+Writer = Callable[[slice, SectorMatrices], None]
 """Takes some of a run's angles, and blocks of shape (patches, angles, sectors, rows, columns)."""
 
 
@@ -94,7 +94,7 @@ class Run:
             self.layers.append(_Layer(places, slice(done, done := done + angles[-1].shape[1])))
         self.angles = np.hstack(angles)
 
-    def blocks(self, ansatz: Ansatz, precision: type) -> Blocks:
+    def blocks(self, ansatz: Ansatz, precision: type) -> SectorMatrices:
         """The product of the gates, sector by sector."""
         states: np.ndarray = np.tile(self._sectors.seed().astype(precision), (self._count, 1, 1))
         order: tuple[int, ...] = ()
@@ -105,7 +105,12 @@ class Run:
         return self._blocks(states.take(_reordering(self._size, order, ()), axis=1))
 
     def derivatives(
-        self, ansatz: Ansatz, start: Sequence[np.ndarray], pull: Blocks, stride: int, write: Writer
+        self,
+        ansatz: Ansatz,
+        start: Sequence[np.ndarray],
+        pull: SectorMatrices,
+        stride: int,
+        write: Writer,
     ) -> np.ndarray:
         """For each generator P, the overlap of A^dagger P A with `pull`; its entries go to `write`.
 
@@ -145,7 +150,7 @@ class Run:
 
     def _pulled_back(
         self, states: np.ndarray, images: np.ndarray, means: np.ndarray, stride: int
-    ) -> Blocks:
+    ) -> SectorMatrices:
         """A^dagger times the columns of P A and, with a stride, the diagonal beside them."""
         sectors, found = self._sectors, []
         for stack, block in zip(sectors.stacks, self._blocks(states)):
@@ -178,7 +183,7 @@ class Run:
         moved = states.take(_reordering(self._size, order, qubits), axis=1)
         return moved.reshape(self._count, 2 ** len(qubits), -1)
 
-    def _blocks(self, states: np.ndarray) -> Blocks:
+    def _blocks(self, states: np.ndarray) -> SectorMatrices:
         return [np.ascontiguousarray(states[:, s, : s.shape[1]]) for s in self._sectors.stacks]
 
     def _columns(self, blocks: Sequence[np.ndarray]) -> np.ndarray:

@@ -19,7 +19,7 @@ from cirq_thrift._tuning import sharing, windows
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.descent import Costs, descend
 from cirq_thrift._tuning.freedom import Freedom
-from cirq_thrift._tuning.one_state import StateCost, StateSpace
+from cirq_thrift._tuning.one_state import StateCost, StateTarget
 
 _BLOCK_LAYERS = 11
 """A repeated block is about this deep: enough for fourth order, with a light cone of few sites."""
@@ -99,7 +99,7 @@ class Tuner:
         self._partition, self._time, self._metric, self._seed = partition, time, metric, seed
         self._freedom, self._deadline = Freedom(partition.hamiltonian, gateset), deadline
         self._cover, self._wanted = windows.Cover(partition), math.nan
-        self._space = None if state is None else StateSpace(partition.hamiltonian, state)
+        self._space = None if state is None else StateTarget(partition.hamiltonian, state)
         self._effort = next(own for most, own in _EFFORTS.items() if self._cover.entries <= most)
         self.tiny, self.small = self._effort is _TINY, self._effort is not _LARGE
         self.shared = self._cover.shared

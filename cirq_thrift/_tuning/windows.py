@@ -14,13 +14,14 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.windows.window_sums import cover
-from cirq_thrift._hamiltonians.operators import graphs, pauli
+from cirq_thrift._accuracy.windows.cover import cover, intervals, site_order
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods import blocks
-from cirq_thrift._simulation.vectors.sectors import Blocks, SectorEngine, Sectors
+from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors, gate_sectors
+from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning.ansatz import Shape
-from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
+from cirq_thrift._tuning.patch import Aim, Patches
 from cirq_thrift._tuning.runs import pattern
 
 _WHOLE_WORK = 4e7
@@ -47,20 +48,7 @@ class _Region(NamedTuple):
     qubits: list[int]
     weight: float
     sectors: Sectors
-    exact: Callable[[float], Blocks]
-
-
-def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
-    """The qubits of each site along a chain, and whether it closes; None for other graphs."""
-    if partition.paired_sites:
-        return list(partition.sites), False
-    size, bonds = partition.hamiltonian.num_qubits, partition.hamiltonian.bonds
-    if chains := graphs.paths(size, bonds):
-        return [(qubit,) for chain in chains for qubit in chain], False
-    opened = graphs.paths(size, bonds[1:])
-    if opened and len(opened) == 1 and {opened[0][0], opened[0][-1]} == set(bonds[0]):
-        return [(qubit,) for qubit in opened[0]], True
-    return None
+    exact: Callable[[float], SectorMatrices]
 
 
 def fits_whole(partition: Partition) -> bool:
@@ -119,7 +107,7 @@ class Cover:
         found = []
         for region, weight in regions:
             piece = hamiltonian.restricted(sorted(region))
-            engine = SectorEngine(piece, 0.0, gate_sectors(piece))
+            engine = Unitaries(piece, 0.0, gate_sectors(piece))
             exact = functools.lru_cache(2)(lambda time, own=engine: own.at(time).exact)
             found.append(_Region(sorted(region), weight, engine.sectors, exact))
         return found
@@ -176,17 +164,6 @@ def banded_order(shape: Shape, partition: Partition) -> np.ndarray:
     for qubits, angles in zip(owners, shape.angles):
         places[angles] = place[qubits, None]
     return np.argsort(np.argsort(places[:-1], kind="stable"))
-
-
-def intervals(
-    sites: Sequence[tuple[int, ...]], closed: bool, width: int, stride: int
-) -> list[list[tuple[int, ...]]]:
-    """Runs of `width` sites, `stride` apart, that reach both ends or go all the way round."""
-    count = len(sites)
-    starts = (
-        range(0, count, stride) if closed else [*range(0, count - width, stride), count - width]
-    )
-    return [[sites[(start + k) % count] for k in range(width)] for start in starts]
 
 
 def _along_chain(partition: Partition, qubits: int) -> list[frozenset[int]]:

@@ -12,7 +12,7 @@ from samplers import Batching, Recording
 from validate_mitigation import TUNED_ON, measured
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._simulation.interface import OutOfReach
 
 H = ct.heisenberg(4, 0.3, fields(4))
 PARTS = ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
@@ -132,7 +132,7 @@ def test_own_operators_are_read_in_their_own_bases():
 def test_the_values_do_not_depend_on_the_reference(monkeypatch):
     known = run(steps=3, sampler=Recording())
     monkeypatch.setattr(
-        "cirq_thrift._experiments.results.exact.reference", Mock(side_effect=CannotJudge)
+        "cirq_thrift._experiments.results.exact.reference", Mock(side_effect=OutOfReach)
     )
     blind = run(steps=3, sampler=Recording())
     assert blind.exact.isna().all()

@@ -13,7 +13,7 @@ from processors import processor_with, todays, willow_with
 from released_experiments import CASES, Simulated, run
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._simulation.interface import OutOfReach
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 DATA = Path(__file__).parent.parent / "data" / "5ad9b6e"
@@ -45,7 +45,7 @@ def test_the_methods_errors_follow_their_observables(stored):
 
 
 def test_bases_that_cannot_be_told_apart_are_warned_of(stored, monkeypatch):
-    unreachable = mock.Mock(side_effect=CannotJudge)
+    unreachable = mock.Mock(side_effect=OutOfReach)
     monkeypatch.setattr("cirq_thrift._experiments.results.exact.reference", unreachable)
     with pytest.warns(UserWarning, match="does not name its bases"):
         run("two_bases", stored("two_bases"))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from oracle import Q, dense, error, slope, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._methods.product import hubbard_blocks
+from cirq_thrift._methods import hubbard_blocks
 
 HOPS, DOUBLONS = hubbard_on(nx.cycle_graph(3), coulomb=0), hubbard_on(nx.empty_graph(3), coulomb=1)
 

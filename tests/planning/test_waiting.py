@@ -10,11 +10,12 @@ from common import long_range
 from oracle import error, fields
 
 import cirq_thrift as ct
+from cirq_thrift._accuracy.matrices import SectorEngine
 from cirq_thrift._compression.compressor import Compressor
 from cirq_thrift._experiments import designer
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain
 from cirq_thrift._planning.backend import Backend
-from cirq_thrift._simulation.vectors import sectors
+from cirq_thrift._simulation.vectors import krylov
 
 CHAIN = ct.heisenberg(5, 0.125, fields(5))
 
@@ -67,7 +68,7 @@ def test_an_ample_budget_changes_nothing():
 
 
 def test_a_huge_depth_stops_at_the_precision_floor(monkeypatch):
-    calls = counted(monkeypatch, sectors.SectorEngine, "error")
+    calls = counted(monkeypatch, SectorEngine, "error")
     plan = ct.plan(ct.heisenberg(7, 0.125, fields(7)), 4, max_depth=10**9)
     assert plan.error.value < 1e-10
     assert plan.depth < 2000
@@ -86,8 +87,8 @@ def test_narrow_blocks_are_ruled_out_by_a_true_bound(width):
 def test_norms_by_iteration(rank):
     rng = np.random.default_rng(rank)
     matrix = rng.normal(size=(400, 2 * rank)).view(complex) @ rng.normal(size=(rank, 400))
-    assert sectors._norm(matrix[None]) == pytest.approx(np.linalg.norm(matrix, 2), rel=1e-7)
-    assert sectors._norm(0 * matrix[None]) == 0
+    assert krylov.largest_norm(matrix[None]) == pytest.approx(np.linalg.norm(matrix, 2), rel=1e-7)
+    assert krylov.largest_norm(0 * matrix[None]) == 0
 
 
 def test_the_times_of_an_experiment_share_their_work(monkeypatch):

@@ -41,7 +41,7 @@ def test_means_match_the_matrix_exponential(h):
         wanted = means(exact(h, time)[:, int("".join(map(str, bits)), 2)])
         np.testing.assert_allclose(source.means(time, STRINGS), wanted, atol=converged.TOLERANCE)
     assert abs(wanted[0]) < 0.95
-    assert 0 < source.doubt <= converged.TOLERANCE
+    assert 0 < source.uncertainty <= converged.TOLERANCE
 
 
 def test_a_drive():

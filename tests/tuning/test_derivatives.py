@@ -7,12 +7,13 @@ from oracle import Q, fields
 import cirq_thrift as ct
 from cirq_thrift._planning.request import Request
 from cirq_thrift._simulation.vectors.gates import apply_layers
-from cirq_thrift._simulation.vectors.sectors import SectorEngine
+from cirq_thrift._simulation.vectors.subspaces import gate_sectors
+from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning import patch, sharing
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.one_state import StateCost, StateSpace
-from cirq_thrift._tuning.patch import Aim, Patches, gate_sectors
+from cirq_thrift._tuning.patch import Aim, Patches
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
 MODELS = [
@@ -30,7 +31,7 @@ def started(h, time, steps):
 
 def whole(ansatz, h, aims):
     sectors = gate_sectors(h)
-    exact = [[block[None] for block in SectorEngine(h, aim.time, sectors).exact] for aim in aims]
+    exact = [[block[None] for block in Unitaries(h, aim.time, sectors).exact] for aim in aims]
     return Patches(ansatz.shape, [range(h.num_qubits)], [1.0], sectors, list(zip(aims, exact)))
 
 

@@ -13,10 +13,9 @@ import functools
 import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._accuracy.sampled import arnoldi
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.vectors import subspaces
+from cirq_thrift._simulation.vectors import krylov, mode_gates, subspaces
 from cirq_thrift._simulation.vectors.evolution import Evolution
 
 _AMPLITUDES = 1500
@@ -32,24 +31,24 @@ class HalfFilling:
 
     def __init__(self, partition: Partition, time: float) -> None:
         self._partition, self._time = partition, time
-        self._space = subspaces.shared_space(
+        self._subspace = subspaces.with_filling(
             partition.hamiltonian.num_qubits, half_filling(partition)
         )
-        size = len(self._space)
+        size = len(self._subspace)
         shape = (size, 2 * min(size, 1 + _AMPLITUDES // size))
         self._starts = np.linalg.qr(np.random.default_rng(0).normal(size=shape).view(complex))[0]
         self._undoing: list[np.ndarray] = []
 
     @functools.cached_property
     def _evolution(self) -> Evolution:
-        return Evolution(self._partition.qubit_hamiltonian, space=self._space)
+        return Evolution(self._partition.qubit_hamiltonian, subspace=self._subspace)
 
     def _undone(self, columns: np.ndarray) -> np.ndarray:
         """The inverse of the exact evolution, applied to each column."""
-        if len(self._space) > _DENSE:
+        if len(self._subspace) > _DENSE:
             return self._evolution(columns.T, self._time, 0.0).T
         if not self._undoing:
-            self._undoing.append(self._evolution(np.eye(len(self._space)), self._time, 0.0).T)
+            self._undoing.append(self._evolution(np.eye(len(self._subspace)), self._time, 0.0).T)
         return self._undoing[0] @ columns
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
@@ -57,11 +56,13 @@ class HalfFilling:
         floor = rounding(schedule, self._partition.hamiltonian, self._time)
 
         def residual(columns: np.ndarray) -> np.ndarray:
-            return self._undone(self._space.run(schedule, columns))
+            return self._undone(mode_gates.run(self._subspace, schedule, columns))
 
         if metric == "spectral":
             start = self._starts[:, 0]
-            value = arnoldi(lambda v: residual(v[:, None])[:, 0], start, floor, _SETTLED)[0]
+            value = krylov.residual_norm(
+                lambda v: residual(v[:, None])[:, 0], start, floor, _SETTLED
+            ).value
         else:
             images, count = residual(self._starts), self._starts.shape[1]
             value = (

@@ -16,19 +16,17 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from cirq_thrift._accuracy.one_state import ObservedState
-from cirq_thrift._accuracy.result import CannotJudge
-from cirq_thrift._accuracy.windows import window_sums
+from cirq_thrift._accuracy.one_state import StateEngine
+from cirq_thrift._accuracy.windows import cover, window_sums
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._runtime import in_threads
-from cirq_thrift._simulation.vectors import subspaces
+from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.vectors.expectations import state_vector
+from cirq_thrift._simulation.vectors.simulator import vector_simulator
 
-MARGIN = 1.06
-"""Makes estimates lean high; tools/validate_observables.py shows by how much."""
 _MIDDLE = 0.75
 """A window reads the strings that lie at least this share as deep in it as in their own."""
 _SURVEYS, _WORST_WINDOWS = 16, 6
@@ -40,10 +38,10 @@ _SATURATED = 0.3
 
 @dataclasses.dataclass
 class _Window:
-    """Qubits, their state, and for each place where it recurs, the numbers of its strings."""
+    """Qubits, their engine, and for each place where it recurs, the numbers of its strings."""
 
     qubits: tuple[int, ...]
-    state: ObservedState
+    engine: StateEngine
     columns: list[list[int]]
 
 
@@ -69,11 +67,13 @@ class LightCones:
             named = own if isinstance(own, tuple) else members
             key = (piece.hamiltonian, tuple(map(tuple, piece.parts)), named, inside)
             if key not in found:
-                space = subspaces.space_of(own, piece) if piece.bare_hops else None
-                order = [index[q] for q in partition.qubit_hamiltonian.mode_order if q in index]
-                start = state_vector(own, order, space)
-                observed = ObservedState(piece.qubit_hamiltonian, time, start, inside, space)
-                found[key] = _Window(members, observed, [])
+                workload = Workload(piece.qubit_hamiltonian, own, "modes")
+                if not piece.bare_hops:
+                    whole_order = partition.qubit_hamiltonian.mode_order
+                    start = state_vector(own, [index[q] for q in whole_order if q in index])
+                    workload = Workload(piece.qubit_hamiltonian, start, "qubits")
+                engine = StateEngine([vector_simulator(workload)], time, inside)
+                found[key] = _Window(members, engine, [])
             found[key].columns.append(columns)
         self._windows = list(found.values())
         self._surveys: list[np.ndarray] = []
@@ -95,10 +95,10 @@ class LightCones:
         return found
 
     def _deviations(self, build: window_sums.Build, chosen: list[_Window]) -> np.ndarray:
-        jobs = [functools.partial(w.state.deviations, build(w.qubits)) for w in chosen]
+        jobs = [functools.partial(w.engine.deviations, build(w.qubits)) for w in chosen]
         total = np.zeros(self._count)
         for window, own in zip(chosen, in_threads(jobs, wanted=self.qubits > 12)):
-            total[window.columns] = own
+            total[window.columns] = own.values
         return total
 
 
@@ -122,18 +122,16 @@ def _cover(
     partition: Partition, strings: Sequence[pauli.String], qubits: int
 ) -> list[tuple[tuple[int, ...], list[int]]]:
     """Few windows, as their qubits and the numbers of the strings that each reads."""
-    sites, _, neighbours = window_sums.site_graph(partition)
+    sites, _, neighbours = cover.site_graph(partition)
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
     width, graph = qubits // len(sites[0]), nx.Graph(neighbours)
     supports = [
         frozenset(site_of[q] for q in _acted_on(string, partition.bare_hops)) for string in strings
     ]
     if max(map(len, supports)) > width // 2:
-        raise CannotJudge("an observable is not local enough for windows")
+        raise OutOfReach("an observable is not local enough for windows")
     graph.add_nodes_from(range(len(sites)))
-    around = {
-        support: frozenset(window_sums.grown(support, neighbours, width)) for support in supports
-    }
+    around = {support: frozenset(cover.grown(support, neighbours, width)) for support in supports}
     depths = {window: _depths(graph, window) for window in around.values()}
 
     def depth(support: frozenset[int], window: frozenset[int]) -> float:

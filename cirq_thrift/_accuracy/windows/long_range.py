@@ -14,19 +14,17 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from cirq_thrift._accuracy.matrices import SectorEngine
 from cirq_thrift._accuracy.result import Accuracy
-from cirq_thrift._accuracy.windows.window_sums import Build, extensive, intensive
+from cirq_thrift._accuracy.windows.margins import MARGINS
+from cirq_thrift._accuracy.windows.window_sums import Build, Window, intensive, measured
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._runtime import in_threads
-from cirq_thrift._simulation.vectors.sectors import SectorEngine
 
 _MOST_NEIGHBOURS = 8
 """With more on average, windows that cover every pair of couplings are too many and too small."""
 _PLACES = 3
 """Windows are taken around so many qubits: a weakly, a typically and a strongly coupled one."""
-_MARGIN = {"spectral": 1.35, "infidelity": 1.2}
-"""Makes estimates lean high; tools/validate_estimates.py shows by how much."""
 _FAR = 30
 """The error per qubit may be extrapolated by this factor without a warning."""
 _EXPONENTS = np.linspace(1, 12, 221)
@@ -73,7 +71,7 @@ class LongRangeEstimator:
         exponent = _EXPONENTS[np.abs(growth * before[0] - after[0]).argmin()]
         held = sum(map(len, large)) / len(self._couplings)
         self._reach[method] = held * self._scale(large, exponent)
-        return self._accuracy(after * _MARGIN[self._metric], large, exponent)
+        return self._accuracy(after * MARGINS["long range"][self._metric], large, exponent)
 
     def warning(self, method: Hashable) -> str | None:
         """A warning if the method's figure lies far beyond what the windows showed."""
@@ -99,9 +97,9 @@ class LongRangeEstimator:
 
     def _measured(self, windows: list[tuple[int, ...]], build: Build) -> np.ndarray:
         """The summed extensive errors, and the summed floors."""
-        jobs = [functools.partial(self._engine(w).error, build(w), self._metric) for w in windows]
-        errors = in_threads(jobs, wanted=len(windows[0]) > self._sizes[0])
-        return np.sum([(extensive(e.value, self._metric), e.floor) for e in errors], axis=0)
+        pieces = [Window(qubits, self._engine(qubits), 1.0) for qubits in windows]
+        is_large = len(windows[0]) > self._sizes[0]
+        return np.asarray(measured(pieces, build, self._metric, in_parallel=is_large).sum(axis=0))
 
     def _moments(self, windows: list[tuple[int, ...]], exponents: np.ndarray | float) -> np.ndarray:
         totals = np.concatenate([self._couplings[np.ix_(w, w)].sum(axis=1) for w in windows])
@@ -113,11 +111,11 @@ class LongRangeEstimator:
         return float(self._moments(whole, exponent) / self._moments(windows, exponent))
 
     def _accuracy(
-        self, measured: np.ndarray, windows: list[tuple[int, ...]], exponent: float
+        self, summed: np.ndarray, windows: list[tuple[int, ...]], exponent: float
     ) -> Accuracy:
         size = len(self._couplings)
-        value = intensive(float(measured[0]) * self._scale(windows, exponent), self._metric)
-        floor = float(measured[1]) * (size / len(windows[0])) ** 2 / len(windows)
+        value = intensive(float(summed[0]) * self._scale(windows, exponent), self._metric)
+        floor = float(summed[1]) * (size / len(windows[0])) ** 2 / len(windows)
         return Accuracy(
             value, "estimate", self._metric, f"windows of {len(windows[0])} qubits", floor
         )

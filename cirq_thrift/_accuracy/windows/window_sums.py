@@ -9,32 +9,27 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
 import math
-from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge
+from cirq_thrift._accuracy.matrices import SectorEngine
+from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.sampled import SampledEngine
+from cirq_thrift._accuracy.windows.cover import cover
 from cirq_thrift._accuracy.windows.half_filling import HalfFilling
+from cirq_thrift._accuracy.windows.margins import MARGINS
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.vectors.sectors import SectorEngine
 
 Build = Callable[[tuple[int, ...]], Schedule]
 """Runs one method on the terms within any ascending qubits."""
 
-MAX_NEIGHBOURS = 12
-_MAX_SUPPORT = 4
-"""Beyond these, a window cannot hold the terms around two couplings."""
-EXACT_QUBITS = 10
+_EXACT_QUBITS = 10
 """Beyond this a few state vectors are quicker than the whole operator."""
-_MARGIN = {"spectral": 1.12, "infidelity": 1.25}
-"""Makes estimates lean high; tools/validate_estimates.py shows by how much."""
 _UNSETTLED = 1.4
 """A figure that changes by more between two sizes of window is not to be trusted."""
 _USUAL_GROWTH = 0.9
@@ -69,17 +64,24 @@ class Windows:
         windows = self.windows
         if most is not None and len(windows) > most:
             windows = [windows[(2 * k + 1) * len(windows) // (2 * most)] for k in range(most)]
-        jobs = [functools.partial(w.engine.error, build(w.qubits), metric) for w in windows]
-        errors = in_threads(jobs, wanted=self.qubits > 8)
         weights = np.array([window.weight for window in windows])
         weights *= sum(window.weight for window in self.windows) / weights.sum()
-        return weights @ [(extensive(error.value, metric), error.floor) for error in errors]
+        return weights @ measured(windows, build, metric, in_parallel=self.qubits > 8)
+
+
+def measured(
+    windows: Sequence[Window], build: Build, metric: str, *, in_parallel: bool
+) -> np.ndarray:
+    """Return a row for each window: its extensive error, and the floor of that."""
+    jobs = [functools.partial(w.engine.error, build(w.qubits), metric) for w in windows]
+    errors = in_threads(jobs, wanted=in_parallel)
+    return np.array([(extensive(error.value, metric), error.floor) for error in errors])
 
 
 def _engine(piece: Partition, time: float) -> SectorEngine | HalfFilling | SampledEngine:
     if piece.bare_hops:
         return HalfFilling(piece, time)
-    exact = piece.hamiltonian.num_qubits <= EXACT_QUBITS
+    exact = piece.hamiltonian.num_qubits <= _EXACT_QUBITS
     return (SectorEngine if exact else SampledEngine)(piece.hamiltonian, time)
 
 
@@ -128,7 +130,7 @@ class Estimator:
         return self._accuracy(total * self._factor(growth), large.qubits)
 
     def _factor(self, growth: float) -> float:
-        return _MARGIN[self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
+        return MARGINS["local"][self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
 
     def warning(self, method: Hashable) -> str | None:
         """A warning if growing the windows did not settle the method's figure."""
@@ -169,69 +171,3 @@ def extensive(value: float, metric: str) -> float:
 def intensive(total: float, metric: str) -> float:
     """The inverse of `extensive`."""
     return 2 * math.sin(min(math.pi, total) / 2) if metric == "spectral" else -math.expm1(-total)
-
-
-def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
-    """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
-    sites, touching, neighbours = site_graph(partition)
-    overlaps: set[frozenset[int]] = set()
-    for site in range(len(sites)):
-        overlaps.update(frozenset(a + b) for a, b in itertools.combinations(touching[site], 2))
-    inside_overlap = set().union(*overlaps)
-    overlaps.update(
-        frozenset([site, *neighbours[site]])
-        for site in range(len(sites))
-        if site not in inside_overlap
-    )
-    starting: dict[int, list[frozenset[int]]] = defaultdict(list)
-    for overlap in sorted(overlaps, key=sorted):
-        starting[min(overlap)].append(overlap)
-    width = qubits // len(sites[0])
-    held: list[tuple[set[int], list[frozenset[int]]]] = []
-    times_held: Counter[frozenset[int]] = Counter()
-    for overlap in sorted(overlaps, key=sorted):
-        if overlap not in times_held:
-            window = grown(overlap, neighbours, width)
-            held.append((window, [o for site in window for o in starting[site] if o <= window]))
-            times_held.update(held[-1][1])
-    return [
-        (
-            sorted(qubit for site in window for qubit in sites[site]),
-            sum(1 / times_held[overlap] for overlap in inside) / len(inside),
-        )
-        for window, inside in held
-    ]
-
-
-def site_graph(
-    partition: Partition,
-) -> tuple[Sequence[tuple[int, ...]], dict[int, list[tuple[int, ...]]], dict[int, set[int]]]:
-    """The qubits of each site, the couplings that touch it, and its neighbours if they are few."""
-    sites = partition.sites
-    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
-    supports = {
-        frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
-    }
-    couplings = sorted(tuple(sorted(support)) for support in supports if len(support) > 1)
-    neighbours: dict[int, set[int]] = defaultdict(set)
-    touching: dict[int, list[tuple[int, ...]]] = defaultdict(list)
-    for coupling in couplings:
-        for site in coupling:
-            neighbours[site].update(other for other in coupling if other != site)
-            touching[site].append(coupling)
-            if len(coupling) > _MAX_SUPPORT or len(neighbours[site]) > MAX_NEIGHBOURS:
-                raise CannotJudge("H is not local enough for windows")
-    return sites, touching, neighbours
-
-
-def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
-    """Add the site with most links into the window; of those, the nearest to the seed."""
-    window, distance = set(seed), dict.fromkeys(seed, 0)
-    while len(window) < width:
-        links = Counter(other for site in window for other in neighbours[site] - window)
-        if not links:
-            break
-        for site in links:
-            distance[site] = 1 + min(distance[other] for other in neighbours[site] & window)
-        window.add(min(links, key=lambda site: (-links[site], distance[site], -site)))
-    return window

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.reference import reference
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._runtime import warn
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.simulators import reference
 
 CURVE, REFERENCE = "exact_curve", "reference"
 """The keys of a table's `attrs`."""
@@ -44,16 +43,17 @@ def exact_values(
         return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
     fine = np.linspace(min(times), max(times), _CURVE_POINTS)
     try:
-        source = reference(hamiltonian, state, seconds)
-        asked = np.union1d(times, fine if source.quick else [])
-        with contextlib.ExitStack() as finish:
-            finish.callback(lambda: report.update(_described(source)))
-            for time in [*asked[asked >= 0].tolist(), *asked[asked < 0][::-1].tolist()]:
-                if (rows := np.equal(times, time)).any():
-                    values[rows] = wanted.values(source.means(time, wanted.strings))
-                if source.quick:
-                    curve[time] = drawn.values(source.means(time, drawn.strings))
-    except CannotJudge as reason:
+        simulator = reference(hamiltonian, state, seconds)
+        report["engine"] = simulator.name
+        asked = np.union1d(times, fine if simulator.suits_curves else [])
+        for time in [*asked[asked >= 0].tolist(), *asked[asked < 0][::-1].tolist()]:
+            evolved = simulator.evolved(time)
+            if (rows := np.equal(times, time)).any():
+                values[rows] = wanted.values(evolved.means(wanted.strings))
+            if simulator.suits_curves:
+                curve[time] = drawn.values(evolved.means(drawn.strings))
+            report |= {"error": evolved.uncertainty, "discarded_weight": float(evolved.discarded)}
+    except OutOfReach as reason:
         report["stopped"] = str(reason)
     except Exception as error:  # The measured values must not depend on their reference.
         report["stopped"] = f"{type(error).__name__}: {error}"
@@ -62,14 +62,6 @@ def exact_values(
             "measured values are not affected"
         )
     return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
-
-
-def _described(source: Any) -> dict[str, Any]:
-    return {
-        "engine": source.engine,
-        "error": source.doubt,
-        "discarded_weight": float(source.discarded),
-    }
 
 
 def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:

@@ -15,7 +15,7 @@ import warnings
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import OBSERVABLES, CannotJudge
+from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments.design import Design, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity
@@ -25,23 +25,24 @@ from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Figures, figures_for
+from cirq_thrift._planning.search.judges import Judges, judges_for
 from cirq_thrift._runtime import one_thread
+from cirq_thrift._simulation.interface import OutOfReach
 
 
-def figures_of_observables(problem: Problem, goal: Goal) -> Figures | None:
+def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
     """The figures that judge the problem's observables; None if no engine reaches the system."""
     with contextlib.suppress(ValueError):
         own = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
-        return figures_for(problem, own)
+        return judges_for(problem, own)
     return None
 
 
 def of_all_rows(
-    experiment: Experiment, figures: Figures, method: Method, steps: int, errors: np.ndarray
+    experiment: Experiment, judges: Judges, method: Method, steps: int, errors: np.ndarray
 ) -> np.ndarray:
     """From the `errors` of the judged observables to those of all that are wanted."""
-    if figures.final(method, steps).kind != "exact":
+    if judges.final(method, steps).kind != "exact":
         errors = systematic.blurred(errors, experiment.judged)
     return systematic.extended(errors, experiment.judged, experiment.wanted)
 
@@ -66,7 +67,7 @@ class MethodErrors:
         try:
             with one_thread():
                 others = self._judged_again(point)
-        except (ValueError, CannotJudge):
+        except (ValueError, OutOfReach):
             others = point.error_per_spread * self._experiment.wanted.spreads
         return np.where(self._rows >= 0, saved, others)
 
@@ -76,17 +77,17 @@ class MethodErrors:
         named = families.parse_method(request.method if is_own_formula else point.method)
         problem = self._problem(point.blocks or request.blocks).at(point.time)
         method = families.settle(named, problem.partition, problem.options)
-        figures = figures_of_observables(problem, Goal(method)) if method.stepped else None
-        if figures is None:
-            raise CannotJudge("the circuit cannot be judged again")
+        judges = judges_of_observables(problem, Goal(method)) if method.stepped else None
+        if judges is None:
+            raise OutOfReach("the circuit cannot be judged again")
         if point.fewer_steps:
-            errors = extrapolation.of_pair(figures, method, point.steps, point.fewer_steps).errors
+            errors = extrapolation.of_pair(judges, method, point.steps, point.fewer_steps).errors
         else:
             count = len(experiment.judged.listed)
-            errors = extrapolation.alone(figures, method, point.steps, count).errors
+            errors = extrapolation.alone(judges, method, point.steps, count).errors
         if errors is None:
-            raise CannotJudge("the method has no figure")
-        return of_all_rows(experiment, figures, method, point.steps, errors)
+            raise OutOfReach("the method has no figure")
+        return of_all_rows(experiment, judges, method, point.steps, errors)
 
     def _rebuilt(self, blocks: str | None) -> Problem:
         """The problem off any device, since routing does not change what a circuit evolves."""

@@ -19,7 +19,6 @@ from typing import Any
 
 import numpy as np
 
-from cirq_thrift._accuracy import reference
 from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import Design
 from cirq_thrift._experiments.experiment import Experiment
@@ -34,6 +33,7 @@ from cirq_thrift._saving.settings import fingerprint
 from cirq_thrift._simulation.tensor_networks import converged
 
 _FINGERPRINT_VERSION = 2
+_MOST_SIMULATED_TOGETHER = 20
 _MOST_ORDERS = 5040
 """All orders of seven names. Names that need the same bases count as one."""
 _CLEARLY_WORSE, _ROUNDING = 2.0, 1e-6
@@ -176,7 +176,7 @@ def _misfits(
                 design.circuits[run.circuit],
                 products,
                 lambda _: np.eye(4)[None],
-                whole_up_to=reference.MAX_QUBITS,
+                whole_up_to=_MOST_SIMULATED_TOGETHER,
             )
             for row, own in zip(means, columns):
                 row[own[run.basis]] += run.weight * ideal[own[run.basis]]

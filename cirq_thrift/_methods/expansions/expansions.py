@@ -16,8 +16,7 @@ from cirq_thrift._hamiltonians.partition import Partition, exact_groups
 from cirq_thrift._methods.expansions.magnus import Expander, Series, TooManyTerms
 from cirq_thrift._methods.formulas import symmetric_formula
 from cirq_thrift._methods.method import Compiler, Exponential, Method, Options, Scope
-from cirq_thrift._methods.product.product import ONE_SWEEP
-from cirq_thrift._methods.product.sweeps import global_phase
+from cirq_thrift._methods.product.sweeps import global_phase, one_sweep
 from cirq_thrift._schedule.generators import Matching, Span
 from cirq_thrift._schedule.layers import Gate, Layer
 from cirq_thrift._schedule.packing import pack
@@ -57,7 +56,7 @@ class Expansion(Method):
 
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
         if compiler.partition.commutes:
-            return ONE_SWEEP.schedule(compiler, time, 1)
+            return one_sweep(compiler, time)
         return compiler.kept(Expansions).schedule(self, time, steps)
 
     def obstacle(self, partition: Partition) -> str | None:

@@ -20,11 +20,11 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._methods.blocks import count_in
+from cirq_thrift._methods import hubbard_blocks
+from cirq_thrift._methods.blocks import FittedKicks, TimedKicks
 from cirq_thrift._methods.kicks import kick_fit
 from cirq_thrift._methods.kicks.driven_turns import driven_turns
 from cirq_thrift._methods.method import Compiler
-from cirq_thrift._methods.product import hubbard_blocks
 from cirq_thrift._methods.product.sweeps import Factor, Steps, check_size, merged
 from cirq_thrift._schedule.generators import Generator, Span
 
@@ -55,13 +55,17 @@ class Kicks:
             _has_several_layers(self._groups(t)) for t in (partition.strong, partition.weak)
         ]
 
-    def in_blocks(self, kind: str, sweeps: Sequence[float], time: float, steps: int) -> Steps:
+    def in_blocks(
+        self, block: TimedKicks | FittedKicks, sweeps: Sequence[float], time: float, steps: int
+    ) -> Steps:
         """A block for each second-order step of the formula with these sweeps."""
         lengths = [2 * sweep for sweep in sweeps[::2]] if len(sweeps) > 1 else [1.0]
-        if (count := count_in(kind)) is None:
-            turn, form = self._half_turn(time) / steps, hubbard_blocks.KICKS[kind]
-            blocks = (self._closed(form(turn * length), length) for length in lengths)
-            return Steps(merged(factor for block in blocks for factor in block), steps)
+        if isinstance(block, TimedKicks):
+            turn = self._half_turn(time) / steps
+            runs = (self._closed(block.timing(turn * length), length) for length in lengths)
+            return Steps(merged(factor for run in runs for factor in run), steps)
+        count = block.count
+        assert count is not None
         driven = self._partition.hamiltonian.drives is not None
         repeats = 1 if driven else steps  # No block of a driven evolution is like another.
         layers = (len(self._h0) + len(self._partition.parts)) * count * len(lengths)
@@ -91,8 +95,8 @@ class Kicks:
     def _h1(self) -> list[Generator]:
         return self._generators(self._partition.weak)
 
-    def _closed(self, block: hubbard_blocks.Block, share: float) -> list[Factor]:
-        waits, lengths = block
+    def _closed(self, timing: hubbard_blocks.Timing, share: float) -> list[Factor]:
+        waits, lengths = timing
         kicks = [[(generator, length * share) for generator in self._h1] for length in lengths]
         return self._factors(0.0, [wait * share for wait in waits], kicks, mirrored=False)
 

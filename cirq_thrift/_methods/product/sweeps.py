@@ -13,9 +13,10 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.operators.commuting import too_many_to_group
+from cirq_thrift._methods.blocks import ChainBlock
+from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
 from cirq_thrift._methods.method import Compiler
-from cirq_thrift._methods.product.hubbard_blocks import HubbardBlocks
-from cirq_thrift._methods.product.splittings import Splitting, Summand
+from cirq_thrift._methods.product.splittings import SPLITTINGS, Summand
 from cirq_thrift._schedule.generators import Generator, Matching, Span
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.packing import repack
@@ -55,14 +56,20 @@ class Sweeps:
     def __init__(self, compiler: Compiler, joint: bool) -> None:
         self.partition, self._compiler = compiler.division(joint=joint), compiler
         self._size = self.partition.hamiltonian.num_qubits
-        self._compiled: dict[tuple[Summand, str | None], list[Generator]] = {}
+        self._compiled: dict[tuple[Summand, ChainBlock | None], list[Generator]] = {}
 
-    def compiled(self, splitting: Splitting, parts: Sequence[int], blocks: str | None) -> Sweep:
-        """One forward sweep of a splitting over the parts in this order."""
+    def compiled(
+        self, name: str, part_order: Sequence[int] | None = None, block: ChainBlock | None = None
+    ) -> Sweep:
+        """Return one forward sweep of the named splitting. Parts that are not listed come last."""
+        listed = part_order or ()
+        parts = [*listed, *range(len(listed), len(self.partition.parts))]
+        # A swap network has no last part worth merging, so H0 is evolved once, where it turns.
+        splitting = SPLITTINGS["inner" if name == "trotter" and self.partition.bare_hops else name]
         sweep: Sweep = []
         for summand in splitting.sweep(parts) if parts else [Summand(None, 1.0)]:
             alone = summand.part is None
-            key = (Summand(None, 1.0), None) if alone else (summand, blocks)
+            key = (Summand(None, 1.0), None) if alone else (summand, block)
             if key not in self._compiled:
                 self._compiled[key] = self._compile(*key)
             sweep += [(g, summand.h0_share if alone else 1.0) for g in self._compiled[key]]
@@ -85,7 +92,7 @@ class Sweeps:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
         return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
 
-    def _compile(self, summand: Summand, blocks: str | None) -> list[Generator]:
+    def _compile(self, summand: Summand, block: ChainBlock | None) -> list[Generator]:
         partition = self.partition
         if summand.part is None:
             return [self._compiler.generator(g) for g in partition.h0 if g]
@@ -95,8 +102,8 @@ class Sweeps:
         h0 = pauli.add(*partition.h0)
         if summand.h0_share != 1:
             h0 = pauli.scale(h0, summand.h0_share)
-        if blocks is not None and partition.hubbard_chain is not None:
-            return [HubbardBlocks(partition.hubbard_chain, Matching(self._size, h0), part, blocks)]
+        if block is not None and (chain := partition.hubbard_chain) is not None:
+            return [HubbardBlocks(chain, Matching(self._size, h0), part, exact=block.exact)]
         return [Matching(self._size, pauli.add(h0, part))]
 
     def _driven(self, steps: Steps, time: float) -> tuple[Layer, ...]:
@@ -119,6 +126,12 @@ class Sweeps:
                 Span(end - start, start, drives, knots, factor.backward)
             )
         return tuple(layers)
+
+
+def one_sweep(compiler: Compiler, time: float) -> Schedule:
+    """Return a single Trotter sweep, which is exact and serves every method if all commute."""
+    sweeps = compiler.kept(Sweeps, False)
+    return sweeps.schedule(Steps(step_factors(sweeps.compiled("trotter"), (1.0,)), 1), time)
 
 
 def check_size(qubits: int, factors: int) -> None:

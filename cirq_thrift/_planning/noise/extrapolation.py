@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.noise.expected_error import ExpectedError
-from cirq_thrift._planning.search.judges import Figures
+from cirq_thrift._planning.search.judges import Judges
+from cirq_thrift._simulation.interface import OutOfReach
 
 _FEWER = (0.5, 0.65, 0.8)
 """The second count, as shares of the first: a close one cancels more, and amplifies more."""
@@ -35,23 +35,23 @@ class Combination(NamedTuple):
     errors: np.ndarray | None
 
 
-def alone(figures: Figures, method: Method, steps: int, count: int) -> Combination:
+def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination:
     """One circuit, for `count` observables; a bound stands in where there is no estimate."""
-    with contextlib.suppress(CannotJudge):
-        if (deviations := figures.deviations(method, steps)) is not None:
+    with contextlib.suppress(OutOfReach):
+        if (deviations := judges.deviations(method, steps)) is not None:
             return Combination({steps: 1.0}, np.abs(deviations))
-    with contextlib.suppress(CannotJudge):
-        return Combination({steps: 1.0}, np.full(count, figures.final(method, steps).value))
+    with contextlib.suppress(OutOfReach):
+        return Combination({steps: 1.0}, np.full(count, judges.final(method, steps).value))
     return Combination({steps: 1.0}, None)
 
 
-def of_pair(figures: Figures, method: Method, more: int, fewer: int) -> Combination:
+def of_pair(judges: Judges, method: Method, more: int, fewer: int) -> Combination:
     """The extrapolation from two step counts; its errors are None if only bounds are known."""
     extra = _extra_weight(method, more, fewer)
-    fine, coarse = (figures.deviations(method, count) for count in (more, fewer))
+    fine, coarse = (judges.deviations(method, count) for count in (more, fewer))
     errors = None
     if fine is not None and coarse is not None:
-        unsure = _UNSURE * (figures.final(method, more).kind != "exact")
+        unsure = _UNSURE * (judges.final(method, more).kind != "exact")
         errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
     return Combination({more: 1 + extra, fewer: -extra}, errors)
 
@@ -61,7 +61,7 @@ def _extra_weight(method: Method, more: int, fewer: int) -> float:
 
 
 def best_combination(
-    figures: Figures, expected: ExpectedError, method: Method, plain: Combination, *, free: bool
+    judges: Judges, expected: ExpectedError, method: Method, plain: Combination, *, free: bool
 ) -> Combination:
     """`plain`, or a better pair. Only if the steps are `free` may the deeper one have fewer."""
     (steps,), problem = plain.weights, expected.problem
@@ -79,8 +79,8 @@ def best_combination(
             extra = _extra_weight(method, more, fewer)
             if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least:
                 continue
-            with contextlib.suppress(CannotJudge):
-                if (pair := of_pair(figures, method, more, fewer)).errors is None:
+            with contextlib.suppress(OutOfReach):
+                if (pair := of_pair(judges, method, more, fewer)).errors is None:
                     return plain
                 if (total := math.hypot(pair.errors.max(), unavoidable)) < least:
                     best, least = pair, total

@@ -10,7 +10,8 @@ import dataclasses
 import math
 
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.search.judges import figures_for
+from cirq_thrift._planning.search.bracket import Bracket
+from cirq_thrift._planning.search.judges import judges_for
 from cirq_thrift._planning.search.least_error import under_noise
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.series import Series
@@ -27,7 +28,7 @@ _RESOLUTION = 1.1
 """The ratio of two times that bisection no longer tells apart."""
 
 
-def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: Goal) -> None:
+def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: Goal) -> None:
     """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
     problem = search.problem
     loss, observed = best.loss(search.expected), problem.observables
@@ -57,7 +58,7 @@ def warn_if_no_signal(search: Search, series: Series | None, best: Trial, goal: 
 
 
 def _longest_time(
-    search: Search, series: Series | None, best: Trial, goal: Goal, allowed: float
+    search: Search, series: list[Series], best: Trial, goal: Goal, allowed: float
 ) -> float:
     """To two digits; zero if even the shortest evolution loses more than `allowed`."""
     problem = search.problem
@@ -66,23 +67,25 @@ def _longest_time(
 
     def survives(time: float, *, judged: bool) -> bool:
         timed = problem.at(math.copysign(time, problem.time))
-        figures = figures_for(timed, goal)
-        screened = dataclasses.replace(figures, final=figures.screen)
+        judges = judges_for(timed, goal)
+        screened = dataclasses.replace(judges, final=judges.screen)
         quick = Search(timed, screened, goal, methods, search.deadline, reorder=False)
         for trial in under_noise(quick, allowed)[:1]:
-            error = figures.final(trial.method, trial.steps) if judged else trial.error
+            error = judges.final(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
                 return True
-        if series is None or best.method.family != series.method.family:
-            return False
-        variant = Series(timed, figures.final, series.method).for_noise(quick.expected, allowed)
-        return variant is not None and variant.score[0] <= allowed
+        for winner in (s.method for s in series if s.method.family == best.method.family):
+            variant = Series(timed, judges.final, winner).for_noise(quick.expected, allowed)
+            if variant is not None and variant.score[0] <= allowed:
+                return True
+        return False
 
-    high = abs(problem.time)
-    shortest = low = min(high, _SHORTEST / problem.hamiltonian.strongest)
-    while high > _RESOLUTION * low:
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if survives(middle, judged=False) else (low, middle)
+    shortest = min(abs(problem.time), _SHORTEST / problem.hamiltonian.strongest)
+    signal_is_lost = Bracket(shortest, abs(problem.time))
+    while signal_is_lost.high > _RESOLUTION * signal_is_lost.low:
+        time = math.sqrt(signal_is_lost.low * signal_is_lost.high)
+        signal_is_lost.record(time, holds=not survives(time, judged=False))
+    low = signal_is_lost.low
     shrink = _RESOLUTION
     while low > shortest:
         if survives(rounded := float(f"{low:.2g}"), judged=True):

@@ -6,22 +6,24 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy import engines
-from cirq_thrift._accuracy.engines import Engine
-from cirq_thrift._accuracy.one_state import OneState
-from cirq_thrift._accuracy.questions import Meter, Question, Recipe, Subject
-from cirq_thrift._accuracy.result import LARGEST, Accuracy, CannotJudge, in_metric
+from cirq_thrift._accuracy.choosing import Chooser, Started
+from cirq_thrift._accuracy.one_state import StateEngine
+from cirq_thrift._accuracy.questions import Question, Recipe, Subject
+from cirq_thrift._accuracy.result import LARGEST, Accuracy, in_metric
+from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import Workload
+from cirq_thrift._simulation.simulators import first_answer
+from cirq_thrift._simulation.vectors.simulator import StateVectors
 
-T = TypeVar("T")
-Figure = Callable[[Method, int], Accuracy]
+Judge = Callable[[Method, int], Accuracy]
 
 _OWN_SCREEN_QUBITS = 6
 """Up to this size the final figure is as cheap as a window."""
@@ -37,7 +39,7 @@ _CLEAR_MISS = {"same method": 1.03, "another": 1.15}
 
 
 @dataclasses.dataclass(frozen=True)
-class Figures:
+class Judges:
     """How one problem is judged. Every figure is remembered.
 
     Attributes:
@@ -51,8 +53,8 @@ class Figures:
         kind: That of the figures of the first engine that `final` asks.
     """
 
-    final: Figure
-    screen: Figure
+    final: Judge
+    screen: Judge
     finalists: int
     every_formula: bool
     of_schedule: Callable[[Schedule], Accuracy] | None
@@ -61,56 +63,107 @@ class Figures:
     kind: str
 
 
-def figures_for(problem: Problem, goal: Goal) -> Figures:
-    """The figures of the first engine in the table that applies and is within reach."""
-    # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
-    state = problem.initial_state if goal.for_noise or problem.observables else None
-    hamiltonian, metric = problem.hamiltonian, goal.metric
-    named = goal.method is not None and goal.method.has_suffix and problem.partition.bare_hops
-    layout = problem.layouts.of(goal.method_for(problem)) if named else problem.layout
-    question = Question(
-        hamiltonian, problem.time, metric, layout, goal.error, state, problem.observables
-    )
-    table = _Table(question, certified=goal.certified)
-    row, meter, finalists = table.first()
+def judges_for(problem: Problem, goal: Goal) -> Judges:
+    """Return the judges of a problem: the best engine that is within reach, and a screen for it."""
+    question = _question(problem, goal)
+    chooser = Chooser(question, certified=goal.certified)
+    if (best := next(chooser.for_search(), None)) is None:
+        raise ValueError(
+            f"planning needs an error figure, but {problem.hamiltonian.num_qubits} qubits are "
+            f"beyond exact simulation and {chooser.refusals[-1]}; give build_circuit steps="
+            f"{' or drop certified=True' if goal.certified else ''}"
+        )
+    engine, meter = best
 
     def subject(method: Method, steps: int) -> Subject:
         schedule = functools.partial(problem.schedule, method, steps)
         return Subject(schedule, Recipe(problem.layouts.of(method), method, steps))
 
-    def figure(error: Callable[[Subject], Accuracy]) -> Figure:
+    def remembered(error: Callable[[Subject], Accuracy]) -> Judge:
         return functools.cache(lambda method, steps: error(subject(method, steps)))
+
+    def final_error(judged: Subject) -> Accuracy:
+        return chooser.ask(lambda asked: asked.error(judged))
 
     def deviations(method: Method, steps: int) -> np.ndarray | None:
         judged = subject(method, steps)
-        return table.ask(lambda own: own.deviations(judged) if own.deviations else None)
-
-    final, every_formula = figure(table.error), problem.partition.hamiltonian.locality <= 2
-    if meter.rough is not None:
-        screen = final if meter.rough is meter.error else figure(meter.rough)
-        every_formula = every_formula if row.reads_gates else screen is not final
-    elif hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
-        screen = final
-    elif (windows := table.windows()) is not None and windows.rough:
-        screen = figure(functools.partial(table.by_windows, windows.rough))
-    elif row.polynomial or problem.observables:
-        screen, every_formula = final, False
-    else:
-        start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
-        probe = OneState(hamiltonian, problem.time, start, "estimate", "one random state")
-        screen = figure(lambda own: _worst_case(probe.error(own.schedule(), metric)))
-        finalists, every_formula = min(finalists, _FINALISTS_AFTER_ONE_STATE), False
-
-    dear = finalists <= _DEAR and row.reads_gates
-    if goal.error is not None and dear and screen is not final:
-        final = _sparing(final, screen, goal.error, metric)
+        return chooser.ask(lambda asked: asked.deviations(judged) if asked.deviations else None)
 
     def of_schedule(schedule: Schedule) -> Accuracy:
         return meter.error(Subject(lambda: schedule))
 
-    direct = of_schedule if row.reads_gates else None
-    return Figures(
-        final, screen, finalists, every_formula, direct, meter.warning, deviations, row.kind
+    chosen = _screen(question, chooser, best, final_error)
+    final = remembered(final_error)
+    screen = final if chosen.error is None else remembered(chosen.error)
+    is_dear = chosen.finalists <= _DEAR and engine.reads_gates
+    if goal.error is not None and is_dear and screen is not final:
+        final = _sparing(final, screen, goal.error, goal.metric)
+    log.debug(
+        "engine %s (%s) is the best that applies; it judges up to %d finalists, screened by %s",
+        *(engine.name, engine.kind, chosen.finalists, chosen.name),
+    )
+    return Judges(
+        final=final,
+        screen=screen,
+        finalists=chosen.finalists,
+        every_formula=chosen.every_formula,
+        of_schedule=of_schedule if engine.reads_gates else None,
+        warning=meter.warning,
+        deviations=deviations,
+        kind=engine.kind,
+    )
+
+
+def _question(problem: Problem, goal: Goal) -> Question:
+    # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
+    state = problem.initial_state if goal.for_noise or problem.observables else None
+    names_layout = goal.method is not None and goal.method.has_suffix
+    layout = problem.layout
+    if names_layout and problem.partition.bare_hops:
+        layout = problem.layouts.of(goal.method_for(problem))
+    hamiltonian, time = problem.hamiltonian, problem.time
+    return Question(hamiltonian, time, goal.metric, layout, goal.error, state, problem.observables)
+
+
+class _Screen(NamedTuple):
+    """A screen, and the search that it allows. Without an `error`, the final one screens too."""
+
+    name: str
+    error: Callable[[Subject], Accuracy] | None
+    finalists: int
+    every_formula: bool
+
+
+def _screen(
+    question: Question, chooser: Chooser, best: Started, final: Callable[[Subject], Accuracy]
+) -> _Screen:
+    """Return the first screen that applies: the engine's own, the windows', or one random state."""
+    (engine, meter), hamiltonian, finalists = best, question.hamiltonian, best.finalists
+    assert question.layout is not None
+    on_pairs = question.layout.partition.hamiltonian.locality <= 2
+    if meter.rough is meter.error:
+        return _Screen("itself", None, finalists, on_pairs and engine.reads_gates)
+    if meter.rough is not None:
+        return _Screen("smaller windows", meter.rough, finalists, True)
+    if hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
+        return _Screen("itself", None, finalists, on_pairs)
+    if (rough := chooser.screen()) is not None:
+        # Fermions as Pauli strings fit in no window, so there the final error stands in.
+        judges = [rough, final]
+        return _Screen(
+            "windows", lambda s: first_answer(judges, lambda j: j(s)), finalists, on_pairs
+        )
+    if meter.cost.polynomial or question.observables:
+        return _Screen("itself", None, finalists, False)
+    start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
+    probe = StateEngine([StateVectors(Workload(hamiltonian, start, "qubits"))], question.time)
+
+    def of_one_state(judged: Subject) -> Accuracy:
+        error = probe.error(judged.schedule(), question.metric)
+        return _worst_case(dataclasses.replace(error, kind="estimate", engine="one random state"))
+
+    return _Screen(
+        "one random state", of_one_state, min(finalists, _FINALISTS_AFTER_ONE_STATE), False
     )
 
 
@@ -121,7 +174,7 @@ def _worst_case(error: Accuracy) -> Accuracy:
     return dataclasses.replace(error, value=min(LARGEST["spectral"], _WORST_STATE * error.value))
 
 
-def _sparing(final: Figure, screen: Figure, target: float, metric: str) -> Figure:
+def _sparing(final: Judge, screen: Judge, target: float, metric: str) -> Judge:
     """`final`, except where the screen, on the scale of earlier verdicts, clearly misses."""
     scales: dict[Method | None, float] = {}
 
@@ -142,72 +195,3 @@ def _sparing(final: Figure, screen: Figure, target: float, metric: str) -> Figur
         return found
 
     return figure
-
-
-class _Table:
-    """The engines that may answer one question, each set up when it is first needed."""
-
-    def __init__(self, question: Question, *, certified: bool) -> None:
-        self._question, self._certified = question, certified
-        self._rows = [
-            row
-            for row in engines.ENGINES
-            if question.metric in row.metrics and (row.kind in engines.CERTAIN or not certified)
-        ]
-        self._meters: dict[object, Meter | None] = {}
-        self._reason = ""
-
-    def started(self, start: Callable[[Question], Meter]) -> Meter | None:
-        """An engine's meter, or None where it does not apply."""
-        if start not in self._meters:
-            try:
-                self._meters[start] = start(self._question)
-            except CannotJudge as reason:
-                self._meters[start], self._reason = None, str(reason)
-        return self._meters[start]
-
-    def windows(self) -> Meter | None:
-        """The meter whose rough figure screens, even if only certain figures may be reported."""
-        rows = (row for row in engines.ENGINES if self._question.metric in row.metrics)
-        return self.started(next(row.start for row in rows if row.name == "windows"))
-
-    def first(self) -> tuple[Engine, Meter, int]:
-        """The first affordable engine, and how many finalists it can judge."""
-        for row in self._rows:
-            if (found := self._affordable(row)) is not None:
-                return row, *found
-        raise ValueError(
-            f"planning needs an error figure, but {self._question.hamiltonian.num_qubits} qubits "
-            f"are beyond exact simulation and {self._reason}; give build_circuit steps="
-            f"{' or drop certified=True' * self._certified}"
-        )
-
-    def error(self, subject: Subject) -> Accuracy:
-        """The figure of the first affordable engine that can judge this subject."""
-        return self.ask(lambda meter: meter.error(subject))
-
-    def ask(self, question: Callable[[Meter], T]) -> T:
-        """The answer of the first affordable engine that does not refuse.
-
-        A parity ladder, for one, can leave the gates that the free-fermion engine reads.
-        """
-        refusals: dict[Meter, CannotJudge] = {}
-        for meter, _ in filter(None, map(self._affordable, self._rows)):
-            try:
-                if meter not in refusals:
-                    return question(meter)
-            except CannotJudge as reason:
-                refusals[meter] = reason
-        raise next(iter(refusals.values()))
-
-    def by_windows(self, rough: Callable[[Subject], Accuracy], subject: Subject) -> Accuracy:
-        """The rough figure, or `error` for fermions as Pauli strings, which fit in no window."""
-        try:
-            return rough(subject)
-        except CannotJudge:
-            return self.error(subject)
-
-    def _affordable(self, row: Engine) -> tuple[Meter, int] | None:
-        if (meter := self.started(row.start)) is None:
-            return None
-        return next(((meter, n) for most, n in row.finalists.items() if meter.work <= most), None)

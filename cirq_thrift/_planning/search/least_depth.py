@@ -6,9 +6,9 @@ import copy
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.result import LARGEST, in_metric, rounding, upper_figure
+from cirq_thrift._accuracy.result import LARGEST, in_metric, rounding, upper_value
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.judges import Judge
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.steps import decay, extrapolate, least_steps
 from cirq_thrift._planning.search.trial import Trial
@@ -28,7 +28,7 @@ _EXTRA_FINALISTS = 3
 
 def least_depth(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
     """Trials with the winner first. `known_good` is a circuit already known to meet the target."""
-    figures, problem = search.figures, search.problem
+    judges, problem = search.judges, search.problem
     if target < in_metric(rounding(Schedule(1), problem.hamiltonian, problem.time), search.metric):
         search = copy.copy(search)  # Hopeless: one method is enough to say what can be had.
         search.methods, search.reorder = [max(search.methods, key=lambda m: m.order)], False
@@ -36,10 +36,10 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         known = [trial.depth for trial in (best, known_good) if trial is not None and trial.meets]
         if not known:
-            return _attempt(search, figures.screen, method, target, _FIRST_STEPS, math.inf)
+            return _attempt(search, judges.screen, method, target, _FIRST_STEPS, math.inf)
         # Beginning at the deepest circuit that could still matter, one look prunes most.
-        slack = 1.0 if figures.screen is figures.final else _SCREEN_SLACK
-        return _attempt(search, figures.screen, method, target, math.inf, slack * min(known))
+        slack = 1.0 if judges.screen is judges.final else _SCREEN_SLACK
+        return _attempt(search, judges.screen, method, target, math.inf, slack * min(known))
 
     pending = search.screened(screen)
     best, scale = known_good, 1.0
@@ -50,7 +50,7 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         """The depth and steps that the screen predicts, on the scale of the last verdicts."""
         power, own = decay(trial.method, search.metric), scales.get(trial.method.order, scale)
         steps = extrapolate(trial.steps, trial.error, target / own, power)
-        if trial.method.long_steps and figures.screen(trial.method, 1) <= _SCREEN_SLACK * target:
+        if trial.method.long_steps and judges.screen(trial.method, 1) <= _SCREEN_SLACK * target:
             steps = 1
         return search.depths.rough(trial.method, max(1, math.ceil(min(steps, 1e18)))), steps
 
@@ -59,14 +59,14 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         trial = min(pending, key=lambda trial: (expected(trial)[0], trial.score))
         (depth, start), method = expected(trial), trial.method
         limit = math.inf if best is None else best.depth - 1
-        if len(judged) >= figures.finalists + _EXTRA_FINALISTS * (depth <= limit):
+        if len(judged) >= judges.finalists + _EXTRA_FINALISTS * (depth <= limit):
             break
         if best is not None and search.deadline.passed():
             break
         pending.remove(trial)
         final = None
         if best is None or _could_win(search, trial, target / scale, limit):
-            final = _attempt(search, figures.final, method, target, start, limit)
+            final = _attempt(search, judges.final, method, target, start, limit)
         if final is None:
             skipped.append(trial)
             continue
@@ -75,12 +75,12 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         )
         if final.meets and final.depth <= limit:
             best = final
-        screened = max(upper_figure(figures.screen(method, final.steps)), 1e-300)
-        scales[method.order] = upper_figure(final.error) / screened
+        screened = max(upper_value(judges.screen(method, final.steps)), 1e-300)
+        scales[method.order] = upper_value(final.error) / screened
         if final.meets or best is None:
             scale = scales[method.order]
     if best is None:
-        closest = min(judged + skipped + pending, key=lambda trial: upper_figure(trial.error))
+        closest = min(judged + skipped + pending, key=lambda trial: upper_value(trial.error))
         raise ValueError(
             unreachable(target, most_accurate(search, closest.method, math.inf) or closest)
         )
@@ -94,7 +94,7 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
 
 def unreachable(target: float, best: Trial) -> str:
     """The message for a target that even `best` misses."""
-    figure = upper_figure(best.error)
+    figure = upper_value(best.error)
     fix = f"ask for {_SAFE_TARGET * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
     return (
         f"error must be within reach of the method, of double precision and of the circuit size "
@@ -104,13 +104,13 @@ def unreachable(target: float, best: Trial) -> str:
 
 
 def _attempt(
-    search: Search, figure: Figure, method: Method, target: float, start: float, depth: float
+    search: Search, figure: Judge, method: Method, target: float, start: float, depth: float
 ) -> Trial | None:
     """The fewest steps within `depth`. A miss is scored by the depth that it extrapolates to."""
     if not (cap := search.depths.most_steps(method, depth)):
         return None
     power, first = decay(method, search.metric), math.ceil(min(start, cap))
-    if method.long_steps and upper_figure(figure(method, 1)) <= target:
+    if method.long_steps and upper_value(figure(method, 1)) <= target:
         first = 1
     steps, meets = least_steps(lambda n: figure(method, n), power, target, first, cap)
     error, rough = figure(method, steps), search.depths.rough(method, steps)
@@ -122,21 +122,21 @@ def _could_win(search: Search, trial: Trial, target: float, depth: float) -> boo
     """Whether the screen leaves room for the method to meet the target within `depth`."""
     cap, allowed = search.depths.most_steps(trial.method, depth), search.screen_margin * target
     needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
-    return cap > 0 and needed <= cap + 1 and search.figures.screen(trial.method, cap) <= allowed
+    return cap > 0 and needed <= cap + 1 and search.judges.screen(trial.method, cap) <= allowed
 
 
 def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Trial:
     """With few, long steps the error is not monotonic, so a smaller count may pass too."""
-    method, figures = trial.method, search.figures
-    if not trial.meets or trial.steps > _FEW_STEPS or figures.finalists <= 3:
+    method, judges = trial.method, search.judges
+    if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= 3:
         return trial
-    allowed = search.screen_margin * max(target, figures.screen(method, trial.steps).value)
+    allowed = search.screen_margin * max(target, judges.screen(method, trial.steps).value)
     for steps in range(1, trial.steps - 1):
         if (
-            figures.screen(method, steps) <= allowed
-            and upper_figure(figures.final(method, steps)) <= target
+            judges.screen(method, steps) <= allowed
+            and upper_value(judges.final(method, steps)) <= target
         ):
-            depth, error = search.depths.rough(method, steps), figures.final(method, steps)
+            depth, error = search.depths.rough(method, steps), judges.final(method, steps)
             return Trial(method, steps, depth, error, (depth, error.value))
     return trial
 
@@ -145,7 +145,7 @@ def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     """A screened trial, on the scale that the judge gave the winner."""
     most = LARGEST.get(trial.error.metric, math.inf)
     error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
-    return dataclasses.replace(trial, error=error, meets=upper_figure(error) <= target)
+    return dataclasses.replace(trial, error=error, meets=upper_value(error) <= target)
 
 
 def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
@@ -154,10 +154,10 @@ def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
         return None
     rough = []
     for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
-        rough.append((upper_figure(error := search.figures.screen(method, steps)), steps))
+        rough.append((upper_value(error := search.judges.screen(method, steps)), steps))
         if error.value < error.floor:
             break
     steps = min(rough)[1]
     return Trial(
-        method, steps, search.depths.rough(method, steps), search.figures.final(method, steps), ()
+        method, steps, search.depths.rough(method, steps), search.judges.final(method, steps), ()
     )

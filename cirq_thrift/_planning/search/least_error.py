@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 import math
 
-from cirq_thrift._accuracy.result import upper_figure
+from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.judges import Judge
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 
@@ -18,17 +18,17 @@ _NOISE_MARGIN = 1.2
 
 def within_depth(search: Search, depth: int) -> list[Trial]:
     """Trials with the most accurate first; none if no method has a step that shallow."""
-    depths, figures = search.depths, search.figures
+    depths, judges = search.depths, search.judges
 
-    def attempt(figure: Figure, method: Method, steps: int) -> Trial | None:
+    def attempt(figure: Judge, method: Method, steps: int) -> Trial | None:
         if not steps:
             return None
         error, rough = figure(method, steps), depths.rough(method, steps)
-        return Trial(method, steps, rough, error, (upper_figure(error), rough))
+        return Trial(method, steps, rough, error, (upper_value(error), rough))
 
     return search.judged(
-        search.screened(lambda m, _: attempt(figures.screen, m, depths.most_steps(m, depth))),
-        lambda trial: attempt(figures.final, trial.method, depths.fitted(trial.method, depth)),
+        search.screened(lambda m, _: attempt(judges.screen, m, depths.most_steps(m, depth))),
+        lambda trial: attempt(judges.final, trial.method, depths.fitted(trial.method, depth)),
         search.screen_margin,
     )
 
@@ -38,25 +38,25 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
 
     Circuits whose noise alone is above `most_noise` are not looked at.
     """
-    depths, figures, expected = search.depths, search.figures, search.expected
+    depths, judges, expected = search.depths, search.judges, search.expected
 
     @functools.cache
     def noise(method: Method, steps: int) -> float:
         return expected.usual_noise(method, steps, depths.rough(method, steps))
 
-    def attempt(figure: Figure, method: Method, steps: int, own_noise: float) -> Trial:
+    def attempt(figure: Judge, method: Method, steps: int, own_noise: float) -> Trial:
         error, depth = figure(method, steps), depths.rough(method, steps)
         return Trial(method, steps, depth, error, (expected.total(own_noise, error), depth))
 
     def final(method: Method, steps: int) -> Trial:
-        return attempt(figures.final, method, steps, expected.noise(method, steps))
+        return attempt(judges.final, method, steps, expected.noise(method, steps))
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         found: list[Trial] = []
         bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
         while steps <= cap and noise(method, steps) < bar:
-            found.append(attempt(figures.screen, method, steps, noise(method, steps)))
+            found.append(attempt(judges.screen, method, steps, noise(method, steps)))
             bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
         return min(found, key=lambda trial: trial.score, default=None)
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from cirq_thrift._accuracy.result import CannotJudge
+from cirq_thrift._log import log
 from cirq_thrift._methods.expansions.magnus import TooManyTerms
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Figures
+from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.steps import Depths
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._runtime import Deadline, progress
+from cirq_thrift._simulation.interface import OutOfReach
 
 _SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0, "observables": 2.0}
 """The factor allowed for a few small windows, or one state, misranking two methods."""
@@ -33,18 +34,18 @@ class Search:
     def __init__(
         self,
         problem: Problem,
-        figures: Figures,
+        judges: Judges,
         goal: Goal,
         methods: Sequence[Method],
         deadline: Deadline,
         reorder: bool,
     ) -> None:
-        self.problem, self.figures, self.metric = problem, figures, goal.metric
+        self.problem, self.judges, self.metric = problem, judges, goal.metric
         self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
         # The levels of a swap network have one order.
-        self.reorder = reorder and figures.every_formula and not problem.partition.bare_hops
+        self.reorder = reorder and judges.every_formula and not problem.partition.bare_hops
         self.depths, self.deadline = Depths(problem), deadline
-        self.screen_margin = 1.0 if figures.screen is figures.final else _SCREEN_MARGIN[goal.metric]
+        self.screen_margin = 1.0 if judges.screen is judges.final else _SCREEN_MARGIN[goal.metric]
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
         """A trial for each method that can have one, best first. `screen` sees the best so far."""
@@ -57,10 +58,15 @@ class Search:
                 if best is not None and best.meets and self.deadline.passed():
                     break
                 try:
-                    trials.extend(filter(None, [screen(method, best)]))
+                    if (trial := screen(method, best)) is not None:
+                        trials.append(trial)
+                    else:
+                        log.debug("method %s loses: one step is too deep or too noisy", method.name)
                 except TooManyTerms as refusal:
+                    log.debug("method %s is dropped: %s", method.name, refusal)
                     refusals.append(refusal)
-                except CannotJudge as reason:
+                except OutOfReach as reason:
+                    log.debug("method %s cannot be judged: %s", method.name, reason)
                     message = f"planning needs an error figure for {method.name}, but {reason}"
                     refusals.append(ValueError(f"{message}; give steps=, or use a lower order"))
             trials.sort(key=lambda trial: trial.score)
@@ -82,7 +88,7 @@ class Search:
         rest: list[Trial] = []
         for trial in progress("judging", trials):
             close = trial.score[0] <= margin * trials[0].score[0]
-            wanted = close and len(finals) < self.figures.finalists
+            wanted = close and len(finals) < self.judges.finalists
             if finals and (not wanted or self.deadline.passed()):
                 rest.append(trial)
             elif (final := judge(trial)) is not None:

@@ -6,18 +6,19 @@ import bisect
 import math
 from collections.abc import Callable
 
-from cirq_thrift._accuracy.result import OBSERVABLES, in_metric, upper_figure
+from cirq_thrift._accuracy.result import OBSERVABLES, in_metric, upper_value
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Figure
+from cirq_thrift._planning.search.bracket import Bracket
+from cirq_thrift._planning.search.judges import Judge
 from cirq_thrift._planning.search.trial import Trial
 
 
 class Series:
     """The variants of one method, such as the widths of a light cone, each judged on demand."""
 
-    def __init__(self, problem: Problem, figure: Figure, method: Method) -> None:
+    def __init__(self, problem: Problem, figure: Judge, method: Method) -> None:
         self._problem, self._figure, self.method = problem, figure, method
         self._options = method.series(problem.partition)
         self._trials: dict[int, Trial] = {}
@@ -31,13 +32,16 @@ class Series:
 
     def _first(self, condition: Callable[[Trial], bool], start: int = 0) -> int:
         """The first option from `start` that meets a monotonic condition; early ones are cheap."""
-        count, low, stride = len(self._options), start, 1
-        while low + stride <= count and not condition(self._trial(low + stride - 1)):
-            low, stride = low + stride, 2 * stride
-        high = min(low + stride - 1, count)
-        return bisect.bisect_left(
-            range(count), True, low, high, key=lambda k: condition(self._trial(k))
-        )
+        bracket, stride = Bracket(start - 1, len(self._options)), 1
+        while bracket.width > 1:
+            # The stride doubles until it overshoots, and then the bracket is halved.
+            galloping = bracket.high == len(self._options) and stride < bracket.width
+            position = bracket.whole_number_near(
+                bracket.low + stride if galloping else bracket.middle
+            )
+            bracket.record(position, holds=condition(self._trial(position)))
+            stride *= 2
+        return int(bracket.high)
 
     def shallowest(self) -> Trial:
         """The first option."""
@@ -58,7 +62,7 @@ class Series:
             )
 
         start = bisect.bisect_left(self._options, True, key=could_meet)
-        position = self._first(lambda trial: upper_figure(trial.error) <= target, start)
+        position = self._first(lambda trial: upper_value(trial.error) <= target, start)
         return self._trial(position) if position < len(self._options) else None
 
     def for_depth(self, depth: int) -> Trial | None:
@@ -69,7 +73,7 @@ class Series:
         if position < 0:
             return None
         trial = self._trial(position)
-        return trial.scored(upper_figure(trial.error), trial.depth)
+        return trial.scored(upper_value(trial.error), trial.depth)
 
     def for_noise(self, expected: ExpectedError, most_noise: float = math.inf) -> Trial | None:
         """The least expected error; None if all are noisier than allowed."""

@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.result import Accuracy, upper_figure
+from cirq_thrift._accuracy.result import Accuracy, upper_value
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.bracket import Bracket
 
 _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
@@ -87,7 +88,7 @@ def decay(method: Method, metric: str) -> int:
 
 def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> float:
     """The steps at which a power law through this point meets the target."""
-    factor = (max(upper_figure(error), 1e-300) / target) ** (1 / power)
+    factor = (max(upper_value(error), 1e-300) / target) ** (1 / power)
     return steps * (
         max(factor, 2.0) if error.value > max(_SATURATED[error.metric], target) else factor
     )
@@ -101,17 +102,18 @@ def least_steps(
     Returns the steps and whether they meet it. Guesses follow the power law, whose exponent is
     corrected by the last two points; bisection takes over if they do not close in.
     """
-    failing, passing = 0, cap + 1
+    bracket = Bracket(0, cap + 1)
     steps, previous = min(max(1, start), cap), None
     for attempt in range(_MAX_ATTEMPTS):
         error = error_at(steps)
-        if upper_figure(error) <= target:
-            passing = steps
+        if upper_value(error) <= target:
+            bracket.record(steps, holds=True)
         elif error.floor > max(target, error.value):  # More steps would only add rounding.
-            cap, passing = steps - 1, steps
+            cap = steps - 1
+            bracket.record(steps, holds=True)
         else:
-            failing = steps
-        if passing - failing <= 1:
+            bracket.record(steps, holds=False)
+        if bracket.width <= 1:
             break
         slope = power
         if previous is not None and 0 < error.value < 0.5 and 0 < previous[1] < 0.5:
@@ -121,7 +123,7 @@ def least_steps(
         if error.value < error.floor:
             guess = min(guess, steps / 4)
         if attempt >= _TRUSTED_GUESSES and attempt % 2:
-            guess = (failing + passing) / 2 if passing <= cap else 2 * steps
+            guess = bracket.middle if bracket.high <= cap else 2 * steps
         previous = steps, error.value
-        steps = min(max(math.ceil(guess), failing + 1), passing - 1)
-    return (passing, True) if passing <= cap else (steps, False)
+        steps = bracket.whole_number_near(guess)
+    return (int(bracket.high), True) if bracket.high <= cap else (steps, False)

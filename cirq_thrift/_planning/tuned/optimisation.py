@@ -6,18 +6,19 @@ import dataclasses
 import functools
 import math
 
-from cirq_thrift._accuracy.result import LARGEST, OBSERVABLES, Accuracy, in_metric, upper_figure
-from cirq_thrift._accuracy.windows.window_sums import MAX_NEIGHBOURS
+from cirq_thrift._accuracy.result import LARGEST, OBSERVABLES, Accuracy, in_metric, upper_value
+from cirq_thrift._accuracy.windows.cover import MAX_NEIGHBOURS
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._methods.blocks import is_fitted
+from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.bracket import Bracket
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._planning.tuned.tuned_errors import tuned_figures
+from cirq_thrift._planning.tuned.tuned_errors import tuned_judges
 from cirq_thrift._planning.tuned.tuning_starts import Start, starts_within, with_padding
 from cirq_thrift._runtime import warn
 from cirq_thrift._schedule.schedule import Schedule
@@ -86,7 +87,7 @@ class Optimiser:
         state, hamiltonian, vector = problem.initial_state, problem.hamiltonian, None
         if state is not None and hamiltonian.num_qubits <= one_state.MAX_QUBITS:
             vector = state_vector(state, hamiltonian.mode_order)
-        self._for_state, self._figures = vector is not None, tuned_figures(search, goal, vector)
+        self._for_state, self._judges = vector is not None, tuned_judges(search, goal, vector)
         self._tuner = Tuner(
             problem.partition,
             problem.time,
@@ -96,7 +97,7 @@ class Optimiser:
             search.deadline,
             vector,
         )
-        self._measure = functools.lru_cache(1)(self._figures.of_tuned)
+        self._measure = functools.lru_cache(1)(self._judges.of_tuned)
         self._beaten: set[Method] = set()
         self._tried: dict[Start, Trial] = {}
 
@@ -104,14 +105,18 @@ class Optimiser:
         """The trials with the tuned ones added, and the best first."""
         best, goal = trials[0], self._goal
         if not best.method.stepped or best.depth <= 1:
+            log.debug(
+                "nothing is tuned, since %s has no steps or no depth to save", best.method.name
+            )
             return trials
         if self._for_state and goal.error is None:  # Tuned circuits must beat it on their terms.
-            assert self._figures.of_schedule is not None
+            assert self._judges.of_schedule is not None
             schedule = self._problem.schedule(best.method, best.steps)
-            best = dataclasses.replace(best, error=self._figures.of_schedule(schedule))
+            best = dataclasses.replace(best, error=self._judges.of_schedule(schedule))
         if goal.error is not None:
             self._shallowest(best, goal.error)
         elif best.error.value < best.error.floor:
+            log.debug("nothing is tuned, since %s is already exact", best.method.name)
             return trials
         elif goal.steps is not None:
             for start in self._with_shakes([Start(best.method, best.steps)]):
@@ -137,7 +142,7 @@ class Optimiser:
         return ranked + trials[1:]
 
     def _rank(self, trial: Trial) -> tuple[float, ...]:
-        figure = upper_figure(trial.error)
+        figure = upper_value(trial.error)
         if self._goal.error is not None:
             return not trial.meets, trial.depth, figure
         if not self._goal.for_noise:
@@ -147,23 +152,23 @@ class Optimiser:
     def _shallowest(self, formula: Trial, target: float) -> None:
         """Narrow the range between a depth that fails and one that meets the target."""
         share = _FIRST_SHARE_FOR_STATE if self._for_state else _FIRST_SHARE
-        failing, passing, depth = 0, formula.depth, math.ceil(share * formula.depth)
+        bracket, depth = Bracket(0, formula.depth), math.ceil(share * formula.depth)
         for _ in range(_DEPTHS_TRIED[self._tuner.small or self._for_state]):
-            found = self._within(depth, None)
-            if found is not None and found.meets:
-                passing = min(passing, found.depth)
+            trial = self._within(depth, None)
+            if trial is not None and trial.meets:
+                bracket.record(trial.depth, holds=True)
             else:
-                failing = depth
-            if passing - failing <= max(1, _CLOSE_ENOUGH * passing):
+                bracket.record(depth, holds=False)
+            if bracket.width <= max(1, _CLOSE_ENOUGH * bracket.high):
                 return
-            guess = (failing + passing) / 2
-            if found is not None:
-                change = (upper_figure(found.error) / target) ** (1 / _DECAY[self._goal.metric])
-                guess = found.depth * min(max(_OVERSHOOT * change, 0.5), 2)
-                if found.meets and failing:  # Its run may have ended as soon as it did.
-                    guess = min(guess, (failing + passing) / 2)
-            quarter = max(1, (passing - failing) // 4 if failing else 1)
-            depth = min(max(math.ceil(guess), failing + quarter), passing - 1)
+            guess = bracket.middle
+            if trial is not None:
+                change = (upper_value(trial.error) / target) ** (1 / _DECAY[self._goal.metric])
+                guess = trial.depth * min(max(_OVERSHOOT * change, 0.5), 2)
+                if trial.meets and bracket.low:  # Its run may have ended as soon as it did.
+                    guess = min(guess, bracket.middle)
+            quarter = max(1, int(bracket.width) // 4) if bracket.low else 1
+            depth = bracket.whole_number_near(guess, above_low=quarter)
 
     def _within(self, depth: int, planned: Trial | None) -> Trial | None:
         """The best of a few tuned circuits within a depth."""
@@ -173,7 +178,7 @@ class Optimiser:
             starts.sort(key=lambda start: start.method.order)
         elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
-            errors = (search.figures.screen(method, steps) for method, steps, *_ in starts)
+            errors = (search.judges.screen(method, steps) for method, steps, *_ in starts)
             far_ahead = all(error > _OUT_OF_REACH * planned.error.value for error in errors)
             starts = [Start(planned.method, planned.steps)] * far_ahead + starts
         starts = self._with_shakes(starts)
@@ -209,7 +214,7 @@ class Optimiser:
         goal, (method, steps, padding, shaken) = self._goal, start
         if start in self._tried or self._search.deadline.passed():
             return self._tried.get(start)
-        if self._tuner.shared and is_fitted(method.blocks) and not self._for_state:
+        if self._tuner.shared and method.long_steps and not self._for_state:
             return None  # Fitting has already chosen the angles that their layers share.
         _check_local(self._problem.hamiltonian)
         layout, time = self._problem.layouts.of(method), self._problem.time
@@ -222,11 +227,12 @@ class Optimiser:
         allowed = goal.max_depth or self._problem.depth(TunedGates(method, schedule), steps)
 
         def record(tuned: Tuned) -> Trial:
-            error, doubt = self._figure(tuned), self._figures.warning(tuned)
+            error, doubt = self._figure(tuned), self._judges.warning(tuned)
             gates = TunedGates(method, tuned.ansatz.schedule(), self._for_state, doubt)
             depth = self._problem.depth(gates, steps)
-            meets = not tuned.missed_by and upper_figure(error) <= (goal.error or math.inf)
+            meets = not tuned.missed_by and upper_value(error) <= (goal.error or math.inf)
             trial = Trial(gates, steps, depth, error, (), meets)
+            log.debug("tuning %d steps of %s gives depth %d, %s", steps, method.name, depth, error)
             if goal.error is not None or depth <= allowed:
                 self._tried[start] = min(self._tried.get(start, trial), trial, key=self._rank)
             return trial
@@ -254,5 +260,5 @@ class Optimiser:
     def _shortfall(self, tuned: Tuned) -> float:
         """A cost goes with the infidelity, and with the square of the other metrics."""
         assert self._goal.error is not None
-        ratio = max(upper_figure(self._measure(tuned)) / self._goal.error, 1e-100)
+        ratio = max(upper_value(self._measure(tuned)) / self._goal.error, 1e-100)
         return ratio if self._goal.metric == "infidelity" else ratio**2

@@ -70,7 +70,7 @@ def starts_within(search: Search, goal: Goal, depth: int, tuner: Tuner) -> list[
         names = _FOURTH_ORDER + _SELDOM_BEST * tuner.tiny
         best = fitted(names if problem.hamiltonian.drives is None else ())
         best = [own for own in best if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
-        best.sort(key=lambda own: search.figures.screen(own.method, own.steps).value)
+        best.sort(key=lambda own: search.judges.screen(own.method, own.steps).value)
         fuller = first and second and filled(first[0]) > _CLEARLY_FULLER * filled(second[0])
         found = [own for own in best if filled(own) >= _WELL_FILLED * depth][:1]
         found += first if fuller and not tuner.shared else second or first

@@ -15,13 +15,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import dagger
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.free_fermions.matchgates import tolerated
+from cirq_thrift._simulation.interface import OutOfReach
 
 _PAULIS = {
     2**width: np.array([pauli.matrix("".join(w)) for w in itertools.product("IXYZ", repeat=width)])
@@ -86,7 +86,7 @@ class _Strings:
             self._mix([qubit], self._groups([qubit]), self._frame @ basis)
         found, wanted = np.argsort(self._hashes), np.argsort(self._majoranas)
         if (self._hashes[found] != self._majoranas[wanted]).any():
-            raise CannotJudge(
+            raise OutOfReach(
                 "the circuit is not one of free fermions on these qubits, in this order"
             )
         return self._rotation[found[np.argsort(wanted)]]

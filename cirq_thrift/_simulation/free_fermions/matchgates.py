@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.fermions.free_fermions import MAJORANAS, FreeChain
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, SWAP, Layer, dagger, kron
+from cirq_thrift._simulation.interface import OutOfReach
 
 _MAX_DEFECT = 1e-6
 _ZZ = pauli.matrix("ZZ")
@@ -38,7 +38,7 @@ class Matchgates:
                 turns, stray = _blocks(frame @ layer.singles[alone] @ dagger(frame), pauli.XYZ[:2])
                 odd = any((np.linalg.det(stack) < 0).any() for stack in (blocks, turns))
                 if odd or max(misfit.max(initial=0), stray.max(initial=0)) > 1e-12:
-                    raise CannotJudge("a gate is not a plain matchgate")
+                    raise OutOfReach("a gate is not a plain matchgate")
                 own = 2 * self._chain.position[alone, None] + np.arange(2)
                 self._read[layer] = [(rows, blocks), (own, turns)]
             for rows, blocks in self._read[layer]:
@@ -77,7 +77,7 @@ class Matchgates:
         places = self._chain.position[pairs]
         gap = places[:, 1] - places[:, 0]
         if (apart := np.abs(gap) != 1).any() and not self._on_modes:
-            raise CannotJudge(f"a gate joins indices {pairs[apart][0].tolist()}, not neighbours")
+            raise OutOfReach(f"a gate joins indices {pairs[apart][0].tolist()}, not neighbours")
         gates = np.where(gap[:, None, None] > 0, gates, SWAP @ gates @ SWAP)
         rows = 2 * np.sort(places, axis=1).repeat(2, axis=1) + [0, 1, 0, 1]
         return rows, *_blocks(gates, MAJORANAS)
@@ -103,7 +103,7 @@ def _bases(products: np.ndarray) -> np.ndarray:
 def tolerated(misfit: np.ndarray, qubits: np.ndarray) -> float:
     """The sum of the misfits of some gates that is more than rounding, unless one is large."""
     if misfit.max(initial=0) > _MAX_DEFECT:
-        raise CannotJudge(
+        raise OutOfReach(
             f"a gate on indices {qubits[misfit.argmax()].tolist()} is {misfit.max():.1g} away from "
             "any free-fermion gate, so it may be corrupted"
         )

@@ -1,120 +1,36 @@
-"""The exact engine for free fermions, in a time polynomial in their number."""
+"""Free-fermion unitaries as rotations of Majorana operators.
+
+A unitary U that is quadratic in n fermions turns their 2n Majorana operators into each other, by a
+real orthogonal matrix R. So R stands for U, and takes a time polynomial in n.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterable
 
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._accuracy.result import Accuracy, CannotJudge, rounding
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._schedule.layers import Layer, exponential, inverse_run
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.free_fermions.majorana_strings import tracked_rotation
 from cirq_thrift._simulation.free_fermions.matchgates import Matchgates
+from cirq_thrift._simulation.interface import Cost, OutOfReach
 from cirq_thrift._simulation.vectors.evolution import integrate
 
 MAX_QUBITS = 2000
+_SECONDS_PER_CUBED_QUBIT = 1.66e-8
+"""An error on 300 qubits takes about half a second."""
+_BYTES_PER_ENTRY = 200
 
 
-class GaussianEngine:
-    """The exact many-body spectral error, and a sampled infidelity, in polynomial time."""
-
-    def __init__(self, chain: FreeChain, time: float, *, samples: int = 32, seed: int = 0) -> None:
-        self._chain, self._time, self._samples, self._seed = chain, time, samples, seed
-
-    @functools.cached_property
-    def exact(self) -> np.ndarray:
-        """The Majorana rotation of the exact evolution."""
-        return exact_rotation(self._chain, 0.0, self._time)
-
-    def error(self, schedule: Schedule, metric: str) -> Accuracy:
-        """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
-        rotation, defect = self.rotation(schedule)
-        residual = self.exact.T @ rotation
-        floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
-        if metric == "spectral":
-            value, doubt = spectral_error(residual)
-            return Accuracy(value, "exact", metric, "free_fermion", floor + doubt)
-        values = self._infidelities(residual)
-        stderr = float(values.std(ddof=1) / np.sqrt(len(values)))
-        return Accuracy(float(values.mean()), "sampled", metric, "free_fermion", floor**2, stderr)
-
-    def certain(self, schedule: Schedule, metric: str) -> Accuracy:
-        """As `error`, but with the infidelity bounded through the spectral error, not sampled."""
-        spectral = self.error(schedule, "spectral")
-        if metric == "spectral":
-            return spectral
-        value = min(1.0, spectral.value + spectral.floor) ** 2
-        return Accuracy(value, "bound", metric, spectral.engine)
-
-    def rotation(self, schedule: Schedule) -> tuple[np.ndarray, float]:
-        """The Majorana rotation and its defect, by the quickest reader that follows the gates."""
-        if all(layer.parallel for layer in schedule.distinct):
-            with contextlib.suppress(CannotJudge):
-                return self._plain(schedule), 0.0
-            with contextlib.suppress(CannotJudge):
-                return self._disguised(schedule)
-        return tracked_rotation(self._chain, schedule)
-
-    def _plain(self, schedule: Schedule) -> np.ndarray:
-        read = Matchgates(self._chain, on_modes=schedule.on_modes)
-        rotation = read.rotation(schedule.head)
-        if schedule.repeats:
-            body = read.rotation(schedule.body)
-            rotation = np.linalg.matrix_power(body, schedule.repeats) @ rotation
-        return read.rotation(schedule.tail, rotation)
-
-    def _disguised(self, schedule: Schedule) -> tuple[np.ndarray, float]:
-        def read(layers: Iterable[Layer]) -> tuple[np.ndarray, float]:
-            return Matchgates(self._chain).disguised_rotation(layers)
-
-        try:
-            ends, defect = read(schedule.head + schedule.tail)
-            if not schedule.repeats:
-                return ends, defect
-            body, each = read(schedule.head + schedule.body + inverse_run(schedule.head))
-            rotation = ends @ np.linalg.matrix_power(body, schedule.repeats)
-            return rotation, defect + schedule.repeats * each
-        except CannotJudge:  # The pieces of a gate may be spread over several layers.
-            return read(repack(schedule.size, schedule))
-
-    def _infidelities(self, residual: np.ndarray) -> np.ndarray:
-        """1 - |<x|W|x>|^2 for random basis states, from their covariance matrices.
-
-        Across the field, a basis state is fixed by Z_0, a single Majorana, and by the products
-        Z_j Z_(j+1). Two spare modes pair up the Majoranas at the two ends.
-        """
-        modes, rng = len(residual), np.random.default_rng(self._seed)
-        if self._chain.axis != "Z":
-            residual = np.pad(residual, 1)
-            residual[0, 0] = residual[-1, -1] = 1
-            modes += 2
-        values = []
-        for _ in range(self._samples):
-            signs = rng.choice([-1.0, 1.0], modes // 2)
-            # The state is annihilated by a_j = (g_2j + i s_j g_(2j+1)) / 2; `mixing` is the
-            # part of the evolved a that creates instead.
-            rows = residual[0::2] + 1j * signs[:, None] * residual[1::2]
-            mixing = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
-            values.append(self._infidelity(rows, mixing, signs))
-        return np.array(values)
-
-    def _infidelity(self, rows: np.ndarray, mixing: np.ndarray, signs: np.ndarray) -> float:
-        def lost(matrix: np.ndarray) -> float:
-            weights = np.linalg.eigvalsh(matrix @ matrix.conj().T).clip(0, 1 - 1e-16)
-            return float(-np.expm1(np.log1p(-weights).sum() / 2))
-
-        if self._chain.axis == "Z":
-            return lost(mixing)
-        # The last pair is no constraint on the state, so its other value counts as a match too.
-        signs[-1] *= -1
-        other = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
-        return max(0.0, lost(mixing) - (1 - lost(other)))
+def cost(qubits: int, seconds_to_read_gates: float) -> Cost:
+    """Return the cost of a few products and decompositions of rotations."""
+    seconds = seconds_to_read_gates + _SECONDS_PER_CUBED_QUBIT * qubits**3
+    return Cost(seconds, _BYTES_PER_ENTRY * (2 * qubits) ** 2, polynomial=True)
 
 
 def exact_rotation(
@@ -122,7 +38,9 @@ def exact_rotation(
 ) -> np.ndarray:
     """The Majorana rotation of the exact evolution between two times, of all or of some alone."""
     modes, drives = 2 * chain.hamiltonian.num_qubits, chain.hamiltonian.drives
-    _checks.fits_in_memory("a free-fermion evolution", 200 * modes**2, "use a shorter chain")
+    _checks.fits_in_memory(
+        "a free-fermion evolution", _BYTES_PER_ENTRY * modes**2, "use a shorter chain"
+    )
     generators = chain.generators[:, within, within]
     if drives is None:
         return exponential(np.linalg.eigh(1j * generators[0]), end - start).real
@@ -135,27 +53,40 @@ def exact_rotation(
     )
 
 
-def spectral_error(residual: np.ndarray) -> tuple[float, float]:
-    """The spectral metric of the operator with this Majorana rotation, and any doubt in it.
+def of_schedule(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, float]:
+    """Return the schedule's rotation, and how far its gates are from being exactly free.
 
-    If the rotation's angles are a_k, the operator's eigenphases are the sums of +-a_k / 2, and
-    its trace is positive.
+    Three readers are tried, from the quickest to the most general.
     """
-    identity = np.eye(len(residual))
-    chords = np.linalg.svd(residual - identity, compute_uv=False)
-    if chords[0] < 1.4:
-        halves = np.arcsin(chords / 2)
-    else:
-        halves = np.arctan2(chords, np.linalg.svd(residual + identity, compute_uv=False)[::-1])
-        if np.linalg.slogdet(residual)[0] < 0:  # It changes parity: eigenvalues come as +-v.
-            return 2.0, 2 - np.sqrt(2)
-    if (total := halves.sum() / 2) <= np.pi:
-        return float(2 * np.sin(total / 2)), 0.0
-    phases, thinned = np.zeros(1), False
-    for half in halves[::2]:
-        phases = np.abs(np.concatenate([phases + half, phases - half]))
-        phases = np.minimum(phases, 2 * np.pi - phases)
-        if len(phases) > 2**13:
-            phases, thinned = np.sort(phases)[1::2], True
-    value = float(2 * np.sin(phases.max() / 2))
-    return value, (2 - value) * thinned
+    if all(layer.parallel for layer in schedule.distinct):
+        with contextlib.suppress(OutOfReach):
+            return _of_plain_matchgates(chain, schedule), 0.0
+        with contextlib.suppress(OutOfReach):
+            return _of_disguised_matchgates(chain, schedule)
+    return tracked_rotation(chain, schedule)
+
+
+def _of_plain_matchgates(chain: FreeChain, schedule: Schedule) -> np.ndarray:
+    read = Matchgates(chain, on_modes=schedule.on_modes)
+    rotation = read.rotation(schedule.head)
+    if schedule.repeats:
+        body = read.rotation(schedule.body)
+        rotation = np.linalg.matrix_power(body, schedule.repeats) @ rotation
+    return read.rotation(schedule.tail, rotation)
+
+
+def _of_disguised_matchgates(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, float]:
+    """Read matchgates that hide behind one-qubit gates, as they do in a native circuit."""
+
+    def read(layers: Iterable[Layer]) -> tuple[np.ndarray, float]:
+        return Matchgates(chain).disguised_rotation(layers)
+
+    try:
+        ends, defect = read(schedule.head + schedule.tail)
+        if not schedule.repeats:
+            return ends, defect
+        body, each = read(schedule.head + schedule.body + inverse_run(schedule.head))
+        rotation = ends @ np.linalg.matrix_power(body, schedule.repeats)
+        return rotation, defect + schedule.repeats * each
+    except OutOfReach:  # The pieces of a gate may be spread over several layers.
+        return read(repack(schedule.size, schedule))

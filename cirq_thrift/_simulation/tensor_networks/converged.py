@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 
 from cirq_thrift import _checks, _memory
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
@@ -28,9 +27,9 @@ from cirq_thrift._methods.formulas import FORMULAS
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._schedule.layers import Gate, exponential
 from cirq_thrift._schedule.orbitals import preparation
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.matrix_product import Block, Cells, MatrixProductState
 
-ENGINE = "matrix product state"
 TOLERANCE = 1e-3
 """Two levels must agree to this in every mean; the finer is then several times closer."""
 SECONDS = 60.0
@@ -50,12 +49,9 @@ class Converged:
     """The means of an evolving state.
 
     Attributes:
-        doubt: The most that the two levels have differed, in the means that were returned.
+        uncertainty: The most that the two levels have differed, in the means that were returned.
         discarded: The weight that the finer had dropped by then.
     """
-
-    engine = ENGINE
-    quick = False
 
     def __init__(
         self,
@@ -73,10 +69,10 @@ class Converged:
         self._opening, self._blocks, self._seconds = opening, blocks, seconds
         self._deadline = clock.monotonic() + seconds
         self._levels: dict[int, tuple[MatrixProductState, float]] = {}
-        self._coarser, self.doubt, self.discarded = 0, 0.0, 0.0
+        self._coarser, self.uncertainty, self.discarded = 0, 0.0, 0.0
 
     def means(self, time: float, strings: Sequence[pauli.String]) -> np.ndarray:
-        """Raises `CannotJudge` if they do not settle in time, and must then not be asked again."""
+        """Raises `OutOfReach` if they do not settle in time, and must then not be asked again."""
         strings, signs = zip(*(term for s in strings for term in self._moved({s: 1.0}).items()))
         with one_thread():
             coarse = self._at(self._coarser, time).means(strings)
@@ -84,7 +80,10 @@ class Converged:
                 state = self._at(self._coarser + 1, time)
                 fine = state.means(strings)
                 if (difference := float(np.abs(fine - coarse).max())) <= TOLERANCE:
-                    self.doubt, self.discarded = max(self.doubt, difference), state.discarded
+                    self.uncertainty, self.discarded = (
+                        max(self.uncertainty, difference),
+                        state.discarded,
+                    )
                     return fine * signs
                 del self._levels[self._coarser]
                 self._coarser, coarse = self._coarser + 1, fine
@@ -95,7 +94,7 @@ class Converged:
             # Two states of complex numbers, in half of the memory.
             room = _memory.limit_bytes() / 64 / sum(2 ** len(c) for c in self._cells.members)
             if most**2 > room:
-                raise CannotJudge("a matrix product state does not converge within the memory")
+                raise OutOfReach("a matrix product state does not converge within the memory")
             state = MatrixProductState(self._cells, self._bits, self._symmetries, cut, most)
             self._run(state, self._cells.blocks(self._opening), 0)
             self._levels[level] = state, 0.0
@@ -111,15 +110,15 @@ class Converged:
             state.apply(*block)
             spent = clock.monotonic() - start
             if start + spent * (max(1, count / done) if spent > _WARMED_UP else 1) > self._deadline:
-                raise CannotJudge(
+                raise OutOfReach(
                     f"a matrix product state does not converge within {self._seconds:g} seconds"
                 )
 
 
-def of_gates(gates: Sequence[Gate], size: int, seconds: float) -> Converged:
-    """The state that gates make from all zeros; the time at which it is read does not matter."""
-    cells = Cells(size, (qubits for qubits, _ in gates))
-    return Converged(cells, [0] * size, [], gates, lambda *_: ((), 0), seconds)
+def of_gates(gates: Sequence[Gate], bits: Sequence[int], seconds: float) -> Converged:
+    """The state that gates make from these bits; the time at which it is read does not matter."""
+    cells = Cells(len(bits), (qubits for qubits, _ in gates))
+    return Converged(cells, bits, [], gates, lambda *_: ((), 0), seconds)
 
 
 def of_evolution(hamiltonian: Hamiltonian, state: State, seconds: float) -> Converged:

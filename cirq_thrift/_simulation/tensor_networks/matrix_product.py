@@ -17,10 +17,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.gates import apply_gates
 
 Block = tuple[int, np.ndarray]
@@ -43,7 +43,7 @@ class Cells:
         graph = nx.empty_graph(size)
         for coupling in set(map(tuple, couplings)):
             if len(coupling) > 2 * _WIDEST_CELL:
-                raise CannotJudge("a term is too wide for a matrix product state")
+                raise OutOfReach("a term is too wide for a matrix product state")
             graph.add_edges_from(itertools.combinations(coupling, 2))
         self.members: list[list[int]] = []
         for part in sorted(nx.connected_components(graph), key=min):
@@ -52,7 +52,7 @@ class Cells:
                 end = min(list(nx.bfs_layers(graph, end))[-1], key=graph.degree)
             self.members += map(sorted, nx.bfs_layers(graph, end))
         if (widest := max(map(len, self.members))) > _WIDEST_CELL or len(self.members) < 2:
-            raise CannotJudge(
+            raise OutOfReach(
                 f"a matrix product state needs a chain or a ladder at most {_WIDEST_CELL} qubits "
                 f"across, not {widest}"
             )
@@ -99,7 +99,7 @@ class MatrixProductState:
         try:
             import tenpy
         except ImportError:
-            raise CannotJudge(
+            raise OutOfReach(
                 "matrix product states need TeNPy, which pip install '.[mps]' adds"
             ) from None
         logging.getLogger("tenpy").setLevel(logging.ERROR)

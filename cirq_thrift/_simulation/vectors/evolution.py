@@ -9,11 +9,12 @@ import numpy as np
 import scipy.integrate
 import scipy.special
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.operator import Operator
-from cirq_thrift._simulation.vectors.subspaces import FockSpace, SectorOperator
+from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
+from cirq_thrift._simulation.vectors.subspaces import Subspace
 
 _MAX_WORK = 2e13
 
@@ -21,11 +22,14 @@ _MAX_WORK = 2e13
 class Evolution:
     """Evolves state vectors under a Hamiltonian, up to a global phase.
 
-    The vectors are of all basis states, or else of those in `space`.
+    The vectors are of all basis states, or else of those in `subspace`.
     """
 
     def __init__(
-        self, hamiltonian: Hamiltonian, precision: type = np.float64, space: FockSpace | None = None
+        self,
+        hamiltonian: Hamiltonian,
+        precision: type = np.float64,
+        subspace: Subspace | None = None,
     ) -> None:
         self._drives, self._precision = hamiltonian.drives, precision
         size, channels = hamiltonian.num_qubits, range(hamiltonian.channels)
@@ -33,7 +37,9 @@ class Evolution:
         self._scale = hamiltonian.strongest
         scaled = ({s: v / self._scale for s, v in hamiltonian.channel(k).items()} for k in channels)
         self._operators = [
-            Operator(size, terms, precision) if space is None else SectorOperator(space, terms)
+            Operator(size, terms, precision)
+            if subspace is None
+            else SparseOperator(subspace, terms)
             for terms in scaled
         ]
 
@@ -53,7 +59,7 @@ class Evolution:
         radius = 1.001 * max(-operator.low, operator.high)
         turns = radius * time
         if abs(turns) * operator.passes * max(rows.size, 2**13) > _MAX_WORK:
-            raise CannotJudge(
+            raise OutOfReach(
                 f"the exact evolution must be within reach, but needs {abs(turns):.3g} products "
                 f"with H on {operator.size} qubits; use a shorter time"
             )
@@ -115,7 +121,7 @@ def integrate(
         while solver.status == "running":
             message = solver.step()
         if solver.status == "failed":
-            raise CannotJudge(
+            raise OutOfReach(
                 f"the drives must be integrable, but near t = {drives.start + solver.t:.6g} the "
                 f"solver reported {message!r}; keep them bounded"
             )

@@ -1,6 +1,6 @@
 """State vectors: making them, running schedules on them, and their means of Pauli strings.
 
-A vector holds all basis states, or else those of a `FockSpace`. With all of them, the strings of
+A vector holds all basis states, or else those of a `Subspace`. With all of them, the strings of
 one basis are read together, by a Walsh-Hadamard transform of the probabilities.
 """
 
@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from cirq_thrift._accuracy.result import CannotJudge
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import common_bases
@@ -20,6 +19,8 @@ from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._schedule.orbitals import preparation
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.vectors import mode_gates, subspaces
 from cirq_thrift._simulation.vectors.gates import (
     apply_gates,
     apply_layers,
@@ -27,28 +28,32 @@ from cirq_thrift._simulation.vectors.gates import (
     merge_gates,
     widen,
 )
-from cirq_thrift._simulation.vectors.subspaces import FockSpace
+from cirq_thrift._simulation.vectors.subspaces import Subspace
 
 _AT_ONCE = 5
 """The qubits that one matrix product transforms."""
 
 
-def state_vector(state: State, string: Sequence[int], space: FockSpace | None = None) -> np.ndarray:
-    """The vector of a state whose modes lie on the Jordan-Wigner `string`."""
+def state_vector(
+    state: State, mode_order: Sequence[int], subspace: Subspace | None = None
+) -> np.ndarray:
+    """The vector of a state whose modes have this `mode_order`."""
     if isinstance(state, tuple):
-        return basis_vector(state).astype(complex) if space is None else space.vector(state)
-    rotations = pack(len(string), preparation(state.density, string))
-    vector = apply_layers(rotations, basis_vector([0] * len(string))[:, None])[:, 0]
-    return vector.astype(complex)[slice(None) if space is None else space.states]
+        return basis_vector(state).astype(complex) if subspace is None else subspace.vector(state)
+    rotations = pack(len(mode_order), preparation(state.density, mode_order))
+    vector = apply_layers(rotations, basis_vector([0] * len(mode_order))[:, None])[:, 0]
+    return vector.astype(complex)[slice(None) if subspace is None else subspace.states]
 
 
-def run(schedule: Schedule, vector: np.ndarray, space: FockSpace | None = None) -> np.ndarray:
+def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None) -> np.ndarray:
     """The vector after the schedule, up to a phase."""
     column = vector[:, None]
     if schedule.on_modes:
-        return (space or FockSpace(schedule.size)).run(schedule, column)[:, 0]
-    if space is not None:
-        raise CannotJudge("a Pauli network leaves the states of fixed particle numbers")
+        return mode_gates.run(subspace or subspaces.everything(schedule.size), schedule, column)[
+            :, 0
+        ]
+    if subspace is not None:
+        raise OutOfReach("a Pauli network leaves the states of fixed particle numbers")
     runs = (schedule.head, schedule.body, schedule.tail)
     head, body, tail = (merge_gates(layers, vector.size) for layers in runs)
     for gates in (head, *[body] * schedule.repeats, tail):
@@ -57,11 +62,11 @@ def run(schedule: Schedule, vector: np.ndarray, space: FockSpace | None = None) 
 
 
 def means(
-    vector: np.ndarray, strings: Sequence[pauli.String], space: FockSpace | None = None
+    vector: np.ndarray, strings: Sequence[pauli.String], subspace: Subspace | None = None
 ) -> np.ndarray:
     """The mean of each string."""
-    if space is not None:
-        return np.array([_in_space(vector, string, space) for string in strings])
+    if subspace is not None:
+        return np.array([_in_subspace(vector, string, subspace) for string in strings])
     size = len(vector).bit_length() - 1
     found: dict[pauli.String, float] = {}
     for letters, group in common_bases(strings):
@@ -74,10 +79,10 @@ def means(
     return np.array([found[string] for string in strings])
 
 
-def _in_space(vector: np.ndarray, string: pauli.String, space: FockSpace) -> float:
-    flips, signs = space.masks(string)
-    signed = np.where(np.bitwise_count(space.states & signs) & 1, -vector, vector)
+def _in_subspace(vector: np.ndarray, string: pauli.String, subspace: Subspace) -> float:
+    flips, signs = subspace.masks(string)
+    signed = np.where(np.bitwise_count(subspace.states & signs) & 1, -vector, vector)
     if flips:
-        rows = space.rows[space.states ^ flips]
-        vector = np.where(space.states[rows] == space.states ^ flips, vector[rows], 0)
+        rows = subspace.rows[subspace.states ^ flips]
+        vector = np.where(subspace.states[rows] == subspace.states ^ flips, vector[rows], 0)
     return float((1j ** (flips & signs).bit_count() * np.vdot(vector, signed)).real)

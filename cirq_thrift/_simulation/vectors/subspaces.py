@@ -1,7 +1,8 @@
-"""States of fermions with fixed particle numbers, and fermionic schedules applied to them.
+"""Sets of basis states that an evolution never leaves.
 
-A basis state is an integer whose most significant bit is mode 0. Signs are those of OpenFermion's
-order. At half filling, 12 sites with spin have 853,776 such states where 24 qubits have 16 million.
+A basis state is an integer whose most significant bit is qubit 0. A `Subspace` is one such set, in
+which one state evolves. `Sectors` divides all basis states into such sets, for a whole operator.
+At half filling, 12 sites with spin have 853,776 states where 24 qubits have 16 million.
 """
 
 from __future__ import annotations
@@ -9,39 +10,150 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
 import scipy.sparse
+import scipy.sparse.csgraph
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.fermions import hopping
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.initial_states import State, particles_in
-from cirq_thrift._jit import compiled
-from cirq_thrift._schedule.layers import Layer
-from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors.operator import flip_weights
 
 MAX_MODES = 26
 """The table from a basis state to its row then takes 256 MiB."""
-_ROUNDING = 1e-15
-"""A gate that moves less is diagonal, and may join modes between which nothing hops."""
+BYTES_PER_SEED_ENTRY = 160
+"""Ten arrays of complex numbers the size of `Sectors.seed`."""
+_MOST_SHARED_MODES = 18
+"""Subspaces up to this size, as windows have them, are kept for reuse."""
+
 Filling = tuple[tuple[tuple[int, ...], int], ...]
 """Groups of modes, each with the number of particles in it."""
+SectorMatrices = list[np.ndarray]
+"""An operator that keeps `Sectors`: for each of its `stacks`, an array (sectors, rows, columns)."""
+
+
+class Subspace:
+    """Some basis states of `size` qubits. A vector has one row for each.
+
+    Attributes:
+        states: The basis states, ascending.
+        rows: For every basis state of all 2^size, its row here; 0 for those outside.
+    """
+
+    def __init__(self, size: int, states: np.ndarray) -> None:
+        self.size, self.states = size, states
+        self.rows = np.zeros(2**size, dtype=np.int32)
+        self.rows[states] = np.arange(len(states))
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def holds(self, states: np.ndarray) -> np.ndarray:
+        """Return for each of these basis states whether it lies in the subspace."""
+        return np.asarray(self.states[self.rows[states]] == states)
+
+    def masks(self, string: pauli.String) -> pauli.Mask:
+        """Return the bits of a basis state that the string flips, and those that give a sign."""
+        return pauli.to_mask(tuple((self.size - 1 - qubit, letter) for qubit, letter in string))
+
+    def vector(self, bits: Sequence[int]) -> np.ndarray:
+        """Return the vector of one basis state."""
+        return (self.states == int("".join(map(str, bits)), 2)).astype(complex)
+
+
+class Sectors:
+    """A division of all basis states into sectors.
+
+    An operator that keeps them is read off from its action on only `width` vectors, the *seed*.
+    The j-th of those is the sum of the j-th state of every sector.
+
+    Attributes:
+        labels: The number of each basis state's sector.
+        width: The size of the largest sector.
+        stacks: For each size of sector, the basis states of those sectors, one sector to a row.
+    """
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+        self.width = int(sizes.max())
+        self.stacks = [
+            order[sizes[labels[order]] == size].reshape(-1, size) for size in np.unique(sizes)
+        ]
+
+    @property
+    def work(self) -> float:
+        """The multiplications in one product of two operators."""
+        return float(sum(len(stack) * stack.shape[1] ** 3 for stack in self.stacks))
+
+    @property
+    def entries(self) -> int:
+        """The number of entries of an operator."""
+        return sum(stack.size * stack.shape[1] for stack in self.stacks)
+
+    def around(self, vector: np.ndarray) -> Subspace:
+        """Return the union of the sectors in which a state has weight."""
+        occupied = np.isin(self.labels, self.labels[np.abs(vector) > 1e-12])
+        return Subspace(len(self.labels).bit_length() - 1, np.flatnonzero(occupied))
+
+    def seed(self) -> np.ndarray:
+        """Return the `width` vectors, as columns."""
+        needed = BYTES_PER_SEED_ENTRY * len(self.labels) * self.width
+        _checks.fits_in_memory("the exact engine", needed, "use engine='sampled'")
+        return self.columns([np.eye(stack.shape[1]) for stack in self.stacks])
+
+    def columns(self, matrices: Sequence[np.ndarray]) -> np.ndarray:
+        """Return what the operator with these matrices makes of the seed."""
+        columns = np.zeros((len(self.labels), self.width), dtype=matrices[0].dtype)
+        for stack, matrix in zip(self.stacks, matrices):
+            columns[stack, : stack.shape[1]] = matrix
+        return columns
+
+    def matrices(self, columns: np.ndarray) -> SectorMatrices:
+        """Return the operator that has turned the seed into `columns`."""
+        return [columns[stack, : stack.shape[1]] for stack in self.stacks]
+
+
+def connected_states(size: int, operators: Iterable[Mapping[pauli.String, float]]) -> np.ndarray:
+    """Return a label for each basis state, equal for those that the operators can join.
+
+    This finds every symmetry that is diagonal in the basis.
+    """
+    states = np.arange(2**size)
+    sources, targets = [states], [states]
+    for terms in operators:
+        for flipped, weights in flip_weights(size, terms).items():
+            linked = np.broadcast_to(abs(weights) > 1e-13 * abs(weights).max(), [2] * size)
+            sources.append(np.flatnonzero(linked))
+            targets.append(sources[-1] ^ sum(1 << size - 1 - qubit for qubit in flipped))
+    edges = np.concatenate(sources), np.concatenate(targets)
+    graph = scipy.sparse.coo_array((np.ones(len(edges[0])), edges))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(int)
+
+
+def gate_sectors(hamiltonian: Hamiltonian) -> Sectors:
+    """Return the sectors that every bond and every field keeps by itself, as tuned gates do."""
+    pieces: dict[object, dict[pauli.String, float]] = {}
+    for channel in range(hamiltonian.channels):
+        for string, value in hamiltonian.channel(channel).items():
+            pieces.setdefault((channel, pauli.support(string)), {})[string] = value
+    return Sectors(connected_states(hamiltonian.num_qubits, pieces.values()))
 
 
 def species(size: int, bare_terms: pauli.Terms) -> list[tuple[int, ...]]:
-    """The groups of modes between which no particle hops."""
+    """Return the groups of modes between which no particle hops."""
     graph = nx.Graph(hopping.hop_pairs(bare_terms))
     graph.add_nodes_from(range(size))
     return sorted(tuple(sorted(group)) for group in nx.connected_components(graph))
 
 
 def filling_of(state: State, size: int, bare_terms: pauli.Terms) -> Filling | None:
-    """The particle numbers that these terms conserve; None unless the state has definite ones."""
+    """Return the particle numbers that the terms conserve; None unless they are definite."""
     filling = []
     for modes in species(size, bare_terms):
         if (count := particles_in(state, modes)) is None:
@@ -51,135 +163,27 @@ def filling_of(state: State, size: int, bare_terms: pauli.Terms) -> Filling | No
 
 
 def dimension(filling: Filling) -> int:
-    """The number of basis states."""
+    """Return the number of basis states with this filling."""
     return math.prod(math.comb(len(modes), count) for modes, count in filling)
 
 
-class FockSpace:
-    """The basis states of `size` modes with one filling, or with None all of them."""
-
-    def __init__(self, size: int, filling: Filling | None = None) -> None:
-        self.size, self.states = size, np.zeros(1, dtype=np.int64)
-        for modes, count in filling or ():
-            bits = [1 << size - 1 - mode for mode in modes]
-            own = np.fromiter(map(sum, itertools.combinations(bits, count)), np.int64)
-            self.states = (self.states[:, None] + own).ravel()
-        self.states = np.arange(2**size) if filling is None else np.sort(self.states)
-        self.rows = np.zeros(2**size, dtype=np.int32)
-        self.rows[self.states] = np.arange(len(self.states))
-
-    def __len__(self) -> int:
-        return len(self.states)
-
-    def masks(self, string: pauli.String) -> pauli.Mask:
-        """The bits of a basis state that the string flips, and those that give it a sign."""
-        return pauli.to_mask(tuple((self.size - 1 - qubit, letter) for qubit, letter in string))
-
-    def vector(self, bits: Sequence[int]) -> np.ndarray:
-        """The vector of one basis state."""
-        return (self.states == int("".join(map(str, bits)), 2)).astype(complex)
-
-    def apply(self, layers: Iterable[Layer], columns: np.ndarray, repeats: int = 1) -> np.ndarray:
-        """Layers of gates on modes, applied to each column."""
-        columns = np.array(columns, dtype=complex, order="C")
-        gates = [gate for layer in layers for gate in _gates(layer)]
-        if gates and repeats:
-            pairs, entries = map(np.concatenate, zip(*gates))
-            _apply(self.states, self.rows, 1 << self.size - 1 - pairs, entries, columns, repeats)
-        return columns
-
-    def run(self, schedule: Schedule, columns: np.ndarray) -> np.ndarray:
-        """A fermionic schedule applied to each column, without its global phase."""
-        columns = self.apply(schedule.head, columns)
-        if schedule.repeats * columns.shape[1] > len(self):
-            body = self.apply(schedule.body, np.eye(len(self)))
-            columns = np.linalg.matrix_power(body, schedule.repeats) @ columns
-        else:
-            columns = self.apply(schedule.body, columns, schedule.repeats)
-        return self.apply(schedule.tail, columns)
+def everything(size: int) -> Subspace:
+    """Return the subspace of all basis states."""
+    return Subspace(size, np.arange(2**size))
 
 
-@functools.lru_cache(maxsize=256)
-def _gates(layer: Layer) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Pairs of modes, and the six entries of their gates; a lone mode is paired with itself."""
-    entries = layer.gates[:, [0, 1, 1, 2, 2, 3], [0, 1, 2, 1, 2, 3]]
-    entries[np.abs(entries) < _ROUNDING] = 0
-    lone, _, turns = layer.turns
-    phases = turns[:, [0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 1, 1]]
-    return [(layer.pairs, entries), (np.column_stack([lone, lone]), phases)]
+def with_filling(size: int, filling: Filling) -> Subspace:
+    """Return the subspace of the basis states with this filling."""
+    return (_shared if size <= _MOST_SHARED_MODES else _filled)(size, filling)
 
 
-@compiled
-def _apply(
-    states: np.ndarray,
-    rows: np.ndarray,
-    masks: np.ndarray,
-    entries: np.ndarray,
-    columns: np.ndarray,
-    repeats: int,
-) -> None:
-    for turn in range(repeats * len(masks)):
-        first, second = masks[turn % len(masks)]
-        empty, stay, enter, leave, remain, full = entries[turn % len(masks)]
-        both, between = first | second, first - 2 * second
-        mixes = enter != 0
-        for row in range(len(states)):
-            held = states[row] & both
-            if held in (0, both) or not mixes:
-                phase = (
-                    full if held == both else stay if held == second else remain if held else empty
-                )
-                for k in range(columns.shape[1]):
-                    columns[row, k] *= phase
-            elif held == second:
-                parity = states[row] & between
-                for shift in (16, 8, 4, 2, 1):
-                    parity ^= parity >> shift
-                sign, other = 1 - 2 * (parity & 1), rows[states[row] ^ both]
-                for k in range(columns.shape[1]):
-                    here, there = columns[row, k], columns[other, k]
-                    columns[row, k] = stay * here + sign * enter * there
-                    columns[other, k] = sign * leave * here + remain * there
+def _filled(size: int, filling: Filling) -> Subspace:
+    states = np.zeros(1, dtype=np.int64)
+    for modes, count in filling:
+        bits = [1 << size - 1 - mode for mode in modes]
+        of_group = np.fromiter(map(sum, itertools.combinations(bits, count)), np.int64)
+        states = (states[:, None] + of_group).ravel()
+    return Subspace(size, np.sort(states))
 
 
-def space_of(state: State, partition: Partition) -> FockSpace:
-    """The smallest space in which a fermionic partition evolves the state."""
-    size = partition.hamiltonian.num_qubits
-    return shared_space(size, filling_of(state, size, partition.hamiltonian.terms))
-
-
-shared_space = functools.lru_cache(maxsize=8)(FockSpace)
-"""For windows, which have few sizes and fillings."""
-
-
-class SectorOperator:
-    """Pauli terms that conserve a filling, as a sparse matrix with the methods of `Operator`."""
-
-    def __init__(self, space: FockSpace, terms: Mapping[pauli.String, float]) -> None:
-        groups: dict[int, list[tuple[int, complex]]] = defaultdict(list)
-        for string in filter(None, terms):
-            flips, signs = space.masks(string)
-            groups[flips].append((signs, terms[string] * (-1j) ** (flips & signs).bit_count()))
-        _checks.fits_in_memory("the Hamiltonian", 50 * len(space) * len(groups), "use fewer modes")
-        self.real = not any(weight.imag for group in groups.values() for _, weight in group)
-        self.size, self.passes = space.size, max(1, len(groups))
-        self.dtype = np.dtype(float if self.real else complex)
-        entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
-        for flips, group in groups.items():
-            targets = space.rows[space.states ^ flips]
-            own = np.flatnonzero(space.states[targets] == space.states ^ flips)
-            odd = [np.bitwise_count(space.states[own] & signs) & 1 for signs, _ in group]
-            weights = np.array([w.real if self.real else w for _, w in group])
-            entries.append((weights.sum() - 2 * (weights @ odd), own, targets[own]))
-        values, rows, columns = map(np.concatenate, zip(*entries))
-        self._matrix = scipy.sparse.csr_array((values, (rows, columns)), (len(space), len(space)))
-        self.high = float(abs(self._matrix).sum(axis=1).max())
-        self.low = -self.high
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """H applied to each row."""
-        return np.asarray((self._matrix @ rows.T).T)
-
-    def add_to(self, total: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
-        """total += H rows."""
-        total += self(rows)
+_shared = functools.lru_cache(maxsize=8)(_filled)

@@ -22,7 +22,7 @@ from cirq_thrift._schedule.generators import Matching, Span
 from cirq_thrift._schedule.layers import Layer
 
 _TOLERANCE = 2e-13
-Block = tuple[list[float], list[float]]
+Timing = tuple[list[float], list[float]]
 """As shares of a block: the waits under V before, between and after the sweeps; their lengths."""
 
 _OUTER_KICK = 0.305
@@ -39,10 +39,10 @@ class HubbardBlocks:
     directed = False
 
     def __init__(
-        self, chain: HubbardChain, interaction: Matching, hops: pauli.Terms, kind: str
+        self, chain: HubbardChain, interaction: Matching, hops: pauli.Terms, *, exact: bool
     ) -> None:
         self.terms = pauli.add(interaction.terms, hops)
-        self.exact = kind == "exact"
+        self.exact = exact
         self._size = 2 * len(chain)
         self._interaction, self._hopping = interaction, Matching(self._size, hops)
         self._fractions = exact_fractions if self.exact else three_layer_fractions
@@ -127,13 +127,13 @@ def exact_fractions(u: float, k: float) -> tuple[float, ...]:
     )
 
 
-def two_kicks(u: float) -> Block:
+def two_kicks(u: float) -> Timing:
     """For a block in which the interaction turns by 2 u."""
     outer, length, middle = three_layer_fractions(u, 0.0)
     return [outer, middle, outer], [length, length]
 
 
-def three_sweeps(u: float) -> Block:
+def three_sweeps(u: float) -> Timing:
     """Kicks (a, 1 - 2 a, a) that are v apart, where 4 a sin(u v)^2 = 1 - sin(u) / u."""
     u = max(abs(u), 1e-100)
     lost = u**2 / 6 * (1 - u**2 / 20 + u**4 / 840) if u < _SERIES_BELOW else 1 - math.sin(u) / u
@@ -141,11 +141,7 @@ def three_sweeps(u: float) -> Block:
     return [0.5 - apart, apart, apart, 0.5 - apart], [_OUTER_KICK, 1 - 2 * _OUTER_KICK, _OUTER_KICK]
 
 
-def three_kicks(u: float) -> Block:
+def three_kicks(u: float) -> Timing:
     """The same, with the middle kick as a sweep there and back, which makes it symmetric."""
     (outer, apart, *_), (first, middle, _) = three_sweeps(u)
     return [outer, apart, 0.0, apart, outer], [first, middle / 2, middle / 2, first]
-
-
-KICKS = {"two_kicks": two_kicks, "three_kicks": three_kicks}
-NAMES = ("three_layer", "exact", *KICKS)

@@ -14,20 +14,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_thrift._accuracy.matrices import distance
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._accuracy.windows.window_sums import extensive, intensive
+from cirq_thrift._accuracy.windows.cover import intervals, site_order
+from cirq_thrift._accuracy.windows.margins import MARGINS
+from cirq_thrift._accuracy.windows.window_sums import Build, extensive, intensive
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import dagger, exponential
-from cirq_thrift._simulation.vectors import sectors
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.vectors.gates import apply_layers
-from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.patch import gate_sectors
-from cirq_thrift._tuning.windows import intervals, site_order
+from cirq_thrift._simulation.vectors.subspaces import gate_sectors
+from cirq_thrift._simulation.vectors.unitaries import Unitaries
 
-_MARGIN = {"spectral": (1.05, 1.2), "infidelity": (1.4, 2.2)}
-"""Makes estimates lean high, with weak couplings and with strong ones, whose errors spread beyond
-the inner sites; tools/benchmark_optimize.py shows by how much."""
 _STRONG = 0.5
 """The share of H's strongest term from which a coupling between sites counts as strong."""
 _SHAPES = {1: (10, 2, 2.5), 2: (6, 1, 1.7)}
@@ -56,40 +55,47 @@ class ChainEstimator:
             v for s, v in self._hamiltonian.terms.items() if len({site_of[q] for q, _ in s}) > 1
         )
         strong = any(np.abs(v).max() >= _STRONG * self._hamiltonian.strongest for v in between)
-        self._scale = _MARGIN[metric][strong] * (len(sites) - lost * (not closed)) / (inner - lost)
-        self._engine = functools.cache(self._engine_for)
+        margin = MARGINS[f"tuned, {'strong' if strong else 'weak'} couplings"][metric]
+        self._scale = margin * (len(sites) - lost * (not closed)) / (inner - lost)
+        self._unitaries = functools.cache(self._unitaries_of)
 
-    def error(self, ansatz: Ansatz, body_time: float) -> Accuracy:
-        """The error of the whole evolution."""
+    def error(self, whole: Schedule, build: Build, body_time: float) -> Accuracy:
+        """Return the error of a tuned schedule.
+
+        Args:
+            whole: A schedule of the whole system with as many gates, for the floor.
+            build: Gives the tuned gates within a window.
+            body_time: The time that one repeat of the body stands for.
+        """
         metric = self._metric
         jobs = [
-            functools.partial(self._errors, ansatz, body_time, outer, cores)
+            functools.partial(self._errors, build, body_time, outer, cores)
             for outer, *cores in self._windows
         ]
         total = self._scale * np.mean(list(itertools.chain(*in_threads(jobs))))
-        floor = in_metric(rounding(ansatz.shape.start, self._hamiltonian, self._time), metric)
+        floor = in_metric(rounding(whole, self._hamiltonian, self._time), metric)
         name = f"windows of {len(self._windows[0][0])} qubits"
         return Accuracy(intensive(float(total), metric), "estimate", metric, name, floor)
 
-    def _engine_for(self, qubits: tuple[int, ...]) -> sectors.SectorEngine:
+    def _unitaries_of(self, qubits: tuple[int, ...]) -> Unitaries:
         piece = self._hamiltonian.restricted(qubits)
-        return sectors.SectorEngine(piece, self._time, gate_sectors(piece))
+        return Unitaries(piece, self._time, gate_sectors(piece))
 
     def _errors(
-        self, ansatz: Ansatz, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
+        self, build: Build, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
     ) -> list[float]:
         """The extensive error of each core within the window `outer`."""
-        schedule, symmetry = ansatz.schedule(outer), self._engine(outer).sectors
+        schedule, symmetry = build(outer), self._unitaries(outer).sectors
         repeats, head = schedule.repeats, apply_layers(schedule.head, symmetry.seed())
-        tail = symmetry.blocks(apply_layers(schedule.tail, head))
+        tail = symmetry.matrices(apply_layers(schedule.tail, head))
         pieces = [(tail, self._time - repeats * body_time, 1)]
         if repeats:
-            body = symmetry.blocks(apply_layers(schedule.body, head))
-            framed = [dagger(h) @ b for h, b in zip(symmetry.blocks(head), body)]
+            body = symmetry.matrices(apply_layers(schedule.body, head))
+            framed = [dagger(h) @ b for h, b in zip(symmetry.matrices(head), body)]
             pieces.insert(0, (framed, body_time, repeats))
         products = [np.eye(2 ** len(core), dtype=complex) for core in cores]
         for actual, duration, count in pieces:
-            wanted = self._engine(outer).at(duration).exact
+            wanted = self._unitaries(outer).at(duration).exact
             overlap = np.zeros((2 ** len(outer),) * 2, dtype=complex)
             for stack, u, v in zip(symmetry.stacks, actual, wanted):
                 overlap[stack[:, :, None], stack[:, None, :]] = dagger(v) @ u
@@ -97,12 +103,10 @@ class ChainEstimator:
                 local = _partial_trace(overlap, [outer.index(qubit) for qubit in core])
                 local /= np.trace(local) / len(local)
                 error = exponential(np.linalg.eigh(0.5j * (local - dagger(local))), 1.0)
-                step = self._engine(core).at(duration).evolve(error)
+                step = self._unitaries(core).at(duration).evolve(error)
                 products[position] = np.linalg.matrix_power(step, count) @ products[position]
-        exact = (self._engine(core).evolve(np.eye(2 ** len(core))) for core in cores)
-        found = (
-            sectors.distance([u[None]], [v[None]], self._metric) for u, v in zip(products, exact)
-        )
+        exact = (self._unitaries(core).evolve(np.eye(2 ** len(core))) for core in cores)
+        found = (distance([u[None]], [v[None]], self._metric) for u, v in zip(products, exact))
         return [extensive(own, self._metric) for own in found]
 
 

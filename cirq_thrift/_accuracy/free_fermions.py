@@ -1,0 +1,103 @@
+"""The engine for free fermions, which compares two rotations of Majorana operators."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import Accuracy, rounding
+from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions import rotations
+
+
+class FreeFermionEngine:
+    """The exact many-body spectral error, and a sampled infidelity, in polynomial time."""
+
+    def __init__(self, chain: FreeChain, time: float, *, samples: int = 32, seed: int = 0) -> None:
+        self._chain, self._time, self._samples, self._seed = chain, time, samples, seed
+
+    @functools.cached_property
+    def exact(self) -> np.ndarray:
+        """The Majorana rotation of the exact evolution."""
+        return rotations.exact_rotation(self._chain, 0.0, self._time)
+
+    def error(self, schedule: Schedule, metric: str) -> Accuracy:
+        """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
+        rotation, defect = rotations.of_schedule(self._chain, schedule)
+        residual = self.exact.T @ rotation
+        floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
+        if metric == "spectral":
+            value, uncertainty = spectral_error(residual)
+            return Accuracy(value, "exact", metric, "free_fermion", floor + uncertainty)
+        values = self._infidelities(residual)
+        stderr = float(values.std(ddof=1) / np.sqrt(len(values)))
+        return Accuracy(float(values.mean()), "sampled", metric, "free_fermion", floor**2, stderr)
+
+    def certain(self, schedule: Schedule, metric: str) -> Accuracy:
+        """As `error`, but with the infidelity bounded through the spectral error, not sampled."""
+        spectral = self.error(schedule, "spectral")
+        if metric == "spectral":
+            return spectral
+        value = min(1.0, spectral.value + spectral.floor) ** 2
+        return Accuracy(value, "bound", metric, spectral.engine)
+
+    def _infidelities(self, residual: np.ndarray) -> np.ndarray:
+        """1 - |<x|W|x>|^2 for random basis states, from their covariance matrices.
+
+        Across the field, a basis state is fixed by Z_0, a single Majorana, and by the products
+        Z_j Z_(j+1). Two spare modes pair up the Majoranas at the two ends.
+        """
+        modes, rng = len(residual), np.random.default_rng(self._seed)
+        if self._chain.axis != "Z":
+            residual = np.pad(residual, 1)
+            residual[0, 0] = residual[-1, -1] = 1
+            modes += 2
+        values = []
+        for _ in range(self._samples):
+            signs = rng.choice([-1.0, 1.0], modes // 2)
+            # The state is annihilated by a_j = (g_2j + i s_j g_(2j+1)) / 2; `mixing` is the
+            # part of the evolved a that creates instead.
+            rows = residual[0::2] + 1j * signs[:, None] * residual[1::2]
+            mixing = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
+            values.append(self._infidelity(rows, mixing, signs))
+        return np.array(values)
+
+    def _infidelity(self, rows: np.ndarray, mixing: np.ndarray, signs: np.ndarray) -> float:
+        def lost(matrix: np.ndarray) -> float:
+            weights = np.linalg.eigvalsh(matrix @ matrix.conj().T).clip(0, 1 - 1e-16)
+            return float(-np.expm1(np.log1p(-weights).sum() / 2))
+
+        if self._chain.axis == "Z":
+            return lost(mixing)
+        # The last pair is no constraint on the state, so its other value counts as a match too.
+        signs[-1] *= -1
+        other = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
+        return max(0.0, lost(mixing) - (1 - lost(other)))
+
+
+def spectral_error(residual: np.ndarray) -> tuple[float, float]:
+    """The spectral metric of the operator with this Majorana rotation, and any uncertainty in it.
+
+    If the rotation's angles are a_k, the operator's eigenphases are the sums of +-a_k / 2, and
+    its trace is positive.
+    """
+    identity = np.eye(len(residual))
+    chords = np.linalg.svd(residual - identity, compute_uv=False)
+    if chords[0] < 1.4:
+        halves = np.arcsin(chords / 2)
+    else:
+        halves = np.arctan2(chords, np.linalg.svd(residual + identity, compute_uv=False)[::-1])
+        if np.linalg.slogdet(residual)[0] < 0:  # It changes parity: eigenvalues come as +-v.
+            return 2.0, 2 - np.sqrt(2)
+    if (total := halves.sum() / 2) <= np.pi:
+        return float(2 * np.sin(total / 2)), 0.0
+    phases, thinned = np.zeros(1), False
+    for half in halves[::2]:
+        phases = np.abs(np.concatenate([phases + half, phases - half]))
+        phases = np.minimum(phases, 2 * np.pi - phases)
+        if len(phases) > 2**13:
+            phases, thinned = np.sort(phases)[1::2], True
+    value = float(2 * np.sin(phases.max() / 2))
+    return value, (2 - value) * thinned

@@ -1,0 +1,93 @@
+"""The methods that follow a formula: reading their names, and listing those that a search tries."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._methods import blocks
+from cirq_thrift._methods.blocks import Block, FittedKicks
+from cirq_thrift._methods.formula_method import SHORT_NAMES
+from cirq_thrift._methods.formulas import FORMULAS, Formula
+from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options, Scope
+from cirq_thrift._methods.product.product import Product
+from cirq_thrift._methods.product.splittings import SPLITTINGS
+
+NAMES = tuple(SHORT_NAMES)
+ALWAYS_APPLY = tuple(name for name, (s, _) in SHORT_NAMES.items() if not SPLITTINGS[s].joint)
+
+_USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "small_a4")
+"""Tried first, since a good early result prunes the rest; tried alone where errors are dear."""
+
+
+def parse(name: str) -> Method | None:
+    """Read a short name or "splitting:formula", either with "@part-order" or "@layout"."""
+    name, at, order = name.partition("@")
+    pair = name.split(":") if name.count(":") == 1 else SHORT_NAMES.get(name)
+    if pair is None:
+        return None
+    if order in (LADDERS, NETWORK):
+        return from_pair(*pair).laid_out(order)
+    if at and not re.fullmatch(r"\d+(-\d+)*", order):
+        raise ValueError(
+            f"a part order must be numbers joined by '-', got {order!r}; write one such as "
+            f"'@1-0', or '@{LADDERS}' or '@{NETWORK}'"
+        )
+    part_order = tuple(map(int, order.split("-"))) if at else None
+    return dataclasses.replace(from_pair(*pair), part_order=part_order)
+
+
+def from_pair(splitting: Any, formula: Any) -> Product:
+    """The checked product of a splitting's name and a `Formula` or its name."""
+    if isinstance(formula, Formula):
+        formula.check_order()
+    else:
+        formula = FORMULAS[_checks.choice("the formula", formula, FORMULAS)]
+    return Product(_checks.choice("the splitting", splitting, SPLITTINGS), formula)
+
+
+def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
+    """Return THRIFT with any fitted kicks, and then each splitting with each formula in scope."""
+    others = [name for name in FORMULAS if scope.every_formula and name not in _USUALLY_GOOD]
+    formulas = [FORMULAS[name] for name in (*_USUALLY_GOOD, *others)]
+    if partition.hamiltonian.drives is not None:
+        formulas = [formula for formula in formulas if _stays_inside(formula)]
+    fitted = [options.block] if isinstance(options.block, FittedKicks) else []
+    if options.block is None:
+        fitted = blocks.worth_trying(partition)
+    thrift2 = Product("thrift", FORMULAS["strang"])
+    methods = [thrift2.settled(partition, Options(block)) for block in fitted]
+    for formula, splitting in itertools.product(formulas, _splittings(partition, scope)):
+        usual: list[Block | None] = [None, blocks.EXACT, blocks.TWO_KICKS]
+        if formula.name == "strang":  # They only fill a gap between the first few counts of sweeps.
+            usual.append(blocks.THREE_KICKS)
+        for block in [options.block] if options.block else usual:
+            with contextlib.suppress(ValueError):  # The block does not suit the method.
+                methods.append(Product(splitting, formula).settled(partition, Options(block)))
+    return methods
+
+
+def _splittings(partition: Partition, scope: Scope) -> list[str]:
+    """Return the names of the splittings that apply, and that give different circuits."""
+    names = [name for name, s in SPLITTINGS.items() if not (s.joint and partition.obstacle)]
+    if partition.hubbard_sites is None:
+        names.remove("halves")  # Elsewhere H0 merges into the gates, at any place.
+    elif partition.bare_hops and "trotter" not in scope.exclude:
+        names.remove("inner")  # It is the same method there.
+    one_will_do = partition.obstacle and not (scope.every_formula or partition.hubbard_sites)
+    if not partition.h0 or not partition.parts or one_will_do:
+        return [name for name in ("trotter", *names) if name not in scope.exclude][:1]
+    return names
+
+
+def _stays_inside(formula: Formula) -> bool:
+    """Whether the formula asks for drives only at times within its step."""
+    clock = np.cumsum(formula.sweeps)
+    return bool(clock.min() > -1e-12 and clock.max() < 1 + 1e-12)

@@ -1,0 +1,105 @@
+"""The competition between routers, which settles the placement and the first layout.
+
+Each router that applies offers a candidate on its own placement. If there are several, two
+second-order steps are routed with each, and the lowest price in depth and gates wins.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import cirq
+
+from cirq_thrift._hardware import limits
+from cirq_thrift._hardware.chip import Chip
+from cirq_thrift._hardware.placement import Placer
+from cirq_thrift._layout.layout import Layout, price
+from cirq_thrift._layout.routers import ROUTERS
+from cirq_thrift._layout.task import Task, Wiring
+from cirq_thrift._log import log
+from cirq_thrift._methods import formula_names
+from cirq_thrift._methods.method import Options
+from cirq_thrift._planning.layouts import generic_step
+from cirq_thrift._synthesis.gatesets import Gateset
+from cirq_thrift._synthesis.native import two_qubit_cost
+
+_STEPS_COMPARED = 2
+
+
+class Candidate(NamedTuple):
+    """What one router offers. Without a device there is no `wiring`."""
+
+    router: str
+    task: Task
+    wiring: Wiring | None
+    layout: Layout
+
+
+def best_candidate(
+    task_for: Callable[[bool], Task | None],
+    chip: Chip | None,
+    qubits: Sequence[cirq.Qid] | None,
+    gateset: Gateset | None,
+    time: float,
+) -> Candidate:
+    """Return the winner among the routers.
+
+    Args:
+        task_for: Returns the task in bare hops, or else in qubit terms; or None.
+        chip: The device, if there is one.
+        qubits: The caller's own placement on it, which every router must then keep.
+        gateset: What depths are counted in.
+        time: The evolution time.
+    """
+    task_for = functools.cache(task_for)
+    placer = None if chip is None else Placer(chip, qubits)
+    candidates: list[Candidate] = []
+    has_a_place = chip is None
+    for router in ROUTERS:
+        if earlier := [c.router for c in candidates if c.router in router.needless_after]:
+            log.debug("router %s is needless after %s", router.name, earlier[0])
+            continue
+        if (task := task_for(router.takes_bare_hops)) is None:
+            log.debug("router %s does not apply", router.name)
+            continue
+        wiring = None if placer is None else placer.wiring(task, router.place)
+        if placer is not None and wiring is None:
+            log.debug("router %s finds no placement", router.name)
+            continue
+        has_a_place = has_a_place or not router.takes_bare_hops
+        if (layout := router.lay_out(task, wiring)) is None:
+            log.debug("router %s has no layout", router.name)
+        else:
+            candidates.append(Candidate(router.name, task, wiring, layout))
+    if not candidates:
+        task = task_for(False)
+        assert task is not None
+        raise _too_deep(task) if has_a_place or placer is None else placer.too_small(task)
+    best = candidates[0]
+    if len(candidates) > 1:
+        best = min(candidates, key=lambda candidate: _price(candidate, gateset, time))
+    log.debug("router %s wins among %d with a layout", best.router, len(candidates))
+    return best
+
+
+def _price(candidate: Candidate, gateset: Gateset | None, time: float) -> float:
+    layout, hamiltonian = candidate.layout, candidate.layout.partition.hamiltonian
+    method = formula_names.from_pair("trotter", "strang").settled(layout.partition, Options())
+    step = generic_step(hamiltonian, time or 1.0)
+    schedule = layout.schedule(method, _STEPS_COMPARED * step, _STEPS_COMPARED)
+    routed = (route(schedule, candidate.task.ends) for route in layout.routes)
+    depth, gates = min(two_qubit_cost(each, gateset) for each in routed)
+    log.debug(
+        "router %s takes %d layers and %d gates for two steps", candidate.router, depth, gates
+    )
+    return price(depth, gates)
+
+
+def _too_deep(task: Task) -> ValueError:
+    return ValueError(
+        f"the engine takes a two-qubit depth of at most {limits.MAX_DEPTH:,}, but one sweep over "
+        f"these {len(task.partition.hamiltonian.terms):,} terms is deeper; drop small terms, or "
+        "build without device="
+    )

@@ -1,0 +1,69 @@
+"""The simulator for free fermions, whose state is a covariance matrix of Majorana operators."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions import rotations, wick
+from cirq_thrift._simulation.interface import OutOfReach, SimulatedState, Simulator, Workload
+
+_SECONDS_TO_READ_GATES = 0.021
+"""Reading a schedule's matchgates takes about as long as a state vector of 13 qubits."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Rotated(SimulatedState):
+    start: wick.GaussianState
+    rotation: np.ndarray
+    defect: float = 0.0
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        return self.start.means(self.rotation, strings)
+
+    @property
+    def uncertainty(self) -> float:
+        return self.defect
+
+
+class FreeFermions(Simulator):
+    """For free hopping, and for the spin chains that the Jordan-Wigner map makes free."""
+
+    name = "free_fermion"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        hamiltonian, state = workload.hamiltonian, workload.state
+        if hamiltonian is None or isinstance(state, np.ndarray) or workload.distances:
+            raise OutOfReach("free fermions give only means, from bits or a Slater determinant")
+        # Following Jordan-Wigner strings through a Pauli network is too slow for a search.
+        has_networks = workload.schedules == "qubits" and hamiltonian.locality > 2
+        fits = workload.size <= rotations.MAX_QUBITS and not has_networks
+        if not fits or (chain := wick.chain_for(hamiltonian, state)) is None:
+            raise OutOfReach("H is not free hopping, nor a free-fermion chain")
+        self._chain, self._state = chain, state
+        self._latest: tuple[float, np.ndarray] | None = None
+        reading = _SECONDS_TO_READ_GATES if workload.schedules else 0.0
+        self.cost = rotations.cost(workload.size, reading)
+
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the state at `time`, carried on from the time that was last asked for."""
+        if self._latest is None:
+            self._latest = time, rotations.exact_rotation(self._chain, 0.0, time)
+        elif time != self._latest[0]:
+            since, before = self._latest
+            self._latest = time, rotations.exact_rotation(self._chain, since, time) @ before
+        return _Rotated(self._start, self._latest[1])
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the state after a schedule of matchgates."""
+        return _Rotated(self._start, *rotations.of_schedule(self._chain, schedule))
+
+    @functools.cached_property
+    def _start(self) -> wick.GaussianState:
+        return wick.GaussianState(self._chain, self._state)

@@ -1,0 +1,70 @@
+"""Sending a state vector through a schedule with qsim, or with Cirq's own simulator."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+import qsimcirq
+
+from cirq_thrift._runtime import cores
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.vectors import mode_gates, subspaces
+from cirq_thrift._simulation.vectors.gates import merge_gates
+from cirq_thrift._simulation.vectors.krylov import LinearMap
+
+_CHUNK = 500
+"""Repeats are run in circuits of about so many layers, which outweigh the cost of a call."""
+
+
+class _BlasGate(cirq.MatrixGate):
+    """A matrix gate that `cirq.Simulator` applies through BLAS instead of `einsum`."""
+
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
+        front = range(len(args.axes))
+        state, matrix = np.moveaxis(args.target_tensor, args.axes, front), self._unitary_()
+        product = (matrix @ state.reshape(len(matrix), -1)).reshape(state.shape)
+        np.moveaxis(args.available_buffer, args.axes, front)[...] = product
+        return args.available_buffer
+
+
+def runner(schedule: Schedule, *, single: bool) -> LinearMap:
+    """Return a function that sends one state through the schedule.
+
+    It is qsim in `single` precision, and else Cirq in double precision.
+    """
+    if schedule.on_modes:
+        space = subspaces.everything(schedule.size)
+        return lambda state: mode_gates.run(space, schedule, state[:, None])[:, 0]
+    qubits = cirq.LineQubit.range(schedule.size)
+    simulator: qsimcirq.QSimSimulator | cirq.Simulator
+    if single:
+        # On small states qsim's threads only wait for each other, badly so on a busy machine.
+        threads = cores() if schedule.size >= 20 else 1
+        options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=threads)
+        simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=3)
+    else:
+        simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
+    together = max(1, min(schedule.repeats, _CHUNK // max(1, len(schedule.body))))
+    rounds, rest = divmod(schedule.repeats, together)
+    runs = [(schedule.head, 1), (schedule.body * together, rounds)]
+    runs.append((schedule.body * rest + schedule.tail, 1))
+    if rounds <= 1:
+        runs = [(tuple(schedule), 1)]
+    circuits = []
+    for layers, count in runs:
+        operations = [
+            (cirq.MatrixGate if single else _BlasGate)(matrix, unitary_check=False).on(
+                *(qubits[q] for q in targets)
+            )
+            for targets, matrix in merge_gates(layers, 2**12)
+        ]
+        circuits += [cirq.Circuit(operations)] * (count if operations else 0)
+
+    def run(state: np.ndarray) -> np.ndarray:
+        for circuit in circuits:
+            state = np.ascontiguousarray(state, np.complex64 if single else np.complex128)
+            result = simulator.simulate(circuit, qubit_order=qubits, initial_state=state)
+            state = result.final_state_vector
+        return state
+
+    return run

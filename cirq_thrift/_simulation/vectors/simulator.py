@@ -1,0 +1,120 @@
+"""Simulators that hold a state vector: of all basis states, or of those with fixed particles."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.fermions import hopping
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import Cost, OutOfReach, SimulatedState, Simulator, Workload
+from cirq_thrift._simulation.vectors import expectations, subspaces
+from cirq_thrift._simulation.vectors.evolution import Evolution
+from cirq_thrift._simulation.vectors.subspaces import Subspace
+
+SECONDS_PER_AMPLITUDE = 2.47e-6
+"""Of a circuit with some hundreds of gates, or of an evolution for a few radians. With this value,
+20 qubits are the most that count as quick."""
+_BYTES_PER_AMPLITUDE = 160
+"""Ten vectors in double precision, which the Chebyshev series and the gates work with."""
+_MOST_QUBITS = 40
+_MOST_STATES_FOR_CURVES = 2**18
+"""A subspace evolves by a sparse matrix, so this many take as long as all states of 20 qubits."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Vector(SimulatedState):
+    amplitudes: np.ndarray
+    subspace: Subspace | None
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        return expectations.means(self.amplitudes, strings, self.subspace)
+
+    def distance(self, other: SimulatedState) -> float:
+        assert isinstance(other, _Vector)
+        parallel = np.vdot(other.amplitudes, self.amplitudes) * other.amplitudes
+        return float(np.linalg.norm(self.amplitudes - parallel))
+
+
+class StateVectors(Simulator):
+    """All 2^n amplitudes. It applies to any Hamiltonian and any schedule."""
+
+    name = "state vector"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        if workload.size > _MOST_QUBITS:
+            raise OutOfReach("a state vector does not fit")
+        self.cost = _cost(2**workload.size)
+        self._latest: tuple[float, np.ndarray] | None = None
+
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the state at `time`, carried on from the time that was last asked for."""
+        since, vector = self._latest or (0.0, self._start)
+        if self._latest is None or time != since:
+            vector = self._evolution(vector[None], since, time)[0]
+        self._latest = time, vector
+        return _Vector(vector, self._subspace)
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the state after the schedule, up to a phase."""
+        return _Vector(expectations.run(schedule, self._start, self._subspace), self._subspace)
+
+    @property
+    def _subspace(self) -> Subspace | None:
+        return None
+
+    @functools.cached_property
+    def _start(self) -> np.ndarray:
+        hamiltonian, state = self.workload.hamiltonian, self.workload.state
+        if isinstance(state, np.ndarray):
+            return np.asarray(state / np.linalg.norm(state))
+        mode_order = range(self.workload.size) if hamiltonian is None else hamiltonian.mode_order
+        return expectations.state_vector(state, mode_order, self._subspace)
+
+    @functools.cached_property
+    def _evolution(self) -> Evolution:
+        assert self.workload.hamiltonian is not None
+        return Evolution(self.workload.hamiltonian, subspace=self._subspace)
+
+
+class FixedParticleVectors(StateVectors):
+    """The amplitudes that have the initial numbers of particles, for a Hamiltonian of hops.
+
+    It follows schedules on modes only, since the gates of a Pauli network leave those states.
+    """
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        hamiltonian, state = workload.hamiltonian, workload.state
+        if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
+            raise OutOfReach("the numbers of particles are not known to stay fixed")
+        if workload.size > subspaces.MAX_MODES:
+            raise OutOfReach(f"a subspace is limited to {subspaces.MAX_MODES} modes")
+        if not hopping.only_hops(hamiltonian.terms, hamiltonian.lattice.order):
+            raise OutOfReach("H has terms that are not hops or densities")
+        bare_terms = hopping.without_strings(hamiltonian.terms)
+        if (filling := subspaces.filling_of(state, workload.size, bare_terms)) is None:
+            raise OutOfReach("the state has no definite numbers of particles")
+        self._filling, states = filling, subspaces.dimension(filling)
+        self.cost, self.suits_curves = _cost(states), states <= _MOST_STATES_FOR_CURVES
+
+    @functools.cached_property
+    def _subspace(self) -> Subspace:
+        return subspaces.with_filling(self.workload.size, self._filling)
+
+
+def vector_simulator(workload: Workload) -> StateVectors:
+    """Return the smaller of the two kinds of vector that applies, whatever it costs."""
+    try:
+        return FixedParticleVectors(workload)
+    except OutOfReach:
+        return StateVectors(workload)
+
+
+def _cost(amplitudes: int) -> Cost:
+    return Cost(SECONDS_PER_AMPLITUDE * amplitudes, _BYTES_PER_AMPLITUDE * amplitudes)

@@ -1,0 +1,50 @@
+"""A Hamiltonian within a subspace, as a sparse matrix."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse
+
+from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._simulation.vectors.subspaces import Subspace
+
+
+class SparseOperator:
+    """Pauli terms that keep a subspace, as a sparse matrix with the methods of `Operator`."""
+
+    def __init__(self, subspace: Subspace, terms: Mapping[pauli.String, float]) -> None:
+        groups: dict[int, list[tuple[int, complex]]] = defaultdict(list)
+        for string in filter(None, terms):
+            flips, signs = subspace.masks(string)
+            groups[flips].append((signs, terms[string] * (-1j) ** (flips & signs).bit_count()))
+        _checks.fits_in_memory(
+            "the Hamiltonian", 50 * len(subspace) * len(groups), "use fewer modes"
+        )
+        self.real = not any(weight.imag for group in groups.values() for _, weight in group)
+        self.size, self.passes = subspace.size, max(1, len(groups))
+        self.dtype = np.dtype(float if self.real else complex)
+        entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
+        for flips, group in groups.items():
+            targets = subspace.rows[subspace.states ^ flips]
+            own = np.flatnonzero(subspace.holds(subspace.states ^ flips))
+            odd = [np.bitwise_count(subspace.states[own] & signs) & 1 for signs, _ in group]
+            weights = np.array([w.real if self.real else w for _, w in group])
+            entries.append((weights.sum() - 2 * (weights @ odd), own, targets[own]))
+        values, rows, columns = map(np.concatenate, zip(*entries))
+        self._matrix = scipy.sparse.csr_array(
+            (values, (rows, columns)), (len(subspace), len(subspace))
+        )
+        self.high = float(abs(self._matrix).sum(axis=1).max())
+        self.low = -self.high
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """H applied to each row."""
+        return np.asarray((self._matrix @ rows.T).T)
+
+    def add_to(self, total: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
+        """total += H rows."""
+        total += self(rows)
