@@ -10,6 +10,7 @@ from oracle import Q, dense, error, exact, fields
 
 import cirq_thrift as ct
 from cirq_thrift._layout import direct, routers
+from cirq_thrift._layout.paulis import detours
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning import families
 from cirq_thrift._schedule.layers import Layer
@@ -45,7 +46,7 @@ class OneGate(Method):
 
 def test_a_new_method_is_chosen_even_after_another_without_steps(register):
     h = ct.ising(3, [1, 1e-5], [1, 0.5, 1e-5])
-    before = ct.plan(h, 3, error=0.01, exclude=["thrift", "spread"], method=None)
+    before = ct.plan(h, 3, error=0.01)
     row = families.Kind(
         ("one_gate",), ("one_gate",), {"one_gate": OneGate()}.get, lambda *_: [OneGate()]
     )
@@ -64,33 +65,22 @@ def on_the_worst_line(task, host):
     return direct.place(task, dataclasses.replace(host, **costs))
 
 
-def with_parts(task, wiring, regrouped):
-    partition = dataclasses.replace(task.partition, parts=regrouped(task.partition.parts))
-    return direct.lay_out(dataclasses.replace(task, partition=partition), wiring)
+def scrambled(task, host):
+    line = direct.place(task, host)
+    return [*line[::2], *line[1::2]]
 
 
-def one_bond_at_a_time(parts):
-    return tuple({string: value} for part in parts for string, value in sorted(part.items()))
-
-
-def test_a_new_router_wins_with_its_own_placement_only_if_it_is_shallower(register):
+def test_routers_compete_each_on_its_own_placement(register, monkeypatch):
     h, options = ct.ising(6, 0.3), {"steps": 2, "method": "trotter2", "device": "willow_pink"}
     usual = ct.plan(h, 1, **options)
-    clumsy = routers.Router(
-        "clumsy", on_the_worst_line, lambda t, w: with_parts(t, w, one_bond_at_a_time)
-    )
+    clumsy = routers.Router("clumsy", scrambled, detours.lay_out)
     register(routers.ROUTERS, clumsy)
     assert ct.plan(h, 1, **options).qubits == usual.qubits
 
-    # The toy above now stands in for our direct router, so that there is one to beat.
-    position = [router.name for router in routers.ROUTERS].index("direct")
-    with pytest.MonkeyPatch.context() as patch:
-        weakened = routers.ROUTERS[position]._replace(lay_out=clumsy.lay_out)
-        patch.setattr("cirq_thrift._planning.routing.ROUTERS", [weakened])
-        beaten = ct.plan(h, 1, **options)
-        better = routers.Router("toy", on_the_worst_line, direct.lay_out)
-        patch.setattr("cirq_thrift._planning.routing.ROUTERS", [weakened, better])
-        plan = ct.plan(h, 1, **options)
+    monkeypatch.setattr("cirq_thrift._planning.routing.ROUTERS", table := [clumsy])
+    beaten = ct.plan(h, 1, **options)
+    table.append(routers.Router("toy", on_the_worst_line, direct.lay_out))
+    plan = ct.plan(h, 1, **options)
     assert plan.depth == usual.depth < beaten.depth
     assert set(plan.qubits) != set(beaten.qubits)
     assert error(plan.circuit, h, 1, plan.qubits) == pytest.approx(plan.error.value)
