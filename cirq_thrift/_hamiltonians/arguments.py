@@ -1,4 +1,4 @@
-"""The arguments that are checked against a Hamiltonian: its qubits, the time, and h0."""
+"""Validate the arguments that go with a Hamiltonian: its qubits, the times, and `h0`."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from cirq_thrift._hamiltonians.operators.convert import HamiltonianLike
 def on_qubits(
     operator: HamiltonianLike, qubits: Sequence[cirq.Qid] | None, *, start_time: float = 0.0
 ) -> tuple[Hamiltonian, tuple[cirq.Qid, ...]]:
-    """The converted operator, and the checked qubits that carry its indices.
+    """Return the operator as a `Hamiltonian`, and the Cirq qubit of each of its indices.
 
     A symbolic OpenFermion operator does not know its size, so surplus qubits become idle ones.
     """
@@ -44,13 +44,13 @@ def on_qubits(
     used, size = hamiltonian.num_qubits, len(chosen)
     unsized = isinstance(operator, openfermion.SymbolicOperator | openfermion.MajoranaOperator)
     if unsized and size > used:
-        lattice, hubbard_chain = (
-            hamiltonian.lattice.padded(used, size),
-            find_hubbard_chain(size, hamiltonian.terms),
+        padded = dataclasses.replace(
+            hamiltonian,
+            num_qubits=size,
+            lattice=hamiltonian.lattice.padded(used, size),
+            hubbard_chain=find_hubbard_chain(size, hamiltonian.terms),
         )
-        return dataclasses.replace(
-            hamiltonian, num_qubits=size, lattice=lattice, hubbard_chain=hubbard_chain
-        ), chosen
+        return padded, chosen
     if size != used:
         raise ValueError(
             f"qubits must name one qubit for each of the {used} indices, got {size}; "
@@ -60,7 +60,7 @@ def on_qubits(
 
 
 def checked_times(times: Iterable[float]) -> list[float]:
-    """One or more finite times."""
+    """Return `times` as a list of finite floats, which must not be empty."""
     if isinstance(times, str) or not np.iterable(times):
         raise TypeError(f"times must be a list of numbers, got {_checks.show(times)}; pass [t]")
     listed = [_real_time("each time", time) for time in times]
@@ -78,7 +78,7 @@ def _real_time(name: str, time: float) -> float:
 
 
 def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
-    """`time` as a float, short enough that double precision still resolves the phases."""
+    """Return `time` as a float, unless it is too long for doubles to resolve the phases."""
     time = _real_time("time", time)
     strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
     if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
@@ -90,7 +90,10 @@ def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
 
 
 def as_part_of(hamiltonian: Hamiltonian, h0: HamiltonianLike) -> pauli.Terms:
-    """The terms of `h0`, in the numbering, Jordan-Wigner order and channels of `hamiltonian`."""
+    """Return the terms of `h0` in the numbering, mode order and channels of `hamiltonian`.
+
+    The identity is dropped, and a string that the Hamiltonian lacks is an error.
+    """
     qubits, drives = hamiltonian.default_qubits, hamiltonian.drives
     functions = [drive.function for drive in drives.drives] if drives else []
     listed = []
@@ -101,8 +104,8 @@ def as_part_of(hamiltonian: Hamiltonian, h0: HamiltonianLike) -> pauli.Terms:
                 "pass the same function object in both lists"
             )
         source = second_operators.read("h0", operator, hamiltonian, qubits)
-        own = None if function is None else functions[functions.index(function)]
-        listed.append(entries.Entry(source, position, own))
+        matching = None if function is None else functions[functions.index(function)]
+        listed.append(entries.Entry(source, position, matching))
     terms = entries.stack(listed, drives)
     terms.pop((), None)
     # Z terms may cancel in H, as they do in a half-filled Hubbard model, and still belong to h0.

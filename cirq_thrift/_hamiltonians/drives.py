@@ -1,10 +1,16 @@
-"""The functions of time in a time-dependent Hamiltonian."""
+"""The functions of time in a time-dependent Hamiltonian.
+
+`Drives.at` evaluates them as real weights of the channels, and checks that H(t) is Hermitian.
+`Drives.knots` finds their jumps and kinks by bisection: on each piece of time a polynomial is put
+through every other sample, and the piece is halved if that misses the samples in between.
+"""
 
 from __future__ import annotations
 
 import cmath
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +19,19 @@ import numpy as np
 from cirq_thrift import _checks
 
 _DEGREE = 6
+"""The degree of the polynomial that must fit every drive on a smooth piece."""
 _NODES = (1 - np.cos(np.pi * np.arange(2 * _DEGREE + 1) / (2 * _DEGREE))) / 2
+"""The Chebyshev points of [0, 1] at which a piece is sampled."""
 _INTERPOLATE = np.vander(_NODES[1::2], _DEGREE + 1) @ np.linalg.inv(np.vander(_NODES[::2]))
+"""The matrix that predicts the samples at the odd nodes from those at the even nodes."""
 _FIRST_PIECES = 64
+"""The number of equal pieces to start from. More find narrower pulses, but call each drive more."""
 _MAX_PIECES = 200_000
+"""The number of pieces at which the bisection gives up, as it must for a noisy function."""
+_MISFIT = 1e-11
+"""The misfit that is allowed on any piece, relative to the largest value of the drive."""
+_INTEGRATED_MISFIT = 1e-13
+"""A larger misfit is allowed if, times the piece's share of the whole time, it is below this."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,9 +39,9 @@ class Drive:
     """One function of time.
 
     Attributes:
-        function: As the caller gave it.
-        call: The function of the time alone.
-        name: For messages.
+        function: The function as the caller gave it.
+        call: The same function with its parameters bound, so that it takes the time alone.
+        name: What messages call it.
         hermitian: Whether its operator is Hermitian. If not, its imaginary part is a channel too.
     """
 
@@ -38,10 +53,14 @@ class Drive:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Drives:
-    """The functions f_k of H(t) = H_const + sum_k f_k(t) H_k, on a clock that starts at `start`.
+    """The functions f_k of H(t) = H_const + sum_k f_k(t) H_k.
 
-    Every time given to a method is counted from the start of the evolution. `imbalance` times
-    the real and then the imaginary parts of the f_k has the norm of H's anti-Hermitian part.
+    Attributes:
+        imbalance: A matrix with two columns for each drive. Its product with the vector (Re f_1, Re
+            f_2, ..., Im f_1, Im f_2, ...) has the norm of the coefficients of H's anti-Hermitian
+            part.
+        start: The time at which the evolution starts. The `at` and `knots` of this class count
+            their times from it.
     """
 
     drives: tuple[Drive, ...]
@@ -57,7 +76,7 @@ class Drives:
         return 1 + sum(1 if drive.hermitian else 2 for drive in self.drives)
 
     def at(self, times: np.ndarray | float) -> np.ndarray:
-        """The weight of every channel at each time, along a new last axis."""
+        """Return the weight of each channel, with shape (*times.shape, channels)."""
         clock = (self.start + np.ravel(times)).tolist()
         values = np.array([[_call(drive, time) for time in clock] for drive in self.drives])
         if clock and (np.iscomplexobj(values) or not all(d.hermitian for d in self.drives)):
@@ -73,14 +92,15 @@ class Drives:
         return np.zeros(len(self.drives))
 
     def _check_hermitian(self, values: np.ndarray, clock: list[float]) -> None:
+        """Raise an error if H is not Hermitian for `values`, of shape (drives, times)."""
         np.maximum(self._largest, np.abs(values).max(axis=1), out=self._largest)
-        parts = np.concatenate([values.real, values.imag])
+        components = np.concatenate([values.real, values.imag])
         sizes = np.abs(self.imbalance).max(axis=0)
         allowed = _checks.IMAGINARY * sizes @ np.tile(self._largest, 2)
-        excess = np.abs(self.imbalance @ parts).max(axis=0) > allowed
+        excess = np.abs(self.imbalance @ components).max(axis=0) > allowed
         if excess.any():
             first = excess.argmax()
-            worst = (sizes * np.abs(parts[:, first])).argmax() % len(self.drives)
+            worst = (sizes * np.abs(components[:, first])).argmax() % len(self.drives)
             raise ValueError(
                 f"the Hamiltonian must be Hermitian at every time, but nothing balances "
                 f"{self.drives[worst].name}, whose function is {values[worst, first]:.6g} at "
@@ -89,7 +109,7 @@ class Drives:
             )
 
     def knots(self, first: float, last: float) -> np.ndarray:
-        """Ascending times that cut [first, last] into pieces where every drive is a polynomial.
+        """Return ascending times that cut [first, last] into pieces on which drives are smooth.
 
         Pieces are halved until degree six fits to eleven digits, so they crowd around a jump or
         a kink until it is too narrow to matter.
@@ -101,9 +121,9 @@ class Drives:
     def _bisect(self, first: float, last: float) -> np.ndarray:
         starts = np.linspace(first, last, _FIRST_PIECES, endpoint=False)
         width = (last - first) / _FIRST_PIECES
-        found, size = [np.array([last])], np.zeros(1)
+        knots, largest = [np.array([last])], np.zeros(1)
         while len(starts):
-            if sum(map(len, found)) + len(starts) > _MAX_PIECES:
+            if sum(map(len, knots)) + len(starts) > _MAX_PIECES:
                 names = " or ".join(drive.name for drive in self.drives)
                 raise ValueError(
                     f"the drives must be resolved by {_MAX_PIECES:,} smooth pieces, but "
@@ -112,17 +132,22 @@ class Drives:
                     "function or a shorter time"
                 )
             values = self.at(starts[:, None] + width * _NODES)
-            size = np.maximum(size, np.abs(values).max(axis=(0, 1)))
+            largest = np.maximum(largest, np.abs(values).max(axis=(0, 1)))
             misfit = np.abs(_INTERPOLATE @ values[:, ::2] - values[:, 1::2]).max(axis=1)
-            allowed = size * max(1e-11, 1e-13 * (last - first) / width) if width else np.inf
+            allowed = (
+                largest * max(_MISFIT, _INTEGRATED_MISFIT * (last - first) / width)
+                if width
+                else np.inf
+            )
             rough = (misfit > allowed).any(axis=1)
-            found.append(starts[~rough])
+            knots.append(starts[~rough])
             width /= 2
             starts = np.concatenate([starts[rough], starts[rough] + width])
-        return np.unique(np.concatenate(found))
+        return np.unique(np.concatenate(knots))
 
 
 def _call(drive: Drive, time: float) -> complex:
+    """Return the value of a drive at an absolute time, checked to be a finite number."""
     try:
         value = drive.call(time)
     except (ArithmeticError, LookupError, ValueError, TypeError) as error:
@@ -131,7 +156,7 @@ def _call(drive: Drive, time: float) -> complex:
             f"t = {time:.6g} it raised {error!r}; define it there, and give any parameters with "
             "as_hamiltonian(H, args={...})"
         ) from error
-    if isinstance(value, float) and value - value == 0:
+    if isinstance(value, float) and math.isfinite(value):
         return value
     try:
         number = cmath.nan if isinstance(value, str | bytes) or np.ndim(value) else complex(value)

@@ -1,8 +1,10 @@
-"""Lists `[H_const, (H_1, f_1), ...]`, with coefficients in the forms that QuTiP takes.
+"""Turn a list `[H_const, (H_1, f_1), ...]` into real channels and their drives.
 
-Write an operator as A + iB and its function as u + iv, with A and B Hermitian. Its Hermitian part
-is uA - vB, which makes one channel, or two if B is not zero. The rest, vA + uB, has to cancel
-against other entries at every time, as it does in a conjugate pair.
+The functions may take any of the forms that QuTiP accepts for Python functions.
+
+Write an operator as A + iB and its function as u + iv, with A and B Hermitian. The Hermitian part
+of their product is uA - vB, which makes one channel, or two if B is not zero. The rest, i(vA + uB),
+has to cancel against other entries at every time, as it does in a conjugate pair.
 """
 
 from __future__ import annotations
@@ -19,14 +21,14 @@ from cirq_thrift._hamiltonians.drives import Drive, Drives
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.operators.sources import Source
 
-_DUST = 1e-10
-"""An imaginary part this small beside the strongest term is rounding, whatever its own term."""
+_NEGLIGIBLE_IMAGINARY = 1e-10
+"""An imaginary part below this fraction of the strongest term is dropped as rounding."""
 
 Sum = dict[pauli.String, complex]
 
 
 class Entry(NamedTuple):
-    """An operator, its position in the list, and its function; None if it is constant."""
+    """One entry of the list: an operator, its position, and its function or None if constant."""
 
     operator: Any
     position: int
@@ -34,7 +36,7 @@ class Entry(NamedTuple):
 
 
 def split(operator: Any) -> list[Entry]:
-    """The entries of a list, or the one entry of a plain operator."""
+    """Return the entries of a list, or a single constant entry for a plain operator."""
     if not isinstance(operator, list | tuple) or not operator:
         return [Entry(operator, 0, None)]
     entries = []
@@ -63,29 +65,39 @@ def _check_function(function: Any, position: int) -> None:
 
 
 def find_drives(entries: Sequence[Entry], args: Mapping[str, Any] | None) -> Drives | None:
-    """One drive for each distinct function. Each entry's operator must be a `Source`."""
+    """Return one drive for each distinct function, or None if every entry is constant.
+
+    Each entry's operator must be a `Source`. `args` holds the parameters of the functions.
+    """
     first: dict[int, Entry] = {}
     for entry in entries:
         if entry.function is not None:
             first.setdefault(id(entry.function), entry)
     if not first:
         return None
-    drives, parts = [], []
+    drives, operators = [], []
     for source, position, function in first.values():
         assert function is not None
         total = _total([entry.operator for entry in entries if entry.function is function])
         name = f"list entry {position} (term {source.label(min(source.terms, default=()))})"
         hermitian = not any(value.imag for value in total.values())
         drives.append(Drive(function, of_time(function, args or {}), name, hermitian))
-        parts.append(total)
-    strings = set().union(*parts)
-    table = np.array([[part.get(s, 0j) for part in parts] for s in sorted(strings) or [()]])
+        operators.append(total)
+    strings = set().union(*operators)
+    table = np.array(
+        [[operator.get(s, 0j) for operator in operators] for s in sorted(strings) or [()]]
+    )
+    # The anti-Hermitian part is [B | A] times (u, v). R has the same norms in fewer rows.
     imbalance = np.linalg.qr(np.hstack([table.imag, table.real]), mode="r")
     return Drives(tuple(drives), np.asarray(imbalance))
 
 
 def stack(entries: Sequence[Entry], drives: Drives | None) -> pauli.Terms:
-    """One row of real coefficients for each string, sorted so that input order cannot matter."""
+    """Return the sum of the entries, with one real coefficient for each string and channel.
+
+    The strings are sorted, so the order of the input cannot affect a circuit. Those whose
+    coefficients are all zero are left out.
+    """
     constant = [entry.operator for entry in entries if entry.function is None]
     channels = [_real(_total(constant), constant)]
     for drive in drives.drives if drives else ():
@@ -105,21 +117,24 @@ def stack(entries: Sequence[Entry], drives: Drives | None) -> pauli.Terms:
 
 
 def _total(sources: Sequence[Source]) -> Sum:
-    """The sum, without the imaginary parts that are only rounding."""
+    """Return the sum of the sources, without the imaginary parts that are only rounding."""
     total: Sum = {}
     for source in sources:
         for string, value in source.terms.items():
             total[string] = total.get(string, 0) + value
-    dust = _DUST * max((abs(value) for string, value in total.items() if string), default=0.0)
+    negligible = _NEGLIGIBLE_IMAGINARY * max(
+        (abs(value) for string, value in total.items() if string), default=0.0
+    )
     for string, value in total.items():
         if value.imag:
             summed = (source.image.summed.get(string, 0.0) for source in sources if source.image)
-            if abs(value.imag) <= max(dust, _checks.IMAGINARY * max([abs(value), *summed])):
+            if abs(value.imag) <= max(negligible, _checks.IMAGINARY * max([abs(value), *summed])):
                 total[string] = complex(value.real)
     return total
 
 
 def _real(total: Sum, sources: Sequence[Source]) -> dict[pauli.String, float]:
+    """Return the real coefficients of `total`, or raise an error that names a complex term."""
     for string, value in total.items():
         if value.imag:
             author = next(source for source in sources if string in source.terms)
@@ -131,20 +146,24 @@ def _real(total: Sum, sources: Sequence[Source]) -> dict[pauli.String, float]:
 
 
 def of_time(function: Callable[..., Any], args: Mapping[str, Any]) -> Callable[[float], Any]:
-    """f(t), from f(t), f(t, args), or f(t, name, ...) with those names in `args`."""
+    """Return `function` as a function of the time alone.
+
+    It may be written f(t), f(t, args), or f(t, name, ...) with those names among the keys of
+    `args`.
+    """
     try:
-        later = list(inspect.signature(function).parameters.values())[1:]
+        after_time = list(inspect.signature(function).parameters.values())[1:]
     except (TypeError, ValueError):  # Compiled functions may not say.
         return function
-    if isinstance(function, np.ufunc) or not later:
+    if isinstance(function, np.ufunc) or not after_time:
         return function
-    second = later[0]
+    second = after_time[0]
     by_position = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
     wants_dictionary = second.default is second.empty or (args and second.name == "args")
     if by_position and wants_dictionary and second.name not in args:
         return functools.partial(_with_dictionary, function, dict(args))
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in later)
-    names = {parameter.name for parameter in later}
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in after_time)
+    names = {parameter.name for parameter in after_time}
     return functools.partial(function, **{k: args[k] for k in args if takes_any or k in names})
 
 

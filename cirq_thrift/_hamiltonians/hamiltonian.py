@@ -1,4 +1,14 @@
-"""The one form that every input is converted to."""
+"""The `Hamiltonian` class, to which every accepted operator is converted.
+
+It stores each Pauli string with one real coefficient for each *channel*. Channel 0 is the constant
+operator, and each further channel is multiplied by a real function of time:
+
+    H(t) = 0.5 X0 X1 + (1 + 2 f(t)) Z0          channel 0   channel 1
+                                        X0 X1      0.5         0
+                                        Z0         1           2
+
+Its `lattice` says whether the qubits stand for spins or for fermionic modes, and on which sites.
+"""
 
 from __future__ import annotations
 
@@ -34,14 +44,18 @@ class Hamiltonian:
     terms: pauli.Terms
     num_qubits: int
     own_qubits: tuple[cirq.Qid, ...] | None = None
+    """The Cirq qubit of each index, if the operator was given on Cirq qubits."""
     drives: Drives | None = None
+    """The functions of time that multiply the channels; None for a constant operator."""
     fermionic: bool = False
-    """Whether it was given in fermionic operators, so that the order of the string is ours."""
+    """Whether it was given in fermionic operators, so that we are free to choose the mode order."""
     said: Statement = dataclasses.field(default_factory=Statement)
+    """What the caller, or the operator's class or file, stated about particles and sites."""
     source: str = ""
+    """The kind of object or file that it came from, for printing."""
     lattice: Lattice = dataclasses.field(default_factory=Lattice)
     hubbard_chain: HubbardChain | None = None
-    """Set if the terms are those of a Hubbard chain on two legs, for which THRIFT has blocks."""
+    """The (up, down) qubits of each site, if the terms are those of an open Hubbard chain."""
 
     @property
     def qubit_operator(self) -> openfermion.QubitOperator:
@@ -65,13 +79,13 @@ class Hamiltonian:
 
     @property
     def jordan_wigner(self) -> str | None:
-        """The order of the string, "openfermion" or "up_then_down"; None for spins."""
+        """The Jordan-Wigner mode order, "openfermion" or "up_then_down"; None for spins."""
         if self.particles == "spins":
             return None
         return "up_then_down" if self.lattice.order else "openfermion"
 
     def at(self, time: float) -> openfermion.QubitOperator:
-        """The `openfermion.QubitOperator` at one time."""
+        """Return the `openfermion.QubitOperator` that the Hamiltonian equals at `time`."""
         time = _checks.real("time", time)
         weights = np.ones(1) if self.drives is None else self.drives.at(time - self.drives.start)
         values = {string: float(row @ weights) for string, row in self.terms.items()}
@@ -97,12 +111,12 @@ class Hamiltonian:
 
     @property
     def mode_order(self) -> list[int]:
-        """Every qubit, in the order of the Jordan-Wigner string."""
+        """All indices, in the order that the Jordan-Wigner strings follow."""
         return [*self.lattice.order, *range(len(self.lattice.order), self.num_qubits)]
 
     @property
     def channels(self) -> int:
-        """How many coefficients each string has: the constant, and those of the drives."""
+        """The number of coefficients of each string: one constant, and those of the drives."""
         return 1 if self.drives is None else self.drives.channels
 
     @property
@@ -127,15 +141,15 @@ class Hamiltonian:
 
     @functools.cached_property
     def strongest(self) -> float:
-        """The largest coefficient of any channel, the identity aside; 1 if there is none."""
+        """The largest absolute coefficient of any channel, the identity aside; 1 if none exists."""
         return float(max((abs(v).max() for s, v in self.terms.items() if s), default=1.0))
 
     def channel(self, index: int) -> dict[pauli.String, float]:
-        """The constant operator (0), or the one that a drive multiplies."""
+        """Return the nonzero coefficients of one channel. Channel 0 is the constant operator."""
         return {s: float(value[index]) for s, value in self.terms.items() if value[index]}
 
     def restricted(self, qubits: Sequence[int]) -> Hamiltonian:
-        """The terms that lie within `qubits`, renumbered from zero."""
+        """Return the terms within the ascending `qubits`, as a Hamiltonian numbered from zero."""
         return Hamiltonian(self._restrictor(qubits), len(qubits), drives=self.drives)
 
     @functools.cached_property
@@ -150,6 +164,7 @@ class Hamiltonian:
 
     @functools.cached_property
     def _identity(self) -> tuple[object, ...]:
+        """The values that equality and hashing compare."""
         values = np.array(list(self.terms.values())).tobytes()
         return tuple(self.terms), values, self.num_qubits, self.own_qubits, self.drives
 
@@ -176,7 +191,11 @@ class Hamiltonian:
 
 
 class Restrictor:
-    """Picks the terms within a few qubits out of many, without looking at the others."""
+    """A function that picks out the terms which lie within a given set of qubits.
+
+    Terms are filed under their first qubit, so the cost of a call does not grow with the size of a
+    local system. With `keep_order`, the result lists them in their original order.
+    """
 
     def __init__(self, terms: pauli.Terms, *, keep_order: bool = False) -> None:
         self._terms = terms
@@ -186,7 +205,7 @@ class Restrictor:
             self._starting[string[0][0]].append(string)
 
     def __call__(self, qubits: Sequence[int]) -> pauli.Terms:
-        """The non-identity terms within the ascending `qubits`, renumbered from zero."""
+        """Return the non-identity terms within the ascending `qubits`, renumbered from zero."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
         near = (string for first in qubits for string in self._starting.get(first, ()))
         inside = [string for string in near if all(qubit in index for qubit, _ in string)]

@@ -1,4 +1,12 @@
-"""What the qubits of a Hamiltonian stand for: as the caller states it, and as it is settled."""
+"""What the qubits of a Hamiltonian stand for: spins or fermionic modes, on which sites.
+
+A `Statement` holds what the caller says about that, and a `Lattice` what was finally decided. The
+sites of a grid are numbered row by row. With spin, each has two qubits, in one of two ways:
+
+    site           0    1    2
+    interleaved   0 1  2 3  4 5      (up, down)
+    up_then_down  0 3  1 4  2 5
+"""
 
 from __future__ import annotations
 
@@ -32,7 +40,7 @@ class Statement:
 
     @classmethod
     def checked(cls, particles: Any, spin_layout: Any, jordan_wigner: Any, shape: Any) -> Statement:
-        """The statement, with what it implies filled in."""
+        """Return the validated statement. An argument that implies spin also sets `particles`."""
         for name, value, options in (
             ("particles", particles, PARTICLES),
             ("spin_layout", spin_layout, SPIN_LAYOUTS),
@@ -50,11 +58,11 @@ class Statement:
         return cls(particles, spin_layout, jordan_wigner, None if shape is None else grid(shape))
 
     def given(self) -> dict[str, Any]:
-        """The entries that are not left open."""
+        """Return the fields that are not None, by name."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def over(self, earlier: Statement) -> Statement:
-        """This statement, completed from an earlier one that names the same particles."""
+        """Return this statement with gaps filled from `earlier`, unless their particles differ."""
         if self.particles and earlier.particles and self.particles != earlier.particles:
             return self
         return dataclasses.replace(earlier, **self.given())
@@ -62,16 +70,16 @@ class Statement:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Lattice:
-    """The settled meaning of the qubits. Later stages read it and never guess.
+    """The meaning of the qubits, as decided once when the operator is converted.
 
     Attributes:
         particles: One of `PARTICLES`.
         sites: The qubits of each site.
-        bonds: How strongly pairs of sites are coupled.
-        order: The modes as the Jordan-Wigner string visits them; empty for OpenFermion's order.
+        bonds: The strength of the coupling of each bonded pair of sites.
+        order: The mode order of the Jordan-Wigner strings; empty for OpenFermion's, 0, 1, 2, ...
         shape: The rows and columns, if they were stated.
         open_chain: Whether this is an open Hubbard chain with interleaved spins, and nothing else.
-        doubt: What else the operator could be, if it cannot tell.
+        doubt: If the terms also fit another reading, a clause for warnings that describes it.
     """
 
     particles: str = "spins"
@@ -85,16 +93,18 @@ class Lattice:
     def __str__(self) -> str:
         count = len(self.sites)
         kind = "spins" if self.particles == "spins" else f"{self.particles} fermions"
-        text = f"{kind} on {count} site{'s' * (count != 1)}"
+        text = f"{kind} on {count} {'site' if count == 1 else 'sites'}"
         if self.shape is not None and self.shape[0] > 1:
             text += " ({}x{})".format(*self.shape)
         if self.particles == "spinful":
-            shown = ", ".join([*map(str, self.sites[:3]), *["..."] * (count > 3)])
+            shown = ", ".join(map(str, self.sites[:3]))
+            if count > 3:
+                shown += ", ..."
             text += f", with (up, down) on qubits {shown}"
         return text
 
-    def warn_of_doubt(self) -> None:
-        """To be called by whatever relies on the sites."""
+    def warn_if_ambiguous(self) -> None:
+        """Warn if the terms also fit another reading. Code that relies on the sites calls this."""
         if self.doubt is not None:
             warn(
                 f"the operator is read as {self}, but {self.doubt}; state what it is with "
@@ -103,7 +113,11 @@ class Lattice:
             )
 
     def padded(self, used: int, size: int) -> Lattice:
-        """The lattice with idle qubits added, as further sites where its numbering allows."""
+        """Return the lattice grown from `used` to `size` qubits by adding idle ones.
+
+        They become further sites if that continues the present numbering, and otherwise belong to
+        no site.
+        """
         width = len(self.sites[0])
         longer = regular_sites(size - size % width, "interleaved" if width == 2 else None)
         return dataclasses.replace(
@@ -115,7 +129,7 @@ class Lattice:
 
     @functools.cached_property
     def sublattices(self) -> list[int]:
-        """0 or 1 for each site, alternating along the bonds, so that a grid is a checkerboard."""
+        """The sublattice, 0 or 1, of each site. Bonded sites alternate, as on a checkerboard."""
         count, graph = len(self.sites), nx.Graph(list(self.bonds))
         if self.shape is not None or not nx.is_bipartite(graph):
             columns = self.shape[1] if self.shape else self._likely_columns()
@@ -129,10 +143,13 @@ class Lattice:
     @property
     def drawn_shape(self) -> tuple[int, int]:
         """The rows and columns in which to draw the sites."""
-        return self.shape or (len(self.sites) // (columns := self._likely_columns()), columns)
+        if self.shape is not None:
+            return self.shape
+        columns = self._likely_columns()
+        return len(self.sites) // columns, columns
 
     def _likely_columns(self) -> int:
-        """The width of the grid whose weakest bond is strongest; a chain wins a tie."""
+        """Return the width of the grid whose weakest bond is strongest; a chain wins a tie."""
         count = len(self.sites)
 
         def weakest(columns: int) -> float:
@@ -143,7 +160,7 @@ class Lattice:
 
 
 def regular_sites(size: int, spin_layout: str | None) -> Sites:
-    """The sites of `size` qubits in one of `SPIN_LAYOUTS`, or with one qubit each."""
+    """Return the sites of `size` qubits in one of `SPIN_LAYOUTS`; for None, one qubit each."""
     if spin_layout is None:
         return tuple((qubit,) for qubit in range(size))
     count = size // 2
@@ -153,26 +170,31 @@ def regular_sites(size: int, spin_layout: str | None) -> Sites:
 
 
 def up_then_down(sites: Sites) -> tuple[int, ...]:
-    """The order that visits every up mode first, in the form of `Lattice.order`."""
+    """Return the mode order that has every up mode first, in the form of `Lattice.order`."""
     order = tuple(site[spin] for spin in (0, 1) for site in sites)
     return () if order == tuple(range(len(order))) else order
 
 
 def grid(shape: Any) -> tuple[int, int]:
-    """A length, or (rows, columns), as checked rows and columns."""
+    """Return the validated (rows, columns) of a shape. A single length is one row."""
     sides = list(shape) if isinstance(shape, tuple | list) else [shape]
     if len(sides) not in (1, 2):
         raise ValueError(
             f"shape must be a length or (rows, columns), got {_checks.show(shape)}; "
             "pass one such as 16 or (3, 3)"
         )
-    rows, columns = (_checks.whole("shape", side) for side in [1, *sides][-2:])
+    if len(sides) == 1:
+        sides = [1, *sides]
+    rows, columns = (_checks.whole("shape", side) for side in sides)
     _checks.whole("the number of sites", rows * columns, most=_checks.MAX_QUBITS)
     return rows, columns
 
 
 def grid_bonds(rows: int, columns: int, periodic: bool) -> list[Edge]:
-    """Site by site, the bond to the right and then the one below."""
+    """Return the bonds of a grid, site by site: the one to the right, then the one below.
+
+    With `periodic`, each direction that is longer than two sites is closed into a ring.
+    """
     bonds = []
     for site in range(rows * columns):
         row, column = divmod(site, columns)

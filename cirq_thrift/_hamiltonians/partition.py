@@ -1,4 +1,14 @@
-"""Dividing a Hamiltonian into H0 and parts that can each be exponentiated exactly."""
+"""Divide a Hamiltonian into H0 and parts that can each be exponentiated exactly.
+
+By default H0 is the one-qubit terms. The other two-qubit terms are split into matchings, which are
+sets of bonds that share no qubit, and the wide terms into groups that commute. For a chain:
+
+    H0        o   o   o   o   o   o
+    part 0    o---o   o---o   o---o
+    part 1    o   o---o   o---o   o
+
+In a Hubbard model, H0 is the interaction with the potentials, and the parts hold the hops.
+"""
 
 from __future__ import annotations
 
@@ -28,20 +38,25 @@ from cirq_thrift._hamiltonians.operators.commuting import (
 )
 from cirq_thrift._hamiltonians.operators.transitions import Transitions
 
+_ROUNDING = 1e-15
+"""Two coefficients whose relative difference is at most this cancel exactly."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Partition:
-    """H = sum(h0) + sum(parts), the identity term aside.
+    """The division H = sum(h0) + sum(parts), which leaves out the identity term.
 
-    Each entry holds either terms on disjoint pairs and single qubits, or commuting terms on
-    three or more qubits.
+    Each entry of `h0` and of `parts` holds either terms on disjoint pairs and single qubits, or
+    commuting terms on three or more qubits.
 
     Attributes:
-        hubbard_sites: Set when H0 is the interaction of a Hubbard model, with its potentials.
-        term_by_term: Whether there is instead one part of any terms, evolved in their order.
-        bare_hops: Whether the terms are bare hops that no order of the string makes a qubit
-            operator, so that their schedules are `on_modes`.
-        cut_from: For a window, the partition of the whole system and the window's qubits there.
+        hubbard_sites: The (up, down) qubits of each site, if H0 is the interaction of a Hubbard
+            model together with its potentials.
+        term_by_term: Whether there is instead one part of arbitrary terms, which are evolved one
+            after another in their order.
+        bare_hops: Whether hops are stored without their Jordan-Wigner strings although no mode
+            order makes them all act on neighbours. The schedules are then `on_modes`.
+        cut_from: For a window, the partition that it was cut from and its qubits there.
     """
 
     hamiltonian: Hamiltonian
@@ -54,7 +69,7 @@ class Partition:
 
     @property
     def whole(self) -> Partition:
-        """That of the whole system."""
+        """The partition of the whole system: this one, unless it is a window."""
         return self if self.cut_from is None else self.cut_from[0].whole
 
     @property
@@ -86,8 +101,8 @@ class Partition:
         return self.hubbard_chain is not None
 
     def on_qubits(self, terms: pauli.Terms) -> pauli.Terms:
-        """Some of its terms as a qubit operator."""
-        return hopping.with_strings(terms) if self.bare_hops else terms
+        """Return some of its terms as a qubit operator, restoring any Jordan-Wigner strings."""
+        return hopping.with_jordan_wigner_strings(terms) if self.bare_hops else terms
 
     @functools.cached_property
     def qubit_hamiltonian(self) -> Hamiltonian:
@@ -112,7 +127,7 @@ class Partition:
 
     @functools.cached_property
     def obstacle(self) -> str | None:
-        """Why H0 cannot be evolved together with each part, or None if it can."""
+        """The reason why H0 cannot be evolved together with each part, or None if it can."""
         for string in self.hamiltonian.terms:
             if len(string) > 2:
                 return f"the term {pauli.label(string)} acts on {len(string)} qubits"
@@ -135,7 +150,11 @@ class Partition:
 
     @functools.cached_property
     def strong(self) -> pauli.Terms:
-        """The H0 of kicks: H0 itself if it has couplings, else the strongest terms that commute."""
+        """The terms that a block waits under between its kicks.
+
+        They are H0 if that has couplings, and otherwise the strongest terms that commute. A window
+        takes them from the larger system, so that both make the same choice.
+        """
         if self.cut_from is not None:
             larger, qubits = self.cut_from
             return larger._strong_within(qubits)
@@ -145,17 +164,17 @@ class Partition:
 
     @functools.cached_property
     def weak(self) -> pauli.Terms:
-        """All that is not `strong`."""
+        """The Hamiltonian minus the `strong` terms and the identity: what the kicks apply."""
         return _difference(pauli.add(*self.h0, *self.parts), self.strong)
 
     @functools.cached_property
     def transitions(self) -> Transitions:
-        """The `weak` terms in the frame of the `strong` ones."""
+        """The `weak` terms, resolved by frequency in the interaction picture of `strong`."""
         return Transitions(self.strong, self.weak)
 
     @functools.cached_property
     def kick_obstacle(self) -> str | None:
-        """Why the `weak` terms cannot be kicks between evolutions of the `strong` ones."""
+        """The reason why the `weak` terms cannot be applied as kicks, or None if they can."""
         if self.term_by_term:
             return "this Hamiltonian has too many wide terms"
         if not self.strong:
@@ -163,9 +182,8 @@ class Partition:
         hops = (
             string for string in self.strong if self.bare_hops and not hopping.is_diagonal(string)
         )
-        if (
-            clash := next(hops, None) or first_clash([string] for string in self.strong)
-        ) is not None:
+        clash = next(hops, None) or first_clash([string] for string in self.strong)
+        if clash is not None:
             return f"the h0 term {pauli.label(clash)} does not commute with the others"
         return None
 
@@ -184,12 +202,13 @@ class Partition:
         return sorted((min(edge), max(edge)) for edge in graph.edges)
 
     def restricted(self, qubits: Sequence[int]) -> Partition:
-        """The same division of the terms that lie within the ascending `qubits`."""
+        """Return the window of this partition on the ascending `qubits`, numbered from zero."""
         index = {qubit: position for position, qubit in enumerate(qubits)}
         hubbard_sites = self.hubbard_sites and tuple(
             (index[up], index[down]) for up, down in self.hubbard_sites if up in index
         )
-        groups, count = tuple(restrict(qubits) for restrict in self._restrictors), len(self.h0)
+        groups = tuple(restrict(qubits) for restrict in self._restrictors)
+        count = len(self.h0)
         return Partition(
             self.hamiltonian.restricted(qubits),
             groups[:count],
@@ -212,10 +231,12 @@ def partition(
     grouped: bool = False,
     bare_hops: bool = False,
 ) -> Partition:
-    """Divide `hamiltonian`. By default H0 is its one-qubit terms, with any Hubbard interaction.
+    """Return the division of `hamiltonian` into H0 and parts.
 
-    With `grouped`, wide terms form commuting parts however many they are. With `bare_hops`, the
-    terms are bare.
+    Args:
+        h0: The terms of H0. By default they are the one-qubit terms, with any Hubbard interaction.
+        grouped: Whether wide terms form commuting parts even if they are very many.
+        bare_hops: Whether the hops of `hamiltonian` are written without Jordan-Wigner strings.
     """
     size = hamiltonian.num_qubits
     terms = {string: value for string, value in hamiltonian.terms.items() if string}
@@ -225,9 +246,9 @@ def partition(
         if h0 is None or not any(len(s) > 1 for s in _difference(diagonal, h0)):
             hops = _difference(terms, diagonal)
             if bare_hops:
-                return Partition(
-                    hamiltonian, (diagonal,), exact_groups(size, hops), sites, False, True
-                )
+                parts = exact_groups(size, hops)
+                return Partition(hamiltonian, (diagonal,), parts, sites, bare_hops=True)
+            # The even bonds form one part and the odd bonds the other, each with both spins.
             matchings = [[edge for bond in legs(sites)[k::2] for edge in bond] for k in (0, 1)]
             return Partition(hamiltonian, (diagonal,), _by_matching(hops, matchings), sites)
     if h0 is None:
@@ -240,16 +261,21 @@ def partition(
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:
+    """Return `terms` minus `removed`, without the strings that cancel up to rounding."""
     rest = dict(terms)
     for string, value in removed.items():
-        own = rest.pop(string, 0 * value)
-        if own is not value and np.any(np.abs(own - value) > 1e-15 * np.abs(value)):
-            rest[string] = own - value
+        present = rest.pop(string, 0 * value)
+        if present is not value and np.any(np.abs(present - value) > _ROUNDING * np.abs(value)):
+            rest[string] = present - value
     return rest
 
 
 def exact_groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
-    """Matchings, the first with the one-qubit terms, and then commuting groups of wider terms."""
+    """Split terms on `size` qubits into groups that can each be exponentiated exactly.
+
+    Matchings of the two-qubit terms come first, and the first of them also holds the one-qubit
+    terms. Commuting groups of wide terms follow.
+    """
     singles = {string: value for string, value in terms.items() if len(string) == 1}
     pairs: pauli.Terms = {string: value for string, value in terms.items() if len(string) == 2}
     wide = {string: value for string, value in terms.items() if len(string) > 2}
@@ -261,6 +287,7 @@ def exact_groups(size: int, terms: pauli.Terms) -> tuple[pauli.Terms, ...]:
 def _by_matching(
     terms: pauli.Terms, matchings: Sequence[Sequence[graphs.Edge]]
 ) -> tuple[pauli.Terms, ...]:
+    """Return the two-qubit terms grouped by the matching that holds their bond."""
     colour = {edge: k for k, matching in enumerate(matchings) for edge in matching}
     parts: list[pauli.Terms] = [{} for _ in matchings]
     for string, value in terms.items():

@@ -1,4 +1,12 @@
-"""Recognising a Hubbard chain among qubit operators, in any numbering."""
+"""Recognise an open Hubbard chain among qubit operators, in any numbering.
+
+With all up modes first in the mode order, the chain is a ladder of qubits. Hops are XX + YY along
+its legs, interactions are ZZ on its rungs, and any qubit may have a Z term:
+
+    up      o---o---o---o
+            |   |   |   |
+    down    o---o---o---o
+"""
 
 from __future__ import annotations
 
@@ -14,14 +22,17 @@ HubbardSites = tuple[tuple[int, int], ...]
 HubbardChain = HubbardSites
 """Sites in order along a chain."""
 
+_ROUNDING = 1e-13
+"""Coefficients count as equal if their relative difference is at most this."""
+
 
 def pair_string(a: int, b: int, letter: str) -> pauli.String:
-    """The string with one letter on two qubits."""
+    """Return the string that has `letter` on the qubits a and b."""
     return (min(a, b), letter), (max(a, b), letter)
 
 
 def legs(chain: HubbardChain) -> list[tuple[graphs.Edge, graphs.Edge]]:
-    """The up edge and the down edge of each bond."""
+    """Return, for each bond of the chain, its pair of up qubits and its pair of down qubits."""
     return [
         ((min(u, v), max(u, v)), (min(d, e), max(d, e)))
         for (u, d), (v, e) in itertools.pairwise(chain)
@@ -29,7 +40,7 @@ def legs(chain: HubbardChain) -> list[tuple[graphs.Edge, graphs.Edge]]:
 
 
 def find_hubbard_chain(size: int, terms: pauli.Terms) -> HubbardChain | None:
-    """The chain whose sites hold every ZZ term and whose bonds hold only XX + YY hopping."""
+    """Return the sites in chain order, or None if the terms do not form such a ladder."""
     rungs, hops = set(), set()
     for string, value in terms.items():
         letters = "".join([letter for _, letter in string])
@@ -57,7 +68,11 @@ def find_hubbard_chain(size: int, terms: pauli.Terms) -> HubbardChain | None:
 def block_obstacle(
     sites: HubbardSites, bonds: list[tuple[graphs.Edge, graphs.Edge]], terms: pauli.Terms
 ) -> pauli.String | None:
-    """A term that breaks what THRIFT's blocks need: equal sites, and equal spins on `bonds`."""
+    """Return a term that rules out THRIFT's blocks, or None if there is none.
+
+    The blocks need the same ZZ and Z terms on every site, and the same hop for both spins on each
+    of the `bonds`.
+    """
     alike = [[pair_string(*site, "Z") for site in sites]]
     alike += [[((site[spin], "Z"),) for site in sites] for spin in (0, 1)]
     alike += [[pair_string(*edge, "X") for edge in bond] for bond in bonds]
@@ -70,13 +85,14 @@ def block_obstacle(
 
 
 def same(left: np.ndarray, right: np.ndarray) -> bool:
-    """Whether two rows of coefficients agree up to rounding."""
-    return all(abs(a - b) <= 1e-13 * abs(a) for a, b in zip(left.tolist(), right.tolist()))
+    """Return whether two rows of coefficients agree up to rounding."""
+    return all(abs(a - b) <= _ROUNDING * abs(a) for a, b in zip(left.tolist(), right.tolist()))
 
 
 def _numberings(
     size: int, rungs: set[graphs.Edge], hops: set[graphs.Edge]
 ) -> Iterator[HubbardChain]:
+    """Yield the chains to try: the two usual numberings, then those that the hops trace out."""
     sites = size // 2
     yield tuple((2 * site, 2 * site + 1) for site in range(sites))
     yield tuple((site, site + sites) for site in range(sites))

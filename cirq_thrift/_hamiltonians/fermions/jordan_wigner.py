@@ -1,9 +1,17 @@
-"""The Jordan-Wigner map, and changes of the order in which its string visits the modes.
+"""The Jordan-Wigner map from fermions to qubits, and changes of its mode order.
 
-Qubit i always holds the occupation of mode i. In OpenFermion's order, a_j is Z_0 ... Z_(j-1)
-(X_j + i Y_j) / 2. Any other order differs from it by D, the product of a CZ on every pair of
-modes that the two orders visit the opposite way round. D is diagonal and its own inverse, so it
-carries states and operators both ways.
+Qubit i always holds the occupation of mode i. In OpenFermion's order,
+
+    a_j = Z_0 ... Z_(j-1) (X_j + i Y_j) / 2.
+
+In a product, these Jordan-Wigner strings cancel in pairs:
+
+    mode        0   1   2   3   4
+    a+_1 a_4    I  X,Y  Z   Z  X,Y
+
+Any other order differs from OpenFermion's by D, the product of a CZ on every pair of modes that the
+two orders list the opposite way round. D is diagonal and its own inverse, so it carries states and
+operators both ways.
 """
 
 from __future__ import annotations
@@ -29,18 +37,28 @@ _ACTIONS = {
     "Y": pauli.MATRICES["Y"],
 }
 _MAX_MODES_IN_A_TERM = 16
-"""Ladder operators on k modes make 2^k Pauli strings."""
+"""The most modes in one product of ladder operators, since k modes make 2^k Pauli strings."""
 _CANCELLED = 1e-14
-"""A sum this small beside its summands is what rounding leaves of a zero."""
-_STRING_COST, _BYTES_PER_FACTOR = 20, 16
-"""A Pauli string costs as much time and memory as about 20 of its factors."""
-_FREE_FACTORS, _GROWTH = 4e6, 2000
-"""Pauli factors beyond a few seconds' worth must be in proportion to the fermionic ones, so that
-a few lines cannot take hours. A molecule grows by about 200, and a 100 x 100 lattice by 400."""
+"""A coefficient below this fraction of the sum of its absolute contributions counts as zero."""
+_STRING_COST = 20
+"""The fixed cost of one Pauli string in time and memory, in units of the cost of one factor."""
+_BYTES_PER_FACTOR = 16
+"""The memory that is reckoned for each factor of a Pauli string."""
+_FREE_FACTORS = 4e6
+"""The number of Pauli factors that any operator may expand to: a few seconds of work."""
+_GROWTH = 2000
+"""The further Pauli factors allowed for each fermionic factor, so that a few lines of input cannot
+take hours. A molecule needs about 200, and a 100 x 100 lattice about 400."""
 
 
 class Image(NamedTuple):
-    """Pauli terms; and for each, the size of what was summed and the first term to add to it."""
+    """The Jordan-Wigner image of a fermionic operator.
+
+    Attributes:
+        terms: The coefficient of each Pauli string.
+        summed: For each string, the sum of its absolute contributions, which sets its rounding.
+        origin: For each string, the first fermionic term that contributed, for messages.
+    """
 
     terms: dict[pauli.String, complex]
     summed: dict[pauli.String, float]
@@ -48,7 +66,10 @@ class Image(NamedTuple):
 
 
 def jordan_wigner(terms: Mapping[FermionTerm, complex]) -> Image:
-    """The map in OpenFermion's order. Its own transform drops coefficients below 1e-8."""
+    """Return the image of fermionic terms in OpenFermion's mode order.
+
+    OpenFermion's transform is not used, because it drops coefficients below 1e-8.
+    """
     modes_of = {term: sorted({mode for mode, _ in term}) for term in sorted(terms)}
     _check_size(modes_of)
     last = max((modes[-1] for modes in modes_of.values() if modes), default=0)
@@ -58,14 +79,15 @@ def jordan_wigner(terms: Mapping[FermionTerm, complex]) -> Image:
     origin: dict[pauli.String, FermionTerm] = {}
     for term, modes in modes_of.items():
         rank = {mode: position for position, mode in enumerate(modes)}
-        strung, words = _expansion(tuple([(rank[mode], action) for mode, action in term]))
-        gaps = zip([-1, *modes], modes, strung)
-        below = [every_z[previous + 1 : mode] if filled else () for previous, mode, filled in gaps]
+        z_below, words = _expansion(tuple([(rank[mode], action) for mode, action in term]))
+        gaps = zip([-1, *modes], modes, z_below)
+        z_runs = [every_z[previous + 1 : mode] if filled else () for previous, mode, filled in gaps]
         for letters, weight in words:
             string: pauli.String = ()
-            for run, mode, letter in zip(below, modes, letters):
+            for run, mode, letter in zip(z_runs, modes, letters):
                 string += run if letter == "I" else (*run, (mode, letter))
-            total[string] += (value := weight * terms[term])
+            value = weight * terms[term]
+            total[string] += value
             summed[string] += abs(value)
             origin.setdefault(string, term)
     kept = {s: value for s, value in total.items() if not abs(value) <= _CANCELLED * summed[s]}
@@ -74,20 +96,24 @@ def jordan_wigner(terms: Mapping[FermionTerm, complex]) -> Image:
 
 @functools.lru_cache(maxsize=1024)
 def _expansion(pattern: FermionTerm) -> tuple[list[bool], list[tuple[str, complex]]]:
-    """For a term on modes 0, 1, ...: whether a string runs below each, and its Pauli words."""
+    """Return the image of a term whose modes have been renumbered 0, 1, ... without gaps.
+
+    The first result says, for each mode, whether Z fills the gap below it once the modes are spread
+    out again. The second lists (word on the term's modes, coefficient).
+    """
     count = len({mode for mode, _ in pattern})
-    own = [pauli.MATRICES["I"]] * count
+    on_mode = [pauli.MATRICES["I"]] * count
     odd, sign = [False] * count, 1
     for mode, action in pattern:  # Sorting the factors by mode costs a sign for each crossing.
         sign *= (-1) ** sum(odd[mode + 1 :])
-        own[mode], odd[mode] = own[mode] @ _ACTIONS[action], not odd[mode]
-    strung = [sum(odd[mode:]) % 2 == 1 for mode in range(count)]
+        on_mode[mode], odd[mode] = on_mode[mode] @ _ACTIONS[action], not odd[mode]
+    z_below = [sum(odd[mode:]) % 2 == 1 for mode in range(count)]
     options = []
-    for matrix, from_above in zip(own, [*strung[1:], False]):
+    for matrix, from_above in zip(on_mode, [*z_below[1:], False]):
         matrix = matrix @ pauli.MATRICES["Z" if from_above else "I"]
         weights = {letter: complex(np.vdot(p, matrix)) / 2 for letter, p in pauli.MATRICES.items()}
         options.append([(letter, weight) for letter, weight in weights.items() if weight])
-    return strung, [
+    return z_below, [
         ("".join(letter for letter, _ in word), sign * complex(np.prod([w for _, w in word])))
         for word in itertools.product(*options)
     ]
@@ -96,9 +122,10 @@ def _expansion(pattern: FermionTerm) -> tuple[list[bool], list[tuple[str, comple
 def check_room(sample: np.ndarray, terms_per_row: float) -> None:
     """Refuse terms that are yet to be built if their Pauli strings would not fit in memory.
 
-    Each row of `sample` holds the modes of one of them. This counts no more than the check that
-    follows once they are built.
+    Each row of `sample` holds the modes of one term, and stands for `terms_per_row` terms. The
+    estimate counts no more than `_check_size` does once they are built.
     """
+    # An odd number of columns is made even by repeating the first, so that the modes pair up.
     modes = np.sort(np.pad(sample, [(0, 0), (sample.shape[1] % 2, 0)], "edge"))
     distinct = 1 + np.count_nonzero(np.diff(modes), axis=1)
     factors = (modes[:, 1::2] - modes[:, ::2]).sum(axis=1) + distinct
@@ -108,6 +135,7 @@ def check_room(sample: np.ndarray, terms_per_row: float) -> None:
 
 
 def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
+    """Refuse terms whose image would take too long or too much memory, given each one's modes."""
     needed = 0
     for term, modes in modes_of.items():
         ladders = len(modes) if term and not isinstance(term[0][1], str) else 0
@@ -116,10 +144,13 @@ def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
                 f"a fermionic term is limited to {_MAX_MODES_IN_A_TERM} modes, got {ladders} in "
                 f"{label(term)}; pass it as a qubit operator"
             )
-        ends = [0] * (len(term) % 2) + sorted(mode for mode, _ in term)
+        ends = sorted(mode for mode, _ in term)
+        if len(ends) % 2:  # The unpaired Jordan-Wigner string runs down to mode 0.
+            ends.insert(0, 0)
         factors = sum(ends[1::2]) - sum(ends[::2]) + len(modes)
-        needed += (_STRING_COST + factors) << ladders
-    if needed > (allowed := _FREE_FACTORS + _GROWTH * sum(map(len, modes_of))):
+        needed += (_STRING_COST + factors) * 2**ladders
+    allowed = _FREE_FACTORS + _GROWTH * sum(map(len, modes_of))
+    if needed > allowed:
         raise ValueError(
             f"the Jordan-Wigner strings of these terms are limited to {allowed:.2g} factors, but "
             f"need about {needed:.2g}; number the modes so that coupled ones are close"
@@ -130,7 +161,7 @@ def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
 
 
 def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
-    """D terms D: from OpenFermion's order to `order`, or back.
+    """Return D terms D, which carries terms from OpenFermion's mode order to `order`, or back.
 
     An empty order is OpenFermion's. Terms that were sorted come back sorted.
     """
@@ -140,34 +171,41 @@ def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pa
     moved = {}
     for string, value in terms.items():
         flips = [qubit for qubit, letter in string if letter != "Z"]
-        old = {qubit for qubit, letter in string if letter != "X"}
+        old_z = {qubit for qubit, letter in string if letter != "X"}
         places = [position[qubit] for qubit in flips]
-        new = old ^ _under_strings(flips) ^ {order[place] for place in _under_strings(places)}
+        # Remove the Z factors that the flips have in one order, and add those of the other.
+        removed = _under_jordan_wigner_strings(flips)
+        added = {order[place] for place in _under_jordan_wigner_strings(places)}
+        new_z = old_z ^ removed ^ added
         crossings = sum(a > b for a, b in itertools.combinations(places, 2))
         # Y is i X Z, so every Y that is lost or gained leaves a factor i behind.
-        turns = crossings + (len(old.intersection(flips)) - len(new.intersection(flips))) // 2
-        letters = dict.fromkeys(new, "Z") | {qubit: "XY"[qubit in new] for qubit in flips}
-        moved[tuple(sorted(letters.items()))] = -value if turns % 2 else value
+        lost_ys = len(old_z.intersection(flips)) - len(new_z.intersection(flips))
+        sign_flips = crossings + lost_ys // 2
+        letters = dict.fromkeys(new_z, "Z") | {q: "Y" if q in new_z else "X" for q in flips}
+        moved[tuple(sorted(letters.items()))] = -value if sign_flips % 2 else value
     return dict(sorted(moved.items()))
 
 
-def _under_strings(places: Sequence[int]) -> set[int]:
-    """The places that lie before an odd number of the given ones."""
-    ends = [0] * (len(places) % 2) + sorted(places)
+def _under_jordan_wigner_strings(places: Sequence[int]) -> set[int]:
+    """Return the positions in a mode order that lie before an odd number of the given `places`."""
+    ends = sorted(places)
+    if len(ends) % 2:
+        ends.insert(0, 0)
     return {place for first, last in zip(ends[::2], ends[1::2]) for place in range(first, last)}
 
 
 def signs(size: int, order: Sequence[int]) -> np.ndarray:
-    """The diagonal of D, with mode 0 as the most significant bit."""
+    """Return the 2^size diagonal entries of D, with mode 0 as the most significant bit."""
     states, crossings = np.arange(2**size), np.zeros(2**size, dtype=np.uint8)
     for place, mode in enumerate(order):
-        passed = sum(1 << size - 1 - other for other in order[place:] if other < mode)
-        crossings ^= np.bitwise_count(states & passed) * (states & 1 << size - 1 - mode > 0)
+        passed = sum(1 << (size - 1 - other) for other in order[place:] if other < mode)
+        occupied = (states & (1 << (size - 1 - mode))) > 0
+        crossings ^= np.bitwise_count(states & passed) * occupied
     return 1 - 2 * (crossings % 2).astype(np.int8)
 
 
 def label(term: FermionTerm) -> str:
-    """The term as OpenFermion prints it."""
+    """Return the term as OpenFermion prints it, for messages."""
     if term and isinstance(term[0][1], str):
         return str(tuple(2 * mode + (action == "Y") for mode, action in term))
-    return pauli.bracketed([f"{mode}{'^' * (action == 1)}" for mode, action in term])
+    return pauli.bracketed([f"{mode}^" if action == 1 else f"{mode}" for mode, action in term])

@@ -1,15 +1,15 @@
-"""Settling what an operator is: spins, spinless fermions, or fermions with spin, on which sites.
+"""Decide whether an operator is of spins, spinless fermions or spinful ones, and on which sites.
 
-This is the only place that guesses. What the caller states comes first, and the rest is decided
-on the evidence of the terms:
+This is the only place that guesses. What the caller states comes first, and the rest is decided on
+the evidence of the terms:
 
-- A fermionic operator has spin if, in one of the two usual layouts, no term turns one spin into
-  the other and the two spins are tied by an on-site interaction or hop along the same bonds.
+- A fermionic operator has spin if, in one of the two usual spin layouts, no term turns one spin
+  into the other and the two spins are tied by an on-site interaction or hop along the same bonds.
 - It is spinless if its hops join all the modes and do not pair them up into sites.
 - A qubit operator is spins, unless it is the Jordan-Wigner image of a Hubbard lattice.
 
-Where two readings fit, the more usual is taken and the other is kept as a doubt, which is raised
-as a warning only if a named state or an observable comes to depend on it.
+Where two readings fit, the more usual is taken and the other is described in `Lattice.doubt`. That
+becomes a warning only if a named state or an observable comes to depend on it.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ _MAYBE_SPINS = "without an interaction it may also be two lattices of spins"
 
 
 def of_fermions(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
-    """The lattice of a fermionic operator, given its terms in OpenFermion's order.
+    """Return the lattice of a fermionic operator, given its terms in OpenFermion's mode order.
 
     The result's `order` is the one to use: up-then-down for an open Hubbard chain, where it
     leaves every hop on two qubits, unless the caller asks for another.
@@ -51,9 +51,9 @@ def of_fermions(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
             "as_hamiltonian(H).qubit_operator instead"
         )
     couplings = read_couplings(terms)
-    sites, doubt = _fermion_sites(terms, couplings, size, said)
-    lattice = _lattice(sites, couplings, said, doubt)
-    by_default = "up_then_down" if lattice.open_chain and doubt is None else "openfermion"
+    sites, ambiguity = _fermion_sites(terms, couplings, size, said)
+    lattice = _lattice(sites, couplings, said, ambiguity)
+    by_default = "up_then_down" if lattice.open_chain and ambiguity is None else "openfermion"
     if (said.jordan_wigner or by_default) == "openfermion":
         return lattice
     return dataclasses.replace(lattice, order=up_then_down(sites))
@@ -62,12 +62,12 @@ def of_fermions(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
 def of_qubits(
     terms: pauli.Terms, size: int, said: Statement, hubbard_chain: HubbardChain | None
 ) -> Lattice:
-    """The lattice of a qubit operator, whose `order` is the one that it is already in."""
+    """Return the lattice of a qubit operator. Its `order` is the one that the terms are in."""
     one_qubit_sites = said.particles is None and math.prod(said.shape or [0]) == size
     if said.particles in (None, "spinful") and size % 2 == 0 and not one_qubit_sites:
-        found = _hubbard_lattice(terms, size, said, hubbard_chain)
-        if found is not None:
-            return found
+        lattice = _hubbard_lattice(terms, size, said, hubbard_chain)
+        if lattice is not None:
+            return lattice
     if said.particles in (None, "spins"):
         return _spins(terms, size, said)
     couplings = read_couplings(terms)
@@ -82,42 +82,50 @@ def of_qubits(
 def _hubbard_lattice(
     terms: pauli.Terms, size: int, said: Statement, hubbard_chain: HubbardChain | None
 ) -> Lattice | None:
-    """The reading as fermions with spin, in any usual layout and order, if there is one."""
-    layouts = _layouts(size, said)
-    if hubbard_chain is not None and (said.spin_layout is None or hubbard_chain in layouts):
+    """Return the reading of qubit terms as fermions with spin, or None if none fits.
+
+    Both usual spin layouts are tried, each in both mode orders.
+    """
+    candidates = _candidate_sites(size, said)
+    if hubbard_chain is not None and (said.spin_layout is None or hubbard_chain in candidates):
         order = up_then_down(hubbard_chain)
         return _checked_order(
             _lattice(hubbard_chain, read_couplings(terms, order), said, None, order), said
         )
     if not _may_be_hops(terms):
         return None
-    for sites in layouts:
+    for sites in candidates:
         for order in dict.fromkeys([(), up_then_down(sites)]):
             couplings = read_couplings(terms, order)
             if couplings.others or couplings.pairings:
                 continue
-            if couplings.strung and couplings.interactions:
-                fits = _shows_spin(couplings, sites) and _is_symmetric(
-                    couplings.interactions, sites
-                )
-            else:  # With an interaction but no string, it is more likely a ladder of spins.
-                fits = _hop_alike(couplings.hops, sites) and not couplings.interactions
+            interactions = couplings.interactions
+            if not interactions:
+                fits = _hop_alike(couplings.hops, sites)
+            elif couplings.has_jordan_wigner_strings:
+                fits = _shows_spin(couplings, sites) and _is_symmetric(interactions, sites)
+            else:  # Interacting, without any Jordan-Wigner string: more likely a ladder of spins.
+                fits = False
             if fits:
-                doubt = None if said.particles or couplings.interactions else _MAYBE_SPINS
-                return _checked_order(_lattice(sites, couplings, said, doubt, order), said)
+                ambiguity = None if said.particles or interactions else _MAYBE_SPINS
+                return _checked_order(_lattice(sites, couplings, said, ambiguity, order), said)
     return None
 
 
 def _may_be_hops(terms: pauli.Terms) -> bool:
-    """A quick look at the letters alone, which rules out molecules and the usual spin models."""
-    words = {"".join([letter for _, letter in string]) for string in terms}
-    if any(len(word.replace("Z", "")) not in (0, 2) for word in words):
+    """Return whether the letters alone allow the terms to be the image of hopping fermions.
+
+    This quick test rules out molecules and the usual spin models.
+    """
+    patterns = {"".join([letter for _, letter in string]) for string in terms}
+    if any(len(pattern.replace("Z", "")) not in (0, 2) for pattern in patterns):
         return False
-    strung = any(len(word) > 2 for word in words)
-    return strung or ("ZZ" not in words and ("XX" in words) == ("YY" in words))
+    has_wide_terms = any(len(pattern) > 2 for pattern in patterns)
+    return has_wide_terms or ("ZZ" not in patterns and ("XX" in patterns) == ("YY" in patterns))
 
 
 def _checked_order(lattice: Lattice, said: Statement) -> Lattice:
+    """Return `lattice`, unless the caller stated a mode order that the terms are not in."""
     stated = up_then_down(lattice.sites) if said.jordan_wigner == "up_then_down" else ()
     if said.jordan_wigner is not None and lattice.order != stated:
         raise ValueError(
@@ -129,7 +137,11 @@ def _checked_order(lattice: Lattice, said: Statement) -> Lattice:
 
 
 def _spins(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
-    """Spins are bonded by two-qubit terms, and by hops if their strings knit the lattice."""
+    """Return the lattice with one spin on each qubit, bonded by the two-qubit terms.
+
+    If the wide terms are hops with Jordan-Wigner strings, and the hops join all qubits, the bonds
+    are those of the hops.
+    """
     bonds: dict[Edge, float] = {}
     for string, value in terms.items():
         if len(string) == 2:
@@ -137,41 +149,43 @@ def _spins(terms: pauli.Terms, size: int, said: Statement) -> Lattice:
             bonds[edge] = max([bonds.get(edge, 0.0), *map(abs, value.tolist())])
     if bonds and any(len(string) > 2 for string in terms):
         couplings = read_couplings(terms)
-        if not (couplings.others or couplings.pairings) and _connects(couplings.hops, size):
+        if not (couplings.others or couplings.pairings) and _joins_all_modes(couplings.hops, size):
             bonds = couplings.hops
-    return Lattice("spins", regular_sites(size, None), bonds, shape=_shape(said, size))
+    return Lattice("spins", regular_sites(size, None), bonds, shape=_checked_shape(said, size))
 
 
 def _fermion_sites(
     terms: pauli.Terms, couplings: Couplings, size: int, said: Statement
 ) -> tuple[Sites, str | None]:
-    """The sites, and any doubt about them."""
+    """Return the sites of fermionic terms, and a description of any other reading that fits."""
     spinless, hops = regular_sites(size, None), couplings.hops
     particles = said.particles
     if particles is None and said.shape is not None:
         particles = "spinless" if math.prod(said.shape) == size else "spinful"
     if particles == "spinless" or (particles is None and size % 2):
         return spinless, None
-    layouts, joined = _layouts(size, said), _connects(hops, size) and not couplings.others
-    if len(layouts) == 1:
-        return layouts[0], None
+    candidates = _candidate_sites(size, said)
+    joined = _joins_all_modes(hops, size) and not couplings.others
+    if len(candidates) == 1:
+        return candidates[0], None
     if particles is None and joined and hops.keys() <= couplings.interactions.keys():
-        return spinless, None
-    if evident := [sites for sites in layouts if _shows_spin(couplings, sites)]:
+        return spinless, None  # Every hop has an interaction on its bond, as in a t-V model.
+    if evident := [sites for sites in candidates if _shows_spin(couplings, sites)]:
         if len(evident) > 1 and couplings.others:  # Small molecules pass both tests of parity.
             evident.sort(key=lambda sites: not algebra.conserves(terms, [up for up, _ in sites]))
         elif len(evident) > 1:
             evident.sort(key=lambda sites: _on_site(sites).isdisjoint(couplings.interactions))
         return evident[0], None
     if particles is None and joined:
-        if not _is_symmetric(hops, layouts[0]):
+        if not _is_symmetric(hops, candidates[0]):
             return spinless, None
         if (0, 1) in hops and not couplings.interactions and _all_equal(list(hops.values())):
             return spinless, _MAYBE_SPINFUL
-    return layouts[0], None if particles else _MAYBE_SPINLESS
+    return candidates[0], None if particles else _MAYBE_SPINLESS
 
 
-def _layouts(size: int, said: Statement) -> list[Sites]:
+def _candidate_sites(size: int, said: Statement) -> list[Sites]:
+    """Return the sites in the stated spin layout, or else in each of the two usual ones."""
     if size % 2:
         raise ValueError(
             f"fermions with spin need an even number of modes, got {size}; pass "
@@ -181,6 +195,7 @@ def _layouts(size: int, said: Statement) -> list[Sites]:
 
 
 def _shows_spin(couplings: Couplings, sites: Sites) -> bool:
+    """Return whether the couplings are evidence that `sites` pair an up with a down mode."""
     hops, interactions = couplings.hops, couplings.interactions.keys()
     ups, on_site = {up for up, _ in sites}, _on_site(sites)
     only_on_site = bool(interactions) and interactions <= on_site
@@ -195,21 +210,23 @@ def _shows_spin(couplings: Couplings, sites: Sites) -> bool:
 
 
 def _on_site(sites: Sites) -> set[Edge]:
+    """Return the two modes of each site as a sorted pair."""
     return {(min(site), max(site)) for site in sites}
 
 
 def _mirrored(hops: Mapping[Edge, float], sites: Sites) -> dict[Edge, float]:
-    """The hops with up and down exchanged."""
+    """Return the hops with up and down exchanged."""
     twin = {a: b for site in sites for a, b in (site, site[::-1])}
     return {(min(twin[a], twin[b]), max(twin[a], twin[b])): t for (a, b), t in hops.items()}
 
 
 def _is_symmetric(hops: Mapping[Edge, float], sites: Sites) -> bool:
+    """Return whether exchanging up and down leaves the same pairs coupled, at any strength."""
     return hops.keys() == _mirrored(hops, sites).keys()
 
 
 def _hop_alike(hops: Mapping[Edge, float], sites: Sites) -> bool:
-    """Whether there are hops, none between the spins, and equally strong ones for both."""
+    """Return whether there are hops, none between the spins, and equally strong ones for both."""
     ups, mirrored = {up for up, _ in sites}, _mirrored(hops, sites)
     return bool(hops) and all(
         (a in ups) == (b in ups) and _all_equal([strength, mirrored.get((a, b), 0.0)])
@@ -221,7 +238,7 @@ def _all_equal(strengths: list[float]) -> bool:
     return math.isclose(min(strengths), max(strengths))
 
 
-def _connects(hops: Mapping[Edge, float], size: int) -> bool:
+def _joins_all_modes(hops: Mapping[Edge, float], size: int) -> bool:
     if not hops or len(hops) < size - 1:
         return False
     graph = nx.Graph(list(hops))
@@ -232,13 +249,15 @@ def _lattice(
     sites: Sites,
     couplings: Couplings,
     said: Statement,
-    doubt: str | None,
+    ambiguity: str | None,
     order: tuple[int, ...] = (),
 ) -> Lattice:
+    """Return the lattice on `sites`, each of whose bonds is as strong as its strongest hop."""
     site_of = {mode: site for site, modes in enumerate(sites) for mode in modes}
     bonds: dict[Edge, float] = {}
     # The orbitals of a molecule have no geometry, and alternate by their numbers.
-    for (a, b), strength in () if any(couplings.others) else couplings.hops.items():
+    hops = {} if any(couplings.others) else couplings.hops
+    for (a, b), strength in hops.items():
         low, high = sorted((site_of[a], site_of[b]))
         if low != high:
             bonds[low, high] = max(bonds.get((low, high), 0.0), strength)
@@ -249,10 +268,12 @@ def _lattice(
         and couplings.interactions.keys() <= _on_site(sites)
     )
     particles = "spinful" if len(sites[0]) == 2 else "spinless"
-    return Lattice(particles, sites, bonds, order, _shape(said, len(sites)), open_chain, doubt)
+    return Lattice(
+        particles, sites, bonds, order, _checked_shape(said, len(sites)), open_chain, ambiguity
+    )
 
 
-def _shape(said: Statement, count: int) -> tuple[int, int] | None:
+def _checked_shape(said: Statement, count: int) -> tuple[int, int] | None:
     if said.shape is not None and math.prod(said.shape) != count:
         raise ValueError(
             f"shape must hold the operator's {count} sites, got {said.shape}; correct it, or "

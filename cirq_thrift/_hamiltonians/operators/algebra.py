@@ -1,4 +1,8 @@
-"""Commutators and rotations of Pauli sums, at a cost linear in the size of a local system."""
+"""Commutators and rotations of Pauli sums.
+
+Strings are held as bit masks and filed under their qubits, so only those that overlap are ever
+multiplied. For a local system the number of products is then linear in its size.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,16 @@ import numpy as np
 from cirq_thrift._hamiltonians.operators import pauli
 
 Sum = dict[pauli.Mask, Any]
-"""Real coefficients: numbers, or arrays that hold one value for each of several times."""
+"""A Pauli sum by mask. Its real coefficients are numbers, or arrays with a value for each time."""
+
+_COMMUTATOR_ROUNDING = 1e-12
+"""A commutator below this fraction of the strongest term that flips a qubit counts as zero."""
+_ROTATION_ROUNDING = 1e-14
+"""A rotated term below this fraction of the terms that contributed to it counts as zero."""
 
 
 def as_sum(terms: pauli.Terms) -> Sum:
-    """The constant channel of some terms, without the identity."""
+    """Return the constant channel of the terms as a `Sum`, without the identity."""
     return {pauli.to_mask(string): float(value[0]) for string, value in terms.items() if string}
 
 
@@ -27,7 +36,7 @@ def accumulate(total: Sum, summand: Mapping[pauli.Mask, Any], factor: Any = 1.0)
 
 
 class Index:
-    """Strings looked up by qubit, so that only overlapping ones are ever multiplied."""
+    """A set of strings filed by qubit, to find those that anticommute with a given string."""
 
     def __init__(self, masks: Iterable[pauli.Mask]) -> None:
         self._on: dict[int, list[pauli.Mask]] = defaultdict(list)
@@ -36,11 +45,14 @@ class Index:
                 self._on[qubit].append(mask)
 
     def overlaps(self, right: pauli.Mask) -> int:
-        """How many candidates `brackets` has to try."""
+        """Return an upper bound on the number of strings that `brackets` has to try for `right`."""
         return sum(len(self._on[qubit]) for qubit in pauli.bits(right[0] | right[1]))
 
     def brackets(self, right: pauli.Mask) -> Iterator[tuple[pauli.Mask, float, pauli.Mask]]:
-        """(left, factor, product) for each string with -i [left, right] = factor * product."""
+        """Yield (left, factor, product) for each string `left` that anticommutes with `right`.
+
+        They satisfy -i [left, right] = factor * product, where the factor is 2 or -2.
+        """
         x, z = right
         near = dict.fromkeys([left for qubit in pauli.bits(x | z) for left in self._on[qubit]])
         for left in near:
@@ -50,7 +62,7 @@ class Index:
 
 
 def bracket(left: Sum, right: Sum) -> Sum:
-    """-i [left, right], which is Hermitian again."""
+    """Return -i [left, right], which is Hermitian again."""
     index = Index(left)
     total: Sum = {}
     for mask, value in right.items():
@@ -60,12 +72,12 @@ def bracket(left: Sum, right: Sum) -> Sum:
 
 
 def conserves(terms: pauli.Terms, qubits: Iterable[int]) -> bool:
-    """Whether every channel of `terms` keeps the number of ones on `qubits`."""
+    """Return whether every channel of `terms` conserves the number of ones on `qubits`."""
     number = {pauli.to_mask(((qubit, "Z"),)): 1.0 for qubit in qubits}
     flipping = {pauli.to_mask(s): v for s, v in terms.items() if any(p != "Z" for _, p in s)}
     if not flipping:
         return True
-    rounding = 1e-12 * np.abs(list(flipping.values())).max(axis=0)
+    rounding = _COMMUTATOR_ROUNDING * np.abs(list(flipping.values())).max(axis=0)
     return all((abs(value) <= rounding).all() for value in bracket(number, flipping).values())
 
 
@@ -76,11 +88,11 @@ class DiagonalFrame:
         self._h0, self._index = h0, Index(h0)
 
     def frequency(self, mask: pauli.Mask) -> float:
-        """The fastest angular frequency at which a string rotates."""
+        """Return a bound on the angular frequencies with which a string rotates under H0."""
         return sum(2 * abs(self._h0[left]) for left, _, _ in self._index.brackets(mask))
 
     def at(self, operator: Sum, times: np.ndarray | float) -> Sum:
-        """exp(i H0 t) operator exp(-i H0 t), with one value for each time."""
+        """Return exp(i H0 t) operator exp(-i H0 t), with coefficients of the shape of `times`."""
         total: Sum = {}
         for mask, value in operator.items():
             branches = [(mask, value * np.ones_like(times))]
@@ -96,7 +108,10 @@ class DiagonalFrame:
 
 
 def diagonalising_frames(size: int, h0: pauli.Terms) -> np.ndarray:
-    """For each qubit a unitary F such that F h F^dagger is along Z, with h its one-qubit term."""
+    """Return for each qubit a unitary F that turns its field h along Z, as F h F^dagger.
+
+    h is the qubit's constant one-qubit term in `h0`. The shape is (size, 2, 2).
+    """
     fields = np.zeros((size, 2, 2), dtype=complex)
     for string, value in h0.items():
         if len(string) == 1:
@@ -107,17 +122,24 @@ def diagonalising_frames(size: int, h0: pauli.Terms) -> np.ndarray:
 
 
 def in_frames(terms: pauli.Terms, frames: np.ndarray) -> Sum:
-    """F terms F^dagger, for one unitary F on each qubit."""
+    """Return F terms F^dagger for the constant channel, where F is the product of the `frames`.
+
+    `frames` holds one unitary for each qubit, with shape (qubits, 2, 2).
+    """
     images = frames[:, None] @ pauli.XYZ @ frames.conj().swapaxes(1, 2)[:, None]
     rotations = (np.einsum("qaij,bji->qab", images, pauli.XYZ).real / 2).tolist()
     total: Sum = {}
-    size: Sum = {}
+    contributed: Sum = {}
     for string, value in terms.items():
         branches: list[tuple[pauli.String, float]] = [((), float(value[0]))]
         for qubit, letter in string:
             row = list(zip("XYZ", rotations[qubit]["XYZ".index(letter)]))
             branches = [((*s, (qubit, b)), v * w) for s, v in branches for b, w in row if w]
-        found = {pauli.to_mask(s): v for s, v in branches}
-        accumulate(total, found)
-        accumulate(size, dict.fromkeys(found, abs(value[0])))
-    return {mask: value for mask, value in total.items() if abs(value) > 1e-14 * size[mask]}
+        rotated = {pauli.to_mask(s): v for s, v in branches}
+        accumulate(total, rotated)
+        accumulate(contributed, dict.fromkeys(rotated, abs(value[0])))
+    return {
+        mask: value
+        for mask, value in total.items()
+        if abs(value) > _ROTATION_ROUNDING * contributed[mask]
+    }

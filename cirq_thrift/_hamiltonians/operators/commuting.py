@@ -1,4 +1,10 @@
-"""Which terms commute: groups of wide terms, and whole parts with each other."""
+"""Test whether Pauli strings commute, and sort them into groups that do.
+
+Two strings *clash*, or anticommute, if they have different letters on an odd number of the qubits
+that they share. Strings are filed under each of their (qubit, letter) factors. All that clash with
+a given one are then found at once, as the symmetric difference of the sets that are filed under its
+qubits with another letter.
+"""
 
 from __future__ import annotations
 
@@ -10,24 +16,28 @@ import numpy as np
 from cirq_thrift._hamiltonians.operators import pauli
 
 _MOST_GROUPED = 60_000
-"""Grouping takes memory quadratic in the terms, about half a gigabyte here."""
-_MANY, _CROWDED = 2500, 100
-"""Beyond this many terms in all, and this many for each qubit, ladders are slow to build and
-deeper than networks."""
+"""The most wide terms that are grouped by default. The memory needed is quadratic in their number,
+and about half a gigabyte at this limit."""
+_MANY = 2500
+"""Up to this many wide terms are always grouped, however few the qubits."""
+_CROWDED = 100
+"""More than `_MANY` wide terms are grouped only if they are at most this many for each qubit.
+Beyond that, parity ladders are slow to build and deeper than Pauli networks."""
 _EQUALLY_STRONG = 1 + 1e-9
-"""The XX and the YY of a hop must stay together, whatever rounding did to them."""
+"""Terms within this ratio count as equally strong, so rounding cannot split a hop's XX and YY."""
 
 
 def too_many_to_group(terms: int, qubits: int) -> bool:
-    """Whether so many wide terms are better evolved one by one, and kept in flat arrays."""
+    """Return whether this many wide terms are better evolved one by one than in groups."""
     return terms > _MOST_GROUPED or terms > max(_MANY, _CROWDED * qubits)
 
 
 def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
     """Split terms into few groups whose members all commute.
 
-    Commuting terms that touch and flip the same qubits stay together: they share a parity
+    Commuting terms that touch and flip the same qubits are first bundled: they share a parity
     ladder, and their sum often keeps a symmetry, such as particle number, that each alone breaks.
+    Each bundle then joins the first group that it commutes with, those with most clashes first.
     """
     strings = sorted(terms, key=lambda string: (pauli.support(string), string))
     holders: dict[tuple[int, str], int] = defaultdict(int)
@@ -50,12 +60,17 @@ def commuting_groups(terms: pauli.Terms) -> list[pauli.Terms]:
 
 
 def all_commute(groups: Iterable[Collection[pauli.String]]) -> bool:
-    """Whether every term commutes with every term of the other groups."""
+    """Return whether every term commutes with every term of the other groups."""
     return first_clash(groups) is None
 
 
 def strongest_commuting(terms: pauli.Terms) -> pauli.Terms:
-    """The strongest terms for as long as they commute, and all others in their basis."""
+    """Return a set of commuting terms that includes the strongest; empty if those clash.
+
+    Terms are taken in order of strength, down to but without the strength of the first that
+    clashes. A weaker term is added if on each of its qubits it has the only letter that those have
+    there, or their commonest letter where they do not act.
+    """
     strength = {string: float(np.abs(value).max()) for string, value in terms.items()}
     ranked = sorted(terms, key=strength.__getitem__, reverse=True)
     clashing = first_clash([string] for string in ranked)
@@ -77,7 +92,7 @@ def strongest_commuting(terms: pauli.Terms) -> pauli.Terms:
 
 
 def first_clash(groups: Iterable[Collection[pauli.String]]) -> pauli.String | None:
-    """The first term that fails to commute with one of an earlier group."""
+    """Return the first string that anticommutes with one of an earlier group, or None."""
     earlier: dict[tuple[int, str], set[pauli.String]] = defaultdict(set)
     for group in groups:
         for string in group:
@@ -94,7 +109,7 @@ def first_clash(groups: Iterable[Collection[pauli.String]]) -> pauli.String | No
 
 
 def commuting_runs(terms: pauli.Terms) -> Iterator[pauli.Terms]:
-    """The terms in their order, cut wherever one fails to commute with those since the last cut."""
+    """Yield the terms in their order, cut into the longest runs whose members all commute."""
     run: pauli.Terms = {}
     for string, value in terms.items():
         if not all_commute([run, [string]]):
@@ -105,7 +120,11 @@ def commuting_runs(terms: pauli.Terms) -> Iterator[pauli.Terms]:
 
 
 def _first_fit(groups: list[tuple[int, int]], members: int, clashes: int) -> None:
-    """Add terms to the first group they commute with. Sets of terms are bit masks."""
+    """Add `members` to the first of `groups` that they commute with, or else as a new group.
+
+    A group is a pair: its terms, and the terms that clash with any of them. Each set of terms is an
+    integer with one bit for each term.
+    """
     for position, (present, avoided) in enumerate(groups):
         if not present & clashes:
             groups[position] = (present | members, avoided | clashes)

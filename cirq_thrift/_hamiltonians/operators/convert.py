@@ -1,4 +1,10 @@
-"""as_hamiltonian: from any accepted input to a checked `Hamiltonian` that knows what it is."""
+"""Convert any accepted input to a validated `Hamiltonian`.
+
+    operator or list -> entries -> sources -> real terms and drives -> lattice and mode order
+
+`entries` splits a list and sums it into channels, `sources` reads each class of operator, and
+`recognition` decides what the qubits stand for.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +37,7 @@ def as_hamiltonian(
     num_qubits: int | None = None,
     args: Mapping[str, Any] | None = None,
 ) -> Hamiltonian:
-    """Convert an operator, and settle what it is. Print the result to see what was recognised.
+    """Return the operator as a `Hamiltonian`. Print the result to see what was recognised.
 
     Every function that takes a Hamiltonian calls this. Call it yourself to get the operator that
     is evolved, to carry states across, or to state what the operator cannot tell.
@@ -43,8 +49,8 @@ def as_hamiltonian(
         particles: "spins", or "spinless" or "spinful" fermions.
         spin_layout: "interleaved" (mode 2 * site + spin) or "up_then_down".
         shape: The (rows, columns) of the sites, which makes "neel" their checkerboard.
-        jordan_wigner: "openfermion" or "up_then_down", the order in which the string visits the
-            modes. By default it is the second for an open Hubbard chain, and the first otherwise.
+        jordan_wigner: "openfermion" or "up_then_down", the mode order of the Jordan-Wigner
+            strings. By default it is the second for an open Hubbard chain, else the first.
             A qubit operator is never changed; for one, this states the order that it is in.
         num_qubits: The number of qubits, if the last ones are idle.
         args: Parameters for functions written `f(t, args)` or `f(t, name, ...)`, as in QuTiP.
@@ -64,19 +70,20 @@ def as_hamiltonian(
         return _restated(operator, said, num_qubits)
     listed = as_sources(entries.split(operator))
     sources = [entry.operator for entry in listed]
-    own = _own_qubits(sources)
-    listed = [entry._replace(operator=entry.operator.on(own or ())) for entry in listed]
-    size = _size(len(own) if own else max(source.size for source in sources), num_qubits, own)
+    cirq_qubits = _cirq_qubits(sources)
+    listed = [entry._replace(operator=entry.operator.on(cirq_qubits or ())) for entry in listed]
+    needed = len(cirq_qubits) if cirq_qubits else max(source.size for source in sources)
+    size = _size(needed, num_qubits, cirq_qubits)
     said = said.over(_shared_statement(sources, size))
-    if said.spin_layout == "interleaved" and num_qubits is None and own is None:
+    if said.spin_layout == "interleaved" and num_qubits is None and cirq_qubits is None:
         size += size % 2  # No term touches the last down mode.
     drives = entries.find_drives(listed, args)
     name = sources[0].name if len(sources) == 1 and not drives else f"a list of {len(sources)}"
     of_fermions = [entry for entry in listed if entry.operator.image is not None]
     if len(of_fermions) in (0, len(listed)):
         terms, fermionic = entries.stack(listed, drives), bool(of_fermions)
-        return _settled(Hamiltonian(terms, size, own, drives, fermionic, said, name))
-    # Qubit terms beside fermionic ones act on the qubits as they are, whatever the string's order.
+        return _with_lattice(Hamiltonian(terms, size, cirq_qubits, drives, fermionic, said, name))
+    # Qubit terms beside fermionic ones act on the qubits as they are, in any mode order.
     modes = size if said.given() else max(entry.operator.size for entry in of_fermions)
     lattice = recognition.of_fermions(entries.stack(of_fermions, drives), modes, said)
     if lattice.order and num_qubits is None:
@@ -85,11 +92,11 @@ def as_hamiltonian(
     drives = entries.find_drives(listed, args)
     terms = entries.stack(listed, drives)
     hubbard_chain = find_hubbard_chain(size, terms)
-    return Hamiltonian(terms, size, own, drives, True, said, name, lattice, hubbard_chain)
+    return Hamiltonian(terms, size, cirq_qubits, drives, True, said, name, lattice, hubbard_chain)
 
 
 def as_sources(listed: Sequence[entries.Entry]) -> list[entries.Entry]:
-    """The entries with each operator turned into a `Source`."""
+    """Return the entries with each operator turned into a `Source`."""
     return [
         entry._replace(
             operator=_source(entry.operator)
@@ -101,7 +108,7 @@ def as_sources(listed: Sequence[entries.Entry]) -> list[entries.Entry]:
 
 
 def in_order(listed: Sequence[entries.Entry], order: Sequence[int]) -> list[entries.Entry]:
-    """The entries with the string of every fermionic source in `order`."""
+    """Return the entries with each fermionic source carried to the mode order `order`."""
 
     def moved(source: Source) -> Source:
         if source.image is None or not order:
@@ -114,36 +121,41 @@ def in_order(listed: Sequence[entries.Entry], order: Sequence[int]) -> list[entr
 
 
 def _source(hamiltonian: Hamiltonian) -> Source:
+    """Return a constant `Hamiltonian` as a `Source`, so that it can be an entry of a list."""
     if hamiltonian.drives is not None:
         raise TypeError(
             "an entry of a list must be constant in time, got a driven Hamiltonian; join the two "
             "lists instead"
         )
-    terms = {s: complex(value[0]) for s, value in _as_given(hamiltonian).items()}
+    terms = {s: complex(value[0]) for s, value in _terms_as_given(hamiltonian).items()}
     image = jordan_wigner.Image(terms, {}, {}) if hamiltonian.fermionic else None
     size, qubits = hamiltonian.num_qubits, hamiltonian.own_qubits
     return Source(hamiltonian.source, terms, size, image, qubits, hamiltonian.said)
 
 
-def _as_given(hamiltonian: Hamiltonian) -> pauli.Terms:
-    """The terms, in OpenFermion's order if they came from fermions."""
+def _terms_as_given(hamiltonian: Hamiltonian) -> pauli.Terms:
+    """Return the terms, carried back to OpenFermion's mode order if they came from fermions."""
     order = hamiltonian.lattice.order if hamiltonian.fermionic else ()
     return jordan_wigner.restrung(hamiltonian.terms, order)
 
 
 def _restated(hamiltonian: Hamiltonian, said: Statement, num_qubits: int | None) -> Hamiltonian:
+    """Return the Hamiltonian recognised anew under a further statement or number of qubits."""
     size = _size(hamiltonian.num_qubits, num_qubits, hamiltonian.own_qubits)
     if not said.given() and size == hamiltonian.num_qubits:
         return hamiltonian
     earlier = hamiltonian.said
     if size != hamiltonian.num_qubits:
         earlier = dataclasses.replace(earlier, shape=None)
-    terms, said = _as_given(hamiltonian), said.over(earlier)
-    return _settled(dataclasses.replace(hamiltonian, terms=terms, num_qubits=size, said=said))
+    terms, said = _terms_as_given(hamiltonian), said.over(earlier)
+    return _with_lattice(dataclasses.replace(hamiltonian, terms=terms, num_qubits=size, said=said))
 
 
-def _settled(given: Hamiltonian) -> Hamiltonian:
-    """Add the lattice and any Hubbard chain to terms; fermions are in OpenFermion's order."""
+def _with_lattice(given: Hamiltonian) -> Hamiltonian:
+    """Return `given` with its lattice and any Hubbard chain filled in.
+
+    Fermionic terms must come in OpenFermion's mode order, and are returned in the lattice's.
+    """
     terms, size = given.terms, given.num_qubits
     if given.fermionic:
         lattice = recognition.of_fermions(terms, size, given.said)
@@ -155,7 +167,8 @@ def _settled(given: Hamiltonian) -> Hamiltonian:
     return dataclasses.replace(given, terms=terms, lattice=lattice, hubbard_chain=hubbard_chain)
 
 
-def _own_qubits(sources: Sequence[Source]) -> tuple[cirq.Qid, ...] | None:
+def _cirq_qubits(sources: Sequence[Source]) -> tuple[cirq.Qid, ...] | None:
+    """Return the sorted Cirq qubits that the sources act on, or None if they use plain indices."""
     placed = [source.qubits for source in sources if source.qubits is not None]
     if placed and len(placed) < len(sources):
         raise TypeError(
@@ -164,15 +177,20 @@ def _own_qubits(sources: Sequence[Source]) -> tuple[cirq.Qid, ...] | None:
     return tuple(sorted(set().union(*placed))) or None
 
 
-def _size(needed: int, asked: Any, own: Sequence[cirq.Qid] | None) -> int:
+def _size(needed: int, asked: Any, cirq_qubits: Sequence[cirq.Qid] | None) -> int:
+    """Return the number of qubits: `asked` if given, else `needed`. Cirq qubits fix it."""
     if asked is None:
         return needed
-    most = needed if own else _checks.MAX_QUBITS
+    most = needed if cirq_qubits else _checks.MAX_QUBITS
     return _checks.whole("for this operator, num_qubits", asked, least=needed, most=most)
 
 
 def _shared_statement(sources: Sequence[Source], size: int) -> Statement:
-    """What the entries that span the whole system say, where they agree."""
+    """Return the combined statement of the sources, or of the fermionic ones if there are any.
+
+    A shape counts only if its source spans all `size` qubits, and is dropped if shapes differ. Any
+    other disagreement is an error.
+    """
     if any(source.image is not None for source in sources):
         sources = [source for source in sources if source.image is not None]
     shared: dict[str, Any] = {}

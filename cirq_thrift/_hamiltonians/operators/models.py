@@ -1,4 +1,7 @@
-"""Named models. Each only builds an OpenFermion operator."""
+"""The Ising, Heisenberg and Fermi-Hubbard models on chains and grids.
+
+Each function builds an OpenFermion operator, and converts it with `as_hamiltonian`.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,13 @@ from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
 Shape = int | Sequence[int]
 Strengths = float | Sequence[float] | np.ndarray
 SOURCE = "a model"
+"""The `Hamiltonian.source` of a model, which marks its sites as known rather than guessed."""
 
 
 def ising(
     shape: Shape, coupling: Strengths, field: Strengths = 1.0, periodic: bool = False
 ) -> Hamiltonian:
-    """The transverse-field Ising model.
+    """Return the transverse-field Ising model.
 
         H = sum_i field_i Z_i + sum_<ij> coupling_ij X_i X_j
 
@@ -44,7 +48,7 @@ def ising(
 def heisenberg(
     shape: Shape, coupling: Strengths, fields: Strengths, periodic: bool = False
 ) -> Hamiltonian:
-    """The Heisenberg model.
+    """Return the Heisenberg model.
 
         H = sum_<ij> coupling_ij (X_i X_j + Y_i Y_j + Z_i Z_j) + sum_i fields_i Z_i
 
@@ -67,7 +71,7 @@ def fermi_hubbard(
     chemical_potential: Strengths = 0.0,
     magnetic_field: Strengths = 0.0,
 ) -> Hamiltonian:
-    """The Fermi-Hubbard model, equal to OpenFermion's `fermi_hubbard(columns, rows, ...)`.
+    """Return the Fermi-Hubbard model, equal to OpenFermion's `fermi_hubbard(columns, rows, ...)`.
 
         H = -sum (t a+_i a_j + h.c.) + sum U n_up n_down - sum mu n - sum h (n_up - n_down)
 
@@ -97,6 +101,7 @@ def fermi_hubbard(
     bonds = grid_bonds(*shape, _checks.flag("periodic", periodic))
     operator = openfermion.FermionOperator()
     for (i, j), hop in zip(bonds, _each("tunneling", tunneling, len(bonds), "bond", _amplitude)):
+        # A bond that closes a ring is listed from its lower site, so it points the other way.
         closing = j - i not in (1, shape[1])
         for a, b in ((spins * i + spin, spins * j + spin) for spin in range(spins)):
             operator.terms[(a, 1), (b, 0)] = -(hop.conjugate() if closing else hop)
@@ -123,13 +128,17 @@ def fermi_hubbard(
     stated: dict[str, Any] = (
         {"particles": "spinless"} if spinless else {"spin_layout": "interleaved"}
     )
-    found = as_hamiltonian(operator, shape=shape if min(shape) > 1 else None, **stated)
-    return dataclasses.replace(found, source=SOURCE)
+    hamiltonian = as_hamiltonian(operator, shape=shape if min(shape) > 1 else None, **stated)
+    return dataclasses.replace(hamiltonian, source=SOURCE)
 
 
 def _spin_model(
     shape: Shape, letters: str, coupling: Strengths, name: str, fields: Strengths, periodic: bool
 ) -> Hamiltonian:
+    """Return the model with Z fields, and on each bond the coupling PP for each P in `letters`.
+
+    `name` is what messages call the argument `fields`.
+    """
     rows, columns = grid(shape)
     bonds = grid_bonds(rows, columns, _checks.flag("periodic", periodic))
     operator = openfermion.QubitOperator()
@@ -142,7 +151,7 @@ def _spin_model(
 
 
 def _by_site(name: str, values: Any, shape: tuple[int, int]) -> list[float]:
-    """One strength for each site, which may come as a table of that shape."""
+    """Return one strength for each site, from a number, a list, or a table of this shape."""
     if isinstance(values, list | tuple | np.ndarray):
         table = np.array(values, dtype=object)
         values = table.ravel() if table.shape == shape else values
@@ -150,6 +159,7 @@ def _by_site(name: str, values: Any, shape: tuple[int, int]) -> list[float]:
 
 
 def _amplitude(name: str, value: Any) -> complex:
+    """Return `value` as a finite real or complex number."""
     if isinstance(value, complex | np.complexfloating):
         return complex(_checks.real(name, value.real), _checks.real(name, value.imag))
     return _checks.real(name, value)
@@ -158,6 +168,7 @@ def _amplitude(name: str, value: Any) -> complex:
 def _each(
     name: str, values: Any, count: int, unit: str, checked: Callable[[str, Any], Any] = _checks.real
 ) -> list[Any]:
+    """Return `count` validated numbers, from one for all or from one for each `unit`."""
     if isinstance(values, str | dict | set) or not np.iterable(values):
         return [checked(name, values)] * count
     listed = [checked(f"{name}[{i}]", value) for i, value in enumerate(values)]

@@ -1,4 +1,4 @@
-"""Operators of every accepted class, as Pauli terms with what their class says about them.
+"""Read an operator of any accepted class into a `Source`: Pauli terms with complex coefficients.
 
 OpenFermion's own conversions add terms with `+=`, which drops any below 1e-8, so each class is
 read from its coefficients. Qiskit's operators are known by name, and Qiskit is never imported.
@@ -30,15 +30,15 @@ INTERLEAVED = Statement("spinful", "interleaved")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Source:
-    """One operator, which need not be Hermitian.
+    """One operator as it was read, which need not be Hermitian.
 
     Attributes:
-        name: What it came from, for people.
-        terms: Its Pauli terms; for fermions, in OpenFermion's order.
+        name: The class or the kind of file that it came from, for printing.
+        terms: Its Pauli terms; for fermions, in OpenFermion's mode order.
         size: The number of qubits.
-        image: For fermions, where each Pauli term came from.
-        qubits: The Cirq qubits that the indices stand for, if it has its own.
-        said: What its class or file says that it is.
+        image: For fermions, the Jordan-Wigner image, which says where each term came from.
+        qubits: The Cirq qubits that the indices stand for, if it was given on such qubits.
+        said: What its class or file states about its particles and sites.
     """
 
     name: str
@@ -49,13 +49,17 @@ class Source:
     said: Statement = dataclasses.field(default_factory=Statement)
 
     def label(self, string: pauli.String) -> str:
-        """The term as its author wrote it."""
+        """Return a term as messages name it, with the fermionic term that it came from, if any."""
         if self.image is None or string not in self.image.origin:
             return pauli.label(string)
         return f"{jordan_wigner.label(self.image.origin[string])} (as {pauli.label(string)})"
 
     def on(self, qubits: Sequence[cirq.Qid]) -> Source:
-        """The operator with its own qubits numbered as in `qubits`, which are sorted."""
+        """Return the operator with each of its Cirq qubits numbered by its place in `qubits`.
+
+        `qubits` must be sorted for the strings to stay sorted. An operator without Cirq qubits is
+        returned as it is.
+        """
         if self.qubits is None or self.qubits == tuple(qubits):
             return self
         index = {qubit: position for position, qubit in enumerate(qubits)}
@@ -65,22 +69,22 @@ class Source:
 
 
 def qubit_source(name: str, terms: Iterable[tuple[Any, Any]], size: int = 1) -> Source:
-    """A source from (Pauli string, coefficient) pairs, on at least `size` qubits."""
-    checked = _numbers(terms, pauli.label)
+    """Return the sum of (Pauli string, coefficient) pairs, on at least `size` qubits."""
+    checked = _checked_terms(terms, pauli.label)
     return Source(name, checked, _size(checked, size))
 
 
 def fermion_source(
     name: str, terms: Mapping[Any, Any], size: int = 1, said: Statement | None = None
 ) -> Source:
-    """A source from fermionic terms, on at least `size` modes."""
-    checked = _numbers(terms.items(), jordan_wigner.label)
+    """Return the Jordan-Wigner image of fermionic terms, on at least `size` modes."""
+    checked = _checked_terms(terms.items(), jordan_wigner.label)
     size, image = _size(checked, size), jordan_wigner.jordan_wigner(checked)
     return Source(name, image.terms, size, image, said=said or Statement())
 
 
 def placed_source(name: str, terms: Sequence[tuple[Mapping[cirq.Qid, str], Any]]) -> Source:
-    """A source from letters on Cirq qubits, which are numbered in sorted order."""
+    """Return the sum of ({Cirq qubit: letter}, coefficient) pairs, with the qubits sorted."""
     qubits = tuple(sorted({qubit for letters, _ in terms for qubit in letters}))
     index = {qubit: position for position, qubit in enumerate(qubits)}
     strings = [(sorted((index[q], p) for q, p in row.items()), value) for row, value in terms]
@@ -88,7 +92,7 @@ def placed_source(name: str, terms: Sequence[tuple[Mapping[cirq.Qid, str], Any]]
 
 
 def source_of(operator: Any) -> Source:
-    """The source for an object of any accepted class."""
+    """Return the source for an object of any accepted class, or raise a TypeError."""
     name = type(operator).__name__
     for kinds, read in _READERS:
         if isinstance(operator, kinds):
@@ -104,7 +108,7 @@ def source_of(operator: Any) -> Source:
 
 
 def is_sparse_pauli_op(operator: Any) -> bool:
-    """Whether this is Qiskit's operator, in which qubit 0 is the last letter of each word."""
+    """Return whether this is Qiskit's operator, in which qubit 0 is the last letter of a word."""
     return any(kind.__name__ == "SparsePauliOp" for kind in type(operator).__mro__)
 
 
@@ -124,6 +128,7 @@ def _pauli_sum(name: str, operator: Any) -> Source:
 
 
 def _majoranas(name: str, operator: Any) -> Source:
+    """Read a `MajoranaOperator`, whose Majoranas 2m and 2m + 1 are the X and the Y of mode m."""
     terms = operator.terms.items()
     return fermion_source(name, {tuple((k // 2, "XY"[k % 2]) for k in t): v for t, v in terms})
 
@@ -156,7 +161,7 @@ def _molecule(name: str, molecule: Any) -> Source:
 
 
 def _electron_pairs(name: str, operator: Any) -> Source:
-    """A DOCI Hamiltonian has one qubit for each orbital, which is empty or holds a pair."""
+    """Read a `DOCIHamiltonian`: one qubit for each orbital, which is empty or holds a pair."""
     arrays = (operator.constant, operator.hc, operator.hr1, operator.hr2)
 
     def scaled(factor: float) -> Any:
@@ -183,9 +188,11 @@ def _hubbard_model(name: str, model: Any) -> Source:
 
 
 def _unrounded(scaled: Callable[[float], Any], strengths: Iterable[complex]) -> dict[Any, Any]:
-    """The terms of `scaled(1)`, built in units where none is small enough to be dropped.
+    """Return the terms of `scaled(1)`, including those that OpenFermion would drop as too small.
 
-    Particle-hole symmetry adds terms that do not grow with the strengths: those of `scaled(0)`.
+    `scaled(f)` builds the operator with all `strengths` multiplied by f. It is called with a power
+    of two that lifts the weakest to at least 1/2, and the result is divided by that. The terms of
+    `scaled(0)`, which particle-hole symmetry adds, do not grow with f and are not divided.
     """
     weakest = min((abs(strength) for strength in strengths if strength), default=1.0)
     factor = 2.0 ** max(0, -math.frexp(weakest)[1])
@@ -227,7 +234,10 @@ _READERS: list[tuple[Any, Callable[[str, Any], Source]]] = [
 """The first row that matches is used, so subclasses of `PolynomialTensor` come before it."""
 
 
-def _numbers(terms: Iterable[tuple[Any, Any]], label: Callable[[Any], str]) -> dict[Any, complex]:
+def _checked_terms(
+    terms: Iterable[tuple[Any, Any]], label: Callable[[Any], str]
+) -> dict[Any, complex]:
+    """Return the summed coefficient of each term, checked to be a number of allowed size."""
     checked: dict[Any, complex] = defaultdict(complex)
     factor = functools.cache(lambda index, action: (int(index), action))  # Terms share these.
     for term, value in terms:
@@ -251,6 +261,7 @@ def _numbers(terms: Iterable[tuple[Any, Any]], label: Callable[[Any], str]) -> d
 
 
 def _size(terms: Iterable[Any], least: int) -> int:
+    """Return the number of indices that the terms need, or `least` if that is larger."""
     size = max(least, 1 + max((index for term in terms for index, _ in term), default=0))
     if size > _checks.MAX_QUBITS:
         raise ValueError(

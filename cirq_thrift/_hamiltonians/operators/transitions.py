@@ -1,4 +1,4 @@
-"""H1 in the frame of a commuting H0: which frequencies each of its terms turns with.
+"""Resolve H1 by the frequencies with which its terms rotate under a commuting H0.
 
 A term P of H1 that anticommutes with the terms J_1 S_1, ..., J_m S_m of H0 moves between energies
 that differ by 2 (+-J_1 +- ... +- J_m), so exp(i H0 t) P exp(-i H0 t) holds those frequencies and no
@@ -19,22 +19,27 @@ import numpy as np
 from cirq_thrift._hamiltonians.operators import algebra, pauli
 
 MOST_FREQUENCIES = 128
-"""Weaker terms of H0 that would split a spectrum further are left out of it."""
+"""The most frequencies in one spectrum. Weaker terms of H0 that would split it further are ignored,
+which trades accuracy for the time that fitting the kicks takes."""
 _DIGITS = 12
-"""Frequencies that agree to so many digits of the strongest term are one."""
+"""Frequencies that agree to so many digits of the strongest term are merged."""
+_ROUNDING = 1e-13
+"""A coefficient below this fraction of the strongest term of its piece counts as zero."""
 
 _Frequency = tuple[float, ...]
-"""Its share of each channel, in units of H0's strongest term."""
+"""A frequency, with one component for each channel, in units of H0's strongest term."""
 _Operator = dict[pauli.String, np.ndarray]
-"""As `pauli.Terms`, with complex coefficients."""
+"""The complex coefficients of each string, one for each channel."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Transition:
-    """A piece of H1 whose Hermitian part is on one set of qubits and has one spectrum.
+    """A piece of H1 that acts on one set of qubits and has one spectrum of frequencies.
 
     Attributes:
+        operator: The operator whose Hermitian part is that piece.
         spectrum: Its row in `Transitions.frequencies`.
+        qubits: The qubits that it acts on.
         reach: Its qubits, and those whose state its frequency depends on.
     """
 
@@ -45,7 +50,7 @@ class Transition:
 
     @property
     def strength(self) -> float:
-        """About the size of its matrix elements."""
+        """The sum of its absolute coefficients, which estimates its matrix elements."""
         return float(sum(np.abs(value).max() for value in self.operator.values()))
 
 
@@ -54,8 +59,10 @@ class Transitions:
 
     Attributes:
         listed: The transitions.
-        frequencies: Shape (spectra, most frequencies, channels), padded with zeros.
-        shares: The share of H0's eigenstates at each frequency; zero for padding.
+        frequencies: The angular frequencies of each spectrum, padded with zeros to the shape
+            (spectra, most frequencies, channels).
+        shares: The share of H0's eigenstates at each frequency, with shape (spectra, most
+            frequencies); zero for padding.
         complete: Whether no spectrum had to be cut short.
     """
 
@@ -79,7 +86,10 @@ class Transitions:
             self.frequencies[row, : len(spectrum)] = self._unit * np.array(list(spectrum))
 
     def weighted(self, strengths: np.ndarray) -> dict[pauli.String, np.ndarray]:
-        """The real coefficients of each kick, for strengths of shape (spectra, channels, kicks)."""
+        """Return each string's real coefficient in each kick, with shape (kicks,).
+
+        `strengths` multiplies the transitions, and has shape (spectra, channels, kicks).
+        """
         total: dict[pauli.String, np.ndarray] = {}
         for transition in self.listed:
             for string, value in transition.operator.items():
@@ -90,21 +100,26 @@ class Transitions:
         return tuple(np.round(frequency / self._unit, _DIGITS).tolist())
 
     def _unsigned(self, frequency: np.ndarray) -> _Frequency:
+        """Return the rounded frequency, signed so that its first nonzero entry is positive."""
         return max(self._rounded(frequency), self._rounded(-frequency))
 
     def _by_shift(
         self, terms: pauli.Terms, fields: pauli.Terms
     ) -> Iterator[tuple[_Frequency, _Operator]]:
-        """Operators of one frequency in the fields. Each stands for its adjoint too."""
-        found: dict[_Frequency, _Operator] = defaultdict(dict)
+        """Yield (frequency, operator) for each piece of `terms` with one frequency under `fields`.
+
+        The pieces at negative frequencies are the adjoints of those at positive ones, so they are
+        left out and the positive ones doubled.
+        """
+        by_shift: dict[_Frequency, _Operator] = defaultdict(dict)
         for string, value in terms.items():
             options = (_ladder_factors(*factor, fields, self._zero) for factor in string)
             for choice in itertools.product(*options):
                 factors, weights, shifts = zip(*choice)
-                operator = found[self._rounded(sum(shifts, self._zero))]
+                operator = by_shift[self._rounded(sum(shifts, self._zero))]
                 operator[factors] = operator.get(factors, 0) + np.prod(weights) * value
-        rounding = 1e-13 * max(np.abs(value).max() for value in terms.values())
-        for shift, operator in found.items():
+        rounding = _ROUNDING * max(np.abs(value).max() for value in terms.values())
+        for shift, operator in by_shift.items():
             kept = {
                 string: (2 if any(shift) else 1) * value
                 for string, value in operator.items()
@@ -114,6 +129,7 @@ class Transitions:
                 yield shift, kept
 
     def _spectrum(self, shift: _Frequency, splits: Sequence[_Frequency]) -> dict[_Frequency, float]:
+        """Return the frequencies shift +- splits[0] +- splits[1] ..., each with its share."""
         spectrum = {shift: 1.0}
         for split in splits:
             finer: dict[_Frequency, float] = defaultdict(float)
@@ -128,13 +144,17 @@ class Transitions:
 
 
 def _size(frequency: _Frequency) -> tuple[float, _Frequency]:
+    """Return the key that sorts frequencies by their largest component."""
     return max(map(abs, frequency)), frequency
 
 
 def _pieces(
     h0: pauli.Terms, h1: pauli.Terms
 ) -> dict[tuple[tuple[int, ...], frozenset[pauli.String]], pauli.Terms]:
-    """H1 by the qubits of its terms, and by what they anticommute with besides their fields."""
+    """Return the terms of H1, grouped by their qubits and the H0 strings they anticommute with.
+
+    For a term on one or two qubits, the fields of H0 do not count among those strings.
+    """
     string_of = {pauli.to_mask(string): string for string in h0}
     index = algebra.Index(string_of)
     pieces: dict[tuple[tuple[int, ...], frozenset[pauli.String]], pauli.Terms] = defaultdict(dict)
@@ -148,14 +168,19 @@ def _pieces(
 def _ladder_factors(
     qubit: int, letter: str, fields: pauli.Terms, zero: np.ndarray
 ) -> list[tuple[tuple[int, str], complex, np.ndarray]]:
-    """A Pauli factor as weighted factors that pair up to raise or lower, with their frequencies."""
+    """Split a Pauli factor into the operators that raise and lower the field on its qubit.
+
+    Each of the two is a sum of two Pauli factors, so the result has four entries (factor, weight,
+    frequency). If no field anticommutes with the factor, it is returned alone, at frequency zero.
+    """
     for axis in "XYZ".replace(letter, ""):
         if (field := fields.get(((qubit, axis),))) is not None:
             (third,) = set("XYZ") - {axis, letter}
-            turn = 0.5j if axis + letter in "XYZX" else -0.5j
+            is_cyclic = axis + letter in ("XY", "YZ", "ZX")
+            turn = 0.5j if is_cyclic else -0.5j
             return [
-                ((qubit, own), weight, 2 * sign * field)
+                ((qubit, new_letter), weight, 2 * sign * field)
                 for sign in (1, -1)
-                for own, weight in ((letter, 0.5), (third, sign * turn))
+                for new_letter, weight in ((letter, 0.5), (third, sign * turn))
             ]
     return [((qubit, letter), 1.0, zero)]

@@ -1,4 +1,8 @@
-"""Slater determinants: of given orbitals, or as the ground state of a quadratic operator."""
+"""Build Slater determinants, from given orbitals or as the ground state of free fermions.
+
+A determinant is stored as the projector on its occupied orbitals, which does not depend on their
+basis. For a ground state, the one-particle matrix is diagonalised and its lowest levels filled.
+"""
 
 from __future__ import annotations
 
@@ -17,22 +21,30 @@ from cirq_thrift._runtime import warn
 
 SPINS = ("up", "down")
 _DEPENDENT = 1e-8
-"""Orbitals whose smallest singular value is below this leave their span to rounding."""
+"""Orbitals count as linearly dependent if their smallest singular value is at most this."""
 _DEGENERATE = 1e-10
 """Levels that are closer than this share of the largest energy count as one."""
 _MAX_MODES = 2000
-"""Half filling takes a million rotations there."""
+"""The most modes of a determinant. At half filling its circuit then has a million rotations."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Determinant:
-    """A state of fermions, up to its phase. `density` projects on its occupied orbitals."""
+    """A Slater determinant, up to its phase.
+
+    Attributes:
+        density: The projector on the occupied orbitals, with shape (modes, modes).
+    """
 
     density: np.ndarray
 
 
 def projector(name: str, orbitals: Any, length: int, unit: str) -> np.ndarray:
-    """The projector on the span of the rows, which need not be orthonormal."""
+    """Return the (length, length) projector on the span of the rows of `orbitals`.
+
+    The rows must be independent, but need not be orthonormal. Messages call the table `name`, and
+    one of its columns a `unit`.
+    """
     _checks.whole("for a Slater determinant, the number of modes", length, most=_MAX_MODES)
     try:
         rows = np.array(orbitals, dtype=complex)
@@ -48,9 +60,9 @@ def projector(name: str, orbitals: Any, length: int, unit: str) -> np.ndarray:
             f"{name} must have a row for each particle and a column for each of the {length} "
             f"{unit}s, got the shape {rows.shape}; pass rows of {length}, such as vectors[:, :k].T"
         )
-    lengths = np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
-    vectors, weights, _ = np.linalg.svd((rows / lengths).T, full_matrices=False)
-    if (rank := int((weights > _DEPENDENT).sum())) < len(rows):
+    scales = np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
+    vectors, singular_values, _ = np.linalg.svd((rows / scales).T, full_matrices=False)
+    if (rank := int((singular_values > _DEPENDENT).sum())) < len(rows):
         raise ValueError(
             f"{name} must be linearly independent, got {len(rows)} that span {rank} dimensions; "
             "give each particle its own"
@@ -61,24 +73,28 @@ def projector(name: str, orbitals: Any, length: int, unit: str) -> np.ndarray:
 def ground_state(
     operator: HamiltonianLike, counts: Mapping[str, Any], hamiltonian: Hamiltonian
 ) -> Determinant:
-    """The lowest state with these `counts`, of "particles" or of "up" and "down", if any."""
-    energies = _one_particle_matrix(operator, hamiltonian)
+    """Return the ground state of a free `operator`, on the modes of `hamiltonian`.
+
+    `counts` gives the number of "particles", or the numbers of "up" and "down" ones. If it is
+    empty, every orbital of negative energy is filled.
+    """
+    matrix = _one_particle_matrix(operator, hamiltonian)
     if counts.keys().isdisjoint(SPINS):
-        return Determinant(_fermi_sea(energies, "particles", counts.get("particles")))
+        return Determinant(_fermi_sea(matrix, "particles", counts.get("particles")))
     ups, downs = zip(*hamiltonian.sites)
-    if energies[np.ix_(ups, downs)].any():
+    if matrix[np.ix_(ups, downs)].any():
         raise ValueError(
             "numbers of up and down particles need an operator that conserves them, but "
             "ground_state flips spins; give 'particles' instead"
         )
-    density = np.zeros_like(energies)
-    for spin, block in zip(SPINS, (np.ix_(ups, ups), np.ix_(downs, downs))):
-        density[block] = _fermi_sea(energies[block], spin, counts.get(spin, 0))
+    density = np.zeros_like(matrix)
+    for spin, submatrix in zip(SPINS, (np.ix_(ups, ups), np.ix_(downs, downs))):
+        density[submatrix] = _fermi_sea(matrix[submatrix], spin, counts.get(spin, 0))
     return Determinant(density)
 
 
 def _one_particle_matrix(given: HamiltonianLike, hamiltonian: Hamiltonian) -> np.ndarray:
-    """The h of sum h_ab a+_a a_b, on the modes of `hamiltonian`.
+    """Return the matrix h of the operator sum h_ab a+_a a_b, on the modes of `hamiltonian`.
 
     An operator without spin that acts on the sites serves both spins.
     """
@@ -90,14 +106,18 @@ def _one_particle_matrix(given: HamiltonianLike, hamiltonian: Hamiltonian) -> np
             "but this one also has interactions, pairing or drives; leave those out, as with "
             "coulomb=0"
         )
-    own, matrix = hopping.one_particle_matrix(operator), np.zeros((size, size), dtype=complex)
+    submatrix = hopping.one_particle_matrix(operator)
+    matrix = np.zeros((size, size), dtype=complex)
     for modes in trap_modes(given, hamiltonian):
-        matrix[np.ix_(modes, modes)] = own
+        matrix[np.ix_(modes, modes)] = submatrix
     return matrix
 
 
 def trap_modes(given: HamiltonianLike, hamiltonian: Hamiltonian) -> list[Sequence[int]]:
-    """The Hamiltonian's modes that a ground state's operator acts on: one list, or one a spin."""
+    """Return the Hamiltonian's mode for each index of `given`, the operator of a ground state.
+
+    The result holds one such list, or one for each spin if `given` has one index for each site.
+    """
     name, size, sites = "the operator of a ground state", hamiltonian.num_qubits, hamiltonian.sites
     operator = as_hamiltonian(given)
     stated = operator if isinstance(given, list | tuple) else given
@@ -120,7 +140,11 @@ def trap_modes(given: HamiltonianLike, hamiltonian: Hamiltonian) -> list[Sequenc
 
 
 def _fermi_sea(matrix: np.ndarray, name: str, count: Any) -> np.ndarray:
-    """The projector on the `count` lowest orbitals, or with None on those of negative energy."""
+    """Return the projector on the `count` lowest orbitals; for None, those of negative energy.
+
+    If the Fermi level is degenerate and not full, this warns and makes a reproducible choice.
+    `name` is what messages call the count.
+    """
     energies, vectors = np.linalg.eigh(matrix)
     tolerance = _DEGENERATE * np.abs(energies).max()
     if count is None:

@@ -1,4 +1,12 @@
-"""Initial states: from a description to one bit for each index, or to a Slater determinant."""
+"""Turn the caller's description of an initial state into bits or a Slater determinant.
+
+    "0110", "neel", "domain_wall"                           one bit for each index
+    {"up": sites, "down": sites, "holes": sites, ...}       one bit for each index
+    {"orbitals": table}, {"up": table, "down": table}       a determinant
+    {"ground_state": operator, "particles": n}              a determinant
+
+A table alone stands for orbitals, and an operator alone for its ground state.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +28,13 @@ State = tuple[int, ...] | Determinant
 
 _OPERATORS = (Hamiltonian, openfermion.SymbolicOperator, openfermion.PolynomialTensor)
 _DEFECTS = {"holes": 0, "doublons": 1}
-"""The bit that each puts on all modes of its site."""
+"""The occupation that each kind of defect puts on all modes of its site."""
 _DEFINITE = 1e-8
-"""A number of particles whose variance is below this has none, but for rounding."""
+"""A number of particles counts as definite if its variance is below this."""
 
 
 def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
-    """The checked state."""
+    """Return the bits or the determinant that `state` describes, on this Hamiltonian's indices."""
     size, lattice = hamiltonian.num_qubits, hamiltonian.lattice
     if isinstance(state, _OPERATORS):
         state = {"ground_state": state}
@@ -38,36 +46,37 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
         keys = [*SPINS, *_DEFECTS, "orbitals", "ground_state", "particles"]
         _checks.choice("each key of initial_state", key, keys)
     if "ground_state" in state:
-        _only(state, ["ground_state", *(["particles"] if "particles" in state else SPINS)])
+        _check_keys(state, ["ground_state", *(["particles"] if "particles" in state else SPINS)])
         counts = {key: count for key, count in state.items() if key != "ground_state"}
         if counts.keys() & SPINS:
-            _need_spin(counts, lattice)
+            _require_spin(counts, lattice)
         return determinants.ground_state(state["ground_state"], counts, hamiltonian)
     if "orbitals" in state:
-        _only(state, ["orbitals"])
+        _check_keys(state, ["orbitals"])
         return Determinant(determinants.projector("the orbitals", state["orbitals"], size, "mode"))
     if any(_is_table(state.get(spin)) for spin in SPINS):
-        _only(state, SPINS)
+        _check_keys(state, SPINS)
         return _orbitals_by_spin(state, lattice, size)
-    _only(state, [*SPINS, *_DEFECTS])
+    _check_keys(state, [*SPINS, *_DEFECTS])
     return _occupations(state, lattice, size)
 
 
 def particles_in(state: State, modes: Sequence[int]) -> int | None:
-    """Their number in these modes, or None if it is not definite."""
+    """Return the number of particles in `modes`, or None if the state has no definite number."""
     if isinstance(state, tuple):
         return sum(state[mode] for mode in modes)
-    block = state.density[np.ix_(modes, modes)]
-    mean = block.trace().real
-    return round(mean) if mean - np.linalg.norm(block) ** 2 < _DEFINITE else None
+    density = state.density[np.ix_(modes, modes)]
+    mean = density.trace().real
+    variance = mean - np.linalg.norm(density) ** 2
+    return round(mean) if variance < _DEFINITE else None
 
 
 def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
-    """Of a bit string, "neel" or "domain_wall"."""
+    """Return one bit for each index, from a sequence of bits, "neel" or "domain_wall"."""
     if isinstance(state, str) and state.strip("01"):
         name = state.lower().replace("\u00e9", "e").replace(" ", "_").replace("-", "_")
         _checks.choice("initial_state, unless it is a bit string,", name, ["neel", "domain_wall"])
-        lattice.warn_of_doubt()
+        lattice.warn_if_ambiguous()
         sites = lattice.sites
         halves = [int(2 * site >= len(sites)) for site in range(len(sites))]
         sides = zip(sites, halves if name == "domain_wall" else lattice.sublattices)
@@ -84,9 +93,13 @@ def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
 
 
 def _occupations(state: Mapping[str, Any], lattice: Lattice, size: int) -> tuple[int, ...]:
-    """Holes and doublons replace what the spins' lists, or else the Neel state, put on a site."""
+    """Return one bit for each mode, from lists of sites under "up", "down", "holes", "doublons".
+
+    Holes and doublons overwrite their sites. If only they are given, the other sites are in the
+    Neel state.
+    """
     if state.keys() != {"holes"} or lattice.particles == "spins":
-        _need_spin(state, lattice)
+        _require_spin(state, lattice)
     listed = {key: _sites(key, sites, lattice) for key, sites in state.items()}
     if both := set(listed.get("holes", ())).intersection(listed.get("doublons", ())):
         raise ValueError(
@@ -103,7 +116,8 @@ def _occupations(state: Mapping[str, Any], lattice: Lattice, size: int) -> tuple
 
 
 def _orbitals_by_spin(state: Mapping[str, Any], lattice: Lattice, size: int) -> Determinant:
-    _need_spin(state, lattice)
+    """Return the determinant in which each spin has a table of orbitals or a list of sites."""
+    _require_spin(state, lattice)
     density, count = np.zeros((size, size), dtype=complex), len(lattice.sites)
     for spin, modes in zip(SPINS, zip(*lattice.sites)):
         given = state.get(spin, ())
@@ -114,12 +128,13 @@ def _orbitals_by_spin(state: Mapping[str, Any], lattice: Lattice, size: int) -> 
 
 
 def _occupying(modes: Sequence[int], size: int) -> tuple[int, ...]:
+    """Return `size` bits, with ones on `modes`."""
     occupied = set(modes)
     return tuple(int(qubit in occupied) for qubit in range(size))
 
 
 def _sites(key: str, listed: Any, lattice: Lattice) -> list[int]:
-    """The checked numbers of these sites. Defects may also be at a (row, column)."""
+    """Return the validated numbers of the listed sites. On a grid, each may be (row, column)."""
     name = f"each site in {key}" if key in _DEFECTS else f"each occupied {key} site"
     numbers = []
     for site in listed if hasattr(listed, "__iter__") else [listed]:
@@ -139,7 +154,7 @@ def _sites(key: str, listed: Any, lattice: Lattice) -> list[int]:
 
 
 def _is_table(value: Any) -> bool:
-    """Whether it has rows of several entries, as orbitals do."""
+    """Return whether `value` has rows of several entries, as a table of orbitals does."""
     if isinstance(value, np.ndarray):
         return value.ndim > 1 and value.shape[1:] != (1,)
     return isinstance(value, list | tuple) and any(
@@ -147,7 +162,7 @@ def _is_table(value: Any) -> bool:
     )
 
 
-def _only(state: Mapping[str, Any], allowed: Sequence[str]) -> None:
+def _check_keys(state: Mapping[str, Any], allowed: Sequence[str]) -> None:
     if strays := [key for key in state if key not in allowed]:
         raise ValueError(
             f"this initial_state can have the keys {', '.join(allowed)}, got {strays[0]!r} too; "
@@ -155,11 +170,11 @@ def _only(state: Mapping[str, Any], allowed: Sequence[str]) -> None:
         )
 
 
-def _need_spin(state: Mapping[str, Any], lattice: Lattice) -> None:
+def _require_spin(state: Mapping[str, Any], lattice: Lattice) -> None:
     if lattice.particles != "spinful":
         raise ValueError(
             f"occupations by spin need a fermionic Hamiltonian with spin, got "
             f"{_checks.show(state)} for {lattice}; pass a bit string, or state "
             "as_hamiltonian(H, particles='spinful')"
         )
-    lattice.warn_of_doubt()
+    lattice.warn_if_ambiguous()

@@ -1,4 +1,9 @@
-"""Observables as sums of Pauli strings: the ones reported by default, and the caller's own."""
+"""Observables as sums of Pauli strings: the default set, and those that the caller gives.
+
+Experiments and simulators find only the means of the distinct strings. The observables follow as
+
+    values = weights @ means + constants
+"""
 
 from __future__ import annotations
 
@@ -27,7 +32,8 @@ _ON_A_SITE = {
     "spin": (0, -0.5, 0.5, 0),
     "double_occupancy": (0.25, -0.25, -0.25, 0.25),
 }
-"""The weights of 1, Z up, Z down, and the product of the two."""
+"""The default observables of a site with spin, as coefficients of (1, Z_up, Z_down, Z_up Z_down).
+"""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Observable:
 
     @property
     def key(self) -> tuple[str, int, int | None]:
-        """What tells it from the others."""
+        """The (name, site, other_site) that identifies its row."""
         return self.name, self.site, self.other_site
 
 
@@ -68,17 +74,17 @@ class Observables:
         self.constants = np.array([o.terms.get((), 0.0) for o in self.listed], dtype=float)
 
     def values(self, means: np.ndarray) -> np.ndarray:
-        """The observables, from the means of the strings along the last axis."""
+        """Return the observables, shape (..., observables), from means of shape (..., strings)."""
         return np.asarray((self.weights @ means.T).T + self.constants)
 
     @functools.cached_property
     def norm(self) -> float:
-        """A bound on how far any of them can be from its constant."""
+        """An upper bound on the distance of any observable from its constant."""
         return float(abs(self.weights).sum(axis=1).max())
 
     @functools.cached_property
     def spreads(self) -> np.ndarray:
-        """How far each of them moves if every string moves by one, independently."""
+        """Each observable's standard deviation if its strings have independent errors of size 1."""
         return np.asarray(np.sqrt(self.weights.power(2).sum(axis=1)))
 
     @functools.cached_property
@@ -88,13 +94,13 @@ class Observables:
 
     @functools.cached_property
     def length(self) -> float:
-        """The largest mean length of an observable's strings, each counted by its weight."""
+        """The largest mean number of factors in an observable's strings, weighted by |weight|."""
         sizes = abs(self.weights)
         totals, weighted = sizes.sum(axis=1), sizes @ np.array(list(map(len, self.strings)))
         return float((weighted[totals > 0] / totals[totals > 0]).max())
 
     def restrung(self, old: Sequence[int], new: Sequence[int]) -> Observables:
-        """The same observables with the Jordan-Wigner string in another order."""
+        """Return the same observables, carried from the mode order `old` to `new`."""
         if tuple(old) == tuple(new):
             return self
         return Observables(
@@ -106,10 +112,13 @@ class Observables:
 
 
 def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | None) -> Observables:
-    """What is reported for spins, for spinless fermions and for spinful ones.
+    """Return the observables that are reported when the caller names none.
+
+    Spins have magnetisations and correlations along `basis`. Spinless fermions have densities, and
+    spinful ones charge, spin and double occupancy. Outside the Z basis a qubit holds no occupation,
+    so it is reported as a spin.
 
     Correlations are of the pairs that are at most `reach` bonds apart, or of all if that is None.
-    Outside the Z basis a qubit holds no occupation, so it is reported as a spin.
     """
     size, sites = hamiltonian.num_qubits, hamiltonian.sites
 
@@ -118,20 +127,25 @@ def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | No
         pairs: Iterable[tuple[int, int]] = itertools.combinations(range(size), 2)
         if reach is not None:
             pairs = sorted((min(e), max(e)) for e in nx.power(nx.Graph(list(bonds)), reach).edges)
-        return [Observable("magnetisation", q, None, {((q, basis),): 1}) for q in range(size)] + [
+        magnetisations = [
+            Observable("magnetisation", q, None, {((q, basis),): 1}) for q in range(size)
+        ]
+        correlations = [
             Observable("correlation", a, b, {((a, basis), (b, basis)): 1}) for a, b in pairs
         ]
+        return magnetisations + correlations
 
     if hamiltonian.particles == "spins" or basis != "Z":
         return Observables(of_spins())
-    hamiltonian.lattice.warn_of_doubt()
+    hamiltonian.lattice.warn_if_ambiguous()
     if hamiltonian.particles == "spinless":
         densities = [
             Observable("density", k, None, {(): 0.5, _z(*q): -0.5}) for k, q in enumerate(sites)
         ]
         # Programs may rely on the rows of spins for an odd number of modes that nobody described.
-        also_spins = size % 2 and hamiltonian.said.particles is None
-        return Observables(densities + (of_spins() if also_spins else []))
+        if size % 2 and hamiltonian.said.particles is None:
+            return Observables(densities + of_spins())
+        return Observables(densities)
     return Observables(
         Observable(name, site, None, dict(zip([(), _z(up), _z(down), _z(up, down)], row)))
         for name, row in _ON_A_SITE.items()
@@ -149,22 +163,27 @@ def checked_observables(
     qubits: Sequence[cirq.Qid],
     basis: str | None,
 ) -> Observables:
-    """The caller's operators, or else the default set of sites and bonds.
+    """Return the caller's observables, or for None the default ones of sites and bonds.
 
-    An operator's place in its list is its site. With a `basis`, all must be readable in it.
+    An operator's position in its list becomes its `site`. If `basis` is given, every string must be
+    made of that letter alone.
     """
     if given is None:
         return default_observables(hamiltonian, basis or "Z", reach=1)
     listed = []
-    for name, own in (given if isinstance(given, Mapping) else {"operator": given}).items():
-        for site, operator in enumerate(own if isinstance(own, list | tuple) else [own]):
+    by_name = given if isinstance(given, Mapping) else {"operator": given}
+    for name, operators in by_name.items():
+        is_list = isinstance(operators, list | tuple)
+        for site, operator in enumerate(operators if is_list else [operators]):
             label = f"observables[{name!r}]" if isinstance(given, Mapping) else "observables"
-            label += f"[{site}]" * isinstance(own, list | tuple)
+            if is_list:
+                label += f"[{site}]"
             terms = _terms(label, operator, hamiltonian, qubits)
-            for string in (s for s in terms if basis and any(p != basis for _, p in s)):
+            unreadable = [s for s in terms if basis and any(p != basis for _, p in s)]
+            if unreadable:
                 raise ValueError(
                     f"with measure={basis!r} every observable must be made of {basis} alone, but "
-                    f"{label} has the term {pauli.label(string)}; leave measure out"
+                    f"{label} has the term {pauli.label(unreadable[0])}; leave measure out"
                 )
             listed.append(Observable(str(name), site, None, terms))
     if not any(string for observable in listed for string in observable.terms):
@@ -178,7 +197,7 @@ def checked_observables(
 def _terms(
     label: str, operator: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
 ) -> dict[pauli.String, float]:
-    """A Hermitian operator in the Hamiltonian's numbering and Jordan-Wigner order."""
+    """Return the terms of a Hermitian operator in the Hamiltonian's numbering and mode order."""
     try:
         source = second_operators.read("the operator", operator, hamiltonian, qubits)
         terms = entries.stack([entries.Entry(source, 0, None)], None)
@@ -192,7 +211,11 @@ def _terms(
 def common_bases(
     strings: Iterable[pauli.String],
 ) -> list[tuple[dict[int, str], list[pauli.String]]]:
-    """The strings in groups that one measurement can read, each with its letter for each qubit."""
+    """Group the strings so that one measurement can read each group.
+
+    Each string joins the first group that agrees with it on every shared qubit. A group is returned
+    as (the letter to measure on each qubit, its strings).
+    """
     groups: list[tuple[dict[int, str], list[pauli.String]]] = []
     for string in strings:
         fitting = (g for g in groups if all(g[0].get(q, letter) == letter for q, letter in string))

@@ -1,4 +1,8 @@
-"""What an evolution conserves and a measurement in Z can check: numbers of ones, and parities."""
+"""Find the conserved quantities that a measurement in Z can check.
+
+Each is the number of ones on a group of qubits, or the parity of that number. The Hamiltonian must
+conserve it, and the initial state must have a definite number of ones there.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from cirq_thrift._hamiltonians.states.initial_states import State, particles_in
 
 
 class Symmetry(NamedTuple):
-    """`qubits` always hold `ones` ones; with `parity`, that number up to an even difference."""
+    """The fact that `qubits` always hold `ones` ones; with `parity`, only modulo two."""
 
     qubits: tuple[int, ...]
     ones: int
@@ -22,31 +26,33 @@ class Symmetry(NamedTuple):
 
 
 def conserved_numbers(hamiltonian: Hamiltonian, state: State) -> list[Symmetry]:
-    """The number of particles of each spin if those stay, else their total, else nothing."""
+    """Return the conserved number of particles of each spin, else their total, else nothing."""
     everything = tuple(range(hamiltonian.num_qubits))
     for groups in (_by_spin(hamiltonian, everything), [everything]):
-        found = [_symmetry(hamiltonian, state, group) for group in groups]
-        if all(symmetry and not symmetry.parity for symmetry in found):
-            return list(filter(None, found))
+        symmetries = [_symmetry(hamiltonian, state, group) for group in groups]
+        if all(symmetry and not symmetry.parity for symmetry in symmetries):
+            return list(filter(None, symmetries))
     return []
 
 
 def all_symmetries(hamiltonian: Hamiltonian, state: State) -> list[Symmetry]:
-    """The number, or else the parity, of each of the finest disjoint groups that has one.
+    """Return the conserved number, or else parity, of each of the finest groups that has one.
 
-    Groups are the sets of qubits that terms flip together, and the two spins within those.
+    The groups are disjoint: the sets of qubits that terms flip together, each split by spin if both
+    halves have a symmetry.
     """
     graph = nx.empty_graph(hamiltonian.num_qubits)
     for string in hamiltonian.terms:
         graph.add_edges_from(itertools.pairwise(q for q, letter in string if letter != "Z"))
-    found = []
+    symmetries = []
     for group in sorted(tuple(sorted(group)) for group in nx.connected_components(graph)):
         halves = [_symmetry(hamiltonian, state, half) for half in _by_spin(hamiltonian, group)]
-        found += halves if all(halves) else [_symmetry(hamiltonian, state, group)]
-    return list(filter(None, found)) or conserved_numbers(hamiltonian, state)
+        symmetries += halves if all(halves) else [_symmetry(hamiltonian, state, group)]
+    return list(filter(None, symmetries)) or conserved_numbers(hamiltonian, state)
 
 
 def _by_spin(hamiltonian: Hamiltonian, group: Sequence[int]) -> list[tuple[int, ...]]:
+    """Return `group` split into its up and its down modes, or whole if there is no spin."""
     if hamiltonian.particles != "spinful" or 2 * len(hamiltonian.sites) != hamiltonian.num_qubits:
         return [tuple(group)]
     members = set(group)
@@ -55,8 +61,12 @@ def _by_spin(hamiltonian: Hamiltonian, group: Sequence[int]) -> list[tuple[int, 
 
 
 def _symmetry(hamiltonian: Hamiltonian, state: State, group: tuple[int, ...]) -> Symmetry | None:
+    """Return the conserved number or parity of `group`, or None if it has neither."""
     members = set(group)
     flips = (sum(q in members and p != "Z" for q, p in string) for string in hamiltonian.terms)
-    if any(count % 2 for count in flips) or (ones := particles_in(state, group)) is None:
+    if any(count % 2 for count in flips):
+        return None
+    ones = particles_in(state, group)
+    if ones is None:
         return None
     return Symmetry(group, ones, parity=not algebra.conserves(hamiltonian.terms, group))
