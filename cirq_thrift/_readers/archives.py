@@ -1,4 +1,4 @@
-"""Zip and gzip files, unpacked in memory and never beyond the size limit."""
+"""Unpack one file from a zip or gzip archive, in memory and never beyond the size limit."""
 
 from __future__ import annotations
 
@@ -11,10 +11,16 @@ from typing import IO, NamedTuple
 from cirq_thrift import _files
 from cirq_thrift._readers import hdf5, lines
 
-_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+"""The first bytes of a zip file, and of an empty one."""
+_GZIP = b"\x1f\x8b"
+"""The first bytes of a gzip file."""
 _WORKBOOK = {"xl/workbook.xml", "content.xml"}
+"""Members that mark a zip file as an Excel or OpenDocument spreadsheet."""
 _PAPERWORK = ("readme", "license", "licence", "citation", "thumbs")
+"""The beginnings of the names of members that are never taken for the operator."""
 _CHUNK = 2**20
+"""The number of bytes that are unpacked between two checks of the size."""
 
 
 class Member(NamedTuple):
@@ -26,12 +32,12 @@ class Member(NamedTuple):
 
 
 def is_archive(start: bytes) -> bool:
-    """Whether a file that starts so is one."""
+    """Return whether a file whose first bytes are `start` is a zip or a gzip file."""
     return start.startswith((*_ZIP, _GZIP))
 
 
 def unpack(file: Path, start: bytes, key: str | None) -> Member:
-    """The one file inside; or, of several, the one whose name `key` begins with."""
+    """Return the archive's only file or, of several, the one whose name `key` begins with."""
     with lines.unpacking(str(file), "archive"):
         if start.startswith(_GZIP):
             with gzip.open(file) as packed:
@@ -40,8 +46,10 @@ def unpack(file: Path, start: bytes, key: str | None) -> Member:
             entry, key = _choose(archive, str(file), key)
             source = f"{file}[{entry.filename}]"
             _files.check_size(source, entry.file_size, "unzip it, and read that file")
-            # Python unpacks the other methods without a bound on the result.
-            if entry.flag_bits & 1 or entry.compress_type not in (0, zipfile.ZIP_DEFLATED):
+            is_encrypted = entry.flag_bits & 1
+            # Python unpacks the other compressions without a bound on the result.
+            is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            if is_encrypted or not is_bounded:
                 raise ValueError(
                     f"{source} must be stored or deflated, without a password, but is not; unzip "
                     "it, and read that file"
@@ -53,6 +61,10 @@ def unpack(file: Path, start: bytes, key: str | None) -> Member:
 def _choose(
     archive: zipfile.ZipFile, source: str, key: str | None
 ) -> tuple[zipfile.ZipInfo, str | None]:
+    """Return the member to read, and the rest of `key`, which names a dataset within it.
+
+    If `key` names no member, it is passed on whole to the only HDF5 file, or to the only file.
+    """
     entries = {e.filename: e for e in archive.infolist() if not e.filename.endswith("/")}
     if not _WORKBOOK.isdisjoint(entries):
         raise ValueError(
@@ -73,11 +85,13 @@ def _choose(
 
 
 def _is_clutter(path: PurePosixPath) -> bool:
+    """Return whether a member is hidden, or is paperwork such as a README."""
     hidden = any(part.startswith(".") or part == "__MACOSX" for part in path.parts)
     return hidden or path.name.lower().startswith(_PAPERWORK)
 
 
 def _within_limit(packed: IO[bytes] | gzip.GzipFile, source: str) -> io.BytesIO:
+    """Return the unpacked bytes, or raise an error as soon as they exceed the size limit."""
     unpacked = io.BytesIO()
     while chunk := packed.read(_CHUNK):
         _files.check_size(f"{source}, unpacked,", unpacked.tell() + len(chunk))

@@ -1,4 +1,4 @@
-"""A `cirq.PauliSum` or `cirq.PauliString` in Cirq's JSON.
+"""Read a `cirq.PauliSum` or `cirq.PauliString` from Cirq's JSON.
 
 `cirq.read_json` would build any object that a file names, and SymPy's evaluate strings as code.
 So the file is read as plain data, and only qubits are ever constructed.
@@ -22,14 +22,15 @@ _QUBITS: dict[str, tuple[Any, dict[str, type]]] = {
     "GridQubit": (cirq.GridQubit, {"row": int, "col": int}),
     "NamedQubit": (cirq.NamedQubit, {"name": str}),
 }
+"""The classes of qubit that are read, each with the names and types of its arguments."""
 
 
 class _Unexpected(Exception):
-    """What was wanted, and what stood there."""
+    """JSON of the wrong structure. Its arguments are what was wanted, and what stood there."""
 
 
 def parse(text: str, source: str) -> Source | None:
-    """The operator; None if the text is JSON of anything else."""
+    """Return the operator, or None if the text is JSON of anything else."""
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -42,9 +43,9 @@ def parse(text: str, source: str) -> Source | None:
     try:
         terms = [(_letters(factors), _number(value)) for factors, value in _items(data)]
     except _Unexpected as error:
-        wanted, found = error.args
+        wanted, actual = error.args
         raise ValueError(
-            f"{source}: a {_kind(data)} must hold {wanted}, got {_checks.show(found)}; substitute "
+            f"{source}: a {_kind(data)} must hold {wanted}, got {_checks.show(actual)}; substitute "
             "any symbols, and write it again with cirq.to_json"
         ) from None
     with lines.naming(source):
@@ -52,11 +53,13 @@ def parse(text: str, source: str) -> Source | None:
 
 
 def _kind(data: Any) -> str | None:
+    """Return the "cirq_type" of a JSON object, or None if it has none."""
     kind = data.get("cirq_type") if isinstance(data, dict) else None
     return kind if isinstance(kind, str) else None
 
 
 def _items(data: dict[str, Any]) -> list[Any]:
+    """Return the (factors, coefficient) of each term, both still as JSON data."""
     if _kind(data) == "PauliSum":
         return _pairs(data.get("items"), "a list of terms with coefficients")
     if _kind(data) == "PauliString":
@@ -65,12 +68,14 @@ def _items(data: dict[str, Any]) -> list[Any]:
 
 
 def _pairs(data: Any, wanted: str) -> list[Any]:
+    """Return `data`, checked to be a list of pairs. `wanted` describes it in the error."""
     if not isinstance(data, list) or not all(isinstance(p, list) and len(p) == 2 for p in data):
         raise _Unexpected(wanted, data)
     return data
 
 
 def _letters(factors: Any) -> dict[cirq.Qid, str]:
+    """Return the letter on each qubit, from a JSON list of (qubit, Pauli gate) pairs."""
     letters: dict[cirq.Qid, str] = {}
     for place, gate in _pairs(factors, "a list of qubits with Pauli gates"):
         qubit, letter = _qubit(place), _LETTERS.get(_kind(gate) or "")

@@ -1,8 +1,15 @@
-"""FCIDUMP, the integral file of Knowles and Handy (Comput. Phys. Commun. 54, 75, 1989).
+"""Read FCIDUMP, the integral file of Knowles and Handy (Comput. Phys. Commun. 54, 75, 1989).
 
-A Fortran namelist gives NORB. Each further line is `value i j k l`, with orbitals counted from
-one: (ij|kl) in chemists' notation, h_ij if k = l = 0, an orbital energy if only i is not zero, and
-the core energy if all are zero. Orbitals are real, so one line stands for up to eight integrals.
+A Fortran namelist gives NORB, the number of orbitals. Each further line is `value i j k l`, with
+orbitals counted from one:
+
+    &FCI NORB=2, NELEC=2, &END
+     0.67  1 1 2 2      (ij|kl), in chemists' notation
+    -1.25  1 1 0 0      h_ij
+    -0.58  1 0 0 0      an orbital energy, which is ignored
+     0.71  0 0 0 0      the core energy
+
+Orbitals are real, so one line stands for up to eight equal integrals, called *twins* here.
 """
 
 from __future__ import annotations
@@ -32,15 +39,19 @@ _ENTRY = re.compile(rf"\s*+([+-]?{lines.REAL})" + r"\s++(\d{1,9})" * 4 + r"\s*+"
 _ROUNDING = 1e-8
 """Two lines for one integral count as equal within this fraction of the largest integral."""
 _AGREEMENT = 1e-5
-"""They are averaged within this fraction of the largest of their kind. Diffuse bases leave 3e-7."""
+"""Two lines for one integral are averaged if they differ by at most this fraction of the largest
+integral of their kind, and refused otherwise. Diffuse basis sets leave differences of 3e-7."""
 _LINES_SAMPLED = 2000
+"""The number of lines of a long file from which the memory for its terms is estimated."""
+_SAMPLE_LENGTH = 400
+"""The characters taken for each sample: the rest of one line, and the whole of the next."""
 
 _Key = tuple[int, ...]
-"""Orbitals counted from zero, in the same order for all equal integrals."""
+"""The orbitals of an integral, counted from zero, and sorted so that twins have the same key."""
 
 
 def parse(text: str, source: str) -> Source:
-    """The electronic Hamiltonian, with orbital p and spin s on mode 2p + s."""
+    """Return the electronic Hamiltonian, with orbital p and spin s on mode 2p + s."""
     orbitals, start = _header(text, source)
     with lines.naming(source):
         _check_size(text, start)
@@ -71,10 +82,11 @@ def parse(text: str, source: str) -> Source:
 
 
 def _header(text: str, source: str) -> tuple[int, int]:
-    """The number of orbitals, and where the integrals begin."""
+    """Return the number of orbitals, and the position in `text` at which the integrals begin."""
     opening = OPENING.search(text)
     assert opening is not None
-    line, closing = text.count("\n", 0, opening.start()) + 1, _CLOSING.search(text, opening.end())
+    line = text.count("\n", 0, opening.start()) + 1
+    closing = _CLOSING.search(text, opening.end())
     header = text[opening.start() : closing.end() if closing else opening.end() + 80]
     orbitals = _ORBITALS.search(header)
     if closing is None or orbitals is None or not 0 < 2 * int(orbitals[1]) <= _checks.MAX_QUBITS:
@@ -90,10 +102,16 @@ def _header(text: str, source: str) -> tuple[int, int]:
 
 
 def _is_labels(line: str, *, ends_header: bool) -> bool:
-    """Whether a line before the first integral holds labels, and no whole or damaged integral."""
+    """Return whether a line before the first integral holds only labels, and may be skipped.
+
+    A whole or a damaged integral must not be. `ends_header` says that `line` is the rest of the
+    line on which the header closed.
+    """
     cells = line.replace(",", " ").split(maxsplit=20)
-    if not cells or _ENTRY.fullmatch(line.upper().replace("D", "E")):
-        return not cells
+    if not cells:
+        return True
+    if _ENTRY.fullmatch(line.upper().replace("D", "E")):
+        return False
     if ends_header and all(map(str.isdecimal, cells)):
         return True
     has_orbitals = any(map(str.isdecimal, cells[1:2])) or all(map(str.isdecimal, cells[-3:]))
@@ -121,23 +139,25 @@ def _check_size(text: str, start: int) -> None:
 
 
 def _sampled(text: str, start: int) -> list[tuple[float, tuple[int, ...]]]:
-    """The size and the four orbitals of lines that are evenly spread over the text."""
-    found = []
+    """Return the absolute value and the four orbitals of lines spread evenly over the text."""
+    sampled = []
     for position in np.linspace(start, len(text), _LINES_SAMPLED, endpoint=False).astype(int):
-        next_line = text[position : position + 400].partition("\n")[2].partition("\n")[0]
+        sample = text[position : position + _SAMPLE_LENGTH]
+        next_line = sample.partition("\n")[2].partition("\n")[0]
         if match := _ENTRY.fullmatch(next_line.upper().replace("D", "E")):
-            found.append((abs(float(match[1])), tuple(map(int, match.groups()[1:]))))
-    return found
+            sampled.append((abs(float(match[1])), tuple(map(int, match.groups()[1:]))))
+    return sampled
 
 
 def _twins(key: _Key) -> list[_Key]:
-    """The two-electron integrals that real orbitals make equal to this one."""
-    swapped = [a + b for a in (key[:2], key[1::-1]) for b in (key[2:], key[:1:-1])]
+    """Return the eight keys, with repeats, that real orbitals make equal to (pq|rt)."""
+    p, q, r, t = key
+    swapped: list[_Key] = [(p, q, r, t), (p, q, t, r), (q, p, r, t), (q, p, t, r)]
     return [*swapped, *(twin[::-1] for twin in swapped)]
 
 
 def _entry(line: str, orbitals: int, source: str, number: int) -> tuple[_Key, float]:
-    """The integral that a line is of, and its value."""
+    """Return the key and the value of the integral on `line`, the file's line `number`."""
     match = _ENTRY.fullmatch(line.upper().replace("D", "E"))  # Fortran's double precision.
     rule = "each line must be a real number and four orbitals, any zeros last"
     fix = "restore it if it was truncated, or write it like '0.67 1 1 2 2'"
@@ -154,19 +174,26 @@ def _entry(line: str, orbitals: int, source: str, number: int) -> tuple[_Key, fl
 
 
 def _averaged(listed: list[tuple[int, _Key, float]], source: str) -> dict[_Key, float]:
-    """One value for each integral, from its lines. Orbital energies are left out."""
+    """Return one value for each integral, from the (line number, key, value) of every line.
+
+    Orbital energies are left out. Lines for the same integral must agree.
+    """
     largest: dict[int, float] = collections.defaultdict(float)
     for _, key, value in listed:
         largest[len(key)] = max(largest[len(key)], abs(value) if key else 0.0)
     rounding = _ROUNDING * max(largest.values(), default=0.0)
     values: dict[_Key, list[float]] = collections.defaultdict(list)
-    for number, key, value in (entry for entry in listed if len(entry[1]) != 1):
+    for number, key, value in listed:
+        if len(key) == 1:
+            continue
         values[key].append(value)
         if abs(value - values[key][0]) > max(rounding, _AGREEMENT * largest[len(key)]):
             rule = "integrals that real, restricted orbitals make equal must be equal"
             got = f"{value!r} after {values[key][0]!r}"
             raise lines.at_line(source, number, rule, got, "write the file from such orbitals")
     return {
-        key: own[0] if max(own) - min(own) <= 2 * rounding else statistics.fmean(own)
-        for key, own in values.items()
+        key: repeats[0]
+        if max(repeats) - min(repeats) <= 2 * rounding
+        else statistics.fmean(repeats)
+        for key, repeats in values.items()
     }

@@ -1,4 +1,4 @@
-"""HDF5 files: HamLib's, with one string for each operator, and OpenFermion's `MolecularData`."""
+"""Read HDF5 files: HamLib's, with a text for each operator, and OpenFermion's `MolecularData`."""
 
 from __future__ import annotations
 
@@ -16,18 +16,22 @@ from cirq_thrift._readers import lines
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _INTEGRALS = ("nuclear_repulsion", "one_body_integrals", "two_body_integrals")
+"""The datasets that mark a file as a `MolecularData`."""
 _KEYS_SHOWN = 8
 
 
 class Text(NamedTuple):
-    """The bytes of a string dataset, and its name for messages."""
+    """The bytes of a text dataset, and its name for messages."""
 
     data: bytes
     source: str
 
 
 def read(stream: BinaryIO, source: str, key: str | None) -> Source | Text | None:
-    """A molecule or the text under `key`; None if the file holds neither kind."""
+    """Return the file's molecule or the text under `key`, or None if it holds neither kind.
+
+    `key` may be None if the file holds only one text.
+    """
     with lines.unpacking(source, "HDF5 file"), h5py.File(stream, "r") as archive:
         names: list[str] = []
         archive.visit(names.append)
@@ -60,11 +64,12 @@ def _text(dataset: h5py.Dataset, stream: BinaryIO, source: str) -> Text:
 
 
 def _molecule(datasets: list[Any], stream: BinaryIO, source: str, key: str | None) -> Source:
+    """Return the electronic Hamiltonian from the datasets of `_INTEGRALS`, in that order."""
     if key is not None:
         raise ValueError(f"{source} holds one molecule, got the key {key!r}; leave it out")
     # What has not been computed is saved as False.
-    kinds = [isinstance(d, h5py.Dataset) and d.dtype.kind in "fic" for d in datasets]
-    orbitals = datasets[1].shape[0] if all(kinds) and datasets[1].shape else 0
+    is_numeric = [isinstance(d, h5py.Dataset) and d.dtype.kind in "fic" for d in datasets]
+    orbitals = datasets[1].shape[0] if all(is_numeric) and datasets[1].shape else 0
     if not orbitals or [d.shape for d in datasets] != [(orbitals,) * rank for rank in (0, 2, 4)]:
         raise ValueError(
             f"a MolecularData file must hold the nuclear repulsion and both kinds of integral, but "
@@ -77,7 +82,7 @@ def _molecule(datasets: list[Any], stream: BinaryIO, source: str, key: str | Non
 
 
 def _unpacked(dataset: h5py.Dataset, stream: BinaryIO, source: str) -> Any:
-    """The content of a dataset, once it is known to unpack within the size limit."""
+    """Return the content of a dataset, after checking that it unpacks within the size limit."""
     if dataset.external or dataset.is_virtual:
         raise ValueError(
             f"{source} must hold its own data, but refers to other files; copy the data into it"
@@ -85,13 +90,13 @@ def _unpacked(dataset: h5py.Dataset, stream: BinaryIO, source: str) -> Any:
     chunk = math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize  # Unpacked whole.
     _files.check_size(source, max(dataset.nbytes, chunk))
     if dataset.dtype.kind == "O" and (offset := dataset.id.get_offset()) is not None:
-        stream.seek(offset)  # A string of variable length is stored as its length and an address.
+        stream.seek(offset)  # A text of variable length is stored as its length and an address.
         _files.check_size(source, int.from_bytes(stream.read(4), "little"))
     return dataset[()]
 
 
 def unknown_key(source: str, key: str | None, names: list[str], what: str) -> ValueError:
-    """The error that lists the nearest of `names`."""
+    """Return the error for a missing or wrong key, which lists the nearest of `names`."""
     near = names[:_KEYS_SHOWN]
     if key is not None:
         near = difflib.get_close_matches(key, names, _KEYS_SHOWN, cutoff=0)

@@ -1,4 +1,8 @@
-"""What the readers share: comments, spellings of numbers, and errors that name the place."""
+"""What the readers share: comments, spellings of numbers, and errors that name the place.
+
+In all readers, `source` is the file's name as messages give it. Most patterns use possessive
+quantifiers (`*+`, `++`), which never backtrack, so that a long damaged line is refused quickly.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +14,15 @@ from cirq_thrift import _checks
 
 FLAGS = re.IGNORECASE | re.ASCII
 REAL = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
+"""The pattern of an unsigned real number."""
 NUMBER = rf"{REAL}(?:j| *+[+-] *+{REAL}j)?"
-"""An unsigned real number, or a complex one as Python prints it."""
+"""The pattern of an unsigned real number, or of a complex one as Python prints it."""
 LABEL = r"(?:[a-z][\w\[\] ]{0,60}?(?:[=:]|\bis\b))"
 """What a program may print before an operator on the same line, such as "H =" or "Out[3]:"."""
 INDEX_RULE = f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}"
 
+_MAX_DIGITS = 18
+"""A longer index is refused unread, since `int` raises its own error for thousands of digits."""
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys("\f\v\u00a0\u2009\u202f\ufeff\u200b", " ")
@@ -26,29 +33,30 @@ _FENCE = re.compile(r"^[ \t]*+(?:`{3,}+|~{3,}+)[\w+-]*+[ \t]*+$", re.MULTILINE)
 
 
 def unfenced(text: str) -> str:
-    """The text without the lines that open and close a block of Markdown."""
+    """Return the text without the lines that open and close a Markdown code fence."""
     return _FENCE.sub("", text)
 
 
 def plain(text: str) -> str:
-    """The text without comments, and with typographic minus signs and spaces made plain."""
+    """Return the text without comments, and with typographic minus signs and spaces made plain."""
     return _COMMENT.sub(r"\1", text.translate(_PLAIN))
 
 
 def is_title(line: str) -> bool:
-    """Whether a line above a printed operator is prose, and not a piece of that operator."""
+    """Return whether a line above a printed operator is prose, and not a piece of that operator."""
+    # Prose has two letters in a row, of which at least one is not I, X, Y or Z.
     has_prose = re.search(r"[a-z][a-hj-w]|[a-hj-w][a-z]", line, FLAGS) is not None
     is_label = re.fullmatch(rf"\s*+{LABEL}?\s*+", line, FLAGS) is not None
     return is_label or (has_prose and not re.search(r"[*@]|\s[-+]\s*+$", line))
 
 
 def at_line(source: str, line: int, rule: str, value: str, fix: str) -> ValueError:
-    """The error for one line of a file."""
+    """Return the error for a line of a file, with the broken rule, the value and the fix."""
     return ValueError(f"{source}, line {line}: {rule}, got {value}; {fix}")
 
 
 def broken_json(source: str, error: Exception, fix: str) -> ValueError:
-    """The error for text that `json.loads` has refused."""
+    """Return the error for text that `json.loads` has refused with `error`."""
     line, reason = getattr(error, "lineno", 1), _checks.show(getattr(error, "msg", str(error)))
     return at_line(source, line, "the file must be whole JSON", reason, fix)
 
@@ -64,7 +72,10 @@ def naming(source: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def unpacking(source: str, kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a damaged container. Our own errors name the file."""
+    """Turn whatever a library raises on a damaged container into a ValueError that names it.
+
+    A ValueError that already names `source` is one of ours, and passes unchanged.
+    """
     try:
         yield
     except Exception as error:
@@ -77,5 +88,7 @@ def unpacking(source: str, kind: str) -> Iterator[None]:
 
 
 def index(digits: str) -> int | None:
-    """A qubit index; None if it breaks `INDEX_RULE`."""
-    return int(digits) if len(digits) <= 18 and int(digits) < _checks.MAX_QUBITS else None
+    """Return the qubit index that `digits` spell, or None if it breaks `INDEX_RULE`."""
+    if len(digits) > _MAX_DIGITS or int(digits) >= _checks.MAX_QUBITS:
+        return None
+    return int(digits)

@@ -1,9 +1,13 @@
-"""Listings with one Pauli word and its coefficient on each line, typed or saved by a spreadsheet.
+"""Read listings with one Pauli word and its coefficient on each line, typed or from a spreadsheet.
 
-The separator is the one under which most lines hold a word and a number. The first such line
-fixes the columns; lines above it are titles. The last of them may name the columns, or the one
-before it if a row of units or rules comes between. Nothing is guessed: a cell whose meaning is not
-certain stops the reading.
+    My Hamiltonian              a title, which is skipped
+    index,pauli,real,imag       a header, which names the columns
+    0,XXIZ,0.5,0                the first term, which fixes the columns
+    1,IIZZ,-1.25,0
+
+The separator is the one under which most lines hold a word and a number. Lines above the first such
+line are titles. The last of them may be the header, or the one before it if a row of units or rules
+comes between. Nothing is guessed: a cell whose meaning is not certain stops the reading.
 """
 
 from __future__ import annotations
@@ -22,22 +26,31 @@ from cirq_thrift._readers import lines, words
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _LINES_SAMPLED = 200
+"""The number of lines at the start of the text on which each separator is tried."""
 _WORD = re.compile(r"[IXYZ][IXYZ ]*+", lines.FLAGS)
 _NUMBERED = re.compile(r"(?:[IXYZ]\d++[ *]*+)++", lines.FLAGS)
+"""A string with numbered qubits, such as "X0 Z3"."""
 _SIGNED = rf"[+-]? *+{lines.NUMBER}"
 _NUMBER = re.compile(rf"\( *+{_SIGNED} *+\)|\[ *+{_SIGNED}(?<=j) *+\]|{_SIGNED}", lines.FLAGS)
 _SPACED_CELL = re.compile(
     r'"[^"]*+"|\([^()]*+\)|(?:[IXYZ]\d++(?:[\s*]++|$))++|(?:[+-] ++)?[^\s*:]++', lines.FLAGS
 )
+"""One cell of a line that spaces divide. Quotes, brackets and numbered strings may hold spaces."""
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+"""A number such as 1,234, whose comma could be a decimal mark or could group digits."""
 _IMAGINARY = re.compile(r"\b(im|imag|imaginary)\b", lines.FLAGS)
+"""The names of a column of imaginary parts."""
 _COUNTER = re.compile(r"|index|idx|id|i|k|n|no\.?|row|term|unnamed: 0", lines.FLAGS)
+"""The names of a column that numbers the rows. The empty name is one of them."""
 _REMARK = re.compile(r"(note|comment|remark|description|name|kind|type)s?", lines.FLAGS)
+"""The names of a column of remarks, which is ignored."""
 _FINITE = "each coefficient must be a finite number"
 _EXAMPLE = "write one term a line, such as '0.5 XXIZ', and start any other line with #"
 
 
 class _Row(NamedTuple):
+    """A line of the file that is not empty: its number, its text, and its cells."""
+
     line: int
     text: str
     cells: list[str]
@@ -48,6 +61,8 @@ class _Row(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class _Columns:
+    """The positions of the word, of the coefficient's two components, and of ignored columns."""
+
     word: int
     real: int
     imaginary: int | None
@@ -55,7 +70,7 @@ class _Columns:
 
 
 def find_separator(text: str) -> str | None:
-    """The separator of a listing's cells; None if the text is no listing."""
+    """Return the separator under which most lines are terms, or None if the text is no listing."""
     terms = {
         separator: sum(map(_is_term, itertools.islice(_rows(text, separator), _LINES_SAMPLED)))
         for separator in _SEPARATORS
@@ -65,23 +80,28 @@ def find_separator(text: str) -> str | None:
 
 
 def on_one_line(text: str) -> str:
-    """The text with each word beside its number, where the two stand on alternate lines."""
+    """Return the text with each word beside its number, where the two stand on alternate lines.
+
+    An empty line takes the place of the second, so that errors keep their line numbers.
+    """
     rows, waiting = [line.strip() for line in text.split("\n")], None
     for number, row in enumerate(rows):
         if waiting is not None and _is_term(_Row(0, "", [rows[waiting], row])):
-            rows[waiting], rows[number], waiting = f"{rows[waiting]}\t{row}", "", None
+            rows[waiting] = f"{rows[waiting]}\t{row}"
+            rows[number] = ""
+            waiting = None
         elif row:
             waiting = number
     return "\n".join(rows)
 
 
 def parse(text: str, source: str, separator: str, *, reverse: bool) -> Source:
-    """The operator. A word's first letter is on qubit 0; with `reverse`, its last."""
+    """Return the listed operator. A word's first letter is on qubit 0; with `reverse`, its last."""
     return _Listing(list(_rows(text, separator)), source, separator).operator(reverse)
 
 
 def _rows(text: str, separator: str) -> Iterator[_Row]:
-    """The lines that hold something."""
+    """Yield the lines that are not empty, split into cells without quotes or padding."""
     for number, line in enumerate(text.split("\n"), start=1):
         if not line.strip():
             continue
@@ -106,7 +126,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_special_name(name: str) -> bool:
-    """Whether it names a column that is neither the word nor the real part."""
+    """Return whether `name` is that of a column which is neither the word nor the real part."""
     return bool(_IMAGINARY.search(name) or _REMARK.fullmatch(name) or _COUNTER.fullmatch(name))
 
 
@@ -115,6 +135,8 @@ def _is_term(row: _Row) -> bool:
 
 
 class _Listing:
+    """The rows of a listing, divided into titles and terms, and the meaning of its columns."""
+
     def __init__(self, rows: Sequence[_Row], source: str, separator: str) -> None:
         first = next(position for position, row in enumerate(rows) if _is_term(row))
         self.source, self.separator = source, separator
@@ -122,6 +144,7 @@ class _Listing:
         self.columns = self._find_columns()
 
     def operator(self, reverse: bool) -> Source:
+        """Check every row, and return the sum of the terms."""
         for title in self.titles:
             self._check_title(title)
         for row in self.rows:
@@ -137,12 +160,13 @@ class _Listing:
             terms = list(zip(cells, values))
             return words.operator(words.LISTING, terms, self.source, reverse=reverse)
         factors = [self._factors(row, cell) for row, cell in zip(self.rows, cells)]
-        strings = [sorted((q, p) for q, p in found.items() if p != "I") for found in factors]
+        strings = [sorted((q, p) for q, p in letters.items() if p != "I") for letters in factors]
         size = 1 + max(itertools.chain(*factors))
         with lines.naming(self.source):
             return qubit_source("a listing with numbered qubits", zip(strings, values), size)
 
     def _find_columns(self) -> _Columns:
+        """Return the role of each column, judged from the first term and from any header."""
         first = self.rows[0]
         header = self._header()
         names, named = header or [""] * len(first.cells), bool(header)
@@ -160,7 +184,7 @@ class _Listing:
         return _Columns(word, reals[0], imaginary, frozenset(remarks))
 
     def _header(self) -> list[str]:
-        """The names of the columns, if the titles give any."""
+        """Return the names of the columns, or an empty list if the last two titles give none."""
         fitting = [
             [name.replace("_", " ") for name in title.cells]
             for title in reversed(self.titles[-2:])
@@ -169,14 +193,14 @@ class _Listing:
         return max(fitting, key=lambda names: sum(map(_is_special_name, names)), default=[])
 
     def _counts_up(self) -> bool:
-        """Whether the first column numbers the rows, as pandas does."""
+        """Return whether the first column holds rising whole numbers, as a pandas index does."""
         cells = [row.cells[0] for row in self.rows]
         return all(re.fullmatch(r"\d{1,9}", cell, lines.FLAGS) for cell in cells) and all(
             int(a) < int(b) for a, b in itertools.pairwise(cells)
         )
 
     def _check_title(self, title: _Row) -> None:
-        """A title is skipped, so it must not be a first term with a slip in it."""
+        """Raise an error if a title, which would be skipped, may be a first term with a typo."""
         first, filled = self.rows[0], [cell for cell in title.cells if cell]
         if filled == [str(column) for column in range(len(filled))] and len(filled) > 1:
             return  # The column names of a pandas table that has none.
@@ -186,25 +210,29 @@ class _Listing:
         suspect = len(filled) == 1 and (
             _is_number(filled[0]) or (_is_word(filled[0]) and len(filled[0]) == len(model))
         )
-        if _is_number(title.cell(self.columns.real)):  # Spaces also part the words of a sentence.
+        if _is_number(title.cell(self.columns.real)):
+            # Under spaces, a sentence may have a number there by chance, so more is required.
             suspect |= self.separator != " " or len(filled) <= len(first.cells) or _is_word(word)
         if suspect:
             raise self._fault(title, "a line must be a term or clearly a title", _EXAMPLE)
 
     def _check_cells(self, row: _Row) -> None:
+        """Raise an error if the row lacks its word, or has a cell outside the known columns."""
         columns = self.columns
         if not _is_word(row.cell(columns.word)):
             raise self._fault(row, "each line must hold a word of I, X, Y and Z", _EXAMPLE)
         if self.separator == "," and columns.ignored and len(row.cells) > len(self.rows[0].cells):
             raise self._ambiguous(row)
         known = {columns.word, columns.real, columns.imaginary, *columns.ignored}
-        for cell in (cell for k, cell in enumerate(row.cells) if cell and k not in known):
-            if _is_number(cell):
+        strays = [cell for k, cell in enumerate(row.cells) if cell and k not in known]
+        if strays:
+            if _is_number(strays[0]):
                 raise self._ambiguous(row)
-            fix = f"remove {_checks.show(cell)}, or name its column 'note' in a header"
+            fix = f"remove {_checks.show(strays[0])}, or name its column 'note' in a header"
             raise self._fault(row, "each line must hold one word and one coefficient", fix)
 
     def _check_decimal_marks(self) -> None:
+        """Raise an error if the commas in the numbers may not be decimal marks."""
         columns = [k for k in (self.columns.real, self.columns.imaginary) if k is not None]
         cells = [(row, row.cell(k)) for row in self.rows for k in columns]
         commas = [(row, cell) for row, cell in cells if "," in cell]
@@ -217,9 +245,12 @@ class _Listing:
             raise self._fault(commas[0][0], rule, "use a decimal point, and no digit grouping")
 
     def _coefficient(self, row: _Row) -> complex:
+        """Return the row's coefficient. An empty imaginary cell counts as zero."""
         real, imaginary = self.columns.real, self.columns.imaginary
         value = 0j
-        for column, unit in [(real, 1), *([] if imaginary is None else [(imaginary, 1j)])]:
+        for column, unit in ((real, 1), (imaginary, 1j)):
+            if column is None:
+                continue
             cell = row.cell(column) or ("" if column == real else "0")
             number = cell.replace(",", ".").replace(" ", "").strip("[]")
             if not (_is_number(cell) and cmath.isfinite(complex(number))):
@@ -239,20 +270,22 @@ class _Listing:
                 )
                 raise self._fault(row, rule, "fill it with I, or start a title with #")
 
-    def _factors(self, row: _Row, word: str) -> dict[int, str]:
-        found = re.findall(r"([IXYZ])(\d+)", word)
+    def _factors(self, row: _Row, cell: str) -> dict[int, str]:
+        """Return the letter on each qubit of a numbered string such as "X0 Z3"."""
+        matches = re.findall(r"([IXYZ])(\d+)", cell)
         factors = {}
-        for letter, digits in found:
+        for letter, digits in matches:
             if (qubit := lines.index(digits)) is None:
                 raise self._fault(row, lines.INDEX_RULE, "number the qubits from zero")
             factors[qubit] = letter
-        if len(factors) < len(found) or (not found and word != "I"):
+        if len(factors) < len(matches) or (not matches and cell != "I"):
             rule = "where qubits are numbered, each word must name each of its qubits once"
             raise self._fault(row, rule, "write one such as 'X0 Z3', or I for the identity")
         return factors
 
     def _ambiguous(self, row: _Row) -> ValueError:
-        cause = "a decimal comma, " * (self.separator == ",")
+        """Return the error for a row with a second number of unknown meaning."""
+        cause = "a decimal comma, " if self.separator == "," else ""
         return self._fault(
             row,
             f"each line must hold one coefficient, but a second number may be {cause}an imaginary "

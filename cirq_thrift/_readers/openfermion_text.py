@@ -1,7 +1,12 @@
-"""A strict parser for OpenFermion's text form.
+"""Read OpenFermion's text form of a qubit or a fermion operator, strictly.
 
-OpenFermion's own parser skips junk and truncated terms, so a damaged file would load as a
-different operator.
+    QubitOperator:          FermionOperator:        the header is optional
+    0.5 [X0 Z1] +           0.5 [1^ 0] +
+    (0.25+0j) [Y2]          0.5 [0^ 1]
+
+Titles may come first. After them, everything must be a term or the sign between two terms.
+OpenFermion's parser is not used, because it skips junk and truncated terms, so that a damaged file
+would load as a different operator.
 """
 
 from __future__ import annotations
@@ -28,31 +33,42 @@ _TERM_LINE = re.compile(
 _REMAINS_OF_A_TERM = re.compile(
     r"[xyz]\d++ *+\]|\d\^|\+ *+$|^[-+\d.,ej()\[\] ]*+(?:[ixyz]\d*+[ \]]*+)*+$", FLAGS
 )
-"""What a title must not look like, since it is skipped."""
+"""Signs that a line is a damaged term, which must not be skipped as a title."""
 _TERM = re.compile(
     rf"(?P<sign>[+-] *)?(?:(?P<bare>{NUMBER}) *"
     rf"|\((?P<twice>\()? *(?P<wrapped>(?:[+-] *)?{NUMBER}) *(?(twice)\))\) *)?"
     r"\[(?P<factors>[^\[\]\n]*)\]",
     FLAGS,
 )
+"""One term: an optional sign, an optional coefficient that may be in brackets, and [factors]."""
 _GAP = re.compile(r"\s*(?:(?P<joint>\+|-(?=\s*\n))\s*)?")
+"""The space between two terms, with the plus sign, or the minus at a line's end, that joins them.
+"""
 _PAULI = re.compile(r"([IXYZ])(\d+)", FLAGS)
 _LADDER = re.compile(r"(\d+)(\^?)", FLAGS)
 _EXAMPLE = "write terms such as '0.5 [X0 Z1] +' or '0.5 [1^ 0] +'"
 
 
 def is_openfermion(text: str) -> bool:
-    """Whether some line is a header or a term of this form."""
+    """Return whether some line is a header or a term of this form."""
     text = text.replace("\t", " ")
     return bool(_TERM_LINE.search(text) or _HEADER.search(text))
 
 
 def parse(text: str, source: str) -> Source:
-    """The operator that `text` spells, or an error that names `source` and the line."""
+    """Return the operator in `text`, or raise an error that names `source` and the line."""
     return _Parser(text.replace("\t", " "), source).operator()
 
 
 class _Parser:
+    """A cursor that moves through the text, term by term.
+
+    Attributes:
+        position: The index of the next character to read.
+        size: The number of qubits or modes that the terms so far need.
+        kind: "qubit" or "fermion", once the header or a factor has shown which.
+    """
+
     def __init__(self, text: str, source: str) -> None:
         self.text, self.source = text, source
         self.position, self.size = 0, 1
@@ -118,6 +134,11 @@ class _Parser:
         return value
 
     def _factors(self, text: str) -> tuple[tuple[tuple[int, Any], ...], complex]:
+        """Return the factors within a term's brackets, and the phase of multiplying them out.
+
+        Pauli factors are sorted, and those on one qubit multiplied. Fermionic ones keep their
+        order.
+        """
         factors: list[tuple[int, Any]] = []
         for token in [] if text.strip() in ("I", "i") else text.split():
             if self.kind != "fermion" and (match := _PAULI.fullmatch(token)):
@@ -139,6 +160,7 @@ class _Parser:
         return next(iter(openfermion.QubitOperator(tuple(factors)).terms.items()))
 
     def _bad_term(self) -> NoReturn:
+        """Raise the most specific error for text that should be a term and is not."""
         number = self.text[self.position : self.position + 200].split("\n")[0].split("[")[0]
         if re.search(r"\d,\d", number):
             self._fail("numbers must not hold a comma", self._rest(), "use a decimal point")
@@ -151,6 +173,7 @@ class _Parser:
         )
 
     def _rest(self) -> str:
+        """Return the rest of the current line, quoted for a message."""
         return _checks.show(self.text[self.position : self.position + 200].split("\n")[0])
 
     def _fail(self, rule: str, value: str, fix: str) -> NoReturn:

@@ -1,4 +1,4 @@
-"""Sums of Pauli products as PennyLane, CUDA-Q and Cirq print them, parsed and never evaluated.
+"""Read sums of Pauli products as PennyLane, CUDA-Q and Cirq print them, evaluating nothing.
 
     0.5 * Z(0) + 0.75 * (X(0) @ X(1))        (0.5+0i) * Z0 + (0.75+0i) * X0X1
 
@@ -27,6 +27,7 @@ from cirq_thrift._runtime import warn
 
 _NAME = "a printed sum of Pauli products"
 _CALL = r"(?:Pauli)?[XYZ]\((?:q\(\d++\)|\d++|wires=\[\d++\])\)"
+"""A factor written as a call: X(0), PauliX(wires=[0]) or X(q(0))."""
 _IDENTITY = r"I(?:dentity)?(?:\((?:wires=)?[\[\]\d, ]{0,9999}+\))?(?![a-z\d])"
 _SURE_FACTOR = rf"{_CALL}(?! *+[a-z]{{2}})|\bI\(|(?<=i\) \* )[IXYZ]\d"
 """A call that no prose follows, or a factor after one of CUDA-Q's complex numbers."""
@@ -34,15 +35,19 @@ _BEFORE_A_FACTOR = r"[-+\d.eji()* \t]{0,200}?"
 _FIRST_LINE = re.compile(
     rf"^ *+{lines.LABEL}?(?P<sum>{_BEFORE_A_FACTOR}(?:{_SURE_FACTOR}|\* I *+$))", FLAGS | re.M
 )
+"""A line on which a sum begins, perhaps after a label such as "H ="."""
 _NUMBER_TIMES_CALL = re.compile(rf"^[-+( \t]*+\d[-+\d.ej)]*+ ?\* ?\(?{_CALL}", FLAGS | re.M)
 _OPENING_BRACKET = re.compile(rf"\s*+{lines.LABEL}?\s*+(\()\s*+", FLAGS)
 _FROM_CIRQ = re.compile(r"\d\.\d{3}\)?\*[XYZ]\(q\(")
+"""A term as Cirq prints it, with a coefficient of three decimals."""
 _TOKEN = re.compile(
     rf"(?P<space>\s*+)(?:(?P<number>{REAL}(?:[ij](?![a-z\d(]))?)|(?P<factor>{_CALL}|[IXYZ]\d++)"
     rf"|(?P<identity>{_IDENTITY})|(?P<mark>[-+*@()])|(?P<end>\Z)|(?P<other>))",
     FLAGS,
 )
+"""The next token with the space before it. It always matches, if only with the empty `other`."""
 _DEEPEST = 50
+"""The deepest nesting of brackets, which keeps the parser within Python's limit on recursion."""
 _EXAMPLE = "write terms such as '0.5 * Z(0) + 0.75 * (X(0) @ X(1))', with numbers for the wires"
 
 
@@ -52,27 +57,36 @@ class _Term(NamedTuple):
 
 
 def may_be(text: str) -> bool:
-    """Whether some line begins like such a sum. It could also be a title such as "Group: Z(2)"."""
+    """Return whether some line begins like such a sum. A title such as "Group: Z(2)" does too."""
     return bool(re.search(_SURE_FACTOR, text, FLAGS) and _FIRST_LINE.search(text))
 
 
 def surely_is(text: str) -> bool:
-    """Whether some line begins with a whole term, as no title does."""
+    """Return whether some line begins with a number times a factor, as no title does."""
     return bool(_NUMBER_TIMES_CALL.search(text))
 
 
 def parse(text: str, source: str) -> Source:
-    """The operator, or an error that names `source` and the line."""
-    found = _Parser(text, source).operator()
+    """Return the printed operator, or raise an error that names `source` and the line."""
+    operator = _Parser(text, source).operator()
     if _FROM_CIRQ.search(text):
         warn(
             f"{source} is as Cirq prints a PauliSum, which rounds coefficients to three decimals; "
             "save it with cirq.to_json to keep them whole"
         )
-    return found
+    return operator
 
 
 class _Parser:
+    """A recursive-descent parser, with one function for each rule of the module's grammar.
+
+    Each of them consumes its tokens and returns a list of terms; `depth` counts the open brackets.
+
+    Attributes:
+        token: The next token, which has not been consumed yet.
+        size: The number of qubits that the factors so far need.
+    """
+
     def __init__(self, text: str, source: str) -> None:
         self.text, self.source, self.size = text, source, 1
         self.token = self._token_at(self._start())
@@ -97,7 +111,7 @@ class _Parser:
             return qubit_source(_NAME, pairs, self.size)
 
     def _start(self) -> int:
-        """Where the sum begins: after any titles, and at the bracket that may open it."""
+        """Return where the sum begins: after any titles, and at the bracket that may open it."""
         first = _FIRST_LINE.search(self.text)
         assert first is not None
         for line in re.finditer(r".+", self.text[: first.start()]):
@@ -108,8 +122,9 @@ class _Parser:
         return first.start("sum")
 
     def _sum(self, depth: int) -> list[_Term]:
+        """Parse a sum. One of plain numbers, such as (0.5+0i), is added up to a single term."""
         terms = self._product(depth)
-        while (unsigned := self._starts_a_line_of_its_own()) or self.token["mark"] in ("+", "-"):
+        while (unsigned := self._term_starts_a_line()) or self.token["mark"] in ("+", "-"):
             opening, more = self.token, self._product(depth)
             if unsigned and not (terms[-1].factors and any(term.factors for term in more)):
                 self.token = opening
@@ -170,11 +185,13 @@ class _Parser:
         self.size = max(self.size, qubit + 1)
         return qubit
 
-    def _starts_a_line_of_its_own(self) -> bool:
+    def _term_starts_a_line(self) -> bool:
+        """Return whether the next token opens a term on a new line, without a sign before it."""
         opens_a_term = self.token["number"] or self.token["mark"] == "("
         return bool(opens_a_term) and "\n" in self.token["space"]
 
     def _take(self) -> re.Match[str]:
+        """Consume the next token, and return it."""
         token, self.token = self.token, self._token_at(self.token.end())
         return token
 

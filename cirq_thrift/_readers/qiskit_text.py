@@ -1,4 +1,8 @@
-"""A `SparsePauliOp` as Qiskit prints it. Qubit 0 is the last letter of each word."""
+"""Read a `SparsePauliOp` as Qiskit prints it. Qubit 0 is the last letter of each word.
+
+SparsePauliOp(['IZ', 'XX'],
+              coeffs=[0.5 +0.j, 0.75+0.j])
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ _PRINT_AGAIN = "print it again after numpy.set_printoptions(threshold=sys.maxsiz
 
 
 def parse(text: str, source: str) -> Source:
-    """The operator. Only titles and a label may come before it."""
+    """Return the printed operator. Only titles and a label may come before it."""
     opening = OPENING.search(text)
     assert opening is not None
 
@@ -39,18 +43,21 @@ def parse(text: str, source: str) -> Source:
         raise fault(opening.start(), rule, text[opening.start() :])
 
     def entries(group: str, pattern: re.Pattern[str], rule: str) -> list[re.Match[str]]:
-        found, position = [], match.start(group)
+        """Return the match of `pattern` for each comma-separated entry of one of the two lists."""
+        matches, position = [], match.start(group)
         for entry in match[group].split(","):
             if (whole := pattern.fullmatch(" ".join(entry.split()))) is None:
                 raise fault(position + len(entry) - len(entry.lstrip()), rule, entry)
-            found.append(whole)
+            matches.append(whole)
             position += len(entry) + 1
-        return found
+        return matches
 
     labels = entries("words", _QUOTED, "each word must be made of I, X, Y and Z, in quotes")
     numbers = entries("numbers", _NUMBER, "each coefficient must be a finite number")
     if len(labels) != len(numbers):
         rule = f"each of the {len(labels)} words must have one coefficient"
         raise fault(match.start("numbers"), rule, f"{len(numbers)} coefficients")
-    terms = [(a[2], complex(b[0].replace(" ", ""))) for a, b in zip(labels, numbers)]
+    terms = [
+        (label[2], complex(number[0].replace(" ", ""))) for label, number in zip(labels, numbers)
+    ]
     return words.operator("Qiskit's SparsePauliOp", terms, source, reverse=True)

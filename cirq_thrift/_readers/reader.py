@@ -1,8 +1,20 @@
-"""read_hamiltonian: telling the kind of a file from its content."""
+"""Read a Hamiltonian from a file, whose kind is told from its content.
+
+An archive is unpacked first. HDF5 then gives either a molecule or a text. A text is tested for
+these forms, in this order:
+
+    JSON of Pauli words                 words_json
+    Cirq's JSON                         cirq_json
+    FCIDUMP                             fcidump
+    an operator that a program printed  qiskit_text, printed_sums
+    OpenFermion's text form             openfermion_text
+    a listing or CSV table              listing
+"""
 
 from __future__ import annotations
 
 import contextlib
+import io
 import posixpath
 from typing import BinaryIO
 
@@ -32,7 +44,7 @@ _KINDS = (
     "a PauliSum, FCIDUMP, HDF5 from HamLib or of a MolecularData, and any of these zipped"
 )
 _BYTES_PER_PIECE = 200
-"""The least that parsing takes for each line, bracket or entry of a text."""
+"""A lower bound on the memory that parsing takes for each line, bracket or entry of a text."""
 
 
 def read_hamiltonian(
@@ -65,39 +77,42 @@ def read_hamiltonian(
     if key is not None:
         key = posixpath.normpath("/" + str(key).strip().lstrip("/")).lstrip("/") or None
     with file.open("rb") as stream:
-        if archives.is_archive(start := stream.read(8)):
+        start = stream.read(8)
+        if archives.is_archive(start):
             unpacked, source, key = archives.unpack(file, start, key)
             is_hdf5 = bytes(unpacked.getbuffer()[: len(hdf5.SIGNATURE)]) == hdf5.SIGNATURE
-            found = _read(unpacked, source, key, is_hdf5, reverse)
+            operator = _read(unpacked, source, key, is_hdf5, reverse)
         else:
             source = str(file)
-            found = _read(stream, source, key, h5py.is_hdf5(file), reverse)
-    if reverse and not found.name.startswith(words.LISTING):
+            operator = _read(stream, source, key, h5py.is_hdf5(file), reverse)
+    if reverse and not operator.name.startswith(words.LISTING):
         raise ValueError(
-            f"reverse_qubits applies to words such as XXIZ, but {source} is {found.name}; "
+            f"reverse_qubits applies to words such as XXIZ, but {source} is {operator.name}; "
             "leave it out"
         )
     with lines.naming(source):
-        return as_hamiltonian(found)
+        return as_hamiltonian(operator)
 
 
 def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse: bool) -> Source:
+    """Return the operator in an open file that is not an archive."""
     if is_hdf5:
-        found = hdf5.read(stream, source, key)
-        if found is None:
+        content = hdf5.read(stream, source, key)
+        if content is None:
             raise _unknown(source, "HDF5 with neither an operator's text nor a molecule")
-        return found if isinstance(found, Source) else _parse(*found, reverse)
+        return content if isinstance(content, Source) else _parse(*content, reverse)
     if key is not None:
         raise ValueError(
             f"key applies to HDF5 and zip files only, got {_checks.show(key)} for {source}; "
             "leave it out"
         )
-    _files.check_size(source, stream.seek(0, 2))
+    _files.check_size(source, stream.seek(0, io.SEEK_END))
     stream.seek(0)
     return _parse(stream.read(), source, reverse)
 
 
 def _parse(data: bytes, source: str, reverse: bool) -> Source:
+    """Return the operator in the bytes of a text, whichever form it has."""
     try:
         text = lines.unfenced(_files.decode(data, source, legacy=True))
     except ValueError as error:
@@ -107,9 +122,10 @@ def _parse(data: bytes, source: str, reverse: bool) -> Source:
     if words_json.is_words_json(text):
         return words_json.parse(text, source, reverse=reverse)
     if text.lstrip().startswith("{") and '"cirq_type"' in text:
-        if (found := cirq_json.parse(text, source)) is None:
+        operator = cirq_json.parse(text, source)
+        if operator is None:
             raise _unknown(source, "Cirq JSON of something other than a PauliSum")
-        return found
+        return operator
     text = lines.plain(text)
     if fcidump.OPENING.search(text):
         return fcidump.parse(text, source)
@@ -118,18 +134,25 @@ def _parse(data: bytes, source: str, reverse: bool) -> Source:
         return _parse_terms(text, source, reverse)
     if not printed_sums.surely_is(text):  # What looks printed may be a title or a remark.
         with contextlib.suppress(ValueError):
-            if any((found := _parse_terms(text, source, reverse)).terms):
-                return found
-    return (qiskit_text if is_qiskits else printed_sums).parse(text, source)
+            operator = _parse_terms(text, source, reverse)
+            if any(operator.terms):  # It has a term other than the identity.
+                return operator
+    if is_qiskits:
+        return qiskit_text.parse(text, source)
+    return printed_sums.parse(text, source)
 
 
 def _parse_terms(text: str, source: str, reverse: bool) -> Source:
-    """OpenFermion's form, or a listing."""
+    """Return the operator in a text that has OpenFermion's form or is a listing."""
     if not text.strip() or openfermion_text.is_openfermion(text):
         return openfermion_text.parse(text, source)
-    for arranged in (str, listing.on_one_line):
-        if (separator := listing.find_separator(rows := arranged(text))) is not None:
-            return listing.parse(rows, source, separator, reverse=reverse)
+    rows = text
+    separator = listing.find_separator(rows)
+    if separator is None:  # Words and numbers may stand on alternate lines.
+        rows = listing.on_one_line(text)
+        separator = listing.find_separator(rows)
+    if separator is not None:
+        return listing.parse(rows, source, separator, reverse=reverse)
     raise _unknown(source, f"text that begins {_checks.show(text.strip()[:40])}")
 
 

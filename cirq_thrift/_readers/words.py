@@ -1,4 +1,4 @@
-"""Operators that are given as words such as XXIZ, each with a number."""
+"""Build an operator from Pauli words such as XXIZ, each with its coefficient."""
 
 from __future__ import annotations
 
@@ -16,12 +16,17 @@ LISTING = "Pauli listing"
 def operator(
     name: str, terms: Sequence[tuple[str, complex]], source: str, *, reverse: bool
 ) -> Source:
-    """The sum of the terms. A word's first letter is on qubit 0; with `reverse`, its last."""
+    """Return the sum of the (word, coefficient) terms, whose words must be equally long.
+
+    A word's first letter is on qubit 0; with `reverse`, its last. `name` describes the form of the
+    file, and `source` names the file in errors.
+    """
     size = len(terms[0][0])
-    for word in (word for word, _ in terms if len(word) != size):
+    misfit = next((word for word, _ in terms if len(word) != size), None)
+    if misfit is not None:
         raise ValueError(
             f"{source}: every word must have the {size} letters of the first, got "
-            f"{_checks.show(word)}; fill it with I"
+            f"{_checks.show(misfit)}; fill it with I"
         )
     name = f"{name}, with qubit 0 as the {'last' if reverse else 'first'} letter"
     strings = ((pauli.from_word(word[::-1] if reverse else word), value) for word, value in terms)

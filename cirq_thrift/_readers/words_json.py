@@ -1,4 +1,4 @@
-"""Pauli words with their coefficients in JSON, in one of two forms.
+"""Read Pauli words with their coefficients from JSON, in one of two forms.
 
     {"ZI": 0.5, "XX": 0.75}
     {"paulis": [{"label": "IZ", "coeff": {"real": 0.5, "imag": 0}}]}
@@ -31,12 +31,12 @@ class _Object(tuple[tuple[str, Any], ...]):
 
 
 def is_words_json(text: str) -> bool:
-    """Whether the text begins like either form."""
+    """Return whether the text begins like either form."""
     return bool(_OPENING.match(text) or (text.lstrip().startswith("{") and _QISKITS.search(text)))
 
 
 def parse(text: str, source: str, *, reverse: bool) -> Source:
-    """The operator. `reverse` applies to the first form."""
+    """Return the operator. `reverse` puts qubit 0 last in the first form; Qiskit's always does."""
     try:  # A dictionary that Python has printed differs only in its quotes.
         data = json.loads(
             text if '"' in text else text.replace("'", '"'), object_pairs_hook=_Object
@@ -58,9 +58,9 @@ def parse(text: str, source: str, *, reverse: bool) -> Source:
 
 
 def _field(data: Any, name: str) -> Any:
-    """None unless `data` is an object that has it exactly once."""
-    found = [value for key, value in data if key == name] if isinstance(data, _Object) else []
-    return found[0] if len(found) == 1 else None
+    """Return the field `name`, or None unless `data` is a JSON object that has it exactly once."""
+    values = [value for key, value in data if key == name] if isinstance(data, _Object) else []
+    return values[0] if len(values) == 1 else None
 
 
 def _word(word: Any, source: str) -> str:
@@ -70,6 +70,7 @@ def _word(word: Any, source: str) -> str:
 
 
 def _number(value: Any, source: str) -> complex:
+    """Return a coefficient that is given as a number, or as an object with "real" and "imag"."""
     parts = [value]
     if isinstance(value, _Object):
         parts = [_field(value, "real"), _field(value, "imag") if len(value) > 1 else 0]
