@@ -1,4 +1,4 @@
-"""The means that a finished circuit would give without noise, or with wrong gate angles alone.
+"""Simulate the means that a finished circuit gives without noise, or with wrong angles alone.
 
 Successive gates on one pair of qubits are multiplied together. A product that is closer to a swap
 than to the identity is taken to exchange two *wires*, so that a wire follows a spin wherever
@@ -11,6 +11,9 @@ routing moves it. A small circuit is then simulated whole. A large one is simula
 A gate that crosses the edge of a window is replaced by the one-qubit gate that it most resembles.
 A product of spins that no window holds is taken to factorise. So the means of a large, deep circuit
 are rough, which is enough to tell how far an error moves them.
+
+Several *variants* of the circuit are simulated. They differ in the unitary errors that follow the
+two-qubit gates, and the first variant has none.
 """
 
 from __future__ import annotations
@@ -31,20 +34,27 @@ from cirq_thrift._simulation.vectors import expectations
 from cirq_thrift._simulation.vectors.gates import apply_gates, basis_vector, widen
 
 Errors = Callable[[cirq.Operation], np.ndarray]
-"""From a two-qubit gate to the unitary that follows it in each variant, of shape (variants, 4, 4).
-The first is the identity."""
+"""A function that returns the unitary error after a two-qubit gate in each variant, of shape
+(variants, 4, 4). That of the first variant is the identity."""
 _Factor = tuple[tuple[int, ...], tuple[int, ...]]
 """The wires of a window, and those of a product in it."""
 
-_WINDOW, _HOME = 10, 4
-"""The wires in a window, and those nearest its centre, which it may be the home of."""
+_WINDOW_WIRES = 10
+"""The most wires in a window. Each further wire doubles the cost of its simulation."""
+_HOME_WIRES = 4
+"""A window may be the home of this many wires, those nearest its centre."""
 _UNCOUPLED = 1e-9
+"""A coupling strength that counts as zero. It breaks ties, and keeps 1 / strength finite."""
 
 
 class _WiredGate(NamedTuple):
-    """A gate on two wires: its `matrices` in each variant, and the nearest product to the first.
+    """A gate on two wires.
 
-    `strength` runs from 0, for a product, to 1.
+    Attributes:
+        matrices: The gate in each variant, of shape (variants, 4, 4).
+        factors: Two 2 x 2 matrices whose tensor product is nearest to the first variant, up to
+            scale.
+        strength: How strongly the gate couples its wires, from 0 for a product to at most 1.
     """
 
     wires: tuple[int, int]
@@ -56,7 +66,7 @@ class _WiredGate(NamedTuple):
 def means(
     circuit: cirq.Circuit, products: Products, errors: Errors, *, whole_up_to: int
 ) -> np.ndarray:
-    """The mean of each product of the measured spins, of shape (variants, products).
+    """Return the mean of each product of measured spins, of shape (variants, products).
 
     `whole_up_to` is the most qubits that are simulated together, and so exactly.
     """
@@ -65,26 +75,36 @@ def means(
     gates, wire_of = _on_wires(merged, len(qubits))
     (measurement,) = circuit[-1]
     read = [wire_of[qubits.index(qubit)] for qubit in measurement.qubits]
-    wanted = [[read[column] for column in product] for product in products]
-    homes = _homes(gates, len(qubits), {wire for own in wanted for wire in own}, whole_up_to)
-    factors = [_factors(own, homes) for own in wanted]
+    product_wires = [[read[column] for column in product] for product in products]
+    needed = {wire for wires in product_wires for wire in wires}
+    homes = _home_windows(gates, len(qubits), needed, whole_up_to)
+    factorised = [_factors(wires, homes) for wires in product_wires]
     asked = collections.defaultdict(set)
-    for window, wires in (factor for own in factors for factor in own):
-        asked[window].add(wires)
+    for factors in factorised:
+        for window, wires in factors:
+            asked[window].add(wires)
     rotations = dict(zip(wire_of, last_rotations))
-    found: dict[_Factor, np.ndarray] = {}
+    mean_of: dict[_Factor, np.ndarray] = {}
     with one_thread():
-        for window, own in asked.items():
-            strings = [tuple((window.index(wire), "Z") for wire in wires) for wires in own]
-            table = [expectations.means(v, strings) for v in _vectors(gates, rotations, window)]
-            found |= {(window, wires): row for wires, row in zip(own, np.transpose(table))}
-    return np.transpose([np.prod([found[factor] for factor in own], axis=0) for own in factors])
+        for window, wire_sets in asked.items():
+            strings = [tuple((window.index(wire), "Z") for wire in wires) for wires in wire_sets]
+            states = _final_states(gates, rotations, window)
+            table = np.transpose([expectations.means(state, strings) for state in states])
+            mean_of |= {(window, wires): row for wires, row in zip(wire_sets, table)}
+    return np.transpose(
+        [np.prod([mean_of[factor] for factor in factors], axis=0) for factors in factorised]
+    )
 
 
 def _merged(
     circuit: cirq.Circuit, qubits: list[cirq.Qid], errors: Errors
 ) -> tuple[list[Gate], list[np.ndarray]]:
-    """A gate for each run of gates on a pair, in every variant; and each qubit's last rotation."""
+    """Multiply successive gates on one pair of qubits together, in every variant.
+
+    One-qubit gates are absorbed into the next two-qubit gate. Return the merged gates, with
+    matrices of shape (variants, 4, 4), and the rotation of each qubit that follows its last such
+    gate.
+    """
     index, unitary = {qubit: k for k, qubit in enumerate(qubits)}, functools.cache(cirq.unitary)
     rotations, latest = [EYE2] * len(qubits), [-1] * len(qubits)
     merged: list[Gate] = []
@@ -107,7 +127,11 @@ def _merged(
 
 
 def _on_wires(merged: list[Gate], size: int) -> tuple[list[_WiredGate], list[int]]:
-    """The gates with their swaps taken out, and the wire that each qubit ends with."""
+    """Return the gates with their swaps taken out, and the wire that each qubit ends with.
+
+    The operator Schmidt decomposition of a gate is compared with that of SWAP times the gate. The
+    one with the larger leading weight is nearer to a product, and is kept.
+    """
     wire_of, gates = list(range(size)), []
     for (a, b), matrices in merged:
         options = np.array([matrices, SWAP @ matrices])
@@ -122,28 +146,34 @@ def _on_wires(merged: list[Gate], size: int) -> tuple[list[_WiredGate], list[int
     return gates, wire_of
 
 
-def _homes(
+def _home_windows(
     gates: list[_WiredGate], size: int, needed: set[int], whole_up_to: int
 ) -> dict[int, tuple[int, ...]]:
-    """The window of each needed wire."""
+    """Return a map that gives each `needed` wire the window in which its mean is computed.
+
+    A window holds the wires nearest to its centre, where the distance between two coupled wires is
+    the inverse of the summed strength of their gates.
+    """
     if size <= whole_up_to:
         return dict.fromkeys(needed, tuple(range(size)))
     couplings: dict[tuple[int, ...], float] = collections.defaultdict(lambda: _UNCOUPLED)
     for gate in gates:
         couplings[tuple(sorted(gate.wires))] += gate.strength
     graph = nx.empty_graph(size)
-    graph.add_weighted_edges_from((a, b, 1 / own) for (a, b), own in couplings.items())
+    graph.add_weighted_edges_from((a, b, 1 / strength) for (a, b), strength in couplings.items())
     homes: dict[int, tuple[int, ...]] = {}
     for centre in sorted(needed):
         if centre not in homes:
             distances = nx.single_source_dijkstra_path_length(graph, centre)
             nearest = sorted(distances, key=distances.__getitem__)
-            homes = dict.fromkeys(nearest[:_HOME], tuple(sorted(nearest[:_WINDOW]))) | homes
+            homes = (
+                dict.fromkeys(nearest[:_HOME_WIRES], tuple(sorted(nearest[:_WINDOW_WIRES]))) | homes
+            )
     return homes
 
 
 def _factors(wires: list[int], homes: dict[int, tuple[int, ...]]) -> list[_Factor]:
-    """A product as one factor if a window holds it, and else as one for each home."""
+    """Return a product as one factor if a window holds it, or else as one for each home."""
     windows = list(dict.fromkeys(homes[wire] for wire in wires))
     for window in windows:
         if set(wires) <= set(window):
@@ -151,10 +181,10 @@ def _factors(wires: list[int], homes: dict[int, tuple[int, ...]]) -> list[_Facto
     return [(window, tuple(w for w in wires if homes[w] == window)) for window in windows]
 
 
-def _vectors(
+def _final_states(
     gates: list[_WiredGate], rotations: dict[int, np.ndarray], window: tuple[int, ...]
 ) -> list[np.ndarray]:
-    """The final state of the window in each variant."""
+    """Return the state vector of the window at the end of the circuit, for each variant."""
     place = {wire: k for k, wire in enumerate(window)}
     inside: list[Gate] = []
     for gate in gates:
@@ -165,19 +195,23 @@ def _vectors(
     closing: list[Gate] = [((place[wire],), rotations[wire]) for wire in window]
     zeros, vectors = basis_vector([0] * len(window))[:, None], []
     for variant in range(len(gates[0].matrices) if gates else 1):
-        own = [(targets, matrices[variant]) for targets, matrices in inside] + closing
-        vectors.append(apply_gates(widen(own, len(zeros)), zeros)[:, 0])
+        variant_gates = [(targets, matrices[variant]) for targets, matrices in inside] + closing
+        vectors.append(apply_gates(widen(variant_gates, len(zeros)), zeros)[:, 0])
     return vectors
 
 
 def _one_side(gate: _WiredGate, side: int) -> np.ndarray:
-    """In each variant, the one-qubit gate that one wire sees if the other gets its factor."""
+    """Return the one-qubit gate, in each variant, that stands in for a gate on one wire.
+
+    `side` is 0 or 1, for the gate's first or second wire. The gate is projected onto the other
+    wire's factor, and what remains is made unitary.
+    """
     indices = "vaibj,ij->vab" if side == 0 else "viajb,ij->vab"
     other = gate.factors[1 - side].conj()
     return nearest_unitary(np.einsum(indices, gate.matrices.reshape(-1, 2, 2, 2, 2), other))
 
 
 def nearest_unitary(matrices: np.ndarray) -> np.ndarray:
-    """The unitary factor of each matrix's polar decomposition."""
+    """Return the unitary factor of each matrix's polar decomposition."""
     left, _, right = np.linalg.svd(matrices)
     return np.asarray(left @ right)

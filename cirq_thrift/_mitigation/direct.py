@@ -1,4 +1,9 @@
-"""Means and their variances from the shots of one circuit, where nothing is extrapolated."""
+"""Compute means and their variances from the shots of one circuit, without extrapolation.
+
+This is the analysis of a run without `mitigate=`. Each mean is a ratio of two averages over shots
+(see `estimation`), and its shot noise is propagated to first order. The uncertainty of the readout
+rates is added by repeating the estimate with redrawn rates.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +14,10 @@ from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
 from cirq_thrift._mitigation.selection import Selection
 
 _REDRAWS = 12
+"""How often the readout rates are redrawn. More would steady their share of the variance, but each
+costs a pass over the shots."""
 _NUMBERS_AT_ONCE = 2**21
+"""About the most estimates (outcomes times products) that are held in memory at once."""
 
 
 def means_and_variances(
@@ -20,9 +28,10 @@ def means_and_variances(
     readout: Readout | None,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of each product, and the variance of each of their weighted `sums`.
+    """Return the mean of each product, and the variance of each weighted sum of those means.
 
-    Both are NaN where fewer than two shots are kept.
+    `shots` has the shape (shots, qubits), and `sums` holds the weights, of shape (sums, products).
+    Both results are NaN if the selection keeps fewer than two shots.
     """
     kept = selection.weights(shots) > 0
     if kept.sum() < 2:
@@ -37,16 +46,18 @@ def means_and_variances(
         zip(np.array_split(outcomes, pieces), np.array_split(counts / len(shots), pieces))
     )
 
-    def means(own: np.ndarray | None) -> tuple[np.ndarray, float]:
-        totals = np.sum([shares @ estimator(rows, own) for rows, shares in batches], axis=0)
+    def means_and_weight(rates: np.ndarray | None) -> tuple[np.ndarray, float]:
+        totals = np.sum([shares @ estimator(rows, rates) for rows, shares in batches], axis=0)
         return totals[1:] / totals[0], totals[0]
 
-    (found, weight), variances = means(flips), np.zeros(sums.shape[0])
+    means, weight = means_and_weight(flips)
+    variances = np.zeros(sums.shape[0])
     for rows, shares in batches:
         values = estimator(rows, flips)
-        variances += (sums @ (values[:, 1:] - values[:, :1] * found).T) ** 2 @ shares
+        residuals = values[:, 1:] - values[:, :1] * means
+        variances += (sums @ residuals.T) ** 2 @ shares
     variances /= (len(shots) - 1) * weight**2
     if readout is not None:
-        others = [sums @ means(own)[0] for own in readout.redrawn(_REDRAWS, rng)]
-        variances += np.var(others, axis=0, ddof=1)
-    return found, variances
+        redrawn = [sums @ means_and_weight(rates)[0] for rates in readout.redrawn(_REDRAWS, rng)]
+        variances += np.var(redrawn, axis=0, ddof=1)
+    return means, variances

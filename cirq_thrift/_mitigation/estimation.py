@@ -1,9 +1,15 @@
-"""Means of products of spins from shots, with readout correction and post-selection.
+"""Estimate means of products of spins from shots, with readout correction and post-selection.
 
-Correcting after discarding shots would undo flips that the discarding has already removed. So
-both are done at once: a product times the weight of the shot's particle number is a Fourier sum of
-products over qubits, and each factor is corrected with its qubit's inverse confusion matrix. The
-estimate is the ratio of two unbiased means.
+Correcting after discarding shots would undo flips that the discarding has already removed. So both
+are done at once. Post-selection gives a shot with n ones the weight w(n), which is written as a
+Fourier sum, w(n) = Re sum_k c_k z_k^n. Both z^n and a product of spins factorise over the bits b:
+
+    w(n) * product = Re sum_k c_k prod_q f(b_q),    f(b) = (-z_k)^b  if q is in the product,
+                                                    f(b) = z_k^b     otherwise.
+
+Each factor is corrected with its qubit's inverse confusion matrix. The qubits of each symmetry form
+a *group* with its own sum, and the groups' sums are multiplied. The estimate of a product is the
+ratio of two unbiased means, <w * product> / <w>.
 """
 
 from __future__ import annotations
@@ -17,12 +23,13 @@ from cirq_thrift._jit import compiled
 from cirq_thrift._mitigation.selection import Selection
 
 Products = Sequence[tuple[int, ...]]
-"""The columns of the shots that each product multiplies."""
+"""For each product of spins, the columns of the shots that it multiplies."""
 
 BLIND = 0.8
 """A qubit whose two chances of being misread add up to more than this cannot be corrected."""
 _MOST_MISREAD = 12
-"""Numbers that lie this much farther out than any that was read need not be told apart."""
+"""The Fourier sum is exact for numbers of ones up to this much beyond the worst miss that was read.
+Farther numbers would need more misread bits than that in one shot."""
 _NEGLIGIBLE = 1e-6
 """A Fourier coefficient this small beside the first changes no shot's weight visibly."""
 _LANES = 64
@@ -31,27 +38,34 @@ _LANES = 64
 
 @dataclasses.dataclass(frozen=True)
 class Readout:
-    """How often each qubit is misread when it holds 0 (row 0) or 1 (row 1), over `shots` shots."""
+    """The measured readout errors of some qubits.
+
+    Attributes:
+        flips: Shape (2, qubits): how often each is misread when it holds 0 (row 0) or 1 (row 1).
+        shots: The number of shots behind each rate.
+    """
 
     flips: np.ndarray
     shots: int
 
     def on(self, columns: Sequence[int]) -> Readout:
-        """For some of the qubits."""
+        """Return the readout errors of the qubits in these columns."""
         return Readout(self.flips[:, list(columns)], self.shots)
 
     def redrawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The `flips` that other runs might have found, since these were sampled too."""
+        """Return `count` binomial resamplings of `flips`, of shape (count, 2, qubits)."""
         return rng.binomial(self.shots, self.flips, (count, *self.flips.shape)) / self.shots
 
 
 class Estimator:
     """Turns each shot into unbiased estimates of its weight, and of its weight times each product.
 
-    `shots` are all that it will be asked about.
+    `shots`, of shape (shots, qubits), must include all that it will be called with, since they set
+    the range of numbers that the Fourier sums cover.
 
     Attributes:
-        width: The number of estimates for each shot.
+        size: The number of qubits.
+        width: The number of estimates for each shot, which is one more than that of products.
     """
 
     def __init__(self, products: Products, selection: Selection, shots: np.ndarray) -> None:
@@ -63,33 +77,35 @@ class Estimator:
         ):
             self._groups[list(symmetry.qubits)] = group
             reach = int(np.abs(misses).max()) + _MOST_MISREAD
-            least, most = (
-                max(0, symmetry.ones - reach),
-                min(len(symmetry.qubits), symmetry.ones + reach),
-            )
+            least = max(0, symmetry.ones - reach)
+            most = min(len(symmetry.qubits), symmetry.ones + reach)
             numbers = (
                 symmetry.ones + np.arange(2) if symmetry.parity else np.arange(least, most + 1)
             )
             series.append(_fourier(numbers, selection.leniency ** (numbers - symmetry.ones) ** 2))
         series.append(np.ones((2, 1)))  # For the qubits that no symmetry holds.
-        self._lengths = np.array([own.shape[1] for own in series])
+        self._lengths = np.array([terms.shape[1] for terms in series])
+        longest = self._lengths.max()
         table = np.array(
-            [
-                np.pad(own, [(0, 0), (0, self._lengths.max() - own.shape[1])], "edge")
-                for own in series
-            ],
+            [np.pad(terms, [(0, 0), (0, longest - terms.shape[1])], "edge") for terms in series],
             dtype=complex,
         )
         self._phases, self._coefficients = table[self._groups, 0], table[:, 1].copy()
-        by_group = [sorted(own, key=self._groups.__getitem__) for own in [(), *products]]
-        self._members = np.array([qubit for own in by_group for qubit in own], dtype=int)
+        # The empty product comes first, and gives the weight itself.
+        by_group = [sorted(product, key=self._groups.__getitem__) for product in [(), *products]]
+        self._members = np.array([qubit for product in by_group for qubit in product], dtype=int)
         self._ends = np.cumsum([0, *map(len, by_group)])
 
     def __call__(self, shots: np.ndarray, flips: np.ndarray | None) -> np.ndarray:
-        """A row for each shot: its weight, and then the products."""
+        """Return an array (shots, width): each shot's weight, and then its weighted products.
+
+        `flips` are the readout rates to undo, as in `Readout`; None leaves the bits as they were
+        read.
+        """
         flips = np.zeros((2, self.size)) if flips is None else flips
         # An unbiased estimate of the true bit, for each qubit and each value read.
-        ones = ((np.arange(2) - flips[0, :, None]) / (1 - flips.sum(axis=0))[:, None])[:, :, None]
+        contrast = 1 - flips.sum(axis=0)
+        ones = ((np.arange(2) - flips[0, :, None]) / contrast[:, None])[:, :, None]
         plain, signed = (1 - ones + sign * self._phases[:, None] * ones for sign in (1, -1))
         sums = (self._coefficients, self._lengths, self._groups)
         shots = np.ascontiguousarray(shots, dtype=np.uint8)
@@ -97,16 +113,18 @@ class Estimator:
 
 
 def _fourier(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rows z and c, such that the real part of the sum of c z^n is the weight of each number n."""
+    """Return rows z and c, such that Re sum_k c_k z_k^n is the weight of each number n.
+
+    `numbers` must be consecutive. Terms with negligible coefficients are left out.
+    """
     count = len(numbers)
     orders = np.arange(count // 2 + 1)
     phases = np.exp(2j * np.pi * orders / count)
-    coefficients = (
-        np.where(2 * orders % count, 2, 1) * (phases[:, None] ** -numbers @ weights) / count
-    )
-    return np.array([phases, coefficients])[
-        :, abs(coefficients) > _NEGLIGIBLE * abs(coefficients[0])
-    ]
+    # A term counts twice if it also stands for its complex conjugate.
+    multiplicity = np.where(2 * orders % count, 2, 1)
+    coefficients = multiplicity * (phases[:, None] ** -numbers @ weights) / count
+    significant = abs(coefficients) > _NEGLIGIBLE * abs(coefficients[0])
+    return np.array([phases, coefficients])[:, significant]
 
 
 @compiled
@@ -120,10 +138,24 @@ def _per_shot(
     members: np.ndarray,
     ends: np.ndarray,
 ) -> np.ndarray:
-    """For each group, a Fourier sum whose terms are multiplied by the ratios of the members."""
-    found, shape = np.empty((len(shots), len(ends) - 1)), (plain.shape[2], 2, _LANES)
+    """Return the weighted products of each shot, of shape (shots, products).
+
+    The terms of each group's Fourier sum are computed once for a shot. A product then multiplies
+    them by the `ratios` of its members.
+
+    Args:
+        shots: The bits, of shape (shots, qubits).
+        plain: Shape (qubits, bit read, terms): the corrected factor of a qubit outside a product.
+        ratios: The same shape: its factor inside a product, divided by `plain`.
+        coefficients: Shape (groups, terms): the Fourier coefficients c.
+        lengths: The number of terms in each group's sum.
+        groups: The group of each qubit.
+        members: The qubits of all products in a row, those of each product sorted by group.
+        ends: Product p has the qubits `members[ends[p] : ends[p + 1]]`.
+    """
+    estimates, shape = np.empty((len(shots), len(ends) - 1)), (plain.shape[2], 2, _LANES)
     terms, factors = np.zeros((len(lengths), *shape)), np.zeros((len(groups), *shape))
-    weights, total, spare = (
+    weights, total, scratch = (
         np.zeros((len(lengths), _LANES)),
         np.empty(_LANES),
         np.empty((2, _LANES)),
@@ -131,18 +163,18 @@ def _per_shot(
     for start in range(0, len(shots), _LANES):
         count = min(_LANES, len(shots) - start)
         for lane in range(count):
-            own = coefficients.copy()
+            shot_terms = coefficients.copy()
             for qubit, bit in enumerate(shots[start + lane]):
                 for k in range(lengths[groups[qubit]]):
-                    own[groups[qubit], k] *= plain[qubit, bit, k]
+                    shot_terms[groups[qubit], k] *= plain[qubit, bit, k]
                     factors[qubit, k, 0, lane] = ratios[qubit, bit, k].real
                     factors[qubit, k, 1, lane] = ratios[qubit, bit, k].imag
             for group, length in enumerate(lengths):
                 weights[group, lane] = 0.0
                 for k in range(length):
-                    terms[group, k, 0, lane] = own[group, k].real
-                    terms[group, k, 1, lane] = own[group, k].imag
-                    weights[group, lane] += own[group, k].real
+                    terms[group, k, 0, lane] = shot_terms[group, k].real
+                    terms[group, k, 1, lane] = shot_terms[group, k].imag
+                    weights[group, lane] += shot_terms[group, k].real
         for product in range(len(ends) - 1):
             stop = ends[product]
             for group, length in enumerate(lengths):
@@ -150,19 +182,27 @@ def _per_shot(
                 while stop < ends[product + 1] and groups[members[stop]] == group:
                     stop += 1
                 if stop > first:
-                    _real_sums(terms[group, :length], factors, members[first:stop], spare, total)
-                part = total if stop > first else weights[group]
+                    _real_sums(terms[group, :length], factors, members[first:stop], scratch, total)
+                group_sum = total if stop > first else weights[group]
                 for lane in range(count):
-                    earlier = found[start + lane, product] if group else 1.0
-                    found[start + lane, product] = earlier * part[lane]
-    return found
+                    earlier = estimates[start + lane, product] if group else 1.0
+                    estimates[start + lane, product] = earlier * group_sum[lane]
+    return estimates
 
 
 @compiled
 def _real_sums(
-    terms: np.ndarray, factors: np.ndarray, members: np.ndarray, spare: np.ndarray, out: np.ndarray
+    terms: np.ndarray,
+    factors: np.ndarray,
+    members: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Complex numbers are two rows of `_LANES` shots here, so that the inner loops vectorise."""
+    """Write Re sum_k terms[k] * prod_m factors[m, k] to `out`, where m runs over `members`.
+
+    A complex number is held as two rows of `_LANES` shots, real and imaginary, so that the inner
+    loops vectorise.
+    """
     for lane in range(_LANES):
         out[lane] = 0.0
     for k in range(len(terms)):
@@ -171,8 +211,8 @@ def _real_sums(
             right = factors[member, k]
             for lane in range(_LANES):
                 a, b, c, d = left[0, lane], left[1, lane], right[0, lane], right[1, lane]
-                spare[0, lane], spare[1, lane] = a * c - b * d, a * d + b * c
-            left = spare
+                scratch[0, lane], scratch[1, lane] = a * c - b * d, a * d + b * c
+            left = scratch
         right = factors[members[-1], k]
         for lane in range(_LANES):
             out[lane] += left[0, lane] * right[0, lane] - left[1, lane] * right[1, lane]

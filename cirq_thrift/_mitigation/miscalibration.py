@@ -1,4 +1,4 @@
-"""How far the wrong angles of two-qubit gates move the means of a circuit.
+"""Estimate how far the wrong angles of two-qubit gates move the means of a circuit.
 
 A coupler repeats the same small unitary error at every gate. Such errors add up in amplitude, not
 in probability, and turn the state. A turn hardly changes a spin that lies along the measured axis,
@@ -23,11 +23,13 @@ from cirq_thrift._mitigation import circuit_means, frames
 from cirq_thrift._mitigation.estimation import Products
 
 _DRAWS = 8
+"""The sets of angle errors that are drawn if they are unknown. Each costs one simulation."""
 _COHERENT_SHARE = 0.5
 """The infidelity of a gate's unknown angle errors, as a share of the circuit's loss for each gate.
-It is about 0.2 on the virtual Willow and Rainbow. This larger figure, fitted on the `FITTED`
+It is about 0.2 on the virtual Willow and Rainbow. This larger value, fitted on the `FITTED`
 models of tools/error_bars.py, also covers the placements on which the errors happen to align."""
 _WHOLE_UP_TO = 14
+"""The most qubits that are simulated exactly. Larger circuits use windows, which are quicker."""
 _NEGLIGIBLE = 1e-3
 """An error this close to the identity, as twirls leave that of a CZ gate, is not simulated."""
 
@@ -40,7 +42,11 @@ def shifts(
     *,
     twirled: bool,
 ) -> np.ndarray:
-    """The change of each product's mean: one row for known errors, or one for each draw."""
+    """Return how much angle errors change each product's mean, of shape (rows, products).
+
+    There is one row if the errors are known or negligible, and otherwise one for each random draw.
+    `qubits` are those that `noise` refers to by number.
+    """
     index = {qubit: k for k, qubit in enumerate(qubits)}
     entanglers = [op for op in circuit[:-1].all_operations() if len(op.qubits) == 2]
     known = {(a, b): angles for a, b, *angles in noise.angles or ()}
@@ -50,30 +56,33 @@ def shifts(
     def errors(operation: cirq.Operation) -> np.ndarray:
         a, b = sorted(operation.qubits)
         pair = index[a], index[b]
-        sets = _drawn(infidelity, pair) if noise.angles is None else [known.get(pair, [0.0])]
-        found = [cirq.unitary(cirq.PhasedFSimGate(*angles)) for angles in sets]
+        sets = _drawn_angles(infidelity, pair) if noise.angles is None else [known.get(pair, [0.0])]
+        unitaries = [cirq.unitary(cirq.PhasedFSimGate(*angles)) for angles in sets]
         if twirled:
             assert operation.gate is not None
-            found = [frames.averaged(operation.gate, error) for error in found]
-        return circuit_means.nearest_unitary(np.array([np.eye(4), *found]))
+            unitaries = [frames.averaged(operation.gate, error) for error in unitaries]
+        return circuit_means.nearest_unitary(np.array([np.eye(4), *unitaries]))
 
     if all(_is_negligible(errors(operation)) for operation in set(entanglers)):
         return np.zeros((1, len(products)))
-    found = circuit_means.means(circuit, products, errors, whole_up_to=_WHOLE_UP_TO)
-    return np.asarray(found[1:] - found[0])
+    means = circuit_means.means(circuit, products, errors, whole_up_to=_WHOLE_UP_TO)
+    return np.asarray(means[1:] - means[0])
 
 
-def _drawn(infidelity: float, pair: tuple[int, int]) -> list[list[float]]:
-    """Sets of a swap angle theta and a controlled phase phi, each with half of the infidelity.
+def _drawn_angles(infidelity: float, pair: tuple[int, int]) -> list[list[float]]:
+    """Return `_DRAWS` random angle errors of a coupler, as arguments of `PhasedFSimGate`.
 
-    Their infidelities are theta^2 / 2 and 3 phi^2 / 16. Half of each variance is common to all
-    couplers, as Rainbow's stray phase is.
+    Each has a swap angle theta and a controlled phase phi. Their infidelities are theta^2 / 2 and 3
+    phi^2 / 16, and each makes half of `infidelity` on average. Half of each variance is common to
+    all couplers, as Rainbow's stray phase is.
     """
-    common, own = (np.random.default_rng(seed).normal(size=(2, _DRAWS)) for seed in (0, (1, *pair)))
+    common = np.random.default_rng(0).normal(size=(2, _DRAWS))
+    individual = np.random.default_rng((1, *pair)).normal(size=(2, _DRAWS))
     common /= np.sqrt(np.mean(common**2, axis=1, keepdims=True))
-    theta, phi = (common + own) * math.sqrt(infidelity / 2)
+    theta, phi = (common + individual) * math.sqrt(infidelity / 2)
     return [[a, 0.0, 0.0, 0.0, b] for a, b in zip(theta, math.sqrt(8 / 3) * phi)]
 
 
 def _is_negligible(errors: np.ndarray) -> bool:
+    """Return whether every 4 x 4 matrix is nearly a multiple of the identity."""
     return bool(np.abs(errors - errors[:, :1, :1] * np.eye(4)).max() < _NEGLIGIBLE)

@@ -1,4 +1,4 @@
-"""The parts of mitigation, as `mitigate=` names them."""
+"""The techniques of mitigation, by the names that `mitigate=` takes."""
 
 from __future__ import annotations
 
@@ -8,20 +8,21 @@ from cirq_thrift import _checks
 
 MitigateLike = bool | str | Collection[str] | None
 
-TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS = PARTS = (
-    "twirl",
-    "echo",
-    "readout",
-    "postselect",
-    "extrapolate_noise",
-    "extrapolate_steps",
-)
+TWIRL = "twirl"
+ECHO = "echo"
+READOUT = "readout"
+POSTSELECT = "postselect"
+NOISE = "extrapolate_noise"
+STEPS = "extrapolate_steps"
+PARTS = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS)
 
 
 def checked_parts(mitigate: MitigateLike) -> frozenset[str]:
-    """All of them, none, or the named ones."""
+    """Return the techniques asked for: all for True, none for False or None, or those named."""
     if isinstance(mitigate, str | list | tuple | set | frozenset):
         names = [mitigate] if isinstance(mitigate, str) else mitigate
         rule = "mitigate, unless it is True or False,"
         return frozenset(_checks.choice(rule, name, PARTS) for name in names)
-    return frozenset(PARTS if mitigate is not None and _checks.flag("mitigate", mitigate) else ())
+    if mitigate is not None and _checks.flag("mitigate", mitigate):
+        return frozenset(PARTS)
+    return frozenset()

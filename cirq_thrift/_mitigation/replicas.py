@@ -5,6 +5,12 @@ small share of their random error, such that the squares of the shares add up to
 Every shot gives its residual to one replica, with a random sign (a count sketch, Charikar et al.,
 2002). So correlations between products survive, independent estimates may simply be added, and a
 formula that is applied to every row propagates the errors to first order.
+
+                     product 0   product 1   ...
+    row 0            mean        mean
+    row 1            mean + e_1  ...                 variance = sum over r of e_r^2
+    ...
+    row REPLICAS
 """
 
 from __future__ import annotations
@@ -19,23 +25,25 @@ import scipy.sparse
 from cirq_thrift._mitigation.estimation import Estimator
 
 REPLICAS = 256
-"""An error bar is then itself right to 1 / sqrt(2 REPLICAS), or 4%."""
+"""With this many replicas, an error bar is itself right to 1 / sqrt(2 REPLICAS), or 4%."""
 _SHOTS_AT_ONCE = 512
-"""Also the shots that show how the means depend on the readout rates."""
-_POOLED_BLOCKS = 8
-"""Blocks of twirls are too few to tell by how much one product spreads beyond its shot noise. So
-the excess of all products together counts as this many more."""
-_TINY = 1e-24
-"""The variance of rounding."""
+"""The most shots that go to the estimator in one call."""
+_SHOTS_FOR_RATES = 512
+"""The most shots that are used to find how the means depend on the readout rates."""
+_POOLED_SETS = 8
+"""Balanced sets of twirls are too few to tell by how much one product spreads beyond its shot
+noise. So the excess of all products together is mixed in, with the weight of this many sets."""
+_ROUNDING_VARIANCE = 1e-24
+"""The variance of rounding, which keeps a product without shot noise from dividing by zero."""
 
 
 def variances(estimate: np.ndarray) -> np.ndarray:
-    """Of each column."""
+    """Return the variance of each column of an estimate."""
     return np.asarray(((estimate[1:] - estimate[0]) ** 2).sum(axis=0))
 
 
 def with_errors(sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The estimate of zeros that have independent errors of these sizes."""
+    """Return an estimate whose means are zero, with independent errors of these sizes."""
     signs = rng.choice([-1.0, 1.0], (REPLICAS, len(sizes)))
     return np.vstack([0 * sizes, signs * sizes / math.sqrt(REPLICAS)])
 
@@ -43,54 +51,68 @@ def with_errors(sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def estimated(
     shots: np.ndarray, estimator: Estimator, flips: Sequence[np.ndarray] | None, seed: list[int]
 ) -> np.ndarray:
-    """The estimate of the products, with shot noise, the spread of twirls, and that of readout.
+    """Return the estimate of the products, of shape (1 + REPLICAS, products).
+
+    Its errors hold the shot noise, the spread between balanced sets of twirls, and the uncertainty
+    of the readout rates.
 
     Args:
-        shots: Shape (blocks, circuits in a block, repetitions, qubits).
-        estimator: For those shots.
+        shots: Shape (balanced sets, circuits in a set, repetitions, qubits).
+        estimator: One that was made for those shots.
         flips: For each circuit, the measured readout rates followed by redrawn ones; or None.
             Circuits that share a measurement of the rates share the array.
         seed: Estimates from the same shots need the same one, to keep their correlation.
     """
-    rng, everything = np.random.default_rng(seed), shots.reshape(-1, shots.shape[-1])
+    rng = np.random.default_rng(seed)
+    all_shots = shots.reshape(-1, shots.shape[-1])
     rates = iter(flips or ())
-    totals, shares = np.zeros((len(shots), estimator.width)), np.zeros((REPLICAS, estimator.width))
-    for total, block in zip(totals, shots):
-        for circuit in block:
+    totals = np.zeros((len(shots), estimator.width))
+    shares = np.zeros((REPLICAS, estimator.width))
+    for total, balanced_set in zip(totals, shots):
+        for circuit in balanced_set:
             measured = next(rates)[0] if flips else None
             for piece in np.array_split(circuit, math.ceil(len(circuit) / _SHOTS_AT_ONCE)):
                 values, count = estimator(piece, measured), len(piece)
                 total += values.sum(axis=0)
                 signs = rng.choice([-1.0, 1.0], count) * math.sqrt(count / (count - 1))
-                places = rng.permutation(max(count, REPLICAS))[:count] % REPLICAS, np.arange(count)
+                replica_of_shot = rng.permutation(max(count, REPLICAS))[:count] % REPLICAS
+                places = replica_of_shot, np.arange(count)
                 sketch = scipy.sparse.csr_array((signs, places), (REPLICAS, count))
                 shares += sketch @ (values - values.mean(axis=0))
     weight = totals[:, 0].sum()
     means = totals[:, 1:].sum(axis=0) / weight
 
     def effect(changes: np.ndarray) -> np.ndarray:
+        """Return the first-order change of the means, for rows of changes in the totals."""
         return np.asarray(changes[:, 1:] - changes[:, :1] * means) / weight
 
     errors = effect(shares)
-    if spare := len(shots) - 1:
-        within = (errors**2).sum(axis=0) + _TINY
-        between = (effect(totals) ** 2).sum(axis=0) * len(shots) / spare
+    degrees = len(shots) - 1
+    if degrees:  # Widen the errors where the sets differ by more than their shot noise.
+        within = (errors**2).sum(axis=0) + _ROUNDING_VARIANCE
+        between = (effect(totals) ** 2).sum(axis=0) * len(shots) / degrees
         pooled = between.sum() / within.sum()
-        excess = (spare * between / within + _POOLED_BLOCKS * pooled) / (spare + _POOLED_BLOCKS)
+        excess = (degrees * between / within + _POOLED_SETS * pooled) / (degrees + _POOLED_SETS)
         errors *= np.sqrt(excess.clip(1))
     if flips:
-        changes = _changes_with_rates(everything, estimator, flips)
-        errors[: len(changes)] += effect(changes) * len(everything) / math.sqrt(len(changes))
+        changes = _changes_with_rates(all_shots, estimator, flips)
+        errors[: len(changes)] += effect(changes) * len(all_shots) / math.sqrt(len(changes))
     return np.vstack([means, means + errors])
 
 
 def _changes_with_rates(
     shots: np.ndarray, estimator: Estimator, flips: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """How the estimator's mean over all circuits changes with each redrawing of the rates."""
-    some = shots[:: math.ceil(len(shots) / _SHOTS_AT_ONCE)]
-    circuits, changes = collections.Counter(map(id, flips)), []
-    for key, rates in {id(own): own for own in flips}.items():
-        measured, *redrawn = (estimator(some, own).mean(axis=0) for own in rates)
+    """Return how the estimator's mean over all circuits changes when the rates are redrawn.
+
+    The shape is (redrawings, estimator.width). Each measurement of the rates counts in proportion
+    to the circuits that use it.
+    """
+    sample = shots[:: math.ceil(len(shots) / _SHOTS_FOR_RATES)]
+    circuits = collections.Counter(map(id, flips))
+    distinct = {id(versions): versions for versions in flips}
+    changes = []
+    for key, versions in distinct.items():
+        measured, *redrawn = (estimator(sample, rates).mean(axis=0) for rates in versions)
         changes.append((np.array(redrawn) - measured) * circuits[key] / len(flips))
     return np.asarray(np.sum(changes, axis=0))

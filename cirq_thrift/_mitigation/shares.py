@@ -1,37 +1,51 @@
-"""How the shots of one time are shared between readout, folding and twirls."""
+"""Divide the shots of one time between readout circuits, folded circuits and twirls."""
 
 from __future__ import annotations
 
 import math
 
-from cirq_thrift._mitigation.frames import BLOCK
+from cirq_thrift._mitigation.frames import SET_SIZE
 
 FOLDED = 0.35
-"""The share of the folded circuit; the extrapolation weighs the plain one about twice as much."""
-_READOUT, _LEAST_FOR_READOUT = 0.08, 20
-"""This share leaves an error a third the size of the others, and less with several times."""
-_BLOCKS = 2, 8
-"""The fewest whose spread can be seen, and the most: a processor takes time to load a circuit."""
-_USUAL_FOR_A_TWIRL, _LEAST_FOR_A_TWIRL = 80, 4
-"""Repetitions. Up to the first, twirls differ by less than their shot noise on Willow."""
+"""The folded circuit's share of the shots. Extrapolation gives the plain circuit about twice the
+weight."""
+_READOUT = 0.08
+"""The readout circuits' share of the shots. It leaves an error a third the size of the others, and
+less where several times share those circuits."""
+_LEAST_FOR_READOUT = 20
+"""The fewest shots that each time gives to the readout circuits."""
+_LEAST_SETS = 2
+"""The fewest balanced sets of twirls whose spread can be seen."""
+_MOST_SETS = 8
+"""The most balanced sets, since a processor takes time to load each circuit."""
+_USUAL_FOR_A_TWIRL = 80
+"""The repetitions that a twirl aims for. Up to this many, twirls differ by less than their shot
+noise on Willow."""
+_LEAST_FOR_A_TWIRL = 4
+"""Balanced sets are made smaller if a twirl would get fewer repetitions than this."""
 _NUMBERS_IN_A_JOB = 2**19
-"""The values of a sweep's symbols, which then take about half of the engine's largest message."""
+"""The most values in a job's parameter sweep. They take about half of the Quantum Engine's largest
+message."""
 
 
 def for_readout(repetitions: int) -> int:
-    """The shots of each time that go to the two circuits which measure the readout."""
+    """Return how many shots of each time go to the two circuits that measure the readout."""
     return max(_LEAST_FOR_READOUT, math.ceil(_READOUT * repetitions))
 
 
 def twirls(shots: float, exponents: int) -> tuple[int, int, int]:
-    """How many for a circuit with so many exponents, in how many blocks, and how many in a job."""
-    fitting = _NUMBERS_IN_A_JOB / exponents
-    wanted = min(shots / _USUAL_FOR_A_TWIRL, 2 * fitting) / BLOCK
-    blocks = max(_BLOCKS[0], _power_of_two(wanted, _BLOCKS[1]))
-    count = blocks * _power_of_two(shots / blocks / _LEAST_FOR_A_TWIRL, BLOCK)
-    return count, blocks, _power_of_two(fitting, count)
+    """Return the number of twirls, of balanced sets, and of twirls in a job, all powers of two.
+
+    `shots` is the circuit's budget, and `exponents` the number of parameters in one twirl of it.
+    """
+    fitting_in_a_job = _NUMBERS_IN_A_JOB / exponents
+    wanted_sets = min(shots / _USUAL_FOR_A_TWIRL, 2 * fitting_in_a_job) / SET_SIZE
+    sets = max(_LEAST_SETS, _power_of_two(wanted_sets, _MOST_SETS))
+    count = sets * _power_of_two(shots / sets / _LEAST_FOR_A_TWIRL, SET_SIZE)
+    return count, sets, _power_of_two(fitting_in_a_job, count)
 
 
 def _power_of_two(wanted: float, most: int) -> int:
-    """The largest one up to both numbers, and at least 1."""
-    return 1 << int(max(1, min(wanted, most))).bit_length() - 1
+    """Return the largest power of two that exceeds neither number, or 1 if there is none."""
+    limit = int(max(1, min(wanted, most)))
+    return 1 << (limit.bit_length() - 1)

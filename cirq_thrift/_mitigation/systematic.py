@@ -1,9 +1,9 @@
-"""The size of the error that noise causes, and that more shots would not remove.
+"""Estimate the error that noise causes, and that more shots would not remove.
 
 Noise damps a mean by exp(-g), as `_hardware/damping.py` models it. The calibration predicts g, and
 the shots that break a symmetry show it; the larger counts. Uncorrected readout errors damp a mean
 too, and pull it towards the value that is misread less. After extrapolation, a share of the
-correction is left in doubt. Wrong gate angles turn the state instead; `miscalibration` has those.
+correction counts as error. Wrong gate angles turn the state instead; `miscalibration` has those.
 """
 
 from __future__ import annotations
@@ -24,15 +24,20 @@ _SIGNAL = 0.4
 """The typical size of a mean, to go by where noise has left too little of it to tell."""
 _SURELY_SEEN = 20
 """A device that should flip this many bits in all would not fail to break a symmetry."""
-_TINY = 1e-12
+_LEAST_SQUARE = 1e-12
+"""Added to sums of squared means, so that their ratio is defined where the means vanish."""
+_MOST_EXPONENT = 1.0
+"""The most damping that is undone to find a bias, since a weak mean is mostly shot noise."""
+_SIZE_DECIMALS = 9
+"""Observables whose summed weights agree to this many decimals have the same size."""
 
 
 class Harm(NamedTuple):
-    """What noise does to each product.
+    """The systematic error that noise gives each product, as arrays over the products.
 
     Attributes:
-        bias: The part whose sign is known.
-        unsigned: The part whose sign is not.
+        bias: The error whose sign is known.
+        unsigned: The size of the error whose sign is not.
         surviving: The share of a mean that noise leaves in the estimate.
     """
 
@@ -48,7 +53,7 @@ class Noise:
     Attributes:
         loss: The share of its qubit in the circuit's loss.
         misreads: The chances of misreading a zero (row 0) and a one (row 1).
-        corrected: Whether those were measured, and have been undone.
+        corrected: Whether the readout errors were measured, and have been undone.
     """
 
     loss: np.ndarray
@@ -56,7 +61,7 @@ class Noise:
     corrected: bool
 
     def is_refuted(self, shots: np.ndarray, conserved: Selection) -> bool:
-        """Whether the shots keep every symmetry where this noise would surely break one."""
+        """Return whether the shots keep every symmetry, though this noise would break one."""
         watched = [qubit for symmetry in conserved.symmetries for qubit in symmetry.qubits]
         expected = len(shots) * (self.loss + self.misreads.mean(axis=0))[watched].sum()
         return bool(expected > _SURELY_SEEN and not conserved.misses(shots).any())
@@ -70,7 +75,16 @@ class Noise:
         means: np.ndarray,
         correction: np.ndarray | None,
     ) -> Harm:
-        """The harm to products with these means, which extrapolation moved by `correction`."""
+        """Return the systematic errors of the products.
+
+        Args:
+            shots: Those of the unfolded circuit, of shape (shots, qubits).
+            conserved: All symmetries that the shots show. Their violations measure the noise.
+            selection: The post-selection that was applied.
+            products: The columns that each product multiplies.
+            means: The estimate of each product, after any mitigation.
+            correction: How far extrapolation to zero noise moved each mean; None without it.
+        """
         lengths, loss = np.array(list(map(len, products))), float(self.loss.mean())
         if watched := sum(len(symmetry.qubits) for symmetry in conserved.symmetries):
             flips = conserved.flips(shots).sum() / watched - self.misreads.mean()
@@ -78,9 +92,10 @@ class Noise:
         of_gates = damping.of_products(loss, lengths)
         misreads = 0 * self.misreads if self.corrected else self.misreads
         of_readout = np.array([misreads[:, product].sum() for product in products])
-        unselected = selection.share_of_damping_left(shots)
-        remaining = unselected * (of_readout + (of_gates if correction is None else 0))
-        bias = np.minimum(1, np.abs(means) * np.expm1(np.minimum(remaining, 1.0))) * np.sign(means)
+        left_by_selection = selection.share_of_damping_left(shots)
+        remaining = left_by_selection * (of_readout + (of_gates if correction is None else 0))
+        relative_bias = np.expm1(np.minimum(remaining, _MOST_EXPONENT))
+        bias = np.minimum(1, np.abs(means) * relative_bias) * np.sign(means)
         if correction is not None:
             extrapolated = np.maximum(of_gates, _undone_damping(means, correction, lengths))
             bias = bias + damping.left_by_extrapolation(extrapolated) * correction
@@ -89,24 +104,29 @@ class Noise:
         erased = _SIGNAL * (-np.expm1(-of_gates)) ** 4
         # Misreading one value more often than the other shifts even a mean of zero.
         unevenness = [np.linalg.norm(np.diff(misreads[:, product], axis=0)) for product in products]
-        offset = unselected * np.array(unevenness) * np.where(lengths > 1, _SIGNAL, 1)
+        offset = left_by_selection * np.array(unevenness) * np.where(lengths > 1, _SIGNAL, 1)
         return Harm(bias, np.hypot(erased, offset), np.exp(-remaining))
 
 
 def _undone_damping(means: np.ndarray, correction: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The damping that the correction amounts to, for all products of a length together.
+    """Return the damping that the correction undoes, pooled over products of one length.
 
     It exceeds the calibration's where wrong angles have turned the folded circuit away.
     """
-    after, before = (np.bincount(lengths, own**2)[lengths] for own in (means, means - correction))
-    return np.asarray(np.abs(np.log((after + _TINY) / (before + _TINY))) / 2)
+    after = np.bincount(lengths, means**2)[lengths]
+    before = np.bincount(lengths, (means - correction) ** 2)[lengths]
+    return np.asarray(np.abs(np.log((after + _LEAST_SQUARE) / (before + _LEAST_SQUARE))) / 2)
 
 
 def squared_errors(
     bias: np.ndarray, unsigned: np.ndarray, shifts: list[np.ndarray], wanted: Observables
 ) -> np.ndarray:
-    """Those of the observables, from the `Harm` to their strings and the rows of `shifts`."""
-    turned = np.sqrt(sum(np.square(wanted.weights @ own.T).mean(axis=1) for own in shifts))
+    """Return the squared systematic error of each wanted observable.
+
+    `bias` and `unsigned` are the `Harm` to the observables' Pauli strings. `shifts` holds an array
+    (draws, strings) for each circuit, with the changes that its wrong angles cause.
+    """
+    turned = np.sqrt(sum(np.square(wanted.weights @ draws.T).mean(axis=1) for draws in shifts))
     return np.asarray(
         blurred(wanted.weights @ bias, wanted) ** 2
         + blurred(turned + np.zeros(len(wanted.listed)), wanted) ** 2
@@ -115,26 +135,39 @@ def squared_errors(
 
 
 def blurred(errors: np.ndarray, observables: Observables) -> np.ndarray:
-    """Rough errors, mixed with the typical one of their kind, so that none is small by chance."""
-    typical = _typical(errors, observables)
-    return np.hypot(errors, [typical[_kind(o)] for o in observables.listed]) / math.sqrt(2)
+    """Return the root mean square of each observable's error and its family's typical one.
+
+    The errors are rough, and this keeps any of them from being small by chance.
+    """
+    typical = _typical_errors(errors, observables)
+    return np.hypot(errors, [typical[_family(o)] for o in observables.listed]) / math.sqrt(2)
 
 
 def extended(errors: np.ndarray, judged: Observables, wanted: Observables) -> np.ndarray:
-    """The errors of all `wanted`: the typical one of their kind where they were not `judged`."""
-    own, typical = dict(zip((o.key for o in judged.listed), errors)), _typical(errors, judged)
-    return np.array([own.get(o.key, typical.get(_kind(o), errors.max())) for o in wanted.listed])
+    """Return an error for each `wanted` observable, given the `errors` of the `judged` ones.
 
-
-def _kind(observable: Observable) -> tuple[str, float]:
-    """A caller's list may hold operators of any size under one name."""
-    return observable.name, round(
-        sum(abs(w) for string, w in observable.terms.items() if string), 9
+    One that was not judged gets the typical error of its family, or else the largest of all.
+    """
+    known = dict(zip((o.key for o in judged.listed), errors))
+    typical = _typical_errors(errors, judged)
+    return np.array(
+        [known.get(o.key, typical.get(_family(o), errors.max())) for o in wanted.listed]
     )
 
 
-def _typical(errors: np.ndarray, observables: Observables) -> dict[tuple[str, float], float]:
+def _family(observable: Observable) -> tuple[str, float]:
+    """Return the name and the size by which observables with similar errors are grouped.
+
+    The size is the sum of the absolute weights, the identity's aside. It is needed because a
+    caller's list may hold operators of any size under one name.
+    """
+    size = sum(abs(weight) for string, weight in observable.terms.items() if string)
+    return observable.name, round(size, _SIZE_DECIMALS)
+
+
+def _typical_errors(errors: np.ndarray, observables: Observables) -> dict[tuple[str, float], float]:
+    """Return the root mean square of the errors in each family of observables."""
     squares = collections.defaultdict(list)
     for observable, error in zip(observables.listed, errors):
-        squares[_kind(observable)].append(error**2)
-    return {kind: math.sqrt(np.mean(own)) for kind, own in squares.items()}
+        squares[_family(observable)].append(error**2)
+    return {family: math.sqrt(np.mean(values)) for family, values in squares.items()}

@@ -1,4 +1,4 @@
-"""Extrapolation to zero noise, from a circuit and its folded copy.
+"""Extrapolate means to zero noise, from a circuit and its folded copy.
 
 Twirled noise damps a mean about exponentially (Endo et al., arXiv:1712.09271). The rate depends on
 where errors strike, and with a gamma distribution of rates the decay is (1 + g s / m)^-m at a scale
@@ -11,7 +11,9 @@ multiple is fitted to all of them together.
 Post-selection hides rare errors better than frequent ones, so selected means do not follow that
 decay. Their multiple is the one that agrees, on average, with the unselected extrapolation.
 
-All arrays here are estimates, as in `replicas`.
+    drop = plain - folded        mean at zero noise = plain + multiple * drop
+
+The arrays here are estimates, as in `replicas`, of shape (1 + REPLICAS, products).
 """
 
 from __future__ import annotations
@@ -23,15 +25,19 @@ import numpy as np
 from cirq_thrift._mitigation import replicas
 from cirq_thrift._mitigation.folding import SCALE
 
-_FITTED = 2
-"""The numbers that a line takes."""
-_SHAPE = 6
+_LINE_PARAMETERS = 2
+"""The degrees of freedom that fitting a straight line uses up."""
+_GAMMA_SHAPE = 6
 """The m of the decay. Spin models on the Willow virtual machine give 3 to 8."""
 _LEAST_RATIO = 0.1
 """A folded signal below this share of the plain one is not told from noise."""
+_MOST_RATIO = 1 - 1e-6
+"""The folded signal is taken to be below the plain one, since the multiple is 0 / 0 at equality."""
 _LEAST_MULTIPLE = 0.2
-"""With post-selection. A straight line has 0.5, and errors that only hide in pairs 0.125."""
-_TINY = 1e-300
+"""The least multiple of the drop under post-selection. A linear decay has 0.5, and errors that only
+hide in pairs have 0.125."""
+_LEAST_DIVISOR = 1e-300
+"""Keeps a denominator from being zero."""
 
 
 class Pair(NamedTuple):
@@ -44,15 +50,19 @@ class Pair(NamedTuple):
 def extrapolated(
     selected: Pair, unselected: Pair | None, lengths: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The estimate at zero noise, and how much each mean was corrected."""
+    """Return the estimate at zero noise, and how far extrapolation moved each mean.
+
+    `selected` holds the estimates after any post-selection, and `unselected` those from all shots,
+    or None if nothing is selected. `lengths` is the number of spins in each product.
+    """
     result, correction = np.empty_like(selected.plain), np.empty(len(lengths))
-    kinds = [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
-    fits = [_Fit(selected, columns) for columns in kinds]
+    by_length = [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
+    fits = [_Fit(selected, columns) for columns in by_length]
     multiples = [fit.multiple() for fit in fits]
     if unselected is not None:
-        share = _share_needed(fits, multiples, [_Fit(unselected, columns) for columns in kinds])
-        multiples = [np.clip(share * own, _LEAST_MULTIPLE, own) for own in multiples]
-    for columns, fit, multiple in zip(kinds, fits, multiples):
+        share = _share_needed(fits, multiples, [_Fit(unselected, columns) for columns in by_length])
+        multiples = [np.clip(share * full, _LEAST_MULTIPLE, full) for full in multiples]
+    for columns, fit, multiple in zip(by_length, fits, multiples):
         drops = fit.drops(rng)
         result[:, columns] = fit.level + (fit.share + multiple) * drops
         correction[columns] = multiple[0] * drops[0]
@@ -60,7 +70,7 @@ def extrapolated(
 
 
 class _Fit:
-    """The products of one length.
+    """The decay under folding of the products of one length.
 
     Attributes:
         level: The mean of both circuits, weighted so that its error is independent of the drop's.
@@ -71,41 +81,57 @@ class _Fit:
     def __init__(self, pair: Pair, columns: np.ndarray) -> None:
         self.plain, self.folded = pair.plain[:, columns], pair.folded[:, columns]
         self.drop = self.plain - self.folded
-        plain, folded = (replicas.variances(own).sum() + _TINY for own in (self.plain, self.folded))
-        self.share = plain / (plain + folded)
+        plain_variance = replicas.variances(self.plain).sum() + _LEAST_DIVISOR
+        folded_variance = replicas.variances(self.folded).sum() + _LEAST_DIVISOR
+        self.share = plain_variance / (plain_variance + folded_variance)
         self.level = self.plain - self.share * self.drop
         centred = self.level - self.level.mean(axis=1, keepdims=True)
-        slope = _dot(centred, self.drop) / (_dot(centred, centred) + _TINY)
+        slope = _dot(centred, self.drop) / (_dot(centred, centred) + _LEAST_DIVISOR)
         self.line = self.drop.mean(axis=1, keepdims=True) + slope * centred
 
     def multiple(self) -> np.ndarray:
-        """Of the drop, if all decay alike."""
-        ratio = _dot(self.level, self.folded) / np.maximum(_dot(self.level, self.plain), _TINY)
-        ratio = ratio.clip(_LEAST_RATIO, 1 - 1e-6)
-        root = ratio ** (-1 / _SHAPE)
-        return np.asarray((((SCALE - 1) / (SCALE - root)) ** _SHAPE - 1) / (1 - ratio))
+        """Return the multiple of the drop that leads to zero noise, if all decay alike.
+
+        It follows from the ratio of the folded to the plain means. The shape is (1 + REPLICAS, 1).
+        """
+        ratio = _dot(self.level, self.folded) / np.maximum(
+            _dot(self.level, self.plain), _LEAST_DIVISOR
+        )
+        ratio = ratio.clip(_LEAST_RATIO, _MOST_RATIO)
+        root = ratio ** (-1 / _GAMMA_SHAPE)
+        return np.asarray((((SCALE - 1) / (SCALE - root)) ** _GAMMA_SHAPE - 1) / (1 - ratio))
 
     def drops(self, rng: np.random.Generator) -> np.ndarray:
-        """Drawn towards the line, with the doubt that this brings."""
-        spare = self.drop.shape[1] - _FITTED
-        if spare <= 2:
+        """Return the drops, drawn towards the line, with the uncertainty that this adds.
+
+        They are left as they are if the products are too few for that to lower their error.
+        """
+        degrees = self.drop.shape[1] - _LINE_PARAMETERS
+        if degrees <= 2:
             return self.drop
         noise = replicas.variances(self.drop).mean()
-        spread = max(noise, ((self.drop - self.line)[0] ** 2).sum() / spare, _TINY)
-        pull = (spare - 2) / spare * noise / spread
-        doubt = np.full(self.drop.shape[1], np.sqrt(pull * (1 - pull) * noise))
-        return self.drop + pull * (self.line - self.drop) + replicas.with_errors(doubt, rng)
+        spread = max(noise, ((self.drop - self.line)[0] ** 2).sum() / degrees, _LEAST_DIVISOR)
+        pull = (degrees - 2) / degrees * noise / spread
+        added_error = np.full(self.drop.shape[1], np.sqrt(pull * (1 - pull) * noise))
+        return self.drop + pull * (self.line - self.drop) + replicas.with_errors(added_error, rng)
 
 
-def _share_needed(fits: list[_Fit], multiples: list[np.ndarray], raw: list[_Fit]) -> np.ndarray:
-    """Of the `multiples`, to reach the unselected extrapolation along the lines."""
+def _share_needed(
+    fits: list[_Fit], multiples: list[np.ndarray], unselected: list[_Fit]
+) -> np.ndarray:
+    """Return the share of the `multiples` that reproduces the unselected extrapolation.
+
+    `fits` are of the selected means, and `unselected` of all shots. The two extrapolations are made
+    to agree in their projection onto the fitted lines. The share lies between 0 and 1.
+    """
     needed = offered = np.zeros((len(multiples[0]), 1))
-    for fit, multiple, other in zip(fits, multiples, raw):
+    for fit, multiple, other in zip(fits, multiples, unselected):
         target = other.plain + other.multiple() * other.drop
         needed = needed + _dot(fit.line[:1], target - fit.plain)
         offered = offered + _dot(fit.line[:1], multiple * fit.drop)
-    return np.asarray(needed / np.maximum(offered, _TINY)).clip(0, 1)
+    return np.asarray(needed / np.maximum(offered, _LEAST_DIVISOR)).clip(0, 1)
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the dot product over the products, as a column with a number for each row."""
     return np.asarray((left * right).sum(axis=1, keepdims=True))

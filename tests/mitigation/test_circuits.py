@@ -38,17 +38,17 @@ def test_folds_echoes_and_twirls_keep_the_unitary(gateset, time, seed):
     assert spectral(matrix(changed, twirl), matrix(plain)) < 1e-9
 
 
-def test_a_block_of_twirls_cancels_a_miscalibration_to_first_order():
+def test_a_balanced_set_of_twirls_cancels_a_miscalibration_to_first_order():
     plain, generator = arrays("cz"), cirq.testing.random_density_matrix(4, random_state=0)
     flaw = cirq.MatrixGate(scipy.linalg.expm(1e-4j * generator))
 
     def chances(singles, after=lambda moment: [flaw(*op.qubits) for op in moment]):
         return np.abs(matrix(plain, singles, after)[:, 0]) ** 2
 
-    block = frames.twirled(plain, frames.BLOCK, np.random.default_rng(0))
+    balanced_set = frames.twirled(plain, frames.SET_SIZE, np.random.default_rng(0))
     ideal = chances(None, None)
     assert np.abs(chances(None) - ideal).max() > 1e-6
-    assert np.abs(np.mean(list(map(chances, block)), axis=0) - ideal).max() < 1e-7
+    assert np.abs(np.mean(list(map(chances, balanced_set)), axis=0) - ideal).max() < 1e-7
 
 
 def test_an_echo_cancels_the_phase_of_a_waiting_qubit():
@@ -65,10 +65,10 @@ def test_an_echo_cancels_the_phase_of_a_waiting_qubit():
 
 
 @given(st.integers(8, 10**6), st.integers(10, 10**6))
-def test_twirls_fit_their_shots_blocks_and_jobs(shots, exponents):
-    count, blocks, per_job = shares.twirls(shots, exponents)
-    assert blocks >= 2
-    assert count % blocks == count % per_job == 0
+def test_twirls_fit_their_shots_sets_and_jobs(shots, exponents):
+    count, sets, per_job = shares.twirls(shots, exponents)
+    assert sets >= 2
+    assert count % sets == count % per_job == 0
     assert 4 * count <= shots
     assert per_job == 1 or per_job * exponents <= 2**19
 
