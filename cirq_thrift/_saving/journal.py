@@ -1,4 +1,13 @@
-"""The file that a long run saves to: JSON Lines, a header and then each piece of work."""
+"""The file that a long run saves its work to, and resumes from.
+
+It is in JSON Lines, with a header and then one *entry* for each finished piece of work:
+
+    {"format": "cirq_thrift.sweep", "version": 2, "settings": ...}
+    {"point": 0, ...}
+    {"point": 1, ...}
+
+A run resumes only from a file whose header has the same settings.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +26,15 @@ Settings = str | dict[str, Any]
 
 
 class Format(NamedTuple):
-    """A kind of journal.
+    """A type of journal, and the words by which error messages describe it.
 
     Attributes:
-        name: Of the run, as in "a sweep file".
-        version: The newest.
+        name: What the run is called, such as "sweep".
+        version: The newest version of the format.
         settings: What must be the same for a run to resume.
-        piece: What a line holds.
-        older: What else must be the same in older versions, as a clause of that message.
-        opening: What the first entry holds, if that is no piece of work.
+        piece: What one line holds, such as "job".
+        older: A clause that says what else must be the same in older versions.
+        opening: What the first entry holds, if that is not a piece of work.
     """
 
     name: str
@@ -57,13 +66,14 @@ class Journal:
 
     Args:
         path: The file, or None.
-        kind: Its format.
-        settings: Those of the run, for a version of the format.
-        is_whole: Whether an entry that was read is a finished piece.
-        locking: Whether to keep other writers away, which only a reader need not do.
+        kind: The format of the file.
+        settings: Returns the run's settings, as a given version of the format records them.
+        is_whole: Tells whether an entry that was read is a finished piece.
+        locking: Whether to keep other writers away. A reader passes False.
 
     Attributes:
-        version: That of the file, which keeps the one that it was begun in until an `upgrade`.
+        entries: The finished pieces, those read from the file first.
+        version: The file's version. It stays the one that the file was begun in until `upgrade`.
         behind: Whether the file lacks an entry, because writing failed.
     """
 
@@ -110,7 +120,8 @@ class Journal:
         self.entries += entries
         if self.file is None:
             return
-        appending, self.behind = self._stream is not None and not self.behind, True
+        appending = self._stream is not None and not self.behind
+        self.behind = True
         try:
             if appending:
                 self._append(entries)
@@ -149,7 +160,7 @@ class Journal:
 
 
 def as_bytes(kind: Format, contents: Contents) -> bytes:
-    """The whole file."""
+    """Return the bytes of a whole journal: its header and every entry."""
     header = {
         "format": f"cirq_thrift.{kind.name}",
         "version": contents.version,
@@ -164,9 +175,10 @@ def read(
     is_whole: Callable[[Entry], bool],
     settings: Callable[[int], Settings] | None = None,
 ) -> Contents:
-    """The contents of a journal, which a run may still be writing to.
+    """Read a journal, which a run may still be writing to.
 
-    If `settings` are given, a file from other settings is refused.
+    If `settings` are given, a file from other settings is refused. A damaged line is an error,
+    unless it is the last and lacks its newline: that write was cut short, and is dropped.
     """
     lines = _files.read_text(file).split("\n")
     parsed = [(number, _parsed(text)) for number, text in enumerate(lines, 1) if text.strip()]
@@ -201,7 +213,7 @@ def read(
 
 
 def _differences(saved: Settings, wanted: Settings) -> str:
-    """The arguments that differ, in brackets, if the settings name them."""
+    """Return the arguments that differ, in brackets; "" if the settings are only a hash."""
     if not (isinstance(saved, dict) and isinstance(wanted, dict)):
         return ""
 
@@ -218,6 +230,7 @@ def _line(entry: Entry) -> bytes:
 
 
 def _parsed(text: str) -> Entry:
+    """Return the JSON object on a line, or an empty one if the line holds anything else."""
     try:
         entry = json.loads(text)
     except (ValueError, RecursionError):

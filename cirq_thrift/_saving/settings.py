@@ -1,4 +1,8 @@
-"""A fingerprint of a run's settings. It is part of the file formats, so no version may change.
+"""Hash a run's settings, so that a saved file is resumed only by the run that began it.
+
+Each argument is turned into plain data that describes its content, and that is hashed as JSON. A
+function of time is described by its values at fixed times. The hash is stored in files, so what an
+existing version computes must never change.
 
 Version 2 adds what version 1 left out: gate times, angle errors, a formula's order, what a
 Hamiltonian was stated to be, complex functions, and the content of further operator classes.
@@ -24,11 +28,17 @@ from cirq_thrift._hamiltonians.operators.sources import is_sparse_pauli_op
 from cirq_thrift._methods.formulas import Formula
 
 _GOLDEN_RATIO = 0.6180339887498949
+"""Its multiples, modulo 1, spread the probed times evenly without matching any period."""
 _TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
+"""The classes that hold gate times."""
 
 
 def fingerprint(points: list[dict[str, Any]], version: int, probes: int = 64) -> str:
-    """A hash of the content of every point's arguments. A function is read at so many times."""
+    """Return a SHA-256 hash of the content of every point's arguments.
+
+    A point maps the names of arguments to their values. A function is read at `probes` times within
+    the point's evolution, which begins at its "start_time" and lasts its "time".
+    """
     shares = (np.arange(1, probes + 1) * _GOLDEN_RATIO % 1).tolist()
     digest = hashlib.sha256()
     known: dict[object, str] = {}
@@ -45,7 +55,7 @@ def fingerprint(points: list[dict[str, Any]], version: int, probes: int = 64) ->
 
 
 def has_unrecorded_timing(points: list[dict[str, Any]]) -> bool:
-    """Whether some setting could have changed without changing the fingerprint of version 1."""
+    """Return whether a point holds gate times, which the fingerprint of version 1 ignores."""
     return any(isinstance(value, _TIMED) for point in points for value in point.values())
 
 
@@ -70,7 +80,7 @@ class _Content:
         return self._outline(value)
 
     def _outline(self, value: Any) -> Any:
-        """What version 1 knows of a value."""
+        """Return the description of a value that version 1 uses, and later versions extend."""
         if isinstance(value, Hamiltonian):
             return [value.num_qubits, self(value.channel(0))]
         if isinstance(value, openfermion.SymbolicOperator):
@@ -97,7 +107,10 @@ class _Content:
         return str(value)
 
     def _details(self, value: Any) -> Any:
-        """What version 2 adds; None if nothing."""
+        """Return what version 2 adds to the outline of a value, or None if it adds nothing.
+
+        A Hamiltonian with drives has these details in version 1 too.
+        """
         if isinstance(value, Hamiltonian) and (self.version > 1 or value.drives is not None):
             functions = [drive.call for drive in value.drives.drives] if value.drives else []
             driven = [value.channel(channel) for channel in range(1, value.channels)]
@@ -119,6 +132,7 @@ class _Content:
         return None if coefficients is None else [type(value).__name__, coefficients]
 
     def _probed(self, function: Any, time: float) -> str:
+        """Return the function's value at this time as text, or the name of its exception."""
         try:
             return f"{(float if self.version == 1 else complex)(function(time)) + 0:.9g}"
         except Exception as error:  # The point will fail in the same way, and be recorded.
@@ -126,10 +140,11 @@ class _Content:
 
 
 _OUTLINED = (Hamiltonian, Formula, *_TIMED)
+"""The classes whose details extend their outline. For any other, the details replace it."""
 
 
 def _coefficients(operator: Any) -> Any:
-    """The numbers of an operator whose text form leaves some out; None for anything else."""
+    """Return the numbers of an operator whose text form omits some; None for other values."""
     if is_sparse_pauli_op(operator):
         return operator.to_list()
     if isinstance(operator, openfermion.MajoranaOperator):
