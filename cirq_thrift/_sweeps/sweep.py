@@ -1,4 +1,9 @@
-"""sweep."""
+"""`sweep`: plan many problems with many methods, in parallel.
+
+Each pair of a problem and a method is a *point*. All points are checked first, and then planned by
+the workers of an executor. Each row is added to a journal as it arrives, so a second call runs only
+the missing points. A point that fails gets a row too, and does not stop the others.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +32,11 @@ from cirq_thrift._saving.settings import fingerprint, has_unrecorded_timing
 _FORMAT = Format("sweep", 2, "problems, methods and options", "point")
 _COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+"""The environment of a local worker. There is a worker for each core, so each takes one thread."""
+_IDLE_SECONDS = 30
+"""A local worker exits once it has had no work for this long."""
 _Points = dict[int, dict[str, Any]]
+"""The arguments of `Request` for each point, by the point's number."""
 
 
 def sweep(
@@ -79,7 +88,7 @@ def sweep(
         pending = {i: point for i, point in enumerate(points) if i not in done}
         if pending and path is not None:
             _files.appendable(path)
-        finished = _locally(pending) if executor is None else _submitted(executor, pending)
+        finished = _run_locally(pending) if executor is None else _run_on(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
             for index, row in progress("sweeping", finished, len(pending)):
                 label, method = labels[index]
@@ -91,39 +100,44 @@ def sweep(
 
 
 def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The row for one point. This is what workers run."""
+    """Plan one point and return its row, with any warnings or failure. Workers run this."""
     start = clock.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         try:
             request = Request(**arguments)
             goal = request.goal()
-            found = make_plan(request.problem(), goal)
-            row = {"chosen": found.method, "steps": found.steps, "depth": found.depth}
+            plan = make_plan(request.problem(), goal)
+            row = {"chosen": plan.method, "steps": plan.steps, "depth": plan.depth}
             row |= {
-                "error": found.error.value,
-                "kind": found.error.kind,
-                "metric": found.error.metric,
+                "error": plan.error.value,
+                "kind": plan.error.kind,
+                "metric": plan.error.metric,
             }
             row["failure"] = None
         except Exception as error:
-            row = _failed(error)
+            row = _failure_row(error)
     warning = "; ".join(str(entry.message) for entry in caught) or None
     return row | {"seconds": clock.perf_counter() - start, "warning": warning}
 
 
-def _is_finished(points: int, entry: Entry) -> bool:
-    figures = [entry.get(name) for name in ("steps", "depth", "error")]
-    whole = all(isinstance(figure, int | float) and math.isfinite(figure) for figure in figures)
-    return entry.get("point") in range(points) and (whole or isinstance(entry.get("failure"), str))
+def _is_finished(point_count: int, entry: Entry) -> bool:
+    """Return whether a saved entry is the row of a point, with its numbers or a failure."""
+    numbers = [entry.get(name) for name in ("steps", "depth", "error")]
+    has_numbers = all(
+        isinstance(number, int | float) and math.isfinite(number) for number in numbers
+    )
+    has_failure = isinstance(entry.get("failure"), str)
+    return entry.get("point") in range(point_count) and (has_numbers or has_failure)
 
 
-def _failed(error: BaseException) -> dict[str, Any]:
+def _failure_row(error: BaseException) -> dict[str, Any]:
     return {"failure": f"{type(error).__name__}: {error}"}
 
 
 def _points(
     problems: Any, methods: Any, options: dict[str, Any]
 ) -> tuple[list[tuple[Any, str]], list[dict[str, Any]]]:
+    """Check the arguments, and return each point's (label, method name) and its arguments."""
     if not isinstance(problems, Mapping) or not all(
         isinstance(entry, tuple | list)
         and (len(entry) == 2 or (len(entry) == 3 and isinstance(entry[2], Mapping)))
@@ -135,10 +149,11 @@ def _points(
         )
     methods = [methods] if methods is None or isinstance(methods, str) else list(methods)
     names = ["best" if method is None else parse_method(method).name for method in methods]
+    # The first three fields are the Hamiltonian, the time and the method, which are not options.
     known = [field.name for field in dataclasses.fields(Request)][3:]
     labels, points = [], []
-    for label, (hamiltonian, time, *own) in problems.items():
-        merged = options | dict(*own)
+    for label, (hamiltonian, time, *problem_options) in problems.items():
+        merged = options | dict(*problem_options)
         for name in merged:
             _checks.choice("each option", name, known)
         if hasattr(config := merged.get("device", ""), "effective_device"):
@@ -152,8 +167,11 @@ def _points(
     return labels, points
 
 
-def _submitted(executor: futures.Executor, points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each point's row as it finishes. A broken executor is an error once the rest are in."""
+def _run_on(executor: futures.Executor, points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each point's number and row as the executor finishes it.
+
+    If the executor breaks, its error is raised after the rows that did finish.
+    """
     running: dict[futures.Future[dict[str, Any]], int] = {}
     broken = None
     try:
@@ -164,7 +182,7 @@ def _submitted(executor: futures.Executor, points: _Points) -> Iterator[tuple[in
             if isinstance(error, futures.BrokenExecutor):
                 broken = error
             else:
-                yield running[future], future.result() if error is None else _failed(error)
+                yield running[future], future.result() if error is None else _failure_row(error)
     finally:
         for future in running:
             future.cancel()
@@ -172,15 +190,20 @@ def _submitted(executor: futures.Executor, points: _Points) -> Iterator[tuple[in
         raise broken
 
 
-def _locally(points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
-    """As `_submitted`, on local processes. A point that kills its process is found and recorded."""
+def _run_locally(points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each point's number and row as a pool of local processes finishes it.
+
+    A point that kills its process breaks the whole pool. The first unfinished points, one for each
+    worker, are then suspects and run one at a time. The one that breaks its pool alone is recorded
+    as a failure, and the rest go on in parallel.
+    """
     left, workers = dict(points), min(len(points), loky.cpu_count())
     suspects = 0
     while left:
         batch = dict(list(left.items())[:1]) if suspects else dict(left)
-        pool = loky.ProcessPoolExecutor(workers, timeout=30, env=_ONE_THREAD)
+        pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
         try:
-            for index, row in _submitted(pool, batch):
+            for index, row in _run_on(pool, batch):
                 del left[index]
                 yield index, row
             suspects = max(0, suspects - 1)
@@ -188,7 +211,7 @@ def _locally(points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:
             if len(batch) == 1:
                 (index,) = batch
                 del left[index]
-                yield index, _failed(error)
+                yield index, _failure_row(error)
             suspects = 0 if len(batch) == 1 else workers
         finally:
             pool.shutdown(kill_workers=any(index in left for index in batch))
