@@ -1,8 +1,8 @@
-"""From a calibration as a processor gives it, with gaps and NaNs, to complete noise properties.
+"""Turn a processor's calibration, with its gaps and NaNs, into complete noise properties.
 
-Metric names follow Cirq's documentation (docs/google/calibration.md). Today's are translated to
-the older ones that Cirq's own conversion reads. A gate without a usable figure is left out, so
-that placement avoids it.
+Metric names follow Cirq's documentation (docs/google/calibration.md). Today's are translated to the
+older ones that Cirq's own conversion reads. A gate without a usable error is left out, so that
+placement avoids it. Missing decay times are inferred from the gate errors.
 """
 
 from __future__ import annotations
@@ -23,7 +23,8 @@ from cirq_thrift._hardware.timing import GateTimes, duration_of
 Properties = cirq_google.GoogleNoiseProperties
 
 _ONE_QUBIT = "single_qubit_rb_pauli_error_per_gate"
-_T1, _INCOHERENT = "single_qubit_idle_t1_micros", "single_qubit_rb_incoherent_error_per_gate"
+_T1 = "single_qubit_idle_t1_micros"
+_INCOHERENT = "single_qubit_rb_incoherent_error_per_gate"
 _TWO_QUBIT = "two_qubit_{}_gate_xeb_pauli_error_per_cycle"
 _SPELLINGS = {
     _ONE_QUBIT: ["sq_rb_pauli_error"],
@@ -38,10 +39,14 @@ _SPELLINGS = {
 _DECAY_SHARE = 0.9
 """How much of a one-qubit gate's error is decay; the median is 0.92 on the virtual Willow."""
 _NEVER_NS = 1e18
+"""The decay time of a qubit that does not decay."""
 
 
 def noise_properties(calibration: Any, times: GateTimes) -> Properties:
-    """Properties whose figures are all usable, with decay times for every calibrated qubit."""
+    """Return properties with only usable values, and decay times for every calibrated qubit.
+
+    `times` supplies the durations of the gates that the calibration does not time itself.
+    """
     if isinstance(calibration, cirq_google.Calibration):
         return _completed(_converted(calibration, times))
     if not isinstance(calibration, Properties):
@@ -49,13 +54,14 @@ def noise_properties(calibration: Any, times: GateTimes) -> Properties:
             "calibration must be a cirq_google.Calibration or GoogleNoiseProperties, got "
             f"{_checks.show(calibration)}; pass processor.get_config().calibration"
         )
-    own = calibration.gate_times_ns
-    missing = {kind: ns for kind, ns in times.items() if not issubclass(kind, tuple(own))}
-    return _completed(dataclasses.replace(calibration, gate_times_ns=own | missing, validate=False))
+    listed = calibration.gate_times_ns
+    missing = {kind: ns for kind, ns in times.items() if not issubclass(kind, tuple(listed))}
+    timed = dataclasses.replace(calibration, gate_times_ns=listed | missing, validate=False)
+    return _completed(timed)
 
 
 def missing_metric(calibration: Any, device_name: str, qubits: int) -> ValueError:
-    """The error for a calibration without the errors of one-qubit or of two-qubit gates."""
+    """Return the exception for a calibration that lacks gate errors on 1 or 2 `qubits`."""
     kind, wanted = ("one-qubit errors", "sq_rb_pauli_error")
     if qubits == 2:
         kind, wanted = "two-qubit errors", "cz_inferred_gate_error_pauli"
@@ -68,7 +74,10 @@ def missing_metric(calibration: Any, device_name: str, qubits: int) -> ValueErro
 
 
 def noiseless_for(properties: Properties, gate: cirq.Gate) -> Properties:
-    """A perfect calibration, which lists other processors' gates, extended to `gate`."""
+    """Extend a calibration without any gate error to `gate`; return any other unchanged.
+
+    A perfect calibration may list only the gates of other processors.
+    """
     errors = properties.gate_pauli_errors
     if any(errors.values()):
         return properties
@@ -77,7 +86,12 @@ def noiseless_for(properties: Properties, gate: cirq.Gate) -> Properties:
 
 
 def _converted(calibration: cirq_google.Calibration, times: GateTimes) -> Properties:
-    metrics = {name: _figures(calibration[name]) for name in calibration}
+    """Return Cirq's conversion of the metrics, once they are renamed to what it reads.
+
+    Cirq is given a qubit's T1 only where it also has the incoherent error, from which it derives
+    the dephasing time. The other values of T1 are put back afterwards.
+    """
+    metrics = {name: _metric_values(calibration[name]) for name in calibration}
     for name, others in _SPELLINGS.items():
         present = [metrics[spelling] for spelling in (name, *others) if metrics.get(spelling)]
         metrics[name] = present[0] if present else {}
@@ -87,15 +101,15 @@ def _converted(calibration: cirq_google.Calibration, times: GateTimes) -> Proper
     for name in [name for name in metrics if "_entangler_" in name]:
         metrics[name] = {key: angle for key, angle in metrics[name].items() if math.isfinite(angle)}
     listed: Any = {name: {key: [v] for key, v in rows.items()} for name, rows in metrics.items()}
-    found = cirq_google.noise_properties_from_calibration(
+    properties = cirq_google.noise_properties_from_calibration(
         cirq_google.Calibration(metrics=listed), gate_times_ns=times
     )
     t1_ns: dict[cirq.Qid, float] = {qubit: 1000 * t1 for (qubit,), t1 in t1_micros.items()}
-    return dataclasses.replace(found, t1_ns=t1_ns, validate=False)
+    return dataclasses.replace(properties, t1_ns=t1_ns, validate=False)
 
 
-def _figures(metric: Mapping[Any, Any]) -> dict[tuple[cirq.GridQubit, ...], float]:
-    """One number for each qubit or pair; NaN where the entry holds none."""
+def _metric_values(metric: Mapping[Any, Any]) -> dict[tuple[cirq.GridQubit, ...], float]:
+    """Return a metric's number for each qubit or pair; NaN where the entry holds none."""
     return {
         key: float(values[0]) if values and isinstance(values[0], numbers.Real) else math.nan
         for key, values in metric.items()
@@ -104,12 +118,19 @@ def _figures(metric: Mapping[Any, Any]) -> dict[tuple[cirq.GridQubit, ...], floa
 
 
 def _completed(raw: Properties) -> Properties:
-    unread = {q for q, flips in raw.readout_errors.items() if not all(0 <= p <= 1 for p in flips)}
+    """Return the properties without unusable values, and with all decay times filled in.
+
+    A gate is dropped if its error is NaN or not below 1 in size, or if one of its qubits has an
+    invalid readout error.
+    """
+    unreadable = {
+        q for q, flips in raw.readout_errors.items() if not all(0 <= p <= 1 for p in flips)
+    }
     # An inferred error is a difference of two measurements, so a good gate's can be below zero.
     failed = {
         (key.gate_type, frozenset(key.qubits))
         for key, error in raw.gate_pauli_errors.items()
-        if not abs(error) < 1 or not unread.isdisjoint(key.qubits)
+        if not abs(error) < 1 or not unreadable.isdisjoint(key.qubits)
     }
     errors = {
         key: max(0.0, error)
@@ -122,14 +143,14 @@ def _completed(raw: Properties) -> Properties:
         if math.isfinite(gate.theta + gate.zeta + gate.chi + gate.gamma + gate.phi)
     }
     t1_ns, tphi_ns = _decay_times(raw, errors)
-    readout = {q: list(flips) for q, flips in raw.readout_errors.items() if q not in unread}
+    readout = {q: list(flips) for q, flips in raw.readout_errors.items() if q not in unreadable}
     return Properties(raw.gate_times_ns, t1_ns, tphi_ns, readout, errors, False, angles)
 
 
 def _decay_times(
     raw: Properties, errors: Mapping[OpIdentifier, float]
 ) -> tuple[dict[cirq.Qid, float], dict[cirq.Qid, float]]:
-    """T1 and the dephasing time. Those that are not listed are inferred from the gate errors.
+    """Return each qubit's T1 and Tphi in nanoseconds, inferring missing ones from gate errors.
 
     Waiting for t costs a Pauli error of t / 2 T1 + t / 2 Tphi. Its rate is taken as the usual
     share of the qubit's gate error, for the gate that implies the least, with T1 = Tphi.

@@ -1,4 +1,9 @@
-"""A processor, reduced to its usable qubits, its gate and its calibration."""
+"""A processor, reduced to its usable qubits, its gate and its calibration.
+
+`load_chip` takes a device by name, as a Cirq device or as a configuration of the Quantum Engine. It
+chooses the two-qubit gate, preferring a calibrated one, and removes the qubits and couplers that
+the caller avoids or that the calibration does not cover.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ class Chip:
     """What placement and planning need to know about a device.
 
     Attributes:
-        name: For messages.
+        name: What messages call the device.
         device: The Cirq device.
         gateset: The gate that circuits will use.
         qubits: The qubits that may be used, sorted.
@@ -49,7 +54,7 @@ class Chip:
     timing: Timing
 
     def need_rates(self, purpose: str, fix: str) -> NoiseRates:
-        """`rates`, or an error that says what they were needed for."""
+        """Return `rates`, or raise an error that names their `purpose` and suggests the `fix`."""
         if self.rates is None:
             raise ValueError(
                 f"{purpose} needs a calibration of the {self.gateset.name} gate, which "
@@ -64,7 +69,7 @@ def load_chip(
     calibration: CalibrationLike | None = None,
     avoid: Avoided | None = None,
 ) -> Chip:
-    """Check the hardware arguments. Nothing is fetched from a service."""
+    """Check the hardware arguments and return their chip. Nothing is fetched from a service."""
     if calibration is None and hasattr(device, "effective_device"):
         calibration = getattr(device, "calibration", None) or None  # It may be empty.
     name, grid, properties = find_device(device)
@@ -80,60 +85,64 @@ def load_chip(
         offered = ", ".join(g.name for g in supported)
         raise ValueError(f"{name} offers {offered}, got gateset={gateset!r}; leave gateset out")
     if calibration is not None:
-        properties = _checked(calibration, times, supported, name)
+        properties = _checked_calibration(calibration, times, supported, name)
         times = properties.gate_times_ns
     calibrated = [g for g in supported if properties and calibrated_pairs(properties, g.gate)]
     chosen = asked or (calibrated + supported)[0]
     guide = None
     if properties is not None and calibrated:
         guide = NoiseRates(properties, (chosen if chosen in calibrated else calibrated[0]).gate)
-    qubits, couplers = _layout(grid)
+    qubits, couplers = _qubits_and_couplers(grid)
     banned = _avoided(avoid, qubits, couplers, name)
     if guide is not None:  # What the calibration leaves out would look free of error.
         banned |= {q for q in qubits if not guide.covers(q)}
         banned |= {pair for pair in couplers if not guide.covers(*pair)}
     usable = tuple(sorted((a, b) for a, b in couplers - banned if not {a, b} & banned))
-    rates, timing = guide if chosen in calibrated else None, Timing.of(chosen.gate, times)
+    rates = guide if chosen in calibrated else None
+    timing = Timing.of(chosen.gate, times)
     return Chip(name, grid, chosen, tuple(sorted(qubits - banned)), usable, rates, guide, timing)
 
 
 def find_device(
     device: DeviceLike | Configuration,
 ) -> tuple[str, cirq_google.GridDevice, cirq_google.GoogleNoiseProperties | None]:
-    """A name for messages, the grid, and the noise that comes with a virtual processor."""
+    """Return a name for messages, the grid, and a virtual processor's noise (else None)."""
     grid = getattr(device, "effective_device", device)
     if isinstance(grid, cirq_google.GridDevice):
         return "the device", grid, None
     rule = "device, unless it is a cirq_google.GridDevice or ProcessorConfig,"
     name = _checks.choice(rule, device, PROCESSORS)
-    return name, *_virtual(name)
+    return name, *_virtual_processor(name)
 
 
 def avoiding_outside(
     device: DeviceLike | Configuration, avoid: Avoided | None, usable: cirq_google.GridDevice
 ) -> list[Any]:
-    """`avoid`, and the qubits and couplers of `device` that `usable` lacks."""
+    """Return `avoid`, extended by the qubits and couplers of `device` that `usable` lacks."""
     name, grid, _ = find_device(device)
-    (qubits, couplers), (kept_qubits, kept_couplers) = _layout(grid), _layout(usable)
+    qubits, couplers = _qubits_and_couplers(grid)
+    kept_qubits, kept_couplers = _qubits_and_couplers(usable)
     banned = _avoided(avoid, qubits, couplers, name)
     return list(banned | (qubits - kept_qubits) | (couplers - kept_couplers))
 
 
-def _layout(grid: cirq_google.GridDevice) -> tuple[set[Any], set[Any]]:
+def _qubits_and_couplers(grid: cirq_google.GridDevice) -> tuple[set[Any], set[Any]]:
     metadata = grid.metadata
     return set(metadata.qubit_set), {tuple(sorted(pair)) for pair in metadata.qubit_pairs}
 
 
 @functools.cache
-def _virtual(name: str) -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoiseProperties]:
+def _virtual_processor(
+    name: str,
+) -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoiseProperties]:
     engine = cirq_google.engine
     return engine.create_device_from_processor_id(name), engine.load_device_noise_properties(name)
 
 
-def _checked(
+def _checked_calibration(
     calibration: Any, times: GateTimes, supported: list[Gateset], name: str
 ) -> cirq_google.GoogleNoiseProperties:
-    """The caller's calibration, if it has errors for one-qubit gates and a supported gate."""
+    """Return the calibration's properties; it must cover one-qubit gates and a supported gate."""
     properties = calibrations.noise_properties(calibration, times)
     if not any(calibrated_pairs(properties, g.gate) for g in supported):
         properties = calibrations.noiseless_for(properties, supported[0].gate)
@@ -145,12 +154,16 @@ def _checked(
 
 
 def _avoided(avoid: Any, qubits: set[Any], couplers: set[Any], name: str) -> set[Any]:
+    """Check `avoid`, and return its qubits and its couplers, each coupler as a sorted pair."""
+    if avoid is None:
+        return set()
+    if isinstance(avoid, cirq.Qid | str) or not hasattr(avoid, "__iter__"):
+        avoid = [avoid]
     banned = set()
-    single = isinstance(avoid, cirq.Qid | str) or not hasattr(avoid, "__iter__")
-    for item in () if avoid is None else [avoid] if single else avoid:
-        pair = isinstance(item, tuple | list | set | frozenset)
-        entry = tuple(sorted(item)) if pair else item
-        if entry not in (couplers if pair else qubits):
+    for item in avoid:
+        is_pair = isinstance(item, tuple | list | set | frozenset)
+        entry = tuple(sorted(item)) if is_pair else item
+        if entry not in (couplers if is_pair else qubits):
             raise ValueError(
                 f"avoid must list qubits or coupled pairs of {name}, got {_checks.show(item)}; "
                 "pass cirq.GridQubit objects, or pairs of neighbouring ones"

@@ -15,49 +15,59 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-_PER_LOSS, _PER_FLIP = 2.2, 3.5
-"""The damping of one spin, for each unit of loss on a qubit, and for each flip of its bit."""
-_LONGER = 0.6
+_PER_LOSS = 2.2
+"""The damping of one spin, for each unit of loss on a qubit."""
+_PER_FLIP = 3.5
+"""The damping of one spin, for each flip of its measured bit."""
+_LENGTH_POWER = 0.6
 """The power of a product's length by which its damping grows; nearby errors overlap."""
-_SEEN_BY_NUMBER, _SEEN_BY_PARITY = 0.5, 0.2
-"""The share of the harm of rare errors that post-selection removes, by what it checks."""
-_CROWD_FOR_NUMBER, _CROWD_FOR_PARITY = 4.0, 1.3
-"""The flips in a shot at which errors mostly hide each other. With four, the shots that pass a
-check of numbers have 86% as many flips as the rest."""
-_LEFT_BY_EXTRAPOLATION = 0.15, 0.4
-"""The share of the bias that extrapolation leaves: at first, and more for each unit of damping."""
+_SEEN_BY_NUMBER = 0.5
+"""The share of the harm of rare errors that post-selection on a number of particles removes."""
+_SEEN_BY_PARITY = 0.2
+"""The share of the harm of rare errors that post-selection on a parity removes."""
+_CROWD_FOR_NUMBER = 4.0
+"""The flips in a shot at which errors mostly hide each other from a check of numbers. With four,
+the shots that pass have 86% as many flips as the rest."""
+_CROWD_FOR_PARITY = 1.3
+"""The flips in a shot at which errors mostly hide each other from a check of parity."""
+_LEFT_AT_WEAK_DAMPING = 0.15
+"""The share of the bias that extrapolation leaves when the damping is weak."""
+_LEFT_PER_DAMPING = 0.4
+"""The further share of the bias that extrapolation leaves, for each unit of damping."""
 UNTWIRLED = 1.5
 """How much more harm the gates of a typical circuit do without twirls, since their wrong angles
 also turn the state. Once a circuit is chosen, its own turn is simulated in place of this."""
 
 
 def of_products(loss: ArrayLike, lengths: ArrayLike) -> np.ndarray:
-    """The damping of products of so many spins, at this loss for each qubit."""
-    return np.asarray(_PER_LOSS * np.asarray(loss) * np.asarray(lengths) ** _LONGER)
+    """Return the damping g of products of `lengths` spins, at this loss for each qubit."""
+    return np.asarray(_PER_LOSS * np.asarray(loss) * np.asarray(lengths) ** _LENGTH_POWER)
 
 
 def flips_from_loss(loss: float) -> float:
-    """The mean number of measured bits that errors of this loss flip."""
+    """Return the mean number of measured bits that errors of this loss flip."""
     return loss * _PER_LOSS / _PER_FLIP
 
 
 def loss_from_flips(flips: float) -> float:
-    """The inverse of `flips_from_loss`."""
+    """Return the loss that flips this many measured bits on average."""
     return flips * _PER_FLIP / _PER_LOSS
 
 
 def crowding(flips: ArrayLike, parities: list[bool]) -> float:
-    """How far errors hide each other from post-selection, between 0 (not at all) and 1.
+    """Return how far errors hide each other from post-selection, from 0 (not at all) to 1.
 
     `flips` is their mean number in a shot, for each symmetry, and `parities` says which of the
     symmetries are only parities.
     """
+    if not parities:
+        return 1.0
     crowds = np.where(parities, _CROWD_FOR_PARITY, _CROWD_FOR_NUMBER)
-    return -math.expm1(-np.mean(np.asarray(flips) / crowds)) if parities else 1.0
+    return -math.expm1(-np.mean(np.asarray(flips) / crowds))
 
 
 def left_by_selection(parities: list[bool], crowded: float, leniency: float) -> float:
-    """The share of the damping that post-selection leaves, at this `crowding`.
+    """Return the share of the damping that post-selection leaves, at the `crowding` given.
 
     `leniency` is the weight of a shot that misses a symmetry by one; 0 is strict selection.
     """
@@ -66,6 +76,6 @@ def left_by_selection(parities: list[bool], crowded: float, leniency: float) -> 
 
 
 def left_by_extrapolation(damping: ArrayLike) -> np.ndarray:
-    """The share of the bias that extrapolation to zero noise leaves."""
-    first, more = _LEFT_BY_EXTRAPOLATION
-    return np.asarray(np.minimum(1.0, first + more * np.asarray(damping)))
+    """Return the share of the bias that extrapolation to zero noise leaves."""
+    left = _LEFT_AT_WEAK_DAMPING + _LEFT_PER_DAMPING * np.asarray(damping)
+    return np.asarray(np.minimum(1.0, left))

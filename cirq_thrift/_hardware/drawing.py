@@ -21,7 +21,11 @@ def draw(
     couplers: Sequence[graphs.Edge],
     ax: matplotlib.axes.Axes | None,
 ) -> matplotlib.axes.Axes:
-    """Couplers coloured by their error, the used ones thick, and each index on its qubit."""
+    """Draw the chip with each index on its qubit, and return the axes.
+
+    Couplers are coloured by their error, and the used ones are thick. Qubits that may not be used
+    are crosses. `couplers` are the used ones, as pairs of positions in `[*qubits, *borrowed]`.
+    """
     import matplotlib.pyplot as plt
     from matplotlib.collections import LineCollection
 

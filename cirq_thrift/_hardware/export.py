@@ -1,4 +1,4 @@
-"""Writing circuits to files."""
+"""Write circuits to files, as Cirq JSON, Google's program proto or OpenQASM."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from cirq_thrift._synthesis.resources import distinct_moments, flat, with_borrow
 
 SUFFIXES = {".json": "json", ".pb": "proto", ".qasm": "qasm2", ".qasm2": "qasm2", ".qasm3": "qasm3"}
 _BYTES_PER_OPERATION = {"json": 8000, "proto": 100, "qasm2": 250, "qasm3": 250}
+"""The memory that is allowed for exporting one operation, in each format."""
 
 
 def export(
@@ -59,7 +60,7 @@ def export(
 
 
 def export_format(path: _files.PathLike, format: str | None) -> str:
-    """The checked format for a writable path."""
+    """Check that the path is writable, and return `format` or else the one its suffix names."""
     suffix = _files.writable(path).suffix.lower()
     if format is None:
         return SUFFIXES[_checks.choice("without a format, the file suffix", suffix, SUFFIXES)]

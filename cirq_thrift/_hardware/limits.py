@@ -1,4 +1,4 @@
-"""What Google's Quantum Engine accepts."""
+"""Check circuits against the Quantum Engine's limits on depth, duration and size."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ from cirq_thrift._runtime import warn
 from cirq_thrift._synthesis.resources import distinct_moments
 
 MAX_DEPTH = engine_validator.MAX_MOMENTS // 2 - 1
+"""The largest two-qubit depth d. With one-qubit gates and measurement, it takes 2 d + 2 moments."""
 MAX_DURATION_NS = 40_000
 """About where Google's processors answer "Program too long", by Cirq's best-practice guide."""
 _FIX = (
     "allow a larger error, use fewer steps or a shorter time, or let the planner choose the method"
 )
-_BYTES_PER_OPERATION = 150  # An upper figure, to skip serialising what is plainly small.
+_BYTES_PER_OPERATION = 150
+"""An upper limit on an operation's serialised size, to skip serialising what is plainly small."""
 
 
 def runs_in_time(depth: int, timing: Timing) -> bool:
-    """Whether a circuit of this two-qubit depth is short enough for a processor."""
+    """Return whether a circuit of this two-qubit depth is short enough for a processor."""
     return depth <= MAX_DEPTH and timing.duration_ns(depth) <= MAX_DURATION_NS
 
 

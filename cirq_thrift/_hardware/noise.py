@@ -1,4 +1,9 @@
-"""Calibrated error rates, and the infidelity that they predict for a schedule."""
+"""Calibrated error rates, and the infidelity that they predict for a schedule.
+
+Errors are taken as independent, so fidelities multiply and losses add. A gate with the Pauli error
+p has the loss -log(1 - p). A qubit also gains loss in every layer in which it waits, from its decay
+times T1 and Tphi.
+"""
 
 from __future__ import annotations
 
@@ -20,9 +25,10 @@ from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import gate_counts
 
 _READOUT_SHARE = 0.05
-"""Readout happens once, against some twenty gates on each coupler in a typical circuit."""
+"""The weight of a readout error in placement, beside that of a gate error. Readout happens once,
+against some twenty gates on each coupler in a typical circuit."""
 _LEAST_FLIP = 1e-15
-"""Cirq's readout channel divides by the chance of misreading a one."""
+"""The least chance of misreading a one, since Cirq's readout channel divides by that chance."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +71,7 @@ class NoiseBudget:
 def calibrated_pairs(
     properties: cirq_google.GoogleNoiseProperties, gate: cirq.Gate
 ) -> dict[frozenset[cirq.Qid], float]:
-    """The Pauli error of `gate` on each pair where the noise model would apply one."""
+    """Return the Pauli error of `gate` on each pair, or each qubit, that has one listed."""
     return {
         frozenset(key.qubits): error
         for key, error in properties.gate_pauli_errors.items()
@@ -77,6 +83,7 @@ class NoiseRates:
     """The errors that Cirq's noise model gives one native gate, one-qubit gates and waiting.
 
     Attributes:
+        gate: Returns the Pauli error of the gate on one given qubit, or on two.
         angle_errors: For each pair that has one, the unitary error that follows its gate.
     """
 
@@ -92,63 +99,64 @@ class NoiseRates:
         self.gate = functools.cache(self._gate)
 
     def covers(self, *qubits: cirq.Qid) -> bool:
-        """Whether the gate on these qubits is calibrated."""
+        """Return whether the gate on these qubits is calibrated."""
         return frozenset(qubits) in self._errors
 
     def idle(self, qubit: cirq.Qid, nanoseconds: float) -> float:
-        """The Pauli error of waiting."""
+        """Return the Pauli error of a qubit that waits for this long."""
         t1, tphi = self.properties.t1_ns[qubit], self.properties.tphi_ns[qubit]
         return cirq.qis.decoherence_pauli_error(t1, tphi, nanoseconds)
 
     def wait(self, qubit: cirq.Qid) -> float:
-        """The Pauli error of sitting out a moment of one-qubit and one of two-qubit gates."""
+        """Return the Pauli error of waiting for one moment each of one- and two-qubit gates."""
         return self.idle(qubit, self._timing.one_ns + self._timing.two_ns)
 
     def _gate(self, *qubits: cirq.Qid) -> float:
-        """The Pauli error of a gate; never less than the decay and miscalibration it includes."""
+        """Return a gate's Pauli error, which is at least that of its decay and wrong angles."""
         nanoseconds = self._timing.one_ns if len(qubits) == 1 else self._timing.two_ns
         included = sum(self.idle(qubit, nanoseconds) for qubit in qubits)
         coherent = 1 - abs(np.trace(self.miscalibration(*qubits))) ** 2 / 16
         return max(self._errors[frozenset(qubits)], included + coherent)
 
     def miscalibration(self, *qubits: cirq.Qid) -> np.ndarray:
-        """The unitary error that follows the two-qubit gate."""
+        """Return the 4 x 4 unitary error that follows the gate; the identity if none is known."""
         error = self.angle_errors.get(frozenset(qubits))
         return np.eye(4) if error is None else cirq.unitary(error)
 
     def misread(self, qubit: cirq.Qid) -> float:
-        """The mean chance of a readout error."""
+        """Return the chance of a readout error, averaged over 0 and 1."""
         return float(np.mean(self.properties.readout_errors.get(qubit, 0.0)))
 
     def qubit_cost(self, qubit: cirq.Qid) -> float:
-        """What using a qubit costs for each gate on each of its couplers."""
+        """Return the error that placement charges a qubit for each gate on its couplers."""
         return 2 * self.gate(qubit) + _READOUT_SHARE * self.misread(qubit)
 
     def budget(
         self, schedule: Schedule, qubits: Sequence[cirq.Qid], gateset: Gateset
     ) -> NoiseBudget:
-        """The noise of the schedule's circuit, taking errors as independent."""
+        """Return the predicted noise of the schedule's circuit, whose index k is `qubits[k]`."""
         counts = gate_counts(schedule, gateset)
-        rotations = -np.log1p([-self.gate(qubit) for qubit in qubits])
-        waits = np.array([self.wait(qubit) for qubit in qubits])
-        coupler = functools.cache(lambda a, b: -math.log1p(-self.gate(qubits[a], qubits[b])))
+        rotation_losses = -np.log1p([-self.gate(qubit) for qubit in qubits])
+        wait_losses = np.array([self.wait(qubit) for qubit in qubits])
+        coupler_loss = functools.cache(lambda a, b: -math.log1p(-self.gate(qubits[a], qubits[b])))
 
         @functools.cache
         def losses(layer: Layer) -> np.ndarray:
+            """Return the layer's gate loss, and the idle loss that its busy qubits avoid."""
             busy = np.bincount(layer.pairs.ravel(), counts[layer].repeat(2), len(qubits))
             pairs = zip(layer.pairs.tolist(), counts[layer].tolist())
-            gates = sum(count * coupler(*pair) for pair, count in pairs if count) + busy @ rotations
-            return np.array([gates, busy @ waits])
+            on_couplers = sum(count * coupler_loss(*pair) for pair, count in pairs if count)
+            return np.array([on_couplers + busy @ rotation_losses, busy @ wait_losses])
 
         depth = shallowest_times(schedule, counts).depth
         gates, not_waiting = np.zeros(2) + schedule.total(losses)
-        idle = max(0.0, depth * waits.sum() - not_waiting)
+        idle = max(0.0, depth * wait_losses.sum() - not_waiting)
         duration = self._timing.duration_ns(depth)
-        gates += rotations.sum()
+        gates += rotation_losses.sum()
         return NoiseBudget(-math.expm1(-gates), -math.expm1(-idle), duration, float(gates + idle))
 
     def model(self, qubits: Sequence[cirq.Qid]) -> cirq.NoiseModel:
-        """The virtual machine's noise model, cut down to `qubits`, which makes it much quicker."""
+        """Return the virtual machine's noise model, cut down to `qubits` to make it quicker."""
         properties, used = self.properties, set(qubits)
         per_qubit: dict[str, Any] = {
             name: {

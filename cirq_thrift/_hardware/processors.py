@@ -1,4 +1,4 @@
-"""What a Quantum Engine sampler really runs on.
+"""Find the device and the calibration that a Quantum Engine sampler really runs on.
 
 A processor has several configurations, each with its own qubits, couplers, gates and calibration.
 `processor.get_device()` describes the whole chip; a sampler runs one configuration.
@@ -6,7 +6,6 @@ A processor has several configurations, each with its own qubits, couplers, gate
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any, NamedTuple
 
 import cirq
@@ -23,20 +22,20 @@ class Configuration(NamedTuple):
 def configuration_of(
     sampler: cirq.Sampler | None, *, required: bool
 ) -> tuple[Configuration | None, dict[str, Any]]:
-    """The configuration that an engine's sampler runs; None for any other sampler.
+    """Return the configuration that a sampler runs, and the names that identify it.
 
-    Beside it is whatever the engine calls the "processor", the "configuration" and the "snapshot"
-    of its calibration.
+    The configuration is None unless the sampler is the Quantum Engine's. The names are under the
+    keys "processor", "configuration" and "snapshot", as far as they are known.
 
-    For a real processor this asks the engine. A virtual processor has no configurations, and
-    gives its own device and calibration. An engine that will not say is an error only if the
-    answer is `required`.
+    For a real processor this asks the Quantum Engine, and a failure to answer is an error only if
+    the answer is `required`. A virtual processor has no configurations, and gives its own device
+    and calibration.
     """
     if not isinstance(sampler, cirq_google.ProcessorSampler):
         return None, {}
     processor: Any = sampler.processor
     if hasattr(processor, "get_config"):
-        if (config := _asked_for(sampler, required=required)) is None:
+        if (config := _fetch_config(sampler, required=required)) is None:
             return None, {}
         device, calibration = config.effective_device, config.calibration
         keys = {"processor": "processor_id", "configuration": "config_name"}
@@ -51,15 +50,21 @@ def configuration_of(
     return Configuration(device, calibration), names
 
 
-def _asked_for(sampler: cirq_google.ProcessorSampler, *, required: bool) -> Any:
-    """The engine's `ProcessorConfig` for the sampler, or None."""
+def _fetch_config(sampler: cirq_google.ProcessorSampler, *, required: bool) -> Any:
+    """Ask the Quantum Engine for the sampler's `ProcessorConfig`.
+
+    If there is none to be had, raise an error if it is `required`, and otherwise return None.
+    """
     processor: Any = sampler.processor
     revision: Any = cirq_google.Run(sampler.run_name) if sampler.run_name else None
     if sampler.snapshot_id:
         revision = cirq_google.Snapshot(sampler.snapshot_id)
     config, name = None, sampler.device_config_name
-    with contextlib.suppress(*() if required else [cirq_google.engine.EngineException]):
+    try:
         config = processor.get_config(device_config_revision=revision, config_name=name)
+    except cirq_google.engine.EngineException:
+        if required:
+            raise
     if config is None and required:
         where = sampler.snapshot_id or sampler.run_name or "current"
         raise ValueError(

@@ -1,4 +1,4 @@
-"""OpenQASM 2 and 3, with one statement for each gate.
+"""Write circuits as OpenQASM 2 or 3, with one statement for each gate.
 
 Cirq's own exporter expands a square-root-of-iSWAP into four two-qubit gates. Here every
 two-qubit gate other than CZ and its powers is defined once in the file and then used by name.
@@ -20,7 +20,7 @@ _NAMES = {"sqrt_iswap": "sqrt_iswap", "sycamore": "syc"}
 
 
 def to_qasm(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], version: int) -> str:
-    """The circuit up to a global phase, with q[i] for `qubits[i]`."""
+    """Return the OpenQASM text of the circuit, up to a global phase; q[i] is `qubits[i]`."""
     writer = _Writer(qubits, version)
     texts: dict[int, list[str]] = {}
     body = []
@@ -39,6 +39,13 @@ def to_qasm(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], version: 
 
 
 class _Writer:
+    """Translates operations to statements, and collects what the file must declare.
+
+    Attributes:
+        bits: The number of classical bits that measurements have used so far.
+        definitions: The `gate` statements for the two-qubit gates met so far.
+    """
+
     def __init__(self, qubits: Sequence[cirq.Qid], version: int) -> None:
         self._wires = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
         self._version, self.bits = version, 0
@@ -46,6 +53,7 @@ class _Writer:
         self._names = {GATESETS["cz"].matrix.tobytes(): "cz"}
 
     def lines(self, operation: cirq.Operation) -> list[str]:
+        """Return the statements for one operation."""
         wires, gate = [self._wires[qubit] for qubit in operation.qubits], operation.gate
         if isinstance(gate, cirq.MeasurementGate) and not any(gate.invert_mask):
             self.bits += len(wires)
@@ -65,6 +73,7 @@ class _Writer:
         return [_rotation(matrix, wire) for wire in wires]
 
     def _name(self, matrix: np.ndarray) -> str:
+        """Return the name of a two-qubit unitary, and define it by CZ gates on its first use."""
         key = matrix.tobytes()
         if key not in self._names:
             known = (n for g, n in _NAMES.items() if np.array_equal(GATESETS[g].matrix, matrix))
@@ -76,6 +85,7 @@ class _Writer:
 
 
 def _rotation(matrix: np.ndarray, wire: str) -> str:
+    """Return the `u3` statement for a one-qubit unitary, up to a phase."""
     x, z, a = np.pi * phased_xz_exponents(matrix[None].astype(complex))[0]
     angles = (x, z + a - np.pi / 2, np.pi / 2 - a)
     return f"u3({', '.join(np.format_float_positional(v, trim='0') for v in angles)}) {wire};"

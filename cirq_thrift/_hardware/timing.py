@@ -26,28 +26,33 @@ class Timing:
 
     @classmethod
     def of(cls, gate: cirq.Gate, times: GateTimes) -> Timing:
-        """The timing of circuits in this two-qubit gate."""
+        """Return the timing of circuits that use this two-qubit gate."""
         return cls(duration_of(cirq.PhasedXZGate, times), duration_of(type(gate), times))
 
     def duration_ns(self, depth: float) -> float:
-        """The run time of a circuit with this two-qubit depth, its measurement aside."""
+        """Return the run time of a circuit of this two-qubit depth, without its measurement."""
         return float(depth * (self.one_ns + self.two_ns) + self.one_ns)
 
 
 def duration_of(kind: type, times: GateTimes) -> float:
-    """The time of the narrowest class listed: SYC is an `FSimGate`, but much quicker."""
+    """Return the nanoseconds listed for a class of gate or its nearest parent; 0 for none.
+
+    The nearest matters because SYC is an `FSimGate`, but much quicker.
+    """
     return next((times[parent] for parent in kind.__mro__ if parent in times), 0.0)
 
 
 def device_times(device: cirq_google.GridDevice, chosen: Gateset | None) -> GateTimes:
-    """The times that a device lists, and Cirq's defaults for the rest.
+    """Return the gate times that a device lists, and Cirq's defaults for the rest.
 
     CZ and its fractions share a class, which gets the time of the `chosen` one.
     """
     times = dict(DEFAULT_GATE_NS)
     durations = (device.metadata.gate_durations or {}).items()
     natives = [gateset.gate for gateset in reversed(GATESETS.values())]
-    for gate in (ROTATION, *natives, *([] if chosen is None else [chosen.gate])):
+    if chosen is not None:
+        natives.append(chosen.gate)  # Of the gates in one class, the last sets the time.
+    for gate in (ROTATION, *natives):
         listed = [
             (isinstance(getattr(family, "gate", None), cirq.Gate), float(duration.total_nanos()))
             for family, duration in durations
