@@ -1,8 +1,8 @@
-"""From circuits on a sampler to observables.
+"""Run circuits on a sampler, and turn their shots into observables.
 
-    arguments -> Experiment -> Design -> jobs on a sampler -> Record -> table
-    run          experiment    designer   measuring, jobs     record    analysis, table
+    data:     arguments -> Experiment -> Design -> jobs on a sampler -> Record -> table
+    module:   run          experiment    designer  measuring, jobs      saved/    results/
 
-A `Record` holds the design and the shots, in memory and in a file (`shots_file`). Everything after
-it can be done again from that file alone.
+A `Record` holds the design and the shots, in memory and in a file (`saved/shots_file`). Everything
+after it can be done again from that file alone.
 """

@@ -1,6 +1,6 @@
 """Measurement bases: choosing them for some observables, and reading observables from given ones.
 
-A basis is a string with one letter, X, Y or Z, for each index.
+A basis is a word with one letter, X, Y or Z, for each index.
 """
 
 from __future__ import annotations
@@ -13,7 +13,10 @@ from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 
 
 def needed_for(wanted: Observables, spare_letter: str, size: int) -> list[str]:
-    """Bases that measure every string. An index that none of its strings reads gets the spare."""
+    """Return bases on `size` indices that together measure every wanted Pauli string.
+
+    An index that none of a basis's strings acts on is measured in `spare_letter`.
+    """
     return [
         "".join(letters.get(index, spare_letter) for index in range(size))
         for letters, _ in common_bases(wanted.strings)
@@ -21,23 +24,26 @@ def needed_for(wanted: Observables, spare_letter: str, size: int) -> list[str]:
 
 
 def measures(basis: str, string: pauli.String) -> bool:
-    """Whether the string is a product of this basis's outcomes."""
+    """Return whether the Pauli string is a product of this basis's outcomes."""
     return all(basis[index] == letter for index, letter in string)
 
 
 def visible(basis: str, symmetries: Sequence[Symmetry]) -> list[Symmetry]:
-    """The symmetries that shots in this basis show."""
-    return [own for own in symmetries if all(basis[index] == "Z" for index in own.qubits)]
+    """Return the symmetries that shots in this basis show: those measured wholly in Z."""
+    return [
+        symmetry for symmetry in symmetries if all(basis[index] == "Z" for index in symmetry.qubits)
+    ]
 
 
 def unmeasured(wanted: Observables, bases: Sequence[str]) -> pauli.String | None:
-    """A string that none of the bases measures, if there is one."""
+    """Return a wanted Pauli string that none of the bases measures, or None."""
     return next((s for s in wanted.strings if not any(measures(b, s) for b in bases)), None)
 
 
 def columns(wanted: Observables, bases: Sequence[str]) -> list[list[int]]:
-    """For each basis, the numbers of the strings that it is the first to measure."""
-    found: list[list[int]] = [[] for _ in bases]
+    """Return, for each basis, the numbers of the strings that it is the first to measure."""
+    by_basis: list[list[int]] = [[] for _ in bases]
     for number, string in enumerate(wanted.strings):
-        next(own for own, basis in zip(found, bases) if measures(basis, string)).append(number)
-    return found
+        first = next(k for k, basis in enumerate(bases) if measures(basis, string))
+        by_basis[first].append(number)
+    return by_basis

@@ -1,4 +1,10 @@
-"""An experiment once it is planned, and the results of its jobs.
+"""The data of a planned experiment, and the results of its jobs.
+
+    Design
+      Point         one for each time
+        Run         one for each basis, number of steps, and plain or folded circuit
+          Job       some of the run's twirls, sent together; it yields a Result
+      Run           two without a point, if the readout is measured
 
 A design is saved whole, so that resuming a run or analysing it again never plans again.
 """
@@ -17,14 +23,14 @@ from cirq_thrift._hardware.circuit_noise import CircuitNoise
 
 
 class Point(NamedTuple):
-    """One time.
+    """What was planned for one time.
 
     Attributes:
-        fewer_steps: Those of the circuit that it is extrapolated with, if any.
-        blocks: The blocks of its method, if it has any.
+        fewer_steps: The steps of the shallower circuit in an extrapolation over steps, or None.
+        blocks: The name of the THRIFT blocks of its method, if it has any.
         method_errors: The estimated size of the method's error for each of the design's
             `observables`; None if unknown.
-        error_per_spread: The largest of those, for an observable whose spread is 1.
+        error_per_spread: The largest ratio of such an error to its observable's spread.
     """
 
     time: float
@@ -38,18 +44,19 @@ class Point(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The shots of one circuit, or of its twirls.
+    """How one circuit, or the twirls of one circuit, are to be sampled.
 
     Attributes:
         point: The number of its time; None for the two circuits that measure the readout.
         circuit: The number of the circuit, before folding, echoes and twirls.
         read: For each column of its shots, the number of the qubit.
-        repetitions: For each twirl.
+        repetitions: The shots of each twirl.
         basis: The number of the basis.
-        weight: In the extrapolation over steps.
-        twirls: How many; 1 for the circuit as it is.
-        blocks: How many balanced blocks they form.
-        twirls_per_job: How many fit in one message.
+        weight: Its coefficient in the extrapolation over steps; negative for the shallower circuit.
+        folded: Whether the circuit is folded to amplify its noise.
+        twirls: The number of twirls; 1 for the circuit as it is.
+        blocks: The number of balanced sets that the twirls form. The name is a key of saved files.
+        twirls_per_job: How many twirls fit in one message.
     """
 
     point: int | None
@@ -65,12 +72,12 @@ class Run(NamedTuple):
 
     @property
     def bytes_per_shot(self) -> int:
-        """With eight bits to a byte."""
+        """The size of one shot, packed with eight bits to a byte."""
         return (len(self.read) + 7) // 8
 
 
 class Job(NamedTuple):
-    """One sweep: the number of a run, and of its first twirl."""
+    """One circuit with its parameter sweep: the numbers of its run and of its first twirl."""
 
     run: int
     first: int
@@ -84,7 +91,7 @@ class Result(NamedTuple):
         visit: The number of the call that ran it; a run that is resumed has several.
         finished: When it arrived, in ISO 8601.
         job_id: Its name on the Quantum Engine.
-        noise: That of its circuit before folding, by the calibration of that visit, if any.
+        noise: The noise of its circuit before folding, by the calibration of that visit, if any.
     """
 
     job: Job
@@ -96,20 +103,23 @@ class Result(NamedTuple):
     noise: CircuitNoise | None
 
     def shots(self, run: Run) -> np.ndarray:
-        """The bits, of shape (twirls, repetitions, qubits)."""
+        """Return the unpacked bits, of shape (twirls, repetitions, qubits)."""
         return np.unpackbits(self.packed, axis=-1, count=len(run.read))
 
 
 @dataclasses.dataclass(frozen=True)
 class Design:
-    """What is to be run.
+    """Everything that an experiment is to run.
 
     Attributes:
-        bases: For each, a letter for each index.
+        bases: The measurement bases, each with a letter for each index.
+        points: What was planned for each time.
         observables: A hash of each observable that it was planned for.
-        metric: That of the planner.
-        runs: The two that measure the readout, if any, come first.
-        qubits: Those of the indices, and then any that routing borrows.
+        metric: The metric that the planner used.
+        runs: All runs. The two that measure the readout, if any, come first.
+        circuits: The circuits that the runs refer to by number.
+        qubits: The qubit of each index, and then any that routing borrows.
+        gateset: The name of the native gate, or None for arbitrary gates.
         simulated: Whether it is for the default sampler, the noisy virtual machine.
     """
 
@@ -125,7 +135,7 @@ class Design:
 
     @property
     def jobs(self) -> list[Job]:
-        """In the order in which they are sent."""
+        """The jobs of all runs, in the order of the runs."""
         return [
             Job(number, first)
             for number, run in enumerate(self.runs)
@@ -134,7 +144,7 @@ class Design:
 
     @property
     def readout_jobs(self) -> list[Job]:
-        """Those that prepare all zeros and all ones, or none."""
+        """The jobs that prepare all zeros and all ones; empty if the readout is not measured."""
         return [Job(0, 0), Job(1, 0)] if self.runs[0].point is None else []
 
     @property

@@ -25,18 +25,19 @@ from cirq_thrift._schedule.endpoints import checked_basis
 
 @dataclasses.dataclass(frozen=True)
 class Experiment:
-    """What is to be measured.
+    """The checked description of what is to be measured.
 
     Attributes:
-        request: The caller's, for the longest time.
-        acceptable_metrics: Those that saved circuits may have been planned for.
-        mitigated: Whether `mitigate=` was used; `parts` also holds what `postselect=` and
-            `correct_readout=` ask for.
-        qubits: Those of the indices, unless a device places them.
-        wanted: The rows of the table for one time.
-        judged: Those that error figures look at, which leaves out distant pairs.
+        request: The caller's planning arguments, for the longest time.
+        acceptable_metrics: The metrics that saved circuits may have been planned for.
+        mitigated: Whether `mitigate=` was used.
+        parts: The techniques of mitigation, with those of `postselect=` and `correct_readout=`.
+        qubits: The qubit of each index, unless a device places them.
+        wanted: The observables in the table, which are its rows for one time.
+        judged: The observables whose errors are computed, which leaves out distant pairs.
         letter: The basis of any index that no observable decides.
-        symmetries: What the evolution conserves; `selected` are those that shots must obey.
+        symmetries: The numbers and parities that the evolution conserves.
+        selected: The symmetries that shots are post-selected on.
         must_select: Whether post-selection was asked for by itself, and so must be possible.
     """
 
@@ -68,7 +69,10 @@ class Experiment:
         correct_readout: bool,
         names_metric: bool,
     ) -> Experiment:
-        """From the arguments as given."""
+        """Check the arguments of `run_experiment`, and return the experiment.
+
+        `names_metric` says whether the caller passed `metric=`, which is then never replaced.
+        """
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
         from_mitigate = parts.checked_parts(mitigate)
@@ -76,8 +80,11 @@ class Experiment:
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
         if not names_metric and (from_mitigate or request.observables is not None):
             request = dataclasses.replace(request, metric=OBSERVABLES)
-        from_flags = {parts.POSTSELECT} if _checks.flag("postselect", postselect) else set()
-        from_flags |= {parts.READOUT} if _checks.flag("correct_readout", correct_readout) else set()
+        techniques = set(from_mitigate)
+        if _checks.flag("postselect", postselect):
+            techniques.add(parts.POSTSELECT)
+        if _checks.flag("correct_readout", correct_readout):
+            techniques.add(parts.READOUT)
         letter = checked_basis(request.measure)
         if request.initial_state is None or letter is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
@@ -99,18 +106,16 @@ class Experiment:
             wanted = observables.checked_observables(request.observables, operator, qubits, None)
             judged = wanted
         conserved = symmetries.all_symmetries(operator, state)
-        selected = (
-            conserved
-            if from_mitigate
-            else symmetries.conserved_numbers(operator, state) or conserved
-        )
+        selected = conserved
+        if not from_mitigate:  # `postselect=` uses parities only where no number is conserved.
+            selected = symmetries.conserved_numbers(operator, state) or conserved
         return cls(
             request=request,
             times=times,
             repetitions=repetitions,
             acceptable_metrics=metrics,
             mitigated=bool(from_mitigate),
-            parts=from_mitigate | from_flags,
+            parts=frozenset(techniques),
             hamiltonian=operator,
             qubits=qubits,
             state=state,
@@ -118,27 +123,29 @@ class Experiment:
             judged=judged,
             letter=letter,
             symmetries=conserved,
-            selected=selected if parts.POSTSELECT in from_mitigate | from_flags else [],
+            selected=selected if parts.POSTSELECT in techniques else [],
             must_select=postselect or from_mitigate == {parts.POSTSELECT},
         )
 
     def needed_bases(self) -> list[str]:
-        """Those that a new design measures."""
-        found = bases.needed_for(self.wanted, self.letter, self.hamiltonian.num_qubits)
-        if self.must_select and not any(bases.visible(basis, self.selected) for basis in found):
+        """Return the bases that a new design measures, and refuse an impossible selection."""
+        needed = bases.needed_for(self.wanted, self.letter, self.hamiltonian.num_qubits)
+        if self.must_select and not any(bases.visible(basis, self.selected) for basis in needed):
             raise ValueError(
                 "post-selection needs a number of ones, or its parity, that H conserves and that "
                 "is measured in Z, but there is none; leave it out"
             )
-        return found
+        return needed
 
     def selects_numbers(self, measured: Sequence[str]) -> bool:
-        """Whether shots in these bases are selected by a number of particles."""
-        visible = (own for basis in measured for own in bases.visible(basis, self.selected))
+        """Return whether shots in these bases are post-selected on a number of particles."""
+        visible = (
+            symmetry for basis in measured for symmetry in bases.visible(basis, self.selected)
+        )
         return any(not symmetry.parity for symmetry in visible)
 
     def problem(self, request: Request, measured: Sequence[str]) -> Problem:
-        """The problem of a request like this one's, laid out to be measured in these bases."""
+        """Return the planning problem of `request`, laid out to be measured in these bases."""
         letters = set("".join(measured))
         # A circuit that is laid out for X keeps the signs of fermions, so it suits any basis.
         letter = letters.pop() if len(letters) == 1 else "X"

@@ -1,4 +1,11 @@
-"""Sending a design's circuits to a sampler, as sweeps and batches."""
+"""Build the jobs of a design, and send them to a sampler.
+
+A job's circuit is the design's, folded, echoed and twirled in that order. Twirls differ only in
+their one-qubit gates, so they travel as one symbolic circuit with a parameter sweep. Each balanced
+set has its own seed, so a resumed run builds the same twirls.
+
+Jobs go out a few at a time, or in batches if the sampler has its own way to run those.
+"""
 
 from __future__ import annotations
 
@@ -23,26 +30,30 @@ _IN_FLIGHT = 6
 """Jobs that wait at once, so that a processor never idles during a round trip."""
 _NUMBERS_IN_A_BATCH = 2**22
 """The values of symbols that are held at once; as Python objects they take about 300 MB."""
+_EXPONENTS_PER_ROTATION = 3
+"""The parameters of a `cirq.PhasedXZGate`."""
 
 Arrived = Callable[[Job, np.ndarray, str | None], None]
-"""Takes a job, its shots of shape (twirls, repetitions, qubits), and its name on the engine."""
+"""A callback for a finished job. It takes the job, its shots of shape (twirls, repetitions,
+qubits), and its name on the Quantum Engine."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Jobs:
-    """Builds each job's sweep when it is due, since all of them together may not fit in memory."""
+    """Builds and sends each job when it is due, since all together may not fit in memory."""
 
     experiment: Experiment
     design: Design
 
     def depth(self, job: Job) -> int:
-        """The two-qubit depth of the job's circuit, whose moments alternate until it measures."""
+        """Return the two-qubit depth of the job's circuit, with any folding."""
         run = self.design.runs[job.run]
+        # A circuit of depth d has 2 d + 1 alternating moments, and then its measurement.
         plain = len(self.design.circuits[run.circuit]) // 2 - 1
         return plain * (folding.SCALE if run.folded else 1)
 
     def program(self, job: Job) -> tuple[cirq.Circuit, cirq.Sweep]:
-        """The circuit and its sweep, which has a point for each twirl."""
+        """Return the job's circuit and its parameter sweep, which has a point for each twirl."""
         run, echo = self.design.runs[job.run], parts.ECHO in self.experiment.parts
         circuit = self.design.circuits[run.circuit]
         if run.point is None or not (echo or run.folded or run.twirls > 1):
@@ -53,13 +64,15 @@ class Jobs:
         if echo:
             arrays = frames.echoed(arrays)
         if run.twirls > 1:
-            size, stop = run.twirls // run.blocks, job.first + run.twirls_per_job
-            seeds = [[self.experiment.request.seed, job.run, block] for block in range(run.blocks)]
-            blocks = [
-                frames.twirled(arrays, size, np.random.default_rng(seed))
-                for seed in seeds[job.first // size : (stop - 1) // size + 1]
+            set_size = run.twirls // run.blocks
+            first_set, offset = divmod(job.first, set_size)
+            last_set = (job.first + run.twirls_per_job - 1) // set_size
+            seeds = [[self.experiment.request.seed, job.run, k] for k in range(run.blocks)]
+            balanced_sets = [
+                frames.twirled(arrays, set_size, np.random.default_rng(seed))
+                for seed in seeds[first_set : last_set + 1]
             ]
-            singles = np.concatenate(blocks)[job.first % size :][: run.twirls_per_job]
+            singles = np.concatenate(balanced_sets)[offset : offset + run.twirls_per_job]
             arrays = dataclasses.replace(arrays, singles=singles)
         circuit, values = arrays.parameterized(symbolic=run.twirls_per_job > 1)
         return circuit, zipped(values)
@@ -67,7 +80,10 @@ class Jobs:
     def send(
         self, jobs: Sequence[Job], sampler: cirq.Sampler, arrived: Arrived, *, singly: bool
     ) -> None:
-        """Run the jobs. A batch that fails is lost whole, so a saved run asks for them `singly`."""
+        """Run the jobs on the sampler, and call `arrived` with the shots of each.
+
+        `singly` forbids batches. A saved run asks for that, since a batch that fails is lost whole.
+        """
         with progress("sampling", total=len(jobs)) as bar:
 
             def received(job: Job, results: Sequence[cirq.Result]) -> None:
@@ -79,10 +95,10 @@ class Jobs:
                 duet.run(self._concurrently, iter(jobs), sampler, received)
                 return
             for batch in self._batches(jobs):
-                circuits, sweeps = map(list, zip(*map(self.program, batch)))
+                circuits, parameter_sweeps = map(list, zip(*map(self.program, batch)))
                 repetitions = [self.design.runs[job.run].repetitions for job in batch]
                 for job, results in zip(
-                    batch, sampler.run_batch(circuits, sweeps, repetitions), strict=True
+                    batch, sampler.run_batch(circuits, parameter_sweeps, repetitions), strict=True
                 ):
                     received(job, results)
 
@@ -92,7 +108,11 @@ class Jobs:
         sampler: cirq.Sampler,
         received: Callable[[Job, Sequence[cirq.Result]], None],
     ) -> None:
-        """After a failure nothing more is sent, but what is under way is waited for."""
+        """Run the jobs with up to `_IN_FLIGHT` under way at once.
+
+        After a failure nothing more is sent. The jobs under way are waited for, and then the first
+        error is raised.
+        """
         failures: list[Exception] = []
 
         async def send_in_turn(_: int) -> None:
@@ -111,19 +131,21 @@ class Jobs:
             raise failures[0]
 
     def _batches(self, jobs: Sequence[Job]) -> Iterator[list[Job]]:
+        """Yield the jobs in batches that each hold about `_NUMBERS_IN_A_BATCH` values."""
         batch, numbers = [], 0
         for job in jobs:
             batch.append(job)
-            exponents = 3 * len(self.design.qubits) * (self.depth(job) + 1)
+            exponents = _EXPONENTS_PER_ROTATION * len(self.design.qubits) * (self.depth(job) + 1)
             numbers += exponents * self.design.runs[job.run].twirls_per_job
             if numbers > _NUMBERS_IN_A_BATCH or job == jobs[-1]:
                 yield batch
                 batch, numbers = [], 0
 
     def _shots(self, job: Job, results: Sequence[cirq.Result]) -> np.ndarray:
+        """Check a job's results, and return its bits, of shape (twirls, repetitions, qubits)."""
         run = self.design.runs[job.run]
         shots = [np.asarray(result.measurements.get(MEASUREMENT_KEY, ())) for result in results]
-        shapes, wanted = {own.shape for own in shots}, (run.repetitions, len(run.read))
+        shapes, wanted = {bits.shape for bits in shots}, (run.repetitions, len(run.read))
         if len(shots) != run.twirls_per_job or shapes != {wanted}:
             raise ValueError(
                 f"a sampler must return a result for each point of a sweep, here "
@@ -134,9 +156,10 @@ class Jobs:
 
 
 def _makes_batches(sampler: cirq.Sampler) -> bool:
-    """Whether it does more with a batch than Cirq's default, which runs the sweeps one by one.
+    """Return whether the sampler overrides Cirq's default of running a batch job by job.
 
-    An engine's sampler joins only jobs that have the same sweep, which gains us next to nothing.
+    The Quantum Engine's sampler does not count. It joins only jobs that have the same parameter
+    sweep, which gains next to nothing here.
     """
     return not isinstance(sampler, cirq_google.ProcessorSampler) and any(
         getattr(getattr(sampler, name), "__func__", None) is not getattr(cirq.Sampler, name)

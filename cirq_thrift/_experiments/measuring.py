@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import functools
+from typing import Any
 
 import cirq
 import numpy as np
@@ -23,7 +24,7 @@ from cirq_thrift._runtime import warn
 
 
 def saved_origins(record: Record) -> list[Origin]:
-    """Where the shots of a record came from."""
+    """Return the origin of each saved result, or the planned origin if there is none yet."""
     assert record.design is not None
     planned = [Origin(origins.VIRTUAL_MACHINE)] if record.design.simulated else []
     return [result.origin for result in record.results] or planned
@@ -58,14 +59,16 @@ def measure(
     if pending and experiment.mitigated and design.is_placed:
         limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
-    # An engine may refuse an overlong circuit, and no job is sent after a failure.
+    # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
     visit = 1 + max((result.visit for result in record.results), default=-1)
 
     def arrived(job: Job, shots: np.ndarray, job_id: str | None) -> None:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        own = noise.get(design.runs[job.run].circuit)
-        record.add(Result(job, np.packbits(shots, -1), visit, machine.origin, now, job_id, own))
+        job_noise = noise.get(design.runs[job.run].circuit)
+        record.add(
+            Result(job, np.packbits(shots, -1), visit, machine.origin, now, job_id, job_noise)
+        )
 
     source = machine.sampler(design, seed, len(record.results), mitigated=experiment.mitigated)
     send = functools.partial(jobs.send, sampler=source, arrived=arrived, singly=bool(record.file))
@@ -75,6 +78,7 @@ def measure(
 
 
 def _designed(experiment: Experiment, machine: Machine) -> Design:
+    """Plan the experiment for this machine, and return its design."""
     request = machine.request()
     if experiment.mitigated and request.device is None and request.gateset is None:
         request = dataclasses.replace(request, gateset="cz")  # Arbitrary gates cannot be twirled.
@@ -84,9 +88,10 @@ def _designed(experiment: Experiment, machine: Machine) -> Design:
 
 
 def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool) -> list[Job]:
-    """The pending jobs of the times that the sampler can complete.
+    """Return the pending jobs of the times that the sampler can complete.
 
-    A new design must be runnable as a whole. A saved one may have lost a qubit since.
+    A new design must be runnable as a whole. A saved one may have lost a qubit since; its affected
+    times are then left out with a warning, unless that leaves none.
     """
     pending = record.pending()
     refusal = functools.cache(lambda circuit: machine.refusal(design.circuits[circuit]))
@@ -115,10 +120,12 @@ def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool
 
 
 def _warn_of_other_qubits(experiment: Experiment, record: Record, design: Design) -> None:
-    """Saved circuits keep their qubits, whatever `qubits` and `avoid` say now."""
+    """Warn if `qubits=` or `avoid=` conflicts with the saved circuits, which keep their qubits."""
     request, avoid = experiment.request, experiment.request.avoid
-    listed = [avoid] if isinstance(avoid, cirq.Qid) else avoid if np.iterable(avoid) else []
-    avoided = {frozenset(own if np.iterable(own) else [own]) for own in listed}
+    listed: Any = avoid if np.iterable(avoid) else []
+    if isinstance(avoid, cirq.Qid):
+        listed = [avoid]
+    avoided = {frozenset(item if np.iterable(item) else [item]) for item in listed}
     circuits = {design.runs[job.run].circuit for job in record.pending()}
     used = {frozenset(op.qubits) for k in circuits for op in design.circuits[k].all_operations()}
     moved = list(design.qubits[: len(experiment.qubits)]) != list(experiment.qubits)

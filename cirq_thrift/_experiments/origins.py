@@ -31,7 +31,7 @@ class Origin:
         sampler: The name of the sampler's class, and "with noise" for a simulator that has some.
         processor: The name of the processor, real or virtual.
         configuration: The name of its configuration.
-        snapshot: That of its calibration.
+        snapshot: The name of the snapshot of its calibration.
     """
 
     kind: str
@@ -47,7 +47,10 @@ class Origin:
 
 
 def origin_of(sampler: cirq.Sampler | None) -> Origin:
-    """As far as the sampler tells without asking a service. None is the default sampler."""
+    """Return a sampler's origin, as far as it tells without asking a service.
+
+    None stands for the default sampler.
+    """
     if sampler is None:
         return Origin(VIRTUAL_MACHINE)
     name = type(sampler).__name__
@@ -67,7 +70,7 @@ def origin_of(sampler: cirq.Sampler | None) -> Origin:
 
 
 def as_name(value: object) -> str | None:
-    """A name that a sampler gave, or None if it is empty or no string."""
+    """Return `value` if it is text and not empty, or else None."""
     return value if isinstance(value, str) and value else None
 
 
@@ -87,7 +90,7 @@ def check_can_finish(file: Path | None, saved: Iterable[Origin], now: Origin) ->
             )
         if earlier.kind == UNRECORDED:
             warn(f"{file} does not say which sampler began it; check that it was {now}")
-        elif not _same(earlier, now):
+        elif not _same_sampler(earlier, now):
             warn(f"{begun} and is being finished on {now}; read_shots tells the two apart")
 
 
@@ -106,29 +109,31 @@ def check_unused_sampler(file: Path | None, saved: Iterable[Origin], now: Origin
                     f"{file} does not say which sampler ran it, and nothing was sent to {now}; "
                     "if it is from a rehearsal, use another path"
                 )
-        elif not _same(earlier, now):
+        elif not _same_sampler(earlier, now):
             warn(
                 f"{file} holds shots of {earlier}, so the sampler was not used; use another path "
                 f"to run on {now}"
             )
 
 
-def _same(first: Origin, second: Origin) -> bool:
-    """Whether they are one sampler, whatever its configuration and calibration."""
+def _same_sampler(first: Origin, second: Origin) -> bool:
+    """Return whether both are one sampler, whatever its configuration and calibration."""
     alike = (first.kind, first.sampler) == (second.kind, second.sampler)
     return alike and not _name_two_processors(first, second)
 
 
 def _name_two_processors(first: Origin, second: Origin) -> bool:
+    """Return whether both name a processor, and the names differ."""
     return len({first.processor, second.processor} - {None}) > 1
 
 
 def _one_is_default(first: Origin, second: Origin) -> bool:
+    """Return whether exactly one of them is the default sampler."""
     return (first.kind == VIRTUAL_MACHINE) != (second.kind == VIRTUAL_MACHINE)
 
 
 def _conflict(first: Origin, second: Origin) -> bool:
-    """Whether one is a processor and the other a simulation, or they are of two processors."""
+    """Return whether one is a processor and the other simulated, or they are two processors."""
     if first.kind == second.kind and first.kind in (PROCESSOR, VIRTUAL_MACHINE):
         return _name_two_processors(first, second)
     kinds = {first.kind, second.kind}

@@ -11,9 +11,10 @@ from cirq_thrift._runtime import warn
 
 
 class Readouts:
-    """Rates drift, so a job is corrected by those of its own visit.
+    """The readout rates of a record, visit by visit.
 
-    A qubit that cannot tell 0 from 1 is an error, or only a warning if the run is `mitigated`.
+    Rates drift, so a job is corrected by those of its own visit. A qubit that cannot tell 0 from 1
+    is an error, or only a warning if the run is `mitigated`.
     """
 
     def __init__(self, record: Record, *, mitigated: bool) -> None:
@@ -27,15 +28,15 @@ class Readouts:
         return design is not None and bool(design.readout_jobs) and not self._measured()
 
     def check(self, visit: int) -> None:
-        """Tell now of a qubit that this visit has found blind, before more jobs are sent."""
+        """Raise or warn now if this visit found a qubit blind, before more jobs are sent."""
         self.of(visit)
 
     def nearest_visit(self, visit: int) -> int | None:
-        """This visit, or the nearest if its own readout was deleted; None if none has one."""
-        return min(self._measured(), key=lambda own: abs(own - visit), default=None)
+        """Return this visit if it has readout results, or else the nearest that has, or None."""
+        return min(self._measured(), key=lambda other: abs(other - visit), default=None)
 
     def of(self, visit: int) -> Readout | None:
-        """The rates that hold for a visit, for every qubit; None if they are not measured."""
+        """Return the rates of every qubit that hold for a visit; None if none were measured."""
         if (nearest := self.nearest_visit(visit)) is None:
             return None
         if nearest not in self._known:
@@ -43,17 +44,18 @@ class Readouts:
         return self._known[nearest]
 
     def _measured(self) -> dict[int, list[Result]]:
-        """The results for all zeros and for all ones, of each visit that has both."""
+        """Return the results for all zeros and for all ones, of each visit that has both."""
         assert self._record.design is not None
         jobs = self._record.design.readout_jobs
-        found = {(r.visit, r.job): r for r in self._record.results if r.job in jobs}
+        results = {(r.visit, r.job): r for r in self._record.results if r.job in jobs}
         return {
-            visit: [found[visit, job] for job in jobs]
-            for visit, _ in found
-            if all((visit, job) in found for job in jobs)
+            visit: [results[visit, job] for job in jobs]
+            for visit, _ in results
+            if all((visit, job) in results for job in jobs)
         }
 
     def _rates(self, results: list[Result]) -> Readout:
+        """Return the rates from the results for all zeros and all ones; 0 for a blind qubit."""
         assert self._record.design is not None
         runs = self._record.design.runs
         flips = np.array(
@@ -62,7 +64,7 @@ class Readouts:
         if (total := flips.sum(axis=0)).max() > BLIND:
             problem = (
                 f"readout must tell 0 from 1, but index {total.argmax()} is misread "
-                f"{50 * total.max():.0f}% of the time"
+                f"{100 * total.max() / 2:.0f}% of the time"
             )
             if not self._mitigated:
                 anew = ", with another path" if self._record.file else ""

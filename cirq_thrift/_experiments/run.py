@@ -1,4 +1,8 @@
-"""run_experiment."""
+"""`run_experiment`: check the arguments, measure what is missing, and analyse the shots.
+
+Any saved file is opened first, so only the jobs that it lacks are run. Whatever fails after a job
+has finished carries the shots with it (`saved/recovery.py`).
+"""
 
 from __future__ import annotations
 

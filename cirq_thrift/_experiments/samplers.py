@@ -24,13 +24,14 @@ from cirq_thrift._synthesis.resources import distinct_moments
 
 _DEFAULT_DEVICE = "willow_pink"
 _SIMULATED_QUBITS = 24
+"""The most qubits that the default sampler simulates."""
 
 
 class Machine:
-    """A sampler, or None for the default one, with what is known of it today.
+    """The caller's sampler, or the default one for None, with its current device and calibration.
 
     Attributes:
-        origin: What its shots are labelled with.
+        origin: The label that its shots are saved with.
     """
 
     def __init__(self, sampler: cirq.Sampler | None, request: Request) -> None:
@@ -46,11 +47,11 @@ class Machine:
         self._chip = functools.cache(self._load_chip)
 
     def request(self) -> Request:
-        """The caller's, kept to the qubits and couplers that the sampler has."""
-        request, own = self._request, self._configuration
-        if own is None or request.device is None:
+        """Return the caller's request, kept to the qubits and couplers that the sampler has."""
+        request, configuration = self._request, self._configuration
+        if configuration is None or request.device is None:
             return dataclasses.replace(request, device=self._device)
-        avoid = avoiding_outside(request.device, request.avoid, own.effective_device)
+        avoid = avoiding_outside(request.device, request.avoid, configuration.effective_device)
         return dataclasses.replace(request, avoid=avoid)
 
     def check_can_simulate(self, qubits: Sequence[cirq.Qid], gateset: str | None) -> None:
@@ -65,7 +66,7 @@ class Machine:
             )
 
     def refusal(self, circuit: cirq.Circuit) -> str | None:
-        """Why the processor would refuse the circuit; None if it would not."""
+        """Return why the processor would refuse the circuit, or None if it would not."""
         if self._configuration is not None:
             try:
                 self._configuration.effective_device.validate_circuit(
@@ -76,27 +77,35 @@ class Machine:
         return None
 
     def is_too_long(self, design: Design, depth: int) -> bool:
-        """Whether a circuit of this two-qubit depth may take longer than a processor allows."""
+        """Return whether a circuit of this two-qubit depth may run too long for a processor."""
         chip = self._chip(design.gateset)
         return chip is not None and not limits.runs_in_time(depth, chip.timing)
 
     def noise(self, design: Design, circuits: Iterable[int]) -> dict[int, CircuitNoise]:
-        """That of the circuits with these numbers, by today's calibration if there is one."""
+        """Return the noise of the design's circuits with these numbers, by today's calibration.
+
+        The result is empty if there is no calibration, or if the sampler is a noiseless simulator.
+        """
         chip = self._chip(design.gateset)
         noiseless = getattr(self._sampler, "noise", None) is cirq.NO_NOISE
         if chip is None or chip.rates is None or noiseless:
             return {}
-        found = {k: circuit_noise(chip.rates, design.circuits[k], design.qubits) for k in circuits}
+        by_circuit = {
+            k: circuit_noise(chip.rates, design.circuits[k], design.qubits) for k in circuits
+        }
         if self._sampler is None:  # It has no errors but those of the calibration.
-            found = {k: own._replace(angles=own.angles or []) for k, own in found.items()}
-        return found
+            by_circuit = {
+                k: noise._replace(angles=noise.angles or []) for k, noise in by_circuit.items()
+            }
+        return by_circuit
 
     def sampler(
         self, design: Design, seed: int, jobs_done: int, *, mitigated: bool
     ) -> cirq.Sampler:
-        """The caller's sampler, or else a simulator with the virtual machine's noise.
+        """Return the caller's sampler, or else a simulator with the virtual machine's noise.
 
-        Mitigated runs get our own, since qsim is slow to start each of their many circuits.
+        Mitigated runs get `VirtualMachine`, since qsim is slow to start each of their many
+        circuits. `jobs_done` gives a resumed run fresh random numbers.
         """
         if self._sampler is not None:
             return self._sampler
@@ -112,18 +121,20 @@ class Machine:
         return chip.need_rates("the noisy virtual machine", "pass sampler=")
 
     def _load_chip(self, gateset: str | None) -> Chip | None:
-        """The device with the best calibration to hand: the caller's, the sampler's, or its own.
+        """Return the chip with the best calibration to hand, or None if it cannot be loaded.
 
-        For a virtual engine, the figures that come with a named device go before the sampler's,
-        which may lack the wrong angles.
+        The caller's calibration comes first, then the sampler's, then the device's. Unless the
+        sampler is a real processor, a named device's goes before the sampler's, which may lack the
+        angle errors.
         """
         if self._device is None:
             return None
-        given, own = self._request.calibration, self._configuration
+        given, configuration = self._request.calibration, self._configuration
         is_named = isinstance(self._device, str) and self.origin.kind != origins.PROCESSOR
-        if given is None and own is not None and own.calibration and not is_named:
-            given = own.calibration
+        if given is None and configuration is not None and not is_named:
+            given = configuration.calibration or None
         for calibration in (given, None):
-            with contextlib.suppress(ValueError):  # Shots are worth more than their error bars.
+            # An unusable calibration costs only the error bars, so it must not stop the run.
+            with contextlib.suppress(ValueError):
                 return load_chip(self._device, gateset, calibration)
         return None

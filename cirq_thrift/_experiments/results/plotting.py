@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 CURVES, SPACE_TIME, SITES = KINDS = ("curves", "space_time", "sites")
 _MOST_SERIES = 4
+"""The most sites that get a curve by default."""
 _LONGEST_AS_CURVES = 16
 """Four curves say little about a chain of more sites than this."""
 
@@ -73,8 +74,14 @@ def plot_experiment(
 
 
 def _kind(kind: str | None, shape: Sequence[int], has_sites: bool, has_time: bool) -> str:
-    asked = [CURVES] * has_sites + [SITES] * has_time
-    asked += [] if kind is None else [_checks.choice("kind", kind, KINDS)]
+    """Return the kind of plot that the arguments ask for, or else the one for this lattice."""
+    asked = []
+    if has_sites:
+        asked.append(CURVES)
+    if has_time:
+        asked.append(SITES)
+    if kind is not None:
+        asked.append(_checks.choice("kind", kind, KINDS))
     if len(set(asked)) > 1:
         raise ValueError(
             f"sites= goes with kind={CURVES!r} and time= with kind={SITES!r}, but the arguments "
@@ -88,17 +95,20 @@ def _kind(kind: str | None, shape: Sequence[int], has_sites: bool, has_time: boo
 
 
 def _shown_time(table: pd.DataFrame, time: float | None) -> float:
+    """Return the table's time that matches `time`, or its longest for None."""
     times = np.unique(table.time)
     if time is None:
         return float(max(times, key=abs))
-    for own in times[np.isclose(times, _checks.real("time", time), rtol=1e-9, atol=0)]:
-        return float(own)
+    matches = times[np.isclose(times, _checks.real("time", time), rtol=1e-9, atol=0)]
+    if len(matches):
+        return float(matches[0])
     raise ValueError(
         f"time must be one of the table's, got {time:g}; choose from {_checks.show(times.tolist())}"
     )
 
 
 def _shown_sites(sites: Sequence[int] | None, count: int) -> list[int]:
+    """Return the checked sites; by default all of a few, or two at one end and two mid-way."""
     if sites is None:
         middle = (count - 1) // 2
         sites = sorted({0, 1, middle, middle + 1}) if count > _MOST_SERIES else range(count)
@@ -108,20 +118,23 @@ def _shown_sites(sites: Sequence[int] | None, count: int) -> list[int]:
 def _curves(
     panels: dict[str, pd.DataFrame], sites: Sequence[int], exact: dict[str, list[float]]
 ) -> matplotlib.figure.Figure:
+    """Return a figure with a panel for each observable, and a curve for each site."""
     import matplotlib.pyplot as plt
 
     size = (4.4 * len(panels), 3.8)
     figure, axes = plt.subplots(1, len(panels), figsize=size, squeeze=False, layout="constrained")
     for ax, (name, rows) in zip(axes[0], panels.items()):
         for position, site in enumerate(sites):
-            if not (own := rows[rows.site == site].sort_values("time")).empty:
-                _curve(ax, own, exact, f"C{position}")
+            site_rows = rows[rows.site == site].sort_values("time")
+            if not site_rows.empty:
+                _curve(ax, site_rows, exact, f"C{position}")
         ax.set(xlabel="time", ylabel=name.replace("_", " "))
         ax.grid(alpha=0.3)
         if ax.containers:
             ax.legend(fontsize="small")
     key, shown = "points: measured", pd.concat(panels.values())
-    key += "; lines: exact" * bool(shown.exact.notna().any())
+    if shown.exact.notna().any():
+        key += "; lines: exact"
     if shown.systematic.notna().any():
         key += "\nthin bars: statistical; pale bars: with systematic"
     figure.suptitle(key, fontsize="medium")
@@ -131,12 +144,23 @@ def _curves(
 def _curve(
     ax: matplotlib.axes.Axes, rows: pd.DataFrame, exact: dict[str, list[float]], colour: str
 ) -> None:
+    """Draw one site's measured points with their error bars, and its exact line.
+
+    The line comes from the finely sampled curves in `exact` if they have it, or else from the rows.
+    """
     name, site, other = rows[["observable", "site", "other_site"]].iloc[0]
     other = None if pd.isna(other) else site + 1
     label = f"site {site}" if other is None else f"sites {site}, {other}"
     ax.errorbar(rows.time, rows.value, rows.stderr, fmt="o", ms=4, color=colour, label=label)
-    both = np.hypot(rows.stderr, rows.systematic)
-    ax.vlines(rows.time, rows.value - both, rows.value + both, colour, linewidth=6, alpha=0.3)
+    combined_bar = np.hypot(rows.stderr, rows.systematic)
+    ax.vlines(
+        rows.time,
+        rows.value - combined_bar,
+        rows.value + combined_bar,
+        colour,
+        linewidth=6,
+        alpha=0.3,
+    )
     key = f"{name} {site} {other}"
     line = (exact["time"], exact[key]) if key in exact else (rows.time, rows.exact)
     ax.plot(*line, color=colour, linewidth=1)

@@ -27,28 +27,38 @@ def table_of(
     rng: np.random.Generator,
     exact_seconds: float,
 ) -> pd.DataFrame:
-    """What `run_experiment` returns."""
+    """Return the table of `run_experiment`, with a row for each complete time and observable.
+
+    `exact_seconds` is the budget for the exact values. The column `systematic` adds the errors of
+    the method and of the noise in squares.
+    """
     design, wanted = record.design, experiment.wanted
     assert design is not None
     waiting = {design.runs[job.run].point for job in record.pending()}
-    complete = [k for k in range(len(design.points)) if not (k in waiting or readouts.are_missing)]
+    complete = [k for k in range(len(design.points)) if k not in waiting]
+    if readouts.are_missing:
+        complete = []
     times = [experiment.times[number] for number in complete]
     exact = exact_values(experiment.hamiltonian, experiment.state, times, wanted, exact_seconds)
     analysis = Analysis(experiment, record, readouts, rng)
     of_method, rows = MethodErrors(experiment, design), []
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
-        found, point = analysis.at(number), design.points[number]
-        circuit = (found.kept, point.method, point.steps, point.depth)
-        errors = np.hypot(of_method.at(point), found.from_noise)
-        for o, *figures, error in zip(wanted.listed, found.value, found.stderr, exact_row, errors):
-            rows.append((time, *o.key, *figures, *circuit, error))
+        values, point = analysis.at(number), design.points[number]
+        circuit = (values.kept, point.method, point.steps, point.depth)
+        errors = np.hypot(of_method.at(point), values.from_noise)
+        for observable, *numbers, error in zip(
+            wanted.listed, values.value, values.stderr, exact_row, errors
+        ):
+            rows.append((time, *observable.key, *numbers, *circuit, error))
     table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype(_TYPES)
     points = dict(zip(times, (design.points[number] for number in complete)))
     folded = {run.point for run in design.runs if run.folded}
     by_site = experiment.request.observables is None
     table.attrs = exact.attrs | {
         SHAPE: experiment.hamiltonian.lattice.drawn_shape if by_site else None,
-        "fewer_steps": {time: own.fewer_steps for time, own in points.items() if own.fewer_steps},
+        "fewer_steps": {
+            time: point.fewer_steps for time, point in points.items() if point.fewer_steps
+        },
         "folded": sorted({time for number, time in zip(complete, times) if number in folded}),
         "unfinished": [time for k, time in enumerate(experiment.times) if k not in complete],
         "sources": list(dict.fromkeys(result.origin.kind for result in record.results)),

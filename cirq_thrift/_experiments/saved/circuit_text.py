@@ -19,11 +19,16 @@ _READABLE: dict[str, Any] = {
     "PhasedXZGate": cirq.PhasedXZGate,
     "SycamoreGate": cirq_google.SycamoreGate,
 }
-"""All that our circuits hold. Some of Cirq's other types evaluate strings as code."""
+"""The only types that are read, which are all that our circuits hold. Some of Cirq's other types
+evaluate text as code."""
 
 
 def plain(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> dict[str, Any]:
-    """An operation is the number of its gate, and then those of its qubits."""
+    """Return the circuit as data for JSON, under the keys "gates" and "moments".
+
+    A moment is a list of operations. An operation is the number of its gate, followed by the
+    positions of its qubits in `qubits`.
+    """
     index = {qubit: k for k, qubit in enumerate(qubits)}
     gates = {id(operation.gate): operation.gate for operation in circuit.all_operations()}
     number = {key: k for k, key in enumerate(gates)}
@@ -41,12 +46,14 @@ def _readable(cirq_type: str) -> Any:
 
 
 def circuit(qubits: Sequence[cirq.Qid], data: dict[str, Any]) -> cirq.Circuit:
-    """The inverse of `plain`."""
+    """Return the circuit on `qubits` that `plain` turned into this data."""
     gates = cirq.read_json(json_text=json.dumps(data["gates"]), resolvers=[_readable])
 
     @functools.cache
     def operation(gate: int, *targets: int) -> cirq.Operation:
         return cirq.GateOperation(gates[gate], [qubits[k] for k in targets])
 
-    moments = (cirq.Moment.from_ops(*(operation(*op) for op in own)) for own in data["moments"])
+    moments = (
+        cirq.Moment.from_ops(*(operation(*op) for op in moment)) for moment in data["moments"]
+    )
     return cirq.Circuit.from_moments(*moments)

@@ -21,19 +21,25 @@ from cirq_thrift._saving.settings import fingerprint
 
 _FINGERPRINT_VERSION = 2
 _HASH_DIGITS = 16
+"""The hexadecimal digits that are kept of each hash."""
 _OF_THE_REQUEST = (
     *("method", "steps", "error", "max_depth", "gateset", "h0", "optimize", "blocks"),
     *("certified", "exclude", "start_time", "seed"),
 )
+"""The fields of `Request` that are recorded, unless they are at their defaults."""
 _PROBES = 4096
 """The times at which a drive is read. No pulse that the methods resolve falls between them."""
-_SCALE, _OFFSET = 1e6, 0.1234
-"""A density matrix is rounded to six decimals, with an offset that keeps simple numbers off the
-boundaries of that rounding."""
+_SCALE = 1e6
+"""A density matrix is rounded to six decimals before it is hashed."""
+_OFFSET = 0.1234
+"""Added before rounding down, to keep simple numbers off the boundaries of that rounding."""
 
 
 def settings(experiment: Experiment) -> dict[str, Any]:
-    """Plain values, and hashes of the rest. Arguments at their defaults are left out."""
+    """Return the settings by name, with simple values as they are and the rest as hashes.
+
+    Planning arguments at their defaults are left out.
+    """
     request, times = experiment.request, experiment.times
 
     def recorded(value: Any) -> Any:
@@ -51,7 +57,7 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     }
     plain["exclude"] = tuple(sorted(set(excluded)))
     given = given_arguments(dataclasses.replace(request, **plain))
-    found = {
+    by_name = {
         "hamiltonian": recorded(experiment.hamiltonian),
         "initial_state": _state(experiment.state),
         "times": [float(f"{time:.12g}") for time in times],
@@ -59,12 +65,14 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         "mitigate": experiment.mitigated,
         "parts": sorted(experiment.parts),
     }
-    found |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
-    return found | ({"device": request.device} if isinstance(request.device, str) else {})
+    by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
+    if isinstance(request.device, str):
+        by_name["device"] = request.device
+    return by_name
 
 
 def given_arguments(request: Request) -> dict[str, Any]:
-    """The fields of the request that are not at their defaults."""
+    """Return the fields of the request that are not at their defaults."""
     return {
         field.name: value
         for field in dataclasses.fields(request)
@@ -73,17 +81,19 @@ def given_arguments(request: Request) -> dict[str, Any]:
 
 
 def of_observable(observable: Observable) -> str:
-    """A hash of its strings and their weights, whatever it is called."""
+    """Return a hash of an observable's Pauli strings and weights, ignoring its name."""
     terms = sorted((s, f"{weight:.9g}") for s, weight in observable.terms.items() if s and weight)
     text = ";".join(" ".join([weight, *(f"{p}{q}" for q, p in s)]) for s, weight in terms)
     return _hash(text.encode())
 
 
 def _state(state: State) -> str:
+    """Return a basis state's bits as text, or the hash of a determinant's density matrix."""
     if isinstance(state, tuple):
         return "".join(map(str, state))
-    parts = np.array([state.density.real, state.density.imag])
-    return f"determinant {_hash(np.floor(parts * _SCALE + _OFFSET).astype('<i8').tobytes())}"
+    real_and_imaginary = np.array([state.density.real, state.density.imag])
+    rounded = np.floor(real_and_imaginary * _SCALE + _OFFSET).astype("<i8")
+    return f"determinant {_hash(rounded.tobytes())}"
 
 
 def _hash(data: bytes) -> str:

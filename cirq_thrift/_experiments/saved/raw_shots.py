@@ -1,4 +1,4 @@
-"""read_shots."""
+"""`read_shots`: the raw shots of a saved experiment, as a table with a row for each job."""
 
 from __future__ import annotations
 
@@ -46,15 +46,17 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
 
 
 def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
-    """The table of `read_shots`, in the order of the design."""
+    """Return the table of `read_shots`, sorted by job and then by visit."""
     needed = 8 * sum(result.packed.size for result in results)
     _checks.fits_in_memory("the shots", needed, "read them on a machine with more")
-    rows = [_row(design, own) for own in sorted(results, key=lambda own: (own.job, own.visit))]
+    ordered = sorted(results, key=lambda result: (result.job, result.visit))
+    rows = [_row(design, result) for result in ordered]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES | {"time": float, "weight": float})
     return table.assign(finished=pd.to_datetime(table["finished"], utc=True))
 
 
 def _row(design: Design, result: Result) -> dict[str, Any]:
+    """Return one job's row. A readout job's run, 0 or 1, is also the bit that it prepared."""
     run, origin = design.runs[result.job.run], result.origin
     row = {
         "point": run.point,

@@ -17,11 +17,16 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._saving import journal
 from cirq_thrift._saving.journal import Journal, Settings
 
-_COPIES, _BYTES_PER_ANALYSED_BIT = 5, 12
-"""The memory for every packed shot, as bytes and as text; and more for those under analysis."""
+_COPIES = 5
+"""The bytes of memory for each byte of packed shots, which are held as bytes and as text."""
+_BYTES_PER_ANALYSED_BIT = 12
+"""The further memory for each bit of the shots that are being analysed."""
+_BYTES_PER_JOB = 400
+"""The size of a job's line in the file, apart from its shots and what it says of each qubit."""
+_BYTES_PER_JOB_QUBIT = 200
+"""What each qubit adds to that line, apart from its shots."""
+_HEX_DIGITS_PER_BYTE = 2
 _SPLIT = "split the times between several files"
-_BYTES_BESIDE_SHOTS = 400, 200
-"""In the line of a job: at least, and more for each qubit."""
 
 
 class Record:
@@ -29,12 +34,12 @@ class Record:
 
     Args:
         path: The file, which need not exist yet; or None.
-        experiment: What the file must be of.
+        experiment: The experiment, whose settings an existing file must have.
         writing: Whether jobs may be added. If not, the file is not locked.
 
     Attributes:
-        design: None until there is one.
-        results: In the order in which they arrived. The readout jobs recur in every visit.
+        design: The design, or None until the experiment is planned.
+        results: All results, in the order of arrival. The readout jobs recur in every visit.
     """
 
     def __init__(
@@ -78,7 +83,9 @@ class Record:
             _checks.fits_in_memory("the shots", needed, "use fewer repetitions or times")
         if self.file is not None:
             if self.design is None:
-                _files.check_size("the file of this experiment", 2 * packed, _SPLIT)
+                _files.check_size(
+                    "the file of this experiment", _HEX_DIGITS_PER_BYTE * packed, _SPLIT
+                )
             _files.appendable(self.file)
 
     def check_before_sending(self) -> None:
@@ -86,12 +93,13 @@ class Record:
         if self.file is None:
             return
         assert self.design is not None
-        design, (least, per_qubit) = self.design, _BYTES_BESIDE_SHOTS
+        design = self.design
         size = len(json.dumps(shots_file.design_entry(design)))
-        size += sum(2 * run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
+        packed = sum(run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
+        size += _HEX_DIGITS_PER_BYTE * packed
         if not self.results:
             _files.check_size("the file of this experiment", size, _SPLIT)
-        size += len(design.jobs) * (least + per_qubit * len(design.qubits))
+        size += len(design.jobs) * (_BYTES_PER_JOB + _BYTES_PER_JOB_QUBIT * len(design.qubits))
         _files.appendable(self.file, size)
 
     def add(self, result: Result) -> None:
@@ -110,26 +118,26 @@ class Record:
             self._journal.add()
 
     def as_bytes(self) -> bytes:
-        """A whole file of what has been measured."""
+        """Return a whole file, in the newest version, of what has been measured."""
         version = shots_file.FORMAT.version
         contents = journal.Contents(version, self._settings(version), self._entries())
         return journal.as_bytes(shots_file.FORMAT, contents)
 
     def pending(self) -> list[Job]:
-        """The jobs of the times that have no shots yet."""
+        """Return the jobs that have no result yet, apart from those for the readout."""
         assert self.design is not None
         runs = self.design.runs
         timed = (job for job in self.design.jobs if runs[job.run].point is not None)
         return [job for job in timed if job not in self._latest]
 
     def of_run(self, number: int) -> list[Result]:
-        """The results of a complete run, in the order of its twirls."""
+        """Return the results of a complete run, in the order of its twirls."""
         assert self.design is not None
         run = self.design.runs[number]
         return [self._latest[Job(number, k)] for k in range(0, run.twirls, run.twirls_per_job)]
 
     def shots(self, number: int) -> np.ndarray:
-        """Those of a complete run, of shape (twirls, repetitions, qubits)."""
+        """Return the bits of a complete run, of shape (twirls, repetitions, qubits)."""
         assert self.design is not None
         run = self.design.runs[number]
         return np.concatenate([result.shots(run) for result in self.of_run(number)])
@@ -143,6 +151,7 @@ class Record:
         return [shots_file.design_entry(self.design), *map(shots_file.result_entry, self.results)]
 
     def _load(self, experiment: Experiment) -> None:
+        """Take the design and results from the file, if its metric and bases suit the call."""
         version, entries = self._journal.version, self._journal.entries
         design, results = shots_file.decoded(self.file, version, entries, experiment.qubits)
         if version == 1:

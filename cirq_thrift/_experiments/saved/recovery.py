@@ -32,6 +32,7 @@ def shots_kept(record: Record) -> Iterator[None]:
 
 
 def _attach(error: BaseException, record: Record) -> None:
+    """Give the error the attributes of `shots_kept`, and a note that says how to resume."""
     assert record.design is not None
     data = record.as_bytes()
     file = record.file if record.is_on_disk else _rescued(data)
@@ -49,16 +50,19 @@ def _attach(error: BaseException, record: Record) -> None:
     vars(error).update(shots=shots_table(record.design, record.results))
 
 
-def _save(data: bytes, own_file: Path | None, path: _files.PathLike) -> None:
-    """Write the file, but over none except the run's own, which may hold other shots."""
+def _save(data: bytes, record_file: Path | None, path: _files.PathLike) -> None:
+    """Write the data to `path`. No existing file is replaced, except the record's.
+
+    Any other file may hold the shots of another run.
+    """
     file = _files.as_path(path)
-    if file.exists() and (own_file is None or file.resolve() != own_file.resolve()):
+    if file.exists() and (record_file is None or file.resolve() != record_file.resolve()):
         raise FileExistsError(f"shots are saved to a new file, but {file} exists; name another")
     _files.write_atomically(file, data)
 
 
 def _rescued(data: bytes) -> Path | None:
-    """A new file with the data in the temporary folder, if that can be written."""
+    """Write the data to a new file in the temporary folder; return it, or None on failure."""
     with contextlib.suppress(OSError):
         handle, name = tempfile.mkstemp(".jsonl", "cirq_thrift_shots_")
         os.close(handle)

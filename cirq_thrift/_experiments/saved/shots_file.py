@@ -1,4 +1,8 @@
-"""The lines of an experiment file, to and from a design and its results (docs/shots-file.md).
+"""Convert a design and its results to and from the lines of a file (docs/shots-file.md).
+
+    line 1     the journal's header, with the settings of `identity`
+    line 2     {"design": {...}, "crc32": ...}
+    line 3...  {"run": ..., "first": ..., "shots": [hex, ...], "crc32": ...}, one for each job
 
 Lines of version 1 are read here as far as they go. They lack the times and the bases, which
 `version_1` restores from the arguments of the run.
@@ -34,17 +38,19 @@ FORMAT = Format(
     older=", which in its version include the calibration, the qubits and the observables",
     opening="design",
 )
+_OPENING_BYTES = 100
+"""The name of the format lies within this many bytes of the start of a file."""
 
 
 def is_one(file: Path) -> bool:
-    """Whether the file exists, and begins like an experiment's."""
+    """Return whether the file exists, and begins like an experiment's."""
     with contextlib.suppress(OSError), file.open("rb") as stream:
-        return f'"cirq_thrift.{FORMAT.name}"'.encode() in stream.read(100)
+        return f'"cirq_thrift.{FORMAT.name}"'.encode() in stream.read(_OPENING_BYTES)
     return False
 
 
 def design_entry(design: Design) -> Entry:
-    """The second line of the file."""
+    """Return the entry that holds the design, which is the second line of the file."""
     qubits = design.qubits
     placed = [[q.row, q.col] for q in qubits if type(q) is cirq.GridQubit]
     plain = {
@@ -62,7 +68,7 @@ def design_entry(design: Design) -> Entry:
 
 
 def result_entry(result: Result) -> Entry:
-    """The line of one job."""
+    """Return the entry that holds one job's result, with each twirl's shots in hexadecimal."""
     plain = {
         **result.job._asdict(),
         "visit": result.visit,
@@ -76,25 +82,30 @@ def result_entry(result: Result) -> Entry:
 
 
 def is_whole(entry: Entry) -> bool:
-    """Whether a line still matches its checksum."""
+    """Return whether an entry still matches its checksum."""
     return entry == _with_checksum({key: value for key, value in entry.items() if key != "crc32"})
 
 
 def decoded(
     file: Path | None, version: int, entries: Sequence[Entry], unplaced: Sequence[cirq.Qid] = ()
 ) -> tuple[Design, list[Result]]:
-    """The design and the results. Without a device, the circuits are put on `unplaced`."""
+    """Return the design and the results that the entries hold.
+
+    A design without a device saves no qubits. Its circuits are put on `unplaced`, or else on a
+    line.
+    """
     with _as_damage(file):
         first, *jobs = entries
         plain = first["design"]
         if version == 1:
-            plain, jobs = _in_todays_keys(plain, jobs)
+            plain, jobs = _from_version_1(plain, jobs)
         design = _design(plain, unplaced)
         return design, [_result(design, entry) for entry in jobs]
 
 
 @contextlib.contextmanager
 def _as_damage(file: Path | None) -> Iterator[None]:
+    """Report any error in decoding as a damaged file."""
     try:
         yield
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -141,8 +152,11 @@ def _result(design: Design, entry: Entry) -> Result:
     )
 
 
-def _in_todays_keys(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
-    """The lines of version 1, which kept one loss and one readout error for each time."""
+def _from_version_1(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
+    """Return the design and the job entries of version 1 with the keys of the newest version.
+
+    Version 1 kept one loss and one readout error for each time, which every qubit now gets.
+    """
     size = len(plain["qubits"] or plain["runs"][0]["read"])
     kept = ("method", "steps", "depth", "fewer_steps", "method_errors")
     unknown = {"time": math.nan, "blocks": None, "error_per_spread": None}
