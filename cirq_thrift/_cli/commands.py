@@ -1,4 +1,7 @@
-"""What each subcommand does."""
+"""The subcommands. Each is the function of its name, and takes the parsed arguments.
+
+Output paths are checked before any work starts, so that none is lost to a bad path.
+"""
 
 from __future__ import annotations
 
@@ -33,20 +36,20 @@ def build(args: argparse.Namespace) -> None:
     goal, problem = request.goal(), request.problem()
     backend = problem.backend
     if not goal.fixed:
-        found = make_plan(problem, goal)
-        method, steps, circuit = found.method, found.steps, found.circuit
-        error, noise = found.error, found.noise
+        planned = make_plan(problem, goal)
+        method, steps, circuit = planned.method, planned.steps, planned.circuit
+        error, noise = planned.error, planned.noise
     else:
         chosen, steps, schedule, _ = choose(problem, goal)
         method = chosen.name
         circuit, error, noise = backend.circuit(schedule), None, backend.noise(schedule)
-    _write(args, problem, circuit)
+    _write_outputs(args, problem, circuit)
     report = {
         "method": method,
         "steps": steps,
         **dataclasses.asdict(_public.count_resources(circuit)),
     }
-    placement = _spelled(backend.qubits) if backend.chip else None
+    placement = _qubits_as_text(backend.qubits) if backend.chip else None
     report |= {"error": error, "noise": noise, "placement": placement}
     if args.json:
         print(json.dumps(report, indent=2, default=dataclasses.asdict))
@@ -60,19 +63,19 @@ def build(args: argparse.Namespace) -> None:
 
 def plan(args: argparse.Namespace) -> None:
     """Print the candidates for a target."""
-    _check_image(args.plot)
+    _check_image_path(args.plot)
     request = _request(args)
     goal, problem = request.goal(), request.problem()
-    found = make_plan(problem, goal)
-    _write(args, problem, found.circuit if args.output else cirq.Circuit())
+    planned = make_plan(problem, goal)
+    _write_outputs(args, problem, planned.circuit if args.output else cirq.Circuit())
     if args.plot:
-        _save_image(found.plot().figure, args.plot)
-    print(json.dumps(found.to_dict(), indent=2) if args.json else found)
+        _save_image(planned.plot().figure, args.plot)
+    print(json.dumps(planned.to_dict(), indent=2) if args.json else planned)
 
 
 def verify(args: argparse.Namespace) -> None:
     """Print the error of a circuit in a file."""
-    found = _public.verify(
+    accuracy = _public.verify(
         inputs.circuit(args.circuit),
         inputs.hamiltonian(args),
         args.time,
@@ -85,16 +88,16 @@ def verify(args: argparse.Namespace) -> None:
         **inputs.state_options(args),
         **inputs.given(time_budget=args.time_budget),
     )
-    print(json.dumps(dataclasses.asdict(found), indent=2) if args.json else found)
+    print(json.dumps(dataclasses.asdict(accuracy), indent=2) if args.json else accuracy)
 
 
 def describe(args: argparse.Namespace) -> None:
     """Print what a Hamiltonian is read as."""
-    found = inputs.hamiltonian(args)
+    hamiltonian = inputs.hamiltonian(args)
     names = ("num_qubits", "particles", "sites", "jordan_wigner", "source")
-    report = {name: getattr(found, name) for name in names}
-    report |= {"terms": len(found.terms), "doubt": found.lattice.doubt}
-    print(json.dumps(report) if args.json else found)
+    report = {name: getattr(hamiltonian, name) for name in names}
+    report |= {"terms": len(hamiltonian.terms), "doubt": hamiltonian.lattice.doubt}
+    print(json.dumps(report) if args.json else hamiltonian)
 
 
 def devices(args: argparse.Namespace) -> None:
@@ -116,14 +119,14 @@ def devices(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run an experiment on the noisy virtual machine, and write its table and plot."""
     image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
-    _check_image(image)
-    files = [_files.output_path(own).resolve() for own in (args.output, image, args.path) if own]
+    _check_image_path(image)
+    files = [_files.output_path(path).resolve() for path in (args.output, image, args.path) if path]
     if len(set(files)) < len(files):
         raise ValueError(
             f"the table, the plot and the shots need separate files, got "
             f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
         )
-    _check_table(args.output)
+    _check_table_path(args.output)
     if args.no_finish and not args.path:
         raise ValueError("--no-finish reads saved shots, got no --path; add the run's file")
     if args.initial_state is None:
@@ -141,20 +144,20 @@ def run(args: argparse.Namespace) -> None:
     )
     if unfinished := table.attrs["unfinished"]:
         warn(f"the table leaves out the times {unfinished}, which are not complete")
-    drawn = image and not table.empty
+    has_plot = image and not table.empty
     if args.output:
         _files.write_atomically(args.output, tables.as_csv(table))
-        plot = f" and a plot to {image}" if drawn else ""
+        plot = f" and a plot to {image}" if has_plot else ""
         print(f"wrote {len(table)} rows to {args.output}{plot}")
     else:
         print(tables.as_csv(table), end="")
-    if drawn:
+    if has_plot:
         _save_image(_public.plot_experiment(table), image)
 
 
 def shots(args: argparse.Namespace) -> None:
     """List the jobs of a file of shots, or write its shots."""
-    _check_table(args.output)
+    _check_table_path(args.output)
     jobs = _public.read_shots(args.path)
     jobs["qubits"] = [" ".join(map(str, qubits)) for qubits in jobs["qubits"]]
     if args.output:
@@ -168,30 +171,31 @@ def shots(args: argparse.Namespace) -> None:
 
 
 def _request(args: argparse.Namespace) -> Request:
-    """The request, after checking the outputs so that no work is lost to a bad path."""
+    """Check the output paths of `build` or `plan`, and return the request."""
     if args.output:
         export_format(args.output, args.format)
     elif args.format:
         raise ValueError("--format needs a file to write, got none; add -o FILE")
     if args.draw and not args.device:
         raise ValueError("--draw needs a chip, got none; add --device")
-    _check_image(args.draw)
+    _check_image_path(args.draw)
     return Request(inputs.hamiltonian(args), args.time, **inputs.circuit_options(args))
 
 
-def _write(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) -> None:
+def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) -> None:
+    """Write the circuit and the drawing of its placement, where they were asked for."""
     if args.output:
         _public.export(circuit, args.output, format=args.format, qubits=problem.backend.qubits)
     if args.draw:
         _save_image(problem.draw(None).figure, args.draw)
 
 
-def _check_table(path: _files.PathLike | None) -> None:
+def _check_table_path(path: _files.PathLike | None) -> None:
     if path and shots_file.is_one(_files.writable(path)):
         raise ValueError(f"a table must not replace a file of shots, got {path}; name a .csv")
 
 
-def _check_image(path: _files.PathLike | None) -> None:
+def _check_image_path(path: _files.PathLike | None) -> None:
     if path:
         suffix = _files.writable(path).suffix.lower()
         _checks.choice("an image's suffix", suffix, [".png", ".pdf", ".svg"])
@@ -203,5 +207,6 @@ def _save_image(figure: Any, path: _files.PathLike) -> None:
     _files.write_atomically(path, image.getvalue())
 
 
-def _spelled(qubits: Sequence[Any]) -> str:
+def _qubits_as_text(qubits: Sequence[Any]) -> str:
+    """Return grid qubits as `--qubits` takes them, such as "4,5 4,6"."""
     return " ".join(f"{qubit.row},{qubit.col}" for qubit in qubits)

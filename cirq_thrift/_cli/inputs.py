@@ -1,4 +1,4 @@
-"""From command-line text to the library's arguments."""
+"""Convert the text of command-line flags to the library's arguments."""
 
 from __future__ import annotations
 
@@ -30,7 +30,11 @@ _MODELS = {
 """Each model's required and optional flags."""
 
 _STATEMENT = ["particles", "spin_layout", "jordan_wigner", "num_qubits"]
+"""The flags that state what an operator is, and go to `as_hamiltonian`."""
 _FILE_FLAGS = ["key", "reverse_qubits", "shape", *_STATEMENT]
+"""The flags that apply to a Hamiltonian from a file."""
+_MOST_TIMES = 10_000
+"""The most times in a range START:STOP:COUNT."""
 
 _PLAIN_OPTIONS = (
     "method",
@@ -47,10 +51,11 @@ _PLAIN_OPTIONS = (
     "time_budget",
     "seed",
 )
+"""The flags that go to `build_circuit` unchanged."""
 
 
 def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
-    """The named model, or the operator in the named file."""
+    """Return the named model or the operator in the named file, and refuse stray flags."""
     name = args.source.replace("-", "_").lower()
     if name not in _MODELS and not Path(args.source).expanduser().exists():
         raise ValueError(
@@ -60,17 +65,19 @@ def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
     required, optional = _MODELS.get(name, ([], _FILE_FLAGS))
     if "hubbard" in name and name in _MODELS:
         optional = [*optional, "jordan_wigner"]
-    for flag in _FILE_FLAGS + [f for needs, takes in _MODELS.values() for f in needs + takes]:
+    model_flags = [flag for needs, takes in _MODELS.values() for flag in needs + takes]
+    for flag in _FILE_FLAGS + model_flags:
         spelled, value = "--" + flag.replace("_", "-"), getattr(args, flag)
         if flag in required and value is None:
             raise ValueError(f"the {name} model needs {spelled}, got none; add it")
         if flag not in required + optional and value is not None:
             raise ValueError(f"{spelled} does not apply to {args.source}; remove it")
-    said = {flag: getattr(args, flag) for flag in _STATEMENT}
+    statement = {flag: getattr(args, flag) for flag in _STATEMENT}
     if name in _MODELS:
-        return as_hamiltonian(_model(name, args), **said)
-    found = read_hamiltonian(args.source, args.key, reverse_qubits=bool(args.reverse_qubits))
-    return as_hamiltonian(found, shape=None if args.shape is None else _shape(args.shape), **said)
+        return as_hamiltonian(_model(name, args), **statement)
+    operator = read_hamiltonian(args.source, args.key, reverse_qubits=bool(args.reverse_qubits))
+    shape = None if args.shape is None else _shape(args.shape)
+    return as_hamiltonian(operator, shape=shape, **statement)
 
 
 def _shape(text: str) -> list[int]:
@@ -89,9 +96,8 @@ def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
         )
     if args.fields == "random":
         sites = _checks.whole("the number of sites", math.prod(shape), most=_checks.MAX_QUBITS)
-        fields = np.random.default_rng(_checks.whole("--seed", args.seed, least=0)).uniform(
-            -1, 1, sites
-        )
+        rng = np.random.default_rng(_checks.whole("--seed", args.seed, least=0))
+        fields = rng.uniform(-1, 1, sites)
     else:
         fields = _strengths("fields", args.fields or "1")
     model: Any = getattr(models, name)
@@ -99,25 +105,26 @@ def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
 
 
 def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments of `build_circuit` that were given."""
+    """Return the keyword arguments of `build_circuit` that were given."""
     options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
     options["qubits"], options["avoid"] = grid_qubits(args.qubits), grid_qubits(args.avoid)
     return given(**options) | state_options(args)
 
 
 def state_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Those of them that say what is prepared and measured."""
+    """Return whichever of `initial_state`, `measure` and `observables` were given."""
     observables = args.observable and {text: _observable(text) for text in args.observable}
     state = _initial_state(args.initial_state)
     return given(initial_state=state, measure=args.measure, observables=observables)
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """The options that are not None."""
+    """Return the options that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 
 def _observable(text: str) -> Any:
+    """Read an operator such as "Z0 Z1" or "0.5 [X0] + 0.5 [X1]", or the file of that name."""
     if "[" not in text and not re.fullmatch(r"(\s*[XYZ]\d+)+\s*", text):
         if os.path.isfile(os.path.expanduser(text)):
             return read_hamiltonian(text)
@@ -132,7 +139,7 @@ def grid_qubits(text: str | None) -> list[Any] | None:
     """Read "4,5 4,6-4,7": grid qubits, and couplers joined by a dash."""
     if text is None:
         return None
-    found: list[Any] = []
+    items: list[Any] = []
     for token in re.sub(r",\s+(?=\d+\))", ",", text).replace(";", " ").split():
         ends = [re.fullmatch(r"q?\(?(\d+)[,_](\d+)\)?", end) for end in token.split("-")]
         qubits = tuple(cirq.GridQubit(int(end[1]), int(end[2])) for end in ends if end)
@@ -140,8 +147,8 @@ def grid_qubits(text: str | None) -> list[Any] | None:
             raise ValueError(
                 f"qubits must be written row,column, got {token!r}; write them like '4,5 4,6'"
             )
-        found.append(qubits[0] if len(qubits) == 1 else qubits)
-    return found
+        items.append(qubits[0] if len(qubits) == 1 else qubits)
+    return items
 
 
 def times(text: str) -> list[float]:
@@ -149,10 +156,10 @@ def times(text: str) -> list[float]:
     numbers = _numbers("times", text.replace(":", ","))
     if ":" not in text:
         return numbers
-    if "," in text or len(numbers) != 3 or numbers[2] not in range(1, 10_001):
+    if "," in text or len(numbers) != 3 or numbers[2] not in range(1, _MOST_TIMES + 1):
         raise ValueError(
-            f"a range of times must be START:STOP:COUNT with up to 10,000 times, got {text!r}; "
-            "write one such as 0:4:9"
+            f"a range of times must be START:STOP:COUNT with up to {_MOST_TIMES:,} times, got "
+            f"{text!r}; write one such as 0:4:9"
         )
     return np.linspace(numbers[0], numbers[1], int(numbers[2])).tolist()
 
@@ -163,13 +170,13 @@ def mitigation(given: str | bool | None) -> list[str] | bool | None:
 
 
 def circuit(path: str) -> cirq.AbstractCircuit:
-    """The circuit in a Cirq JSON file."""
+    """Return the circuit in a Cirq JSON file."""
     text = _files.read_text(_files.existing_file(path))
     resolvers = [_without_evaluation, *cirq.DEFAULT_RESOLVERS]
     try:
-        found = cirq.read_json(json_text=text, resolvers=resolvers)
-        if isinstance(found, cirq.AbstractCircuit):
-            sorted(found.all_qubits())  # Cirq takes any value for a coordinate.
+        content = cirq.read_json(json_text=text, resolvers=resolvers)
+        if isinstance(content, cirq.AbstractCircuit):
+            sorted(content.all_qubits())  # Cirq takes any value for a coordinate.
     except (
         ValueError,
         TypeError,
@@ -178,22 +185,23 @@ def circuit(path: str) -> cirq.AbstractCircuit:
         OverflowError,
         RecursionError,
     ) as error:
-        found = error
-    if not isinstance(found, cirq.AbstractCircuit):
+        content = error
+    if not isinstance(content, cirq.AbstractCircuit):
         raise ValueError(
-            f"{path} must hold a circuit in Cirq JSON, but gave {_checks.show(found)}; "
+            f"{path} must hold a circuit in Cirq JSON, but gave {_checks.show(content)}; "
             "write one with 'cirq-thrift build -o circuit.json'"
         )
-    return found
+    return content
 
 
 def _without_evaluation(cirq_type: str) -> None:
-    """Refuse SymPy objects, whose constructors evaluate strings as code."""
+    """Refuse SymPy objects, whose constructors evaluate text as code."""
     if cirq_type.startswith("sympy") or cirq_type == "SympyCondition":
         raise ValueError("symbolic values cannot be verified")
 
 
 def _numbers(flag: str, text: str) -> list[Any]:
+    """Read numbers joined by commas. Only those of --tunneling may be complex."""
     read = complex if flag == "tunneling" else float
     try:
         return [read(item) for item in text.replace("\u2212", "-").split(",")]
@@ -205,11 +213,13 @@ def _numbers(flag: str, text: str) -> list[Any]:
 
 
 def _strengths(flag: str, text: str) -> Any:
+    """Read one number, or a list if there are several."""
     numbers = _numbers(flag, text)
     return numbers[0] if len(numbers) == 1 else numbers
 
 
 def _initial_state(text: str | None) -> Any:
+    """Read occupations such as "up=0,2 down=1" into a dict; return other text unchanged."""
     if text is None or "=" not in text:
         return text
     entries = [re.fullmatch(r"(\w+)=(\d+(?:,\d+)*)?", entry) for entry in text.split()]

@@ -40,6 +40,8 @@ _MITIGATE = (
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that reports an error in one line, and takes any negative number as a value."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # Also -1e-3 and -1,2.
@@ -49,7 +51,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """The parser for every subcommand."""
+    """Return the parser of the command, with all its subcommands."""
     parser = _Parser(
         prog="cirq-thrift",
         description="Turn a Hamiltonian and a time into a shallow Cirq circuit.",
@@ -70,30 +72,36 @@ def make_parser() -> argparse.ArgumentParser:
     run = command("run", "run a series of times on the noisy virtual machine")
     shots = command("shots", "list the jobs in a file of shots, or write the shots themselves")
     verify.add_argument("circuit", help="a Cirq JSON file")
-    for each in (build, plan, verify, describe, run):
-        _add_hamiltonian(each)
-    for each in (build, plan, verify):
-        each.add_argument("--time", type=float, required=True, help="the evolution time")
-    for each in (build, plan, verify, run):
-        each.add_argument("--metric", help="spectral (default), infidelity or observables")
-        each.add_argument("--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE)
-        each.add_argument("--initial-state", help=_INITIAL_STATE)
-        each.add_argument("--measure", help="Z, X or Y")
-        each.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
-    for each in (build, plan, run):
-        _add_circuit(each)
-    for each in (build, plan):
-        each.add_argument("-o", "--output", help="write the circuit: .json, .pb, .qasm or .qasm3")
-        each.add_argument("--format", help="json, proto, qasm2 or qasm3, whatever the suffix")
-        each.add_argument("--draw", metavar="IMAGE", help="draw the placement on the chip")
-    for each in (build, plan, verify, describe, devices):
-        each.add_argument("--json", action="store_true", help="print JSON")
+    for subparser in (build, plan, verify, describe, run):
+        _add_hamiltonian(subparser)
+    for subparser in (build, plan, verify):
+        subparser.add_argument("--time", type=float, required=True, help="the evolution time")
+    for subparser in (build, plan, verify, run):
+        subparser.add_argument("--metric", help="spectral (default), infidelity or observables")
+        subparser.add_argument(
+            "--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE
+        )
+        subparser.add_argument("--initial-state", help=_INITIAL_STATE)
+        subparser.add_argument("--measure", help="Z, X or Y")
+        subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
+    for subparser in (build, plan, run):
+        _add_circuit(subparser)
+    for subparser in (build, plan):
+        subparser.add_argument(
+            "-o", "--output", help="write the circuit: .json, .pb, .qasm or .qasm3"
+        )
+        subparser.add_argument("--format", help="json, proto, qasm2 or qasm3, whatever the suffix")
+        subparser.add_argument("--draw", metavar="IMAGE", help="draw the placement on the chip")
+    for subparser in (build, plan, verify, describe, devices):
+        subparser.add_argument("--json", action="store_true", help="print JSON")
     plan.add_argument("--plot", metavar="IMAGE", help="plot error against depth")
     verify.add_argument("--engine", help="sectors, free_fermion or sampled (default: the best)")
     verify.add_argument("--simulator", help="qsim or cirq, for the sampled engine")
     verify.add_argument("--samples", type=int, help="random states for a sampled infidelity")
-    for each, flag in ((verify, "--time-budget"), (run, "--exact-budget")):
-        each.add_argument(flag, type=float, metavar="SECONDS", help="for matrix product states")
+    for subparser, flag in ((verify, "--time-budget"), (run, "--exact-budget")):
+        subparser.add_argument(
+            flag, type=float, metavar="SECONDS", help="for matrix product states"
+        )
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
     run.add_argument("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
     run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
@@ -113,6 +121,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that name a model or a file, and describe it."""
     group = parser.add_argument_group("Hamiltonian", "Strengths are one number, or a list 1,2,3.")
     add = group.add_argument
     add(
@@ -139,15 +148,15 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
     )
     add("--particles", help="a file: spins, spinless or spinful (default: as recognised)")
     add("--spin-layout", help="a file: interleaved or up_then_down")
-    add("--jordan-wigner", help="a file, hubbard: the string's order, openfermion or up_then_down")
+    add("--jordan-wigner", help="a file, hubbard: the mode order, openfermion or up_then_down")
     add("--num-qubits", type=int, help="a file: its size, if the last qubits are idle")
     add("--seed", type=int, default=0, help="seeds fields, sampling and tuning (default 0)")
 
 
 def _add_circuit(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "circuit", "Give one of the first three, or a device."
-    ).add_argument
+    """Add the flags that set the target, the method and the hardware."""
+    group = parser.add_argument_group("circuit", "Give one of the first three, or a device.")
+    add = group.add_argument
     add("--error", type=float, help="the error to meet with the least depth")
     add("--max-depth", type=int, help="the two-qubit depth to stay within")
     add("--steps", type=int, help="the number of steps")
@@ -156,7 +165,7 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--blocks", help="THRIFT with couplings in H0: kicks, 6_kicks, two_kicks, exact, ...")
     add("--optimize", action="store_true", help="tune the gates numerically")
     add("--time-budget", type=float, metavar="SECONDS", help="stop searching after this long")
-    add("--certified", action="store_true", help="plan on exact figures and bounds only")
+    add("--certified", action="store_true", help="plan on exact errors and bounds only")
     add("--exclude", action="append", help="leave a family out of the search, like free_fermion")
     add("--device", help="willow_pink, weber or rainbow")
     add("--avoid", help="qubits and couplers not to use, like '4,5 6,2-6,3'")

@@ -10,21 +10,24 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """Text that would be taken for a formula gets an apostrophe in front. Numbers do not."""
-    words = [name for name in table if pd.api.types.is_string_dtype(table[name].dtype)]
-    safe = table.assign(**{name: table[name].map(_as_text) for name in words})
+    """Return the table as CSV, with an apostrophe before text that looks like a formula.
+
+    Numbers, including negative ones, are left as they are.
+    """
+    text_columns = [name for name in table if pd.api.types.is_string_dtype(table[name].dtype)]
+    safe = table.assign(**{name: table[name].map(_as_text) for name in text_columns})
     return str(safe.to_csv(index=False))
 
 
 def by_job(jobs: pd.DataFrame) -> pd.DataFrame:
-    """The table of `read_shots`, with the number of shots in place of their bits."""
+    """Return the table of `read_shots`, with the number of shots in place of their bits."""
     return jobs.assign(bits=list(map(len, jobs["bits"]))).rename(columns={"bits": "shots"})
 
 
 def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each shot: the row of its job in `jobs`, what it measured, and its bits.
+    """Return a row for each shot: its job's row number, what it measured, and its bits.
 
-    They have spaces between them, since a spreadsheet would make a number of 0011.
+    The bits have spaces between them, since a spreadsheet would make a number of 0011.
     """
     columns = ["point", "basis", "folded", "time", "steps", "weight", "prepared", "visit", "bits"]
     shots = with_bits_as_text(jobs, " ")[columns].explode("bits")
@@ -32,7 +35,7 @@ def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_bits_as_text(jobs: pd.DataFrame, separator: str = "") -> pd.DataFrame:
-    """The table of `read_shots`, with a list of strings in place of each array."""
+    """Return the table of `read_shots`, with each array of bits as a list of texts like "0011"."""
 
     def lines(bits: np.ndarray) -> list[str]:
         return [separator.join(shot.tobytes().decode()) for shot in bits + np.uint8(ord("0"))]
@@ -41,5 +44,6 @@ def with_bits_as_text(jobs: pd.DataFrame, separator: str = "") -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> object:
+    """Return the cell, with an apostrophe in front if a spreadsheet would evaluate it."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
