@@ -18,23 +18,26 @@ MAX_DISTINCT_GATES = 5 * 10**6
 MAX_FILE_BYTES = 256 * 2**20
 MAX_PHASE = 1e12
 MAX_VALUE = 1e300
-"""Sums of coefficients below this cannot overflow."""
+"""The largest coefficient. Sums of coefficients below this cannot overflow."""
 IMAGINARY = 1e-8
 """An imaginary part this small beside its number is rounding, as in files with nine digits."""
 _MEMORY_SHARE = 0.7
-"""The rest is left for Python itself, and for what the estimates of sizes miss."""
+"""The share of memory that one piece of work may take. The rest is left for Python itself, and for
+what the estimates of sizes miss."""
 _ALWAYS_FITS = 2**24
-"""Less than importing Cirq takes, so not worth looking the limit up."""
+"""Fewer bytes than this are not checked, since importing Cirq takes more."""
+_LONGEST_SHOWN = 80
+"""The most characters of a value that a message shows."""
 
 
 def show(value: object) -> str:
-    """A one-line repr, short enough for an error message."""
+    """Return a one-line repr, short enough for an error message."""
     text = " ".join(repr(value).split())
-    return text if len(text) <= 80 else text[:77] + "..."
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - len("...")] + "..."
 
 
 def real(name: str, value: Any) -> float:
-    """`value` as a finite float."""
+    """Return `value` as a finite float, or raise an error that calls it `name`."""
     if getattr(value, "shape", None) == ():
         value = value.item()
     constant = getattr(value, "is_number", False) is True  # Such as sympy.pi / 2.
@@ -54,7 +57,7 @@ def real(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any) -> float:
-    """`value` as a finite float above zero."""
+    """Return `value` as a finite float above zero, or raise an error."""
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be above zero, got {number:g}; pass a positive number")
@@ -62,7 +65,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
-    """`value` as an int within the given range."""
+    """Return `value` as an int from `least` to `most` inclusive, or raise an error."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, got {show(value)}; pass an int")
     number = int(value)
@@ -74,21 +77,21 @@ def whole(name: str, value: Any, *, least: int = 1, most: int | None = None) -> 
 
 
 def flag(name: str, value: Any) -> bool:
-    """`value` as a bool; strings such as "no" are refused because they would count as true."""
+    """Return `value` as a bool. Text such as "no" is refused, since it would count as true."""
     if isinstance(value, str) or value not in (True, False):
         raise TypeError(f"{name} must be True or False, got {show(value)}; pass a bool")
     return bool(value)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """`value` if it is one of `options`."""
+    """Return `value` if it is one of `options`, or raise an error that lists them."""
     if isinstance(value, str) and value in options:
         return value
     raise not_among(name, value, options)
 
 
 def not_among(name: str, value: Any, options: Collection[str]) -> ValueError:
-    """The error that lists the options and suggests the nearest."""
+    """Return the error for a bad choice, which lists the options and suggests the nearest."""
     near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
     fix = f"did you mean {near[0]!r}?" if near else "choose one of those"
     return ValueError(f"{name} must be one of {', '.join(options)}, got {show(value)}; {fix}")

@@ -1,4 +1,8 @@
-"""Reading text as people save it, and writing files atomically and one process at a time."""
+"""Read text in the encodings that editors save, and write files safely.
+
+A file is written under a hidden name and then renamed, so a reader never sees half of it. Output
+paths can be tried before long work starts, and locked against a second writer.
+"""
 
 from __future__ import annotations
 
@@ -17,25 +21,28 @@ from cirq_thrift._checks import MAX_FILE_BYTES, show
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+"""UTF-32 comes first, since its little-endian mark begins with that of UTF-16."""
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+"""Bytes that mark a file as binary."""
 _DOS_END = "\x1a"
+"""The character with which DOS programs end a text file."""
 
 
 def as_path(path: PathLike) -> Path:
-    """`path` as a Path, with `~` expanded."""
+    """Return `path` as a Path, with `~` expanded."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a Path, got {show(path)}; pass a file name")
     return Path(path).expanduser()
 
 
 def existing_file(path: PathLike) -> Path:
-    """`path`, checked to name a regular file."""
+    """Return `path` as a Path, after checking that it names a regular file."""
     file = as_path(path)
     if not file.exists():
         raise FileNotFoundError(f"the file must exist, but {file} does not; check the path")
@@ -45,7 +52,7 @@ def existing_file(path: PathLike) -> Path:
 
 
 def read_text(file: Path) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines."""
+    """Return the text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines."""
     check_size(str(file), file.stat().st_size)
     return decode(file.read_bytes(), str(file))
 
@@ -60,12 +67,14 @@ def check_size(source: str, size: int, fix: str = "check that it is the right fi
 
 
 def decode(data: bytes, source: str, *, legacy: bool = False) -> str:
-    """Decode by the byte-order mark, or by the zero bytes that betray UTF-16 without one.
+    """Return the text of these bytes, with plain newlines. `source` names them in errors.
 
-    With `legacy`, other text is taken as Windows-1252. That suits formats whose data is ASCII, so
-    that a wrong code page can only garble a title or a comment.
+    The encoding follows from a byte-order mark, or from the zero bytes of UTF-16 without one, and
+    is otherwise UTF-8. With `legacy`, text that is not valid UTF-8 is taken as Windows-1252. That
+    suits formats whose data is ASCII, so that a wrong code page can only garble a title or a
+    comment.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None:
         zeros = (data[:1] == b"\0", data[1:2] == b"\0")
         encoding = {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(zeros, "utf-8-sig")
@@ -83,7 +92,7 @@ def decode(data: bytes, source: str, *, legacy: bool = False) -> str:
 
 
 def output_path(path: PathLike) -> Path:
-    """`path`, checked to name a regular file, or a new one in a folder that exists."""
+    """Return `path` as a Path; it must name a regular file, or a new one in an existing folder."""
     file = as_path(path)
     if file.exists() and not file.is_file():
         raise ValueError(f"the output must be a regular file, but {file} is not; name a file")
@@ -95,9 +104,9 @@ def output_path(path: PathLike) -> Path:
 
 
 def writable(path: PathLike, size: int = 0) -> Path:
-    """`path`, once a trial has shown that a file can be written there, with `size` bytes free."""
+    """Return `path` as a Path, once a trial shows its folder writable, with `size` bytes free."""
     file = output_path(path)
-    draft = _draft(file.resolve())
+    draft = _draft_path(file.resolve())
     try:
         draft.touch(exist_ok=False)
         draft.unlink()
@@ -112,7 +121,7 @@ def writable(path: PathLike, size: int = 0) -> Path:
 
 
 def appendable(path: PathLike, size: int = 0) -> Path:
-    """As `writable`, for a file that grows, and so must not be read-only if it exists."""
+    """Return `path` as a Path, if it is `writable` and any file already there can be extended."""
     if (file := writable(path, size)).exists():
         try:
             file.open("ab").close()
@@ -128,8 +137,8 @@ def _unwritable(file: Path, error: OSError) -> OSError:
     )
 
 
-def _draft(file: Path) -> Path:
-    """A new hidden name beside the file."""
+def _draft_path(file: Path) -> Path:
+    """Return a new hidden name in the file's folder."""
     return file.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
@@ -160,7 +169,7 @@ def locked(file: Path) -> Iterator[None]:
 def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Write the whole of `data`, or leave what was at `path` untouched."""
     file = output_path(path).resolve()
-    draft = _draft(file)
+    draft = _draft_path(file)
     try:
         with draft.open("xb") as stream:
             stream.write(data.encode() if isinstance(data, str) else data)

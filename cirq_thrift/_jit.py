@@ -10,7 +10,7 @@ import numba
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """The function as machine code that releases the GIL, kept on disk where that is possible."""
+    """Compile the function with Numba so that it releases the GIL, cached on disk if possible."""
     try:
         dispatcher: Any = numba.njit(function, cache=True, nogil=True)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -19,12 +19,12 @@ def compiled(function: Callable[..., Any]) -> Any:
     cache = getattr(dispatcher, "_cache", None)
     for name in ("load_overload", "save_overload"):
         if hasattr(cache, name):
-            setattr(cache, name, _optional(getattr(cache, name)))
+            setattr(cache, name, _ignoring_failure(getattr(cache, name)))
     return dispatcher
 
 
-def _optional(access: Callable[..., Any]) -> Callable[..., Any]:
-    """An access to the cache that gives None, as for a miss, if it fails."""
+def _ignoring_failure(access: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap an access to the cache so that a failure returns None, as a cache miss does."""
 
     def attempt(*arguments: Any) -> Any:
         with contextlib.suppress(Exception):

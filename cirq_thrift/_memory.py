@@ -13,7 +13,7 @@ _GROUPS = Path("/sys/fs/cgroup")
 
 
 def limit_bytes() -> int:
-    """The least of the physical memory, the limit on the address space, and any cgroup's."""
+    """Return the least of the physical memory, the address-space limit and any cgroup's limit."""
     limits = [psutil.virtual_memory().total, *_control_group_limits()]
     if hasattr(psutil, "RLIMIT_AS"):  # Linux and FreeBSD.
         with contextlib.suppress(psutil.Error, OSError):
@@ -22,14 +22,18 @@ def limit_bytes() -> int:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """The limits of our own Linux control groups and their parents, which psutil does not read."""
-    own = {"": "/", "memory": "/"}
+    """Yield the memory limits of this process's Linux control groups and their parents.
+
+    psutil does not read these. Version 2 of cgroups lists its group under an empty controller name,
+    and version 1 under "memory".
+    """
+    group_of = {"": "/", "memory": "/"}
     with contextlib.suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            own |= dict.fromkeys(controllers.split(","), path)
+            group_of |= dict.fromkeys(controllers.split(","), path)
     for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):  # v2, v1
-        group = PurePosixPath(own[controller].lstrip("/"))
+        group = PurePosixPath(group_of[controller].lstrip("/"))
         for folder in (group, *group.parents):
             with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
                 yield int((_GROUPS / controller / folder / name).read_text())

@@ -18,25 +18,31 @@ import threadpoolctl
 
 T = TypeVar("T")
 
+_MOST_THREADS = 8
+"""The most jobs that `in_threads` runs at once, however many cores there are."""
+
 
 class Deadline:
     """The end of a time budget that starts now.
 
     Attributes:
-        cut_short: Whether any work has asked, and found it `passed`.
+        cut_short: Whether `passed` has ever returned True, so that some work was left undone.
     """
 
     def __init__(self, seconds: float) -> None:
         self._end, self.cut_short = time.monotonic() + seconds, False
 
     def passed(self) -> bool:
-        """Whether the budget is spent. Ask only when there is more work to do."""
+        """Return whether the budget is spent.
+
+        Ask only when there is more work to do, since a True answer sets `cut_short`.
+        """
         self.cut_short = self.cut_short or time.monotonic() >= self._end
         return self.cut_short
 
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:
-    """A tqdm bar for a terminal or a notebook; silent when output is redirected."""
+    """Return a tqdm bar for a terminal or a notebook; it is silent if output is redirected."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then draws text.
         from tqdm.auto import tqdm
@@ -68,22 +74,31 @@ def no_collection() -> Iterator[None]:
 
 
 def one_thread(wanted: bool = True) -> contextlib.AbstractContextManager[Any]:
-    """Keep BLAS to one thread, which is faster for many small products."""
+    """Return a context that keeps BLAS to one thread, or does nothing if not `wanted`.
+
+    One thread is faster for many small products.
+    """
     return _controller().limit(limits=1, user_api="blas") if wanted else contextlib.nullcontext()
 
 
 @functools.cache
 def cores() -> int:
-    """The cores that this process may use; one in the workers of a sweep."""
+    """Return the number of cores to use: OMP_NUM_THREADS if set, or else all that are available.
+
+    The local workers of `ct.sweep` have that variable set to 1.
+    """
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, int(limit)) if limit.isdecimal() else int(loky.cpu_count())
 
 
 def in_threads(jobs: Sequence[Callable[[], T]], *, wanted: bool = True) -> list[T]:
-    """The results of independent jobs that spend their time in NumPy; in turn if not `wanted`."""
+    """Run independent jobs in threads, or in turn if not `wanted`, and return their results.
+
+    Threads pay only for jobs that release the GIL, as NumPy and compiled loops do.
+    """
     if not wanted:
         return [job() for job in jobs]
-    with one_thread(), ThreadPoolExecutor(min(8, cores())) as pool:
+    with one_thread(), ThreadPoolExecutor(min(_MOST_THREADS, cores())) as pool:
         return list(pool.map(lambda job: job(), jobs))
 
 
