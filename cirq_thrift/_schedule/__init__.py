@@ -1,1 +1,1 @@
-"""The one intermediate form: layers of small unitaries, in a head, a repeated body and a tail."""
+"""Schedules: circuits as arrays, which methods and routers make and all later stages read."""

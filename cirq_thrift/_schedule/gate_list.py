@@ -15,11 +15,12 @@ from cirq_thrift._schedule.layers import Gate, Layer, Turns, dagger
 class GateList(Layer):
     """Gates that act one after another. In a schedule it stands where a layer would.
 
-    `pairs` may overlap, `gates` holds each distinct matrix once, and `singles` is the identity.
+    Unlike those of a `Layer`, its `pairs` may overlap, `gates` holds each distinct matrix once, and
+    `singles` is the identity.
 
     Attributes:
         rows: For each pair, the row of its matrix in `gates`.
-        between: The one-qubit gates, in order.
+        between: The one-qubit gates, with their positions among the two-qubit gates.
     """
 
     rows: np.ndarray
@@ -35,6 +36,7 @@ class GateList(Layer):
         return self.between
 
     def __iter__(self) -> Iterator[Gate]:
+        """Yield all gates in the order in which they act."""
         qubits, positions, matrices = self.between
         doubles = zip(map(tuple, self.pairs.tolist()), map(self.gates.__getitem__, self.rows))
         for qubit, gap, matrix in zip(qubits.tolist(), np.diff(positions, prepend=0), matrices):
@@ -43,7 +45,7 @@ class GateList(Layer):
         yield from doubles
 
     def inverse(self) -> GateList:
-        """The gates undone, from the last to the first."""
+        """Return the list that undoes these gates, from the last to the first."""
         qubits, positions, matrices = (column[::-1] for column in self.between)
         between = Turns(qubits, len(self.pairs) - positions, dagger(matrices))
         return GateList(

@@ -1,4 +1,8 @@
-"""Parts of a Hamiltonian, compiled so that any duration exponentiates in one NumPy batch."""
+"""Generators: parts of a Hamiltonian, compiled so that any duration is one NumPy batch.
+
+A coefficient has one entry for each *channel*. Channel 0 is constant, and each further channel is
+multiplied by one drive: H(t) = H[0] + f_1(t) H[1] + f_2(t) H[2] + ...
+"""
 
 from __future__ import annotations
 
@@ -14,15 +18,21 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, Layer, exponential, kron
 from cirq_thrift._schedule.time_ordered import time_ordered
 
-_INDEX = {"X": 0, "Y": 1, "Z": 2}
+_AXIS = {"X": 0, "Y": 1, "Z": 2}
+_QUADRATURE_NODES = 4
+"""The number of Gauss-Legendre nodes, enough to integrate a drive exactly between two knots."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Span:
-    """The stretch of time that one exponential covers.
+    """The interval of time that one exponential covers.
 
-    `start` matters only with `drives`, whose `knots` cover the whole evolution, and
-    `backward` only to a directed generator.
+    Attributes:
+        duration: Its length, which may be negative.
+        start: The time at which it begins. This matters only with drives.
+        drives: The functions of time, if the Hamiltonian has any.
+        knots: The times from `Drives.knots`, which cover the whole evolution.
+        backward: Whether a directed generator takes its terms in reverse. Others ignore this.
     """
 
     duration: float
@@ -32,19 +42,19 @@ class Span:
     backward: bool = False
 
     def integrals(self) -> np.ndarray:
-        """The integral of each channel's weight over the span."""
+        """Return the integral of each channel's weight over the span, with shape (channels,)."""
         if self.drives is None or self.knots is None:
             return np.array([self.duration])
         first, last = sorted((self.start, self.start + self.duration))
         edges = np.array([first, *self.knots[(first < self.knots) & (self.knots < last)], last])
-        nodes, weights = np.polynomial.legendre.leggauss(4)  # Exact between two knots.
+        nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
         half = np.diff(edges)[:, None] / 2
         values = self.drives.at(edges[:-1, None] + half * (1 + nodes))
         return np.sign(self.duration) * np.einsum("pn,pnc->c", half * weights, values)
 
 
 class Generator(Hashable, Protocol):
-    """Something whose exponential is a short run of layers."""
+    """A sum of terms whose evolution can be written as a short run of layers."""
 
     terms: pauli.Terms
     exact: bool
@@ -54,21 +64,22 @@ class Generator(Hashable, Protocol):
     then leaves the qubits in a frame that only a backward one undoes."""
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
-        """The evolution over `span`."""
+        """Return the layers that evolve by the terms over `span`."""
 
 
 class HermitianStack:
-    """Hermitian matrices of shape (channels, k, d, d)."""
+    """A stack of k Hamiltonians of dimension d, given as an array of shape (channels, k, d, d)."""
 
     def __init__(self, channels: np.ndarray) -> None:
         self.channels = channels
 
     @functools.cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues, shape (k, d), and eigenvectors, shape (k, d, d), of channel 0."""
         return np.linalg.eigh(self.channels[0])
 
     def evolve(self, span: Span) -> np.ndarray:
-        """The time-ordered exponential of each matrix."""
+        """Return the time-ordered exponential of each Hamiltonian over `span`, shape (k, d, d)."""
         if span.drives is None or span.knots is None or not self.channels[1:].any():
             return exponential(self.spectrum, span.duration)
         distinct, inverse = self._distinct
@@ -77,12 +88,16 @@ class HermitianStack:
 
     @functools.cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct Hamiltonians, and for each of the k its index among them."""
         distinct, inverse = np.unique(self.channels, axis=1, return_inverse=True)
         return distinct, inverse.ravel()
 
 
 class Matching:
-    """Terms on disjoint pairs and on single qubits: one layer for any duration."""
+    """The generator of terms on disjoint pairs and on single qubits. Its evolution is one layer.
+
+    A field on a paired qubit becomes part of that pair's gate.
+    """
 
     exact = True
     directed = False
@@ -92,13 +107,14 @@ class Matching:
         channels = len(next(iter(terms.values()), [0]))
         edges = sorted({(s[0][0], s[1][0]) for s in terms if len(s) == 2})
         row = {a: position for position, (a, _) in enumerate(edges)}
-        fields, couplings = np.zeros((size, 3, channels)), np.zeros((len(edges), 9, channels))
+        fields = np.zeros((size, 3, channels))  # X, Y, Z
+        couplings = np.zeros((len(edges), 9, channels))  # XX, XY, ..., ZZ
         for string, value in terms.items():
             qubit, letter = string[0]
             if len(string) == 1:
-                fields[qubit, _INDEX[letter]] = value
+                fields[qubit, _AXIS[letter]] = value
             else:
-                couplings[row[qubit], 3 * _INDEX[letter] + _INDEX[string[1][1]]] = value
+                couplings[row[qubit], 3 * _AXIS[letter] + _AXIS[string[1][1]]] = value
         self.pairs = np.array(edges, dtype=int).reshape(-1, 2)
         singles = np.tensordot(fields.transpose(2, 0, 1), pauli.XYZ, 1)
         doubles = np.tensordot(couplings.transpose(2, 0, 1), pauli.PAIRS.reshape(9, 4, 4), 1)
@@ -108,10 +124,13 @@ class Matching:
         self._singles, self._doubles = HermitianStack(singles), HermitianStack(doubles)
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
-        """The evolution over `span`."""
+        """Return the one layer that evolves by the terms over `span`."""
         return (Layer(self.pairs, self._doubles.evolve(span), self._singles.evolve(span)),)
 
     def uneven(self, durations: np.ndarray) -> Layer:
-        """The layer in which each qubit evolves for its own time; pairs must agree."""
+        """Return the layer in which qubit q evolves for `durations[q]`, without drives.
+
+        The two qubits of a pair must have the same duration.
+        """
         gates = exponential(self._doubles.spectrum, durations[self.pairs[:, 0]])
         return Layer(self.pairs, gates, exponential(self._singles.spectrum, durations))

@@ -1,4 +1,12 @@
-"""The one intermediate form: a head, a repeated body and a tail of layers."""
+"""The schedule: a circuit as a head, a repeated body and a tail of layers.
+
+Time runs from left to right::
+
+    | head | body | body | ... | body | tail |
+           |<------ repeats times --->|
+
+The body is stored once, so the size of a schedule does not grow with the number of repeats.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +21,15 @@ from cirq_thrift._schedule.layers import Fuser, Layer
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Schedule:
-    """exp(i phase) * tail * body^repeats * head, on `size` qubits; the head acts first.
+    """The unitary exp(i phase) * tail * body^repeats * head, in which the head acts first.
 
-    Index i starts and ends on qubit i, unless `inputs` or `outputs` names the qubit of each index.
-    With `inputs`, the Jordan-Wigner string may start in another order too, `input_string`.
-    In a schedule `on_modes` the gates act on modes and conserve their number. A gate that moves a
-    particle also gives a sign for each occupied mode between its two.
+    Attributes:
+        size: The number of qubits.
+        inputs: The qubit on which each index starts. With None, index i starts on qubit i.
+        input_order: With `inputs`, the mode order at the start, if the router chose one.
+        outputs: The qubit on which each index ends. With None, index i ends on qubit i.
+        on_modes: Whether the gates act on fermionic modes and conserve the particle number. A gate
+            that moves a particle then also gives a sign for each occupied mode between its two.
     """
 
     size: int
@@ -28,7 +39,7 @@ class Schedule:
     tail: tuple[Layer, ...] = ()
     phase: float = 0.0
     inputs: tuple[int, ...] | None = None
-    input_string: tuple[int, ...] | None = None
+    input_order: tuple[int, ...] | None = None
     outputs: tuple[int, ...] | None = None
     on_modes: bool = False
 
@@ -37,60 +48,66 @@ class Schedule:
         return itertools.chain(self.head, body, self.tail)
 
     def total(self, cost: Callable[[Layer], Any]) -> Any:
-        """The sum of a cost over all layers, without unrolling the body."""
-        body = self.repeats and self.repeats * sum(map(cost, self.body))
+        """Return the sum of `cost` over all layers, without unrolling the body."""
+        body = self.repeats * sum(map(cost, self.body)) if self.repeats else 0
         return sum(map(cost, self.head)) + body + sum(map(cost, self.tail))
 
     @property
     def layers(self) -> int:
-        """How many there are, with every repeat."""
+        """The number of layers, counting every repeat of the body."""
         return len(self.head) + self.repeats * len(self.body) + len(self.tail)
 
     @property
     def distinct(self) -> list[Layer]:
-        """Each layer object once."""
+        """The layer objects that run, each listed once, in the order of their first use."""
         return list(dict.fromkeys(self.head + (self.body if self.repeats else ()) + self.tail))
 
     def rewritten(self, rewrite: Callable[[Sequence[Layer]], Sequence[Layer]]) -> Schedule:
-        """The schedule with `rewrite` applied to the head, the body and the tail."""
+        """Return the schedule with `rewrite` applied to each of the head, the body and the tail."""
         head, body, tail = (tuple(rewrite(run)) for run in (self.head, self.body, self.tail))
         return dataclasses.replace(self, head=head, body=body, tail=tail)
 
     def unrolled(self) -> Schedule:
-        """The same layers, all in the head."""
+        """Return the schedule with all its layers written out in the head."""
         return dataclasses.replace(self, head=tuple(self), body=(), repeats=0, tail=())
 
     def widened(self, size: int) -> Schedule:
-        """The schedule with idle qubits added, to make `size` in all."""
+        """Return the schedule with idle qubits appended, to make `size` in all."""
         if size == self.size:
             return self
         wider = functools.cache(lambda layer: layer.widened(size))
         return dataclasses.replace(self.rewritten(lambda run: list(map(wider, run))), size=size)
 
     def fused(self) -> Schedule:
-        """The same unitary with all neighbouring layers merged, also across repeats."""
+        """Return the same unitary with neighbouring layers merged, also across repeats."""
         fuse = Fuser()
         head, body, repeats, tail = self.head, self.body, self.repeats, self.tail
         cut = _first_break(body, fuse) if repeats else None
         if cut is None and repeats and not all(layer.parallel for layer in body):
             return self
-        if cut is None:
+        if cut is None:  # The body is a single layer, and so are all its repeats together.
             power = tuple(layer.power(repeats) for layer in fuse(body)) if repeats else ()
             return dataclasses.replace(
                 self, head=fuse(head + power + tail), body=(), repeats=0, tail=()
             )
+        # The body is rotated to start where two layers cannot merge, so its repeats stay apart:
+        #     head (first rest)^n first tail' = head first (rest first)^n tail'
+        # For that the tail must begin like the body, if need be by taking over one repeat.
         if tail[: cut + 1] != body[: cut + 1]:
             repeats, tail = repeats - 1, body + tail
-        # The body is rotated to start where two layers cannot merge, so its repeats stay apart.
         first, rest = body[:cut], body[cut:]
         head, body, tail = fuse(head + first), fuse(rest + first), fuse(tail[cut:])
         return dataclasses.replace(self, head=head, body=body, repeats=repeats, tail=tail)
 
 
 def _first_break(layers: Sequence[Layer], fuse: Fuser) -> int | None:
-    merged = layers[0] if layers else None
+    """Return the position of the first layer that cannot merge with all before it, or None."""
+    if not layers:
+        return None
+    merged = layers[0]
     for position, layer in enumerate(layers[1:], start=1):
-        merged = merged and fuse.product(merged, layer)
-        if merged is None:
+        product = fuse.product(merged, layer)
+        if product is None:
             return position
+        merged = product
     return None
