@@ -1,8 +1,14 @@
-"""Circuits that change the order of the Jordan-Wigner string, and that move indices on a chip.
+"""Circuits that change the mode order, and that move indices on a chip.
 
-Two orders of the string differ by D, a CZ on every pair of modes that they visit the opposite way
-round. Pulling two interleaved kinds of modes apart takes far fewer gates than that: one CZ between
-two parities stands for all the CZs between their modes, and CNOTs gather the parities.
+The Jordan-Wigner encodings of two mode orders differ by a diagonal unitary D. It is a CZ on every
+*crossing*: a pair of modes that the two orders visit the opposite way round::
+
+    first order:  u0 d0 u1 d1 u2 d2
+    last order:   u0 u1 u2 d0 d1 d2        D = CZ(d0, u1) CZ(d0, u2) CZ(d1, u2)
+
+Pulling two interleaved kinds of modes apart takes far fewer gates than there are crossings. CNOTs
+gather the parity of a set of modes on one qubit, and one CZ between two parities stands for all the
+CZs between their modes.
 """
 
 from __future__ import annotations
@@ -18,34 +24,35 @@ from cirq_thrift._schedule.layers import CZ, EYE4, SWAP, Gate
 
 _CNOT = EYE4[[0, 1, 3, 2]]
 _FEW_CROSSINGS = 2
-"""For each mode. Up to here, plain CZs beat gathering any parity."""
-_HOPELESS = 4
-"""With this many times the gates of the parities, plain CZs are not worth listing."""
+"""With at most this many crossings for each mode, plain CZs are used without trying parities."""
+_MOST_PLAIN_RATIO = 4
+"""Plain CZs are not tried if they need this many times the gates of the circuit with parities.
+A larger value spends more time on listing gates that are unlikely to win."""
 
 
 def crossings(first: Sequence[int], last: Sequence[int]) -> np.ndarray:
-    """The pairs that the two orders visit the opposite way round, as rows."""
+    """Return the pairs of modes that two orders visit the opposite way round, with shape (k, 2)."""
     goal = {mode: position for position, mode in enumerate(last)}
     ranks = np.array([goal[mode] for mode in first], dtype=np.int32)
     return np.array(first, dtype=int)[np.argwhere(np.triu(ranks[:, None] > ranks))]
 
 
 def on_any_pair(first: Sequence[int], last: Sequence[int]) -> list[Gate]:
-    """D without moving a mode: by plain CZs, or by pulling the two halves of `last` apart.
+    """Return gates for the D between the orders `first` and `last`, if any pair can have a gate.
 
-    Each half is then treated in the same way.
+    No mode leaves its qubit. The cheaper of two circuits is returned. One has a CZ on each
+    crossing. The other pulls the two halves of `last` apart by parities, and then treats each half
+    in the same way.
     """
     pairs, cut = crossings(first, last), len(last) // 2
     options = []
     if len(pairs) > _FEW_CROSSINGS * len(first):
         early = set(last[:cut])
         split = list(_apart_by_tree([(mode, mode in early) for mode in first]))
-        for side in (last[:cut], last[cut:]):
-            split += on_any_pair(
-                [mode for mode in first if (mode in early) == (side[0] in early)], side
-            )
+        split += on_any_pair([mode for mode in first if mode in early], last[:cut])
+        split += on_any_pair([mode for mode in first if mode not in early], last[cut:])
         options.append(split)
-    if not options or len(pairs) < _HOPELESS * len(options[0]):
+    if not options or len(pairs) < _MOST_PLAIN_RATIO * len(options[0]):
         # Pairs with the same sum of places are disjoint, so they run at once.
         place = {mode: position for position, mode in enumerate(first)}
         rounds = sorted(pairs.tolist(), key=lambda p: (place[p[0]] + place[p[1]]) % len(first))
@@ -54,6 +61,7 @@ def on_any_pair(first: Sequence[int], last: Sequence[int]) -> list[Gate]:
 
 
 def _price(gates: Sequence[Gate]) -> float:
+    """Return the routers' price of two-qubit gates that each run as early as they can."""
     clock: dict[int, int] = {}
     for (a, b), _ in gates:
         clock[a] = clock[b] = 1 + max(clock.get(a, 0), clock.get(b, 0))
@@ -61,43 +69,58 @@ def _price(gates: Sequence[Gate]) -> float:
 
 
 def _apart_by_tree(modes: Sequence[tuple[int, bool]]) -> Iterator[Gate]:
-    """A CZ on each mode that is not early and every early one after it, in logarithmic depth.
+    """Yield gates equal to a CZ between each late mode and every early mode after it.
 
-    Neighbouring blocks are joined in pairs. Each block has the parities of its two kinds on one
-    qubit each; the first block never needs its early one, nor the last block its other one.
+    `modes` holds (mode, early) in the first order; a mode that is not early is late.
+
+    Neighbouring groups of modes are joined in pairs, so the depth is logarithmic. Each group keeps
+    the parity of its early modes on one qubit, and that of its late modes on another. A join is a
+    CZ between the left group's late parity and the right group's early parity, and CNOTs that add
+    the parities. The first group never needs its early parity, nor the last group its late one. The
+    CNOTs are undone at the end.
     """
     first = next((k for k, (_, early) in enumerate(modes) if not early), len(modes))
     last = max((k for k, (_, early) in enumerate(modes) if early), default=0)
-    # A block begins with its early modes, so that it has no crossing within it.
+    # A group maps `early` to the qubit with the parity of that kind. It starts as at most an
+    # early mode and the late one after it, so that it has no crossing within it.
     mixed = modes[first : last + 1]
-    blocks: list[dict[bool, int]] = []
+    groups: list[dict[bool, int]] = []
     for mode, early in mixed:
-        if blocks and not early and False not in blocks[-1]:
-            blocks[-1][False] = mode
+        if groups and not early and False not in groups[-1]:
+            groups[-1][False] = mode
         else:
-            blocks.append({early: mode})
+            groups.append({early: mode})
     gathering: list[Gate] = []
-    while len(blocks) > 1:
-        for k in range(0, len(blocks) - 1, 2):
-            left, right = blocks[k : k + 2]
+    while len(groups) > 1:
+        for k in range(0, len(groups) - 1, 2):
+            left, right = groups[k : k + 2]
             if False in left and True in right:
                 yield (left[False], right[True]), CZ
-            for early in [True] * (k > 0) + [False] * (k + 2 < len(blocks)):
+            needed = []
+            if k > 0:
+                needed.append(True)
+            if k + 2 < len(groups):
+                needed.append(False)
+            for early in needed:
                 if early in left and early in right:
                     gathering.append(((right[early], left[early]), _CNOT))
                     yield gathering[-1]
                 elif early in right:
                     left[early] = right[early]
-        blocks = blocks[::2]
+        groups = groups[::2]
     yield from reversed(gathering)
 
 
 def apart_on_a_ladder(ups: Sequence[int], downs: Sequence[int]) -> list[list[Gate]]:
-    """D from interleaved spins to all up modes first, by CNOTs on the legs and CZs on the rungs.
+    """Return gates for the D from interleaved spins to all up modes first, on a ladder.
 
-    In the left half the down parities are summed towards the middle, and in the right half the up
-    ones. That includes each site's own CZ, which is taken away first. Returns the gates in runs,
-    of which those on the rungs are parallel.
+    `ups` and `downs` are the qubits along the two legs. The gates come in runs, and those of a run
+    on the rungs are parallel.
+
+    CNOTs along the legs sum the parities towards the middle: the down modes in the left half, and
+    the up modes in the right half. A CZ on a rung then joins a mode to all that it crosses in its
+    half, and one more CZ joins the halves. The sums also give a CZ between the two modes of a site,
+    which the first run cancels.
     """
     middle = len(ups) // 2
     if not middle:
@@ -109,18 +132,20 @@ def apart_on_a_ladder(ups: Sequence[int], downs: Sequence[int]) -> list[list[Gat
 
 
 def moved_to(chip: nx.Graph, goals: dict[int, int]) -> Iterator[Gate]:
-    """Swaps on a connected graph that take what is on each key of `goals` to its value.
+    """Yield swaps on a connected chip that take the content of each qubit q to `goals[q]`.
 
-    Swaps that lower the sum of squared distances come first. Where there is none, the content of
-    one qubit at the rim is fetched along a shortest path, and that qubit is left alone.
+    Swaps that lower the sum of squared distances to the goals come first. If there is none, a qubit
+    at the rim is chosen, without which the chip stays connected. Its final content is fetched along
+    a shortest path, and it is left alone from then on.
     """
     chip, goals = chip.copy(), dict(goals)
-    apart = dict(nx.shortest_path_length(chip))
+    distance = dict(nx.shortest_path_length(chip))
 
     def gain(here: int, there: int) -> int:
-        return (
-            apart[here][goals[here]] ** 2 - apart[there][goals[here]] ** 2 if here in goals else 0
-        )
+        """Return the fall in squared distance to its goal if the content of `here` goes `there`."""
+        if here not in goals:
+            return 0
+        return distance[here][goals[here]] ** 2 - distance[there][goals[here]] ** 2
 
     def swap(a: int, b: int) -> Gate:
         goals.update({to: goals.pop(start) for start, to in ((a, b), (b, a)) if start in goals})
@@ -129,19 +154,17 @@ def moved_to(chip: nx.Graph, goals: dict[int, int]) -> Iterator[Gate]:
     while any(here != goal for here, goal in goals.items()):
         ranked = sorted((-gain(a, b) - gain(b, a), a, b) for a, b in chip.edges)
         busy: set[int] = set()
-        for loss, a, b in ranked:
-            if loss < 0 and busy.isdisjoint((a, b)):
+        for change, a, b in ranked:
+            if change < 0 and busy.isdisjoint((a, b)):
                 busy.update((a, b))
                 yield swap(a, b)
         if not busy:
-            rim = min(
-                set(chip) - set(nx.articulation_points(chip)), key=lambda q: (len(chip[q]), q)
-            )
+            removable = set(chip) - set(nx.articulation_points(chip))
+            rim = min(removable, key=lambda qubit: (len(chip[qubit]), qubit))
             owners = [here for here, goal in goals.items() if goal == rim]
-            source = min(owners or set(chip) - set(goals), key=apart[rim].__getitem__)
-            yield from itertools.starmap(
-                swap, itertools.pairwise(nx.shortest_path(chip, source, rim))
-            )
+            source = min(owners or set(chip) - set(goals), key=distance[rim].__getitem__)
+            for a, b in itertools.pairwise(nx.shortest_path(chip, source, rim)):
+                yield swap(a, b)
             chip.remove_node(rim)
             goals.pop(rim, None)
-            apart = dict(nx.shortest_path_length(chip))
+            distance = dict(nx.shortest_path_length(chip))

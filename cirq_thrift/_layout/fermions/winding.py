@@ -1,12 +1,23 @@
-"""Folding the paths of the two spins onto a chip, so that they stay side by side.
+"""Winding the lines of the two spins onto a chip, so that they stay side by side.
 
-Two paths on a square lattice are coupled rung by rung only where they run straight. At a bend one
-falls behind the other, and some rungs become longer than a coupler. That is the cheaper fault: a
-link of a path is used several times in each sweep, but a rung only once between two sweeps.
+Each line of modes lies on a path of qubits. A *link* joins two neighbours on one path, and a *rung*
+joins the two spins of a site. On a square lattice the rungs are couplers only where the paths run
+straight. At a bend the outer path falls behind, and some rungs become longer::
 
-A beam search lays the paths down one qubit at a time. It keeps a few of the best beginnings for
-each position of the two ends, so that those that bend early are not crowded out by those that put
-it off. The best folds are then compared by the swaps that their rungs really take.
+    u0 - u1 - u2 - u3       links: - and |
+                   |        rungs: u0-d0, u1-d1, ...
+    d0 - d1 - d2   u4
+              |    |        The rungs of sites 0 to 2 are couplers.
+              d3   u5       That of site 3 spans three couplers.
+              :    :
+
+Long rungs are cheaper than long links: a link is used several times in each sweep, but a rung only
+once between two sweeps.
+
+A beam search lays the paths down one qubit at a time. It keeps a few of the best partial windings
+for each position of the two ends, so that those that bend early are not crowded out by those that
+put the bend off. The best complete windings are then compared by the swaps that their rungs really
+take.
 """
 
 from __future__ import annotations
@@ -24,25 +35,39 @@ from cirq_thrift._layout import placement
 from cirq_thrift._layout.embedding import Host, embed
 from cirq_thrift._layout.fermions.excursions import shortest_excursion
 
-_WIDTH, _BRANCHES = 6000, 4
-"""The beginnings that are kept, and the next qubits that are tried for each."""
+_BEAM_WIDTH = 6000
+"""The number of partial windings that the search keeps. A wider beam misses less, but is slower."""
+_BRANCHES = 4
+"""The number of next qubits that are tried for each partial winding. For the first qubit of the
+second path, which no link constrains, the square of this is tried."""
 _CROWDING = 1.5
-"""In swaps, what each better beginning with the same two ends counts against another."""
+"""A partial winding is ranked as if it cost this many more swaps, times the square root of the
+number of better ones with the same two ends. A larger value trades low cost for variety."""
 _LONG_LINK = 4.0
-"""In swaps, for each use of a link and each coupler too many: out and back, in both sweeps, and
-on the critical path."""
+"""The cost in swaps of one use of a link, for each coupler that it spans beyond the first. Such a
+swap is made and undone, in the forward and the backward sweep, and lies on the critical path."""
 _NOISE_WEIGHT = 0.05
-"""In swaps, for one use of a coupler of the usual error."""
-_DIAGONAL_RUNG, _LONGER_RUNG = 0.6, 1.1
-"""In swaps: for a rung of two couplers, whose swap often serves two rungs; for each further one."""
-_FINALISTS = 12
+"""The cost in swaps of one use of a coupler with the median error. It is small, so that noise
+decides mainly between windings with similar numbers of swaps."""
+_DIAGONAL_RUNG = 0.6
+"""The cost in swaps of a rung that spans two couplers. One swap often serves two such rungs."""
+_LONGER_RUNG = 1.1
+"""The cost in swaps of each further coupler that a rung spans."""
+_COMPARED = 12
+"""The number of complete windings whose swaps are worked out, at one excursion search each."""
 
 Paths = tuple[tuple[int, ...], ...]
-"""The vertices along one path, or along two of equal length."""
+"""The qubits or modes along one path, or along each of two paths of equal length."""
 
 
-class Fold(NamedTuple):
-    """Paths on a chip, the other qubits that their gates pass through, and the cost in swaps."""
+class Winding(NamedTuple):
+    """One or two paths on a chip.
+
+    Attributes:
+        paths: The chip's vertices along each path.
+        borrowed: The other vertices that long links and rungs pass through.
+        cost: What the long links and rungs cost, in swaps.
+    """
 
     paths: Paths
     borrowed: tuple[int, ...]
@@ -50,73 +75,92 @@ class Fold(NamedTuple):
 
 
 def links(paths: Paths) -> list[graphs.Edge]:
-    """The ascending pairs along the paths."""
+    """Return the pairs of neighbours along the paths, each in ascending order."""
     return [(min(pair), max(pair)) for path in paths for pair in itertools.pairwise(path)]
 
 
 def rungs(paths: Paths) -> list[graphs.Edge]:
-    """The ascending pairs across two paths; none for one."""
+    """Return the pairs across two paths, each in ascending order. A single path has none."""
     return [(min(pair), max(pair)) for pair in zip(*paths) if len(pair) == 2]
 
 
-def flat(host: Host, count: int, length: int) -> Paths | None:
-    """The cheapest line or straight ladder, if the chip has one."""
+def straight(host: Host, count: int, length: int) -> Paths | None:
+    """Return the cheapest `count` paths of `length` qubits whose links and rungs are all couplers.
+
+    That is a line for one path and a ladder for two. The result is None if none is found.
+    """
     pattern = tuple(tuple(range(spin, count * length, count)) for spin in range(count))
     spots = embed(host, count * length, sorted(links(pattern) + rungs(pattern)))
-    return None if spots is None else tuple(tuple(spots[k] for k in path) for path in pattern)
+    if spots is None:
+        return None
+    return tuple(tuple(spots[k] for k in path) for path in pattern)
 
 
 @functools.lru_cache(maxsize=16)
-def fold(host: Host, count: int, uses: tuple[int, ...]) -> Fold | None:
-    """`count` paths whose links have so many `uses` in a sweep; None if the chip is too small."""
-    if (paths := flat(host, count, len(uses) + 1)) is not None:
-        return Fold(paths, (), 0.0)
-    folds = (judged(host, paths, uses) for paths in _beam_search(host, count, uses))
-    return min(folds, key=lambda option: option.cost, default=None)
+def best_winding(host: Host, count: int, uses: tuple[int, ...]) -> Winding | None:
+    """Return the cheapest winding found for `count` paths, or None if the chip is too small.
+
+    `uses[k]` is the number of gates that link k of each path carries in one sweep.
+    """
+    paths = straight(host, count, len(uses) + 1)
+    if paths is not None:
+        return Winding(paths, (), 0.0)
+    windings = (with_cost(host, paths, uses) for paths in _beam_search(host, count, uses))
+    return min(windings, key=lambda winding: winding.cost, default=None)
 
 
-def judged(host: Host, paths: Paths, uses: Sequence[int]) -> Fold:
-    """The fold with these paths, which must lie in one connected piece."""
+def with_cost(host: Host, paths: Paths, uses: Sequence[int]) -> Winding:
+    """Return the winding along `paths`, with its cost and the qubits that it borrows.
+
+    The paths must lie in one connected piece of the chip. `uses` is as in `best_winding`.
+    """
     chip = nx.Graph(host.edges)
     detours = [nx.shortest_path(chip, *link) for link in links(paths)]
     excursion = shortest_excursion(chip, rungs(paths))
     touched = set(itertools.chain(*detours, *excursion.swaps)).difference(*paths)
-    long = sum(use * (len(way) - 2) for use, way in zip(itertools.cycle(uses), detours))
-    return Fold(paths, tuple(sorted(touched)), _LONG_LINK * long + excursion.cost)
+    extra_couplers = sum(use * (len(way) - 2) for use, way in zip(itertools.cycle(uses), detours))
+    return Winding(paths, tuple(sorted(touched)), _LONG_LINK * extra_couplers + excursion.cost)
 
 
 def _beam_search(host: Host, count: int, uses: Sequence[int]) -> list[Paths]:
+    """Return up to `_COMPARED` sets of paths, chosen by a cost estimated from distances alone."""
     size = len(host.vertex_costs)
-    apart = graphs.distances(size, host.edges).astype(np.float32)
-    apart[apart >= size] = np.inf
-    link_cost = _LONG_LINK * (apart - 1)
+    distance = graphs.distances(size, host.edges).astype(np.float32)
+    distance[distance >= size] = np.inf
+    link_cost = _LONG_LINK * (distance - 1)
     a, b = np.transpose(host.edges).reshape(2, -1).astype(int)
     if len(a):
         link_cost[a, b] = link_cost[b, a] = _NOISE_WEIGHT * placement.relative(host.edge_costs)
-    rung_cost = np.where(apart > 1, _DIAGONAL_RUNG + _LONGER_RUNG * (apart - 2), 0)
-    laid, totals = np.arange(size)[:, None], np.zeros(size, np.float32)
-    for step in range(1, count * (len(uses) + 1)):
+    rung_cost = np.where(distance > 1, _DIAGONAL_RUNG + _LONGER_RUNG * (distance - 2), 0)
+    # Each row of `laid` is a partial winding, in the order u0, d0, u1, d1, ... for two paths.
+    laid = np.arange(size)[:, None]
+    totals = np.zeros(size, np.float32)
+    for position in range(1, count * (len(uses) + 1)):
+        # costs[w, q] is the total cost of partial winding w if it continues on qubit q.
         costs = np.repeat(totals[:, None], size, axis=1)
-        if step >= count:
-            costs += max(1, uses[step // count - 1]) * link_cost[laid[:, -count]]
-        if step % count:
+        if position >= count:
+            costs += max(1, uses[position // count - 1]) * link_cost[laid[:, -count]]
+        if position % count:
             costs += rung_cost[laid[:, -1]]
-        np.put_along_axis(costs, laid, np.inf, axis=1)
-        branches = min(size, _BRANCHES if step >= count else _BRANCHES**2)
+        np.put_along_axis(costs, laid, np.inf, axis=1)  # No qubit is used twice.
+        branches = min(size, _BRANCHES if position >= count else _BRANCHES**2)
         spots = np.argpartition(costs, branches - 1, axis=1)[:, :branches]
         totals = np.take_along_axis(costs, spots, axis=1).ravel()
         parents, spots = np.repeat(np.arange(len(laid)), branches), spots.ravel()
         kept = _best_of_each(totals, laid[parents, -1] * size + spots)
         laid, totals = np.column_stack([laid[parents[kept]], spots[kept]]), totals[kept]
     return [
-        tuple(tuple(row[spin::count]) for spin in range(count))
-        for row in laid[:_FINALISTS].tolist()
+        tuple(tuple(row[spin::count]) for spin in range(count)) for row in laid[:_COMPARED].tolist()
     ]
 
 
 def _best_of_each(totals: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The positions of the beginnings to keep, the best first."""
+    """Return the indices of the partial windings to keep, the best first.
+
+    `totals` holds their costs, and `ends` a number that identifies the last two qubits of each.
+    """
     order = np.lexsort((totals, ends))
     order = order[np.isfinite(totals[order])]
-    behind = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
-    return order[np.argsort(totals[order] + _CROWDING * np.sqrt(behind), kind="stable")[:_WIDTH]]
+    better_with_same_ends = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
+    ranking = totals[order] + _CROWDING * np.sqrt(better_with_same_ends)
+    return order[np.argsort(ranking, kind="stable")[:_BEAM_WIDTH]]
