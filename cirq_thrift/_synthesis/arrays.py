@@ -1,4 +1,11 @@
-"""Native circuits as arrays, and many of one shape as a single circuit with a sweep."""
+"""Native circuits as arrays, and many of one shape as one circuit with a parameter sweep.
+
+Moments of one-qubit gates alternate with the moments of two-qubit gates, the entanglers::
+
+    singles[c, 0] | entanglers[0] | singles[c, 1] | ... | singles[c, depth] | closing
+
+Only the one-qubit gates depend on the circuit c.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +23,7 @@ from cirq_thrift._schedule.layers import EYE2
 from cirq_thrift._synthesis.moments import phased_xz_exponents
 
 _ROUNDING = 1e-15
+"""Exponents that differ by no more than this count as equal."""
 
 Values = dict[str, list[float]]
 """For the name of each symbol, its value in each circuit."""
@@ -40,36 +48,43 @@ class CircuitArrays:
 
     @classmethod
     def of(cls, circuit: cirq.Circuit) -> CircuitArrays:
-        """From a measured circuit whose moments alternate, as `to_circuit` makes them."""
+        """Return the arrays of a measured circuit whose moments alternate as in `to_circuit`."""
         qubits, moments = sorted(circuit.all_qubits()), circuit.moments
         index = {qubit: k for k, qubit in enumerate(qubits)}
         singles = np.tile(EYE2, (1, len(moments) // 2, len(qubits), 1, 1))
         matrix = functools.cache(cirq.unitary)
-        for own, moment in zip(singles[0], moments[:-1:2]):
+        for matrices, moment in zip(singles[0], moments[:-1:2]):
             for operation in moment:
-                own[index[operation.qubits[0]]] = matrix(operation.gate)
+                matrices[index[operation.qubits[0]]] = matrix(operation.gate)
         return cls(qubits, singles, moments[1:-1:2], moments[-1:])
 
     @functools.cached_property
     def pairs(self) -> list[np.ndarray]:
-        """The positions of the qubits of each two-qubit gate, moment by moment."""
+        """For each entangler, the positions in `qubits` of its gates' qubits, shape (gates, 2)."""
         index = {qubit: k for k, qubit in enumerate(self.qubits)}
         return [np.array([[index[q] for q in op.qubits] for op in m]) for m in self.entanglers]
 
     @no_collection()
     def parameterized(self, *, symbolic: bool) -> tuple[cirq.Circuit, Values]:
-        """One circuit with a symbol for each exponent that varies, and the values of each.
+        """Return one circuit with a symbol for each exponent that varies, and the symbols' values.
 
-        With `symbolic` there is at least one symbol, so that a sweep has the right length.
+        The symbols x3_5, z3_5 and a3_5 are the exponents of the `PhasedXZGate` in one-qubit moment
+        3 on qubit 5. With `symbolic` there is at least one symbol, so that the parameter sweep has
+        a point for each circuit even if they are all equal.
         """
         values: Values = {}
         moments = []
         for number, singles in enumerate(self.singles.swapaxes(0, 1)):
             table = phased_xz_exponents(singles.reshape(-1, 2, 2)).reshape(len(singles), -1, 3)
+            # `table` has shape (circuits, qubits, 3), with the exponents x, z and a.
             varies = np.ptp(table, axis=0) > _ROUNDING
-            varies[0, 0] |= symbolic and not number
-            needed = (np.abs(table[..., :2]).max(axis=(0, 2)) > _ROUNDING) | (not number)
-            needed[0] |= not needed.any()  # Two-qubit moments are kept apart.
+            needed = np.abs(table[..., :2]).max(axis=(0, 2)) > _ROUNDING
+            if number == 0:
+                needed[:] = True  # The first moment names every qubit.
+                if symbolic:
+                    varies[0, 0] = True
+            if not needed.any():
+                needed[0] = True  # An identity keeps the two-qubit moments apart.
             operations = []
             for k in np.flatnonzero(needed).tolist():
                 exponents = table[0, k].tolist()
@@ -85,5 +100,7 @@ class CircuitArrays:
 
 
 def zipped(values: Values) -> cirq.Sweep:
-    """The sweep whose k-th point holds the k-th value of every symbol."""
-    return cirq.Zip(*itertools.starmap(cirq.Points, values.items())) if values else cirq.UnitSweep
+    """Return the parameter sweep whose k-th point holds the k-th value of every symbol."""
+    if not values:
+        return cirq.UnitSweep
+    return cirq.Zip(*itertools.starmap(cirq.Points, values.items()))

@@ -1,9 +1,15 @@
-"""Several schedules as one native circuit, whose angles alone tell them apart.
+"""Several schedules as one native circuit, in which they differ only by their angles.
 
-The schedule with the most gates sets out a row of places, each for one pair of qubits. The gates
+The schedule with the most gates sets out a row of *places*, each for one pair of qubits. The gates
 of every other schedule go, in order, to the first free place for their pair, and places are added
-where none is left. A place that a schedule skips holds the identity. Each place then takes as many
-native gates as its most demanding occupant, and starts as early as it can.
+where none is left. A place that a schedule skips holds the identity::
+
+    pair of the place    (0,1)  (1,2)  (0,1)  (1,2)  (2,3)
+    schedule A             U      U      U      U      1
+    schedule B             1      U      U      1      U
+
+Each place then takes as many native gates as its most demanding gate, and starts as early as it
+can.
 """
 
 from __future__ import annotations
@@ -22,57 +28,71 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.arrays import CircuitArrays, Values
 from cirq_thrift._synthesis.gatesets import Gateset
 
-_BYTES_PER_GATE, _BYTES_PER_PLACE = 5000, 40_000
-"""For each gate of each schedule, as arrays and in the sweep; and for the symbols of a place."""
+_BYTES_PER_GATE = 5000
+"""The memory allowed for each gate of each schedule, as arrays and in the parameter sweep."""
+_BYTES_PER_PLACE = 40_000
+"""The memory allowed for the symbols of one place."""
 
 
 class CommonShape:
-    """The native gates of schedules on the same qubits.
+    """Schedules on the same qubits, decomposed into one shared pattern of native gates.
 
     Attributes:
-        depth: The two-qubit depth that they share.
+        depth: The two-qubit depth of that pattern.
     """
 
     def __init__(self, schedules: Sequence[Schedule], gateset: Gateset) -> None:
-        sizes = [own.total(lambda layer: len(layer.pairs)) for own in schedules]
+        sizes = [schedule.total(lambda layer: len(layer.pairs)) for schedule in schedules]
         needed = max(sizes) * (_BYTES_PER_GATE * len(sizes) + _BYTES_PER_PLACE)
         _checks.fits_in_memory("the sweep", needed, "use fewer times or steps")
         self._gateset, self._size = gateset, schedules[0].size
         self._pairs: list[tuple[int, ...]] = []
         self._places: dict[tuple[int, ...], list[int]] = collections.defaultdict(list)
-        filled = {k: self._filled(schedules[k]) for k in np.argsort(sizes, kind="stable")[::-1]}
+        largest_first = np.argsort(sizes, kind="stable")[::-1]
+        filled = {k: self._assign_places(schedules[k]) for k in largest_first}
         gates = np.tile(EYE4, (len(self._pairs), len(schedules), 1, 1))
-        for number, (own, _) in filled.items():
-            gates[list(own), number] = np.reshape(list(own.values()), (-1, 4, 4))
-        self._last = np.array([filled[k][1] for k in range(len(schedules))])
+        for number, (gate_at, _) in filled.items():
+            gates[list(gate_at), number] = np.reshape(list(gate_at.values()), (-1, 4, 4))
+        self._last_singles = np.array([filled[k][1] for k in range(len(schedules))])
         self._counts, self._slots, self._angles = gateset.decompose_alike(gates)
         free, self._starts = [0] * self._size, []
         for (a, b), count in zip(self._pairs, self._counts.tolist()):
-            self._starts.append(start := max(free[a], free[b]))
+            start = max(free[a], free[b])
+            self._starts.append(start)
             if count:
                 free[a] = free[b] = start + count
         self.depth = max(free)
 
-    def _filled(self, schedule: Schedule) -> tuple[dict[int, np.ndarray], np.ndarray]:
-        """Its gate at each place that it uses, and the one-qubit gates that end it."""
-        waiting, latest, found = identities(self._size), [-1] * self._size, {}
+    def _assign_places(self, schedule: Schedule) -> tuple[dict[int, np.ndarray], np.ndarray]:
+        """Give each two-qubit gate of the schedule a place, adding places where needed.
+
+        Returns the 4x4 gate at each place that is used, and the one-qubit gates that end the
+        schedule, with shape (qubits, 2, 2).
+        """
+        waiting = identities(self._size)  # One-qubit gates, until the next gate on their qubit.
+        latest = [-1] * self._size  # The last place used on each qubit.
+        gate_at = {}
         for pair, matrix in (ascending(gate) for layer in schedule for gate in layer):
             if len(pair) == 1:
                 waiting[pair] = matrix @ waiting[pair]
                 continue
             (a, b), places = pair, self._places[pair]
-            if (next_free := bisect.bisect(places, max(latest[a], latest[b]))) == len(places):
+            next_free = bisect.bisect(places, max(latest[a], latest[b]))
+            if next_free == len(places):
                 places.append(len(self._pairs))
                 self._pairs.append(pair)
             latest[a] = latest[b] = places[next_free]
-            found[latest[a]] = matrix @ kron(waiting[a], waiting[b])
+            gate_at[latest[a]] = matrix @ kron(waiting[a], waiting[b])
             waiting[a] = waiting[b] = EYE2
-        return found, waiting
+        return gate_at, waiting
 
     def arrays(self, qubits: Sequence[cirq.Qid]) -> tuple[CircuitArrays, Values]:
-        """The circuits, and the values of any symbols in their two-qubit gates."""
-        singles = np.tile(EYE2, (len(self._last), self.depth + 1, self._size, 1, 1))
-        waiting = np.tile(EYE2, (len(self._last), self._size, 1, 1))
+        """Return the circuits on `qubits`, and the values of the symbols in their two-qubit gates.
+
+        Such symbols occur only with controlled phases, whose angles can differ between schedules.
+        """
+        singles = np.tile(EYE2, (len(self._last_singles), self.depth + 1, self._size, 1, 1))
+        waiting = np.tile(EYE2, (len(self._last_singles), self._size, 1, 1))
         moments: list[list[cirq.Operation]] = [[] for _ in range(self.depth)]
         values: Values = {}
         for place, (pair, start) in enumerate(zip(map(list, self._pairs), self._starts)):
@@ -87,5 +107,5 @@ class CommonShape:
                     values[name] = (4 / np.pi * angles).tolist()
                     gate = cirq.CZPowGate(exponent=sympy.Symbol(name))
                 moments[start + k].append(gate.on(*(qubits[q] for q in pair)))
-        singles[:, -1] = self._last @ waiting
+        singles[:, -1] = self._last_singles @ waiting
         return CircuitArrays(qubits, singles, list(map(cirq.Moment, moments))), values

@@ -1,9 +1,14 @@
-"""When each native two-qubit gate runs: as early as the gates before it allow.
+"""The time at which each native two-qubit gate runs: as early as the gates before it allow.
 
-Time is counted in native gates. A body is not unrolled. After a few repeats every qubit advances
-by about the same time with each, and from then on one repeat's times are reused, shifted by the
-most that any qubit advanced. Where keeping whole layers in step is just as shallow, they are kept
-in step, since regular moments are easier to read and to calibrate.
+Time is counted in native two-qubit gates. The body of a schedule is not unrolled. After a few
+repeats every qubit advances by about the same time with each. From then on the times of one repeat,
+the *cycle*, are reused, shifted by a *period*: the most that any qubit advanced::
+
+    | head | first repeats | cycle | cycle | ... | cycle | tail    |
+    |<----- opening ------>|<---- one every period ----->| closing |
+
+If keeping whole layers in step is just as shallow, they are kept in step, since regular moments are
+easier to read and to calibrate.
 """
 
 from __future__ import annotations
@@ -26,7 +31,10 @@ _SETTLING_REPEATS = 4
 
 
 class Stretch(NamedTuple):
-    """Some layers, and the time at which the gates on each of their pairs start."""
+    """Some layers, and the time at which the first native gate on each of their pairs starts.
+
+    `starts` has one entry for each pair, layer after layer.
+    """
 
     layers: Sequence[Layer]
     starts: np.ndarray
@@ -34,9 +42,15 @@ class Stretch(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Times:
-    """The times of a schedule: the opening, then `cycle` every `period`, then the closing.
+    """The start times of all two-qubit gates of a schedule.
 
     Attributes:
+        opening: The head, and those repeats of the body that are timed individually.
+        cycle: The first of the remaining repeats.
+        period: The time from each of those repeats to the next.
+        repeats: How often the cycle runs.
+        closing: The tail.
+        depth: The time at which the last gate has ended, which is the two-qubit depth.
         in_step: Whether each layer starts when the one before has ended.
     """
 
@@ -50,18 +64,23 @@ class Times:
 
 
 def shallowest_times(schedule: Schedule, counts: Counts) -> Times:
-    """The times that give the least two-qubit depth."""
+    """Return the schedule's times: with the layers in step, unless earlier starts save depth."""
     early = _as_early_as_possible(schedule, counts)
     if all(layer.parallel for layer in counts):
-        deepest = {layer: int(own.max(initial=0)) for layer, own in counts.items()}
-        if schedule.total(deepest.__getitem__) <= early.depth:
-            return _in_step(schedule, deepest)
+        layer_depths = {
+            layer: int(pair_counts.max(initial=0)) for layer, pair_counts in counts.items()
+        }
+        if schedule.total(layer_depths.__getitem__) <= early.depth:
+            return _in_step(schedule, layer_depths)
     return early
 
 
-def _in_step(schedule: Schedule, deepest: dict[Layer, int]) -> Times:
+def _in_step(schedule: Schedule, layer_depths: dict[Layer, int]) -> Times:
+    """Return the times at which each layer starts when the one before has ended."""
+
     def timed(layers: Sequence[Layer], start: int) -> tuple[Stretch, int]:
-        times = np.cumsum([start, *map(deepest.__getitem__, layers)])
+        """Return the stretch of layers that begins at `start`, and the time at which it ends."""
+        times = np.cumsum([start, *map(layer_depths.__getitem__, layers)])
         sizes = np.array([len(layer.pairs) for layer in layers], dtype=int)
         return Stretch(layers, np.repeat(times[:-1], sizes)), int(times[-1])
 
@@ -72,9 +91,11 @@ def _in_step(schedule: Schedule, deepest: dict[Layer, int]) -> Times:
 
 
 def _as_early_as_possible(schedule: Schedule, counts: Counts) -> Times:
-    free = [0] * schedule.size
+    """Return the times at which each gate starts as soon as both its qubits are free."""
+    free = [0] * schedule.size  # The time from which each qubit is free.
 
     def timed(layers: Sequence[Layer]) -> Stretch:
+        """Return the stretch of layers that runs next, and advance `free` past it."""
         starts = array.array("q")
         for layer in layers:
             for a, b, count in zip(
@@ -86,17 +107,19 @@ def _as_early_as_possible(schedule: Schedule, counts: Counts) -> Times:
         return Stretch(layers, np.array(starts))
 
     opening, cycle = [timed(schedule.head)], timed(())
-    period, left = 0, schedule.repeats
-    while left:
+    period, remaining = 0, schedule.repeats
+    while remaining:
         before, cycle = np.array(free), timed(schedule.body)
         advance = free - before
         period, moving = int(advance.max()), advance > 0
-        if left == 1 or len(opening) == _SETTLING_REPEATS or (advance[moving] == period).all():
-            if left > 1 and period:
-                ends = before + advance + (left - 1) * period * moving
+        settled = (advance[moving] == period).all()
+        if settled or remaining == 1 or len(opening) == _SETTLING_REPEATS:
+            if remaining > 1 and period:
+                # Skip the other repeats. Qubits that they leave idle wait for the first to finish.
+                ends = before + advance + (remaining - 1) * period * moving
                 free[:] = np.maximum(ends, ends[moving].min()).tolist()
             break
         opening.append(cycle)
-        left -= 1
+        remaining -= 1
     closing = timed(schedule.tail)
-    return Times(opening, cycle, period, left, closing, max(free), in_step=False)
+    return Times(opening, cycle, period, remaining, closing, max(free), in_step=False)

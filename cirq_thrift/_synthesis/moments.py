@@ -1,4 +1,12 @@
-"""Cirq circuits from schedules. Each distinct moment is made once and reused."""
+"""Cirq circuits from schedules.
+
+The gates are decomposed (`native`), given their times (`critical_path`), and listed in flat arrays
+(`timeline`). Only then are Cirq's objects made. Those are slow to build, so each distinct operation
+and moment is made once and reused.
+
+With a gateset, moments of `PhasedXZGate`s alternate with moments of native gates, and the global
+phase is dropped. Without one, every gate is a `MatrixGate`, and the phase is kept.
+"""
 
 from __future__ import annotations
 
@@ -20,18 +28,23 @@ from cirq_thrift._synthesis.native import Decomposed, all_gates, by_pair, decomp
 from cirq_thrift._synthesis.timeline import Timeline, timeline
 
 _BYTES_PER_MATRIX = {"native": 8000, "arbitrary": 2000}
+"""The memory allowed for the Cirq operations of one distinct two-qubit matrix."""
 _BYTES_PER_GATE = 400
-"""The memory that a distinct two-qubit matrix takes as Cirq operations, and each use of one."""
-_NO_TURN = 1e-15
+"""The memory allowed for each use of such a matrix in a distinct layer."""
+_ROUNDING = 1e-15
+"""A one-qubit gate is left out if neither its X nor its Z exponent is larger than this."""
 _BATCH = 2**14
-"""Operations built together, and moments remembered for reuse."""
+"""The number of operations that are built together, and of moments remembered for reuse."""
 
 
 @no_collection()
 def to_circuit(
     schedule: Schedule, qubits: Sequence[cirq.Qid], gateset: Gateset | None
 ) -> cirq.Circuit:
-    """The schedule as a flat circuit in which every qubit appears."""
+    """Return the schedule as a circuit without subcircuits, in which all `qubits` appear.
+
+    Qubit i of the schedule becomes `qubits[i]`. With `gateset=None` the gates are arbitrary.
+    """
     _check_memory(schedule, gateset)
     layers = schedule.distinct
     gates = all_gates(layers)
@@ -41,14 +54,17 @@ def to_circuit(
     _check_size(schedule, counts, times.depth, gateset)
     if gateset is None and times.in_step:
         return cirq.Circuit.from_moments(*_one_moment_a_layer(schedule, qubits))
-    line = timeline(schedule.size, times, counts, native)
-    start, stop, extra = line.steady.start, line.steady.stop, line.extra
+    listed = timeline(schedule.size, times, counts, native)
+    start, stop, extra = listed.steady.start, listed.steady.stop, listed.extra
     if gateset is None:
-        tables = _matrix_tables(line, gates, schedule.phase, qubits)
+        tables = _matrix_tables(listed, gates, schedule.phase, qubits)
     else:
-        tables = _native_tables(line, native, gateset, qubits)
-    del line, times, counts  # Cirq's objects can then take their memory.
-    rounds = [list(filter(None, own)) for own in itertools.zip_longest(*map(_moments, tables))]
+        tables = _native_tables(listed, native, gateset, qubits)
+    del listed, times, counts  # Cirq's objects can then take their memory.
+    # For each time, the moment of each table, where it has one that is not empty.
+    rounds = [
+        list(filter(None, moments)) for moments in itertools.zip_longest(*map(_moments, tables))
+    ]
     before, steady, after = (
         list(itertools.chain(*run)) for run in (rounds[:start], rounds[start:stop], rounds[stop:])
     )
@@ -56,14 +72,22 @@ def to_circuit(
 
 
 def _check_memory(schedule: Schedule, gateset: Gateset | None) -> None:
-    each = _BYTES_PER_MATRIX["arbitrary" if gateset is None else "native"]
-    needed = sum(each * len(x.gates) + _BYTES_PER_GATE * len(x.pairs) for x in schedule.distinct)
+    """Raise an error if Cirq's objects for the schedule would not fit in memory."""
+    per_matrix = _BYTES_PER_MATRIX["arbitrary" if gateset is None else "native"]
+    needed = sum(
+        per_matrix * len(layer.gates) + _BYTES_PER_GATE * len(layer.pairs)
+        for layer in schedule.distinct
+    )
     _checks.fits_in_memory("the circuit", needed, "use fewer steps")
 
 
 def _check_size(schedule: Schedule, counts: Counts, depth: int, gateset: Gateset | None) -> None:
+    """Raise a ValueError if the circuit would have too many moments or operations."""
     gates = int(schedule.total(functools.cache(lambda layer: int(counts[layer].sum()))))
-    moments, operations = (depth, gates) if gateset is None else (2 * depth + 1, 3 * gates)
+    if gateset is None:
+        moments, operations = depth, gates
+    else:  # Each native gate comes with a one-qubit gate on both its qubits.
+        moments, operations = 2 * depth + 1, 3 * gates
     if moments > _checks.MAX_MOMENTS or operations > _checks.MAX_OPERATIONS:
         raise ValueError(
             f"a circuit is limited to {_checks.MAX_MOMENTS:,} moments and "
@@ -73,7 +97,7 @@ def _check_size(schedule: Schedule, counts: Counts, depth: int, gateset: Gateset
 
 
 def _undecomposed(layers: Sequence[Layer]) -> Decomposed:
-    """Arbitrary gates, each as its own native gate."""
+    """Return the trivial decomposition, in which every gate but the identity is one native gate."""
     counts = np.concatenate([np.zeros(0, dtype=int), *(layer.active for layer in layers)])
     slots = np.broadcast_to(EYE2, (len(counts), 2, 2, 2, 2))
     return Decomposed(counts, slots, np.zeros((len(counts), 1)))
@@ -87,7 +111,10 @@ def _matrix_operation(
 
 
 def _one_moment_a_layer(schedule: Schedule, qubits: Sequence[cirq.Qid]) -> list[cirq.Moment]:
-    """The first moment also carries the global phase and names every qubit."""
+    """Return a moment of `MatrixGate`s for each layer that has a gate.
+
+    The first moment also carries the global phase and names every qubit.
+    """
     operation = functools.partial(_matrix_operation, qubits)
 
     @functools.cache
@@ -104,13 +131,13 @@ def _one_moment_a_layer(schedule: Schedule, qubits: Sequence[cirq.Qid]) -> list[
 
 
 class _Table(NamedTuple):
-    """Moments as numbers.
+    """A sequence of moments as arrays of integers.
 
     Attributes:
-        distinct: One column for each distinct operation.
-        make: Builds the operations for some of those columns.
-        numbers: Which of them each moment holds, one moment after another.
-        ends: Where each moment's numbers end.
+        distinct: Shape (fields, operations): a column that describes each distinct operation.
+        make: A function that builds the Cirq operations for some of those columns.
+        numbers: The column of each operation in each moment, one moment after another.
+        ends: For each moment, the position in `numbers` at which it ends.
     """
 
     distinct: np.ndarray
@@ -122,21 +149,26 @@ class _Table(NamedTuple):
     def of(
         cls,
         times: np.ndarray,
-        columns: Sequence[np.ndarray],
+        fields: Sequence[np.ndarray],
         make: Callable[[np.ndarray], Iterator[cirq.Operation]],
         count: int,
     ) -> _Table:
-        """From the time, below `count`, and the describing numbers of every operation."""
-        order = np.lexsort(columns)
+        """Return the table of `count` moments, in which operation j runs at `times[j]`.
+
+        Each array in `fields` has an entry for each operation. Operations that agree in all fields
+        are the same, and are built once.
+        """
+        order = np.lexsort(fields)
         is_new = np.arange(len(order)) == 0
-        for row in columns:
+        for row in fields:
             is_new[1:] |= np.diff(row[order]) != 0
-        distinct = np.array([row[order[is_new]] for row in columns])
+        distinct = np.array([row[order[is_new]] for row in fields])
         numbers = (np.cumsum(is_new, dtype=np.int32) - 1)[np.argsort(times[order], kind="stable")]
         return cls(distinct, make, numbers, np.cumsum(np.bincount(times, minlength=count)))
 
 
 def _moments(table: _Table) -> Iterator[cirq.Moment]:
+    """Yield the table's moments in order, reusing the object of a recent equal moment."""
     batches = np.split(table.distinct, range(_BATCH, table.distinct.shape[1], _BATCH), axis=1)
     operations = [operation for batch in batches for operation in table.make(batch)]
 
@@ -149,17 +181,23 @@ def _moments(table: _Table) -> Iterator[cirq.Moment]:
 
 
 def _matrix_tables(
-    line: Timeline, gates: np.ndarray, phase: float, qubits: Sequence[cirq.Qid]
+    listed: Timeline, gates: np.ndarray, phase: float, qubits: Sequence[cirq.Qid]
 ) -> list[_Table]:
-    """Two-qubit gates that absorb the one-qubit gates before them, and the last of those."""
-    (time, first, second, row, _), (when, qubit, number) = line.doubles, line.singles
-    table, count = line.matrices, line.depth + 1
+    """Return two tables of `MatrixGate`s: the two-qubit gates, and the final one-qubit gates.
+
+    Each two-qubit gate includes the one-qubit gates before it. The final gate on the first qubit
+    includes the global `phase`.
+    """
+    time, first, second, row, _ = listed.doubles
+    when, qubit, number = listed.singles
+    table, count = listed.matrices, listed.depth + 1
+    # Look up the one-qubit gate before each two-qubit gate, on either qubit, by qubit and time.
     places = qubit.astype(np.int64) * count + when  # Ascending.
     left, right = (
         number[np.searchsorted(places, side.astype(np.int64) * count + time)]
         for side in (first, second)
     )
-    last = table[number[when == line.depth]]
+    last = table[number[when == listed.depth]]
     last[0] *= np.exp(1j * phase)
 
     def doubles(columns: np.ndarray) -> Iterator[cirq.Operation]:
@@ -169,27 +207,34 @@ def _matrix_tables(
     def singles(columns: np.ndarray) -> Iterator[cirq.Operation]:
         return (_matrix_operation(qubits, [q], last[q]) for q in columns[0].tolist())
 
-    each = np.arange(len(qubits))
+    every_qubit = np.arange(len(qubits))
     return [
-        _Table.of(time, [first, second, row, left, right], doubles, line.depth),
-        _Table.of(0 * each + line.depth, [each], singles, count),
+        _Table.of(time, [first, second, row, left, right], doubles, listed.depth),
+        _Table.of(np.full_like(every_qubit, listed.depth), [every_qubit], singles, count),
     ]
 
 
 def _native_tables(
-    line: Timeline, native: Decomposed, gateset: Gateset, qubits: Sequence[cirq.Qid]
+    listed: Timeline, native: Decomposed, gateset: Gateset, qubits: Sequence[cirq.Qid]
 ) -> list[_Table]:
-    """A moment of one-qubit gates for each time, and one of native gates for all but the last."""
+    """Return two tables: the `PhasedXZGate`s, and the native two-qubit gates.
+
+    The first has a moment for each time from 0 to the depth, and the second for all but the last.
+    """
     angles, angle_rows = np.unique(native.angles, return_inverse=True)
     gates, alone = list(map(gateset.native, angles.tolist())), [(qubit,) for qubit in qubits]
     # The last row, the identity, names every qubit at first and fills moments that would be empty.
-    batches = np.split(line.matrices, range(_BATCH, len(line.matrices), _BATCH))
+    batches = np.split(listed.matrices, range(_BATCH, len(listed.matrices), _BATCH))
     exponents = np.concatenate([*map(phased_xz_exponents, batches), np.zeros((1, 3))])
-    singles = line.singles[:, (np.abs(exponents[:, :2]).max(axis=1) > _NO_TURN)[line.singles[2]]]
-    unnamed = np.setdiff1d(np.arange(len(qubits)), singles[1, singles[0] == 0])
-    empty = 1 + np.flatnonzero(np.bincount(singles[0], minlength=line.depth + 1)[1:] == 0)
-    fillers = np.full((3, len(unnamed) + len(empty)), len(exponents) - 1, dtype=np.int32)
-    fillers[:2] = np.append(0 * unnamed, empty), np.append(unnamed, 0 * empty)
+    is_rotation = np.abs(exponents[:, :2]).max(axis=1) > _ROUNDING
+    singles = listed.singles[:, is_rotation[listed.singles[2]]]
+    idle_at_first = np.setdiff1d(np.arange(len(qubits)), singles[1, singles[0] == 0])
+    empty_times = 1 + np.flatnonzero(np.bincount(singles[0], minlength=listed.depth + 1)[1:] == 0)
+    fillers = np.full(
+        (3, len(idle_at_first) + len(empty_times)), len(exponents) - 1, dtype=np.int32
+    )
+    fillers[0] = np.append(np.zeros_like(idle_at_first), empty_times)  # Times.
+    fillers[1] = np.append(idle_at_first, np.zeros_like(empty_times))  # Qubits.
     when, qubit, number = singles = np.hstack([singles, fillers])
 
     def rotations(columns: np.ndarray) -> Iterator[cirq.Operation]:
@@ -200,16 +245,19 @@ def _native_tables(
     def entanglers(columns: np.ndarray) -> Iterator[cirq.Operation]:
         return (gates[k].on(qubits[a], qubits[b]) for k, b, a in columns.T.tolist())
 
-    time, first, second, row, place = line.doubles
+    time, first, second, row, place = listed.doubles
     kinds = angle_rows.astype(np.int32).reshape(native.angles.shape)[row, place]
     return [
-        _Table.of(when, [number, qubit], rotations, line.depth + 1),
-        _Table.of(time, [kinds, second, first], entanglers, line.depth),
+        _Table.of(when, [number, qubit], rotations, listed.depth + 1),
+        _Table.of(time, [kinds, second, first], entanglers, listed.depth),
     ]
 
 
 def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
-    """Rows (x, z, a) with each matrix equal to Z^z Z^a X^x Z^-a up to a phase."""
+    """Return the exponents (x, z, a) of a `PhasedXZGate` for each of k unitaries, shape (k, 3).
+
+    Each 2x2 matrix equals Z^z Z^a X^x Z^-a up to a phase. The exponents lie between -1 and 1.
+    """
     special = matrices / np.sqrt(np.linalg.det(matrices))[:, None, None]
     diagonal, lower = special[:, 1, 1], 1j * special[:, 1, 0]
     x = 2 * np.arctan2(np.abs(lower), np.abs(diagonal))

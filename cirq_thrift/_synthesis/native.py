@@ -1,4 +1,4 @@
-"""What a schedule costs in native gates, and those gates as arrays."""
+"""The native gates of a schedule: their number and depth, and their decomposition as arrays."""
 
 from __future__ import annotations
 
@@ -14,16 +14,17 @@ from cirq_thrift._synthesis.critical_path import Counts, shallowest_times
 from cirq_thrift._synthesis.gatesets import Gateset
 
 _BATCH = 2**14
-"""Gates decomposed together; the work arrays then take some tens of megabytes."""
+"""The number of gates decomposed together. The work arrays then take some tens of megabytes."""
 
 
 class Decomposed(NamedTuple):
-    """Two-qubit gates as native ones with one-qubit gates around each.
+    """Two-qubit gates, written as native gates with one-qubit gates around each.
 
     Attributes:
-        counts: The native gates in each.
-        slots: Shape (gates, most + 1, 2, 2, 2): before each native gate and after the last.
-        angles: Shape (gates, most), for `Gateset.native`.
+        counts: Shape (gates,): the number of native gates in each. Below, `most` is the largest.
+        slots: Shape (gates, most + 1, 2, 2, 2): the 2x2 matrix on either qubit, before each native
+            gate and after the last.
+        angles: Shape (gates, most): the argument of `Gateset.native` for each native gate.
     """
 
     counts: np.ndarray
@@ -32,24 +33,27 @@ class Decomposed(NamedTuple):
 
 
 def decompose(gates: np.ndarray, gateset: Gateset) -> Decomposed:
-    """A stack of gates of any length, in batches."""
+    """Return the decomposition of `gates`, of shape (k, 4, 4), in batches that limit the memory."""
     batches = [gateset.decompose(gates[k : k + _BATCH]) for k in range(0, len(gates), _BATCH)]
     counts = np.concatenate([np.zeros(0, dtype=int), *(batch[0] for batch in batches)])
     most = counts.max(initial=0)
     slots, angles = np.tile(EYE2, (len(gates), most + 1, 2, 1, 1)), np.zeros((len(gates), most))
-    for first, (_, own_slots, own_angles) in zip(range(0, len(gates), _BATCH), batches):
-        slots[first : first + _BATCH, : own_slots.shape[1]] = own_slots
-        angles[first : first + _BATCH, : own_angles.shape[1]] = own_angles
+    for first, (_, batch_slots, batch_angles) in zip(range(0, len(gates), _BATCH), batches):
+        slots[first : first + _BATCH, : batch_slots.shape[1]] = batch_slots
+        angles[first : first + _BATCH, : batch_angles.shape[1]] = batch_angles
     return Decomposed(counts, slots, angles)
 
 
 def all_gates(layers: Sequence[Layer]) -> np.ndarray:
-    """The `gates` of the layers in one stack."""
+    """Return the `gates` of all the layers in one stack, with shape (k, 4, 4)."""
     return np.concatenate([np.zeros((0, 4, 4), dtype=complex), *(layer.gates for layer in layers)])
 
 
 def by_pair(values: np.ndarray, layers: Sequence[Layer]) -> dict[Layer, np.ndarray]:
-    """From a value for each of `all_gates` to one for each pair of each layer."""
+    """Return, for each layer, the value of each of its pairs.
+
+    `values` has one entry for each gate of `all_gates(layers)`.
+    """
     ends = np.cumsum([len(layer.gates) for layer in layers], dtype=int).tolist()
     return {
         layer: values[end - len(layer.gates) : end][layer.gate_rows]
@@ -58,7 +62,7 @@ def by_pair(values: np.ndarray, layers: Sequence[Layer]) -> dict[Layer, np.ndarr
 
 
 def gate_counts(schedule: Schedule, gateset: Gateset | None) -> Counts:
-    """How many two-qubit gates each pair of each layer takes, without decomposing them."""
+    """Return the number of two-qubit gates on each pair of each layer, without decomposing them."""
     layers = schedule.distinct
     if gateset is None or not layers:
         return {layer: layer.active[layer.gate_rows].astype(int) for layer in layers}
@@ -66,7 +70,7 @@ def gate_counts(schedule: Schedule, gateset: Gateset | None) -> Counts:
 
 
 def two_qubit_cost(schedule: Schedule, gateset: Gateset | None) -> tuple[int, int]:
-    """The two-qubit depth and gate count that the built circuit will have."""
+    """Return the two-qubit depth and gate count that the built circuit will have."""
     counts = gate_counts(schedule, gateset)
     depth = shallowest_times(schedule, counts).depth
     return depth, int(schedule.total(lambda layer: counts[layer].sum()))

@@ -1,4 +1,4 @@
-"""Counting what a circuit costs."""
+"""Counting the gates and the depth of a Cirq circuit, and listing its moments and qubits."""
 
 from __future__ import annotations
 
@@ -46,27 +46,32 @@ def count_resources(circuit: cirq.AbstractCircuit) -> Resources:
         qubits |= moment.qubits
     rows = [counted[id(moment)] for moment in circuit]
     return Resources(
-        two_qubit_depth=sum(wide > 0 for _, wide in rows),
-        two_qubit_gates=sum(wide for _, wide in rows),
-        one_qubit_gates=sum(narrow for narrow, _ in rows),
+        two_qubit_depth=sum(multi_qubit > 0 for _, multi_qubit in rows),
+        two_qubit_gates=sum(multi_qubit for _, multi_qubit in rows),
+        one_qubit_gates=sum(one_qubit for one_qubit, _ in rows),
         moments=len(rows),
         qubits=len(qubits),
     )
 
 
 def distinct_moments(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
-    """Each moment object once; our circuits reuse a few of them many times."""
+    """Return each moment object of the circuit once. Built circuits reuse a few many times."""
     return list({id(moment): moment for moment in circuit}.values())
 
 
 def with_borrowed(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> list[cirq.Qid]:
-    """`qubits`, and after them the circuit's others if it has all of these and more."""
+    """Return `qubits`, followed by the qubits that the circuit borrows, in sorted order.
+
+    Its other qubits count as borrowed only if it acts on all of `qubits`.
+    """
     used = frozenset().union(*(moment.qubits for moment in distinct_moments(circuit)))
-    return [*qubits, *(sorted(used - set(qubits)) if used > set(qubits) else ())]
+    if used > set(qubits):
+        return [*qubits, *sorted(used - set(qubits))]
+    return list(qubits)
 
 
 def flat(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
-    """The circuit, checked to be one, with any subcircuits unrolled."""
+    """Return the circuit with any subcircuits unrolled. Raise a TypeError if it is no circuit."""
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TypeError(
             f"circuit must be a cirq.Circuit, got {_checks.show(circuit)}; "

@@ -1,8 +1,15 @@
 """A timed schedule as flat arrays: its native gates, and the one-qubit gates between them.
 
 All one-qubit gates between two native gates on a qubit merge into one, which is given the time of
-the later. Matrices are handled by their number in a table, so that a product that recurs is made
-once. The cycle is unrolled only as far as it takes to show one whole period on its own.
+the later native gate. On one qubit, with native gates N at the times 3 and 7::
+
+    gates     a     b   N   c     d     e   N
+    time      open  3   3   open  open  7   7
+    merged         ba   N             edc   N
+
+Matrices are handled by their row in a table, so that a product that recurs is computed once. The
+cycle is unrolled only until there is one whole period in which nothing else runs. The circuit
+repeats the moments of that period.
 """
 
 from __future__ import annotations
@@ -18,18 +25,24 @@ from cirq_thrift._synthesis.critical_path import Counts, Stretch, Times
 from cirq_thrift._synthesis.native import Decomposed, by_pair
 
 _OPEN = -1
-"""In place of a time, for a one-qubit gate that others follow before the next native gate."""
-_AT_ONCE = 2**16
-"""Gates handled together, which keeps the work arrays to a few megabytes."""
+"""The time of an *open* one-qubit gate: one that has yet to merge into the next on its qubit."""
+_BATCH = 2**16
+"""The number of gates handled together, which keeps the work arrays to a few megabytes."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Timeline:
-    """Operations by time. Those at the times `steady` run `extra` more times.
+    """The operations of a schedule and their times, with `extra` repeats of the cycle left out.
 
     Attributes:
-        doubles: One column a gate: time, both qubits, decomposed gate, and place within it.
-        singles: Likewise time, qubit and row of `matrices`. Those at `depth` end the circuit.
+        doubles: Shape (5, native gates). The rows are the time, the first and the second qubit, the
+            gate's row in `Decomposed`, and the position among the native gates of that row.
+        singles: Shape (3, one-qubit gates), sorted by qubit and time. The rows are the time, the
+            qubit, and the row in `matrices`. The gates at the time `depth` end the circuit.
+        matrices: Shape (m, 2, 2): the table of one-qubit matrices.
+        depth: The two-qubit depth without the extra repeats.
+        steady: The times of one period in which only the cycle runs.
+        extra: How many more times the operations of that period run.
     """
 
     doubles: np.ndarray
@@ -41,7 +54,10 @@ class Timeline:
 
 
 def timeline(size: int, times: Times, counts: Counts, native: Decomposed) -> Timeline:
-    """The operations of the layers in `counts`, whose gates `native` holds in that order."""
+    """Return the timeline of a schedule on `size` qubits.
+
+    `native` must hold the gates of the layers in `counts`, in that order.
+    """
     layers = list(counts)
     rows = by_pair(np.arange(len(native.counts), dtype=np.int32), layers)
     copies, steady = _unrolling(times, counts)
@@ -61,29 +77,38 @@ def timeline(size: int, times: Times, counts: Counts, native: Decomposed) -> Tim
 
 
 def _unrolling(times: Times, counts: Counts) -> tuple[int, range]:
-    """How many copies of the cycle to lay out, and one period in which nothing else runs."""
+    """Return how many copies of the cycle to lay out, and a period in which nothing else runs."""
 
     def busy(stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
-        own = np.concatenate([np.zeros(0, dtype=int), *(counts[x] for x in stretch.layers)])
-        return stretch.starts[own > 0], (stretch.starts + own)[own > 0]
+        """Return the start and end times of those pairs that have a native gate."""
+        lengths = np.concatenate([np.zeros(0, dtype=int), *(counts[x] for x in stretch.layers)])
+        return stretch.starts[lengths > 0], (stretch.starts + lengths)[lengths > 0]
 
     if not times.period:
         return min(1, times.repeats), range(0)
-    settled = int(max(busy(own)[1].max(initial=0) for own in (*times.opening, times.cycle)))
+    settled = int(max(busy(stretch)[1].max(initial=0) for stretch in (*times.opening, times.cycle)))
     copies = 2 - (int(busy(times.cycle)[0].min()) - settled) // times.period
     return min(copies, times.repeats), range(settled, settled + times.period)
 
 
 class _Events:
-    """Native and one-qubit gates in the order of the schedule."""
+    """A growing list of native and one-qubit gates, in the order of the schedule.
+
+    Args:
+        layers: The distinct layers.
+        rows: For each layer, the row in `native` of each of its pairs.
+        native: The decomposed two-qubit gates.
+    """
 
     def __init__(
         self, layers: Sequence[Layer], rows: dict[Layer, np.ndarray], native: Decomposed
     ) -> None:
         self._rows, self._native = rows, native
         self._turns = {layer: layer.turns for layer in layers}
+        # The table of one-qubit matrices, in pieces: all slots, and then the turns of each layer.
         self._table = [native.slots.reshape(-1, 2, 2), *(t.matrices for t in self._turns.values())]
-        self._first_turn = dict(zip(layers, np.cumsum([len(own) for own in self._table]).tolist()))
+        piece_ends = np.cumsum([len(piece) for piece in self._table]).tolist()
+        self._first_turn = dict(zip(layers, piece_ends))
         self.doubles = [np.zeros((5, 0), dtype=np.int32)]
         self._singles: list[np.ndarray] = []
 
@@ -94,39 +119,64 @@ class _Events:
             self._singles.append(singles)
 
     def add_idle(self, cycle: Stretch, repeats: int, size: int) -> None:
-        """Append what more repeats do to the qubits that have no native gate in the cycle."""
+        """Append the one-qubit gates of `repeats` more cycles on qubits with no native gate in it.
+
+        Such a qubit has no gate in the repeated moments, so it gets a power of its matrix instead.
+        """
         doubles, singles = map(np.hstack, zip(*self._batches(cycle)))
         idle = ~np.isin(np.arange(size), doubles[1:3])
         (_, qubits, rows), table = self._products([singles[:, idle[singles[1]]]], size, 0)
-        self._singles.append(self._new(qubits, np.linalg.matrix_power(table[rows], repeats), _OPEN))
+        self._singles.append(
+            self._add_to_table(qubits, np.linalg.matrix_power(table[rows], repeats), _OPEN)
+        )
 
     def merged(self, size: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """The merged one-qubit gates and their table of matrices."""
+        """Return the `singles` and `matrices` of the `Timeline`. This can be called only once."""
         return self._products(self._singles, size, depth)
 
     def _batches(self, stretch: Stretch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Native gates and one-qubit gates, with the columns of a `Timeline`."""
-        layers, none = stretch.layers, np.zeros(0, dtype=np.int32)
-        pairs = np.concatenate([none.reshape(0, 2), *(x.pairs for x in layers)], dtype=np.int32)
-        rows = np.concatenate([none, *(self._rows[layer] for layer in layers)])
-        offsets = np.cumsum([0, *(len(layer.pairs) for layer in layers)]).tolist()
-        turns = [(self._turns[x], self._first_turn[x], at) for x, at in zip(layers, offsets)]
-        qubits = np.concatenate([none, *(own.qubits for own, _, _ in turns)])
-        numbers = np.concatenate([none, *(k + np.arange(len(own.qubits)) for own, k, _ in turns)])
-        positions = np.concatenate([none, *(own.positions + at for own, _, at in turns)])
-        for first in range(0, len(rows) + 1, _AT_ONCE):
-            own = slice(first, first + _AT_ONCE)
-            doubles, singles, ends = self._unfolded(pairs[own], rows[own], stretch.starts[own])
-            near = slice(*np.searchsorted(positions, [own.start, own.stop]))
-            added = [np.full_like(qubits[near], _OPEN), qubits[near], numbers[near]]
-            yield doubles, np.insert(singles, ends[positions[near] - first], added, axis=1)
+        """Yield the stretch's `doubles` and unmerged `singles`, as in `Timeline`, in batches."""
+        layers, empty = stretch.layers, np.zeros(0, dtype=np.int32)
+        pairs = np.concatenate(
+            [empty.reshape(0, 2), *(layer.pairs for layer in layers)], dtype=np.int32
+        )
+        rows = np.concatenate([empty, *(self._rows[layer] for layer in layers)])
+        qubits, numbers, positions = self._turns_of(layers)
+        for first in range(0, len(rows) + 1, _BATCH):
+            batch = slice(first, first + _BATCH)
+            doubles, singles, singles_before = self._native_pieces(
+                pairs[batch], rows[batch], stretch.starts[batch]
+            )
+            # Insert the layers' one-qubit gates among those from the decompositions.
+            within = slice(*np.searchsorted(positions, [batch.start, batch.stop]))
+            turns = [np.full_like(qubits[within], _OPEN), qubits[within], numbers[within]]
+            places = singles_before[positions[within] - first]
+            yield doubles, np.insert(singles, places, turns, axis=1)
 
-    def _unfolded(
+    def _turns_of(self, layers: Sequence[Layer]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the qubits, table rows and positions of the layers' one-qubit gates."""
+        empty = np.zeros(0, dtype=np.int32)
+        qubits, numbers, positions = [empty], [empty], [empty]
+        pairs_before = 0
+        for layer in layers:
+            turns = self._turns[layer]
+            qubits.append(turns.qubits)
+            numbers.append(self._first_turn[layer] + np.arange(len(turns.qubits)))
+            positions.append(turns.positions + pairs_before)
+            pairs_before += len(layer.pairs)
+        return np.concatenate(qubits), np.concatenate(numbers), np.concatenate(positions)
+
+    def _native_pieces(
         self, pairs: np.ndarray, rows: np.ndarray, starts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pieces of decomposed gates, and how many one-qubit ones come before each gate."""
+        """Return the `doubles` and unmerged `singles` of the decomposed gates in `rows`.
+
+        The gates act on `pairs` from the times `starts`. The third result is the number of
+        one-qubit gates before each of them, followed by the total.
+        """
         counts = self._native.counts[rows]
         before = np.append(0, np.cumsum(counts + 1))
+        # One entry for each slot. A slot has the time of its native gate, and the last is open.
         gate = np.repeat(np.arange(len(rows)), counts + 1)
         place = np.arange(len(gate)) - before[gate]
         time = np.where(place < counts[gate], starts[gate] + place, _OPEN)
@@ -135,7 +185,8 @@ class _Events:
         singles = [time.repeat(2), pairs[gate].ravel(), (2 * slot[:, None] + [0, 1]).ravel()]
         return doubles[:, time != _OPEN], np.array(singles, dtype=np.int32), 2 * before
 
-    def _new(self, qubits: np.ndarray, matrices: np.ndarray, time: int) -> np.ndarray:
+    def _add_to_table(self, qubits: np.ndarray, matrices: np.ndarray, time: int) -> np.ndarray:
+        """Add a matrix for each of `qubits` to the table, and return their `singles` at `time`."""
         numbers = sum(map(len, self._table)) + np.arange(len(qubits))
         self._table.append(matrices)
         return np.array([np.full(len(qubits), time), qubits, numbers], dtype=np.int32)
@@ -143,15 +194,19 @@ class _Events:
     def _products(
         self, pieces: list[np.ndarray], size: int, depth: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Merged gates sorted by qubit, and their matrices. It empties `pieces` to save memory."""
-        pieces.append(self._new(np.arange(size), np.tile(EYE2, (size, 1, 1)), depth))
+        """Return the merged one-qubit gates of `pieces`, sorted by qubit, and their matrices.
+
+        An identity at the time `depth` closes the last run on each qubit. To save memory the qubits
+        are handled in groups, and `pieces` is emptied.
+        """
+        pieces.append(self._add_to_table(np.arange(size), np.tile(EYE2, (size, 1, 1)), depth))
         table, count = np.concatenate(self._table), sum(piece.shape[1] for piece in pieces)
-        groups = np.linspace(0, size, 2 + min(size, count // (4 * _AT_ONCE))).astype(int)
+        groups = np.linspace(0, size, 2 + min(size, count // (4 * _BATCH))).astype(int)
         merged: list[np.ndarray] = []
         tables: list[np.ndarray] = []
         for low, high in itertools.pairwise(groups.tolist()):
-            own = np.hstack([piece[:, (low <= piece[1]) & (piece[1] < high)] for piece in pieces])
-            singles, matrices = _merged(own[:, np.argsort(own[1], kind="stable")], table)
+            group = np.hstack([piece[:, (low <= piece[1]) & (piece[1] < high)] for piece in pieces])
+            singles, matrices = _merged(group[:, np.argsort(group[1], kind="stable")], table)
             singles[2] += sum(map(len, tables))
             merged.append(singles)
             tables.append(matrices)
@@ -160,7 +215,11 @@ class _Events:
 
 
 def _merged(singles: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Halve every run of open gates until none is left. Unused matrices are dropped."""
+    """Return `singles` with each open gate multiplied into the next, and their new table.
+
+    `singles` must be sorted by qubit. Each round multiplies neighbours in pairs, which halves every
+    run of open gates. Equal products are computed once, and unused matrices are dropped.
+    """
     used, singles[2] = np.unique(singles[2], return_inverse=True)
     table = table[used]
     while len(open_ones := np.flatnonzero(singles[0] == _OPEN)):
