@@ -1,6 +1,7 @@
-"""Any rotation of the modes on a line, as n layers of Givens rotations between neighbours.
+"""Any rotation of n modes on a line, as n layers of Givens rotations between neighbours.
 
-This is the interferometer mesh of Clements et al. (2016). Its gates conserve the particle number,
+This is the interferometer mesh of Clements et al. (2016), which `brickwork` draws. Here it
+decomposes the n x n unitary that evolves a single particle. Its gates conserve the particle number
 and leave the vacuum alone, so the global phase is exact too.
 """
 
@@ -22,9 +23,12 @@ from cirq_thrift._simulation.free_fermions.rotations import exact_rotation
 
 
 def free_evolution(free: FreeChain, lines: Sequence[Sequence[int]], time: float) -> Schedule:
-    """The exact evolution of hops and potentials that stay within each of the lines."""
+    """Return the schedule of the exact evolution under hops and potentials for `time`.
+
+    `lines` holds runs of modes that no hop leaves. The gates act on neighbours within each.
+    """
     hamiltonian, rotation = free.hamiltonian, exact_rotation(free, 0.0, time)
-    x, y = 2 * free.position, 2 * free.position + 1
+    x, y = 2 * free.position, 2 * free.position + 1  # The two Majoranas of each mode.
     orbitals = rotation[np.ix_(x, x)] + 1j * rotation[np.ix_(y, x)]
     gates = [gate for line in lines for gate in _mesh(orbitals[np.ix_(line, line)], line)]
     layers = pack(hamiltonian.num_qubits, gates if time else [])
@@ -32,7 +36,10 @@ def free_evolution(free: FreeChain, lines: Sequence[Sequence[int]], time: float)
 
 
 def _vacuum(hamiltonian: Hamiltonian) -> Hamiltonian:
-    """The energy of the vacuum as a constant term; there every Z is one."""
+    """Return the Hamiltonian whose only term is a constant: the energy of the vacuum.
+
+    Every Z is one in the vacuum, so that is the sum of the terms on at most one mode.
+    """
     energies = [value for string, value in hamiltonian.terms.items() if len(string) < 2]
     return dataclasses.replace(
         hamiltonian, terms={(): np.sum(energies, axis=0)} if energies else {}
@@ -40,7 +47,12 @@ def _vacuum(hamiltonian: Hamiltonian) -> Hamiltonian:
 
 
 def _mesh(unitary: np.ndarray, modes: Sequence[int]) -> Iterator[Gate]:
-    """The entries below the diagonal are cleared from the right and from the left in turn."""
+    """Yield gates on neighbouring `modes` that apply `unitary` to a particle's amplitudes.
+
+    The entries below the diagonal are cleared one diagonal at a time, by rotations from the right
+    and from the left in turn. What remains is a phase on each mode, which acts between the two sets
+    of rotations.
+    """
     size, work = len(modes), unitary.copy()
     last: list[Gate] = []
     for diagonal in range(size - 1):
@@ -48,13 +60,15 @@ def _mesh(unitary: np.ndarray, modes: Sequence[int]) -> Iterator[Gate]:
             if diagonal % 2 == 0:
                 row, k = size - 1 - j, diagonal - j
                 if work[row, k]:
-                    turn = onto_second(*work[row, k : k + 2])
-                    work[:, k : k + 2] = work[:, k : k + 2] @ turn.T
-                    yield givens_gate(modes[k], modes[k + 1], turn.conj())
-            elif work[(k := size - 2 - diagonal + j) + 1, j]:
-                turn = onto_second(work[k + 1, j], work[k, j])[::-1, ::-1]
-                work[k : k + 2] = turn @ work[k : k + 2]
-                last.append(givens_gate(modes[k], modes[k + 1], dagger(turn)))
+                    rotation = onto_second(*work[row, k : k + 2])
+                    work[:, k : k + 2] = work[:, k : k + 2] @ rotation.T
+                    yield givens_gate(modes[k], modes[k + 1], rotation.conj())
+            else:
+                k = size - 2 - diagonal + j
+                if work[k + 1, j]:
+                    rotation = onto_second(work[k + 1, j], work[k, j])[::-1, ::-1]
+                    work[k : k + 2] = rotation @ work[k : k + 2]
+                    last.append(givens_gate(modes[k], modes[k + 1], dagger(rotation)))
     for mode, entry in zip(modes, work.diagonal()):
         yield (mode,), np.diag([1, entry / abs(entry)])
     yield from reversed(last)
