@@ -1,4 +1,18 @@
-"""Cheapest embeddings of a pattern graph in a host graph. Vertices are numbered from zero."""
+"""Cheapest embeddings of a pattern graph, such as a lattice, in a host graph, such as a chip.
+
+An embedding gives each pattern vertex a different host vertex, so that every pattern edge lies on a
+host edge. It costs the sum of the host's vertices and edges that it uses. Vertices are numbered
+from zero. For a chain of five on a grid:
+
+    0 - 1   .
+        |
+    .   2   .
+        |
+    .   3 - 4
+
+Most patterns are embedded by a beam search. Long chains and rings can wind in too many ways for
+that, so they are solved as integer programs.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +20,7 @@ import dataclasses
 import functools
 import heapq
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -16,21 +30,40 @@ import scipy.sparse
 from cirq_thrift._hamiltonians.operators import graphs
 
 _SHORT = 36
-"""Up to this many vertices a narrow beam is tried first, which is far quicker than the solver."""
+"""Up to this many vertices a beam search is tried first, which is far quicker than the solver."""
+_FIRST_WIDTH = 2000
+"""The width of that beam. A wider beam misses fewer embeddings, and takes longer in proportion."""
+_NARROW_WIDTH = 1000
+"""The width of the beam for other patterns, and where the methods before it fail."""
+_LAST_WIDTH = 20_000
+"""The width of the last try before a pattern is taken not to fit."""
+_MOST_NEIGHBOURS = 4
+"""The most couplers that a qubit has on a square grid."""
 _GAP = 0.01
-"""A walk within this share of the cheapest will do: calibrations drift by more."""
+"""A walk within this share of the lowest cost is accepted: calibrations drift by more."""
+_SHORT_LOOP = 6
+"""Loops of up to this many vertices are forbidden from the start. That makes the integer program
+larger, but saves solving it again."""
+_LEAST_DIVISOR = 1e-300
+"""Stands in for a divisor of zero."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Host:
-    """A graph with a cost on every vertex and edge."""
+    """A graph with a cost on every vertex and edge: a chip, with the errors of its hardware.
+
+    Attributes:
+        vertex_costs: The cost of using each vertex.
+        edges: Ascending pairs of vertices.
+        edge_costs: The cost of using each edge, in the order of `edges`.
+    """
 
     vertex_costs: tuple[float, ...]
     edges: tuple[graphs.Edge, ...]
     edge_costs: tuple[float, ...]
 
     def within(self, spots: Sequence[int]) -> Host:
-        """The piece on these vertices, numbered as they are listed."""
+        """Return the piece of the graph on the vertices `spots`, numbered as they are listed."""
         number = {spot: k for k, spot in enumerate(spots)}
         inside = {
             (min(number[a], number[b]), max(number[a], number[b])): cost
@@ -42,41 +75,50 @@ class Host:
 
 
 def embed(host: Host, size: int, edges: Sequence[graphs.Edge]) -> Sequence[int] | None:
-    """A host vertex for each pattern vertex, with every edge on a host edge; None if none is found.
+    """Return a host vertex for each pattern vertex, such that every edge lies on a host edge.
 
-    Long chains and rings can wind in too many ways for a beam, so they are solved as integer
-    programs.
+    The pattern has `size` vertices and these `edges`. Returns None if no embedding is found.
     """
-    neighbours = graphs.adjacency(edges)
-    if size > len(host.vertex_costs) or any(len(around) > 4 for around in neighbours.values()):
+    degree = max(map(len, graphs.adjacency(edges).values()), default=0)
+    if size > len(host.vertex_costs) or degree > _MOST_NEIGHBOURS:
         return None
     pattern = nx.Graph(edges)
     if not nx.is_bipartite(pattern) and nx.is_bipartite(nx.Graph(host.edges)):
         return None
-    if size <= _SHORT and (quick := beam_search(host, size, edges, 2000)):
-        return quick
+    if size <= _SHORT and (spots := beam_search(host, size, edges, _FIRST_WIDTH)):
+        return spots
     if size > 2 and len(pattern) == len(edges) == size and nx.is_connected(pattern):
-        if (opened := graphs.paths(size, edges[1:])) and max(map(len, neighbours.values())) == 2:
-            return _along(opened[0], cheapest_walk(host, size, closed=True))
+        # The pattern has exactly one loop, and is a ring if nothing branches off it.
+        if degree == 2 and (cut_open := graphs.paths(size, edges[1:])):
+            return _by_pattern_vertex(cut_open[0], cheapest_walk(host, size, closed=True))
     elif size > 2 and (chains := graphs.paths(size, edges)):
-        found = _along([v for chain in chains for v in chain], cheapest_walk(host, size))
-        if found or len(chains) == 1:
-            return found
-    return beam_search(host, size, edges, 1000) or beam_search(host, size, edges, 20_000)
+        # Chains are laid end to end. If that fails, several may still fit apart.
+        spots = _by_pattern_vertex(list(itertools.chain(*chains)), cheapest_walk(host, size))
+        if spots or len(chains) == 1:
+            return spots
+    narrow = beam_search(host, size, edges, _NARROW_WIDTH)
+    return narrow or beam_search(host, size, edges, _LAST_WIDTH)
 
 
-def _along(order: Sequence[int], walk: Sequence[int] | None) -> list[int] | None:
-    return None if walk is None else [vertex for _, vertex in sorted(zip(order, walk))]
+def _by_pattern_vertex(order: Sequence[int], spots: Sequence[int] | None) -> list[int] | None:
+    """Return the host vertex of each pattern vertex, given that `order[k]` lies on `spots[k]`."""
+    return None if spots is None else [spot for _, spot in sorted(zip(order, spots))]
 
 
 @functools.lru_cache(maxsize=64)
 def cheapest_walk(
     host: Host, length: int | None, *, closed: bool = False
 ) -> tuple[int, ...] | None:
-    """The cheapest path or cycle through `length` vertices; with None, the longest path.
+    """Return the vertices of the cheapest path through `length` vertices, or None if there is none.
 
-    The unknowns say which edges and vertices are used and which vertices are ends. Stray loops
-    are forbidden as they appear, the smallest ones from the start.
+    With `closed` it is a cycle. With a length of None it is the longest path, whatever it costs.
+
+    The integer program has three groups of unknowns, each 0 or 1:
+
+        [ edge is used | vertex is used | vertex is an end of the path ]
+
+    Its constraints also allow stray loops beside the walk. Those are spliced into the walk if that
+    is cheap. Otherwise they are forbidden, and the program is solved again.
     """
     count, edges = len(host.vertex_costs), np.array(host.edges, dtype=int).reshape(-1, 2)
     if not len(edges):
@@ -84,101 +126,136 @@ def cheapest_walk(
     incidence = np.zeros((count, len(edges)))
     incidence[edges, np.arange(len(edges))[:, None]] = 1
     eye = np.eye(count)
-    rows: list[np.ndarray] = []
+    loop_rows: list[np.ndarray] = []
 
-    def forbid(vertices: Iterable[int]) -> None:
+    def forbid_loop(vertices: Iterable[int]) -> None:
+        """Allow no more edges among `vertices` than are used of them, with any one left out."""
         inside = eye[list(vertices)].sum(axis=0)
-        if not (closed and inside.sum() >= (length or 0)):
-            for spared in np.flatnonzero(inside):
-                rows.append(
-                    np.concatenate([inside @ incidence == 2, eye[spared] - inside, 0 * inside])
-                )
+        if closed and inside.sum() >= (length or 0):
+            return  # A loop on these vertices could be the cycle that is wanted.
+        edges_inside = inside @ incidence == 2
+        for left_out in np.flatnonzero(inside):
+            loop_rows.append(
+                np.concatenate([edges_inside, eye[left_out] - inside, np.zeros(count)])
+            )
 
-    for loop in [*host.edges, *nx.simple_cycles(nx.Graph(host.edges), length_bound=6)]:
-        forbid(loop)
+    for loop in [*host.edges, *nx.simple_cycles(nx.Graph(host.edges), length_bound=_SHORT_LOOP)]:
+        forbid_loop(loop)
+    # Two rows, which count the used vertices and the ends.
     totals = np.hstack([np.zeros((2, len(edges))), np.kron(np.eye(2), np.ones(count))])
     ends = 0 if closed else 2
-    fixed = [
-        (np.hstack([incidence, -2 * eye, eye]), 0, 0),
-        (np.hstack([0 * incidence, -eye, eye]), -np.inf, 0),
+    constraints = [  # Each is (matrix, lower bound, upper bound).
+        (np.hstack([incidence, -2 * eye, eye]), 0, 0),  # A used vertex has two edges, an end one.
+        (np.hstack([np.zeros_like(incidence), -eye, eye]), -np.inf, 0),  # An end is used.
         (totals, [length or 2, ends], [length or count, ends]),
     ]
-    costs = np.concatenate([host.edge_costs, host.vertex_costs, np.zeros(count)])
-    costs = costs / max(costs.max(), 1e-300) if length else -totals[0]
+    if length:
+        costs = np.concatenate([host.edge_costs, host.vertex_costs, np.zeros(count)])
+        costs = costs / max(costs.max(), _LEAST_DIVISOR)
+    else:
+        costs = -totals[0]
     while True:
         result = scipy.optimize.milp(
             costs,
             integrality=1,
             bounds=(0, 1),
-            constraints=[*fixed, (scipy.sparse.csr_array(np.array(rows)), -np.inf, 0)],
+            constraints=[*constraints, (scipy.sparse.csr_array(np.array(loop_rows)), -np.inf, 0)],
             options={"mip_rel_gap": _GAP},
         )
         if result.x is None:
             return None
         used = [edge for edge, chosen in zip(host.edges, result.x) if chosen > 0.5]
-        joined, extra = _spliced(used, dict(zip(host.edges, costs.tolist())))
-        if joined is not None and extra <= _GAP * abs(result.fun):
-            chains = graphs.paths(count, joined[closed:]) or []
+        walk, extra_cost = _spliced(used, dict(zip(host.edges, costs.tolist())))
+        if walk is not None and extra_cost <= _GAP * abs(result.fun):
+            chains = graphs.paths(count, walk[1:] if closed else walk) or []
             return next(tuple(chain) for chain in chains if len(chain) > 1)
         for piece in nx.connected_components(nx.Graph(used)):
-            forbid(piece)
+            forbid_loop(piece)
 
 
 def _spliced(
     used: list[graphs.Edge], costs: dict[graphs.Edge, float]
 ) -> tuple[list[graphs.Edge] | None, float]:
-    """Join stray loops in by trading two parallel edges for the two that cross between them."""
-    price = costs | {(b, a): cost for (a, b), cost in costs.items()}
-    extra = 0.0
+    """Return the edges with all stray loops joined in (None if impossible), and the cost added.
+
+    Two pieces are joined by trading two parallel edges for the two that cross between them:
+
+        a - b        a   b
+                ->   |   |
+        c - d        c   d
+    """
+    cost = costs | {(b, a): value for (a, b), value in costs.items()}
+    extra_cost = 0.0
     while len(pieces := list(nx.connected_components(nx.Graph(used)))) > 1:
-        piece = {vertex: index for index, members in enumerate(pieces) for vertex in members}
+        piece = {vertex: number for number, members in enumerate(pieces) for vertex in members}
         trades = [
-            (price[a, c] + price[b, d] - price[a, b] - price[c, d], (a, b), old, (a, c), (b, d))
-            for (a, b), old in itertools.combinations(used, 2)
-            for c, d in (old, old[::-1])
-            if piece[a] != piece[c] and (a, c) in price and (b, d) in price
+            (cost[a, c] + cost[b, d] - cost[a, b] - cost[c, d], ((a, b), other), ((a, c), (b, d)))
+            for (a, b), other in itertools.combinations(used, 2)
+            for c, d in (other, other[::-1])
+            if piece[a] != piece[c] and (a, c) in cost and (b, d) in cost
         ]
         if not trades:
-            return None, extra
-        change, first, second, *new = min(trades)
-        used, extra = [edge for edge in used if edge not in (first, second)] + new, extra + change
-    return used, extra
+            return None, extra_cost
+        change, removed, added = min(trades)
+        used = [edge for edge in used if edge not in removed] + list(added)
+        extra_cost += change
+    return used, extra_cost
 
 
 def beam_search(
     host: Host, size: int, edges: Sequence[graphs.Edge], width: int
 ) -> list[int] | None:
-    """Place vertices one by one, keeping the `width` cheapest partial placements.
+    """Return the cheapest embedding that a beam search finds, as in `embed`, or None.
 
-    A grid or a ladder has only a few hundred positions, so for those this is exhaustive.
+    Vertices are placed one by one, and the `width` cheapest partial placements are kept. A grid or
+    a ladder has only a few hundred positions, so for those this is exhaustive.
     """
-    cost: list[dict[int, float]] = [{} for _ in host.vertex_costs]
-    for (a, b), price in zip(host.edges, host.edge_costs):
-        cost[a][b] = cost[b][a] = price
-    neighbours = graphs.adjacency(edges)
-    pattern, spots_apart = nx.Graph(edges), dict(nx.shortest_path_length(nx.Graph(host.edges)))
-    order: list[int] = []
+    edge_cost: list[dict[int, float]] = [{} for _ in host.vertex_costs]
+    for (a, b), cost in zip(host.edges, host.edge_costs):
+        edge_cost[a][b] = edge_cost[b][a] = cost
+    neighbours, pattern = graphs.adjacency(edges), nx.Graph(edges)
+    host_distances = dict(nx.shortest_path_length(nx.Graph(host.edges)))
+    order: list[int] = []  # The pattern vertices that are placed.
+    # Each partial placement is its cost, and the host vertex of each vertex in `order`.
     beam: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
     while beam and len(order) < size:
-        anchors = {
-            v: [order.index(u) for u in neighbours[v] if u in order]
-            for v in range(size)
-            if v not in order
-        }
-        vertex = min(
-            anchors, key=lambda v: (-len(anchors[v]), sum(anchors[v]), -len(neighbours[v]))
-        )
-        links, grown = anchors[vertex], []
-        # The ends of a loop that is still open must stay close enough to meet.
-        joined = links and order[-1] in pattern and nx.has_path(pattern, vertex, order[-1])
-        reach = nx.shortest_path_length(pattern, vertex, order[-1]) if joined else None
+        vertex, anchors = _next_vertex(size, neighbours, order)
+        # The vertex may be no farther from the previous one than it is in the pattern, or else a
+        # loop that is still open could not close.
+        reach = None
+        if anchors and order[-1] in pattern and nx.has_path(pattern, vertex, order[-1]):
+            reach = nx.shortest_path_length(pattern, vertex, order[-1])
+        grown = []
         for total, placed in beam:
-            for spot in cost[placed[links[0]]] if links else range(len(cost)):
-                prices = [cost[spot].get(placed[link], np.inf) for link in links]
-                if spot in placed or np.inf in prices or len(cost[spot]) < len(neighbours[vertex]):
+            candidates = edge_cost[placed[anchors[0]]] if anchors else range(len(edge_cost))
+            for spot in candidates:
+                if spot in placed or len(edge_cost[spot]) < len(neighbours[vertex]):
                     continue
-                if reach is None or spots_apart[spot][placed[-1]] <= reach:
-                    grown.append((total + host.vertex_costs[spot] + sum(prices), (*placed, spot)))
+                costs = [edge_cost[spot].get(placed[anchor], np.inf) for anchor in anchors]
+                if np.inf in costs:
+                    continue
+                if reach is None or host_distances[spot][placed[-1]] <= reach:
+                    grown.append((total + host.vertex_costs[spot] + sum(costs), (*placed, spot)))
         order.append(vertex)
         beam = heapq.nsmallest(width, grown)
-    return _along(order, beam[0][1]) if beam else None
+    if not beam:
+        return None
+    _, cheapest = beam[0]
+    return _by_pattern_vertex(order, cheapest)
+
+
+def _next_vertex(
+    size: int, neighbours: Mapping[int, list[int]], order: list[int]
+) -> tuple[int, list[int]]:
+    """Return the pattern vertex to place next, and where its placed neighbours are in `order`.
+
+    It is the one with the most placed neighbours, which leaves it the fewest choices. Ties go to
+    the earliest such neighbours, and then to the highest degree.
+    """
+    anchors = {
+        v: [order.index(u) for u in neighbours[v] if u in order]
+        for v in range(size)
+        if v not in order
+    }
+    vertex = min(anchors, key=lambda v: (-len(anchors[v]), sum(anchors[v]), -len(neighbours[v])))
+    return vertex, anchors[vertex]

@@ -1,15 +1,23 @@
-"""Simulated annealing of a placement together with layers of swaps.
+r"""Simulated annealing of a placement together with layers of swaps.
 
-The state is where every index is at each station, that is, before and after each layer of swaps.
-Each pair of interacting indices meets at one station, and costs what its distance there costs.
-Each swap costs one, less a rebate if it exchanges a pair right after their meeting, since it then
-merges with their gate (as in 2QAN, Lao and Browne, arXiv:2108.02099). A cost for clashes, where
-an index has two things to do at one station, turns the stations into the layers of a circuit.
+A station is the arrangement of the indices before or after a layer of swaps. The state gives the
+position of every index at each station, where a position is one of the chip's qubits:
 
-There is one kind of move: two indices trade places over a range of stations. Over all stations
+    position     0   1   2   3
+    station 0    a   b   c   d
+                  \ /              a layer of swaps
+    station 1    b   a   c   d     a and c can meet here
+
+Indices that interact are partners. Each pair of partners meets at one station, at a cost that
+depends on their positions there. Each swap costs one, less a rebate if it exchanges a pair right
+after their meeting, since it then merges with their gate (as in 2QAN, Lao and Browne,
+arXiv:2108.02099). A clash is an index with two things to do at one station. With a cost for
+clashes, the stations become the layers of a circuit.
+
+There is one kind of move: two indices trade positions over a range of stations. Over all stations
 that changes the placement. At an end of the range that lies between two stations, it adds or
 removes their swap, which must then be on a coupler that is free in that layer. All pairs of the
-two indices then choose their stations afresh.
+two indices then choose their stations afresh, and the move is kept by the Metropolis rule.
 """
 
 from __future__ import annotations
@@ -22,30 +30,42 @@ import numpy as np
 from cirq_thrift._jit import compiled
 
 _MERGED_REBATE = 0.6
-"""A swap takes three native gates alone, but adds one or none to a gate on the same pair."""
+"""The share of a swap's cost that is saved if it merges with a gate. A swap takes three native
+gates alone, but adds one or none to a gate on the same pair."""
 _PLACEMENT_SHARE = 0.3
 """The share of the moves that change the placement, where there are swaps to change too."""
 _IDLE_SHARE = 0.1
-"""The share that only let pairs choose their stations again, where clashes count."""
+"""The share of the moves that only let pairs choose their stations again, where clashes count."""
+_MULTIPLIER = 6364136223846793005
+"""The multiplier of Knuth's 64-bit linear congruential generator of random numbers."""
+_INCREMENT = 1442695040888963407
+"""The increment of that generator."""
+_DIE_BITS = 10
+"""One 64-bit random number is cut into several dice of this many bits."""
+_DIE_FACES = 2**_DIE_BITS
 
 
 class Landscape(NamedTuple):
-    """What a state costs. There are as many indices as sites; those beyond `active` are holes.
+    """The tables that give the cost of a state, in units of one swap.
+
+    There are as many indices as positions. Those from `active` on are holes: they mark free qubits.
 
     Attributes:
-        partners: Shape (indices, most), each index's partners, padded with -1.
-        weights: Shape (indices, indices), how much each pair counts.
-        neighbours: Shape (sites, most), each site's coupled sites, padded with itself.
-        pair_cost: For a pair of partners on any two sites.
-        site_cost: For an active index on each site.
-        clash_cost: For two operations on one index at one station.
+        partners: Shape (indices, most partners), each index's partners, padded with -1.
+        weights: Shape (indices, indices), the factor on the cost of each pair's meeting.
+        neighbours: Shape (positions, largest degree), the positions that are coupled to each,
+            padded with itself.
+        pair_cost: Shape (positions, positions), the cost of a meeting of partners that sit there.
+        position_cost: Shape (positions,), the cost of an active index that starts there.
+        active: The number of indices that are not holes.
+        clash_cost: The cost of two operations on one index at one station.
     """
 
     partners: np.ndarray
     weights: np.ndarray
     neighbours: np.ndarray
     pair_cost: np.ndarray
-    site_cost: np.ndarray
+    position_cost: np.ndarray
     active: int
     clash_cost: float = 0.0
 
@@ -54,17 +74,36 @@ class State(NamedTuple):
     """Where the indices are, and when they meet.
 
     Attributes:
-        sites: Shape (indices, stations).
-        meetings: Shape (indices, indices), the station of each pair of partners; else -1.
+        positions: Shape (indices, stations), the position of each index at each station.
+        meetings: Shape (indices, indices), the station at which two partners meet. It is -1 for
+            other pairs, and where the station is still to be chosen.
     """
 
-    sites: np.ndarray
+    positions: np.ndarray
     meetings: np.ndarray
 
     @classmethod
-    def of(cls, sites: np.ndarray) -> State:
-        """With every meeting still to be chosen."""
-        return cls(sites, np.full((len(sites),) * 2, -1))
+    def of(cls, positions: np.ndarray) -> State:
+        """Return the state with these positions, and every meeting still to be chosen."""
+        return cls(positions, np.full((len(positions),) * 2, -1))
+
+
+class _Tables(NamedTuple):
+    """A state and the tables that are kept up to date with it.
+
+    Attributes:
+        positions: As in `State`.
+        meetings: As in `State`.
+        holders: Shape (positions, stations), the index at each position.
+        busy: Shape (indices, stations), the number of meetings of each index at each station.
+        released: Rows (index, partner, former station) for the meetings that a move reopens.
+    """
+
+    positions: np.ndarray
+    meetings: np.ndarray
+    holders: np.ndarray
+    busy: np.ndarray
+    released: np.ndarray
 
 
 def anneal(
@@ -76,133 +115,202 @@ def anneal(
     *,
     fixed_start: bool,
 ) -> State:
-    """Improve a state, cooling from one temperature to the other."""
-    sites, meetings = (np.array(own, dtype=np.int64, order="C") for own in start)
-    holders = np.ascontiguousarray(np.argsort(sites, axis=0))
-    busy = (meetings[:, :, None] == np.arange(sites.shape[1])).sum(axis=1, dtype=np.int64)
-    undo = np.zeros((2 * len(sites), 3), dtype=np.int64)
+    """Return the state after annealing, with every meeting chosen.
+
+    Args:
+        landscape: What a state costs.
+        start: The state to begin with, which is left as it is.
+        temperatures: The first and the last temperature. It falls geometrically between them.
+        moves: The number of moves to try.
+        seed: The seed of the random numbers.
+        fixed_start: Whether the positions at the first station must stay as they are.
+    """
+    positions = np.array(start.positions, dtype=np.int64, order="C")
+    meetings = np.array(start.meetings, dtype=np.int64, order="C")
+    meets_at_station = meetings[:, :, None] == np.arange(positions.shape[1])
+    tables = _Tables(
+        positions,
+        meetings,
+        holders=np.ascontiguousarray(np.argsort(positions, axis=0)),
+        busy=meets_at_station.sum(axis=1, dtype=np.int64),
+        released=np.zeros((2 * len(positions), 3), dtype=np.int64),
+    )
     hot, cold = map(float, temperatures)
     cooling = (cold / hot) ** (1 / max(1, moves))
-    tables = sites, meetings, holders, busy, undo
-    _anneal(landscape, *tables, hot, cooling, moves, 1 + seed, fixed_start)
-    return State(sites, meetings)
+    _anneal(landscape, tables, hot, cooling, moves, 1 + seed, fixed_start)
+    return State(positions, meetings)
 
 
 @compiled
 def _anneal(
     landscape: Landscape,
-    sites: np.ndarray,
-    meetings: np.ndarray,
-    holders: np.ndarray,
-    busy: np.ndarray,
-    undo: np.ndarray,
+    tables: _Tables,
     temperature: float,
     cooling: float,
     moves: int,
-    state: int,
+    bits: int,
     fixed_start: bool,
 ) -> None:
-    """`holders` is the inverse of `sites`, and `busy` counts each index's meetings by station."""
-    partners, weights, neighbours, pair_cost, site_cost, active, clash_cost = landscape
-    stations = sites.shape[1]
+    """Try `moves` moves on `tables`, in place. `bits` is the state of the random generator.
 
-    def meeting_cost(a: int, b: int, s: int) -> float:
-        """Given the other meetings."""
-        here, there, clashes = sites[a, s], sites[b, s], busy[a, s] + busy[b, s]
+    The parts of a move are inner functions, which Numba inlines. The loop is at the end.
+    """
+    partners, weights, neighbours, pair_cost, position_cost, active, clash_cost = landscape
+    positions, meetings, holders, busy, released = tables
+    stations = positions.shape[1]
+
+    def die(bits: int, number: int) -> int:
+        """Return one of the six dice in `bits`, counted from its high and more random end."""
+        return (bits >> (64 - _DIE_BITS * (number + 1))) & (_DIE_FACES - 1)
+
+    def below(count: int, roll: int) -> int:
+        """Return the number in range(count) that the roll of a die picks."""
+        return (roll * count) >> _DIE_BITS
+
+    def meeting_cost(a: int, b: int, station: int) -> float:
+        """Return the cost of a meeting of a and b at `station`, given the other meetings."""
+        here, there = positions[a, station], positions[b, station]
+        clashes = busy[a, station] + busy[b, station]
         cost = pair_cost[here, there]
-        if s + 1 < stations:
-            if sites[a, s + 1] == there:
+        if station + 1 < stations:
+            if positions[a, station + 1] == there:
                 cost -= _MERGED_REBATE
-            else:
-                clashes += (sites[a, s + 1] != here) + (sites[b, s + 1] != there)
+            else:  # A swap with any other index is a clash.
+                a_moves = positions[a, station + 1] != here
+                b_moves = positions[b, station + 1] != there
+                clashes += a_moves + b_moves
         return weights[a, b] * cost + clash_cost * clashes
 
-    def book(a: int, b: int, s: int, change: int) -> None:
-        meetings[a, b] = meetings[b, a] = s if change > 0 else -1
-        busy[a, s] += change
-        busy[b, s] += change
+    def book(a: int, b: int, station: int, change: int) -> None:
+        """Enter the meeting of a and b at `station` if `change` is 1; cancel it if -1."""
+        meetings[a, b] = meetings[b, a] = station if change > 0 else -1
+        busy[a, station] += change
+        busy[b, station] += change
 
     def swaps_added(a: int, b: int, layer: int) -> int:
-        """1 or -1 if the swap of a and b can be added to this layer or removed; else 0."""
-        here, there = sites[a, layer], sites[b, layer]
-        if sites[a, layer + 1] == there:
+        """Return 1 if a swap of a and b can be added to `layer`, -1 if it is there, or else 0."""
+        here, there = positions[a, layer], positions[b, layer]
+        if positions[a, layer + 1] == there:
             return -1
         coupled = 0
-        if sites[a, layer + 1] == here and sites[b, layer + 1] == there:
+        if positions[a, layer + 1] == here and positions[b, layer + 1] == there:
             for k in range(neighbours.shape[1]):
                 coupled |= neighbours[here, k] == there
         return coupled
 
     def trade(a: int, b: int, first: int, stop: int) -> None:
+        """Exchange the positions of a and b at the stations in range(first, stop)."""
         for s in range(first, stop):
-            sites[a, s], sites[b, s] = sites[b, s], sites[a, s]
-            holders[sites[a, s], s], holders[sites[b, s], s] = a, b
+            positions[a, s], positions[b, s] = positions[b, s], positions[a, s]
+            holders[positions[a, s], s], holders[positions[b, s], s] = a, b
 
-    # The first moves trade each index with itself, which books the meetings that are not yet.
+    def propose_placement(a: int, bits: int) -> int:
+        """Return the index with which a is to trade positions at every station.
+
+        It sits next to a partner of a or, one time in sixteen, anywhere.
+        """
+        station = below(stations, die(bits, 1))
+        partner = partners[a, below(partners.shape[1], die(bits, 3))]
+        centre = positions[partner if partner >= 0 else a, station]
+        target = neighbours[centre, below(neighbours.shape[1], die(bits, 4))]
+        if die(bits, 4) % 16 == 0:
+            target = below(len(positions), die(bits, 5))
+        return holders[target, station]
+
+    def propose_range(a: int, b: int, layer: int, bits: int) -> tuple[int, int, int]:
+        """Return (first, stop) for a trade that has one end at `layer`, and the swaps at its other.
+
+        The other end is a second layer where a swap of a and b can be added or removed. Failing
+        that, it is the last station or, half the time if the start is free, the first.
+        """
+        other_layer = below(stations - 1, die(bits, 4))
+        added = swaps_added(a, b, other_layer)
+        if other_layer != layer and added != 0:
+            return min(layer, other_layer) + 1, max(layer, other_layer) + 1, added
+        if not fixed_start and die(bits, 3) & 1:
+            return 0, layer + 1, 0
+        return layer + 1, stations, 0
+
+    def release(index: int, count: int, budget: float, filling: bool) -> tuple[int, float]:
+        """Cancel the meetings of `index`, and list them in `released` from row `count` on.
+
+        With `filling`, list its unchosen meetings too. Return the new number of rows, and `budget`
+        plus what the meetings cost.
+        """
+        for k in range(partners.shape[1]):
+            partner = partners[index, k]
+            if partner < 0:
+                break
+            station = meetings[index, partner]
+            if station >= 0:
+                book(index, partner, station, -1)
+                budget += meeting_cost(index, partner, station)
+            if station >= 0 or filling:
+                released[count, 0], released[count, 1], released[count, 2] = index, partner, station
+                count += 1
+        return count, budget
+
+    def book_cheapest(row: int, bits: int) -> float:
+        """Book a released meeting at its cheapest station, with ties at random; return its cost."""
+        index, partner = released[row, 0], released[row, 1]
+        best, least = 0, math.inf
+        for station in range(stations):
+            cost = meeting_cost(index, partner, station)
+            if cost < least or (cost == least and (die(bits, 3) >> ((station + row) & 7)) & 1):
+                best, least = station, cost
+        book(index, partner, best, 1)
+        return least
+
+    def restore(count: int) -> None:
+        """Put the first `count` released meetings back at their former stations."""
+        for row in range(count):
+            index, partner = released[row, 0], released[row, 1]
+            if meetings[index, partner] >= 0:
+                book(index, partner, meetings[index, partner], -1)
+            book(index, partner, released[row, 2], 1)
+
     for move in range(-active, moves):
+        # The first moves trade each index with itself, to fill in the meetings that are unchosen.
+        filling = move < 0
         temperature *= cooling
-        # Knuth's 64-bit congruential generator. Dice of ten bits are read from its high end,
-        # and (die * n >> 10) is then a number below n.
-        state = state * 6364136223846793005 + 1442695040888963407
-        a, when = (state >> 54 & 1023) * active >> 10, state >> 44 & 1023
-        kind, which, where = state >> 34 & 1023, state >> 24 & 1023, state >> 14 & 1023
+
+        # Propose that a and b trade positions in range(first, stop), which adds `added` swaps.
+        bits = bits * _MULTIPLIER + _INCREMENT
+        a, kind = below(active, die(bits, 0)), die(bits, 2)
         first, stop, added = 0, stations, 0
-        if move < 0:
+        if filling:
             a = b = move + active
-        elif clash_cost and kind >= 1024 * (1 - _IDLE_SHARE):
+        elif clash_cost and kind >= _DIE_FACES * (1 - _IDLE_SHARE):
             b = a
-        elif not fixed_start and (stations == 1 or kind < 1024 * _PLACEMENT_SHARE):
-            # Next to one of its partners, or one time in sixteen anywhere.
-            station, partner = when * stations >> 10, partners[a, which * partners.shape[1] >> 10]
-            site = sites[partner if partner >= 0 else a, station]
-            site = neighbours[site, where * neighbours.shape[1] >> 10]
-            b = holders[site if where & 15 else (state >> 4 & 1023) * len(sites) >> 10, station]
+        elif not fixed_start and (stations == 1 or kind < _DIE_FACES * _PLACEMENT_SHARE):
+            b = propose_placement(a, bits)
         else:
-            layer = when * (stations - 1) >> 10
-            b = holders[neighbours[sites[a, layer], which * neighbours.shape[1] >> 10], layer]
+            layer = below(stations - 1, die(bits, 1))
+            beside = neighbours[positions[a, layer], below(neighbours.shape[1], die(bits, 3))]
+            b = holders[beside, layer]
             added = swaps_added(a, b, layer)
             if added == 0 or a == b:
                 continue
-            first, other_end = layer + 1, where * (stations - 1) >> 10
-            also = swaps_added(a, b, other_end)
-            if other_end != layer and also != 0:
-                first, stop = min(layer, other_end) + 1, max(layer, other_end) + 1
-                added += also
-            elif not fixed_start and which & 1:
-                first, stop = 0, layer + 1
-        state = state * 6364136223846793005 + 1442695040888963407
-        allowed = -temperature * math.log(((state >> 34 & 2**30 - 1) + 1) / 2**30) - added
+            first, stop, added_at_other_end = propose_range(a, b, layer, bits)
+            added += added_at_other_end
+
+        # Metropolis: the cost may rise by -T log(u), with u uniform. `budget` is what is left.
+        bits = bits * _MULTIPLIER + _INCREMENT
+        uniform = (((bits >> 34) & (2**30 - 1)) + 1) / 2**30  # From the 30 highest bits.
+        budget = -temperature * math.log(uniform) - added
         if (a < active) != (b < active):
-            allowed += site_cost[sites[a, 0]] - site_cost[sites[b, 0]]
+            budget += position_cost[positions[a, 0]] - position_cost[positions[b, 0]]
         count = 0
-        for side in range(1 + (a != b)):
-            index = b if side else a
-            for k in range(partners.shape[1]):
-                other = partners[index, k]
-                if other < 0:
-                    break
-                s = meetings[index, other]
-                if s >= 0:
-                    book(index, other, s, -1)
-                    allowed += meeting_cost(index, other, s)
-                if s >= 0 or move < 0:
-                    undo[count, 0], undo[count, 1], undo[count, 2] = index, other, s
-                    count += 1
+        for side in range(1 if a == b else 2):
+            count, budget = release(b if side else a, count, budget, filling)
         trade(a, b, first, stop)
-        booked, turn = 0, (state >> 14 & 1023) * count >> 10
-        while booked < count and (move < 0 or allowed > -_MERGED_REBATE):
-            row = booked + turn - count * (booked + turn >= count)
-            best, least = 0, math.inf
-            for s in range(stations):
-                cost = meeting_cost(undo[row, 0], undo[row, 1], s)
-                if cost < least or (cost == least and state >> 24 + (s + row & 7) & 1):
-                    best, least = s, cost
-            book(undo[row, 0], undo[row, 1], best, 1)
-            allowed, booked = allowed - least, booked + 1
-        if move >= 0 and allowed < 0:
+
+        # Book the meetings again, from a random one on. Stop once a rebate cannot save the move.
+        booked, first_row = 0, below(count, die(bits, 4))
+        while booked < count and (filling or budget > -_MERGED_REBATE):
+            row = first_row + booked
+            budget -= book_cheapest(row if row < count else row - count, bits)
+            booked += 1
+        if budget < 0 and not filling:
             trade(a, b, first, stop)
-            for row in range(count):
-                index, other = undo[row, 0], undo[row, 1]
-                if meetings[index, other] >= 0:
-                    book(index, other, meetings[index, other], -1)
-                book(index, other, undo[row, 2], 1)
+            restore(count)

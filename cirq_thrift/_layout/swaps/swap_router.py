@@ -1,8 +1,9 @@
-"""Two-qubit terms on any graph: the placement, the swaps and the order of terms together.
+"""The router for two-qubit terms on any graph. It chooses placement, swaps and order together.
 
-A few searches run side by side, each from its own placement. The levels of the best timetable
-become the parts of the Hamiltonian, so every splitting and formula applies, THRIFT included. One
-sweep is routed, and schedules walk along its swaps, forward and backward.
+A few searches (`swap_search`) run side by side, each from a different placement, and each gives a
+timetable of the gates and swaps of one sweep. The levels of the cheapest timetable become the parts
+of the Hamiltonian, so every splitting and formula applies, THRIFT included. Its swaps become a
+`Track`, along which schedules walk forward and backward.
 """
 
 from __future__ import annotations
@@ -11,7 +12,8 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,41 +30,56 @@ from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import SWAP
 
 _DENSE = 0.3
-"""The share of all pairs beyond which the swap network on a line may win."""
+"""The share of all pairs that must interact for the swap network on a line to be worth trying."""
 _SEARCHED_MORE = range(8, 57)
-"""Sizes at which searches differ by a tenth in depth, and four of them take under two seconds."""
+"""The numbers of qubits that get four searches rather than two. At these sizes searches differ by a
+tenth in depth, and four of them take under two seconds."""
 
 Gates = tuple[tuple[graphs.Edge, int], ...]
-"""Each interacting pair, ascending, with the native gates that it takes."""
-_Found = tuple[tuple[int, ...], Timetable]
-"""The vertex of each index, and the timetable there."""
+"""Each interacting pair, ascending, with the native gates that it takes. Unlike a dict, it can be
+the key of a cache."""
+
+
+class _Solution(NamedTuple):
+    """The host's vertex for each index, and the timetable that starts from there."""
+
+    spots: tuple[int, ...]
+    table: Timetable
 
 
 def place(task: Task, host: Host) -> Sequence[int] | None:
-    """The placement that comes with the best swaps."""
+    """Return the vertex of each index at the start of the cheapest timetable.
+
+    Returns None unless the widest terms act on two qubits and the host has room.
+    """
     if not _applies(task):
         return None
-    found = _placed(task.size, _gates(task.partition), host, task.partition.commutes)
-    return found and found[0]
+    solution = _best_solution(task.size, _gates(task.partition), host, task.partition.commutes)
+    return None if solution is None else solution.spots
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
-    """The parts in the order of a timetable, and the track of its swaps."""
+    """Return the layout whose parts are a timetable's levels, and whose route follows its swaps.
+
+    Returns None unless there are couplers and the widest terms act on two qubits.
+    """
     if wiring is None or not _applies(task):
         return None
     partition, gates = task.partition, _gates(task.partition)
-    # Qubits that came from `place` get the swaps that they were chosen with.
-    spots, table = _placed(task.size, gates, wiring.host, partition.commutes) or (None, None)
-    if table is None or spots != wiring.spots[: task.size]:
-        table = _routed(gates, wiring, partition.commutes)
-    station = {o.pair: k for k, level in enumerate(table.levels) for o in level if o.interacts}
-    parts: list[pauli.Terms] = [{} for _ in table.levels]
-    for string, value in pauli.add(*partition.parts).items():
-        # A one-qubit term outside H0 goes with the first gates, as it does without routing.
-        parts[station[string[0][0], string[1][0]] if len(string) == 2 else 0][string] = value
+    solution = _best_solution(task.size, gates, wiring.host, partition.commutes)
+    if solution is not None and solution.spots == wiring.spots[: task.size]:
+        table = solution.table  # Qubits that came from `place` keep the swaps that chose them.
+    else:
+        table = _best_timetable_on(gates, wiring, partition.commutes)
+    level_of = {
+        operation.pair: number
+        for number, level in enumerate(table.levels)
+        for operation in level
+        if operation.interacts
+    }
     if not partition.parts_are_fixed:
-        partition = dataclasses.replace(partition, parts=tuple(filter(None, parts)))
-    stations = {pair: [level] for pair, level in station.items()}
+        partition = _regrouped(partition, level_of)
+    stations = {pair: [level] for pair, level in level_of.items()}
     moves = [[(pair, SWAP) for pair in pairs] for pairs in table.swaps()]
     track = Track(len(wiring.spots), moves, stations)
     return Layout(partition, wiring.couplers, (track.packed_route,), suits_expansions=False)
@@ -72,51 +89,65 @@ def _applies(task: Task) -> bool:
     return task.partition.hamiltonian.locality == 2
 
 
+def _regrouped(partition: Partition, level_of: Mapping[graphs.Edge, int]) -> Partition:
+    """Return the partition with one part for each level that has terms of H1."""
+    parts: dict[int, pauli.Terms] = defaultdict(dict)
+    for string, value in pauli.add(*partition.parts).items():
+        if len(string) == 2:
+            (a, _), (b, _) = string
+            parts[level_of[a, b]][string] = value
+        else:  # A one-qubit term goes with the first gates, as it does without routing.
+            parts[0][string] = value
+    return dataclasses.replace(partition, parts=tuple(parts[level] for level in sorted(parts)))
+
+
 def _gates(partition: Partition) -> Gates:
-    """A coupling takes three native gates if it acts along three axes, and two otherwise."""
+    """Return each pair's native gates: three if it couples along three axes, and otherwise two."""
     couplings: dict[graphs.Edge, np.ndarray] = defaultdict(lambda: np.zeros((3, 3)))
     for string in partition.hamiltonian.terms:
         if len(string) == 2:
             (a, first), (b, second) = string
             couplings[a, b]["XYZ".index(first), "XYZ".index(second)] = 1
-    axes = {pair: min(c.any(axis=0).sum(), c.any(axis=1).sum()) for pair, c in couplings.items()}
-    return tuple((pair, max(2, int(axes[pair]))) for pair in sorted(axes))
+    gates = []
+    for pair in sorted(couplings):
+        axes = min(couplings[pair].any(axis=0).sum(), couplings[pair].any(axis=1).sum())
+        gates.append((pair, max(2, int(axes))))
+    return tuple(gates)
 
 
 @functools.lru_cache(maxsize=16)
-def _placed(size: int, gates: Gates, host: Host, one_sweep: bool) -> _Found | None:
-    """The best of the searches that choose the placement too."""
+def _best_solution(size: int, gates: Gates, host: Host, one_sweep: bool) -> _Solution | None:
+    """Return the cheapest result of searches that choose the placement too; None if none fits."""
     pairs = [pair for pair, _ in gates]
     weights = np.zeros((size, size))
     weights[*np.transpose(pairs)] = 1
 
-    def search(
+    def solve(
         spots: Sequence[int] | None, run: Callable[[SwapSearch], Timetable]
-    ) -> _Found | None:
+    ) -> _Solution | None:
         if spots is None:
             return None
         wiring = Wiring.connecting(host, spots, pairs)
         table = run(SwapSearch(dict(gates), wiring.piece, free=len(wiring.spots) == size))
-        return tuple(wiring.spots[site] for site in table.start[:size]), table
+        return _Solution(tuple(wiring.spots[position] for position in table.start[:size]), table)
 
-    def annealed(seed: int) -> _Found | None:
+    def annealed(seed: int) -> _Solution | None:
         spots = placement.compact(host, weights + weights.T, seed)
-        return search(spots, lambda swaps: swaps.annealed(seed))
+        return solve(spots, lambda search: search.annealed(seed))
 
-    def on_line() -> _Found | None:
-        line = _line(host, size, gates)
-        return search(line, lambda swaps: swaps.on_line(range(size)))
+    def on_line() -> _Solution | None:
+        return solve(_line(host, size, gates), lambda search: search.on_line(range(size)))
 
-    jobs: list[Callable[[], _Found | None]] = [
+    jobs: list[Callable[[], _Solution | None]] = [
         functools.partial(annealed, seed) for seed in _seeds(size)
     ]
-    found = filter(None, in_threads([*jobs, on_line]))
-    return min(found, key=lambda option: _price(option[1], gates, one_sweep), default=None)
+    solutions = [solution for solution in in_threads([*jobs, on_line]) if solution is not None]
+    return min(solutions, key=lambda option: _price(option.table, gates, one_sweep), default=None)
 
 
 @functools.lru_cache(maxsize=16)
-def _routed(gates: Gates, wiring: Wiring, one_sweep: bool) -> Timetable:
-    """The best timetable for a placement that is given."""
+def _best_timetable_on(gates: Gates, wiring: Wiring, one_sweep: bool) -> Timetable:
+    """Return the cheapest timetable that starts from the placement of `wiring`."""
     search = SwapSearch(dict(gates), wiring.piece, free=False)
     tables = in_threads(
         [functools.partial(search.annealed, seed) for seed in _seeds(len(wiring.spots))]
@@ -127,7 +158,10 @@ def _routed(gates: Gates, wiring: Wiring, one_sweep: bool) -> Timetable:
 
 
 def _price(table: Timetable, gates: Gates, one_sweep: bool) -> float:
-    """Terms that commute need no backward sweep, so there every swap is paid for twice."""
+    """Return the price of a timetable, including the way home if there is only `one_sweep`.
+
+    Terms that commute need no backward sweep, so there every swap is paid for twice.
+    """
     return (table.with_way_home(dict(gates)) if one_sweep else table).price
 
 
@@ -136,7 +170,7 @@ def _seeds(size: int) -> range:
 
 
 def _line(host: Host, size: int, gates: Gates) -> Sequence[int] | None:
-    """A path of `size` vertices, if there is one and the graph is dense."""
+    """Return a path of `size` vertices, or None if there is none or too few pairs interact."""
     if len(gates) < _DENSE * size * (size - 1) / 2:
         return None
     return embed(host, size, list(itertools.pairwise(range(size))))

@@ -1,4 +1,14 @@
-"""One sweep of gates and swaps on the couplers, and what it costs."""
+"""A timetable: the gates and swaps of one sweep in levels, and what that sweep costs.
+
+A level is a set of operations on disjoint pairs of indices. For a triangle of terms on a line of
+three qubits, which start with the indices 0, 1, 2:
+
+    level 0    gate on (0, 1)
+    level 1    gate on (1, 2), merged with their swap     the line is now 0, 2, 1
+    level 2    gate on (0, 2)
+
+Durations are counted in native two-qubit gates. Positions and stations are as in `annealing`.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +23,12 @@ from cirq_thrift._layout.layout import price
 from cirq_thrift._layout.swaps.annealing import State
 
 SWAP_DURATION = 3
-"""Native gates in a swap, with or without a merged gate."""
-_LAST_SHARE, _FIRST_SHARE = 0.5, 0.7
-"""The last gates of a sweep merge with their mirror images, and so count half. The first ones do
-so too, except at the two ends of the circuit."""
+"""The native gates in a swap, with or without a merged gate."""
+_LAST_SHARE = 0.5
+"""The share of its duration that a last gate of a sweep counts. It merges with its mirror image in
+the next sweep."""
+_FIRST_SHARE = 0.7
+"""The share that a first gate of a sweep counts. It merges too, but not at the circuit's ends."""
 
 Durations = Mapping[graphs.Edge, int]
 """The native gates that each ascending pair of interacting indices takes."""
@@ -32,11 +44,12 @@ class Operation(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Timetable:
-    """Operations in levels on disjoint indices, each as early as it goes.
+    """The operations of one sweep, each in the earliest level that it can have.
 
     Attributes:
-        start: The site of each index at the beginning.
-        price: Of a sweep, among others in a symmetric formula.
+        start: The position of each index at the beginning.
+        levels: The operations of each level, on disjoint indices.
+        price: The `layout.price` of the sweep, as one of many in a symmetric formula.
     """
 
     start: tuple[int, ...]
@@ -47,57 +60,68 @@ class Timetable:
     def of(
         cls, start: np.ndarray, operations: Sequence[Operation], durations: Durations
     ) -> Timetable:
-        """From operations in an order in which they can run."""
+        """Return the timetable of operations that are listed in an order in which they can run."""
         last = {index: operation for operation in operations for index in operation.pair}
-        level, clock, count = [0] * len(start), [0.0] * len(start), 0.0
+        next_level, clock, num_gates = [0] * len(start), [0.0] * len(start), 0.0
         levels: list[list[Operation]] = []
         for operation in operations:
             a, b = operation.pair
-            level[a] = level[b] = 1 + max(level[a], level[b])
-            levels += [[]] * (level[a] > len(levels))
-            levels[level[a] - 1].append(operation)
+            level = max(next_level[a], next_level[b])
+            next_level[a] = next_level[b] = level + 1
+            if level == len(levels):
+                levels.append([])
+            levels[level].append(operation)
             duration = float(SWAP_DURATION if operation.swaps else durations[a, b])
             if last[a] is last[b] is operation:
                 duration *= _LAST_SHARE
-            elif level[a] == 1:
+            elif level == 0:
                 duration *= _FIRST_SHARE
             clock[a] = clock[b] = max(clock[a], clock[b]) + duration
-            count += duration
-        return cls(tuple(start.tolist()), levels, price(max(clock), count))
+            num_gates += duration
+        return cls(tuple(start.tolist()), levels, price(max(clock), num_gates))
 
     @classmethod
     def of_state(cls, state: State, durations: Durations) -> Timetable:
-        """With the meetings of each station, and then its swaps."""
-        sites, meetings = state
-        holders, operations = np.argsort(sites, axis=0), []
-        for station in range(sites.shape[1]):
-            partners = holders[sites[:, min(station + 1, sites.shape[1] - 1)], station].tolist()
-            swaps = [(a, b) for a, b in enumerate(partners) if a < b]
+        """Return the timetable that runs the meetings of each station, and then its swaps."""
+        positions, meetings = state
+        holders, stations = np.argsort(positions, axis=0), positions.shape[1]
+        operations = []
+        for station in range(stations):
+            next_positions = positions[:, min(station + 1, stations - 1)]
+            swapped_with = holders[next_positions, station].tolist()
+            swaps = [(a, b) for a, b in enumerate(swapped_with) if a < b]
             met = [(a, b) for a, b in np.argwhere(meetings == station).tolist() if a < b]
-            operations += [Operation(pair, True, False) for pair in met if pair not in swaps]
-            operations += [Operation(pair, pair in met, True) for pair in swaps]
-        return cls.of(sites[:, 0], operations, durations)
+            operations += [
+                Operation(pair, interacts=True, swaps=False) for pair in met if pair not in swaps
+            ]
+            operations += [Operation(pair, interacts=pair in met, swaps=True) for pair in swaps]
+        return cls.of(positions[:, 0], operations, durations)
 
     def with_way_home(self, durations: Durations) -> Timetable:
-        """The sweep and then its swaps undone, which is what it costs if no other sweep follows."""
+        """Return the sweep followed by its swaps in reverse, as needed if no sweep follows."""
         operations = [operation for level in self.levels for operation in level]
-        home = [Operation(own.pair, False, True) for own in reversed(operations) if own.swaps]
-        return Timetable.of(np.array(self.start), operations + home, durations)
+        way_home = [
+            Operation(operation.pair, interacts=False, swaps=True)
+            for operation in reversed(operations)
+            if operation.swaps
+        ]
+        return Timetable.of(np.array(self.start), operations + way_home, durations)
 
     def state(self) -> State:
-        """With a station for each level."""
+        """Return the annealer's state that has one station at the start of each level."""
         stations, meetings = [np.array(self.start)], np.full((len(self.start),) * 2, -1)
         for number, level in enumerate(self.levels):
-            stations.append(stations[-1].copy())
+            before, after = stations[-1], stations[-1].copy()
             for (a, b), interacts, swaps in level:
                 if interacts:
                     meetings[a, b] = meetings[b, a] = number
                 if swaps:
-                    stations[-1][[a, b]] = stations[-2][[b, a]]
+                    after[[a, b]] = before[[b, a]]
+            stations.append(after)
         return State(np.stack(stations[:-1], axis=1), meetings)
 
     def swaps(self) -> list[list[graphs.Edge]]:
-        """The pairs of qubits that each level exchanges; qubit i is where index i starts."""
+        """Return the pairs of qubits that each level exchanges. Index i starts on qubit i."""
         qubit, layers = list(range(len(self.start))), []
         for level in self.levels:
             pairs = [operation.pair for operation in level if operation.swaps]
