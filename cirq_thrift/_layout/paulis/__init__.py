@@ -1,1 +1,1 @@
-"""Routing terms on three or more qubits, by parity ladders or Pauli networks."""
+"""Routing wide terms: by parity ladders (`detours`) or by Pauli networks (`network`)."""

@@ -1,4 +1,15 @@
-"""Joining the Pauli networks of several chunks into one sweep."""
+"""Joining the Pauli networks of several chunks of strings into one sweep.
+
+Each network leaves its qubits in a frame, which must be undone before a later network uses any of
+them. If no later network does, the undoing is put off to the closing, which is needed only when no
+backward sweep follows. For networks A, B and C, of which C overlaps the other two:
+
+               sweep                 closing
+    qubit 0    A  A^-1
+    qubit 1    A  A^-1  C            C^-1
+    qubit 2    B  B^-1  C            C^-1
+    qubit 3    B  B^-1
+"""
 
 from __future__ import annotations
 
@@ -8,52 +19,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._layout.paulis.frame_search import Found
+from cirq_thrift._layout.paulis.frame_search import SearchResult, is_clifford
 
 
 class Events(NamedTuple):
-    """Networks run one after another, with rows as in `frame_search.Found`.
+    """The Cliffords and rotations of a whole sweep, in rows as in `SearchResult.events`.
 
     Attributes:
-        sweep: Every rotation, and the Cliffords before the last ones.
-        closing: The Cliffords that then bring the frame home.
+        sweep: Every rotation, and the Cliffords that are needed to reach them.
+        closing: The Cliffords that undo the frame in which the sweep ends.
     """
 
     sweep: np.ndarray
     closing: np.ndarray
 
 
-class Placed(NamedTuple):
-    """A chunk's network, and the strings and qubits that its events number."""
+class ChunkNetwork(NamedTuple):
+    """The network of one chunk, whose events number its strings and qubits from zero.
+
+    Attributes:
+        strings: The position of each of its strings in the list of all strings.
+        qubits: The number of each of its qubits in the whole system.
+        result: The network.
+    """
 
     strings: list[int]
     qubits: list[int]
-    found: Found
+    result: SearchResult
 
 
-def joined(networks: Sequence[Placed]) -> Events:
-    """Each network and its undoing; an undoing that nothing waits for is left for the closing."""
+def joined(networks: Sequence[ChunkNetwork]) -> Events:
+    """Return the events that run the networks in turn, numbered as in the whole system."""
     sweep, closing = [], []
-    used: set[int] = set()
-    for _, qubits, found in reversed(networks):
-        sweep.append(found.events if used.isdisjoint(qubits) else found.there_and_back)
-        closing.append(found.there_and_back[len(sweep[-1]) :])
-        used.update(qubits)
+    used_later: set[int] = set()
+    for _, qubits, result in reversed(networks):
+        in_sweep = result.events if used_later.isdisjoint(qubits) else result.there_and_back
+        sweep.append(in_sweep)
+        closing.append(result.there_and_back[len(in_sweep) :])
+        used_later.update(qubits)
     return Events(_renumbered(sweep[::-1], networks), _renumbered(closing[::-1], networks))
 
 
-def _renumbered(pieces: list[np.ndarray], networks: Sequence[Placed]) -> np.ndarray:
-    """Events of each network, joined, with the qubits and strings of the whole system."""
+def _renumbered(pieces: list[np.ndarray], networks: Sequence[ChunkNetwork]) -> np.ndarray:
+    """Return one piece of events per network, joined, with the numbers of the whole system."""
     events = np.concatenate(pieces)
-    owner = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
-    qubits, strings = [n.qubits for n in networks], [n.strings for n in networks]
-    is_clifford = events[:, 3] == 0
-    for column, rows, lists in (
-        (0, ..., qubits),
-        (1, is_clifford, qubits),
-        (1, ~is_clifford, strings),
-    ):
-        names = np.fromiter(itertools.chain.from_iterable(lists), np.int32)
-        offsets = np.cumsum([0, *map(len, lists)])
-        events[rows, column] = names[events[rows, column] + offsets[owner[rows]]]
+    network_of_row = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+
+    def renumber(rows: np.ndarray | slice, column: int, numbers: list[list[int]]) -> None:
+        """Replace each entry k that belongs to network n by numbers[n][k]."""
+        flat = np.fromiter(itertools.chain.from_iterable(numbers), np.int32)
+        offsets = np.cumsum([0, *map(len, numbers)])
+        events[rows, column] = flat[events[rows, column] + offsets[network_of_row[rows]]]
+
+    qubits, cliffords = [network.qubits for network in networks], is_clifford(events)
+    renumber(slice(None), 0, qubits)
+    renumber(cliffords, 1, qubits)
+    renumber(~cliffords, 1, [network.strings for network in networks])
     return events
