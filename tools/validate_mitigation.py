@@ -23,7 +23,7 @@ from error_bars import bases, judged
 from noisy_machine import Noisy
 
 import cirq_thrift as ct
-from cirq_thrift._mitigation.parts import PARTS
+from cirq_thrift._mitigation.techniques import TECHNIQUES
 
 
 class Case(NamedTuple):
@@ -96,8 +96,8 @@ def errors(quick):
 def parts(quick):
     cases = TINY if quick else TUNED_ON
     header("parts", *(case.name for case in cases))
-    choices = {"none": False} | {f"only {part}": [part] for part in PARTS}
-    choices |= {f"all but {part}": set(PARTS) - {part} for part in PARTS}
+    choices = {"none": False} | {f"only {part}": [part] for part in TECHNIQUES}
+    choices |= {f"all but {part}": set(TECHNIQUES) - {part} for part in TECHNIQUES}
     for name, chosen in list(choices.items())[: 2 if quick else None]:
         found = (
             measured(c, quick, SEEDS[:2], mitigate=chosen, metric="observables") for c in cases

@@ -128,7 +128,7 @@ class Bounds:
             moved = frame.at(later, tau * middles)
             norms = sum(map(np.abs, algebra.bracket(earlier, moved).values()))
             total += tau**2 * float(np.mean((1 - middles) * norms))
-            index = algebra.Index(earlier)
+            index = algebra.StringsByQubit(earlier)
             for mask, value in later.items():
                 branches = frame.at({mask: 1.0}, 0.0)
                 reach = sum(abs(earlier[m]) for b in branches for m, _, _ in index.brackets(b))
@@ -141,7 +141,7 @@ class _NestedCommutators:
     """The strings that nested commutators of H's terms reach, with -i [term, .] as a matrix."""
 
     def __init__(self, terms: list[pauli.Mask], size: int) -> None:
-        self._index, self._size = algebra.Index(terms), size
+        self._index, self._size = algebra.StringsByQubit(terms), size
         self._row = {mask: row for row, mask in enumerate(terms)}
         self._frontier, self._depth = terms, 0
         self._entries = np.zeros((0, 4), dtype=int)

@@ -191,7 +191,7 @@ def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Cir
 
 
 def _check_table_path(path: _files.PathLike | None) -> None:
-    if path and shots_file.is_one(_files.writable(path)):
+    if path and shots_file.is_shots_file(_files.writable(path)):
         raise ValueError(f"a table must not replace a file of shots, got {path}; name a .csv")
 
 

@@ -13,7 +13,7 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results import method_errors
 from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hardware import limits
-from cirq_thrift._mitigation import folding, parts, shares
+from cirq_thrift._mitigation import folding, shares, techniques
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.noise.expected_error import ExpectedError, Treatment
@@ -33,13 +33,13 @@ class Designer:
     """
 
     def __init__(self, experiment: Experiment, request: Request) -> None:
-        self._experiment, own = experiment, experiment.parts
+        self._experiment, own = experiment, experiment.techniques
         self._bases = experiment.needed_bases()
         self._problem = experiment.problem(request, self._bases)
         treatment = Treatment(
-            twirled=parts.TWIRL in own,
+            twirled=techniques.TWIRL in own,
             postselected=experiment.selects_numbers(self._bases),
-            removed=parts.NOISE in own,
+            removed=techniques.NOISE in own,
             shots=experiment.repetitions / len(self._bases),
         )
         goal = dataclasses.replace(request, observables=None).goal()
@@ -58,7 +58,7 @@ class Designer:
         """Plan every time. `simulated` says that the default sampler will run it."""
         experiment, backend = self._experiment, self.backend
         spared = 0
-        if experiment.mitigated and parts.READOUT in experiment.parts:
+        if experiment.mitigated and techniques.READOUT in experiment.techniques:
             spared = shares.for_readout(experiment.repetitions)
         self._repetitions((experiment.repetitions - spared) / len(self._bases), 1)  # A refusal.
         points = [
@@ -84,7 +84,7 @@ class Designer:
         if experiment.mitigated:  # They get what the other circuits have left.
             used = sum(run.twirls * run.repetitions for run in self._runs)
             shots = min(shots, (len(experiment.times) * shots - used) // 2)
-        for bit in (0, 1) if parts.READOUT in experiment.parts else ():
+        for bit in (0, 1) if techniques.READOUT in experiment.techniques else ():
             own = Backend(
                 backend.all_qubits, backend.gateset, backend.chip, Ends((bit,) * size, "Z")
             )
@@ -127,9 +127,13 @@ class Designer:
         It does if that part was named, or if all parts were asked for and this one pays. It never
         does if the copy would be too long for a processor.
         """
-        own, chip, noise = self._experiment.parts, self.backend.chip, self.backend.noise(schedule)
-        wanted = parts.NOISE in own
-        if noise is not None and own == set(parts.PARTS):
+        own, chip, noise = (
+            self._experiment.techniques,
+            self.backend.chip,
+            self.backend.noise(schedule),
+        )
+        wanted = techniques.NOISE in own
+        if noise is not None and own == set(techniques.TECHNIQUES):
             wanted = ExpectedError(self._judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:
             return wanted
@@ -147,14 +151,16 @@ class Designer:
 
     def _add(self, run: Run, shots: float, depth: int, *, folds: bool) -> None:
         """The circuit, and its folded copy if it has one."""
-        own = self._experiment.parts
+        own = self._experiment.techniques
         copies = [(run, shots, depth)]
         if depth and folds:
             folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
             copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
         for copy, budget, layers in copies:
             exponents = 3 * (layers + 1) * len(self.backend.all_qubits)
-            twirls = shares.twirls(budget, exponents) if depth and parts.TWIRL in own else (1, 1, 1)
+            twirls = (
+                shares.twirls(budget, exponents) if depth and techniques.TWIRL in own else (1, 1, 1)
+            )
             count, blocks, per_job = twirls
             twirled = copy._replace(twirls=count, blocks=blocks, twirls_per_job=per_job)
             self._runs.append(twirled._replace(repetitions=self._repetitions(budget, count)))
@@ -177,7 +183,7 @@ class Designer:
             if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)
             found = extrapolation.alone(judges, method, choice.steps, len(experiment.judged.listed))
-            if parts.STEPS in experiment.parts:
+            if techniques.STEPS in experiment.techniques:
                 expected, free = ExpectedError(problem, self._goal.treatment), self._goal.for_noise
                 found = extrapolation.best_combination(judges, expected, method, found, free=free)
             if found.errors is None:

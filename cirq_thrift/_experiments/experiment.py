@@ -16,8 +16,8 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.states import initial_states, observables, symmetries
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
-from cirq_thrift._mitigation import parts
-from cirq_thrift._mitigation.parts import MitigateLike
+from cirq_thrift._mitigation import techniques
+from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._schedule.endpoints import checked_basis
@@ -31,7 +31,7 @@ class Experiment:
         request: The caller's planning arguments, for the longest time.
         acceptable_metrics: The metrics that saved circuits may have been planned for.
         mitigated: Whether `mitigate=` was used.
-        parts: The techniques of mitigation, with those of `postselect=` and `correct_readout=`.
+        techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
         qubits: The qubit of each index, unless a device places them.
         wanted: The observables in the table, which are its rows for one time.
         judged: The observables whose errors are computed, which leaves out distant pairs.
@@ -46,7 +46,7 @@ class Experiment:
     repetitions: int
     acceptable_metrics: Sequence[str]
     mitigated: bool
-    parts: frozenset[str]
+    techniques: frozenset[str]
     hamiltonian: Hamiltonian
     qubits: Sequence[cirq.Qid]
     state: initial_states.State
@@ -75,16 +75,16 @@ class Experiment:
         """
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
-        from_mitigate = parts.checked_parts(mitigate)
+        from_mitigate = techniques.checked_techniques(mitigate)
         # The default metric depends on the observables, which may change between calls.
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
         if not names_metric and (from_mitigate or request.observables is not None):
             request = dataclasses.replace(request, metric=OBSERVABLES)
-        techniques = set(from_mitigate)
+        asked = set(from_mitigate)
         if _checks.flag("postselect", postselect):
-            techniques.add(parts.POSTSELECT)
+            asked.add(techniques.POSTSELECT)
         if _checks.flag("correct_readout", correct_readout):
-            techniques.add(parts.READOUT)
+            asked.add(techniques.READOUT)
         letter = checked_basis(request.measure)
         if request.initial_state is None or letter is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
@@ -115,7 +115,7 @@ class Experiment:
             repetitions=repetitions,
             acceptable_metrics=metrics,
             mitigated=bool(from_mitigate),
-            parts=frozenset(techniques),
+            techniques=frozenset(asked),
             hamiltonian=operator,
             qubits=qubits,
             state=state,
@@ -123,8 +123,8 @@ class Experiment:
             judged=judged,
             letter=letter,
             symmetries=conserved,
-            selected=selected if parts.POSTSELECT in techniques else [],
-            must_select=postselect or from_mitigate == {parts.POSTSELECT},
+            selected=selected if techniques.POSTSELECT in asked else [],
+            must_select=postselect or from_mitigate == {techniques.POSTSELECT},
         )
 
     def needed_bases(self) -> list[str]:

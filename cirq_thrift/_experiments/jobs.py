@@ -20,7 +20,7 @@ import numpy as np
 from cirq_thrift._experiments import origins
 from cirq_thrift._experiments.design import Design, Job
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._mitigation import folding, frames, parts
+from cirq_thrift._mitigation import folding, frames, techniques
 from cirq_thrift._planning.backend import MEASUREMENT_KEY
 from cirq_thrift._runtime import progress
 from cirq_thrift._synthesis.arrays import CircuitArrays, zipped
@@ -54,7 +54,7 @@ class Jobs:
 
     def program(self, job: Job) -> tuple[cirq.Circuit, cirq.Sweep]:
         """Return the job's circuit and its parameter sweep, which has a point for each twirl."""
-        run, echo = self.design.runs[job.run], parts.ECHO in self.experiment.parts
+        run, echo = self.design.runs[job.run], techniques.ECHO in self.experiment.techniques
         circuit = self.design.circuits[run.circuit]
         if run.point is None or not (echo or run.folded or run.twirls > 1):
             return circuit, cirq.UnitSweep

@@ -25,7 +25,7 @@ from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
-from cirq_thrift._mitigation.parts import MitigateLike
+from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.request import Request
 from cirq_thrift._simulation.tensor_networks import converged
 

@@ -68,7 +68,7 @@ class Layout:
 
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
         """Any constant terms, in groups that are each evolved exactly by gates on `pairs`."""
-        return [gadget.evolution for gadget in parity_ladders.fold(terms, pairs)]
+        return [gadget.evolution for gadget in parity_ladders.collapse(terms, pairs)]
 
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
         """The method's evolution before routing."""

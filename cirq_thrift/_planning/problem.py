@@ -69,7 +69,7 @@ class Problem:
 
     def judged_by(self, observables: Observables) -> Problem:
         """The problem with these observables, which are in the caller's Jordan-Wigner order."""
-        own = observables.restrung(self.given.lattice.order, self.hamiltonian.lattice.order)
+        own = observables.reordered(self.given.lattice.order, self.hamiltonian.lattice.order)
         return dataclasses.replace(self, observables=own)
 
     def schedule(self, method: Method, steps: int) -> Schedule:

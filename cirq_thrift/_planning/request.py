@@ -157,11 +157,11 @@ class Request:
             has_network_too = method.layout == NETWORK and network_competes(operator)
             if method.parity_ladders or (method.has_suffix and not (is_chain or has_network_too)):
                 return None
-        if not hopping.has_strung_hops(operator):
+        if not hopping.has_jordan_wigner_strings(operator):
             return None
         if not hopping.only_hops(h0 or {}, operator.lattice.order):
             return None
-        bare_h0 = h0 and hopping.without_strings(h0)
+        bare_h0 = h0 and hopping.without_jordan_wigner_strings(h0)
         return partition(hopping.bare(operator), bare_h0, bare_hops=not is_chain)
 
     def _in_qubit_terms(self, operator: Hamiltonian, h0: pauli.Terms | None) -> Partition:

@@ -15,7 +15,7 @@ import cirq_thrift as ct
 from cirq_thrift._simulation.interface import OutOfReach
 
 H = ct.heisenberg(4, 0.3, fields(4))
-PARTS = ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
+TECHNIQUES = ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
 
 
 def run(h=H, times=(3,), **options):
@@ -68,7 +68,7 @@ def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
         assert cirq_google.api.v2.sweep_to_proto(sweep) is not None
 
 
-@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("part", TECHNIQUES)
 def test_each_part_alone(part):
     sampler = Recording()
     table = run(mitigate=part, steps=6, method="trotter2", sampler=sampler, repetitions=20_000)

@@ -12,7 +12,7 @@ from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning import patch, sharing
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.freedom import Freedom
-from cirq_thrift._tuning.one_state import StateCost, StateSpace
+from cirq_thrift._tuning.one_state import StateCost, StateTarget
 from cirq_thrift._tuning.patch import Aim, Patches
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
@@ -116,7 +116,7 @@ def test_sampled_curvature_is_near_the_whole(monkeypatch):
 def test_one_state(h):
     def found(time):
         ansatz = Ansatz.of(started(h, time, 3).unrolled(), Freedom(h, None))
-        space = StateSpace(h, np.eye(2**h.num_qubits, dtype=complex)[6])
+        space = StateTarget(h, np.eye(2**h.num_qubits, dtype=complex)[6])
         return ratios(ansatz, StateCost(ansatz.shape, space, time))
 
     assert found(3.0)[0] == pytest.approx(1, rel=1e-3)

@@ -63,7 +63,7 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         "times": [float(f"{time:.12g}") for time in times],
         "repetitions": experiment.repetitions,
         "mitigate": experiment.mitigated,
-        "parts": sorted(experiment.parts),
+        "parts": sorted(experiment.techniques),
     }
     by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
     if isinstance(request.device, str):

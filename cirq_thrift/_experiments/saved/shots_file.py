@@ -42,7 +42,7 @@ _OPENING_BYTES = 100
 """The name of the format lies within this many bytes of the start of a file."""
 
 
-def is_one(file: Path) -> bool:
+def is_shots_file(file: Path) -> bool:
     """Return whether the file exists, and begins like an experiment's."""
     with contextlib.suppress(OSError), file.open("rb") as stream:
         return f'"cirq_thrift.{FORMAT.name}"'.encode() in stream.read(_OPENING_BYTES)

@@ -45,7 +45,7 @@ def settings(experiment: Experiment) -> str:
     given, times = identity.given_arguments(experiment.request), experiment.times
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
-    given |= {"times": times, "repetitions": experiment.repetitions, "parts": experiment.parts}
+    given |= {"times": times, "repetitions": experiment.repetitions, "parts": experiment.techniques}
     given |= {"hamiltonian": experiment.hamiltonian, "mitigated": experiment.mitigated}
     points = [given | {"time": min(times)}, given | {"time": max(times)}]
     return fingerprint(points, _FINGERPRINT_VERSION)

@@ -41,7 +41,7 @@ def carry(given: Any, size: int, order: Sequence[int], *, from_fermions: bool) -
             f"an observable must act on the Hamiltonian's {size} qubits, got index "
             f"{source.size - 1}; remove that term"
         )
-    return qubit_operator(jordan_wigner.restrung(source.terms, order))
+    return qubit_operator(jordan_wigner.reordered(source.terms, order))
 
 
 def qubit_operator(terms: Mapping[pauli.String, complex]) -> openfermion.QubitOperator:

@@ -31,7 +31,7 @@ def only_hops(terms: pauli.Terms, order: tuple[int, ...]) -> bool:
     return not (couplings.others or couplings.pairings)
 
 
-def has_strung_hops(hamiltonian: Hamiltonian) -> bool:
+def has_jordan_wigner_strings(hamiltonian: Hamiltonian) -> bool:
     """Return whether `only_hops` holds, and at least one hop has a Jordan-Wigner string."""
     return hamiltonian.locality > 2 and only_hops(hamiltonian.terms, hamiltonian.lattice.order)
 
@@ -47,7 +47,7 @@ def is_free(hamiltonian: Hamiltonian) -> bool:
 def one_particle_matrix(hamiltonian: Hamiltonian) -> np.ndarray:
     """Return the (modes, modes) matrix h of a free, constant Hamiltonian sum h_ab a+_a a_b."""
     matrix = np.zeros((hamiltonian.num_qubits,) * 2, dtype=complex)
-    for string, value in without_strings(hamiltonian.terms).items():
+    for string, value in without_jordan_wigner_strings(hamiltonian.terms).items():
         if len(string) == 1:
             matrix[string[0][0], string[0][0]] = -2 * value[0]
         elif string:
@@ -64,7 +64,7 @@ def bare(hamiltonian: Hamiltonian) -> Hamiltonian:
     For an open Hubbard chain that is again a qubit operator of the same fermions, with all up modes
     first in the mode order.
     """
-    terms, size = without_strings(hamiltonian.terms), hamiltonian.num_qubits
+    terms, size = without_jordan_wigner_strings(hamiltonian.terms), hamiltonian.num_qubits
     if not hamiltonian.lattice.open_chain:
         return dataclasses.replace(hamiltonian, terms=terms)
     lattice = dataclasses.replace(hamiltonian.lattice, order=up_then_down(hamiltonian.sites))
@@ -72,7 +72,7 @@ def bare(hamiltonian: Hamiltonian) -> Hamiltonian:
     return dataclasses.replace(hamiltonian, terms=terms, lattice=lattice, hubbard_chain=chain)
 
 
-def without_strings(terms: pauli.Terms) -> pauli.Terms:
+def without_jordan_wigner_strings(terms: pauli.Terms) -> pauli.Terms:
     """Return the terms, sorted, with the Jordan-Wigner string removed from each hop."""
     stripped = {
         tuple([factor for factor in string if factor[1] != "Z"]) or string: value

@@ -160,7 +160,7 @@ def _check_size(modes_of: Mapping[FermionTerm, list[int]]) -> None:
     )
 
 
-def restrung(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
+def reordered(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[pauli.String, Any]:
     """Return D terms D, which carries terms from OpenFermion's mode order to `order`, or back.
 
     An empty order is OpenFermion's. Terms that were sorted come back sorted.

@@ -35,7 +35,7 @@ def accumulate(total: Sum, summand: Mapping[pauli.Mask, Any], factor: Any = 1.0)
     return total
 
 
-class Index:
+class StringsByQubit:
     """A set of strings filed by qubit, to find those that anticommute with a given string."""
 
     def __init__(self, masks: Iterable[pauli.Mask]) -> None:
@@ -63,7 +63,7 @@ class Index:
 
 def bracket(left: Sum, right: Sum) -> Sum:
     """Return -i [left, right], which is Hermitian again."""
-    index = Index(left)
+    index = StringsByQubit(left)
     total: Sum = {}
     for mask, value in right.items():
         for other, factor, product in index.brackets(mask):
@@ -85,7 +85,7 @@ class DiagonalFrame:
     """The interaction picture of an H0 made of commuting strings."""
 
     def __init__(self, h0: Sum) -> None:
-        self._h0, self._index = h0, Index(h0)
+        self._h0, self._index = h0, StringsByQubit(h0)
 
     def frequency(self, mask: pauli.Mask) -> float:
         """Return a bound on the angular frequencies with which a string rotates under H0."""

@@ -113,8 +113,8 @@ def in_order(listed: Sequence[entries.Entry], order: Sequence[int]) -> list[entr
     def moved(source: Source) -> Source:
         if source.image is None or not order:
             return source
-        summed = {s: abs(v) for s, v in jordan_wigner.restrung(source.image.summed, order).items()}
-        image = jordan_wigner.Image(jordan_wigner.restrung(source.terms, order), summed, {})
+        summed = {s: abs(v) for s, v in jordan_wigner.reordered(source.image.summed, order).items()}
+        image = jordan_wigner.Image(jordan_wigner.reordered(source.terms, order), summed, {})
         return dataclasses.replace(source, terms=image.terms, image=image)
 
     return [entry._replace(operator=moved(entry.operator)) for entry in listed]
@@ -136,7 +136,7 @@ def _source(hamiltonian: Hamiltonian) -> Source:
 def _terms_as_given(hamiltonian: Hamiltonian) -> pauli.Terms:
     """Return the terms, carried back to OpenFermion's mode order if they came from fermions."""
     order = hamiltonian.lattice.order if hamiltonian.fermionic else ()
-    return jordan_wigner.restrung(hamiltonian.terms, order)
+    return jordan_wigner.reordered(hamiltonian.terms, order)
 
 
 def _restated(hamiltonian: Hamiltonian, said: Statement, num_qubits: int | None) -> Hamiltonian:
@@ -159,7 +159,7 @@ def _with_lattice(given: Hamiltonian) -> Hamiltonian:
     terms, size = given.terms, given.num_qubits
     if given.fermionic:
         lattice = recognition.of_fermions(terms, size, given.said)
-        terms = jordan_wigner.restrung(terms, lattice.order)
+        terms = jordan_wigner.reordered(terms, lattice.order)
         hubbard_chain = find_hubbard_chain(size, terms)
     else:
         hubbard_chain = find_hubbard_chain(size, terms)

@@ -185,5 +185,5 @@ def _relabelled(operator: Hamiltonian, modes: Sequence[int], size: int) -> Sourc
     }
     mode_order = [modes[mode] for mode in operator.mode_order]
     mode_order += sorted(set(range(size)) - set(modes))
-    terms = jordan_wigner.restrung(terms, mode_order)
+    terms = jordan_wigner.reordered(terms, mode_order)
     return Source(operator.source, terms, size, jordan_wigner.Image(terms, {}, {}))

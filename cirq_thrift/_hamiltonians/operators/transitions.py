@@ -156,7 +156,7 @@ def _pieces(
     For a term on one or two qubits, the fields of H0 do not count among those strings.
     """
     string_of = {pauli.to_mask(string): string for string in h0}
-    index = algebra.Index(string_of)
+    index = algebra.StringsByQubit(string_of)
     pieces: dict[tuple[tuple[int, ...], frozenset[pauli.String]], pauli.Terms] = defaultdict(dict)
     for string, value in h1.items():
         clashing = (string_of[mask] for mask, _, _ in index.brackets(pauli.to_mask(string)))

@@ -99,13 +99,13 @@ class Observables:
         totals, weighted = sizes.sum(axis=1), sizes @ np.array(list(map(len, self.strings)))
         return float((weighted[totals > 0] / totals[totals > 0]).max())
 
-    def restrung(self, old: Sequence[int], new: Sequence[int]) -> Observables:
+    def reordered(self, old: Sequence[int], new: Sequence[int]) -> Observables:
         """Return the same observables, carried from the mode order `old` to `new`."""
         if tuple(old) == tuple(new):
             return self
         return Observables(
             dataclasses.replace(
-                o, terms=jordan_wigner.restrung(jordan_wigner.restrung(o.terms, old), new)
+                o, terms=jordan_wigner.reordered(jordan_wigner.reordered(o.terms, old), new)
             )
             for o in self.listed
         )

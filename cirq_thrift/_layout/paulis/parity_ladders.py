@@ -68,7 +68,7 @@ class ParityLadders:
     def __init__(
         self, size: int, terms: pauli.Terms, couplers: Sequence[graphs.Edge] | None
     ) -> None:
-        self.size, self.terms, self._gadgets = size, terms, fold(terms, couplers)
+        self.size, self.terms, self._gadgets = size, terms, collapse(terms, couplers)
         self._cores = HermitianStack(np.stack([g.generator for g in self._gadgets], axis=1))
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
@@ -77,7 +77,7 @@ class ParityLadders:
         return pack(self.size, (gate for gadget, core in cores for gate in gadget.gates(core)))
 
 
-def fold(terms: pauli.Terms, couplers: Sequence[graphs.Edge] | None = None) -> list[Gadget]:
+def collapse(terms: pauli.Terms, couplers: Sequence[graphs.Edge] | None = None) -> list[Gadget]:
     """Collapse the terms onto pairs of qubits, and return their gadgets.
 
     The gadgets are ordered in rounds. Within a round, those of different supports share no qubit.

@@ -124,7 +124,7 @@ def of_gates(gates: Sequence[Gate], bits: Sequence[int], seconds: float) -> Conv
 def of_evolution(hamiltonian: Hamiltonian, state: State, seconds: float) -> Converged:
     """The exact evolution of a state."""
     size, supports = hamiltonian.num_qubits, [pauli.support(s) for s in hamiltonian.terms if s]
-    if isinstance(state, tuple) and hopping.has_strung_hops(hamiltonian):
+    if isinstance(state, tuple) and hopping.has_jordan_wigner_strings(hamiltonian):
         return _of_hops(hamiltonian, state, seconds)
     if isinstance(state, tuple):
         bits, symmetries, opening = state, all_symmetries(hamiltonian, state), []
@@ -140,13 +140,13 @@ def of_evolution(hamiltonian: Hamiltonian, state: State, seconds: float) -> Conv
 
 def _of_hops(hamiltonian: Hamiltonian, bits: tuple[int, ...], seconds: float) -> Converged:
     """The Jordan-Wigner string is led through the cells in turn, so that hops stay short."""
-    bare = hopping.without_strings(hamiltonian.terms)
+    bare = hopping.without_jordan_wigner_strings(hamiltonian.terms)
     cells = Cells(hamiltonian.num_qubits, (pauli.support(string) for string in bare if string))
     order = list(itertools.chain(*cells.members))
 
     def moved(terms: Mapping[pauli.String, Any]) -> dict[pauli.String, Any]:
-        return jordan_wigner.restrung(
-            jordan_wigner.restrung(terms, hamiltonian.lattice.order), order
+        return jordan_wigner.reordered(
+            jordan_wigner.reordered(terms, hamiltonian.lattice.order), order
         )
 
     blocks = _Splitting(dataclasses.replace(hamiltonian, terms=moved(hamiltonian.terms)), cells)

@@ -97,7 +97,7 @@ class FixedParticleVectors(StateVectors):
             raise OutOfReach(f"a subspace is limited to {subspaces.MAX_MODES} modes")
         if not hopping.only_hops(hamiltonian.terms, hamiltonian.lattice.order):
             raise OutOfReach("H has terms that are not hops or densities")
-        bare_terms = hopping.without_strings(hamiltonian.terms)
+        bare_terms = hopping.without_jordan_wigner_strings(hamiltonian.terms)
         if (filling := subspaces.filling_of(state, workload.size, bare_terms)) is None:
             raise OutOfReach("the state has no definite numbers of particles")
         self._filling, states = filling, subspaces.dimension(filling)

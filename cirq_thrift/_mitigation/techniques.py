@@ -14,15 +14,15 @@ READOUT = "readout"
 POSTSELECT = "postselect"
 NOISE = "extrapolate_noise"
 STEPS = "extrapolate_steps"
-PARTS = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS)
+TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS)
 
 
-def checked_parts(mitigate: MitigateLike) -> frozenset[str]:
+def checked_techniques(mitigate: MitigateLike) -> frozenset[str]:
     """Return the techniques asked for: all for True, none for False or None, or those named."""
     if isinstance(mitigate, str | list | tuple | set | frozenset):
         names = [mitigate] if isinstance(mitigate, str) else mitigate
         rule = "mitigate, unless it is True or False,"
-        return frozenset(_checks.choice(rule, name, PARTS) for name in names)
+        return frozenset(_checks.choice(rule, name, TECHNIQUES) for name in names)
     if mitigate is not None and _checks.flag("mitigate", mitigate):
-        return frozenset(PARTS)
+        return frozenset(TECHNIQUES)
     return frozenset()
