@@ -142,7 +142,8 @@ class Hamiltonian:
     @functools.cached_property
     def strongest(self) -> float:
         """The largest absolute coefficient of any channel, the identity aside; 1 if none exists."""
-        return float(max((abs(v).max() for s, v in self.terms.items() if s), default=1.0))
+        coefficients = [value for string, value in self.terms.items() if string]
+        return float(np.abs(np.concatenate(coefficients)).max()) if coefficients else 1.0
 
     def channel(self, index: int) -> dict[pauli.String, float]:
         """Return the nonzero coefficients of one channel. Channel 0 is the constant operator."""

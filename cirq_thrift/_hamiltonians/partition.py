@@ -142,9 +142,9 @@ class Partition:
             return f"the Hubbard term {pauli.label(uneven)} varies by site or spin"
         for part in self.parts or ({},):
             partner: dict[int, tuple[int, ...]] = {}
-            for string in pauli.add(part, *self.h0):
-                pair = pauli.support(string)
-                if len(pair) == 2 and any(partner.setdefault(q, pair) != pair for q in pair):
+            for string in (s for s in pauli.add(part, *self.h0) if len(s) == 2):
+                a, b = pair = string[0][0], string[1][0]
+                if partner.setdefault(a, pair) != pair or partner.setdefault(b, pair) != pair:
                     return f"the h0 term {pauli.label(string)} overlaps another two-qubit term"
         return None
 

@@ -240,10 +240,10 @@ def _native_tables(
     def rotations(columns: np.ndarray) -> Iterator[cirq.Operation]:
         for (x, z, a), target in zip(exponents[columns[0]].tolist(), columns[1].tolist()):
             gate = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
-            yield cirq.GateOperation(gate, alone[target])
+            yield _operation(gate, alone[target])
 
     def entanglers(columns: np.ndarray) -> Iterator[cirq.Operation]:
-        return (gates[k].on(qubits[a], qubits[b]) for k, b, a in columns.T.tolist())
+        return (_operation(gates[k], (qubits[a], qubits[b])) for k, b, a in columns.T.tolist())
 
     time, first, second, row, place = listed.doubles
     kinds = angle_rows.astype(np.int32).reshape(native.angles.shape)[row, place]
@@ -251,6 +251,27 @@ def _native_tables(
         _Table.of(when, [number, qubit], rotations, listed.depth + 1),
         _Table.of(time, [kinds, second, first], entanglers, listed.depth),
     ]
+
+
+def _unchecked_operation(gate: cirq.Gate, qubits: tuple[cirq.Qid, ...]) -> cirq.Operation:
+    """Return `gate.on(*qubits)`, without Cirq's check that the gate fits these qubits.
+
+    That check is a fifth of the time of building a circuit, and our gates fit by construction.
+    """
+    operation = object.__new__(cirq.GateOperation)
+    operation._gate, operation._qubits = gate, qubits
+    return operation
+
+
+def _operation_maker() -> Callable[[cirq.Gate, tuple[cirq.Qid, ...]], cirq.Operation]:
+    """Return `_unchecked_operation` if this version of Cirq stores operations as that assumes."""
+    sample = cirq.CZ, tuple(cirq.LineQubit.range(2))
+    if vars(_unchecked_operation(*sample)) == vars(cirq.GateOperation(*sample)):
+        return _unchecked_operation
+    return cirq.GateOperation
+
+
+_operation = _operation_maker()
 
 
 def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
