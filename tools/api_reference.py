@@ -24,21 +24,64 @@ MEMBERS = {
     "NoiseBudget": "hardware total",
     "Formula": "from_weights",
 }
+ATTRIBUTE_TYPES = {
+    "Plan": {"method": "str", "steps": "int", "depth": "int", "error": "Accuracy"}
+    | {"qubits": "list[cirq.Qid]", "noise": "NoiseBudget | None", "candidates": "list[Candidate]"}
+}
+"""Those that a constructor sets, and that the class does not declare."""
+ALIASES = {
+    "HamiltonianLike": "A `Hamiltonian`, or anything that `as_hamiltonian` takes",
+    "Shape": "The length of a chain, or the sides of a grid",
+    "Strengths": "One number, or a sequence with one for each site or bond",
+    "MethodLike": "A `str`, or a pair of a splitting's name and a `Formula` or its name",
+    "DeviceLike": "A `str`, a `cirq_google.GridDevice` or a `ProcessorConfig`",
+    "CalibrationLike": "A `cirq_google.Calibration` or `GoogleNoiseProperties`",
+    "Avoided": "An iterable of `cirq.GridQubit`s, and of pairs of them",
+    "StateLike": "A `str`, a sequence of bits, an array of orbitals, an operator or a `dict`",
+    "ObservablesLike": "An operator, a list of them, or a mapping from names to either",
+    "MitigateLike": "A `bool`, the name of a technique, or a collection of names",
+    "PathLike": "A `str` or a `pathlib.Path`",
+}
+"""The names for unions of types that signatures use. They cannot be imported."""
 SECTION = re.compile(r"(Args|Attributes|Returns|Raises|Example):\n")
 ENTRY = re.compile(r"^(\S+): ", re.M)
 
 
 def call(name, function):
-    """The signature without its types, which the descriptions give in words."""
+    """The signature without its types, which the table of arguments gives."""
     signature = inspect.signature(function)
     bare = [
         p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
     ]
     text = name + str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    if (returned := signature.return_annotation) is not signature.empty:
+        text += f" -> {readable(returned)}"
     return "```text\n" + textwrap.fill(text, 100, subsequent_indent="    ") + "\n```"
 
 
-def paragraph(text):
+def readable(annotation):
+    """A type as a user would write it: without the names of our private modules."""
+    text = re.sub(r"\b(?:_files|convert|families)\.", "", str(annotation))
+    return (
+        text.replace("pd.", "pandas.")
+        .replace("np.", "numpy.")
+        .replace("futures.", "concurrent.futures.")
+    )
+
+
+def types_of(thing):
+    """The type of each argument of a function, or of each attribute of a class, by name."""
+    if inspect.isclass(thing):
+        return ATTRIBUTE_TYPES.get(thing.__name__, {}) | inspect.get_annotations(thing)
+    return inspect.get_annotations(thing) if inspect.isfunction(thing) else {}
+
+
+def type_cell(name, types):
+    annotation = types.get(name.strip("*"))
+    return "" if annotation is None else f"`{readable(annotation)}`".replace("|", "\\|")
+
+
+def paragraph(text, types):
     """One paragraph of a docstring in Google's style, as Markdown."""
     if text.startswith("    "):
         return f"```text\n{textwrap.dedent(text)}\n```"
@@ -51,10 +94,11 @@ def paragraph(text):
         return f"**{title}:** {body}"
     _, *pieces = ENTRY.split(body)
     rows = (
-        f"| `{name}` | {' '.join(own.split())} |" for name, own in zip(pieces[::2], pieces[1::2])
+        f"| `{name}` | {type_cell(name, types)} | {' '.join(meaning.split())} |"
+        for name, meaning in zip(pieces[::2], pieces[1::2])
     )
     return "\n".join(
-        [f"| {'Argument' if title == 'Args' else 'Attribute'} | |", "|---|---|", *rows]
+        [f"| {'Argument' if title == 'Args' else 'Attribute'} | Type | |", "|---|---|---|", *rows]
     )
 
 
@@ -62,7 +106,8 @@ def described(name, thing, level):
     head = [f"{'#' * level} {name}"]
     if inspect.isroutine(thing) and not isinstance(thing, functools.cached_property):
         head.append(call(name, thing))
-    return [*head, *map(paragraph, inspect.getdoc(thing).split("\n\n"))]
+    texts = inspect.getdoc(thing).split("\n\n")
+    return [*head, *(paragraph(text, types_of(thing)) for text in texts)]
 
 
 def page():
@@ -70,7 +115,9 @@ def page():
     blocks = [
         "# API reference",
         "`python tools/api_reference.py` writes this page from the docstrings.\n"
-        "The examples follow `import cirq_thrift as ct`.",
+        "The examples follow `import cirq_thrift as ct`. Some types have a short name:",
+        "\n".join(["| Type | Stands for |", "|---|---|"])
+        + "".join(f"\n| `{name}` | {meaning} |" for name, meaning in ALIASES.items()),
     ]
     for topic, names in TOPICS.items():
         blocks.append(f"## {topic}")

@@ -35,13 +35,15 @@ PLUGINS = {
 }
 RUSTIQ_QUBITS = 64
 """Beyond this, Rustiq is several times deeper than the default, and takes minutes to route."""
+QUICK_RING = {"Ising ring": lambda: ct.ising(5, 1.0, periodic=True)}
+QUICK_MOLECULE = {"H2, STO-3G": instances.MOLECULES["H2, STO-3G"]}
 
 
-def listed(folder, quick, generated, word=""):
+def listed(folder, quick, generated, quick_instance, word=""):
     """Each instance's name and Hamiltonian."""
     if folder is None:
-        for name in list(generated)[: 1 if quick else None]:
-            yield name, ct.as_hamiltonian(generated[name]())
+        for name, make in (quick_instance if quick else generated).items():
+            yield name, ct.as_hamiltonian(make())
         return
     for path in sorted(path for path in folder.iterdir() if word in path.name):
         try:
@@ -126,7 +128,7 @@ def willow(quick, folder):
         "gates / peer's",
     )
     ratios = []
-    for name, h in listed(folder, quick, instances.GENERATED):
+    for name, h in listed(folder, quick, instances.GENERATED, QUICK_RING):
         time, size, operator = short_time(h), h.num_qubits, h.qubit_operator
         circuit, seconds = timed(
             ct.build_circuit, h, time, method="trotter2", steps=1, device="willow_pink"
@@ -175,7 +177,7 @@ def molecules(quick, folder):
         "depth at equal error",
     )
     ratios = []
-    for name, h in listed(folder, quick, instances.MOLECULES, "molecule"):
+    for name, h in listed(folder, quick, instances.MOLECULES, QUICK_MOLECULE, "molecule"):
         time, size, operator = short_time(h), h.num_qubits, h.qubit_operator
         circuit, seconds = timed(
             ct.build_circuit, h, time, method="trotter2", steps=1, gateset="cz"
