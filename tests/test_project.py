@@ -18,7 +18,7 @@ from cirq_thrift._cli.main import main
 from cirq_thrift._planning.request import Request
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
 LAYERS = [
     "memory",
@@ -42,7 +42,7 @@ LAYERS += ["api", "public", "cli"]
 
 
 def page_name(page):
-    return page.name
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize(

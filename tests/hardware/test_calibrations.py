@@ -139,7 +139,7 @@ def test_a_sampler_brings_the_device_of_its_configuration():
 
 def test_the_manuals_recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/experiments.md").read_text("utf-8")
     namespace = {"ct": ct, "H": ct.fermi_hubbard(2, 0.5)}
     exec(re.search(r"def run_on_processor.*?(?=```)", page, re.S)[0], namespace)
     machine = mock.create_autospec(cirq_google.Engine, instance=True)
