@@ -48,7 +48,7 @@ class Cost(NamedTuple):
 
     @property
     def is_quick(self) -> bool:
-        """Whether there is no reason to look for an approximation."""
+        """Whether the work is cheap enough that no approximation is looked for."""
         return self.polynomial or self.seconds <= QUICK_SECONDS
 
 
@@ -77,7 +77,7 @@ class Workload:
 
 
 class SimulatedState(abc.ABC):
-    """The outcome of a simulation."""
+    """The state at the end of a simulation, in whatever form its simulator holds it."""
 
     @abc.abstractmethod
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:

@@ -41,12 +41,12 @@ def ranked(workload: Workload, patience: float = QUICK_SECONDS) -> list[Simulato
         OutOfReach: There is none. It gives the reason of the last in the table.
     """
     usable, reason = [], OutOfReach("no simulator applies")
-    for kind in SIMULATORS:
+    for simulator_class in SIMULATORS:
         try:
-            if kind.exact or workload.seconds is not None:
-                usable.append(_affordable(kind(workload), patience))
+            if simulator_class.exact or workload.seconds is not None:
+                usable.append(_affordable(simulator_class(workload), patience))
         except OutOfReach as refusal:
-            log.debug("simulator %s is ruled out: %s", kind.__name__, refusal)
+            log.debug("simulator %s is ruled out: %s", simulator_class.__name__, refusal)
             reason = refusal
     if not usable:
         raise reason
@@ -72,6 +72,7 @@ def first_answer(options: Iterable[Option], question: Callable[[Option], Answer]
 
 
 def _affordable(simulator: Simulator, patience: float) -> Simulator:
+    """Return the simulator, or raise `OutOfReach` if it needs too much time or memory."""
     cost = simulator.cost
     if simulator.exact and not cost.polynomial and cost.seconds > patience:
         raise OutOfReach(f"a {simulator.name} would take too long")
@@ -83,6 +84,11 @@ def _affordable(simulator: Simulator, patience: float) -> Simulator:
 
 
 def _preference(simulator: Simulator) -> tuple[int, float]:
+    """Return a sort key: quick exact simulators, then approximate ones, then slow exact ones."""
     if not simulator.exact:
-        return 1, simulator.cost.seconds
-    return 0 if simulator.cost.is_quick else 2, simulator.cost.seconds
+        group = 1
+    elif simulator.cost.is_quick:
+        group = 0
+    else:
+        group = 2
+    return group, simulator.cost.seconds

@@ -1,11 +1,16 @@
 """Reading any circuit of Clifford and free-fermion gates as a rotation of Majorana operators.
 
-Swaps, changes of the string's order and parity networks are not free-fermion gates, but they only
-turn one Pauli string into another. So each Majorana is followed through the circuit as a string,
-in a basis of each qubit that one-qubit gates keep turning. At a two-qubit gate, strings that agree
-everywhere else may mix, and each such group must go over into as many new strings. That fixes the
-new bases, and the mixing is the gate's share of the rotation. At the end the strings must again be
-the Majoranas. The cost is linear in the gates and in the qubits.
+Swaps, changes of the mode order and Pauli networks are not free-fermion gates, but they only turn
+one Pauli string into another. So each Majorana operator is followed through the circuit as a Pauli
+string, written in a local basis (three axes) of each qubit:
+
+1. A one-qubit gate only turns the axes of its qubit.
+2. At a two-qubit gate, strings that agree on all other qubits form a *group*, and may mix. Each
+   group must go over into as many new strings. That fixes the new axes of the two qubits, and the
+   mixing is the gate's factor in the rotation.
+3. At the end, the strings must again be those of the Majorana operators.
+
+The cost is linear in the number of gates and in the number of qubits.
 """
 
 from __future__ import annotations
@@ -27,12 +32,13 @@ _PAULIS = {
     2**width: np.array([pauli.matrix("".join(w)) for w in itertools.product("IXYZ", repeat=width)])
     for width in (1, 2)
 }
+"""The Pauli matrices on one qubit and on two, by their dimension, in the order I, X, Y, Z."""
 _GENERIC = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53])
 """Weights with no rational relation, so that axes that differ never get the same sum."""
 
 
 def tracked_rotation(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, float]:
-    """The rotation of the whole schedule, and how far its gates are from allowed ones, in total."""
+    """Return the schedule's (2n, 2n) rotation, and its gates' total distance from allowed ones."""
     strings = _Strings(chain)
     for qubits, matrix in itertools.chain(*repack(schedule.size, schedule)):
         strings.apply(qubits, matrix)
@@ -40,17 +46,30 @@ def tracked_rotation(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, 
 
 
 def _transfer(matrix: np.ndarray) -> np.ndarray:
-    """Column p holds the Pauli coefficients of matrix P_p matrix^dagger."""
+    """Return the Pauli transfer matrix of a gate U: column p expands U P_p U^dagger in Paulis."""
     paulis = _PAULIS[len(matrix)]
     images = (matrix @ paulis @ dagger(matrix)).reshape(len(paulis), -1)
     return (paulis.reshape(len(paulis), -1).conj() @ images.T).real / len(matrix)
 
 
 class _Strings:
-    """The images of the Majoranas: `rotation` times Pauli strings in the qubits' `bases`."""
+    """The images of the 2n Majorana operators, as a rotation times Pauli strings.
+
+    Letters are numbered I = 0, X = 1, Y = 2, Z = 3, and the *code* of two letters a, b is 4 a + b.
+    To compare strings quickly, each has a hash: the XOR of one random number (a salt) for each of
+    its qubits and letters.
+
+        _letters   (2n, n)     the letter of each string on each qubit
+        _bases     (n, 4, 4)   column k expands a qubit's letter k in the fixed Paulis
+        _hashes    (2n,)       the hash of each string; `_majoranas` has those of the start
+        _rotation  (2n, 2n)    the mixing so far, with one row for each string
+
+    Attributes:
+        defect: The total distance of the gates so far from allowed ones.
+    """
 
     def __init__(self, chain: FreeChain) -> None:
-        size, self._frame = len(chain.position), _transfer(chain.frame)
+        size, self._field_transfer = len(chain.position), _transfer(chain.frame)
         modes = np.arange(2 * size)[:, None]
         self._letters = np.select(
             [chain.position < modes // 2, chain.position == modes // 2], [3, 1 + modes % 2]
@@ -58,7 +77,7 @@ class _Strings:
         self._salts = np.random.default_rng(0).integers(2**63, size=(size, 4))
         self._hashes = np.bitwise_xor.reduce(self._salts[np.arange(size), self._letters], axis=1)
         self._majoranas = self._hashes.copy()
-        self._bases = np.tile(self._frame.T, (size, 1, 1))
+        self._bases = np.tile(self._field_transfer.T, (size, 1, 1))
         self._rotation, self.defect = np.eye(2 * size), 0.0
 
     def apply(self, qubits: Sequence[int], matrix: np.ndarray) -> None:
@@ -66,33 +85,37 @@ class _Strings:
         if len(qubits) == 1:
             self._bases[qubits[0]] = _transfer(matrix) @ self._bases[qubits[0]]
             return
-        transfer, groups = (
-            _transfer(matrix) @ np.kron(*self._bases[list(qubits)]),
-            self._groups(qubits),
-        )
+        transfer = _transfer(matrix) @ np.kron(*self._bases[list(qubits)])
+        groups = self._groups(qubits)
         weights = np.zeros(16)
         for codes, weight in zip(groups, itertools.cycle(_GENERIC)):
             weights[list(codes)] += weight
         images = transfer.T.reshape(16, 4, 4)
-        for qubit, own in zip(qubits, (images, images.swapaxes(1, 2))):
-            # Alone or beside a letter on the other qubit, each axis of the new basis has a weight.
-            spread = np.einsum("p,k,pik,pjk->ij", weights, [np.pi, 1, 1, 1], own[:, 1:], own[:, 1:])
+        for qubit, qubit_first in zip(qubits, (images, images.swapaxes(1, 2))):
+            # The new axes are the principal axes of the images on this qubit. An axis is weighted
+            # differently alone (pi) and beside a letter on the other qubit (1), to break ties.
+            axes = qubit_first[:, 1:]
+            spread = np.einsum("p,k,pik,pjk->ij", weights, [np.pi, 1, 1, 1], axes, axes)
             self._bases[qubit, 1:, 1:] = np.linalg.eigh(spread)[1]
         self._mix(qubits, groups, np.kron(*self._bases[list(qubits)]).T @ transfer)
 
     def finish(self) -> np.ndarray:
-        """The rotation, once every gate has been applied."""
+        """Return the rotation after the last gate, with its rows in the order of the Majoranas."""
         for qubit, basis in enumerate(self._bases):
-            self._mix([qubit], self._groups([qubit]), self._frame @ basis)
-        found, wanted = np.argsort(self._hashes), np.argsort(self._majoranas)
-        if (self._hashes[found] != self._majoranas[wanted]).any():
+            self._mix([qubit], self._groups([qubit]), self._field_transfer @ basis)
+        actual, wanted = np.argsort(self._hashes), np.argsort(self._majoranas)
+        if (self._hashes[actual] != self._majoranas[wanted]).any():
             raise OutOfReach(
                 "the circuit is not one of free fermions on these qubits, in this order"
             )
-        return self._rotation[found[np.argsort(wanted)]]
+        return self._rotation[actual[np.argsort(wanted)]]
 
     def _groups(self, qubits: Sequence[int]) -> dict[tuple[int, ...], np.ndarray]:
-        """For each set of letters on the qubits, the groups that have it, as rows of strings."""
+        """Return the groups of strings that act on `qubits` and agree on all other qubits.
+
+        A key is the ascending codes that the strings of a group have on `qubits`. Its value holds
+        the numbers of the strings, with one row for each group that has those codes.
+        """
         letters = self._letters[:, qubits]
         codes = letters @ [4, 1][-len(qubits) :]
         rests = self._hashes ^ np.bitwise_xor.reduce(self._salts[qubits, letters], axis=1)
@@ -102,13 +125,18 @@ class _Strings:
         groups = {}
         for size in set(sizes.tolist()):
             rows = strings[starts[sizes == size, None] + np.arange(size)]
-            for own in set(map(tuple, codes[rows].tolist())):
-                groups[own] = rows[(codes[rows] == own).all(axis=1)]
+            for group_codes in set(map(tuple, codes[rows].tolist())):
+                groups[group_codes] = rows[(codes[rows] == group_codes).all(axis=1)]
         return groups
 
     def _mix(
         self, qubits: Sequence[int], groups: dict[tuple[int, ...], np.ndarray], transfer: np.ndarray
     ) -> None:
+        """Send each group through `transfer`, and update the rotation, letters and hashes.
+
+        A group of k strings goes over into the k codes that receive the most weight. What reaches
+        any other code counts as defect.
+        """
         for codes, rows in groups.items():
             images = transfer[:, codes]
             ranked = np.argsort(-np.abs(images**2).sum(axis=1))

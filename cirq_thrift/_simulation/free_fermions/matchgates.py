@@ -1,4 +1,9 @@
-"""Reading layers of gates as rotations of Majorana operators."""
+"""Reading layers of gates as rotations of Majorana operators.
+
+A matchgate is a two-qubit gate that is quadratic in the fermions of two neighbouring sites. The
+site at position j of the chain has the Majorana operators 2j and 2j + 1. So a matchgate rotates
+four rows of the (2n, 2n) rotation, and a one-qubit gate about the field's axis rotates two.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +17,11 @@ from cirq_thrift._schedule.layers import EYE2, SWAP, Layer, dagger, kron
 from cirq_thrift._simulation.interface import OutOfReach
 
 _MAX_DEFECT = 1e-6
+"""A gate that is further than this from a free-fermion gate is refused."""
+_MAX_PLAIN_MISFIT = 1e-12
+"""A gate within this of a matchgate counts as one, with no change of basis."""
+_ROUNDING = 1e-14
+"""A misfit up to this is rounding, and does not count towards the defect."""
 _ZZ = pauli.matrix("ZZ")
 
 
@@ -27,30 +37,21 @@ class Matchgates:
         self._read: dict[Layer, list[tuple[np.ndarray, np.ndarray]]] = {}
 
     def rotation(self, layers: Iterable[Layer], start: np.ndarray | None = None) -> np.ndarray:
-        """The rotation of layers whose every gate is a matchgate, applied after `start`."""
+        """Return the rotation of layers of plain matchgates, applied after the rotation `start`."""
         rotation = np.eye(2 * self._size) if start is None else start.copy()
-        frame = self._chain.frame
-        both = kron(frame, frame)
         for layer in layers:
             if layer not in self._read:
-                rows, blocks, misfit = self._pairs(layer.pairs, both @ layer.gates @ dagger(both))
-                alone = np.flatnonzero(layer.partner < 0)
-                turns, stray = _blocks(frame @ layer.singles[alone] @ dagger(frame), pauli.XYZ[:2])
-                odd = any((np.linalg.det(stack) < 0).any() for stack in (blocks, turns))
-                if odd or max(misfit.max(initial=0), stray.max(initial=0)) > 1e-12:
-                    raise OutOfReach("a gate is not a plain matchgate")
-                own = 2 * self._chain.position[alone, None] + np.arange(2)
-                self._read[layer] = [(rows, blocks), (own, turns)]
-            for rows, blocks in self._read[layer]:
-                rotation[rows] = blocks @ rotation[rows]
+                self._read[layer] = self._layer_rotations(layer)
+            for rows, gate_rotations in self._read[layer]:
+                rotation[rows] = gate_rotations @ rotation[rows]
         return rotation
 
     def disguised_rotation(self, layers: Iterable[Layer]) -> tuple[np.ndarray, float]:
-        """The rotation of layers that are matchgates only up to one-qubit gates between them.
+        """Return the rotation of layers that are matchgates up to one-qubit gates between them.
 
-        Each qubit carries a pending change of basis. A matchgate keeps ZZ, so the image of ZZ
-        under a gate reveals the next pending bases. Also returns how far the gates are from
-        matchgates, in total.
+        The second value is the total distance of the gates from matchgates. Each qubit carries a
+        pending change of basis. A matchgate keeps ZZ, so the image of ZZ under a gate reveals the
+        next pending bases.
         """
         rotation, defect = np.eye(2 * self._size), 0.0
         pending = np.tile(dagger(self._chain.frame), (self._size, 1, 1))
@@ -59,52 +60,85 @@ class Matchgates:
             pairs, gates = layer.pairs[layer.active], layer.gates[layer.active]
             gates = gates @ kron(pending[pairs[:, 0]], pending[pairs[:, 1]])
             pending[pairs] = bases = _bases(gates @ _ZZ @ dagger(gates))
-            rows, blocks, misfit = self._pairs(
+            rows, pair_rotations, misfit = self._pair_rotations(
                 pairs, dagger(kron(bases[:, 0], bases[:, 1])) @ gates
             )
-            rotation[rows] = blocks @ rotation[rows]
+            rotation[rows] = pair_rotations @ rotation[rows]
             defect += tolerated(misfit, pairs)
-        turns, misfit = _blocks(self._chain.frame @ pending, pauli.XYZ[:2])
+        single_rotations, misfit = _gate_rotations(self._chain.frame @ pending, pauli.XYZ[:2])
         defect += tolerated(misfit, np.arange(self._size)[:, None])
-        turns = turns[np.argsort(self._chain.position)]
-        flips = np.sign(np.linalg.det(turns))  # An X or Y also flips the strings of later sites.
-        turns *= (np.cumprod(flips) * flips)[:, None, None]
-        return (turns @ rotation.reshape(self._size, 2, -1)).reshape(rotation.shape), defect
+        single_rotations = single_rotations[np.argsort(self._chain.position)]
+        # An X or Y also flips the Jordan-Wigner strings of later sites.
+        flips = np.sign(np.linalg.det(single_rotations))
+        single_rotations *= (np.cumprod(flips) * flips)[:, None, None]
+        by_site = single_rotations @ rotation.reshape(self._size, 2, -1)
+        return by_site.reshape(rotation.shape), defect
 
-    def _pairs(
+    def _layer_rotations(self, layer: Layer) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the rows and rotations of the two-qubit gates, then of the one-qubit gates."""
+        to_z = self._chain.frame
+        both = kron(to_z, to_z)
+        pair_rows, pair_rotations, pair_misfit = self._pair_rotations(
+            layer.pairs, both @ layer.gates @ dagger(both)
+        )
+        alone = np.flatnonzero(layer.partner < 0)
+        single_rotations, single_misfit = _gate_rotations(
+            to_z @ layer.singles[alone] @ dagger(to_z), pauli.XYZ[:2]
+        )
+        changes_parity = any(
+            (np.linalg.det(stack) < 0).any() for stack in (pair_rotations, single_rotations)
+        )
+        misfit = max(pair_misfit.max(initial=0), single_misfit.max(initial=0))
+        if changes_parity or misfit > _MAX_PLAIN_MISFIT:
+            raise OutOfReach("a gate is not a plain matchgate")
+        single_rows = 2 * self._chain.position[alone, None] + np.arange(2)
+        return [(pair_rows, pair_rotations), (single_rows, single_rotations)]
+
+    def _pair_rotations(
         self, pairs: np.ndarray, gates: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return for k gates their Majorana rows (k, 4), rotations (k, 4, 4) and misfits (k,)."""
         places = self._chain.position[pairs]
         gap = places[:, 1] - places[:, 0]
         if (apart := np.abs(gap) != 1).any() and not self._on_modes:
             raise OutOfReach(f"a gate joins indices {pairs[apart][0].tolist()}, not neighbours")
         gates = np.where(gap[:, None, None] > 0, gates, SWAP @ gates @ SWAP)
         rows = 2 * np.sort(places, axis=1).repeat(2, axis=1) + [0, 1, 0, 1]
-        return rows, *_blocks(gates, MAJORANAS)
+        return rows, *_gate_rotations(gates, MAJORANAS)
 
 
-def _blocks(gates: np.ndarray, majoranas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each gate's rotation, and how much of its action on the Majoranas that leaves out."""
+def _gate_rotations(gates: np.ndarray, majoranas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rotation (k, m, m) of m Majorana matrices by each of k gates, and its misfit.
+
+    The misfit of a gate U is the largest entry of any U^dagger g U that is left after projecting it
+    onto the Majorana matrices g. It is zero for a free-fermion gate.
+    """
     size = len(majoranas)
     flat = majoranas.reshape(size, -1)
     images = (dagger(gates)[:, None] @ majoranas @ gates[:, None]).reshape(-1, size * size)
-    blocks = (images @ dagger(flat)).real / size
-    misfit = np.abs(images - blocks @ flat).reshape(len(gates), size**3).max(axis=1)
-    return blocks.reshape(-1, size, size), misfit
+    rotations = (images @ dagger(flat)).real / size
+    misfit = np.abs(images - rotations @ flat).reshape(len(gates), size**3).max(axis=1)
+    return rotations.reshape(-1, size, size), misfit
 
 
 def _bases(products: np.ndarray) -> np.ndarray:
-    """Unitaries A, B with each matrix equal to (A Z A^dagger) x (B Z B^dagger)."""
+    """Return unitaries A and B that write each product as (A Z A^dagger) x (B Z B^dagger).
+
+    The products have shape (k, 4, 4), and the result has shape (k, 2, 2, 2).
+    """
     left, _, right = np.linalg.svd(np.einsum("kij,abji->kab", products, pauli.PAIRS).real)
     axes = np.stack([left[:, :, 0], right[:, 0]], axis=1)
     return np.linalg.eigh(EYE2 - np.tensordot(axes, pauli.XYZ, 1))[1]
 
 
 def tolerated(misfit: np.ndarray, qubits: np.ndarray) -> float:
-    """The sum of the misfits of some gates that is more than rounding, unless one is large."""
+    """Return the sum of the misfits that exceed rounding, or raise `OutOfReach` if one is large.
+
+    `qubits` has a row for each gate, by which the message names it.
+    """
     if misfit.max(initial=0) > _MAX_DEFECT:
         raise OutOfReach(
             f"a gate on indices {qubits[misfit.argmax()].tolist()} is {misfit.max():.1g} away from "
             "any free-fermion gate, so it may be corrupted"
         )
-    return float(misfit[misfit > 1e-14].sum())
+    return float(misfit[misfit > _ROUNDING].sum())

@@ -22,9 +22,11 @@ from cirq_thrift._simulation.interface import Cost, OutOfReach
 from cirq_thrift._simulation.vectors.evolution import integrate
 
 MAX_QUBITS = 2000
+"""The longest chain that is simulated. It limits the time, which grows as the cube."""
 _SECONDS_PER_CUBED_QUBIT = 1.66e-8
 """An error on 300 qubits takes about half a second."""
 _BYTES_PER_ENTRY = 200
+"""The memory for each entry of a rotation, which allows for about a dozen complex copies."""
 
 
 def cost(qubits: int, seconds_to_read_gates: float) -> Cost:
@@ -36,10 +38,13 @@ def cost(qubits: int, seconds_to_read_gates: float) -> Cost:
 def exact_rotation(
     chain: FreeChain, start: float, end: float, within: slice = slice(None)
 ) -> np.ndarray:
-    """The Majorana rotation of the exact evolution between two times, of all or of some alone."""
-    modes, drives = 2 * chain.hamiltonian.num_qubits, chain.hamiltonian.drives
+    """Return the (2n, 2n) Majorana rotation of the exact evolution from `start` to `end`.
+
+    With `within`, only that slice of the Majorana operators evolves, cut off from the others.
+    """
+    majoranas, drives = 2 * chain.hamiltonian.num_qubits, chain.hamiltonian.drives
     _checks.fits_in_memory(
-        "a free-fermion evolution", _BYTES_PER_ENTRY * modes**2, "use a shorter chain"
+        "a free-fermion evolution", _BYTES_PER_ENTRY * majoranas**2, "use a shorter chain"
     )
     generators = chain.generators[:, within, within]
     if drives is None:
@@ -67,6 +72,7 @@ def of_schedule(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, float
 
 
 def _of_plain_matchgates(chain: FreeChain, schedule: Schedule) -> np.ndarray:
+    """Return the rotation of a schedule whose every gate is a matchgate as it stands."""
     read = Matchgates(chain, on_modes=schedule.on_modes)
     rotation = read.rotation(schedule.head)
     if schedule.repeats:
@@ -76,7 +82,11 @@ def _of_plain_matchgates(chain: FreeChain, schedule: Schedule) -> np.ndarray:
 
 
 def _of_disguised_matchgates(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, float]:
-    """Read matchgates that hide behind one-qubit gates, as they do in a native circuit."""
+    """Return the rotation and defect of matchgates that hide behind one-qubit gates.
+
+    Native circuits are of that sort. The schedule is read as (tail head) times a power of (head^-1
+    body head), since each of these factors ends in the basis in which it began.
+    """
 
     def read(layers: Iterable[Layer]) -> tuple[np.ndarray, float]:
         return Matchgates(chain).disguised_rotation(layers)
@@ -85,8 +95,8 @@ def _of_disguised_matchgates(chain: FreeChain, schedule: Schedule) -> tuple[np.n
         ends, defect = read(schedule.head + schedule.tail)
         if not schedule.repeats:
             return ends, defect
-        body, each = read(schedule.head + schedule.body + inverse_run(schedule.head))
+        body, body_defect = read(schedule.head + schedule.body + inverse_run(schedule.head))
         rotation = ends @ np.linalg.matrix_power(body, schedule.repeats)
-        return rotation, defect + schedule.repeats * each
+        return rotation, defect + schedule.repeats * body_defect
     except OutOfReach:  # The pieces of a gate may be spread over several layers.
         return read(repack(schedule.size, schedule))

@@ -19,6 +19,8 @@ _SECONDS_TO_READ_GATES = 0.021
 
 @dataclasses.dataclass(frozen=True)
 class _Rotated(SimulatedState):
+    """A Gaussian state after a rotation, whose gates were `defect` away from free ones."""
+
     start: wick.GaussianState
     rotation: np.ndarray
     defect: float = 0.0
@@ -32,7 +34,7 @@ class _Rotated(SimulatedState):
 
 
 class FreeFermions(Simulator):
-    """For free hopping, and for the spin chains that the Jordan-Wigner map makes free."""
+    """Simulates free hopping, and the spin chains that the Jordan-Wigner map makes free."""
 
     name = "free_fermion"
 

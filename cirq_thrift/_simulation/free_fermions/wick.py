@@ -1,9 +1,12 @@
 """Means of Pauli strings in a free-fermion state, by Wick's theorem.
 
-A string is a product of Majorana operators g, where g_2j and g_(2j+1) are X_j and Y_j with Z on
-all earlier sites of the chain. Its mean is the Pfaffian of their covariance -i <g_a g_b>. A basis
-state across the field also gives single Majoranas a mean. A spare one, with the last index, holds
-those as its covariances, and completes every odd product.
+A Pauli string is a product of Majorana operators g, where g_2j and g_(2j+1) are X_j and Y_j with Z
+on all earlier sites of the chain. Its mean is, up to a sign, the Pfaffian of their covariance
+matrix -i <g_a g_b>.
+
+If the field is not along Z, a basis state also gives single Majorana operators a mean. One spare
+operator, with the last index, holds those means as its covariances, and makes every odd product
+even.
 """
 
 from __future__ import annotations
@@ -25,18 +28,24 @@ from cirq_thrift._jit import compiled
 from cirq_thrift._schedule.layers import dagger
 
 _SPARE = -1
-_OWN_MAJORANAS = {
+"""The index of the spare Majorana operator."""
+_SITE_MAJORANAS = {
     False: {"I": ((), 1), "X": ((0,), 1), "Y": ((1,), 1), "Z": ((1, 0), 1j)},
     True: {"Z": ((), 1), "Y": ((0,), -1j), "X": ((1,), 1j), "I": ((1, 0), 1j)},
 }
-"""By whether later sites put a Z here, and by the letter: the site's own Majoranas, last first,
-and the phase that their product has beside the letter."""
+"""How a letter is written in the Majorana operators of its site.
+
+The keys are whether the Jordan-Wigner strings of later sites put a Z here, and then the letter. A
+value holds the operators (0 or 1, last first), and the phase of their product against the letter.
+"""
 
 
 def chain_for(hamiltonian: Hamiltonian, state: State) -> FreeChain | None:
-    """The free-fermion form along which the state is Gaussian, if there is one."""
-    # A determinant is Gaussian along its own string, which a chain of spins need not follow.
-    return (find_free_fermions if isinstance(state, tuple) else find_free_hopping)(hamiltonian)
+    """Return the free-fermion form of H in which the state is Gaussian, or None."""
+    if isinstance(state, tuple):
+        return find_free_fermions(hamiltonian)
+    # A determinant is Gaussian in its mode order, which a chain of spins need not follow.
+    return find_free_hopping(hamiltonian)
 
 
 class GaussianState:
@@ -54,19 +63,20 @@ class GaussianState:
         along = np.argsort(chain.position).tolist()
         if not isinstance(state, tuple):
             density = state.density[np.ix_(along, along)]
-            self._covariance[:-1, :-1] = np.kron(
-                np.eye(size) - 2 * density.real, [[0, 1], [-1, 0]]
-            ) - np.kron(2 * density.imag, np.eye(2))
+            real = np.kron(np.eye(size) - 2 * density.real, [[0, 1], [-1, 0]])
+            self._covariance[:-1, :-1] = real - np.kron(2 * density.imag, np.eye(2))
             return
-        # Across the field the state is fixed by the first Z, and by each product with the next.
+        # A basis state is fixed by one pair of Majorana operators for each site: Z_j if the field
+        # is along Z, and otherwise Z_0 and the products Z_(j-1) Z_j.
         for place in range(size):
-            qubits = along[place if chain.axis == "Z" else max(0, place - 1) : place + 1]
+            first = place if chain.axis == "Z" else max(0, place - 1)
+            qubits = along[first : place + 1]
             (a, b), sign = self._product(tuple((qubit, "Z") for qubit in qubits))
             value = sign * (-1) ** sum(state[qubit] for qubit in qubits)
             self._covariance[a, b], self._covariance[b, a] = value, -value
 
     def means(self, rotation: np.ndarray, strings: Sequence[pauli.String]) -> np.ndarray:
-        """The mean of each string after the rotation."""
+        """Return the mean of each Pauli string after a (2n, 2n) rotation."""
         whole = np.pad(rotation, (0, 1))
         whole[_SPARE, _SPARE] = 1
         covariance = whole @ self._covariance @ whole.T
@@ -74,23 +84,28 @@ class GaussianState:
         return np.array([sign * _pfaffian(covariance, rows) for rows, sign in products])
 
     def _as_majoranas(self, string: pauli.String) -> tuple[np.ndarray, float]:
-        """The Majoranas whose Pfaffian, times the sign, is the string's mean."""
+        """Return Majorana indices and a sign, whose Pfaffian times the sign is the mean."""
         letters, phase = {}, 1 + 0j
         for qubit, letter in string:
             letters[self._position[qubit]], sign = self._letters[letter]
             phase *= sign
         rows: list[int] = []
         for place in range(max(letters), -1, -1):
-            own, turn = _OWN_MAJORANAS[len(rows) % 2 == 1][letters.get(place, "I")]
-            rows += [2 * place + k for k in own]
-            phase /= turn
+            of_site, site_phase = _SITE_MAJORANAS[len(rows) % 2 == 1][letters.get(place, "I")]
+            rows += [2 * place + k for k in of_site]
+            phase /= site_phase
         phase *= 1j ** (len(rows) // 2 % 4)
-        return np.array([_SPARE] * (len(rows) % 2) + rows[::-1]), phase.real
+        if len(rows) % 2:
+            rows.append(_SPARE)
+        return np.array(rows[::-1]), phase.real
 
 
 @compiled
 def _pfaffian(covariance: np.ndarray, rows: np.ndarray) -> float:
-    """Of a submatrix, by Gaussian elimination with pivoting (Wimmer, arXiv:1102.3440)."""
+    """Return the Pfaffian of the submatrix of `covariance` with these rows and columns.
+
+    It uses Gaussian elimination with pivoting (Wimmer, arXiv:1102.3440).
+    """
     size, result = len(rows), 1.0
     matrix, order = np.empty((size, size)), np.arange(size)
     for i in range(size):

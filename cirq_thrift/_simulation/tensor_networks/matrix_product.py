@@ -1,8 +1,15 @@
 """A matrix product state of a chain or a ladder, kept and truncated by TeNPy.
 
-The qubits are grouped into a row of cells, so that every coupling lies within two neighbouring
-ones: breadth-first levels from one end. A gate on two cells is one step of time-evolving block
-decimation (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is optional, and is
+The qubits are grouped into a row of *cells*, by their distance from one end, so that every coupling
+lies within two neighbouring cells. Each cell has one tensor, and bond k joins cells k and k + 1.
+For a ladder:
+
+    0 - 2 - 4        cells    (0) --- (1 2) --- (3 4) --- (5)
+    |   |   |        bonds         0         1         2
+    1 - 3 - 5
+
+A *bond gate* is a unitary on the two cells of a bond. Applying one is an update of the TEBD
+algorithm (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is optional, and is
 imported when a state is made.
 """
 
@@ -23,21 +30,28 @@ from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.gates import apply_gates
 
-Block = tuple[int, np.ndarray]
+BondGate = tuple[int, np.ndarray]
 """A bond, which joins the cell of that number and the next, and a matrix on the two."""
 _Words = tuple[tuple[int, str], ...]
 """A string as the cells that it acts on, each with its letters."""
 
 _WIDEST_CELL = 4
+"""The most qubits in a cell. A bond gate is then a matrix of at most 256 by 256."""
 _MOST_CHARGES = 4
-"""More symmetries than this cut tensors into blocks too small to pay."""
+"""More symmetries than this cut tensors into pieces too small to pay."""
 _REMEMBERED_BYTES = 2**23
+"""The memory for bond gates that are kept in TeNPy's form."""
 _UNCORRELATED = 1e-6
 """Below this, the rest of a string is taken to be independent of its beginning."""
 
 
 class Cells:
-    """The row of cells for `size` qubits that are coupled in the given groups."""
+    """The row of cells for `size` qubits that are coupled in the given groups.
+
+    Attributes:
+        members: The qubits of each cell, ascending.
+        cell_of: The cell of each qubit.
+    """
 
     def __init__(self, size: int, couplings: Iterable[Sequence[int]]) -> None:
         graph = nx.empty_graph(size)
@@ -46,9 +60,9 @@ class Cells:
                 raise OutOfReach("a term is too wide for a matrix product state")
             graph.add_edges_from(itertools.combinations(coupling, 2))
         self.members: list[list[int]] = []
-        for part in sorted(nx.connected_components(graph), key=min):
-            end = min(part)
-            for _ in range(2):
+        for component in sorted(nx.connected_components(graph), key=min):
+            end = min(component)
+            for _ in range(2):  # Going to the farthest qubit twice finds an end of the system.
                 end = min(list(nx.bfs_layers(graph, end))[-1], key=graph.degree)
             self.members += map(sorted, nx.bfs_layers(graph, end))
         if (widest := max(map(len, self.members))) > _WIDEST_CELL or len(self.members) < 2:
@@ -59,30 +73,33 @@ class Cells:
         self.cell_of = {qubit: k for k, cell in enumerate(self.members) for qubit in cell}
 
     def qubits(self, bond: int) -> list[int]:
-        """Those of the bond's two cells, in the order of its matrices."""
+        """Return the qubits of the bond's two cells, in the order that its matrices use."""
         return self.members[bond] + self.members[bond + 1]
 
     def bonds(self, qubits: Sequence[int]) -> range:
-        """The one or two bonds that hold all these qubits."""
-        own = [self.cell_of[qubit] for qubit in qubits]
-        return range(max(0, max(own) - 1), min(min(own) + 1, len(self.members) - 1))
+        """Return the one or two bonds whose cells hold all these qubits."""
+        cells = [self.cell_of[qubit] for qubit in qubits]
+        return range(max(0, max(cells) - 1), min(min(cells) + 1, len(self.members) - 1))
 
-    def blocks(self, gates: Iterable[Gate]) -> Iterator[Block]:
-        """The gates, with those that follow each other on one bond multiplied together."""
+    def bond_gates(self, gates: Iterable[Gate]) -> Iterator[BondGate]:
+        """Yield the gates as bond gates, multiplying those that follow each other on one bond."""
         waiting: dict[int, np.ndarray] = {}
         for qubits, matrix in gates:
             bond = max(self.bonds(qubits), key=waiting.__contains__)
             yield from ((b, waiting.pop(b)) for b in (bond - 1, bond + 1) if b in waiting)
-            own = self.qubits(bond)
-            before = waiting[bond] if bond in waiting else np.eye(2 ** len(own), dtype=complex)
-            waiting[bond] = apply_gates([(tuple(map(own.index, qubits)), matrix)], before)
+            bond_qubits = self.qubits(bond)
+            before = (
+                waiting[bond] if bond in waiting else np.eye(2 ** len(bond_qubits), dtype=complex)
+            )
+            waiting[bond] = apply_gates([(tuple(map(bond_qubits.index, qubits)), matrix)], before)
         yield from waiting.items()
 
 
 class MatrixProductState:
     """A state that starts as `bits`. Gates must keep the `symmetries`, which make it quicker.
 
-    Each gate drops Schmidt values of a total weight up to `cut` squared, and all beyond `most`.
+    Each gate drops Schmidt values of a total weight up to `cut` squared, and keeps at most
+    `max_dimension` of them.
 
     Attributes:
         discarded: The sum of those weights so far, which is about the state's infidelity.
@@ -94,7 +111,7 @@ class MatrixProductState:
         bits: Sequence[int],
         symmetries: Sequence[Symmetry],
         cut: float,
-        most: int,
+        max_dimension: int,
     ) -> None:
         try:
             import tenpy
@@ -118,7 +135,7 @@ class MatrixProductState:
         self._state = tenpy.MPS.from_product_state(
             sites, start, dtype=complex, unit_cell_width=len(sites)
         )
-        options = {"trunc_params": {"chi_max": most, "trunc_cut": cut}}
+        options = {"trunc_params": {"chi_max": max_dimension, "trunc_cut": cut}}
         self._engine = tenpy.TEBDEngine(self._state, None, options)
         self._engine.options.touch("trunc_params")
         self._engine.trunc_params.touch("chi_max", "trunc_cut")
@@ -129,7 +146,10 @@ class MatrixProductState:
             self.discarded += self._engine.update_bond(bond + 1, self._gate(bond, matrix)).eps
 
     def _gate(self, bond: int, matrix: np.ndarray) -> Any:
-        """TeNPy is slow to cut a matrix into blocks, and the gates of an evolution recur."""
+        """Return a bond gate as a TeNPy array with charges.
+
+        The result is cached, since the conversion is slow and the gates of an evolution recur.
+        """
         if (key := (bond, matrix.round(13).tobytes())) not in self._gates:
             if len(self._gates) * matrix.nbytes > _REMEMBERED_BYTES:
                 self._gates.clear()
@@ -145,7 +165,7 @@ class MatrixProductState:
         return self._gates[key]
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
-        """The mean of each string."""
+        """Return the mean of each Pauli string."""
         members, cell_of = self._cells.members, self._cells.cell_of
         tensors = [self._state.get_B(k).transpose(["vL", "p", "vR"]) for k in range(len(members))]
         weights = [self._state.get_SL(k) ** 2 for k in range(len(members))]
@@ -154,16 +174,24 @@ class MatrixProductState:
         reader = _Reader(dense, weights)
 
         def spelled(string: pauli.String) -> _Words:
-            own = sorted({cell_of[qubit] for qubit, _ in string})
-            return tuple((cell, pauli.word(string, members[cell])) for cell in own)
+            cells = sorted({cell_of[qubit] for qubit, _ in string})
+            return tuple((cell, pauli.word(string, members[cell])) for cell in cells)
 
-        words = list(map(spelled, strings))
-        found = {own: reader.mean(own) for own in sorted(words)}
-        return np.array([found[own] for own in words])
+        spellings = list(map(spelled, strings))
+        means = {spelling: reader.mean(spelling) for spelling in sorted(spellings)}
+        return np.array([means[spelling] for spelling in spellings])
 
 
 class _Reader:
-    """Contracts strings from the left. In sorted order, each takes up the work of the last."""
+    """Computes means of Pauli strings, by contracting the state from left to right.
+
+    The latest partial contraction is kept. If strings are asked for in sorted order, each can
+    continue from it where it begins like the one before.
+
+    Args:
+        tensor: Gives a cell's right-canonical tensor, of shape (left, physical, right).
+        weights: The squared Schmidt values to the left of each cell.
+    """
 
     def __init__(self, tensor: Callable[[int], np.ndarray], weights: Sequence[np.ndarray]) -> None:
         self._tensor, self._weights = tensor, weights
@@ -171,31 +199,33 @@ class _Reader:
         self._latest: tuple[_Words, int, np.ndarray] = ((), 0, np.ones((1, 1)))
 
     def mean(self, words: _Words) -> float:
-        """Of the string with these words."""
+        """Return the mean of the Pauli string with these words."""
         if words not in self._known:
             self._known[words] = self._contracted(words)
         return self._known[words]
 
     def _contracted(self, words: _Words) -> float:
+        """Return the mean of a string that is not yet known.
+
+        `left` is the contraction of everything before `cell`, which includes the words `passed`.
+        Once it is proportional to the Schmidt weights, the mean is a product of two means.
+        """
         (passed, cell, left), letters = self._latest, dict(words)
-        if (
-            not passed
-            or passed != tuple(word for word in words[:-1] if word[0] < cell)
-            or cell > words[-1][0]
-        ):
+        beginning = tuple(word for word in words[:-1] if word[0] < cell)
+        can_continue = passed and passed == beginning and cell <= words[-1][0]
+        if not can_continue:
             passed, cell, left = (), words[0][0], np.diag(self._weights[words[0][0]])
         while True:
             self._latest = passed, cell, left
             mean = left.trace().real
             if passed and np.abs(left - mean * np.diag(self._weights[cell])).sum() < _UNCORRELATED:
                 return mean * self.mean(words[len(passed) :])
-            own = self._tensor(cell)
-            ket = (left @ own.reshape(len(own), -1)).reshape(own.shape)
+            tensor = self._tensor(cell)
+            ket = (left @ tensor.reshape(len(tensor), -1)).reshape(tensor.shape)
             if cell in letters:
                 ket, passed = pauli.matrix(letters[cell]) @ ket, words[: len(passed) + 1]
             if passed == words:
-                return float(np.vdot(own, ket).real)
-            left, cell = (
-                dagger(own.reshape(-1, own.shape[2])) @ ket.reshape(-1, own.shape[2]),
-                cell + 1,
-            )
+                return float(np.vdot(tensor, ket).real)
+            right = tensor.shape[2]
+            left = dagger(tensor.reshape(-1, right)) @ ket.reshape(-1, right)
+            cell += 1

@@ -17,27 +17,28 @@ from cirq_thrift._simulation.tensor_networks import converged
 
 @dataclasses.dataclass(frozen=True)
 class _Refined(SimulatedState):
-    """The work is done when means are asked for, since they decide how far it is refined."""
+    """A state at one time. It is computed only when means are asked for, which set its accuracy."""
 
-    levels: converged.Converged
+    source: converged.Converged
     time: float
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
-        return self.levels.means(self.time, strings)
+        return self.source.means(self.time, strings)
 
     @property
     def uncertainty(self) -> float:
-        return self.levels.uncertainty
+        return self.source.uncertainty
 
     @property
     def discarded(self) -> float:
-        return self.levels.discarded
+        return self.source.discarded
 
 
 class MatrixProductStates(Simulator):
-    """It takes its whole budget of seconds at most, and refuses only when that runs out.
+    """Simulates chains and ladders approximately, within the workload's budget of seconds.
 
-    How entangled the state will get cannot be told beforehand.
+    How entangled the state will get cannot be told beforehand. So the predicted cost is the whole
+    budget, and a simulation is given up only once it is seen to exceed that.
     """
 
     name = "matrix product state"

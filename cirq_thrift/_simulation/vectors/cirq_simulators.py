@@ -14,6 +14,10 @@ from cirq_thrift._simulation.vectors.krylov import LinearMap
 
 _CHUNK = 500
 """Repeats are run in circuits of about so many layers, which outweigh the cost of a call."""
+_THREADED_QUBITS = 20
+"""On fewer qubits, qsim's threads only wait for each other, badly so on a busy machine."""
+_MERGED_AS_FOR_AMPLITUDES = 2**12
+"""Gates are merged as for a state of this size, which gives gates on up to four qubits."""
 
 
 class _BlasGate(cirq.MatrixGate):
@@ -28,9 +32,10 @@ class _BlasGate(cirq.MatrixGate):
 
 
 def runner(schedule: Schedule, *, single: bool) -> LinearMap:
-    """Return a function that sends one state through the schedule.
+    """Return a function that sends one state vector through the schedule.
 
-    It is qsim in `single` precision, and else Cirq in double precision.
+    It uses qsim if `single` precision will do, and else Cirq in double precision. A schedule on
+    modes needs neither.
     """
     if schedule.on_modes:
         space = subspaces.everything(schedule.size)
@@ -38,8 +43,7 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
     qubits = cirq.LineQubit.range(schedule.size)
     simulator: qsimcirq.QSimSimulator | cirq.Simulator
     if single:
-        # On small states qsim's threads only wait for each other, badly so on a busy machine.
-        threads = cores() if schedule.size >= 20 else 1
+        threads = cores() if schedule.size >= _THREADED_QUBITS else 1
         options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=threads)
         simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=3)
     else:
@@ -50,15 +54,15 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
     runs.append((schedule.body * rest + schedule.tail, 1))
     if rounds <= 1:
         runs = [(tuple(schedule), 1)]
+    gate_class = cirq.MatrixGate if single else _BlasGate
     circuits = []
     for layers, count in runs:
         operations = [
-            (cirq.MatrixGate if single else _BlasGate)(matrix, unitary_check=False).on(
-                *(qubits[q] for q in targets)
-            )
-            for targets, matrix in merge_gates(layers, 2**12)
+            gate_class(matrix, unitary_check=False).on(*(qubits[q] for q in targets))
+            for targets, matrix in merge_gates(layers, _MERGED_AS_FOR_AMPLITUDES)
         ]
-        circuits += [cirq.Circuit(operations)] * (count if operations else 0)
+        if operations:
+            circuits += [cirq.Circuit(operations)] * count
 
     def run(state: np.ndarray) -> np.ndarray:
         for circuit in circuits:

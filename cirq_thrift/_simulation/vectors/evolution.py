@@ -1,4 +1,12 @@
-"""The exact evolution of state vectors: a Chebyshev series, or an ODE solver for driven H."""
+"""The exact evolution of state vectors: a Chebyshev series, or an ODE solver for a driven H.
+
+If the eigenvalues of a constant H lie within [-r, r], then
+
+    exp(-i H t) = J_0(r t) + 2 sum over k > 0 of (-i)^k J_k(r t) T_k(H / r),
+
+with the Bessel functions J_k and the Chebyshev polynomials T_k. Each term takes one product with H,
+and the terms vanish quickly once k exceeds r t.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +25,11 @@ from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
 _MAX_WORK = 2e13
+"""The most updates of an amplitude in one series. Longer evolutions are refused."""
+_LEAST_AMPLITUDES = 2**13
+"""Smaller arrays count as this large, for the fixed cost of a call to NumPy."""
+_TOLERANCE = 1e-12
+"""The relative tolerance of the ODE solver."""
 
 
 class Evolution:
@@ -44,46 +57,49 @@ class Evolution:
         ]
 
     def __call__(self, rows: np.ndarray, start: float, end: float) -> np.ndarray:
-        """Each row of `rows`, of shape (batch, 2^n), evolved from one time to the other."""
+        """Return the states `rows`, of shape (batch, amplitudes), evolved from `start` to `end`."""
         if self._drives is None:
             return self._chebyshev(rows, (end - start) * self._scale)
 
         def derivative(weights: np.ndarray, state: np.ndarray) -> np.ndarray:
-            pushes = (w * operator(state) for w, operator in zip(weights, self._operators))
-            return -1j * self._scale * np.asarray(sum(pushes))
+            products = (w * operator(state) for w, operator in zip(weights, self._operators))
+            return -1j * self._scale * np.asarray(sum(products))
 
         return integrate(derivative, self._drives, rows.astype(complex), start, end)
 
     def _chebyshev(self, rows: np.ndarray, time: float) -> np.ndarray:
+        """Return exp(-i H time) applied to each row, for the scaled H.
+
+        Even degrees have real coefficients and odd ones imaginary, so they are summed apart. A real
+        H then needs only real arithmetic, on the real and imaginary parts of the rows.
+        """
         (operator,) = self._operators
         radius = 1.001 * max(-operator.low, operator.high)
-        turns = radius * time
-        if abs(turns) * operator.passes * max(rows.size, 2**13) > _MAX_WORK:
+        angle = radius * time
+        if abs(angle) * operator.passes * max(rows.size, _LEAST_AMPLITUDES) > _MAX_WORK:
             raise OutOfReach(
-                f"the exact evolution must be within reach, but needs {abs(turns):.3g} products "
+                f"the exact evolution must be within reach, but needs {abs(angle):.3g} products "
                 f"with H on {operator.size} qubits; use a shorter time"
             )
-        if turns == 0:
+        if angle == 0:
             return rows.astype(complex)
-        orders = np.arange(int(abs(turns) + 12 * abs(turns) ** (1 / 3)) + 20)
-        weights = scipy.special.jv(orders, turns) * np.where(orders % 4 < 2, 2, -2)
+        # J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
+        degrees = np.arange(int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20)
+        weights = scipy.special.jv(degrees, angle) * np.where(degrees % 4 < 2, 2, -2)
         weights[0] /= 2
         needed = np.flatnonzero(np.abs(weights) > np.finfo(self._precision).eps / 8)[-1] + 1
         split = operator.real and np.iscomplexobj(rows)
         now = np.array(np.concatenate([rows.real, rows.imag]) if split else rows, operator.dtype)
-        before, scratch, sums = (
-            np.zeros_like(now),
-            np.empty_like(now),
-            np.zeros((2, *now.shape), now.dtype),
-        )
-        for order, weight in enumerate(weights[:needed].tolist()):
-            if order:
-                gain = float((2 if order > 1 else 1) / radius)
+        before, scratch = np.zeros_like(now), np.empty_like(now)
+        sums = np.zeros((2, *now.shape), now.dtype)
+        for degree, weight in enumerate(weights[:needed].tolist()):
+            if degree:  # T_(k+1) = 2 (H / r) T_k - T_(k-1), computed in place.
+                gain = float((2 if degree > 1 else 1) / radius)
                 before *= -1 / gain
                 operator.add_to(before, now, scratch)
                 before *= gain
                 before, now = now, before
-            sums[order % 2] += np.multiply(now, weight, out=scratch)
+            sums[degree % 2] += np.multiply(now, weight, out=scratch)
         evolved = sums[0] - 1j * sums[1]
         return evolved[: len(rows)] + 1j * evolved[len(rows) :] if split else evolved
 
@@ -95,9 +111,10 @@ def integrate(
     start: float,
     end: float,
 ) -> np.ndarray:
-    """Solve d state / dt = derivative(channel weights, state) tightly with DOP853.
+    """Return the state at `end`, by solving d state / dt = derivative(channel weights, state).
 
-    The solver restarts at the drives' knots, so that it cannot step over a pulse or a jump.
+    The solver is DOP853. It restarts at the drives' knots, so that it cannot step over a pulse or a
+    jump.
     """
     shape = state.shape
 
@@ -107,14 +124,14 @@ def integrate(
     if start == end:
         return state
     flat, knots = state.ravel(), drives.knots(*sorted((start, end)))
-    tolerance = 1e-12 * float(np.sqrt(np.mean(np.abs(flat) ** 2)))
+    tolerance = _TOLERANCE * float(np.sqrt(np.mean(np.abs(flat) ** 2)))
     for first, last in itertools.pairwise(knots if start < end else knots[::-1]):
         solver = scipy.integrate.DOP853(
             flat_derivative,
             first,
             flat,
             last,
-            rtol=1e-12,
+            rtol=_TOLERANCE,
             atol=tolerance,
             first_step=abs(last - first),
         )

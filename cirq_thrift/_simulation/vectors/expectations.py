@@ -37,21 +37,21 @@ _AT_ONCE = 5
 def state_vector(
     state: State, mode_order: Sequence[int], subspace: Subspace | None = None
 ) -> np.ndarray:
-    """The vector of a state whose modes have this `mode_order`."""
+    """Return the amplitudes of bits, or of a determinant whose modes have this `mode_order`."""
     if isinstance(state, tuple):
         return basis_vector(state).astype(complex) if subspace is None else subspace.vector(state)
     rotations = pack(len(mode_order), preparation(state.density, mode_order))
     vector = apply_layers(rotations, basis_vector([0] * len(mode_order))[:, None])[:, 0]
-    return vector.astype(complex)[slice(None) if subspace is None else subspace.states]
+    vector = vector.astype(complex)
+    return vector if subspace is None else vector[subspace.states]
 
 
 def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None) -> np.ndarray:
-    """The vector after the schedule, up to a phase."""
+    """Return the vector after the schedule, up to a global phase."""
     column = vector[:, None]
     if schedule.on_modes:
-        return mode_gates.run(subspace or subspaces.everything(schedule.size), schedule, column)[
-            :, 0
-        ]
+        space = subspace or subspaces.everything(schedule.size)
+        return mode_gates.run(space, schedule, column)[:, 0]
     if subspace is not None:
         raise OutOfReach("a Pauli network leaves the states of fixed particle numbers")
     runs = (schedule.head, schedule.body, schedule.tail)
@@ -64,22 +64,23 @@ def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None
 def means(
     vector: np.ndarray, strings: Sequence[pauli.String], subspace: Subspace | None = None
 ) -> np.ndarray:
-    """The mean of each string."""
+    """Return the mean of each Pauli string in the state `vector`."""
     if subspace is not None:
         return np.array([_in_subspace(vector, string, subspace) for string in strings])
     size = len(vector).bit_length() - 1
-    found: dict[pauli.String, float] = {}
+    by_string: dict[pauli.String, float] = {}
     for letters, group in common_bases(strings):
-        turns: list[Gate] = [((q,), dagger(eigenbasis(p))) for q, p in letters.items() if p != "Z"]
-        moments = np.abs(apply_gates(widen(turns, len(vector)), vector[:, None])[:, 0]) ** 2
+        to_z: list[Gate] = [((q,), dagger(eigenbasis(p))) for q, p in letters.items() if p != "Z"]
+        moments = np.abs(apply_gates(widen(to_z, len(vector)), vector[:, None])[:, 0]) ** 2
         for done in range(0, size, _AT_ONCE):  # Each product moves its qubits to the end.
             signs = scipy.linalg.hadamard(1 << min(_AT_ONCE, size - done), dtype=float)
             moments = (moments.reshape(len(signs), -1).T @ signs).ravel()
-        found |= {s: moments[sum(1 << size - 1 - qubit for qubit, _ in s)] for s in group}
-    return np.array([found[string] for string in strings])
+        by_string |= {s: moments[sum(1 << size - 1 - qubit for qubit, _ in s)] for s in group}
+    return np.array([by_string[string] for string in strings])
 
 
 def _in_subspace(vector: np.ndarray, string: pauli.String, subspace: Subspace) -> float:
+    """Return the mean of one string. Basis states that it sends out of the subspace add nothing."""
     flips, signs = subspace.masks(string)
     signed = np.where(np.bitwise_count(subspace.states & signs) & 1, -vector, vector)
     if flips:

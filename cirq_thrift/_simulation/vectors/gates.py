@@ -1,4 +1,9 @@
-"""Applying layers to batches of state vectors, in double precision."""
+"""Applying gates and layers to batches of state vectors, in double precision.
+
+A batch has shape (2^n, batch), with one state in each column, and qubit 0 is the most significant
+bit of a row's number. Each gate is one matrix product over the whole array. For large arrays,
+neighbouring gates are first merged into wider ones, which saves passes through memory.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +16,31 @@ import numpy as np
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import Gate, Layer
 
-_CACHED, _FEWEST_COLUMNS, _WORTH_SPLITTING = 2**16, 16, 4
-"""Many columns go through this many gates or more in batches that stay in the cache."""
+_CACHED = 2**16
+"""The amplitudes in a batch that is meant to stay in the processor's cache."""
+_FEWEST_COLUMNS = 16
+"""The least width of such a batch, so that its matrix products stay efficient."""
+_WORTH_SPLITTING = 4
+"""The fewest gates for which copying the columns into batches pays."""
+_SHORTEST_STRIDE = 16
+"""With fewer amplitudes behind a gate's axes, moving those to the front beats many products."""
+_WORTH_MERGING = 2**12
+"""From this many amplitudes on, gates are merged into ones on four qubits."""
+_WORTH_MERGING_WIDER = 2**17
+"""From this many on, they are merged into ones on five."""
 
 
 def basis_vector(bits: Sequence[int]) -> np.ndarray:
-    """The state vector of a basis state; index 0 is the most significant bit."""
+    """Return the state vector of a basis state; index 0 is the most significant bit."""
     state = np.zeros([2] * len(bits))
     state[tuple(bits)] = 1
     return state.ravel()
 
 
 def apply_layers(layers: Iterable[Layer], states: np.ndarray) -> np.ndarray:
-    """The layers applied to the columns of `states`, which has shape (2^n, batch)."""
-    gates, batch = merge_gates(layers, states.size), max(_FEWEST_COLUMNS, _CACHED // len(states))
+    """Return the columns of `states`, of shape (2^n, batch), after the layers."""
+    gates = merge_gates(layers, states.size)
+    batch = max(_FEWEST_COLUMNS, _CACHED // len(states))
     if states.shape[1] < 4 * batch or len(gates) < _WORTH_SPLITTING:
         return apply_gates(gates, states)
     pieces = (
@@ -34,16 +50,17 @@ def apply_layers(layers: Iterable[Layer], states: np.ndarray) -> np.ndarray:
 
 
 def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
-    """Gates of any width applied to the columns of `states`.
+    """Return the columns of `states`, of shape (2^n, batch), after gates of any width.
 
-    Axes are reordered only when a gate's qubits are not already side by side.
+    The qubits' axes are reordered only where a gate needs it, and are put back at the end.
     """
     size = len(states).bit_length() - 1
     shape, order = states.shape, list(range(size))
     for qubits, matrix in gates:
         first = order.index(qubits[0])
-        behind = states.size >> first + len(qubits)
-        if tuple(order[first : first + len(qubits)]) != qubits or (first and behind < 16):
+        behind = states.size >> (first + len(qubits))
+        side_by_side = tuple(order[first : first + len(qubits)]) == qubits
+        if not side_by_side or (first and behind < _SHORTEST_STRIDE):
             wanted = [*qubits, *(qubit for qubit in order if qubit not in qubits)]
             states, order, first = _reordered(states, order, wanted), wanted, 0
         states = matrix @ states.reshape(1 << first, len(matrix), -1)
@@ -51,21 +68,26 @@ def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
 
 
 def merge_gates(layers: Iterable[Layer], amplitudes: int) -> list[Gate]:
-    """The layers as fewer, wider gates, where that pays for so many amplitudes."""
+    """Return the layers as fewer, wider gates, where that pays for so many amplitudes."""
     return widen([gate for layer in layers for gate in layer], amplitudes)
 
 
 def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
-    """As `merge_gates`, for a list of gates."""
-    if amplitudes < 2**12:
+    """Return the gates merged into fewer, wider ones, where that pays for so many amplitudes.
+
+    The *frontier* holds the gates that wait for no other. A merged gate keeps taking the one of
+    those that adds the fewest new qubits, until it would become too wide.
+    """
+    if amplitudes < _WORTH_MERGING:
         return gates
-    width = 4 if amplitudes < 2**17 else 5
+    width = 4 if amplitudes < _WORTH_MERGING_WIDER else 5
     queues: dict[int, deque[int]] = {}
     for position, (qubits, _) in enumerate(gates):
         for qubit in qubits:
             queues.setdefault(qubit, deque()).append(position)
 
     def ready(qubit: int) -> int | None:
+        """Return the position of the qubit's next gate, if that is next on all its qubits."""
         position = queues[qubit][0] if queues[qubit] else None
         if position is None or any(queues[q][0] != position for q in gates[position][0]):
             return None
@@ -93,11 +115,13 @@ def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
 
 
 def _product(members: Sequence[Gate], qubits: list[int]) -> Gate:
+    """Return the product of the gates `members`, as one gate on `qubits`."""
     local = [(tuple([qubits.index(q) for q in targets]), matrix) for targets, matrix in members]
     return tuple(qubits), apply_gates(local, np.eye(1 << len(qubits), dtype=complex))
 
 
 def _reordered(states: np.ndarray, order: list[int], wanted: list[int]) -> np.ndarray:
+    """Return the states with the axes of their qubits moved from `order` to `wanted`."""
     if order == wanted:
         return states
     axes = [*map(order.index, wanted), len(order)]

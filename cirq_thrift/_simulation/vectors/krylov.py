@@ -19,10 +19,13 @@ LinearMap = Callable[[np.ndarray], np.ndarray]
 MOST_RESIDUAL_VECTORS = 40
 """The iterations of `residual_norm`, each of which keeps a state vector."""
 _FEWEST_RESIDUAL_VECTORS = 8
+"""The iterations before a small gain may end `residual_norm`, since it can stall early on."""
 _WORTH_ITERATING = 300
 """From this size on, the norm of a matrix is found sooner by iteration than by diagonalising."""
 _MOST_MATRIX_VECTORS = 160
+"""After this many iterations without convergence, a matrix is diagonalised instead."""
 _CHECKED_EVERY = 8
+"""The iterations between two checks of convergence, each of which solves an eigenproblem."""
 _CONVERGED = 1e-8
 """The relative gain between two checks at which a matrix's norm is found; it takes about 30."""
 

@@ -29,7 +29,7 @@ def apply_layers(
     gates = [gate for layer in layers for gate in _gates(layer)]
     if gates and repeats:
         pairs, entries = map(np.concatenate, zip(*gates))
-        masks = 1 << subspace.size - 1 - pairs
+        masks = 1 << (subspace.size - 1 - pairs)
         _apply(subspace.states, subspace.rows, masks, entries, columns, repeats)
     return columns
 
@@ -47,11 +47,14 @@ def run(subspace: Subspace, schedule: Schedule, columns: np.ndarray) -> np.ndarr
 
 @functools.lru_cache(maxsize=256)
 def _gates(layer: Layer) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Pairs of modes, and the six entries of their gates; a lone mode is paired with itself."""
+    """Return the layer as arrays of pairs of modes (k, 2) and of their gates' entries (k, 6).
+
+    The two-mode gates come first. A one-mode gate follows as a mode that is paired with itself.
+    """
     entries = layer.gates[:, [0, 1, 1, 2, 2, 3], [0, 1, 2, 1, 2, 3]]
     entries[np.abs(entries) < _ROUNDING] = 0
-    lone, _, turns = layer.turns
-    phases = turns[:, [0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 1, 1]]
+    lone, _, singles = layer.turns
+    phases = singles[:, [0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 1, 1]]
     return [(layer.pairs, entries), (np.column_stack([lone, lone]), phases)]
 
 
@@ -64,22 +67,38 @@ def _apply(
     columns: np.ndarray,
     repeats: int,
 ) -> None:
-    for turn in range(repeats * len(masks)):
-        first, second = masks[turn % len(masks)]
-        empty, stay, enter, leave, remain, full = entries[turn % len(masks)]
+    """Apply all gates in turn to `columns`, in place, `repeats` times over.
+
+    `states` and `rows` are those of the `Subspace`. For each gate, `masks` has the bits of its
+    first and second mode, and `entries` has its matrix in this form:
+
+                  00      01      10      11
+        00      empty
+        01              stay    enter
+        10              leave   remain
+        11                              full
+    """
+    for count in range(repeats * len(masks)):
+        first, second = masks[count % len(masks)]
+        empty, stay, enter, leave, remain, full = entries[count % len(masks)]
         both, between = first | second, first - 2 * second
         mixes = enter != 0
         for row in range(len(states)):
             held = states[row] & both
             if held in (0, both) or not mixes:
-                phase = (
-                    full if held == both else stay if held == second else remain if held else empty
-                )
+                if held == both:
+                    phase = full
+                elif held == second:
+                    phase = stay
+                elif held:
+                    phase = remain
+                else:
+                    phase = empty
                 for k in range(columns.shape[1]):
                     columns[row, k] *= phase
             elif held == second:
                 parity = states[row] & between
-                for shift in (16, 8, 4, 2, 1):
+                for shift in (16, 8, 4, 2, 1):  # The lowest bit becomes the parity of all 32.
                     parity ^= parity >> shift
                 sign, other = 1 - 2 * (parity & 1), rows[states[row] ^ both]
                 for k in range(columns.shape[1]):

@@ -1,4 +1,9 @@
-"""A Hamiltonian applied to state vectors without storing its matrix."""
+"""A Hamiltonian applied to state vectors without storing its whole matrix.
+
+Short terms are summed into small dense matrices, each on a *span* of consecutive qubits, which are
+applied by BLAS. The remaining terms are grouped by the qubits that they flip. Each such group is
+one reversal of axes, and one multiplication by weights.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +16,20 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 
-_WINDOW = 6
+_SPAN = 6
+"""The qubits of a span. Wider spans need fewer passes over a vector, but more arithmetic."""
 _SIGNS = {"Z": np.array([1.0, -1.0]), "Y": np.array([-1j, 1j]), "X": np.ones(2)}
+"""The nonzero entry in each row of a Pauli matrix."""
 
 
 class Operator:
-    """H as dense blocks on runs of neighbouring qubits, plus bit flips for the other terms.
-
-    The blocks go through BLAS, and a real H keeps real vectors real. The identity is left out.
+    """Multiplies state vectors by a sum of Pauli terms, leaving out the identity.
 
     Attributes:
-        real: Whether the matrix is real.
+        real: Whether the matrix is real, so that real vectors stay real.
         low: A lower bound on the eigenvalues.
         high: An upper bound on them.
+        passes: About how many passes over a vector one product takes.
     """
 
     def __init__(
@@ -32,45 +38,45 @@ class Operator:
         self.size = size
         self.real = all(sum(letter == "Y" for _, letter in s) % 2 == 0 for s in terms)
         self.dtype = np.dtype(precision) if self.real else np.result_type(precision, np.complex64)
-        blocks: dict[range, np.ndarray] = {}
-        far, window = {}, range(0)
+        matrices: dict[range, np.ndarray] = {}
+        far, span = {}, range(0)
         for string in sorted(filter(None, terms), key=lambda s: (-s[-1][0], s[0][0])):
             first, last = string[0][0], string[-1][0]
-            if last - first >= _WINDOW - 2:
+            if last - first >= _SPAN - 2:
                 far[string] = terms[string]
                 continue
-            if first not in window:
-                window = range(max(0, last + 1 - _WINDOW), last + 1)
-            term = terms[string] * pauli.matrix(pauli.word(string, window))
-            blocks[window] = blocks.get(window, 0) + term
+            if first not in span:
+                span = range(max(0, last + 1 - _SPAN), last + 1)
+            term = terms[string] * pauli.matrix(pauli.word(string, span))
+            matrices[span] = matrices.get(span, 0) + term
         flips = flip_weights(size, far)
         self.low = self.high = 0.0
-        for values in map(np.linalg.eigvalsh, blocks.values()):
+        for values in map(np.linalg.eigvalsh, matrices.values()):
             self.low, self.high = self.low + values[0], self.high + values[-1]
         for weights in flips.values():
             self.low, self.high = self.low - abs(weights).max(), self.high + abs(weights).max()
-        self._blocks = {window: self._cast(block) for window, block in blocks.items()}
+        self._matrices = {span: self._cast(matrix) for span, matrix in matrices.items()}
         self._flips = {flipped: self._cast(weights) for flipped, weights in flips.items()}
-        self.passes = max(1, len(blocks) + 2 * len(flips))
+        self.passes = max(1, len(matrices) + 2 * len(flips))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """H applied to each row of `rows`, which has shape (batch, 2^n)."""
+        """Return H applied to each row of `rows`, which has shape (batch, 2^n)."""
         if self.real and np.iscomplexobj(rows):
-            parts = self(np.concatenate([rows.real, rows.imag]))
-            return parts[: len(rows)] + 1j * parts[len(rows) :]
+            halves = self(np.concatenate([rows.real, rows.imag]))
+            return halves[: len(rows)] + 1j * halves[len(rows) :]
         total = np.zeros(rows.shape, np.result_type(rows, self.dtype))
         self.add_to(total, rows, np.empty_like(total))
         return total
 
     def add_to(self, total: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
-        """total += H rows, for contiguous arrays of one shape."""
-        for window, block in self._blocks.items():
-            if window.stop == self.size:
-                flat = (-1, len(block))
-                np.matmul(rows.reshape(flat), block.T, out=scratch.reshape(flat))
+        """Add H times each row to `total`. All three arrays are contiguous and of one shape."""
+        for span, matrix in self._matrices.items():
+            if span.stop == self.size:
+                flat = (-1, len(matrix))
+                np.matmul(rows.reshape(flat), matrix.T, out=scratch.reshape(flat))
             else:
-                stacked = (-1, len(block), 1 << self.size - window.stop)
-                np.matmul(block, rows.reshape(stacked), out=scratch.reshape(stacked))
+                stacked = (-1, len(matrix), 1 << self.size - span.stop)
+                np.matmul(matrix, rows.reshape(stacked), out=scratch.reshape(stacked))
             total += scratch
         tensor = (-1, *[2] * self.size)
         for flipped, weights in self._flips.items():
@@ -85,7 +91,11 @@ class Operator:
 def flip_weights(
     size: int, terms: Mapping[pauli.String, float]
 ) -> dict[tuple[int, ...], np.ndarray]:
-    """For each set of flipped qubits, <x|H|x flipped> as a tensor that broadcasts over x."""
+    """Return for each set of flipped qubits the matrix elements <x|H|x flipped>.
+
+    Each is a tensor with one axis for each bit of x. Axes on which it does not depend have length
+    one, so that it broadcasts.
+    """
     groups: dict[tuple[int, ...], list[pauli.String]] = defaultdict(list)
     for string in filter(None, terms):
         groups[tuple(qubit for qubit, letter in string if letter != "Z")].append(string)

@@ -17,11 +17,12 @@ from cirq_thrift._simulation.vectors.evolution import Evolution
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
 SECONDS_PER_AMPLITUDE = 2.47e-6
-"""Of a circuit with some hundreds of gates, or of an evolution for a few radians. With this value,
-20 qubits are the most that count as quick."""
+"""The time of a circuit with some hundreds of gates, or of an evolution for a few radians. With
+this value, 20 qubits are the most that count as quick."""
 _BYTES_PER_AMPLITUDE = 160
 """Ten vectors in double precision, which the Chebyshev series and the gates work with."""
 _MOST_QUBITS = 40
+"""Larger systems are refused without predicting a cost."""
 _MOST_STATES_FOR_CURVES = 2**18
 """A subspace evolves by a sparse matrix, so this many take as long as all states of 20 qubits."""
 
@@ -41,7 +42,7 @@ class _Vector(SimulatedState):
 
 
 class StateVectors(Simulator):
-    """All 2^n amplitudes. It applies to any Hamiltonian and any schedule."""
+    """Simulates any Hamiltonian and any schedule, by holding all 2^n amplitudes."""
 
     name = "state vector"
 
@@ -83,7 +84,7 @@ class StateVectors(Simulator):
 
 
 class FixedParticleVectors(StateVectors):
-    """The amplitudes that have the initial numbers of particles, for a Hamiltonian of hops.
+    """Simulates a Hamiltonian of hops, in the basis states with the initial numbers of particles.
 
     It follows schedules on modes only, since the gates of a Pauli network leave those states.
     """

@@ -12,6 +12,9 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
+_BYTES_PER_ENTRY = 50
+"""The memory for one entry of the matrix, with its indices and its copies while it is built."""
+
 
 class SparseOperator:
     """Pauli terms that keep a subspace, as a sparse matrix with the methods of `Operator`."""
@@ -22,7 +25,7 @@ class SparseOperator:
             flips, signs = subspace.masks(string)
             groups[flips].append((signs, terms[string] * (-1j) ** (flips & signs).bit_count()))
         _checks.fits_in_memory(
-            "the Hamiltonian", 50 * len(subspace) * len(groups), "use fewer modes"
+            "the Hamiltonian", _BYTES_PER_ENTRY * len(subspace) * len(groups), "use fewer modes"
         )
         self.real = not any(weight.imag for group in groups.values() for _, weight in group)
         self.size, self.passes = subspace.size, max(1, len(groups))
@@ -30,10 +33,10 @@ class SparseOperator:
         entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
         for flips, group in groups.items():
             targets = subspace.rows[subspace.states ^ flips]
-            own = np.flatnonzero(subspace.holds(subspace.states ^ flips))
-            odd = [np.bitwise_count(subspace.states[own] & signs) & 1 for signs, _ in group]
+            inside = np.flatnonzero(subspace.holds(subspace.states ^ flips))
+            odd = [np.bitwise_count(subspace.states[inside] & signs) & 1 for signs, _ in group]
             weights = np.array([w.real if self.real else w for _, w in group])
-            entries.append((weights.sum() - 2 * (weights @ odd), own, targets[own]))
+            entries.append((weights.sum() - 2 * (weights @ odd), inside, targets[inside]))
         values, rows, columns = map(np.concatenate, zip(*entries))
         self._matrix = scipy.sparse.csr_array(
             (values, (rows, columns)), (len(subspace), len(subspace))
@@ -42,9 +45,9 @@ class SparseOperator:
         self.low = -self.high
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """H applied to each row."""
+        """Return H applied to each row of `rows`, which has shape (batch, states)."""
         return np.asarray((self._matrix @ rows.T).T)
 
     def add_to(self, total: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
-        """total += H rows."""
+        """Add H times each row to `total`. `scratch` is only there to match `Operator`."""
         total += self(rows)

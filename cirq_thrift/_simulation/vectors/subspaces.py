@@ -69,8 +69,15 @@ class Subspace:
 class Sectors:
     """A division of all basis states into sectors.
 
-    An operator that keeps them is read off from its action on only `width` vectors, the *seed*.
-    The j-th of those is the sum of the j-th state of every sector.
+    An operator that keeps them is read off from its action on only `width` vectors, the *seed*. The
+    j-th of those is the sum of the j-th state of every sector. For two qubits whose number of ones
+    is conserved:
+
+        state   sector   seed     operator times seed
+         00       0      1 0          a    0
+         01       1      1 0          b00  b01
+         10       1      0 1          b10  b11
+         11       2      1 0          c    0
 
     Attributes:
         labels: The number of each basis state's sector.
@@ -174,7 +181,9 @@ def everything(size: int) -> Subspace:
 
 def with_filling(size: int, filling: Filling) -> Subspace:
     """Return the subspace of the basis states with this filling."""
-    return (_shared if size <= _MOST_SHARED_MODES else _filled)(size, filling)
+    if size <= _MOST_SHARED_MODES:
+        return _shared(size, filling)
+    return _filled(size, filling)
 
 
 def _filled(size: int, filling: Filling) -> Subspace:

@@ -19,15 +19,17 @@ from cirq_thrift._simulation.vectors.operator import Operator
 from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors, connected_states
 
 MAX_QUBITS = 14
+"""The largest system whose unitaries are formed, whatever its symmetries."""
 WIDEST = 2**12
 """The states in a sector whose dense matrix takes about a minute."""
 _WORTH_PROBING = 200
 """In wider sectors it pays to test the symmetry on two states before evolving all."""
 _SECONDS_AT_LEAST = 1e-4
+"""The fixed cost of a comparison, however small the system."""
 _SECONDS_PER_MULTIPLICATION = 1e-9
-"""Counted for one product of two operators; an error takes a few of those."""
+"""The time for each multiplication in one product of two operators; an error takes a few."""
 _GATE_COST = 10
-"""Of a gate for each amplitude, against a multiplication; measured on chains and on molecules."""
+"""The multiplications that a gate costs for each amplitude; measured on chains and molecules."""
 _DRIVEN_COST = 10
 """Integrating a driven evolution takes about this many times as long as diagonalising."""
 
@@ -107,6 +109,7 @@ class Unitaries:
         raise AssertionError("every operator keeps the single sector of all states")
 
     def _solve(self) -> SectorMatrices:
+        """Return the exact evolution, by diagonalising each sector or by integrating a driven H."""
         hamiltonian, sectors = self.hamiltonian, self.sectors
         if hamiltonian.drives is not None:
             rows = np.ascontiguousarray(sectors.seed().T)
@@ -123,7 +126,11 @@ class Unitaries:
 
     @functools.cached_property
     def _coarser(self) -> list[Sectors]:
-        """The sectors that each term of H keeps alone, those of parity, and the whole space."""
+        """Ever coarser sectors, to fall back on if a schedule breaks a symmetry of H.
+
+        They are those that each term keeps alone, those of parity, and the whole space, as far as
+        they are unions of the finest sectors.
+        """
         size, finest = self.hamiltonian.num_qubits, self.sectors.labels
         flips = {
             tuple((q, "X") for q, letter in s if letter != "Z") for s in self.hamiltonian.terms
@@ -148,7 +155,9 @@ def _unitary_of(schedule: Schedule, sectors: Sectors, rounding: float) -> Sector
     rng = np.random.default_rng(0)
     probe = np.exp(2j * np.pi * rng.random(len(sectors.labels))) / np.sqrt(len(sectors.labels))
     charge = np.exp(2j * np.pi * rng.random(sectors.labels.max() + 1))[sectors.labels]
-    head, body, tail = schedule.head, schedule.body if schedule.repeats else (), schedule.tail
+    head, tail = schedule.head, schedule.tail
+    body = schedule.body if schedule.repeats else ()
+    # The layers with which both the body and the tail begin are applied only once.
     shared = len(list(itertools.takewhile(lambda pair: pair[0] is pair[1], zip(body, tail))))
     runs = [tail[shared:]]
     if body:
@@ -158,14 +167,16 @@ def _unitary_of(schedule: Schedule, sectors: Sectors, rounding: float) -> Sector
         apply = functools.partial(mode_gates.apply_layers, subspaces.everything(schedule.size))
 
     def images(columns: np.ndarray) -> list[np.ndarray] | None:
+        """Return each of the two factors applied to the columns, or None if one leaks."""
         columns = apply(head + body[:shared], np.column_stack([columns, probe, charge * probe]))
-        of_runs = []
+        run_images = []
         for run, count in zip(runs, (1, schedule.repeats)):
-            of_runs.append(image := apply(run, columns))
+            image = apply(run, columns)
+            run_images.append(image)
             leak = np.linalg.norm(image[:, -1] - charge * image[:, -2])
             if count * leak > 20 * rounding + 1e-14 * count:
                 return None
-        return of_runs
+        return run_images
 
     if sectors.width > _WORTH_PROBING and images(np.zeros((len(probe), 0))) is None:
         return None
