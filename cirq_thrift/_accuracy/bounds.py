@@ -1,6 +1,8 @@
 """Rigorous error bounds for product formulas, at a cost linear in the size of a local system.
 
-Norms are bounded by the sum of the absolute Pauli coefficients, after all cancellation.
+The error of one step is bounded by norms of nested commutators of the terms, and the errors of the
+steps are added. The commutators are computed as sums of Pauli strings. The norm of such a sum is
+bounded by the sum of its absolute coefficients, after all cancellation.
 """
 
 from __future__ import annotations
@@ -14,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from cirq_thrift._accuracy.result import Accuracy, in_metric
+from cirq_thrift._accuracy.result import ROUNDING_PER_GATE, Accuracy, in_metric
 from cirq_thrift._hamiltonians.operators import algebra, pauli
 from cirq_thrift._hamiltonians.operators.commuting import commuting_runs
 from cirq_thrift._methods import blocks
@@ -26,13 +28,23 @@ from cirq_thrift._methods.product.sweeps import Factor
 from cirq_thrift._simulation.interface import OutOfReach
 
 MAX_DEPTH = 4
+"""The deepest nesting of commutators. Deeper ones tighten a bound, but have far more terms."""
 _MAX_WORK = 6e7
+"""The most pairs of overlapping strings in one further nesting. Beyond it there is no bound."""
 _OPTIONAL_WORK_PER_QUBIT = 2e4
+"""The most such pairs per qubit for a nesting that only tightens the bound."""
+_WORK_SAMPLE = 500
+"""The most strings from which the work of a nesting is predicted."""
 _NODES = 128
+"""The midpoints of the integral in Theorem 1. With more, less is added for what they can miss."""
 
 
 class Bounds:
-    """The better of the commutator bound and, for first-order THRIFT, the paper's Theorem 1."""
+    """Bounds the errors of product formulas for one evolution.
+
+    It takes the smaller of the commutator bound and, for first-order THRIFT, Theorem 1 of the
+    THRIFT paper.
+    """
 
     def __init__(self, compiler: Compiler, time: float) -> None:
         partition = compiler.partition
@@ -44,7 +56,7 @@ class Bounds:
         self._series = functools.cache(self._error_series)
 
     def error(self, method: Method, steps: int, metric: str) -> Accuracy:
-        """A figure that the true error cannot exceed."""
+        """Return a bound that the true error of so many steps of the method cannot exceed."""
         if not isinstance(method, FormulaMethod):
             raise OutOfReach("bounds cover product formulas only")
         tau = abs(self._time) / steps
@@ -63,14 +75,15 @@ class Bounds:
         value = _from_phase(steps * float(options[engine]), metric)
         hamiltonian = self._compiler.partition.hamiltonian
         gates = steps * len(method.formula.sweeps) * len(hamiltonian.terms)
-        return Accuracy(value, "bound", metric, engine, in_metric(4e-16 * gates, metric))
+        floor = in_metric(ROUNDING_PER_GATE * gates, metric)
+        return Accuracy(value, "bound", metric, engine, floor)
 
     def _error_series(self, method: FormulaMethod) -> list[np.ndarray]:
-        """Polynomials in the step that each bound one step's error.
+        """Return polynomials in the step length, lowest power first, that each bound its error.
 
         A step S(t) obeys S' = -i G(t) S, so its error is at most the integral of |G - H|. The
-        Taylor series of G is carried through the exponentials one by one, and cut at each power
-        q in turn. What a cut drops is at most a q-fold commutator, as in Childs et al. (2021).
+        Taylor series of G is carried through the exponentials one by one, and cut at each power q
+        in turn. What a cut drops is at most a commutator nested q deep, as in Childs et al. (2021).
         """
         if not isinstance(method, Product) or method.block not in (None, blocks.EXACT):
             raise OutOfReach("bounds need blocks='exact'")
@@ -81,21 +94,24 @@ class Bounds:
         return [np.array([*kept[: q + 1], dropped[q] / (q + 1)]) for q in range(1, depth + 1)]
 
     def _taylor(self, factors: Sequence[Factor], depth: int) -> tuple[np.ndarray, np.ndarray]:
-        compiled = {
-            generator: [
+        """Return the Taylor series of a step's generator G(t), and bounds on its remainders.
+
+        Row k of the series, of shape (depth, strings), has the Pauli coefficients of t^k. Entry q
+        of the remainders, times t^q, bounds what is dropped by cutting the series before t^q.
+        """
+        compiled = {}
+        for generator in {factor.generator for factor in factors}:
+            runs = commuting_runs(generator.terms) if generator.directed else [generator.terms]
+            compiled[generator] = [
                 self._algebra.compile(algebra.as_sum(self._compiler.partition.on_qubits(terms)))
-                for terms in (
-                    commuting_runs(generator.terms) if generator.directed else [generator.terms]
-                )
+                for terms in runs
             ]
-            for generator in {factor.generator for factor in factors}
-        }
-        exponentials = [
-            (factor, piece)
-            for factor in factors
-            for piece in compiled[factor.generator][:: -1 if factor.backward else 1]
-            if factor.length
-        ]
+        exponentials = []
+        for factor in factors:
+            if factor.length:
+                pieces = compiled[factor.generator]
+                ordered = pieces[::-1] if factor.backward else pieces
+                exponentials += [(factor, piece) for piece in ordered]
         taylor, dropped = np.zeros((depth, len(self._algebra))), np.zeros(depth + 1)
         for factor, (vector, bracket) in exponentials:
             for power in reversed(range(depth)):
@@ -109,36 +125,42 @@ class Bounds:
         return taylor, dropped
 
     def _theorem_1(self, part_order: tuple[int, ...] | None, tau: float) -> float:
-        """The double integral of |[h_a(s), h_b(v)]| over one step, summed over pairs of parts.
+        """Return the bound of Theorem 1 on one step of length `tau`; infinity if it cannot apply.
 
-        The integrand depends on v - s alone. Midpoints give the integral, and the fastest
-        frequency in it bounds what they can miss.
+        It is the double integral of |[h_a(s), h_b(v)]| over the step, summed over pairs of parts,
+        where h(s) is a part in the interaction picture of H0. The integrand depends on v - s alone.
+        Midpoints give the integral, and the fastest frequency in it bounds what they can miss.
         """
         partition = self._compiler.partition
         if partition.bare_hops or not partition.h0_within_sites:
             return math.inf
         h0 = pauli.add(*partition.h0)
-        frames = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)
-        frame = algebra.DiagonalFrame(algebra.in_frames(h0, frames))
+        bases = algebra.diagonalising_frames(partition.hamiltonian.num_qubits, h0)
+        picture = algebra.DiagonalFrame(algebra.in_frames(h0, bases))
         order = part_order or range(len(partition.parts))
-        parts = [algebra.in_frames(partition.parts[k], frames) for k in order]
+        parts = [algebra.in_frames(partition.parts[k], bases) for k in order]
         middles = (np.arange(_NODES) + 0.5) / _NODES
         total = 0.0
         for earlier, later in itertools.combinations(parts, 2):
-            moved = frame.at(later, tau * middles)
+            moved = picture.at(later, tau * middles)
             norms = sum(map(np.abs, algebra.bracket(earlier, moved).values()))
             total += tau**2 * float(np.mean((1 - middles) * norms))
             index = algebra.StringsByQubit(earlier)
             for mask, value in later.items():
-                branches = frame.at({mask: 1.0}, 0.0)
+                branches = picture.at({mask: 1.0}, 0.0)
                 reach = sum(abs(earlier[m]) for b in branches for m, _, _ in index.brackets(b))
-                slope = 2 * reach * abs(value) * frame.frequency(mask)
+                slope = 2 * reach * abs(value) * picture.frequency(mask)
                 total += slope * abs(tau) ** 3 / (8 * _NODES) * (1 + 1 / _NODES)
         return total
 
 
 class _NestedCommutators:
-    """The strings that nested commutators of H's terms reach, with -i [term, .] as a matrix."""
+    """The Pauli strings that nested commutators of H's terms reach, numbered as they appear.
+
+    An operator is then a vector of coefficients, and a commutator with it is a sparse matrix. Each
+    row of `_entries` is (result, string, term, factor), and says that -i [term, string] is the
+    factor times the result.
+    """
 
     def __init__(self, terms: list[pauli.Mask], size: int) -> None:
         self._index, self._size = algebra.StringsByQubit(terms), size
@@ -150,12 +172,11 @@ class _NestedCommutators:
         return len(self._row)
 
     def extend(self, needed: int, wanted: int) -> int:
-        """Reach the depth `needed`, and `wanted` if that is cheap; returns the depth reached."""
+        """Nest to the depth `needed`, and to `wanted` if that is cheap; return the depth."""
         while self._depth < wanted:
-            sample = self._frontier[:: 1 + len(self._frontier) // 500]
-            work = (
-                sum(map(self._index.overlaps, sample)) * len(self._frontier) / max(1, len(sample))
-            )
+            sample = self._frontier[:: 1 + len(self._frontier) // _WORK_SAMPLE]
+            overlaps = sum(map(self._index.overlaps, sample))
+            work = overlaps * len(self._frontier) / max(1, len(sample))
             if self._depth >= needed and work > _OPTIONAL_WORK_PER_QUBIT * self._size:
                 break
             if work > _MAX_WORK:
@@ -171,7 +192,7 @@ class _NestedCommutators:
         return min(self._depth, wanted)
 
     def compile(self, operator: algebra.Sum) -> tuple[np.ndarray, scipy.sparse.csr_array]:
-        """An operator made of H's terms, as a vector and as the matrix of -i [operator, .]."""
+        """Return a sum of H's terms as a vector, and as the matrix of -i [operator, .]."""
         vector = np.zeros(len(self))
         vector[[self._row[mask] for mask in operator]] = list(operator.values())
         rows, columns, terms, factors = self._entries[vector[self._entries[:, 2]] != 0].T
@@ -180,10 +201,10 @@ class _NestedCommutators:
 
 
 def _from_phase(phase: float, metric: str) -> float:
-    """The metric's bound, given one on the eigenphases of U_exact^dagger U.
+    """Return a bound in the metric, given a bound on the eigenphases of U_exact^dagger U.
 
-    The eigenphases sum to zero, so the phase of the trace, which the spectral metric aligns to,
-    is of third order in them.
+    The eigenphases sum to zero, so the phase of the trace, which the spectral metric aligns to, is
+    of third order in them.
     """
     if metric == "infidelity":
         return math.sin(min(phase, math.pi / 2)) ** 2

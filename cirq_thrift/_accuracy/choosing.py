@@ -32,6 +32,7 @@ _FINALISTS = {0.45: 12, 1.3: 3}
 """For each limit on the seconds of one error, how many candidates a search has judged. These keep
 a search to about ten seconds in tools/benchmark_plan.py."""
 _FEWEST_FINALISTS = 2
+"""How many candidates are judged by an engine that is slower than all those limits."""
 
 
 class Started(NamedTuple):
@@ -97,10 +98,12 @@ class Chooser:
         return first_answer((started.meter for started in self.for_search()), question)
 
     def _reading_gates(self, engines: Iterable[Engine]) -> list[Started]:
+        """Return those that measure a whole operator from its gates, by kind and then by cost."""
         direct = self._started(e for e in engines if e.reads_gates and not e.of_one_state)
         return sorted(direct, key=lambda s: (KINDS.index(s.engine.kind), s.meter.cost.seconds))
 
     def _started(self, engines: Iterable[Engine]) -> Iterator[Started]:
+        """Yield those of the engines that apply. Each is set up, or refuses, only once."""
         for engine in engines:
             if engine.start not in self._meters:
                 try:

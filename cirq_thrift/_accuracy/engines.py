@@ -35,7 +35,9 @@ _STATE_SECONDS_ON_QUBITS = 0.17
 _STATE_SECONDS_TO_SCREEN_MODES = 0.041
 """Routed fermions are planned on at any quick cost, but screen every method only up to this."""
 _FREE_SAMPLES_PLANNING = 32
+"""The basis states of a free-fermion infidelity in a search, which needs many errors."""
 _FREE_SAMPLES_VERIFYING = 64
+"""The basis states of one in `verify`, which can afford less noise."""
 _SECONDS_TO_READ_A_CIRCUIT = 0.008
 """The matchgates of a finished circuit hide behind one-qubit gates. Finding them takes as long as
 the dense matrices of eight qubits."""
@@ -64,10 +66,12 @@ class Engine(NamedTuple):
 
 
 def _of_gates(error: Callable[[Schedule, str], Accuracy], question: Question, cost: Cost) -> Meter:
+    """Return the meter that calls `error` with a subject's schedule and the question's metric."""
     return Meter(lambda subject: error(subject.schedule(), question.metric), cost)
 
 
 def _initial_state(question: Question) -> Meter:
+    """Return the meter for the error of the initial basis state alone."""
     if not isinstance(question.state, tuple):
         raise OutOfReach("there is no initial basis state")
     patience = QUICK_SECONDS if question.on_modes else _STATE_SECONDS_ON_QUBITS
@@ -79,6 +83,7 @@ def _initial_state(question: Question) -> Meter:
 
 
 def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
+    """Return the meter for free fermions. If `certain`, it bounds an infidelity, not samples it."""
     size, planning = question.hamiltonian.num_qubits, question.layout is not None
     # Following Jordan-Wigner strings through a Pauli network is too slow for a search.
     find = find_free_chain if planning and not question.on_modes else find_free_fermions
@@ -100,6 +105,7 @@ def _free_fermions(question: Question, *, certain: bool = False) -> Meter:
 
 
 def _sectors(question: Question) -> Meter:
+    """Return the meter that compares whole unitaries, sector by sector."""
     engine = SectorEngine(question.hamiltonian, question.time)
     if (width := engine.unitaries.sectors.width) > question.widest:
         raise OutOfReach(f"a sector holds {width} states")
@@ -109,6 +115,7 @@ def _sectors(question: Question) -> Meter:
 
 
 def _sampled(question: Question) -> Meter:
+    """Return the meter that runs a few random state vectors."""
     engine = sampled.SampledEngine(
         question.hamiltonian,
         question.time,
@@ -121,6 +128,7 @@ def _sampled(question: Question) -> Meter:
 
 
 def _windows(question: Question) -> Meter:
+    """Return the meter that estimates from windows, with one estimator for each layout."""
     time, latest = question.time, {}
 
     @functools.cache
@@ -146,6 +154,7 @@ def _windows(question: Question) -> Meter:
 
 
 def _bounds(question: Question) -> Meter:
+    """Return the meter that bounds the error by commutators."""
     bounds = functools.cache(lambda layout: Bounds(layout, question.time))
 
     def error(subject: Subject) -> Accuracy:
@@ -156,7 +165,9 @@ def _bounds(question: Question) -> Meter:
     return Meter(error, rough=error, most_finalists=1)
 
 
-_SPECTRAL, _INFIDELITY, _OBSERVABLES = ("spectral",), ("infidelity",), (OBSERVABLES,)
+_SPECTRAL = ("spectral",)
+_INFIDELITY = ("infidelity",)
+_OBSERVABLES = (OBSERVABLES,)
 ENGINES = [
     Engine("initial state", "exact", _initial_state, _INFIDELITY, of_one_state=True),
     Engine("sectors", "exact", _sectors, patience=70),

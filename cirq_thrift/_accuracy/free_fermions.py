@@ -1,4 +1,9 @@
-"""The engine for free fermions, which compares two rotations of Majorana operators."""
+"""The engine for free fermions, which compares two rotations of Majorana operators.
+
+The circuit U and the exact evolution V each rotate the 2n Majorana operators g. The *residual* is
+the (2n, 2n) rotation of W = V^dagger U. Its angles give the eigenphases of W, and so the spectral
+error. The overlap of a basis state with its image under W is a determinant.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +16,14 @@ from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.free_fermions import rotations
 
+_LONGEST_PRECISE_CHORD = 1.4
+"""Up to this chord 2 sin(a / 2), which is about a right angle a, the arcsine is precise."""
+_MOST_PHASES = 2**13
+"""Beyond this many eigenphases, every second one is dropped to keep their number bounded."""
+
 
 class FreeFermionEngine:
-    """The exact many-body spectral error, and a sampled infidelity, in polynomial time."""
+    """Computes the exact many-body spectral error, or a sampled infidelity, in polynomial time."""
 
     def __init__(self, chain: FreeChain, time: float, *, samples: int = 32, seed: int = 0) -> None:
         self._chain, self._time, self._samples, self._seed = chain, time, samples, seed
@@ -24,7 +34,7 @@ class FreeFermionEngine:
         return rotations.exact_rotation(self._chain, 0.0, self._time)
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
-        """The error of `schedule`, whose matchgates may hide behind one-qubit gates."""
+        """Return the error of a schedule, whose matchgates may hide behind one-qubit gates."""
         rotation, defect = rotations.of_schedule(self._chain, schedule)
         residual = self.exact.T @ rotation
         floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
@@ -36,7 +46,7 @@ class FreeFermionEngine:
         return Accuracy(float(values.mean()), "sampled", metric, "free_fermion", floor**2, stderr)
 
     def certain(self, schedule: Schedule, metric: str) -> Accuracy:
-        """As `error`, but with the infidelity bounded through the spectral error, not sampled."""
+        """Return the exact spectral error, or the bound on the infidelity that follows from it."""
         spectral = self.error(schedule, "spectral")
         if metric == "spectral":
             return spectral
@@ -44,10 +54,11 @@ class FreeFermionEngine:
         return Accuracy(value, "bound", metric, spectral.engine)
 
     def _infidelities(self, residual: np.ndarray) -> np.ndarray:
-        """1 - |<x|W|x>|^2 for random basis states, from their covariance matrices.
+        """Return 1 - |<x|W|x>|^2 for each of several random basis states x.
 
-        Across the field, a basis state is fixed by Z_0, a single Majorana, and by the products
-        Z_j Z_(j+1). Two spare modes pair up the Majoranas at the two ends.
+        If the field is not along Z, a basis state is fixed by Z_0, which is a single Majorana
+        operator, and by the products Z_j Z_(j+1). Two spare operators then pair up with those that
+        are left over at the two ends.
         """
         modes, rng = len(residual), np.random.default_rng(self._seed)
         if self._chain.axis != "Z":
@@ -65,39 +76,45 @@ class FreeFermionEngine:
         return np.array(values)
 
     def _infidelity(self, rows: np.ndarray, mixing: np.ndarray, signs: np.ndarray) -> float:
-        def lost(matrix: np.ndarray) -> float:
+        """Return the infidelity of one basis state, given the arrays of `_infidelities`.
+
+        With M the `mixing`, the fidelity is the square root of det(1 - M M^dagger).
+        """
+
+        def infidelity_of(matrix: np.ndarray) -> float:
             weights = np.linalg.eigvalsh(matrix @ matrix.conj().T).clip(0, 1 - 1e-16)
             return float(-np.expm1(np.log1p(-weights).sum() / 2))
 
         if self._chain.axis == "Z":
-            return lost(mixing)
+            return infidelity_of(mixing)
         # The last pair is no constraint on the state, so its other value counts as a match too.
         signs[-1] *= -1
         other = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
-        return max(0.0, lost(mixing) - (1 - lost(other)))
+        return max(0.0, infidelity_of(mixing) - (1 - infidelity_of(other)))
 
 
 def spectral_error(residual: np.ndarray) -> tuple[float, float]:
-    """The spectral metric of the operator with this Majorana rotation, and any uncertainty in it.
+    """Return the spectral error of the operator with this Majorana rotation, and its uncertainty.
 
-    If the rotation's angles are a_k, the operator's eigenphases are the sums of +-a_k / 2, and
-    its trace is positive.
+    If the rotation's angles are a_k, the operator's eigenphases are the sums of +-a_k / 2, and its
+    trace is positive. The largest sum gives the error, unless it passes pi. The sums are then
+    listed, to find the one that is nearest to pi.
     """
     identity = np.eye(len(residual))
     chords = np.linalg.svd(residual - identity, compute_uv=False)
-    if chords[0] < 1.4:
-        halves = np.arcsin(chords / 2)
+    if chords[0] < _LONGEST_PRECISE_CHORD:
+        half_angles = np.arcsin(chords / 2)
     else:
-        halves = np.arctan2(chords, np.linalg.svd(residual + identity, compute_uv=False)[::-1])
+        half_angles = np.arctan2(chords, np.linalg.svd(residual + identity, compute_uv=False)[::-1])
         if np.linalg.slogdet(residual)[0] < 0:  # It changes parity: eigenvalues come as +-v.
             return 2.0, 2 - np.sqrt(2)
-    if (total := halves.sum() / 2) <= np.pi:
+    if (total := half_angles.sum() / 2) <= np.pi:
         return float(2 * np.sin(total / 2)), 0.0
     phases, thinned = np.zeros(1), False
-    for half in halves[::2]:
-        phases = np.abs(np.concatenate([phases + half, phases - half]))
+    for half_angle in half_angles[::2]:
+        phases = np.abs(np.concatenate([phases + half_angle, phases - half_angle]))
         phases = np.minimum(phases, 2 * np.pi - phases)
-        if len(phases) > 2**13:
+        if len(phases) > _MOST_PHASES:
             phases, thinned = np.sort(phases)[1::2], True
     value = float(2 * np.sin(phases.max() / 2))
-    return value, (2 - value) * thinned
+    return value, 2 - value if thinned else 0.0

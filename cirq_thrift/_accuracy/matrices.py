@@ -13,7 +13,7 @@ from cirq_thrift._simulation.vectors.unitaries import WIDEST, Unitaries
 
 
 class SectorEngine:
-    """The spectral error and the infidelity, exactly."""
+    """Computes the spectral error or the infidelity exactly, from dense matrices."""
 
     def __init__(self, hamiltonian: Hamiltonian, time: float) -> None:
         self.unitaries = Unitaries(hamiltonian, time)

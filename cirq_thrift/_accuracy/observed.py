@@ -92,12 +92,12 @@ def _meter(
     of_strings: Callable[[Subject], Deviations], observables: Observables, kind: str
 ) -> Meter:
     """Return the meter that combines the deviations of strings into those of the observables."""
-    known: dict[object, Deviations] = {}
+    by_recipe: dict[object, Deviations] = {}
 
     def measured(subject: Subject) -> Deviations:
-        if subject.recipe is None or subject.recipe not in known:
-            known[subject.recipe] = of_strings(subject)
-        values, floor, engine = known[subject.recipe]
+        if subject.recipe is None or subject.recipe not in by_recipe:
+            by_recipe[subject.recipe] = of_strings(subject)
+        values, floor, engine = by_recipe[subject.recipe]
         return Deviations(observables.weights @ values, 2 * observables.norm * floor, engine)
 
     def error(subject: Subject) -> Accuracy:

@@ -15,7 +15,13 @@ from cirq_thrift._simulation.simulators import first_answer
 
 
 class Deviations(NamedTuple):
-    """The signed error of each mean, the distance that is only rounding, and their simulator."""
+    """How far the means after a schedule are from those of the exact evolution.
+
+    Attributes:
+        values: The signed error of each mean.
+        floor: The error that rounding alone can cause.
+        simulator: The name of what computed them.
+    """
 
     values: np.ndarray
     floor: float
@@ -28,7 +34,7 @@ class StateEngine:
     Args:
         simulators: For one workload, the best first. A schedule goes to the first that follows it.
         time: The evolution time.
-        strings: Those whose means `deviations` compares.
+        strings: The Pauli strings whose means `deviations` compares.
     """
 
     def __init__(

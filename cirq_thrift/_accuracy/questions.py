@@ -27,9 +27,12 @@ class Question:
 
     Attributes:
         layout: How the methods that will be judged are laid out; None for a finished circuit.
-        target: An error beyond which a rough figure will do.
-        state: The initial state, if only its own error matters.
+        target: An error beyond which a rough value will do.
+        state: The initial state, if only the error of that state matters.
         observables: What is measured, for the metric of that name.
+        samples: How many random states a sampled infidelity averages; None for the default.
+        seed: Seeds those states.
+        simulator: "qsim" or "cirq" for the sampled engine; None lets it choose.
         widest: The most states in a sector of the exact engine.
     """
 
@@ -66,7 +69,7 @@ class Recipe(NamedTuple):
     steps: int
 
     def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
-        """The evolution of the terms within the ascending `qubits`."""
+        """Return the method's schedule for only the terms within the ascending `qubits`."""
         return self.layout.restricted(qubits).schedule(self.method, time, self.steps)
 
 
@@ -77,7 +80,7 @@ class Subject(NamedTuple):
     recipe: Recipe | None = None
 
     def known_recipe(self) -> Recipe:
-        """The recipe, for an engine that cannot do without."""
+        """Return the recipe, or raise `OutOfReach` if it is not known."""
         if self.recipe is None:
             raise OutOfReach("the method that made the circuit is not known")
         return self.recipe
@@ -87,10 +90,10 @@ class Meter(NamedTuple):
     """An engine set up for one question.
 
     Attributes:
-        error: The figure. It raises `OutOfReach` for a subject that it cannot take.
-        cost: That of one error, for an engine that reads gates.
-        rough: A far cheaper figure, if the engine has one.
-        warning: What a caller should know about the last figure of a method.
+        error: Returns the error of a subject, or raises `OutOfReach` if it cannot take it.
+        cost: The cost of one error, for an engine that reads gates.
+        rough: Returns a rough error far more cheaply, if the engine can.
+        warning: Returns what a caller should know about the latest error of a method.
         deviations: The signed error of each observable, if the engine knows them.
         most_finalists: A limit on the candidates that a search has it judge, whatever its cost.
     """

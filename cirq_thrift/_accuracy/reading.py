@@ -1,4 +1,12 @@
-"""From any circuit's own gates back to a schedule."""
+"""Reading any Cirq circuit back into a schedule, from its gates alone.
+
+Each distinct moment becomes layers of matrices, with wide gates decomposed where that is exact.
+Neighbouring layers are merged. The longest repetition then becomes the schedule's body, so that an
+engine can take a power of it:
+
+    layers     a b   c d e   c d e   c d e   f
+    schedule   head  body, repeated 3 times  tail
+"""
 
 from __future__ import annotations
 
@@ -17,6 +25,9 @@ from cirq_thrift._schedule.schedule import Schedule
 _WIDEST_CHECKED = 18
 """A gate on more qubits can hardly have a matrix, so its decomposition is its definition."""
 _SAME_STATE = 1e-13
+"""The distance up to which a gate and its decomposition count as giving the same state."""
+_MOST_PERIODS = 200
+"""A limit on the periods that are tried, since each takes a pass over all layers."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,7 +39,7 @@ class WideLayer(Layer):
 
     @classmethod
     def holding(cls, size: int, gate: Gate) -> WideLayer:
-        """The layer of that gate alone."""
+        """Return the layer on `size` qubits that has this gate alone."""
         empty = Layer.local(identities(size))
         return cls(empty.pairs, empty.gates, empty.singles, gate)
 
@@ -36,18 +47,18 @@ class WideLayer(Layer):
         yield self.gate
 
     def inverse(self) -> WideLayer:
-        """The layer that undoes this one."""
+        """Return the layer that undoes this one."""
         return dataclasses.replace(self, gate=(self.gate[0], dagger(self.gate[1])))
 
 
 def widest_gate(schedule: Schedule) -> int:
-    """The most qubits of any `WideLayer`; two if there is none."""
+    """Return the most qubits of any `WideLayer` in the schedule; two if there is none."""
     wide = (layer for layer in schedule.distinct if isinstance(layer, WideLayer))
     return max((len(layer.gate[0]) for layer in wide), default=2)
 
 
 def read_circuit(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> Schedule:
-    """The circuit up to a phase, with neighbouring layers merged and repetition recognised."""
+    """Return the circuit as a schedule, up to a global phase. `qubits[i]` carries index i."""
     index = {qubit: position for position, qubit in enumerate(qubits)}
     by_moment: dict[int, list[Layer]] = {}
     by_content: dict[object, Layer] = {}
@@ -63,13 +74,16 @@ def read_circuit(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> S
 
 
 def _content(layer: Layer) -> object:
+    """Return a key that is equal for layers of identical gates; a wide layer is its own key."""
     if isinstance(layer, WideLayer):
         return layer
     return layer.pairs.tobytes() + layer.gates.tobytes() + layer.singles.tobytes()
 
 
 def _layers(moment: cirq.Moment, index: dict[cirq.Qid, int]) -> Sequence[Layer]:
-    for qubit in moment.qubits - index.keys():
+    """Return a moment as layers, given the index of each qubit."""
+    if unknown := moment.qubits - index.keys():
+        qubit = next(iter(unknown))
         raise ValueError(
             f"the circuit must act on the Hamiltonian's qubits, but acts on {qubit!r}; pass "
             "qubits= in index order, such as a plan's .qubits"
@@ -90,15 +104,15 @@ def _layers(moment: cirq.Moment, index: dict[cirq.Qid, int]) -> Sequence[Layer]:
         return [Layer.of(len(index), gates)]
     layers: list[Layer] = []
     for wide, run in itertools.groupby(gates, lambda gate: len(gate[0]) > 2):
-        group = list(run)
-        layers += (
-            [WideLayer.holding(len(index), g) for g in group] if wide else pack(len(index), group)
-        )
+        if wide:
+            layers += [WideLayer.holding(len(index), gate) for gate in run]
+        else:
+            layers += pack(len(index), list(run))
     return layers
 
 
 def _pieces(operation: cirq.Operation) -> list[cirq.Operation]:
-    """The operation in narrower ones, as far as those really are the same unitary.
+    """Return the operation split into narrower ones, as far as those are the same unitary.
 
     Small gates suit every engine, but some of Cirq's decompositions are wrong or imprecise.
     """
@@ -116,7 +130,7 @@ def _pieces(operation: cirq.Operation) -> list[cirq.Operation]:
 
 
 def _act_alike(operation: cirq.Operation, pieces: Sequence[cirq.Operation]) -> bool:
-    """Whether the two take one random state to the same one, up to a phase."""
+    """Return whether the operation and its pieces agree on one random state, up to a phase."""
     qubits = operation.qubits
     if not all(set(piece.qubits) <= set(qubits) and cirq.has_unitary(piece) for piece in pieces):
         return False
@@ -134,9 +148,13 @@ def _act_alike(operation: cirq.Operation, pieces: Sequence[cirq.Operation]) -> b
 
 
 def _repetition(ids: np.ndarray) -> tuple[int, int, int]:
-    """(start, period, repeats) of the repeated run through the middle that saves most."""
+    """Return (start, period, repeats) of the repetition in `ids` that saves the most layers.
+
+    Only repetitions through the middle are tried. Their periods are the distances at which the
+    middle layer recurs.
+    """
     middle, best = len(ids) // 2, (0, 0, 0)
-    distances = np.flatnonzero(ids[middle:] == ids[middle : middle + 1])[1:200]
+    distances = np.flatnonzero(ids[middle:] == ids[middle : middle + 1])[1:_MOST_PERIODS]
     for period in distances.tolist():
         breaks = np.flatnonzero(ids[period:] != ids[:-period])
         start = breaks[breaks < middle].max(initial=-1) + 1

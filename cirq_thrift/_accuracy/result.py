@@ -1,4 +1,4 @@
-"""An error figure, with what kind of figure it is."""
+"""`Accuracy`, which holds a computed error and its kind, and helpers for metrics and floors."""
 
 from __future__ import annotations
 
@@ -15,11 +15,15 @@ METRICS = {
     "infidelity": "infidelity",
     OBSERVABLES: "largest error of an observable",
 }
-"""Each metric, and what its figure is called."""
+"""Each metric, and what its error is called."""
 KINDS = ("exact", "sampled", "estimate", "bound")
 """The kinds of error, from the one that says most about the truth to the one that says least."""
 LARGEST = {"spectral": 2.0, "infidelity": 1.0}
 """The limits of the metrics that have one."""
+ROUNDING_PER_GATE = 4e-16
+"""The distance that double precision adds for each gate, or each radian of exact evolution."""
+_SOLVER_ERROR_PER_QUBIT = 1e-10
+"""The distance that is allowed for the ODE solver, if H is driven."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +34,9 @@ class Accuracy:
         value: The error.
         kind: "exact", "sampled", "estimate" or "bound".
         metric: "spectral", "infidelity" or "observables".
-        engine: What produced the figure.
+        engine: What produced the error.
         floor: The engine's precision; a smaller value cannot be told from zero.
-        stderr: The standard error of a sampled figure, else None.
+        stderr: The standard error of a sampled error, else None.
     """
 
     value: float
@@ -61,18 +65,20 @@ class Accuracy:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
-        figure = f"{'at most ' * (self.kind == 'bound')}{self.value:.4g}"
+        error = f"{self.value:.4g}"
+        if self.kind == "bound":
+            error = f"at most {error}"
         if self.stderr is not None:
-            figure += f" +/- {self.stderr:.2g}"
+            error += f" +/- {self.stderr:.2g}"
         if self.value < self.floor:
-            figure = f"below {self.floor:.1g}"
+            error = f"below {self.floor:.1g}"
         name = METRICS.get(self.metric, self.metric)
         floor = f", precision floor {self.floor:.1g}" if self.floor else ""
-        return f"{name} {figure} ({self.kind}; engine {self.engine}{floor})"
+        return f"{name} {error} ({self.kind}; engine {self.engine}{floor})"
 
 
 def check_metric(metric: str, initial_state: object, observables: object) -> str:
-    """The metric, checked against the two arguments that go with one of them."""
+    """Return the metric, after checking that `initial_state` and `observables` suit it."""
     if _checks.choice("metric", metric, METRICS) == OBSERVABLES and initial_state is None:
         raise ValueError(
             "metric='observables' needs the state that they are measured from, got "
@@ -86,18 +92,18 @@ def check_metric(metric: str, initial_state: object, observables: object) -> str
 
 
 def upper_value(accuracy: Accuracy) -> float:
-    """The figure to hold against a target: above the floor, plus two standard errors."""
+    """Return the value to hold against a target: the error plus two stderr, or the floor."""
     return max(accuracy.value + 2 * (accuracy.stderr or 0.0), accuracy.floor)
 
 
 def rounding(schedule: Schedule, hamiltonian: Hamiltonian, time: float) -> float:
-    """The distance that double precision alone can put between the two evolutions."""
+    """Return the distance that rounding alone can put between a schedule and the evolution."""
     gates = schedule.total(lambda layer: len(layer.pairs)) + schedule.size
-    turns = abs(time) * sum(abs(value[0]) for string, value in hamiltonian.terms.items() if string)
-    driven = 0.0 if hamiltonian.drives is None else 1e-10 * schedule.size
-    return 4e-16 * float(gates + turns) + driven
+    angle = abs(time) * sum(abs(value[0]) for string, value in hamiltonian.terms.items() if string)
+    driven = 0.0 if hamiltonian.drives is None else _SOLVER_ERROR_PER_QUBIT * schedule.size
+    return ROUNDING_PER_GATE * float(gates + angle) + driven
 
 
 def in_metric(distance: float, metric: str) -> float:
-    """The size in `metric` of a small distance between states."""
+    """Return a small distance between states in the metric: squared for the infidelity."""
     return distance**2 if metric == "infidelity" else distance

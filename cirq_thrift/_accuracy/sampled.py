@@ -24,20 +24,28 @@ from cirq_thrift._simulation.vectors import cirq_simulators, krylov
 from cirq_thrift._simulation.vectors.evolution import Evolution
 
 MAX_QUBITS = 28
+"""The largest system that is sampled. One vector in double precision then takes 4 GiB."""
 SIMULATORS = ("qsim", "cirq")
 _SETTLED = 3e-3
 """The relative gain in three iterations at which the spectral norm is taken as found."""
 _SECONDS_PER_AMPLITUDE = 3.9e-5
-"""For all the states or iterations of one error. With this value, 16 qubits count as quick."""
-_AMPLITUDES, _MOST_STATES = 2**14, 32
+"""The time for all states or iterations of one error. With it, 16 qubits count as quick."""
+_AMPLITUDES = 2**14
 """States are taken until they hold so many amplitudes, which leaves about 1% of noise."""
+_MOST_STATES = 32
+"""The most states that are taken by default, however few the qubits."""
 _WIDEST_QSIM_GATE = 6
+"""The most qubits of a gate that qsim takes."""
+_LEAST_QSIM_FLOOR = 1e-6
+"""The floor of qsim's single precision, however short the circuit."""
+_SINGLE_OVER_DOUBLE = 2e8
+"""The factor by which rounding is taken to be larger in single precision than in double."""
 _TRUSTED = 5
 """A distance must be this many times qsim's floor before it counts as measured."""
 
 
 class SampledEngine:
-    """Infidelity from states of random phases; spectral error by Arnoldi from one random state.
+    """Samples the infidelity with random phases, or the spectral error by Arnoldi's iteration.
 
     Args:
         hamiltonian: The operator.
@@ -71,29 +79,36 @@ class SampledEngine:
         return Cost(_SECONDS_PER_AMPLITUDE * 2**self._size, vectors * 16 * 2**self._size)
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
-        """The error of `schedule`."""
+        """Return the sampled error of a schedule.
+
+        qsim is tried first. If the error is too small for its single precision, Cirq measures it
+        again in double precision; or, if qsim was asked for, a bound is returned.
+        """
         fix = "use fewer qubits" + (" or metric='infidelity'" if metric == "spectral" else "")
         _checks.fits_in_memory("the sampled engine", self.cost(metric).bytes, fix)
-        double = rounding(schedule, self._hamiltonian, self._time)
+        double_floor = rounding(schedule, self._hamiltonian, self._time)
         narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE and not schedule.on_modes
         if self._simulator == "qsim" and not narrow:
             raise OutOfReach(f"qsim takes gates on at most {_WIDEST_QSIM_GATE} qubits")
         if self._simulator != "cirq" and narrow:
-            floor = 1e-6 + 2e8 * rounding(schedule, self._static, self._time)
-            found = self._measure(schedule, metric, "qsim", floor)
+            floor = _LEAST_QSIM_FLOOR + _SINGLE_OVER_DOUBLE * rounding(
+                schedule, self._static, self._time
+            )
+            error = self._measure(schedule, metric, "qsim", floor)
             trusted = in_metric(_TRUSTED * floor, metric)
-            if found.value >= trusted:
-                return found
+            if error.value >= trusted:
+                return error
             if self._simulator == "qsim":
                 limit = in_metric((_TRUSTED + 1) * floor, metric)
-                return dataclasses.replace(found, value=limit, kind="bound", stderr=None)
-        return self._measure(schedule, metric, "cirq", double)
+                return dataclasses.replace(error, value=limit, kind="bound", stderr=None)
+        return self._measure(schedule, metric, "cirq", double_floor)
 
     @property
     def _static(self) -> Hamiltonian:
         return dataclasses.replace(self._hamiltonian, drives=None)
 
     def _measure(self, schedule: Schedule, metric: str, simulator: str, floor: float) -> Accuracy:
+        """Return the error as one simulator, "qsim" or "cirq", measures it."""
         single = simulator == "qsim"
         run = cirq_simulators.runner(schedule, single=single)
         evolve = Evolution(self._hamiltonian, np.float32 if single else np.float64)
@@ -111,7 +126,11 @@ class SampledEngine:
     def _random_phases(
         self, residual: krylov.LinearMap, rng: np.random.Generator
     ) -> tuple[float, float]:
-        """Basis states are not independent: an entry of W and its mirror image vary together."""
+        """Return the mean infidelity of the basis states, and its standard error.
+
+        `residual` applies W. The standard error allows for basis states not being independent: an
+        entry of W and its mirror image vary together.
+        """
 
         def diagonal(_: int) -> np.ndarray:
             phases = np.exp(2j * np.pi * rng.random(2**self._size))
@@ -120,16 +139,17 @@ class SampledEngine:
         moments, pairs = np.zeros(2), self._samples - 1
         diagonals = map(diagonal, progress("sampling", range(self._samples)))
         for first, second in itertools.pairwise(diagonals):
-            losses = np.abs(first - second) ** 2 / 2
-            moments += np.array([losses.mean(), np.square(losses).mean()]) / pairs
+            infidelities = np.abs(first - second) ** 2 / 2
+            moments += np.array([infidelities.mean(), np.square(infidelities).mean()]) / pairs
         return min(1.0, float(moments[0])), float(np.sqrt(moments[1] / pairs / 2**self._size))
 
     def _arnoldi(
         self, residual: krylov.LinearMap, rng: np.random.Generator, floor: float
     ) -> tuple[float, float]:
-        """The standard error joins the last gains of the norm with the doubt in the phase.
+        """Return the spectral error, and its standard error.
 
-        One random state gives that phase to within the mean error over sqrt(2^n).
+        The latter joins the last gains of the norm with the uncertainty of the global phase. One
+        random state gives that phase to within the mean error over sqrt(2^n).
         """
         start = rng.normal(size=2 * 2**self._size).view(complex)
         norm, gain, mean = krylov.residual_norm(

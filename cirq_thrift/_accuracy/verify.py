@@ -1,4 +1,8 @@
-"""verify: the error of a given circuit."""
+"""`verify`, which measures the error of a given circuit from its gates.
+
+It checks its arguments, reads the circuit back into a schedule, and asks the engines in turn until
+one can judge it. The metric "observables" is left to `verify_observables`.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +32,7 @@ from cirq_thrift._synthesis.resources import flat, with_borrowed
 _ALWAYS_EXACT = 12
 """Up to this many qubits, even a matrix without any symmetry takes under a minute."""
 _WIDEST_BEYOND = 2048
+"""On more qubits, the most states in a sector for which the exact engine is still chosen."""
 
 
 def verify(
@@ -76,7 +81,7 @@ def verify(
         time_budget: The seconds that matrix product states may take, beyond 20 qubits.
 
     Returns:
-        The figure as `.value`, with its `.kind`, `.engine`, `.floor` and `.stderr`.
+        The error as `.value`, with its `.kind`, `.engine`, `.floor` and `.stderr`.
 
     Raises:
         ValueError: No engine can judge the circuit; the message says what can be had.
@@ -88,10 +93,15 @@ def verify(
     """
     circuit = flat(circuit)
     of_observables = check_metric(metric, initial_state, observables) == OBSERVABLES
-    given = {"engine": engine, "simulator": simulator, "samples": samples}
-    unused = given if of_observables else {"initial_state": initial_state, "measure": measure}
-    for name in (name for name, value in unused.items() if value is not None):
-        raise ValueError(f"{name} does not apply to metric={metric!r}, but was given; leave it out")
+    if of_observables:
+        unused: dict[str, object] = {"engine": engine, "simulator": simulator, "samples": samples}
+    else:
+        unused = {"initial_state": initial_state, "measure": measure}
+    for name, value in unused.items():
+        if value is not None:
+            raise ValueError(
+                f"{name} does not apply to metric={metric!r}, but was given; leave it out"
+            )
     seed = _checks.whole("seed", seed, least=0)
     if samples is not None:
         samples = _checks.whole("samples", samples, least=2, most=10**6)
@@ -100,18 +110,17 @@ def verify(
         engine = _checks.choice("with a simulator, engine", engine or "sampled", ["sampled"])
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
     if of_observables:
-        (circuit, read), basis = split_measurement(circuit), checked_basis(measure)
+        circuit, measured = split_measurement(circuit)
+        basis = checked_basis(measure)
         state = initial_states.initial_state(initial_state, operator)
         observed = checked_observables(
-            observables, operator, targets, basis or ("Z" if read else None)
+            observables, operator, targets, basis or ("Z" if measured else None)
         )
-        time, seconds = (
-            arguments.checked_time(operator, time),
-            _checks.positive("time_budget", time_budget),
-        )
+        time = arguments.checked_time(operator, time)
+        seconds = _checks.positive("time_budget", time_budget)
         try:
             return observables_error(
-                circuit, read, targets, operator, time, state, observed, seconds
+                circuit, measured, targets, operator, time, state, observed, seconds
             )
         except OutOfReach as reason:
             raise ValueError(

@@ -34,27 +34,26 @@ _PLAINLY_MEANT = 0.05
 
 
 class _Simulated(NamedTuple):
+    """The means of a simulation, with its final state and the simulator that reached it."""
+
     means: np.ndarray
     state: SimulatedState
     simulator: Simulator
 
 
 def split_measurement(circuit: cirq.AbstractCircuit) -> tuple[cirq.AbstractCircuit, list[cirq.Qid]]:
-    """The circuit without a closing moment of plain measurements, and the qubits they read."""
+    """Return the circuit without a closing moment of plain measurements, and their qubits."""
     last = circuit[-1].operations if len(circuit) else ()
     gates = [op.gate for op in last if isinstance(op.gate, cirq.MeasurementGate)]
-    if (
-        not gates
-        or len(gates) < len(last)
-        or any(any(g.invert_mask) or g.confusion_map for g in gates)
-    ):
+    only_measures = bool(gates) and len(gates) == len(last)
+    if not only_measures or any(any(g.invert_mask) or g.confusion_map for g in gates):
         return circuit, []
     return circuit[:-1], [qubit for operation in last for qubit in operation.qubits]
 
 
 def observables_error(
     circuit: cirq.AbstractCircuit,
-    read: Sequence[cirq.Qid],
+    measured: Sequence[cirq.Qid],
     qubits: Sequence[cirq.Qid],
     hamiltonian: Hamiltonian,
     time: float,
@@ -62,26 +61,39 @@ def observables_error(
     observed: Observables,
     seconds: float,
 ) -> Accuracy:
-    """Of a unitary circuit whose indices start on `qubits` and are measured on `read`, if any."""
-    if read and len(read) != len(qubits):
+    """Return the largest error of an observable's mean after a circuit.
+
+    Args:
+        circuit: A unitary circuit, without its measurements.
+        measured: The qubit on which each index is measured; empty if there was no measurement.
+        qubits: The qubit on which each index starts.
+        hamiltonian: The operator.
+        time: The evolution time.
+        state: The initial state of the exact evolution.
+        observed: The observables.
+        seconds: The time that approximate simulators may take in all.
+    """
+    if measured and len(measured) != len(qubits):
         raise ValueError(
-            f"a circuit must measure all {len(qubits)} indices, in their order, got {len(read)}; "
-            "remove its measurements"
+            f"a circuit must measure all {len(qubits)} indices, in their order, got "
+            f"{len(measured)}; remove its measurements"
         )
-    inputs = qubits if not read or set(qubits) <= circuit.all_qubits() else read
-    register = list(
-        dict.fromkeys(
-            [*with_borrowed(circuit, inputs), *read, *sorted(circuit.all_qubits() if read else ())]
-        )
-    )
+    inputs = qubits if not measured or set(qubits) <= circuit.all_qubits() else measured
+    register = [*with_borrowed(circuit, inputs)]
+    if measured:
+        register += [*measured, *sorted(circuit.all_qubits())]
+    register = list(dict.fromkeys(register))
     schedule, strings = read_circuit(circuit, register), observed.strings
-    if read:
-        strings = [tuple((register.index(read[q]), "Z") for q, _ in string) for string in strings]
+    if measured:
+        strings = [
+            tuple((register.index(measured[q]), "Z") for q, _ in string) for string in strings
+        ]
     deadline = clock.monotonic() + seconds
     evolution = Workload(hamiltonian, state, seconds=seconds)
     exact = _simulated(evolution, lambda simulator: simulator.evolved(time), observed.strings)
 
     def error(opening: list[Gate]) -> Accuracy:
+        """Return the error if the circuit runs from all zeros, after the gates `opening`."""
         whole = dataclasses.replace(schedule, head=(*pack(len(register), opening), *schedule.head))
         seconds_left = max(0.0, deadline - clock.monotonic())
         gates = Workload(None, (0,) * len(register), "qubits", seconds=seconds_left)
@@ -96,14 +108,16 @@ def observables_error(
         return Accuracy(value, kind, OBSERVABLES, engine, observed.norm * floor)
 
     from_zeros = error([])
-    if from_zeros.value < _PLAINLY_MEANT * observed.norm or not (
-        opening := _opening(state, hamiltonian)
-    ):
+    if from_zeros.value < _PLAINLY_MEANT * observed.norm:
+        return from_zeros
+    opening = _opening(state, hamiltonian)
+    if not opening:
         return from_zeros
     return min(from_zeros, error(opening), key=float)
 
 
 def _opening(state: State, hamiltonian: Hamiltonian) -> list[Gate]:
+    """Return the gates that prepare the state from all zeros."""
     if isinstance(state, tuple):
         return [((qubit,), pauli.MATRICES["X"]) for qubit, bit in enumerate(state) if bit]
     return preparation(state.density, hamiltonian.mode_order)

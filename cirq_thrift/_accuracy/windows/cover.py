@@ -1,6 +1,16 @@
 """Choosing windows: small, compact pieces that together cover a large system.
 
-A window is grown from a seed of a few sites, and never splits a site.
+Errors arise where two couplings share a site. The sites of two such couplings are an *overlap*. A
+window is grown around each overlap that no window holds yet, and never splits a site. On a chain,
+with windows of five sites:
+
+    sites       0 - 1 - 2 - 3 - 4 - 5 - 6 - 7
+    window A    [---------------]                 holds the overlaps 012, 123, 234
+    window B            [---------------]         holds 234, 345, 456
+    window C                [---------------]     holds 345, 456, 567
+
+An overlap that k windows hold counts 1 / k in each. A window's weight is the mean of that over its
+overlaps, so A has (1 + 1 + 1/2) / 3.
 """
 
 from __future__ import annotations
@@ -14,12 +24,16 @@ from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._simulation.interface import OutOfReach
 
 MAX_NEIGHBOURS = 12
+"""If a site has more neighbours, a window cannot hold the terms around two couplings."""
 _MAX_SUPPORT = 4
-"""Beyond these, a window cannot hold the terms around two couplings."""
+"""The most sites of one term, so that a window can still hold two terms that overlap."""
 
 
 def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
-    """Compact windows, as their qubits and weights, that hold every overlap of two couplings."""
+    """Return windows of about `qubits` qubits that hold every overlap, as (qubits, weight).
+
+    A site that lies in no overlap counts as one, together with its neighbours.
+    """
     sites, touching, neighbours = site_graph(partition)
     overlaps: set[frozenset[int]] = set()
     for site in range(len(sites)):
@@ -53,7 +67,13 @@ def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
 def site_graph(
     partition: Partition,
 ) -> tuple[Sequence[tuple[int, ...]], dict[int, list[tuple[int, ...]]], dict[int, set[int]]]:
-    """The qubits of each site, the couplings that touch it, and its neighbours if they are few."""
+    """Return for each site its qubits, the couplings that touch it, and its neighbours.
+
+    A coupling is given as the sites of a term that acts on more than one.
+
+    Raises:
+        OutOfReach: A term is too wide for windows, or a site has too many neighbours.
+    """
     sites = partition.sites
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
     supports = {
@@ -72,7 +92,10 @@ def site_graph(
 
 
 def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
-    """Add the site with most links into the window; of those, the nearest to the seed."""
+    """Return the sites of a window that is grown from `seed` to `width` sites, if there are any.
+
+    Each new site is the one with the most links into the window; of those, the nearest to the seed.
+    """
     window, distance = set(seed), dict.fromkeys(seed, 0)
     while len(window) < width:
         links = Counter(other for site in window for other in neighbours[site] - window)
@@ -85,7 +108,7 @@ def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> 
 
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
-    """The qubits of each site along a chain, and whether it closes; None for other graphs."""
+    """Return the qubits of each site along a chain, and whether it is a ring; else None."""
     if partition.paired_sites:
         return list(partition.sites), False
     size, bonds = partition.hamiltonian.num_qubits, partition.hamiltonian.bonds
@@ -100,7 +123,7 @@ def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | Non
 def intervals(
     sites: Sequence[tuple[int, ...]], closed: bool, width: int, stride: int
 ) -> list[list[tuple[int, ...]]]:
-    """Runs of `width` sites, `stride` apart, that reach both ends or go all the way round."""
+    """Return runs of `width` sites, `stride` apart, that reach both ends or go round the ring."""
     count = len(sites)
     starts = (
         range(0, count, stride) if closed else [*range(0, count - width, stride), count - width]

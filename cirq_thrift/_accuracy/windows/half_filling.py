@@ -27,7 +27,7 @@ _SETTLED = 0.04
 
 
 class HalfFilling:
-    """Both metrics for a fermionic partition of a few sites."""
+    """Estimates the spectral error or the infidelity for fermions on a few sites."""
 
     def __init__(self, partition: Partition, time: float) -> None:
         self._partition, self._time = partition, time
@@ -44,7 +44,7 @@ class HalfFilling:
         return Evolution(self._partition.qubit_hamiltonian, subspace=self._subspace)
 
     def _undone(self, columns: np.ndarray) -> np.ndarray:
-        """The inverse of the exact evolution, applied to each column."""
+        """Return the columns after the inverse of the exact evolution."""
         if len(self._subspace) > _DENSE:
             return self._evolution(columns.T, self._time, 0.0).T
         if not self._undoing:
@@ -52,7 +52,7 @@ class HalfFilling:
         return self._undoing[0] @ columns
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
-        """The estimate for a fermionic schedule."""
+        """Return the estimated error of a schedule on modes."""
         floor = rounding(schedule, self._partition.hamiltonian, self._time)
 
         def residual(columns: np.ndarray) -> np.ndarray:
@@ -65,15 +65,16 @@ class HalfFilling:
             ).value
         else:
             images, count = residual(self._starts), self._starts.shape[1]
-            value = (
-                np.linalg.norm(images - np.vdot(self._starts, images) / count * self._starts) ** 2
-                / count
-            )
+            mean_overlap = np.vdot(self._starts, images) / count
+            value = np.linalg.norm(images - mean_overlap * self._starts) ** 2 / count
         return Accuracy(float(value), "estimate", metric, "half filling", in_metric(floor, metric))
 
 
 def half_filling(partition: Partition) -> subspaces.Filling:
-    """Half of each species; of those with an odd number of modes, every second gets the larger."""
+    """Return the filling in which half the modes of each species are occupied.
+
+    Species with an odd number of modes are rounded down and up in turn.
+    """
     hamiltonian, filling, extra = partition.hamiltonian, [], 0
     for modes in subspaces.species(hamiltonian.num_qubits, hamiltonian.terms):
         count, extra = divmod(len(modes) + extra, 2)

@@ -28,11 +28,14 @@ _PLACES = 3
 _FAR = 30
 """The error per qubit may be extrapolated by this factor without a warning."""
 _EXPONENTS = np.linspace(1, 12, 221)
-"""Nested commutators hold at least one coupling, and no formula's leading one holds more."""
+"""The exponents k that are tried. A nested commutator holds at least one coupling, and no
+formula's leading one holds more than twelve."""
+_ROUGH_EXPONENT = 2.0
+"""The exponent of a rough error, which has only one size of window and so cannot fit one."""
 
 
 def applies(partition: Partition) -> bool:
-    """Whether the terms are on pairs of spins, and qubits have many partners."""
+    """Return whether the terms are on pairs of spins, and qubits have many partners."""
     hamiltonian = partition.hamiltonian
     if hamiltonian.locality != 2 or partition.bare_hops or partition.paired_sites:
         return False
@@ -40,7 +43,7 @@ def applies(partition: Partition) -> bool:
 
 
 class LongRangeEstimator:
-    """Offers what `windows.Estimator` does."""
+    """Estimates errors for couplings of long range, with the methods of `window_sums.Estimator`."""
 
     def __init__(self, partition: Partition, time: float, metric: str) -> None:
         hamiltonian, self._metric = partition.hamiltonian, metric
@@ -50,32 +53,38 @@ class LongRangeEstimator:
                 size = np.abs(value).max() / hamiltonian.strongest
                 self._couplings[string[0][0], string[1][0]] += size
         self._couplings += self._couplings.T
-        odd = not pauli.keep_parity(hamiltonian.terms)
-        self._sizes = (5, 8) if hamiltonian.drives is not None else (6, 8) if odd else (6, 9)
+        if hamiltonian.drives is not None:
+            self._sizes = (5, 8)
+        elif pauli.keep_parity(hamiltonian.terms):
+            self._sizes = (6, 9)
+        else:
+            self._sizes = (6, 8)
         ranked = np.argsort(self._couplings.sum(axis=1), kind="stable")
         seeds = ranked[(2 * np.arange(_PLACES) + 1) * len(ranked) // (2 * _PLACES)]
         self._orders = [self._by_attachment(seed) for seed in seeds.tolist()]
-        self._engine = functools.cache(lambda own: SectorEngine(hamiltonian.restricted(own), time))
-        self._reach: dict[Hashable, float] = {}
+        self._engine = functools.cache(
+            lambda qubits: SectorEngine(hamiltonian.restricted(qubits), time)
+        )
+        self._extrapolations: dict[Hashable, float] = {}
 
     def rough(self, build: Build) -> Accuracy:
-        """A quick figure from one small window, good for ranking."""
-        windows = self._windows(self._sizes[0])[_PLACES // 2 :][:1]
-        return self._accuracy(self._measured(windows, build), windows, 2.0)
+        """Return a quick error from one small window, which is good enough for ranking."""
+        windows = [self._windows(self._sizes[0])[_PLACES // 2]]
+        return self._accuracy(self._measured(windows, build), windows, _ROUGH_EXPONENT)
 
     def error(self, method: Hashable, build: Build) -> Accuracy:
-        """The estimate for a circuit of `method`."""
+        """Return the estimated error of a circuit of `method`."""
         small, large = map(self._windows, self._sizes)
-        before, after = self._measured(small, build), self._measured(large, build)
+        of_small, of_large = self._measured(small, build), self._measured(large, build)
         growth = self._moments(large, _EXPONENTS) / self._moments(small, _EXPONENTS)
-        exponent = _EXPONENTS[np.abs(growth * before[0] - after[0]).argmin()]
-        held = sum(map(len, large)) / len(self._couplings)
-        self._reach[method] = held * self._scale(large, exponent)
-        return self._accuracy(after * MARGINS["long range"][self._metric], large, exponent)
+        exponent = _EXPONENTS[np.abs(growth * of_small[0] - of_large[0]).argmin()]
+        covered = sum(map(len, large)) / len(self._couplings)
+        self._extrapolations[method] = covered * self._scale(large, exponent)
+        return self._accuracy(of_large * MARGINS["long range"][self._metric], large, exponent)
 
     def warning(self, method: Hashable) -> str | None:
-        """A warning if the method's figure lies far beyond what the windows showed."""
-        if (reach := self._reach.get(method, 1.0)) <= _FAR:
+        """Return a warning if the method's error lies far beyond what the windows showed."""
+        if (reach := self._extrapolations.get(method, 1.0)) <= _FAR:
             return None
         return (
             f"the error estimate is extrapolated far: each qubit errs {reach:.0f} times as much as "
@@ -84,7 +93,7 @@ class LongRangeEstimator:
         )
 
     def _by_attachment(self, seed: int) -> list[int]:
-        """From the seed on, always the qubit that is most strongly coupled to those before."""
+        """Return qubits from `seed` on, each the most strongly coupled to those before it."""
         order = [seed]
         while len(order) < min(self._sizes[1], len(self._couplings)):
             pull = self._couplings[order].sum(axis=0)
@@ -96,23 +105,25 @@ class LongRangeEstimator:
         return [tuple(sorted(order[:size])) for order in self._orders]
 
     def _measured(self, windows: list[tuple[int, ...]], build: Build) -> np.ndarray:
-        """The summed extensive errors, and the summed floors."""
+        """Return the sum of the windows' extensive errors, and the sum of their floors."""
         pieces = [Window(qubits, self._engine(qubits), 1.0) for qubits in windows]
         is_large = len(windows[0]) > self._sizes[0]
         return np.asarray(measured(pieces, build, self._metric, in_parallel=is_large).sum(axis=0))
 
     def _moments(self, windows: list[tuple[int, ...]], exponents: np.ndarray | float) -> np.ndarray:
+        """Return the sum of w_i^k for each exponent k, counting only couplings within a window."""
         totals = np.concatenate([self._couplings[np.ix_(w, w)].sum(axis=1) for w in windows])
         return np.maximum(np.power.outer(totals, exponents).sum(axis=0), math.ulp(1.0) ** 12)
 
     def _scale(self, windows: list[tuple[int, ...]], exponent: float) -> float:
-        """From the summed error of the windows to that of the system."""
+        """Return the factor from the summed error of the windows to that of the system."""
         whole = [tuple(range(len(self._couplings)))]
         return float(self._moments(whole, exponent) / self._moments(windows, exponent))
 
     def _accuracy(
         self, summed: np.ndarray, windows: list[tuple[int, ...]], exponent: float
     ) -> Accuracy:
+        """Return the system's error, given the windows' `summed` extensive error and floor."""
         size = len(self._couplings)
         value = intensive(float(summed[0]) * self._scale(windows, exponent), self._metric)
         floor = float(summed[1]) * (size / len(windows[0])) ** 2 / len(windows)

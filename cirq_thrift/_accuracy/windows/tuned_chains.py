@@ -1,9 +1,14 @@
 """The error of a tuned chain that is too long to simulate.
 
-Plain windows would blame a tuned circuit for their own cut edges, where its gates expect a
-neighbour. So the error of each short piece of the circuit is first read off a wider window, as
-a local operator on the sites well inside it. Those operators are then put between exact
-evolutions of the inner sites, for the whole time, and measured like any other window.
+Plain windows would blame a tuned circuit for their cut edges, where its gates expect a neighbour.
+So a window here has a *core*, with a *rim* on each side:
+
+    ... o  o [ o  o | o  o  o  o  o  o | o  o ] o  o ...
+               rim          core         rim
+
+The error of each short piece of the circuit is first computed on the whole window. Tracing out the
+rim leaves a local operator on the core. Those operators are then put between exact evolutions of
+the core, for the whole time, and the result is measured like any other window.
 """
 
 from __future__ import annotations
@@ -11,6 +16,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,10 +33,25 @@ from cirq_thrift._simulation.vectors.gates import apply_layers
 from cirq_thrift._simulation.vectors.subspaces import gate_sectors
 from cirq_thrift._simulation.vectors.unitaries import Unitaries
 
+
+class _Shape(NamedTuple):
+    """The shape of a window.
+
+    Attributes:
+        width: Its number of sites.
+        rim: The sites on each side of its core.
+        error_span: The bonds that a typical error spans, so that m sites hold m - error_span.
+    """
+
+    width: int
+    rim: int
+    error_span: float
+
+
 _STRONG = 0.5
 """The share of H's strongest term from which a coupling between sites counts as strong."""
-_SHAPES = {1: (10, 2, 2.5), 2: (6, 1, 1.7)}
-"""By qubits per site: a window's sites, its rim, and the bonds that a typical error spans."""
+_SHAPES = {1: _Shape(width=10, rim=2, error_span=2.5), 2: _Shape(width=6, rim=1, error_span=1.7)}
+"""The shape of a window, by the number of qubits on a site."""
 _Qubits = tuple[int, ...]
 
 
@@ -42,21 +63,27 @@ class ChainEstimator:
         assert chain is not None
         self._hamiltonian, self._time, self._metric = partition.hamiltonian, time, metric
         sites, closed = chain
-        wide, rim, lost = _SHAPES[len(sites[0])]
-        inner, self._windows = wide - 2 * rim, []
-        for run in intervals(sites, closed, wide, inner - 2):
+        width, rim, error_span = _SHAPES[len(sites[0])]
+        inner = width - 2 * rim
+        self._windows = []  # For each window: its qubits, and then those of each of its cores.
+        for run in intervals(sites, closed, width, inner - 2):
             # A true end of the chain needs no rim, so the inner sites can lie against it.
             cores = [run[rim : rim + inner]]
-            cores += [run[:inner]] * (not closed and run[0] == sites[0])
-            cores += [run[-inner:]] * (not closed and run[-1] == sites[-1])
-            self._windows.append([tuple(sorted(itertools.chain(*own))) for own in (run, *cores)])
+            if not closed and run[0] == sites[0]:
+                cores.append(run[:inner])
+            if not closed and run[-1] == sites[-1]:
+                cores.append(run[-inner:])
+            self._windows.append(
+                [tuple(sorted(itertools.chain(*stretch))) for stretch in (run, *cores)]
+            )
         site_of = {qubit: site for site in sites for qubit in site}
         between = (
             v for s, v in self._hamiltonian.terms.items() if len({site_of[q] for q, _ in s}) > 1
         )
         strong = any(np.abs(v).max() >= _STRONG * self._hamiltonian.strongest for v in between)
         margin = MARGINS[f"tuned, {'strong' if strong else 'weak'} couplings"][metric]
-        self._scale = margin * (len(sites) - lost * (not closed)) / (inner - lost)
+        places = len(sites) if closed else len(sites) - error_span
+        self._scale = margin * places / (inner - error_span)
         self._unitaries = functools.cache(self._unitaries_of)
 
     def error(self, whole: Schedule, build: Build, body_time: float) -> Accuracy:
@@ -84,15 +111,18 @@ class ChainEstimator:
     def _errors(
         self, build: Build, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
     ) -> list[float]:
-        """The extensive error of each core within the window `outer`."""
+        """Return the extensive error of each core within the window `outer`.
+
+        The pieces of the circuit are (head^-1 body head), which is repeated, and then (tail head).
+        """
         schedule, symmetry = build(outer), self._unitaries(outer).sectors
         repeats, head = schedule.repeats, apply_layers(schedule.head, symmetry.seed())
         tail = symmetry.matrices(apply_layers(schedule.tail, head))
         pieces = [(tail, self._time - repeats * body_time, 1)]
         if repeats:
             body = symmetry.matrices(apply_layers(schedule.body, head))
-            framed = [dagger(h) @ b for h, b in zip(symmetry.matrices(head), body)]
-            pieces.insert(0, (framed, body_time, repeats))
+            conjugated = [dagger(h) @ b for h, b in zip(symmetry.matrices(head), body)]
+            pieces.insert(0, (conjugated, body_time, repeats))
         products = [np.eye(2 ** len(core), dtype=complex) for core in cores]
         for actual, duration, count in pieces:
             wanted = self._unitaries(outer).at(duration).exact
@@ -106,11 +136,12 @@ class ChainEstimator:
                 step = self._unitaries(core).at(duration).evolve(error)
                 products[position] = np.linalg.matrix_power(step, count) @ products[position]
         exact = (self._unitaries(core).evolve(np.eye(2 ** len(core))) for core in cores)
-        found = (distance([u[None]], [v[None]], self._metric) for u, v in zip(products, exact))
-        return [extensive(own, self._metric) for own in found]
+        errors = (distance([u[None]], [v[None]], self._metric) for u, v in zip(products, exact))
+        return [extensive(value, self._metric) for value in errors]
 
 
 def _partial_trace(matrix: np.ndarray, kept: Sequence[int]) -> np.ndarray:
+    """Return the matrix on the qubits `kept`, with all others traced out."""
     size = len(matrix).bit_length() - 1
     columns = [size + qubit if qubit in kept else qubit for qubit in range(size)]
     reduced = np.einsum(

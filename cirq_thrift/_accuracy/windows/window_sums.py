@@ -1,8 +1,16 @@
 """Error estimates for local models of any size, from small windows.
 
-Both metrics have an extensive form: the largest eigenphase of U_exact^dagger U, and minus the
-logarithm of the fidelity. Errors arise where two couplings overlap, so a window's figure is
-shared out over the overlaps in it, and each overlap's mean share is summed over the system.
+Both metrics have an *extensive* form, which adds up over distant pieces of a system: the largest
+eigenphase of U_exact^dagger U, and minus the logarithm of the fidelity. The method is run on the
+terms within each window, and the extensive errors are added:
+
+    system     o - o - o - o - o - o - o - o
+    windows    [----- e_1 -----]
+                       [----- e_2 -----]          total = w_1 e_1 + w_2 e_2 + w_3 e_3
+                           [----- e_3 -----]
+
+The weights w come from `cover`. They share a window's error out over the overlaps of couplings in
+it, and count each overlap of the system once.
 """
 
 from __future__ import annotations
@@ -31,9 +39,17 @@ Build = Callable[[tuple[int, ...]], Schedule]
 _EXACT_QUBITS = 10
 """Beyond this a few state vectors are quicker than the whole operator."""
 _UNSETTLED = 1.4
-"""A figure that changes by more between two sizes of window is not to be trusted."""
+"""An error that changes by a larger factor between two sizes of window is not to be trusted."""
 _USUAL_GROWTH = 0.9
-"""From the smaller windows to the larger, until a method has been measured on both."""
+"""The ratio of the larger windows' error to the smaller's, assumed until one is measured."""
+_REMEASURED_BEYOND = 4
+"""The larger windows are run again once a method's error has changed by this factor."""
+_CLEAR_OF_FLOOR = 10
+"""An error must be this many times its floor for the ratio between two sizes to be measured."""
+_ROUGH_WINDOWS = 4
+"""The most windows of a rough error. More would follow disorder better, but slow a search."""
+_THREADED_ABOVE_QUBITS = 8
+"""Windows up to this size are too quick to gain from threads."""
 
 
 @dataclasses.dataclass
@@ -50,23 +66,28 @@ class Windows:
 
     def __init__(self, partition: Partition, time: float, qubits: int) -> None:
         self.qubits = qubits
-        found: dict[object, Window] = {}
+        distinct: dict[object, Window] = {}
         for members, weight in cover(partition, qubits):
             piece = partition.restricted(members)
             key = (piece.hamiltonian, tuple(tuple(part) for part in piece.parts))
-            if key not in found:
-                found[key] = Window(tuple(members), _engine(piece, time), 0.0)
-            found[key].weight += weight
-        self.windows = list(found.values())
+            if key not in distinct:
+                distinct[key] = Window(tuple(members), _engine(piece, time), 0.0)
+            distinct[key].weight += weight
+        self.windows = list(distinct.values())
 
     def total(self, build: Build, metric: str, most: int | None = None) -> np.ndarray:
-        """The extensive error of the system and its floor, from `most` windows or from all."""
+        """Return the system's extensive error and its floor, as an array of two.
+
+        With `most`, only so many evenly spaced windows are run, and stand for all.
+        """
         windows = self.windows
         if most is not None and len(windows) > most:
             windows = [windows[(2 * k + 1) * len(windows) // (2 * most)] for k in range(most)]
         weights = np.array([window.weight for window in windows])
         weights *= sum(window.weight for window in self.windows) / weights.sum()
-        return weights @ measured(windows, build, metric, in_parallel=self.qubits > 8)
+        return weights @ measured(
+            windows, build, metric, in_parallel=self.qubits > _THREADED_ABOVE_QUBITS
+        )
 
 
 def measured(
@@ -79,6 +100,7 @@ def measured(
 
 
 def _engine(piece: Partition, time: float) -> SectorEngine | HalfFilling | SampledEngine:
+    """Return the engine that measures the error of one window."""
     if piece.bare_hops:
         return HalfFilling(piece, time)
     exact = piece.hamiltonian.num_qubits <= _EXACT_QUBITS
@@ -86,13 +108,20 @@ def _engine(piece: Partition, time: float) -> SectorEngine | HalfFilling | Sampl
 
 
 class Estimator:
-    """Estimates from windows of two sizes, leaning to the high side.
+    """Estimates the error of a local model from windows of two sizes, leaning to the high side.
 
-    The ratio between the sizes hardly depends on the step count, so the larger windows are run
-    once for each method, and again only if the error has moved far. Where the figure grows with
-    the window, it is taken to grow as much again. A circuit that already misses `target` on the
-    smaller windows is spared the larger ones. A `sample` is for circuits that call for windows
-    larger than usual: their two sizes, and how many of each can be afforded.
+    The *growth* is the ratio of the error from the larger windows to that from the smaller. It
+    hardly depends on the step count, so the larger windows are run once for each method, and again
+    only if the error has moved far. Where the error grows with the window, it is taken to grow as
+    much again.
+
+    Args:
+        partition: H0 and the parts of the whole system.
+        time: The evolution time.
+        metric: "spectral" or "infidelity".
+        target: A circuit that misses this error on the smaller windows is spared the larger.
+        sample: For circuits that call for unusually large windows: the two sizes, and how many
+            windows of each can be afforded.
     """
 
     def __init__(
@@ -112,15 +141,20 @@ class Estimator:
         self._growth: dict[Hashable, tuple[float, float]] = {}
 
     def rough(self, build: Build) -> Accuracy:
-        """A quick figure from a few small windows, good for ranking."""
-        return self._accuracy(self._rough.total(build, self._metric, most=4), self._rough.qubits)
+        """Return a quick error from a few small windows, which is good enough for ranking."""
+        return self._accuracy(
+            self._rough.total(build, self._metric, most=_ROUGH_WINDOWS), self._rough.qubits
+        )
 
     def error(self, method: Hashable, build: Build) -> Accuracy:
-        """The estimate for a circuit of `method`."""
+        """Return the estimated error of a circuit of `method`."""
         small, large = map(self._windows, self._sizes)
         total = small.total(build, self._metric, self._most)
-        seen, growth = self._growth.get(method, (math.nan, 1.0))
-        if not seen / 4 < total[0] < seen * 4 and total[0] > 10 * total[1]:
+        measured_at, growth = self._growth.get(method, (math.nan, 1.0))
+        growth_is_known = (
+            measured_at / _REMEASURED_BEYOND < total[0] < measured_at * _REMEASURED_BEYOND
+        )
+        if not growth_is_known and total[0] > _CLEAR_OF_FLOOR * total[1]:
             provisional = self._accuracy(total * self._factor(self._latest_growth), small.qubits)
             if provisional.value > self._target:
                 return provisional
@@ -130,10 +164,11 @@ class Estimator:
         return self._accuracy(total * self._factor(growth), large.qubits)
 
     def _factor(self, growth: float) -> float:
+        """Return the factor on the smaller windows' error: margin, growth and further growth."""
         return MARGINS["local"][self._metric] * growth * min(max(1.0, growth), _UNSETTLED)
 
     def warning(self, method: Hashable) -> str | None:
-        """A warning if growing the windows did not settle the method's figure."""
+        """Return a warning if the method's error differs much between the two sizes of window."""
         growth = self._growth.get(method, (0.0, 1.0))[1]
         if 1 / _UNSETTLED < growth < _UNSETTLED:
             return None
@@ -149,7 +184,11 @@ class Estimator:
 
 
 def _window_sizes(partition: Partition) -> tuple[int, int]:
-    """The largest that are quick: squares on a grid, and smaller without a symmetry to use."""
+    """Return the qubits of the smaller windows and of the larger.
+
+    They are the largest that are quick: rectangles on a grid, and smaller ones if H is driven or
+    has no symmetry to use.
+    """
     hamiltonian = partition.hamiltonian
     if partition.bare_hops:
         return (12, 18) if partition.paired_sites else (9, 16)
@@ -162,12 +201,12 @@ def _window_sizes(partition: Partition) -> tuple[int, int]:
 
 
 def extensive(value: float, metric: str) -> float:
-    """The form of an error that adds up over distant parts of a system."""
+    """Return the form of an error that adds up over distant pieces of a system."""
     if metric == "spectral":
         return 2 * math.asin(min(1.0, value / 2))
     return -math.log1p(-min(value, 1 - 1e-15))
 
 
 def intensive(total: float, metric: str) -> float:
-    """The inverse of `extensive`."""
+    """Return the error in the metric, given its extensive form. This inverts `extensive`."""
     return 2 * math.sin(min(math.pi, total) / 2) if metric == "spectral" else -math.expm1(-total)
