@@ -49,13 +49,13 @@ class TimedKicks:
 
 @dataclasses.dataclass(frozen=True)
 class FittedKicks:
-    """So many kicks with fitted times and strengths; None stands for as many as H0 needs."""
+    """A block of `count` kicks with fitted times and strengths; None means as H0 needs."""
 
     count: int | None = None
 
     @property
     def name(self) -> str:
-        """Such as "6_kicks"."""
+        """Its name for `blocks=`, such as "6_kicks"."""
         return "kicks" if self.count is None else f"{self.count}_kicks"
 
     def counted(self, partition: Partition) -> FittedKicks:
@@ -74,13 +74,13 @@ class FittedKicks:
         fastest = np.abs(transitions.frequencies).sum(axis=2).max()
         if (self.count >= needed and transitions.complete) or fastest * abs(duration) <= self.count:
             return None
-        seen = f"{needed}" if transitions.complete else f"over {needed}"
+        frequencies = f"{needed}" if transitions.complete else f"over {needed}"
         fix = (
             f"blocks='{needed}_kicks' or " if needed <= MOST_KICKS and transitions.complete else ""
         )
         return (
             f"THRIFT's error is of second order in H1 only with a kick for each frequency of H0, "
-            f"or with short steps, but a term sees {seen} and a block has {self.count}; use "
+            f"or with short steps, but a term sees {frequencies} and a block has {self.count}; use "
             f"{fix}more steps, or let plan give the error"
         )
 

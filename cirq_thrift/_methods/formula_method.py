@@ -70,7 +70,7 @@ class FormulaMethod(Method):
 
     @property
     def layout(self) -> str | None:
-        """An order of the parts refers to the parts of the ladders."""
+        """The layout that it names. An order of the parts implies the ladders."""
         return self.named_layout if self.part_order is None else LADDERS
 
     @property
@@ -87,7 +87,11 @@ class FormulaMethod(Method):
         return self if self.layout else dataclasses.replace(self, named_layout=layout)
 
     def simplest(self) -> tuple[Method, int]:
-        """Return the Strang method: a forward sweep and the next backward one have its gates."""
+        """Return the Strang method, and how many of its steps are as deep as one of this method.
+
+        Each forward sweep and the backward one after it have the gates of a Strang step. A formula
+        whose sweeps do not pair up is returned as it is.
+        """
         if len(self.sweeps) % 2 or not all(self.sweeps):
             return self, 1
         return dataclasses.replace(self, formula=FORMULAS["strang"]), len(self.sweeps) // 2

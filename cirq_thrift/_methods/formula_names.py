@@ -24,28 +24,32 @@ NAMES = tuple(SHORT_NAMES)
 ALWAYS_APPLY = tuple(name for name, (s, _) in SHORT_NAMES.items() if not SPLITTINGS[s].joint)
 
 _USUALLY_GOOD = ("blanes_moan4", "strang", "ostmeyer4", "omelyan2", "lie", "small_a4")
-"""Tried first, since a good early result prunes the rest; tried alone where errors are dear."""
+"""The formulas that are tried first, since a good early result prunes the rest. Where errors are
+slow to compute, no others are tried."""
 
 
 def parse(name: str) -> Method | None:
-    """Read a short name or "splitting:formula", either with "@part-order" or "@layout"."""
-    name, at, order = name.partition("@")
+    """Return the method for a short name or "splitting:formula"; None for any other name.
+
+    Either may end in an order of the parts, such as "@1-0", or in a layout, such as "@network".
+    """
+    name, at, suffix = name.partition("@")
     pair = name.split(":") if name.count(":") == 1 else SHORT_NAMES.get(name)
     if pair is None:
         return None
-    if order in (LADDERS, NETWORK):
-        return from_pair(*pair).laid_out(order)
-    if at and not re.fullmatch(r"\d+(-\d+)*", order):
+    if suffix in (LADDERS, NETWORK):
+        return from_pair(*pair).laid_out(suffix)
+    if at and not re.fullmatch(r"\d+(-\d+)*", suffix):
         raise ValueError(
-            f"a part order must be numbers joined by '-', got {order!r}; write one such as "
+            f"a part order must be numbers joined by '-', got {suffix!r}; write one such as "
             f"'@1-0', or '@{LADDERS}' or '@{NETWORK}'"
         )
-    part_order = tuple(map(int, order.split("-"))) if at else None
+    part_order = tuple(map(int, suffix.split("-"))) if at else None
     return dataclasses.replace(from_pair(*pair), part_order=part_order)
 
 
 def from_pair(splitting: Any, formula: Any) -> Product:
-    """The checked product of a splitting's name and a `Formula` or its name."""
+    """Return the checked method for a splitting's name and a `Formula` or its name."""
     if isinstance(formula, Formula):
         formula.check_order()
     else:
@@ -88,6 +92,6 @@ def _splittings(partition: Partition, scope: Scope) -> list[str]:
 
 
 def _stays_inside(formula: Formula) -> bool:
-    """Whether the formula asks for drives only at times within its step."""
+    """Return whether the formula evaluates drives only at times within its step."""
     clock = np.cumsum(formula.sweeps)
     return bool(clock.min() > -1e-12 and clock.max() < 1 + 1e-12)

@@ -53,21 +53,30 @@ class Formula:
 
 
 def _halves(weights: Sequence[float]) -> tuple[float, ...]:
+    """Return the sweeps of Strang steps with these weights: two halves for each."""
     return tuple(weight / 2 for weight in weights for _ in range(2))
 
 
 def _palindrome(outward: Sequence[float]) -> tuple[float, ...]:
-    """Strang steps whose weights are listed from the centre out, the central one left implied."""
+    """Return the sweeps of a symmetric row of Strang steps.
+
+    `outward` lists their weights from the centre out. It omits the central one, which makes the sum
+    1.
+    """
     return _halves([*outward[::-1], 1 - 2 * math.fsum(outward), *outward])
 
 
 def _cycles(forward: Sequence[float]) -> tuple[float, ...]:
-    """Forward sweeps as listed, each followed by the backward sweep of its mirror image."""
+    """Return sweeps of lengths f_1, f_n, f_2, f_(n-1), ..., for the forward lengths f."""
     return tuple(length for pair in zip(forward, forward[::-1]) for length in pair)
 
 
 def _alternating(stages: int, *, a: Sequence[float], b: Sequence[float]) -> tuple[float, ...]:
-    """A(a_1) B(b_1) A(a_2) ..., a palindrome given by its leading entries, as sweeps."""
+    """Return the sweeps of the symmetric product A(a_1) B(b_1) A(a_2) ... A(a_1).
+
+    It has `stages` factors of B. `a` and `b` list the leading coefficients; the middle ones follow
+    from each list summing to 1.
+    """
 
     def completed(leading: Sequence[float], length: int) -> list[float]:
         missing = length - 2 * len(leading)
@@ -234,7 +243,7 @@ FORMULAS = {formula.name: formula for formula in _TABLE}
 
 
 def symmetric_formula(order: int) -> Formula:
-    """A short symmetric formula of at least this order; past the table, by Suzuki's recursion."""
+    """Return a short symmetric formula of at least this order; past 8, by Suzuki's recursion."""
     order += order % 2
     if order <= 8:
         return FORMULAS[{2: "strang", 4: "omelyan4", 6: "blanes_moan6", 8: "morales8_m7"}[order]]

@@ -22,8 +22,10 @@ from cirq_thrift._schedule.generators import Matching, Span
 from cirq_thrift._schedule.layers import Layer
 
 _TOLERANCE = 2e-13
+"""The residual below which the exact block counts as solved."""
 Timing = tuple[list[float], list[float]]
-"""As shares of a block: the waits under V before, between and after the sweeps; their lengths."""
+"""The waits under V before, between and after the kicks, and the lengths of the kicks. Both are
+shares of a block."""
 
 _OUTER_KICK = 0.305
 """The length of the first and last of three kicks. Shorter ones would be better, down to the 0.293
@@ -53,7 +55,7 @@ class HubbardBlocks:
                 self._qubits_by_k.setdefault(4 * float(hop[0]), []).extend(up + down)
 
     def layers(self, span: Span) -> tuple[Layer, ...]:
-        """The evolution over `span`. Sites outside any block evolve in the two outer layers."""
+        """Return the layers for `span`. Sites outside any block evolve in the outer two."""
         tau = span.duration
         half = np.zeros((len(self._fractions(0.0, 0.0)), self._size))
         half[0] = 0.5
@@ -67,9 +69,9 @@ class HubbardBlocks:
 
 
 def three_layer_fractions(u: float, k: float) -> tuple[float, ...]:
-    """(a, 1/2, c) for V(a) K(1/2) V(c) K(1/2) V(a), exact to first order in k for every u.
+    """Return (a, 1/2, c), the shares of the block V(a) K(1/2) V(c) K(1/2) V(a).
 
-    The condition is cos(c u) = sin(u) / u.
+    The block is exact to first order in k, for every u, if cos(c u) = sin(u) / u.
     """
     if abs(u) < _SERIES_BELOW:
         middle = (1 - u**2 / 90 - 29 * u**4 / 113400) / math.sqrt(3)
@@ -80,7 +82,7 @@ def three_layer_fractions(u: float, k: float) -> tuple[float, ...]:
 
 @functools.lru_cache(maxsize=4096)
 def exact_fractions(u: float, k: float) -> tuple[float, ...]:
-    """(a, b, c, d) for the exact V(a) K(b) V(c) K(d) V(c) K(b) V(a).
+    """Return (a, b, c, d), the shares of the exact block V(a) K(b) V(c) K(d) V(c) K(b) V(a).
 
     With the target written as Z(u/2) (p0 - i px X - i pz Z) Z(u/2), matching the Z component
     gives the angle c u in closed form for each angle d k. One equation in d k is left. Its root
@@ -95,6 +97,7 @@ def exact_fractions(u: float, k: float) -> tuple[float, ...]:
     below_one = (px**2 + pz**2) / (1 + p0) if p0 > 0 else 1 - p0
 
     def solve(d: np.ndarray, branch: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return 2 c u, the signed mismatch and the residual, where `d` is the angle d k."""
         twice_c = np.arctan2(branch * pz, branch * (below_one - 2 * np.sin(d / 2) ** 2))
         have = (np.cos(d) * np.cos(twice_c) + 1j * np.sin(d)) * np.exp(1j * (k - d))
         want = p0 * np.cos(twice_c) - pz * np.sin(twice_c) + 1j * px
@@ -128,20 +131,30 @@ def exact_fractions(u: float, k: float) -> tuple[float, ...]:
 
 
 def two_kicks(u: float) -> Timing:
-    """For a block in which the interaction turns by 2 u."""
+    """Return the timing of two kicks, for a block of length tau with u = U tau / 2."""
     outer, length, middle = three_layer_fractions(u, 0.0)
     return [outer, middle, outer], [length, length]
 
 
 def three_sweeps(u: float) -> Timing:
-    """Kicks (a, 1 - 2 a, a) that are v apart, where 4 a sin(u v)^2 = 1 - sin(u) / u."""
+    """Return the timing of three kicks, for a block of length tau with u = U tau / 2.
+
+    The kicks have the lengths (a, 1 - 2 a, a) and are v apart, where
+
+        4 a sin(u v)^2 = 1 - sin(u) / u.
+    """
     u = max(abs(u), 1e-100)
-    lost = u**2 / 6 * (1 - u**2 / 20 + u**4 / 840) if u < _SERIES_BELOW else 1 - math.sin(u) / u
-    apart = math.asin(math.sqrt(lost / (4 * _OUTER_KICK))) / u
+    one_minus_sinc = (
+        u**2 / 6 * (1 - u**2 / 20 + u**4 / 840) if u < _SERIES_BELOW else 1 - math.sin(u) / u
+    )
+    apart = math.asin(math.sqrt(one_minus_sinc / (4 * _OUTER_KICK))) / u
     return [0.5 - apart, apart, apart, 0.5 - apart], [_OUTER_KICK, 1 - 2 * _OUTER_KICK, _OUTER_KICK]
 
 
 def three_kicks(u: float) -> Timing:
-    """The same, with the middle kick as a sweep there and back, which makes it symmetric."""
+    """Return the timing of `three_sweeps`, with the middle kick split in two halves.
+
+    The halves sweep forward and backward, which makes the block symmetric.
+    """
     (outer, apart, *_), (first, middle, _) = three_sweeps(u)
     return [outer, apart, 0.0, apart, outer], [first, middle / 2, middle / 2, first]

@@ -26,7 +26,7 @@ Exponential = Callable[[float], list[Gate]]
 
 
 class Compiler(Protocol):
-    """The side of a layout that methods see."""
+    """What a method needs of a layout: the partition, and the gates for its terms."""
 
     @property
     def partition(self) -> Partition:
@@ -34,19 +34,19 @@ class Compiler(Protocol):
 
     @property
     def lines(self) -> tuple[tuple[int, ...], ...]:
-        """For a fermionic partition, runs of modes that no hop leaves and that need no swaps."""
+        """For a fermionic partition, the mode lines: no hop leaves one, and none needs swaps."""
 
     def division(self, *, joint: bool) -> Partition:
-        """The partition for a splitting that evolves H0 together with each part, or apart."""
+        """Return the partition for evolving H0 together with each part (`joint`), or apart."""
 
     def generator(self, terms: pauli.Terms) -> Generator:
-        """The evolution under one entry of the partition."""
+        """Return the generator that evolves one entry of the partition."""
 
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
-        """Any constant terms, in groups that are each evolved exactly by gates on `pairs`."""
+        """Return an exact exponential, by gates on `pairs`, for each group of constant terms."""
 
     def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
-        """`make(self, *arguments)`, from an earlier call if there was one."""
+        """Return `make(self, *arguments)`, reusing the result of a recent call."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Scope:
 
     Attributes:
         exclude: The families that the caller ruled out.
-        every_formula: Whether error figures are cheap enough to try everything.
+        every_formula: Whether errors are cheap enough to try everything.
         expansions: Whether the layout suits Magnus and Fer.
     """
 
@@ -131,37 +131,40 @@ class Method(abc.ABC):
         return False
 
     def laid_out(self, layout: str) -> Method:
-        """The method with that choice made, if it leaves it open."""
+        """Return the method on the named layout, unless it already has one."""
         return self
 
     @abc.abstractmethod
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
-        """The evolution, with each index on its own qubit throughout."""
+        """Return the evolution for `time` in `steps` steps, each index staying on its qubit."""
 
     def obstacle(self, partition: Partition) -> str | None:
-        """Why it cannot run on `partition`, as a rule and what breaks it; None if it can."""
+        """Return why it cannot run on `partition`, as a rule and what breaks it; or None."""
         return None
 
     def settled(self, partition: Partition, options: Options) -> Method:
-        """The method with its open choices made, or an error if the options rule it out."""
+        """Return the method with its open choices made; raise if the options rule it out."""
         return self
 
     def warning(self, partition: Partition, time: float, steps: int) -> str | None:
-        """What a caller who fixes the steps should know."""
+        """Return a warning for a caller who fixes these steps, or None."""
         return None
 
     def simplest(self) -> tuple[Method, int]:
-        """A method that is quicker to build, and how many of its steps are as deep as one."""
+        """Return a method that is quicker to build, and how many of its steps match one here.
+
+        The match is in depth, so that the quicker method can predict this one's.
+        """
         return self, 1
 
     def reorderings(self, parts: int) -> list[Method]:
-        """The method with the parts in other orders."""
+        """Return the method with its `parts` parts in other orders that are worth trying."""
         return []
 
     def series(self, partition: Partition) -> list[Method]:
-        """For a method without steps, its variants from the shallowest to the most accurate."""
+        """Return the variants of a method without steps, from shallowest to most accurate."""
         return [self]
 
     def least_error(self, compiler: Compiler, time: float) -> float:
-        """For such a variant, a spectral error that it is quickly seen not to get below."""
+        """Return a quick lower bound on the spectral error of a variant from `series`."""
         return 0.0

@@ -10,9 +10,9 @@ import numpy as np
 
 @functools.lru_cache(maxsize=64)
 def holds_order(sweeps: tuple[float, ...], order: int) -> bool:
-    """Whether the sweeps match exp(t (A + B + C)) through t^order, for generic matrices.
+    """Return whether the sweeps match exp(t (A + B + C)) through t^order, for random matrices.
 
-    Power series in t are multiplied as block-triangular matrices, so no step size enters.
+    Power series in t are multiplied as triangular matrices of matrices, so no step size enters.
     """
     parts = np.random.default_rng(0).normal(size=(3, 6, 6)) / 3
     shift = np.eye(order + 1, k=1)

@@ -1,4 +1,9 @@
-"""Magnus-THRIFT and Fer-THRIFT schedules: exponents split into gates between neighbours."""
+"""Magnus-THRIFT and Fer-THRIFT as methods.
+
+A step of length t is exp(-i H0 t / 2) exp(-i W) exp(-i H0 t / 2). `magnus.py` expands the exponent
+W in powers of H1; Fer's expansion writes exp(-i W) as a product of several exponentials. Here each
+exponent is split, by a product formula of matching order, into gates between neighbours.
+"""
 
 from __future__ import annotations
 
@@ -27,9 +32,13 @@ CONVERGENCE = 1.08687
 
 NAMES = ("magnus1", "magnus2", "fer1", "fer2")
 _MAX_ORDER = 12
-_WEAK_H1, _WEAK_HOPPING = 0.05, 0.02
-"""The ratio of H1 to a one-qubit H0, or to a Hubbard interaction, below which a step of second
-order can make up for its depth."""
+_MAX_GATES_IN_STEP = _checks.MAX_DISTINCT_GATES // 5
+_MOST_QUBITS_FOR_NORM = 6
+"""On more qubits than this, the norm of some terms is bounded by the sum of their weights."""
+_WEAK_H1 = 0.05
+"""The ratio of H1 to a one-qubit H0 below which a second-order step can make up for its depth."""
+_WEAK_HOPPING = 0.02
+"""The same limit for the ratio of the hopping to a Hubbard interaction."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +51,7 @@ class Expansion(Method):
 
     @property
     def name(self) -> str:
-        """Such as "magnus2"."""
+        """Its name for `method=`, such as "magnus2"."""
         return f"{self.kind}{self.depth}"
 
     @property
@@ -72,7 +81,7 @@ class Expansion(Method):
 
 
 def parse(name: str) -> Method | None:
-    """Read a name such as "magnus2" or "fer3"."""
+    """Return the expansion for a name such as "magnus2" or "fer3"; None for any other name."""
     if not (match := re.fullmatch(r"(magnus|fer)([1-9]\d{0,2})", name)):
         return None
     expansion = Expansion(match[1], int(match[2]))
@@ -85,15 +94,18 @@ def parse(name: str) -> Method | None:
 
 
 def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
-    """The first order, and the second if H1 is weak."""
+    """Return the expansions that a search tries: first order, and second if H1 is weak."""
     if not (scope.every_formula and scope.expansions and partition.h0 and partition.parts):
         return []
     ratio = _WEAK_H1 if partition.one_qubit_h0 else _WEAK_HOPPING
-    weak = _strength(partition.parts) < ratio * _strength(partition.h0)
-    return [Expansion("magnus", 1), *[Expansion("magnus", 2), Expansion("fer", 2)] * weak]
+    methods: list[Method] = [Expansion("magnus", 1)]
+    if _strength(partition.parts) < ratio * _strength(partition.h0):
+        methods += [Expansion("magnus", 2), Expansion("fer", 2)]
+    return methods
 
 
 def _strength(groups: Collection[pauli.Terms]) -> float:
+    """Return the largest magnitude of a coefficient in these groups of terms."""
     return float(max((abs(v[0]) for terms in groups for v in terms.values()), default=0.0))
 
 
@@ -112,12 +124,12 @@ class Expansions:
         )
 
     def exponents(self, method: Expansion, tau: float) -> list[Series]:
-        """The exponents of one step, the first to act first."""
+        """Return the exponents of one step, in the order in which they act."""
         expander = Expander(self.h0, self.h1, method.order, self._size)
         return expander.fer(tau)[::-1] if method.kind == "fer" else [expander.magnus(tau)]
 
     def schedule(self, method: Expansion, time: float, steps: int) -> Schedule:
-        """`steps` steps of `method`."""
+        """Return the schedule of `steps` steps of `method` over `time`."""
         size, tau = self._size, time / steps
         half = list(Matching(size, _as_terms(self.h0)).layers(Span(tau / 2))[0])
         runs = [half]
@@ -135,7 +147,7 @@ class Expansions:
         return dataclasses.replace(schedule, phase=global_phase(self._hamiltonian, time))
 
     def _split(self, series: Series, order: int) -> list[list[Gate]]:
-        """Runs of gates whose product is exp(-i series), to the given order in H1.
+        """Return runs of gates whose product is exp(-i series), to the given order in H1.
 
         Terms whose commutator with the lowest ones is already beyond that order are applied
         once, in the middle. The others go through a formula of matching order.
@@ -146,20 +158,24 @@ class Expansions:
         for j, terms in enumerate(series, start=1):
             algebra.accumulate(low if j + lowest <= order else top, terms)
         if not low:
-            return [unit(1.0) for unit in self._units(top)]
-        riders = [m for m in top if m in low or self._is_direct(pauli.from_mask(m))]
-        units = self._units(algebra.accumulate(low, {mask: top.pop(mask) for mask in riders}))
+            return [exponential(1.0) for exponential in self._exponentials(top)]
+        # High-order terms join the formula where they need no parity ladder of their own.
+        joining = [m for m in top if m in low or self._is_direct(pauli.from_mask(m))]
+        algebra.accumulate(low, {mask: top.pop(mask) for mask in joining})
+        exponentials = self._exponentials(low)
         sweeps = symmetric_formula(order // lowest).sweeps
-        if (count := len(sweeps) * len(units) * order) > _checks.MAX_DISTINCT_GATES // 5:
+        if (count := len(sweeps) * len(exponentials) * order) > _MAX_GATES_IN_STEP:
             raise TooManyTerms(
-                f"a step is limited to {_checks.MAX_DISTINCT_GATES // 5:,} gates, but order "
+                f"a step is limited to {_MAX_GATES_IN_STEP:,} gates, but order "
                 f"{order} in H1 needs about {count:,}; use a lower order, or a THRIFT method"
             )
         runs = []
         for position, length in enumerate(sweeps):
             if position == len(sweeps) // 2:
-                runs += [unit(1.0) for unit in self._units(top)]
-            runs += [unit(length) for unit in units[:: -1 if position % 2 else 1]]
+                runs += [exponential(1.0) for exponential in self._exponentials(top)]
+            runs += [
+                exponential(length) for exponential in exponentials[:: -1 if position % 2 else 1]
+            ]
         return runs
 
     @functools.cached_property
@@ -167,9 +183,11 @@ class Expansions:
         return set(self._couplers)
 
     def _is_direct(self, string: pauli.String) -> bool:
+        """Return whether the string acts on one qubit, or on a pair that interacts in H."""
         return len(string) == 1 or pauli.support(string) in self._coupled
 
-    def _units(self, exponent: algebra.Sum) -> Sequence[Exponential]:
+    def _exponentials(self, exponent: algebra.Sum) -> Sequence[Exponential]:
+        """Return an exact exponential for each group of the exponent's terms."""
         terms = _as_terms(exponent)
         direct = {string: value for string, value in terms.items() if self._is_direct(string)}
         wide = {string: value for string, value in terms.items() if string not in direct}
@@ -183,7 +201,7 @@ class Expansions:
 
 
 def _long_step_warning(partition: Partition, tau: float) -> str | None:
-    """A warning if the convergence condition fails for the terms of H1 that touch some qubit."""
+    """Return a warning if the terms of H1 at some qubit break the condition of convergence."""
     if partition.commutes:
         return None
     by_support: dict[tuple[int, ...], pauli.Terms] = defaultdict(dict)
@@ -191,7 +209,7 @@ def _long_step_warning(partition: Partition, tau: float) -> str | None:
         by_support[pauli.support(string)][string] = value
     strength = np.zeros(partition.hamiltonian.num_qubits)
     for support, terms in by_support.items():
-        if len(support) > 6:
+        if len(support) > _MOST_QUBITS_FOR_NORM:
             strength[list(support)] += sum(abs(value[0]) for value in terms.values())
         else:
             matrix = sum(v[0] * pauli.matrix(pauli.word(s, support)) for s, v in terms.items())

@@ -25,12 +25,17 @@ Series = list[Sum]
 
 _POINTS = -np.cos(np.linspace(0, np.pi, 64))
 _NODES = (_POINTS + 1) / 2
+"""Chebyshev nodes on [0, 1]."""
 _INTEGRAL = (
     chebyshev.chebvander(_POINTS, len(_POINTS))
     @ chebyshev.chebint(np.eye(len(_POINTS)), lbnd=-1, scl=0.5)
     @ np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 )
+"""The matrix from a function's values at the nodes to its integrals from 0 to each node."""
 _RESOLVED_RADIANS = 48
+"""The largest phase over a step that the nodes are trusted to resolve."""
+_ROUNDING = 2e-14
+"""A term is dropped if it is at most this share of the natural size of its order."""
 MAX_TERMS = 200_000
 _MAX_PRODUCTS = 2e7
 
@@ -48,15 +53,15 @@ class Expander:
         self._bernoulli = scipy.special.bernoulli(order) / scipy.special.factorial(range(order + 1))
 
     def magnus(self, tau: float) -> Series:
-        """W with exp(-i H tau) = exp(-i H0 tau / 2) exp(-i W) exp(-i H0 tau / 2).
+        """Return W such that exp(-i H tau) = exp(-i H0 tau / 2) exp(-i W) exp(-i H0 tau / 2).
 
         Centring the picture on the step changes no error, and makes many coefficients vanish.
         """
         radians = self._order * abs(tau) * max(map(self._frame.frequency, self._h1), default=0.0)
         doublings = math.ceil(math.log2(max(1.0, radians / _RESOLVED_RADIANS)))
         span = tau / 2**doublings
-        drive = algebra.accumulate({}, self._frame.at(self._h1, span * (_NODES - 0.5)), span)
-        series = self._solve([drive], [], span)
+        h1_at_nodes = algebra.accumulate({}, self._frame.at(self._h1, span * (_NODES - 0.5)), span)
+        series = self._solve([h1_at_nodes], [], span)
         for _ in range(doublings):
             later, earlier = (
                 [self._frame.at(s, sign * span / 2) for s in series] for sign in (1, -1)
@@ -66,7 +71,7 @@ class Expander:
         return series
 
     def fer(self, tau: float) -> list[Series]:
-        """The F_j of exp(-i W) = exp(-i F_0) exp(-i F_1) ...; F_j starts at order 2^j."""
+        """Return the F_j of exp(-i W) = exp(-i F_0) exp(-i F_1) ...; F_j starts at order 2^j."""
         rest, factors, lowest = self.magnus(tau), [], 1
         while lowest <= self._order:
             factors.append([s if lowest <= j + 1 < 2 * lowest else {} for j, s in enumerate(rest)])
@@ -78,7 +83,11 @@ class Expander:
         return factors
 
     def _solve(self, generator: Series, initial: Series, tau: float) -> Series:
-        """The exponent of T exp(-i integral of `generator` over [0, 1]) exp(-i `initial`)."""
+        """Return the exponent of T exp(-i integral of `generator`) exp(-i `initial`).
+
+        The integral runs over [0, 1], and T orders it in time. `tau`, the length of the step, only
+        sets the size below which terms are dropped.
+        """
         exponent: Series = []
         nested: list[list[Sum]] = []  # nested[n][k] is the part of order n + 1 of L_W^k generator.
         for n in range(self._order):
@@ -102,11 +111,12 @@ class Expander:
         return [self._pruned(s, n, tau) for n, s in enumerate(final)]
 
     def _pruned(self, terms: Sum, n: int, tau: float) -> Sum:
-        rounding = 2e-14 * (self._strength * abs(tau)) ** (n + 1)
+        """Return the terms of order n + 1 without those that are only rounding."""
+        rounding = _ROUNDING * (self._strength * abs(tau)) ** (n + 1)
         return {mask: value for mask, value in terms.items() if np.abs(value).max() > rounding}
 
     def _check_growth(self, exponent: Series) -> None:
-        """Project the counts so far to the last order, and refuse before the work is done."""
+        """Raise `TooManyTerms` if the terms so far, projected to the last order, are too many."""
         if len(exponent) < 2:
             return
         growth = max(1.0, len(exponent[-1]) / max(1, len(exponent[-2])))

@@ -18,15 +18,17 @@ _RUNNING = np.linalg.solve(
 )
 """From a polynomial's values at the nodes to its integrals up to each node, as columns."""
 _MOST_RADIANS = 2.0
-"""Over so short a turn the nodes integrate a drive times a phase to rounding."""
+"""The largest phase over one interval. Up to it, the nodes integrate to within rounding."""
 
 
 def driven_turns(
     span: Span, frequencies: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The phases at `times`, and the mean of each channel's f exp(i phase) over the span.
+    """Return the phases at `times`, and the mean of each channel's f exp(i phase) over `span`.
 
-    `frequencies` has the channels on its last axis. The results have the times, and the channels.
+    `frequencies` has the shape (spectra, frequencies, channels). So have the means, while the
+    phases have the shape (spectra, frequencies, times). The integrals use Gauss's rule on intervals
+    that end at the drives' knots and at `times`.
     """
     drives, knots, end = span.drives, span.knots, span.start + span.duration
     assert drives is not None
@@ -37,14 +39,15 @@ def driven_turns(
     )
 
     def sampled(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return half the length of each interval, and the drives at its nodes."""
         half = np.diff(edges)[:, None] / 2
         return half[..., None], drives.at(edges[:-1, None] + half * (1 + _NODES))
 
     half, values = sampled(edges)
     fastest = np.abs(values).max(axis=1) @ np.abs(frequencies).max(axis=(0, 1))
     cuts = np.maximum(1, np.ceil(fastest * np.diff(edges) / _MOST_RADIANS))
-    needed = 32 * len(_NODES) * cuts.sum() * frequencies[..., 0].size
-    _checks.fits_in_memory("a driven block of kicks", needed, "use more steps")
+    bytes_needed = 32 * len(_NODES) * cuts.sum() * frequencies[..., 0].size
+    _checks.fits_in_memory("a driven block of kicks", bytes_needed, "use more steps")
     if cuts.max() > 1:
         edges = np.interp(np.arange(cuts.sum() + 1), np.cumsum([0, *cuts]), edges)
         half, values = sampled(edges)

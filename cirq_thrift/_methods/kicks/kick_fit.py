@@ -30,12 +30,18 @@ EXACT = 1e-13
 """The damping of a solution that should be exact; it only keeps equal rows from being singular."""
 _RESOLVED = 0.5
 """Radians for each kick, up to which a quadrature rule is as good as a fit."""
-_SPECTRA, _PATHS = 24, 200
-"""The sample that times are fitted on. It keeps the cost of a fit the same at any size."""
-_DRAWS, _DRAWN_ENTRIES = (60, 1500), 1_500_000
-"""The cost oscillates, so it is first drawn at random times: within this range, as many as give so
-many matrix entries, which takes about 50 ms."""
-_POLISHED, _POLISHING_STEPS = 3, 15
+_SPECTRA = 24
+"""The spectra that times are fitted on. A sample keeps the cost of a fit the same at any size."""
+_PATHS = 200
+"""The pairs of neighbouring transitions that are drawn for that sample."""
+_DRAWS = (60, 1500)
+"""The fewest and the most random starts. The cost oscillates, so one start is not enough."""
+_DRAWN_ENTRIES = 1_500_000
+"""Within that range, the starts fill about this many matrix entries, which takes about 50 ms."""
+_POLISHED = 3
+"""How many of the best starts are refined by least squares."""
+_POLISHING_STEPS = 15
+"""The most evaluations of the cost in each refinement."""
 _DIFFERENCE = 1e-7
 """The step of the numerical derivative."""
 
@@ -50,7 +56,11 @@ class Timing(NamedTuple):
 def strengths(
     turns: np.ndarray, wanted: np.ndarray, start: np.ndarray, damping: float
 ) -> np.ndarray:
-    """The c nearest to `start` with turns @ c = wanted, for stacks of matrices and of columns."""
+    """Return the strengths c nearest to `start` that solve turns @ c = wanted.
+
+    `turns` has the shape (..., frequencies, kicks), `wanted` (..., frequencies, columns), and c
+    (..., kicks, columns). The solution is that of least squares, regularised by `damping`.
+    """
     adjoint, missing = dagger(turns), wanted - turns @ start
     rows, kicks = turns.shape[-2:]
     if rows <= kicks:
@@ -60,7 +70,7 @@ def strengths(
 
 @functools.cache
 def quadrature(kicks: int, at_ends: bool) -> Timing:
-    """Gauss's rule, or Lobatto's if the first and the last kick are at the ends."""
+    """Return Gauss's rule, or Lobatto's if the first and the last kick are at the ends."""
     if not at_ends:
         nodes, weights = scipy.special.roots_legendre(kicks)
         return Timing(nodes / 2, weights / 2)
@@ -71,7 +81,10 @@ def quadrature(kicks: int, at_ends: bool) -> Timing:
 
 
 class _Paths(NamedTuple):
-    """Pairs of frequencies, as flat indices; the earlier is reversed where `signs` is -1."""
+    """Pairs of transitions, each given by its flat index into (spectra, frequencies).
+
+    The earlier one is reversed where `signs` is -1. `weights` scale the pairs' residuals.
+    """
 
     later: np.ndarray
     earlier: np.ndarray
@@ -83,7 +96,7 @@ class TimingFit:
     """Fits blocks to a sample of the transitions of a whole system.
 
     Attributes:
-        strength: That of the strongest transition.
+        strength: The strength of the strongest transition.
     """
 
     def __init__(self, transitions: Transitions) -> None:
@@ -94,13 +107,21 @@ class TimingFit:
         self.timing = functools.lru_cache(maxsize=256)(self._timing)
 
     def damping(self, kicks: int, duration: float) -> float:
-        """Too few kicks are kept weak enough that the second order does not outweigh the first."""
+        """Return the damping for `strengths`, in a block of this duration.
+
+        With fewer kicks than frequencies, it keeps the kicks weak enough that their second-order
+        error does not outweigh the first-order one.
+        """
         return EXACT if kicks >= self._most else max(EXACT, (self.strength * duration / kicks) ** 2)
 
     def _timing(
         self, kicks: int, at_ends: bool, integrals: tuple[float, ...], repeats: int
     ) -> Timing:
-        """For `repeats` blocks in a row, over each of which the channels have these integrals."""
+        """Return the best timing of `kicks` kicks, for `repeats` equal blocks in a row.
+
+        `integrals` holds each channel's integral over one block. With `at_ends`, the first and the
+        last kick are at the ends of the block.
+        """
         angles = self._frequencies @ integrals
         if np.abs(angles).max() <= _RESOLVED * kicks:
             return quadrature(kicks, at_ends)
@@ -112,11 +133,13 @@ class TimingFit:
             repeats,
             self.damping(kicks, integrals[0]),
         )
-        free = kicks // 2 - at_ends
+        pinned = int(at_ends)  # The kicks of the later half whose time is fixed.
+        free = kicks // 2 - pinned
 
         def unpacked(x: np.ndarray) -> Timing:
+            """Return the symmetric timing whose later half has the free times and lengths `x`."""
             one = np.ones((*x.shape[:-1], 1))
-            late = np.concatenate([x[..., :free], one[..., :at_ends] / 2], axis=-1)
+            late = np.concatenate([x[..., :free], one[..., :pinned] / 2], axis=-1)
             times = np.concatenate([-late[..., ::-1], 0 * one[..., : kicks % 2], late], axis=-1)
             lengths = x[..., free:]
             return Timing(
@@ -143,18 +166,23 @@ class TimingFit:
 
 
 def _starts(kicks: int, at_ends: bool, draws: int) -> np.ndarray:
-    """The free times and the lengths of the later half: a quadrature rule, then shaken grids."""
-    rng, free, gap = np.random.default_rng(0), kicks // 2 - at_ends, 1 / (kicks - at_ends)
-    inner = slice(kicks - kicks // 2, kicks - at_ends)
+    """Return starting points of the fit: a quadrature rule, then `draws` perturbed grids.
+
+    Each row holds the free times of the block's later half, and then the lengths of that half.
+    """
+    rng, pinned = np.random.default_rng(0), int(at_ends)
+    free, gap = kicks // 2 - pinned, 1 / (kicks - pinned)
+    inner = slice(kicks - kicks // 2, kicks - pinned)
     even = gap * (np.arange(kicks) - (kicks - 1) / 2)
     lengths = np.full(kicks - kicks // 2, gap)
-    lengths[-1] /= 1 + at_ends
-    shaken = even[inner] + gap * rng.uniform(-0.5, 0.5, (draws, free))
+    if at_ends:
+        lengths[-1] /= 2
+    perturbed = even[inner] + gap * rng.uniform(-0.5, 0.5, (draws, free))
     rule = quadrature(kicks, at_ends)
     return np.vstack(
         [
             np.concatenate([rule.times[inner], rule.lengths[kicks // 2 :]]),
-            np.hstack([shaken, lengths * rng.uniform(0, 1, (draws, 1))]),
+            np.hstack([perturbed, lengths * rng.uniform(0, 1, (draws, 1))]),
         ]
     )
 
@@ -183,13 +211,13 @@ class _Cost:
         ) / (1j * earlier)
 
     def residuals(self, timing: Timing) -> np.ndarray:
-        """For a timing, or for a stack of them."""
+        """Return the real residuals of both orders, for a timing or for a stack of them."""
         stack, paths = timing.times.shape[:-1], self._paths
         turns = np.exp(1j * self._angles[..., None] * timing.times[..., None, None, :])
         rows, start = self._roots * turns, timing.lengths[..., None, :, None]
-        found = strengths(rows, self._wanted, start, self._damping)
-        first = self._first * (rows @ found - self._wanted)[..., 0]
-        kicks = (turns * found.swapaxes(-1, -2)).reshape(*stack, self._angles.size, -1)
+        solved = strengths(rows, self._wanted, start, self._damping)
+        first = self._first * (rows @ solved - self._wanted)[..., 0]
+        kicks = (turns * solved.swapaxes(-1, -2)).reshape(*stack, self._angles.size, -1)
         before = (np.cumsum(kicks, axis=-1) - kicks / 2)[..., paths.earlier, :]
         before.imag *= paths.signs[:, None]
         second = self._second * ((kicks[..., paths.later, :] * before).sum(axis=-1) - self._exact)
@@ -198,35 +226,45 @@ class _Cost:
 
 
 def _mean_turn(angles: np.ndarray) -> np.ndarray:
+    """Return the mean of exp(i angle t) over t from -1/2 to 1/2."""
     return np.sinc(angles / (2 * np.pi))
 
 
 def _over_repeats(angles: np.ndarray, repeats: int) -> np.ndarray:
-    """The share of an error that survives the sum over blocks, between which it turns so far."""
+    """Return the share of an error that survives the sum over `repeats` blocks.
+
+    The error's phase advances by `angles` from one block to the next, so it partly cancels.
+    """
     return 1 / np.maximum(1, repeats * np.abs(np.sin(angles / 2)))
 
 
 def _sample(transitions: Transitions, unit: float) -> tuple[list[int], np.ndarray, _Paths]:
-    """Some spectra, the root of the summed squares of their strengths, and paths through them."""
+    """Return a sample of the spectra, a weight for each, and paths through them.
+
+    A spectrum is given by its row in `transitions`. Its weight is the root of the summed squares of
+    its transitions' strengths, in units of `unit`.
+    """
     rng, shares = np.random.default_rng(0), transitions.shares
-    alike: dict[int, list[Transition]] = defaultdict(list)
-    on: dict[int, list[Transition]] = defaultdict(list)
+    by_spectrum: dict[int, list[Transition]] = defaultdict(list)
+    on_qubit: dict[int, list[Transition]] = defaultdict(list)
     for transition in transitions.listed:
-        alike[transition.spectrum].append(transition)
+        by_spectrum[transition.spectrum].append(transition)
         for qubit in transition.qubits:
-            on[qubit].append(transition)
-    groups = [alike[row] for row in rng.permutation(len(alike))[:_SPECTRA].tolist()]
+            on_qubit[qubit].append(transition)
+    groups = [by_spectrum[row] for row in rng.permutation(len(by_spectrum))[:_SPECTRA].tolist()]
     place = {group[0].spectrum: k for k, group in enumerate(groups)}
     width, squares = shares.shape[1], np.zeros(2 * _SPECTRA)
     paths: Counter[tuple[int, int, int]] = Counter()
     for k, group in enumerate(groups):
         sizes = np.array([transition.strength / unit for transition in group])
-        squares[k], own = (sizes**2).sum(), shares[group[0].spectrum]
-        for line in np.flatnonzero(own).tolist():
-            paths[k * width + line, k * width + line, -1] += own[line] * (sizes**4).sum()
+        squares[k], spectrum_shares = (sizes**2).sum(), shares[group[0].spectrum]
+        for line in np.flatnonzero(spectrum_shares).tolist():
+            paths[k * width + line, k * width + line, -1] += (
+                spectrum_shares[line] * (sizes**4).sum()
+            )
     for k in rng.choice(len(squares), _PATHS, p=squares / squares.sum()).tolist():
         later = groups[k][rng.integers(len(groups[k]))]
-        near = [t for qubit in sorted(later.reach) for t in on[qubit] if t is not later]
+        near = [t for qubit in sorted(later.reach) for t in on_qubit[qubit] if t is not later]
         earlier = near[rng.integers(len(near))] if near else later
         if earlier.spectrum in place or len(place) < len(squares):
             lines = [
@@ -237,5 +275,5 @@ def _sample(transitions: Transitions, unit: float) -> tuple[list[int], np.ndarra
             weight = squares.sum() * len(near) * (earlier.strength / unit) ** 2 / _PATHS
             paths[lines[0], lines[1], int(rng.choice([-1, 1]))] += weight
     second_lines, first_lines, signs = np.array(list(paths)).T
-    found = _Paths(second_lines, first_lines, signs, np.sqrt(list(paths.values())))
-    return list(place), np.sqrt(squares[: len(place)]), found
+    sampled_paths = _Paths(second_lines, first_lines, signs, np.sqrt(list(paths.values())))
+    return list(place), np.sqrt(squares[: len(place)]), sampled_paths

@@ -15,7 +15,10 @@ from cirq_thrift._schedule.schedule import Schedule
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Kicked(FormulaMethod):
-    """It has the name of the THRIFT method that it stands for; `blocks=` tells the two apart."""
+    """THRIFT with a block of kicks for each second-order step of its formula.
+
+    It has the name of the THRIFT method that it stands for; `blocks=` tells the two apart.
+    """
 
     block: TimedKicks | FittedKicks
 
@@ -25,12 +28,12 @@ class Kicked(FormulaMethod):
 
     @property
     def order(self) -> int:
-        """A block reads the same backward, so it is of second order at least."""
+        """The formula's order, but at least 2, since a block reads the same backward."""
         return max(self.formula.order, 2)
 
     @property
     def layout(self) -> str | None:
-        """Fitted kicks refer to the parts of the ladders."""
+        """The layout that it needs. Fitted kicks sweep over the parts of the ladders."""
         return LADDERS if self.long_steps else super().layout
 
     @property

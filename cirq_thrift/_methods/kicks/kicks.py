@@ -58,11 +58,11 @@ class Kicks:
     def in_blocks(
         self, block: TimedKicks | FittedKicks, sweeps: Sequence[float], time: float, steps: int
     ) -> Steps:
-        """A block for each second-order step of the formula with these sweeps."""
+        """Return the steps, with a block for each second-order step of the formula `sweeps`."""
         lengths = [2 * sweep for sweep in sweeps[::2]] if len(sweeps) > 1 else [1.0]
         if isinstance(block, TimedKicks):
             turn = self._half_turn(time) / steps
-            runs = (self._closed(block.timing(turn * length), length) for length in lengths)
+            runs = (self._timed(block.timing(turn * length), length) for length in lengths)
             return Steps(merged(factor for run in runs for factor in run), steps)
         count = block.count
         assert count is not None
@@ -77,17 +77,17 @@ class Kicks:
         return Steps(merged(factors), repeats)
 
     def alternating(self, time: float, sweeps: int) -> Steps:
-        """Hubbard blocks of two sweeps, and a last one of three if the count is odd."""
+        """Return Hubbard blocks of two sweeps, and a last one of three if `sweeps` is odd."""
         sweeps = max(2, sweeps)
         angle = self._half_turn(time) / sweeps
-        step = self._closed(hubbard_blocks.two_kicks(2 * angle), 1.0)
+        step = self._timed(hubbard_blocks.two_kicks(2 * angle), 1.0)
         if sweeps % 2 == 0:
             return Steps(step, sweeps // 2)
-        last = self._closed(hubbard_blocks.three_sweeps(3 * angle), 1.5)
+        last = self._timed(hubbard_blocks.three_sweeps(3 * angle), 1.5)
         return Steps(step, sweeps // 2 - 1, last, 1.5)
 
     def _half_turn(self, time: float) -> float:
-        """U T / 2, since U is four times the ZZ term."""
+        """Return U time / 2, where the Hubbard interaction U is four times the ZZ coefficient."""
         strong = self._partition.strong
         return 2 * time * float(next((v[0] for s, v in strong.items() if len(s) == 2), 0.0))
 
@@ -95,7 +95,8 @@ class Kicks:
     def _h1(self) -> list[Generator]:
         return self._generators(self._partition.weak)
 
-    def _closed(self, timing: hubbard_blocks.Timing, share: float) -> list[Factor]:
+    def _timed(self, timing: hubbard_blocks.Timing, share: float) -> list[Factor]:
+        """Return the factors of a Hubbard block with this timing, `share` of a step long."""
         waits, lengths = timing
         kicks = [[(generator, length * share) for generator in self._h1] for length in lengths]
         return self._factors(0.0, [wait * share for wait in waits], kicks, mirrored=False)
@@ -103,7 +104,11 @@ class Kicks:
     def _fitted(
         self, count: int, time: float, steps: int, unit: float, start: float, share: float
     ) -> list[Factor]:
-        """One block, from `start` for `share`, both in units of `unit`."""
+        """Return the factors of one block of `count` fitted kicks.
+
+        It begins at `start` and lasts for `share`, both in units of the duration `unit`. `time` and
+        `steps` are those of the whole evolution.
+        """
         partition, fit = self._partition, _fit_for(self._partition.whole)
         drives, duration = partition.hamiltonian.drives, share * unit
         knots = None if drives is None else drives.knots(*sorted((0.0, time)))
@@ -130,7 +135,7 @@ class Kicks:
         return self._factors(start, waits, sweeps, mirrored=True)
 
     def _strengths(self, timing: kick_fit.Timing, span: Span, damping: float) -> np.ndarray:
-        """Shape (spectra, channels, kicks), as shares of the block."""
+        """Return the kicks' strengths as shares of the block: (spectra, channels, kicks)."""
         transitions, drives, duration = self._partition.transitions, span.drives, span.duration
         frequencies, roots = transitions.frequencies, np.sqrt(transitions.shares)[..., None]
         if drives is None:
@@ -140,24 +145,27 @@ class Kicks:
             times = span.start + duration * (0.5 + timing.times)
             phases, wanted = driven_turns(span, frequencies, times)
             lengths = timing.lengths[:, None] * drives.at(times)
-        found = kick_fit.strengths(roots * np.exp(1j * phases), roots * wanted, lengths, damping)
-        return found.swapaxes(1, 2)
+        strengths = kick_fit.strengths(
+            roots * np.exp(1j * phases), roots * wanted, lengths, damping
+        )
+        return strengths.swapaxes(1, 2)
 
     def _factors(
         self, start: float, waits: Sequence[float], kicks: Sequence[_Kick], *, mirrored: bool
     ) -> list[Factor]:
-        """Waits and kicks in turn. A sweep over several layers starts where the last one ended.
+        """Return the factors of waits under H0 and kicks in turn, beginning at `start`.
 
-        That merges their gates, and spares a swap network an empty way back.
+        A sweep over several layers starts where the last one ended. That merges their gates, and
+        spares a swap network an empty way back. With `mirrored`, the second half of the block runs
+        as the reverse of the first.
         """
         clocks, directions = start + np.cumsum([0, *waits]), [1]
         for position in range(2 * len(kicks)):
             acts = position % 2 or waits[position // 2]
-            directions.append(
-                -directions[-1] if acts and self._flips[position % 2] else directions[-1]
-            )
+            turns_round = acts and self._flips[position % 2]
+            directions.append(-directions[-1] if turns_round else directions[-1])
         if mirrored:
-            directions[len(kicks) + 1 :] = [-own for own in directions[len(kicks) - 1 :: -1]]
+            directions[len(kicks) + 1 :] = [-sign for sign in directions[len(kicks) - 1 :: -1]]
         factors = []
         for position, direction in enumerate(directions):
             if position % 2:
@@ -169,23 +177,27 @@ class Kicks:
         return merged(factors)
 
     def _groups(self, terms: pauli.Terms) -> list[pauli.Terms]:
-        """By level. Terms on one qubit join the first group if that holds no wide ones."""
+        """Return the terms grouped by their level in the layout.
+
+        Terms on one qubit come first, and join the next group if that holds no wide terms.
+        """
         groups: dict[int, pauli.Terms] = defaultdict(dict)
         for string, value in terms.items():
             groups[-1 if len(string) == 1 else self._level[_place(string)]][string] = value
-        found = [groups[level] for level in sorted(groups)]
-        if -1 in groups and len(found) > 1 and all(len(string) == 2 for string in found[1]):
-            found[:2] = [found[1] | found[0]]
-        return found
+        ordered = [groups[level] for level in sorted(groups)]
+        if -1 in groups and len(ordered) > 1 and all(len(string) == 2 for string in ordered[1]):
+            ordered[:2] = [ordered[1] | ordered[0]]
+        return ordered
 
     def _generators(self, terms: pauli.Terms) -> list[Generator]:
         return list(map(self._compiler.generator, self._groups(terms)))
 
 
 def _place(string: pauli.String) -> object:
-    """Terms on a pair share a gate, whatever their letters."""
+    """Return a key that is equal for terms that share a gate, such as those on one pair."""
     return pauli.support(string) if len(string) <= 2 else string
 
 
 def _has_several_layers(groups: Sequence[pauli.Terms]) -> bool:
+    """Return whether more than one of the groups needs two-qubit gates."""
     return sum(any(len(string) > 1 for string in group) for group in groups) > 1

@@ -48,6 +48,7 @@ class Product(FormulaMethod):
             return one_sweep(compiler, time)
         if self.alternates:
             sweep, (pairs, odd) = self._sweep(compiler), divmod(steps, 2)
+            # The repeated unit is a forward and a backward sweep; an odd count ends forward.
             last = step_factors(sweep, [0.5] if odd else [])
             factors = Steps(step_factors(sweep, (0.5, 0.5)), pairs, last, odd / 2)
         else:
@@ -75,7 +76,7 @@ class Product(FormulaMethod):
                 f"got {self.name!r}; correct it or leave it out"
             )
         block = self._block(partition, options.block) if self.joint else None
-        # The way home through a swap network costs as much as a backward sweep.
+        # Undoing a swap network costs as much as a backward sweep.
         swapped = partition.bare_hops and not (self.has_suffix or isinstance(block, FittedKicks))
         turns = SPLITTINGS[self.splitting].alternates or swapped or block == blocks.TWO_KICKS
         alternates = turns and len(self.sweeps) == 1

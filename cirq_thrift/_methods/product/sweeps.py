@@ -1,4 +1,14 @@
-"""The one loop that turns any splitting and any formula into a schedule."""
+"""Turning any splitting and any formula into a schedule.
+
+A splitting gives one sweep, as a list of generators. A step runs that sweep forward and backward
+with the lengths of the formula, which gives a list of factors. Neighbouring factors of one
+generator merge, also across steps. Three Strang steps of A and B become
+
+    A/2   B A   B A   B A/2
+    head  body  body  tail
+
+Under drives no two steps are alike, so all their layers are written out.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +38,10 @@ Sweep = list[tuple[Generator, float]]
 
 @dataclasses.dataclass(frozen=True)
 class Factor:
-    """The evolution under a generator between two times, in units of the step."""
+    """The evolution under a generator from `start` for `length`, both in units of the step.
+
+    `backward` is set for a directed generator in a backward sweep.
+    """
 
     generator: Generator
     start: float
@@ -37,7 +50,10 @@ class Factor:
 
 
 class Steps(NamedTuple):
-    """Equal steps, and then perhaps a last stretch of `extra` steps' length."""
+    """The factors of an evolution: `step`, `repeats` times, and then `last`.
+
+    `extra` is the duration of `last`, in units of the step.
+    """
 
     step: list[Factor]
     repeats: int
@@ -76,23 +92,25 @@ class Sweeps:
         return sweep
 
     def schedule(self, steps: Steps, time: float) -> Schedule:
-        """The evolution by these factors, with neighbouring exponentials merged."""
+        """Return the schedule of these steps over `time`, with neighbouring factors merged."""
         hamiltonian, tau = self.partition.hamiltonian, time / (steps.repeats + steps.extra)
         if not steps.step or time == 0:
             return Schedule(self._size, phase=global_phase(hamiltonian, time))
-        check_size(
-            self._size, len(steps.step) * (1 if hamiltonian.drives is None else steps.repeats)
-        )
+        distinct_steps = 1 if hamiltonian.drives is None else steps.repeats
+        check_size(self._size, len(steps.step) * distinct_steps)
         if hamiltonian.drives is None:
             schedule = repeated(self._size, steps, tau)
         else:
             schedule = Schedule(self._size, self._driven(steps, time))
-        flat = self.partition.term_by_term and too_many_to_group(hamiltonian.wide_terms, self._size)
-        if hamiltonian.wide_terms and not flat:
+        ungrouped = self.partition.term_by_term and too_many_to_group(
+            hamiltonian.wide_terms, self._size
+        )
+        if hamiltonian.wide_terms and not ungrouped:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
         return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
 
     def _compile(self, summand: Summand, block: ChainBlock | None) -> list[Generator]:
+        """Return the generators that evolve one summand of a splitting."""
         partition = self.partition
         if summand.part is None:
             return [self._compiler.generator(g) for g in partition.h0 if g]
@@ -107,6 +125,7 @@ class Sweeps:
         return [Matching(self._size, pauli.add(h0, part))]
 
     def _driven(self, steps: Steps, time: float) -> tuple[Layer, ...]:
+        """Return the layers of all steps under drives, each factor over its own interval."""
         drives, count = self.partition.hamiltonian.drives, steps.repeats + steps.extra
         assert drives is not None
         tau, runs = time / count, [steps.step] * steps.repeats + [steps.last]
@@ -135,7 +154,7 @@ def one_sweep(compiler: Compiler, time: float) -> Schedule:
 
 
 def check_size(qubits: int, factors: int) -> None:
-    """Refuse a circuit of so many different exponentials."""
+    """Raise if `factors` different exponentials on `qubits` qubits make too many gates."""
     gates = factors * qubits // 2
     if gates > _checks.MAX_DISTINCT_GATES:
         raise ValueError(
@@ -145,11 +164,13 @@ def check_size(qubits: int, factors: int) -> None:
 
 
 def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
-    """One step: alternately forward and backward sweeps of the given lengths."""
+    """Return the factors of one step: sweeps of these lengths, forward and backward in turn."""
     factors, clock = [], 0.0
     for position, length in enumerate(lengths):
+        if not length:
+            continue
         used: dict[Generator, float] = {}
-        for generator, share in sweep[:: -1 if position % 2 else 1] if length else ():
+        for generator, share in sweep[:: -1 if position % 2 else 1]:
             start = clock + length * (used.get(generator, 0.0) if share > 0 else 1.0)
             used[generator] = share
             backward = bool(position % 2) and generator.directed
@@ -159,7 +180,10 @@ def step_factors(sweep: Sweep, lengths: Sequence[float]) -> list[Factor]:
 
 
 def repeated(size: int, steps: Steps, tau: float) -> Schedule:
-    """Steps of length `tau`, where one step's last factor absorbs the next one's first."""
+    """Return the schedule of steps of length `tau` on `size` qubits, for a constant H.
+
+    Where possible, the last factor of a step absorbs the first factor of the next.
+    """
     step, count, last, _ = steps
 
     @functools.cache
@@ -181,7 +205,7 @@ def repeated(size: int, steps: Steps, tau: float) -> Schedule:
 
 
 def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
-    """The phase that the identity term contributes."""
+    """Return the phase that the identity term contributes over `time`."""
     constant, drives = hamiltonian.terms.get(()), hamiltonian.drives
     if constant is None or time == 0:
         return 0.0
@@ -190,7 +214,10 @@ def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
 
 
 def _with_round_trips(factors: list[Factor]) -> list[Factor]:
-    """Give each lone factor of a directed generator a partner that only changes the frame."""
+    """Return the factors, with those of directed generators in forward and backward pairs.
+
+    A lone factor gets a partner of length zero, which only changes the frame.
+    """
     paired: list[Factor] = []
     for before, factor, after in zip([None, *factors], factors, [*factors[1:], None]):
         other = before if factor.backward else after
@@ -199,17 +226,17 @@ def _with_round_trips(factors: list[Factor]) -> list[Factor]:
         ):
             paired.append(factor)
         else:
-            way = Factor(factor.generator, factor.start, 0.0, not factor.backward)
-            paired += [way, factor] if factor.backward else [factor, way]
+            partner = Factor(factor.generator, factor.start, 0.0, not factor.backward)
+            paired += [partner, factor] if factor.backward else [factor, partner]
     return paired
 
 
 def merged(factors: Iterable[Factor]) -> list[Factor]:
-    """The factors, with neighbours of one generator joined."""
-    found: list[Factor] = []
+    """Return the factors, with neighbours of the same undirected generator joined."""
+    joined: list[Factor] = []
     for factor in factors:
-        if found and found[-1].generator is factor.generator and not factor.generator.directed:
-            last = found.pop()
+        if joined and joined[-1].generator is factor.generator and not factor.generator.directed:
+            last = joined.pop()
             factor = Factor(last.generator, last.start, last.length + factor.length)
-        found.append(factor)
-    return found
+        joined.append(factor)
+    return joined
