@@ -20,7 +20,7 @@ def embedding(task: Task, host: Host) -> Sequence[int] | None:
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
-    """The partition as it is, if every interaction has its coupler."""
+    """Return the layout of the partition as it is; None if an interaction lacks a coupler."""
     if task.partition.term_by_term:
         return None
     if wiring is None:

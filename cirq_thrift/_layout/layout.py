@@ -20,16 +20,16 @@ Route = Callable[[Schedule, Ends], Schedule]
 """From a method's schedule to one on the couplers that does the same between these ends."""
 
 _KEPT = 6
-"""Enough for one object of each kind of method; those made for earlier times are let go."""
+"""The size of the cache of `Layout.kept`: enough for one object of each kind of method."""
 
 
 def price(depth: float, gates: float) -> float:
-    """What routers minimise. One percent less depth is worth three percent more gates."""
+    """Return the cost that routers minimise: 1% less depth is worth 3% more gates."""
     return depth * max(1, gates) ** (1 / 3)
 
 
 def as_it_is(schedule: Schedule, ends: Ends) -> Schedule:
-    """The route of a schedule whose gates are all on couplers."""
+    """Return the schedule unchanged. This is the route where all gates are on couplers."""
     return schedule
 
 
@@ -41,11 +41,11 @@ class Layout:
         partition: H0 and the parts.
         couplers: The pairs that routed gates act on; None stands for any pair.
         routes: Ways to bring a schedule onto them. All give the same unitary.
-        apart: The partition for splittings that evolve H0 apart, if it is another.
+        apart: The partition for splittings that evolve H0 apart, if it differs.
         suits_expansions: Whether gates between any neighbours, in any order, are cheap enough for
             a search to try Magnus and Fer.
-        lines: For routed fermions, runs of modes that no hop leaves. Neighbours on them can have
-            a gate at the start of a sweep.
+        lines: For routed fermions, the mode lines, which no hop leaves. Neighbours on them can
+            have a gate at the start of a sweep.
     """
 
     partition: Partition
@@ -56,31 +56,34 @@ class Layout:
     lines: tuple[tuple[int, ...], ...] = ()
 
     def division(self, *, joint: bool) -> Partition:
-        """The partition for a splitting that evolves H0 together with each part, or apart."""
+        """Return the partition for evolving H0 together with each part (`joint`), or apart."""
         return self.partition if joint or self.apart is None else self.apart
 
     def generator(self, terms: pauli.Terms) -> Generator:
-        """The evolution under one entry of the partition."""
+        """Return the generator that evolves one entry of the partition."""
         size = self.partition.hamiltonian.num_qubits
         if any(len(string) > 2 for string in terms):
             return parity_ladders.ParityLadders(size, terms, self.couplers)
         return Matching(size, terms)
 
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
-        """Any constant terms, in groups that are each evolved exactly by gates on `pairs`."""
+        """Return an exact exponential, by gates on `pairs`, for each group of constant terms."""
         return [gadget.evolution for gadget in parity_ladders.collapse(terms, pairs)]
 
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
-        """The method's evolution before routing."""
+        """Return the method's evolution before routing."""
         schedule = method.schedule(self, time, steps)
         return dataclasses.replace(schedule, on_modes=self.partition.bare_hops)
 
     def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
-        """`make(self, *arguments)`, from an earlier call if there was one."""
+        """Return `make(self, *arguments)`, reusing the result of a recent call."""
         return self._made(make, *arguments)
 
     def restricted(self, qubits: tuple[int, ...]) -> Layout:
-        """The same order of the terms within the ascending `qubits`, on any pair."""
+        """Return the layout of the terms within the ascending `qubits`, in the same order.
+
+        It has no couplers, so its gates may act on any pair.
+        """
         if qubits not in self._pieces:
             apart = self.apart and self.apart.restricted(qubits)
             self._pieces[qubits] = type(self)(self.partition.restricted(qubits), apart=apart)

@@ -1,6 +1,6 @@
 """The table of routers. Each places the indices on a chip, and lays a Hamiltonian out there.
 
-Every router that applies offers a layout on its own placement, and the shallowest wins
+Every router that applies offers a layout on its own placement, and the cheapest wins
 (`_planning/routing.py`). A router is skipped only where its row names one that has already
 succeeded and that it cannot beat, since the searches for swaps and networks take seconds.
 """
@@ -25,7 +25,8 @@ class Router(NamedTuple):
     Attributes:
         name: For the log.
         place: Returns the vertex of the host for each index and then any to borrow, or None.
-        lay_out: Returns the layout on given couplers, or on any pair for None; or None.
+        lay_out: Returns the layout on a wiring, or None if it has none. Without a wiring, gates
+            may act on any pair.
         takes_bare_hops: Whether it is given hops without their Jordan-Wigner strings, and supplies
             those itself.
         needless_after: The earlier routers whose success makes it pointless to try this one.
@@ -39,6 +40,7 @@ class Router(NamedTuple):
 
 
 def _place_for_network(task: Task, host: Host) -> Sequence[int] | None:
+    """Return a placement with a coupler for every interaction, or else that for ladders."""
     return direct.embedding(task, host) or detours.place(task, host)
 
 

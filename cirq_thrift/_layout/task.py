@@ -22,7 +22,7 @@ class Task:
     Attributes:
         partition: Its H0 and parts.
         ends: What is prepared and measured.
-        order: If the partition holds bare hops, the modes on the string of the circuit's unitary.
+        order: If the partition holds bare hops, the mode order of the circuit's unitary.
         symmetric: Whether the circuit must conserve every particle number that H does.
         deepest: The two-qubit depth beyond which a sweep is of no use.
         linked: Pairs that some path of couplers must join for the preparation.
@@ -59,7 +59,7 @@ class Wiring:
 
     @classmethod
     def connecting(cls, host: Host, spots: Sequence[int], pairs: Iterable[graphs.Edge]) -> Wiring:
-        """The indices on `spots`, and the few other qubits that it takes to connect each pair.
+        """Return the wiring on `spots`, with the few other qubits that connect each pair.
 
         Raises:
             Unconnected: The chip has no path between a pair.
@@ -95,5 +95,5 @@ class Wiring:
         return self.piece.edges
 
     def couples(self, pairs: Iterable[graphs.Edge]) -> bool:
-        """Whether all these ascending pairs are coupled."""
+        """Return whether all these ascending pairs are coupled."""
         return set(pairs) <= set(self.couplers)
