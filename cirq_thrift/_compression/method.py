@@ -1,4 +1,7 @@
-"""method="free_fermion", as the planner meets it."""
+"""The compression as a method for the planner: `method="free_fermion"`.
+
+It has no steps. Its variants are tiles of increasing width, and last the exact circuit.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,12 @@ from cirq_thrift._schedule.schedule import Schedule
 
 @dataclasses.dataclass(frozen=True)
 class Compression(Method):
-    """A free-fermion evolution: exact, or in two layers of blocks of `width` sites."""
+    """A free-fermion evolution: exact, or in two stages of tiles.
+
+    Attributes:
+        width: The sites in a tile; None for the exact circuit.
+        signed: Whether the circuit must have the right global phase.
+    """
 
     width: int | None = None
     signed: bool = True
@@ -25,7 +33,7 @@ class Compression(Method):
 
     @property
     def name(self) -> str:
-        """Such as "free_fermion" or "free_fermion@6"."""
+        """Its name for `method=`, such as "free_fermion" or "free_fermion@6"."""
         return self.family if self.width is None else f"{self.family}@{self.width}"
 
     @property
@@ -38,7 +46,10 @@ class Compression(Method):
         return compiler.kept(_compressor, time, self.signed).schedule(self.width)
 
     def least_error(self, compiler: Compiler, time: float) -> float:
-        """Each angle by which a rotation errs adds half of itself to the largest phase."""
+        """Return a lower bound on the spectral error, from what the tiles cannot reach.
+
+        Each angle by which the modes' rotation errs adds half of itself to the largest phase.
+        """
         if self.width is None or compiler.partition.bare_hops:
             return 0.0
         return min(1.0, compiler.kept(_compressor, time, self.signed).out_of_reach(self.width) / 4)
@@ -46,11 +57,10 @@ class Compression(Method):
     def obstacle(self, partition: Partition) -> str | None:
         if partition.bare_hops:
             if pairs := hopping.interacting_pairs(partition.hamiltonian.terms):
-                return "needs fermions that do not interact, but modes {} and {} do".format(
-                    *pairs[0]
-                )
+                a, b = pairs[0]
+                return f"needs fermions that do not interact, but modes {a} and {b} do"
             if self.width is not None:
-                return "has blocks of a width on open chains only, but these hops form a lattice"
+                return "has tiles of a width on open chains only, but these hops form a lattice"
         elif find_free_chain(partition.hamiltonian) is None:
             return (
                 "needs open chains with fields along one axis and couplings normal to it, but "
@@ -62,7 +72,7 @@ class Compression(Method):
         return dataclasses.replace(self, signed=options.keeps_phase)
 
     def series(self, partition: Partition) -> list[Method]:
-        """The light-cone widths that are shallower than the exact circuit, then that circuit."""
+        """Return the tiled variants that are shallower than the exact circuit, and then that."""
         chain = find_free_chain(partition.hamiltonian)
         if self.width is not None or chain is None or partition.bare_hops:
             return [self]
@@ -77,6 +87,7 @@ def _compressor(compiler: Compiler, time: float, signed: bool) -> Compressor:
 
 
 def _free_evolution(compiler: Compiler, time: float) -> Schedule:
+    """Return the exact evolution of non-interacting fermions on the layout's mode lines."""
     hamiltonian = compiler.partition.qubit_hamiltonian
     size = _checks.whole(
         "with method='free_fermion', the number of qubits", hamiltonian.num_qubits, most=MAX_QUBITS
@@ -85,12 +96,14 @@ def _free_evolution(compiler: Compiler, time: float) -> Schedule:
 
 
 def parse(name: str) -> Method | None:
-    """Read "free_fermion", with or without "@width"."""
+    """Return the compression for "free_fermion" or "free_fermion@width"; else None."""
     match = re.fullmatch(r"free_fermion(?:@([1-9]\d{0,5}))?", name)
-    return Compression(int(match[1]) if match[1] else None) if match else None
+    if match is None:
+        return None
+    return Compression(int(match[1]) if match[1] else None)
 
 
 def candidates(partition: Partition, options: Options, scope: Scope) -> list[Method]:
-    """The compression, if the system is not too large for it."""
+    """Return the compression, unless the system is too large for it."""
     fits = partition.hamiltonian.num_qubits <= MAX_QUBITS
-    return [Compression(signed=options.keeps_phase)] * fits
+    return [Compression(signed=options.keeps_phase)] if fits else []
