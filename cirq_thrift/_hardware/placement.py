@@ -13,6 +13,9 @@ from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._layout import embedding
 from cirq_thrift._layout.task import Task, Unconnected, Wiring
 
+_BEAM_WIDTH = 2000
+"""The partial placements that are kept in the search for a grid, which has only some hundreds."""
+
 
 class Placer:
     """Turns the placements of routers, or the caller's own `qubits`, into wirings on one chip."""
@@ -57,18 +60,19 @@ class Placer:
 
 
 def _connected(host: embedding.Host) -> int:
+    """Return the number of qubits in the largest connected piece of the chip."""
     pieces = nx.connected_components(nx.Graph(host.edges))
     return max(map(len, pieces), default=min(1, len(host.vertex_costs)))
 
 
 def capacity(chip: Chip) -> str:
-    """What the chip holds, with routing and without."""
+    """Return a sentence that says which systems fit the chip, with routing and without."""
     host = _host(chip)
     line = len(embedding.cheapest_walk(host, None) or ()) or min(1, len(chip.qubits))
     widest: dict[int, int] = {}
     for rows in itertools.count(2):
         columns = rows
-        while embedding.beam_search(host, rows * columns, _grid(rows, columns), 2000):
+        while embedding.beam_search(host, rows * columns, _grid(rows, columns), _BEAM_WIDTH):
             widest[rows], columns = columns, columns + 1
         if rows not in widest:
             break
@@ -85,6 +89,7 @@ def _grid(rows: int, columns: int) -> list[graphs.Edge]:
 
 
 def _host(chip: Chip) -> embedding.Host:
+    """Return the chip as a graph, with the costs of its qubits and couplers if it has any."""
     index, guide = {qubit: spot for spot, qubit in enumerate(chip.qubits)}, chip.guide
     return embedding.Host(
         tuple(guide.qubit_cost(qubit) if guide else 0.0 for qubit in chip.qubits),
@@ -94,6 +99,7 @@ def _host(chip: Chip) -> embedding.Host:
 
 
 def _spots(chip: Chip, qubits: Sequence[cirq.Qid]) -> list[int]:
+    """Return the position of each qubit in `chip.qubits`; raise if one is not usable."""
     for qubit in qubits:
         if qubit not in chip.qubits:
             raise ValueError(
