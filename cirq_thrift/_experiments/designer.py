@@ -33,13 +33,13 @@ class Designer:
     """
 
     def __init__(self, experiment: Experiment, request: Request) -> None:
-        self._experiment, own = experiment, experiment.techniques
+        self._experiment, chosen = experiment, experiment.techniques
         self._bases = experiment.needed_bases()
         self._problem = experiment.problem(request, self._bases)
         treatment = Treatment(
-            twirled=techniques.TWIRL in own,
+            twirled=techniques.TWIRL in chosen,
             postselected=experiment.selects_numbers(self._bases),
-            removed=techniques.NOISE in own,
+            removed=techniques.NOISE in chosen,
             shots=experiment.repetitions / len(self._bases),
         )
         goal = dataclasses.replace(request, observables=None).goal()
@@ -55,14 +55,15 @@ class Designer:
         self._planned: dict[float, tuple[Choice, extrapolation.Combination]] = {}
 
     def design(self, *, simulated: bool) -> Design:
-        """Plan every time. `simulated` says that the default sampler will run it."""
+        """Return the design for all times. `simulated` says that the default sampler runs it."""
         experiment, backend = self._experiment, self.backend
-        spared = 0
+        readout_shots = 0
         if experiment.mitigated and techniques.READOUT in experiment.techniques:
-            spared = shares.for_readout(experiment.repetitions)
-        self._repetitions((experiment.repetitions - spared) / len(self._bases), 1)  # A refusal.
+            readout_shots = shares.for_readout(experiment.repetitions)
+        # Refuse too few shots now, before the slow planning.
+        self._repetitions((experiment.repetitions - readout_shots) / len(self._bases), 1)
         points = [
-            self._point(number, time, experiment.repetitions - spared)
+            self._point(number, time, experiment.repetitions - readout_shots)
             for number, time in enumerate(progress("planning", experiment.times))
         ]
         return Design(
@@ -78,21 +79,31 @@ class Designer:
         )
 
     def _readout_runs(self) -> list[Run]:
-        """All zeros and all ones, on every qubit, since an index may end on any of them."""
-        experiment, backend, runs = self._experiment, self.backend, []
+        """Add the circuits that prepare all zeros and all ones, and return their runs.
+
+        They measure the readout error of every qubit, since an index may end on any of them.
+        """
+        experiment, backend = self._experiment, self.backend
+        if techniques.READOUT not in experiment.techniques:
+            return []
+        runs = []
         shots, size = experiment.repetitions, len(backend.all_qubits)
         if experiment.mitigated:  # They get what the other circuits have left.
             used = sum(run.twirls * run.repetitions for run in self._runs)
             shots = min(shots, (len(experiment.times) * shots - used) // 2)
-        for bit in (0, 1) if techniques.READOUT in experiment.techniques else ():
-            own = Backend(
+        for bit in (0, 1):
+            prepared = Backend(
                 backend.all_qubits, backend.gateset, backend.chip, Ends((bit,) * size, "Z")
             )
             runs.append(Run(None, len(self._circuits), list(range(size)), shots))
-            self._circuits.append(own.circuit(Schedule(size)))
+            self._circuits.append(prepared.circuit(Schedule(size)))
         return runs
 
     def _point(self, number: int, time: float, shots: int) -> Point:
+        """Plan one time, add its circuits and runs, and return its point.
+
+        The `shots` are shared equally among the bases, and by weight among the step counts.
+        """
         problem, bases = self._problem.at(time), self._bases
         if time not in self._planned:
             choice = choose(problem, self._goal)
@@ -122,18 +133,15 @@ class Designer:
         return point._replace(method_errors=np.round(errors, 12).tolist(), error_per_spread=largest)
 
     def _folds(self, schedule: Schedule, time: float) -> bool:
-        """Whether the circuit gets a folded copy, to extrapolate the noise from.
+        """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
-        It does if that part was named, or if all parts were asked for and this one pays. It never
-        does if the copy would be too long for a processor.
+        It does if that technique was named, or if all techniques were asked for and this one pays.
+        It never does if the fold would be too long for a processor.
         """
-        own, chip, noise = (
-            self._experiment.techniques,
-            self.backend.chip,
-            self.backend.noise(schedule),
-        )
-        wanted = techniques.NOISE in own
-        if noise is not None and own == set(techniques.TECHNIQUES):
+        chosen, chip = self._experiment.techniques, self.backend.chip
+        noise = self.backend.noise(schedule)
+        wanted = techniques.NOISE in chosen
+        if noise is not None and chosen == set(techniques.TECHNIQUES):
             wanted = ExpectedError(self._judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:
             return wanted
@@ -150,23 +158,22 @@ class Designer:
         return False
 
     def _add(self, run: Run, shots: float, depth: int, *, folds: bool) -> None:
-        """The circuit, and its folded copy if it has one."""
-        own = self._experiment.techniques
+        """Add the run of a circuit, and of its fold if it has one, with their twirls and shots."""
+        chosen = self._experiment.techniques
         copies = [(run, shots, depth)]
         if depth and folds:
             folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
             copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
         for copy, budget, layers in copies:
             exponents = 3 * (layers + 1) * len(self.backend.all_qubits)
-            twirls = (
-                shares.twirls(budget, exponents) if depth and techniques.TWIRL in own else (1, 1, 1)
-            )
-            count, blocks, per_job = twirls
-            twirled = copy._replace(twirls=count, blocks=blocks, twirls_per_job=per_job)
+            count, balanced_sets, per_job = 1, 1, 1
+            if depth and techniques.TWIRL in chosen:
+                count, balanced_sets, per_job = shares.twirls(budget, exponents)
+            twirled = copy._replace(twirls=count, blocks=balanced_sets, twirls_per_job=per_job)
             self._runs.append(twirled._replace(repetitions=self._repetitions(budget, count)))
 
     def _repetitions(self, shots: float, circuits: int) -> int:
-        """The shots of each of so many circuits, refused if they are too few for an error bar."""
+        """Return the shots of each of `circuits` circuits; raise if too few for an error bar."""
         if (repetitions := int(shots / circuits)) < 2:
             raise ValueError(
                 f"repetitions must leave two shots for every circuit of a time, but "
@@ -175,21 +182,27 @@ class Designer:
         return repetitions
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
-        """With the errors of all rows, where the figures look at the judged ones."""
+        """Return the step counts to run, their weights, and the method's error in every row.
+
+        Errors are computed for the judged observables, and extended from those to all rows.
+        """
         experiment, judges, method = self._experiment, choice.judges, choice.method
         with one_thread():
             if judges is None or self._problem is not self._judged:
                 judges = method_errors.judges_of_observables(problem, self._goal)
             if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)
-            found = extrapolation.alone(judges, method, choice.steps, len(experiment.judged.listed))
+            combination = extrapolation.alone(
+                judges, method, choice.steps, len(experiment.judged.listed)
+            )
             if techniques.STEPS in experiment.techniques:
                 expected, free = ExpectedError(problem, self._goal.treatment), self._goal.for_noise
-                found = extrapolation.best_combination(judges, expected, method, found, free=free)
-            if found.errors is None:
-                return found
-            return found._replace(
-                errors=method_errors.of_all_rows(
-                    experiment, judges, method, choice.steps, found.errors
+                combination = extrapolation.best_combination(
+                    judges, expected, method, combination, free=free
                 )
+            if combination.errors is None:
+                return combination
+            errors = method_errors.of_all_rows(
+                experiment, judges, method, choice.steps, combination.errors
             )
+            return combination._replace(errors=errors)

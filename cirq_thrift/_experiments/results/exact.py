@@ -18,6 +18,7 @@ from cirq_thrift._simulation.simulators import reference
 CURVE, REFERENCE = "exact_curve", "reference"
 """The keys of a table's `attrs`."""
 _CURVE_POINTS = 81
+"""The number of evenly spaced times on the exact curve that plots draw."""
 
 
 class Exact(NamedTuple):
@@ -34,7 +35,12 @@ def exact_values(
     wanted: Observables,
     seconds: float,
 ) -> Exact:
-    """NaN from the first time on, in either direction, that no engine reaches or one fails at."""
+    """Return the exact means of the `wanted` observables at `times`, starting from `state`.
+
+    The evolution runs outward from time zero, forward and then backward, with a budget of
+    `seconds`. It stops at the first time that is out of reach or fails, and the remaining values
+    are NaN.
+    """
     values = np.full((len(times), len(wanted.listed)), np.nan)
     drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
     curve: dict[float, np.ndarray] = {}
@@ -65,7 +71,7 @@ def exact_values(
 
 
 def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:
-    """A string, because pandas copies `attrs` in every operation."""
+    """Return the curve as JSON text, which is cheap for pandas to copy with a table's `attrs`."""
     times = sorted(curve)
     columns = np.transpose([curve[time] for time in times]).round(6).tolist()
     keys = (f"{o.name} {o.site} {o.other_site}" for o in drawn.listed)

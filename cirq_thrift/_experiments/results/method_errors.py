@@ -1,6 +1,6 @@
 """The error that the method, without any noise, leaves in each row of the table.
 
-It comes from the planner's figures, and is saved with the design for the observables that were
+It comes from the planner's judges, and is saved with the design for the observables that were
 asked for then. For any other, the same method and steps are judged again. Tuned gates cannot be
 built again, so there the largest saved error stands in, scaled by the observable's
 *spread*, the root of the sum of its squared weights.
@@ -31,24 +31,24 @@ from cirq_thrift._simulation.interface import OutOfReach
 
 
 def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
-    """The figures that judge the problem's observables; None if no engine reaches the system."""
+    """Return the judges of the problem's observables; None if no engine reaches the system."""
     with contextlib.suppress(ValueError):
-        own = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
-        return judges_for(problem, own)
+        for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
+        return judges_for(problem, for_observables)
     return None
 
 
 def of_all_rows(
     experiment: Experiment, judges: Judges, method: Method, steps: int, errors: np.ndarray
 ) -> np.ndarray:
-    """From the `errors` of the judged observables to those of all that are wanted."""
+    """Return the errors of all wanted observables, given the `errors` of the judged ones."""
     if judges.final(method, steps).kind != "exact":
         errors = systematic.blurred(errors, experiment.judged)
     return systematic.extended(errors, experiment.judged, experiment.wanted)
 
 
 class MethodErrors:
-    """Those of an experiment's rows, under a design that may have been made for other rows."""
+    """The method's errors in an experiment's rows, under a design perhaps made for others."""
 
     def __init__(self, experiment: Experiment, design: Design) -> None:
         self._experiment, self._design = experiment, design
@@ -58,7 +58,7 @@ class MethodErrors:
         self._problem = functools.cache(self._rebuilt)
 
     def at(self, point: Point) -> np.ndarray:
-        """NaN where the method has no figure."""
+        """Return the method's error in each row at this point; NaN where it is unknown."""
         if point.error_per_spread is None:
             return np.full(len(self._rows), np.nan)
         saved = np.array([*(point.method_errors or ()), np.nan])[self._rows]
@@ -72,6 +72,7 @@ class MethodErrors:
         return np.where(self._rows >= 0, saved, others)
 
     def _judged_again(self, point: Point) -> np.ndarray:
+        """Return the error in each row, computed anew for the point's method and steps."""
         experiment, request = self._experiment, self._experiment.request
         is_own_formula = isinstance(request.method, tuple | list) and not request.optimize
         named = families.parse_method(request.method if is_own_formula else point.method)
@@ -86,11 +87,11 @@ class MethodErrors:
             count = len(experiment.judged.listed)
             errors = extrapolation.alone(judges, method, point.steps, count).errors
         if errors is None:
-            raise OutOfReach("the method has no figure")
+            raise OutOfReach("the method's error is unknown")
         return of_all_rows(experiment, judges, method, point.steps, errors)
 
     def _rebuilt(self, blocks: str | None) -> Problem:
-        """The problem off any device, since routing does not change what a circuit evolves."""
+        """Return the problem without a device, since routing does not change the evolution."""
         request = dataclasses.replace(
             self._experiment.request,
             blocks=blocks,

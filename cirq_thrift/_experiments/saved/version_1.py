@@ -36,12 +36,14 @@ _FINGERPRINT_VERSION = 2
 _MOST_SIMULATED_TOGETHER = 20
 _MOST_ORDERS = 5040
 """All orders of seven names. Names that need the same bases count as one."""
-_CLEARLY_WORSE, _ROUNDING = 2.0, 1e-6
+_CLEARLY_WORSE = 2.0
 """The order that was passed is overruled only if it fits this many times worse than another."""
+_ROUNDING = 1e-6
+"""A difference between misfits that is smaller than this is put down to rounding."""
 
 
 def settings(experiment: Experiment) -> str:
-    """The hash of every argument but the sampler."""
+    """Return the hash of every argument but the sampler, as version 1 computed it."""
     given, times = identity.given_arguments(experiment.request), experiment.times
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
@@ -52,25 +54,24 @@ def settings(experiment: Experiment) -> str:
 
 
 def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
-    """The design as version 2 would have saved it."""
+    """Return the design of a file of version 1, as version 2 would have saved it."""
     _check_state(file, experiment)
     old_rows = _as_read_then(experiment)
     has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None
-    points = [
-        point._replace(
-            time=time,
-            method_errors=point.method_errors if has_one_order else None,
-            error_per_spread=max(errors) / old_rows.spread
-            if (errors := point.method_errors)
-            else None,
+    points = []
+    for time, point in zip(experiment.times, design.points, strict=True):
+        errors = point.method_errors
+        points.append(
+            point._replace(
+                time=time,
+                method_errors=errors if has_one_order else None,
+                error_per_spread=max(errors) / old_rows.spread if errors else None,
+            )
         )
-        for time, point in zip(experiment.times, design.points, strict=True)
-    ]
+    orders = [old_rows] if has_one_order else _orders(old_rows)
     return dataclasses.replace(
         design,
-        bases=_identified(
-            file, design, experiment, old_rows, [old_rows] if has_one_order else _orders(old_rows)
-        ),
+        bases=_identified(file, design, experiment, old_rows, orders),
         points=points,
         observables=[identity.of_observable(o) for o in old_rows.listed] if has_one_order else [],
         metric=experiment.request.metric,
@@ -88,8 +89,10 @@ def _check_state(file: Path | None, experiment: Experiment) -> None:
         return
     size = hamiltonian.num_qubits
     whole = convert.as_hamiltonian(trap).num_qubits == size
-    then = [range(size)] if whole else zip(*hamiltonian.sites)
-    if list(map(list, then)) != list(map(list, determinants.trap_modes(trap, hamiltonian))):
+    modes_in_version_1 = [range(size)] if whole else zip(*hamiltonian.sites)
+    if list(map(list, modes_in_version_1)) != list(
+        map(list, determinants.trap_modes(trap, hamiltonian))
+    ):
         raise ValueError(
             f"the shots must be of the initial state that is passed, but the release that wrote "
             f"{file} laid that state's operator on the wrong modes; use another path to run it "
@@ -98,26 +101,29 @@ def _check_state(file: Path | None, experiment: Experiment) -> None:
 
 
 def _as_read_then(experiment: Experiment) -> Observables:
-    """The observables as version 1 understood them."""
+    """Return the observables as version 1 understood them."""
     if (given := experiment.request.observables) is None:
         return experiment.wanted
 
-    def by_index(own: Any) -> Any:
-        is_list = isinstance(own, list | tuple)
-        return list(map(second_operators.by_index, own if is_list else [own]))
+    def by_index(operators: Any) -> Any:
+        is_list = isinstance(operators, list | tuple)
+        return list(map(second_operators.by_index, operators if is_list else [operators]))
 
     named = given if isinstance(given, Mapping) else {"operator": given}
     with warnings.catch_warnings(action="ignore"):
-        plain = {name: by_index(own) for name, own in named.items()}
+        plain = {name: by_index(operators) for name, operators in named.items()}
         return checked_observables(plain, experiment.hamiltonian, experiment.qubits, None)
 
 
 def _by_name(observables: Observables) -> list[Observables]:
-    return [Observables(own) for _, own in itertools.groupby(observables.listed, lambda o: o.name)]
+    """Return the observables split into one set for each name."""
+    return [
+        Observables(group) for _, group in itertools.groupby(observables.listed, lambda o: o.name)
+    ]
 
 
 def _orders(old_rows: Observables) -> Iterable[Observables]:
-    """The observables with their names in other orders, the given one first."""
+    """Yield the observables with their names in different orders, the given order first."""
     names = _by_name(old_rows)
     yield old_rows
     for first in names:  # So that each name leads, however many. Repeats change no basis.
@@ -136,10 +142,12 @@ def _identified(
     old_rows: Observables,
     orders: Iterable[Observables],
 ) -> list[str]:
-    """The bases that the circuits measure, among those that the `orders` lead to."""
+    """Return the bases that the circuits measure, among those that the `orders` lead to."""
     size, count = experiment.hamiltonian.num_qubits, 1 + max(run.basis for run in design.runs)
-    found = dict.fromkeys(tuple(bases.needed_for(own, experiment.letter, size)) for own in orders)
-    candidates = [list(own) for own in found if len(own) == count]
+    distinct = dict.fromkeys(
+        tuple(bases.needed_for(order, experiment.letter, size)) for order in orders
+    )
+    candidates = [list(letters) for letters in distinct if len(letters) == count]
     if not candidates:
         raise ValueError(
             f"a file of version 1 needs its observables in the order that it was begun with, but "
@@ -161,13 +169,16 @@ def _identified(
 def _misfits(
     design: Design, experiment: Experiment, old_rows: Observables, candidates: list[list[str]]
 ) -> np.ndarray | None:
-    """For each list of bases, how far the circuits' errors are from the saved ones."""
+    """Return, for each list of bases, the distance of the circuits' errors from the saved ones.
+
+    The result is None if no time has exact values.
+    """
     exact = exact_values(
         experiment.hamiltonian, experiment.state, experiment.times, old_rows, converged.SECONDS
     ).values
     known = np.flatnonzero(np.isfinite(exact).all(axis=1)).tolist()
     products = [tuple(index for index, _ in string) for string in old_rows.strings]
-    columns = [bases.columns(old_rows, own) for own in candidates]
+    columns = [bases.columns(old_rows, letters) for letters in candidates]
     squares = np.zeros(len(candidates))
     for number in known:
         means = np.zeros((len(candidates), len(products)))
@@ -178,8 +189,8 @@ def _misfits(
                 lambda _: np.eye(4)[None],
                 whole_up_to=_MOST_SIMULATED_TOGETHER,
             )
-            for row, own in zip(means, columns):
-                row[own[run.basis]] += run.weight * ideal[own[run.basis]]
+            for row, by_basis in zip(means, columns):
+                row[by_basis[run.basis]] += run.weight * ideal[by_basis[run.basis]]
         errors = np.sort(np.abs(old_rows.values(means) - exact[number]))
         squares += ((errors - np.sort(design.points[number].method_errors or [0.0])) ** 2).sum(1)
     return np.sqrt(squares) if known else None
