@@ -86,7 +86,7 @@ def build_circuit(
             sweeps of H1 to any commuting H0: `h0`, or else the strongest terms that commute. A
             uniform Hubbard model also has "two_kicks" and "three_kicks" and, on a chain, blocks of
             two sites: "three_layer" and "exact".
-        certified: Plan on exact figures and rigorous bounds only.
+        certified: Plan on exact errors and rigorous bounds only.
         exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
         avoid: Qubits of the device, and pairs of them, not to use.
