@@ -1,4 +1,7 @@
-"""Where a circuit runs, and what a routed schedule costs and becomes there."""
+"""Where a circuit runs: its qubits, gateset and chip, and its preparation and measurement.
+
+A `Backend` takes a routed schedule, and returns its depth, its noise or the finished circuit.
+"""
 
 from __future__ import annotations
 
@@ -18,15 +21,20 @@ from cirq_thrift._synthesis.native import two_qubit_cost
 
 MEASUREMENT_KEY = "result"
 _LEAST_LOSS_PER_NS = 1e-8
-"""Far below any real noise. On a noiseless calibration it stops the search near an infidelity of
-1e-5, which 100,000 shots could barely see."""
+"""The least loss that a search charges for run time, far below any real noise. On a noiseless
+calibration it stops the search near an infidelity of 1e-5, which 100,000 shots could barely see."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Backend:
-    """The qubits in index order, their gates, their chip if any, and the circuit's two ends.
+    """Everything that turns a routed schedule into a circuit.
 
-    `borrowed` are the spare qubits that routed schedules pass through.
+    Attributes:
+        qubits: `qubits[i]` carries index i.
+        gateset: The native gates, or None for arbitrary two-qubit gates.
+        chip: The device, if there is one.
+        ends: What is prepared and measured.
+        borrowed: The spare qubits that routed schedules pass through.
     """
 
     qubits: Sequence[cirq.Qid]
@@ -41,27 +49,27 @@ class Backend:
         return [*self.qubits, *self.borrowed]
 
     def depth(self, routed: Schedule) -> int:
-        """The two-qubit depth of the circuit."""
+        """Return the two-qubit depth of the schedule's circuit."""
         return two_qubit_cost(self.whole(routed), self.gateset)[0]
 
     def noise(self, routed: Schedule) -> NoiseBudget | None:
-        """The predicted noise of the circuit, on a calibrated device."""
+        """Return the predicted noise of the circuit, or None without a calibrated device."""
         if self.chip is None or self.chip.rates is None:
             return None
         return self.chip.rates.budget(self.whole(routed), self.all_qubits, self.chip.gateset)
 
     def noise_cost(self, routed: Schedule) -> float:
-        """What a search for the least error holds against the circuit: minus its log fidelity."""
+        """Return the circuit's loss, but at least `_LEAST_LOSS_PER_NS` times its duration."""
         budget = self.noise(routed)
         assert budget is not None
         return max(budget.loss, _LEAST_LOSS_PER_NS * budget.duration_ns)
 
     def circuit(self, routed: Schedule) -> cirq.Circuit:
-        """The circuit, with its preparation and measurement."""
+        """Return the circuit of a schedule, with its preparation and measurement."""
         return self.finished(to_circuit(self.whole(routed), self.all_qubits, self.gateset), routed)
 
     def finished(self, circuit: cirq.Circuit, routed: Schedule) -> cirq.Circuit:
-        """Add the measurement to the circuit of a schedule, and see that the engine takes it."""
+        """Append the measurement to `circuit`, check its size for a device, and return it."""
         if self.ends.basis is not None:
             read = [self.all_qubits[k] for k in routed.outputs or range(len(self.qubits))]
             circuit.append(cirq.Moment(cirq.measure(*read, key=MEASUREMENT_KEY)))
@@ -70,5 +78,5 @@ class Backend:
         return circuit
 
     def whole(self, routed: Schedule) -> Schedule:
-        """The schedule with its preparation and its change of basis."""
+        """Return the schedule with its preparation before it and its change of basis after it."""
         return self.ends.around(routed, len(self.qubits))

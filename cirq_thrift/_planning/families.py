@@ -47,38 +47,42 @@ def family_names() -> list[str]:
 
 
 def parse_method(method: Any) -> Method:
-    """Read a name, or a pair of a splitting and a formula."""
+    """Return the method for `method=`: a name, or a pair of a splitting and a formula."""
     if isinstance(method, tuple | list) and len(method) == 2:
         return formula_names.from_pair(*method)
-    for kind in KINDS if isinstance(method, str) else ():
-        if (found := kind.parse(method)) is not None:
-            return found
+    if isinstance(method, str):
+        for kind in KINDS:
+            if (parsed := kind.parse(method)) is not None:
+                return parsed
     raise _checks.not_among("method", method, [name for kind in KINDS for name in kind.examples])
 
 
 def default_method(partition: Partition, options: Options) -> Method:
-    """thrift2 where it needs no fit, or where kicks are asked for; else trotter2."""
-    fitted = isinstance(options.block, blocks.FittedKicks)
-    plain = partition.obstacle or (partition.bare_hops and options.block == blocks.EXACT)
-    return parse_method("trotter2" if plain and not fitted else "thrift2")
+    """Return the method that is used when only the steps are given.
+
+    It is thrift2 if that needs no fitted kicks, or if those were asked for, and otherwise trotter2.
+    """
+    fitted_kicks_asked = isinstance(options.block, blocks.FittedKicks)
+    needs_fit = partition.obstacle or (partition.bare_hops and options.block == blocks.EXACT)
+    return parse_method("trotter2" if needs_fit and not fitted_kicks_asked else "thrift2")
 
 
 def settle(method: Method, partition: Partition, options: Options) -> Method:
-    """Make the open choices of `method`, and check that it then applies to `partition`."""
+    """Return `method` with its open choices made, or raise if it cannot run on `partition`."""
     method = method.settled(partition, options)
     if reason := method.obstacle(partition):
-        others = ", ".join(formula_names.ALWAYS_APPLY) + (
-            "" if partition.obstacle else ", or thrift2"
-        )
+        others = ", ".join(formula_names.ALWAYS_APPLY)
+        if not partition.obstacle:
+            others += ", or thrift2"
         raise ValueError(f"{method.name} {reason}; use one of {others}")
     return method
 
 
 def candidate_methods(partition: Partition, options: Options, scope: Scope) -> list[Method]:
-    """The methods of every kind that apply and are not excluded."""
-    found = [method for kind in KINDS for method in kind.candidates(partition, options, scope)]
+    """Return the methods of every kind that apply to `partition` and are not excluded."""
+    offered = [method for kind in KINDS for method in kind.candidates(partition, options, scope)]
     kept = []
-    for method in dict.fromkeys(found):
+    for method in dict.fromkeys(offered):
         reason = "is excluded" if method.family in scope.exclude else method.obstacle(partition)
         if reason:
             log.debug("method %s is not tried: it %s", method.name, reason)

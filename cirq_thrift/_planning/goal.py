@@ -13,7 +13,14 @@ from cirq_thrift._planning.problem import Problem
 
 @dataclasses.dataclass(frozen=True)
 class Goal:
-    """At most one of `steps`, `error` and `max_depth` is set."""
+    """The checked arguments that say which circuit is best; `build_circuit` documents them.
+
+    At most one of `steps`, `error` and `max_depth` is set.
+
+    Attributes:
+        for_noise: Whether to minimise the method's error and the device's noise together.
+        treatment: How an experiment will mitigate that noise.
+    """
 
     method: Method | None = None
     steps: int | None = None
@@ -36,6 +43,6 @@ class Goal:
         )
 
     def method_for(self, problem: Problem) -> Method:
-        """The named method, or the default for a given number of steps."""
+        """Return the named method, or else the default one, with its open choices made."""
         method = self.method or families.default_method(problem.partition, problem.options)
         return families.settle(method, problem.partition, problem.options)

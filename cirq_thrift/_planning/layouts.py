@@ -1,4 +1,9 @@
-"""Holding a Pauli network against the first layout: parity ladders, or routed fermions."""
+"""Chooses, for each method, between the routers' layout and a Pauli network.
+
+The routers settle the placement and a first layout, in which wide terms are evolved by parity
+ladders or as routed fermions. A Pauli network on the same qubits may be shallower, depending on the
+method. So one or two steps are built on both layouts, and their depths are compared.
+"""
 
 from __future__ import annotations
 
@@ -21,24 +26,30 @@ from cirq_thrift._synthesis.native import two_qubit_cost
 _GENERIC_ANGLE = 0.11
 """Radians of the strongest term in a step: too small for any gate to fall in a special class."""
 _CLEARLY_SHALLOWER = 0.95
-"""Depths are compared on Strang steps, and other formulas merge a little differently."""
+"""A network is the default if a further step adds at most this share of what it adds with ladders.
+It is below one since depths are compared on Strang steps, and other formulas merge a little
+differently."""
 _WITHIN_REACH = 2
-"""The other order of terms is also searched if a step is at most this many times as deep, since
-its error may be smaller."""
+"""The deeper layout is also searched if its step is at most this many times as deep, since it
+orders the terms differently and so may have a smaller error."""
 _FERMIONS = "fermions"
-_FEW_STRINGS, _FEW_MODES = 32, 10
-"""With more wide terms a network never beat routed fermions. With more modes it is slow to judge,
-since its strings fit in no window."""
+_FEW_STRINGS = 32
+"""With more wide terms than this, a network never beat routed fermions."""
+_FEW_MODES = 10
+"""With more modes than this a network is slow to judge, since its strings fit in no window."""
 
 
 def network_competes(hamiltonian: Hamiltonian) -> bool:
-    """Whether routed fermions have a network beside them, on the same qubits."""
+    """Return whether a Pauli network is tried beside routed fermions, on the same qubits."""
     few = hamiltonian.wide_terms <= _FEW_STRINGS and hamiltonian.num_qubits <= _FEW_MODES
     return few and not hamiltonian.lattice.order
 
 
 def generic_step(hamiltonian: Hamiltonian, time: float) -> float:
-    """A step that shows the usual depth. Three of them stay within the time, for drives' sake."""
+    """Return a step length at which no gate has a special angle, so that depths are typical.
+
+    It has the sign of `time`. Three such steps fit within `time`, where any drives are defined.
+    """
     return math.copysign(min(abs(time) / 3, _GENERIC_ANGLE / hamiltonian.strongest), time)
 
 
@@ -57,23 +68,26 @@ class Layouts:
         self.first, self._task, self._wiring, self._gateset = first, task, wiring, gateset
         self._given = given
         self._step = generic_step(first.partition.hamiltonian, time)
-        self._depth = functools.cache(self._probe)
+        self._cached_depth = functools.cache(self._count_depth)
 
     @functools.cached_property
     def _named(self) -> dict[str, Layout]:
+        """The layouts that exist, by name. The network is built on first use."""
         if self.first.partition.term_by_term:
             return {NETWORK: self.first}
-        task, bare = self._task, self._task.partition
-        if bare.bare_hops and network_competes(self._given):
-            strung = partition(self._given, bare.on_qubits(pauli.add(*bare.h0)))
-            task = dataclasses.replace(task, partition=strung, order=None)
-        found = network.lay_out(task, self._wiring)
-        return {_FERMIONS if bare.bare_hops else LADDERS: self.first} | (
-            {NETWORK: found} if found else {}
-        )
+        task, first_partition = self._task, self._task.partition
+        if first_partition.bare_hops and network_competes(self._given):
+            in_qubit_terms = partition(
+                self._given, first_partition.on_qubits(pauli.add(*first_partition.h0))
+            )
+            task = dataclasses.replace(task, partition=in_qubit_terms, order=None)
+        layouts = {_FERMIONS if first_partition.bare_hops else LADDERS: self.first}
+        if (as_network := network.lay_out(task, self._wiring)) is not None:
+            layouts[NETWORK] = as_network
+        return layouts
 
     def of(self, method: Method) -> Layout:
-        """The layout that the method names, or else the shallower one."""
+        """Return the layout that the method names, or else its default one."""
         if method.layout == LADDERS:
             return self.first
         name = method.layout or self._default(method)
@@ -85,29 +99,45 @@ class Layouts:
         return self._named[name]
 
     def alternatives(self, method: Method) -> list[Method]:
-        """The method on the layout that it does not get by default, if that could win."""
+        """Return the method on its other layout if that could win, and otherwise nothing."""
         if method.layout or len(self._named) == 1:
             return []
         if self.first.partition.bare_hops:
             return self._instead_of_fermions(method)
         usual = self._default(method)
         (other,) = self._named.keys() - {usual}
-        ratio = self._steps(other, method, 1) / max(1, self._steps(usual, method, 1))
-        return [method.laid_out(other)] * (ratio <= _WITHIN_REACH)
+        ratio = self._depth_of_steps(other, method, 1) / max(
+            1, self._depth_of_steps(usual, method, 1)
+        )
+        return [method.laid_out(other)] if ratio <= _WITHIN_REACH else []
 
     def _instead_of_fermions(self, method: Method) -> list[Method]:
-        """A network needs no entrance, and gathers the hops of a star in parallel."""
+        """Return the method on the Pauli network, if one step is shallower there.
+
+        A network needs no sorting of the modes at the start, and gathers the hops that share a mode
+        in parallel.
+        """
         other = method.laid_out(NETWORK)
         if other.period > 1 or other.obstacle(self._named[NETWORK].partition):
             return []
-        return [other] * (self._steps(NETWORK, other, 1) < self._steps(_FERMIONS, method, 1))
+        is_shallower = self._depth_of_steps(NETWORK, other, 1) < self._depth_of_steps(
+            _FERMIONS, method, 1
+        )
+        return [other] if is_shallower else []
 
     def _default(self, method: Method) -> str:
+        """Return the name of the layout for a method that names none.
+
+        Routed fermions are always the default. A network replaces ladders if its first step is far
+        shallower, or if that is shallower and each further step is clearly so.
+        """
         if self.first.partition.bare_hops:
             return _FERMIONS
         if len(self._named) == 1:
             return next(iter(self._named))
-        ladders, networks = (functools.partial(self._steps, n, method) for n in (LADDERS, NETWORK))
+        ladders, networks = (
+            functools.partial(self._depth_of_steps, n, method) for n in (LADDERS, NETWORK)
+        )
         if networks(1) >= ladders(1):
             return LADDERS
         if _WITHIN_REACH * networks(1) < ladders(1):
@@ -115,10 +145,12 @@ class Layouts:
         each_step = networks(2) - networks(1) <= _CLEARLY_SHALLOWER * (ladders(2) - ladders(1))
         return NETWORK if each_step else LADDERS
 
-    def _steps(self, name: str, method: Method, steps: int) -> int:
-        return self._depth(name, method.simplest()[0], steps)
+    def _depth_of_steps(self, name: str, method: Method, steps: int) -> int:
+        """Return the depth on the named layout of `steps` steps of the method's simplest form."""
+        return self._cached_depth(name, method.simplest()[0], steps)
 
-    def _probe(self, name: str, method: Method, steps: int) -> int:
+    def _count_depth(self, name: str, method: Method, steps: int) -> int:
+        """Return the two-qubit depth of `steps` generic steps on the layout's best route."""
         layout = self._named[name]
         time = steps * self._step
         schedule = layout.schedule(method, time, steps)

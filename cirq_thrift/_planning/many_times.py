@@ -1,4 +1,4 @@
-"""One circuit and one sweep for many times.
+"""One circuit with symbols, and a parameter sweep that resolves it for many times.
 
 The method and the steps are planned for the longest time and kept for the others, since the depth
 is spent anyway. A time that would then miss the target is planned again.
@@ -25,27 +25,31 @@ from cirq_thrift._synthesis.common_shape import CommonShape
 from cirq_thrift._synthesis.native import two_qubit_cost
 
 _ALMOST_ZERO = 1e-11
-"""This share of the longest time stands in for zero, whose circuit would lack the swaps and parity
-gates of the others; a place that is sometimes a CZ and sometimes empty takes two."""
+"""This share of the longest time stands in for zero. The circuit for zero would lack the swaps
+and parity gates of the others, and a gate that is a CZ at some times and absent at others costs
+two."""
 
 
 def parameterized(
     problem: Problem, goal: Goal, times: Sequence[float]
 ) -> tuple[cirq.Circuit, cirq.Sweep]:
-    """`problem` is that of the longest time, and has a gateset."""
-    backend, most = problem.backend, goal.max_depth
+    """Return a circuit with symbols, and a parameter sweep with one point for each of `times`.
+
+    `problem` must be that of the longest time, and must have a gateset.
+    """
+    backend, max_depth = problem.backend, goal.max_depth
     assert backend.gateset is not None
     while True:
-        schedules = _routed(problem, goal, times)
+        schedules = _routed_schedules(problem, goal, times)
         shape = CommonShape(list(map(backend.whole, schedules)), backend.gateset)
-        if most is None or shape.depth <= most:
+        if max_depth is None or shape.depth <= max_depth:
             break
         # The longest time had special angles, which saved gates that the others need.
         deepest = backend.depth(schedules[list(times).index(problem.time)])
         if not deepest:
             raise ValueError(
                 f"max_depth must allow one step at every time, which takes {shape.depth} two-qubit "
-                f"layers, got {most}; raise it"
+                f"layers, got {max_depth}; raise it"
             )
         goal = dataclasses.replace(goal, max_depth=deepest - 1)
     arrays, angles = shape.arrays(backend.all_qubits)
@@ -55,20 +59,23 @@ def parameterized(
     return backend.finished(circuit, schedules[0]), zipped(values | angles)
 
 
-def _routed(problem: Problem, goal: Goal, times: Sequence[float]) -> list[Schedule]:
-    """A schedule for each time; all of them leave the indices on the same qubits."""
+def _routed_schedules(problem: Problem, goal: Goal, times: Sequence[float]) -> list[Schedule]:
+    """Return a routed schedule for each time. All leave the indices on the same qubits."""
     method, steps, _, _ = choose(problem, goal)
     plans = {
-        time: _meeting(problem.at(time), goal, method, steps)
+        time: _meeting_target(problem.at(time), goal, method, steps)
         for time in progress("planning", list(dict.fromkeys(times)))
         if time != problem.time
     } | {problem.time: (method, steps)}
 
-    def on_one_route(own: Problem) -> list[Schedule]:
-        costs = [two_qubit_cost(route, own.backend.gateset) for route in own.routes(method, steps)]
+    def on_one_route(placed: Problem) -> list[Schedule]:
+        """Return the schedules on the route that is cheapest for the longest time."""
+        costs = [
+            two_qubit_cost(route, placed.backend.gateset) for route in placed.routes(method, steps)
+        ]
         best = costs.index(min(costs))
         instant = _ALMOST_ZERO * problem.time
-        routes = {t: own.at(max(t, instant, key=abs)).routes(*plan) for t, plan in plans.items()}
+        routes = {t: placed.at(max(t, instant, key=abs)).routes(*plan) for t, plan in plans.items()}
         return [routes[time][: best + 1][-1] for time in times]  # Another layout may have fewer.
 
     schedules = on_one_route(problem)
@@ -79,7 +86,8 @@ def _routed(problem: Problem, goal: Goal, times: Sequence[float]) -> list[Schedu
     return on_one_route(dataclasses.replace(problem, backend=backend))
 
 
-def _meeting(problem: Problem, goal: Goal, method: Method, steps: int) -> tuple[Method, int]:
+def _meeting_target(problem: Problem, goal: Goal, method: Method, steps: int) -> tuple[Method, int]:
+    """Return `method` and `steps` if they meet the error target, and else plan the steps again."""
     if goal.error is None:
         return method, steps
     with one_thread():

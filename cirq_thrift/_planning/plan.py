@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     import matplotlib.axes
 
 Curve = tuple[str, list[int], list[float]]
+"""A method's name, some two-qubit depths, and the estimated error at each."""
 _ROWS_SHOWN = 12
+"""The most candidates that a printed plan lists."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Candidate:
         steps: The number of steps.
         depth: The two-qubit depth in the requested gateset.
         error: Its error there. Candidates that could not win have only a rough estimate.
-        meets_target: Whether that figure meets the target.
+        meets_target: Whether that error meets the target.
         blocks: Its kicks or Hubbard blocks, as `blocks=` names them, if the method uses any.
     """
 
@@ -74,7 +76,7 @@ class Plan:
         return self._build()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the circuit and the curves of `plot`, in place of the search for them."""
+        """Return the state to pickle, with the circuit and the curves in place of the search."""
         circuit = self.circuit
         return vars(self) | {
             "_build": circuit.copy,
@@ -82,7 +84,7 @@ class Plan:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """The plan without its circuit, in types that JSON holds."""
+        """Return the plan without its circuit, in types that JSON holds."""
         rows = [dataclasses.asdict(candidate) for candidate in self.candidates]
         noise = self.noise and {**dataclasses.asdict(self.noise), "total": self.noise.total}
         qubits = [str(qubit) for qubit in self.qubits]
@@ -105,22 +107,30 @@ class Plan:
         return ax
 
     def _headline(self) -> list[str]:
-        steps = f"{self.steps} step{'s' * (self.steps != 1)}"
+        steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
         lines = [f"{self.method}, {steps}, two-qubit depth {self.depth}", str(self.error)]
         return lines if self.noise is None else [*lines, str(self.noise)]
 
     def _rows(self) -> list[list[str]]:
+        """Return the cells of the table of candidates, with the header as the first row."""
         rows = [["method", "steps", "depth", "error", "kind", ""]]
-        for c in self.candidates[:_ROWS_SHOWN]:
-            note = "chosen" if len(rows) == 1 else "" if c.meets_target else "misses the target"
-            name = c.method + f" ({c.blocks})" * bool(c.blocks)
-            figure = f"<{c.error.floor:.1g}" if c.error.value < c.error.floor else f"{c.error:.3g}"
-            rows.append([name, str(c.steps), str(c.depth), figure, c.error.kind, note])
+        for rank, candidate in enumerate(self.candidates[:_ROWS_SHOWN]):
+            name, error = candidate.method, candidate.error
+            if candidate.blocks:
+                name += f" ({candidate.blocks})"
+            if rank == 0:
+                note = "chosen"
+            elif candidate.meets_target:
+                note = ""
+            else:
+                note = "misses the target"
+            value = f"<{error.floor:.1g}" if error.value < error.floor else f"{error:.3g}"
+            rows.append([name, str(candidate.steps), str(candidate.depth), value, error.kind, note])
         return rows
 
     def _footer(self) -> list[str]:
         hidden = len(self.candidates) - _ROWS_SHOWN
-        return [f"... and {hidden} more candidates"] * (hidden > 0)
+        return [f"... and {hidden} more candidates"] if hidden > 0 else []
 
     def __repr__(self) -> str:
         rows = self._rows()

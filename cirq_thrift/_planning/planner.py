@@ -1,4 +1,16 @@
-"""From a problem and a goal to a plan."""
+"""Turns a problem and a goal into a plan: the method, the steps and the routed schedule.
+
+The candidate methods are listed, the judges of their errors are chosen, and the goal picks a
+search:
+
+    error       the least depth that meets it       search/least_depth.py
+    max_depth   the least error within it           search/least_error.py
+    neither     the least error and noise together  search/least_error.py
+    steps       no search: the named or default method
+
+Methods without steps, such as the compression, are searched as a `Series` and compete with the
+result. With `optimize=True` the gates are tuned afterwards.
+"""
 
 from __future__ import annotations
 
@@ -32,10 +44,16 @@ _LOW_ORDER_METHODS = 10
 """The shallowest single step is among this many methods of the lowest order."""
 _SATURATED = 1.99
 """A spectral error cannot pass 2, so from here on it no longer tells circuits apart."""
+_LEAST_DIVISOR = 1e-300
+"""Stands in for a divisor of zero."""
+_CURVE_DEPTHS = np.geomspace(0.3, 3, 9)
+"""The depths at which `Plan.plot` shows errors, as multiples of the best stepped method's."""
+_LEAST_CURVE_DEPTH = 8
+"""Stands in for a smaller depth there, so that a curve spans several step counts."""
 
 
 class Choice(NamedTuple):
-    """The routed evolution that a goal leads to, and the figures of its search if it had one."""
+    """The method, steps and routed schedule for a goal. `judges` is None without a search."""
 
     method: Method
     steps: int
@@ -44,7 +62,7 @@ class Choice(NamedTuple):
 
 
 def choose(problem: Problem, goal: Goal) -> Choice:
-    """The evolution for a goal. Where the goal fixes it, no error is computed."""
+    """Return the evolution that best meets the goal. If the goal fixes it, no error is computed."""
     if goal.fixed:
         method, steps = _fixed(problem, goal)
         schedule = problem.routed(method, steps)
@@ -56,7 +74,7 @@ def choose(problem: Problem, goal: Goal) -> Choice:
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
-    """Search as the goal asks, and report."""
+    """Run the goal's search, and return the winner with its error and the other candidates."""
     search, trials = _search(problem, goal)
     best = trials[0]
     schedule, backend = problem.routed(best.method, best.steps), problem.backend
@@ -76,6 +94,7 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
 
 
 def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
+    """Return the method and steps of a goal that needs no search, warning if they are unwise."""
     method = goal.method_for(problem)
     if goal.steps is None or not method.stepped:
         return method, 1
@@ -86,11 +105,12 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
 
 
 def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
+    """Run the goal's search and any tuning. Return the search and its trials, the best first."""
     deadline = Deadline(goal.time_budget)
     if goal.optimize:
         check_tunable(problem, goal)
-    free = goal.method is None and goal.steps is None
-    named = [] if free else [goal.method_for(problem)]
+    nothing_fixed = goal.method is None and goal.steps is None
+    named = [] if nothing_fixed else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
         judges = judges_for(problem, goal)
         scope = Scope(goal.exclude, judges.every_formula, problem.layout.suits_expansions)
@@ -98,7 +118,7 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         stepped = [method for method in methods if method.stepped]
         if goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
-        search = Search(problem, judges, goal, stepped, deadline, reorder=free)
+        search = Search(problem, judges, goal, stepped, deadline, reorder=nothing_fixed)
         if goal.optimize and goal.certified:
             _check_exact(judges.kind)
         # It refuses what it cannot judge, and so is set up before the search.
@@ -130,7 +150,12 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
 
 def _log_verdicts(trials: list[Trial]) -> None:
     for place, trial in enumerate(trials):
-        verdict = "wins" if place == 0 else "loses" if trial.meets else "misses the target"
+        if place == 0:
+            verdict = "wins"
+        elif trial.meets:
+            verdict = "loses"
+        else:
+            verdict = "misses the target"
         blocks = f" with {trial.method.blocks}" if trial.method.blocks else ""
         log.debug(
             "method %s%s %s: %d steps, depth %d, %s",
@@ -139,6 +164,7 @@ def _log_verdicts(trials: list[Trial]) -> None:
 
 
 def _check_exact(kind: str) -> None:
+    """Raise unless errors are of the exact kind, which alone can certify tuned gates."""
     if kind != "exact":
         raise ValueError(
             "certified=True with optimize=True needs an exact figure, but this system has only "
@@ -147,6 +173,7 @@ def _check_exact(kind: str) -> None:
 
 
 def _trials(search: Search, series: list[Series], goal: Goal) -> list[Trial]:
+    """Return the trials of the search that the goal calls for, with the best first."""
     problem = search.problem
     if goal.error is not None:
         return _for_error(search, series, goal.error)
@@ -157,34 +184,29 @@ def _trials(search: Search, series: list[Series], goal: Goal) -> list[Trial]:
         problem.backend.chip.need_rates("planning for noise", "give steps, error or max_depth")
         return _merged(under_noise(search), [s.for_noise(search.expected) for s in series])
     method, steps = _fixed(problem, goal)
-    return [
-        Trial(
-            method,
-            steps,
-            search.depths.exact(method, steps),
-            search.judges.final(method, steps),
-            (),
-        )
-    ]
+    depth = search.depths.exact(method, steps)
+    return [Trial(method, steps, depth, search.judges.final(method, steps), ())]
 
 
 def _for_error(
     search: Search, series: list[Series], target: float, known_good: Trial | None = None
 ) -> list[Trial]:
+    """Return trials led by the shallowest that meets `target`, as `known_good` is known to do."""
     options = [known_good, *(s.for_error(target, search.metric) for s in series)]
     known_good = min(filter(None, options), key=lambda trial: trial.depth, default=None)
     if search.methods:
         return least_depth(search, target, known_good)
     if known_good is None:
-        raise ValueError(
-            unreachable(
-                target, min((s.most_accurate() for s in series), key=lambda t: t.error.value)
-            )
-        )
+        closest = min((s.most_accurate() for s in series), key=lambda t: t.error.value)
+        raise ValueError(unreachable(target, closest))
     return [known_good]
 
 
 def _for_depth(search: Search, series: list[Series], depth: int) -> list[Trial]:
+    """Return trials led by the most accurate within `depth`, or raise if no step fits.
+
+    If the best error is below the floor, the shallowest circuit that is as accurate leads instead.
+    """
     trials = _merged(within_depth(search, depth), [s.for_depth(depth) for s in series])
     if not trials:
         lowest = sorted(search.methods, key=lambda method: method.order)[:_LOW_ORDER_METHODS]
@@ -210,35 +232,48 @@ def _for_depth(search: Search, series: list[Series], depth: int) -> list[Trial]:
 
 
 def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
-    """The trials, led by the circuit within the depth that is best on average."""
+    """Return the trials, led by the circuit with the least infidelity within the depth.
+
+    This breaks the tie when every spectral error is saturated. The error that is reported stays
+    spectral.
+    """
     problem, goal = search.problem, dataclasses.replace(goal, metric="infidelity")
     judges = judges_for(problem, goal)
     on_average = Search(problem, judges, goal, search.methods, search.deadline, search.reorder)
-    for best in within_depth(on_average, goal.max_depth or 0)[:1]:
-        lead = dataclasses.replace(best, error=search.judges.final(best.method, best.steps))
-        return [lead, *(trial for trial in trials if trial.method != best.method)]
-    return trials
+    ranked = within_depth(on_average, goal.max_depth or 0)
+    if not ranked:
+        return trials
+    best = ranked[0]
+    lead = dataclasses.replace(best, error=search.judges.final(best.method, best.steps))
+    return [lead, *(trial for trial in trials if trial.method != best.method)]
 
 
 def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
-    """Return the trials led by the best of those that are judged, as their own first one is."""
+    """Return the trials together with the winners of the series, `judged`, with the best first.
+
+    Only the first of `trials` is sure to have its final error, so only it competes with those.
+    """
     leaders = [*trials[:1], *filter(None, judged)]
     return sorted(leaders, key=lambda trial: trial.score) + trials[1:]
 
 
 def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
-    """Error against depth for the three leaders and the best of each order, by the screen."""
+    """Return error against depth for the three leading methods and the best of each order.
+
+    The errors are the screen's, scaled to agree with the reported error of the first.
+    """
     stepped = [t for t in trials if t.method.stepped]
     if not stepped:
         return []
     leaders = {trial.method.order: trial for trial in reversed(stepped)}
     first, screen = stepped[0], search.judges.screen
-    scale = upper_value(first.error) / max(upper_value(screen(first.method, first.steps)), 1e-300)
-    reach = max(first.depth, 8) * np.geomspace(0.3, 3, 9)
+    screened = upper_value(screen(first.method, first.steps))
+    scale = upper_value(first.error) / max(screened, _LEAST_DIVISOR)
+    depths = max(first.depth, _LEAST_CURVE_DEPTH) * _CURVE_DEPTHS
     curves, observed = [], search.problem.observables
     ceiling = 2.0 * (observed.norm if observed else 1)
     for method in dict.fromkeys(trial.method for trial in [*stepped[:3], *leaders.values()]):
-        counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in reach})
+        counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in depths})
         errors = [min(ceiling, scale * upper_value(screen(method, steps))) for steps in counts]
         curves.append((method.name, [search.depths.rough(method, n) for n in counts], errors))
     return curves

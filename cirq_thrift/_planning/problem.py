@@ -1,4 +1,7 @@
-"""A checked request apart from its goal, and the way from a method to a routed schedule."""
+"""The problem: what is evolved, for how long and where, with all arguments checked.
+
+It also takes a method and a number of steps to a routed schedule and its depth.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ class Problem:
     """What is to be evolved, for how long and where.
 
     Attributes:
-        given: The caller's operator. The layout may hold it in another Jordan-Wigner order.
+        given: The caller's operator. The layout may hold it in another mode order.
         preparation: Set if the initial state is a Slater determinant, made from the vacuum.
         observables: What circuits are judged by, if the metric is that of observables.
         remembered: Findings that hold at every time, shared with the problem at other times.
@@ -45,7 +48,7 @@ class Problem:
 
     @property
     def layout(self) -> Layout:
-        """The layout of every method, unless wide terms give it a choice."""
+        """The layout that the routers chose. With wide terms, a method may get another."""
         return self.layouts.first
 
     @property
@@ -64,33 +67,33 @@ class Problem:
         return self.backend.ends.bits if self.preparation is None else self.preparation.state
 
     def at(self, time: float) -> Problem:
-        """The problem at another time."""
+        """Return the same problem at another time."""
         return dataclasses.replace(self, time=time)
 
     def judged_by(self, observables: Observables) -> Problem:
-        """The problem with these observables, which are in the caller's Jordan-Wigner order."""
-        own = observables.reordered(self.given.lattice.order, self.hamiltonian.lattice.order)
-        return dataclasses.replace(self, observables=own)
+        """Return the problem with these observables, which are given in the caller's mode order."""
+        reordered = observables.reordered(self.given.lattice.order, self.hamiltonian.lattice.order)
+        return dataclasses.replace(self, observables=reordered)
 
     def schedule(self, method: Method, steps: int) -> Schedule:
-        """The evolution before routing, which has the same unitary as after."""
+        """Return the method's evolution before routing, which has the same unitary as after."""
         return self.layouts.of(method).schedule(method, self.time, steps)
 
     def routes(self, method: Method, steps: int) -> list[Schedule]:
-        """The ways to run the evolution on the couplers."""
+        """Return the evolution on the couplers, once for each route of its layout."""
         schedule = self.schedule(method, steps)
         routes = [route(schedule, self.backend.ends) for route in self.layouts.of(method).routes]
         return routes if self.preparation is None else list(map(self.preparation.before, routes))
 
     def routed(self, method: Method, steps: int) -> Schedule:
-        """The shallowest of the `routes`."""
+        """Return the shallowest of the `routes`, with ties going to the fewest gates."""
         routes = self.routes(method, steps)
         if len(routes) == 1:
             return routes[0]
         return min(routes, key=lambda route: two_qubit_cost(route, self.backend.gateset))
 
     def depth(self, method: Method, steps: int) -> int:
-        """The two-qubit depth of the circuit."""
+        """Return the two-qubit depth of the circuit for `steps` steps of `method`."""
         return self.backend.depth(self.routed(method, steps))
 
     def draw(self, ax: matplotlib.axes.Axes | None) -> matplotlib.axes.Axes:

@@ -1,4 +1,8 @@
-"""The arguments that build_circuit, plan and everything built on them share."""
+"""Checks the arguments that `build_circuit`, `plan` and everything built on them share.
+
+A `Request` holds them as given. It yields a `Goal`, which says what makes a circuit best, and a
+`Problem`, which says what is evolved and where.
+"""
 
 from __future__ import annotations
 
@@ -65,7 +69,7 @@ class Request:
     seed: int = 0
 
     def goal(self) -> Goal:
-        """The checked goal."""
+        """Return the goal, or raise if the arguments that set it are invalid or conflict."""
         given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
         method = self._method()
         complete = bool(given) or (method is not None and not method.stepped)
@@ -100,7 +104,7 @@ class Request:
 
     @no_collection()
     def problem(self, *, symmetric: bool = False) -> Problem:
-        """The checked problem, placed on the device if there is one.
+        """Return the checked problem, laid out and placed on the device if there is one.
 
         With `symmetric`, its circuits conserve every particle number that the Hamiltonian does.
         """
@@ -117,33 +121,41 @@ class Request:
         observed = None
         if self.metric == OBSERVABLES:
             observed = checked_observables(self.observables, operator, qubits, basis)
-        chip, fixed = None, None
+        chip, given_placement = None, None
         if self.device is not None:
             chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
             gateset = chip.gateset
             # A PauliSum on grid qubits has been placed by its author.
             if self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits):
-                fixed = qubits
+                given_placement = qubits
         elif self.calibration is not None or self.avoid is not None:
             raise ValueError("calibration and avoid need a device, got device=None; pass device=")
-        ends, deepest = Ends(bits, basis), math.inf if chip is None else limits.MAX_DEPTH
+        ends = Ends(bits, basis)
+        deepest = math.inf if chip is None else limits.MAX_DEPTH
         linked = links(state, operator.mode_order)
 
         def task_for(bare_hops: bool) -> Task | None:
+            """Return a router's task in bare hops or in qubit terms; None if H has no such form."""
             if not bare_hops:
-                divided, order = self._in_qubit_terms(operator, h0), None
+                partitioned, order = self._in_qubit_terms(operator, h0), None
             elif (bare := self._in_bare_hops(operator, h0)) is not None:
-                divided, order = bare, operator.lattice.order or tuple(range(operator.num_qubits))
+                partitioned, order = (
+                    bare,
+                    operator.lattice.order or tuple(range(operator.num_qubits)),
+                )
             else:
                 return None
-            return Task(divided, ends, order, symmetric, deepest, linked)
+            return Task(partitioned, ends, order, symmetric, deepest, linked)
 
-        _, task, wiring, layout = routing.best_candidate(task_for, chip, fixed, gateset, time)
+        _, task, wiring, layout = routing.best_candidate(
+            task_for, chip, given_placement, gateset, time
+        )
         if chip is not None and wiring is not None:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
         options = Options(block, keeps_phase=gateset is None)
-        layouts, preparation = Layouts(operator, layout, task, wiring, gateset, time), None
+        layouts = Layouts(operator, layout, task, wiring, gateset, time)
+        preparation = None
         if isinstance(state, Determinant):
             preparation = Preparation(state, operator.mode_order, wiring)
         problem = Problem(operator, time, options, layouts, backend, preparation)
@@ -165,6 +177,7 @@ class Request:
         return partition(hopping.bare(operator), bare_h0, bare_hops=not is_chain)
 
     def _in_qubit_terms(self, operator: Hamiltonian, h0: pauli.Terms | None) -> Partition:
+        """Return the partition of H as Pauli terms, with any Jordan-Wigner strings kept."""
         method = self._method()
         return partition(operator, h0, grouped=method is not None and method.layout == LADDERS)
 

@@ -26,6 +26,7 @@ from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import two_qubit_cost
 
 _STEPS_COMPARED = 2
+"""Two steps show how the gates merge where one step meets the next."""
 
 
 class Candidate(NamedTuple):
@@ -85,6 +86,7 @@ def best_candidate(
 
 
 def _price(candidate: Candidate, gateset: Gateset | None, time: float) -> float:
+    """Return the price of two generic Strang steps on the candidate's shallowest route."""
     layout, hamiltonian = candidate.layout, candidate.layout.partition.hamiltonian
     method = formula_names.from_pair("trotter", "strang").settled(layout.partition, Options())
     step = generic_step(hamiltonian, time or 1.0)
@@ -98,6 +100,7 @@ def _price(candidate: Candidate, gateset: Gateset | None, time: float) -> float:
 
 
 def _too_deep(task: Task) -> ValueError:
+    """Return the error to raise when H has a placement, but every layout is too deep."""
     return ValueError(
         f"the engine takes a two-qubit depth of at most {limits.MAX_DEPTH:,}, but one sweep over "
         f"these {len(task.partition.hamiltonian.terms):,} terms is deeper; drop small terms, or "

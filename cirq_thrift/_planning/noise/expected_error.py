@@ -25,12 +25,20 @@ _COST_OF_REMOVAL = 1.5
 _LARGEST_OF_MANY = 2.0
 """The largest of a few dozen statistical errors, in standard deviations."""
 _CLEARLY_BETTER = 0.8
-"""Removal is left out only at this share of its error, since calibrations tend to flatter."""
+"""Noise is left in only if that gives at most this share of the error that removing it gives, since
+calibrations tend to understate it."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Treatment:
-    """What will be done about the noise, and with how many shots."""
+    """How an experiment will mitigate the noise, and with how many shots.
+
+    Attributes:
+        twirled: Whether the circuits are twirled.
+        postselected: Whether shots with a wrong particle number are dropped.
+        removed: Whether the noise is extrapolated to zero, from a fold.
+        shots: The shots for each time and basis.
+    """
 
     twirled: bool = False
     postselected: bool = False
@@ -46,13 +54,14 @@ class ExpectedError:
     treatment: Treatment = Treatment()
 
     def noise(self, method: Method, steps: int) -> float:
-        """The part of the total that no method avoids; it grows with the steps."""
+        """Return the noise's part of the total error, which grows with the steps."""
         return self._of_loss(self.problem.backend.noise_cost(self.problem.routed(method, steps)))
 
     def usual_noise(self, method: Method, steps: int, usual_depth: int) -> float:
-        """As `noise`, but from any other time at which the circuit had its usual depth.
+        """Return `noise`, reusing the loss of the same method and steps at another time.
 
-        Times too short for that depth to show, zero above all, share nothing.
+        A loss is remembered only if its circuit has at least `usual_depth`. At very short times,
+        and above all at zero, gates drop out and the loss is not typical.
         """
         problem = self.problem
         key = "loss", method, steps, generic_step(problem.hamiltonian, problem.time)
@@ -64,24 +73,25 @@ class ExpectedError:
         return self._of_loss(loss)
 
     def _of_loss(self, loss: float) -> float:
-        return (
-            loss if self.problem.observables is None else math.hypot(*self.bias_and_scatter(loss))
-        )
+        """Return the error that a loss causes: the loss itself, or its effect on observables."""
+        if self.problem.observables is None:
+            return loss
+        return math.hypot(*self.bias_and_scatter(loss))
 
     def total(self, noise: float, error: Accuracy) -> float:
-        """The noise together with the method's error."""
+        """Return the sum of `noise` and the method's error: as losses, or else in squares."""
         if self.problem.observables is None:
             return noise + extensive(error.value, "infidelity")
         return math.hypot(noise, error.value)
 
     def removal_pays(self, loss: float) -> bool:
-        """Whether the shots are enough for removing the noise to lower the error."""
+        """Return whether the shots are enough for extrapolating the noise to lower the error."""
         without = dataclasses.replace(self.treatment, removed=False)
         left_alone = math.hypot(*ExpectedError(self.problem, without).bias_and_scatter(loss))
         return left_alone > _CLEARLY_BETTER * math.hypot(*self.bias_and_scatter(loss))
 
     def bias_and_scatter(self, loss: float) -> tuple[float, float]:
-        """The largest systematic and statistical errors of observables, for a circuit's loss."""
+        """Return the largest systematic and statistical errors of observables at this loss."""
         treatment, observables = self.treatment, self.problem.observables
         assert observables is not None
         per_qubit = loss / self.problem.hamiltonian.num_qubits

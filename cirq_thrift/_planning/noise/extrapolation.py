@@ -2,7 +2,7 @@
 
 A method of order p errs by about c / n^p with n steps, so two counts cancel the leading term. The
 weights follow from the counts alone. Their sizes add up to more than one, which raises the
-statistical error by that factor; the planner's error figures tell whether that pays.
+statistical error by that factor; the planner's judges tell whether that pays.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _FEWER = (0.5, 0.65, 0.8)
 _SHALLOWER = 0.75
 """Where noise sets the steps, extrapolation may also do better with this share of them."""
 _WORTH_IT = 0.9
-"""The share of the expected error that it must get below."""
+"""A pair is used only if its expected error is below this share of a single circuit's."""
 _UNSURE = 0.2
 """The share of an estimated error that may not cancel as the estimate says."""
 
@@ -36,7 +36,10 @@ class Combination(NamedTuple):
 
 
 def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination:
-    """One circuit, for `count` observables; a bound stands in where there is no estimate."""
+    """Return the combination of one circuit alone, with the errors of `count` observables.
+
+    If their separate errors are out of reach, each gets the final error; failing that, None.
+    """
     with contextlib.suppress(OutOfReach):
         if (deviations := judges.deviations(method, steps)) is not None:
             return Combination({steps: 1.0}, np.abs(deviations))
@@ -46,24 +49,29 @@ def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination
 
 
 def of_pair(judges: Judges, method: Method, more: int, fewer: int) -> Combination:
-    """The extrapolation from two step counts; its errors are None if only bounds are known."""
+    """Return the extrapolation from `more` and `fewer` steps, without errors if only bounded."""
     extra = _extra_weight(method, more, fewer)
     fine, coarse = (judges.deviations(method, count) for count in (more, fewer))
     errors = None
     if fine is not None and coarse is not None:
-        unsure = _UNSURE * (judges.final(method, more).kind != "exact")
+        unsure = 0.0 if judges.final(method, more).kind == "exact" else _UNSURE
         errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
     return Combination({more: 1 + extra, fewer: -extra}, errors)
 
 
 def _extra_weight(method: Method, more: int, fewer: int) -> float:
+    """Return w such that (1 + w) x(more) - w x(fewer) cancels the leading error of a mean x."""
     return float(1 / ((more / fewer) ** method.order - 1))
 
 
 def best_combination(
     judges: Judges, expected: ExpectedError, method: Method, plain: Combination, *, free: bool
 ) -> Combination:
-    """`plain`, or a better pair. Only if the steps are `free` may the deeper one have fewer."""
+    """Return the pair of step counts with the least expected error, or `plain` if none pays.
+
+    `plain` is the planned circuit alone. The deeper circuit of a pair has the same steps, or, if
+    those are `free`, perhaps fewer.
+    """
     (steps,), problem = plain.weights, expected.problem
     if plain.errors is None or not (method.stepped and method.order):
         return plain
@@ -72,16 +80,16 @@ def best_combination(
         budget = problem.backend.noise(problem.routed(method, count))
         return expected.bias_and_scatter(0.0 if budget is None else budget.loss)
 
-    best, least = plain, _WORTH_IT * math.hypot(plain.errors.max(), *noise(steps))
+    best, least_total = plain, _WORTH_IT * math.hypot(plain.errors.max(), *noise(steps))
     for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
         bias, scatter = noise(more)
         for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
             extra = _extra_weight(method, more, fewer)
-            if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least:
+            if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least_total:
                 continue
             with contextlib.suppress(OutOfReach):
                 if (pair := of_pair(judges, method, more, fewer)).errors is None:
                     return plain
-                if (total := math.hypot(pair.errors.max(), unavoidable)) < least:
-                    best, least = pair, total
+                if (total := math.hypot(pair.errors.max(), unavoidable)) < least_total:
+                    best, least_total = pair, total
     return best

@@ -1,4 +1,4 @@
-"""Telling when even the best circuit under noise leaves nothing of the state.
+"""The warning that even the best circuit under noise leaves nothing of the state.
 
 The least loss grows with the time, so the longest time that keeps a signal is found by bisection,
 on the quick screen and a few low-order methods. The judge then confirms the time that is named.
@@ -19,11 +19,11 @@ from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._runtime import one_thread, warn
 
 _LEAST_SIGNAL = 0.01
-"""The fidelity above that of a random state. Seeing less takes over 10,000 shots."""
+"""The least useful fidelity above that of a random state. Seeing less takes over 10,000 shots."""
 _LOST_OBSERVABLE = 0.5
 """An error that is this share of the largest possible value leaves nothing to be seen."""
 _SHORTEST = 1e-3
-"""In radians of the strongest term: no evolution to speak of."""
+"""The shortest time that is tried, in radians of the strongest term."""
 _RESOLUTION = 1.1
 """The ratio of two times that bisection no longer tells apart."""
 
@@ -43,16 +43,18 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
     longest = problem.remembered["longest time"]
     fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
     if observed is not None:
+        shorter = "a shorter time, or " if longest else ""
         warn(
             f"no signal survives at time {problem.time:g}: the best circuit is expected to miss an "
             f"observable by {loss:.2g}, where {allowed:.2g} is too much; {fix}, so use "
-            f"{'a shorter time, or ' * bool(longest)}mitigation with more repetitions"
+            f"{shorter}mitigation with more repetitions"
         )
         return
+    shorter = "a shorter time or " if longest else ""
     warn(
         f"no signal survives at time {problem.time:g}: the best circuit leaves a fidelity of "
         f"{math.exp(-loss):.1g}, where {math.exp(-allowed):.2g} is needed; {fix}, so use "
-        f"{'a shorter time or ' * bool(longest)}fewer qubits (local observables may last longer: "
+        f"{shorter}fewer qubits (local observables may last longer: "
         "plan with metric='observables', or give steps= to run regardless)"
     )
 
@@ -60,17 +62,20 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
 def _longest_time(
     search: Search, series: list[Series], best: Trial, goal: Goal, allowed: float
 ) -> float:
-    """To two digits; zero if even the shortest evolution loses more than `allowed`."""
+    """Return the longest time whose loss is within `allowed`, to two digits; zero if none is."""
     problem = search.problem
-    strang, lie = ([m for m in search.methods if len(m.sweeps) == count] for count in (2, 1))
+    strang = [method for method in search.methods if len(method.sweeps) == 2]
+    lie = [method for method in search.methods if len(method.sweeps) == 1]
     methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
 
     def survives(time: float, *, judged: bool) -> bool:
+        """Return whether some circuit stays within `allowed`, by the final error if `judged`."""
         timed = problem.at(math.copysign(time, problem.time))
         judges = judges_for(timed, goal)
         screened = dataclasses.replace(judges, final=judges.screen)
         quick = Search(timed, screened, goal, methods, search.deadline, reorder=False)
-        for trial in under_noise(quick, allowed)[:1]:
+        if trials := under_noise(quick, allowed):
+            trial = trials[0]
             error = judges.final(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
                 return True
@@ -85,6 +90,7 @@ def _longest_time(
     while signal_is_lost.high > _RESOLUTION * signal_is_lost.low:
         time = math.sqrt(signal_is_lost.low * signal_is_lost.high)
         signal_is_lost.record(time, holds=not survives(time, judged=False))
+    # The screen may be too hopeful, so back off in growing strides until the judge agrees.
     low = signal_is_lost.low
     shrink = _RESOLUTION
     while low > shortest:

@@ -1,4 +1,4 @@
-"""The interval that a search for a threshold has narrowed it to."""
+"""The interval within which a search knows a threshold to lie."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Bracket:
         return (self.low + self.high) / 2
 
     def record(self, point: float, *, holds: bool) -> None:
-        """Move the end that a look at `point` has improved."""
+        """Narrow the interval, given whether the condition `holds` at `point`."""
         if holds:
             self.high = min(self.high, point)
         else:

@@ -1,4 +1,9 @@
-"""The error figures that a search runs on: a quick screen, and a final one that is reported."""
+"""The two errors that a search runs on: a quick screen, and the final error that is reported.
+
+The final error comes from the best engine that is within reach. That can take seconds, so a search
+ranks all methods by a cheaper screen, and asks for the final error of a few finalists only. Both
+are functions of a method and a number of steps.
+"""
 
 from __future__ import annotations
 
@@ -24,33 +29,37 @@ from cirq_thrift._simulation.simulators import first_answer
 from cirq_thrift._simulation.vectors.simulator import StateVectors
 
 Judge = Callable[[Method, int], Accuracy]
+"""A function from a method and a number of steps to the error of that circuit."""
 
-_OWN_SCREEN_QUBITS = 6
-"""Up to this size the final figure is as cheap as a window."""
+_UNSCREENED_QUBITS = 6
+"""Up to this size the final error is as cheap as a window's, so it serves as the screen."""
 _FINALISTS_AFTER_ONE_STATE = 2
+"""The most finalists when the screen is the error of one random state."""
 _WORST_STATE = 2.5
-"""About how much further than a random state the worst one is off, for molecules."""
-_DEAR = 3
-"""An engine that can judge no more finalists takes seconds for each figure."""
+"""The rough ratio of the worst state's error to a random state's, for molecules."""
+_FEW_FINALISTS = 3
+"""An engine that affords at most this many finalists takes seconds for each error."""
 _NEAR = 3
-"""Only a figure within this factor of the target sets the scale of the screen."""
-_CLEAR_MISS = {"same method": 1.03, "another": 1.15}
-"""How far a scaled screen must lie above the target to be believed, by whose figure scaled it."""
+"""Only a final error below this multiple of the target sets the scale of the screen."""
+_CLEAR_MISS_SAME_METHOD = 1.03
+"""A screen scaled by the same method's final error is believed this far above the target."""
+_CLEAR_MISS_OTHER_METHOD = 1.15
+"""A screen scaled by another method's final error is believed this far above the target."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Judges:
-    """How one problem is judged. Every figure is remembered.
+    """The functions that give the errors of one problem. `final` and `screen` are cached.
 
     Attributes:
-        final: The figure that is reported, and held against the target.
-        screen: A cheaper figure that ranks candidates; it may be `final` itself.
+        final: Returns the error that is reported, and compared with the target.
+        screen: Returns a cheaper error that ranks candidates; it may be `final` itself.
         finalists: How many candidates `final` can afford to look at.
         every_formula: Whether `screen` can afford every formula.
-        of_schedule: `final` for a schedule that no method made, where that is possible.
-        warning: What a caller should know about the figure of a method.
-        deviations: The signed error of each observable; None where only a bound is known.
-        kind: That of the figures of the first engine that `final` asks.
+        of_schedule: Returns the final error of a schedule that no method made, if the engine can.
+        warning: Returns what a caller should know about the error of a method.
+        deviations: Returns the signed error of each observable; None where only a bound is known.
+        kind: The kind of error, such as "exact", of the first engine that `final` asks.
     """
 
     final: Judge
@@ -69,7 +78,7 @@ def judges_for(problem: Problem, goal: Goal) -> Judges:
     chooser = Chooser(question, certified=goal.certified)
     if (best := next(chooser.for_search(), None)) is None:
         raise ValueError(
-            f"planning needs an error figure, but {problem.hamiltonian.num_qubits} qubits are "
+            f"planning needs a computed error, but {problem.hamiltonian.num_qubits} qubits are "
             f"beyond exact simulation and {chooser.refusals[-1]}; give build_circuit steps="
             f"{' or drop certified=True' if goal.certified else ''}"
         )
@@ -79,7 +88,7 @@ def judges_for(problem: Problem, goal: Goal) -> Judges:
         schedule = functools.partial(problem.schedule, method, steps)
         return Subject(schedule, Recipe(problem.layouts.of(method), method, steps))
 
-    def remembered(error: Callable[[Subject], Accuracy]) -> Judge:
+    def cached(error: Callable[[Subject], Accuracy]) -> Judge:
         return functools.cache(lambda method, steps: error(subject(method, steps)))
 
     def final_error(judged: Subject) -> Accuracy:
@@ -93,11 +102,11 @@ def judges_for(problem: Problem, goal: Goal) -> Judges:
         return meter.error(Subject(lambda: schedule))
 
     chosen = _screen(question, chooser, best, final_error)
-    final = remembered(final_error)
-    screen = final if chosen.error is None else remembered(chosen.error)
-    is_dear = chosen.finalists <= _DEAR and engine.reads_gates
-    if goal.error is not None and is_dear and screen is not final:
-        final = _sparing(final, screen, goal.error, goal.metric)
+    final = cached(final_error)
+    screen = final if chosen.error is None else cached(chosen.error)
+    is_slow = chosen.finalists <= _FEW_FINALISTS and engine.reads_gates
+    if goal.error is not None and is_slow and screen is not final:
+        final = _skipping_clear_misses(final, screen, goal.error, goal.metric)
     log.debug(
         "engine %s (%s) is the best that applies; it judges up to %d finalists, screened by %s",
         *(engine.name, engine.kind, chosen.finalists, chosen.name),
@@ -115,6 +124,7 @@ def judges_for(problem: Problem, goal: Goal) -> Judges:
 
 
 def _question(problem: Problem, goal: Goal) -> Question:
+    """Return what the engines are asked: the evolution, the metric, the layout and any state."""
     # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
     state = problem.initial_state if goal.for_noise or problem.observables else None
     names_layout = goal.method is not None and goal.method.has_suffix
@@ -145,7 +155,7 @@ def _screen(
         return _Screen("itself", None, finalists, on_pairs and engine.reads_gates)
     if meter.rough is not None:
         return _Screen("smaller windows", meter.rough, finalists, True)
-    if hamiltonian.num_qubits <= _OWN_SCREEN_QUBITS:
+    if hamiltonian.num_qubits <= _UNSCREENED_QUBITS:
         return _Screen("itself", None, finalists, on_pairs)
     if (rough := chooser.screen()) is not None:
         # Fermions as Pauli strings fit in no window, so there the final error stands in.
@@ -168,30 +178,32 @@ def _screen(
 
 
 def _worst_case(error: Accuracy) -> Accuracy:
-    """The likely figure, from that of one random state."""
+    """Return the likely error of the worst state, given the error of one random state."""
     if error.metric != "spectral":
         return error
     return dataclasses.replace(error, value=min(LARGEST["spectral"], _WORST_STATE * error.value))
 
 
-def _sparing(final: Judge, screen: Judge, target: float, metric: str) -> Judge:
-    """`final`, except where the screen, on the scale of earlier verdicts, clearly misses."""
+def _skipping_clear_misses(final: Judge, screen: Judge, target: float, metric: str) -> Judge:
+    """Return a judge like `final` that skips circuits which clearly miss the target.
+
+    Each final error sets a scale: its ratio to the screen. It is kept for that method, and under
+    None for all others. If the scaled screen is clearly above the target, it is returned as an
+    estimate.
+    """
     scales: dict[Method | None, float] = {}
 
     @functools.cache
-    def figure(method: Method, steps: int) -> Accuracy:
+    def judge(method: Method, steps: int) -> Accuracy:
         rough, scale = screen(method, steps), scales.get(method, scales.get(None, 0.0))
-        margin = in_metric(_CLEAR_MISS["same method" if method in scales else "another"], metric)
-        most = LARGEST.get(metric, math.inf)
-        if (
-            method.stepped
-            and rough.value > rough.floor
-            and min(most, scale * rough.value) > margin * target
-        ):
-            return dataclasses.replace(rough, value=min(most, scale * rough.value), kind="estimate")
-        found = final(method, steps)
-        if found.value > found.floor and rough.value > rough.floor and found.value < _NEAR * target:
-            scales[method] = scales[None] = found.value / rough.value
-        return found
+        margin = _CLEAR_MISS_SAME_METHOD if method in scales else _CLEAR_MISS_OTHER_METHOD
+        scaled = min(LARGEST.get(metric, math.inf), scale * rough.value)
+        clearly_misses = scaled > in_metric(margin, metric) * target
+        if method.stepped and rough.value > rough.floor and clearly_misses:
+            return dataclasses.replace(rough, value=scaled, kind="estimate")
+        error = final(method, steps)
+        if error.value > error.floor and rough.value > rough.floor and error.value < _NEAR * target:
+            scales[method] = scales[None] = error.value / rough.value
+        return error
 
-    return figure
+    return judge

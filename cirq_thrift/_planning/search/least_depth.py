@@ -1,4 +1,11 @@
-"""The search for the least depth that meets an error target."""
+"""The search for the least depth that meets an error target.
+
+1. Each method is screened for the fewest steps that meet the target, within about the best depth so
+   far.
+2. The method that is expected to be shallowest is judged: its steps are found again, with the final
+   error. The ratio of that error to the screen corrects the expectations for the others.
+3. That repeats until the finalists or the time are used up. The shallowest that passed wins.
+"""
 
 from __future__ import annotations
 
@@ -20,14 +27,24 @@ _SCREEN_SLACK = 1.25
 _FEW_STEPS = 16
 """Up to here a step can be so long that the error does not fall steadily with the steps."""
 _FIRST_STEPS = 4
+"""The step count that is tried first while no circuit is known to meet the target."""
 _SAFE_TARGET = 1.1
-"""A target this far above the best figure is still above it when printed with two digits."""
+"""A target this far above the least error is still above it when printed with two digits."""
 _EXTRA_FINALISTS = 3
-"""Judged beyond the usual number, while one is still expected to beat the best."""
+"""So many more finalists are judged while the next one is expected to beat the best."""
+_FEW_FINALISTS = 3
+"""An engine that affords at most this many finalists is too slow to try every smaller count."""
+_MOST_STEPS = 1e18
+"""Keeps an extrapolated number of steps finite."""
+_LEAST_DIVISOR = 1e-300
+"""Stands in for a divisor of zero."""
 
 
 def least_depth(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
-    """Trials with the winner first. `known_good` is a circuit already known to meet the target."""
+    """Return a trial for each method, led by the shallowest that meets `target`.
+
+    `known_good` is a circuit that is already known to meet it. Raises ValueError if none does.
+    """
     judges, problem = search.judges, search.problem
     if target < in_metric(rounding(Schedule(1), problem.hamiltonian, problem.time), search.metric):
         search = copy.copy(search)  # Hopeless: one method is enough to say what can be had.
@@ -47,19 +64,21 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
     scales: dict[int, float] = {}  # By order: the screen flatters long steps more than short ones.
 
     def expected(trial: Trial) -> tuple[int, float]:
-        """The depth and steps that the screen predicts, on the scale of the last verdicts."""
-        power, own = decay(trial.method, search.metric), scales.get(trial.method.order, scale)
-        steps = extrapolate(trial.steps, trial.error, target / own, power)
+        """Return the depth and steps that the screen predicts, scaled by the last final errors."""
+        power = decay(trial.method, search.metric)
+        order_scale = scales.get(trial.method.order, scale)
+        steps = extrapolate(trial.steps, trial.error, target / order_scale, power)
         if trial.method.long_steps and judges.screen(trial.method, 1) <= _SCREEN_SLACK * target:
             steps = 1
-        return search.depths.rough(trial.method, max(1, math.ceil(min(steps, 1e18)))), steps
+        return search.depths.rough(trial.method, max(1, math.ceil(min(steps, _MOST_STEPS)))), steps
 
     skipped = []
     for _ in progress("judging", range(len(pending))):
         trial = min(pending, key=lambda trial: (expected(trial)[0], trial.score))
         (depth, start), method = expected(trial), trial.method
         limit = math.inf if best is None else best.depth - 1
-        if len(judged) >= judges.finalists + _EXTRA_FINALISTS * (depth <= limit):
+        extra_finalists = _EXTRA_FINALISTS if depth <= limit else 0
+        if len(judged) >= judges.finalists + extra_finalists:
             break
         if best is not None and search.deadline.passed():
             break
@@ -70,12 +89,11 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         if final is None:
             skipped.append(trial)
             continue
-        judged.append(
-            final := search.with_exact_depth(_fewest_steps_that_pass(search, final, target))
-        )
+        final = search.with_exact_depth(_fewest_steps_that_pass(search, final, target))
+        judged.append(final)
         if final.meets and final.depth <= limit:
             best = final
-        screened = max(upper_value(judges.screen(method, final.steps)), 1e-300)
+        screened = max(upper_value(judges.screen(method, final.steps)), _LEAST_DIVISOR)
         scales[method.order] = upper_value(final.error) / screened
         if final.meets or best is None:
             scale = scales[method.order]
@@ -86,49 +104,56 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         )
     others = judged + [_rescaled(trial, scale, target) for trial in skipped + pending]
     others += [known_good] if known_good else []
-    return [
-        best,
-        *sorted((t for t in others if t is not best), key=lambda t: (not t.meets, t.score)),
-    ]
+    losers = [trial for trial in others if trial is not best]
+    return [best, *sorted(losers, key=lambda trial: (not trial.meets, trial.score))]
 
 
 def unreachable(target: float, best: Trial) -> str:
-    """The message for a target that even `best` misses."""
-    figure = upper_value(best.error)
-    fix = f"ask for {_SAFE_TARGET * figure:.2g} or more" if figure < 0.5 else "use a shorter time"
+    """Return the message for a target that even `best` misses."""
+    error = upper_value(best.error)
+    fix = "use a shorter time"
+    if error < 0.5:
+        fix = f"ask for {_SAFE_TARGET * error:.2g} or more"
     return (
         f"error must be within reach of the method, of double precision and of the circuit size "
-        f"limit, got {target:g}; the best reachable {best.error.metric} figure is {figure:.2g} "
+        f"limit, got {target:g}; the best reachable {best.error.metric} figure is {error:.2g} "
         f"({best.method.name}, {best.steps:,} steps), so {fix}"
     )
 
 
 def _attempt(
-    search: Search, figure: Judge, method: Method, target: float, start: float, depth: float
+    search: Search, judge: Judge, method: Method, target: float, start: float, depth: float
 ) -> Trial | None:
-    """The fewest steps within `depth`. A miss is scored by the depth that it extrapolates to."""
-    if not (cap := search.depths.most_steps(method, depth)):
+    """Return the trial with the fewest steps that meet `target` within `depth`, by `judge`.
+
+    The search begins at `start` steps. A miss is scored by the depth that it extrapolates to.
+    Returns None if not even one step fits.
+    """
+    if not (max_steps := search.depths.most_steps(method, depth)):
         return None
-    power, first = decay(method, search.metric), math.ceil(min(start, cap))
-    if method.long_steps and upper_value(figure(method, 1)) <= target:
+    power, first = decay(method, search.metric), math.ceil(min(start, max_steps))
+    if method.long_steps and upper_value(judge(method, 1)) <= target:
         first = 1
-    steps, meets = least_steps(lambda n: figure(method, n), power, target, first, cap)
-    error, rough = figure(method, steps), search.depths.rough(method, steps)
+    steps, meets = least_steps(lambda n: judge(method, n), power, target, first, max_steps)
+    error, rough = judge(method, steps), search.depths.rough(method, steps)
     needed = steps if meets else extrapolate(steps, error, target, power)
     return Trial(method, steps, rough, error, (rough * needed / steps, error.value), meets)
 
 
 def _could_win(search: Search, trial: Trial, target: float, depth: float) -> bool:
-    """Whether the screen leaves room for the method to meet the target within `depth`."""
+    """Return whether the screen leaves room for the method to meet `target` within `depth`."""
     cap, allowed = search.depths.most_steps(trial.method, depth), search.screen_margin * target
     needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
     return cap > 0 and needed <= cap + 1 and search.judges.screen(trial.method, cap) <= allowed
 
 
 def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Trial:
-    """With few, long steps the error is not monotonic, so a smaller count may pass too."""
+    """Return the trial, or one of the same method with fewer steps that also meets `target`.
+
+    With few, long steps the error is not monotonic, so the smaller counts are tried one by one.
+    """
     method, judges = trial.method, search.judges
-    if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= 3:
+    if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= _FEW_FINALISTS:
         return trial
     allowed = search.screen_margin * max(target, judges.screen(method, trial.steps).value)
     for steps in range(1, trial.steps - 1):
@@ -142,19 +167,23 @@ def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Tria
 
 
 def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
-    """A screened trial, on the scale that the judge gave the winner."""
+    """Return a screened trial with its error multiplied by `factor`, and `meets` updated."""
     most = LARGEST.get(trial.error.metric, math.inf)
     error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
     return dataclasses.replace(trial, error=error, meets=upper_value(error) <= target)
 
 
 def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
-    """Follow a method to more steps until rounding, `depth` or the size limit stops it."""
+    """Return the method's most accurate trial within `depth`, or None if no step fits.
+
+    The steps grow by half each time, until rounding, the depth or the size limit stops them.
+    """
     if not (cap := search.depths.most_steps(method, depth)):
         return None
     rough = []
     for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
-        rough.append((upper_value(error := search.judges.screen(method, steps)), steps))
+        error = search.judges.screen(method, steps)
+        rough.append((upper_value(error), steps))
         if error.value < error.floor:
             break
     steps = min(rough)[1]

@@ -17,13 +17,16 @@ _NOISE_MARGIN = 1.2
 
 
 def within_depth(search: Search, depth: int) -> list[Trial]:
-    """Trials with the most accurate first; none if no method has a step that shallow."""
+    """Return trials within `depth`, the most accurate first; none if no step is that shallow.
+
+    Each method takes as many steps as fit.
+    """
     depths, judges = search.depths, search.judges
 
-    def attempt(figure: Judge, method: Method, steps: int) -> Trial | None:
+    def attempt(error_of: Judge, method: Method, steps: int) -> Trial | None:
         if not steps:
             return None
-        error, rough = figure(method, steps), depths.rough(method, steps)
+        error, rough = error_of(method, steps), depths.rough(method, steps)
         return Trial(method, steps, rough, error, (upper_value(error), rough))
 
     return search.judged(
@@ -34,7 +37,7 @@ def within_depth(search: Search, depth: int) -> list[Trial]:
 
 
 def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
-    """Trials by the method's error and the noise together.
+    """Return trials ranked by the method's error and the device's noise together.
 
     Circuits whose noise alone is above `most_noise` are not looked at.
     """
@@ -44,23 +47,25 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
     def noise(method: Method, steps: int) -> float:
         return expected.usual_noise(method, steps, depths.rough(method, steps))
 
-    def attempt(figure: Judge, method: Method, steps: int, own_noise: float) -> Trial:
-        error, depth = figure(method, steps), depths.rough(method, steps)
-        return Trial(method, steps, depth, error, (expected.total(own_noise, error), depth))
+    def attempt(error_of: Judge, method: Method, steps: int, circuit_noise: float) -> Trial:
+        error, depth = error_of(method, steps), depths.rough(method, steps)
+        return Trial(method, steps, depth, error, (expected.total(circuit_noise, error), depth))
 
     def final(method: Method, steps: int) -> Trial:
         return attempt(judges.final, method, steps, expected.noise(method, steps))
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
-        found: list[Trial] = []
-        bar = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
+        """Return the best screened trial, adding steps until the noise alone is too large."""
+        trials: list[Trial] = []
+        noise_limit = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
-        while steps <= cap and noise(method, steps) < bar:
-            found.append(attempt(judges.screen, method, steps, noise(method, steps)))
-            bar, steps = min(bar, found[-1].score[0]), steps + 1 + steps // 10
-        return min(found, key=lambda trial: trial.score, default=None)
+        while steps <= cap and noise(method, steps) < noise_limit:
+            trials.append(attempt(judges.screen, method, steps, noise(method, steps)))
+            noise_limit, steps = min(noise_limit, trials[-1].score[0]), steps + 1 + steps // 10
+        return min(trials, key=lambda trial: trial.score, default=None)
 
     def judge(trial: Trial) -> Trial:
+        """Return the nearest minimum of the final score, moving by one step at a time."""
         best = final(trial.method, trial.steps)
         for direction in (-1, 1):
             while 0 < best.steps + direction <= depths.most_steps(trial.method, limits.MAX_DEPTH):

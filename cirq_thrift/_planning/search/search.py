@@ -18,11 +18,15 @@ from cirq_thrift._runtime import Deadline, progress
 from cirq_thrift._simulation.interface import OutOfReach
 
 _SCREEN_MARGIN = {"spectral": 2.0, "infidelity": 4.0, "observables": 2.0}
-"""The factor allowed for a few small windows, or one state, misranking two methods."""
+"""For each metric, the factor by which the screen may misrank two methods."""
+_REORDERED_WITH_TWO_PARTS = 6
+"""How many leaders are also tried in the other order, where H1 has at most two parts."""
+_REORDERED_WITH_MORE_PARTS = 2
+"""How many leaders are tried in other orders where there are more parts, and so more orders."""
 
 
 class Search:
-    """One problem, its error figures, and the stepped methods to try.
+    """One problem, its judges, and the stepped methods to try.
 
     Attributes:
         deadline: Once it has passed, the search ends as soon as it has an answer.
@@ -48,7 +52,11 @@ class Search:
         self.screen_margin = 1.0 if judges.screen is judges.final else _SCREEN_MARGIN[goal.metric]
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
-        """A trial for each method that can have one, best first. `screen` sees the best so far."""
+        """Return the trial that `screen` gives each method, with the best first.
+
+        `screen` takes a method and the best trial so far, and returns None to drop the method. If
+        every method is refused, the first refusal is raised.
+        """
         trials: list[Trial] = []
         refusals: list[ValueError] = []
 
@@ -67,14 +75,15 @@ class Search:
                     refusals.append(refusal)
                 except OutOfReach as reason:
                     log.debug("method %s cannot be judged: %s", method.name, reason)
-                    message = f"planning needs an error figure for {method.name}, but {reason}"
+                    message = f"planning needs a computed error for {method.name}, but {reason}"
                     refusals.append(ValueError(f"{message}; give steps=, or use a lower order"))
             trials.sort(key=lambda trial: trial.score)
 
         run(self.methods)
         if self.reorder:
             parts = len(self.problem.partition.parts)
-            leaders = trials[: 6 if parts <= 2 else 2]
+            count = _REORDERED_WITH_TWO_PARTS if parts <= 2 else _REORDERED_WITH_MORE_PARTS
+            leaders = trials[:count]
             run([other for trial in leaders for other in trial.method.reorderings(parts)])
         if refusals and len(refusals) == len(self.methods):
             raise refusals[0]
@@ -83,7 +92,11 @@ class Search:
     def judged(
         self, trials: list[Trial], judge: Callable[[Trial], Trial | None], margin: float
     ) -> list[Trial]:
-        """The trials with those within `margin` of the lead judged, and the best of them first."""
+        """Judge the finalists, and return them with the best first, followed by the other trials.
+
+        The finalists are the first few of the sorted `trials` whose score is within a factor
+        `margin` of the lead. Returns nothing if `judge` drops every trial.
+        """
         finals: list[Trial] = []
         rest: list[Trial] = []
         for trial in progress("judging", trials):
@@ -96,5 +109,5 @@ class Search:
         return sorted(finals, key=lambda trial: trial.score) + rest if finals else []
 
     def with_exact_depth(self, trial: Trial) -> Trial:
-        """The trial with the depth that its circuit will have."""
+        """Return the trial with the depth of its circuit in place of the rough one."""
         return dataclasses.replace(trial, depth=self.depths.exact(trial.method, trial.steps))

@@ -1,4 +1,8 @@
-"""Choosing within a method that has a series of variants where formulas have steps."""
+"""The search within a method that has no steps, such as the compression.
+
+Such a method offers a series of variants, from the shallowest to the most accurate. Depth rises and
+error falls along it, so the variant for a target is found by bisection.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +22,28 @@ from cirq_thrift._planning.search.trial import Trial
 class Series:
     """The variants of one method, such as the widths of a light cone, each judged on demand."""
 
-    def __init__(self, problem: Problem, figure: Judge, method: Method) -> None:
-        self._problem, self._figure, self.method = problem, figure, method
-        self._options = method.series(problem.partition)
+    def __init__(self, problem: Problem, judge: Judge, method: Method) -> None:
+        self._problem, self._judge, self.method = problem, judge, method
+        self._variants = method.series(problem.partition)
         self._trials: dict[int, Trial] = {}
 
     def _trial(self, position: int) -> Trial:
         if position not in self._trials:
-            method = self._options[position]
-            depth, error = self._problem.depth(method, 1), self._figure(method, 1)
+            method = self._variants[position]
+            depth, error = self._problem.depth(method, 1), self._judge(method, 1)
             self._trials[position] = Trial(method, 1, depth, error, (depth, error.value))
         return self._trials[position]
 
     def _first(self, condition: Callable[[Trial], bool], start: int = 0) -> int:
-        """The first option from `start` that meets a monotonic condition; early ones are cheap."""
-        bracket, stride = Bracket(start - 1, len(self._options)), 1
+        """Return the first position from `start` whose trial meets a monotonic condition.
+
+        It is the number of variants if none does. Early variants are cheap, so they are tried
+        first.
+        """
+        bracket, stride = Bracket(start - 1, len(self._variants)), 1
         while bracket.width > 1:
             # The stride doubles until it overshoots, and then the bracket is halved.
-            galloping = bracket.high == len(self._options) and stride < bracket.width
+            galloping = bracket.high == len(self._variants) and stride < bracket.width
             position = bracket.whole_number_near(
                 bracket.low + stride if galloping else bracket.middle
             )
@@ -44,15 +52,15 @@ class Series:
         return int(bracket.high)
 
     def shallowest(self) -> Trial:
-        """The first option."""
+        """Return the trial of the first variant."""
         return self._trial(0)
 
     def most_accurate(self) -> Trial:
-        """The last option."""
-        return self._trial(len(self._options) - 1)
+        """Return the trial of the last variant."""
+        return self._trial(len(self._variants) - 1)
 
     def for_error(self, target: float, metric: str) -> Trial | None:
-        """The shallowest that meets the target."""
+        """Return the shallowest variant that meets the target, or None."""
         layout, time = self._problem.layout, self._problem.time
 
         def could_meet(method: Method) -> bool:
@@ -61,14 +69,14 @@ class Series:
                 or in_metric(method.least_error(layout, time), metric) <= target
             )
 
-        start = bisect.bisect_left(self._options, True, key=could_meet)
+        start = bisect.bisect_left(self._variants, True, key=could_meet)
         position = self._first(lambda trial: upper_value(trial.error) <= target, start)
-        return self._trial(position) if position < len(self._options) else None
+        return self._trial(position) if position < len(self._variants) else None
 
     def for_depth(self, depth: int) -> Trial | None:
-        """The most accurate within the depth, stopping at the precision floor."""
+        """Return the most accurate variant within `depth`, or None. It stops at the floor."""
         position = self._first(lambda t: t.depth > depth or t.error.value < t.error.floor)
-        if position == len(self._options) or self._trial(position).depth > depth:
+        if position == len(self._variants) or self._trial(position).depth > depth:
             position -= 1
         if position < 0:
             return None
@@ -76,12 +84,12 @@ class Series:
         return trial.scored(upper_value(trial.error), trial.depth)
 
     def for_noise(self, expected: ExpectedError, most_noise: float = math.inf) -> Trial | None:
-        """The least expected error; None if all are noisier than allowed."""
-        found: list[Trial] = []
-        for position, method in enumerate(self._options):
+        """Return the variant of least expected error; None if all have more than `most_noise`."""
+        trials: list[Trial] = []
+        for position, method in enumerate(self._variants):
             noise = expected.noise(method, 1)
-            if noise > min([most_noise, *(trial.score[0] for trial in found)]):
+            if noise > min([most_noise, *(trial.score[0] for trial in trials)]):
                 break
             trial = self._trial(position)
-            found.append(trial.scored(expected.total(noise, trial.error), trial.depth))
-        return min(found, key=lambda trial: trial.score, default=None)
+            trials.append(trial.scored(expected.total(noise, trial.error), trial.depth))
+        return min(trials, key=lambda trial: trial.score, default=None)

@@ -1,4 +1,8 @@
-"""Step counts: from a depth, and from an error."""
+"""Finds the number of steps that fits a depth, or that meets an error target.
+
+Depth is nearly linear in the steps, so `Depths` fits a line to two short circuits. The error falls
+nearly as a power of the steps, so `least_steps` guesses from that law and keeps a bracket.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,10 @@ _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
 _SATURATED = {"spectral": 1.0, "infidelity": 0.4, "observables": 0.3}
 """An error this large no longer follows a power of the steps."""
+_MEASURABLE = 0.5
+"""Only two errors below this are used to measure the exponent of the power law."""
 _MAX_ATTEMPTS = 200
+"""The most step counts that one search tries."""
 _TRUSTED_GUESSES = 5
 """After this many guesses from the power law, every second attempt bisects."""
 _MAX_GROWTH = 30
@@ -27,7 +34,10 @@ _MAX_GROWTH = 30
 
 
 class Depths:
-    """Two-qubit depth against steps, exactly or from a straight line for each route."""
+    """Gives the two-qubit depth for a number of steps, and the steps for a depth.
+
+    `exact(method, steps)` builds the schedule. `rough` reads a straight line for each route.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -35,12 +45,12 @@ class Depths:
         self.exact = functools.cache(lambda m, steps: problem.depth(m, steps))
 
     def rough(self, method: Method, steps: int) -> int:
-        """The depth if every gate takes its usual number of native gates."""
+        """Return the depth if every gate takes its usual number of native gates."""
         periods, rest = divmod(steps, method.period)
         return min(slope * periods + extra for slope, extra in self._lines(method, rest))
 
     def most_steps(self, method: Method, depth: float) -> int:
-        """The most steps within a rough depth, and within the limits on circuit size."""
+        """Return the most steps within a rough depth, and within the limits on circuit size."""
         hamiltonian = self._problem.hamiltonian
         driven = hamiltonian.drives is not None
         limit = _MAX_DRIVEN_DEPTH if driven else _checks.MAX_MOMENTS // 4
@@ -48,23 +58,26 @@ class Depths:
 
         def within(slope: int, extra: int, rest: int) -> int:
             if slope == 0:
-                return int(extra <= depth) * (limit if driven else 1)
+                if extra > depth:
+                    return 0
+                return limit if driven else 1
             return max(0, int(min(depth, limit) - extra) // slope * method.period + rest)
 
         rests = range(method.period)
         return max(within(*line, rest) for rest in rests for line in self._lines(method, rest))
 
     def fitted(self, method: Method, depth: int) -> int:
-        """The most steps whose exact depth is within `depth`."""
+        """Return `most_steps`, lowered until the exact depth is within `depth`."""
         steps = self.most_steps(method, depth)
         while steps and (excess := self.exact(method, steps) - depth) > 0:
             steps -= max(1, min(excess * steps // (depth + excess), steps))
         return steps
 
     def _fit_lines(self, method: Method, rest: int) -> list[tuple[int, int]]:
-        """The depth of a period of steps, and all other depth, from two periods and from three.
+        """Return (slope, extra) for each route, such that depth = slope * periods + extra.
 
-        `rest` further steps end the circuit.
+        The circuit has that many of the method's periods, and then `rest` further steps. The line
+        goes through the depths of two periods and of three.
         """
         problem, (simpler, count) = self._problem, method.simplest()
         if simpler != method:
@@ -76,31 +89,34 @@ class Depths:
                 [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
                 for n in counts
             ]
-        twos, threes = problem.remembered[key]
-        slopes = [max(0, three - two) for two, three in zip(twos, threes)]
-        return [(slope, three - 3 * slope) for slope, three in zip(slopes, threes)]
+        two_periods, three_periods = problem.remembered[key]
+        slopes = [max(0, three - two) for two, three in zip(two_periods, three_periods)]
+        return [(slope, three - 3 * slope) for slope, three in zip(slopes, three_periods)]
 
 
 def decay(method: Method, metric: str) -> int:
-    """The power of the step count with which the error falls."""
+    """Return p such that the method's error falls as 1 / steps^p in this metric."""
     return method.order * (2 if metric == "infidelity" else 1)
 
 
 def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> float:
-    """The steps at which a power law through this point meets the target."""
+    """Return the steps at which an error that falls as 1 / steps^power reaches `target`.
+
+    `error` is the one at `steps`. If it is saturated, the steps are at least doubled.
+    """
     factor = (max(upper_value(error), 1e-300) / target) ** (1 / power)
-    return steps * (
-        max(factor, 2.0) if error.value > max(_SATURATED[error.metric], target) else factor
-    )
+    if error.value > max(_SATURATED[error.metric], target):
+        factor = max(factor, 2.0)
+    return steps * factor
 
 
 def least_steps(
     error_at: Callable[[int], Accuracy], power: float, target: float, start: int, cap: int
 ) -> tuple[int, bool]:
-    """The fewest steps up to `cap` that meet the target, or else the last count tried.
+    """Return (the fewest steps up to `cap` that meet `target`, True), or (the last tried, False).
 
-    Returns the steps and whether they meet it. Guesses follow the power law, whose exponent is
-    corrected by the last two points; bisection takes over if they do not close in.
+    The first guess is `start`. Later ones follow the law 1 / steps^power, whose exponent is
+    corrected by the last two points. Bisection takes over if they do not close in.
     """
     bracket = Bracket(0, cap + 1)
     steps, previous = min(max(1, start), cap), None
@@ -116,7 +132,7 @@ def least_steps(
         if bracket.width <= 1:
             break
         slope = power
-        if previous is not None and 0 < error.value < 0.5 and 0 < previous[1] < 0.5:
+        if previous is not None and 0 < error.value < _MEASURABLE and 0 < previous[1] < _MEASURABLE:
             measured = math.log(previous[1] / error.value) / math.log(steps / previous[0])
             slope = float(np.clip(measured, power / 2, 3 * power))
         guess = min(extrapolate(steps, error, target, slope), _MAX_GROWTH * steps)

@@ -11,7 +11,12 @@ from cirq_thrift._planning.noise.expected_error import ExpectedError
 
 @dataclasses.dataclass(frozen=True)
 class Trial:
-    """One method at one step count. Lower scores are better."""
+    """One method at one step count, with its depth and error.
+
+    Attributes:
+        score: What the search ranks by. Lower is better, and later entries break ties.
+        meets: Whether the error meets the target, if there is one.
+    """
 
     method: Method
     steps: int
@@ -21,9 +26,9 @@ class Trial:
     meets: bool = True
 
     def loss(self, expected: ExpectedError) -> float:
-        """Its own error and the device's noise together."""
+        """Return the method's error and the device's noise together."""
         return expected.total(expected.noise(self.method, self.steps), self.error)
 
     def scored(self, *score: float) -> Trial:
-        """The trial with another score."""
+        """Return the trial with another score."""
         return dataclasses.replace(self, score=score)
