@@ -1,9 +1,15 @@
 """The directions in which gates may turn: all that keep H's symmetries and cost no native gate.
 
-A qubit and a pair may move within the Lie algebra that their own terms generate, which keeps
-parity, particle number and spin. Where every field is along one axis, the coupling of the two axes
-keeps those too. A gate with too few native gates for either, on qubits without any symmetry, still
-has its one-qubit gates and its canonical angles.
+A qubit or a pair may move within the Lie algebra that its terms generate, which keeps parity,
+particle number and spin. If both qubits of a pair turn about one axis only, the product of the two
+axes keeps those too, and is added. A gate may have too few native gates for either algebra. On
+qubits without any symmetry, it can then still change its one-qubit gates and its canonical angles.
+
+An element of an algebra is a row of 15 real Pauli coefficients, and an algebra is an array of
+orthonormal rows:
+
+    XI YI ZI | IX IY IZ | XX XY XZ YX YY YZ ZX ZY ZZ
+     first      second             couplings
 """
 
 from __future__ import annotations
@@ -19,24 +25,30 @@ from cirq_thrift._schedule.layers import exponential
 from cirq_thrift._synthesis import kak
 from cirq_thrift._synthesis.gatesets import Gateset
 
-LOCAL, COUPLINGS = 3, 9
-"""The most generators that a qubit and a pair can have."""
+LOCAL = 3
+"""The most generators that a qubit can have."""
+COUPLINGS = 9
+"""The most generators that a pair can have, besides those of its qubits."""
 _WORDS = [a + "I" for a in "XYZ"] + ["I" + b for b in "XYZ"] + [a + b for a in "XYZ" for b in "XYZ"]
 _BASIS = np.array([pauli.matrix(word) for word in _WORDS])
 _BRACKET = np.einsum("aij,bjk,cki->abc", _BASIS, _BASIS, _BASIS).imag / 4
+"""The structure constants f of the words P: [P_a, P_b] = 2i sum_c f_abc P_c."""
 _GENERIC_ANGLE = 0.05
-"""Radians of a random generator, for a gate that is small but in no special class."""
+"""Radians of a random generator, for a gate that is near the identity but in no special class."""
+_RANK_TOLERANCE = 1e-9
+"""A direction with a singular value below this does not belong to a span."""
 
 
 class Freedom:
-    """The generators for one Hamiltonian and one gateset.
+    """The generators along which gates may turn, for one Hamiltonian and one gateset.
 
     Attributes:
-        local: Shape (qubits, `LOCAL`, 2, 2), padded with zeros.
+        local: The generators of each qubit, with shape (qubits, `LOCAL`, 2, 2), padded with zeros.
     """
 
     def __init__(self, hamiltonian: Hamiltonian, gateset: Gateset | None) -> None:
-        self._gateset, size = gateset, hamiltonian.num_qubits
+        self._gateset = gateset
+        # The terms on each qubit and each pair, as one row of coefficients for each channel.
         self._terms: dict[tuple[int, ...], np.ndarray] = defaultdict(
             lambda: np.zeros((hamiltonian.channels, len(_WORDS)))
         )
@@ -44,94 +56,123 @@ class Freedom:
             if string:
                 word = "".join(letter for _, letter in string).ljust(2, "I")
                 self._terms[pauli.support(string)][:, _WORDS.index(word)] = value
-        fields = [_closure(self._terms[qubit,])[:, :3] for qubit in range(size)]
-        # A site with no field of its own may still turn about the axis that the others share.
-        shared = _closure(_on_qubit(np.concatenate(fields), 0))[:, :3]
-        self._fields = [shared if len(shared) == 1 else own for own in fields]
+
+        # The axes that each qubit may turn about, as rows of X, Y and Z coefficients. If all
+        # fields lie along one axis, a qubit without a field may turn about it too.
+        qubits = range(hamiltonian.num_qubits)
+        self._axes = [_closure(self._terms[(qubit,)])[:, :LOCAL] for qubit in qubits]
+        all_axes = _closure_of_axes(np.concatenate(self._axes))
+        if len(all_axes) == 1:
+            self._axes = [all_axes for _ in qubits]
         for a, b in hamiltonian.bonds:  # A coupling and a field can generate another field.
             algebra = self._algebra(a, b)
-            for qubit, columns in ((a, algebra[:, :3]), (b, algebra[:, 3:6])):
-                self._fields[qubit] = _closure(_on_qubit(_span(columns), 0))[:, :3]
+            self._axes[a] = _closure_of_axes(_span(algebra[:, :LOCAL]))
+            self._axes[b] = _closure_of_axes(_span(algebra[:, LOCAL : 2 * LOCAL]))
         self.local = np.array(
-            [_padded(np.tensordot(field, pauli.XYZ, 1), LOCAL) for field in self._fields]
+            [_padded(np.tensordot(axes, pauli.XYZ, 1), LOCAL) for axes in self._axes]
         )
-        self._affordable = functools.cache(self._widest_algebra)
-        self._two_qubit_part = functools.cache(self._couplings_in)
+        self._cached_widest_algebra = functools.cache(self._widest_algebra)
+        self._cached_couplings_in = functools.cache(self._couplings_in)
 
     def couplings(self, pairs: np.ndarray, cores: np.ndarray) -> np.ndarray:
-        """The two-qubit generators of each gate, with shape (gates, `COUPLINGS`, 4, 4)."""
-        found = np.zeros((len(pairs), COUPLINGS, 4, 4), dtype=complex)
-        for row, (pair, count) in enumerate(zip(pairs.tolist(), self._counts(cores).tolist())):
-            if len(self._affordable(*pair, count)):
-                found[row] = self._two_qubit_part(*pair, count)
-            elif self.local[pair, -1].any(axis=(1, 2)).all():
-                found[row] = self._canonical(cores[row], count)
-        return found
+        """Return the two-qubit generators of each core, with shape (cores, `COUPLINGS`, 4, 4).
+
+        `pairs` has the shape (cores, 2), and `cores` (cores, 4, 4). Padding is zero.
+        """
+        generators = np.zeros((len(pairs), COUPLINGS, 4, 4), dtype=complex)
+        counts = self._native_counts(cores).tolist()
+        for row, (pair, count) in enumerate(zip(pairs.tolist(), counts)):
+            if len(self._cached_widest_algebra(*pair, count)):
+                generators[row] = self._cached_couplings_in(*pair, count)
+            elif has_all_generators(self.local[pair]).all():
+                generators[row] = self._canonical_generators(cores[row], count)
+        return generators
 
     def allowed(self, pairs: np.ndarray, cores: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """The part of generators, of shape (gates, k, 4, 4), that lies in each gate's algebra."""
-        weights = np.einsum("gkij,wji->gkw", wanted, _BASIS).real / 4
-        for own, pair, count in zip(weights, pairs.tolist(), self._counts(cores).tolist()):
-            algebra = self._affordable(*pair, count)
-            own[:] = own @ algebra.T @ algebra
-        return np.tensordot(weights, _BASIS, 1)
+        """Return `wanted`, of shape (cores, k, 4, 4), projected onto the algebra of each core."""
+        coefficients = np.einsum("gkij,wji->gkw", wanted, _BASIS).real / 4
+        counts = self._native_counts(cores).tolist()
+        for rows, pair, count in zip(coefficients, pairs.tolist(), counts):
+            algebra = self._cached_widest_algebra(*pair, count)
+            rows[:] = rows @ algebra.T @ algebra
+        return np.tensordot(coefficients, _BASIS, 1)
 
-    def _counts(self, gates: np.ndarray) -> np.ndarray:
+    def _native_counts(self, gates: np.ndarray) -> np.ndarray:
+        """Return the number of native gates that each gate takes, which is 1 without a gateset."""
         if self._gateset is None or not len(gates):
             return np.ones(len(gates), dtype=int)
         return self._gateset.counts(kak.Canonical(gates).coordinates())
 
     def _algebra(self, a: int, b: int) -> np.ndarray:
-        fields = [_on_qubit(self._fields[qubit], k) for k, qubit in enumerate((a, b))]
+        """Return the algebra that the terms on a pair and the axes of its qubits generate."""
+        fields = [_on_qubit(self._axes[a], 0), _on_qubit(self._axes[b], 1)]
         return _closure(np.concatenate([self._terms[a, b], *fields]))
 
     def _widest_algebra(self, a: int, b: int, count: int) -> np.ndarray:
-        """The widest whose gates take no more than `count` native ones; empty if there is none."""
+        """Return the pair's widest algebra whose gates take at most `count` native gates.
+
+        It has no rows if even the algebra of the pair's terms takes more.
+        """
         algebras = [self._algebra(a, b)]
-        if len(self._fields[a]) == len(self._fields[b]) == 1:
-            axes = np.pad(np.kron(self._fields[a], self._fields[b]), ((0, 0), (6, 0)))
-            algebras.insert(0, _closure(np.concatenate([algebras[0], axes])))
+        if len(self._axes[a]) == len(self._axes[b]) == 1:
+            product = np.pad(np.kron(self._axes[a], self._axes[b]), ((0, 0), (2 * LOCAL, 0)))
+            algebras.insert(0, _closure(np.concatenate([algebras[0], product])))
         for algebra in algebras:
-            if self._counts(_generic(np.tensordot(algebra, _BASIS, 1))[None])[0] <= count:
+            gate = _generic_gate(np.tensordot(algebra, _BASIS, 1))
+            if self._native_counts(gate[None])[0] <= count:
                 return algebra
         return algebras[0][:0]
 
     def _couplings_in(self, a: int, b: int, count: int) -> np.ndarray:
-        rows = self._affordable(a, b, count) * (np.arange(len(_WORDS)) >= 6)
+        """Return padded generators that span the two-qubit part of `_widest_algebra`."""
+        is_coupling = np.arange(len(_WORDS)) >= 2 * LOCAL
+        rows = self._cached_widest_algebra(a, b, count) * is_coupling
         return _padded(np.tensordot(_span(rows), _BASIS, 1), COUPLINGS)
 
-    def _canonical(self, core: np.ndarray, count: int) -> np.ndarray:
-        """As many of the gate's canonical angles, the largest first, as `count` gates allow."""
+    def _canonical_generators(self, core: np.ndarray, count: int) -> np.ndarray:
+        """Return padded generators of a core's two, one or no largest canonical angles.
+
+        As many are kept as can change without taking more than `count` native gates.
+        """
         directions = kak.Canonical(core[None]).directions()[0]
         for kept in (2, 1):
-            if self._counts((core @ _generic(directions[:kept]))[None])[0] <= count:
+            turned = core @ _generic_gate(directions[:kept])
+            if self._native_counts(turned[None])[0] <= count:
                 return _padded(directions[:kept], COUPLINGS)
         return _padded(directions[:0], COUPLINGS)
 
 
-def _generic(generators: np.ndarray) -> np.ndarray:
+def has_all_generators(generators: np.ndarray) -> np.ndarray:
+    """Return for each gate whether its generators, of shape (gates, k, d, d), have no padding."""
+    return np.asarray(generators[:, -1].any(axis=(1, 2)))
+
+
+def _generic_gate(generators: np.ndarray) -> np.ndarray:
+    """Return the exponential of a fixed random combination of the generators."""
     mixture = np.tensordot(np.random.default_rng(0).normal(size=len(generators)), generators, 1)
     return exponential(np.linalg.eigh(mixture), _GENERIC_ANGLE)
 
 
 def _padded(generators: np.ndarray, count: int) -> np.ndarray:
+    """Return the generators followed by zeros, `count` matrices in all."""
     return np.concatenate([generators, np.zeros((count - len(generators), *generators.shape[1:]))])
 
 
-def _on_qubit(fields: np.ndarray, place: int) -> np.ndarray:
-    """Rows of X, Y and Z coefficients, as rows over all words of a pair."""
-    rows = np.zeros((len(fields), len(_WORDS)))
-    rows[:, 3 * place : 3 * place + 3] = fields
+def _on_qubit(axes: np.ndarray, place: int) -> np.ndarray:
+    """Return rows of X, Y and Z coefficients as rows of a pair, on its qubit 0 or 1."""
+    rows = np.zeros((len(axes), len(_WORDS)))
+    rows[:, LOCAL * place : LOCAL * (place + 1)] = axes
     return rows
 
 
 def _span(rows: np.ndarray) -> np.ndarray:
-    _, weights, basis = np.linalg.svd(rows, full_matrices=False)
-    return basis[weights > 1e-9]
+    """Return an orthonormal basis of the span of the rows."""
+    _, singular_values, basis = np.linalg.svd(rows, full_matrices=False)
+    return basis[singular_values > _RANK_TOLERANCE]
 
 
 def _closure(rows: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the Lie algebra that rows of Pauli coefficients generate."""
+    """Return an orthonormal basis of the Lie algebra that rows of Pauli coefficients generate."""
     norms = np.linalg.norm(rows, axis=1)
     basis = _span(rows[norms > 0] / norms[norms > 0, None])
     while True:
@@ -140,3 +181,8 @@ def _closure(rows: np.ndarray) -> np.ndarray:
         if len(larger) == len(basis):
             return basis
         basis = larger
+
+
+def _closure_of_axes(axes: np.ndarray) -> np.ndarray:
+    """Return the algebra that rows of X, Y and Z coefficients generate, as 0, 1 or 3 such rows."""
+    return _closure(_on_qubit(axes, 0))[:, :LOCAL]

@@ -1,4 +1,4 @@
-"""Tuned gates, as the planner meets them."""
+"""A tuned schedule in the form of a `Method`, so that the planner treats it like any other."""
 
 from __future__ import annotations
 
@@ -10,20 +10,26 @@ from cirq_thrift._schedule.schedule import Schedule
 
 @dataclasses.dataclass(frozen=True)
 class TunedGates(Method):
-    """The schedule that tuning made of `start`'s. It holds for one time, and perhaps one state.
+    """A method that always returns one tuned schedule, which holds for one time only.
 
-    `doubt` is a warning about its error figure, for the caller who ends up with it.
+    Attributes:
+        start: The method whose schedule the tuning started from.
+        tuned: The schedule after tuning.
+        for_state: Whether it holds only for the initial state.
+        error_warning: A warning about its error, to be issued if this method is chosen.
     """
 
     start: Method
     tuned: Schedule
     for_state: bool = False
-    doubt: str | None = None
+    error_warning: str | None = None
     stepped = False
 
     @property
     def name(self) -> str:
-        return f"optimised {self.start.name}{' for the initial state only' * self.for_state}"
+        if self.for_state:
+            return f"optimised {self.start.name} for the initial state only"
+        return f"optimised {self.start.name}"
 
     @property
     def family(self) -> str:

@@ -1,10 +1,14 @@
 """An ansatz in which all gates of a layer share their angles: a product formula with more freedom.
 
-In each layer every site turns about its own field, and every coupling B turns along B and its
-nested commutators with the fields A on its two qubits. Those are the directions in which a
-formula errs. They follow the local strengths, so the same angles suit every part of a disordered
-lattice. They also vanish with B, so the gates within any window are the circuit for that window's
-own Hamiltonian. A few windows are thus enough to tune a system of any size, and others to judge it.
+In each layer every qubit turns about its field, and every coupling B turns along B and its nested
+commutators with the fields A on its two qubits. Those are the directions in which a formula errs.
+They follow the local strengths, so the same angles suit the whole of a disordered lattice. Further
+directions, where `Freedom` allows them, are a qubit's other axes, and a pair's operators that are
+symmetric under exchange, scaled by the size of B.
+
+A pair's directions all vanish with B, so the gates within any window are the circuit for that
+window's Hamiltonian alone. A few windows are thus enough to tune a system of any size, and others
+to judge it.
 """
 
 from __future__ import annotations
@@ -25,66 +29,106 @@ from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.freedom import Freedom
 
 _COMMUTATORS = ("", "A", "AA", "BA")
-"""Applied to B from the right: "BA" is [B, [A, B]]. Deeper ones gained nothing."""
+"""The nested commutators with B that are used: "BA" is [B, [A, B]]. Deeper ones gained nothing."""
 _FAINT = 1e-12
-"""A coupling scaled by this keeps its gate in a schedule, and does nothing else."""
+"""A coupling scaled by this keeps its gate in a schedule, and does nothing else. A direction no
+larger than this is dropped."""
 _DEPENDENT = 1e-4
 """A direction is dropped if the earlier ones leave no more than this share of it."""
 _WORDS = np.array(
     [pauli.matrix(a + b) for a, b in itertools.combinations_with_replacement("IXYZ", 2)]
 )
 _SYMMETRIC = (_WORDS + SWAP @ _WORDS @ SWAP)[1:]
+"""A basis of the traceless operators on two qubits that are symmetric under their exchange."""
 
 
 def uncoupled(layout: Layout) -> Layout:
-    """The layout whose schedules have the same layers, but hold only the one-qubit gates."""
+    """Return the layout with its couplings scaled to almost nothing.
+
+    Its schedules have the same layers as the original's, but in effect only the one-qubit gates.
+    """
 
     def faint(groups: tuple[pauli.Terms, ...]) -> tuple[pauli.Terms, ...]:
-        return tuple({s: v * _FAINT ** (len(s) - 1) for s, v in own.items()} for own in groups)
+        return tuple(
+            {string: value * _FAINT ** (len(string) - 1) for string, value in group.items()}
+            for group in groups
+        )
 
     def weakened(partition: Partition) -> Partition:
         return dataclasses.replace(partition, h0=faint(partition.h0), parts=faint(partition.parts))
 
-    return Layout(weakened(layout.partition), apart=layout.apart and weakened(layout.apart))
+    apart = None if layout.apart is None else weakened(layout.apart)
+    return Layout(weakened(layout.partition), apart=apart)
 
 
 def shared_ansatz(
     schedule: Schedule, without_couplings: Schedule, hamiltonian: Hamiltonian, freedom: Freedom
 ) -> Ansatz:
-    """The ansatz that starts as `schedule`; the second schedule is that of `uncoupled`."""
-    whole, singles = Ansatz.of(schedule, freedom), Ansatz.of(without_couplings, freedom).singles
-    shape, (fields, bonds) = whole.shape, _local_terms(hamiltonian)
-    cores = whole.gates[1] @ dagger(kron(*singles[shape.singles_before.T]))
-    a = kron(fields[shape.pairs[:, 0]], EYE2) + kron(EYE2, fields[shape.pairs[:, 1]])
-    b = np.reshape([bonds[first, second] for first, second in shape.pairs.tolist()], (-1, 4, 4))
-    sizes = np.linalg.norm(b, axis=(1, 2))[:, None, None]
-    wanted = [*(_nested(word, a, b) for word in _COMMUTATORS), *(sizes * w for w in _SYMMETRIC)]
-    # A gate can always grow along itself, even if any other direction would cost a native gate.
-    along = (0.5j * (cores - dagger(cores)))[:, None]
-    couplings = np.hstack([freedom.allowed(shape.pairs, cores, np.stack(wanted, axis=1)), along])
-    layers, layer_of = len(shape.rows), shape.singles_before[:, 0] // schedule.size
-    sites = _independent(np.hstack([fields[:, None], freedom.local]))
-    of_sites = np.arange(layers * sites.shape[1]).reshape(layers, -1).repeat(schedule.size, axis=0)
-    generators, places = np.zeros_like(couplings), np.full(couplings.shape[:2], -1)
-    count = layers * sites.shape[1]
+    """Return the ansatz with shared angles that starts as `schedule`.
+
+    `without_couplings` is the same method's schedule for the `uncoupled` layout. It supplies the
+    singles, so that a gate which loses its core at a window's edge loses just the coupling.
+    """
+    unshared = Ansatz.of(schedule, freedom)
+    shape = unshared.shape
+    singles = Ansatz.of(without_couplings, freedom).singles
+    cores = unshared.gates[1] @ dagger(kron(*singles[shape.singles_before.T]))
+    fields, bonds = _local_terms(hamiltonian)
+
+    # The angles of the singles come first, layer by layer.
+    num_layers = len(shape.rows)
+    of_qubits = _orthogonalised(np.hstack([fields[:, None], freedom.local]))
+    count = num_layers * of_qubits.shape[1]
+    single_generators = np.tile(of_qubits, (num_layers, 1, 1, 1))
+    single_places = np.arange(count).reshape(num_layers, -1).repeat(schedule.size, axis=0)
+
+    directions = _core_directions(shape.pairs, cores, fields, bonds, freedom)
+    layer_of = shape.singles_before[:, 0] // schedule.size
+    core_generators = np.zeros_like(directions)
+    core_places = np.full(directions.shape[:2], -1)
     for layer in np.unique(layer_of):
-        own = _independent(couplings[layer_of == layer])
-        generators[layer_of == layer, : own.shape[1]] = own
-        places[layer_of == layer, : own.shape[1]] = range(count, count := count + own.shape[1])
-    used = (places >= 0).any(axis=0)
+        in_layer = layer_of == layer
+        generators = _orthogonalised(directions[in_layer])
+        kept = generators.shape[1]
+        core_generators[in_layer, :kept] = generators
+        core_places[in_layer, :kept] = range(count, count + kept)
+        count += kept
+    used = (core_places >= 0).any(axis=0)
     shape = dataclasses.replace(
         shape,
-        generators=(np.tile(sites, (layers, 1, 1, 1)), generators[:, used]),
-        angles=(of_sites, places[:, used]),
+        generators=(single_generators, core_generators[:, used]),
+        angles=(single_places, core_places[:, used]),
     )
     return Ansatz(shape, singles, cores)
 
 
+def _core_directions(
+    pairs: np.ndarray,
+    cores: np.ndarray,
+    fields: np.ndarray,
+    bonds: dict[tuple[int, ...], np.ndarray],
+    freedom: Freedom,
+) -> np.ndarray:
+    """Return the directions in which each core may turn, with shape (cores, directions, 4, 4)."""
+    a = kron(fields[pairs[:, 0]], EYE2) + kron(EYE2, fields[pairs[:, 1]])
+    b = np.reshape([bonds[first, second] for first, second in pairs.tolist()], (-1, 4, 4))
+    strengths = np.linalg.norm(b, axis=(1, 2))[:, None, None]
+    wanted = [_nested_commutator(letters, a, b) for letters in _COMMUTATORS]
+    wanted += [strengths * operator for operator in _SYMMETRIC]
+    allowed = freedom.allowed(pairs, cores, np.stack(wanted, axis=1))
+    # A gate can always grow along itself, even if any other direction would cost a native gate.
+    along_itself = 0.5j * (cores - dagger(cores))
+    return np.hstack([allowed, along_itself[:, None]])
+
+
 def _local_terms(hamiltonian: Hamiltonian) -> tuple[np.ndarray, dict[tuple[int, ...], np.ndarray]]:
-    """The field on each qubit and the coupling of each pair, with every drive at full strength."""
+    """Return the fields, with shape (qubits, 2, 2), and the 4 x 4 coupling of each pair.
+
+    Both are in units of the strongest term, with every drive switched on.
+    """
     fields = np.zeros((hamiltonian.num_qubits, 2, 2), dtype=complex)
     bonds: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((4, 4), dtype=complex))
-    # Drives of opposite signs, as in a ramp, must not cancel.
+    # The weights differ, so that drives of opposite signs, as in a ramp, do not cancel.
     weights = np.sqrt(np.arange(1, 1 + hamiltonian.channels)) / hamiltonian.strongest
     for string, value in hamiltonian.terms.items():
         if string:
@@ -96,20 +140,26 @@ def _local_terms(hamiltonian: Hamiltonian) -> tuple[np.ndarray, dict[tuple[int, 
     return fields, bonds
 
 
-def _nested(word: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    found = b
-    for letter in reversed(word):
-        product = (a if letter == "A" else b) @ found
-        found = 1j * (product - dagger(product))
-    return found
+def _nested_commutator(letters: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the Hermitian commutator that `letters` names: "BA" gives i[b, i[a, b]]."""
+    commutator = b
+    for letter in reversed(letters):
+        product = (a if letter == "A" else b) @ commutator
+        commutator = 1j * (product - dagger(product))
+    return commutator
 
 
-def _independent(directions: np.ndarray) -> np.ndarray:
-    """Of shape (gates, directions, d, d), made orthogonal and of unit size per gate."""
+def _orthogonalised(directions: np.ndarray) -> np.ndarray:
+    """Return independent directions, by Gram-Schmidt on an array (gates, directions, d, d).
+
+    A direction is one vector over all gates. It is scaled so that its mean square norm per gate is
+    that of a Pauli matrix.
+    """
     kept = np.zeros_like(directions[:, :0])
     for direction in directions.swapaxes(0, 1):
         overlaps = np.einsum("gkij,gij->k", kept.conj(), direction).real
         rest = direction - np.einsum("gkij,k->gij", kept, overlaps)
-        if (size := np.linalg.norm(rest)) > max(_DEPENDENT * np.linalg.norm(direction), _FAINT):
-            kept = np.hstack([kept, rest[:, None] / size])
+        norm = np.linalg.norm(rest)
+        if norm > max(_DEPENDENT * np.linalg.norm(direction), _FAINT):
+            kept = np.hstack([kept, rest[:, None] / norm])
     return kept * np.sqrt(len(directions) * directions.shape[-1])

@@ -1,4 +1,24 @@
-"""Which patches make up the cost of a system, and what they aim at."""
+"""Chooses the patches whose costs add up to that of a system, and what each must match.
+
+There are three cases:
+
+- A system of up to about ten qubits is one patch, which must match the whole evolution.
+- With shared angles, a few windows are a sample of the system. Each must match the whole evolution
+  under its terms alone.
+- Any other system is a chain whose gates have separate angles. Its cost is that of overlapping
+  windows, less that of their overlaps:
+
+      qubit   0 1 2 3 4 5 6 7 8 9
+         +1   o-o-o-o-o-o
+         +1       o-o-o-o-o-o
+         +1           o-o-o-o-o-o
+         -1       o-o-o-o
+         -1           o-o-o-o
+
+  Cutting such gates at a window's edge causes an error, but it does the same to the overlap that
+  ends there, so it cancels. These windows must match only two short evolutions, whose light cones
+  they can hold: the head with the tail, and one repeated unit.
+"""
 
 from __future__ import annotations
 
@@ -22,29 +42,44 @@ from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors, g
 from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning.ansatz import Shape
 from cirq_thrift._tuning.patch import Aim, Patches
-from cirq_thrift._tuning.runs import pattern
+from cirq_thrift._tuning.segments import pattern
 
+_WHOLE_QUBITS = 10
+"""The most qubits of a system that is one patch."""
 _WHOLE_WORK = 4e7
-"""Multiplications in a product of two operators: nine qubits with parity, or ten with a number."""
-_WEAK = 0.3
-"""The share of H's strongest term below which a chain's couplings keep a block's errors within six
-sites. There a gate gains more from angles of its own than from the wider view of shared ones."""
-_SAMPLE_QUBITS = {"chain": 8, "lattice": 9}
-"""The size of the windows that shared angles are tuned on."""
-_SAMPLE_ENTRIES, _SAMPLES = 400_000, range(2, 7)
-"""With too few windows the angles fit those alone. So they are taken while their operators hold
-that many entries, within these counts."""
+"""The most multiplications in a product of two of its operators. That admits nine qubits with a
+parity, or ten with a conserved number."""
+_WEAK_COUPLING = 0.3
+"""The share of H's strongest term below which a chain's couplings keep the errors of a repeated
+unit within six sites. There separate angles gain more than the wider windows of shared ones."""
+_CHAIN_QUBITS = 6
+"""The size of the windows that tune separate angles on a chain of spins."""
+_HUBBARD_SITES = 4
+"""The sites in a window of a Hubbard chain, each of two qubits."""
+_CHAIN_SAMPLE_QUBITS = 8
+"""The size of the windows that tune shared angles on a chain."""
+_LATTICE_SAMPLE_QUBITS = 9
+"""The size of the windows that tune shared angles on any other graph."""
+_SAMPLE_ENTRIES = 400_000
+"""Windows are added to a sample until their operators hold about so many entries. More take
+longer, but with too few the angles fit those windows alone."""
+_FEWEST_SAMPLES = 2
+"""The fewest windows in a sample, if the system has so many different ones."""
+_MOST_SAMPLES = 6
+"""The most windows in a sample."""
 _PHASE_WEIGHT = 0.1
-"""The infidelity is blind to the phases of basis states, so aiming at it they count less."""
+"""The weight of the phases of basis states in tuning for the infidelity, which is blind to them."""
 _WORST_CASE_POWER = 8
 """The mean of this power of the eigenphases is ruled by the largest, and still smooth."""
-_BATCH = 2**14
+_BATCH_AMPLITUDES = 2**14
 """The amplitudes in a batch of patches, which then stays in the cache."""
 _BYTES_PER_ENTRY = 500
-"""For each entry of a patch's curvature, with the derivatives that it is made from."""
+"""The memory for each entry of a patch's curvature, with the derivatives that it is made from."""
 
 
-class _Region(NamedTuple):
+class _Patch(NamedTuple):
+    """A patch's ascending qubits, its weight, its sectors, and its exact evolution by time."""
+
     qubits: list[int]
     weight: float
     sectors: Sectors
@@ -52,25 +87,28 @@ class _Region(NamedTuple):
 
 
 def fits_whole(partition: Partition) -> bool:
-    """Whether the system is small enough to be one patch."""
+    """Return whether the system is small enough to be one patch."""
     hamiltonian = partition.hamiltonian
-    return hamiltonian.num_qubits <= 10 and gate_sectors(hamiltonian).work <= _WHOLE_WORK
+    return hamiltonian.num_qubits <= _WHOLE_QUBITS and gate_sectors(hamiltonian).work <= _WHOLE_WORK
 
 
 def shares_angles(partition: Partition) -> bool:
-    """Whether the gates of a layer are tuned together, rather than each by itself.
+    """Return whether the gates of a layer are tuned together, rather than each by itself.
 
-    On chains that was measured to pay only for strongly coupled spins with a parity.
+    They are on any graph that is neither one patch nor a chain. On chains, sharing was measured to
+    pay only for strongly coupled spins with a parity.
     """
     if fits_whole(partition):
         return False
     if site_order(partition) is None:
         return True
     hamiltonian = partition.hamiltonian
-    couplings = (np.abs(value).max() for s, value in hamiltonian.terms.items() if len(s) > 1)
+    couplings = (
+        np.abs(value).max() for string, value in hamiltonian.terms.items() if len(string) > 1
+    )
     return (
         not partition.paired_sites
-        and max(couplings, default=0.0) >= _WEAK * hamiltonian.strongest
+        and max(couplings, default=0.0) >= _WEAK_COUPLING * hamiltonian.strongest
         and pauli.keep_parity(hamiltonian.terms)
         and not blocks.worth_trying(partition)
     )
@@ -79,126 +117,149 @@ def shares_angles(partition: Partition) -> bool:
 class Cover:
     """The patches of a system: all of it, a sample of windows, or all windows less their overlaps.
 
-    The first two are held against the whole evolution. The last are for gates with angles of their
-    own, which a cut spoils. So they see only short pieces of the evolution, whose light cones they
-    can hold: the head with the tail, and the body. What a cut does to a window, it also does to the
-    overlap that ends there, so it cancels.
-
     Attributes:
         whole: Whether the system is one patch.
-        entries: If so, the size of its operators; else infinite.
+        entries: If so, the number of entries of its operators; else infinite.
         shared: Whether the patches are a sample, for shared angles.
     """
 
     def __init__(self, partition: Partition) -> None:
         self._partition = partition
-        self.whole, self.shared = fits_whole(partition), shares_angles(partition)
-        self.entries = self._regions[0].sectors.entries if self.whole else math.inf
+        self.whole = fits_whole(partition)
+        self.shared = shares_angles(partition)
+        self.entries = self._patches[0].sectors.entries if self.whole else math.inf
 
     @functools.cached_property
-    def _regions(self) -> list[_Region]:
+    def _patches(self) -> list[_Patch]:
         partition, hamiltonian = self._partition, self._partition.hamiltonian
         if self.whole:
             regions = [(frozenset(range(hamiltonian.num_qubits)), 1.0)]
         elif self.shared:
             regions = [(window, 1.0) for window in _sample(partition)]
         else:
-            regions = _counted(_along_chain(partition, 6))
-        found = []
-        for region, weight in regions:
-            piece = hamiltonian.restricted(sorted(region))
-            engine = Unitaries(piece, 0.0, gate_sectors(piece))
-            exact = functools.lru_cache(2)(lambda time, own=engine: own.at(time).exact)
-            found.append(_Region(sorted(region), weight, engine.sectors, exact))
-        return found
+            regions = _with_overlaps(_along_chain(partition, _CHAIN_QUBITS))
+        return [self._patch(sorted(region), weight) for region, weight in regions]
+
+    def _patch(self, qubits: list[int], weight: float) -> _Patch:
+        piece = self._partition.hamiltonian.restricted(qubits)
+        unitaries = Unitaries(piece, 0.0, gate_sectors(piece))
+
+        @functools.lru_cache(2)  # A run has at most two aims.
+        def exact(time: float) -> SectorMatrices:
+            return unitaries.at(time).exact
+
+        return _Patch(qubits, weight, unitaries.sectors, exact)
 
     def patches(self, shape: Shape, time: float, body_time: float, metric: str) -> list[Patches]:
-        """The costs of an ansatz whose body stands for `body_time`."""
+        """Return the costs of an ansatz for `time`, whose repeated unit stands for `body_time`."""
         repeats = shape.start.repeats
-        if self.whole or self.shared:
-            blind = self.whole and metric == "infidelity" and not repeats
-            aims = [Aim(time, repeats, phases=_PHASE_WEIGHT if blind else 1.0)]
+        if self.whole and metric == "infidelity" and not repeats:
+            aims = [Aim(time, repeats, phase_weight=_PHASE_WEIGHT)]
+        elif self.whole or self.shared:
+            aims = [Aim(time, repeats)]
         else:
-            aims = [
-                Aim(time - repeats * body_time, 0),
-                *[Aim(body_time, None, repeats)] * (repeats > 0),
-            ]
+            aims = [Aim(time - repeats * body_time, repeats=0)]
+            if repeats:
+                aims.append(Aim(body_time, repeats=None, weight=repeats))
         return self._batches(shape, aims)
 
     def worst_case(self, shape: Shape, time: float) -> list[Patches]:
-        """A cost near the spectral error, for the whole system and an ansatz without repeats."""
-        return self._batches(shape, [Aim(time, 0, power=_WORST_CASE_POWER)])
+        """Return a cost near the squared spectral error, for one patch and no repeated unit."""
+        return self._batches(shape, [Aim(time, repeats=0, power=_WORST_CASE_POWER)])
 
     def _batches(self, shape: Shape, aims: Sequence[Aim]) -> list[Patches]:
+        """Return the costs of all patches, in batches that have equal sectors and patterns."""
         self._check_memory(shape)
-        alike: dict[object, list[_Region]] = defaultdict(list)
-        for region in self._regions:
-            alike[region.sectors.labels.tobytes(), pattern(shape, region.qubits)].append(region)
-        found = []
-        for regions in alike.values():
-            sectors = regions[0].sectors
-            count = max(1, _BATCH // (len(sectors.labels) * sectors.width))
-            for batch in (regions[k : k + count] for k in range(0, len(regions), count)):
-                exact = ([r.exact(aim.time) for r in batch] for aim in aims)
-                stacked = [list(map(np.stack, zip(*own))) for own in exact]
-                qubits, weights = [r.qubits for r in batch], [r.weight for r in batch]
-                found.append(Patches(shape, qubits, weights, sectors, list(zip(aims, stacked))))
-        return found
+        alike: dict[object, list[_Patch]] = defaultdict(list)
+        for patch in self._patches:
+            alike[patch.sectors.labels.tobytes(), pattern(shape, patch.qubits)].append(patch)
+        batches = []
+        for patches in alike.values():
+            sectors = patches[0].sectors
+            count = max(1, _BATCH_AMPLITUDES // (len(sectors.labels) * sectors.width))
+            for first in range(0, len(patches), count):
+                batch = patches[first : first + count]
+                qubits = [patch.qubits for patch in batch]
+                weights = [patch.weight for patch in batch]
+                with_exact = [(aim, _stacked_exact(batch, aim.time)) for aim in aims]
+                batches.append(Patches(shape, qubits, weights, sectors, with_exact))
+        return batches
 
     def _check_memory(self, shape: Shape) -> None:
-        per_qubit = shape.count / (
-            min(_SAMPLE_QUBITS.values()) if self.shared else shape.start.size
-        )
-        squares = sum((per_qubit * len(region.qubits)) ** 2 for region in self._regions)
+        """Raise an error if the curvatures of all patches would not fit in memory."""
+        # With shared angles, one window already depends on all of them.
+        qubits_with_all_angles = _CHAIN_SAMPLE_QUBITS if self.shared else shape.start.size
+        angles_per_qubit = shape.count / qubits_with_all_angles
+        entries = sum((angles_per_qubit * len(patch.qubits)) ** 2 for patch in self._patches)
         fix = "use fewer steps or a shorter time"
-        _checks.fits_in_memory("gate optimisation", _BYTES_PER_ENTRY * squares, fix)
+        _checks.fits_in_memory("gate optimisation", _BYTES_PER_ENTRY * entries, fix)
 
 
 def banded_order(shape: Shape, partition: Partition) -> np.ndarray:
-    """The rank of each angle in an order that keeps neighbouring qubits close."""
-    size, bonds = partition.hamiltonian.num_qubits, np.reshape(partition.hamiltonian.bonds, (-1, 2))
+    """Return the rank of each angle, in an order that keeps those of coupled qubits close.
+
+    The qubits are put in reverse Cuthill-McKee order, and each angle goes with its gate's first.
+    """
+    size = partition.hamiltonian.num_qubits
+    bonds = np.reshape(partition.hamiltonian.bonds, (-1, 2))
     graph = scipy.sparse.csr_array((np.ones(len(bonds)), bonds.T.astype(int)), (size, size))
-    place = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph))
-    owners = np.arange(shape.rows.size) % size, shape.pairs[:, 0]
-    places = np.zeros(shape.count + 1, dtype=int)  # The last is for padding.
-    for qubits, angles in zip(owners, shape.angles):
-        places[angles] = place[qubits, None]
-    return np.argsort(np.argsort(places[:-1], kind="stable"))
+    qubit_rank = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph))
+    of_singles, of_cores = np.arange(shape.rows.size) % size, shape.pairs[:, 0]
+    keys = np.zeros(shape.count + 1, dtype=int)  # The last is for padding.
+    for qubits, places in zip((of_singles, of_cores), shape.angles):
+        keys[places] = qubit_rank[qubits, None]
+    return np.argsort(np.argsort(keys[:-1], kind="stable"))
+
+
+def _stacked_exact(patches: Sequence[_Patch], time: float) -> SectorMatrices:
+    """Return the sector matrices of the exact evolutions, with the patches as first axis."""
+    evolutions = [patch.exact(time) for patch in patches]
+    return [np.stack(matrices) for matrices in zip(*evolutions)]
 
 
 def _along_chain(partition: Partition, qubits: int) -> list[frozenset[int]]:
-    """Overlapping windows of a chain of spins; a Hubbard chain has four sites in each."""
+    """Return overlapping windows along a chain, which begin two qubits apart.
+
+    Each has `qubits` spins or, on a Hubbard chain, `_HUBBARD_SITES` sites.
+    """
     chain = site_order(partition)
     assert chain is not None
-    width, stride = (qubits, 2) if not partition.paired_sites else (4, 1)
-    return [frozenset(itertools.chain(*run)) for run in intervals(*chain, width, stride)]
+    width, stride = (_HUBBARD_SITES, 1) if partition.paired_sites else (qubits, 2)
+    return [frozenset(itertools.chain(*sites)) for sites in intervals(*chain, width, stride)]
 
 
 def _sample(partition: Partition) -> list[frozenset[int]]:
-    """Windows that show every two parts side by side, and then others, spread over the system."""
-    kind = "lattice" if site_order(partition) is None else "chain"
-    if kind == "chain":
-        windows = _along_chain(partition, _SAMPLE_QUBITS[kind])
+    """Return the windows on which shared angles are tuned.
+
+    They are chosen greedily until every two parts that meet in some window meet in a chosen one.
+    Then windows with other Hamiltonians are added, evenly spread, as far as they are affordable.
+    """
+    if site_order(partition) is None:
+        windows = [frozenset(qubits) for qubits, _ in cover(partition, _LATTICE_SAMPLE_QUBITS)]
     else:
-        windows = [frozenset(qubits) for qubits, _ in cover(partition, _SAMPLE_QUBITS[kind])]
+        windows = _along_chain(partition, _CHAIN_SAMPLE_QUBITS)
     pieces = {window: partition.restricted(sorted(window)) for window in windows}
     unseen = {window: _meetings(piece) for window, piece in pieces.items()}
     chosen: list[frozenset[int]] = []
-    while not chosen or (any(unseen.values()) and len(chosen) < _SAMPLES[-1]):
-        chosen.append(
-            max(windows, key=lambda w: (len(unseen[w]), len(pieces[w].hamiltonian.bonds)))
-        )
-        unseen = {window: own - unseen[chosen[-1]] for window, own in unseen.items()}
+    while not chosen or (any(unseen.values()) and len(chosen) < _MOST_SAMPLES):
+        best = max(windows, key=lambda w: (len(unseen[w]), len(pieces[w].hamiltonian.bonds)))
+        chosen.append(best)
+        unseen = {window: meetings - unseen[best] for window, meetings in unseen.items()}
+
+    taken = [pieces[window].hamiltonian for window in chosen]
     distinct = {piece.hamiltonian: window for window, piece in pieces.items()}
-    others = [w for h, w in distinct.items() if all(h != pieces[own].hamiltonian for own in chosen)]
-    affordable = _SAMPLE_ENTRIES // gate_sectors(pieces[chosen[0]].hamiltonian).entries
-    wanted = min(max(affordable, _SAMPLES[0]), _SAMPLES[-1])
+    others = [window for hamiltonian, window in distinct.items() if hamiltonian not in taken]
+    affordable = _SAMPLE_ENTRIES // gate_sectors(taken[0]).entries
+    wanted = min(max(affordable, _FEWEST_SAMPLES), _MOST_SAMPLES)
     count = min(len(others), max(0, wanted - len(chosen)))
     return chosen + [others[(k + 1) * len(others) // count - 1] for k in range(count)]
 
 
 def _meetings(partition: Partition) -> set[tuple[int, int]]:
-    """The pairs of groups whose couplings share a qubit; a group meets itself."""
+    """Return the pairs of groups of terms whose couplings share a qubit.
+
+    The groups are those of H0, followed by the parts. One that has a coupling meets itself.
+    """
     groups = [
         {qubit for string in group if len(string) > 1 for qubit in pauli.support(string)}
         for group in partition.h0 + partition.parts
@@ -207,22 +268,30 @@ def _meetings(partition: Partition) -> set[tuple[int, int]]:
     return {(a, b) for a, b in pairs if groups[a] & groups[b]}
 
 
-def _counted(windows: Sequence[frozenset[int]]) -> list[tuple[frozenset[int], float]]:
-    """The windows and their intersections, weighted so that every cluster inside counts once."""
-    holding: dict[int, set[frozenset[int]]] = {}
-    regions, fresh = set(windows), list(windows)
+def _with_overlaps(windows: Sequence[frozenset[int]]) -> list[tuple[frozenset[int], float]]:
+    """Return the windows and their intersections, with their weights by inclusion and exclusion.
+
+    Every cluster of two or more qubits that lies in some window then counts once. Regions whose
+    weight is zero are left out.
+    """
+    windows_at: dict[int, set[frozenset[int]]] = {}
     for window in windows:
         for qubit in window:
-            holding.setdefault(qubit, set()).add(window)
-    for region in fresh:
-        for other in set().union(*(holding[qubit] for qubit in region)):
-            if len(shared := region & other) > 1 and shared not in regions:
-                regions.add(shared)
-                fresh.append(shared)
+            windows_at.setdefault(qubit, set()).add(window)
+    regions, queue = set(windows), list(windows)
+    for region in queue:  # The queue grows while it is read.
+        for window in set().union(*(windows_at[qubit] for qubit in region)):
+            overlap = region & window
+            if len(overlap) > 1 and overlap not in regions:
+                regions.add(overlap)
+                queue.append(overlap)
+
+    # From the largest region down, each gets 1 less the weights of those that contain it.
     weights: dict[frozenset[int], int] = {}
-    seen: dict[int, list[frozenset[int]]] = {qubit: [] for qubit in holding}
+    weighted_at: dict[int, list[frozenset[int]]] = {qubit: [] for qubit in windows_at}
     for region in sorted(regions, key=lambda r: (-len(r), sorted(r))):
-        weights[region] = 1 - sum(weights[r] for r in seen[min(region)] if region < r)
+        containing = (larger for larger in weighted_at[min(region)] if region < larger)
+        weights[region] = 1 - sum(weights[larger] for larger in containing)
         for qubit in region:
-            seen[qubit].append(region)
+            weighted_at[qubit].append(region)
     return [(region, float(weight)) for region, weight in weights.items() if weight]

@@ -58,7 +58,7 @@ def test_operators(h, in_pieces):
     assert found(0.1)[1] == pytest.approx(1, rel=1e-2)  # Gauss-Newton holds near a solution.
 
 
-@pytest.mark.parametrize("options", [{"phases": 0.1}, {"power": 8}])
+@pytest.mark.parametrize("options", [{"phase_weight": 0.1}, {"power": 8}])
 def test_gradients_of_the_other_distances(options):
     ansatz = Ansatz.of(started(HEISENBERG, 1, 2).unrolled(), Freedom(HEISENBERG, None))
     costs = whole(ansatz, HEISENBERG, [Aim(1, 0, **options)])

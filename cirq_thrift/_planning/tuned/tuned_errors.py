@@ -1,4 +1,12 @@
-"""The error of tuned gates, by a measurement that shares nothing with the cost that tuned them."""
+"""Chooses how the error of tuned gates is measured, independently of the cost that tuned them.
+
+The first of these that applies is used:
+
+1. For one initial state, the error of that state.
+2. The search's engine for whole schedules, or else any other engine that is quick.
+3. For shared angles, an estimate from a sample of windows that run the whole evolution.
+4. For a chain with separate angles, an estimate from the local errors of its repeated unit.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +37,13 @@ tuned them, and take a few seconds."""
 
 
 class TunedJudges(NamedTuple):
-    """For tuned gates, with any warning; and for any schedule, unless windows are all there is."""
+    """The functions that measure errors during tuning.
+
+    Attributes:
+        of_tuned: Returns the error of tuned gates.
+        of_schedule: Returns the error of any schedule. It is None if only windows can be used.
+        warning: Returns a warning about the error of tuned gates, if there is one.
+    """
 
     of_tuned: Callable[[Tuned], Accuracy]
     of_schedule: Callable[[Schedule], Accuracy] | None = None
@@ -37,7 +51,7 @@ class TunedJudges(NamedTuple):
 
 
 def tuned_judges(search: Search, goal: Goal, state: np.ndarray | None) -> TunedJudges:
-    """The figures for one initial state if that is given, and else for the whole operator."""
+    """Return the judges for the initial `state` if that is given, and else for the operator."""
     problem, metric = search.problem, search.metric
     hamiltonian, time = problem.hamiltonian, problem.time
     of_schedule = search.judges.of_schedule
@@ -55,12 +69,13 @@ def tuned_judges(search: Search, goal: Goal, state: np.ndarray | None) -> TunedJ
     if of_schedule is not None:
         return TunedJudges(lambda tuned: of_schedule(tuned.ansatz.schedule()), of_schedule)
     if shares_angles(problem.partition):
-        sample = functools.cache(  # A graph that needs no tuning may have no windows.
+        # It is built on first use, since a graph that needs no tuning may have no windows.
+        estimator = functools.cache(
             lambda: Estimator(problem.partition, time, metric, goal.error, _WINDOWS[metric])
         )
         return TunedJudges(
-            lambda tuned: sample().error(tuned, tuned.ansatz.schedule),
-            warning=lambda tuned: sample().warning(tuned),
+            lambda tuned: estimator().error(tuned, tuned.ansatz.schedule),
+            warning=lambda tuned: estimator().warning(tuned),
         )
     chain = ChainEstimator(problem.partition, time, metric)
     return TunedJudges(
@@ -69,7 +84,7 @@ def tuned_judges(search: Search, goal: Goal, state: np.ndarray | None) -> TunedJ
 
 
 def _by_a_quick_engine(question: Question) -> Callable[[Schedule], Accuracy] | None:
-    """Return the error of a schedule by the best engine that reads gates quickly, if any does."""
+    """Return a function for a schedule's error, by the best engine that is quick, or else None."""
     for engine, meter in Chooser(question).for_gates():
         if meter.cost.is_quick:
             log.debug("tuned gates are judged by the engine %s", engine.name)

@@ -1,4 +1,11 @@
-"""The circuits that gate optimisation starts from, for a given depth."""
+"""Chooses the circuits that tuning starts from, for a given depth.
+
+A start is a product formula with as many steps as fit. The depth that it leaves unused can be
+filled with *padding*: layers that do almost nothing until they are tuned. With layers a, b, c, d
+and four layers of padding, the circuit is
+
+    c' b' | a b c d | c' b'        where b' is a faint copy of b
+"""
 
 from __future__ import annotations
 
@@ -16,83 +23,120 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._tuning.tuner import Tuner
 
 _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4")
+"""The fourth-order methods that are considered as starts."""
 _SELDOM_BEST = ("small_a4",)
-"""Tried only on tiny systems, where a start costs little."""
+"""Further methods, which are considered only where every start is affordable."""
+_HUBBARD_FAMILIES = ("inner", "trotter", "halves")
+"""The families that a Hubbard chain may start from."""
 _LONGEST_STEP = 16
-"""The layers of a step whose light cone still fits the windows that it is tuned in."""
+"""The most layers of a step whose light cone still fits the windows that it is tuned in."""
+_STEPS_FOR_A_BODY = 3
+"""A schedule is built with so many steps to read the layers of one step off its body."""
 _WELL_FILLED = 0.88
-"""A fourth-order start that fills less of the depth loses to a low-order one that fills it."""
+"""A fourth-order start that fills a lower share of the depth loses to a low-order one."""
 _CLEARLY_FULLER = 1.05
-"""A first-order start needs this many times the layers to be preferred to a second-order one."""
+"""A first-order start needs this many times the depth to be preferred to a second-order one."""
 _FAINT = 1e-3
-"""The share of a gate that is added as padding: nearly nothing, but in the gate's own class."""
+"""The share of a gate that is added as padding: nearly nothing, but in the same class of gates."""
 
 
 class Start(NamedTuple):
-    """A formula, its steps, the layers added to fill the depth, and whether it is shaken first."""
+    """A circuit that tuning starts from.
+
+    Attributes:
+        method: A product formula.
+        steps: Its number of steps.
+        padding: The number of layers that are added to fill the depth.
+        perturbed: Whether its gates are first turned by small random angles.
+    """
 
     method: Method
     steps: int
     padding: int = 0
-    shaken: bool = False
+    perturbed: bool = False
 
 
 def starts_within(search: Search, goal: Goal, depth: int, tuner: Tuner) -> list[Start]:
-    """A fourth-order formula with a short step that fills the depth, then a low-order one.
+    """Return the starts that fit within `depth`, the most promising first.
 
-    For a tiny system, the best formulas that fall short of the depth follow, filled up. Shared
-    angles cannot make up for a missing order, so they start at first order only as a last resort.
+    If the goal names a method, that is the only one. Otherwise spins get the best fourth-order
+    formula that has a short step and fills the depth, and then one of second or first order. A
+    Hubbard chain gets "halves:lie" or else a second-order formula, and then one of first order.
+    Where every start is affordable, the preferred formulas that leave depth unused follow, padded.
     """
     problem, depths = search.problem, search.depths
     partition = problem.partition
 
-    def fitted(names: tuple[str, ...]) -> list[Start]:
-        options = [
-            method.settled(partition, Options())
-            for method in map(parse_method, names)
-            if method.family not in goal.exclude
+    def usable(method: Method) -> bool:
+        return (
+            method.family not in goal.exclude
             and method.obstacle(partition) is None
-            and (not partition.paired_sites or method.family in ("inner", "trotter", "halves"))
-        ]
-        return [Start(m, steps) for m in options if (steps := depths.fitted(m, depth))]
+            and (not partition.paired_sites or method.family in _HUBBARD_FAMILIES)
+        )
 
-    def filled(start: Start) -> int:
+    def with_most_steps(methods: list[Method]) -> list[Start]:
+        starts = [Start(method, depths.fitted(method, depth)) for method in methods]
+        return [start for start in starts if start.steps > 0]
+
+    def fitted(*names: str) -> list[Start]:
+        methods = filter(usable, map(parse_method, names))
+        return with_most_steps([method.settled(partition, Options()) for method in methods])
+
+    def depth_of(start: Start) -> int:
         return depths.exact(start.method, start.steps)
 
+    def has_short_step(start: Start) -> bool:
+        return len(problem.schedule(start.method, _STEPS_FOR_A_BODY).body) <= _LONGEST_STEP
+
     if goal.method is not None:
-        steps = depths.fitted(search.methods[0], depth)
-        return [Start(search.methods[0], steps)] * (steps > 0)
-    second, first = (fitted((f"thrift{k}", f"trotter{k}"))[:1] for k in (2, 1))
+        return with_most_steps([search.methods[0]])
+    # Each of these lists holds one start, or none.
+    second = fitted("thrift2", "trotter2")[:1]
+    first = fitted("thrift1", "trotter1")[:1]
     if partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
-        best = fitted(("halves:lie",)) or second
-        found = best + first
+        preferred = fitted("halves:lie") or second
+        starts = preferred + first
     else:
-        names = _FOURTH_ORDER + _SELDOM_BEST * tuner.tiny
-        best = fitted(names if problem.hamiltonian.drives is None else ())
-        best = [own for own in best if len(problem.schedule(own.method, 3).body) <= _LONGEST_STEP]
-        best.sort(key=lambda own: search.judges.screen(own.method, own.steps).value)
-        fuller = first and second and filled(first[0]) > _CLEARLY_FULLER * filled(second[0])
-        found = [own for own in best if filled(own) >= _WELL_FILLED * depth][:1]
-        found += first if fuller and not tuner.shared else second or first
-    for start in best if tuner.tiny else ():
-        layers = problem.schedule(start.method, start.steps).layers
-        if padding := (depth - filled(start)) * layers // max(1, filled(start)):
-            found.append(start._replace(padding=padding))
-    return found
+        preferred = []
+        if problem.hamiltonian.drives is None:
+            names = _FOURTH_ORDER + _SELDOM_BEST if tuner.affords_all_starts else _FOURTH_ORDER
+            preferred = [start for start in fitted(*names) if has_short_step(start)]
+        preferred.sort(key=lambda start: search.judges.screen(start.method, start.steps).value)
+        first_is_fuller = (
+            first and second and depth_of(first[0]) > _CLEARLY_FULLER * depth_of(second[0])
+        )
+        starts = [start for start in preferred if depth_of(start) >= _WELL_FILLED * depth][:1]
+        # Shared angles cannot make up for a missing order, so for them the first is a last resort.
+        if first_is_fuller and not tuner.shares_angles:
+            starts += first
+        else:
+            starts += second or first
+    if tuner.affords_all_starts:
+        for start in preferred:
+            # The unused depth is converted to layers, each of which may take several native ones.
+            layers = problem.schedule(start.method, start.steps).layers
+            padding = (depth - depth_of(start)) * layers // max(1, depth_of(start))
+            if padding:
+                starts.append(start._replace(padding=padding))
+    return starts
 
 
 def with_padding(schedule: Schedule, count: int) -> Schedule:
-    """The schedule with faint layers around it, which mirror those at its ends."""
-    if not count or len(layers := list(schedule)) < 2:
+    """Return the schedule with `count` faint layers around it, which mirror those at its ends."""
+    if not count:
         return schedule
-    mirrored = layers[1:] + layers[-2::-1]
-    before = [_faint(mirrored[k % len(mirrored)]) for k in range(count // 2)]
-    mirrored = layers[-2::-1] + layers[1:]
-    after = [_faint(mirrored[k % len(mirrored)]) for k in range(count - count // 2)]
+    layers = list(schedule)
+    if len(layers) < 2:
+        return schedule
+    forward, backward = layers[1:], layers[-2::-1]
+    from_start, from_end = forward + backward, backward + forward
+    before = [_faint(from_start[k % len(from_start)]) for k in range(count // 2)]
+    after = [_faint(from_end[k % len(from_end)]) for k in range(count - count // 2)]
     return dataclasses.replace(schedule.unrolled(), head=(*before[::-1], *layers, *after))
 
 
 def _faint(layer: Layer) -> Layer:
+    """Return a layer on the same pairs, whose gates go a little way towards those of `layer`."""
     generators = 0.5j * (layer.gates - dagger(layer.gates))
     gates = exponential(np.linalg.eigh(generators), _FAINT)
     return Layer(layer.pairs, gates, identities(len(layer.singles)))
