@@ -49,7 +49,7 @@ def build_circuit(
     time_budget: float | None = None,
     seed: int = 0,
 ) -> cirq.Circuit:
-    """A flat circuit that approximates exp(-i H time).
+    """Return a flat circuit that approximates exp(-i H time).
 
     For H = H0 + h_1 + h_2, a first-order THRIFT step of length t is
 
@@ -116,7 +116,7 @@ def build_circuit(
 def build_parameterized(
     hamiltonian: HamiltonianLike, times: Iterable[float], **options: Any
 ) -> tuple[cirq.Circuit, cirq.Sweep]:
-    """One circuit with symbols for all the times, to send to a processor as a single job.
+    """Return one circuit with symbols for all the times, to send to a processor as a single job.
 
     Args:
         hamiltonian: As for `build_circuit`.
@@ -197,7 +197,7 @@ def place(
     calibration: CalibrationLike | None = None,
     avoid: Avoided | None = None,
 ) -> list[cirq.Qid]:
-    """The qubits that `build_circuit` would choose on the device, in index order, for `qubits=`.
+    """Return the qubits that `build_circuit` would choose, in index order, for `qubits=`.
 
     The arguments are those of `build_circuit`.
 

@@ -76,8 +76,9 @@ def verify(
         seed: Seeds the sampled states.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         initial_state: For metric="observables", as for `build_circuit`.
-        measure: Likewise: the basis that the circuit measures, or of the default set.
-        observables: Likewise.
+        measure: For that metric, the basis that the circuit measures. It also chooses the default
+            observables.
+        observables: For that metric, what to compare, as for `build_circuit`.
         time_budget: The seconds that matrix product states may take, beyond 20 qubits.
 
     Returns:

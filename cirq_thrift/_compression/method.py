@@ -42,8 +42,8 @@ class Compression(Method):
 
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
         if compiler.partition.bare_hops:
-            return compiler.kept(_free_evolution, time)
-        return compiler.kept(_compressor, time, self.signed).schedule(self.width)
+            return compiler.cached(_free_evolution, time)
+        return compiler.cached(_compressor, time, self.signed).schedule(self.width)
 
     def least_error(self, compiler: Compiler, time: float) -> float:
         """Return a lower bound on the spectral error, from what the tiles cannot reach.
@@ -52,7 +52,9 @@ class Compression(Method):
         """
         if self.width is None or compiler.partition.bare_hops:
             return 0.0
-        return min(1.0, compiler.kept(_compressor, time, self.signed).out_of_reach(self.width) / 4)
+        return min(
+            1.0, compiler.cached(_compressor, time, self.signed).out_of_reach(self.width) / 4
+        )
 
     def obstacle(self, partition: Partition) -> str | None:
         if partition.bare_hops:

@@ -85,7 +85,7 @@ def run_experiment(
 
     Raises:
         Exception: Whatever fails after a job has finished says where its shots are kept, and has
-            them as `shots`, `shots_path` and `save_shots` (docs/saved-shots.md).
+            them as `shots`, `shots_path` and `save_shots` (docs/how-to/saved-shots.md).
 
     Example:
         >>> H = ct.ising(3, 0.5)

@@ -19,8 +19,8 @@ T = TypeVar("T")
 Route = Callable[[Schedule, Ends], Schedule]
 """From a method's schedule to one on the couplers that does the same between these ends."""
 
-_KEPT = 6
-"""The size of the cache of `Layout.kept`: enough for one object of each kind of method."""
+_CACHED = 6
+"""The size of the cache of `Layout.cached`: enough for one object of each kind of method."""
 
 
 def price(depth: float, gates: float) -> float:
@@ -55,7 +55,7 @@ class Layout:
     suits_expansions: bool = True
     lines: tuple[tuple[int, ...], ...] = ()
 
-    def division(self, *, joint: bool) -> Partition:
+    def partition_for(self, *, joint: bool) -> Partition:
         """Return the partition for evolving H0 together with each part (`joint`), or apart."""
         return self.partition if joint or self.apart is None else self.apart
 
@@ -75,7 +75,7 @@ class Layout:
         schedule = method.schedule(self, time, steps)
         return dataclasses.replace(schedule, on_modes=self.partition.bare_hops)
 
-    def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
+    def cached(self, make: Callable[..., T], *arguments: Hashable) -> T:
         """Return `make(self, *arguments)`, reusing the result of a recent call."""
         return self._made(make, *arguments)
 
@@ -91,7 +91,7 @@ class Layout:
 
     @functools.cached_property
     def _made(self) -> Callable[..., Any]:
-        return functools.lru_cache(_KEPT)(lambda make, *arguments: make(self, *arguments))
+        return functools.lru_cache(_CACHED)(lambda make, *arguments: make(self, *arguments))
 
     @functools.cached_property
     def _pieces(self) -> dict[tuple[int, ...], Layout]:

@@ -39,7 +39,7 @@ class Formula:
 
     @classmethod
     def from_weights(cls, name: str, order: int, weights: Sequence[float]) -> Formula:
-        """The composition S2(w_1) S2(w_2) ... of Strang steps, with every weight listed."""
+        """Return the composition S2(w_1) S2(w_2) ... of Strang steps; list every weight."""
         return cls(name, order, _halves([_checks.real("each weight", w) for w in weights]))
 
     def check_order(self) -> None:

@@ -36,7 +36,7 @@ class Compiler(Protocol):
     def lines(self) -> tuple[tuple[int, ...], ...]:
         """For a fermionic partition, the mode lines: no hop leaves one, and none needs swaps."""
 
-    def division(self, *, joint: bool) -> Partition:
+    def partition_for(self, *, joint: bool) -> Partition:
         """Return the partition for evolving H0 together with each part (`joint`), or apart."""
 
     def generator(self, terms: pauli.Terms) -> Generator:
@@ -45,7 +45,7 @@ class Compiler(Protocol):
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
         """Return an exact exponential, by gates on `pairs`, for each group of constant terms."""
 
-    def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
+    def cached(self, make: Callable[..., T], *arguments: Hashable) -> T:
         """Return `make(self, *arguments)`, reusing the result of a recent call."""
 
 

@@ -50,13 +50,13 @@ class Backend:
 
     def depth(self, routed: Schedule) -> int:
         """Return the two-qubit depth of the schedule's circuit."""
-        return two_qubit_cost(self.whole(routed), self.gateset)[0]
+        return two_qubit_cost(self.with_ends(routed), self.gateset)[0]
 
     def noise(self, routed: Schedule) -> NoiseBudget | None:
         """Return the predicted noise of the circuit, or None without a calibrated device."""
         if self.chip is None or self.chip.rates is None:
             return None
-        return self.chip.rates.budget(self.whole(routed), self.all_qubits, self.chip.gateset)
+        return self.chip.rates.budget(self.with_ends(routed), self.all_qubits, self.chip.gateset)
 
     def noise_cost(self, routed: Schedule) -> float:
         """Return the circuit's loss, but at least `_LEAST_LOSS_PER_NS` times its duration."""
@@ -66,7 +66,9 @@ class Backend:
 
     def circuit(self, routed: Schedule) -> cirq.Circuit:
         """Return the circuit of a schedule, with its preparation and measurement."""
-        return self.finished(to_circuit(self.whole(routed), self.all_qubits, self.gateset), routed)
+        return self.finished(
+            to_circuit(self.with_ends(routed), self.all_qubits, self.gateset), routed
+        )
 
     def finished(self, circuit: cirq.Circuit, routed: Schedule) -> cirq.Circuit:
         """Append the measurement to `circuit`, check its size for a device, and return it."""
@@ -77,6 +79,6 @@ class Backend:
             limits.check_message(circuit)
         return circuit
 
-    def whole(self, routed: Schedule) -> Schedule:
+    def with_ends(self, routed: Schedule) -> Schedule:
         """Return the schedule with its preparation before it and its change of basis after it."""
         return self.ends.around(routed, len(self.qubits))

@@ -41,7 +41,7 @@ def parameterized(
     assert backend.gateset is not None
     while True:
         schedules = _routed_schedules(problem, goal, times)
-        shape = CommonShape(list(map(backend.whole, schedules)), backend.gateset)
+        shape = CommonShape(list(map(backend.with_ends, schedules)), backend.gateset)
         if max_depth is None or shape.depth <= max_depth:
             break
         # The longest time had special angles, which saved gates that the others need.

@@ -34,7 +34,7 @@ class Problem:
         given: The caller's operator. The layout may hold it in another mode order.
         preparation: Set if the initial state is a Slater determinant, made from the vacuum.
         observables: What circuits are judged by, if the metric is that of observables.
-        remembered: Findings that hold at every time, shared with the problem at other times.
+        cache: Findings that hold at every time, shared with the problem at other times.
     """
 
     given: Hamiltonian
@@ -44,7 +44,7 @@ class Problem:
     backend: Backend
     preparation: Preparation | None = None
     observables: Observables | None = None
-    remembered: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
+    cache: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:

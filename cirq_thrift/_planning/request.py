@@ -147,9 +147,7 @@ class Request:
                 return None
             return Task(partitioned, ends, order, symmetric, deepest, linked)
 
-        _, task, wiring, layout = routing.best_candidate(
-            task_for, chip, given_placement, gateset, time
-        )
+        _, task, wiring, layout = routing.best_offer(task_for, chip, given_placement, gateset, time)
         if chip is not None and wiring is not None:
             qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
         backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])

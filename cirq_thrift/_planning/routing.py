@@ -1,6 +1,6 @@
 """The competition between routers, which settles the placement and the first layout.
 
-Each router that applies offers a candidate on its own placement. If there are several, two
+Each router that applies makes an offer on its own placement. If there are several, two
 second-order steps are routed with each, and the lowest price in depth and gates wins.
 """
 
@@ -29,7 +29,7 @@ _STEPS_COMPARED = 2
 """Two steps show how the gates merge where one step meets the next."""
 
 
-class Candidate(NamedTuple):
+class Offer(NamedTuple):
     """What one router offers. Without a device there is no `wiring`."""
 
     router: str
@@ -38,13 +38,13 @@ class Candidate(NamedTuple):
     layout: Layout
 
 
-def best_candidate(
+def best_offer(
     task_for: Callable[[bool], Task | None],
     chip: Chip | None,
     qubits: Sequence[cirq.Qid] | None,
     gateset: Gateset | None,
     time: float,
-) -> Candidate:
+) -> Offer:
     """Return the winner among the routers.
 
     Args:
@@ -56,10 +56,10 @@ def best_candidate(
     """
     task_for = functools.cache(task_for)
     placer = None if chip is None else Placer(chip, qubits)
-    candidates: list[Candidate] = []
+    offers: list[Offer] = []
     has_a_place = chip is None
     for router in ROUTERS:
-        if earlier := [c.router for c in candidates if c.router in router.needless_after]:
+        if earlier := [c.router for c in offers if c.router in router.needless_after]:
             log.debug("router %s is needless after %s", router.name, earlier[0])
             continue
         if (task := task_for(router.takes_bare_hops)) is None:
@@ -73,29 +73,27 @@ def best_candidate(
         if (layout := router.lay_out(task, wiring)) is None:
             log.debug("router %s has no layout", router.name)
         else:
-            candidates.append(Candidate(router.name, task, wiring, layout))
-    if not candidates:
+            offers.append(Offer(router.name, task, wiring, layout))
+    if not offers:
         task = task_for(False)
         assert task is not None
         raise _too_deep(task) if has_a_place or placer is None else placer.too_small(task)
-    best = candidates[0]
-    if len(candidates) > 1:
-        best = min(candidates, key=lambda candidate: _price(candidate, gateset, time))
-    log.debug("router %s wins among %d with a layout", best.router, len(candidates))
+    best = offers[0]
+    if len(offers) > 1:
+        best = min(offers, key=lambda offer: _price(offer, gateset, time))
+    log.debug("router %s wins among %d with a layout", best.router, len(offers))
     return best
 
 
-def _price(candidate: Candidate, gateset: Gateset | None, time: float) -> float:
-    """Return the price of two generic Strang steps on the candidate's shallowest route."""
-    layout, hamiltonian = candidate.layout, candidate.layout.partition.hamiltonian
+def _price(offer: Offer, gateset: Gateset | None, time: float) -> float:
+    """Return the price of two generic Strang steps on the offer's shallowest route."""
+    layout, hamiltonian = offer.layout, offer.layout.partition.hamiltonian
     method = formula_names.from_pair("trotter", "strang").settled(layout.partition, Options())
     step = generic_step(hamiltonian, time or 1.0)
     schedule = layout.schedule(method, _STEPS_COMPARED * step, _STEPS_COMPARED)
-    routed = (route(schedule, candidate.task.ends) for route in layout.routes)
+    routed = (route(schedule, offer.task.ends) for route in layout.routes)
     depth, gates = min(two_qubit_cost(each, gateset) for each in routed)
-    log.debug(
-        "router %s takes %d layers and %d gates for two steps", candidate.router, depth, gates
-    )
+    log.debug("router %s takes %d layers and %d gates for two steps", offer.router, depth, gates)
     return price(depth, gates)
 
 

@@ -68,7 +68,7 @@ def first_answer(options: Iterable[Option], question: Callable[[Option], Answer]
             return question(option)
         except OutOfReach as refusal:
             refusals.append(refusal)
-    raise refusals[0]
+    raise refusals[0] if refusals else OutOfReach("nothing applies")
 
 
 def _affordable(simulator: Simulator, patience: float) -> Simulator:

@@ -59,7 +59,7 @@ def sweep(
     Returns:
         One row for each point, with the columns problem, method, chosen, steps, depth, error,
         kind, metric, seconds, warning and failure. A point that raised an error has its message
-        under failure and no figures.
+        under failure and no results.
 
     Example:
         >>> from concurrent.futures import ThreadPoolExecutor

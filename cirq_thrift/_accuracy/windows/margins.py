@@ -2,7 +2,7 @@
 
 An estimate from windows is multiplied by its margin. Each was chosen so that no estimate of the
 spectral error or the infidelity falls below the simulated error in the tool that is named;
-docs/validation.md has the ratios that result.
+docs/reference/validation.md has the ratios that result.
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
         jobs that measure the readout. `basis` has a letter for each index. `folded` marks the
         copies with three times the noise. `bits` is an array of shots by indices, in which 0
         stands for the eigenvalue +1; no shot is corrected or left out. Further columns give the
-        time, the steps, and where and when the job ran (docs/saved-shots.md).
+        time, the steps, and where and when the job ran (docs/reference/shots-file.md).
 
     Example:
         >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}

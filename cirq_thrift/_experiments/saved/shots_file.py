@@ -1,4 +1,6 @@
-"""Convert a design and its results to and from the lines of a file (docs/shots-file.md).
+"""Convert a design and its results to and from the lines of a file of shots.
+
+The format is in docs/reference/shots-file.md.
 
     line 1     the journal's header, with the settings of `identity`
     line 2     {"design": {...}, "crc32": ...}

@@ -66,7 +66,7 @@ class Expansion(Method):
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
         if compiler.partition.commutes:
             return one_sweep(compiler, time)
-        return compiler.kept(Expansions).schedule(self, time, steps)
+        return compiler.cached(Expansions).schedule(self, time, steps)
 
     def obstacle(self, partition: Partition) -> str | None:
         if partition.hamiltonian.drives is not None:

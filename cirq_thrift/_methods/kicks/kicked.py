@@ -45,11 +45,11 @@ class Kicked(FormulaMethod):
             return one_sweep(compiler, time)
         factors = Steps([], steps)
         if time and self.alternates:
-            factors = compiler.kept(Kicks, self.part_order).alternating(time, steps)
+            factors = compiler.cached(Kicks, self.part_order).alternating(time, steps)
         elif time:
-            kicks = compiler.kept(Kicks, self.part_order)
+            kicks = compiler.cached(Kicks, self.part_order)
             factors = kicks.in_blocks(self.block, self.sweeps, time, steps)
-        return compiler.kept(Sweeps, False).schedule(factors, time)
+        return compiler.cached(Sweeps, False).schedule(factors, time)
 
     def obstacle(self, partition: Partition) -> str | None:
         if isinstance(self.block, TimedKicks):

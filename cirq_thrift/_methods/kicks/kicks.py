@@ -41,7 +41,7 @@ class Kicks:
     """Makes the factors of blocks, in the order of the parts that suits a layout."""
 
     def __init__(self, compiler: Compiler, part_order: tuple[int, ...] | None) -> None:
-        self._compiler, self._partition = compiler, compiler.division(joint=False)
+        self._compiler, self._partition = compiler, compiler.partition_for(joint=False)
         partition, given = self._partition, part_order or ()
         parts = [partition.parts[k] for k in (*given, *range(len(given), len(partition.parts)))]
         # A pair's terms stay where the layout put them, so gates of H0 and H1 merge there.

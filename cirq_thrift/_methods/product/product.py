@@ -53,7 +53,7 @@ class Product(FormulaMethod):
             factors = Steps(step_factors(sweep, (0.5, 0.5)), pairs, last, odd / 2)
         else:
             factors = Steps(self.factors(compiler), steps)
-        return compiler.kept(Sweeps, self.joint).schedule(factors, time)
+        return compiler.cached(Sweeps, self.joint).schedule(factors, time)
 
     def factors(self, compiler: Compiler) -> list[Factor]:
         """Return the exponentials of one step."""
@@ -108,5 +108,5 @@ class Product(FormulaMethod):
         return block
 
     def _sweep(self, compiler: Compiler) -> Sweep:
-        sweeps = compiler.kept(Sweeps, self.joint)
+        sweeps = compiler.cached(Sweeps, self.joint)
         return sweeps.compiled(self.splitting, self.part_order, self.block)

@@ -70,7 +70,7 @@ class Sweeps:
     """
 
     def __init__(self, compiler: Compiler, joint: bool) -> None:
-        self.partition, self._compiler = compiler.division(joint=joint), compiler
+        self.partition, self._compiler = compiler.partition_for(joint=joint), compiler
         self._size = self.partition.hamiltonian.num_qubits
         self._compiled: dict[tuple[Summand, ChainBlock | None], list[Generator]] = {}
 
@@ -149,7 +149,7 @@ class Sweeps:
 
 def one_sweep(compiler: Compiler, time: float) -> Schedule:
     """Return a single Trotter sweep, which is exact and serves every method if all commute."""
-    sweeps = compiler.kept(Sweeps, False)
+    sweeps = compiler.cached(Sweeps, False)
     return sweeps.schedule(Steps(step_factors(sweeps.compiled("trotter"), (1.0,)), 1), time)
 
 

@@ -65,11 +65,11 @@ class ExpectedError:
         """
         problem = self.problem
         key = "loss", method, steps, generic_step(problem.hamiltonian, problem.time)
-        if (loss := problem.remembered.get(key)) is None:
+        if (loss := problem.cache.get(key)) is None:
             routed = problem.routed(method, steps)
             loss = problem.backend.noise_cost(routed)
             if problem.backend.depth(routed) >= usual_depth:
-                problem.remembered[key] = loss
+                problem.cache[key] = loss
         return self._of_loss(loss)
 
     def _of_loss(self, loss: float) -> float:

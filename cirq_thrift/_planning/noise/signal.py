@@ -37,10 +37,10 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
         allowed = _LOST_OBSERVABLE * observed.norm
     if loss <= allowed or not problem.time:
         return
-    if "longest time" not in problem.remembered:
+    if "longest time" not in problem.cache:
         with one_thread():
-            problem.remembered["longest time"] = _longest_time(search, series, best, goal, allowed)
-    longest = problem.remembered["longest time"]
+            problem.cache["longest time"] = _longest_time(search, series, best, goal, allowed)
+    longest = problem.cache["longest time"]
     fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
     if observed is not None:
         shorter = "a shorter time, or " if longest else ""

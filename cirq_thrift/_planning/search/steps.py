@@ -84,12 +84,12 @@ class Depths:
             return [(count * slope, extra) for slope, extra in self._lines(simpler, rest)]
         counts = [periods * method.period + rest for periods in (2, 3)]
         tau = generic_step(problem.hamiltonian, problem.time * 3 / counts[-1])
-        if (key := ("depths", method, rest, tau)) not in problem.remembered:
-            problem.remembered[key] = [
+        if (key := ("depths", method, rest, tau)) not in problem.cache:
+            problem.cache[key] = [
                 [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
                 for n in counts
             ]
-        two_periods, three_periods = problem.remembered[key]
+        two_periods, three_periods = problem.cache[key]
         slopes = [max(0, three - two) for two, three in zip(two_periods, three_periods)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, three_periods)]
 
