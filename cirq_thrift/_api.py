@@ -49,11 +49,11 @@ def build_circuit(
     time_budget: float | None = None,
     seed: int = 0,
 ) -> cirq.Circuit:
-    """Return a flat circuit that approximates exp(-i H time).
+    """Return a circuit, without subcircuits, that approximates exp(-i H time).
 
-    For H = H0 + h_1 + h_2, a first-order THRIFT step of length t is
+    For H = H0 + A + B, a first-order THRIFT step of length t is
 
-        exp(-i t (H0 + h_2)) exp(+i t H0) exp(-i t (H0 + h_1))
+        exp(-i t (H0 + B)) exp(+i t H0) exp(-i t (H0 + A))
 
     Give exactly one of `steps`, `error` and `max_depth`. On a calibrated device give none to
     get the circuit with the least algorithmic error plus noise.
@@ -70,7 +70,8 @@ def build_circuit(
         error: The error to meet with the least two-qubit depth.
         max_depth: The two-qubit depth within which to reach the least error.
         metric: "spectral", "infidelity", or "observables": the largest error of an expectation
-            value, from `initial_state`.
+            value, from `initial_state`. On a device with no target, "spectral" gives way to
+            "infidelity".
         gateset: "cz", "cphase" (CZ to any power), "sqrt_iswap" or "sycamore". None gives arbitrary
             two-qubit gates, or the device's gate.
         device: "willow_pink", "weber", "rainbow", a `cirq_google.GridDevice`, or a processor's
@@ -84,8 +85,8 @@ def build_circuit(
             `initial_state` on up to 16 qubits, the circuit and its error hold for that state only.
         blocks: How THRIFT evolves an H0 with couplings. "kicks", or a count such as "6_kicks", fits
             sweeps of H1 to any commuting H0: `h0`, or else the strongest terms that commute. A
-            uniform Hubbard model also has "two_kicks" and "three_kicks" and, on a chain, blocks of
-            two sites: "three_layer" and "exact".
+            uniform Hubbard model also has "two_kicks" and "three_kicks", which are not fitted but
+            have closed forms, and on a chain blocks of two sites: "three_layer" and "exact".
         certified: Plan on exact errors and rigorous bounds only.
         exclude: Families that a search leaves out: "free_fermion", "magnus", "fer", or a splitting.
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
@@ -96,8 +97,8 @@ def build_circuit(
             with, if you wish, a number of "particles", or of "up" and "down".
         measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
             Routed indices are measured wherever they end.
-        observables: For that metric, an operator, a list of them, or a mapping from names to
-            either. By default, what `run_experiment` reports for each site and each bond.
+        observables: For metric="observables", an operator, a list of them, or a mapping from names
+            to either. By default, what `run_experiment` reports for each site and each bond.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         time_budget: Seconds after which a search, or `optimize`, returns the best circuit so far.
         seed: Seeds `optimize`.
@@ -126,8 +127,8 @@ def build_parameterized(
             gates, so without a device the gateset is "cz" unless another is named.
 
     Returns:
-        The circuit, and a sweep whose k-th point resolves it to the evolution for `times[k]`, up
-        to a global phase.
+        The circuit, and a `cirq.Sweep` whose k-th point resolves it to the evolution for
+        `times[k]`, up to a global phase.
 
     Example:
         >>> circuit, sweep = ct.build_parameterized(ct.ising(3, 0.25), [0.5, 1.0], steps=2)

@@ -103,7 +103,7 @@ def output_path(path: PathLike) -> Path:
     return file
 
 
-def writable(path: PathLike, size: int = 0) -> Path:
+def writable_path(path: PathLike, size: int = 0) -> Path:
     """Return `path` as a Path, once a trial shows its folder writable, with `size` bytes free."""
     file = output_path(path)
     draft = _draft_path(file.resolve())
@@ -120,9 +120,9 @@ def writable(path: PathLike, size: int = 0) -> Path:
     return file
 
 
-def appendable(path: PathLike, size: int = 0) -> Path:
-    """Return `path` as a Path, if it is `writable` and any file already there can be extended."""
-    if (file := writable(path, size)).exists():
+def appendable_path(path: PathLike, size: int = 0) -> Path:
+    """Return `path` as a Path, if it can be written and any file already there can be extended."""
+    if (file := writable_path(path, size)).exists():
         try:
             file.open("ab").close()
         except OSError as error:
@@ -147,7 +147,7 @@ def locked(file: Path) -> Iterator[None]:
     """Keep other writers away from `file`, or refuse if one is at work.
 
     The lock is on a hidden file beside it, because Windows cannot replace a file that is open.
-    The system releases it if the process dies.
+    The system releases it if the process dies. A file system without locks is left unlocked.
     """
     file = file.resolve()
     lock = filelock.FileLock(file.with_name(f".{file.name}.lock"), timeout=0)

@@ -191,13 +191,13 @@ def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Cir
 
 
 def _check_table_path(path: _files.PathLike | None) -> None:
-    if path and shots_file.is_shots_file(_files.writable(path)):
+    if path and shots_file.is_shots_file(_files.writable_path(path)):
         raise ValueError(f"a table must not replace a file of shots, got {path}; name a .csv")
 
 
 def _check_image_path(path: _files.PathLike | None) -> None:
     if path:
-        suffix = _files.writable(path).suffix.lower()
+        suffix = _files.writable_path(path).suffix.lower()
         _checks.choice("an image's suffix", suffix, [".png", ".pdf", ".svg"])
 
 

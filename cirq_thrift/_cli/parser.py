@@ -34,7 +34,7 @@ _EXAMPLES = {
 _INITIAL_STATE = "bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'"
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
 _MITIGATE = (
-    "all mitigation, or the listed parts: twirl,echo,readout,postselect,extrapolate_noise,"
+    "all mitigation, or the listed techniques: twirl,echo,readout,postselect,extrapolate_noise,"
     "extrapolate_steps"
 )
 
@@ -100,14 +100,14 @@ def make_parser() -> argparse.ArgumentParser:
     verify.add_argument("--samples", type=int, help="random states for a sampled infidelity")
     for subparser, flag in ((verify, "--time-budget"), (run, "--exact-budget")):
         subparser.add_argument(
-            flag, type=float, metavar="SECONDS", help="for matrix product states"
+            flag, type=float, metavar="SECONDS", help="time limit for matrix product states"
         )
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
     run.add_argument("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
     run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
     run.add_argument("--postselect", action="store_true", help="keep the right particle number")
     run.add_argument("--correct-readout", action="store_true", help="undo readout errors")
-    run.add_argument("--mitigate", nargs="?", const=True, metavar="PARTS", help=_MITIGATE)
+    run.add_argument("--mitigate", nargs="?", const=True, metavar="TECHNIQUES", help=_MITIGATE)
     run.add_argument("--path", metavar="FILE", help="save raw shots here, and resume from them")
     run.add_argument("-o", "--output", help="write the table as CSV (default: print it)")
     run.add_argument("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
@@ -160,8 +160,8 @@ def _add_circuit(parser: argparse.ArgumentParser) -> None:
     add("--error", type=float, help="the error to meet with the least depth")
     add("--max-depth", type=int, help="the two-qubit depth to stay within")
     add("--steps", type=int, help="the number of steps")
-    add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: the best)")
-    add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: any two-qubit gate)")
+    add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: searched for)")
+    add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: the device's, or any gate)")
     add("--blocks", help="THRIFT with couplings in H0: kicks, 6_kicks, two_kicks, exact, ...")
     add("--optimize", action="store_true", help="tune the gates numerically")
     add("--time-budget", type=float, metavar="SECONDS", help="stop searching after this long")

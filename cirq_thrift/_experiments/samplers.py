@@ -93,7 +93,7 @@ class Machine:
         by_circuit = {
             k: circuit_noise(chip.rates, design.circuits[k], design.qubits) for k in circuits
         }
-        if self._sampler is None:  # It has no errors but those of the calibration.
+        if self._sampler is None:  # Its angles are right ([]) where others' are unknown (None).
             by_circuit = {
                 k: noise._replace(angles=noise.angles or []) for k, noise in by_circuit.items()
             }
@@ -123,9 +123,9 @@ class Machine:
     def _load_chip(self, gateset: str | None) -> Chip | None:
         """Return the chip with the best calibration to hand, or None if it cannot be loaded.
 
-        The caller's calibration comes first, then the sampler's, then the device's. Unless the
-        sampler is a real processor, a named device's goes before the sampler's, which may lack the
-        angle errors.
+        The caller's calibration comes first, then the sampler's, then the device's. A simulated
+        sampler's is skipped for a named device, whose own also lists the errors in the angles of
+        its two-qubit gates.
         """
         if self._device is None:
             return None

@@ -1,8 +1,11 @@
 """The functions of time in a time-dependent Hamiltonian.
 
-`Drives.at` evaluates them as real weights of the channels, and checks that H(t) is Hermitian.
-`Drives.knots` finds their jumps and kinks by bisection: on each piece of time a polynomial is put
-through every other sample, and the piece is halved if that misses the samples in between.
+H(t) is written as a sum of fixed Hermitian operators with real weights w_c(t). Each is a *channel*:
+the constant part, and for each function its real part and, if that is needed, its imaginary part.
+
+`Drives.at` evaluates the weights, and checks that H(t) is Hermitian. `Drives.knots` cuts time into
+smooth pieces by bisection: on each piece a polynomial is put through every other sample, and the
+piece is halved if that misses the samples in between.
 """
 
 from __future__ import annotations

@@ -61,7 +61,7 @@ def export(
 
 def export_format(path: _files.PathLike, format: str | None) -> str:
     """Check that the path is writable, and return `format` or else the one its suffix names."""
-    suffix = _files.writable(path).suffix.lower()
+    suffix = _files.writable_path(path).suffix.lower()
     if format is None:
         return SUFFIXES[_checks.choice("without a format, the file suffix", suffix, SUFFIXES)]
     return _checks.choice("format", format, _BYTES_PER_OPERATION)

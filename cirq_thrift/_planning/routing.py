@@ -81,7 +81,7 @@ def best_offer(
     best = offers[0]
     if len(offers) > 1:
         best = min(offers, key=lambda offer: _price(offer, gateset, time))
-    log.debug("router %s wins among %d with a layout", best.router, len(offers))
+    log.debug("router %s wins; routers with a layout: %d", best.router, len(offers))
     return best
 
 

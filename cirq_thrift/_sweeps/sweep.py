@@ -87,7 +87,7 @@ def sweep(
             )
         pending = {i: point for i, point in enumerate(points) if i not in done}
         if pending and path is not None:
-            _files.appendable(path)
+            _files.appendable_path(path)
         finished = _run_locally(pending) if executor is None else _run_on(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
             for index, row in progress("sweeping", finished, len(pending)):

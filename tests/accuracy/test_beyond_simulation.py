@@ -55,12 +55,14 @@ def test_estimate_against_simulation(h, most):
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 3).value <= most
 
 
+@pytest.mark.slow
 def test_an_impurity_is_not_missed():
     h = ct.ising(60, np.where(np.arange(59) == 41, 1.0, 0.02))
     truth = ct.verify(ct.build_circuit(h, 3, steps=20), h, 3).value
     assert 1 <= estimate(h, 3, "thrift2", 20, "spectral").value / truth <= 1.5
 
 
+@pytest.mark.slow
 def test_an_unsettled_estimate_warns():
     h = ct.ising(40, 1.0).qubit_operator + Q("Z0 Z1", 1e-3)
     with pytest.warns(UserWarning, match="not settled"):

@@ -96,6 +96,7 @@ def test_corruption_beyond_state_vectors():
     assert ct.verify(corrupted(plain, cirq.X), h, 1).value > 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", ["qsim", "cirq"])
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize(

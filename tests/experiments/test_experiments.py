@@ -85,6 +85,7 @@ def test_bad_states(state):
         ct.build_circuit(ct.fermi_hubbard(2, 1), 1, steps=1, initial_state=state)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", "ZY")
 @pytest.mark.parametrize(
     "h", [ct.ising(4, 0.6, fields(4)), ct.ising(4, 0.6).qubit_operator + Q("X1")]

@@ -127,6 +127,7 @@ def test_the_manuals_recipe_resumes_after_a_recalibration(path):
     assert ct.read_shots(path).visit.tolist() == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"correct_readout": True}, {"mitigate": "readout"}])
 def test_each_job_is_corrected_by_the_readout_of_its_own_visit(path, options):
     options |= {"times": [0.1, 0.1], "repetitions": 40_000}

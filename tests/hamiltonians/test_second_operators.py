@@ -46,6 +46,7 @@ def test_the_energy_of_a_model_is_measured_on_another_layout():
     assert exact(H, 0.5, observables=ct.fermi_hubbard(4, 1, 4)) == pytest.approx([0], abs=1e-12)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(list(FORMS)), st.sampled_from(list(FORMS)), st.integers(0, 99))
 def test_any_layout_of_an_observable_on_any_layout_of_a_hamiltonian(ours, theirs, seed):
     rng, model, observable = np.random.default_rng(seed), hubbard(3), hubbard(3, 0.3, 1)

@@ -134,6 +134,7 @@ def test_refusals(options, message):
         ct.build_circuit(**arguments | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["trotter1", "trotter2", "small_a4", "thrift2", "thrift4", "outer:strang"]
 )
@@ -165,6 +166,7 @@ def test_every_gate_receives_noise(device):
         assert 1 - np.vdot(ideal, noisy).real / len(ideal) >= 0.9 * listed > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "device"),
     [(ct.heisenberg(4, 0.25, fields(4)), "willow_pink"), (ct.ising(4, 0.5), "weber")],

@@ -54,6 +54,7 @@ def test_the_global_phase_is_right_without_a_gateset():
     np.testing.assert_allclose(unitary(circuit), exact(h, 0.3), atol=1e-8)
 
 
+@pytest.mark.slow
 @given(
     st.integers(3, 6),
     st.booleans(),

@@ -91,6 +91,7 @@ def test_an_estimate_of_a_network_leans_high():
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 1).value <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gateset", [None, "cz"])
 @pytest.mark.parametrize("size", [5, 13])
 def test_very_many_terms_take_the_simple_route(monkeypatch, gateset, size):

@@ -63,6 +63,7 @@ def check_on_a_patch(h, size, method, device, own_qubits, rng):
     assert plan.error.value < (0.2 if method[-1] == "1" else 0.03)
 
 
+@pytest.mark.slow
 @given(
     st.integers(3, 5),
     st.sampled_from([("ZZ",), HEISENBERG, ("XY", "ZX")]),

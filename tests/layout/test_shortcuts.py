@@ -61,6 +61,7 @@ def test_a_chain_in_openfermions_order_costs_only_the_change_of_order():
     assert ct.plan(qubits, 2, steps=3).method == "thrift2"
 
 
+@pytest.mark.slow
 @given(
     st.integers(2, 4),
     st.sampled_from(["trotter1", "trotter2", "thrift2", "thrift4", "outer:strang", "magnus1"]),
@@ -107,6 +108,7 @@ def test_without_an_interaction_it_is_compressed(device, options, tunneling):
     assert error(plan.circuit, qubits, 4, plan.qubits) == pytest.approx(plan.error.value, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

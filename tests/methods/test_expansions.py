@@ -38,6 +38,7 @@ def matrix_of(series, size):
     return dense(operator, size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     ("method", "power"), [("magnus1", 2), ("magnus2", 3), ("fer2", 3), ("magnus3", 4), ("fer3", 5)]

@@ -15,7 +15,10 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("problem", ERROR_AT_8_STEPS)
+@pytest.mark.parametrize(
+    "problem",
+    [pytest.param(p, marks=pytest.mark.slow) if "3x3" in p else p for p in ERROR_AT_8_STEPS],
+)
 @pytest.mark.parametrize("method", PAPER)
 def test_reference_errors(problem, method):
     hamiltonian, time = PROBLEMS[problem]

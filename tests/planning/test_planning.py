@@ -34,6 +34,7 @@ def test_shallowest_formula(problem):
     assert measured <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gateset", [None, "cz", "sycamore"])
 @pytest.mark.parametrize("h", [HEISENBERG, ct.fermi_hubbard(3, 0.1), molecule()])
 def test_error_and_depth_targets_agree(h, gateset):

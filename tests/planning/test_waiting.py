@@ -31,6 +31,7 @@ def counted(monkeypatch, owner, name):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["spectral", "infidelity"])
 @pytest.mark.parametrize(("power", "letters"), [(1.0, "X"), (2.0, "XY")])
 def test_long_range_estimates_lean_high(metric, power, letters):

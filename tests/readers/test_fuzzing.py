@@ -104,6 +104,7 @@ LEADS = ["", "1 [X0] +\n", "1 [", "XX,1\n", "XX 1\n", "&FCI NORB=1 /\n"]
 LEADS += ["1 * X(0) + ", "SparsePauliOp([", '{"XX": ']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", LEADS)
 @pytest.mark.parametrize("unit", [" ", "\n", "1", "X", "X1 ", "[", "(", '"', "#", "+ ", "0^ 0 "])
 def test_long_runs_do_not_make_a_pattern_backtrack(read, lead, unit):

@@ -113,6 +113,7 @@ def test_a_grid_that_fills_willow():
     assert tuned.error.value <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "layers"),
     [(name, 5) for name in PUBLISHED]

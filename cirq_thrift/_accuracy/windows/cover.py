@@ -10,7 +10,8 @@ with windows of five sites:
     window C                [---------------]     holds 345, 456, 567
 
 An overlap that k windows hold counts 1 / k in each. A window's weight is the mean of that over its
-overlaps, so A has (1 + 1 + 1/2) / 3.
+overlaps, so A has (1 + 1 + 1/2) / 3. The weight multiplies the window's share of the total error,
+so that no overlap is counted twice.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ _MAX_SUPPORT = 4
 def cover(partition: Partition, qubits: int) -> list[tuple[list[int], float]]:
     """Return windows of about `qubits` qubits that hold every overlap, as (qubits, weight).
 
-    A site that lies in no overlap counts as one, together with its neighbours.
+    A site that lies in no overlap forms a new one with its neighbours.
     """
     sites, touching, neighbours = site_graph(partition)
     overlaps: set[frozenset[int]] = set()
@@ -92,7 +93,7 @@ def site_graph(
 
 
 def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
-    """Return the sites of a window that is grown from `seed` to `width` sites, if there are any.
+    """Return the sites of a window that is grown from `seed` to `width` sites, or to all.
 
     Each new site is the one with the most links into the window; of those, the nearest to the seed.
     """
@@ -108,7 +109,10 @@ def grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> 
 
 
 def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | None:
-    """Return the qubits of each site along a chain, and whether it is a ring; else None."""
+    """Return the qubits of each site along a chain, and whether it is a ring; else None.
+
+    Separate chains are joined end to end, and paired sites always count as an open chain.
+    """
     if partition.paired_sites:
         return list(partition.sites), False
     size, bonds = partition.hamiltonian.num_qubits, partition.hamiltonian.bonds

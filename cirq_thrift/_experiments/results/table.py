@@ -29,8 +29,9 @@ def table_of(
 ) -> pd.DataFrame:
     """Return the table of `run_experiment`, with a row for each complete time and observable.
 
-    `exact_seconds` is the budget for the exact values. The column `systematic` adds the errors of
-    the method and of the noise in squares.
+    A time is complete once its jobs, and those of the readout, have all run. `exact_seconds` is the
+    budget for the exact values. The column `systematic` adds the errors of the method and of the
+    noise in squares, and `kept` is the share of shots that pass post-selection.
     """
     design, wanted = record.design, experiment.wanted
     assert design is not None
@@ -44,12 +45,12 @@ def table_of(
     of_method, rows = MethodErrors(experiment, design), []
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
         values, point = analysis.at(number), design.points[number]
-        circuit = (values.kept, point.method, point.steps, point.depth)
+        circuit_columns = (values.kept, point.method, point.steps, point.depth)
         errors = np.hypot(of_method.at(point), values.from_noise)
         for observable, *numbers, error in zip(
             wanted.listed, values.value, values.stderr, exact_row, errors
         ):
-            rows.append((time, *observable.key, *numbers, *circuit, error))
+            rows.append((time, *observable.key, *numbers, *circuit_columns, error))
     table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype(_TYPES)
     points = dict(zip(times, (design.points[number] for number in complete)))
     folded = {run.point for run in design.runs if run.folded}

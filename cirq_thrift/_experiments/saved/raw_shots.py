@@ -29,9 +29,10 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
     Returns:
         A table with a row for each job. `point` is the number of its time, and is missing for the
         jobs that measure the readout. `basis` has a letter for each index. `folded` marks the
-        copies with three times the noise. `bits` is an array of shots by indices, in which 0
-        stands for the eigenvalue +1; no shot is corrected or left out. Further columns give the
-        time, the steps, and where and when the job ran (docs/reference/shots-file.md).
+        copies in which each two-qubit layer runs three times. `bits` is an array of shots by
+        indices, in which 0 stands for the eigenvalue +1; no shot is corrected or left out. Further
+        columns give the time, the steps, and where and when the job ran
+        (docs/reference/shots-file.md).
 
     Example:
         >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}
@@ -56,7 +57,7 @@ def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
 
 
 def _row(design: Design, result: Result) -> dict[str, Any]:
-    """Return one job's row. A readout job's run, 0 or 1, is also the bit that it prepared."""
+    """Return one job's row. The readout's `design.runs[0]` and `[1]` prepare all 0 and all 1."""
     run, origin = design.runs[result.job.run], result.origin
     row = {
         "point": run.point,
@@ -78,6 +79,7 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
     return row | {
         "basis": design.bases[run.basis] if design.bases else None,
         "time": point.time,
+        # In an extrapolation, the circuit with fewer steps has a negative weight.
         "steps": point.steps if run.weight > 0 else point.fewer_steps,
         "weight": run.weight,
         "basis_number": run.basis,

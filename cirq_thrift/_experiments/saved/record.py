@@ -86,7 +86,7 @@ class Record:
                 _files.check_size(
                     "the file of this experiment", _HEX_DIGITS_PER_BYTE * packed, _SPLIT
                 )
-            _files.appendable(self.file)
+            _files.appendable_path(self.file)
 
     def check_before_sending(self) -> None:
         """Refuse a design whose file would not fit on its disk, or be too large to read back."""
@@ -100,7 +100,7 @@ class Record:
         if not self.results:
             _files.check_size("the file of this experiment", size, _SPLIT)
         size += len(design.jobs) * (_BYTES_PER_JOB + _BYTES_PER_JOB_QUBIT * len(design.qubits))
-        _files.appendable(self.file, size)
+        _files.appendable_path(self.file, size)
 
     def add(self, result: Result) -> None:
         """Keep a result, even if writing it fails.

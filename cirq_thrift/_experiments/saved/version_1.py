@@ -1,11 +1,12 @@
 """Restoring what a file of version 1 left unsaid: its times, and the letters of its bases.
 
 Both followed from the arguments, of which the file has one hash. But that hash ignores the order of
-named observables, and the bases depend on it. So every order is tried. Where orders give different
-bases, the saved circuits are simulated without noise. Under the right bases their means differ from
-the exact ones by the method's errors, which the file has; under wrong ones they do not.
+named observables, and the bases depend on it. So up to 5040 orderings are tried. Where they give
+different bases, the saved circuits are simulated without noise. Under the right bases their means
+differ from the exact ones by the method's errors, which the file has; under wrong ones they do not.
 
-That version also read a second operator index by index, whatever sites it had.
+That version also mapped observables, and the operator of a `ground_state`, onto the qubits by their
+indices alone, ignoring their sites.
 """
 
 from __future__ import annotations
@@ -33,7 +34,9 @@ from cirq_thrift._saving.settings import fingerprint
 from cirq_thrift._simulation.tensor_networks import converged
 
 _FINGERPRINT_VERSION = 2
+"""The version of the hash that these files used; it is not that of the file."""
 _MOST_SIMULATED_TOGETHER = 20
+"""The most qubits of a saved circuit that is simulated as one state vector."""
 _MOST_ORDERS = 5040
 """All orders of seven names. Names that need the same bases count as one."""
 _CLEARLY_WORSE = 2.0

@@ -1,7 +1,7 @@
 """The warning that even the best circuit under noise leaves nothing of the state.
 
 The least loss grows with the time, so the longest time that keeps a signal is found by bisection,
-on the quick screen and a few low-order methods. The judge then confirms the time that is named.
+on the quick screen and a few low-order methods. The final error then confirms that time.
 """
 
 from __future__ import annotations
@@ -29,7 +29,11 @@ _RESOLUTION = 1.1
 
 
 def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: Goal) -> None:
-    """Warn if the fidelity of `best`, the plan for a noisy device, is that of a random state."""
+    """Warn if `best`, the plan for a noisy device, leaves nothing to measure.
+
+    That is so if its fidelity is near that of a random state or, where it is judged by observables,
+    if their expected error is a large share of their norm.
+    """
     problem = search.problem
     loss, observed = best.loss(search.expected), problem.observables
     allowed = -math.log(_LEAST_SIGNAL + (1 - _LEAST_SIGNAL) * 0.5**problem.hamiltonian.num_qubits)
@@ -62,14 +66,17 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
 def _longest_time(
     search: Search, series: list[Series], best: Trial, goal: Goal, allowed: float
 ) -> float:
-    """Return the longest time whose loss is within `allowed`, to two digits; zero if none is."""
+    """Return about the longest time whose loss is within `allowed`; zero if none is."""
     problem = search.problem
     strang = [method for method in search.methods if len(method.sweeps) == 2]
     lie = [method for method in search.methods if len(method.sweeps) == 1]
     methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
 
     def survives(time: float, *, judged: bool) -> bool:
-        """Return whether some circuit stays within `allowed`, by the final error if `judged`."""
+        """Return whether some circuit stays within `allowed`, by the final error if `judged`.
+
+        A winner without steps is tried too, always by the final error.
+        """
         timed = problem.at(math.copysign(time, problem.time))
         judges = judges_for(timed, goal)
         screened = dataclasses.replace(judges, final=judges.screen)

@@ -69,7 +69,10 @@ class Search:
                     if (trial := screen(method, best)) is not None:
                         trials.append(trial)
                     else:
-                        log.debug("method %s loses: one step is too deep or too noisy", method.name)
+                        rival = "the limit" if best is None else f"{best.method.name} or the limit"
+                        log.debug(
+                            "method %s loses: one step costs more than %s", method.name, rival
+                        )
                 except TooManyTerms as refusal:
                     log.debug("method %s is dropped: %s", method.name, refusal)
                     refusals.append(refusal)
