@@ -17,7 +17,7 @@ once between two sweeps.
 A beam search lays the paths down one qubit at a time. It keeps a few of the best partial windings
 for each position of the two ends, so that those that bend early are not crowded out by those that
 put the bend off. The best complete windings are then compared by the swaps that their rungs really
-take.
+take. A crowded chip needs a search that looks ahead, which is in `packed_winding`.
 """
 
 from __future__ import annotations
@@ -33,16 +33,18 @@ import numpy as np
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._layout import placement
 from cirq_thrift._layout.embedding import Host, embed
+from cirq_thrift._layout.fermions.beam import best_of_each
 from cirq_thrift._layout.fermions.excursions import shortest_excursion
+from cirq_thrift._layout.fermions.packed_winding import packed_paths
 
 _BEAM_WIDTH = 6000
 """The number of partial windings that the search keeps. A wider beam misses less, but is slower."""
 _BRANCHES = 4
 """The number of next qubits that are tried for each partial winding. For the first qubit of the
 second path, which no link constrains, the square of this is tried."""
-_CROWDING = 1.5
-"""A partial winding is ranked as if it cost this many more swaps, times the square root of the
-number of better ones with the same two ends. A larger value trades low cost for variety."""
+_CROWDED = 0.75
+"""Two paths that take more than this share of a chip are packed. On Willow the plain search wins
+for 6x6 sites, at 0.69, and leaves long links for 6x7, at 0.8."""
 _LONG_LINK = 4.0
 """The cost in swaps of one use of a link, for each coupler that it spans beyond the first. Such a
 swap is made and undone, in the forward and the backward sweep, and lies on the critical path."""
@@ -55,6 +57,8 @@ _LONGER_RUNG = 1.1
 """The cost in swaps of each further coupler that a rung spans."""
 _COMPARED = 12
 """The number of complete windings whose swaps are worked out, at one excursion search each."""
+_PACKED_COMPARED = 3
+"""The same number for packed windings, whose excursions take longer to find and differ less."""
 
 Paths = tuple[tuple[int, ...], ...]
 """The qubits or modes along one path, or along each of two paths of equal length."""
@@ -105,7 +109,9 @@ def best_winding(host: Host, count: int, uses: tuple[int, ...]) -> Winding | Non
     paths = straight(host, count, len(uses) + 1)
     if paths is not None:
         return Winding(paths, (), 0.0)
-    windings = (with_cost(host, paths, uses) for paths in _beam_search(host, count, uses))
+    is_crowded = count == 2 and 2 * (len(uses) + 1) > _CROWDED * len(host.vertex_costs)
+    packed = packed_paths(host, len(uses) + 1, _PACKED_COMPARED) if is_crowded else []
+    windings = (with_cost(host, p, uses) for p in packed or _beam_search(host, count, uses))
     return min(windings, key=lambda winding: winding.cost, default=None)
 
 
@@ -147,20 +153,8 @@ def _beam_search(host: Host, count: int, uses: Sequence[int]) -> list[Paths]:
         spots = np.argpartition(costs, branches - 1, axis=1)[:, :branches]
         totals = np.take_along_axis(costs, spots, axis=1).ravel()
         parents, spots = np.repeat(np.arange(len(laid)), branches), spots.ravel()
-        kept = _best_of_each(totals, laid[parents, -1] * size + spots)
+        kept = best_of_each(totals, laid[parents, -1] * size + spots, _BEAM_WIDTH)
         laid, totals = np.column_stack([laid[parents[kept]], spots[kept]]), totals[kept]
     return [
         tuple(tuple(row[spin::count]) for spin in range(count)) for row in laid[:_COMPARED].tolist()
     ]
-
-
-def _best_of_each(totals: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Return the indices of the partial windings to keep, the best first.
-
-    `totals` holds their costs, and `ends` a number that identifies the last two qubits of each.
-    """
-    order = np.lexsort((totals, ends))
-    order = order[np.isfinite(totals[order])]
-    better_with_same_ends = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
-    ranking = totals[order] + _CROWDING * np.sqrt(better_with_same_ends)
-    return order[np.argsort(ranking, kind="stable")[:_BEAM_WIDTH]]
