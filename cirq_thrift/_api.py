@@ -92,11 +92,15 @@ def build_circuit(
         calibration: A `cirq_google.Calibration` or `GoogleNoiseProperties` for the device.
         avoid: Qubits of the device, and pairs of them, not to use.
         initial_state: Prepare a bit string, "neel", "domain_wall", {"up": sites, "down": sites},
-            or {"holes": sites, "doublons": sites} in a Neel state. A Slater determinant is
+            or {"holes": sites, "doublons": sites} in a Neel state. A word such as "+0l1-" has the
+            eigenstates 0 1 of Z, + - of X, and r l of Y. Any other state is a `cirq.ProductState`,
+            or a `cirq.Circuit` on `LineQubit(index)`. {"singlets": pairs of sites} is a covering by
+            singlets, for spins or fermions. A Slater determinant is
             {"orbitals": rows}, {"up": rows, "down": rows}, or {"ground_state": quadratic operator}
             with, if you wish, a number of "particles", or of "up" and "down".
-        measure: Measure every qubit in "Z", "X" or "Y", in index order, under the key "result".
-            Routed indices are measured wherever they end.
+        measure: Measure every qubit, in index order, under the key "result": in "Z", "X" or "Y", or
+            in a word of these with a letter for each index. Routed indices are measured
+            wherever they end.
         observables: For metric="observables", an operator, a list of them, or a mapping from names
             to either. By default, what `run_experiment` reports for each site and each bond.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
@@ -208,7 +212,13 @@ def place(
     """
     unplaced = dataclasses.replace(as_hamiltonian(hamiltonian), own_qubits=None)
     request = Request(
-        unplaced, 0.0, device=device or "", gateset=gateset, calibration=calibration, avoid=avoid
+        unplaced,
+        0.0,
+        steps=1,
+        device=device or "",
+        gateset=gateset,
+        calibration=calibration,
+        avoid=avoid,
     )
     return list(request.problem().backend.qubits)
 
@@ -231,6 +241,7 @@ def plot_placement(
     request = Request(
         hamiltonian,
         0.0,
+        steps=1,
         device=device or "",
         qubits=qubits,
         gateset=gateset,

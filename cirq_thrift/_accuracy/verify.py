@@ -22,9 +22,12 @@ from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states import initial_states
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
-from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
+from cirq_thrift._hamiltonians.states.observables import (
+    ObservablesLike,
+    checked_basis,
+    checked_observables,
+)
 from cirq_thrift._log import log
-from cirq_thrift._schedule.endpoints import checked_basis
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks import converged
 from cirq_thrift._synthesis.resources import flat, with_borrowed
@@ -112,7 +115,7 @@ def verify(
     operator, targets = arguments.on_qubits(hamiltonian, qubits, start_time=start_time)
     if of_observables:
         circuit, measured = split_measurement(circuit)
-        basis = checked_basis(measure)
+        basis = checked_basis(measure, operator.num_qubits)
         state = initial_states.initial_state(initial_state, operator)
         observed = checked_observables(
             observables, operator, targets, basis or ("Z" if measured else None)

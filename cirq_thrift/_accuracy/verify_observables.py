@@ -21,8 +21,8 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.layers import Gate
-from cirq_thrift._schedule.orbitals import preparation
 from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.interface import SimulatedState, Simulator, Workload
 from cirq_thrift._synthesis.resources import with_borrowed
@@ -110,17 +110,10 @@ def observables_error(
     from_zeros = error([])
     if from_zeros.value < _PLAINLY_MEANT * observed.norm:
         return from_zeros
-    opening = _opening(state, hamiltonian)
+    opening = gates_for(state, hamiltonian.mode_order)
     if not opening:
         return from_zeros
     return min(from_zeros, error(opening), key=float)
-
-
-def _opening(state: State, hamiltonian: Hamiltonian) -> list[Gate]:
-    """Return the gates that prepare the state from all zeros."""
-    if isinstance(state, tuple):
-        return [((qubit,), pauli.MATRICES["X"]) for qubit, bit in enumerate(state) if bit]
-    return preparation(state.density, hamiltonian.mode_order)
 
 
 def _simulated(

@@ -197,7 +197,7 @@ def circuit(path: str) -> cirq.AbstractCircuit:
 def _without_evaluation(cirq_type: str) -> None:
     """Refuse SymPy objects, whose constructors evaluate text as code."""
     if cirq_type.startswith("sympy") or cirq_type == "SympyCondition":
-        raise ValueError("symbolic values cannot be verified")
+        raise ValueError("it has symbols, which need values")
 
 
 def _numbers(flag: str, text: str) -> list[Any]:
@@ -219,7 +219,11 @@ def _strengths(flag: str, text: str) -> Any:
 
 
 def _initial_state(text: str | None) -> Any:
-    """Read occupations such as "up=0,2 down=1" into a dict; return other text unchanged."""
+    """Read "mixture=01,10", a circuit's file or occupations such as "up=0,2"; keep other text."""
+    if text is not None and text.startswith("mixture="):
+        return {"mixture": list(map(_initial_state, text.removeprefix("mixture=").split(",")))}
+    if text is not None and text.endswith(".json"):
+        return circuit(text)
     if text is None or "=" not in text:
         return text
     entries = [re.fullmatch(r"(\w+)=(\d+(?:,\d+)*)?", entry) for entry in text.split()]

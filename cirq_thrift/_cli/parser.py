@@ -31,7 +31,10 @@ _EXAMPLES = {
   cirq-thrift shots run.jsonl -o shots.csv""",
 }
 
-_INITIAL_STATE = "bits, neel, domain_wall, 'up=0,2 down=1' or 'holes=5 doublons=0'"
+_INITIAL_STATE = (
+    "a letter of 01+-rl for each index, neel, domain_wall, 'up=0,2 down=1', 'holes=5 doublons=0', "
+    "a circuit's .json file or, for run, mixture=STATE,STATE"
+)
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
 _MITIGATE = (
     "all mitigation, or the listed techniques: twirl,echo,readout,postselect,extrapolate_noise,"
@@ -82,7 +85,7 @@ def make_parser() -> argparse.ArgumentParser:
             "--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE
         )
         subparser.add_argument("--initial-state", help=_INITIAL_STATE)
-        subparser.add_argument("--measure", help="Z, X or Y")
+        subparser.add_argument("--measure", help="Z, X or Y, or one of them for each index")
         subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
     for subparser in (build, plan, run):
         _add_circuit(subparser)

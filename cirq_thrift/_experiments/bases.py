@@ -12,13 +12,13 @@ from cirq_thrift._hamiltonians.states.observables import Observables, common_bas
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 
 
-def needed_for(wanted: Observables, spare_letter: str, size: int) -> list[str]:
-    """Return bases on `size` indices that together measure every wanted Pauli string.
+def needed_for(wanted: Observables, spare_basis: str) -> list[str]:
+    """Return bases that together measure every wanted Pauli string.
 
-    An index that none of a basis's strings acts on is measured in `spare_letter`.
+    An index that none of a basis's strings acts on gets its letter in `spare_basis`.
     """
     return [
-        "".join(letters.get(index, spare_letter) for index in range(size))
+        "".join(letters.get(index, spare) for index, spare in enumerate(spare_basis))
         for letters, _ in common_bases(wanted.strings)
     ]
 

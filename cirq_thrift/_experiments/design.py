@@ -1,7 +1,7 @@
 """The data of a planned experiment, and the results of its jobs.
 
     Design
-      Point         one for each time
+      Point         one for each time, and each state of a mixture
         Run         one for each basis, number of steps, and plain or folded circuit
           Job       some of the run's twirls, sent together; it yields a Result
       Run           two without a point, if the readout is measured
@@ -12,6 +12,7 @@ A design is saved whole, so that resuming a run or analysing it again never plan
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from cirq_thrift._hardware.circuit_noise import CircuitNoise
 
 
 class Point(NamedTuple):
-    """What was planned for one time.
+    """What was planned for one time and one initial state.
 
     Attributes:
         fewer_steps: The steps of the shallower circuit in an extrapolation over steps, or None.
@@ -31,6 +32,7 @@ class Point(NamedTuple):
         method_errors: The estimated size of the method's error for each of the design's
             `observables`; None if unknown.
         error_per_spread: The largest ratio of such an error to its observable's spread.
+        member: The position of its initial state in the mixture; 0 if there is no mixture.
     """
 
     time: float
@@ -41,13 +43,14 @@ class Point(NamedTuple):
     blocks: str | None
     method_errors: list[float] | None
     error_per_spread: float | None
+    member: int = 0
 
 
 class Run(NamedTuple):
     """How one circuit, or the twirls of one circuit, are to be sampled.
 
     Attributes:
-        point: The number of its time; None for the two circuits that measure the readout.
+        point: The number of its point; None for the two circuits that measure the readout.
         circuit: The number of the circuit, before folding, echoes and twirls.
         read: For each column of its shots, the number of the qubit.
         repetitions: The shots of each twirl.
@@ -113,7 +116,7 @@ class Design:
 
     Attributes:
         bases: The measurement bases, each with a letter for each index.
-        points: What was planned for each time.
+        points: What was planned for each time. The members of a mixture follow each other.
         observables: A hash of each observable that it was planned for.
         metric: The metric that the planner used.
         runs: All runs. The two that measure the readout, if any, come first.
@@ -141,6 +144,11 @@ class Design:
             for number, run in enumerate(self.runs)
             for first in range(0, run.twirls, run.twirls_per_job)
         ]
+
+    @functools.cached_property
+    def members(self) -> int:
+        """The number of initial states."""
+        return 1 + max(point.member for point in self.points)
 
     @property
     def readout_jobs(self) -> list[Job]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 
 import cirq
 import numpy as np
@@ -35,7 +36,7 @@ class Designer:
     def __init__(self, experiment: Experiment, request: Request) -> None:
         self._experiment, chosen = experiment, experiment.techniques
         self._bases = experiment.needed_bases()
-        self._problem = experiment.problem(request, self._bases)
+        problem = experiment.problem(request, self._bases)
         treatment = Treatment(
             twirled=techniques.TWIRL in chosen,
             postselected=experiment.selects_numbers(self._bases),
@@ -44,15 +45,16 @@ class Designer:
         )
         goal = dataclasses.replace(request, observables=None).goal()
         self._goal = dataclasses.replace(goal, treatment=treatment)
-        self._judged = self._problem.judged_by(experiment.judged)
+        self._problems = [problem.starting_from(state) for state in experiment.states]
+        self._judged = [each.judged_by(experiment.judged) for each in self._problems]
         # A target means what it does in `build_circuit`, whose usual rows are sites and bonds.
         has_usual_target = request.observables is None and not goal.for_noise
         if goal.metric == OBSERVABLES and not has_usual_target:
-            self._problem = self._judged
-        self.backend = self._problem.backend
+            self._problems = self._judged
+        self.backend = problem.backend
         self._circuits: list[cirq.Circuit] = []
         self._runs: list[Run] = []
-        self._planned: dict[float, tuple[Choice, extrapolation.Combination]] = {}
+        self._planned: dict[tuple[float, int], tuple[Choice, extrapolation.Combination]] = {}
 
     def design(self, *, simulated: bool) -> Design:
         """Return the design for all times. `simulated` says that the default sampler runs it."""
@@ -61,10 +63,12 @@ class Designer:
         if experiment.mitigated and techniques.READOUT in experiment.techniques:
             readout_shots = shares.for_readout(experiment.repetitions)
         # Refuse too few shots now, before the slow planning.
-        self._repetitions((experiment.repetitions - readout_shots) / len(self._bases), 1)
+        shots = (experiment.repetitions - readout_shots) / len(experiment.members)
+        self._repetitions(shots / len(self._bases), 1)
+        wanted = list(itertools.product(experiment.times, range(len(experiment.members))))
         points = [
-            self._point(number, time, experiment.repetitions - readout_shots)
-            for number, time in enumerate(progress("planning", experiment.times))
+            self._point(number, time, member, shots)
+            for number, (time, member) in enumerate(progress("planning", wanted))
         ]
         return Design(
             self._bases,
@@ -99,18 +103,18 @@ class Designer:
             self._circuits.append(prepared.circuit(Schedule(size)))
         return runs
 
-    def _point(self, number: int, time: float, shots: int) -> Point:
-        """Plan one time, add its circuits and runs, and return its point.
+    def _point(self, number: int, time: float, member: int, shots: float) -> Point:
+        """Plan one time for one member, add its circuits and runs, and return its point.
 
         The `shots` are shared equally among the bases, and by weight among the step counts.
         """
-        problem, bases = self._problem.at(time), self._bases
-        if time not in self._planned:
-            choice = choose(problem, self._goal)
-            combination = self._combination(self._judged.at(time), choice)
-            self._planned[time] = choice._replace(judges=None), combination
-        choice, (weights, errors) = self._planned[time]
-        folds = self._folds(choice.schedule, time)
+        problem, bases = self._problems[member].at(time), self._bases
+        if (time, member) not in self._planned:
+            choice = self._choice(problem, member)
+            combination = self._combination(self._judged[member].at(time), choice)
+            self._planned[time, member] = choice._replace(judges=None), combination
+        choice, (weights, errors) = self._planned[time, member]
+        folds = self._folds(self._judged[member], choice.schedule, time)
         total, depths = sum(map(abs, weights.values())) * len(bases), []
         for steps, weight in weights.items():
             schedule = (
@@ -118,35 +122,45 @@ class Designer:
             )
             read = list(schedule.outputs or range(len(self.backend.qubits)))
             for basis, letters in enumerate(bases):
-                ends = dataclasses.replace(self.backend.ends, basis=letters)
-                backend = dataclasses.replace(self.backend, ends=ends)
+                ends = dataclasses.replace(problem.backend.ends, basis=letters)
+                backend = dataclasses.replace(problem.backend, ends=ends)
                 run = Run(number, len(self._circuits), read, 0, basis, weight)
                 self._circuits.append(backend.circuit(schedule))
                 depths.append(backend.depth(schedule))
                 self._add(run, shots * abs(weight) / total, depths[-1], folds=folds)
         steps, fewer = max(weights), min(weights) if len(weights) > 1 else None
         method, spreads = choice.method, self._experiment.wanted.spreads
-        point = Point(time, method.name, steps, max(depths), fewer, method.blocks, None, None)
+        point = Point(
+            time, method.name, steps, max(depths), fewer, method.blocks, None, None, member
+        )
         if errors is None:
             return point
         largest = float((errors[spreads > 0] / spreads[spreads > 0]).max())
         return point._replace(method_errors=np.round(errors, 12).tolist(), error_per_spread=largest)
 
-    def _folds(self, schedule: Schedule, time: float) -> bool:
+    def _choice(self, problem: Problem, member: int) -> Choice:
+        """Return the plan of one member. If no state could change it, it is that of the first."""
+        goal = self._goal
+        if member and goal.error is not None and goal.metric != OBSERVABLES and not goal.optimize:
+            method, steps, _, _ = self._planned[problem.time, 0][0]
+            return Choice(method, steps, problem.routed(method, steps), None)
+        return choose(problem, goal)
+
+    def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
         """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
         It does if that technique was named, or if all techniques were asked for and this one pays.
         It never does if the fold would be too long for a processor.
         """
         chosen, chip = self._experiment.techniques, self.backend.chip
-        noise = self.backend.noise(schedule)
+        noise = judged.backend.noise(schedule)
         wanted = techniques.NOISE in chosen
         if noise is not None and chosen == set(techniques.TECHNIQUES):
-            wanted = ExpectedError(self._judged, self._goal.treatment).removal_pays(noise.loss)
+            wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:
             return wanted
         # No basis drops fewer gates than measuring nothing does.
-        ends = dataclasses.replace(self.backend.ends, basis=None)
+        ends = dataclasses.replace(judged.backend.ends, basis=None)
         depth = folding.SCALE * dataclasses.replace(self.backend, ends=ends).depth(schedule)
         if limits.runs_in_time(depth, chip.timing):
             return True
@@ -177,7 +191,8 @@ class Designer:
         if (repetitions := int(shots / circuits)) < 2:
             raise ValueError(
                 f"repetitions must leave two shots for every circuit of a time, but "
-                f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis"
+                f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis "
+                "and state"
             )
         return repetitions
 
@@ -188,7 +203,7 @@ class Designer:
         """
         experiment, judges, method = self._experiment, choice.judges, choice.method
         with one_thread():
-            if judges is None or self._problem is not self._judged:
+            if judges is None or self._problems is not self._judged:
                 judges = method_errors.judges_of_observables(problem, self._goal)
             if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)

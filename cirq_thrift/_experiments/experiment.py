@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import cirq
 from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
@@ -20,7 +21,19 @@ from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
-from cirq_thrift._schedule.endpoints import checked_basis
+
+
+class Member(NamedTuple):
+    """One of the initial states, of which there are several only in a mixture.
+
+    Attributes:
+        symmetries: The numbers and parities that the evolution conserves from this state.
+        selected: The symmetries that its shots are post-selected on.
+    """
+
+    state: initial_states.State
+    symmetries: Sequence[Symmetry]
+    selected: Sequence[Symmetry]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +48,7 @@ class Experiment:
         qubits: The qubit of each index, unless a device places them.
         wanted: The observables in the table, which are its rows for one time.
         judged: The observables whose errors are computed, which leaves out distant pairs.
-        letter: The basis of any index that no observable decides.
-        symmetries: The numbers and parities that the evolution conserves.
-        selected: The symmetries that shots are post-selected on.
+        spare_basis: A letter for each index, which is measured where no observable decides.
         must_select: Whether post-selection was asked for by itself, and so must be possible.
     """
 
@@ -49,12 +60,10 @@ class Experiment:
     techniques: frozenset[str]
     hamiltonian: Hamiltonian
     qubits: Sequence[cirq.Qid]
-    state: initial_states.State
+    members: Sequence[Member]
     wanted: Observables
     judged: Observables
-    letter: str
-    symmetries: Sequence[Symmetry]
-    selected: Sequence[Symmetry]
+    spare_basis: str
     must_select: bool
 
     @classmethod
@@ -85,30 +94,33 @@ class Experiment:
             asked.add(techniques.POSTSELECT)
         if _checks.flag("correct_readout", correct_readout):
             asked.add(techniques.READOUT)
-        letter = checked_basis(request.measure)
-        if request.initial_state is None or letter is None:
-            raise ValueError("an experiment needs initial_state and measure, got None; pass both")
         operator, qubits = arguments.on_qubits(
             request.hamiltonian, request.qubits, start_time=request.start_time
         )
-        state = initial_states.initial_state(request.initial_state, operator)
+        basis = observables.checked_basis(request.measure, operator.num_qubits)
+        if request.initial_state is None or basis is None:
+            raise ValueError("an experiment needs initial_state and measure, got None; pass both")
+        states = initial_states.members(request.initial_state, operator)
         default_rows = request.observables is None
         spinful = operator.fermionic and len(operator.sites[0]) > 1
-        if letter != "Z" and (postselect or (default_rows and spinful)):
+        if (postselect and "Z" not in basis) or (default_rows and spinful and basis != "Z"):
             raise ValueError(
                 f"fermions and postselect need measure='Z', got {request.measure!r}; measure in Z"
             )
         if default_rows:
-            wanted = observables.default_observables(operator, letter, reach=None)
+            wanted = observables.default_observables(operator, basis, reach=None)
             # A symmetry can keep every site and bond at zero, so that they would show no error.
-            judged = observables.default_observables(operator, letter, reach=2)
+            judged = observables.default_observables(operator, basis, reach=2)
         else:
             wanted = observables.checked_observables(request.observables, operator, qubits, None)
             judged = wanted
-        conserved = symmetries.all_symmetries(operator, state)
-        selected = conserved
-        if not from_mitigate:  # `postselect=` uses parities only where no number is conserved.
-            selected = symmetries.conserved_numbers(operator, state) or conserved
+
+        def member(state: initial_states.State) -> Member:
+            conserved = selected = symmetries.all_symmetries(operator, state)
+            if not from_mitigate:  # `postselect=` uses parities only where no number is conserved.
+                selected = symmetries.conserved_numbers(operator, state) or conserved
+            return Member(state, conserved, selected if techniques.POSTSELECT in asked else [])
+
         return cls(
             request=request,
             times=times,
@@ -118,36 +130,43 @@ class Experiment:
             techniques=frozenset(asked),
             hamiltonian=operator,
             qubits=qubits,
-            state=state,
+            members=list(map(member, states)),
             wanted=wanted,
             judged=judged,
-            letter=letter,
-            symmetries=conserved,
-            selected=selected if techniques.POSTSELECT in asked else [],
+            spare_basis=observables.for_each_index(basis, operator.num_qubits),
             must_select=postselect or from_mitigate == {techniques.POSTSELECT},
         )
 
+    @property
+    def states(self) -> list[initial_states.State]:
+        """The initial state of each member."""
+        return [member.state for member in self.members]
+
     def needed_bases(self) -> list[str]:
         """Return the bases that a new design measures, and refuse an impossible selection."""
-        needed = bases.needed_for(self.wanted, self.letter, self.hamiltonian.num_qubits)
-        if self.must_select and not any(bases.visible(basis, self.selected) for basis in needed):
+        needed = bases.needed_for(self.wanted, self.spare_basis)
+        if self.must_select and not all(_visible(member, needed) for member in self.members):
             raise ValueError(
                 "post-selection needs a number of ones, or its parity, that H conserves and that "
-                "is measured in Z, but there is none; leave it out"
+                "is measured in Z, and that the initial state has a definite value of, but there "
+                "is none; leave it out"
             )
         return needed
 
     def selects_numbers(self, measured: Sequence[str]) -> bool:
         """Return whether shots in these bases are post-selected on a number of particles."""
-        visible = (
-            symmetry for basis in measured for symmetry in bases.visible(basis, self.selected)
-        )
+        visible = (symmetry for m in self.members for symmetry in _visible(m, measured))
         return any(not symmetry.parity for symmetry in visible)
 
     def problem(self, request: Request, measured: Sequence[str]) -> Problem:
-        """Return the planning problem of `request`, laid out to be measured in these bases."""
+        """Return the first member's planning problem, laid out for all members and these bases."""
         letters = set("".join(measured))
         # A circuit that is laid out for X keeps the signs of fermions, so it suits any basis.
         letter = letters.pop() if len(letters) == 1 else "X"
         request = dataclasses.replace(request, measure=letter, observables=None)
-        return request.problem(symmetric=self.selects_numbers(measured))
+        return request.problem(symmetric=self.selects_numbers(measured), states=self.states)
+
+
+def _visible(member: Member, measured: Sequence[str]) -> list[Symmetry]:
+    """Return the symmetries that the member's shots are post-selected on, in any of these bases."""
+    return [symmetry for basis in measured for symmetry in bases.visible(basis, member.selected)]

@@ -114,7 +114,7 @@ def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool
     fix = "call again once it can run them, or run those times with another path"
     if len(lost) == len(design.points) or not lost:
         raise ValueError(f"{problem}; {fix}")
-    times = [point.time for number, point in enumerate(design.points) if number in lost]
+    times = list(dict.fromkeys(p.time for k, p in enumerate(design.points) if k in lost))
     warn(f"{problem}, so the table leaves out the times {times}; {fix}")
     return [job for job in pending if design.runs[job.run].point not in lost]
 

@@ -57,8 +57,10 @@ def run_experiment(
     Args:
         hamiltonian: As for `build_circuit`.
         times: The evolution times.
-        initial_state: As for `build_circuit`.
-        measure: The basis, "Z", "X" or "Y". Fermions are measured in Z.
+        initial_state: As for `build_circuit`, or {"mixture": [state, ...]}. The states of a mixture
+            have equal weights and share the shots, and their spread enters `stderr`.
+        measure: The basis: "Z", "X" or "Y", or one of these letters for each index. Fermions are
+            measured in Z.
         sampler: Any `cirq.Sampler`. By default, a simulator with the noise of `device`, which is
             then "willow_pink" unless another is named. A Quantum Engine sampler brings the device
             and the calibration of the configuration that it runs.

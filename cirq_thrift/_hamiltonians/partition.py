@@ -47,7 +47,7 @@ class Partition:
     """The division H = sum(h0) + sum(parts), which leaves out the identity term.
 
     Each entry of `h0` and of `parts` holds either terms on disjoint pairs and single qubits, or
-    commuting terms on three or more qubits.
+    terms that all commute.
 
     Attributes:
         hubbard_sites: The (up, down) qubits of each site, if H0 is the interaction of a Hubbard
@@ -56,6 +56,7 @@ class Partition:
             after another in their order.
         bare_hops: Whether hops are stored without their Jordan-Wigner strings although no mode
             order makes them all act on neighbours. The schedules are then `on_modes`.
+        swapped: Whether the parts are the levels of a routed sweep, with swaps between them.
         cut_from: For a window, the partition that it was cut from and its qubits there.
     """
 
@@ -65,6 +66,7 @@ class Partition:
     hubbard_sites: HubbardSites | None = None
     term_by_term: bool = False
     bare_hops: bool = False
+    swapped: bool = False
     cut_from: tuple[Partition, Sequence[int]] | None = None
 
     @property
@@ -124,6 +126,11 @@ class Partition:
         if self.term_by_term:
             return all_commute(itertools.chain(self.h0, ([s] for part in self.parts for s in part)))
         return all_commute(map(self.on_qubits, self.h0 + self.parts))
+
+    @functools.cached_property
+    def parts_commute(self) -> bool:
+        """Whether there are several parts, which commute, so that their order changes nothing."""
+        return len(self.parts) > 1 and not self.bare_hops and all_commute(self.parts)
 
     @functools.cached_property
     def obstacle(self) -> str | None:
@@ -216,6 +223,7 @@ class Partition:
             hubbard_sites,
             self.term_by_term,
             self.bare_hops,
+            self.swapped,
             (self, qubits),
         )
 

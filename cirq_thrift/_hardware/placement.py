@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import cirq
 import networkx as nx
@@ -11,6 +11,7 @@ import networkx as nx
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._layout import embedding
+from cirq_thrift._layout.routers import Router
 from cirq_thrift._layout.task import Task, Unconnected, Wiring
 
 _BEAM_WIDTH = 2000
@@ -24,17 +25,13 @@ class Placer:
         self._chip, self._host = chip, _host(chip)
         self._given = None if qubits is None else _spots(chip, qubits)
 
-    def wiring(
-        self, task: Task, place: Callable[[Task, embedding.Host], Sequence[int] | None]
-    ) -> Wiring | None:
+    def wiring(self, task: Task, router: Router) -> Wiring | None:
         """Return the placement with any qubits that must be borrowed; None if there is none."""
         if task.size > len(self._chip.qubits):  # Before any router makes a table of all pairs.
             return None
-        spots = self._given or place(task, self._host)
-        if self._given is not None and task.partition.bare_hops:
-            # Qubits that came from `place` get the spare ones that they were chosen with.
-            usual = place(task, self._host) or []
-            spots = usual if usual[: task.size] == spots else spots
+        spots = self._given or router.place(task, self._host)
+        if spots and router.borrow is not None:
+            spots = router.borrow(task, self._host, spots)
         if not spots:
             return None
         try:

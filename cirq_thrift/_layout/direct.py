@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cirq_thrift._layout.embedding import Host, embed
+from cirq_thrift._layout.embedding import Host
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.task import Task, Wiring
 
@@ -16,7 +16,7 @@ def place(task: Task, host: Host) -> Sequence[int] | None:
 
 def embedding(task: Task, host: Host) -> Sequence[int] | None:
     """Return the cheapest placement in which every interaction has a coupler, if there is one."""
-    return embed(host, task.size, task.partition.interaction_graph)
+    return task.embedded(host, task.partition.interaction_graph)
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:

@@ -8,11 +8,11 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
-from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.partition import Partition, exact_groups
 from cirq_thrift._layout.paulis import parity_ladders
 from cirq_thrift._methods.method import Exponential, Method
 from cirq_thrift._schedule.endpoints import Ends
-from cirq_thrift._schedule.generators import Generator, Matching
+from cirq_thrift._schedule.generators import Generator, Matching, Run, is_matching
 from cirq_thrift._schedule.schedule import Schedule
 
 T = TypeVar("T")
@@ -46,6 +46,9 @@ class Layout:
             a search to try Magnus and Fer.
         lines: For routed fermions, the mode lines, which no hop leaves. Neighbours on them can
             have a gate at the start of a sweep.
+        has_suffixes: Whether its parts are those that a suffix such as "@1-0" refers to. Only then
+            may a search reorder them, or try a Pauli network in their place.
+        on_chip: A layout with ancillas and the same unitary, which is routed in place of this one.
     """
 
     partition: Partition
@@ -54,6 +57,8 @@ class Layout:
     apart: Partition | None = None
     suits_expansions: bool = True
     lines: tuple[tuple[int, ...], ...] = ()
+    has_suffixes: bool = True
+    on_chip: Layout | None = None
 
     def partition_for(self, *, joint: bool) -> Partition:
         """Return the partition for evolving H0 together with each part (`joint`), or apart."""
@@ -62,9 +67,13 @@ class Layout:
     def generator(self, terms: pauli.Terms) -> Generator:
         """Return the generator that evolves one entry of the partition."""
         size = self.partition.hamiltonian.num_qubits
-        if any(len(string) > 2 for string in terms):
+        if is_matching(terms):
+            return Matching(size, terms)
+        if all(len(string) > 2 for string in terms):
             return parity_ladders.ParityLadders(size, terms, self.couplers)
-        return Matching(size, terms)
+        short = {string: value for string, value in terms.items() if len(string) <= 2}
+        wide = {string: value for string, value in terms.items() if len(string) > 2}
+        return Run([self.generator(group) for group in (*exact_groups(size, short), wide) if group])
 
     def exponentials(self, terms: pauli.Terms, pairs: Sequence[graphs.Edge]) -> list[Exponential]:
         """Return an exact exponential, by gates on `pairs`, for each group of constant terms."""
@@ -74,6 +83,11 @@ class Layout:
         """Return the method's evolution before routing."""
         schedule = method.schedule(self, time, steps)
         return dataclasses.replace(schedule, on_modes=self.partition.bare_hops)
+
+    def routed(self, method: Method, time: float, steps: int, ends: Ends) -> list[Schedule]:
+        """Return the method's evolution on the couplers, by each of the `routes`."""
+        schedule = (self.on_chip or self).schedule(method, time, steps)
+        return [route(schedule, ends) for route in self.routes]
 
     def cached(self, make: Callable[..., T], *arguments: Hashable) -> T:
         """Return `make(self, *arguments)`, reusing the result of a recent call."""

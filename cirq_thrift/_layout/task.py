@@ -11,7 +11,7 @@ import networkx as nx
 
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._layout.embedding import Host
+from cirq_thrift._layout.embedding import Host, embed
 from cirq_thrift._schedule.endpoints import Ends
 
 
@@ -26,6 +26,7 @@ class Task:
         symmetric: Whether the circuit must conserve every particle number that H does.
         deepest: The two-qubit depth beyond which a sweep is of no use.
         linked: Pairs that some path of couplers must join for the preparation.
+        any_order: Whether wide terms may be regrouped, because the method names no layout.
     """
 
     partition: Partition
@@ -34,11 +35,18 @@ class Task:
     symmetric: bool = False
     deepest: float = math.inf
     linked: Sequence[graphs.Edge] = ()
+    any_order: bool = True
 
     @property
     def size(self) -> int:
         """The number of indices."""
         return self.partition.hamiltonian.num_qubits
+
+    def embedded(self, host: Host, pairs: Sequence[graphs.Edge]) -> Sequence[int] | None:
+        """Return a placement with a coupler for each pair, and if possible for the `linked` too."""
+        both = sorted({*pairs, *((min(pair), max(pair)) for pair in self.linked)})
+        suits_both = embed(host, self.size, both) if len(both) > len(pairs) else None
+        return suits_both or embed(host, self.size, pairs)
 
 
 class Unconnected(Exception):

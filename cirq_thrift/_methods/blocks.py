@@ -1,6 +1,7 @@
 """THRIFT's blocks: the ways to evolve an H0 that has couplings together with H1.
 
-Where H0 is on single qubits, H0 + h_k is evolved exactly and needs no block. Otherwise:
+Where H0 is on single qubits and h_k on pairs, H0 + h_k is evolved exactly and needs no block.
+Otherwise:
 
     ChainBlock    open Hubbard chains   layers of hops and interactions, for each part
     TimedKicks    uniform Hubbard       whole sweeps of H1, at times that have a closed form
@@ -125,11 +126,23 @@ def settled(partition: Partition, asked: Block | None, order: int) -> Block | No
     return asked if isinstance(asked, TimedKicks) else TWO_KICKS
 
 
+def are_cheap_for_wide_terms(partition: Partition) -> bool:
+    """Return whether H has wide terms, and few enough frequencies for one block of kicks."""
+    if not partition.hamiltonian.wide_terms or partition.kick_obstacle:
+        return False
+    transitions = partition.transitions
+    return not partition.weak or (transitions.complete and transitions.shares.shape[1] < MOST_KICKS)
+
+
 def worth_trying(partition: Partition) -> list[FittedKicks]:
-    """Return the fitted blocks for a search, which are none unless commuting couplings dominate."""
+    """Return the fitted blocks for a search, which are none unless commuting terms dominate.
+
+    Those must be couplings or, if H1 has wide terms and so no exact block, may be fields.
+    """
     if partition.kick_obstacle or not partition.weak:
         return []
-    couplings = (np.abs(value).max() for s, value in partition.strong.items() if len(s) > 1)
+    least = 1 if are_cheap_for_wide_terms(partition) else 2
+    couplings = (np.abs(value).max() for s, value in partition.strong.items() if len(s) >= least)
     sizes: dict[tuple[int, ...], float] = defaultdict(float)
     for string, value in partition.weak.items():
         sizes[pauli.support(string)] += np.abs(value).max()

@@ -7,7 +7,7 @@ import itertools
 
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods.formulas import FORMULAS, Formula
-from cirq_thrift._methods.method import LADDERS, Method
+from cirq_thrift._methods.method import LADDERS, NETWORK, Method
 
 _PAPER_FORMULAS = {1: "lie", 2: "strang", 4: "suzuki4", 8: "morales8_m7"}
 SHORT_NAMES = {
@@ -75,7 +75,7 @@ class FormulaMethod(Method):
 
     @property
     def has_suffix(self) -> bool:
-        return self.named_layout is not None or self.part_order is not None
+        return self.named_layout in (LADDERS, NETWORK) or self.part_order is not None
 
     @property
     def can_be_kicked(self) -> bool:

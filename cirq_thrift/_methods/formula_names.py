@@ -16,7 +16,7 @@ from cirq_thrift._methods import blocks
 from cirq_thrift._methods.blocks import Block, FittedKicks
 from cirq_thrift._methods.formula_method import SHORT_NAMES
 from cirq_thrift._methods.formulas import FORMULAS, Formula
-from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options, Scope
+from cirq_thrift._methods.method import LADDERS, MODES, NETWORK, Method, Options, Scope
 from cirq_thrift._methods.product.product import Product
 from cirq_thrift._methods.product.splittings import SPLITTINGS
 
@@ -37,12 +37,12 @@ def parse(name: str) -> Method | None:
     pair = name.split(":") if name.count(":") == 1 else SHORT_NAMES.get(name)
     if pair is None:
         return None
-    if suffix in (LADDERS, NETWORK):
+    if suffix in (LADDERS, NETWORK, MODES):
         return from_pair(*pair).laid_out(suffix)
     if at and not re.fullmatch(r"\d+(-\d+)*", suffix):
         raise ValueError(
             f"a part order must be numbers joined by '-', got {suffix!r}; write one such as "
-            f"'@1-0', or '@{LADDERS}' or '@{NETWORK}'"
+            f"'@1-0', or '@{LADDERS}', '@{NETWORK}' or '@{MODES}'"
         )
     part_order = tuple(map(int, suffix.split("-"))) if at else None
     return dataclasses.replace(from_pair(*pair), part_order=part_order)

@@ -21,6 +21,8 @@ from cirq_thrift._schedule.schedule import Schedule
 T = TypeVar("T")
 LADDERS, NETWORK = "ladders", "network"
 """The two layouts of wide terms, as they are named after "@"."""
+MODES = "modes"
+"""The suffix that keeps fermions on their swap network, even where Pauli strings are shallower."""
 Exponential = Callable[[float], list[Gate]]
 """From a duration to the gates that evolve a few terms for that long."""
 
@@ -128,6 +130,11 @@ class Method(abc.ABC):
     @property
     def has_suffix(self) -> bool:
         """Whether its name chooses a layout of wide terms, or an order of their parts."""
+        return False
+
+    @property
+    def suits_any_layout(self) -> bool:
+        """Whether it names no layout, and is of the same order on swap networks as on strings."""
         return False
 
     def laid_out(self, layout: str) -> Method:

@@ -18,7 +18,7 @@ from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.paulis import network
 from cirq_thrift._layout.task import Task, Wiring
 from cirq_thrift._log import log
-from cirq_thrift._methods.method import LADDERS, NETWORK, Method
+from cirq_thrift._methods.method import LADDERS, MODES, NETWORK, Method
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import Gateset
 from cirq_thrift._synthesis.native import two_qubit_cost
@@ -32,11 +32,16 @@ differently."""
 _WITHIN_REACH = 2
 """The deeper layout is also searched if its step is at most this many times as deep, since it
 orders the terms differently and so may have a smaller error."""
-_FERMIONS = "fermions"
+_SETS = "sets"
 _FEW_STRINGS = 32
 """With more wide terms than this, a network never beat routed fermions."""
 _FEW_MODES = 10
 """With more modes than this a network is slow to judge, since its strings fit in no window."""
+
+
+def has_few_strings(hamiltonian: Hamiltonian) -> bool:
+    """Return whether its hops, as Pauli strings, could be shallower than a swap network."""
+    return 0 < hamiltonian.wide_terms <= _FEW_STRINGS
 
 
 def network_competes(hamiltonian: Hamiltonian) -> bool:
@@ -65,7 +70,7 @@ class Layouts:
         gateset: Gateset | None,
         time: float,
     ) -> None:
-        self.first, self._task, self._wiring, self._gateset = first, task, wiring, gateset
+        self.first, self._task, self.wiring, self._gateset = first, task, wiring, gateset
         self._given = given
         self._step = generic_step(first.partition.hamiltonian, time)
         self._cached_depth = functools.cache(self._count_depth)
@@ -73,6 +78,8 @@ class Layouts:
     @functools.cached_property
     def _named(self) -> dict[str, Layout]:
         """The layouts that exist, by name. The network is built on first use."""
+        if not self.first.has_suffixes:
+            return {_SETS: self.first}
         if self.first.partition.term_by_term:
             return {NETWORK: self.first}
         task, first_partition = self._task, self._task.partition
@@ -81,8 +88,8 @@ class Layouts:
                 self._given, first_partition.on_qubits(pauli.add(*first_partition.h0))
             )
             task = dataclasses.replace(task, partition=in_qubit_terms, order=None)
-        layouts = {_FERMIONS if first_partition.bare_hops else LADDERS: self.first}
-        if (as_network := network.lay_out(task, self._wiring)) is not None:
+        layouts = {MODES if first_partition.bare_hops else LADDERS: self.first}
+        if (as_network := network.lay_out(task, self.wiring)) is not None:
             layouts[NETWORK] = as_network
         return layouts
 
@@ -92,11 +99,19 @@ class Layouts:
             return self.first
         name = method.layout or self._default(method)
         if name not in self._named:
+            needed = "wide terms that a network can shorten"
+            if name == MODES:
+                needed = "fermions that hop on a ring, a lattice or a graph"
             raise ValueError(
-                f"{method.name} needs wide terms that a network can shorten, but this Hamiltonian "
-                f"has none; leave '@{name}' out"
+                f"{method.name} needs {needed}, but this Hamiltonian has none; leave '@{name}' out"
             )
         return self._named[name]
+
+    def network_alone(self) -> Layouts | None:
+        """Return these layouts with nothing but their Pauli network, or None if they have none."""
+        if (only := self._named.get(NETWORK)) is None:
+            return None
+        return Layouts(self._given, only, self._task, self.wiring, self._gateset, 3 * self._step)
 
     def alternatives(self, method: Method) -> list[Method]:
         """Return the method on its other layout if that could win, and otherwise nothing."""
@@ -121,7 +136,7 @@ class Layouts:
         if other.period > 1 or other.obstacle(self._named[NETWORK].partition):
             return []
         is_shallower = self._depth_of_steps(NETWORK, other, 1) < self._depth_of_steps(
-            _FERMIONS, method, 1
+            MODES, method, 1
         )
         return [other] if is_shallower else []
 
@@ -132,7 +147,7 @@ class Layouts:
         shallower, or if that is shallower and each further step is clearly so.
         """
         if self.first.partition.bare_hops:
-            return _FERMIONS
+            return MODES
         if len(self._named) == 1:
             return next(iter(self._named))
         ladders, networks = (
@@ -151,9 +166,7 @@ class Layouts:
 
     def _count_depth(self, name: str, method: Method, steps: int) -> int:
         """Return the two-qubit depth of `steps` generic steps on the layout's best route."""
-        layout = self._named[name]
-        time = steps * self._step
-        schedule = layout.schedule(method, time, steps)
-        depth = min(two_qubit_cost(r(schedule, Ends()), self._gateset)[0] for r in layout.routes)
+        routes = self._named[name].routed(method, steps * self._step, steps, Ends())
+        depth = min(two_qubit_cost(routed, self._gateset)[0] for routed in routes)
         log.debug("layout %s takes %d layers for %d steps of %s", name, depth, steps, method.name)
         return depth

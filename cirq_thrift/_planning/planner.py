@@ -22,7 +22,7 @@ import numpy as np
 from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._log import log
-from cirq_thrift._methods.method import Method, Scope
+from cirq_thrift._methods.method import MODES, Method, Scope
 from cirq_thrift._planning.families import candidate_methods
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
@@ -81,11 +81,15 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
     noise = backend.noise(schedule)
     if noise is not None and goal.metric == "infidelity":
         noise = dataclasses.replace(noise, algorithmic=best.error.value)
+    candidates = [
+        Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks)
+        for t in trials
+    ]
+    if goal.steps is None and problem.leaves_modes(best.method, best.steps):
+        # The name and the steps must give this circuit again.
+        candidates[0] = dataclasses.replace(candidates[0], method=best.method.laid_out(MODES).name)
     return Plan(
-        [
-            Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks)
-            for t in trials
-        ],
+        candidates,
         backend.qubits,
         noise,
         lambda: backend.circuit(schedule),

@@ -6,16 +6,17 @@ It also takes a method and a number of steps to a routed schedule and its depth.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable
+import functools
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.initial_states import State, in_mode_order
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._hardware import drawing
-from cirq_thrift._layout.fermions.preparation import Preparation
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._layout.preparation import Preparation
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts
@@ -32,7 +33,9 @@ class Problem:
 
     Attributes:
         given: The caller's operator. The layout may hold it in another mode order.
-        preparation: Set if the initial state is a Slater determinant, made from the vacuum.
+        leaves_modes: Tells whether naming a method and its steps would put these routed fermions on
+            Pauli strings instead.
+        preparation: What makes the initial state from all zeros, unless that is a basis state.
         observables: What circuits are judged by, if the metric is that of observables.
         cache: Findings that hold at every time, shared with the problem at other times.
     """
@@ -42,6 +45,7 @@ class Problem:
     options: Options
     layouts: Layouts
     backend: Backend
+    leaves_modes: Callable[[Method, int], bool]
     preparation: Preparation | None = None
     observables: Observables | None = None
     cache: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
@@ -61,10 +65,23 @@ class Problem:
         """The operator that schedules evolve and engines judge."""
         return self.partition.qubit_hamiltonian
 
-    @property
+    @functools.cached_property
     def initial_state(self) -> State | None:
-        """The state that circuits prepare, if any."""
-        return self.backend.ends.bits if self.preparation is None else self.preparation.state
+        """The state that circuits prepare, if any, in the mode order of `hamiltonian`."""
+        if self.preparation is None:
+            return self.backend.ends.bits
+        orders = self.given.mode_order, self.hamiltonian.mode_order
+        return in_mode_order(self.preparation.state, *orders)
+
+    def starting_from(self, state: State) -> Problem:
+        """Return the problem with this initial state, on the same qubits."""
+        bits, preparation = state, None
+        if not isinstance(bits, tuple):
+            bits = (0,) * self.given.num_qubits
+            preparation = Preparation(state, self.given.mode_order, self.layouts.wiring)
+        ends = dataclasses.replace(self.backend.ends, bits=bits)
+        backend = dataclasses.replace(self.backend, ends=ends)
+        return dataclasses.replace(self, backend=backend, preparation=preparation, cache={})
 
     def at(self, time: float) -> Problem:
         """Return the same problem at another time."""
@@ -81,8 +98,7 @@ class Problem:
 
     def routes(self, method: Method, steps: int) -> list[Schedule]:
         """Return the evolution on the couplers, once for each route of its layout."""
-        schedule = self.schedule(method, steps)
-        routes = [route(schedule, self.backend.ends) for route in self.layouts.of(method).routes]
+        routes = self.layouts.of(method).routed(method, self.time, steps, self.backend.ends)
         return routes if self.preparation is None else list(map(self.preparation.before, routes))
 
     def routed(self, method: Method, steps: int) -> Schedule:

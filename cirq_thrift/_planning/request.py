@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Collection, Sequence
 
 import cirq
@@ -19,23 +20,26 @@ from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import convert, pauli
 from cirq_thrift._hamiltonians.partition import Partition, partition
-from cirq_thrift._hamiltonians.states.determinants import Determinant
-from cirq_thrift._hamiltonians.states.initial_states import StateLike, initial_state
-from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_observables
+from cirq_thrift._hamiltonians.states.initial_states import State, StateLike, initial_state
+from cirq_thrift._hamiltonians.states.observables import (
+    ObservablesLike,
+    checked_basis,
+    checked_observables,
+)
 from cirq_thrift._hardware import limits
-from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike, load_chip
+from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
 from cirq_thrift._hardware.processors import Configuration
-from cirq_thrift._layout.fermions.preparation import Preparation, links
+from cirq_thrift._layout.preparation import links
 from cirq_thrift._layout.task import Task
 from cirq_thrift._methods import blocks
 from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
 from cirq_thrift._planning import families, routing
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.layouts import Layouts, network_competes
+from cirq_thrift._planning.layouts import has_few_strings, network_competes
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._runtime import no_collection
-from cirq_thrift._schedule.endpoints import Ends, checked_basis
+from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
 
 
@@ -46,7 +50,7 @@ class Request:
     hamiltonian: convert.HamiltonianLike
     time: float
     _: dataclasses.KW_ONLY
-    method: families.MethodLike | None = None
+    method: families.MethodLike | Method | None = None
     steps: int | None = None
     error: float | None = None
     max_depth: int | None = None
@@ -103,61 +107,88 @@ class Request:
         )
 
     @no_collection()
-    def problem(self, *, symmetric: bool = False) -> Problem:
+    def problem(self, *, symmetric: bool = False, states: Sequence[State] = ()) -> Problem:
         """Return the checked problem, laid out and placed on the device if there is one.
 
-        With `symmetric`, its circuits conserve every particle number that the Hamiltonian does.
+        Args:
+            symmetric: Whether its circuits must conserve every particle number that H does.
+            states: The states that the placement must be able to prepare, in place of
+                `initial_state`. The problem starts from the first.
         """
         gateset = find_gateset(self.gateset)
         block = None if self.blocks is None else blocks.named(self.blocks)
-        basis = checked_basis(self.measure)
         operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
         )
+        basis = checked_basis(self.measure, operator.num_qubits)
         time = arguments.checked_time(operator, self.time)
         h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
-        state = None if self.initial_state is None else initial_state(self.initial_state, operator)
-        bits = (0,) * operator.num_qubits if isinstance(state, Determinant) else state
+        if not states and self.initial_state is not None:
+            states = [initial_state(self.initial_state, operator)]
         observed = None
         if self.metric == OBSERVABLES:
             observed = checked_observables(self.observables, operator, qubits, basis)
-        chip, given_placement = None, None
-        if self.device is not None:
-            chip = load_chip(self.device, self.gateset, self.calibration, self.avoid)
-            gateset = chip.gateset
-            # A PauliSum on grid qubits has been placed by its author.
-            if self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits):
-                given_placement = qubits
-        elif self.calibration is not None or self.avoid is not None:
-            raise ValueError("calibration and avoid need a device, got device=None; pass device=")
-        ends = Ends(bits, basis)
-        deepest = math.inf if chip is None else limits.MAX_DEPTH
-        linked = links(state, operator.mode_order)
+        chip = self._chip()
+        # Routers need to know only that a state is prepared.
+        ends = Ends((0,) * operator.num_qubits if states else None, basis)
+        backend = Backend(qubits, gateset if chip is None else chip.gateset, chip, ends)
+        linked = [pair for state in states for pair in links(state, operator.mode_order)]
+        method = self._method()
 
         def task_for(bare_hops: bool) -> Task | None:
             """Return a router's task in bare hops or in qubit terms; None if H has no such form."""
-            if not bare_hops:
-                partitioned, order = self._in_qubit_terms(operator, h0), None
-            elif (bare := self._in_bare_hops(operator, h0)) is not None:
-                partitioned, order = (
-                    bare,
-                    operator.lattice.order or tuple(range(operator.num_qubits)),
-                )
-            else:
+            divide = self._in_bare_hops if bare_hops else self._in_qubit_terms
+            if (partitioned := divide(operator, h0)) is None:
                 return None
-            return Task(partitioned, ends, order, symmetric, deepest, linked)
+            return Task(
+                partitioned,
+                ends,
+                order=tuple(operator.mode_order) if bare_hops else None,
+                symmetric=symmetric,
+                deepest=math.inf if chip is None else limits.MAX_DEPTH,
+                linked=linked,
+                any_order=method is None or not (method.has_suffix or method.parity_ladders),
+            )
 
-        _, task, wiring, layout = routing.best_offer(task_for, chip, given_placement, gateset, time)
-        if chip is not None and wiring is not None:
-            qubits = tuple(chip.qubits[spot] for spot in wiring.spots)
-        backend = Backend(qubits[: task.size], gateset, chip, ends, qubits[task.size :])
-        options = Options(block, keeps_phase=gateset is None)
-        layouts = Layouts(operator, layout, task, wiring, gateset, time)
-        preparation = None
-        if isinstance(state, Determinant):
-            preparation = Preparation(state, operator.mode_order, wiring)
-        problem = Problem(operator, time, options, layouts, backend, preparation)
+        # A PauliSum on grid qubits has been placed by its author.
+        is_placed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
+        has_target = any(x is not None for x in (self.steps, self.error, self.max_depth))
+        _, layouts, backend = routing.best_offer(
+            operator,
+            time,
+            task_for,
+            backend,
+            is_placed=is_placed,
+            by_noise=not has_target,
+            fixed=self._fixed(operator),
+        )
+        options = Options(block, keeps_phase=backend.gateset is None)
+
+        def leaves_modes(method: Method, steps: int) -> bool:
+            named = dataclasses.replace(self, method=method, steps=steps)
+            if not layouts.first.partition.bare_hops or named._fixed(operator) is None:
+                return False
+            with warnings.catch_warnings(action="ignore"):  # They have been given once.
+                return not named.problem(symmetric=symmetric, states=states).partition.bare_hops
+
+        problem = Problem(operator, time, options, layouts, backend, leaves_modes)
+        if states:
+            problem = problem.starting_from(states[0])
         return problem if observed is None else problem.judged_by(observed)
+
+    def _fixed(self, operator: Hamiltonian) -> routing.Fixed | None:
+        """Return the method and steps, if both are given and Pauli strings might suit them."""
+        method, steps = self._method(), self.steps
+        if method is None or not method.suits_any_layout or not has_few_strings(operator):
+            return None
+        return None if steps is None else routing.Fixed(method, _checks.whole("steps", steps))
+
+    def _chip(self) -> Chip | None:
+        if self.device is not None:
+            return load_chip(self.device, self.gateset, self.calibration, self.avoid)
+        if self.calibration is not None or self.avoid is not None:
+            raise ValueError("calibration and avoid need a device, got device=None; pass device=")
+        return None
 
     def _in_bare_hops(self, operator: Hamiltonian, h0: pauli.Terms | None) -> Partition | None:
         """Return the partition without Jordan-Wigner strings, if H and the method allow that."""

@@ -29,6 +29,8 @@ from cirq_thrift._methods.formulas import Formula
 
 _GOLDEN_RATIO = 0.6180339887498949
 """Its multiples, modulo 1, spread the probed times evenly without matching any period."""
+_MATRIX_DECIMALS = 10
+"""Gates are rounded to so many decimals, since their zeros differ between machines."""
 _TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
 """The classes that hold gate times."""
 
@@ -126,6 +128,8 @@ class _Content:
             times = {kind.__name__: ns for kind, ns in value.gate_times_ns.items()}
             errors = value.fsim_errors.items()
             return [times, {key: (g.theta, g.zeta, g.chi, g.gamma, g.phi) for key, g in errors}]
+        if isinstance(value, cirq.AbstractCircuit):  # Its text rounds the angles.
+            return [(op.qubits, _matrix_or_text(op)) for op in value.all_operations()]
         if isinstance(value, np.ndarray) and value.ndim == 0:
             return [value.item()]
         coefficients = _coefficients(value)
@@ -141,6 +145,13 @@ class _Content:
 
 _OUTLINED = (Hamiltonian, Formula, *_TIMED)
 """The classes whose details extend their outline. For any other, the details replace it."""
+
+
+def _matrix_or_text(operation: cirq.Operation) -> Any:
+    """Return the matrix of a gate on one or two qubits, and for any other its exact text."""
+    if len(operation.qubits) > 2 or not cirq.has_unitary(operation):
+        return repr(operation)
+    return cirq.unitary(operation).round(_MATRIX_DECIMALS)
 
 
 def _coefficients(operator: Any) -> Any:

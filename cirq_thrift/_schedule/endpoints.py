@@ -16,12 +16,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import EYE2, Layer, dagger, identities, kron
 from cirq_thrift._schedule.schedule import Schedule
 
-BASES = ("Z", "X", "Y")
 _ROUNDING = 1e-14
 """A gate is dropped only if one-qubit gates can replace it to within this."""
 _Z = pauli.MATRICES["Z"]
@@ -59,12 +57,6 @@ class Ends:
         return schedule if self.basis is None else _measured(schedule, self.basis, indices)
 
 
-def checked_basis(measure: str | None) -> str | None:
-    """Return the argument `measure=` in upper case, checked to be None or one of `BASES`."""
-    basis = measure.upper() if isinstance(measure, str) else measure
-    return None if basis is None else _checks.choice("measure", basis, BASES)
-
-
 def _prepared(schedule: Schedule, bits: Sequence[int]) -> Schedule:
     """Return a schedule that takes |0...0> where `schedule` takes the basis state `bits`."""
     frames = np.array([pauli.MATRICES["IX"[bit]] for bit in bits])
@@ -100,16 +92,12 @@ def _absorbed(
     `first_frames` has shape (len(qubits), 2, 2), and `absorb` decides which gates go. If the body
     repeats, only the head and the first repeat are examined.
     """
-    if schedule.repeats > 1:
-        opening = schedule.head + schedule.body
-        rest = dataclasses.replace(schedule, repeats=schedule.repeats - 1)
-    else:
-        opening, rest = tuple(schedule), dataclasses.replace(schedule, body=(), repeats=0, tail=())
+    schedule = schedule.with_first_repeat_in_head()
     frames = identities(schedule.size)
     free = np.zeros(schedule.size, dtype=bool)  # The qubits on which no gate has been kept yet.
     kept = []
     frames[list(qubits)], free[list(qubits)] = first_frames, True
-    for layer in opening:
+    for layer in schedule.head:
         free &= layer.parallel
         if free.any():
             frames[free] = layer.singles[free] @ frames[free]
@@ -121,7 +109,7 @@ def _absorbed(
             free[layer.pairs[stays]] = False
             layer = dataclasses.replace(layer.only(stays), singles=singles)
         kept.append(layer)
-    return dataclasses.replace(rest, head=(Layer.local(frames), *kept))
+    return dataclasses.replace(schedule, head=(Layer.local(frames), *kept))
 
 
 def _stays_a_product(gates: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

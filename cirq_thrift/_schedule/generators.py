@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -32,7 +32,7 @@ class Span:
         start: The time at which it begins. This matters only with drives.
         drives: The functions of time, if the Hamiltonian has any.
         knots: The times from `Drives.knots`, which cover the whole evolution.
-        backward: Whether a directed generator takes its terms in reverse. Others ignore this.
+        backward: Whether a directed generator, or a `Run`, takes its terms in reverse.
     """
 
     duration: float
@@ -134,3 +134,30 @@ class Matching:
         """
         gates = exponential(self._doubles.spectrum, durations[self.pairs[:, 0]])
         return Layer(self.pairs, gates, exponential(self._singles.spectrum, durations))
+
+
+class Run:
+    """The generator of several others that commute, and so can be evolved in either direction."""
+
+    exact = True
+    directed = False
+
+    def __init__(self, generators: Sequence[Generator]) -> None:
+        self._generators = generators
+        self.terms = pauli.add(*(generator.terms for generator in generators))
+
+    def layers(self, span: Span) -> tuple[Layer, ...]:
+        """Return the layers of each generator over `span`, in reverse order if that is backward."""
+        ordered = self._generators[::-1] if span.backward else self._generators
+        return tuple(layer for generator in ordered for layer in generator.layers(span))
+
+
+def is_matching(terms: pauli.Terms) -> bool:
+    """Return whether the terms act on disjoint pairs and on single qubits."""
+    pairs = set()
+    for string in terms:
+        if len(string) > 2:
+            return False
+        if len(string) == 2:
+            pairs.add((string[0][0], string[1][0]))
+    return len(set().union(*pairs)) == 2 * len(pairs)

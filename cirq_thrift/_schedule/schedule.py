@@ -71,6 +71,12 @@ class Schedule:
         """Return the schedule with all its layers written out in the head."""
         return dataclasses.replace(self, head=tuple(self), body=(), repeats=0, tail=())
 
+    def with_first_repeat_in_head(self) -> Schedule:
+        """Return the schedule with one repeat moved into the head; unrolled if that is the last."""
+        if self.repeats <= 1:
+            return self.unrolled()
+        return dataclasses.replace(self, head=self.head + self.body, repeats=self.repeats - 1)
+
     def widened(self, size: int) -> Schedule:
         """Return the schedule with idle qubits appended, to make `size` in all."""
         if size == self.size:

@@ -58,7 +58,7 @@ class Workload:
 
     Attributes:
         hamiltonian: What the state evolves by; None if it only goes through schedules.
-        state: The initial state: bits, a Slater determinant, or a vector of all amplitudes.
+        state: The initial state, as `initial_state` returns it, or a vector of all amplitudes.
         schedules: What the gates of schedules act on; None if none will be run.
         distances: Whether distances between states are needed, and not only means.
         seconds: The time that an approximate simulator may take; None rules those out.
@@ -73,7 +73,10 @@ class Workload:
     @property
     def size(self) -> int:
         """The number of qubits."""
-        return len(self.state) if self.hamiltonian is None else self.hamiltonian.num_qubits  # type: ignore[arg-type]
+        if self.hamiltonian is not None:
+            return self.hamiltonian.num_qubits
+        assert isinstance(self.state, tuple), "without a Hamiltonian, the state is given as bits"
+        return len(self.state)
 
 
 class SimulatedState(abc.ABC):

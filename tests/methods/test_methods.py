@@ -105,6 +105,9 @@ def test_own_coefficients():
 
 CHAIN = {"1": (2, 0), "2": (2, 1), "4": (10, 1), "8": (30, 1), "small_a4": (8, 1)}
 GRID = {"1": (4, 0), "2": (6, 1), "4": (30, 1), "8": (90, 1), "small_a4": (24, 1)}
+# Trotter's sweeps over commuting couplings merge.
+ISING_CHAIN = CHAIN | {"small_a4": (4, 2)}
+ISING_GRID = {"1": (4, 0), "2": (4, 3), "4": (20, 3), "8": (60, 3), "small_a4": (12, 4)}
 HUBBARD = {"1": (3, 0), "2": (4, 1), "4": (20, 1), "8": (60, 1), "small_a4": (16, 1)}
 HUBBARD_THRIFT = {"1": (8, 1), "2": (8, 5), "4": (60, 7), "8": (180, 7)}
 
@@ -114,9 +117,9 @@ HUBBARD_THRIFT = {"1": (8, 1), "2": (8, 5), "4": (60, 7), "8": (180, 7)}
 def test_depth_table(method, steps):
     hubbard = HUBBARD_THRIFT if "thrift" in method else HUBBARD
     for h, table, each in [
-        (ct.ising(9, 0.3), CHAIN, 2),
+        (ct.ising(9, 0.3), ISING_CHAIN, 2),
         (ct.heisenberg(8, 0.3, fields(8), periodic=True), CHAIN, 3),
-        (ct.ising((3, 5), 0.3), GRID, 2),
+        (ct.ising((3, 5), 0.3), GRID if "thrift" in method else ISING_GRID, 2),
         (ct.fermi_hubbard(5, 0.3), hubbard, 2),
     ]:
         per_step, extra = table.get(method) or table[method[-1]]

@@ -18,7 +18,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import networkx as nx
 import numpy as np
@@ -29,6 +29,7 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.vectors.expectations import state_vector
@@ -87,7 +88,7 @@ class LightCones:
                 tuple((index[q], p) for q, p in strings[k] if q in index) for k in columns
             )
             local_state = _restricted(state, members)
-            state_key = local_state if isinstance(local_state, tuple) else members
+            state_key = members if isinstance(local_state, Determinant) else _key(local_state)
             key = (piece.hamiltonian, tuple(map(tuple, piece.parts)), state_key, inside)
             if key not in distinct:
                 workload = Workload(piece.qubit_hamiltonian, local_state, "modes")
@@ -144,13 +145,22 @@ def _restricted(state: State, members: Sequence[int]) -> State:
     """Return the initial state on the qubits `members` alone.
 
     A piece of a determinant is a mixed state, so its orbitals that are more than half occupied
-    stand in for it.
+    stand in for it. Of a circuit, the gates that leave the window are dropped.
     """
     if isinstance(state, tuple):
         return tuple(state[qubit] for qubit in members)
+    if isinstance(state, Prepared):
+        return state.within(members)
     weights, orbitals = np.linalg.eigh(state.density[np.ix_(members, members)])
     kept = orbitals[:, weights > 0.5]
     return Determinant(kept @ kept.conj().T)
+
+
+def _key(state: tuple[int, ...] | Prepared) -> Hashable:
+    """Return what is equal for equal bits, or for equal gates."""
+    if isinstance(state, tuple):
+        return state
+    return tuple((qubits, matrix.tobytes()) for qubits, matrix in state.gates)
 
 
 def _cover(

@@ -31,7 +31,7 @@ _REDRAWS = 16
 
 
 class Values(NamedTuple):
-    """The results for one time. The arrays have an entry for each observable.
+    """The results for one point. The arrays have an entry for each observable.
 
     Attributes:
         value: The estimates.
@@ -49,7 +49,7 @@ class Values(NamedTuple):
 class Analysis:
     """Analyses the complete times of a record. `rng` makes the draws behind the error bars.
 
-    `at` takes the number of a time. The private methods take the numbers of runs.
+    `at` takes the number of a point. The private methods take the numbers of runs.
     """
 
     def __init__(
@@ -67,9 +67,10 @@ class Analysis:
                 self._runs[run.point].setdefault(run.circuit, []).append(number)
 
     def at(self, number: int) -> Values:
-        """Return the values and errors at the time with this number."""
+        """Return the values and errors at the point with this number."""
         experiment, wanted = self._experiment, self._experiment.wanted
-        count = len(self._products)
+        point, count = self._design.points[number], len(self._products)
+        member = experiment.members[point.member]
         estimate = np.zeros((1 + replicas.REPLICAS, count))
         bias, unsigned = np.zeros((2, count))
         variances = np.zeros(len(wanted.listed))
@@ -78,7 +79,7 @@ class Analysis:
             run, shots = self._design.runs[run_numbers[0]], self._flat_shots(run_numbers[0])
             basis, columns = self._design.bases[run.basis], self._columns[run.basis]
             products = [self._products[k] for k in columns]
-            selection = Selection(bases.visible(basis, experiment.selected))
+            selection = Selection(bases.visible(basis, member.selected))
             if experiment.mitigated:
                 selection = selection.relaxed(shots, list(map(self._flat_shots, run_numbers[1:])))
                 run_estimate, correction = self._mitigated(run_numbers, products, selection)
@@ -91,7 +92,7 @@ class Analysis:
                 variances = variances + run_variances
             estimate[:, columns] += run.weight * run_estimate
             if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
-                conserved = Selection(bases.visible(basis, experiment.symmetries))
+                conserved = Selection(bases.visible(basis, member.symmetries))
                 noise, turns = self._noise(run_numbers[0], shots, conserved, products)
                 harm = noise.harm(
                     shots, conserved, selection, products, run_estimate[0], correction
@@ -103,7 +104,7 @@ class Analysis:
         values = wanted.values(estimate)
         if np.isnan(values).any():
             warn(
-                f"post-selection left under two shots at time {experiment.times[number]:g}; use "
+                f"post-selection left under two shots at time {point.time:g}; use "
                 "more repetitions, or mitigate=True, which relaxes it"
             )
         from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))

@@ -28,25 +28,52 @@ class Exact(NamedTuple):
     attrs: dict[str, Any]
 
 
+class _OfState(NamedTuple):
+    """The values from one state, its curve by time, and the report for the table's `attrs`."""
+
+    values: np.ndarray
+    curve: dict[float, np.ndarray]
+    report: dict[str, Any]
+
+
 def exact_values(
     hamiltonian: Hamiltonian,
-    state: State,
+    states: Sequence[State],
     times: Sequence[float],
     wanted: Observables,
     seconds: float,
 ) -> Exact:
-    """Return the exact means of the `wanted` observables at `times`, starting from `state`.
+    """Return the exact means of the `wanted` observables at `times`, averaged over the `states`.
 
-    The evolution runs outward from time zero, forward and then backward, with a budget of
-    `seconds`. It stops at the first time that is out of reach or fails, and the remaining values
-    are NaN.
+    The states share the budget of `seconds`. The report is that of the least successful one.
+    """
+    drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
+    each = [_of_state(hamiltonian, s, times, wanted, drawn, seconds / len(states)) for s in states]
+    shared_times = set.intersection(*(set(one.curve) for one in each))
+    curve = {time: np.mean([one.curve[time] for one in each], axis=0) for time in shared_times}
+    report = max((one.report for one in each), key=lambda r: (bool(r["stopped"]), r["error"] or 0))
+    values = np.mean([one.values for one in each], axis=0)
+    return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+
+
+def _of_state(
+    hamiltonian: Hamiltonian,
+    state: State,
+    times: Sequence[float],
+    wanted: Observables,
+    drawn: Observables,
+    seconds: float,
+) -> _OfState:
+    """Return the means of the `wanted` observables at `times`, and a fine curve of the `drawn`.
+
+    The evolution runs outward from time zero, forward and then backward. It stops at the first time
+    that is out of reach or fails, and the remaining values are NaN.
     """
     values = np.full((len(times), len(wanted.listed)), np.nan)
-    drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
     curve: dict[float, np.ndarray] = {}
     report: dict[str, Any] = dict.fromkeys(["engine", "error", "discarded_weight", "stopped"])
     if not times:
-        return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+        return _OfState(values, curve, report)
     fine = np.linspace(min(times), max(times), _CURVE_POINTS)
     try:
         simulator = reference(hamiltonian, state, seconds)
@@ -67,7 +94,7 @@ def exact_values(
             f"the exact column is NaN from where its reference failed ({report['stopped']}); the "
             "measured values are not affected"
         )
-    return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
+    return _OfState(values, curve, report)
 
 
 def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:

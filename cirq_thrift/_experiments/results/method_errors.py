@@ -77,6 +77,7 @@ class MethodErrors:
         is_own_formula = isinstance(request.method, tuple | list) and not request.optimize
         named = families.parse_method(request.method if is_own_formula else point.method)
         problem = self._problem(point.blocks or request.blocks).at(point.time)
+        problem = problem.starting_from(experiment.members[point.member].state)
         method = families.settle(named, problem.partition, problem.options)
         judges = judges_of_observables(problem, Goal(method)) if method.stepped else None
         if judges is None:

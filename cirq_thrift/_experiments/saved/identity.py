@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observable
+from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._planning.request import Request
 from cirq_thrift._saving.settings import fingerprint
 
@@ -30,7 +32,7 @@ _OF_THE_REQUEST = (
 _PROBES = 4096
 """The times at which a drive is read. No pulse that the methods resolve falls between them."""
 _SCALE = 1e6
-"""A density matrix is rounded to six decimals before it is hashed."""
+"""A matrix is rounded to six decimals before it is hashed."""
 _OFFSET = 0.1234
 """Added before rounding down, to keep simple numbers off the boundaries of that rounding."""
 
@@ -59,7 +61,7 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     given = given_arguments(dataclasses.replace(request, **plain))
     by_name = {
         "hamiltonian": recorded(experiment.hamiltonian),
-        "initial_state": _state(experiment.state),
+        "initial_state": _states(experiment.states),
         "times": [float(f"{time:.12g}") for time in times],
         "repetitions": experiment.repetitions,
         "mitigate": experiment.mitigated,
@@ -87,13 +89,24 @@ def of_observable(observable: Observable) -> str:
     return _hash(text.encode())
 
 
+def _states(states: Sequence[State]) -> str:
+    """Return the name of the one state, or a hash of those of a mixture, in their order."""
+    names = list(map(_state, states))
+    return names[0] if len(names) == 1 else f"mixture {_hash(';'.join(names).encode())}"
+
+
 def _state(state: State) -> str:
-    """Return a basis state's bits as text, or the hash of a determinant's density matrix."""
+    """Return a basis state's bits as text, or a hash of its gates or of its density matrix."""
     if isinstance(state, tuple):
         return "".join(map(str, state))
-    real_and_imaginary = np.array([state.density.real, state.density.imag])
-    rounded = np.floor(real_and_imaginary * _SCALE + _OFFSET).astype("<i8")
-    return f"determinant {_hash(rounded.tobytes())}"
+    if isinstance(state, Prepared):
+        gates = (str(qubits).encode() + _rounded(matrix) for qubits, matrix in state.gates)
+        return f"circuit {_hash(b''.join(gates))}"
+    return f"determinant {_hash(_rounded(state.density))}"
+
+
+def _rounded(matrix: np.ndarray) -> bytes:
+    return np.floor(np.array([matrix.real, matrix.imag]) * _SCALE + _OFFSET).astype("<i8").tobytes()
 
 
 def _hash(data: bytes) -> str:

@@ -16,8 +16,11 @@ _COLUMNS = [
     *("point", "basis", "folded", "bits"),
     *("time", "steps", "weight", "basis_number", "prepared", "qubits"),
     *("visit", "source", "sampler", "processor", "configuration", "snapshot", "finished", "job_id"),
+    "member",
 ]
-_TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared"], "Int64") | {"folded": bool}
+_TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared", "member"], "Int64") | {
+    "folded": bool
+}
 
 
 def read_shots(path: _files.PathLike) -> pd.DataFrame:
@@ -60,7 +63,6 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
     """Return one job's row. The readout's `design.runs[0]` and `[1]` prepare all 0 and all 1."""
     run, origin = design.runs[result.job.run], result.origin
     row = {
-        "point": run.point,
         "folded": run.folded,
         "bits": result.shots(run).reshape(-1, len(run.read)),
         "qubits": tuple(design.qubits[k] for k in run.read),
@@ -77,6 +79,8 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
         return row | {"basis": "Z" * len(run.read), "prepared": result.job.run}
     point = design.points[run.point]
     return row | {
+        "point": run.point // design.members,
+        "member": point.member,
         "basis": design.bases[run.basis] if design.bases else None,
         "time": point.time,
         # In an extrapolation, the circuit with fewer steps has a negative weight.

@@ -84,7 +84,7 @@ def restored(file: Path | None, design: Design, experiment: Experiment) -> Desig
 def _check_state(file: Path | None, experiment: Experiment) -> None:
     """Refuse a file whose circuits prepare the ground state of a misread operator."""
     state, hamiltonian = experiment.request.initial_state, experiment.hamiltonian
-    if isinstance(experiment.state, tuple):
+    if isinstance(experiment.states[0], tuple):
         return
     is_orbitals = isinstance(state, list | tuple | np.ndarray)
     trap = state.get("ground_state") if isinstance(state, Mapping) else state
@@ -146,9 +146,9 @@ def _identified(
     orders: Iterable[Observables],
 ) -> list[str]:
     """Return the bases that the circuits measure, among those that the `orders` lead to."""
-    size, count = experiment.hamiltonian.num_qubits, 1 + max(run.basis for run in design.runs)
+    count = 1 + max(run.basis for run in design.runs)
     distinct = dict.fromkeys(
-        tuple(bases.needed_for(order, experiment.letter, size)) for order in orders
+        tuple(bases.needed_for(order, experiment.spare_basis)) for order in orders
     )
     candidates = [list(letters) for letters in distinct if len(letters) == count]
     if not candidates:
@@ -177,7 +177,7 @@ def _misfits(
     The result is None if no time has exact values.
     """
     exact = exact_values(
-        experiment.hamiltonian, experiment.state, experiment.times, old_rows, converged.SECONDS
+        experiment.hamiltonian, experiment.states, experiment.times, old_rows, converged.SECONDS
     ).values
     known = np.flatnonzero(np.isfinite(exact).all(axis=1)).tolist()
     products = [tuple(index for index, _ in string) for string in old_rows.strings]

@@ -1,7 +1,9 @@
-"""Turn the caller's description of an initial state into bits or a Slater determinant.
+"""Turn the caller's description of an initial state into bits, gates or a Slater determinant.
 
     "0110", "neel", "domain_wall"                           one bit for each index
     {"up": sites, "down": sites, "holes": sites, ...}       one bit for each index
+    "+0l1-", a cirq.ProductState, a cirq.Circuit            gates on all zeros
+    {"singlets": pairs of sites, "up": sites, ...}          gates on all zeros
     {"orbitals": table}, {"up": table, "down": table}       a determinant
     {"ground_state": operator, "particles": n}              a determinant
 
@@ -13,18 +15,21 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import cirq
 import numpy as np
 import openfermion
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.lattice import Lattice
-from cirq_thrift._hamiltonians.states import determinants
+from cirq_thrift._hamiltonians.states import determinants, from_cirq, prepared
 from cirq_thrift._hamiltonians.states.determinants import SPINS, Determinant
+from cirq_thrift._hamiltonians.states.prepared import Prepared
 
 StateLike = Any
 """What `initial_state=` takes; `build_circuit` lists the forms."""
-State = tuple[int, ...] | Determinant
+State = tuple[int, ...] | Determinant | Prepared
+_MIXTURE = "mixture"
 
 _OPERATORS = (Hamiltonian, openfermion.SymbolicOperator, openfermion.PolynomialTensor)
 _DEFECTS = {"holes": 0, "doublons": 1}
@@ -34,16 +39,23 @@ _DEFINITE = 1e-8
 
 
 def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
-    """Return the bits or the determinant that `state` describes, on this Hamiltonian's indices."""
+    """Return the one state that `state` describes, on this Hamiltonian's indices."""
     size, lattice = hamiltonian.num_qubits, hamiltonian.lattice
+    if (gates := _by_gates(state, hamiltonian)) is not None:
+        return gates.bits_in("Z") or _with_definite_parity(gates, hamiltonian)
     if isinstance(state, _OPERATORS):
         state = {"ground_state": state}
     elif _is_table(state):
         state = {"orbitals": state}
     if not isinstance(state, Mapping):
         return _bits(state, lattice, size)
+    if _MIXTURE in state:
+        raise ValueError(
+            f"one circuit prepares one state, got the mixture {_checks.show(state[_MIXTURE])}; "
+            "pass one of its states, or the whole mixture to run_experiment"
+        )
     for key in state:
-        keys = [*SPINS, *_DEFECTS, "orbitals", "ground_state", "particles"]
+        keys = [*SPINS, *_DEFECTS, "singlets", "orbitals", "ground_state", "particles"]
         _checks.choice("each key of initial_state", key, keys)
     if "ground_state" in state:
         _check_keys(state, ["ground_state", *(["particles"] if "particles" in state else SPINS)])
@@ -51,6 +63,9 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
         if counts.keys() & SPINS:
             _require_spin(counts, lattice)
         return determinants.ground_state(state["ground_state"], counts, hamiltonian)
+    if "singlets" in state:
+        _check_keys(state, ["singlets", *SPINS, "doublons"])
+        return _with_singlets(state, hamiltonian)
     if "orbitals" in state:
         _check_keys(state, ["orbitals"])
         return Determinant(determinants.projector("the orbitals", state["orbitals"], size, "mode"))
@@ -61,21 +76,86 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
     return _occupations(state, lattice, size)
 
 
+def members(state: StateLike, hamiltonian: Hamiltonian) -> list[State]:
+    """Return the states of {"mixture": states}, or else the one state that `state` describes."""
+    if not isinstance(state, Mapping) or _MIXTURE not in state:
+        return [initial_state(state, hamiltonian)]
+    _check_keys(state, [_MIXTURE])
+    listed = state[_MIXTURE]
+    if not isinstance(listed, list | tuple | np.ndarray) or not len(listed):
+        raise ValueError(
+            f"a mixture must be a list of one or more initial states, got {_checks.show(listed)}; "
+            "pass one such as {'mixture': ['0101', '1010']}"
+        )
+    states = []
+    for position, member in enumerate(listed):
+        try:
+            states.append(initial_state(member, hamiltonian))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"in state {position} of the mixture, {error}") from None
+    return states
+
+
+def in_mode_order(state: State, old: Sequence[int], new: Sequence[int]) -> State:
+    """Return the state carried from the mode order `old` to `new`, up to the sign of bits."""
+    return state.reordered(old, new) if isinstance(state, Prepared) else state
+
+
+def parity_in(state: State, modes: Sequence[int]) -> int | None:
+    """Return the parity of the particles in `modes`, or None if it is not known to be definite."""
+    if isinstance(state, Prepared):
+        return state.ones_in(modes, parity=True)
+    count = particles_in(state, modes)
+    return None if count is None else count % 2
+
+
 def particles_in(state: State, modes: Sequence[int]) -> int | None:
     """Return the number of particles in `modes`, or None if the state has no definite number."""
     if isinstance(state, tuple):
         return sum(state[mode] for mode in modes)
+    if isinstance(state, Prepared):
+        return state.ones_in(modes)
     density = state.density[np.ix_(modes, modes)]
     mean = density.trace().real
     variance = mean - np.linalg.norm(density) ** 2
     return round(mean) if variance < _DEFINITE else None
 
 
+def _by_gates(state: StateLike, hamiltonian: Hamiltonian) -> Prepared | None:
+    """Return the gates of a circuit, a product state or a word with + - r l; otherwise None."""
+    if isinstance(state, cirq.AbstractCircuit):
+        return from_cirq.of_circuit(state, hamiltonian)
+    if isinstance(state, cirq.ProductState):
+        return from_cirq.of_product(state, hamiltonian)
+    if not isinstance(state, str) or not state.strip("01") or set(state) - set(from_cirq.KETS):
+        return None
+    if len(state) != hamiltonian.num_qubits:
+        raise ValueError(
+            f"initial_state must give one letter for each of the {hamiltonian.num_qubits} qubits, "
+            f"got {len(state)} in {_checks.show(state)}; use one of 0 1 + - r l for each"
+        )
+    return from_cirq.of_word(state)
+
+
+def _with_definite_parity(state: Prepared, hamiltonian: Hamiltonian) -> Prepared:
+    """Return the state, or refuse one of fermions that mixes even and odd numbers of them."""
+    is_of_fermions = hamiltonian.fermionic or hamiltonian.said.particles not in (None, "spins")
+    if is_of_fermions and (modes := state.mixed_parity()) is not None:
+        raise ValueError(
+            f"a state of fermions must not superpose even and odd numbers of them, but "
+            f"initial_state does on the modes {_checks.show(modes)}; use occupations, singlets, "
+            "orbitals, or a circuit that moves or pairs particles"
+        )
+    return state
+
+
 def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
     """Return one bit for each index, from a sequence of bits, "neel" or "domain_wall"."""
     if isinstance(state, str) and state.strip("01"):
         name = state.lower().replace("\u00e9", "e").replace(" ", "_").replace("-", "_")
-        _checks.choice("initial_state, unless it is a bit string,", name, ["neel", "domain_wall"])
+        _checks.choice(
+            "initial_state, unless it is made of 0 1 + - r l,", name, ["neel", "domain_wall"]
+        )
         lattice.warn_if_ambiguous()
         sites = lattice.sites
         halves = [int(2 * site >= len(sites)) for site in range(len(sites))]
@@ -115,6 +195,34 @@ def _occupations(state: Mapping[str, Any], lattice: Lattice, size: int) -> tuple
     return tuple(bits.tolist())
 
 
+def _with_singlets(state: Mapping[str, Any], hamiltonian: Hamiltonian) -> State:
+    """Return singlets on pairs of sites, beside any occupations. Other sites are empty."""
+    lattice, size, listed = hamiltonian.lattice, hamiltonian.num_qubits, state["singlets"]
+    if lattice.particles != "spins":
+        _require_spin(state, lattice)
+    if not np.iterable(listed) or not all(np.iterable(p) and len(list(p)) == 2 for p in listed):
+        raise ValueError(
+            f"singlets must be pairs of sites, got {_checks.show(listed)}; pass a list such as "
+            "[(0, 1), (2, 3)]"
+        )
+    sites = _sites("singlets", [site for pair in listed for site in pair], lattice)
+    others = {key: value for key, value in state.items() if key != "singlets"}
+    bits = _occupations({"up": ()} | others, lattice, size) if others else (0,) * size
+    modes = [mode for site in sites for mode in lattice.sites[site]]
+    if taken := [site for site in sites if any(bits[mode] for mode in lattice.sites[site])]:
+        raise ValueError(
+            f"a site of a singlet can hold nothing else, got site {taken[0]} twice; list it once"
+        )
+    if not sites:
+        return bits
+    pairs = [(lattice.sites[i], lattice.sites[j]) for i, j in zip(sites[::2], sites[1::2])]
+    covering = prepared.singlets(pairs, bits)
+    if lattice.particles == "spins":
+        return covering
+    pair_by_pair = [*modes, *sorted(set(range(size)).difference(modes))]
+    return covering.reordered(pair_by_pair, hamiltonian.mode_order)
+
+
 def _orbitals_by_spin(state: Mapping[str, Any], lattice: Lattice, size: int) -> Determinant:
     """Return the determinant in which each spin has a table of orbitals or a list of sites."""
     _require_spin(state, lattice)
@@ -135,7 +243,7 @@ def _occupying(modes: Sequence[int], size: int) -> tuple[int, ...]:
 
 def _sites(key: str, listed: Any, lattice: Lattice) -> list[int]:
     """Return the validated numbers of the listed sites. On a grid, each may be (row, column)."""
-    name = f"each site in {key}" if key in _DEFECTS else f"each occupied {key} site"
+    name = f"each site in {key}" if key not in SPINS else f"each occupied {key} site"
     numbers = []
     for site in listed if hasattr(listed, "__iter__") else [listed]:
         if lattice.shape is not None and isinstance(site, tuple | list) and len(site) == 2:

@@ -111,16 +111,40 @@ class Observables:
         )
 
 
+def checked_basis(measure: Any, size: int) -> str | None:
+    """Return the argument `measure=` in upper case: None, one letter, or one for each index.
+
+    Letters that are all alike become that one letter.
+    """
+    if measure is None:
+        return None
+    basis = measure.upper() if isinstance(measure, str) else measure
+    if not isinstance(basis, str) or len(basis) < 2:
+        return _checks.choice("measure", basis, ("Z", "X", "Y"))
+    if len(basis) != size or basis.strip("XYZ"):
+        raise ValueError(
+            f"measure must be one of Z, X and Y, or have one of them for each of the {size} "
+            f"qubits, got {_checks.show(measure)}; pass one letter, or {size}"
+        )
+    return basis[0] if len(set(basis)) == 1 else basis
+
+
+def for_each_index(basis: str, size: int) -> str:
+    """Return a basis with a letter for each index, given that or one letter for all."""
+    return basis * size if len(basis) == 1 else basis
+
+
 def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | None) -> Observables:
     """Return the observables that are reported when the caller names none.
 
-    Spins have magnetisations and correlations along `basis`. Spinless fermions have densities, and
-    spinful ones charge, spin and double occupancy. Outside the Z basis a qubit holds no occupation,
-    so it is reported as a spin.
+    Spins have magnetisations and correlations along `basis`, which has one letter, or one for each
+    index. Spinless fermions have densities, and spinful ones charge, spin and double occupancy.
+    Outside the Z basis a qubit holds no occupation, so it is reported as a spin.
 
     Correlations are of the pairs that are at most `reach` bonds apart, or of all if that is None.
     """
     size, sites = hamiltonian.num_qubits, hamiltonian.sites
+    axes = list(enumerate(for_each_index(basis, size)))
 
     def of_spins() -> list[Observable]:
         bonds = hamiltonian.lattice.bonds if len(sites) == size else hamiltonian.bonds
@@ -128,11 +152,9 @@ def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | No
         if reach is not None:
             pairs = sorted((min(e), max(e)) for e in nx.power(nx.Graph(list(bonds)), reach).edges)
         magnetisations = [
-            Observable("magnetisation", q, None, {((q, basis),): 1}) for q in range(size)
+            Observable("magnetisation", q, None, {(axes[q],): 1}) for q in range(size)
         ]
-        correlations = [
-            Observable("correlation", a, b, {((a, basis), (b, basis)): 1}) for a, b in pairs
-        ]
+        correlations = [Observable("correlation", a, b, {(axes[a], axes[b]): 1}) for a, b in pairs]
         return magnetisations + correlations
 
     if hamiltonian.particles == "spins" or basis != "Z":
@@ -166,11 +188,11 @@ def checked_observables(
     """Return the caller's observables, or for None the default ones of sites and bonds.
 
     An operator's position in its list becomes its `site`. If `basis` is given, every string must be
-    made of that letter alone.
+    made of its letters.
     """
     if given is None:
         return default_observables(hamiltonian, basis or "Z", reach=1)
-    listed = []
+    listed, letters = [], basis and for_each_index(basis, hamiltonian.num_qubits)
     by_name = given if isinstance(given, Mapping) else {"operator": given}
     for name, operators in by_name.items():
         is_list = isinstance(operators, list | tuple)
@@ -179,10 +201,11 @@ def checked_observables(
             if is_list:
                 label += f"[{site}]"
             terms = _terms(label, operator, hamiltonian, qubits)
-            unreadable = [s for s in terms if basis and any(p != basis for _, p in s)]
+            unreadable = [s for s in terms if letters and any(p != letters[q] for q, p in s)]
             if unreadable:
+                allowed = f"{basis} alone" if basis != letters else "its letter on each qubit"
                 raise ValueError(
-                    f"with measure={basis!r} every observable must be made of {basis} alone, but "
+                    f"with measure={basis!r} every observable must be made of {allowed}, but "
                     f"{label} has the term {pauli.label(unreadable[0])}; leave measure out"
                 )
             listed.append(Observable(str(name), site, None, terms))

@@ -1,7 +1,7 @@
 """Find the conserved quantities that a measurement in Z can check.
 
 Each is the number of ones on a group of qubits, or the parity of that number. The Hamiltonian must
-conserve it, and the initial state must have a definite number of ones there.
+conserve it, and the initial state must have a definite value of it.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import networkx as nx
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import algebra
-from cirq_thrift._hamiltonians.states.initial_states import State, particles_in
+from cirq_thrift._hamiltonians.states.initial_states import State, parity_in, particles_in
 
 
 class Symmetry(NamedTuple):
@@ -67,6 +67,7 @@ def _symmetry(hamiltonian: Hamiltonian, state: State, group: tuple[int, ...]) ->
     if any(count % 2 for count in flips):
         return None
     ones = particles_in(state, group)
-    if ones is None:
-        return None
-    return Symmetry(group, ones, parity=not algebra.conserves(hamiltonian.terms, group))
+    if ones is not None:
+        return Symmetry(group, ones, parity=not algebra.conserves(hamiltonian.terms, group))
+    parity = parity_in(state, group)
+    return None if parity is None else Symmetry(group, parity, parity=True)

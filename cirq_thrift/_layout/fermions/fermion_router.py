@@ -24,7 +24,7 @@ from cirq_thrift._hamiltonians.fermions.hubbard_chain import HubbardSites
 from cirq_thrift._hamiltonians.lattice import up_then_down
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
-from cirq_thrift._layout.embedding import Host
+from cirq_thrift._layout.embedding import Host, embed
 from cirq_thrift._layout.fermions import swap_network, winding
 from cirq_thrift._layout.fermions.mode_lines import ModeLines, Route
 from cirq_thrift._layout.fermions.swap_network import SwapNetwork
@@ -43,11 +43,24 @@ def place(task: Task, host: Host) -> Sequence[int] | None:
     The result is None if this router does not apply, or if no lines fit on the chip.
     """
     for mode_lines in _options(task):
+        if task.partition.bare_hops and len(mode_lines.lines) == 1:
+            # A ring is closed on the chip if it can be, which suits it as Pauli strings too.
+            pairs = {*winding.links(mode_lines.entering), *task.partition.hamiltonian.bonds}
+            if len(pairs) == task.size and (ring := embed(host, task.size, sorted(pairs))):
+                return ring
         wound = _wind(task, mode_lines, host)
         if wound is not None:
             spots = dict(zip(itertools.chain(*mode_lines.entering), itertools.chain(*wound.paths)))
             return [*(spots[mode] for mode in range(task.size)), *wound.borrowed]
     return None
+
+
+def borrow(task: Task, host: Host, spots: Sequence[int]) -> Sequence[int]:
+    """Return `spots`, and if they came from `place`, the spare qubits chosen with them."""
+    if len(spots) > task.size or not task.partition.bare_hops:
+        return spots
+    usual = list(place(task, host) or ())
+    return usual if usual[: task.size] == list(spots) else spots
 
 
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:

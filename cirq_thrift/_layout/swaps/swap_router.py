@@ -98,7 +98,8 @@ def _regrouped(partition: Partition, level_of: Mapping[graphs.Edge, int]) -> Par
             parts[level_of[a, b]][string] = value
         else:  # A one-qubit term goes with the first gates, as it does without routing.
             parts[0][string] = value
-    return dataclasses.replace(partition, parts=tuple(parts[level] for level in sorted(parts)))
+    levels = tuple(parts[level] for level in sorted(parts))
+    return dataclasses.replace(partition, parts=levels, swapped=True)
 
 
 def _gates(partition: Partition) -> Gates:

@@ -26,7 +26,7 @@ from cirq_thrift._methods.kicks import kick_fit
 from cirq_thrift._methods.kicks.driven_turns import driven_turns
 from cirq_thrift._methods.method import Compiler
 from cirq_thrift._methods.product.sweeps import Factor, Steps, check_size, merged
-from cirq_thrift._schedule.generators import Generator, Span
+from cirq_thrift._schedule.generators import Generator, Span, is_matching
 
 _Kick = list[tuple[Generator, float]]
 """The groups of H1 in the order of the layout, each with its length in units of the step."""
@@ -179,13 +179,13 @@ class Kicks:
     def _groups(self, terms: pauli.Terms) -> list[pauli.Terms]:
         """Return the terms grouped by their level in the layout.
 
-        Terms on one qubit come first, and join the next group if that holds no wide terms.
+        Terms on one qubit come first, and join the next group if that is a matching.
         """
         groups: dict[int, pauli.Terms] = defaultdict(dict)
         for string, value in terms.items():
             groups[-1 if len(string) == 1 else self._level[_place(string)]][string] = value
         ordered = [groups[level] for level in sorted(groups)]
-        if -1 in groups and len(ordered) > 1 and all(len(string) == 2 for string in ordered[1]):
+        if -1 in groups and len(ordered) > 1 and is_matching(ordered[1]):
             ordered[:2] = [ordered[1] | ordered[0]]
         return ordered
 

@@ -30,13 +30,28 @@ from cirq_thrift._schedule.schedule import Schedule
 
 @dataclasses.dataclass(frozen=True)
 class Product(FormulaMethod):
-    """A product of exact exponentials. On a Hubbard chain, `block` evolves each H0 + h_k."""
+    """A product of exact exponentials.
+
+    Attributes:
+        block: On a Hubbard chain, what evolves each H0 + h_k.
+        merges_parts: Whether the parts commute, so that two sweeps over them that meet are one.
+            Such runs of parts go forward and backward in turn, and repeat after two steps.
+    """
 
     block: ChainBlock | None = None
+    merges_parts: bool = False
+
+    @property
+    def period(self) -> int:
+        return 2 if self.merges_parts else super().period
 
     @property
     def blocks(self) -> str | None:
         return None if self.block is None else self.block.name
+
+    @property
+    def suits_any_layout(self) -> bool:
+        return not self.joint and len(self.sweeps) % 2 == 0 and self.layout is None
 
     @property
     def joint(self) -> bool:
@@ -51,6 +66,11 @@ class Product(FormulaMethod):
             # The repeated unit is a forward and a backward sweep; an odd count ends forward.
             last = step_factors(sweep, [0.5] if odd else [])
             factors = Steps(step_factors(sweep, (0.5, 0.5)), pairs, last, odd / 2)
+        elif self.merges_parts:
+            sweep, (pairs, odd) = self._sweep(compiler), divmod(steps, 2)
+            halves = [length / 2 for length in self.sweeps]
+            last = step_factors(sweep, halves if odd else [])
+            factors = Steps(step_factors(sweep, 2 * halves), pairs, last, odd / 2)
         else:
             factors = Steps(self.factors(compiler), steps)
         return compiler.cached(Sweeps, self.joint).schedule(factors, time)
@@ -83,11 +103,21 @@ class Product(FormulaMethod):
         if isinstance(block, TimedKicks | FittedKicks):
             shared = (self.splitting, self.formula, self.part_order, self.named_layout, alternates)
             return Kicked(*shared, block=block)
-        return dataclasses.replace(self, block=block, alternates=alternates)
+        merges = self._has_runs_of_parts(partition)
+        return dataclasses.replace(self, block=block, alternates=alternates, merges_parts=merges)
+
+    def _has_runs_of_parts(self, partition: Partition) -> bool:
+        """Return whether a step has pairs of sweeps, in which commuting parts are neighbours."""
+        if self.joint or len(self.sweeps) % 2:
+            return False
+        h0_splits_them = self.splitting == "trotter" and not partition.swapped
+        return (len(partition.parts) > 2 or not h0_splits_them) and partition.parts_commute
 
     def _block(self, partition: Partition, asked: Block | None) -> Block | None:
         """Return the block that was asked for, or the usual one, if the formula suits it."""
-        needs_kicks = partition.obstacle and not partition.one_qubit_h0
+        needs_kicks = partition.obstacle and (
+            not partition.one_qubit_h0 or blocks.are_cheap_for_wide_terms(partition)
+        )
         if asked is None and needs_kicks and self.can_be_kicked:
             asked = FittedKicks()
         block = blocks.settled(partition, asked, self.order)
@@ -109,4 +139,8 @@ class Product(FormulaMethod):
 
     def _sweep(self, compiler: Compiler) -> Sweep:
         sweeps = compiler.cached(Sweeps, self.joint)
-        return sweeps.compiled(self.splitting, self.part_order, self.block)
+        if not self.merges_parts:
+            return sweeps.compiled(self.splitting, self.part_order, self.block)
+        # Setting the last part of a routed sweep apart from the others would cost a sweep of swaps.
+        keeps_together = self.splitting == "trotter" and sweeps.partition.swapped
+        return sweeps.in_runs("outer" if keeps_together else self.splitting, self.part_order)

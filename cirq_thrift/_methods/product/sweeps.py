@@ -7,14 +7,18 @@ generator merge, also across steps. Three Strang steps of A and B become
     A/2   B A   B A   B A/2
     head  body  body  tail
 
-Under drives no two steps are alike, so all their layers are written out.
+Parts that commute and follow each other form one generator, a `Run`. So where all couplings
+commute, a second-order step is a single sweep over them. Under drives no two steps are alike, so
+all their layers are written out.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +31,7 @@ from cirq_thrift._methods.blocks import ChainBlock
 from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
 from cirq_thrift._methods.method import Compiler
 from cirq_thrift._methods.product.splittings import SPLITTINGS, Summand
-from cirq_thrift._schedule.generators import Generator, Matching, Span
+from cirq_thrift._schedule.generators import Generator, Matching, Run, Span
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
@@ -78,17 +82,18 @@ class Sweeps:
         self, name: str, part_order: Sequence[int] | None = None, block: ChainBlock | None = None
     ) -> Sweep:
         """Return one forward sweep of the named splitting. Parts that are not listed come last."""
-        listed = part_order or ()
-        parts = [*listed, *range(len(listed), len(self.partition.parts))]
-        # A swap network has no last part worth merging, so H0 is evolved once, where it turns.
-        splitting = SPLITTINGS["inner" if name == "trotter" and self.partition.bare_hops else name]
+        summands = self._summands(name, part_order)
+        return [entry for summand in summands for entry in self._entries(summand, block)]
+
+    def in_runs(self, name: str, part_order: Sequence[int] | None) -> Sweep:
+        """Return the sweep with neighbouring parts as one generator. The parts must commute."""
         sweep: Sweep = []
-        for summand in splitting.sweep(parts) if parts else [Summand(None, 1.0)]:
-            alone = summand.part is None
-            key = (Summand(None, 1.0), None) if alone else (summand, block)
-            if key not in self._compiled:
-                self._compiled[key] = self._compile(*key)
-            sweep += [(g, summand.h0_share if alone else 1.0) for g in self._compiled[key]]
+        summands = self._summands(name, part_order)
+        for are_parts, neighbours in itertools.groupby(summands, lambda s: s.part is not None):
+            entries = [entry for summand in neighbours for entry in self._entries(summand, None)]
+            if are_parts and len(entries) > 1:
+                entries = [(Run([generator for generator, _ in entries]), 1.0)]
+            sweep += entries
         return sweep
 
     def schedule(self, steps: Steps, time: float) -> Schedule:
@@ -108,6 +113,21 @@ class Sweeps:
         if hamiltonian.wide_terms and not ungrouped:
             schedule = schedule.rewritten(functools.partial(repack, self._size))
         return dataclasses.replace(schedule.fused(), phase=global_phase(hamiltonian, time))
+
+    def _summands(self, name: str, part_order: Sequence[int] | None) -> list[Summand]:
+        listed = part_order or ()
+        parts = [*listed, *range(len(listed), len(self.partition.parts))]
+        # A swap network has no last part worth merging, so H0 is evolved once, where it turns.
+        splitting = SPLITTINGS["inner" if name == "trotter" and self.partition.bare_hops else name]
+        return splitting.sweep(parts) if parts else [Summand(None, 1.0)]
+
+    def _entries(self, summand: Summand, block: ChainBlock | None) -> Sweep:
+        """Return the generators of one summand, each with its share."""
+        is_h0 = summand.part is None
+        key = (Summand(None, 1.0), None) if is_h0 else (summand, block)
+        if key not in self._compiled:
+            self._compiled[key] = self._compile(*key)
+        return [(g, summand.h0_share if is_h0 else 1.0) for g in self._compiled[key]]
 
     def _compile(self, summand: Summand, block: ChainBlock | None) -> list[Generator]:
         """Return the generators that evolve one summand of a splitting."""
@@ -137,7 +157,7 @@ class Sweeps:
         low, high = round(min(times), 9) / count, round(max(times), 9) / count
         knots = drives.knots(*sorted((time * min(low, 0), time * max(high, 1))))
         layers: list[Layer] = []
-        for factor in factors:
+        for factor in _Directions()(factors):
             start, end = np.clip(
                 [tau * factor.start, tau * (factor.start + factor.length)], knots[0], knots[-1]
             )
@@ -185,13 +205,15 @@ def repeated(size: int, steps: Steps, tau: float) -> Schedule:
     Where possible, the last factor of a step absorbs the first factor of the next.
     """
     step, count, last, _ = steps
+    directions = _Directions()
 
     @functools.cache
     def evolve(generator: Generator, length: float, backward: bool = False) -> tuple[Layer, ...]:
         return generator.layers(Span(length * tau, backward=backward))
 
     def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
-        return tuple(layer for f in factors for layer in evolve(f.generator, f.length, f.backward))
+        turned = directions(factors)
+        return tuple(layer for f in turned for layer in evolve(f.generator, f.length, f.backward))
 
     if not count:
         return Schedule(size, layers(last))
@@ -200,8 +222,27 @@ def repeated(size: int, steps: Steps, tau: float) -> Schedule:
     if len(step) == 1:
         return Schedule(size, evolve(step[0].generator, step[0].length * (count + steps.extra)))
     cut = int(step[0].generator is step[-1].generator and not step[0].generator.directed)
+    head = layers(step[:cut])
     body = layers(merged(step[cut:] + step[:cut])) if count > 1 else ()
-    return Schedule(size, layers(step[:cut]), body, count - 1, layers(merged([*step[cut:], *last])))
+    return Schedule(size, head, body, count - 1, layers(merged([*step[cut:], *last])))
+
+
+class _Directions:
+    """A function that sends each `Run` forward and backward in turn, over all its calls.
+
+    A run then starts with the part that it last ended with. The two gates of that part merge, and
+    a routed sweep needs no way back.
+    """
+
+    def __init__(self) -> None:
+        self._uses: Counter[Generator] = Counter()
+
+    def __call__(self, factors: Iterable[Factor]) -> Iterator[Factor]:
+        for factor in factors:
+            if isinstance(factor.generator, Run):
+                factor = dataclasses.replace(factor, backward=self._uses[factor.generator] % 2 == 1)
+                self._uses[factor.generator] += 1
+            yield factor
 
 
 def global_phase(hamiltonian: Hamiltonian, time: float) -> float:

@@ -46,8 +46,9 @@ class Search:
     ) -> None:
         self.problem, self.judges, self.metric = problem, judges, goal.metric
         self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
-        # The levels of a swap network have one order.
-        self.reorder = reorder and judges.every_formula and not problem.partition.bare_hops
+        # The levels of a swap network have one order, and no name gives one to commuting sets.
+        has_orders = problem.layout.has_suffixes and not problem.partition.bare_hops
+        self.reorder = reorder and judges.every_formula and has_orders
         self.depths, self.deadline = Depths(problem), deadline
         self.screen_margin = 1.0 if judges.screen is judges.final else _SCREEN_MARGIN[goal.metric]
 

@@ -81,7 +81,9 @@ class Depths:
         """
         problem, (simpler, count) = self._problem, method.simplest()
         if simpler != method:
-            return [(count * slope, extra) for slope, extra in self._lines(simpler, rest)]
+            periods, left = divmod(count * rest, simpler.period)
+            lines = self._lines(simpler, left)
+            return [(count * slope, extra + periods * slope) for slope, extra in lines]
         counts = [periods * method.period + rest for periods in (2, 3)]
         tau = generic_step(problem.hamiltonian, problem.time * 3 / counts[-1])
         if (key := ("depths", method, rest, tau)) not in problem.cache:

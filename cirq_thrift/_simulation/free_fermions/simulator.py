@@ -42,12 +42,12 @@ class FreeFermions(Simulator):
         super().__init__(workload)
         hamiltonian, state = workload.hamiltonian, workload.state
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.distances:
-            raise OutOfReach("free fermions give only means, from bits or a Slater determinant")
+            raise OutOfReach("free fermions give only means, and start from no vector")
         # Following Jordan-Wigner strings through a Pauli network is too slow for a search.
         has_networks = workload.schedules == "qubits" and hamiltonian.locality > 2
         fits = workload.size <= rotations.MAX_QUBITS and not has_networks
         if not fits or (chain := wick.chain_for(hamiltonian, state)) is None:
-            raise OutOfReach("H is not free hopping, nor a free-fermion chain")
+            raise OutOfReach("H is not one of free fermions, or the state is not Gaussian")
         self._chain, self._state = chain, state
         self._latest: tuple[float, np.ndarray] | None = None
         reading = _SECONDS_TO_READ_GATES if workload.schedules else 0.0

@@ -23,7 +23,9 @@ from cirq_thrift._hamiltonians.fermions.free_fermions import (
 )
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._jit import compiled
 from cirq_thrift._schedule.layers import dagger
 
@@ -42,10 +44,17 @@ value holds the operators (0 or 1, last first), and the phase of their product a
 
 def chain_for(hamiltonian: Hamiltonian, state: State) -> FreeChain | None:
     """Return the free-fermion form of H in which the state is Gaussian, or None."""
+    if isinstance(state, Determinant):
+        # It is Gaussian in its mode order, which a chain of spins need not follow.
+        return find_free_hopping(hamiltonian)
+    return find_free_fermions(hamiltonian) if _as_bits(state) else None
+
+
+def _as_bits(state: tuple[int, ...] | Prepared) -> tuple[str, tuple[int, ...]] | None:
+    """Return a Pauli letter and the state's bits in that basis, if it is a basis state of one."""
     if isinstance(state, tuple):
-        return find_free_fermions(hamiltonian)
-    # A determinant is Gaussian in its mode order, which a chain of spins need not follow.
-    return find_free_hopping(hamiltonian)
+        return "Z", state
+    return next(((letter, bits) for letter in "XYZ" if (bits := state.bits_in(letter))), None)
 
 
 class GaussianState:
@@ -61,18 +70,21 @@ class GaussianState:
         self._product = functools.cache(self._as_majoranas)
         self._covariance = np.zeros((2 * size + 1,) * 2)
         along = np.argsort(chain.position).tolist()
-        if not isinstance(state, tuple):
+        if isinstance(state, Determinant):
             density = state.density[np.ix_(along, along)]
             real = np.kron(np.eye(size) - 2 * density.real, [[0, 1], [-1, 0]])
             self._covariance[:-1, :-1] = real - np.kron(2 * density.imag, np.eye(2))
             return
         # A basis state is fixed by one pair of Majorana operators for each site: Z_j if the field
-        # is along Z, and otherwise Z_0 and the products Z_(j-1) Z_j.
+        # is along Z, and otherwise Z_0 and the products Z_(j-1) Z_j. Any letter can stand for Z.
+        as_bits = _as_bits(state)
+        assert as_bits is not None
+        basis, bits = as_bits
         for place in range(size):
-            first = place if chain.axis == "Z" else max(0, place - 1)
+            first = place if chain.axis == basis else max(0, place - 1)
             qubits = along[first : place + 1]
-            (a, b), sign = self._product(tuple((qubit, "Z") for qubit in qubits))
-            value = sign * (-1) ** sum(state[qubit] for qubit in qubits)
+            (a, b), sign = self._product(tuple((qubit, basis) for qubit in qubits))
+            value = sign * (-1) ** sum(bits[qubit] for qubit in qubits)
             self._covariance[a, b], self._covariance[b, a] = value, -value
 
     def means(self, rotation: np.ndarray, strings: Sequence[pauli.String]) -> np.ndarray:

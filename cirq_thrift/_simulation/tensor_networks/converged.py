@@ -28,7 +28,7 @@ from cirq_thrift._hamiltonians.states.symmetries import Symmetry, all_symmetries
 from cirq_thrift._methods.formulas import FORMULAS
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._schedule.layers import Gate, exponential
-from cirq_thrift._schedule.orbitals import preparation
+from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.matrix_product import (
     BondGate,
@@ -168,7 +168,7 @@ def of_evolution(hamiltonian: Hamiltonian, state: State, seconds: float) -> Conv
         bits, symmetries, opening = state, all_symmetries(hamiltonian, state), []
     else:
         bits, symmetries = (0,) * size, []
-        opening = preparation(state.density, hamiltonian.mode_order)
+        opening = gates_for(state, hamiltonian.mode_order)
     cells = Cells(size, supports + [qubits for qubits, _ in opening])
     return Converged(
         cells, bits, symmetries, opening, _EvenOddEvolution(hamiltonian, cells), seconds

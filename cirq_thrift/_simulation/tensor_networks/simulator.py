@@ -48,7 +48,7 @@ class MatrixProductStates(Simulator):
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
         if isinstance(workload.state, np.ndarray) or workload.distances:
-            raise OutOfReach("matrix product states give only means, from bits or a determinant")
+            raise OutOfReach("matrix product states give only means, and start from no vector")
         self._state, self.cost = workload.state, Cost(workload.seconds or 0.0)
         self._deadline = clock.monotonic() + self.cost.seconds
 

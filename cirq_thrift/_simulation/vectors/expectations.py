@@ -16,8 +16,8 @@ from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import common_bases
 from cirq_thrift._schedule.endpoints import eigenbasis
 from cirq_thrift._schedule.layers import Gate, dagger
-from cirq_thrift._schedule.orbitals import preparation
 from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors import mode_gates, subspaces
@@ -37,11 +37,11 @@ _AT_ONCE = 5
 def state_vector(
     state: State, mode_order: Sequence[int], subspace: Subspace | None = None
 ) -> np.ndarray:
-    """Return the amplitudes of bits, or of a determinant whose modes have this `mode_order`."""
+    """Return the amplitudes of an initial state whose modes have this `mode_order`."""
     if isinstance(state, tuple):
         return basis_vector(state).astype(complex) if subspace is None else subspace.vector(state)
-    rotations = pack(len(mode_order), preparation(state.density, mode_order))
-    vector = apply_layers(rotations, basis_vector([0] * len(mode_order))[:, None])[:, 0]
+    layers = pack(len(mode_order), gates_for(state, mode_order))
+    vector = apply_layers(layers, basis_vector([0] * len(mode_order))[:, None])[:, 0]
     vector = vector.astype(complex)
     return vector if subspace is None else vector[subspace.states]
 
