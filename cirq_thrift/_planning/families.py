@@ -48,8 +48,6 @@ def family_names() -> list[str]:
 
 def parse_method(method: Any) -> Method:
     """Return the method for `method=`: a name, or a pair of a splitting and a formula."""
-    if isinstance(method, Method):
-        return method
     if isinstance(method, tuple | list) and len(method) == 2:
         return formula_names.from_pair(*method)
     if isinstance(method, str):

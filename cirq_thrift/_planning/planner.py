@@ -81,15 +81,14 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
     noise = backend.noise(schedule)
     if noise is not None and goal.metric == "infidelity":
         noise = dataclasses.replace(noise, algorithmic=best.error.value)
-    candidates = [
-        Candidate(t.method.name, t.steps, t.depth, t.error, t.meets, t.method.blocks)
-        for t in trials
-    ]
-    if goal.steps is None and problem.leaves_modes(best.method, best.steps):
-        # The name and the steps must give this circuit again.
-        candidates[0] = dataclasses.replace(candidates[0], method=best.method.laid_out(MODES).name)
+
+    def name(trial: Trial) -> str:
+        """Return a name that, with the trial's steps, gives its circuit again."""
+        needs_suffix = goal.steps is None and problem.leaves_modes(trial.method, trial.steps)
+        return (trial.method.laid_out(MODES) if needs_suffix else trial.method).name
+
     return Plan(
-        candidates,
+        [Candidate(name(t), t.steps, t.depth, t.error, t.meets, t.method.blocks) for t in trials],
         backend.qubits,
         noise,
         lambda: backend.circuit(schedule),

@@ -7,8 +7,8 @@ A `Request` holds them as given. It yields a `Goal`, which says what makes a cir
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-import warnings
 from collections.abc import Collection, Sequence
 
 import cirq
@@ -36,7 +36,7 @@ from cirq_thrift._methods.method import LADDERS, NETWORK, Method, Options
 from cirq_thrift._planning import families, routing
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.layouts import has_few_strings, network_competes
+from cirq_thrift._planning.layouts import network_competes
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._runtime import no_collection
 from cirq_thrift._schedule.endpoints import Ends
@@ -50,7 +50,7 @@ class Request:
     hamiltonian: convert.HamiltonianLike
     time: float
     _: dataclasses.KW_ONLY
-    method: families.MethodLike | Method | None = None
+    method: families.MethodLike | None = None
     steps: int | None = None
     error: float | None = None
     max_depth: int | None = None
@@ -135,6 +135,7 @@ class Request:
         linked = [pair for state in states for pair in links(state, operator.mode_order)]
         method = self._method()
 
+        @functools.cache
         def task_for(bare_hops: bool) -> Task | None:
             """Return a router's task in bare hops or in qubit terms; None if H has no such form."""
             divide = self._in_bare_hops if bare_hops else self._in_qubit_terms
@@ -153,35 +154,17 @@ class Request:
         # A PauliSum on grid qubits has been placed by its author.
         is_placed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
         has_target = any(x is not None for x in (self.steps, self.error, self.max_depth))
-        _, layouts, backend = routing.best_offer(
-            operator,
-            time,
-            task_for,
-            backend,
-            is_placed=is_placed,
-            by_noise=not has_target,
-            fixed=self._fixed(operator),
+        offer = routing.best_offer(
+            operator, time, task_for, backend, is_placed=is_placed, by_noise=not has_target
         )
+        rivals = routing.PauliRivals(operator, time, task_for, offer)
+        if method is not None and self.steps is not None:
+            offer = rivals.winner(method, _checks.whole("steps", self.steps)) or offer
         options = Options(block, keeps_phase=backend.gateset is None)
-
-        def leaves_modes(method: Method, steps: int) -> bool:
-            named = dataclasses.replace(self, method=method, steps=steps)
-            if not layouts.first.partition.bare_hops or named._fixed(operator) is None:
-                return False
-            with warnings.catch_warnings(action="ignore"):  # They have been given once.
-                return not named.problem(symmetric=symmetric, states=states).partition.bare_hops
-
-        problem = Problem(operator, time, options, layouts, backend, leaves_modes)
+        problem = Problem(operator, time, options, offer.layouts, offer.backend, rivals.beat)
         if states:
             problem = problem.starting_from(states[0])
         return problem if observed is None else problem.judged_by(observed)
-
-    def _fixed(self, operator: Hamiltonian) -> routing.Fixed | None:
-        """Return the method and steps, if both are given and Pauli strings might suit them."""
-        method, steps = self._method(), self.steps
-        if method is None or not method.suits_any_layout or not has_few_strings(operator):
-            return None
-        return None if steps is None else routing.Fixed(method, _checks.whole("steps", steps))
 
     def _chip(self) -> Chip | None:
         if self.device is not None:

@@ -25,7 +25,7 @@ from cirq_thrift._log import log
 from cirq_thrift._methods import formula_names
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
-from cirq_thrift._planning.layouts import Layouts, generic_step
+from cirq_thrift._planning.layouts import Layouts, generic_step, has_few_strings
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.native import two_qubit_cost
 
@@ -33,13 +33,6 @@ _STEPS_COMPARED = 2
 """Two steps show how the gates merge where one step meets the next."""
 _MOST_STEPS_COMPARED = 16
 """Beyond so many steps the depth of a step decides, and no longer the sorting of the modes."""
-
-
-class Fixed(NamedTuple):
-    """The method and the steps that the caller asks for."""
-
-    method: Method
-    steps: int
 
 
 class Offer(NamedTuple):
@@ -58,7 +51,6 @@ def best_offer(
     *,
     is_placed: bool,
     by_noise: bool,
-    fixed: Fixed | None,
 ) -> Offer:
     """Return the winner among the routers.
 
@@ -69,30 +61,59 @@ def best_offer(
         backend: The device, if there is one, and the gateset that depths are counted in.
         is_placed: Whether every router must keep the backend's qubits on that device.
         by_noise: Whether an offer with ancillas is weighed against the others by its noise.
-        fixed: If given, routed fermions are held against Pauli strings for this very circuit.
     """
-    task_for = functools.cache(task_for)
     offers = _offers(hamiltonian, time, task_for, backend, is_placed=is_placed)
     best = offers[0]
-    if fixed is not None and best.layouts.first.partition.bare_hops:
-
-        def in_qubit_terms(bare_hops: bool) -> Task | None:
-            return None if bare_hops else task_for(False)
-
-        # They keep the qubits, so that the method and the steps never change the placement.
-        offers += _offers(hamiltonian, time, in_qubit_terms, best.backend, is_placed=True)
-        if (network := best.layouts.network_alone()) is not None:
-            offers.append(Offer("network beside fermions", network, best.backend))
-        steps = min(fixed.steps, _MOST_STEPS_COMPARED)
-        span = time * steps / fixed.steps
-        best = min(offers, key=lambda offer: _cost(offer, fixed.method, span, steps)[0])
-    elif len(offers) > 1:
+    if len(offers) > 1:
         strang = formula_names.from_pair("trotter", "strang")
         span = _STEPS_COMPARED * generic_step(hamiltonian, time or 1.0)
         by_noise = by_noise and any(offer.layouts.first.on_chip for offer in offers)
         best = min(offers, key=lambda o: _cost(o, strang, span, _STEPS_COMPARED, by_noise=by_noise))
     log.debug("router %s wins; routers with a layout: %d", best.router, len(offers))
     return best
+
+
+class PauliRivals:
+    """Pauli strings on the qubits of routed fermions, which can win for a few steps on a ring.
+
+    They keep those qubits, so that the method and the steps never change the placement. The
+    arguments are those of `best_offer`, and its result.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        time: float,
+        task_for: Callable[[bool], Task | None],
+        usual: Offer,
+    ) -> None:
+        self._hamiltonian, self._time, self._task_for = hamiltonian, time, task_for
+        self._usual = usual
+
+    def winner(self, method: Method, steps: int) -> Offer | None:
+        """Return the rival that makes this circuit shallowest, or None if the usual offer does."""
+        on_modes = self._usual.layouts.first.partition.bare_hops
+        if not (on_modes and method.suits_any_layout and has_few_strings(self._hamiltonian)):
+            return None
+        compared = min(steps, _MOST_STEPS_COMPARED)
+        span = self._time * compared / steps
+        best = min([self._usual, *self._rivals], key=lambda o: _cost(o, method, span, compared)[0])
+        return None if best is self._usual else best
+
+    def beat(self, method: Method, steps: int) -> bool:
+        """Return whether naming this method and these steps would give Pauli strings."""
+        return self.winner(method, steps) is not None
+
+    @functools.cached_property
+    def _rivals(self) -> list[Offer]:
+        def in_qubit_terms(bare_hops: bool) -> Task | None:
+            return None if bare_hops else self._task_for(False)
+
+        _, layouts, backend = self._usual
+        rivals = _offers(self._hamiltonian, self._time, in_qubit_terms, backend, is_placed=True)
+        if (network := layouts.network_alone()) is not None:
+            rivals.append(Offer("network beside fermions", network, backend))
+        return rivals
 
 
 def _offers(

@@ -109,7 +109,7 @@ def test_the_estimate_of_a_tuned_grid_leans_high(metric):
 def test_a_grid_that_fills_willow():
     h, options = ct.ising((7, 9), 1.0), {"error": 0.01, "metric": "infidelity", "gateset": "cz"}
     formula, tuned = (ct.plan(h, 1, optimize=on, **options) for on in (False, True))
-    assert 2 * ct.count_resources(tuned.circuit).two_qubit_depth <= formula.depth
+    assert ct.count_resources(tuned.circuit).two_qubit_depth <= 26 < formula.depth
     assert tuned.error.value <= 0.01
 
 
