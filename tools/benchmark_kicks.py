@@ -28,7 +28,7 @@ CASES = [
 
 def table(quick):
     warnings.simplefilter("ignore")  # Some rivals are too deep for their estimates to settle.
-    header("model", "alpha", "T", "without", "with", "chosen", "figure", "verified", "seconds")
+    header("model", "alpha", "T", "without", "with", "chosen", "error", "verified", "seconds")
     for name, pair, alpha, time in CASES[: 1 if quick else None]:
         h, options = models.joined(pair, alpha), {"error": 0.01, "gateset": "cz"}
         plan, seconds = timed(ct.plan, h, time, **options)

@@ -24,7 +24,7 @@ def planning(quick):
         "Heisenberg 100": (ct.heisenberg(100, 0.125, random_fields(100)), 100),
         "Hubbard 13": (ct.fermi_hubbard(13, 0.0625), 26),
     }
-    header("problem", "T", "best formula", "steps", "depth", "figure", "seconds")
+    header("problem", "T", "best formula", "steps", "depth", "kind", "seconds")
     for name, (h, time) in list(problems.items())[: 1 if quick else None]:
         plan, seconds = timed(ct.plan, h, time, error=0.01, exclude="free_fermion")
         row(name, time, plan.method, plan.steps, plan.depth, plan.error.kind, f"{seconds:.1f}")
@@ -39,7 +39,7 @@ def hard_cases(quick):
     cases += [(f"Heisenberg {n}", heisenberg(n), 8, target) for n in (11, 12, 13)]
     cases += [(f"Heisenberg {n}", heisenberg(n), 8, {"max_depth": 10**9}) for n in (8, 20)]
     cases += [("Ising 500", ct.ising(500, 0.125), 50, target)]
-    header("problem", "T", "request", "depth", "error", "figure", "seconds")
+    header("problem", "T", "request", "depth", "error", "kind", "seconds")
     for name, h, time, options in cases[: 1 if quick else None]:
         plan, seconds = timed(ct.plan, h, time, **options)
         ((key, value),) = options.items()
@@ -87,7 +87,7 @@ def state_route(circuit, h, time, samples):
 
 
 def engines(quick):
-    header("engine", "problem", "figure", "plain figure", "seconds", "plain seconds", "ratio")
+    header("engine", "problem", "error", "plain error", "seconds", "plain seconds", "ratio")
     small, large, samples = (5, 8, 2) if quick else (10, 20, 4)
     for engine, name, h in [
         ("free_fermion", "Ising", ct.ising(small, 0.125)),

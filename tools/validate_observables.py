@@ -34,7 +34,7 @@ def plans(quick):
         ("Ising 7x9, J = 0.3", ct.ising((7, 9), 0.3), 3),
         ("Hubbard 4x4, t = 1, U = 4", ct.fermi_hubbard((4, 4), 1, 4), 1),
     ]
-    header("model", "T", "spectral", "observables", "seconds", "figure", "kind", "by `verify`")
+    header("model", "T", "spectral", "observables", "seconds", "error", "kind", "by `verify`")
     for name, h, time in [("Heisenberg 6", heisenberg(6, 1), 1)] if quick else cases:
         plan, seconds = timed(ct.plan, h, time, error=0.01, **OBSERVED)
         try:

@@ -103,9 +103,10 @@ def verify(
         unused = {"initial_state": initial_state, "measure": measure}
     for name, value in unused.items():
         if value is not None:
-            raise ValueError(
-                f"{name} does not apply to metric={metric!r}, but was given; leave it out"
-            )
+            fix = "leave it out"
+            if not of_observables:
+                fix = "for a circuit that prepares or measures, pass metric='observables'"
+            raise ValueError(f"{name} does not apply to metric={metric!r}, but was given; {fix}")
     seed = _checks.whole("seed", seed, least=0)
     if samples is not None:
         samples = _checks.whole("samples", samples, least=2, most=10**6)

@@ -189,7 +189,7 @@ def circuit(path: str) -> cirq.AbstractCircuit:
     if not isinstance(content, cirq.AbstractCircuit):
         raise ValueError(
             f"{path} must hold a circuit in Cirq JSON, but gave {_checks.show(content)}; "
-            "write one with 'cirq-thrift build -o circuit.json'"
+            "write one with cirq.to_json, or with 'cirq-thrift build -o circuit.json'"
         )
     return content
 

@@ -57,7 +57,8 @@ def best_offer(
     Args:
         hamiltonian: The caller's operator.
         time: The evolution time.
-        task_for: Returns the task in bare hops, or else in qubit terms; or None.
+        task_for: Given True, returns the task in bare hops, and given False in qubit terms; None if
+            H has no such form.
         backend: The device, if there is one, and the gateset that depths are counted in.
         is_placed: Whether every router must keep the backend's qubits on that device.
         by_noise: Whether an offer with ancillas is weighed against the others by its noise.
@@ -164,7 +165,7 @@ def _on_wiring(backend: Backend, wiring: Wiring | None) -> Backend:
 def _cost(
     offer: Offer, method: Method, time: float, steps: int, *, by_noise: bool = False
 ) -> tuple[float, ...]:
-    """Return the depth and gates on the offer's best route; with `by_noise`, after its loss."""
+    """Return (depth, gates, is a network) for the best route; with `by_noise`, the loss first."""
     # Gates that only a special state would spare should not decide the placement.
     backend = dataclasses.replace(offer.backend, ends=Ends())
     method = method.settled(offer.layouts.first.partition, Options())

@@ -58,6 +58,10 @@ def test_a_saved_mixture_names_its_states_and_resumes(tmp_path):
     assert partial.attrs["unfinished"] == [1.0]
     assert partial.value.equals(table.value[: len(partial)])
     assert len(run({"mixture": states}, path=path, measure="XZYZ")) == len(table)
+    with pytest.raises(ValueError, match=r"\(times was"):
+        ct.run_experiment(
+            H, [0.4], initial_state={"mixture": states}, steps=4, repetitions=6000, path=path
+        )
     with pytest.raises(ValueError, match="initial_state"):
         run({"mixture": states[::-1]}, path=path, measure="XZYZ")
 

@@ -105,6 +105,13 @@ def test_cirqs_forms_of_a_state():
     assert initial_state(cirq.Circuit(cirq.X(b)), placed) == (0, 1)
 
 
+def test_a_rounded_matrix_and_loose_gates():
+    h, rounded = ct.ising(3, 0.5), cirq.MatrixGate(cirq.unitary(cirq.H).round(8))
+    assert_evolves(h, cirq.Circuit(rounded(LINE[0])), **WILLOW)
+    with pytest.raises(TypeError, match=r"pass cirq\.Circuit"):
+        ct.build_circuit(h, 1, steps=1, initial_state=[cirq.H(LINE[0])])
+
+
 def test_the_circuit_is_placed_with_the_evolution_and_merges_into_it():
     h, options = ct.heisenberg(8, 0.5, fields(8)), {"method": "thrift2", "steps": 3, **WILLOW}
     pairs = [LINE[k : k + 2] for k in range(0, 8, 2)]
@@ -209,7 +216,7 @@ def test_symmetries_are_those_that_the_state_has():
         ({"singlets": [(0, 1), (1, 2)]}, "listed once"),
         ({"singlets": [(0, 4)]}, "each site in singlets"),
         ("+0-", "one letter for each of the 4 qubits, got 3"),
-        ("+0x1", r"0 1 \+ - r l"),
+        ("+0L1", r"0 1 \+ - r l.*'\+0L1'"),
         ({"mixture": ["0000", "1111"]}, "whole mixture to run_experiment"),
     ],
 )

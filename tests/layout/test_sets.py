@@ -210,6 +210,11 @@ def test_merged_sweeps_are_the_textbook_step(steps, options):
     assert spectral(unitary(plan.circuit, plan.qubits), wanted) < 1e-8
 
 
+def test_basis_states_absorb_the_outer_sweeps_of_a_routed_step():
+    h, ends = on_graph(nx.complete_graph(5)), {"initial_state": "01011", "measure": "Z"}
+    assert size_of(h, 1, **ends, **WILLOW)[0] < size_of(h, 1, "outer:strang", **ends, **WILLOW)[0]
+
+
 def ring(size):
     return openfermion.fermi_hubbard(size, 1, 1.0, 1.5, spinless=True)
 

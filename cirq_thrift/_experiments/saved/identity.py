@@ -49,7 +49,8 @@ def settings(experiment: Experiment) -> dict[str, Any]:
             return value
         # A drive is known by its values up to a time, which may lie on either side.
         point = {"value": value, "start_time": request.start_time}
-        points = [point | {"time": time} for time in sorted({min(0.0, *times), max(0.0, *times)})]
+        ends = {min(0.0, *times), max(0.0, *times)} if experiment.hamiltonian.drives else {0.0}
+        points = [point | {"time": time} for time in sorted(ends)]
         return fingerprint(points, _FINGERPRINT_VERSION, _PROBES)[:_HASH_DIGITS]
 
     is_list = isinstance(request.exclude, list | tuple | set | frozenset)

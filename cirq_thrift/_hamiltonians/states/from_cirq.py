@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import cirq
 import numpy as np
+import scipy.linalg
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -33,7 +34,7 @@ def of_word(word: str) -> Prepared:
 
 
 def of_product(state: cirq.ProductState, hamiltonian: Hamiltonian) -> Prepared:
-    """Return Cirq's product state on the Hamiltonian's indices. Those that it lacks are in |0>."""
+    """Return Cirq's product state on the indices. Indices that it omits start in |0>."""
     index = _indices(state.qubits, hamiltonian)
     turns = (((index[qubit],), _from_zero(ket.state_vector())) for qubit, ket in state)
     return Prepared(hamiltonian.num_qubits, tuple(turns))
@@ -56,6 +57,7 @@ def of_circuit(circuit: cirq.AbstractCircuit, hamiltonian: Hamiltonian) -> Prepa
                     f"the gates of initial_state must have finite angles, got "
                     f"{_checks.show(operation)}; correct it"
                 )
+            matrix = scipy.linalg.polar(matrix)[0]  # Cirq accepts matrices that are rounded.
             if piece.qubits:
                 gates.append((tuple(index[qubit] for qubit in piece.qubits), matrix))
             else:

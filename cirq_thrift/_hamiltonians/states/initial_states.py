@@ -30,6 +30,7 @@ StateLike = Any
 """What `initial_state=` takes; `build_circuit` lists the forms."""
 State = tuple[int, ...] | Determinant | Prepared
 _MIXTURE = "mixture"
+_NAMED = ("neel", "domain_wall")
 
 _OPERATORS = (Hamiltonian, openfermion.SymbolicOperator, openfermion.PolynomialTensor)
 _DEFECTS = {"holes": 0, "doublons": 1}
@@ -125,6 +126,12 @@ def _by_gates(state: StateLike, hamiltonian: Hamiltonian) -> Prepared | None:
     """Return the gates of a circuit, a product state or a word with + - r l; otherwise None."""
     if isinstance(state, cirq.AbstractCircuit):
         return from_cirq.of_circuit(state, hamiltonian)
+    gates = state if isinstance(state, list | tuple) else [state]
+    if any(isinstance(gate, cirq.Operation | cirq.Moment) for gate in gates):
+        raise TypeError(
+            f"the gates of initial_state must be in a circuit, got {_checks.show(state)}; pass "
+            "cirq.Circuit(...) of them"
+        )
     if isinstance(state, cirq.ProductState):
         return from_cirq.of_product(state, hamiltonian)
     if not isinstance(state, str) or not state.strip("01") or set(state) - set(from_cirq.KETS):
@@ -153,9 +160,10 @@ def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
     """Return one bit for each index, from a sequence of bits, "neel" or "domain_wall"."""
     if isinstance(state, str) and state.strip("01"):
         name = state.lower().replace("\u00e9", "e").replace(" ", "_").replace("-", "_")
-        _checks.choice(
-            "initial_state, unless it is made of 0 1 + - r l,", name, ["neel", "domain_wall"]
-        )
+        if name not in _NAMED:
+            raise _checks.not_among(
+                "initial_state, unless it is made of 0 1 + - r l,", state, _NAMED
+            )
         lattice.warn_if_ambiguous()
         sites = lattice.sites
         halves = [int(2 * site >= len(sites)) for site in range(len(sites))]

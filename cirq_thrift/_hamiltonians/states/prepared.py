@@ -1,8 +1,8 @@
 """Initial states that gates make from all zeros: product states, and the caller's circuits.
 
-The qubits that its two-qubit gates connect form a *cluster*, and the state is the product of its
-clusters. Small clusters are simulated, to learn which basis states they hold. That tells whether a
-number of particles is definite, and which signs another mode order gives.
+The qubits that a state's two-qubit gates connect form a *cluster*, and the state is the product of
+its clusters. Small clusters are simulated, to learn which basis states they hold. That tells
+whether a number of particles is definite, and which signs another mode order gives.
 """
 
 from __future__ import annotations
@@ -163,8 +163,8 @@ class Prepared:
 def singlets(pairs: Sequence[tuple[Sequence[int], Sequence[int]]], bits: Sequence[int]) -> Prepared:
     """Return singlets on pairs of sites, and `bits` elsewhere.
 
-    A site is one spin, or its modes (up, down). For those the signs are right in a mode order that
-    takes each pair's four modes together, as they are listed.
+    A site is one spin, or its modes (up, down). For fermions the signs are right in a mode order
+    that takes each pair's four modes together, as they are listed.
     """
     flip = pauli.MATRICES["X"]
     gates: list[Gate] = [((qubit,), flip) for qubit, bit in enumerate(bits) if bit]

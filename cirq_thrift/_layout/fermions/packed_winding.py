@@ -1,5 +1,7 @@
 """Two paths that nearly fill a chip, with every link on a coupler.
 
+A link joins two qubits that follow each other on one path, and a rung the k-th qubits of the two.
+
 The search in `winding` looks only at the cost so far. On a crowded chip it walls off qubits that it
 later needs, and ends with long links, each of which adds some twenty layers to a step. This beam
 search allows no long link, and looks ahead instead. Neighbouring qubits have opposite colours, as
@@ -29,7 +31,7 @@ from cirq_thrift._layout.fermions.beam import best_of_each
 _BEAM_WIDTH = 4000
 """The partial windings that are kept. The search then takes about two seconds on Willow."""
 _RUNG_POWER = 1.5
-"""A rung costs its length beyond two couplers to this power, since the longest sets the depth."""
+"""A rung of d couplers costs d - 2 to this power, since the longest sets the depth."""
 _COUPLER_WORTH = 4.0
 """What each coupler among the qubits that are left is worth, in that unit. Any value from 2 to 16
 gave rungs of at most six couplers for 42 to 49 sites on Willow; with none they reach twelve."""

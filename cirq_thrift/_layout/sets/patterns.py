@@ -3,6 +3,7 @@
 Without ancillas, the qubits of each term must be connected. A gate is worth most on a pair that
 many terms share, since it shortens several at once. Otherwise a term gathers on its qubit that is
 in the fewest other terms. With ancillas, each support gets one, coupled to all its qubits.
+With s for a site, l for a link and a for an ancilla:
 
     Z Z Z on site, link, site      stars and plaquettes      the same, with ancillas
 

@@ -38,14 +38,16 @@ _MOST_LAYERS = 8
 eight leave room for further terms; beyond that the solver rarely finishes."""
 _MOST_ROUNDS = 3
 """The most rounds. Each further one is another search at every depth."""
-_CONFLICTS = 20_000
-"""The solver's effort for one choice of depths, which is about a second for 100 terms."""
-_MOST_UNDECIDED = 3
+_CONFLICTS = 4000
+"""The solver's effort for one choice of depths, a fraction of a second for 100 terms. The lattices
+of tools/benchmark_published.py are solved within it."""
+_MOST_UNDECIDED = 2
 """The search is given up once the solver has spent that effort in vain so many times."""
 ANCILLA_LETTER = "Z"
 """The letter of a term on its own ancilla. That starts in |0>, so the factor changes nothing."""
 _FLIP = "X"
-"""The letter of every gate on an ancilla, and so the one that other terms may pick up there."""
+"""The letter of every gate on an ancilla, and so the one that other terms may pick up there. It
+also serves on any qubit where the terms offer no second letter."""
 
 
 class Clifford(NamedTuple):
@@ -69,7 +71,7 @@ class Round(NamedTuple):
 def find_rounds(
     strings: tuple[pauli.String, ...], couplers: tuple[graphs.Edge, ...], size: int
 ) -> tuple[Round, ...] | None:
-    """Return the rounds with the fewest layers that cover all strings, or None if none are found.
+    """Return the shallowest rounds that the solver finds for all strings, or None.
 
     Args:
         strings: Commuting strings, each connected by `couplers`.

@@ -45,7 +45,8 @@ class SetLayout(Layout):
     """A layout that evolves commuting terms by rounds, wherever those are found.
 
     Attributes:
-        round_couplers: The pairs that rounds may use. There are none in a window.
+        round_couplers: The pairs that rounds may use. There are none in the small pieces from
+            which errors are estimated, since those need only the unitary.
         ancillas: The ancilla of each support that has one.
     """
 
@@ -89,7 +90,7 @@ def place(task: Task, host: Host) -> Sequence[int] | None:
 
 
 def place_with_ancillas(task: Task, host: Host) -> Sequence[int] | None:
-    """Return a vertex for each index, such that each term has a spare qubit next to all of its."""
+    """Return a vertex for each index, with a spare qubit next to all the qubits of each term."""
     if not _applies(task) or task.ends.bits is None:
         return None
     supports = _supports(task)

@@ -75,6 +75,12 @@ class Product(FormulaMethod):
             factors = Steps(self.factors(compiler), steps)
         return compiler.cached(Sweeps, self.joint).schedule(factors, time)
 
+    def reorderings(self, parts: int) -> list[Method]:
+        """Return other orders of the parts, unless they form one run and so give one unitary."""
+        return (
+            [] if self.merges_parts and self.splitting != "trotter" else super().reorderings(parts)
+        )
+
     def factors(self, compiler: Compiler) -> list[Factor]:
         """Return the exponentials of one step."""
         return step_factors(self._sweep(compiler), self.sweeps)
@@ -143,4 +149,4 @@ class Product(FormulaMethod):
             return sweeps.compiled(self.splitting, self.part_order, self.block)
         # Setting the last part of a routed sweep apart from the others would cost a sweep of swaps.
         keeps_together = self.splitting == "trotter" and sweeps.partition.swapped
-        return sweeps.in_runs("outer" if keeps_together else self.splitting, self.part_order)
+        return sweeps.in_runs("inner" if keeps_together else self.splitting, self.part_order)
