@@ -3,6 +3,7 @@
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
+from cirq_thrift._experiments.exact_values import exact_values
 from cirq_thrift._experiments.results.plotting import plot_experiment
 from cirq_thrift._experiments.run import run_experiment
 from cirq_thrift._experiments.saved.raw_shots import read_shots
@@ -29,6 +30,7 @@ __all__ = [
     "build_circuit",
     "build_parameterized",
     "count_resources",
+    "exact_values",
     "export",
     "fermi_hubbard",
     "heisenberg",

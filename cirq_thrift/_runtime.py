@@ -26,18 +26,19 @@ class Deadline:
     """The end of a time budget that starts now.
 
     Attributes:
+        end: The time by `time.monotonic`.
         cut_short: Whether `passed` has ever returned True, so that some work was left undone.
     """
 
     def __init__(self, seconds: float) -> None:
-        self._end, self.cut_short = time.monotonic() + seconds, False
+        self.end, self.cut_short = time.monotonic() + seconds, False
 
     def passed(self) -> bool:
         """Return whether the budget is spent.
 
         Ask only when there is more work to do, since a True answer sets `cut_short`.
         """
-        self.cut_short = self.cut_short or time.monotonic() >= self._end
+        self.cut_short = self.cut_short or time.monotonic() >= self.end
         return self.cut_short
 
 

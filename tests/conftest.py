@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import cirq_thrift as ct
+from cirq_thrift._simulation import simulators
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -22,3 +23,14 @@ def read(tmp_path_factory):
         return ct.read_hamiltonian(path, *key, **options)
 
     return read
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Leaves just the named simulators in the table."""
+    table = list(simulators.SIMULATORS)
+
+    def only(*names):
+        monkeypatch.setattr(simulators, "SIMULATORS", [s for s in table if s.name in names])
+
+    return only

@@ -4,6 +4,7 @@ import cirq
 import numpy as np
 import openfermion
 import scipy.linalg
+import scipy.sparse.linalg
 
 Q = openfermion.QubitOperator
 
@@ -70,3 +71,25 @@ def critical_path(circuit):
         if len(op.qubits) == 2 and not cirq.is_measurement(op):
             done.update(dict.fromkeys(op.qubits, 1 + max(done[q] for q in op.qubits)))
     return max(done.values())
+
+
+def evolved_means(hamiltonian, start, time, observables):
+    """The mean of each operator after the sparse evolution of a vector, which must move."""
+    size = len(start).bit_length() - 1
+    matrix = openfermion.get_sparse_operator(hamiltonian.qubit_operator, size)
+    state = scipy.sparse.linalg.expm_multiply(-1j * time * matrix, start.astype(complex))
+    assert abs(np.vdot(start, state)) < 0.97
+    return means_in(state, observables)
+
+
+def means_in(state, observables):
+    size = len(state).bit_length() - 1
+    matrices = (openfermion.get_sparse_operator(operator, size) for operator in observables)
+    return np.array([np.vdot(state, matrix @ state).real for matrix in matrices])
+
+
+def product_state(word):
+    """The vector of a word of 0 1 + - r l."""
+    kets = {"0": [1, 0], "1": [0, 1], "+": [1, 1], "-": [1, -1], "r": [1, 1j], "l": [1, -1j]}
+    vector = cirq.kron(*(kets[letter] for letter in word), shape_len=1)
+    return vector / np.linalg.norm(vector)

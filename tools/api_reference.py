@@ -14,7 +14,7 @@ TOPICS = {
     "Circuits": "build_circuit plan build_parameterized verify count_resources",
     "Hamiltonians": "ising heisenberg fermi_hubbard as_hamiltonian read_hamiltonian",
     "Processors": "place plot_placement export",
-    "Experiments": "run_experiment read_shots plot_experiment sweep",
+    "Experiments": "run_experiment exact_values read_shots plot_experiment sweep",
     "Types": "Hamiltonian Plan Candidate Accuracy NoiseBudget Resources Formula",
 }
 MEMBERS = {

@@ -6,13 +6,9 @@ reference: the time and the reported error of the exact column; for free fermion
 
 import numpy as np
 from common import header, random_fields, row, run_sections, timed
+from validate_lattices import exact_values, only
 
 import cirq_thrift as ct
-from cirq_thrift._hamiltonians.states.initial_states import initial_state
-from cirq_thrift._hamiltonians.states.observables import default_observables
-from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.interface import OutOfReach
-from cirq_thrift._simulation.tensor_networks import converged
 
 OBSERVED = {"metric": "observables", "initial_state": "neel"}
 
@@ -30,9 +26,6 @@ def plans(quick):
         ("Hubbard 45, t = 1, U = 4", ct.fermi_hubbard(45, 1, 4), 1.5),
         ("Hubbard 45, t = 1, U = 4", ct.fermi_hubbard(45, 1, 4), 3),
         ("Heisenberg 22, J = 1", heisenberg(22, 1), 2),
-        ("Ising 4x5, J = 0.3", ct.ising((4, 5), 0.3), 3),
-        ("Ising 7x9, J = 0.3", ct.ising((7, 9), 0.3), 3),
-        ("Hubbard 4x4, t = 1, U = 4", ct.fermi_hubbard((4, 4), 1, 4), 1),
     ]
     header("model", "T", "spectral", "observables", "seconds", "error", "kind", "by `verify`")
     for name, h, time in [("Heisenberg 6", heisenberg(6, 1), 1)] if quick else cases:
@@ -65,23 +58,16 @@ def references(quick):
     ]
     header("model", "T", "seconds", "reported error", "discarded weight", "true error")
     for name, h, time in [("Ising 8", ct.ising(8, 1), 1)] if quick else cases:
-        state = initial_state("neel", h)
-        strings = default_observables(h, "Z", reach=1).strings
-        source = converged.of_evolution(h, state, converged.SECONDS)
-        means, seconds = timed(means_or_none, source, time, strings)
-        figures = ["NaN", "", ""]
-        if means is not None:
-            figures = [f"{source.uncertainty:.0e}", f"{source.discarded:.0e}", ""]
-            if (exact := simulators.reference(h, state, 0)).name == "free_fermion":
-                figures[2] = f"{abs(exact.evolved(time).means(strings) - means).max():.0e}"
+        with only("matrix product state"):
+            table, seconds = exact_values(h, time, "neel")
+        report, figures = table.attrs["reference"], ["NaN", "", ""]
+        if table.exact.notna().all():
+            figures = [f"{report['error']:.0e}", f"{report['discarded_weight']:.0e}", ""]
+            with only("free_fermion"):
+                truth = exact_values(h, time, "neel")[0].exact
+            if truth.notna().all():
+                figures[2] = f"{(table.exact - truth).abs().max():.0e}"
         row(name, time, f"{seconds:.0f}", *figures)
-
-
-def means_or_none(source, time, strings):
-    try:
-        return source.means(time, strings)
-    except OutOfReach:
-        return None
 
 
 if __name__ == "__main__":

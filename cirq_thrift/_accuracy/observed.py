@@ -11,7 +11,7 @@ import numpy as np
 from cirq_thrift._accuracy.one_state import Deviations, StateEngine
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, rounding
-from cirq_thrift._accuracy.windows import light_cones
+from cirq_thrift._accuracy.windows import cover, light_cones, long_range
 from cirq_thrift._accuracy.windows.margins import MARGINS
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
@@ -45,25 +45,38 @@ def estimated(question: Question) -> Meter:
 
     @functools.cache
     def cones(layout: Layout, qubits: int) -> light_cones.LightCones:
-        return light_cones.LightCones(layout.partition, time, state, observables.strings, qubits)
+        return light_cones.LightCones(layout, time, state, observables.strings, qubits)
 
-    def meter(qubits: int, read: Callable[..., np.ndarray]) -> Meter:
+    def meter(*, is_final: bool) -> Meter:
         def deviations(subject: Subject) -> Deviations:
-            recipe = subject.known_recipe()
-            if not recipe.method.stepped:
+            layout, method, steps = subject.known_recipe()
+            if not method.stepped:
                 raise OutOfReach("a window does not show the error of a compression")
-            windows = cones(recipe.layout, qubits)
-            build = functools.cache(functools.partial(recipe.within, time))
-            values = MARGINS["light cones"][OBSERVABLES] * read(windows, build)
+            if method.long_steps and long_range.applies(layout.partition):
+                raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
+            build = functools.cache(lambda window: window.schedule(method, time, steps))
+            windows = cones(layout, large if is_final else small)
+            if is_final:
+                values = windows.deviations(
+                    build, lambda: cones(layout, small).of_all_windows(build)
+                )
+            else:
+                values = windows.rough(build)
             floor = rounding(build(windows.example), question.hamiltonian, time)
-            return Deviations(values, floor, f"light cones of {qubits} qubits")
+            return Deviations(margin * values, floor, f"light cones of {windows.qubits} qubits")
 
         return _meter(deviations, observables, "estimate")
 
-    small, large = light_cones.window_sizes(question.layout.partition)
+    partition = question.layout.partition
+    small, large = light_cones.window_sizes(partition)
+    margin = MARGINS[f"light cones, {'chains' if cover.is_chain(partition) else 'others'}"][
+        OBSERVABLES
+    ]
     cones(question.layout, small)  # It refuses what is not local.
-    rough = meter(small, light_cones.LightCones.rough).error
-    return meter(large, light_cones.LightCones.deviations)._replace(rough=rough, most_finalists=6)
+    finalists = 6 if cover.is_chain(partition) or partition.bare_hops else 3
+    return meter(is_final=True)._replace(
+        rough=meter(is_final=False).error, most_finalists=finalists
+    )
 
 
 def bounded_by(start: Callable[[Question], Meter]) -> Callable[[Question], Meter]:

@@ -58,12 +58,17 @@ class StateEngine:
 
         def compared(simulator: Simulator) -> Deviations:
             state = simulator.after(schedule)
-            if simulator not in self._exact_means:
-                self._exact_means[simulator] = simulator.evolved(self._time).means(self._strings)
-            values = state.means(self._strings) - self._exact_means[simulator]
+            values = state.means(self._strings) - self.exact_means(simulator)
             return Deviations(values, self._rounding(schedule) + state.uncertainty, simulator.name)
 
         return first_answer(self._simulators, compared)
+
+    def exact_means(self, simulator: Simulator | None = None) -> np.ndarray:
+        """Return the means after the exact evolution, by default from the first simulator."""
+        simulator = simulator or self._simulators[0]
+        if simulator not in self._exact_means:
+            self._exact_means[simulator] = simulator.evolved(self._time).means(self._strings)
+        return self._exact_means[simulator]
 
     def _rounding(self, schedule: Schedule) -> float:
         hamiltonian = self._simulators[0].workload.hamiltonian

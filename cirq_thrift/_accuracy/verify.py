@@ -28,8 +28,8 @@ from cirq_thrift._hamiltonians.states.observables import (
     checked_observables,
 )
 from cirq_thrift._log import log
+from cirq_thrift._simulation import budget
 from cirq_thrift._simulation.interface import OutOfReach
-from cirq_thrift._simulation.tensor_networks import converged
 from cirq_thrift._synthesis.resources import flat, with_borrowed
 
 _ALWAYS_EXACT = 12
@@ -53,7 +53,7 @@ def verify(
     initial_state: StateLike | None = None,
     measure: str | None = None,
     observables: ObservablesLike | None = None,
-    time_budget: float = converged.SECONDS,
+    time_budget: float = budget.SECONDS,
 ) -> Accuracy:
     """Measure a circuit against exp(-i H time), from its own gates.
 
@@ -82,7 +82,7 @@ def verify(
         measure: For that metric, the basis that the circuit measures. It also chooses the default
             observables.
         observables: For that metric, what to compare, as for `build_circuit`.
-        time_budget: The seconds that matrix product states may take, beyond 20 qubits.
+        time_budget: For that metric, the seconds that simulations may take beyond 20 qubits.
 
     Returns:
         The error as `.value`, with its `.kind`, `.engine`, `.floor` and `.stderr`.

@@ -6,39 +6,35 @@ device would run it, and if that misses, also from the initial state. The smalle
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-import time as clock
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import cirq
-import numpy as np
 
+from cirq_thrift._accuracy.comparison import Comparison
 from cirq_thrift._accuracy.reading import read_circuit
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, rounding
+from cirq_thrift._accuracy.result import Accuracy, rounding
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.interface import SimulatedState, Simulator, Workload
+from cirq_thrift._simulation.budget import SECONDS, UNLIMITED, Budget
+from cirq_thrift._simulation.interface import QUICK_SECONDS, OutOfReach, Workload
 from cirq_thrift._synthesis.resources import with_borrowed
 
-_PATIENCE = 170.0
-"""The most seconds that a state vector may be predicted to take, as the last resort: 26 qubits."""
+_LAST_RESORT, _PATIENCE = 26, 170.0
+"""Up to so many qubits, a budget that is at least the default gives way to a state vector of so
+many predicted seconds, if nothing else converges."""
+_PRECISION = 0.05
+"""The share of an error to which approximations are refined."""
 _PLAINLY_MEANT = 0.05
 """An error below this share of the observables' size is no accident of starting from zeros."""
-
-
-class _Simulated(NamedTuple):
-    """The means of a simulation, with its final state and the simulator that reached it."""
-
-    means: np.ndarray
-    state: SimulatedState
-    simulator: Simulator
+_PERHAPS_MEANT = 0.3
+"""Up to this share, an error is reported even if the other start cannot be simulated."""
 
 
 def split_measurement(circuit: cirq.AbstractCircuit) -> tuple[cirq.AbstractCircuit, list[cirq.Qid]]:
@@ -71,7 +67,7 @@ def observables_error(
         time: The evolution time.
         state: The initial state of the exact evolution.
         observed: The observables.
-        seconds: The time that approximate simulators may take in all.
+        seconds: The time that the simulations may take in all.
     """
     if measured and len(measured) != len(qubits):
         raise ValueError(
@@ -80,51 +76,45 @@ def observables_error(
         )
     inputs = qubits if not measured or set(qubits) <= circuit.all_qubits() else measured
     register = [*with_borrowed(circuit, inputs)]
-    if measured:
-        register += [*measured, *sorted(circuit.all_qubits())]
+    if measured:  # Each index is numbered by the qubit on which it ends.
+        register = [*measured, *register, *sorted(circuit.all_qubits())]
     register = list(dict.fromkeys(register))
     schedule, strings = read_circuit(circuit, register), observed.strings
     if measured:
-        strings = [
-            tuple((register.index(measured[q]), "Z") for q, _ in string) for string in strings
-        ]
-    deadline = clock.monotonic() + seconds
-    evolution = Workload(hamiltonian, state, seconds=seconds)
-    exact = _simulated(evolution, lambda simulator: simulator.evolved(time), observed.strings)
+        strings = [tuple((qubit, "Z") for qubit, _ in string) for string in strings]
+    floor = 2 * observed.norm * rounding(schedule, hamiltonian, time)
+    opening = [
+        (tuple([register.index(inputs[k]) for k in indices]), matrix)
+        for indices, matrix in gates_for(state, hamiltonian.mode_order)
+    ]
 
-    def error(opening: list[Gate]) -> Accuracy:
-        """Return the error if the circuit runs from all zeros, after the gates `opening`."""
-        whole = dataclasses.replace(schedule, head=(*pack(len(register), opening), *schedule.head))
-        seconds_left = max(0.0, deadline - clock.monotonic())
-        gates = Workload(None, (0,) * len(register), "qubits", seconds=seconds_left)
-        actual = _simulated(gates, lambda simulator: simulator.after(whole), strings)
-        value = float(np.abs(observed.weights @ (actual.means - exact.means)).max())
-        floor = 2 * rounding(schedule, hamiltonian, time)
-        floor += exact.state.uncertainty + actual.state.uncertainty
-        kind, engine = "exact", actual.simulator.name
-        if approximate := [run.simulator for run in (exact, actual) if not run.simulator.exact]:
-            discarded = exact.state.discarded + actual.state.discarded
-            kind, engine = "estimate", f"{approximate[0].name}, discarded weight {discarded:.1g}"
-        return Accuracy(value, kind, OBSERVABLES, engine, observed.norm * floor)
+    def least_error(budget: Budget | None, patience: float) -> Accuracy:
+        evolving = simulators.ranked(Workload(hamiltonian, state, budget=budget), patience)
+        zeros = Workload(None, (0,) * len(register), "qubits", False, budget, hamiltonian)
+        running = simulators.ranked(zeros, patience)
+        comparison = Comparison(evolving, time, observed, budget or UNLIMITED, _PRECISION)
 
-    from_zeros = error([])
-    if from_zeros.value < _PLAINLY_MEANT * observed.norm:
-        return from_zeros
-    opening = gates_for(state, hamiltonian.mode_order)
-    if not opening:
-        return from_zeros
-    return min(from_zeros, error(opening), key=float)
+        def error(gates: list[Gate]) -> Accuracy:
+            head = (*pack(len(register), gates), *schedule.head)
+            whole = dataclasses.replace(schedule, head=head)
+            return comparison.of(whole, running, strings).accuracy(floor)
 
+        errors, refusal = [], None
+        for start in [[], opening] if opening else [[]]:
+            try:
+                errors.append(error(start))
+            except OutOfReach as reason:
+                refusal = reason
+            if errors and errors[-1].value < _PLAINLY_MEANT * observed.norm:
+                return errors[-1]
+        if refusal and all(error > _PERHAPS_MEANT * observed.norm for error in errors):
+            raise refusal
+        return min(errors, key=float)
 
-def _simulated(
-    workload: Workload,
-    simulate: Callable[[Simulator], SimulatedState],
-    strings: Sequence[pauli.String],
-) -> _Simulated:
-    """Return the means by the first simulator that reaches them."""
-
-    def attempt(simulator: Simulator) -> _Simulated:
-        state = simulate(simulator)
-        return _Simulated(state.means(strings), state, simulator)
-
-    return simulators.first_answer(simulators.ranked(workload, _PATIENCE), attempt)
+    try:
+        return least_error(Budget(seconds), max(QUICK_SECONDS, seconds / 2))
+    except OutOfReach as reason:
+        with contextlib.suppress(OutOfReach):
+            if seconds >= SECONDS and len(register) <= _LAST_RESORT:
+                return least_error(None, _PATIENCE)
+        raise reason from None

@@ -14,6 +14,7 @@ from typing import Any
 
 import cirq
 import matplotlib
+import pandas as pd
 
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs, tables
@@ -118,19 +119,9 @@ def devices(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run an experiment on the noisy virtual machine, and write its table and plot."""
-    image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
-    _check_image_path(image)
-    files = [_files.output_path(path).resolve() for path in (args.output, image, args.path) if path]
-    if len(set(files)) < len(files):
-        raise ValueError(
-            f"the table, the plot and the shots need separate files, got "
-            f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
-        )
-    _check_table_path(args.output)
+    image = _checked_image(args, args.path)
     if args.no_finish and not args.path:
         raise ValueError("--no-finish reads saved shots, got no --path; add the run's file")
-    if args.initial_state is None:
-        raise ValueError("run needs --initial-state, got none; add one, such as neel")
     table = _public.run_experiment(
         inputs.hamiltonian(args),
         inputs.times(args.times),
@@ -144,15 +135,19 @@ def run(args: argparse.Namespace) -> None:
     )
     if unfinished := table.attrs["unfinished"]:
         warn(f"the table leaves out the times {unfinished}, which are not complete")
-    has_plot = image and not table.empty
-    if args.output:
-        _files.write_atomically(args.output, tables.as_csv(table))
-        plot = f" and a plot to {image}" if has_plot else ""
-        print(f"wrote {len(table)} rows to {args.output}{plot}")
-    else:
-        print(tables.as_csv(table), end="")
-    if has_plot:
-        _save_image(_public.plot_experiment(table), image)
+    _write_table(table, args.output, image)
+
+
+def exact(args: argparse.Namespace) -> None:
+    """Compute the exact values of an experiment, and write their table and plot."""
+    image = _checked_image(args, None)
+    table = _public.exact_values(
+        inputs.hamiltonian(args),
+        inputs.times(args.times),
+        **inputs.state_options(args),
+        **inputs.given(time_budget=args.time_budget),
+    )
+    _write_table(table, args.output, image)
 
 
 def shots(args: argparse.Namespace) -> None:
@@ -188,6 +183,36 @@ def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Cir
         _public.export(circuit, args.output, format=args.format, qubits=problem.backend.qubits)
     if args.draw:
         _save_image(problem.draw(None).figure, args.draw)
+
+
+def _checked_image(args: argparse.Namespace, shots_path: str | None) -> _files.PathLike | None:
+    """Check the flags that `run` and `exact` share, and return where the plot goes, if anywhere."""
+    image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
+    _check_image_path(image)
+    paths = filter(None, (args.output, image, shots_path))
+    files = [_files.output_path(path).resolve() for path in paths]
+    if len(set(files)) < len(files):
+        raise ValueError(
+            f"the table, the plot and the shots need separate files, got "
+            f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
+        )
+    _check_table_path(args.output)
+    if args.initial_state is None:
+        raise ValueError(f"{args.command} needs --initial-state, got none; add one, such as neel")
+    return image or None
+
+
+def _write_table(table: pd.DataFrame, output: str | None, image: _files.PathLike | None) -> None:
+    """Write the table to `output` or print it, and draw it in `image` if it has rows."""
+    image = None if table.empty else image
+    if output:
+        _files.write_atomically(output, tables.as_csv(table))
+        plot = f" and a plot to {image}" if image else ""
+        print(f"wrote {len(table)} rows to {output}{plot}")
+    else:
+        print(tables.as_csv(table), end="")
+    if image:
+        _save_image(_public.plot_experiment(table), image)
 
 
 def _check_table_path(path: _files.PathLike | None) -> None:

@@ -26,6 +26,8 @@ _EXAMPLES = {
   cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv
   cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate
   cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl""",
+    "exact": """\
+  cirq-thrift exact ising --shape 3x3 --coupling 0.5 --times 0:1:3 --initial-state neel -o a.csv""",
     "shots": """\
   cirq-thrift shots run.jsonl
   cirq-thrift shots run.jsonl -o shots.csv""",
@@ -73,20 +75,22 @@ def make_parser() -> argparse.ArgumentParser:
     describe = command("describe", "print what a Hamiltonian is read as")
     devices = command("devices", "list the virtual processors and what fits on them")
     run = command("run", "run a series of times on the noisy virtual machine")
+    exact = command("exact", "compute what a run should see, without a circuit")
     shots = command("shots", "list the jobs in a file of shots, or write the shots themselves")
     verify.add_argument("circuit", help="a Cirq JSON file")
-    for subparser in (build, plan, verify, describe, run):
+    for subparser in (build, plan, verify, describe, run, exact):
         _add_hamiltonian(subparser)
     for subparser in (build, plan, verify):
         subparser.add_argument("--time", type=float, required=True, help="the evolution time")
     for subparser in (build, plan, verify, run):
         subparser.add_argument("--metric", help="spectral (default), infidelity or observables")
+        subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
+    for subparser in (build, plan, verify, run, exact):
         subparser.add_argument(
             "--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE
         )
         subparser.add_argument("--initial-state", help=_INITIAL_STATE)
         subparser.add_argument("--measure", help="Z, X or Y, or one of them for each index")
-        subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
     for subparser in (build, plan, run):
         _add_circuit(subparser)
     for subparser in (build, plan):
@@ -101,19 +105,25 @@ def make_parser() -> argparse.ArgumentParser:
     verify.add_argument("--engine", help="sectors, free_fermion or sampled (default: the best)")
     verify.add_argument("--simulator", help="qsim or cirq, for the sampled engine")
     verify.add_argument("--samples", type=int, help="random states for a sampled infidelity")
-    for subparser, flag in ((verify, "--time-budget"), (run, "--exact-budget")):
+    for subparser, flag in (
+        (verify, "--time-budget"),
+        (run, "--exact-budget"),
+        (exact, "--time-budget"),
+    ):
         subparser.add_argument(
-            flag, type=float, metavar="SECONDS", help="time limit for matrix product states"
+            flag, type=float, metavar="SECONDS", help="time limit for simulations (default 60)"
         )
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
-    run.add_argument("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
+    for subparser in (run, exact):
+        add = subparser.add_argument
+        add("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
+        add("-o", "--output", help="write the table as CSV (default: print it)")
+        add("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
     run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
     run.add_argument("--postselect", action="store_true", help="keep the right particle number")
     run.add_argument("--correct-readout", action="store_true", help="undo readout errors")
     run.add_argument("--mitigate", nargs="?", const=True, metavar="TECHNIQUES", help=_MITIGATE)
     run.add_argument("--path", metavar="FILE", help="save raw shots here, and resume from them")
-    run.add_argument("-o", "--output", help="write the table as CSV (default: print it)")
-    run.add_argument("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
     run.add_argument(
         "--no-finish", action="store_true", help="run nothing; use the complete times of --path"
     )

@@ -22,6 +22,8 @@ from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 
+_ONLY_IN_Z = "fermions and postselect need measure='Z', got {!r}; measure in Z"
+
 
 class Member(NamedTuple):
     """One of the initial states, of which there are several only in a mixture.
@@ -101,19 +103,12 @@ class Experiment:
         if request.initial_state is None or basis is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
         states = initial_states.members(request.initial_state, operator)
-        default_rows = request.observables is None
-        spinful = operator.fermionic and len(operator.sites[0]) > 1
-        if (postselect and "Z" not in basis) or (default_rows and spinful and basis != "Z"):
-            raise ValueError(
-                f"fermions and postselect need measure='Z', got {request.measure!r}; measure in Z"
-            )
-        if default_rows:
-            wanted = observables.default_observables(operator, basis, reach=None)
+        if postselect and "Z" not in basis:
+            raise ValueError(_ONLY_IN_Z.format(request.measure))
+        wanted = judged = rows_of(operator, qubits, request.observables, basis)
+        if request.observables is None:
             # A symmetry can keep every site and bond at zero, so that they would show no error.
             judged = observables.default_observables(operator, basis, reach=2)
-        else:
-            wanted = observables.checked_observables(request.observables, operator, qubits, None)
-            judged = wanted
 
         def member(state: initial_states.State) -> Member:
             conserved = selected = symmetries.all_symmetries(operator, state)
@@ -165,6 +160,20 @@ class Experiment:
         letter = letters.pop() if len(letters) == 1 else "X"
         request = dataclasses.replace(request, measure=letter, observables=None)
         return request.problem(symmetric=self.selects_numbers(measured), states=self.states)
+
+
+def rows_of(
+    hamiltonian: Hamiltonian,
+    qubits: Sequence[cirq.Qid],
+    given: observables.ObservablesLike | None,
+    basis: str,
+) -> Observables:
+    """Return the rows of a table for one time: the caller's observables, or those of the basis."""
+    if given is not None:
+        return observables.checked_observables(given, hamiltonian, qubits, None)
+    if hamiltonian.fermionic and len(hamiltonian.sites[0]) > 1 and basis != "Z":
+        raise ValueError(_ONLY_IN_Z.format(basis))
+    return observables.default_observables(hamiltonian, basis, reach=None)
 
 
 def _visible(member: Member, measured: Sequence[str]) -> list[Symmetry]:

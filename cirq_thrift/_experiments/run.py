@@ -27,7 +27,7 @@ from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.request import Request
-from cirq_thrift._simulation.tensor_networks import converged
+from cirq_thrift._simulation import budget
 
 
 def run_experiment(
@@ -44,7 +44,7 @@ def run_experiment(
     mitigate: MitigateLike = False,
     observables: ObservablesLike | None = None,
     path: _files.PathLike | None = None,
-    exact_budget: float = converged.SECONDS,
+    exact_budget: float = budget.SECONDS,
     finish: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
@@ -75,7 +75,7 @@ def run_experiment(
         path: A file that raw shots are saved to as they arrive. Calling again resumes from it,
             and needs no sampler once it is complete. The calibration, the usable qubits and the
             observables may differ between calls.
-        exact_budget: The seconds that matrix product states may take for the `exact` column.
+        exact_budget: The seconds that simulations may take for the `exact` column.
         finish: If False, nothing is run, and the table has the times that `path` has complete.
         **options: Passed to `build_circuit`, such as `device`, `error` or `method`. With
             `mitigate` or `observables`, the metric is "observables" unless another is named.

@@ -15,7 +15,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -37,6 +38,7 @@ from cirq_thrift._hamiltonians.operators.commuting import (
     too_many_to_group,
 )
 from cirq_thrift._hamiltonians.operators.transitions import Transitions
+from cirq_thrift._hamiltonians.ranges import short_couplings
 
 _ROUNDING = 1e-15
 """Two coefficients whose relative difference is at most this cancel exactly."""
@@ -227,6 +229,33 @@ class Partition:
             (self, qubits),
         )
 
+    def in_mean_field(
+        self, qubits: Sequence[int], means: Mapping[pauli.String, float]
+    ) -> Partition:
+        """Return the partition with each factor outside `qubits` replaced by its number in `means`.
+
+        A coupling across the edge becomes a field, which stays in the coupling's part.
+        """
+        inside = set(qubits)
+
+        def frozen(terms: pauli.Terms) -> pauli.Terms:
+            kept: pauli.Terms = {}
+            for string, value in terms.items():
+                inner = tuple([factor for factor in string if factor[0] in inside])
+                weight = (
+                    math.prod(means[(f,)] for f in string if f[0] not in inside) if inner else 0
+                )
+                if weight:
+                    kept[inner] = kept.get(inner, 0) + weight * value
+            return kept
+
+        return dataclasses.replace(
+            self,
+            hamiltonian=dataclasses.replace(self.hamiltonian, terms=frozen(self.hamiltonian.terms)),
+            h0=tuple(map(frozen, self.h0)),
+            parts=tuple(map(frozen, self.parts)),
+        )
+
     @functools.cached_property
     def _restrictors(self) -> list[Restrictor]:
         return [Restrictor(terms, keep_order=self.term_by_term) for terms in self.h0 + self.parts]
@@ -264,8 +293,11 @@ def partition(
     rest = _difference(terms, h0)
     if not grouped and too_many_to_group(sum(len(string) > 2 for string in rest), size):
         return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
-    groups = exact_groups(size, h0), exact_groups(size, rest)
-    return Partition(hamiltonian, *groups, bare_hops=bare_hops)
+    # Couplings of long range can be large and nearly cancel, so no short one may come between them.
+    short = short_couplings(hamiltonian)
+    by_range = ({s: v for s, v in rest.items() if (s in short) == last} for last in (False, True))
+    parts = tuple(part for some in by_range for part in exact_groups(size, some))
+    return Partition(hamiltonian, exact_groups(size, h0), parts, bare_hops=bare_hops)
 
 
 def _difference(terms: pauli.Terms, removed: pauli.Terms) -> pauli.Terms:

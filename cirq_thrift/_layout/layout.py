@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
@@ -102,6 +102,15 @@ class Layout:
             apart = self.apart and self.apart.restricted(qubits)
             self._pieces[qubits] = type(self)(self.partition.restricted(qubits), apart=apart)
         return self._pieces[qubits]
+
+    def in_mean_field(self, qubits: tuple[int, ...], means: Mapping[pauli.String, float]) -> Layout:
+        """Return `restricted(qubits)`, with the couplings that leave them turned into fields."""
+        partition, apart = (
+            whole and whole.in_mean_field(qubits, means).restricted(qubits)
+            for whole in (self.partition, self.apart)
+        )
+        assert partition is not None
+        return type(self)(partition, apart=apart)
 
     @functools.cached_property
     def _made(self) -> Callable[..., Any]:

@@ -21,6 +21,7 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.ranges import has_long_range
 from cirq_thrift._methods import hubbard_blocks
 
 MOST_KICKS = 32
@@ -30,6 +31,9 @@ _COUNTS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24)
 _WEAK = 0.15
 """A search tries kicks if H1 on any one qubit or pair is at most this share of H0's strongest
 coupling. At 0.2 they won on none of the chains of tools/benchmark_kicks.py."""
+_MOST_OF_LONG_RANGE = 22
+"""The most qubits with couplings of long range for which a search tries them. Beyond that no engine
+can judge them, and a fit takes seconds."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,6 +143,9 @@ def worth_trying(partition: Partition) -> list[FittedKicks]:
 
     Those must be couplings or, if H1 has wide terms and so no exact block, may be fields.
     """
+    hamiltonian = partition.hamiltonian
+    if hamiltonian.num_qubits > _MOST_OF_LONG_RANGE and has_long_range(hamiltonian):
+        return []
     if partition.kick_obstacle or not partition.weak:
         return []
     least = 1 if are_cheap_for_wide_terms(partition) else 2

@@ -9,12 +9,15 @@ search:
     steps       no search: the named or default method
 
 Methods without steps, such as the compression, are searched as a `Series` and compete with the
-result. With `optimize=True` the gates are tuned afterwards.
+result. With `optimize=True` the gates are tuned afterwards. An estimated error of observables is
+confirmed by a simulation of the whole system (search/confirming.py).
 """
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +31,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search import confirming
 from cirq_thrift._planning.search.judges import Judges, judges_for
 from cirq_thrift._planning.search.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.search.least_error import under_noise, within_depth
@@ -48,6 +52,11 @@ _LEAST_DIVISOR = 1e-300
 """Stands in for a divisor of zero."""
 _CURVE_DEPTHS = np.geomspace(0.3, 3, 9)
 """The depths at which `Plan.plot` shows errors, as multiples of the best stepped method's."""
+_ON_A_BOUND = (
+    "no simulation or estimate reaches this system, so its error is a bound, which can be a "
+    "hundred times too large and ask for far more depth than is needed; choose steps= yourself, "
+    "by checking a smaller system with verify"
+)
 _LEAST_CURVE_DEPTH = 8
 """Stands in for a smaller depth there, so that a curve spans several step counts."""
 
@@ -69,13 +78,13 @@ def choose(problem: Problem, goal: Goal) -> Choice:
         if (chip := problem.backend.chip) is not None:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
         return Choice(method, steps, schedule, None)
-    search, (best, *_) = _search(problem, goal)
+    search, (best, *_) = _search(problem, goal, reported=False)
     return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.judges)
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
     """Run the goal's search, and return the winner with its error and the other candidates."""
-    search, trials = _search(problem, goal)
+    search, trials = _search(problem, goal, reported=True)
     best = trials[0]
     schedule, backend = problem.routed(best.method, best.steps), problem.backend
     noise = backend.noise(schedule)
@@ -107,8 +116,11 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
     return method, goal.steps
 
 
-def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
-    """Run the goal's search and any tuning. Return the search and its trials, the best first."""
+def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, list[Trial]]:
+    """Run the goal's search and any tuning. Return the search and its trials, the best first.
+
+    The winner's error is confirmed if it is `reported`, or has a target to meet.
+    """
     deadline = Deadline(goal.time_budget)
     if goal.optimize:
         check_tunable(problem, goal)
@@ -127,7 +139,8 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
         # It refuses what it cannot judge, and so is set up before the search.
         optimiser = Optimiser(search, goal) if goal.optimize else None
         series = [Series(problem, judges.final, m) for m in methods if not m.stepped]
-        trials = _trials(search, series, goal)
+        with _naming_a_bound(judges.kind, goal):
+            trials = _trials(search, series, goal)
         if (
             goal.max_depth is not None
             and goal.metric == "spectral"
@@ -139,16 +152,35 @@ def _search(problem: Problem, goal: Goal) -> tuple[Search, list[Trial]]:
             _check_exact(trials[0].error.kind)
         with one_thread():
             trials = optimiser.improve(trials)
+    elif (reported or goal.error is not None) and confirming.is_wanted(problem, goal, trials[0]):
+        with one_thread():
+            trials = confirming.confirmed(
+                search, goal, trials, lambda s, e: _for_error(s, series, e)
+            )
     _log_verdicts(trials)
+    if trials[0].error.kind == "bound" and not goal.certified:
+        warn(_ON_A_BOUND)
     if deadline.cut_short:
         warn("the time budget ran out, so this is the best circuit found so far")
     if warning := judges.warning(trials[0].method):
         warn(warning)
     if (chip := problem.backend.chip) is not None:
-        limits.check_depth(trials[0].depth, chip.timing)
+        with _naming_a_bound(trials[0].error.kind, goal):
+            limits.check_depth(trials[0].depth, chip.timing)
     if goal.for_noise:
         warn_if_no_signal(search, series, trials[0], goal)
     return search, trials
+
+
+@contextlib.contextmanager
+def _naming_a_bound(kind: str, goal: Goal) -> Iterator[None]:
+    """Add to a refusal that a bound is its cause, if that `kind` of error was not asked for."""
+    try:
+        yield
+    except ValueError as refusal:
+        if kind != "bound" or goal.certified or goal.error is None:
+            raise
+        raise ValueError(f"{refusal}. The cause: {_ON_A_BOUND}") from None
 
 
 def _log_verdicts(trials: list[Trial]) -> None:

@@ -16,7 +16,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from cirq_thrift._schedule.layers import Fuser, Layer
+from cirq_thrift._schedule.layers import Fuser, Gate, Layer
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,6 +46,11 @@ class Schedule:
     def __iter__(self) -> Iterator[Layer]:
         body = itertools.chain.from_iterable(itertools.repeat(self.body, self.repeats))
         return itertools.chain(self.head, body, self.tail)
+
+    def gates(self) -> list[Gate]:
+        """Return all gates in the order in which they act, with the body unrolled."""
+        of_layer = {layer: list(layer) for layer in self.distinct}
+        return [gate for layer in self for gate in of_layer[layer]]
 
     def total(self, cost: Callable[[Layer], Any]) -> Any:
         """Return the sum of `cost` over all layers, without unrolling the body."""

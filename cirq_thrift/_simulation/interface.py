@@ -1,33 +1,38 @@
 """What every simulator is given, and what it offers.
 
     Workload --> Simulator --.evolved(time)---> SimulatedState --.means(strings)
-                  .cost      `.after(schedule)'                 `.distance(other)
+                  .cost      `.after(schedule)'                 |.distance(other)
+                                                                `.approximated(refinement, strings)
 
 A simulator holds one initial state. It evolves that state by the Hamiltonian, or sends it through
 a schedule. Setting one up is cheap, so that its `cost` can be asked before any work is done.
+
+An approximate simulator has settings that are numbered by their *refinement*, from zero on. It only
+computes what one of them gives; `convergence` decides how far to go, and what to believe.
 """
 
 from __future__ import annotations
 
 import abc
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._schedule.layers import Gate
+from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.budget import OutOfReach as OutOfReach
 
 QUICK_SECONDS = 2.6
 """Exact work that is predicted to take no longer goes before any approximation. A search that asks
 for it a few times then stays near ten seconds."""
-
-
-class OutOfReach(ValueError):
-    """A simulator or an engine does not apply to this Hamiltonian or circuit, or would not end."""
 
 
 class Cost(NamedTuple):
@@ -57,18 +62,22 @@ class Workload:
     """What a simulator will be asked.
 
     Attributes:
-        hamiltonian: What the state evolves by; None if it only goes through schedules.
+        hamiltonian: What the state evolves by; None if it only goes through a finished circuit,
+            which starts from all zeros and may be routed.
         state: The initial state, as `initial_state` returns it, or a vector of all amplitudes.
         schedules: What the gates of schedules act on; None if none will be run.
         distances: Whether distances between states are needed, and not only means.
-        seconds: The time that an approximate simulator may take; None rules those out.
+        budget: The time that all simulations may take; None rules out the approximate ones.
+        model: For a finished circuit, the Hamiltonian whose indices its first qubits hold at the
+            end. It serves only to tell the sites and their lattice.
     """
 
     hamiltonian: Hamiltonian | None
     state: State | np.ndarray
     schedules: Literal["qubits", "modes"] | None = None
     distances: bool = False
-    seconds: float | None = None
+    budget: Budget | None = None
+    model: Hamiltonian | None = None
 
     @property
     def size(self) -> int:
@@ -77,6 +86,22 @@ class Workload:
             return self.hamiltonian.num_qubits
         assert isinstance(self.state, tuple), "without a Hamiltonian, the state is given as bits"
         return len(self.state)
+
+
+class Approximation(NamedTuple):
+    """The means of Pauli strings at one refinement.
+
+    Attributes:
+        caution: The least multiple of their change from the refinement before that is taken to be
+            still to come. It is infinite if that change says nothing.
+        discarded: The weight that truncation has dropped.
+        fastest: The least ratio of one change to the one before that is believed.
+    """
+
+    means: np.ndarray
+    caution: float = 1.0
+    discarded: float = 0.0
+    fastest: float = 0.1
 
 
 class SimulatedState(abc.ABC):
@@ -90,15 +115,29 @@ class SimulatedState(abc.ABC):
         """Return sqrt(1 - |<other|self>|^2), for another state of the same simulator."""
         raise OutOfReach("this simulator gives no overlaps")
 
-    @property
-    def uncertainty(self) -> float:
-        """How far the means that have been read may be off, rounding aside."""
-        return 0.0
+    def approximated(self, refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+        """Return the means at a refinement, or raise `OutOfReach` if that is too much work."""
+        return Approximation(self.means(strings))
 
     @property
-    def discarded(self) -> float:
-        """The weight that truncation has dropped."""
+    def uncertainty(self) -> float:
+        """How far the means may be off at any refinement, rounding in double precision aside."""
         return 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class RefinableState(SimulatedState):
+    """The state of an approximate simulator, which is computed only when means are asked for."""
+
+    compute: Callable[[int, Sequence[pauli.String]], Approximation]
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        """Refuse, since only refinements can be read."""
+        raise OutOfReach("this simulator gives only approximate means")
+
+    def approximated(self, refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+        """Return the means at a refinement, or raise `OutOfReach` if that is too much work."""
+        return self.compute(refinement, strings)
 
 
 class Simulator(abc.ABC):
@@ -108,11 +147,13 @@ class Simulator(abc.ABC):
         name: As it is reported in `Accuracy.engine`.
         exact: Whether its results hold up to rounding.
         cost: That of one evolution or one schedule.
+        is_last_resort: Whether it is tried only where all others look hopeless.
         suits_curves: Whether reading it at a hundred times costs little more than at one.
     """
 
     name: ClassVar[str]
     exact: ClassVar[bool] = True
+    is_last_resort: ClassVar[bool] = False
     cost: Cost
     suits_curves: bool = True
 
@@ -126,3 +167,33 @@ class Simulator(abc.ABC):
     @abc.abstractmethod
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule, or raise `OutOfReach` if it cannot be followed."""
+
+
+class ApproximateSimulator(Simulator):
+    """A simulator of `RefinableState`s, which needs a budget.
+
+    How much a problem will take cannot be told beforehand, so its cost is the whole budget.
+    """
+
+    exact = False
+    suits_curves = False
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        if isinstance(workload.state, np.ndarray) or workload.distances or not workload.budget:
+            raise OutOfReach(f"the {self.name} gives only means, and only within a time budget")
+        self.state, self.budget = workload.state, workload.budget
+        self.cost = Cost(self.budget.seconds)
+
+    def opening(self) -> list[Gate]:
+        """Return the gates that make the initial state from all zeros."""
+        hamiltonian = self.workload.hamiltonian
+        return gates_for(self.state, hamiltonian.mode_order if hamiltonian else ())
+
+
+def require_memory(name: str, needed_bytes: float) -> None:
+    """Raise `OutOfReach` if a simulation does not fit in the memory."""
+    try:
+        _checks.fits_in_memory(f"a {name}", needed_bytes, "use fewer qubits or a shorter time")
+    except ValueError as refusal:
+        raise OutOfReach(str(refusal)) from None

@@ -1,22 +1,31 @@
 """The table of simulators, and the one rule by which they are chosen.
 
-Exact simulators come first if they are quick, then approximate ones, and last the exact ones that
-are slow. Within each group the cheapest is first. Planning, `verify`, tuning and the reference of
-an experiment differ only in their workload, and in how long they are willing to wait.
+Exact simulators come first if they are quick, the cheapest leading. The others follow in the order
+of the table: matrix products, which are quick wherever they apply, then the exact simulators that
+the caller will wait for, and then the approximations for lattices and graphs. Planning, `verify`,
+tuning and the exact values differ only in their workload, and in how long they are willing to wait.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._log import log
+from cirq_thrift._simulation.clusters.simulator import ClusterExpansion
 from cirq_thrift._simulation.free_fermions.simulator import FreeFermions
-from cirq_thrift._simulation.interface import QUICK_SECONDS, OutOfReach, Simulator, Workload
-from cirq_thrift._simulation.tensor_networks.simulator import MatrixProductStates
+from cirq_thrift._simulation.interface import (
+    QUICK_SECONDS,
+    OutOfReach,
+    Simulator,
+    Workload,
+    require_memory,
+)
+from cirq_thrift._simulation.propagation.simulator import PauliPropagation
+from cirq_thrift._simulation.tensor_networks.chains import MatrixProductStates
+from cirq_thrift._simulation.tensor_networks.lattices import PairStates
+from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 from cirq_thrift._simulation.vectors.simulator import FixedParticleVectors, StateVectors
 
 Option = TypeVar("Option")
@@ -24,9 +33,13 @@ Answer = TypeVar("Answer")
 
 SIMULATORS: list[type[Simulator]] = [
     FreeFermions,
+    MatrixProductStates,
+    TwoSpecies,
     FixedParticleVectors,
     StateVectors,
-    MatrixProductStates,
+    ClusterExpansion,
+    PairStates,
+    PauliPropagation,
 ]
 
 
@@ -43,21 +56,14 @@ def ranked(workload: Workload, patience: float = QUICK_SECONDS) -> list[Simulato
     usable, reason = [], OutOfReach("no simulator applies")
     for simulator_class in SIMULATORS:
         try:
-            if simulator_class.exact or workload.seconds is not None:
+            if simulator_class.exact or workload.budget is not None:
                 usable.append(_affordable(simulator_class(workload), patience))
         except OutOfReach as refusal:
             log.debug("simulator %s is ruled out: %s", simulator_class.__name__, refusal)
             reason = refusal
     if not usable:
         raise reason
-    return sorted(usable, key=_preference)
-
-
-def reference(hamiltonian: Hamiltonian, state: State, seconds: float) -> Simulator:
-    """Return the best simulator of an exact evolution. An approximate one may take `seconds`."""
-    best = ranked(Workload(hamiltonian, state, seconds=seconds))[0]
-    log.debug("the reference is by %s, predicted at %.2g s", best.name, best.cost.seconds)
-    return best
+    return sorted(usable, key=lambda s: s.cost.seconds if s.exact and s.cost.is_quick else math.inf)
 
 
 def first_answer(options: Iterable[Option], question: Callable[[Option], Answer]) -> Answer:
@@ -76,19 +82,5 @@ def _affordable(simulator: Simulator, patience: float) -> Simulator:
     cost = simulator.cost
     if simulator.exact and not cost.polynomial and cost.seconds > patience:
         raise OutOfReach(f"a {simulator.name} would take too long")
-    try:
-        _checks.fits_in_memory(f"a {simulator.name}", cost.bytes, "use fewer qubits")
-    except ValueError as refusal:
-        raise OutOfReach(str(refusal)) from None
+    require_memory(simulator.name, cost.bytes)
     return simulator
-
-
-def _preference(simulator: Simulator) -> tuple[int, float]:
-    """Return a sort key: quick exact simulators, then approximate ones, then slow exact ones."""
-    if not simulator.exact:
-        group = 1
-    elif simulator.cost.is_quick:
-        group = 0
-    else:
-        group = 2
-    return group, simulator.cost.seconds

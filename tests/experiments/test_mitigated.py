@@ -132,7 +132,7 @@ def test_own_operators_are_read_in_their_own_bases():
 def test_the_values_do_not_depend_on_the_reference(monkeypatch):
     known = run(steps=3, sampler=Recording())
     monkeypatch.setattr(
-        "cirq_thrift._experiments.results.exact.reference", Mock(side_effect=OutOfReach)
+        "cirq_thrift._experiments.results.exact.converged", Mock(side_effect=OutOfReach)
     )
     blind = run(steps=3, sampler=Recording())
     assert blind.exact.isna().all()

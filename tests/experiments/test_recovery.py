@@ -136,7 +136,7 @@ def test_a_failure_of_the_analysis_keeps_every_shot(monkeypatch, whole, failure)
 
 def test_a_failure_of_the_reference_is_only_a_warning(monkeypatch, whole):
     broken = mock.Mock(side_effect=TypeError("unexpected keyword"))
-    monkeypatch.setattr("cirq_thrift._experiments.results.exact.reference", broken)
+    monkeypatch.setattr("cirq_thrift._experiments.results.exact.converged", broken)
     with pytest.warns(UserWarning, match="exact column is NaN.*TypeError: unexpected keyword"):
         table = run(None, Recording())
     assert table.exact.isna().all()

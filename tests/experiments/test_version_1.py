@@ -46,7 +46,7 @@ def test_the_methods_errors_follow_their_observables(stored):
 
 def test_bases_that_cannot_be_told_apart_are_warned_of(stored, monkeypatch):
     unreachable = mock.Mock(side_effect=OutOfReach)
-    monkeypatch.setattr("cirq_thrift._experiments.results.exact.reference", unreachable)
+    monkeypatch.setattr("cirq_thrift._experiments.results.exact.converged", unreachable)
     with pytest.warns(UserWarning, match="does not name its bases"):
         run("two_bases", stored("two_bases"))
 

@@ -124,6 +124,14 @@ def site_order(partition: Partition) -> tuple[list[tuple[int, ...]], bool] | Non
     return None
 
 
+def is_chain(partition: Partition) -> bool:
+    """Return whether the couplings only join neighbours along chains or a ring."""
+    if partition.hubbard_chain is not None:
+        return True
+    is_of_pairs = partition.hamiltonian.locality <= 2 and not partition.paired_sites
+    return is_of_pairs and site_order(partition) is not None
+
+
 def intervals(
     sites: Sequence[tuple[int, ...]], closed: bool, width: int, stride: int
 ) -> list[list[tuple[int, ...]]]:

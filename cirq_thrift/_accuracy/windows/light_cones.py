@@ -10,7 +10,8 @@ there, and their difference is read near its middle:
     time 0    o   o [ o   o   o   o ] o   o   the window
 
 Once the light cone has outgrown the window, the means are no longer those of the whole system, but
-their differences keep about the right size.
+their differences keep about the right size. Couplings of long range, which no window can hold, act
+on it as the mean field of the initial state. A correlation of distant sites is taken as a product.
 """
 
 from __future__ import annotations
@@ -18,26 +19,40 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
 
 from cirq_thrift._accuracy.one_state import StateEngine
-from cirq_thrift._accuracy.windows import cover, window_sums
+from cirq_thrift._accuracy.windows import cover, long_range
+from cirq_thrift._hamiltonians.fermions import jordan_wigner
+from cirq_thrift._hamiltonians.lattice import Sites
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.ranges import near_bonds
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.prepared import Prepared
+from cirq_thrift._layout.layout import Layout
 from cirq_thrift._runtime import in_threads
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.vectors.expectations import state_vector
 from cirq_thrift._simulation.vectors.simulator import vector_simulator
 
+Build = Callable[[Layout], Schedule]
+"""Returns the schedule of the method that is judged, for the layout of a window."""
+
+_NEAR = 3
+"""Sites that are more bonds apart than this count as distant."""
 _LEAST_DEPTH_SHARE = 0.75
 """A window reads a string that lies at least this share as deep in it as in one grown around it."""
-_SURVEYS = 16
+_MOST_WINDOWS = 6
+"""The most windows that a final error simulates, except on a chain. On the 7x9 Ising lattice, they
+hold the largest errors of all its windows."""
+_SURVEYS = 8
 """The first so many rough errors look at every window, to find where the largest errors lie."""
 _WORST_WINDOWS = 6
 """Later rough errors look only at so many of the worst windows. With disorder or a domain wall,
@@ -53,12 +68,12 @@ class _Window:
     """A window, which may recur identically at several places of the system.
 
     Attributes:
-        qubits: Its qubits at the first of those places.
+        layout: That of its terms.
         engine: Gives the errors of the strings that it reads.
         columns: For each place, the numbers of those strings among all strings.
     """
 
-    qubits: tuple[int, ...]
+    layout: Layout
     engine: StateEngine
     columns: list[list[int]]
 
@@ -69,21 +84,31 @@ class LightCones:
     Identical windows are simulated only once.
 
     Attributes:
-        example: The qubits of one window.
+        example: The layout of one window.
     """
 
     def __init__(
         self,
-        partition: Partition,
+        layout: Layout,
         time: float,
         state: State,
         strings: Sequence[pauli.String],
         qubits: int,
     ) -> None:
+        partition, is_long_range = layout.partition, long_range.applies(layout.partition)
+        sites, graph = _sites_and_neighbours(partition, is_long_range)
+        self._asked, self._is_chain = len(strings), cover.is_chain(partition)
+        strings, self._products = _with_factors(strings, sites, graph)
         self.qubits, self._count = qubits, len(strings)
+        read = [k for k in range(len(strings)) if k not in self._products]
+        means = _one_qubit_means(state) if is_long_range else None
         distinct: dict[object, _Window] = {}
-        for members, columns in _cover(partition, strings, qubits):
-            piece, index = partition.restricted(members), {q: k for k, q in enumerate(members)}
+        acted_on = jordan_wigner.acted_on if partition.bare_hops else pauli.support
+        for members, columns in _cover(
+            sites, graph, {k: acted_on(strings[k]) for k in read}, qubits
+        ):
+            window = layout.in_mean_field(members, means) if means else layout.restricted(members)
+            piece, index = window.partition, {q: k for k, q in enumerate(members)}
             inside = tuple(
                 tuple((index[q], p) for q, p in strings[k] if q in index) for k in columns
             )
@@ -97,45 +122,72 @@ class LightCones:
                     start = state_vector(local_state, [index[q] for q in whole_order if q in index])
                     workload = Workload(piece.qubit_hamiltonian, start, "qubits")
                 engine = StateEngine([vector_simulator(workload)], time, inside)
-                distinct[key] = _Window(members, engine, [])
+                distinct[key] = _Window(window, engine, [])
             distinct[key].columns.append(columns)
         self._windows = list(distinct.values())
         self._surveys: list[np.ndarray] = []
-        self.example = self._windows[0].qubits
+        self.example = self._windows[0].layout
 
-    def deviations(self, build: window_sums.Build) -> np.ndarray:
-        """Return the signed error of each string's mean."""
-        return self._deviations(build, self._windows)
+    def deviations(self, build: Build, smaller: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return the signed error of each string's mean.
 
-    def rough(self, build: window_sums.Build) -> np.ndarray:
+        Of many windows, only those are simulated in which the errors from `smaller` windows are
+        largest. Elsewhere those errors stand, but count for no more than the simulated ones.
+        """
+        if len(self._windows) <= _MOST_WINDOWS or self._is_chain:
+            return self.of_all_windows(build)
+        rough = np.zeros(self._count)
+        rough[: self._asked] = smaller()
+        by_size = sorted(self._windows, key=lambda window: -np.abs(rough[window.columns]).max())
+        deviations, others = (
+            self._deviations(build, by_size[:_MOST_WINDOWS]),
+            by_size[_MOST_WINDOWS:],
+        )
+        scale = min(1.0, np.abs(deviations).max() / max(np.abs(rough).max(), math.ulp(0.0)))
+        for window in others:
+            deviations[window.columns] = scale * rough[window.columns]
+        return deviations[: self._asked]
+
+    def of_all_windows(self, build: Build) -> np.ndarray:
+        """Return the signed error of each string's mean, by simulating every window."""
+        return self._deviations(build, self._windows)[: self._asked]
+
+    def rough(self, build: Build) -> np.ndarray:
         """Return the signed errors, and after the first surveys only those of the worst windows.
 
         The strings of all other windows then get zero.
         """
         if len(self._surveys) == _SURVEYS:
             worst = np.argsort(-np.sum(self._surveys, axis=0), kind="stable")[:_WORST_WINDOWS]
-            return self._deviations(build, [self._windows[k] for k in worst])
-        deviations = self.deviations(build)
+            return self._deviations(build, [self._windows[k] for k in worst])[: self._asked]
+        deviations = self._deviations(build, self._windows)
         sizes = np.array([np.abs(deviations[window.columns]).max() for window in self._windows])
         if 0 < sizes.max() < _SATURATED:
             self._surveys.append((sizes / sizes.max()) ** 2)
-        return deviations
+        return deviations[: self._asked]
 
-    def _deviations(self, build: window_sums.Build, chosen: list[_Window]) -> np.ndarray:
-        jobs = [functools.partial(w.engine.deviations, build(w.qubits)) for w in chosen]
-        total = np.zeros(self._count)
+    def _deviations(self, build: Build, chosen: list[_Window]) -> np.ndarray:
+        jobs = [functools.partial(w.engine.deviations, build(w.layout)) for w in chosen]
+        total, exact = np.zeros((2, self._count))
         for window, deviations in zip(
             chosen, in_threads(jobs, wanted=self.qubits > _THREADED_ABOVE_QUBITS)
         ):
             total[window.columns] = deviations.values
+            exact[window.columns] = window.engine.exact_means()
+        if self._products:
+            factors = np.array(list(self._products.values()))
+            total[list(self._products)] = (exact + total)[factors].prod(1) - exact[factors].prod(1)
         return total
 
 
 def window_sizes(partition: Partition) -> tuple[int, int]:
     """Return the qubits of a window for a rough error, and for the final one.
 
-    Routed fermions keep their number of particles, so their windows can be larger.
+    Routed fermions keep their number of particles, so their windows can be larger. With a long
+    range they are smaller, since every pair in them has gates.
     """
+    if long_range.applies(partition):
+        return 8, 12
     if not partition.bare_hops:
         return 10, 16
     return (12, 18) if partition.paired_sites else (12, 16)
@@ -163,23 +215,61 @@ def _key(state: tuple[int, ...] | Prepared) -> Hashable:
     return tuple((qubits, matrix.tobytes()) for qubits, matrix in state.gates)
 
 
+def _one_qubit_means(state: State) -> dict[pauli.String, float]:
+    """Return the mean of each Pauli matrix on each qubit, by the gates on that qubit alone."""
+    if isinstance(state, Determinant):
+        raise OutOfReach("couplings of long range have no mean field in a determinant")
+    means: dict[pauli.String, float] = {}
+    for qubit in range(len(state) if isinstance(state, tuple) else state.size):
+        vector = state_vector(_restricted(state, [qubit]), [0])
+        for letter in "XYZ":
+            means[((qubit, letter),)] = round(
+                np.vdot(vector, pauli.matrix(letter) @ vector).real, 12
+            )
+    return means
+
+
+def _sites_and_neighbours(partition: Partition, is_long_range: bool) -> tuple[Sites, nx.Graph]:
+    """Return the qubits of each site, and the graph along which windows grow."""
+    graph = nx.empty_graph(len(partition.sites))
+    if is_long_range:
+        graph.add_edges_from(near_bonds(partition.hamiltonian))
+    else:
+        graph.update(nx.Graph(cover.site_graph(partition)[2]))
+    if max(degree for _, degree in graph.degree) > cover.MAX_NEIGHBOURS:
+        raise OutOfReach("H is not local enough for windows")
+    return tuple(partition.sites), graph
+
+
+def _with_factors(
+    strings: Sequence[pauli.String], sites: Sites, graph: nx.Graph
+) -> tuple[list[pauli.String], dict[int, list[int]]]:
+    """Return the strings and the factors of distant pairs, and for each such pair their numbers."""
+    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
+    near = functools.cache(lambda site: nx.single_source_shortest_path_length(graph, site, _NEAR))
+    number, products = {string: k for k, string in enumerate(strings)}, {}
+    for k, string in enumerate(strings):
+        if len(string) == 2 and site_of[string[1][0]] not in near(site_of[string[0][0]]):
+            products[k] = [number.setdefault((factor,), len(number)) for factor in string]
+    return list(number), products
+
+
 def _cover(
-    partition: Partition, strings: Sequence[pauli.String], qubits: int
+    sites: Sites, graph: nx.Graph, acted_on: Mapping[int, Iterable[int]], qubits: int
 ) -> list[tuple[tuple[int, ...], list[int]]]:
     """Return few windows that read all strings, as their qubits and the numbers of their strings.
 
-    A window is grown around each string. Then, for each string that is still unread, the window is
-    taken that reads it and the most other unread strings.
+    `acted_on` has the qubits of each string, by its number. A window is grown around each. Then,
+    for each string that is still unread, the window is taken that reads it and the most other
+    unread ones.
     """
-    sites, _, neighbours = cover.site_graph(partition)
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
-    width, graph = qubits // len(sites[0]), nx.Graph(neighbours)
-    supports = [
-        frozenset(site_of[q] for q in _acted_on(string, partition.bare_hops)) for string in strings
-    ]
+    width, neighbours = qubits // len(sites[0]), {site: set(graph[site]) for site in graph}
+    supports: dict[frozenset[int], list[int]] = defaultdict(list)
+    for number, its_qubits in acted_on.items():
+        supports[frozenset(site_of[qubit] for qubit in its_qubits)].append(number)
     if max(map(len, supports)) > width // 2:
         raise OutOfReach("an observable is not local enough for windows")
-    graph.add_nodes_from(range(len(sites)))
     around = {support: frozenset(cover.grown(support, neighbours, width)) for support in supports}
     depths = {window: _depths(graph, window) for window in around.values()}
 
@@ -189,16 +279,23 @@ def _cover(
     needed = {
         support: _LEAST_DEPTH_SHARE * depth(support, window) for support, window in around.items()
     }
-    reads = {w: {s for s in around if s <= w and depth(s, w) >= needed[s]} for w in depths}
+    holding: dict[int, list[frozenset[int]]] = defaultdict(list)
+    for window in depths:
+        for site in window:
+            holding[site].append(window)
+    readers = {
+        s: [w for w in holding[min(s)] if s <= w and depth(s, w) >= needed[s]] for s in around
+    }
+    reads: dict[frozenset[int], set[frozenset[int]]] = defaultdict(set)
+    for support, its_readers in readers.items():
+        for window in its_readers:
+            reads[window].add(support)
     windows, left = [], set(around)
     for support in sorted(around, key=sorted):
         if support in left:
-            best = max(
-                (w for w in reads if support in reads[w]), key=lambda w: len(reads[w] & left)
-            )
+            best = max(readers[support], key=lambda window: len(reads[window] & left))
             members = tuple(sorted(qubit for site in best for qubit in sites[site]))
-            columns = [k for k, s in enumerate(supports) if s in reads[best] and s in left]
-            windows.append((members, columns))
+            windows.append((members, sorted(k for s in reads[best] & left for k in supports[s])))
             left -= reads[best]
     return windows
 
@@ -209,17 +306,3 @@ def _depths(graph: nx.Graph, window: frozenset[int]) -> dict[int, float]:
     shells = nx.bfs_layers(graph.subgraph(window | border), border)
     distances = {site: distance for distance, shell in enumerate(shells) for site in shell}
     return {site: distances.get(site, math.inf) for site in window}
-
-
-def _acted_on(string: pauli.String, fermionic: bool) -> set[int]:
-    """Return the qubits, or the fermionic modes, on which a Pauli string acts.
-
-    For fermions, a Z that belongs to a Jordan-Wigner string does not count. A mode under a
-    Jordan-Wigner string that lacks its Z does.
-    """
-    flips = [qubit for qubit, letter in string if letter != "Z"]
-    acted = {qubit for qubit, _ in string}
-    if not fermionic:
-        return acted
-    ends = [-1, *flips] if len(flips) % 2 else flips
-    return acted ^ {q for a, b in zip(ends[::2], ends[1::2]) for q in range(a + 1, b)}

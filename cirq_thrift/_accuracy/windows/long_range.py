@@ -20,9 +20,8 @@ from cirq_thrift._accuracy.windows.margins import MARGINS
 from cirq_thrift._accuracy.windows.window_sums import Build, Window, intensive, measured
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.ranges import has_long_range
 
-_MOST_NEIGHBOURS = 8
-"""With more on average, windows that cover every pair of couplings are too many and too small."""
 _PLACES = 3
 """Windows are taken around so many qubits: a weakly, a typically and a strongly coupled one."""
 _FAR = 30
@@ -36,10 +35,8 @@ _ROUGH_EXPONENT = 2.0
 
 def applies(partition: Partition) -> bool:
     """Return whether the terms are on pairs of spins, and qubits have many partners."""
-    hamiltonian = partition.hamiltonian
-    if hamiltonian.locality != 2 or partition.bare_hops or partition.paired_sites:
-        return False
-    return 2 * len(hamiltonian.bonds) > _MOST_NEIGHBOURS * hamiltonian.num_qubits
+    of_spins = not (partition.bare_hops or partition.paired_sites)
+    return of_spins and has_long_range(partition.hamiltonian)
 
 
 class LongRangeEstimator:

@@ -16,7 +16,14 @@ MARGINS = {
     # beyond the sites that a window reads.
     "tuned, weak couplings": {"spectral": 1.05, "infidelity": 1.4},
     "tuned, strong couplings": {"spectral": 1.2, "infidelity": 2.2},
-    # Local observables: the chains of tools/validate_observables.py. On lattices it can be too low.
-    "light cones": {"observables": 1.06},
+    # Local observables: the chains of tools/validate_observables.py, and the section `fitted`
+    # of tools/validate_lattices.py.
+    "light cones, chains": {"observables": 1.06},
+    "light cones, others": {"observables": 1.25},
+    # Two further factors on the latter. The first was fitted on six formulas for 5x5 Ising spins at
+    # T = 1, simulated exactly. The second is a guess at how the ratio of error to estimate can
+    # differ between two circuits.
+    "light cones, where no simulation converges": {"observables": 1.25},
+    "light cones, corrected by another circuit": {"observables": 1.1},
 }
 """By the kind of estimate, and then by the metric."""

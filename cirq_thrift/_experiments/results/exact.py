@@ -1,105 +1,161 @@
-"""The `exact` column: the observables under the exact evolution, as far as they can be computed."""
+"""The observables under the exact evolution, as far as they can be computed.
+
+The evolution runs outward from time zero, forward and then backward. At each time the simulators
+refine until the values are certain to `_AIM`, or the budget is spent. From the first time at which
+they stay too uncertain, all further values in that direction are NaN.
+"""
 
 from __future__ import annotations
 
+import functools
 import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._log import log
 from cirq_thrift._runtime import warn
-from cirq_thrift._simulation.interface import OutOfReach
-from cirq_thrift._simulation.simulators import reference
+from cirq_thrift._simulation import simulators
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.convergence import Ladder, converged
+from cirq_thrift._simulation.interface import (
+    QUICK_SECONDS,
+    Approximation,
+    OutOfReach,
+    Simulator,
+    Workload,
+)
 
 CURVE, REFERENCE = "exact_curve", "reference"
 """The keys of a table's `attrs`."""
 _CURVE_POINTS = 81
 """The number of evenly spaced times on the exact curve that plots draw."""
+_AIM = 1e-3
+"""The uncertainty at which refining stops, as a share of each observable's norm."""
+_COLUMN_LIMIT = 0.005
+"""The largest uncertainty in an experiment's `exact` column, beside which none is shown."""
+_ROUNDING = 1e-10
+"""The uncertainty of an exact simulation in double precision, in the same measure."""
 
 
 class Exact(NamedTuple):
-    """The values, of shape (times, observables), and what a table's `attrs` say of them."""
+    """Values and their uncertainties, of shape (times, observables), and a table's `attrs`."""
 
     values: np.ndarray
+    errors: np.ndarray
     attrs: dict[str, Any]
 
 
-class _OfState(NamedTuple):
-    """The values from one state, its curve by time, and the report for the table's `attrs`."""
-
-    values: np.ndarray
-    curve: dict[float, np.ndarray]
-    report: dict[str, Any]
-
-
-def exact_values(
-    hamiltonian: Hamiltonian,
-    states: Sequence[State],
-    times: Sequence[float],
-    wanted: Observables,
-    seconds: float,
+def exact_column(
+    experiment: Experiment, times: Sequence[float], wanted: Observables, seconds: float
 ) -> Exact:
-    """Return the exact means of the `wanted` observables at `times`, averaged over the `states`.
-
-    The states share the budget of `seconds`. The report is that of the least successful one.
-    """
-    drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
-    each = [_of_state(hamiltonian, s, times, wanted, drawn, seconds / len(states)) for s in states]
-    shared_times = set.intersection(*(set(one.curve) for one in each))
-    curve = {time: np.mean([one.curve[time] for one in each], axis=0) for time in shared_times}
-    report = max((one.report for one in each), key=lambda r: (bool(r["stopped"]), r["error"] or 0))
-    values = np.mean([one.values for one in each], axis=0)
-    return Exact(values, {CURVE: _as_json(curve, drawn), REFERENCE: report})
-
-
-def _of_state(
-    hamiltonian: Hamiltonian,
-    state: State,
-    times: Sequence[float],
-    wanted: Observables,
-    drawn: Observables,
-    seconds: float,
-) -> _OfState:
-    """Return the means of the `wanted` observables at `times`, and a fine curve of the `drawn`.
-
-    The evolution runs outward from time zero, forward and then backward. It stops at the first time
-    that is out of reach or fails, and the remaining values are NaN.
-    """
-    values = np.full((len(times), len(wanted.listed)), np.nan)
-    curve: dict[float, np.ndarray] = {}
-    report: dict[str, Any] = dict.fromkeys(["engine", "error", "discarded_weight", "stopped"])
-    if not times:
-        return _OfState(values, curve, report)
-    fine = np.linspace(min(times), max(times), _CURVE_POINTS)
+    """Return an experiment's exact values. A failure only warns, so that it costs no shots."""
+    states = experiment.states
+    computation = ExactValues(experiment.hamiltonian, states, times, wanted, _COLUMN_LIMIT)
     try:
-        simulator = reference(hamiltonian, state, seconds)
-        report["engine"] = simulator.name
-        asked = np.union1d(times, fine if simulator.suits_curves else [])
-        for time in [*asked[asked >= 0].tolist(), *asked[asked < 0][::-1].tolist()]:
-            evolved = simulator.evolved(time)
-            if (rows := np.equal(times, time)).any():
-                values[rows] = wanted.values(evolved.means(wanted.strings))
-            if simulator.suits_curves:
-                curve[time] = drawn.values(evolved.means(drawn.strings))
-            report |= {"error": evolved.uncertainty, "discarded_weight": float(evolved.discarded)}
-    except OutOfReach as reason:
-        report["stopped"] = str(reason)
-    except Exception as error:  # The measured values must not depend on their reference.
-        report["stopped"] = f"{type(error).__name__}: {error}"
+        computation.compute(seconds)
+    except Exception as error:
+        computation.report["stopped"] = stopped = f"{type(error).__name__}: {error}"
         warn(
-            f"the exact column is NaN from where its reference failed ({report['stopped']}); the "
-            "measured values are not affected"
+            f"the exact column is NaN from where its reference failed ({stopped}); the measured "
+            "values are not affected"
         )
-    return _OfState(values, curve, report)
+    return computation.result
 
 
-def _as_json(curve: dict[float, np.ndarray], drawn: Observables) -> str:
-    """Return the curve as JSON text, which is cheap for pandas to copy with a table's `attrs`."""
-    times = sorted(curve)
-    columns = np.transpose([curve[time] for time in times]).round(6).tolist()
-    keys = (f"{o.name} {o.site} {o.other_site}" for o in drawn.listed)
-    return json.dumps({"time": times, **dict(zip(keys, columns))} if times else {})
+class ExactValues:
+    """Computes the means of the `wanted` observables at `times`, averaged over the `states`.
+
+    Args:
+        limit: The largest uncertainty of a value that is not NaN, as a share of its norm.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        states: Sequence[State],
+        times: Sequence[float],
+        wanted: Observables,
+        limit: float,
+    ) -> None:
+        self._hamiltonian, self._times, self._limit = hamiltonian, times, limit
+        self._wanted = wanted
+        self._drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
+        self._states = states
+        shape = len(states), len(times), len(wanted.listed)
+        self._values, self._errors = np.full(shape, np.nan), np.full(shape[:2], np.nan)
+        self._curves: list[dict[float, np.ndarray]] = [{} for _ in states]
+        self.report: dict[str, Any] = dict.fromkeys(
+            ["engine", "error", "discarded_weight", "stopped"]
+        )
+        sizes = abs(wanted.weights).sum(axis=1)
+        self._norms = np.where(sizes > 0, sizes, 1.0)
+
+    def compute(self, seconds: float) -> None:
+        """Fill in the values. The states share the `seconds`, and pass on what they leave."""
+        whole = Budget(seconds)
+        for member in range(len(self._states) if self._times else 0):
+            budget = Budget((whole.left if member else seconds) / (len(self._states) - member))
+            self._of_member(member, budget)
+
+    @property
+    def result(self) -> Exact:
+        """What has been computed so far. The report is that of the least certain value."""
+        times = sorted(set.intersection(*map(set, self._curves)))
+        curve: dict[str, Any] = {}
+        if times:
+            means = np.mean([[curve[time] for time in times] for curve in self._curves], axis=0)
+            keys = (f"{o.name} {o.site} {o.other_site}" for o in self._drawn.listed)
+            curve = {"time": times, **dict(zip(keys, means.T.round(6).tolist()))}
+        errors = self._errors.mean(axis=0)[:, None] * self._norms
+        # As JSON text, the curve is cheap for pandas to copy with a table's `attrs`.
+        attrs = {CURVE: json.dumps(curve), REFERENCE: self.report}
+        return Exact(self._values.mean(axis=0), errors, attrs)
+
+    def _of_member(self, member: int, budget: Budget) -> None:
+        workload = Workload(self._hamiltonian, self._states[member], budget=budget)
+        for direction in (1, -1):
+            times = sorted({t for t in self._times if (t < 0) == (direction < 0)}, key=abs)
+            try:
+                if times:
+                    usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
+                    self._outward(member, usable, times, budget)
+            except OutOfReach as reason:
+                self.report["stopped"] = str(reason)
+
+    def _outward(
+        self, member: int, usable: Sequence[Simulator], times: Sequence[float], budget: Budget
+    ) -> None:
+        """Fill in the values at `times` of one sign, or raise `OutOfReach` at the first failure."""
+        first, fine = usable[0], np.linspace(min(self._times), max(self._times), _CURVE_POINTS)
+        has_curve = first.suits_curves and first.cost.is_quick
+        on_curve = {t for t in fine.tolist() if has_curve and (t < 0) == (times[0] < 0)}
+        time = 0.0
+
+        def at(simulator: Simulator, refinement: int) -> Approximation:
+            found = simulator.evolved(time).approximated(refinement, self._wanted.strings)
+            return found._replace(means=self._wanted.weights @ found.means / self._norms)
+
+        ladders = [Ladder(s, functools.partial(at, s)) for s in usable]
+        for time in sorted(on_curve.union(times), key=abs):
+            if has_curve:
+                means = first.evolved(time).means(self._drawn.strings)
+                self._curves[member][time] = self._drawn.values(means)
+            if time not in times:
+                continue
+            best = converged(ladders, budget, aim=lambda _: _AIM, limit=lambda _: self._limit)
+            log.debug("the exact values at time %g are by the %s", time, best.ladder.simulator.name)
+            error = best.uncertainty + best.ladder.simulator.evolved(time).uncertainty
+            rows = np.equal(self._times, time)
+            self._values[member, rows] = best.values * self._norms + self._wanted.constants
+            self._errors[member, rows] = error + _ROUNDING
+            if error >= (self.report["error"] or 0.0):
+                self.report |= {"engine": best.ladder.simulator.name, "error": error}
+                self.report["discarded_weight"] = float(best.discarded)
+            for ladder in ladders:
+                ladder.rewind()

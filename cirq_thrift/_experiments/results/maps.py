@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _VALUES = {"value": "measured", "exact": "exact"}
 _ERRORS = {"missed": "|measured - exact|", "stderr": "statistical", "systematic": "systematic"}
+_ERRORS |= {"exact_error": "uncertainty"}
 _PANEL_INCHES = 2.6
 _UNKNOWN = "0.75"
 """The grey of a cell without a value."""
@@ -92,8 +93,9 @@ def _draw_panels(
         name: rows.assign(missed=(rows.value - rows.exact).abs()) for name, rows in panels.items()
     }
     known = pd.concat(panels.values()).notna().any()
+    always = ("value", "stderr") if known["value"] else ("exact", "exact_error")
     values, errors = (
-        [column for column in group if known[column] or column in ("value", "stderr")]
+        [column for column in group if known[column] or column in always]
         for group in (_VALUES, _ERRORS)
     )
     columns = values + errors

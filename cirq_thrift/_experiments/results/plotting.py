@@ -38,7 +38,7 @@ def plot_experiment(
     Correlations are those with the next site.
 
     Args:
-        table: From `run_experiment`.
+        table: From `run_experiment`, or from `exact_values`, which has nothing measured.
         observable: One observable; by default, all.
         sites: The sites to draw curves for; by default up to four, from one end to the middle.
         kind: "curves" against time, a "space_time" map, or a map of "sites". By default a lattice
@@ -50,11 +50,11 @@ def plot_experiment(
         >>> options = {"initial_state": "neel", "steps": 2, "sampler": cirq.Simulator(seed=0)}
         >>> drawn = ct.plot_experiment(ct.run_experiment(ct.ising(3, 0.5), [0.5, 1], **options))
     """
-    needed = {"time", "observable", "site", "other_site", "value", "stderr", "exact"}
+    needed = {"time", "observable", "site", "other_site", "exact"}
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
         raise ValueError(
             f"table must have rows and the columns {sorted(needed)}, got {_checks.show(table)}; "
-            "pass the result of run_experiment"
+            "pass the result of run_experiment or exact_values"
         )
     names = list(table.observable.unique())
     if observable is not None:
@@ -63,8 +63,8 @@ def plot_experiment(
     shape = table.attrs.get(SHAPE) or (1, count)
     kind = _kind(kind, shape, sites is not None, time is not None)
     nearest = table[(table.other_site.fillna(table.site + 1) == table.site + 1).astype(bool)]
-    if "systematic" not in table:  # A table that was saved without it.
-        nearest = nearest.assign(systematic=np.nan)
+    absent = {"value", "stderr", "systematic", "exact_error"}.difference(table.columns)
+    nearest = nearest.assign(**dict.fromkeys(absent, np.nan))
     panels = {name: nearest[nearest.observable == name] for name in names}
     if kind == SPACE_TIME:
         return maps.space_time(panels, np.unique(table.time), count)
@@ -130,10 +130,12 @@ def _curves(
                 _curve(ax, site_rows, exact, f"C{position}")
         ax.set(xlabel="time", ylabel=name.replace("_", " "))
         ax.grid(alpha=0.3)
-        if ax.containers:
+        if ax.get_legend_handles_labels()[0]:
             ax.legend(fontsize="small")
     key, shown = "points: measured", pd.concat(panels.values())
-    if shown.exact.notna().any():
+    if shown.value.isna().all() and shown.exact_error.notna().any():
+        key = "exact values, with their uncertainties"
+    elif shown.exact.notna().any():
         key += "; lines: exact"
     if shown.systematic.notna().any():
         key += "\nthin bars: statistical; pale bars: with systematic"
@@ -151,7 +153,9 @@ def _curve(
     name, site, other = rows[["observable", "site", "other_site"]].iloc[0]
     other = None if pd.isna(other) else site + 1
     label = f"site {site}" if other is None else f"sites {site}, {other}"
-    ax.errorbar(rows.time, rows.value, rows.stderr, fmt="o", ms=4, color=colour, label=label)
+    points = ("exact", "exact_error") if rows.value.isna().all() else ("value", "stderr")
+    values, bars = (rows[column] for column in points)
+    ax.errorbar(rows.time, values, bars, fmt="o", ms=4, color=colour, label=label)
     combined_bar = np.hypot(rows.stderr, rows.systematic)
     ax.vlines(
         rows.time,

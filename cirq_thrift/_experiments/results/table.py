@@ -8,7 +8,7 @@ import pandas as pd
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.analysis import Analysis, Values
-from cirq_thrift._experiments.results.exact import exact_values
+from cirq_thrift._experiments.results.exact import exact_column
 from cirq_thrift._experiments.results.method_errors import MethodErrors
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._runtime import progress
@@ -17,6 +17,7 @@ SHAPE = "shape"
 """The key of a table's `attrs` for the rows and columns of its lattice."""
 _COLUMNS = "time observable site other_site value stderr exact kept method steps depth systematic"
 _TYPES = dict.fromkeys(["time", "value", "stderr", "exact", "kept", "systematic"], "float64")
+_TYPES |= {"exact_error": "float64"}
 _TYPES |= dict.fromkeys(["site", "steps", "depth"], "int64") | {"other_site": "Int64"}
 
 
@@ -42,7 +43,7 @@ def table_of(
     if readouts.are_missing:
         complete = []
     times = [experiment.times[number] for number in complete]
-    exact = exact_values(experiment.hamiltonian, experiment.states, times, wanted, exact_seconds)
+    exact = exact_column(experiment, times, wanted, exact_seconds)
     analysis = Analysis(experiment, record, readouts, rng)
     of_method, rows, points = MethodErrors(experiment, design), [], {}
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
@@ -59,7 +60,7 @@ def table_of(
         ):
             circuit_columns = (point.method, point.steps, point.depth)
             rows.append((time, *observable.key, *columns, kept, *circuit_columns, error))
-    table = pd.DataFrame(rows, columns=_COLUMNS.split()).astype(_TYPES)
+    table = typed(pd.DataFrame(rows, columns=_COLUMNS.split()))
     folded = {(run.point or 0) // members for run in design.runs if run.folded}
     by_site = experiment.request.observables is None
     table.attrs = exact.attrs | {
@@ -72,6 +73,11 @@ def table_of(
         "sources": list(dict.fromkeys(result.origin.kind for result in record.results)),
     }
     return table
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with each column in its type, even if it has no rows."""
+    return table.astype({column: kind for column, kind in _TYPES.items() if column in table})
 
 
 def _averaged(by_member: list[Values]) -> tuple[np.ndarray, np.ndarray]:

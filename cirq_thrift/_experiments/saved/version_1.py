@@ -23,7 +23,7 @@ import numpy as np
 from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import Design
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._experiments.results.exact import exact_values
+from cirq_thrift._experiments.results.exact import exact_column
 from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hamiltonians.operators import convert, second_operators
 from cirq_thrift._hamiltonians.states import determinants
@@ -31,7 +31,7 @@ from cirq_thrift._hamiltonians.states.observables import Observables, checked_ob
 from cirq_thrift._mitigation import circuit_means
 from cirq_thrift._runtime import warn
 from cirq_thrift._saving.settings import fingerprint
-from cirq_thrift._simulation.tensor_networks import converged
+from cirq_thrift._simulation import budget
 
 _FINGERPRINT_VERSION = 2
 """The version of the hash that these files used; it is not that of the file."""
@@ -176,9 +176,7 @@ def _misfits(
 
     The result is None if no time has exact values.
     """
-    exact = exact_values(
-        experiment.hamiltonian, experiment.states, experiment.times, old_rows, converged.SECONDS
-    ).values
+    exact = exact_column(experiment, experiment.times, old_rows, budget.SECONDS).values
     known = np.flatnonzero(np.isfinite(exact).all(axis=1)).tolist()
     products = [tuple(index for index, _ in string) for string in old_rows.strings]
     columns = [bases.columns(old_rows, letters) for letters in candidates]

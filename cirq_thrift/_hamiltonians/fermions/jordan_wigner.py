@@ -19,7 +19,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,6 +184,31 @@ def reordered(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[p
         letters = dict.fromkeys(new_z, "Z") | {q: "Y" if q in new_z else "X" for q in flips}
         moved[tuple(sorted(letters.items()))] = -value if sign_flips % 2 else value
     return dict(sorted(moved.items()))
+
+
+def carried(
+    strings: Iterable[pauli.String], old: Sequence[int], new: Sequence[int]
+) -> tuple[list[pauli.String], np.ndarray]:
+    """Return each string carried from the mode order `old` to `new`, and the sign of each."""
+    terms = [
+        (string, 1.0)
+        if all(letter == "Z" for _, letter in string)
+        else reordered(reordered({string: 1.0}, old), new).popitem()
+        for string in strings
+    ]
+    return [string for string, _ in terms], np.array([sign for _, sign in terms])
+
+
+def acted_on(string: pauli.String) -> set[int]:
+    """Return the modes on which a Pauli string acts, in OpenFermion's mode order.
+
+    A Z that belongs to a Jordan-Wigner string does not count. A mode under one that lacks its Z
+    does.
+    """
+    flips = [qubit for qubit, letter in string if letter != "Z"]
+    ends = [-1, *flips] if len(flips) % 2 else flips
+    passed = {mode for a, b in zip(ends[::2], ends[1::2]) for mode in range(a + 1, b)}
+    return set(pauli.support(string)) ^ passed
 
 
 def _under_jordan_wigner_strings(places: Sequence[int]) -> set[int]:

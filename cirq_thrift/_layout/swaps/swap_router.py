@@ -19,6 +19,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.ranges import short_couplings
 from cirq_thrift._layout import placement
 from cirq_thrift._layout.embedding import Host, embed
 from cirq_thrift._layout.layout import Layout
@@ -31,6 +32,8 @@ from cirq_thrift._schedule.layers import SWAP
 
 _DENSE = 0.3
 """The share of all pairs that must interact for the swap network on a line to be worth trying."""
+_OPENING_LEVELS = 2
+"""The swap network on a line meets all neighbours in so many levels."""
 _SEARCHED_MORE = range(8, 57)
 """The numbers of qubits that get four searches rather than two. At these sizes searches differ by a
 tenth in depth, and four of them take under two seconds."""
@@ -90,14 +93,21 @@ def _applies(task: Task) -> bool:
 
 
 def _regrouped(partition: Partition, level_of: Mapping[graphs.Edge, int]) -> Partition:
-    """Return the partition with one part for each level that has terms of H1."""
-    parts: dict[int, pauli.Terms] = defaultdict(dict)
+    """Return the partition with one part for each level that has terms of H1.
+
+    Short couplings among ones of long range keep parts of their own, if they all come at the start,
+    where that takes no further swaps.
+    """
+    short = short_couplings(partition.hamiltonian)
+    if any(level_of[a, b] >= _OPENING_LEVELS for (a, _), (b, _) in short):
+        short = set()
+    parts: dict[tuple[bool, int], pauli.Terms] = defaultdict(dict)
     for string, value in pauli.add(*partition.parts).items():
         if len(string) == 2:
             (a, _), (b, _) = string
-            parts[level_of[a, b]][string] = value
+            parts[string not in short, level_of[a, b]][string] = value
         else:  # A one-qubit term goes with the first gates, as it does without routing.
-            parts[0][string] = value
+            parts[True, 0][string] = value
     levels = tuple(parts[level] for level in sorted(parts))
     return dataclasses.replace(partition, parts=levels, swapped=True)
 

@@ -9,8 +9,8 @@ For a ladder:
     1 - 3 - 5
 
 A *bond gate* is a unitary on the two cells of a bond. Applying one is an update of the TEBD
-algorithm (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is optional, and is
-imported when a state is made.
+algorithm (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is imported
+when a state is made, since that takes a second.
 """
 
 from __future__ import annotations
@@ -30,8 +30,9 @@ from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.gates import apply_gates
 
-BondGate = tuple[int, np.ndarray]
-"""A bond, which joins the cell of that number and the next, and a matrix on the two."""
+BondGate = tuple[int, np.ndarray, int]
+"""A bond, which joins the cell of that number and the next; a matrix on the two; and the number of
+gates that were multiplied into it."""
 _Words = tuple[tuple[int, str], ...]
 """A string as the cells that it acts on, each with its letters."""
 
@@ -41,6 +42,8 @@ _MOST_CHARGES = 4
 """More symmetries than this cut tensors into pieces too small to pay."""
 _REMEMBERED_BYTES = 2**23
 """The memory for bond gates that are kept in TeNPy's form."""
+_SECONDS_PER_GATE, _SECONDS_PER_PRODUCT = 6e-4, 1e-9
+"""A gate takes roughly the first, plus the second times the cube of its rows."""
 _UNCORRELATED = 1e-6
 """Below this, the rest of a string is taken to be independent of its beginning."""
 
@@ -83,16 +86,18 @@ class Cells:
 
     def bond_gates(self, gates: Iterable[Gate]) -> Iterator[BondGate]:
         """Yield the gates as bond gates, multiplying those that follow each other on one bond."""
-        waiting: dict[int, np.ndarray] = {}
+        waiting: dict[int, BondGate] = {}
         for qubits, matrix in gates:
             bond = max(self.bonds(qubits), key=waiting.__contains__)
-            yield from ((b, waiting.pop(b)) for b in (bond - 1, bond + 1) if b in waiting)
+            yield from (waiting.pop(b) for b in (bond - 1, bond + 1) if b in waiting)
             bond_qubits = self.qubits(bond)
-            before = (
-                waiting[bond] if bond in waiting else np.eye(2 ** len(bond_qubits), dtype=complex)
-            )
-            waiting[bond] = apply_gates([(tuple(map(bond_qubits.index, qubits)), matrix)], before)
-        yield from waiting.items()
+            if bond in waiting or list(qubits) != bond_qubits:
+                _, before, count = waiting.get(bond) or (bond, np.eye(2 ** len(bond_qubits)), 0)
+                matrix = apply_gates([(tuple(map(bond_qubits.index, qubits)), matrix)], before)
+                waiting[bond] = bond, matrix, count + 1
+            else:
+                waiting[bond] = bond, matrix, 1
+        yield from waiting.values()
 
 
 class MatrixProductState:
@@ -113,15 +118,11 @@ class MatrixProductState:
         cut: float,
         max_dimension: int,
     ) -> None:
-        try:
-            import tenpy
-        except ImportError:
-            raise OutOfReach(
-                "matrix product states need TeNPy, which pip install '.[mps]' adds"
-            ) from None
+        import tenpy
+
         logging.getLogger("tenpy").setLevel(logging.ERROR)
         self._unchecked = functools.partial(tenpy.tools.optimization.temporary_level, 3)
-        self._cells, self._array, self.discarded = cells, tenpy.Array, 0.0
+        self.cells, self._array, self.discarded = cells, tenpy.Array, 0.0
         self._gates: dict[tuple[int, bytes], Any] = {}
         kept = symmetries[:_MOST_CHARGES]
         charges = tenpy.ChargeInfo([2 if symmetry.parity else 1 for symmetry in kept])
@@ -145,6 +146,11 @@ class MatrixProductState:
         with self._unchecked():
             self.discarded += self._engine.update_bond(bond + 1, self._gate(bond, matrix)).eps
 
+    def seconds(self, bond: int) -> float:
+        """Return the predicted time of a gate on this bond."""
+        rows = len(self._state.get_SR(bond)) * 2 ** len(self.cells.members[bond])
+        return _SECONDS_PER_GATE + _SECONDS_PER_PRODUCT * rows**3
+
     def _gate(self, bond: int, matrix: np.ndarray) -> Any:
         """Return a bond gate as a TeNPy array with charges.
 
@@ -166,7 +172,7 @@ class MatrixProductState:
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         """Return the mean of each Pauli string."""
-        members, cell_of = self._cells.members, self._cells.cell_of
+        members, cell_of = self.cells.members, self.cells.cell_of
         tensors = [self._state.get_B(k).transpose(["vL", "p", "vR"]) for k in range(len(members))]
         weights = [self._state.get_SL(k) ** 2 for k in range(len(members))]
         orders = [np.argsort(site.perm) for site in self._state.sites]

@@ -19,6 +19,7 @@ import scipy.special
 
 from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.operator import Operator
 from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
@@ -28,6 +29,8 @@ _MAX_WORK = 2e13
 """The most updates of an amplitude in one series. Longer evolutions are refused."""
 _LEAST_AMPLITUDES = 2**13
 """Smaller arrays count as this large, for the fixed cost of a call to NumPy."""
+_SECONDS_PER_UPDATE = 1e-9
+"""The predicted time of one such update, from Ising lattices of 20 to 24 qubits."""
 _TOLERANCE = 1e-12
 """The relative tolerance of the ODE solver."""
 
@@ -43,8 +46,10 @@ class Evolution:
         hamiltonian: Hamiltonian,
         precision: type = np.float64,
         subspace: Subspace | None = None,
+        budget: Budget | None = None,
     ) -> None:
         self._drives, self._precision = hamiltonian.drives, precision
+        self._budget = budget or UNLIMITED
         size, channels = hamiltonian.num_qubits, range(hamiltonian.channels)
         # Coefficients in SI units would overflow single precision, so H is scaled first.
         self._scale = hamiltonian.strongest
@@ -62,6 +67,7 @@ class Evolution:
             return self._chebyshev(rows, (end - start) * self._scale)
 
         def derivative(weights: np.ndarray, state: np.ndarray) -> np.ndarray:
+            self._budget.require("state vector", 0.0)
             products = (w * operator(state) for w, operator in zip(weights, self._operators))
             return -1j * self._scale * np.asarray(sum(products))
 
@@ -83,25 +89,33 @@ class Evolution:
             )
         if angle == 0:
             return rows.astype(complex)
-        # J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
-        degrees = np.arange(int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20)
-        weights = scipy.special.jv(degrees, angle) * np.where(degrees % 4 < 2, 2, -2)
-        weights[0] /= 2
-        needed = np.flatnonzero(np.abs(weights) > np.finfo(self._precision).eps / 8)[-1] + 1
+        weights = chebyshev_weights(angle, self._precision)
         split = operator.real and np.iscomplexobj(rows)
         now = np.array(np.concatenate([rows.real, rows.imag]) if split else rows, operator.dtype)
         before, scratch = np.zeros_like(now), np.empty_like(now)
         sums = np.zeros((2, *now.shape), now.dtype)
-        for degree, weight in enumerate(weights[:needed].tolist()):
-            if degree:  # T_(k+1) = 2 (H / r) T_k - T_(k-1), computed in place.
-                gain = float((2 if degree > 1 else 1) / radius)
-                before *= -1 / gain
-                operator.add_to(before, now, scratch)
-                before *= gain
-                before, now = now, before
-            sums[degree % 2] += np.multiply(now, weight, out=scratch)
+        seconds = _SECONDS_PER_UPDATE * operator.passes * now.size
+        with self._budget.task("state vector", len(weights)) as done:
+            for degree, weight in enumerate(weights.tolist()):
+                if degree:  # T_(k+1) = 2 (H / r) T_k - T_(k-1), computed in place.
+                    gain = float((2 if degree > 1 else 1) / radius)
+                    before *= -1 / gain
+                    operator.add_to(before, now, scratch)
+                    before *= gain
+                    before, now = now, before
+                sums[degree % 2] += np.multiply(now, weight, out=scratch)
+                done(seconds)
         evolved = sums[0] - 1j * sums[1]
         return evolved[: len(rows)] + 1j * evolved[len(rows) :] if split else evolved
+
+
+def chebyshev_weights(angle: float, precision: type | np.dtype) -> np.ndarray:
+    """Return the weight of each T_k in exp(-i angle x), without the factor -i of the odd ones."""
+    # J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
+    degrees = np.arange(int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20)
+    weights = scipy.special.jv(degrees, angle) * np.where(degrees % 4 < 2, 2, -2)
+    weights[0] /= 2
+    return np.asarray(weights[: np.flatnonzero(abs(weights) > np.finfo(precision).eps / 8)[-1] + 1])
 
 
 def integrate(

@@ -80,7 +80,8 @@ class StateVectors(Simulator):
     @functools.cached_property
     def _evolution(self) -> Evolution:
         assert self.workload.hamiltonian is not None
-        return Evolution(self.workload.hamiltonian, subspace=self._subspace)
+        budget = None if self.cost.is_quick else self.workload.budget
+        return Evolution(self.workload.hamiltonian, subspace=self._subspace, budget=budget)
 
 
 class FixedParticleVectors(StateVectors):

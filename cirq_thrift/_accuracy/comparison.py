@@ -1,0 +1,151 @@
+"""The errors of observables in a circuit, by simulating both it and the exact evolution.
+
+Beyond exact simulation, the two are run by the same simulator at the same refinement, and are
+subtracted. Most of what the approximation misses is the same in both, so the difference converges
+long before the values do. It is the difference that is refined, and not the values.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.convergence import Ladder, converged
+from cirq_thrift._simulation.interface import Approximation, SimulatedState, Simulator
+
+_AIM = 3e-4
+"""Refining stops at this share of the observables' norm, however small the errors are."""
+_LIMIT_SHARE, _LIMIT = 0.5, 2e-3
+"""If time runs out first, the errors must be known to this share of the largest, or of the norm."""
+
+
+class Compared(NamedTuple):
+    """The largest error of an observable.
+
+    Attributes:
+        uncertainty: How far that may be off.
+        engine: What simulated it.
+    """
+
+    error: float
+    uncertainty: float
+    engine: str
+    exact: bool
+
+    def accuracy(self, rounding: float) -> Accuracy:
+        """Return the error, with the uncertainty and `rounding` as its floor."""
+        kind = "exact" if self.exact else "estimate"
+        return Accuracy(self.error, kind, OBSERVABLES, self.engine, self.uncertainty + rounding)
+
+
+class _Run(NamedTuple):
+    """A simulator's state, which is made on demand, and its means at each refinement."""
+
+    simulator: Simulator
+    state: Callable[[], SimulatedState]
+    at: Callable[[int], Approximation]
+
+    @classmethod
+    def of(
+        cls,
+        simulator: Simulator,
+        make: Callable[[], SimulatedState],
+        strings: Sequence[pauli.String],
+    ) -> _Run:
+        state = functools.cache(make)
+        at = functools.cache(lambda refinement: state().approximated(refinement, strings))
+        return cls(simulator, state, lambda refinement: at(0 if simulator.exact else refinement))
+
+
+class Comparison:
+    """Compares circuits with one evolution, which is simulated only once for each refinement.
+
+    Refining stops once the uncertainty is the share `precision` of the largest error.
+    """
+
+    def __init__(
+        self,
+        evolving: Sequence[Simulator],
+        time: float,
+        observables: Observables,
+        budget: Budget,
+        precision: float,
+    ) -> None:
+        self._precision = precision
+        self._observables, self._budget = observables, budget
+        self._evolutions = [
+            _Run.of(simulator, functools.partial(simulator.evolved, time), observables.strings)
+            for simulator in evolving
+        ]
+
+    def of(
+        self, schedule: Schedule, running: Sequence[Simulator], strings: Sequence[pauli.String]
+    ) -> Compared:
+        """Return the error of a schedule, or raise `OutOfReach` if it does not converge.
+
+        Args:
+            schedule: The gates.
+            running: The simulators that may run them, the best first.
+            strings: What stands for each of the observables' strings after the gates.
+        """
+        circuits = [_Run.of(s, functools.partial(s.after, schedule), strings) for s in running]
+        pairs = sorted(
+            (
+                (evolution, circuit)
+                for evolution in self._evolutions
+                for circuit in circuits
+                if evolution.simulator.name == circuit.simulator.name
+                or (evolution.simulator.exact and evolution is self._first_exact)
+                or (circuit.simulator.exact and circuit.simulator.cost.is_quick)
+            ),
+            key=lambda pair: self._evolutions.index(pair[0]) + circuits.index(pair[1]),
+        )
+        ladders = [self._ladder(*pair) for pair in pairs]
+        norm = self._observables.norm
+        best = converged(
+            ladders,
+            self._budget,
+            aim=lambda errors: max(_AIM, self._precision * np.abs(errors).max()),
+            limit=lambda errors: max(_LIMIT, _LIMIT_SHARE * np.abs(errors).max()),
+        )
+        runs = pairs[ladders.index(best.ladder)]
+        uncertainty = norm * (best.uncertainty + sum(run.state().uncertainty for run in runs))
+        engine = best.ladder.simulator.name + f", discarded weight {best.discarded:.1g}" * bool(
+            best.discarded
+        )
+        return Compared(
+            norm * float(np.abs(best.values).max()),
+            uncertainty,
+            engine,
+            best.ladder.simulator.exact,
+        )
+
+    @functools.cached_property
+    def _first_exact(self) -> _Run | None:
+        return next((run for run in self._evolutions if run.simulator.exact), None)
+
+    def _ladder(self, evolution: _Run, circuit: _Run) -> Ladder:
+        """Return the ladder of the circuit's values minus those of the evolution."""
+
+        def at(refinement: int) -> Approximation:
+            actual, wanted = circuit.at(refinement), evolution.at(refinement)
+            both = [
+                a for a, run in ((actual, circuit), (wanted, evolution)) if not run.simulator.exact
+            ]
+            return Approximation(
+                self._observables.weights @ (actual.means - wanted.means) / self._observables.norm,
+                max((side.caution for side in both), default=1.0),
+                actual.discarded + wanted.discarded,
+                max(actual.fastest, wanted.fastest),
+            )
+
+        named = circuit if evolution.simulator.exact else evolution
+        return Ladder(named.simulator, at)

@@ -1,0 +1,87 @@
+"""`exact_values`: what an experiment should see, without a circuit or a sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from cirq_thrift import _checks
+from cirq_thrift._experiments.experiment import rows_of
+from cirq_thrift._experiments.results.exact import REFERENCE, ExactValues
+from cirq_thrift._experiments.results.table import SHAPE, typed
+from cirq_thrift._hamiltonians import arguments
+from cirq_thrift._hamiltonians.operators import convert
+from cirq_thrift._hamiltonians.states import initial_states
+from cirq_thrift._hamiltonians.states.initial_states import StateLike
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_basis
+from cirq_thrift._runtime import warn
+from cirq_thrift._simulation import budget
+
+_COLUMNS = ["time", "observable", "site", "other_site", "exact", "exact_error"]
+_LIMIT = 0.01
+"""The largest uncertainty of a value that is not NaN, as a share of the observable's norm."""
+
+
+def exact_values(
+    hamiltonian: convert.HamiltonianLike,
+    times: Iterable[float],
+    *,
+    initial_state: StateLike,
+    measure: str = "Z",
+    observables: ObservablesLike | None = None,
+    time_budget: float = budget.SECONDS,
+    start_time: float = 0.0,
+) -> pd.DataFrame:
+    """Return the observables of `run_experiment` under the exact evolution.
+
+    For an observable O and the initial state s, each value is
+
+        <s| exp(+i H t) O exp(-i H t) |s>
+
+    Small systems and free fermions are exact. Larger ones are approximated, more and more finely,
+    until the values are certain to 0.001 or the budget is spent.
+
+    Args:
+        hamiltonian: As for `build_circuit`.
+        times: The evolution times.
+        initial_state: As for `run_experiment`.
+        measure: The basis of the default observables, as for `run_experiment`.
+        observables: Your own operators, as for `build_circuit`, in any bases.
+        time_budget: The seconds that all times may take together.
+        start_time: When the evolution of a time-dependent Hamiltonian starts.
+
+    Returns:
+        A table with the columns time, observable, site, other_site, exact and exact_error (how far
+        the value may be off). A value that is less certain than 0.01, for an observable of norm
+        one, is NaN, and a warning says why. `attrs["reference"]` names the simulator.
+
+    Example:
+        >>> table = ct.exact_values(ct.ising(3, 0.5), [0, 1], initial_state="neel")
+        >>> table.exact[:3].tolist()
+        [1.0, -1.0, 1.0]
+    """
+    listed, seconds = arguments.checked_times(times), _checks.positive("time_budget", time_budget)
+    operator, qubits = arguments.on_qubits(hamiltonian, None, start_time=start_time)
+    arguments.checked_time(operator, max(listed, key=abs))
+    basis = checked_basis(measure, operator.num_qubits)
+    if initial_state is None or basis is None:
+        raise ValueError("exact values need initial_state and measure, got None; pass both")
+    states = initial_states.members(initial_state, operator)
+    wanted = rows_of(operator, qubits, observables, basis)
+    computation = ExactValues(operator, states, listed, wanted, _LIMIT)
+    computation.compute(seconds)
+    values, errors, attrs = computation.result
+    rows = [
+        (time, *observable.key, value, error)
+        for time, *at_time in zip(listed, values, errors)
+        for observable, value, error in zip(wanted.listed, *at_time)
+    ]
+    table = typed(pd.DataFrame(rows, columns=_COLUMNS))
+    table.attrs = attrs | {SHAPE: operator.lattice.drawn_shape if observables is None else None}
+    if missing := table.time[table.exact.isna()].unique().tolist():
+        warn(
+            f"the exact values at the times {_checks.show(missing)} are NaN, since "
+            f"{attrs[REFERENCE]['stopped']}; use shorter times or a larger time_budget"
+        )
+    return table

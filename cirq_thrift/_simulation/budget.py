@@ -1,0 +1,88 @@
+"""The time that simulations may take together, and the progress bars that show it passing."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from cirq_thrift._runtime import progress
+
+SECONDS = 60.0
+"""The default budget."""
+_WARMED_UP = 1.0
+"""The seconds after which the pace of a task tells whether it can finish."""
+
+
+class OutOfReach(ValueError):
+    """A simulator or an engine does not apply to this Hamiltonian or circuit, or would not end."""
+
+
+class Budget:
+    """A number of seconds, which start to run now.
+
+    A caller's budget runs by the clock. The planner's is `counted`: it runs by the predicted
+    seconds of the work done, so that every machine gets equally far and returns the same circuit.
+    Either ends at the `latest` time of `time.monotonic`, if that comes first.
+    """
+
+    def __init__(self, seconds: float, *, counted: bool = False, latest: float = math.inf) -> None:
+        self.seconds, self._counted, self._latest = seconds, counted, latest
+        self._start, self._predicted = time.monotonic(), 0.0
+
+    @property
+    def spent(self) -> float:
+        """The seconds that have been used."""
+        return self._predicted if self._counted else time.monotonic() - self._start
+
+    @property
+    def left(self) -> float:
+        """The seconds that remain."""
+        return max(0.0, min(self.seconds - self.spent, self._latest - time.monotonic()))
+
+    @contextlib.contextmanager
+    def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:
+        """Run a task of `total` units of work, giving up as soon as its pace is too slow.
+
+        It yields a function `done(seconds, units=1)`, to be called after each piece of work with
+        its predicted seconds. That raises `OutOfReach` if the task cannot end within the budget.
+        The pace is taken from the end of the first piece, which may include compiling.
+        """
+        bar, units_done = progress(name, total=total), 0.0
+        first: tuple[float, float] | None = None
+
+        def done(seconds: float, units: float = 1.0) -> None:
+            nonlocal units_done, first
+            self._predicted, units_done = self._predicted + seconds, units_done + units
+            bar.update(units)
+            first = first or (self.spent, units_done)
+            timed_seconds, timed_units = self.spent - first[0], units_done - first[1]
+            if units_done < total:
+                pace = (
+                    timed_seconds / timed_units if timed_seconds > _WARMED_UP and timed_units else 0
+                )
+                self.require(name, pace * (total - units_done))
+
+        try:
+            if total:
+                self.require(name, 0.0)
+            yield done
+        finally:
+            bar.close()
+
+    def require(self, name: str, seconds: float) -> None:
+        """Raise `OutOfReach` unless more than so many seconds remain."""
+        if seconds >= self.left:
+            raise OutOfReach(f"the {name} gets no further within {self.seconds:g} seconds")
+
+
+class _Unlimited(Budget):
+    """The budget of work that is part of something larger, which shows no progress of its own."""
+
+    @contextlib.contextmanager
+    def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:
+        yield lambda *_: None
+
+
+UNLIMITED: Budget = _Unlimited(math.inf)

@@ -1,0 +1,137 @@
+"""Cutting the gates of one cluster out of a circuit.
+
+The qubits outside a cluster stand in as a mean field. For that the whole circuit is first run on a
+product state, which is cut back to a product after each gate. A gate G across the edge of a cluster
+then acts on its inner qubit as the unitary nearest to <s'|G|s>, where the outer qubit goes from s
+to s'. This does not depend on the bases in which the gates are written.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._schedule.layers import EYE2, Gate, kron
+from cirq_thrift._simulation import unrouting
+from cirq_thrift._simulation.interface import OutOfReach
+
+_NEGLIGIBLE = 1e-12
+"""A gate whose strength is smaller is a product."""
+
+
+class Cutter:
+    """Gates on one or two qubits that act on the basis state `bits`.
+
+    Attributes:
+        conserves: Whether all gates keep the number of ones. The mean field is then `bits` itself.
+        strengths: For each pair that has gates, about how much they entangle it: the square of the
+            sum of their angles.
+    """
+
+    def __init__(self, gates: Sequence[Gate], bits: Sequence[int]) -> None:
+        self._gates = gates
+        conserves = functools.cache(lambda key: unrouting.conserves(distinct[key]))
+        distinct = {id(matrix): matrix for _, matrix in gates}
+        self.conserves = all(map(conserves, distinct))
+        self._on: dict[int, list[int]] = defaultdict(list)
+        for number, (qubits, _) in enumerate(gates):
+            for qubit in qubits:
+                self._on[qubit].append(number)
+        self._cut = _with_frozen(gates, bits) if self.conserves else _with_mean_field(gates, bits)
+        signs = _FermionSigns()
+        angle = functools.cache(lambda key: _angle(distinct[key]))
+        angles: dict[tuple[int, ...], float] = defaultdict(float)
+        for qubits, matrix in gates:
+            if len(qubits) == 2 and not (self.conserves and signs.absorbs(qubits, matrix)):
+                angles[tuple(sorted(qubits))] += angle(id(matrix))
+        self.strengths = {pair: a**2 for pair, a in angles.items() if a**2 > _NEGLIGIBLE}
+        signs.check()
+
+    def within(self, qubits: Sequence[int]) -> list[Gate]:
+        """Return the gates of the cluster of `qubits`, which are numbered by their positions."""
+        position = {qubit: k for k, qubit in enumerate(qubits)}
+        waiting: dict[int, np.ndarray] = {}  # One-qubit gates join the next gate on their qubit.
+        gates: list[Gate] = []
+        for number in sorted({number for qubit in qubits for number in self._on[qubit]}):
+            on, matrix = self._gates[number]
+            first, second = position.get(on[0]), position.get(on[-1])
+            if first is not None and second is not None and first != second:
+                if first in waiting or second in waiting:
+                    matrix = matrix @ kron(waiting.pop(first, EYE2), waiting.pop(second, EYE2))
+                gates.append(((first, second), matrix))
+                continue
+            inner = position[on[first is None]]
+            single = matrix if len(on) == 1 else self._cut[number][int(first is None)]
+            waiting[inner] = single @ waiting[inner] if inner in waiting else single
+        return gates + [((qubit,), single) for qubit, single in waiting.items()]
+
+
+def _with_mean_field(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np.ndarray]:
+    """Return for each two-qubit gate what it does to its first and its second qubit alone."""
+    states, numbers, alone = list(EYE2[list(bits)]), [], []
+    for number, (qubits, matrix) in enumerate(gates):
+        if len(qubits) == 1:
+            states[qubits[0]] = matrix @ states[qubits[0]]
+            continue
+        a, b = qubits
+        tensor = matrix.reshape(2, 2, 2, 2)
+        of_first, of_second = tensor @ states[b], tensor.swapaxes(2, 3) @ states[a]
+        left, _, right = np.linalg.svd(of_first @ states[a])
+        states[a], states[b] = left[:, 0], right[0]
+        alone.append((states[b].conj() @ of_first, states[a].conj() @ of_second.swapaxes(0, 1)))
+        numbers.append(number)
+    left, _, right = np.linalg.svd(np.reshape(alone, (-1, 2, 2, 2)))
+    return dict(zip(numbers, left @ right))
+
+
+def _with_frozen(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np.ndarray]:
+    """Return the same for gates that conserve ones, with each outer qubit held at its bit."""
+    numbers = [number for number, (qubits, _) in enumerate(gates) if len(qubits) == 2]
+    held = np.array(bits)[np.array([gates[k][0] for k in numbers], dtype=int).reshape(-1, 2)]
+    diagonals = np.reshape([gates[k][1].diagonal() for k in numbers], (-1, 2, 2))
+    phases, each = np.exp(1j * np.angle(diagonals)), np.arange(len(numbers))
+    alone = np.stack([phases[each, :, held[:, 1]], phases[each, held[:, 0]]], axis=1)
+    return dict(zip(numbers, alone[..., None] * EYE2))
+
+
+def _angle(matrix: np.ndarray) -> float:
+    """Return by about what angle a two-qubit gate differs from a product."""
+    return float(np.arccos(min(1.0, unrouting.product_share(matrix))))
+
+
+class _FermionSigns:
+    """Tells the CZ gates that fermionic swaps leave behind from couplings between distant qubits.
+
+    Moved to the end of the circuit, the CZs give each hop a string of Z. They are mere signs of
+    fermions, and carry no influence, if hops on disjoint pairs still commute.
+    """
+
+    def __init__(self) -> None:
+        self._partners: dict[int, int] = defaultdict(int)  # As bits, those with an odd CZ so far.
+        self._hops: set[tuple[int, int]] = set()  # As bits, each hop's two qubits and its string.
+
+    def absorbs(self, qubits: Sequence[int], matrix: np.ndarray) -> bool:
+        """Take note of a gate that conserves ones, and return whether it is only such a CZ."""
+        a, b = qubits
+        (empty, _, _, _), (_, stay, enter, _), (_, leave, remain, _), (*_, full) = matrix.tolist()
+        ends, moves = 1 << a | 1 << b, unrouting.moves_a_particle(matrix)
+        if moves:
+            self._hops.add((ends, (self._partners[a] ^ self._partners[b]) & ~ends))
+        phase = empty * full / (stay * remain - enter * leave)
+        is_cz = abs(phase + 1) ** 2 < _NEGLIGIBLE
+        if is_cz or (moves and phase.real < 0):
+            self._partners[a] ^= 1 << b
+            self._partners[b] ^= 1 << a
+        return is_cz and not moves
+
+    def check(self) -> None:
+        """Raise `OutOfReach` unless the hops are those of fermions, or of spins."""
+        with_strings = [hop for hop in self._hops if hop[1]]
+        for ends, string in with_strings:
+            for other_ends, other_string in self._hops:
+                crossings = (ends & other_string).bit_count() + (other_ends & string).bit_count()
+                if crossings % 2 and not ends & other_ends:
+                    raise OutOfReach("the circuit's CZ gates are not the signs of fermions")

@@ -1,0 +1,74 @@
+"""The rectangles of a cluster expansion, and how often each counts.
+
+What happens on a connected set of sites shows in every cluster that holds the set, and must be
+counted once. On a chain, all intervals of m sites count +1 and their overlaps -1:
+
+    sites    0   1   2   3   4
+    +1       [-------]
+    -1           [---]
+    +1           [-------]
+    -1               [---]
+    +1               [-------]
+
+On a grid, the rule for the rows is multiplied by that for the columns. Several shapes, such as 3x4
+and 4x3, are joined by subtracting what they share, here 3x3. This is the finite-lattice method (de
+Neef and Enting, J. Phys. A 10, 801), as Rigol, Bryant and Singh (cond-mat/0611102) use it.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+
+import numpy as np
+
+from cirq_thrift._simulation.grid import Grid
+
+Cluster = tuple[int, ...]
+"""Ascending sites."""
+
+_FIRST_SPAN = 4
+"""The rows plus the columns of a rectangle at refinement zero."""
+_CHAIN_LENGTHS = (4, 6, 9, 13, 18, 24)
+"""The clusters of a chain grow by these larger strides, so that each changes the values enough."""
+
+
+def shapes(grid: Grid, refinement: int) -> list[tuple[int, int]]:
+    """Return the largest (rows, columns) of a refinement, by ascending rows.
+
+    Their sum is the same for all, since that sets the order in time at which a rectangle matters.
+    """
+    rows, columns = grid.shape
+    span = _FIRST_SPAN + refinement
+    if min(rows, columns) == 1:
+        span = 1 + _CHAIN_LENGTHS[min(refinement, len(_CHAIN_LENGTHS) - 1)]
+        span *= max(1, refinement + 2 - len(_CHAIN_LENGTHS))
+    fitting = {(min(m, rows), min(span - m, columns)) for m in range(1, span)}
+    return sorted(
+        (m, n)
+        for m, n in fitting
+        if not any(a >= m and b >= n and (a, b) != (m, n) for a, b in fitting)
+    )
+
+
+def counted(grid: Grid, largest: list[tuple[int, int]]) -> dict[Cluster, int]:
+    """Return the clusters for these `shapes`, each with the number of times that it counts."""
+    site_at = np.full(grid.shape, -1)
+    site_at[tuple(grid.places.T)] = np.arange(len(grid.places))
+    shared = [(rows, columns) for (rows, _), (_, columns) in itertools.pairwise(largest)]
+    counts: Counter[Cluster] = Counter()
+    for sign, shape in [(1, shape) for shape in largest] + [(-1, shape) for shape in shared]:
+        by_axis = map(_intervals, grid.shape, shape, grid.periodic)
+        for (rows, row_sign), (columns, column_sign) in itertools.product(*by_axis):
+            sites = site_at[np.ix_(rows, columns)]
+            counts[tuple(sorted(sites[sites >= 0].tolist()))] += sign * row_sign * column_sign
+    return {cluster: count for cluster, count in counts.items() if cluster and count}
+
+
+def _intervals(length: int, width: int, periodic: bool) -> list[tuple[np.ndarray, int]]:
+    """Return the intervals of `width` along one axis with +1, and their overlaps with -1."""
+    wraps = periodic and width < length
+    starts = range(length if wraps else length - width + 1)
+    intervals = [(start + np.arange(width)) % length for start in starts]
+    overlapping = intervals if wraps else intervals[1:]
+    return [(whole, 1) for whole in intervals] + [(whole[:-1], -1) for whole in overlapping]

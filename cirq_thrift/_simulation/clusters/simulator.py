@@ -1,0 +1,164 @@
+"""The approximate simulator for lattices of spins or fermions, by a cluster expansion.
+
+Rectangles of the lattice are simulated exactly, each in the mean field of the rest. A mean is the
+sum over the rectangles that hold its string, each counted as `rectangles` says. That is exact for
+every process that fits in a rectangle, so it converges far sooner than a single window would. Each
+refinement adds a row or a column to the rectangles.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.ranges import near_bonds
+from cirq_thrift._hamiltonians.states.determinants import Determinant
+from cirq_thrift._runtime import cores, in_threads
+from cirq_thrift._schedule.layers import Gate
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation import stepping, unrouting
+from cirq_thrift._simulation.clusters import rectangles
+from cirq_thrift._simulation.clusters.circuit import LatticeCircuit
+from cirq_thrift._simulation.clusters.rectangles import Cluster
+from cirq_thrift._simulation.clusters.sums import Sums
+from cirq_thrift._simulation.grid import Grid, grid_of
+from cirq_thrift._simulation.interface import (
+    ApproximateSimulator,
+    Approximation,
+    OutOfReach,
+    RefinableState,
+    SimulatedState,
+    Workload,
+    require_memory,
+)
+from cirq_thrift._simulation.two_species.superposition import Superposition
+
+_WORTH_THREADS = 2**19
+"""The bytes from which clusters are simulated side by side."""
+_MOST_FOR_ALL = 2**28
+"""The bytes beyond which a single cluster of all sites is left to the exact simulators."""
+_ROUNDING = 1e-7
+"""A smaller amplitude of a qubit at the start counts as zero."""
+_CAUTION = 0.2
+"""With short couplings, each refinement gains more than the one before, so that the error is well
+below the latest change: at most a seventh of it in tools/validate_lattices.py."""
+_NEGLIGIBLE = 1e-5
+"""Couplings outside all clusters are ignored up to this strength for a qubit."""
+
+
+class ClusterExpansion(ApproximateSimulator):
+    """Simulates couplings of two spins, or hops and densities, that fade along a grid."""
+
+    name = "cluster expansion"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        model = workload.hamiltonian or workload.model
+        if model is None or not model.lattice.bonds:
+            raise OutOfReach("there is no lattice to cut clusters from")
+        self._model, self._lattice = model, model.lattice
+        self._site_of = {qubit: k for k, site in enumerate(model.sites) for qubit in site}
+        self._on_modes = hopping.has_jordan_wigner_strings(model)
+        if model.locality > 2 and not self._on_modes:
+            raise OutOfReach("H has terms on more than two qubits")
+
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the state at `time`. Every time is simulated from the start."""
+
+        def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+            self.budget.require(self.name, 0.0)
+            gates = list(self._stepper.gates(self._stepper.slices(0.0, time, refinement)))
+            return self._expanded(self._from_state(gates, self._on_modes), refinement, strings)
+
+        return RefinableState(compute)
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the state after a schedule or a finished circuit."""
+        if self.workload.hamiltonian is not None:
+            circuit = self._from_state(schedule.gates(), schedule.on_modes)
+            return RefinableState(functools.partial(self._expanded, circuit))
+        size, gates = schedule.size, unrouting.blocks(schedule.size, schedule.gates())
+        opening, conserving = unrouting.conserving(size, gates)
+        if all(len(on) == 1 and np.abs(matrix[0]).min() < _ROUNDING for on, matrix in opening):
+            circuit = LatticeCircuit(conserving, Superposition.of_gates(size, opening).bits[0])
+        else:
+            circuit = LatticeCircuit(unrouting.unrouted(size, gates), [0] * size)
+        return RefinableState(functools.partial(self._expanded, circuit))
+
+    def _from_state(self, gates: list[Gate], on_modes: bool) -> LatticeCircuit:
+        if isinstance(self.state, tuple):
+            return LatticeCircuit(gates, self.state, on_modes=on_modes)
+        if on_modes or isinstance(self.state, Determinant):
+            raise OutOfReach("clusters of fermions start from occupations only")
+        return LatticeCircuit([*self.opening(), *gates], [0] * self.workload.size)
+
+    @functools.cached_property
+    def _stepper(self) -> stepping.Stepper:
+        model = self._model
+        if self._on_modes:
+            terms = hopping.without_jordan_wigner_strings(model.terms)
+            model = dataclasses.replace(model, terms=terms)
+        return stepping.Stepper(model, stepping.two_qubit_parts(model))
+
+    @functools.cached_property
+    def _grid(self) -> Grid:
+        return grid_of(len(self._lattice.sites), near_bonds(self._model))
+
+    def _expanded(
+        self, circuit: LatticeCircuit, refinement: int, strings: Sequence[pauli.String]
+    ) -> Approximation:
+        """Return the means from the clusters of a refinement."""
+        counts = rectangles.counted(self._grid, rectangles.shapes(self._grid, refinement))
+        sites = {cluster: tuple(self._lattice.sites[k] for k in cluster) for cluster in counts}
+        costs = {cluster: circuit.cost(sites[cluster]) for cluster in counts}
+        seconds = sum(cost.seconds for cost in costs.values())
+        if len(counts) == 1 and next(iter(costs.values())).bytes > _MOST_FOR_ALL:
+            raise OutOfReach("the next cluster would be the whole system")
+        require_memory(self.name, cores() * max(cost.bytes for cost in costs.values()))
+        self.budget.require(self.name, seconds)
+        signs = np.ones(len(strings))
+        if circuit.on_modes:
+            strings, signs = jordan_wigner.carried(strings, self._lattice.order, ())
+        sums = Sums(strings, self._site_of, on_modes=circuit.on_modes)
+
+        def simulated(cluster: Cluster) -> tuple[list[int], np.ndarray]:
+            held = sums.held_by(cluster)
+            return held, circuit.means(sites[cluster], [sums.strings[k] for k in held])
+
+        with self.budget.task(self.name, seconds) as done:
+            largest_first = sorted(counts, key=costs.__getitem__, reverse=True)
+            for first in range(0, len(largest_first), cores()):
+                batch = largest_first[first : first + cores()]
+                jobs = [functools.partial(simulated, cluster) for cluster in batch]
+                is_large = costs[batch[0]].bytes > _WORTH_THREADS
+                for cluster, found in zip(batch, in_threads(jobs, wanted=is_large)):
+                    sums.add(*found, counts[cluster])
+                    done(costs[cluster].seconds, costs[cluster].seconds)
+        return Approximation(signs * sums.means(), self._caution(circuit, refinement))
+
+    def _caution(self, circuit: LatticeCircuit, refinement: int) -> float:
+        """Return how the couplings that no cluster holds compare with those just taken in."""
+        if refinement < 2:
+            return math.inf
+        before, now = (self._unseen(circuit, r) for r in (refinement - 1, refinement))
+        matters = now > _NEGLIGIBLE
+        if not matters.any():
+            return _CAUTION
+        with np.errstate(divide="ignore"):
+            return float(np.max(now[matters] / (before - now)[matters], initial=1.0))
+
+    def _unseen(self, circuit: LatticeCircuit, refinement: int) -> np.ndarray:
+        """Return for each site the strength of its couplings that fit in no cluster."""
+        grid, unseen = self._grid, np.zeros(len(self._lattice.sites))
+        largest = rectangles.shapes(grid, refinement)
+        for pair, strength in circuit.cutter.strengths.items():
+            sites = [self._site_of[qubit] for qubit in pair if qubit in self._site_of]
+            if len(sites) < 2 or not (grid.offsets(np.array([sites])) < largest).all(axis=1).any():
+                unseen[sites] += strength
+        return unseen

@@ -1,0 +1,135 @@
+"""The approximate simulator for chains and ladders, by matrix product states.
+
+The evolution by H sweeps over the even and the odd bonds between the cells. A term within one cell
+is shared equally between the bonds that hold the cell.
+
+    cells    0     1     2     3     4
+    even     [-----]     [-----]
+    odd            [-----]     [-----]
+
+Each refinement takes shorter steps and truncates less. Fermions are put in the mode order of the
+cells, so that the Jordan-Wigner string of a hop stays within one bond.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry, all_symmetries
+from cirq_thrift._schedule.layers import Gate
+from cirq_thrift._simulation.interface import Approximation, require_memory
+from cirq_thrift._simulation.stepping import Part, Stepper, channel_matrices
+from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, MatrixProductState
+from cirq_thrift._simulation.tensor_networks.refinements import NetworkSimulator
+
+_FIRST_STEP = 1.0
+"""The step at refinement zero, in radians of the strongest bond."""
+_FIRST_CUT = 3e-4
+"""The norm of the Schmidt values that one gate may drop, at refinement zero."""
+_FIRST_BOND = 64
+"""The largest bond dimension at refinement zero."""
+_FINER_STEP = 0.7
+"""The factor on the step for each refinement. The formula's error falls by about four."""
+_FINER_CUT = 0.4
+"""The factor on the cut for each refinement, so that truncation keeps pace with the formula."""
+_FINER_BOND = 2
+"""The factor on the largest bond dimension for each refinement."""
+_BYTES_PER_ENTRY = 32
+"""For each complex number of a state, with as much for the coarser ones that are kept."""
+
+
+class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
+    """Simulates chains and ladders of spins or fermions."""
+
+    name = "matrix product state"
+
+    def _geometry(self, size: int, couplings: Sequence[Sequence[int]]) -> Cells:
+        return Cells(size, couplings)
+
+    def _zeros(self, geometry: Cells, refinement: int) -> MatrixProductState:
+        return self._basis_state(geometry, [0] * len(geometry.cell_of), [], refinement)
+
+    def _start(self, refinement: int) -> MatrixProductState:
+        if isinstance(self.state, tuple):
+            symmetries = all_symmetries(self._hamiltonian, self.state)
+            return self._basis_state(self._cells, self.state, symmetries, refinement)
+        network, opening = self._zeros(self._cells, refinement), self.opening()
+        self._apply(network, opening, len(opening))
+        return network
+
+    def _basis_state(
+        self, cells: Cells, bits: Sequence[int], symmetries: Sequence[Symmetry], refinement: int
+    ) -> MatrixProductState:
+        dimension = _FIRST_BOND * _FINER_BOND**refinement
+        entries = dimension**2 * sum(2 ** len(cell) for cell in cells.members)
+        require_memory(self.name, _BYTES_PER_ENTRY * entries)
+        cut = _FIRST_CUT * _FINER_CUT**refinement
+        return MatrixProductState(cells, bits, symmetries, cut, dimension)
+
+    def _apply(self, network: MatrixProductState, gates: Iterable[Gate], count: int) -> None:
+        with self.budget.task(self.name, count) as done:
+            for bond, matrix, merged in network.cells.bond_gates(gates):
+                network.apply(bond, matrix)
+                done(network.seconds(bond), merged)
+
+    def _read(
+        self, network: MatrixProductState, refinement: int, strings: Sequence[pauli.String]
+    ) -> Approximation:
+        return Approximation(network.means(strings), discarded=network.discarded)
+
+    def _read_evolved(
+        self, network: MatrixProductState, refinement: int, strings: Sequence[pauli.String]
+    ) -> Approximation:
+        moved, signs = jordan_wigner.carried(strings, self._hamiltonian.mode_order, self._order)
+        return Approximation(signs * network.means(moved), discarded=network.discarded)
+
+    @property
+    def _hamiltonian(self) -> Hamiltonian:
+        assert self.workload.hamiltonian is not None
+        return self.workload.hamiltonian
+
+    @functools.cached_property
+    def _is_reordered(self) -> bool:
+        """Whether the mode order follows the cells."""
+        return isinstance(self.state, tuple) and hopping.has_jordan_wigner_strings(
+            self._hamiltonian
+        )
+
+    @functools.cached_property
+    def _cells(self) -> Cells:
+        terms = self._hamiltonian.terms
+        if self._is_reordered:
+            terms = hopping.without_jordan_wigner_strings(terms)
+        couplings = [*map(pauli.support, terms), *(qubits for qubits, _ in self.opening())]
+        return Cells(self.workload.size, filter(None, couplings))
+
+    @functools.cached_property
+    def _order(self) -> list[int]:
+        """The mode order of the evolved state."""
+        if self._is_reordered:
+            return list(itertools.chain(*self._cells.members))
+        return self._hamiltonian.mode_order
+
+    @functools.cached_property
+    def _stepper(self) -> Stepper:
+        hamiltonian, cells = self._hamiltonian, self._cells
+        strings, signs = jordan_wigner.carried(
+            hamiltonian.terms, hamiltonian.mode_order, self._order
+        )
+        parts: tuple[Part, Part] = {}, {}
+        for string, sign, value in zip(strings, signs, hamiltonian.terms.values()):
+            for bond in (bonds := cells.bonds(pauli.support(string)) if string else ()):
+                terms = parts[bond % 2].setdefault(tuple(cells.qubits(bond)), {})
+                terms[string] = sign * value / len(bonds)
+        spectra = (
+            np.linalg.eigvalsh(channel_matrices(*gate)) for part in parts for gate in part.items()
+        )
+        strongest = np.max([np.ptp(s, axis=1) / 2 for s in spectra] or [[0.0]], axis=0)
+        return Stepper(hamiltonian, parts, strongest / _FIRST_STEP, _FINER_STEP)

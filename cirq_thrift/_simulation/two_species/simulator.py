@@ -1,0 +1,166 @@
+"""The exact simulator for two conserved species, which reaches 16 sites at half filling."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.determinants import Determinant
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._schedule.preparing import gates_for
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation import unrouting
+from cirq_thrift._simulation.budget import UNLIMITED
+from cirq_thrift._simulation.interface import (
+    QUICK_SECONDS,
+    Cost,
+    OutOfReach,
+    SimulatedState,
+    Simulator,
+    Workload,
+    require_memory,
+)
+from cirq_thrift._simulation.two_species.evolution import Evolution
+from cirq_thrift._simulation.two_species.gates import Stages
+from cirq_thrift._simulation.two_species.space import Space, Start
+from cirq_thrift._simulation.two_species.superposition import Superposition
+from cirq_thrift._simulation.vectors import subspaces
+
+_SECONDS_PER_AMPLITUDE = 2e-7
+"""The time of a circuit with some hundreds of gates, or of an evolution for one hop's time."""
+_SECONDS_TO_SET_UP = 0.03
+"""The time that the tables take. Below it, `FixedParticleVectors` is the quicker simulator."""
+_MATRICES_HELD = 3
+"""An evolution holds the amplitudes, and two terms of its series that are at most as large."""
+_MOST_FOR_CURVES = 2**18
+"""With more amplitudes, a hundred times take over ten seconds."""
+_SINGLE_PRECISION = 2e-5
+"""The uncertainty in single precision. On 14 sites, means differ from double precision by 2e-6."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Amplitudes(SimulatedState):
+    """A state in a space. Strings are in the `mode_order`, or for None on qubits that are no modes.
+
+    The `matrix` is fetched only when it is read, since a simulator evolves a single one in place.
+    """
+
+    space: Space
+    matrix: Callable[[], np.ndarray]
+    mode_order: Sequence[int] | None
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        if self.mode_order is None:
+            return self.space.means(self.matrix(), strings)
+        moved, signs = jordan_wigner.carried(strings, self.mode_order, self.space.order)
+        return np.asarray(signs * self.space.means(self.matrix(), moved))
+
+    def distance(self, other: SimulatedState) -> float:
+        assert isinstance(other, _Amplitudes)
+        rows = list(zip(self.matrix(), other.matrix()))
+        overlap = sum(complex(np.vdot(theirs, mine)) for mine, theirs in rows)
+        return float(np.linalg.norm([np.linalg.norm(a - overlap * b) for a, b in rows]))
+
+    @property
+    def uncertainty(self) -> float:
+        return _SINGLE_PRECISION if self.space.dtype == np.complex64 else 0.0
+
+
+class TwoSpecies(Simulator):
+    """Simulates hops that keep two species apart, with any interactions between densities.
+
+    It follows schedules on modes, and finished circuits whose gates conserve both species. What
+    such a circuit costs is known only once it has been read.
+    """
+
+    name = "two-species state"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        hamiltonian, state = workload.hamiltonian, workload.state
+        self._budget = workload.budget or UNLIMITED
+        if hamiltonian is None and workload.model and workload.model.particles == "spinful":
+            self.cost = Cost(QUICK_SECONDS)
+            return
+        if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
+            raise OutOfReach("the numbers of particles are not known to stay fixed")
+        if not hopping.only_hops(hamiltonian.terms, hamiltonian.lattice.order):
+            raise OutOfReach("H has terms that are not hops or densities")
+        bare_terms = hopping.without_jordan_wigner_strings(hamiltonian.terms)
+        groups = _of_two_species(subspaces.species(workload.size, bare_terms))
+        if hamiltonian.drives is not None:
+            raise OutOfReach("two species are evolved only by a constant H")
+        self._space = space = Space(groups, _start(state, hamiltonian))
+        seconds = _SECONDS_TO_SET_UP + _SECONDS_PER_AMPLITUDE * space.amplitudes
+        self.cost = Cost(seconds, _MATRICES_HELD * space.amplitudes * space.dtype.itemsize)
+        if self.cost.is_quick:
+            self._budget = UNLIMITED
+        self.suits_curves = space.amplitudes <= _MOST_FOR_CURVES
+        self._latest: tuple[float, np.ndarray] | None = None
+
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the state at `time`, carried on from the time that was last read."""
+        return _Amplitudes(self._space, functools.partial(self._at, time), self._mode_order)
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the state after a schedule on modes or a finished circuit, up to a phase."""
+        if (model := self.workload.model) is not None:
+            opening, gates = unrouting.conserving(schedule.size, schedule.gates())
+            groups = _of_two_species(
+                unrouting.hopping_groups(schedule.size, gates, zip(*model.sites))
+            )
+            space, mode_order = Space(groups, Superposition.of_gates(schedule.size, opening)), None
+            require_memory(self.name, space.amplitudes * space.dtype.itemsize)
+        elif schedule.on_modes:
+            gates = schedule.gates()
+            space, mode_order = self._space, self._mode_order
+        else:
+            raise OutOfReach("a Pauli network leaves the states of fixed particle numbers")
+        stages = Stages(space, gates, on_modes=schedule.on_modes)
+        self._budget.require(self.name, stages.seconds)
+        matrix = space.start(mode_order)
+        stages.apply(matrix, self._budget)
+        return _Amplitudes(space, lambda: matrix, mode_order)
+
+    def _at(self, time: float) -> np.ndarray:
+        """Return the amplitudes at `time`. They are overwritten when another time is asked for."""
+        since, matrix = self._latest or (0.0, self._space.start(self._mode_order))
+        if time != since:
+            self._budget.require(self.name, self._evolution.seconds(matrix, time - since))
+            self._latest = None  # An evolution that is given up leaves nothing to go on from.
+            self._evolution.evolve(matrix, time - since, self._budget)
+        self._latest = time, matrix
+        return matrix
+
+    @property
+    def _mode_order(self) -> Sequence[int]:
+        assert self.workload.hamiltonian is not None
+        return self.workload.hamiltonian.mode_order
+
+    @functools.cached_property
+    def _evolution(self) -> Evolution:
+        assert self.workload.hamiltonian is not None
+        terms = self.workload.hamiltonian.channel(0)
+        strings, signs = jordan_wigner.carried(terms, self._mode_order, self._space.order)
+        return Evolution(self._space, dict(zip(strings, signs * list(terms.values()))))
+
+
+def _of_two_species(groups: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Return the groups of modes that hops join, or raise `OutOfReach` unless there are several."""
+    if sum(len(group) > 1 for group in groups) < 2:
+        raise OutOfReach("the particles are not of two species")
+    return groups
+
+
+def _start(state: State, hamiltonian: Hamiltonian) -> Start:
+    if isinstance(state, Determinant):
+        return state
+    if isinstance(state, tuple):
+        return Superposition.of_bits(state)
+    return Superposition.of_gates(state.size, gates_for(state, hamiltonian.mode_order))

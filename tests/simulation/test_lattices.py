@@ -1,0 +1,132 @@
+"""Simulations and plans beyond the reach of a state vector."""
+
+import resource
+import sys
+
+import numpy as np
+import pytest
+from hubbard_answers import HUBBARD_4X4, by_ffsim
+from lattice_instances import ising, schwinger
+from oracle import Q
+from published_instances import gauge_theory
+from routing_instances import random_strings
+from validate_lattices import ISING_7X9
+
+import cirq_thrift as ct
+from cirq_thrift import _memory
+from cirq_thrift._accuracy.windows.margins import MARGINS
+from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.search import confirming
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.interface import OutOfReach, Workload
+from cirq_thrift._simulation.two_species.simulator import TwoSpecies
+
+HUBBARD, HOLE = ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}
+slow = pytest.mark.slow
+
+
+def published(time):
+    up, down, both = HUBBARD_4X4[time]
+    return np.concatenate([up + down, up - down, both])
+
+
+@slow
+def test_two_species_agree_with_ffsim():
+    pytest.importorskip("ffsim")
+    h, bits = (
+        ct.fermi_hubbard((3, 3), 1 + 0.3j, 4, magnetic_field=0.5),
+        (1, 0, 0, 1, 1, 1, 0, 0) * 2 + (1, 0),
+    )
+    request = Request(h, 0.8, method="trotter2", steps=2)
+    problem = request.problem()
+    schedule = problem.schedule(request.goal().method_for(problem), 2)
+    state = TwoSpecies(Workload(problem.hamiltonian, bits, "modes")).after(schedule)
+    densities = (1 - state.means([((mode, "Z"),) for mode in range(18)])) / 2
+    np.testing.assert_allclose(densities, by_ffsim(schedule.gates(), bits)[0], atol=1e-10)
+    assert np.abs(densities - bits).max() > 0.3
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "most"), [("two-species state", 1e-4), ("cluster expansion", 5e-3)]
+)
+def test_hubbard_4x4_has_the_published_values(only, monkeypatch, name, most):
+    only(name)
+    monkeypatch.setattr(_memory, "limit_bytes", lambda: 6 * 2**30)
+    monkeypatch.setattr("cirq_thrift._experiments.results.exact._AIM", most)
+    table = ct.exact_values(HUBBARD, [0.5], initial_state=HOLE, time_budget=900)
+    assert (np.abs(table.exact - published(0.5)) <= table.exact_error).all()
+    assert table.exact_error.max() <= most
+
+
+@slow
+def test_ising_7x9_has_the_published_values():
+    h, zeros = ising((7, 9))
+    table = ct.exact_values(h, [0.5], initial_state=zeros, time_budget=600)
+    np.testing.assert_allclose(table.exact[list(ISING_7X9)], list(ISING_7X9.values()), atol=1e-3)
+    assert len(table) == 63 + 63 * 62 // 2
+    assert table.exact_error.max() <= 1e-3
+
+
+def test_what_does_not_converge_is_not_a_number(only):
+    only("cluster expansion")
+    h, zeros = ising((5, 5))
+    with pytest.warns(UserWarning, match=r"times \[3.0\] are NaN.*larger time_budget"):
+        table = ct.exact_values(h, [0, 3], initial_state=zeros, time_budget=1, observables=Q("Z3"))
+    assert table.exact.isna().tolist() == table.exact_error.isna().tolist() == [False, True]
+
+
+def test_what_does_not_fit_is_refused_before_it_is_allocated(only, monkeypatch):
+    only("two-species state")
+    monkeypatch.setattr(_memory, "limit_bytes", lambda: 2 * 2**30)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with pytest.warns(UserWarning, match="must fit in memory"):
+        assert ct.exact_values(HUBBARD, [0.5], initial_state=HOLE).exact.isna().all()
+    assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak < 2**19
+
+
+def test_without_the_extra_the_warning_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "monoprop", None)
+    with pytest.warns(UserWarning, match=r"\[propagation\]"):
+        assert ct.exact_values(gauge_theory(5, 5), [0.2], initial_state="0" * 40).exact.isna().all()
+
+
+def test_a_counted_budget_gives_up_by_the_pace_of_the_work():
+    budget = Budget(10, counted=True)
+    with pytest.raises(OutOfReach, match="within 10 seconds"), budget.task("toy", 100) as done:
+        for _ in range(100):
+            done(0.5)
+    assert budget.spent == 2
+
+
+@slow
+@pytest.mark.parametrize("factor", [0.3, 3])
+def test_confirming_corrects_a_wrong_estimate(monkeypatch, factor):
+    monkeypatch.setitem(MARGINS, "light cones, others", {"observables": factor})
+    h, zeros = ising((4, 6))
+    options = {"metric": "observables", "initial_state": zeros}
+    plan = ct.plan(h, 0.5, error=0.004, method="trotter2", **options)
+    truth = ct.verify(plan.circuit, h, 0.5, time_budget=900, **options)
+    assert (plan.error.engine, truth.kind) == ("cluster expansion", "exact")
+    assert truth.value <= plan.error.value <= min(0.004, 1.2 * truth.value)
+    monkeypatch.setattr(confirming, "is_wanted", lambda *_: False)
+    unconfirmed = ct.plan(h, 0.5, error=0.004, method="trotter2", **options)
+    assert np.sign(unconfirmed.steps - plan.steps) == np.sign(factor - 1)
+
+
+@slow
+def test_a_chain_of_long_range_gets_a_simulated_error():
+    h, options = schwinger(24), {"metric": "observables", "initial_state": "neel"}
+    plan = ct.plan(h, 1, error=0.01, method="trotter2", **options)
+    assert plan.error.kind == "estimate"
+    assert plan.steps < 10
+    truth = ct.verify(plan.circuit, h, 1, time_budget=600, **options)
+    assert truth.value <= plan.error.value <= 1.4 * truth.value
+
+
+def test_a_plan_on_a_bound_says_so():
+    h = random_strings(30, 12, 8)
+    with pytest.warns(UserWarning, match="its error is a bound"):
+        assert ct.plan(h, 0.1, error=0.1, method="trotter1").error.kind == "bound"
+    with pytest.raises(ValueError, match="The cause: no simulation or estimate"):
+        ct.plan(h, 100, error=1e-6, method="trotter1")
