@@ -45,9 +45,13 @@ def page_name(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=page_name
-)
+def with_snippets():
+    """The pages that have code. That of sweeps starts processes, which takes ten seconds."""
+    pages = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
+    return [pytest.param(p, marks=[pytest.mark.slow] * (p.name == "sweeps.md")) for p in pages]
+
+
+@pytest.mark.parametrize("page", with_snippets(), ids=page_name)
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}

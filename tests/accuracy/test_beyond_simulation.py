@@ -85,6 +85,7 @@ METHODS = ["trotter1", "thrift1", "thrift1@1-0", "trotter2", "thrift2", "thrift4
     st.floats(-4, 4),
     st.sampled_from([1, 2, 7]),
 )
+@pytest.mark.slow
 def test_bounds_never_fall_below_the_error(h, method, time, steps):
     actual = unitary(ct.build_circuit(h, time, method=method, steps=steps, blocks="exact"))
     for name, metric in {"spectral": spectral, "infidelity": infidelity}.items():

@@ -22,6 +22,7 @@ def test_the_exact_infidelity(h):
     assert plan.error.value == pytest.approx(infidelity(unitary(plan.circuit), exact(h, 1)))
 
 
+@pytest.mark.slow
 def test_under_noise_the_figure_is_that_of_the_initial_state():
     plan = ct.plan(RING, 0.8, device="willow_pink", initial_state="100110")
     state = plan.circuit.final_state_vector(qubit_order=plan.qubits, dtype=complex)
@@ -41,6 +42,7 @@ def test_bounds_hold(method, steps):
     assert found <= bound.value < 30 * found
 
 
+@pytest.mark.slow
 def test_a_lattice_beyond_simulation_is_planned_on_estimates():
     plan = ct.plan(lattice(4, 4), 1, error=0.1, metric="infidelity", device="willow_pink")
     assert plan.error.kind == "estimate"

@@ -47,6 +47,7 @@ HUBBARD, PLAQUETTE = ct.fermi_hubbard(3, 1, 4), ct.fermi_hubbard((2, 2), 1, 4)
         (PLAQUETTE, 0b10010110, hubbard_sites(PLAQUETTE)),
     ],
 )
+@pytest.mark.slow
 def test_the_figure_is_the_largest_error_of_the_default_set(h, bits, operators):
     plan = ct.plan(h, 1.5, error=0.01, **NEEL)
     true = largest_error(unitary(plan.circuit)[:, 0], exact(h, 1.5)[:, bits], operators)
@@ -88,6 +89,7 @@ def test_verify_reads_measured_circuits_and_bare_ones(measure):
     assert ct.verify(bare, h, 2, measure=measure, **NEEL).value == pytest.approx(true)
 
 
+@pytest.mark.slow
 def test_free_fermions_are_exact_at_any_size():
     small, large = (ct.plan(ct.ising(n, 0.5), 1, steps=3, **NEEL) for n in (10, 80))
     actual = small.circuit.final_state_vector(dtype=complex)

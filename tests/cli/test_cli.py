@@ -79,6 +79,7 @@ def test_files_are_described_and_can_be_restated(run):
     assert "order: OpenFermion's" in run(f"{chain} --jordan-wigner openfermion")[1]
 
 
+@pytest.mark.slow
 def test_hubbard_lattices(run):
     flags = "--shape 2x3 --periodic --spinless --tunneling 0.6+0.8j --coulomb 1,2,3,1,2,3,1,2,3"
     assert run(f"build hubbard {flags} --time 0.5 --error 1e-3 -o c.json")[0] == 0

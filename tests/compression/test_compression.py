@@ -66,6 +66,7 @@ def test_the_light_cone_saves_depth():
     assert error(plan.circuit, small, 1) == pytest.approx(plan.error.value)
 
 
+@pytest.mark.slow
 def test_the_planner_takes_it_unless_excluded():
     h = ct.ising(6, 0.5)
     assert ct.plan(h, 20, error=0.01).depth == 6

@@ -24,6 +24,7 @@ def test_exact_with_its_phase_at_any_time(size, time, seed):
     np.testing.assert_allclose(unitary(circuit), exact(h, time), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_planner_takes_it_and_the_depth_stays():
     h = ct.fermi_hubbard((3, 3), 1, 0)
     short, long = (ct.plan(h, time, error=1e-6, **WILLOW) for time in (2, 2000))

@@ -105,6 +105,7 @@ def test_spin_observables_by_site(h, basis):
 
 
 @pytest.mark.parametrize("postselect", [False, True])
+@pytest.mark.slow
 def test_readout_correction(postselect):
     def run(**options):
         return ct.run_experiment(
@@ -123,6 +124,7 @@ def test_readout_correction(postselect):
 
 
 @pytest.mark.parametrize("coulomb", [0, 3])
+@pytest.mark.slow
 def test_a_quench_from_a_slater_determinant(coulomb):
     h, rng = ct.fermi_hubbard((2, 2), [1, 1j, 0.8, 1], coulomb), np.random.default_rng(0)
     up, down = (rng.normal(size=(count, 8)).view(complex) for count in (2, 1))
@@ -147,6 +149,7 @@ def test_a_few_particles_have_exact_values_beyond_twenty_qubits():
         np.testing.assert_allclose(table[table.observable == name].exact, values, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_planning_for_noise_judges_the_initial_state():
     h = ct.fermi_hubbard(3, 0.5)
     plan = ct.plan(h, 3, device="weber", initial_state="110000")
@@ -155,6 +158,7 @@ def test_planning_for_noise_judges_the_initial_state():
     assert plan.noise.algorithmic < 0.3
 
 
+@pytest.mark.slow
 def test_noisy_virtual_machine_is_the_default():
     h = ct.fermi_hubbard(2, 0.5)
     options = {"initial_state": "neel", "postselect": True, "repetitions": 400, "device": "weber"}

@@ -112,6 +112,7 @@ def test_parity_is_a_symmetry_too():
     assert 0.4 < table.kept[0] < 0.6
 
 
+@pytest.mark.slow
 def test_own_operators_are_read_in_their_own_bases():
     h = ct.fermi_hubbard(2, 1, 2)
     hop = openfermion.FermionOperator("0^ 2", 1j) + openfermion.FermionOperator("2^ 0", -1j)

@@ -107,6 +107,7 @@ def test_basis_states(h, state, sites):
     st.sampled_from([{}, {"device": "willow_pink"}]),
     st.integers(0, 10**6),
 )
+@pytest.mark.slow
 def test_any_orbitals_and_their_evolution(h, count, options, seed):
     orbitals = np.random.default_rng(seed).normal(size=(count, 2 * h.num_qubits)).view(complex)
     wanted = exact(h, 0.3) @ h.from_openfermion(determinant(orbitals))

@@ -23,6 +23,7 @@ def operator_of(terms):
 
 
 @given(TERMS, st.sampled_from([None, "cz"]))
+@pytest.mark.slow
 def test_any_operator_converges(terms, gateset):
     h = operator_of(terms)
     circuit = ct.build_circuit(h, 0.4, method="trotter4", steps=3, gateset=gateset)
@@ -37,6 +38,7 @@ def test_term_order_changes_nothing(terms, random):
 
 
 @given(TERMS)
+@pytest.mark.slow
 def test_negative_time_undoes_a_symmetric_formula(terms):
     forth, back = (unitary(ct.build_circuit(operator_of(terms), t, steps=2)) for t in (1, -1))
     np.testing.assert_allclose(back @ forth, np.eye(32), atol=1e-12)

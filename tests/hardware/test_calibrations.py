@@ -102,6 +102,7 @@ def test_a_renamed_metric_is_asked_for_by_name(renamed):
 
 
 @pytest.mark.parametrize("name", ["willow_pink", "rainbow"])
+@pytest.mark.slow
 def test_the_noiseless_engine(name):
     machine = engine.create_noiseless_virtual_engine_from_latest_templates()
     processor, h = machine.get_processor(name), ct.heisenberg(3, 0.25, fields(3))
@@ -123,6 +124,7 @@ def test_perfect_readout(flips, kept):
     assert table.kept[0] == pytest.approx(kept, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_sampler_brings_the_device_of_its_configuration():
     best = ct.place(H, "willow_pink")
     processor = processor_with(willow_with(without=best), todays(timestamp={}))
@@ -137,6 +139,7 @@ def test_a_sampler_brings_the_device_of_its_configuration():
     assert ct.sweep({0: (H, 1)}, device=config, executor=ThreadPoolExecutor(1)).failure.isna().all()
 
 
+@pytest.mark.slow
 def test_the_manuals_recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (Path(__file__).parents[2] / "docs/how-to/experiments.md").read_text("utf-8")

@@ -33,6 +33,7 @@ def assert_accepted(circuit, device):
         Q("X0 Z1 X2", 0.4) + Q("Y1 Z2 Y3", 0.3) + Q("Z0") + Q("X1") + Q("Z5"),
     ],
 )
+@pytest.mark.slow
 def test_circuits_are_accepted_and_right(h, device):
     plan = ct.plan(h, 1.5, error=0.02, device=device)
     assert error(assert_accepted(plan.circuit, device), h, 1.5, plan.qubits) <= 0.02

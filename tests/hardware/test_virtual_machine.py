@@ -12,6 +12,7 @@ SHOTS = 40_000
 
 
 @pytest.mark.parametrize("device", ["willow_pink", "weber"])
+@pytest.mark.slow
 def test_shots_follow_cirqs_density_matrix(device):
     options = {"steps": 3, "device": device, "initial_state": "011", "measure": "Z"}
     circuit, sweep = ct.build_parameterized(ct.heisenberg(3, 0.4, fields(3)), [1, 2], **options)

@@ -89,6 +89,7 @@ def test_random_graphs_on_chips_with_holes(size, spinful, method, device, own_qu
     st.integers(1, 3),
     st.integers(0, 255),
 )
+@pytest.mark.slow
 def test_ends_change_no_outcome(name, basis, device, steps, seed):
     """One sweep a step, so that an odd number leaves the modes in another order."""
     h = ct.as_hamiltonian(OPERATORS[name])

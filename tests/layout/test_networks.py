@@ -125,6 +125,7 @@ def test_a_sweep_too_deep_for_the_engine_is_refused_early(monkeypatch):
         ct.build_circuit(molecule(3), 1, steps=1, device="willow_pink")
 
 
+@pytest.mark.slow
 def test_verify_uses_the_symmetries_that_a_network_keeps():
     h = molecule(4)
     circuit = ct.build_circuit(h, 0.5, steps=2)

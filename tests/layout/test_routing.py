@@ -86,6 +86,7 @@ def test_random_graphs_on_chips_with_holes(size, letters, method, device, own_qu
     st.booleans(),
     st.integers(0, 10**6),
 )
+@pytest.mark.slow
 def test_random_pauli_sums_on_chips_with_holes(size, terms, method, device, own_qubits, seed):
     rng = np.random.default_rng(seed)
     h = pauli_sum(size, terms, rng) + Q("X0", 0.5)

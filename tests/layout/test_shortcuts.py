@@ -52,6 +52,7 @@ def test_commuting_wide_and_driven_terms():
     assert error(driven, star, np.sin(1)) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_chain_in_openfermions_order_costs_only_the_change_of_order():
     fermions = of.fermi_hubbard(4, 1, 0.25, 2, periodic=False)
     qubits = of.jordan_wigner(fermions)

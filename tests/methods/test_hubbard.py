@@ -18,6 +18,7 @@ SIGNED = st.tuples(SIZES, st.sampled_from([-1, 1])).map(np.prod)
 @example(np.pi, np.pi)
 @example(1e-9, 4 * np.pi)
 @example(0.3 * np.pi, 1.6 * np.pi)
+@pytest.mark.slow
 def test_exact_block(tunneling, coulomb):
     h = ct.fermi_hubbard(2, tunneling, coulomb)
     circuit = ct.build_circuit(h, 1.0, method="thrift1", steps=1, blocks="exact")

@@ -68,6 +68,7 @@ def test_an_ample_budget_changes_nothing():
     )
 
 
+@pytest.mark.slow
 def test_a_huge_depth_stops_at_the_precision_floor(monkeypatch):
     calls = counted(monkeypatch, SectorEngine, "error")
     plan = ct.plan(ct.heisenberg(7, 0.125, fields(7)), 4, max_depth=10**9)
@@ -92,6 +93,7 @@ def test_norms_by_iteration(rank):
     assert krylov.largest_norm(0 * matrix[None]) == 0
 
 
+@pytest.mark.slow
 def test_the_times_of_an_experiment_share_their_work(monkeypatch):
     searches, budgets = (
         counted(monkeypatch, designer, "choose"),

@@ -89,6 +89,7 @@ def test_the_samples_themselves_are_read(read, sample):
 
 @settings(max_examples=600)
 @given(FILES)
+@pytest.mark.slow
 def test_any_bytes(read, data):
     assert_read_or_explained(read, data)
 

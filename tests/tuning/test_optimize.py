@@ -22,6 +22,7 @@ def test_tenfold_lower_infidelity_at_equal_depth():
     assert np.linalg.norm(unitary(tuned.circuit) - exact(HEISENBERG, 8), 2) < 0.01  # Phases too.
 
 
+@pytest.mark.slow
 def test_less_depth_at_equal_error():
     h = ct.heisenberg(4, 0.25, fields(4))
     tuned = ct.plan(h, 8, error=0.01, optimize=True, gateset="sqrt_iswap")

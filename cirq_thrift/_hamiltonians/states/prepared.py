@@ -1,7 +1,7 @@
 """Initial states that gates make from all zeros: product states, and the caller's circuits.
 
-The qubits that a state's two-qubit gates connect form a *cluster*, and the state is the product of
-its clusters. Small clusters are simulated, to learn which basis states they hold. That tells
+The qubits that a state's two-qubit gates connect form a *group*, and the state is the product of
+its groups. Small groups are simulated, to learn which basis states they hold. That tells
 whether a number of particles is definite, and which signs another mode order gives.
 """
 
@@ -21,7 +21,7 @@ Gate = tuple[tuple[int, ...], np.ndarray]
 """One or two indices and a matrix; the first index is the most significant."""
 
 _MOST_SIMULATED = 16
-"""The qubits of the largest cluster that is simulated."""
+"""The qubits of the largest group that is simulated."""
 _NEGLIGIBLE = 1e-12
 """An amplitude or a matrix entry below this is rounding."""
 _CZ = np.diag([1, 1, 1, -1]).astype(complex)
@@ -30,12 +30,12 @@ _OPPOSITE = np.eye(4, dtype=complex)[[1, 0, 2, 3]]
 """Sets a second qubit in |0> to the opposite of the first."""
 
 
-class _Cluster(NamedTuple):
+class _Group(NamedTuple):
     """Qubits that gates connect, and those gates.
 
     Attributes:
         occupied: Shape (states, qubits), the bits of each basis state that has an amplitude; None
-            if the cluster is too large to tell.
+            if the group is too large to tell.
     """
 
     qubits: list[int]
@@ -62,7 +62,7 @@ class Prepared:
         """Return each qubit's outcome in this Pauli basis, if it is a product of certain ones."""
         if self.pairs:
             return None
-        vectors = [_amplitudes(cluster.qubits, cluster.gates) for cluster in self._clusters]
+        vectors = [_amplitudes(group.qubits, group.gates) for group in self._groups]
         images = [pauli.MATRICES[letter] @ vector for vector in vectors]
         signs = [np.sign(np.vdot(vector, image).real) for vector, image in zip(vectors, images)]
         misfit = max(np.abs(i - s * v).max() for v, i, s in zip(vectors, images, signs))
@@ -75,24 +75,24 @@ class Prepared:
         def counted(ones: np.ndarray) -> np.ndarray:
             return ones % 2 if parity else ones
 
-        for cluster in self._clusters:
-            inside = np.array([qubit in members for qubit in cluster.qubits], dtype=int)
+        for group in self._groups:
+            inside = np.array([qubit in members for qubit in group.qubits], dtype=int)
             if not inside.any():
                 continue
-            if cluster.occupied is None:
-                values = _conserved_count(cluster, members, counted)
+            if group.occupied is None:
+                values = _conserved_count(group, members, counted)
             else:
-                values = set(counted(cluster.occupied @ inside).tolist())
+                values = set(counted(group.occupied @ inside).tolist())
             if len(values) != 1:
                 return None
             total += values.pop()
         return total % 2 if parity else total
 
     def mixed_parity(self) -> list[int] | None:
-        """Return the qubits of a cluster that holds both even and odd numbers of ones, or None."""
-        for cluster in self._clusters:
-            if cluster.occupied is not None and np.ptp(cluster.occupied.sum(axis=1) % 2):
-                return cluster.qubits
+        """Return the qubits of a group that holds both even and odd numbers of ones, or None."""
+        for group in self._groups:
+            if group.occupied is not None and np.ptp(group.occupied.sum(axis=1) % 2):
+                return group.qubits
         return None
 
     def within(self, qubits: Sequence[int]) -> Prepared:
@@ -126,28 +126,28 @@ class Prepared:
         return Prepared(self.size, (*self.gates, *signs))
 
     @functools.cached_property
-    def _clusters(self) -> list[_Cluster]:
-        """The clusters, in the order of their first qubits."""
+    def _groups(self) -> list[_Group]:
+        """The groups, in the order of their first qubits."""
         graph = nx.empty_graph(self.size)
         graph.add_edges_from(self.pairs)
-        groups = sorted(map(sorted, nx.connected_components(graph)))
-        number = {qubit: k for k, group in enumerate(groups) for qubit in group}
-        gates: list[list[Gate]] = [[] for _ in groups]
+        components = sorted(map(sorted, nx.connected_components(graph)))
+        number = {qubit: k for k, qubits in enumerate(components) for qubit in qubits}
+        gates: list[list[Gate]] = [[] for _ in components]
         for gate in self.gates:
             gates[number[gate[0][0]]].append(gate)
-        clusters = []
-        for qubits, its_gates in zip(groups, gates):
+        found = []
+        for qubits, its_gates in zip(components, gates):
             occupied = None
             if len(qubits) <= _MOST_SIMULATED:
                 occupied = np.argwhere(np.abs(_amplitudes(qubits, its_gates)) > _NEGLIGIBLE)
-            clusters.append(_Cluster(qubits, its_gates, occupied))
-        return clusters
+            found.append(_Group(qubits, its_gates, occupied))
+        return found
 
     @functools.cached_property
     def _affine_hull(self) -> tuple[list[int], np.ndarray, np.ndarray]:
         """The free qubits, A of shape (size, free qubits), and b; see `reordered`."""
         free, columns, offset = [], [], np.zeros(self.size, dtype=int)
-        for qubits, _, occupied in self._clusters:
+        for qubits, _, occupied in self._groups:
             if occupied is None:
                 differences = np.eye(len(qubits), dtype=int)
             else:
@@ -190,15 +190,15 @@ def _amplitudes(qubits: Sequence[int], gates: Sequence[Gate]) -> np.ndarray:
 
 
 def _conserved_count(
-    cluster: _Cluster, members: set[int], counted: Callable[[np.ndarray], np.ndarray]
+    group: _Group, members: set[int], counted: Callable[[np.ndarray], np.ndarray]
 ) -> set[int]:
-    """Return the count of ones on `members`, if the cluster's gates set bits and then conserve it.
+    """Return the count of ones on `members`, if the group's gates set bits and then conserve it.
 
     Otherwise the set is empty.
     """
-    opening: dict[int, list[Gate]] = {qubit: [] for qubit in cluster.qubits}
+    opening: dict[int, list[Gate]] = {qubit: [] for qubit in group.qubits}
     entangled: set[int] = set()
-    for on, matrix in cluster.gates:
+    for on, matrix in group.gates:
         if len(on) == 1 and on[0] not in entangled:
             opening[on[0]].append((on, matrix))
             continue
@@ -206,7 +206,7 @@ def _conserved_count(
         counts = counted(np.array(list(np.ndindex((2,) * len(on)))) @ [q in members for q in on])
         if np.abs(matrix[counts[:, None] != counts]).max(initial=0) > _NEGLIGIBLE:
             return set()
-    sizes = np.abs([_amplitudes([q], opening[q]) for q in cluster.qubits if q in members])
+    sizes = np.abs([_amplitudes([q], opening[q]) for q in group.qubits if q in members])
     if sizes.min(axis=1).max() > _NEGLIGIBLE:
         return set()
     return {int(counted(sizes.argmax(axis=1).sum()))}
