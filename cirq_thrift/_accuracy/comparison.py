@@ -97,6 +97,7 @@ class Comparison:
             strings: What stands for each of the observables' strings after the gates.
         """
         circuits = [_Run.of(s, functools.partial(s.after, schedule), strings) for s in running]
+        # An approximation is paired with itself, or with an exact simulation.
         pairs = sorted(
             (
                 (evolution, circuit)
@@ -118,9 +119,9 @@ class Comparison:
         )
         runs = pairs[ladders.index(best.ladder)]
         uncertainty = norm * (best.uncertainty + sum(run.state().uncertainty for run in runs))
-        engine = best.ladder.simulator.name + f", discarded weight {best.discarded:.1g}" * bool(
-            best.discarded
-        )
+        engine = best.ladder.simulator.name
+        if best.discarded:
+            engine += f", discarded weight {best.discarded:.1g}"
         return Compared(
             norm * float(np.abs(best.values).max()),
             uncertainty,
@@ -140,11 +141,15 @@ class Comparison:
             both = [
                 a for a, run in ((actual, circuit), (wanted, evolution)) if not run.simulator.exact
             ]
+            witnesses = np.concatenate([actual.witnesses, wanted.witnesses])
+            if len(actual.witnesses) == len(wanted.witnesses):
+                witnesses = actual.witnesses - wanted.witnesses
             return Approximation(
                 self._observables.weights @ (actual.means - wanted.means) / self._observables.norm,
                 max((side.caution for side in both), default=1.0),
                 actual.discarded + wanted.discarded,
                 max(actual.fastest, wanted.fastest),
+                witnesses,
             )
 
         named = circuit if evolution.simulator.exact else evolution

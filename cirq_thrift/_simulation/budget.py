@@ -74,7 +74,7 @@ class Budget:
     def require(self, name: str, seconds: float) -> None:
         """Raise `OutOfReach` unless more than so many seconds remain."""
         if seconds >= self.left:
-            raise OutOfReach(f"the {name} gets no further within {self.seconds:g} seconds")
+            raise OutOfReach(f"the {name} gets no further within {self.seconds:.3g} s")
 
 
 class _Unlimited(Budget):

@@ -2,9 +2,9 @@
 
 A *ladder* gives the values of one simulator at each refinement. Let d be the largest change of any
 value from the rung before, and q its ratio to the change before that. If the changes went on to
-shrink so, d q / (1 - q) would be left. The uncertainty is twice that, but at least d times the
-simulator's caution. The largest change stands for all values, since one can stand still by
-accident.
+shrink so, d q / (1 - q) would be left. The uncertainty is twice that, but at least a multiple of d
+that the simulator names, its *caution*. The largest change stands for all values, since one can
+stand still by accident.
 
 Which simulator suits a problem shows only in the running. So the next one in the table joins in
 when those before it look hopeless, or have had a share of the budget. Among those that have begun,
@@ -67,6 +67,7 @@ class Ladder:
     def climb(self, budget: Budget, limit: Callable[[np.ndarray], float]) -> None:
         """Compute the next rung, or raise `OutOfReach` if the `limit` is too many rungs away."""
         name, before = self.simulator.name, budget.spent
+        # After a rung of NaN, the uncertainty says nothing yet of how far there is to go.
         if len(self.rungs) >= _FIRST_RUNGS and not np.isnan(self.rungs[-2].means).any():
             gap = min(_WIDEST_GAP, self.uncertainty / limit(self.rungs[-1].means))
             budget.require(name, self.seconds * gap**_EFFORT_EXPONENT)
@@ -81,7 +82,7 @@ class Ladder:
         if len(self.rungs) < 2 or math.isinf(self.rungs[-1].caution):
             return 0.0 if self.simulator.exact and self.rungs else math.inf
         latest, factor = self.rungs[-1], 1.0
-        changes = np.abs(np.diff([rung.means for rung in self.rungs[-3:]], axis=0)).max(axis=1)
+        changes = np.abs(np.diff([rung.watched for rung in self.rungs[-3:]], axis=0)).max(axis=1)
         if np.isnan(change := changes[-1]):
             return math.inf
         if len(changes) > 1 and changes[0] > 0:
@@ -129,14 +130,14 @@ def converged(
             refusals[ladder] = refusal
             climbing.remove(ladder)
             continue
-        if best is None or ladder.uncertainty <= best.uncertainty or ladder is best.ladder:
-            rung = ladder.rungs[-1]
-            best = Converged(rung.means, ladder.uncertainty, rung.discarded, ladder)
+        leader = min((other for other in ladders if other.rungs), key=lambda x: x.uncertainty)
+        latest = leader.rungs[-1]
+        best = Converged(latest.means, leader.uncertainty, latest.discarded, leader)
     if best is not None and best.uncertainty <= limit(best.values):
         return best
     tried = [r for ladder, r in refusals.items() if ladder.rungs] or list(refusals.values())
     reasons = ", and ".join(dict.fromkeys(map(str, tried))) or "no simulator applies"
-    if best is not None and math.isfinite(best.uncertainty):
+    if best is not None and best.uncertainty < 1:
         reasons = f"the values are still uncertain by {best.uncertainty:.1g}: {reasons}"
     raise OutOfReach(reasons)
 

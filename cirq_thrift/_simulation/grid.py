@@ -22,7 +22,7 @@ class Grid(NamedTuple):
 
     Attributes:
         places: The (row, column) of each site, with shape (sites, 2).
-        periodic: Whether the columns, and whether the rows, close into rings.
+        periodic: Whether the last row is next to the first, and whether the last column is.
     """
 
     places: np.ndarray
@@ -69,6 +69,7 @@ def _searched(count: int, bonds: list[graphs.Edge]) -> Grid | None:
     graph = nx.Graph(bonds)
     if count > _MOST_SEARCHED or len(graph) < count or not nx.is_connected(graph):
         return None
+    # Four times the side of a square leaves room for a long or a diagonal shape.
     side = min(nx.diameter(graph) + 1, math.isqrt(16 * count))
     edges, places = grid_bonds(side, side, False), np.column_stack(np.divmod(range(side**2), side))
     # Spots cost more far from the middle, which keeps the sites together.

@@ -33,6 +33,7 @@ from cirq_thrift._simulation.budget import OutOfReach as OutOfReach
 QUICK_SECONDS = 2.6
 """Exact work that is predicted to take no longer goes before any approximation. A search that asks
 for it a few times then stays near ten seconds."""
+_NONE = np.zeros(0)
 
 
 class Cost(NamedTuple):
@@ -96,12 +97,20 @@ class Approximation(NamedTuple):
             still to come. It is infinite if that change says nothing.
         discarded: The weight that truncation has dropped.
         fastest: The least ratio of one change to the one before that is believed.
+        witnesses: Other means, whose changes count too. They show that refining is not finished
+            where the means that were asked for have not yet been reached.
     """
 
     means: np.ndarray
     caution: float = 1.0
     discarded: float = 0.0
     fastest: float = 0.1
+    witnesses: np.ndarray = _NONE
+
+    @property
+    def watched(self) -> np.ndarray:
+        """The means, followed by the witnesses."""
+        return np.concatenate([self.means, self.witnesses])
 
 
 class SimulatedState(abc.ABC):

@@ -96,7 +96,8 @@ class Stepper:
     Args:
         hamiltonian: The operator, for its drives.
         parts: Its terms.
-        radians: The rate of each channel, divided by the step at refinement zero; by default from
+        steps_per_time: The rate of each channel, divided by the step at refinement zero; by default
+        from
             `rates`.
         finer: The factor on the step for each refinement.
     """
@@ -105,18 +106,20 @@ class Stepper:
         self,
         hamiltonian: Hamiltonian,
         parts: Sequence[Part],
-        radians: np.ndarray | None = None,
+        steps_per_time: np.ndarray | None = None,
         finer: float = _FINER_STEP,
     ) -> None:
         self.parts, self._drives, self._finer = parts, hamiltonian.drives, finer
-        self._radians = rates(hamiltonian) / _FIRST_STEP if radians is None else radians
+        self._steps_per_time = (
+            rates(hamiltonian) / _FIRST_STEP if steps_per_time is None else steps_per_time
+        )
         self._spectra: Callable[[int, tuple[float, ...]], list[tuple[np.ndarray, np.ndarray]]]
         self._spectra = functools.lru_cache(len(parts))(self._diagonalised)
 
     def slices(self, start: float, end: float, refinement: int) -> list[Slice]:
         """Return the exponentials from `start` to `end`, merged where two sweeps meet.
 
-        A forward sweep takes H at its end, and a backward one at its start, so it is the adjoint.
+        A forward sweep takes H at its end, and a backward one at its start, which keeps the order.
         """
         order = range(len(self.parts))[:: -1 if refinement % 2 else 1]
         slices: list[Slice] = []
@@ -156,7 +159,7 @@ class Stepper:
             knots = self._drives.knots(*knots)
             weights = self._drives.at(knots)
         changes = np.abs(np.diff(weights, axis=0)) / np.maximum(np.abs(weights).max(axis=0), 1e-300)
-        turns = np.abs(weights[1:]) @ self._radians[: weights.shape[1]] * np.diff(knots)
+        turns = np.abs(weights[1:]) @ self._steps_per_time[: weights.shape[1]] * np.diff(knots)
         phases = np.append(0, np.cumsum(turns + 2 * changes.max(axis=1)))
         count = phases[-1] / self._finer**refinement
         if count * len(_SWEEPS) * sum(map(len, self.parts)) > _MOST_GATES:

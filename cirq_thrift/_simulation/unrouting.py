@@ -51,7 +51,7 @@ def blocks(size: int, gates: Sequence[Gate]) -> list[Gate]:
 
 
 def unrouted(size: int, gates: Sequence[Gate]) -> list[Gate]:
-    """Return as many gates without swaps, which make the same state from all zeros."""
+    """Return one gate without a swap for each gate. From all zeros they make the same state."""
     wires, weaker = list(range(size)), []
     for qubits, matrix in reversed(gates):
         on = tuple([wires[qubit] for qubit in qubits])
@@ -65,6 +65,7 @@ def unrouted(size: int, gates: Sequence[Gate]) -> list[Gate]:
 def conserving(size: int, gates: Sequence[Gate]) -> Conserving:
     """Return a circuit with the changes of basis taken out, as far back as can be, and unrouted."""
     gates = blocks(size, gates)
+    # A qubit is open while all its later gates have been found to conserve.
     bases, is_open = [EYE2] * size, [True] * size
     opening: list[Gate] = []
     kept: list[Gate] = []

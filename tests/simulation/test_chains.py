@@ -39,6 +39,6 @@ def test_what_does_not_converge_in_time_is_not_a_number():
     h = ct.heisenberg(28, 1, 1)
     table = run(h, [0, 1], exact_budget=0)
     assert table.exact.isna().tolist() == (table.time > 0).tolist()
-    assert "within 0 seconds" in table.attrs["reference"]["stopped"]
+    assert "within 0 s" in table.attrs["reference"]["stopped"]
     with pytest.raises(ValueError, match="larger time_budget"):
         ct.verify(ct.build_circuit(h, 1, steps=1), h, 1, time_budget=0.01, **NEEL)

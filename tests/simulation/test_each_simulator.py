@@ -119,3 +119,27 @@ def test_a_distant_gate_is_not_lost_between_the_clusters(only):
     only(CLUSTERS)
     with pytest.raises(ValueError, match="larger time_budget"):
         ct.verify(circuit, h, 0.3, "observables", initial_state=state, measure="X", time_budget=1)
+
+
+GHZ = cirq.Circuit(cirq.H(cirq.q(0)), [cirq.CNOT(cirq.q(k), cirq.q(k + 1)) for k in range(6)])
+
+
+@slow
+@pytest.mark.parametrize(
+    ("h", "time", "state", "observable"),
+    [
+        (ct.ising((2, 7), 0.5), 0, GHZ, Q("Z6")),
+        (grid((2, 7), XY, {"X": 1e-6}), 2.5, "1" + "0" * 13, Q("Z6")),
+        (ct.ising((2, 7), 1), 1.5, "0" * 14, Q("X0 X5")),
+        (grid((2, 7), XY), 0.3, {"singlets": [(k, k + 7) for k in range(7)]}, Q("Z0 Z1")),
+    ],
+)
+def test_a_value_that_the_first_clusters_do_not_reach_is_not_called_converged(
+    only, h, time, state, observable
+):
+    options = {"initial_state": state, "observables": observable}
+    wanted = ct.exact_values(h, [time], **options).exact[0]
+    only(CLUSTERS)
+    table = ct.exact_values(h, [time], time_budget=600, **options)
+    assert abs(table.exact[0] - wanted) <= table.exact_error[0] <= 0.01
+    assert 0.003 < abs(wanted) < 0.99 or time == 0

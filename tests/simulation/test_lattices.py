@@ -93,7 +93,7 @@ def test_without_the_extra_the_warning_says_what_to_install(monkeypatch):
 
 def test_a_counted_budget_gives_up_by_the_pace_of_the_work():
     budget = Budget(10, counted=True)
-    with pytest.raises(OutOfReach, match="within 10 seconds"), budget.task("toy", 100) as done:
+    with pytest.raises(OutOfReach, match="within 10 s"), budget.task("toy", 100) as done:
         for _ in range(100):
             done(0.5)
     assert budget.spent == 2

@@ -44,7 +44,7 @@ _MOST_CHECKS = 3
 """The most circuits that are simulated for one plan."""
 _UNCONFIRMED = MARGINS["light cones, where no simulation converges"][OBSERVABLES]
 _VAGUE = 1.25
-"""A simulated error is taken to be at least this much too low, if its uncertainty allows that."""
+"""Where the estimate limits a vague simulation, the error is still at least this multiple of it."""
 _LEADERS = 12
 """How many methods the search for the error in any letters takes over from the first."""
 

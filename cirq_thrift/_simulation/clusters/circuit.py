@@ -27,6 +27,8 @@ _SECONDS_FOR_SPINS, _SECONDS_FOR_ONE_SPECIES, _SECONDS_FOR_TWO = 1e-9, 5e-9, 1e-
 """What each amplitude adds to that."""
 _BYTES_PER_AMPLITUDE = 64
 """A vector is copied by its gates, and read in double precision."""
+_BYTES_IN_PLACE = 16
+"""The amplitudes of fermions are changed in place."""
 
 
 class LatticeCircuit:
@@ -45,7 +47,10 @@ class LatticeCircuit:
         amplitudes, per_amplitude, per_entry = 2.0**qubits, _SECONDS_FOR_SPINS, _BYTES_PER_AMPLITUDE
         if self._has_species(sites):
             counts = [sum(self._bits[mode] for mode in modes) for modes in zip(*sites)]
-            amplitudes, per_entry = math.prod(math.comb(len(sites), n) for n in counts), 16
+            amplitudes, per_entry = (
+                math.prod(math.comb(len(sites), n) for n in counts),
+                _BYTES_IN_PLACE,
+            )
             per_amplitude = _SECONDS_FOR_TWO if len(counts) == 2 else _SECONDS_FOR_ONE_SPECIES
         per_gate = _SECONDS_PER_GATE + per_amplitude * amplitudes
         return Cost(self._gates_per_qubit * qubits * per_gate, per_entry * amplitudes)

@@ -63,8 +63,8 @@ class Cutter:
                     matrix = matrix @ kron(waiting.pop(first, EYE2), waiting.pop(second, EYE2))
                 gates.append(((first, second), matrix))
                 continue
-            inner = position[on[first is None]]
-            single = matrix if len(on) == 1 else self._cut[number][int(first is None)]
+            side = 0 if first is not None else 1
+            inner, single = position[on[side]], matrix if len(on) == 1 else self._cut[number][side]
             waiting[inner] = single @ waiting[inner] if inner in waiting else single
         return gates + [((qubit,), single) for qubit, single in waiting.items()]
 
@@ -105,8 +105,9 @@ def _angle(matrix: np.ndarray) -> float:
 class _FermionSigns:
     """Tells the CZ gates that fermionic swaps leave behind from couplings between distant qubits.
 
-    Moved to the end of the circuit, the CZs give each hop a string of Z. They are mere signs of
-    fermions, and carry no influence, if hops on disjoint pairs still commute.
+    A CZ on a and c, moved past a later hop between a and b, multiplies that hop by Z on c. So with
+    all CZs moved to the end, each hop has a string of Z. Those are Jordan-Wigner strings, and carry
+    no influence, if any two hops on disjoint pairs still commute.
     """
 
     def __init__(self) -> None:

@@ -43,6 +43,8 @@ _WORTH_THREADS = 2**19
 """The bytes from which clusters are simulated side by side."""
 _MOST_FOR_ALL = 2**28
 """The bytes beyond which a single cluster of all sites is left to the exact simulators."""
+_NEAR = 2
+"""Sites that are at most so many steps apart lie in a cluster at every refinement."""
 _ROUNDING = 1e-7
 """A smaller amplitude of a qubit at the start counts as zero."""
 _CAUTION = 0.2
@@ -85,6 +87,7 @@ class ClusterExpansion(ApproximateSimulator):
             return RefinableState(functools.partial(self._expanded, circuit))
         size, gates = schedule.size, unrouting.blocks(schedule.size, schedule.gates())
         opening, conserving = unrouting.conserving(size, gates)
+        # Conserving gates need a basis state before them, which is what such an opening makes.
         if all(len(on) == 1 and np.abs(matrix[0]).min() < _ROUNDING for on, matrix in opening):
             circuit = LatticeCircuit(conserving, Superposition.of_gates(size, opening).bits[0])
         else:
@@ -122,6 +125,7 @@ class ClusterExpansion(ApproximateSimulator):
             raise OutOfReach("the next cluster would be the whole system")
         require_memory(self.name, cores() * max(cost.bytes for cost in costs.values()))
         self.budget.require(self.name, seconds)
+        asked, strings = len(strings), [*strings, *self._witnesses(strings)]
         signs = np.ones(len(strings))
         if circuit.on_modes:
             strings, signs = jordan_wigner.carried(strings, self._lattice.order, ())
@@ -140,10 +144,37 @@ class ClusterExpansion(ApproximateSimulator):
                 for cluster, found in zip(batch, in_threads(jobs, wanted=is_large)):
                     sums.add(*found, counts[cluster])
                     done(costs[cluster].seconds, costs[cluster].seconds)
-        return Approximation(signs * sums.means(), self._caution(circuit, refinement))
+        means, witnesses = np.split(signs * sums.means(), [asked])
+        return Approximation(means, self._caution(circuit, refinement), witnesses=witnesses)
+
+    def _witnesses(self, strings: Sequence[pauli.String]) -> list[pauli.String]:
+        """Return further strings that change for as long as something outruns the clusters.
+
+        A mean stands still until the clusters reach from it to what influences it. So every qubit
+        is watched, and for a distant pair also the correlations of its first factor with all
+        qubits.
+        """
+        qubits, asked = sorted(self._site_of), set(strings)
+        witnesses: list[pauli.String] = []
+        if {string[0][0] for string in strings if len(string) == 1} != set(qubits):
+            letters = "Z" if self._lattice.particles != "spins" or self._on_modes else "XYZ"
+            witnesses += [((qubit, letter),) for qubit in qubits for letter in letters]
+        fans: dict[tuple[tuple[int, str], str], None] = {}
+        for first, second in (string for string in strings if len(string) == 2):
+            sites = np.array([[self._site_of.get(first[0], 0), self._site_of.get(second[0], 0)]])
+            if self._grid.offsets(sites).sum() > _NEAR:
+                fans[first, second[1]] = None
+        for first, letter in fans:
+            pairs = (tuple(sorted([first, (q, letter)])) for q in qubits if q != first[0])
+            witnesses += [pair for pair in pairs if pair not in asked]
+        return witnesses
 
     def _caution(self, circuit: LatticeCircuit, refinement: int) -> float:
-        """Return how the couplings that no cluster holds compare with those just taken in."""
+        """Return the least multiple of the latest change that is still to come.
+
+        The first two refinements are too few to show a trend. Couplings that no cluster holds are
+        taken to cause a change in proportion to those that this refinement has taken in.
+        """
         if refinement < 2:
             return math.inf
         before, now = (self._unseen(circuit, r) for r in (refinement - 1, refinement))

@@ -59,6 +59,7 @@ class Sums:
 
     def means(self) -> np.ndarray:
         """Return the means of the strings that were asked for; NaN for one that no cluster held."""
+        # The clusters that hold a string count once in all, unless it is too wide for them.
         means = np.where(self._counts == 1, self._totals, np.nan)
         products = means[self._factors[self._pairs]].prod(axis=1)
         means[self._pairs] = self._totals[self._pairs] + products

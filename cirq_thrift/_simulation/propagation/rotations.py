@@ -73,7 +73,7 @@ class Rotations:
         (self._pending[a],), (self._pending[b],) = split_product(rest)
 
     def _align(self, qubit: int, axis: np.ndarray) -> None:
-        """Do as much of the pending gate as makes `axis`, an axis after it, a Pauli axis."""
+        """Do up to two turns of the pending gate, until the rest takes a Pauli axis to `axis`."""
         for _ in range(2):
             seen = _turned(self._pending[qubit]).T @ axis
             if np.sum(np.abs(seen) > _ROUNDING) == 1:

@@ -49,6 +49,8 @@ _SECONDS_PER_ROTATION = 5e-6
 """The time to hand a rotation to the library."""
 _SECONDS_PER_UPDATE = 5e-9
 """The time for a rotation and a string of the sum. Both are from gauge theories of 60 qubits."""
+_SHELLS_EXPECTED = 3
+"""The pace is judged as if correlations faded beyond this distance."""
 _UNCORRELATED = 2e-4
 """If all pairs at some distance are less correlated, the more distant ones count as independent."""
 
@@ -114,7 +116,7 @@ class PauliPropagation(ApproximateSimulator):
         propagator = _Propagator(self.workload.size, rotations, threshold)
         means: dict[pauli.String, float] = {}
         shells, has_faded = self._shells(strings), False
-        with self.budget.task(self.name, sum(map(len, shells[:3]))) as done:
+        with self.budget.task(self.name, sum(map(len, shells[:_SHELLS_EXPECTED]))) as done:
             for shell in shells:
                 for string in shell:
                     if has_faded:
@@ -127,7 +129,7 @@ class PauliPropagation(ApproximateSimulator):
                     done(0.0)
                 if shell is not shells[0] and len(shell) >= self.workload.size:
                     connected = max(abs(means[s] - means[s[:1]] * means[s[1:]]) for s in shell)
-                    has_faded = connected < max(_UNCORRELATED, 10 * threshold)
+                    has_faded = connected < max(_UNCORRELATED, 2 * threshold)
         caution = 1.0 if refinement > 1 else math.inf
         found = np.array([means[string] for string in strings])
         return Approximation(found, caution, propagator.lost, _FASTEST)

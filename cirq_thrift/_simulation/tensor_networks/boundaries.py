@@ -60,6 +60,7 @@ def means(
     carried = {s[:1] for s, tall in zip(strings, heights) if tall and not may_turn}
     rows, columns = (1 + last for last in max(kets))
     absorptions = columns * (2 * rows * (1 + may_turn) + _ROWS_TO_FADE * len(carried))
+    # Tensors at the edge are smaller than the largest, which about halves the work.
     budget.require("PEPS", absorptions * _seconds(max(kets.values(), key=np.size), dimension) / 2)
     found = {}
     with budget.task("PEPS", len(strings)) as done:
@@ -97,7 +98,8 @@ class _Rows:
         self._ends = functools.lru_cache(4)(self._row_ends)
         self.mean = functools.cache(self._mean)
         self._norm = functools.cache(lambda row: self._contracted(row, (), ()))
-        self._largest: dict[tuple[Factors, int], list[float]] = defaultdict(list)
+        # By upper factors and row, the sizes of the connected correlations found so far.
+        self._connected: dict[tuple[Factors, int], list[float]] = defaultdict(list)
 
     def _mean(self, string: Factors) -> float:
         row = string[-1][0][0]
@@ -106,12 +108,12 @@ class _Rows:
         if not upper:
             return float((self._contracted(row, (), last) / self._norm(row)).real)
         product = self.mean(upper) * self.mean(last)
-        seen = self._largest[upper, row - 1]
+        seen = self._connected[upper, row - 1]
         if len(seen) >= self._columns and max(seen) < _UNCORRELATED:
             mean = product
         else:
             mean = float((self._contracted(row, upper, last) / self._norm(row)).real)
-        self._largest[upper, row].append(abs(mean - product))
+        self._connected[upper, row].append(abs(mean - product))
         return mean
 
     def _boundary_above(self, row: int, upper: Factors) -> _Boundary:

@@ -62,9 +62,10 @@ class PairStates(NetworkSimulator[Grid, PairState]):
         return network
 
     def _apply(self, network: PairState, gates: Iterable[Gate], count: int) -> None:
-        size = len(network.places)
+        size = len(network.places)  # Any further qubits were only borrowed.
         blocks = unrouting.blocks(size, [gate for gate in gates if gate[0][0] < size])
-        self.budget.require(self.name, len(blocks) * network.seconds_per_gate if blocks else -1)
+        if blocks:
+            self.budget.require(self.name, len(blocks) * network.seconds_per_gate)
         with self.budget.task(self.name, len(blocks)) as done:
             for gate in blocks:
                 network.apply(gate)

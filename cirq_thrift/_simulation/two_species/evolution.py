@@ -40,7 +40,8 @@ class Evolution:
                 within[space.side_of(modes[0])][string] = value
             elif modes:
                 interaction[rows.modes.index(modes[0]), columns.modes.index(modes[1])] = value
-        # Z_a Z_b is (1 - 2 n_a) Z_b. The columns keep the first half, as a potential.
+        # Z_a Z_b = Z_b - 2 n_a Z_b. The first term joins the matrix of the columns, and the second
+        # is the potential on mode a. Like the matrices, that is scaled by 2 / r.
         fields = interaction @ (1 - 2 * columns.occupations.T)
         matrices = [_sparse(species, part) for species, part in zip(space.species, within)]
         lowest, highest = np.sum([_extremes(matrix) for matrix in matrices], axis=0)

@@ -89,7 +89,8 @@ class Stages:
         entries = np.zeros((len(gates), 6), dtype=complex)
         for number, (modes, matrix) in enumerate(gates):
             first, second = species.bit[modes[0]], species.bit[modes[-1]]
-            masks[number] = first, second, (second - 2 * first) * self._on_modes
+            in_between = second - 2 * first  # The bits above the first and below the second.
+            masks[number] = first, second, in_between if self._on_modes else 0
             if moves_a_particle(matrix):
                 entries[number] = matrix[[0, 1, 1, 2, 2, 3], [0, 1, 2, 1, 2, 3]]
             elif len(modes) == 2:

@@ -33,7 +33,7 @@ from cirq_thrift._simulation.two_species.superposition import Superposition
 from cirq_thrift._simulation.vectors import subspaces
 
 _SECONDS_PER_AMPLITUDE = 2e-7
-"""The time of a circuit with some hundreds of gates, or of an evolution for one hop's time."""
+"""The time of a circuit with some hundreds of gates, or of a Hubbard evolution to t T = 1/2."""
 _SECONDS_TO_SET_UP = 0.03
 """The time that the tables take. Below it, `FixedParticleVectors` is the quicker simulator."""
 _MATRICES_HELD = 3
@@ -46,7 +46,7 @@ _SINGLE_PRECISION = 2e-5
 
 @dataclasses.dataclass(frozen=True)
 class _Amplitudes(SimulatedState):
-    """A state in a space. Strings are in the `mode_order`, or for None on qubits that are no modes.
+    """A state in a space. Strings are in `mode_order`; a circuit's qubits have none.
 
     The `matrix` is fetched only when it is read, since a simulator evolves a single one in place.
     """

@@ -130,6 +130,7 @@ class Space:
         for species in self.species:
             configurations = start.bits[:, species.modes] @ (1 << np.arange(len(species.modes)))
             places.append(np.searchsorted(species.configurations, configurations))
+        # Each pair of particles that the two mode orders list differently gives a sign.
         before, after = np.argsort(mode_order or self.order), np.argsort(self.order)
         exchanged = ((before[:, None] < before) & (after[:, None] > after)).astype(int)
         crossings = (start.bits @ exchanged * start.bits).sum(axis=1)

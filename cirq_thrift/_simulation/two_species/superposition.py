@@ -39,7 +39,8 @@ class Superposition(NamedTuple):
                 raise OutOfReach("the initial state superposes too many basis states")
             bits = bits[sources]
             bits[:, places] = outcomes[:, None] >> shifts & 1
-            _, kept, merged = np.unique(bits.view(f"V{size}").ravel(), True, True)
+            rows_as_bytes = bits.view(f"V{size}").ravel()
+            _, kept, merged = np.unique(rows_as_bytes, return_index=True, return_inverse=True)
             amplitudes = np.zeros(len(kept), dtype=complex)
             np.add.at(amplitudes, merged, images[outcomes, sources])
             bits = bits[kept]
