@@ -157,12 +157,18 @@ def _plans(problems, quick):
     ratios = []
     for name, h, time, state, target in problems:
         options = {"metric": "observables", "initial_state": state}
-        plan, seconds = timed(ct.plan, h, time, error=target, gateset="cz", **options)
+        # Away from a device, fermions may get a Pauli network, which hides them from `verify`.
+        where = (
+            {"gateset": "cz"}
+            if h.particles == "spins"
+            else {"device": "willow_pink", "measure": "Z"}
+        )
+        plan, seconds = timed(ct.plan, h, time, error=target, **where, **options)
         with unconfirmed():
             same = {"method": plan.method, "steps": plan.steps, "blocks": plan.candidates[0].blocks}
-            estimate = ct.plan(h, time, **same, **options).error.value
+            estimate = ct.plan(h, time, **same, **where, **options).error.value
         try:
-            truth = ct.verify(plan.circuit, h, time, time_budget=200, **options)
+            truth = ct.verify(plan.circuit, h, time, qubits=plan.qubits, time_budget=200, **options)
         except ValueError:
             checked = ["", "out of reach", ""]
         else:

@@ -130,7 +130,7 @@ GHZ = cirq.Circuit(cirq.H(cirq.q(0)), [cirq.CNOT(cirq.q(k), cirq.q(k + 1)) for k
     [
         (ct.ising((2, 7), 0.5), 0, GHZ, Q("Z6")),
         (grid((2, 7), XY, {"X": 1e-6}), 2.5, "1" + "0" * 13, Q("Z6")),
-        (ct.ising((2, 7), 1), 1.5, "0" * 14, Q("X0 X5")),
+        (ct.ising((2, 7), 1), 1.5, "0" * 14, Q("X0 X4")),
         (grid((2, 7), XY), 0.3, {"singlets": [(k, k + 7) for k in range(7)]}, Q("Z0 Z1")),
     ],
 )
