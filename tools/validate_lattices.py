@@ -157,7 +157,6 @@ def _plans(problems, quick):
     ratios = []
     for name, h, time, state, target in problems:
         options = {"metric": "observables", "initial_state": state}
-        # Away from a device, fermions may get a Pauli network, which hides them from `verify`.
         where = (
             {"gateset": "cz"}
             if h.particles == "spins"

@@ -112,6 +112,22 @@ def test_verify_reads_compiled_circuits(only, name, h, state, options):
     assert abs(found.value - wanted.value) <= found.floor + 1e-9 < wanted.value / 10
 
 
+@slow
+@pytest.mark.parametrize("name", [TWO, CLUSTERS])
+@pytest.mark.parametrize("prepares", [True, False])
+@pytest.mark.parametrize("options", [{}, {"gateset": "cz"}, {"device": "willow_pink"}])
+def test_verify_sees_past_the_change_of_the_mode_order(only, name, prepares, options):
+    h, state = ct.fermi_hubbard((3, 3), 1, 4), {"holes": [4]}
+    judged = {"metric": "observables", "initial_state": state}
+    wanted = ct.plan(h, 0.4, method="trotter2", steps=1, **options, **judged).error.value
+    plan = ct.plan(h, 0.4, method="trotter2", steps=1, **options, **(judged if prepares else {}))
+    only(name)
+    found = ct.verify(plan.circuit, h, 0.4, qubits=plan.qubits, **judged)
+    assert abs(found.value - wanted) <= found.floor + 1e-9 < wanted / 10
+    with pytest.raises(ValueError, match="only observables in Z"):
+        ct.verify(plan.circuit, h, 0.4, qubits=plan.qubits, observables=MODES, **judged)
+
+
 def test_a_distant_gate_is_not_lost_between_the_clusters(only):
     h, state = ct.ising((2, 12), 0.3), "+" * 24
     circuit = ct.build_circuit(h, 0.3, steps=2, initial_state=state)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import Q, dense
 
-from cirq_thrift._simulation import unrouting
+from cirq_thrift._simulation import conservation, unrouting
 from cirq_thrift._simulation.clusters import rectangles
 from cirq_thrift._simulation.grid import Grid
 from cirq_thrift._simulation.propagation.rotations import Rotations
@@ -47,7 +47,8 @@ def state_after(gates):
 @given(st.lists(st.tuples(PAIRS, CONSERVING), min_size=1, max_size=8), st.integers(0, 99))
 def test_hidden_conservation_is_recovered_without_swaps(gates, seed):
     circuit = start(seed) + disguised(gates, seed)
-    opening, conserving = unrouting.conserving(SIZE, circuit)
+    opening, conserving, has_phases = conservation.conserving(SIZE, circuit)
+    assert has_phases
     assert all(len(qubits) == 1 for qubits, _ in opening)
     assert all(unrouting.conserves(m) and abs(m[1, 1]) > 0.7 for _, m in conserving)
     assert abs(np.vdot(state_after(opening + conserving), state_after(circuit))) > 1 - 1e-9

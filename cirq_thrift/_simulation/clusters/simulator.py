@@ -22,7 +22,7 @@ from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._runtime import cores, in_threads
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation import stepping, unrouting
+from cirq_thrift._simulation import conservation, stepping, unrouting
 from cirq_thrift._simulation.clusters import rectangles
 from cirq_thrift._simulation.clusters.circuit import LatticeCircuit
 from cirq_thrift._simulation.clusters.rectangles import Cluster
@@ -37,7 +37,6 @@ from cirq_thrift._simulation.interface import (
     Workload,
     require_memory,
 )
-from cirq_thrift._simulation.two_species.superposition import Superposition
 
 _WORTH_THREADS = 2**19
 """The bytes from which clusters are simulated side by side."""
@@ -45,8 +44,6 @@ _MOST_FOR_ALL = 2**28
 """The bytes beyond which a single cluster of all sites is left to the exact simulators."""
 _NEAR = 2
 """Sites that are at most so many steps apart lie in a cluster at every refinement."""
-_ROUNDING = 1e-7
-"""A smaller amplitude of a qubit at the start counts as zero."""
 _CAUTION = 0.2
 """With short couplings, each refinement gains more than the one before, so that the error is well
 below the latest change: at most a seventh of it in tools/validate_lattices.py."""
@@ -86,13 +83,17 @@ class ClusterExpansion(ApproximateSimulator):
             circuit = self._from_state(schedule.gates(), schedule.on_modes)
             return RefinableState(functools.partial(self._expanded, circuit))
         size, gates = schedule.size, unrouting.blocks(schedule.size, schedule.gates())
-        opening, conserving = unrouting.conserving(size, gates)
-        # Conserving gates need a basis state before them, which is what such an opening makes.
-        if all(len(on) == 1 and np.abs(matrix[0]).min() < _ROUNDING for on, matrix in opening):
-            circuit = LatticeCircuit(conserving, Superposition.of_gates(size, opening).bits[0])
-        else:
-            circuit = LatticeCircuit(unrouting.unrouted(size, gates), [0] * size)
-        return RefinableState(functools.partial(self._expanded, circuit))
+        read = conservation.conserving(size, gates)
+        if (bits := read.bits) is None:
+            whole = LatticeCircuit(unrouting.unrouted(size, gates), [0] * size)
+            return RefinableState(functools.partial(self._expanded, whole))
+        circuit = LatticeCircuit(read.gates, bits)
+
+        def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+            read.require_readable(strings)
+            return self._expanded(circuit, refinement, strings)
+
+        return RefinableState(compute)
 
     def _from_state(self, gates: list[Gate], on_modes: bool) -> LatticeCircuit:
         if isinstance(self.state, tuple):

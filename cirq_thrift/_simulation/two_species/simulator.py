@@ -15,7 +15,7 @@ from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation import unrouting
+from cirq_thrift._simulation import conservation, unrouting
 from cirq_thrift._simulation.budget import UNLIMITED
 from cirq_thrift._simulation.interface import (
     QUICK_SECONDS,
@@ -54,8 +54,11 @@ class _Amplitudes(SimulatedState):
     space: Space
     matrix: Callable[[], np.ndarray]
     mode_order: Sequence[int] | None
+    require_readable: Callable[[Sequence[pauli.String]], None] | None = None
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        if self.require_readable is not None:
+            self.require_readable(strings)
         if self.mode_order is None:
             return self.space.means(self.matrix(), strings)
         moved, signs = jordan_wigner.carried(strings, self.mode_order, self.space.order)
@@ -110,8 +113,10 @@ class TwoSpecies(Simulator):
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule on modes or a finished circuit, up to a phase."""
+        check: Callable[[Sequence[pauli.String]], None] | None = None
         if (model := self.workload.model) is not None:
-            opening, gates = unrouting.conserving(schedule.size, schedule.gates())
+            read = conservation.conserving(schedule.size, schedule.gates())
+            opening, gates, check = read.opening, read.gates, read.require_readable
             groups = _of_two_species(
                 unrouting.hopping_groups(schedule.size, gates, zip(*model.sites))
             )
@@ -126,7 +131,7 @@ class TwoSpecies(Simulator):
         self._budget.require(self.name, stages.seconds)
         matrix = space.start(mode_order)
         stages.apply(matrix, self._budget)
-        return _Amplitudes(space, lambda: matrix, mode_order)
+        return _Amplitudes(space, lambda: matrix, mode_order, check)
 
     def _at(self, time: float) -> np.ndarray:
         """Return the amplitudes at `time`. They are overwritten when another time is asked for."""
