@@ -111,9 +111,9 @@ def honesty(quick):
         ("Schwinger 20", instances.schwinger(20), "neel", [1]),
     ]
     names = ["cluster expansion", "PEPS", "Pauli propagation"]
-    header("model", "T", *names)
     if quick:
         cases, names = [("Ising 2x3", *instances.ising((2, 3)), [0.2])], names[::2]
+    header("model", "T", *names)
     for name, hamiltonian, state, times in cases:
         for time in times:
             truth, cells = exact_values(hamiltonian, time, state)[0].exact, []

@@ -36,6 +36,9 @@ _SECONDS_PER_AMPLITUDE = 2e-7
 """The time of a circuit with some hundreds of gates, or of a Hubbard evolution to t T = 1/2."""
 _SECONDS_TO_SET_UP = 0.03
 """The time that the tables take. Below it, `FixedParticleVectors` is the quicker simulator."""
+_UNREAD = Cost(2 * QUICK_SECONDS)
+"""Stands in for the cost of a circuit. As it is not quick, the circuit is simulated like this only
+beside an exact evolution, which shows that its size is within reach."""
 _MATRICES_HELD = 3
 """An evolution holds the amplitudes, and two terms of its series that are at most as large."""
 _MOST_FOR_CURVES = 2**18
@@ -89,7 +92,7 @@ class TwoSpecies(Simulator):
         hamiltonian, state = workload.hamiltonian, workload.state
         self._budget = workload.budget or UNLIMITED
         if hamiltonian is None and workload.model and workload.model.particles == "spinful":
-            self.cost = Cost(QUICK_SECONDS)
+            self.cost = _UNREAD
             return
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
             raise OutOfReach("the numbers of particles are not known to stay fixed")
