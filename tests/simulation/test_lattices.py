@@ -99,14 +99,22 @@ def test_a_counted_budget_gives_up_by_the_pace_of_the_work():
     assert budget.spent == 2
 
 
+@pytest.fixture
+def impatient(monkeypatch):
+    """Makes the planner treat systems that `verify` simulates exactly as too large for that."""
+    monkeypatch.setattr("cirq_thrift._accuracy.observed.PATIENCE", 0.1)
+    monkeypatch.setattr(confirming, "_PATIENCE", 0.1)
+
+
 @slow
 @pytest.mark.parametrize("factor", [0.3, 3])
-def test_confirming_corrects_a_wrong_estimate(monkeypatch, factor):
+def test_confirming_corrects_a_wrong_estimate(monkeypatch, only, impatient, factor):
+    only("state vector", "cluster expansion")
     monkeypatch.setitem(MARGINS, "light cones, others", {"observables": factor})
-    h, zeros = ising((4, 6))
+    h, zeros = ising((4, 5))
     options = {"metric": "observables", "initial_state": zeros}
     plan = ct.plan(h, 0.5, error=0.004, method="trotter2", **options)
-    truth = ct.verify(plan.circuit, h, 0.5, time_budget=900, **options)
+    truth = ct.verify(plan.circuit, h, 0.5, **options)
     assert (plan.error.engine, truth.kind) == ("cluster expansion", "exact")
     assert truth.value <= plan.error.value <= min(0.004, 1.2 * truth.value)
     monkeypatch.setattr(confirming, "is_wanted", lambda *_: False)
@@ -115,12 +123,12 @@ def test_confirming_corrects_a_wrong_estimate(monkeypatch, factor):
 
 
 @slow
-def test_a_chain_of_long_range_gets_a_simulated_error():
-    h, options = schwinger(24), {"metric": "observables", "initial_state": "neel"}
+def test_a_chain_of_long_range_gets_a_simulated_error(impatient):
+    h, options = schwinger(18), {"metric": "observables", "initial_state": "neel"}
     plan = ct.plan(h, 1, error=0.01, method="trotter2", **options)
     assert plan.error.kind == "estimate"
     assert plan.steps < 10
-    truth = ct.verify(plan.circuit, h, 1, time_budget=600, **options)
+    truth = ct.verify(plan.circuit, h, 1, **options)
     assert truth.value <= plan.error.value <= 1.4 * truth.value
 
 
