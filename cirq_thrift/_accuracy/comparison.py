@@ -18,7 +18,7 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.budget import Budget
-from cirq_thrift._simulation.convergence import Ladder, converged
+from cirq_thrift._simulation.convergence import Refiner, converged
 from cirq_thrift._simulation.interface import Approximation, SimulatedState, Simulator
 
 _AIM = 3e-4
@@ -104,37 +104,37 @@ class Comparison:
                 for evolution in self._evolutions
                 for circuit in circuits
                 if evolution.simulator.name == circuit.simulator.name
-                or (evolution.simulator.exact and evolution is self._first_exact)
+                or evolution is self._first_exact
                 or (circuit.simulator.exact and circuit.simulator.cost.is_quick)
             ),
             key=lambda pair: self._evolutions.index(pair[0]) + circuits.index(pair[1]),
         )
-        ladders = [self._ladder(*pair) for pair in pairs]
+        refiners = [self._refiner(*pair) for pair in pairs]
         norm = self._observables.norm
         best = converged(
-            ladders,
+            refiners,
             self._budget,
             aim=lambda errors: max(_AIM, self._precision * np.abs(errors).max()),
             limit=lambda errors: max(_LIMIT, _LIMIT_SHARE * np.abs(errors).max()),
         )
-        runs = pairs[ladders.index(best.ladder)]
+        runs = pairs[refiners.index(best.refiner)]
         uncertainty = norm * (best.uncertainty + sum(run.state().uncertainty for run in runs))
-        engine = best.ladder.simulator.name
+        engine = best.refiner.simulator.name
         if best.discarded:
             engine += f", discarded weight {best.discarded:.1g}"
         return Compared(
             norm * float(np.abs(best.values).max()),
             uncertainty,
             engine,
-            best.ladder.simulator.exact,
+            best.refiner.simulator.exact,
         )
 
     @functools.cached_property
     def _first_exact(self) -> _Run | None:
         return next((run for run in self._evolutions if run.simulator.exact), None)
 
-    def _ladder(self, evolution: _Run, circuit: _Run) -> Ladder:
-        """Return the ladder of the circuit's values minus those of the evolution."""
+    def _refiner(self, evolution: _Run, circuit: _Run) -> Refiner:
+        """Return the refiner of the circuit's values minus those of the evolution."""
 
         def at(refinement: int) -> Approximation:
             actual, wanted = circuit.at(refinement), evolution.at(refinement)
@@ -153,4 +153,4 @@ class Comparison:
             )
 
         named = circuit if evolution.simulator.exact else evolution
-        return Ladder(named.simulator, at)
+        return Refiner(named.simulator, at)

@@ -35,7 +35,7 @@ _EXAMPLES = {
 
 _INITIAL_STATE = (
     "a letter of 01+-rl for each index, neel, domain_wall, 'up=0,2 down=1', 'holes=5 doublons=0', "
-    "a circuit's .json file or, for run, mixture=STATE,STATE"
+    "a circuit's .json file or, for run and exact, mixture=STATE,STATE"
 )
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
 _MITIGATE = (

@@ -20,9 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states.prepared import from_zero
 from cirq_thrift._schedule.layers import EYE2, EYE4, Gate, dagger, kron
 from cirq_thrift._simulation.interface import OutOfReach
-from cirq_thrift._simulation.unrouting import KEEPS_NUMBER, ROUNDING, blocks, unrouted
+from cirq_thrift._simulation.unrouting import KEEPS_NUMBER, ROUNDING, unrouted
 
 _NUMBER = pauli.matrix("ZI") + pauli.matrix("IZ")
 _CNOTS = {None: EYE4, 1: EYE4[[0, 1, 3, 2]], 0: EYE4[[0, 3, 2, 1]]}
@@ -54,8 +55,10 @@ class Conserving(NamedTuple):
 
 
 def conserving(size: int, gates: Sequence[Gate]) -> Conserving:
-    """Return a circuit without its swaps, and with as many gates conserving as can be."""
-    gates = blocks(size, gates)
+    """Return a circuit without its swaps, and with as many gates conserving as can be.
+
+    The gates must be `unrouting.blocks`, since the native gates within one conserve nothing.
+    """
     whole = _followed_back(size, gates)
     if whole.bits is not None or (shorter := _without_last_signs(size, gates)) is None:
         return whole
@@ -108,13 +111,12 @@ def _shortened(size: int, opening: Sequence[Gate]) -> tuple[list[Gate], list[Gat
             empty, second, first, full = matrix @ np.kron(*(states[qubit] for qubit in qubits))
             if abs(empty) + abs(full) < ROUNDING:
                 hop = EYE4.copy()
-                hop[1:3, 1:3] = [[second, -np.conj(first)], [first, np.conj(second)]]
+                hop[1:3, 1:3] = from_zero(np.array([second, first]))
                 states[qubits[0]], states[qubits[1]] = EYE2
                 hops.append((qubits, hop))
                 continue
         others.append((qubits, matrix))
-    turns = [np.array([[a, -np.conj(b)], [b, np.conj(a)]]) for a, b in states]
-    return [*(((qubit,), turn) for qubit, turn in enumerate(turns)), *others], hops
+    return [*(((qubit,), from_zero(state)) for qubit, state in enumerate(states)), *others], hops
 
 
 def _without_last_signs(size: int, gates: Sequence[Gate]) -> list[Gate] | None:

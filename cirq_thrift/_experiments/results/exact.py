@@ -22,7 +22,7 @@ from cirq_thrift._log import log
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.budget import Budget
-from cirq_thrift._simulation.convergence import Ladder, converged
+from cirq_thrift._simulation.convergence import Refiner, converged
 from cirq_thrift._simulation.interface import (
     QUICK_SECONDS,
     Approximation,
@@ -141,21 +141,23 @@ class ExactValues:
             found = simulator.evolved(time).approximated(refinement, self._wanted.strings)
             return found._replace(means=self._wanted.weights @ found.means / self._norms)
 
-        ladders = [Ladder(s, functools.partial(at, s)) for s in usable]
+        refiners = [Refiner(s, functools.partial(at, s)) for s in usable]
         for time in sorted(on_curve.union(times), key=abs):
             if has_curve:
                 means = first.evolved(time).means(self._drawn.strings)
                 self._curves[member][time] = self._drawn.values(means)
             if time not in times:
                 continue
-            best = converged(ladders, budget, aim=lambda _: _AIM, limit=lambda _: self._limit)
-            log.debug("the exact values at time %g are by the %s", time, best.ladder.simulator.name)
-            error = best.uncertainty + best.ladder.simulator.evolved(time).uncertainty
+            best = converged(refiners, budget, aim=lambda _: _AIM, limit=lambda _: self._limit)
+            log.debug(
+                "the exact values at time %g are by the %s", time, best.refiner.simulator.name
+            )
+            error = best.uncertainty + best.refiner.simulator.evolved(time).uncertainty
             rows = np.equal(self._times, time)
             self._values[member, rows] = best.values * self._norms + self._wanted.constants
             self._errors[member, rows] = error + _ROUNDING
             if error >= (self.report["error"] or 0.0):
-                self.report |= {"engine": best.ladder.simulator.name, "error": error}
+                self.report |= {"engine": best.refiner.simulator.name, "error": error}
                 self.report["discarded_weight"] = float(best.discarded)
-            for ladder in ladders:
-                ladder.rewind()
+            for refiner in refiners:
+                refiner.rewind()

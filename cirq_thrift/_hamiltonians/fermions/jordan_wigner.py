@@ -199,6 +199,12 @@ def carried(
     return [string for string, _ in terms], np.array([sign for _, sign in terms])
 
 
+def exchanged(old: Sequence[int], new: Sequence[int]) -> np.ndarray:
+    """Return a matrix with 1 at (a, b) if mode a comes before b in `old` but after it in `new`."""
+    before, after = np.argsort(old), np.argsort(new)
+    return np.asarray((before[:, None] < before) & (after[:, None] > after), dtype=int)
+
+
 def acted_on(string: pauli.String) -> set[int]:
     """Return the modes on which a Pauli string acts, in OpenFermion's mode order.
 

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.states.prepared import Gate, Prepared
+from cirq_thrift._hamiltonians.states.prepared import Gate, Prepared, from_zero
 
 KETS = {
     "0": cirq.KET_ZERO,
@@ -28,7 +28,7 @@ _WIDEST_MATRIX = 6
 def of_word(word: str) -> Prepared:
     """Return the product state with a letter of `KETS` for each index."""
     turns = (
-        ((index,), _from_zero(KETS[letter].state_vector())) for index, letter in enumerate(word)
+        ((index,), from_zero(KETS[letter].state_vector())) for index, letter in enumerate(word)
     )
     return Prepared(len(word), tuple(turns))
 
@@ -36,7 +36,7 @@ def of_word(word: str) -> Prepared:
 def of_product(state: cirq.ProductState, hamiltonian: Hamiltonian) -> Prepared:
     """Return Cirq's product state on the indices. Indices that it omits start in |0>."""
     index = _indices(state.qubits, hamiltonian)
-    turns = (((index[qubit],), _from_zero(ket.state_vector())) for qubit, ket in state)
+    turns = (((index[qubit],), from_zero(ket.state_vector())) for qubit, ket in state)
     return Prepared(hamiltonian.num_qubits, tuple(turns))
 
 
@@ -107,9 +107,3 @@ def _indices(qubits: Iterable[cirq.Qid], hamiltonian: Hamiltonian) -> Mapping[ci
         f"initial_state must be on {its_own}cirq.LineQubit(index) for the indices 0 to {size - 1}, "
         f"got {stranger!r}; rename its qubits, as with circuit.transform_qubits"
     )
-
-
-def _from_zero(vector: np.ndarray) -> np.ndarray:
-    """Return a unitary that takes |0> to the vector."""
-    a, b = vector.astype(complex)
-    return np.array([[a, -np.conj(b)], [b, np.conj(a)]])

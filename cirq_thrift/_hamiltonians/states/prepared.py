@@ -15,6 +15,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 
 Gate = tuple[tuple[int, ...], np.ndarray]
@@ -111,8 +112,7 @@ class Prepared:
         form n = A x + b, modulo two, where x is the bits of a few *free* qubits. Written in x, most
         of the signs cancel: a covering by singlets keeps CZs only between singlets that cross.
         """
-        before, after = np.argsort(old), np.argsort(new)
-        exchanged = ((before[:, None] < before) & (after[:, None] > after)).astype(int)
+        exchanged = jordan_wigner.exchanged(old, new)
         if not exchanged.any():
             return self
         free, spans, offset = self._affine_hull
@@ -158,6 +158,12 @@ class Prepared:
                 columns[-1][qubits] = row
                 offset ^= offset[free[-1]] * columns[-1]
         return free, np.reshape(columns, (-1, self.size)).T.astype(int), offset
+
+
+def from_zero(vector: np.ndarray) -> np.ndarray:
+    """Return a 2x2 unitary that takes |0> to the vector."""
+    a, b = vector.astype(complex)
+    return np.array([[a, -np.conj(b)], [b, np.conj(a)]])
 
 
 def singlets(pairs: Sequence[tuple[Sequence[int], Sequence[int]]], bits: Sequence[int]) -> Prepared:

@@ -33,9 +33,8 @@ class Cutter:
 
     def __init__(self, gates: Sequence[Gate], bits: Sequence[int]) -> None:
         self._gates = gates
-        conserves = functools.cache(lambda key: unrouting.conserves(distinct[key]))
-        distinct = {id(matrix): matrix for _, matrix in gates}
-        self.conserves = all(map(conserves, distinct))
+        distinct = {id(matrix): matrix for _, matrix in gates}  # Every step repeats the same ones.
+        self.conserves = all(map(unrouting.conserves, distinct.values()))
         self._on: dict[int, list[int]] = defaultdict(list)
         for number, (qubits, _) in enumerate(gates):
             for qubit in qubits:

@@ -45,8 +45,9 @@ _MOST_FOR_ALL = 2**28
 _NEAR = 2
 """Sites that are at most so many steps apart lie in a cluster at every refinement."""
 _CAUTION = 0.2
-"""With short couplings, each refinement gains more than the one before, so that the error is well
-below the latest change: at most a seventh of it in tools/validate_lattices.py."""
+"""The least share of the latest change that is still to come, if all couplings fit in clusters. On
+4x5 Ising spins and the 4x4 Hubbard lattice at T = 0.5, at most a seventh was left from refinement 3
+on."""
 _NEGLIGIBLE = 1e-5
 """Couplings outside all clusters are ignored up to this strength for a qubit."""
 

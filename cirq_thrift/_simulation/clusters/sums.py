@@ -42,9 +42,8 @@ class Sums:
         for k, sites in enumerate(self._sites):
             self._by_ends[min(sites), max(sites)].append(k)
         self._totals, self._counts = np.zeros(len(number)), np.zeros(len(number), dtype=int)
-        self._latest = np.zeros(
-            len(number) + 1
-        )  # The last stays zero, for strings without factors.
+        # The means of the latest cluster. The last entry stays zero, for strings without factors.
+        self._latest = np.zeros(len(number) + 1)
 
     def held_by(self, cluster: Cluster) -> list[int]:
         """Return the numbers of the strings that lie within a cluster."""

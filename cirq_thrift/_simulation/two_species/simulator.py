@@ -44,7 +44,7 @@ _MATRICES_HELD = 3
 _MOST_FOR_CURVES = 2**18
 """With more amplitudes, a hundred times take over ten seconds."""
 _SINGLE_PRECISION = 2e-5
-"""The uncertainty in single precision. On 14 sites, means differ from double precision by 2e-6."""
+"""The uncertainty in single precision. The 4x4 means differ from published ones by 2e-6."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +118,8 @@ class TwoSpecies(Simulator):
         """Return the state after a schedule on modes or a finished circuit, up to a phase."""
         check: Callable[[Sequence[pauli.String]], None] | None = None
         if (model := self.workload.model) is not None:
-            read = conservation.conserving(schedule.size, schedule.gates())
+            blocks = unrouting.blocks(schedule.size, schedule.gates())
+            read = conservation.conserving(schedule.size, blocks)
             opening, gates, check = read.opening, read.gates, read.require_readable
             groups = _of_two_species(
                 unrouting.hopping_groups(schedule.size, gates, zip(*model.sites))

@@ -10,13 +10,13 @@ For fermions, the amplitudes are in the mode order that has the whole first spec
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import particles_in
@@ -24,7 +24,7 @@ from cirq_thrift._runtime import cores, in_threads
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.two_species.kernels import STRIP
 from cirq_thrift._simulation.two_species.superposition import Superposition
-from cirq_thrift._simulation.vectors.subspaces import Filling, dimension
+from cirq_thrift._simulation.vectors.subspaces import Filling, dimension, sums_of_bits
 
 _MOST_CONFIGURATIONS = 2**18
 """The limit for one species, whose tables are built in Python."""
@@ -131,8 +131,7 @@ class Space:
             configurations = start.bits[:, species.modes] @ (1 << np.arange(len(species.modes)))
             places.append(np.searchsorted(species.configurations, configurations))
         # Each pair of particles that the two mode orders list differently gives a sign.
-        before, after = np.argsort(mode_order or self.order), np.argsort(self.order)
-        exchanged = ((before[:, None] < before) & (after[:, None] > after)).astype(int)
+        exchanged = jordan_wigner.exchanged(mode_order or self.order, self.order)
         crossings = (start.bits @ exchanged * start.bits).sum(axis=1)
         matrix[tuple(places)] = start.amplitudes * (-1.0) ** crossings
         return matrix
@@ -182,14 +181,7 @@ class Space:
         return sums
 
 
-@functools.lru_cache(maxsize=64)
-def _configurations(groups: Filling) -> np.ndarray:
-    """Return the ascending sums of so many bits from each group."""
-    sums = np.zeros(1, dtype=np.int64)
-    for bits, count in groups:
-        of_group = np.fromiter(map(sum, itertools.combinations(bits, count)), np.int64)
-        sums = (sums[:, None] + of_group).ravel()
-    return np.sort(sums)
+_configurations = functools.lru_cache(maxsize=64)(sums_of_bits)
 
 
 def _particles(start: Start, modes: Sequence[int]) -> int:

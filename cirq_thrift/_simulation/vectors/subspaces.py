@@ -186,13 +186,18 @@ def with_filling(size: int, filling: Filling) -> Subspace:
     return _filled(size, filling)
 
 
-def _filled(size: int, filling: Filling) -> Subspace:
-    states = np.zeros(1, dtype=np.int64)
-    for modes, count in filling:
-        bits = [1 << size - 1 - mode for mode in modes]
+def sums_of_bits(groups: Iterable[tuple[Sequence[int], int]]) -> np.ndarray:
+    """Return, ascending, every sum that takes so many different bits from each group."""
+    sums = np.zeros(1, dtype=np.int64)
+    for bits, count in groups:
         of_group = np.fromiter(map(sum, itertools.combinations(bits, count)), np.int64)
-        states = (states[:, None] + of_group).ravel()
-    return Subspace(size, np.sort(states))
+        sums = (sums[:, None] + of_group).ravel()
+    return np.sort(sums)
+
+
+def _filled(size: int, filling: Filling) -> Subspace:
+    groups = (([1 << size - 1 - mode for mode in modes], count) for modes, count in filling)
+    return Subspace(size, sums_of_bits(groups))
 
 
 _shared = functools.lru_cache(maxsize=8)(_filled)
