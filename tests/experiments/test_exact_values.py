@@ -58,6 +58,13 @@ def test_plots_show_the_exact_values_alone():
     assert titles == {"exact", "uncertainty", ""}
 
 
+def test_exact_values_never_stand_in_for_missing_measured_ones():
+    run = ct.run_experiment(H, [0, 1], initial_state="neel", steps=1, sampler=cirq.ZerosSampler())
+    curves = ct.plot_experiment(run.assign(value=np.nan), observable="magnetisation", sites=[1])
+    assert pd.isna(curves.axes[0].containers[0].lines[0].get_ydata()).all()
+    assert run.exact.notna().all()
+
+
 def test_the_command(tmp_path):
     output = tmp_path / "exact.csv"
     flags = [

@@ -153,7 +153,8 @@ def _curve(
     name, site, other = rows[["observable", "site", "other_site"]].iloc[0]
     other = None if pd.isna(other) else site + 1
     label = f"site {site}" if other is None else f"sites {site}, {other}"
-    points = ("exact", "exact_error") if rows.value.isna().all() else ("value", "stderr")
+    is_of_exact_values = rows.exact_error.notna().any()
+    points = ("exact", "exact_error") if is_of_exact_values else ("value", "stderr")
     values, bars = (rows[column] for column in points)
     ax.errorbar(rows.time, values, bars, fmt="o", ms=4, color=colour, label=label)
     combined_bar = np.hypot(rows.stderr, rows.systematic)
