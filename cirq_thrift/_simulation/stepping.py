@@ -96,9 +96,8 @@ class Stepper:
     Args:
         hamiltonian: The operator, for its drives.
         parts: Its terms.
-        steps_per_time: The rate of each channel, divided by the step at refinement zero; by default
-        from
-            `rates`.
+        steps_per_time: The rate of each channel, divided by the step at refinement zero. By
+            default the rates are those that `rates` returns.
         finer: The factor on the step for each refinement.
     """
 

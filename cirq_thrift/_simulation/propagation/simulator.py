@@ -48,7 +48,7 @@ _BYTES_PER_STRING = 400
 _SECONDS_PER_ROTATION = 5e-6
 """The time to hand a rotation to the library."""
 _SECONDS_PER_UPDATE = 5e-9
-"""The time for a rotation and a string of the sum. Both are from gauge theories of 60 qubits."""
+"""The time for a rotation and a string of the sum. Both are rough, from a system of 17 qubits."""
 _SHELLS_EXPECTED = 3
 """The pace is judged as if correlations faded beyond this distance."""
 _UNCORRELATED = 2e-4

@@ -42,7 +42,7 @@ _ROWS_TO_FADE = 3
 _SECONDS_PER_SITE = 1.5e-3
 """The time to absorb a small tensor into a boundary."""
 _SECONDS_PER_PRODUCT = 6e-10
-"""What each multiplication adds to that. Both are from a 7x9 lattice."""
+"""What each multiplication adds to that. Both are from a 4x5 lattice."""
 
 
 def means(

@@ -17,7 +17,7 @@ _CUT = 1e-6
 _SECONDS_PER_GATE = 6e-4
 """The time of a gate on small tensors."""
 _SECONDS_PER_PRODUCT = 6e-9
-"""What the bond dimension D adds to that, for each of D^5 products. Both are from a 7x9 lattice."""
+"""What the bond dimension D adds to that, for each of D^5 products. Both are from a 4x5 lattice."""
 
 
 class PairState:

@@ -35,14 +35,14 @@ from cirq_thrift._simulation.vectors import subspaces
 _SECONDS_PER_AMPLITUDE = 2e-7
 """The time of a circuit with some hundreds of gates, or of a Hubbard evolution to t T = 1/2."""
 _SECONDS_TO_SET_UP = 0.03
-"""The time that the tables take. Below it, `FixedParticleVectors` is the quicker simulator."""
+"""A guess at the time that the tables take. It leaves small systems to `FixedParticleVectors`."""
 _UNREAD = Cost(2 * QUICK_SECONDS)
 """Stands in for the cost of a circuit. As it is not quick, the circuit is simulated like this only
 beside an exact evolution, which shows that its size is within reach."""
 _MATRICES_HELD = 3
 """An evolution holds the amplitudes, and two terms of its series that are at most as large."""
 _MOST_FOR_CURVES = 2**18
-"""With more amplitudes, a hundred times take over ten seconds."""
+"""The most amplitudes for curves of many times. It is chosen to keep those quick, not fitted."""
 _SINGLE_PRECISION = 2e-5
 """The uncertainty in single precision. The 4x4 means differ from published ones by 2e-6."""
 

@@ -30,7 +30,7 @@ _MAX_WORK = 2e13
 _LEAST_AMPLITUDES = 2**13
 """Smaller arrays count as this large, for the fixed cost of a call to NumPy."""
 _SECONDS_PER_UPDATE = 1e-9
-"""The predicted time of one such update, from Ising lattices of 20 to 24 qubits."""
+"""The predicted time of one such update: a round figure, not a fit."""
 _TOLERANCE = 1e-12
 """The relative tolerance of the ODE solver."""
 
