@@ -1,8 +1,10 @@
-"""What the tools share: seeded fields, Markdown tables, timing and the --quick flag."""
+"""What the tools share: seeded fields, Markdown tables, timing, memory and the --quick flag."""
 
 import argparse
 import itertools
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +43,18 @@ def timed(function, *args, **kwargs):
     """The result of a call, and the seconds that it took."""
     start = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - start
+
+
+def in_fresh_process(function, *arguments):
+    """The result of a call, and the peak memory of its process in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return fresh.submit(_with_peak, function, *arguments).result()
+
+
+def _with_peak(function, *arguments):
+    import resource  # Windows lacks it, and only memory figures need it.
+
+    return function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def run_sections(description, *, folder=False, **sections):

@@ -8,16 +8,13 @@ scaling: the time and memory of planning and of exact values, up to ten times th
 """
 
 import contextlib
-import multiprocessing
-import resource
 import time as clock
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 import lattice_instances as instances
 import numpy as np
-from common import header, random_fields, row, run_sections, timed
+from common import header, in_fresh_process, random_fields, row, run_sections, timed
 from hubbard_answers import HUBBARD_4X4, by_ffsim
 from published_instances import gauge_theory
 
@@ -37,16 +34,6 @@ ISING_7X9 = {0: -0.1493, 4: 0.0482, 10: 0.2483, 31: 0.2813}
 def exact_values(hamiltonian, time, state, **options):
     with warnings.catch_warnings(action="ignore"):  # That values are NaN.
         return timed(ct.exact_values, hamiltonian, [time], initial_state=state, **options)
-
-
-def in_fresh_process(function, *arguments):
-    """The result of a call, and the peak memory of its process in GB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        return fresh.submit(_with_peak, function, *arguments).result()
-
-
-def _with_peak(function, *arguments):
-    return function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 @contextlib.contextmanager
@@ -71,7 +58,7 @@ def _reference(shape, time, budget, simulator):
         table, seconds = exact_values(hamiltonian, time, state, time_budget=budget)
     off = np.nan
     if shape == (4, 4):
-        up, down, both = map(np.array, HUBBARD_4X4[time])
+        up, down, both = HUBBARD_4X4[time]
         off = np.abs(table.exact - np.concatenate([up + down, up - down, both])).max()
     elif (shape, time) == ((7, 9), 0.5):
         off = max(abs(table.exact[site] - value) for site, value in ISING_7X9.items())

@@ -7,18 +7,15 @@ depths: the planned number of steps beside its neighbours.
 scale: the time and memory of 80 qubits, from plan to saved shots to table.
 """
 
-import multiprocessing
-import resource
 import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import cirq
 import numpy as np
 import pandas as pd
-from common import header, random_fields, row, run_sections, timed
+from common import header, in_fresh_process, random_fields, row, run_sections, timed
 from error_bars import bases, judged
 from noisy_machine import Noisy
 
@@ -144,14 +141,12 @@ def _at_scale(size, times, shots):
         table, seconds = timed(ct.run_experiment, h, times, sampler=sampler, **options)
         _, again = timed(ct.run_experiment, h, times, exact_budget=0, **options)
         megabytes = options["path"].stat().st_size / 1e6
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     sizes = (size, table.depth.max(), sampler.jobs, sampler.circuits, f"{megabytes:.1f}")
     return (
         *sizes,
         f"{table.exact.notna().mean():.0%}",
         f"{seconds:.0f}",
         f"{again:.0f}",
-        f"{peak:.2f}",
     )
 
 
@@ -159,8 +154,8 @@ def scale(quick):
     columns = ("qubits", "depth", "jobs", "circuits", "file, MB", "with a reference", "seconds")
     header(*columns, "to analyse again", "peak, GB")
     arguments = (6, [1], 400) if quick else (80, [2, 4, 6, 8], SHOTS)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        row(*fresh.submit(_at_scale, *arguments).result())
+    cells, peak = in_fresh_process(_at_scale, *arguments)
+    row(*cells, f"{peak:.2f}")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import sympy
 from chips import assert_keeps_to, on_graph, whole_register
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Q, dense, exact, fields
+from oracle import Q, dense, exact, fields, product_state
 from published_instances import matter_and_links
 
 import cirq_thrift as ct
@@ -21,15 +21,13 @@ from cirq_thrift._cli.main import main
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry, all_symmetries
 
-KETS = {"0": [1, 0], "1": [0, 1], "+": [1, 1], "-": [1, -1], "r": [1, 1j], "l": [1, -1j]}
 LINE = cirq.LineQubit.range(12)
 WILLOW = {"device": "willow_pink"}
 
 
 def vector_of(state, size):
     if isinstance(state, str):
-        vector = functools.reduce(np.kron, (np.array(KETS[letter]) for letter in state))
-        return vector / np.linalg.norm(vector)
+        return product_state(state)
     return state.final_state_vector(qubit_order=LINE[:size], dtype=complex)
 
 
