@@ -4,7 +4,7 @@ Changes of basis between the native gates hide that a gate conserves particles. 
 the end, where Z counts them, each gate turns Z + Z into a sum of two other one-qubit operators.
 Their axes are the bases before the gate. What cannot be followed like that prepares the state.
 
-    | opening | gates that conserve particles | change of the mode order |
+    | preparation | gates that conserve particles | change of the mode order |
 
 A circuit of fermions that measures nothing ends by restoring the mode order. That is done by CNOTs,
 which conserve nothing. But in all it only gives signs to basis states, and so can be left out for
@@ -37,16 +37,18 @@ class Conserving(NamedTuple):
         has_phases: Whether they give the circuit's state, and not only its probabilities.
     """
 
-    opening: list[Gate]
+    preparation: list[Gate]
     gates: list[Gate]
     has_phases: bool = True
 
     @property
     def bits(self) -> list[int] | None:
-        """The basis state that the opening makes, or None if it makes another state."""
-        if any(len(on) > 1 or np.abs(gate[0]).min() > ROUNDING for on, gate in self.opening):
+        """The basis state that the preparation makes, or None if it makes another state."""
+        if any(len(on) > 1 or np.abs(gate[0]).min() > ROUNDING for on, gate in self.preparation):
             return None
-        return [int(abs(gate[1, 0]) > 0.5) for _, gate in sorted(self.opening, key=lambda g: g[0])]
+        return [
+            int(abs(gate[1, 0]) > 0.5) for _, gate in sorted(self.preparation, key=lambda g: g[0])
+        ]
 
     def require_readable(self, strings: Iterable[pauli.String]) -> None:
         """Raise `OutOfReach` if the means of these strings depend on phases that were left out."""
@@ -57,7 +59,7 @@ class Conserving(NamedTuple):
 def conserving(size: int, gates: Sequence[Gate]) -> Conserving:
     """Return a circuit without its swaps, and with as many gates conserving as can be.
 
-    The gates must be `unrouting.blocks`, since the native gates within one conserve nothing.
+    The gates must be `unrouting.merged`, since the native gates within one conserve nothing.
     """
     whole = _followed_back(size, gates)
     if whole.bits is not None or (shorter := _without_last_signs(size, gates)) is None:
@@ -67,34 +69,34 @@ def conserving(size: int, gates: Sequence[Gate]) -> Conserving:
 
 
 def _followed_back(size: int, gates: Sequence[Gate]) -> Conserving:
-    """Return the circuit with its changes of basis moved into the opening."""
+    """Return the circuit with its changes of basis moved into the preparation."""
     # A qubit is open while all its later gates have been found to conserve.
     bases, is_open = [EYE2] * size, [True] * size
-    opening: list[Gate] = []
+    preparation: list[Gate] = []
     kept: list[Gate] = []
     for qubits, matrix in reversed(gates):
         matrix = _product([bases[qubit] for qubit in qubits]) @ matrix
         before = _bases_before(matrix) if all(is_open[qubit] for qubit in qubits) else None
         if before is None:
-            opening.append((qubits, matrix))
+            preparation.append((qubits, matrix))
         elif len(qubits) == 2:
             kept.append((qubits, KEEPS_NUMBER * (matrix @ dagger(_product(before)))))
         for qubit, basis in zip(qubits, before or [EYE2, EYE2]):
             bases[qubit], is_open[qubit] = basis, before is not None
-    opening += [((qubit,), bases[qubit]) for qubit in range(size) if is_open[qubit]]
-    opening, first_hops = _shortened(size, opening[::-1])
-    on_wires = unrouted(size, opening + first_hops + kept[::-1])
-    return Conserving(on_wires[: len(opening)], on_wires[len(opening) :])
+    preparation += [((qubit,), bases[qubit]) for qubit in range(size) if is_open[qubit]]
+    preparation, first_hops = _shortened(size, preparation[::-1])
+    on_wires = unrouted(size, preparation + first_hops + kept[::-1])
+    return Conserving(on_wires[: len(preparation)], on_wires[len(preparation) :])
 
 
-def _shortened(size: int, opening: Sequence[Gate]) -> tuple[list[Gate], list[Gate]]:
-    """Return a shorter opening that makes the same state, and hops that follow it.
+def _shortened(size: int, preparation: Sequence[Gate]) -> tuple[list[Gate], list[Gate]]:
+    """Return a shorter preparation that makes the same state, and hops that follow it.
 
     Gates that leave a product state go into one gate on each qubit. A lone gate that spreads one
     particle over its two qubits becomes a hop.
     """
     states, entangling, uses = [EYE2[0]] * size, [], Counter[int]()
-    for qubits, matrix in opening:
+    for qubits, matrix in preparation:
         if not any(uses[qubit] for qubit in qubits):
             image = matrix @ _product([np.outer(states[qubit], EYE2[0]) for qubit in qubits])[:, 0]
             left, sizes, right = np.linalg.svd(image.reshape(2, -1))

@@ -156,6 +156,7 @@ class Simulator(abc.ABC):
         name: As it is reported in `Accuracy.engine`.
         exact: Whether its results hold up to rounding.
         cost: That of one evolution or one schedule.
+        is_slow: Whether, for this workload, it goes after the others in the table.
         is_last_resort: Whether it is tried only where all others look hopeless.
         suits_curves: Whether reading it at a hundred times costs little more than at one.
     """
@@ -164,6 +165,7 @@ class Simulator(abc.ABC):
     exact: ClassVar[bool] = True
     is_last_resort: ClassVar[bool] = False
     cost: Cost
+    is_slow: bool = False
     suits_curves: bool = True
 
     def __init__(self, workload: Workload) -> None:
@@ -194,7 +196,7 @@ class ApproximateSimulator(Simulator):
         self.state, self.budget = workload.state, workload.budget
         self.cost = Cost(self.budget.seconds)
 
-    def opening(self) -> list[Gate]:
+    def preparation(self) -> list[Gate]:
         """Return the gates that make the initial state from all zeros."""
         hamiltonian = self.workload.hamiltonian
         return gates_for(self.state, hamiltonian.mode_order if hamiltonian else ())

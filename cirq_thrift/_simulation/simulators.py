@@ -1,9 +1,10 @@
 """The table of simulators, and the one rule by which they are chosen.
 
 Exact simulators come first if they are quick, the cheapest leading. The others follow in the order
-of the table: matrix products, which are quick wherever they apply, then the exact simulators that
-the caller will wait for, and then the approximations for lattices and graphs. Planning, `verify`,
-tuning and the exact values differ only in their workload, and in how long they are willing to wait.
+of the table: matrix products, then the exact simulators that the caller will wait for, and then the
+approximations for lattices and graphs. One that knows itself to be slow for a workload moves back.
+Planning, `verify`, tuning and the exact values differ only in their workload, and in how long they
+are willing to wait.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ def ranked(workload: Workload, patience: float = QUICK_SECONDS) -> list[Simulato
             reason = refusal
     if not usable:
         raise reason
-    return sorted(usable, key=lambda s: s.cost.seconds if s.exact and s.cost.is_quick else math.inf)
+    return sorted(usable, key=_rank)
 
 
 def first_answer(options: Iterable[Option], question: Callable[[Option], Answer]) -> Answer:
@@ -75,6 +76,12 @@ def first_answer(options: Iterable[Option], question: Callable[[Option], Answer]
         except OutOfReach as refusal:
             refusals.append(refusal)
     raise refusals[0] if refusals else OutOfReach("nothing applies")
+
+
+def _rank(simulator: Simulator) -> tuple[float, bool, bool]:
+    is_quick = simulator.exact and simulator.cost.is_quick
+    seconds = simulator.cost.seconds if is_quick else math.inf
+    return seconds, simulator.is_last_resort, simulator.is_slow
 
 
 def _affordable(simulator: Simulator, patience: float) -> Simulator:

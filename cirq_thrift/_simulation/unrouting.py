@@ -26,7 +26,7 @@ KEEPS_NUMBER = np.equal.outer([0, 1, 1, 2], [0, 1, 1, 2])
 """The entries that a gate on two qubits may have if it conserves particles."""
 
 
-def blocks(size: int, gates: Sequence[Gate]) -> list[Gate]:
+def merged(size: int, gates: Sequence[Gate]) -> list[Gate]:
     """Return the gates with each run on one pair of qubits multiplied together."""
     if any(len(qubits) > 2 for qubits, _ in gates):
         raise OutOfReach("a gate on three or more qubits has no exact decomposition")

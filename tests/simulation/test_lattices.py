@@ -15,6 +15,7 @@ from validate_lattices import ISING_7X9
 import cirq_thrift as ct
 from cirq_thrift import _memory
 from cirq_thrift._accuracy.windows.margins import MARGINS
+from cirq_thrift._experiments.results.exact import ExactValues
 from cirq_thrift._planning.request import Request
 from cirq_thrift._planning.search import confirming
 from cirq_thrift._simulation.budget import Budget
@@ -60,12 +61,29 @@ def test_hubbard_4x4_has_the_published_values(only, monkeypatch, name, most):
 
 
 @slow
-def test_ising_7x9_has_the_published_values():
+def test_ising_7x9_agrees_with_a_separate_calculation():
     h, zeros = ising((7, 9))
     table = ct.exact_values(h, [0.5], initial_state=zeros, time_budget=600)
     np.testing.assert_allclose(table.exact[list(ISING_7X9)], list(ISING_7X9.values()), atol=1e-3)
     assert len(table) == 63 + 63 * 62 // 2
     assert table.exact_error.max() <= 1e-3
+
+
+def test_a_ladder_four_across_is_not_left_to_matrix_products():
+    h, zeros = ising((4, 8))
+    table = ct.exact_values(h, [0.1], initial_state=zeros, observables=Q("Z9"))
+    assert table.attrs["reference"]["engine"] == "cluster expansion"
+    assert table.exact[0] == pytest.approx(np.cos(0.4), abs=0.01)  # The field acts first.
+
+
+def test_positive_times_get_half_the_budget_and_negative_ones_the_rest(only, monkeypatch):
+    only("cluster expansion")
+    budgets = []
+    monkeypatch.setattr(ExactValues, "_outward", lambda *arguments: budgets.append(arguments[-1]))
+    h, zeros = ising((5, 5))
+    with pytest.warns(UserWarning, match="are NaN"):
+        ct.exact_values(h, [-0.1, 3], initial_state=zeros, time_budget=40)
+    assert [round(budget.seconds, -1) for budget in budgets] == [20, 40]
 
 
 def test_what_does_not_converge_is_not_a_number(only):

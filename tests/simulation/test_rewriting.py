@@ -47,11 +47,13 @@ def state_after(gates):
 @given(st.lists(st.tuples(PAIRS, CONSERVING), min_size=1, max_size=8), st.integers(0, 99))
 def test_hidden_conservation_is_recovered_without_swaps(gates, seed):
     circuit = start(seed) + disguised(gates, seed)
-    opening, conserving, has_phases = conservation.conserving(SIZE, unrouting.blocks(SIZE, circuit))
+    preparation, conserving, has_phases = conservation.conserving(
+        SIZE, unrouting.merged(SIZE, circuit)
+    )
     assert has_phases
-    assert all(len(qubits) == 1 for qubits, _ in opening)
+    assert all(len(qubits) == 1 for qubits, _ in preparation)
     assert all(unrouting.conserves(m) and abs(m[1, 1]) > 0.7 for _, m in conserving)
-    assert abs(np.vdot(state_after(opening + conserving), state_after(circuit))) > 1 - 1e-9
+    assert abs(np.vdot(state_after(preparation + conserving), state_after(circuit))) > 1 - 1e-9
 
 
 @given(st.lists(st.tuples(PAIRS, ANY), min_size=1, max_size=8), st.integers(0, 99))

@@ -98,7 +98,7 @@ class LightCones:
         partition, is_long_range = layout.partition, long_range.applies(layout.partition)
         sites, graph = _sites_and_neighbours(partition, is_long_range)
         self._asked, self._is_chain = len(strings), cover.is_chain(partition)
-        strings, self._products = _with_factors(strings, sites, graph)
+        strings, self._products = _with_factors(strings, sites, graph, partition.bare_hops)
         self.qubits, self._count = qubits, len(strings)
         read = [k for k in range(len(strings)) if k not in self._products]
         means = _one_qubit_means(state) if is_long_range else None
@@ -242,14 +242,22 @@ def _sites_and_neighbours(partition: Partition, is_long_range: bool) -> tuple[Si
 
 
 def _with_factors(
-    strings: Sequence[pauli.String], sites: Sites, graph: nx.Graph
+    strings: Sequence[pauli.String], sites: Sites, graph: nx.Graph, are_fermions: bool
 ) -> tuple[list[pauli.String], dict[int, list[int]]]:
-    """Return the strings and the factors of distant pairs, and for each such pair their numbers."""
+    """Return the strings and the factors of distant pairs, and for each such pair their numbers.
+
+    Of fermions only Z Z is a product. X X is a hop, even where the mode order has nothing between.
+    """
     site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
     near = functools.cache(lambda site: nx.single_source_shortest_path_length(graph, site, _NEAR))
     number, products = {string: k for k, string in enumerate(strings)}, {}
     for k, string in enumerate(strings):
-        if len(string) == 2 and site_of[string[1][0]] not in near(site_of[string[0][0]]):
+        is_hop = are_fermions and any(letter != "Z" for _, letter in string)
+        if (
+            len(string) == 2
+            and not is_hop
+            and site_of[string[1][0]] not in near(site_of[string[0][0]])
+        ):
             products[k] = [number.setdefault((factor,), len(number)) for factor in string]
     return list(number), products
 

@@ -8,6 +8,7 @@ they stay too uncertain, all further values in that direction are NaN.
 from __future__ import annotations
 
 import functools
+import itertools
 import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -97,11 +98,21 @@ class ExactValues:
         self._norms = np.where(sizes > 0, sizes, 1.0)
 
     def compute(self, seconds: float) -> None:
-        """Fill in the values. The states share the `seconds`, and pass on what they leave."""
-        whole = Budget(seconds)
-        for member in range(len(self._states) if self._times else 0):
-            budget = Budget((whole.left if member else seconds) / (len(self._states) - member))
-            self._of_member(member, budget)
+        """Fill in the values.
+
+        Each state is evolved once for each sign of the times. These evolutions share the `seconds`,
+        and pass on what they leave.
+        """
+        forward = sorted({time for time in self._times if time >= 0})
+        backward = sorted({time for time in self._times if time < 0}, reverse=True)
+        members, whole = range(len(self._states)), Budget(seconds)
+        evolutions = list(itertools.product(members, filter(None, [forward, backward])))
+        for done, (member, times) in enumerate(evolutions):
+            budget = Budget((whole.left if done else seconds) / (len(evolutions) - done))
+            try:
+                self._outward(member, times, budget)
+            except OutOfReach as reason:
+                self.report["stopped"] = str(reason)
 
     @property
     def result(self) -> Exact:
@@ -117,21 +128,10 @@ class ExactValues:
         attrs = {CURVE: json.dumps(curve), REFERENCE: self.report}
         return Exact(self._values.mean(axis=0), errors, attrs)
 
-    def _of_member(self, member: int, budget: Budget) -> None:
-        workload = Workload(self._hamiltonian, self._states[member], budget=budget)
-        for direction in (1, -1):
-            times = sorted({t for t in self._times if (t < 0) == (direction < 0)}, key=abs)
-            try:
-                if times:
-                    usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
-                    self._outward(member, usable, times, budget)
-            except OutOfReach as reason:
-                self.report["stopped"] = str(reason)
-
-    def _outward(
-        self, member: int, usable: Sequence[Simulator], times: Sequence[float], budget: Budget
-    ) -> None:
+    def _outward(self, member: int, times: Sequence[float], budget: Budget) -> None:
         """Fill in the values at `times` of one sign, or raise `OutOfReach` at the first failure."""
+        workload = Workload(self._hamiltonian, self._states[member], budget=budget)
+        usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
         first, fine = usable[0], np.linspace(min(self._times), max(self._times), _CURVE_POINTS)
         has_curve = first.suits_curves and first.cost.is_quick
         on_curve = {t for t in fine.tolist() if has_curve and (t < 0) == (times[0] < 0)}

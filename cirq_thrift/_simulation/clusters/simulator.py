@@ -83,7 +83,7 @@ class ClusterExpansion(ApproximateSimulator):
         if self.workload.hamiltonian is not None:
             circuit = self._from_state(schedule.gates(), schedule.on_modes)
             return RefinableState(functools.partial(self._expanded, circuit))
-        size, gates = schedule.size, unrouting.blocks(schedule.size, schedule.gates())
+        size, gates = schedule.size, unrouting.merged(schedule.size, schedule.gates())
         read = conservation.conserving(size, gates)
         if (bits := read.bits) is None:
             whole = LatticeCircuit(unrouting.unrouted(size, gates), [0] * size)
@@ -101,7 +101,7 @@ class ClusterExpansion(ApproximateSimulator):
             return LatticeCircuit(gates, self.state, on_modes=on_modes)
         if on_modes or isinstance(self.state, Determinant):
             raise OutOfReach("clusters of fermions start from occupations only")
-        return LatticeCircuit([*self.opening(), *gates], [0] * self.workload.size)
+        return LatticeCircuit([*self.preparation(), *gates], [0] * self.workload.size)
 
     @functools.cached_property
     def _stepper(self) -> stepping.Stepper:

@@ -80,18 +80,18 @@ class PauliPropagation(ApproximateSimulator):
         """Return the state after a schedule on qubits, or a finished circuit."""
         if schedule.on_modes:
             raise OutOfReach("Pauli propagation runs gates on qubits, not on modes")
-        circuit = self._rotations([*self.opening(), *schedule.gates()])
+        circuit = self._rotations([*self.preparation(), *schedule.gates()])
         return RefinableState(functools.partial(self._means, circuit.rotations, circuit))
 
     def _rotations(self, gates: list[Gate]) -> Rotations:
         size = self.workload.size
         if size > _monoprop().MAX_NUM_MODES:
             raise OutOfReach(f"Pauli propagation takes {_monoprop().MAX_NUM_MODES} qubits at most")
-        return Rotations(size, unrouting.unrouted(size, unrouting.blocks(size, gates)))
+        return Rotations(size, unrouting.unrouted(size, unrouting.merged(size, gates)))
 
     @functools.cached_property
     def _prepared(self) -> Rotations:
-        return self._rotations(self.opening())
+        return self._rotations(self.preparation())
 
     @functools.cached_property
     def _stepper(self) -> stepping.Stepper:
@@ -139,7 +139,7 @@ class PauliPropagation(ApproximateSimulator):
         hamiltonian, asked = self.workload.hamiltonian, set(strings)
         pairs: list[pauli.String]
         pairs = [s for s in strings if len(s) == 2 and s[:1] in asked and s[1:] in asked]
-        if hamiltonian is None or any(len(qubits) > 1 for qubits, _ in self.opening()):
+        if hamiltonian is None or any(len(qubits) > 1 for qubits, _ in self.preparation()):
             return [list(strings)]
         graph = nx.empty_graph(self.workload.size)
         for string in hamiltonian.terms:

@@ -51,7 +51,7 @@ def means(
     dimension: int,
     budget: Budget,
 ) -> np.ndarray:
-    """Return the mean of each string, with boundaries whose bonds have at most `dimension`.
+    """Return the mean of each string, with boundaries of this bond `dimension`.
 
     If every string lies within a row or a column, those in columns are read from the turned grid.
     """

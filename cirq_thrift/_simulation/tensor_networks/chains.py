@@ -13,6 +13,7 @@ cells, so that the Jordan-Wigner string of a hop stays within one bond.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -24,7 +25,7 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry, all_symmetries
 from cirq_thrift._schedule.layers import Gate
-from cirq_thrift._simulation.interface import Approximation, require_memory
+from cirq_thrift._simulation.interface import Approximation, OutOfReach, Workload, require_memory
 from cirq_thrift._simulation.stepping import Part, Stepper, channel_matrices
 from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, MatrixProductState
 from cirq_thrift._simulation.tensor_networks.refinements import NetworkSimulator
@@ -33,14 +34,16 @@ _FIRST_STEP = 1.0
 """The step at refinement zero, in radians of the strongest bond."""
 _FIRST_CUT = 3e-4
 """The norm of the Schmidt values that one gate may drop, at refinement zero."""
-_FIRST_BOND = 64
+_FIRST_DIMENSION = 64
 """The largest bond dimension at refinement zero."""
 _FINER_STEP = 0.7
 """The factor on the step for each refinement. The formula's error falls by about four."""
 _FINER_CUT = 0.4
 """The factor on the cut for each refinement, so that truncation keeps pace with the formula."""
-_FINER_BOND = 2
+_FINER_DIMENSION = 2
 """The factor on the largest bond dimension for each refinement."""
+_WIDEST_QUICK_CELL = 3
+"""For Ising spins at T = 0.5, a 3x16 ladder takes 3 s, and a 4x12 one does not end in 30 s."""
 _BYTES_PER_ENTRY = 32
 """For each complex number of a state, with as much for the coarser ones that are kept."""
 
@@ -49,6 +52,12 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
     """Simulates chains and ladders of spins or fermions."""
 
     name = "matrix product state"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        if workload.hamiltonian is not None:
+            with contextlib.suppress(OutOfReach):  # A schedule may fit where H does not.
+                self.is_slow = max(map(len, self._cells.members)) > _WIDEST_QUICK_CELL
 
     def _geometry(self, size: int, couplings: Sequence[Sequence[int]]) -> Cells:
         return Cells(size, couplings)
@@ -60,14 +69,14 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
         if isinstance(self.state, tuple):
             symmetries = all_symmetries(self._hamiltonian, self.state)
             return self._basis_state(self._cells, self.state, symmetries, refinement)
-        network, opening = self._zeros(self._cells, refinement), self.opening()
-        self._apply(network, opening, len(opening))
+        network, preparation = self._zeros(self._cells, refinement), self.preparation()
+        self._apply(network, preparation, len(preparation))
         return network
 
     def _basis_state(
         self, cells: Cells, bits: Sequence[int], symmetries: Sequence[Symmetry], refinement: int
     ) -> MatrixProductState:
-        dimension = _FIRST_BOND * _FINER_BOND**refinement
+        dimension = _FIRST_DIMENSION * _FINER_DIMENSION**refinement
         entries = dimension**2 * sum(2 ** len(cell) for cell in cells.members)
         require_memory(self.name, _BYTES_PER_ENTRY * entries)
         cut = _FIRST_CUT * _FINER_CUT**refinement
@@ -107,7 +116,7 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
         terms = self._hamiltonian.terms
         if self._is_reordered:
             terms = hopping.without_jordan_wigner_strings(terms)
-        couplings = [*map(pauli.support, terms), *(qubits for qubits, _ in self.opening())]
+        couplings = [*map(pauli.support, terms), *(qubits for qubits, _ in self.preparation())]
         return Cells(self.workload.size, filter(None, couplings))
 
     @functools.cached_property

@@ -1,6 +1,6 @@
 """The approximate simulator for spins on a square grid, by projected entangled pair states.
 
-Each refinement has larger bonds, both in the state and in the boundaries that read it.
+Each refinement has a larger bond dimension, both in the state and in the boundaries that read it.
 """
 
 from __future__ import annotations
@@ -19,12 +19,12 @@ from cirq_thrift._simulation.tensor_networks import boundaries
 from cirq_thrift._simulation.tensor_networks.pair_state import PairState
 from cirq_thrift._simulation.tensor_networks.refinements import NetworkSimulator
 
-_BONDS = (2, 3, 4, 5, 6, 8, 10, 13, 16)
+_DIMENSIONS = (2, 3, 4, 5, 6, 8, 10, 13, 16)
 """The bond dimension D of each refinement."""
 _FASTEST = 0.3
 """A refinement is not believed to shrink the change by more than this factor, since one more state
 on a bond can leave the means standing still."""
-_BOUNDARY_PER_BOND = 3
+_BOUNDARY_FACTOR = 3
 """The bond dimension of the boundaries, divided by D. On 4x5 spins, more changes the means by less
 than the next D does."""
 _BYTES_PER_ENTRY = 64
@@ -49,25 +49,25 @@ class PairStates(NetworkSimulator[Grid, PairState]):
         return grid
 
     def _zeros(self, geometry: Grid, refinement: int) -> PairState:
-        if refinement >= len(_BONDS):
-            raise OutOfReach(f"a PEPS is limited to bonds of dimension {_BONDS[-1]}")
-        bond = _BONDS[refinement]
-        entries = bond**4 * ((_BOUNDARY_PER_BOND * bond) ** 2 + 5 * len(geometry.places))
+        if refinement >= len(_DIMENSIONS):
+            raise OutOfReach(f"a PEPS is limited to a bond dimension of {_DIMENSIONS[-1]}")
+        dimension = _DIMENSIONS[refinement]
+        entries = dimension**4 * ((_BOUNDARY_FACTOR * dimension) ** 2 + 5 * len(geometry.places))
         require_memory(self.name, _BYTES_PER_ENTRY * entries)
-        return PairState(geometry, bond)
+        return PairState(geometry, dimension)
 
     def _start(self, refinement: int) -> PairState:
-        network, opening = self._zeros(self._grid, refinement), self.opening()
-        self._apply(network, opening, len(opening))
+        network, preparation = self._zeros(self._grid, refinement), self.preparation()
+        self._apply(network, preparation, len(preparation))
         return network
 
     def _apply(self, network: PairState, gates: Iterable[Gate], count: int) -> None:
         size = len(network.places)  # Any further qubits were only borrowed.
-        blocks = unrouting.blocks(size, [gate for gate in gates if gate[0][0] < size])
-        if blocks:
-            self.budget.require(self.name, len(blocks) * network.seconds_per_gate)
-        with self.budget.task(self.name, len(blocks)) as done:
-            for gate in blocks:
+        merged = unrouting.merged(size, [gate for gate in gates if gate[0][0] < size])
+        if merged:
+            self.budget.require(self.name, len(merged) * network.seconds_per_gate)
+        with self.budget.task(self.name, len(merged)) as done:
+            for gate in merged:
                 network.apply(gate)
                 done(network.seconds_per_gate)
 
@@ -75,7 +75,7 @@ class PairStates(NetworkSimulator[Grid, PairState]):
         self, network: PairState, refinement: int, strings: Sequence[pauli.String]
     ) -> Approximation:
         placed = [tuple(sorted((network.places[q], p) for q, p in string)) for string in strings]
-        dimension = _BOUNDARY_PER_BOND * network.dimension
+        dimension = _BOUNDARY_FACTOR * network.dimension
         means = boundaries.means(network.kets(), placed, dimension, self.budget)
         return Approximation(means, 1.0 if refinement > 1 else np.inf, fastest=_FASTEST)
 
@@ -83,7 +83,7 @@ class PairStates(NetworkSimulator[Grid, PairState]):
     def _grid(self) -> Grid:
         assert self.workload.hamiltonian is not None
         supports = map(pauli.support, self.workload.hamiltonian.terms)
-        return self._geometry(self.workload.size, [*supports, *(q for q, _ in self.opening())])
+        return self._geometry(self.workload.size, [*supports, *(q for q, _ in self.preparation())])
 
     @functools.cached_property
     def _stepper(self) -> stepping.Stepper:

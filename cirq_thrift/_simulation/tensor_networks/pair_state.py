@@ -21,7 +21,7 @@ _SECONDS_PER_PRODUCT = 6e-9
 
 
 class PairState:
-    """A state that starts as all zeros, with bonds of at most `dimension`.
+    """A state that starts as all zeros, with a bond dimension of at most `dimension`.
 
     Attributes:
         places: The (row, column) of each qubit.

@@ -52,11 +52,11 @@ class NetworkSimulator(ApproximateSimulator, Generic[Geometry, Network]):
         """Return the state after a schedule on qubits, or a finished circuit."""
         if schedule.on_modes:
             raise OutOfReach(f"a {self.name} runs gates on qubits, not on modes")
-        gates = [*self.opening(), *schedule.gates()]
+        gates = [*self.preparation(), *schedule.gates()]
         if all(len(qubits) <= 2 for qubits, _ in gates):
-            gates = unrouting.blocks(schedule.size, gates)
+            gates = unrouting.merged(schedule.size, gates)
             if self.workload.hamiltonian is None:
-                gates = unrouting.blocks(schedule.size, unrouting.unrouted(schedule.size, gates))
+                gates = unrouting.merged(schedule.size, unrouting.unrouted(schedule.size, gates))
         geometry = self._geometry(schedule.size, [qubits for qubits, _ in gates])
 
         def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:

@@ -118,13 +118,16 @@ class TwoSpecies(Simulator):
         """Return the state after a schedule on modes or a finished circuit, up to a phase."""
         check: Callable[[Sequence[pauli.String]], None] | None = None
         if (model := self.workload.model) is not None:
-            blocks = unrouting.blocks(schedule.size, schedule.gates())
-            read = conservation.conserving(schedule.size, blocks)
-            opening, gates, check = read.opening, read.gates, read.require_readable
+            merged = unrouting.merged(schedule.size, schedule.gates())
+            read = conservation.conserving(schedule.size, merged)
+            preparation, gates, check = read.preparation, read.gates, read.require_readable
             groups = _of_two_species(
                 unrouting.hopping_groups(schedule.size, gates, zip(*model.sites))
             )
-            space, mode_order = Space(groups, Superposition.of_gates(schedule.size, opening)), None
+            space, mode_order = (
+                Space(groups, Superposition.of_gates(schedule.size, preparation)),
+                None,
+            )
             require_memory(self.name, space.amplitudes * space.dtype.itemsize)
         elif schedule.on_modes:
             gates = schedule.gates()
