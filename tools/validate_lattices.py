@@ -95,11 +95,11 @@ def references(quick):
 def honesty(quick):
     xy, xyz = (instances.grid((4, 5), couplings) for couplings in (instances.XY, instances.XYZ))
     cases = [
-        ("Ising 4x5", *instances.ising((4, 5)), [0.5, 0.8]),
-        ("XY 4x5", xy, "neel", [0.5, 1]),
-        ("Heisenberg 4x5", xyz, "neel", [0.8, 1.4]),
+        ("Ising 4x5", *instances.ising((4, 5)), [0.3, 0.5, 0.8]),
+        ("XY 4x5", xy, "neel", [0.3, 1]),
+        ("Heisenberg 4x5", xyz, "neel", [0.4, 1.4]),
         ("Hubbard 3x4", ct.fermi_hubbard((3, 4), 1, 4), {"holes": [5]}, [0.3]),
-        ("Z2 gauge 3x4", gauge_theory(3, 4), "0" * 17, [1, 2]),
+        ("Z2 gauge 3x4", gauge_theory(3, 4), "0" * 17, [0.3, 0.6]),
         ("Schwinger 20", instances.schwinger(20), "neel", [1]),
     ]
     names = ["cluster expansion", "PEPS", "Pauli propagation"]
@@ -111,7 +111,7 @@ def honesty(quick):
             truth, cells = exact_values(hamiltonian, time, state)[0].exact, []
             for simulator in names:
                 with only(simulator):
-                    table, seconds = exact_values(hamiltonian, time, state, time_budget=15)
+                    table, seconds = exact_values(hamiltonian, time, state, time_budget=20)
                 errors = f"{table.exact_error.max():.0e}, {(table.exact - truth).abs().max():.0e}"
                 cells.append("NaN" if table.exact.isna().any() else f"{errors}, {seconds:.0f} s")
             row(name, time, *cells)

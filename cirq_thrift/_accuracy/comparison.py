@@ -138,7 +138,7 @@ class Comparison:
 
         def at(refinement: int) -> Approximation:
             actual, wanted = circuit.at(refinement), evolution.at(refinement)
-            both = [
+            approximate = [
                 a for a, run in ((actual, circuit), (wanted, evolution)) if not run.simulator.exact
             ]
             witnesses = np.concatenate([actual.witnesses, wanted.witnesses])
@@ -146,9 +146,9 @@ class Comparison:
                 witnesses = actual.witnesses - wanted.witnesses
             return Approximation(
                 self._observables.weights @ (actual.means - wanted.means) / self._observables.norm,
-                max((side.caution for side in both), default=1.0),
+                max((side.caution for side in approximate), default=1.0),
                 actual.discarded + wanted.discarded,
-                max(actual.fastest, wanted.fastest),
+                max(actual.least_ratio, wanted.least_ratio),
                 witnesses,
             )
 

@@ -82,6 +82,7 @@ def exact_values(
     if missing := table.time[table.exact.isna()].unique().tolist():
         warn(
             f"the exact values at the times {_checks.show(missing)} are NaN, since "
-            f"{attrs[REFERENCE]['stopped']}; use shorter times or a larger time_budget"
+            f"{attrs[REFERENCE]['stopped']}; use shorter or fewer times, fewer observables, or a "
+            "larger time_budget"
         )
     return table

@@ -63,6 +63,8 @@ class Budget:
                     timed_seconds / timed_units if timed_seconds > _WARMED_UP and timed_units else 0
                 )
                 self.require(name, pace * (total - units_done))
+            elif units_done > total:  # The task has turned out larger than expected.
+                self.require(name, 0.0)
 
         try:
             if total:

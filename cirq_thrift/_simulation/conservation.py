@@ -31,7 +31,7 @@ _CNOTS = {None: EYE4, 1: EYE4[[0, 1, 3, 2]], 0: EYE4[[0, 3, 2, 1]]}
 
 
 class Conserving(NamedTuple):
-    """A circuit from all zeros, as gates that prepare a state and gates that conserve its ones.
+    """A circuit from all zeros, as gates that prepare a state and gates that conserve particles.
 
     Attributes:
         has_phases: Whether they give the circuit's state, and not only its probabilities.
@@ -125,7 +125,7 @@ def _without_last_signs(size: int, gates: Sequence[Gate]) -> list[Gate] | None:
     """Return the circuit without the last gates that only permute basis states and give phases.
 
     Going backward through those, each qubit holds a parity of the final bits. The result is None
-    unless each comes to hold a single one again, after which it is then named.
+    unless each comes to hold a single one again. Earlier gates then name the qubit by that bit.
     """
     bases, is_open = [EYE2] * size, [True] * size
     parities = [1 << qubit for qubit in range(size)]

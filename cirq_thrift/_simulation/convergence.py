@@ -36,14 +36,14 @@ _EFFORT_EXPONENT = 0.6
 """A refinement that is k times as certain takes at least k to this power times as long. The cluster
 expansion of fermions comes nearest to that."""
 _WIDEST_GAP = 1e4
-"""Stands in for a larger k, or an unknown one."""
+"""The cap on that k, which is also used where k is unknown."""
 _LEAST = 2e-4
 """The least uncertainty of an approximation, for values of size one. Over a short time, refinements
 can take the same single step, whose error they then do not show."""
 _SAFETY = 2.0
 """The factor on the changes that are still to come. With it no uncertainty falls below the true
-error in tools/validate_lattices.py."""
-_SLOWEST = 0.7
+error in the section `honesty` of tools/validate_lattices.py."""
+_MOST_CHANGE_RATIO = 0.7
 """A larger q is taken to be this. Changes that no longer shrink are mostly the steps' own error."""
 
 
@@ -89,8 +89,8 @@ class Refiner:
         if np.isnan(change := changes[-1]):
             return math.inf
         if len(changes) > 1 and changes[0] > 0:
-            change = max(change, latest.fastest * changes[0])
-            ratio = min(_SLOWEST, change / changes[0])
+            change = max(change, latest.least_ratio * changes[0])
+            ratio = min(_MOST_CHANGE_RATIO, change / changes[0])
             factor = _SAFETY * ratio / (1 - ratio)
         return max(_LEAST, float(change * max(factor, latest.caution)))
 

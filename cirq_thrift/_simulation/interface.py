@@ -96,7 +96,7 @@ class Approximation(NamedTuple):
         caution: The least multiple of their change from the refinement before that is taken to be
             still to come. It is infinite if that change says nothing.
         discarded: The weight that truncation has dropped.
-        fastest: The least ratio of one change to the one before that is believed.
+        least_ratio: The least ratio of one change to the one before that is believed.
         witnesses: Other means, whose changes count too. They show that refining is not finished
             where the means that were asked for have not yet been reached.
     """
@@ -104,7 +104,7 @@ class Approximation(NamedTuple):
     means: np.ndarray
     caution: float = 1.0
     discarded: float = 0.0
-    fastest: float = 0.1
+    least_ratio: float = 0.1
     witnesses: np.ndarray = _NONE
 
     @property

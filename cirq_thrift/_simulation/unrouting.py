@@ -34,7 +34,7 @@ def merged(size: int, gates: Sequence[Gate]) -> list[Gate]:
 
 
 def unrouted(size: int, gates: Sequence[Gate]) -> list[Gate]:
-    """Return one gate without a swap for each gate. From all zeros they make the same state."""
+    """Return the gates on wires, without their swaps. From all zeros they make the same state."""
     wires, weaker = list(range(size)), []
     for qubits, matrix in reversed(gates):
         on = tuple([wires[qubit] for qubit in qubits])

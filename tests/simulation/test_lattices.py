@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from hubbard_answers import HUBBARD_4X4, by_ffsim
-from lattice_instances import ising, schwinger
+from lattice_instances import XY, grid, ising, schwinger
 from oracle import Q
 from published_instances import gauge_theory
 from routing_instances import random_strings
@@ -156,3 +156,28 @@ def test_a_plan_on_a_bound_says_so():
         assert ct.plan(h, 0.1, error=0.1, method="trotter1").error.kind == "bound"
     with pytest.raises(ValueError, match="The cause: no simulation or estimate"):
         ct.plan(h, 100, error=1e-6, method="trotter1")
+
+
+def test_pairs_that_vanish_in_some_letters_do_not_hide_others(only):
+    pytest.importorskip("monoprop")
+    h = grid((1, 10), XY, periodic=True)
+    singles = [Q(f"{letter}{site}") for letter in "XZ" for site in range(10)]
+    wanted = [Q("Z0 Z3"), *singles, *(Q(f"Z{k} X{(k + 2) % 10}") for k in range(10))]
+    wanted += [Q(f"X{k} Z{(k + 2) % 10}") for k in range(10)]
+    true = ct.exact_values(h, [0.6], initial_state="neel", observables=wanted).exact
+    only("Pauli propagation")
+    found = ct.exact_values(h, [0.6], initial_state="neel", observables=wanted).exact
+    assert abs(true[0] - true[11] * true[14]) > 0.01
+    np.testing.assert_allclose(found, true, atol=3e-3)
+
+
+def test_a_task_that_outgrows_its_total_still_obeys_the_budget():
+    with Budget(2, counted=True).task("work", 1) as done:
+        done(1.0)
+        with pytest.raises(OutOfReach, match="no further"):
+            done(1.5)
+
+
+def test_an_observable_is_not_a_name():
+    with pytest.raises(TypeError, match="must be operators"):
+        ct.exact_values(ct.ising(3, 1), [1], initial_state="neel", observables="magnetisation")

@@ -205,6 +205,11 @@ def checked_observables(
     """
     if given is None:
         return default_observables(hamiltonian, basis or "Z", reach=1)
+    if isinstance(given, str):
+        raise TypeError(
+            f"observables must be operators, got the name {given!r}; pass an operator, or None for "
+            "the default set, whose rows have such names"
+        )
     listed, letters = [], basis and for_each_index(basis, hamiltonian.num_qubits)
     by_name = given if isinstance(given, Mapping) else {"operator": given}
     for name, operators in by_name.items():

@@ -102,7 +102,7 @@ def _angle(matrix: np.ndarray) -> float:
 
 
 class _FermionSigns:
-    """Tells the CZ gates that fermionic swaps leave behind from couplings between distant qubits.
+    """Distinguishes the CZ gates that fermionic swaps leave behind from true couplings.
 
     A CZ on a and c, moved past a later hop between a and b, multiplies that hop by Z on c. So with
     all CZs moved to the end, each hop has a string of Z. Those are Jordan-Wigner strings, and carry

@@ -46,8 +46,8 @@ _NEAR = 2
 """Sites that are at most so many steps apart lie in a cluster at every refinement."""
 _CAUTION = 0.2
 """The least share of the latest change that is still to come, if all couplings fit in clusters. On
-4x5 Ising spins and the 4x4 Hubbard lattice at T = 0.5, at most a seventh was left from refinement 3
-on."""
+4x5 Ising spins and the 4x4 Hubbard lattice at T = 0.5, the remaining error was at most a seventh of
+the last change, from refinement 3 on."""
 _NEGLIGIBLE = 1e-5
 """Couplings outside all clusters are ignored up to this strength for a qubit."""
 

@@ -12,6 +12,7 @@ import functools
 import itertools
 import math
 import os
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ _FIRST_THRESHOLD = 1e-3
 """The least coefficient that is kept at refinement zero."""
 _FINER_THRESHOLD = 0.3
 """The factor on it for each refinement, which takes about four times the work."""
-_FASTEST = 0.4
+_LEAST_CHANGE_RATIO = 0.4
 """A refinement is not believed to shrink the change by more than this factor. On the 4x4 Hubbard
 lattice, means stood still between two thresholds while they were off by ten times as much."""
 _MOST_LOST = 0.1
@@ -52,7 +53,8 @@ _SECONDS_PER_UPDATE = 5e-9
 _SHELLS_EXPECTED = 3
 """The pace is judged as if correlations faded beyond this distance."""
 _UNCORRELATED = 2e-4
-"""If all pairs at some distance are less correlated, the more distant ones count as independent."""
+"""If all pairs of two letters are less correlated at some distance, further ones count as
+independent."""
 
 
 class PauliPropagation(ApproximateSimulator):
@@ -115,11 +117,11 @@ class PauliPropagation(ApproximateSimulator):
         threshold = _FIRST_THRESHOLD * _FINER_THRESHOLD**refinement
         propagator = _Propagator(self.workload.size, rotations, threshold)
         means: dict[pauli.String, float] = {}
-        shells, has_faded = self._shells(strings), False
+        shells, faded = self._shells(strings), set[str]()
         with self.budget.task(self.name, sum(map(len, shells[:_SHELLS_EXPECTED]))) as done:
             for shell in shells:
                 for string in shell:
-                    if has_faded:
+                    if _letters(string) in faded:
                         means[string] = means[string[:1]] * means[string[1:]]
                         continue
                     sign, before = ending.before_clifford(string)
@@ -127,12 +129,23 @@ class PauliPropagation(ApproximateSimulator):
                     if propagator.lost > _MOST_LOST:
                         return Approximation(np.full(len(strings), np.nan), math.inf)
                     done(0.0)
-                if shell is not shells[0] and len(shell) >= self.workload.size:
-                    connected = max(abs(means[s] - means[s[:1]] * means[s[1:]]) for s in shell)
-                    has_faded = connected < max(_UNCORRELATED, 2 * threshold)
+                if shell is not shells[0]:
+                    faded |= self._faded(shell, means, max(_UNCORRELATED, 2 * threshold))
         caution = 1.0 if refinement > 1 else math.inf
         found = np.array([means[string] for string in strings])
-        return Approximation(found, caution, propagator.lost, _FASTEST)
+        return Approximation(found, caution, propagator.lost, _LEAST_CHANGE_RATIO)
+
+    def _faded(
+        self, pairs: Sequence[pauli.String], means: dict[pauli.String, float], least: float
+    ) -> set[str]:
+        """Return the letters, such as "ZZ", that many of these pairs have, all uncorrelated."""
+        connected = defaultdict(list)
+        for pair in pairs:
+            connected[_letters(pair)].append(abs(means[pair] - means[pair[:1]] * means[pair[1:]]))
+        size = self.workload.size
+        return {
+            word for word, found in connected.items() if len(found) >= size and max(found) < least
+        }
 
     def _shells(self, strings: Sequence[pauli.String]) -> list[list[pauli.String]]:
         """Return the strings that are always propagated, and then distant pairs by distance."""
@@ -183,8 +196,12 @@ class _Propagator:
         return float(followed.expectation_value())
 
     def _operator(self, string: pauli.String) -> Any:
-        library, letters = _monoprop(), "".join([letter for _, letter in string])
+        library, letters = _monoprop(), _letters(string)
         return library.PauliOperator({library.Pauli(letters, pauli.support(string)): 1}, self._size)
+
+
+def _letters(string: pauli.String) -> str:
+    return "".join([letter for _, letter in string])
 
 
 def _monoprop() -> Any:

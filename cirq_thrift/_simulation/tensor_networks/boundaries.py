@@ -98,8 +98,8 @@ class _Rows:
         self._ends = functools.lru_cache(4)(self._row_ends)
         self.mean = functools.cache(self._mean)
         self._norm = functools.cache(lambda row: self._contracted(row, (), ()))
-        # By upper factors and row, the sizes of the connected correlations found so far.
-        self._connected: dict[tuple[Factors, int], list[float]] = defaultdict(list)
+        # By upper factors, row and the letters there, the connected correlations found so far.
+        self._connected: dict[tuple[Factors, int, str], list[float]] = defaultdict(list)
 
     def _mean(self, string: Factors) -> float:
         row = string[-1][0][0]
@@ -108,12 +108,13 @@ class _Rows:
         if not upper:
             return float((self._contracted(row, (), last) / self._norm(row)).real)
         product = self.mean(upper) * self.mean(last)
-        seen = self._connected[upper, row - 1]
+        letters = "".join(letter for _, letter in last)
+        seen = self._connected[upper, row - 1, letters]
         if len(seen) >= self._columns and max(seen) < _UNCORRELATED:
             mean = product
         else:
             mean = float((self._contracted(row, upper, last) / self._norm(row)).real)
-        self._connected[upper, row].append(abs(mean - product))
+        self._connected[upper, row, letters].append(abs(mean - product))
         return mean
 
     def _boundary_above(self, row: int, upper: Factors) -> _Boundary:

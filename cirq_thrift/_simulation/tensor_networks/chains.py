@@ -128,17 +128,22 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
 
     @functools.cached_property
     def _stepper(self) -> Stepper:
-        hamiltonian, cells = self._hamiltonian, self._cells
+        hamiltonian = self._hamiltonian
         strings, signs = jordan_wigner.carried(
             hamiltonian.terms, hamiltonian.mode_order, self._order
         )
-        parts: tuple[Part, Part] = {}, {}
-        for string, sign, value in zip(strings, signs, hamiltonian.terms.values()):
-            for bond in (bonds := cells.bonds(pauli.support(string)) if string else ()):
-                terms = parts[bond % 2].setdefault(tuple(cells.qubits(bond)), {})
-                terms[string] = sign * value / len(bonds)
-        spectra = (
-            np.linalg.eigvalsh(channel_matrices(*gate)) for part in parts for gate in part.items()
-        )
-        strongest = np.max([np.ptp(s, axis=1) / 2 for s in spectra] or [[0.0]], axis=0)
-        return Stepper(hamiltonian, parts, strongest / _FIRST_STEP, _FINER_STEP)
+        values = (sign * value for sign, value in zip(signs, hamiltonian.terms.values()))
+        return bond_stepper(hamiltonian, dict(zip(strings, values)), self._cells)
+
+
+def bond_stepper(hamiltonian: Hamiltonian, terms: pauli.Terms, cells: Cells) -> Stepper:
+    """Return the stepper of the even and the odd bonds. `terms` are H's, in the cells' order."""
+    parts: tuple[Part, Part] = {}, {}
+    for string, value in terms.items():
+        for bond in (bonds := cells.bonds(pauli.support(string)) if string else ()):
+            parts[bond % 2].setdefault(tuple(cells.qubits(bond)), {})[string] = value / len(bonds)
+    spectra = (
+        np.linalg.eigvalsh(channel_matrices(*gate)) for part in parts for gate in part.items()
+    )
+    strongest = np.max([np.ptp(s, axis=1) / 2 for s in spectra] or [[0.0]], axis=0)
+    return Stepper(hamiltonian, parts, strongest / _FIRST_STEP, _FINER_STEP)

@@ -21,7 +21,7 @@ from cirq_thrift._simulation.tensor_networks.refinements import NetworkSimulator
 
 _DIMENSIONS = (2, 3, 4, 5, 6, 8, 10, 13, 16)
 """The bond dimension D of each refinement."""
-_FASTEST = 0.3
+_LEAST_CHANGE_RATIO = 0.3
 """A refinement is not believed to shrink the change by more than this factor, since one more state
 on a bond can leave the means standing still."""
 _BOUNDARY_FACTOR = 3
@@ -77,7 +77,9 @@ class PairStates(NetworkSimulator[Grid, PairState]):
         placed = [tuple(sorted((network.places[q], p) for q, p in string)) for string in strings]
         dimension = _BOUNDARY_FACTOR * network.dimension
         means = boundaries.means(network.kets(), placed, dimension, self.budget)
-        return Approximation(means, 1.0 if refinement > 1 else np.inf, fastest=_FASTEST)
+        return Approximation(
+            means, 1.0 if refinement > 1 else np.inf, least_ratio=_LEAST_CHANGE_RATIO
+        )
 
     @functools.cached_property
     def _grid(self) -> Grid:

@@ -4,8 +4,8 @@ The qubits are grouped into a row of *cells*, by their distance from one end, so
 lies within two neighbouring cells. Each cell has one tensor, and bond k joins cells k and k + 1.
 For a ladder:
 
-    0 - 2 - 4        cells    (0) --- (1 2) --- (3 4) --- (5)
-    |   |   |        bonds         0         1         2
+    0 - 2 - 4        cells    (0 1) --- (2 3) --- (4 5)
+    |   |   |        bonds           0         1
     1 - 3 - 5
 
 A *bond gate* is a unitary on the two cells of a bond. Applying one is an update of the TEBD
@@ -67,7 +67,10 @@ class Cells:
             end = min(component)
             for _ in range(2):  # Going to the farthest qubit twice finds an end of the system.
                 end = min(list(nx.bfs_layers(graph, end))[-1], key=graph.degree)
-            self.members += map(sorted, nx.bfs_layers(graph, end))
+            # Starting from a pair as well gives a ladder its rungs, and a ring one cell less.
+            starts = [[end], *([end, other] for other in sorted(graph[end]))]
+            rows = (list(map(sorted, nx.bfs_layers(graph, start))) for start in starts)
+            self.members += min(rows, key=lambda row: (max(map(len, row)), len(row)))
         if (widest := max(map(len, self.members))) > _WIDEST_CELL or len(self.members) < 2:
             raise OutOfReach(
                 f"a matrix product state needs a chain or a ladder at most {_WIDEST_CELL} qubits "
@@ -170,22 +173,32 @@ class MatrixProductState:
             )
         return self._gates[key]
 
+    def tensor(self, cell: int) -> np.ndarray:
+        """Return a cell's right-canonical tensor, with the axes (left, physical, right)."""
+        array = self._state.get_B(cell).transpose(["vL", "p", "vR"]).to_ndarray()
+        return np.asarray(array.take(np.argsort(self._state.sites[cell].perm), axis=1))
+
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         """Return the mean of each Pauli string."""
-        members, cell_of = self.cells.members, self.cells.cell_of
-        tensors = [self._state.get_B(k).transpose(["vL", "p", "vR"]) for k in range(len(members))]
-        weights = [self._state.get_SL(k) ** 2 for k in range(len(members))]
-        orders = [np.argsort(site.perm) for site in self._state.sites]
-        dense = functools.lru_cache(64)(lambda k: tensors[k].to_ndarray().take(orders[k], axis=1))
-        reader = _Reader(dense, weights)
+        weights = [self._state.get_SL(k) ** 2 for k in range(len(self.cells.members))]
+        return read_means(self.cells, functools.lru_cache(64)(self.tensor), weights, strings)
 
-        def spelled(string: pauli.String) -> _Words:
-            cells = sorted({cell_of[qubit] for qubit, _ in string})
-            return tuple((cell, pauli.word(string, members[cell])) for cell in cells)
 
-        spellings = list(map(spelled, strings))
-        means = {spelling: reader.mean(spelling) for spelling in sorted(spellings)}
-        return np.array([means[spelling] for spelling in spellings])
+def read_means(
+    cells: Cells,
+    tensor: Callable[[int], np.ndarray],
+    weights: Sequence[np.ndarray],
+    strings: Sequence[pauli.String],
+) -> np.ndarray:
+    """Return the mean of each Pauli string. `tensor` and `weights` are as for `_Reader`."""
+
+    def spelled(string: pauli.String) -> _Words:
+        touched = sorted({cells.cell_of[qubit] for qubit, _ in string})
+        return tuple((cell, pauli.word(string, cells.members[cell])) for cell in touched)
+
+    reader, spellings = _Reader(tensor, weights), list(map(spelled, strings))
+    means = {spelling: reader.mean(spelling) for spelling in sorted(spellings)}
+    return np.array([means[spelling] for spelling in spellings])
 
 
 class _Reader:

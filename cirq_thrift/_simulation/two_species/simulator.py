@@ -37,8 +37,8 @@ _SECONDS_PER_AMPLITUDE = 2e-7
 _SECONDS_TO_SET_UP = 0.03
 """A guess at the time that the tables take. It leaves small systems to `FixedParticleVectors`."""
 _UNREAD = Cost(2 * QUICK_SECONDS)
-"""Stands in for the cost of a circuit. As it is not quick, the circuit is simulated like this only
-beside an exact evolution, which shows that its size is within reach."""
+"""The cost of a circuit that has not been read yet. It is too high to be chosen unless the
+evolution is exact too, which shows that the size is within reach."""
 _MATRICES_HELD = 3
 """An evolution holds the amplitudes, and two terms of its series that are at most as large."""
 _MOST_FOR_CURVES = 2**18
