@@ -1,0 +1,133 @@
+"""The exact evolution of a chain as a `ChainNetwork`, to whatever precision is asked for.
+
+It is the state that an initial state evolves into or, without one, the operator exp(-iHt). Each
+refinement takes shorter steps of a fourth-order formula and discards less, so that its infidelity
+is about a sixteenth of the one before. Comparing two refinements tells how good the finer one is.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._log import log
+from cirq_thrift._runtime import Deadline, progress
+from cirq_thrift._schedule.packing import pack
+from cirq_thrift._schedule.preparing import gates_for
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, Truncation
+from cirq_thrift._simulation.tensor_networks.chains import bond_stepper
+from cirq_thrift._simulation.tensor_networks.matrix_product import Cells
+
+LEAST_CUT = 1e-15
+"""A smaller weight is lost in the rounding of a density matrix."""
+LARGEST_DIMENSION = 512
+"""The largest bond dimension of any network."""
+_WIDEST_CELL = 2
+"""Chains have cells of one qubit; rings, ladders and Hubbard chains have cells of two."""
+_FIRST_LOSS = 2e-5
+"""The weight that refinement zero may discard for each qubit, over all its gates."""
+_GAIN = 16
+"""The factor by which each refinement discards less. The formula's infidelity falls as much."""
+_SHARE_OF_CHANGE = 1 / 9
+"""The infidelity of a refinement, as a share of that between it and the one before. It follows
+from distances that fall by a factor of four."""
+
+
+class Outgrown(OutOfReach):
+    """The network has become too large.
+
+    Attributes:
+        share: The share of the time up to which it was not.
+    """
+
+    def __init__(self, share: float) -> None:
+        super().__init__(f"the matrix product grows too large after {share:.0%} of the time")
+        self.share = share
+
+
+class Evolved(NamedTuple):
+    """One refinement of the evolution.
+
+    Attributes:
+        coarser: The refinement before it.
+        infidelity: An estimate of how far it is from the exact evolution.
+    """
+
+    network: ChainNetwork
+    coarser: ChainNetwork
+    infidelity: float
+
+
+class ChainEvolution:
+    """Evolves a state, or the identity, for one time. It raises `OutOfReach` unless H is a chain.
+
+    Attributes:
+        slowest: The most predicted seconds that one layer of gates may take for each qubit.
+        start: The initial state, or the identity.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        time: float,
+        state: State | None,
+        slowest: float,
+        deadline: Deadline,
+    ) -> None:
+        self._size, self._time = hamiltonian.num_qubits, time
+        self.slowest, self._deadline = slowest, deadline
+        preparation = [] if state is None else gates_for(state, hamiltonian.mode_order)
+        if hamiltonian.locality > 2 or any(len(qubits) > 2 for qubits, _ in preparation):
+            raise OutOfReach("terms and gates must act on at most two qubits")
+        cells = Cells(self._size, [*hamiltonian.bonds, *(qubits for qubits, _ in preparation)])
+        if max(map(len, cells.members)) > _WIDEST_CELL:
+            raise OutOfReach("the couplings form no chain, ring or ladder")
+        self._stepper = bond_stepper(hamiltonian, hamiltonian.terms, cells)
+        self.start = ChainNetwork.identity(cells) if state is None else ChainNetwork.zeros(cells)
+        for layer in pack(self._size, preparation):
+            before = self.start
+            self.start = before.after(layer, Truncation(1e3 * LEAST_CUT, LARGEST_DIMENSION))
+            self._check(before, self.start, 0.0)
+        self._refinements = [self._computed(0)]
+        self._is_finest = False
+        self._finest = self._refined()
+
+    def within(self, infidelity: float) -> Evolved:
+        """Return the evolution to this infidelity, or else the finest that can be afforded."""
+        while self._finest.infidelity > infidelity and not self._is_finest:
+            try:
+                self._finest = self._refined()
+            except OutOfReach as reason:
+                log.debug("the matrix product is refined no further: %s", reason)
+                self._is_finest = True
+        return self._finest
+
+    def _refined(self) -> Evolved:
+        """Compute the next refinement."""
+        self._refinements.append(self._computed(len(self._refinements)))
+        coarser, network = self._refinements[-2:]
+        change = abs(1 - network.fidelity(coarser))
+        infidelity = max(_SHARE_OF_CHANGE * change, network.discarded, self._size * LEAST_CUT)
+        log.debug("a matrix product of dimension %d is within %.1g", network.dimension, infidelity)
+        return Evolved(network, coarser, infidelity)
+
+    def _computed(self, refinement: int) -> ChainNetwork:
+        slices = self._stepper.slices(0.0, self._time, refinement)
+        cut = _FIRST_LOSS / _GAIN**refinement / max(1, len(slices) / 2)
+        if cut < LEAST_CUT:
+            raise OutOfReach("rounding allows no finer matrix product")
+        network, truncation = self.start, Truncation(cut, LARGEST_DIMENSION)
+        for done, piece in enumerate(progress("matrix product", slices)):
+            if self._deadline.passed():
+                raise OutOfReach("the time budget has run out")
+            before, network = network, network.after(self._stepper.gates([piece]), truncation)
+            self._check(before, network, done / len(slices))
+        return network
+
+    def _check(self, before: ChainNetwork, after: ChainNetwork, share: float) -> None:
+        """Raise `Outgrown` if the layer between two networks was too slow."""
+        is_slow = after.seconds - before.seconds > self.slowest * self._size
+        if is_slow or after.dimension == LARGEST_DIMENSION:
+            raise Outgrown(share)
