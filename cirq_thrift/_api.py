@@ -82,7 +82,8 @@ def build_circuit(
         h0: The large part of the Hamiltonian. By default its one-qubit terms, together with the
             on-site interaction of a Hubbard model.
         optimize: Tune the gates numerically. The result is never worse than without. With an
-            `initial_state` on up to 16 qubits, the circuit and its error hold for that state only.
+            `initial_state`, on a chain or on up to 16 qubits, the circuit and its error may hold
+            for that state only; a plan's method then says so.
         blocks: How THRIFT evolves an H0 with couplings. "kicks", or a count such as "6_kicks", fits
             sweeps of H1 to any commuting H0: `h0`, or else the strongest terms that commute. A
             uniform Hubbard model also has "two_kicks" and "three_kicks", which are not fitted but

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from cirq_thrift._accuracy.networks import NetworkEngine
 from cirq_thrift._accuracy.one_state import Deviations, StateEngine
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, rounding
@@ -15,11 +17,15 @@ from cirq_thrift._accuracy.windows import cover, light_cones, long_range
 from cirq_thrift._accuracy.windows.margins import MARGINS
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._runtime import Deadline
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 
 PATIENCE = 11.0
 """The most seconds that a search waits for one simulation, which allows 22 qubits."""
+_SLOWEST_LAYER = 0.01
+"""The most predicted seconds for each qubit that a layer of gates may take on a matrix product."""
 _SECONDS_TO_SCREEN = 0.0205
 """Up to this cost, which is that of 13 qubits, a simulation screens every method itself."""
 
@@ -38,7 +44,10 @@ def simulated(question: Question) -> Meter:
 
 
 def estimated(question: Question) -> Meter:
-    """Return the meter that estimates from light cones. Smaller ones give its rough error."""
+    """Return the meter that estimates from light cones. Smaller ones give its rough error.
+
+    Gates that are right only for the whole of a chain, as tuned ones are, go to a matrix product.
+    """
     observables, state, time = _observables(question), question.state, question.time
     assert question.layout is not None
     assert state is not None
@@ -47,11 +56,19 @@ def estimated(question: Question) -> Meter:
     def cones(layout: Layout, qubits: int) -> light_cones.LightCones:
         return light_cones.LightCones(layout, time, state, observables.strings, qubits)
 
+    @functools.cache
+    def network() -> NetworkEngine:
+        if question.on_modes:
+            raise OutOfReach("a matrix product runs gates on qubits, not on modes")
+        never = Deadline(math.inf)
+        evolution = ChainEvolution(question.hamiltonian, time, state, _SLOWEST_LAYER, never)
+        return NetworkEngine(evolution, OBSERVABLES, observables)
+
     def meter(*, is_final: bool) -> Meter:
         def deviations(subject: Subject) -> Deviations:
             layout, method, steps = subject.known_recipe()
-            if not method.stepped:
-                raise OutOfReach("a window does not show the error of a compression")
+            if not method.fits_windows:
+                return network().deviations(subject.schedule())
             if method.long_steps and long_range.applies(layout.partition):
                 raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
             build = functools.cache(lambda window: window.schedule(method, time, steps))

@@ -123,6 +123,11 @@ class Method(abc.ABC):
         return False
 
     @property
+    def fits_windows(self) -> bool:
+        """Whether its schedule for the terms in a window shows the error of the whole circuit."""
+        return self.stepped
+
+    @property
     def layout(self) -> str | None:
         """How wide terms must be laid out for it; None leaves that to the planner."""
         return LADDERS

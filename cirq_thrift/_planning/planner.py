@@ -38,7 +38,7 @@ from cirq_thrift._planning.search.least_error import under_noise, within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable
+from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable, warn_about
 from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._schedule.schedule import Schedule
 
@@ -124,6 +124,46 @@ def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, li
     deadline = Deadline(goal.time_budget)
     if goal.optimize:
         check_tunable(problem, goal)
+    search, series, trials = _formulas(problem, goal, deadline)
+    if goal.optimize and goal.certified:
+        _check_exact(trials[0].error.kind)
+
+    def formulas(stretch: Problem, its_goal: Goal) -> tuple[Search, list[Trial]]:
+        its_search, _, its_trials = _formulas(stretch, its_goal, deadline)
+        return its_search, its_trials
+
+    optimiser = Optimiser(goal, formulas)
+
+    def tuned(by: Search, untuned: list[Trial], target: float | None) -> list[Trial]:
+        return optimiser.improve(by, untuned, target) if goal.optimize else untuned
+
+    with one_thread():
+        trials = tuned(search, trials, goal.error)
+        if (reported or goal.error is not None) and confirming.is_wanted(problem, goal, trials[0]):
+            trials = confirming.confirmed(
+                search, goal, trials, lambda s, e: tuned(s, _for_error(s, series, e), e)
+            )
+    if goal.optimize and not deadline.cut_short:
+        warn_about(trials[0])
+    _log_verdicts(trials)
+    if trials[0].error.kind == "bound" and not goal.certified:
+        warn(_ON_A_BOUND)
+    if deadline.cut_short:
+        warn("the time budget ran out, so this is the best circuit found so far")
+    if warning := search.judges.warning(trials[0].method):
+        warn(warning)
+    if (chip := problem.backend.chip) is not None:
+        with _naming_a_bound(trials[0].error.kind, goal):
+            limits.check_depth(trials[0].depth, chip.timing)
+    if goal.for_noise:
+        warn_if_no_signal(search, series, trials[0], goal)
+    return search, trials
+
+
+def _formulas(
+    problem: Problem, goal: Goal, deadline: Deadline
+) -> tuple[Search, list[Series], list[Trial]]:
+    """Search the untuned circuits. Return the search, its series and its trials, the best first."""
     nothing_fixed = goal.method is None and goal.steps is None
     named = [] if nothing_fixed else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
@@ -136,8 +176,6 @@ def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, li
         search = Search(problem, judges, goal, stepped, deadline, reorder=nothing_fixed)
         if goal.optimize and goal.certified:
             _check_exact(judges.kind)
-        # It refuses what it cannot judge, and so is set up before the search.
-        optimiser = Optimiser(search, goal) if goal.optimize else None
         series = [Series(problem, judges.final, m) for m in methods if not m.stepped]
         with _naming_a_bound(judges.kind, goal):
             trials = _trials(search, series, goal)
@@ -147,29 +185,7 @@ def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, li
             and trials[0].error > _SATURATED
         ):
             trials = _by_infidelity(search, goal, trials)
-    if optimiser is not None:
-        if goal.certified:
-            _check_exact(trials[0].error.kind)
-        with one_thread():
-            trials = optimiser.improve(trials)
-    elif (reported or goal.error is not None) and confirming.is_wanted(problem, goal, trials[0]):
-        with one_thread():
-            trials = confirming.confirmed(
-                search, goal, trials, lambda s, e: _for_error(s, series, e)
-            )
-    _log_verdicts(trials)
-    if trials[0].error.kind == "bound" and not goal.certified:
-        warn(_ON_A_BOUND)
-    if deadline.cut_short:
-        warn("the time budget ran out, so this is the best circuit found so far")
-    if warning := judges.warning(trials[0].method):
-        warn(warning)
-    if (chip := problem.backend.chip) is not None:
-        with _naming_a_bound(trials[0].error.kind, goal):
-            limits.check_depth(trials[0].depth, chip.timing)
-    if goal.for_noise:
-        warn_if_no_signal(search, series, trials[0], goal)
-    return search, trials
+    return search, series, trials
 
 
 @contextlib.contextmanager

@@ -1,13 +1,15 @@
 """Numerical optimisation of gates against the true evolution.
 
-`tuner` does one run of tuning, and the other modules supply its pieces:
+`fits` sets up a run from a start, and `tuner` decides when it ends. The others supply the pieces:
 
-    freedom      the directions in which a gate may turn
-    ansatz       a schedule whose gates have angles along those directions
-    sharing      an ansatz in which the gates of a layer share their angles
-    windows      the sets of qubits, or patches, on which the cost is computed
-    patch        the cost on patches and its derivatives, using `segments` and `distances`
-    one_state    the cost on one initial state and its derivatives
-    descent      the minimisation of a cost
-    method       the result, in the form of a `Method`
+    freedom        the directions in which a gate may turn
+    ansatz         a schedule whose gates have angles along those directions
+    sharing        an ansatz in which the gates of a layer share their angles
+    network_cost   the cost on a whole chain and its gradient, from matrix products
+    one_state      the cost on one state vector and its derivatives
+    patch          the cost on the operators of patches, using `segments` and `distances`
+    windows        the sets of qubits, or patches, on which costs are computed
+    descent        the minimisation of a cost whose curvature is known
+    quasi_newton   the minimisation of the cost on a whole chain
+    method         the result, in the form of a `Method`
 """

@@ -216,7 +216,9 @@ class Ansatz:
             tail = tail[:-2] + Fuser()(tail[-2:])
         else:
             head, tail = head[:-1] + Fuser()(head[-1:] + tail), ()
-        return Schedule(len(kept), head, body, start.repeats, tail, start.phase)
+        return Schedule(
+            len(kept), head, body, start.repeats, tail, start.phase, on_modes=start.on_modes
+        )
 
 
 def _singles_and_cores(gates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

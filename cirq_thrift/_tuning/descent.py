@@ -97,7 +97,7 @@ def descend(
         rank: The position of each angle in an order that keeps those of each cost close together.
             The normal equations are then banded, and take a time linear in the length of a chain.
     """
-    total = _TotalCost(batches, rank)
+    total = TotalCost(batches, rank)
     damping = _FIRST_DAMPING
     here = total.at(ansatz)
     yield here.ansatz, here.cost
@@ -126,7 +126,7 @@ def descend(
 class _Stepper:
     """Makes steps from one point with any damping, and computes the derivatives only once."""
 
-    def __init__(self, total: _TotalCost, here: _Point, rank: np.ndarray) -> None:
+    def __init__(self, total: TotalCost, here: _Point, rank: np.ndarray) -> None:
         self._total, self._here, self._rank = total, here, rank
         self._models = total.linearised(here)
         self._gram = total.gram(self._models)
@@ -154,7 +154,7 @@ class _Stepper:
         return there, (here.cost - there.cost) / predicted
 
 
-class _TotalCost:
+class TotalCost:
     """The weighted sum of batches of costs. Its vectors and matrices are in the order of `rank`."""
 
     def __init__(self, batches: Sequence[Costs], rank: np.ndarray) -> None:

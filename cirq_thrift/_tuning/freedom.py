@@ -42,12 +42,18 @@ _RANK_TOLERANCE = 1e-9
 class Freedom:
     """The generators along which gates may turn, for one Hamiltonian and one gateset.
 
+    Args:
+        stays_free: Whether gates must remain those of free fermions, which rules out the product
+            of two axes.
+
     Attributes:
         local: The generators of each qubit, with shape (qubits, `LOCAL`, 2, 2), padded with zeros.
     """
 
-    def __init__(self, hamiltonian: Hamiltonian, gateset: Gateset | None) -> None:
-        self._gateset = gateset
+    def __init__(
+        self, hamiltonian: Hamiltonian, gateset: Gateset | None, stays_free: bool = False
+    ) -> None:
+        self._gateset, self._stays_free = gateset, stays_free
         # The terms on each qubit and each pair, as one row of coefficients for each channel.
         self._terms: dict[tuple[int, ...], np.ndarray] = defaultdict(
             lambda: np.zeros((hamiltonian.channels, len(_WORDS)))
@@ -114,7 +120,7 @@ class Freedom:
         It has no rows if even the algebra of the pair's terms takes more.
         """
         algebras = [self._algebra(a, b)]
-        if len(self._axes[a]) == len(self._axes[b]) == 1:
+        if len(self._axes[a]) == len(self._axes[b]) == 1 and not self._stays_free:
             product = np.pad(np.kron(self._axes[a], self._axes[b]), ((0, 0), (2 * LOCAL, 0)))
             algebras.insert(0, _closure(np.concatenate([algebras[0], product])))
         for algebra in algebras:

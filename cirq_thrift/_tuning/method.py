@@ -6,6 +6,7 @@ import dataclasses
 
 from cirq_thrift._methods.method import Compiler, Method
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._tuning.ansatz import Ansatz
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,12 +17,14 @@ class TunedGates(Method):
         start: The method whose schedule the tuning started from.
         tuned: The schedule after tuning.
         for_state: Whether it holds only for the initial state.
+        shared: The ansatz, if its angles are shared. It gives the schedule of any window.
         error_warning: A warning about its error, to be issued if this method is chosen.
     """
 
     start: Method
     tuned: Schedule
     for_state: bool = False
+    shared: Ansatz | None = None
     error_warning: str | None = None
     stepped = False
 
@@ -39,5 +42,11 @@ class TunedGates(Method):
     def blocks(self) -> str | None:
         return self.start.blocks
 
+    @property
+    def fits_windows(self) -> bool:
+        return self.shared is not None
+
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
-        return self.tuned
+        if self.shared is None or (window := compiler.partition.cut_from) is None:
+            return self.tuned
+        return self.shared.schedule(window[1])

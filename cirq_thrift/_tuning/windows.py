@@ -4,7 +4,7 @@ There are three cases:
 
 - A system of up to about ten qubits is one patch, which must match the whole evolution.
 - With shared angles, a few windows are a sample of the system. Each must match the whole evolution
-  under its terms alone.
+  under its terms alone. For routed fermions, random states stand in for a window's operator.
 - Any other system is a chain whose gates have separate angles. Its cost is that of overlapping
   windows, less that of their overlaps:
 
@@ -41,6 +41,8 @@ from cirq_thrift._methods import blocks
 from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors, gate_sectors
 from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning.ansatz import Shape
+from cirq_thrift._tuning.descent import Costs
+from cirq_thrift._tuning.one_state import StateCost, StateTarget, random_states
 from cirq_thrift._tuning.patch import Aim, Patches
 from cirq_thrift._tuning.segments import pattern
 
@@ -60,6 +62,10 @@ _CHAIN_SAMPLE_QUBITS = 8
 """The size of the windows that tune shared angles on a chain."""
 _LATTICE_SAMPLE_QUBITS = 9
 """The size of the windows that tune shared angles on any other graph."""
+_FERMION_SAMPLE_MODES = {1: 16, 2: 18}
+"""The same for routed fermions, by the modes on a site. They have some 15,000 amplitudes."""
+MOST_LAYERS_ON_MODES = 200
+"""The deepest circuit of routed fermions that is tuned, since every repeat is simulated."""
 _SAMPLE_ENTRIES = 400_000
 """Windows are added to a sample until their operators hold about so many entries. More take
 longer, but with too few the angles fit those windows alone."""
@@ -75,6 +81,11 @@ _BATCH_AMPLITUDES = 2**14
 """The amplitudes in a batch of patches, which then stays in the cache."""
 _BYTES_PER_ENTRY = 500
 """The memory for each entry of a patch's curvature, with the derivatives that it is made from."""
+_BYTES_PER_GUIDING_ENTRY = 50
+"""The same for the windows that guide the descent on a matrix product, which have more angles."""
+
+Region = tuple[list[int], float]
+"""The ascending qubits of a patch, and its weight."""
 
 
 class _Patch(NamedTuple):
@@ -87,12 +98,14 @@ class _Patch(NamedTuple):
 
 
 def fits_whole(partition: Partition) -> bool:
-    """Return whether the system is small enough to be one patch."""
+    """Return whether the system is small enough to be one patch, with separate angles."""
     hamiltonian = partition.hamiltonian
+    if partition.bare_hops:
+        return False
     return hamiltonian.num_qubits <= _WHOLE_QUBITS and gate_sectors(hamiltonian).work <= _WHOLE_WORK
 
 
-def shares_angles(partition: Partition) -> bool:
+def _shares_angles(partition: Partition) -> bool:
     """Return whether the gates of a layer are tuned together, rather than each by itself.
 
     They are on any graph that is neither one patch nor a chain. On chains, sharing was measured to
@@ -100,7 +113,7 @@ def shares_angles(partition: Partition) -> bool:
     """
     if fits_whole(partition):
         return False
-    if site_order(partition) is None:
+    if partition.bare_hops or site_order(partition) is None:
         return True
     hamiltonian = partition.hamiltonian
     couplings = (
@@ -117,31 +130,47 @@ def shares_angles(partition: Partition) -> bool:
 class Cover:
     """The patches of a system: all of it, a sample of windows, or all windows less their overlaps.
 
+    Args:
+        must_share: Whether angles are shared even on a chain, where separate ones might gain more.
+        regions: The patches, if they are not to be chosen here.
+
     Attributes:
         whole: Whether the system is one patch.
         entries: If so, the number of entries of its operators; else infinite.
         shared: Whether the patches are a sample, for shared angles.
     """
 
-    def __init__(self, partition: Partition) -> None:
-        self._partition = partition
+    def __init__(
+        self, partition: Partition, *, must_share: bool = False, regions: Sequence[Region] = ()
+    ) -> None:
+        self.partition, self._given = partition, regions
         self.whole = fits_whole(partition)
-        self.shared = shares_angles(partition)
+        self.shared = _shares_angles(partition) or (must_share and not self.whole)
         self.entries = self._patches[0].sectors.entries if self.whole else math.inf
 
     @functools.cached_property
-    def _patches(self) -> list[_Patch]:
-        partition, hamiltonian = self._partition, self._partition.hamiltonian
+    def _regions(self) -> Sequence[Region]:
+        if self._given:
+            return self._given
         if self.whole:
-            regions = [(frozenset(range(hamiltonian.num_qubits)), 1.0)]
-        elif self.shared:
-            regions = [(window, 1.0) for window in _sample(partition)]
-        else:
-            regions = _with_overlaps(_along_chain(partition, _CHAIN_QUBITS))
-        return [self._patch(sorted(region), weight) for region, weight in regions]
+            return [(list(range(self.partition.hamiltonian.num_qubits)), 1.0)]
+        if self.shared:
+            return [(sorted(window), 1.0) for window in _sample(self.partition)]
+        weighted = _with_overlaps(_along_chain(self.partition, _CHAIN_QUBITS))
+        return [(sorted(region), weight) for region, weight in weighted]
+
+    @functools.cached_property
+    def _patches(self) -> list[_Patch]:
+        return [self._patch(qubits, weight) for qubits, weight in self._regions]
+
+    @functools.cached_property
+    def _random_states(self) -> list[tuple[list[int], StateTarget]]:
+        """Windows of fermions, each with one of its random states."""
+        pieces = [(qubits, self.partition.restricted(qubits)) for qubits, _ in self._regions]
+        return [(qubits, state) for qubits, piece in pieces for state in random_states(piece)]
 
     def _patch(self, qubits: list[int], weight: float) -> _Patch:
-        piece = self._partition.hamiltonian.restricted(qubits)
+        piece = self.partition.hamiltonian.restricted(qubits)
         unitaries = Unitaries(piece, 0.0, gate_sectors(piece))
 
         @functools.lru_cache(2)  # A run has at most two aims.
@@ -150,8 +179,10 @@ class Cover:
 
         return _Patch(qubits, weight, unitaries.sectors, exact)
 
-    def patches(self, shape: Shape, time: float, body_time: float, metric: str) -> list[Patches]:
+    def costs(self, shape: Shape, time: float, body_time: float, metric: str) -> Sequence[Costs]:
         """Return the costs of an ansatz for `time`, whose repeated unit stands for `body_time`."""
+        if self.partition.bare_hops:
+            return [StateCost(shape, qubits, state, time) for qubits, state in self._random_states]
         repeats = shape.start.repeats
         if self.whole and metric == "infidelity" and not repeats:
             aims = [Aim(time, repeats, phase_weight=_PHASE_WEIGHT)]
@@ -163,13 +194,20 @@ class Cover:
                 aims.append(Aim(body_time, repeats=None, weight=repeats))
         return self._batches(shape, aims)
 
+    def curvatures(self, shape: Shape) -> list[Patches]:
+        """Return costs of which only the curvature is of use, for an ansatz without repeats."""
+        return self._batches(shape, [Aim(0.0, repeats=0)])
+
     def worst_case(self, shape: Shape, time: float) -> list[Patches]:
         """Return a cost near the squared spectral error, for one patch and no repeated unit."""
         return self._batches(shape, [Aim(time, repeats=0, power=_WORST_CASE_POWER)])
 
     def _batches(self, shape: Shape, aims: Sequence[Aim]) -> list[Patches]:
         """Return the costs of all patches, in batches that have equal sectors and patterns."""
-        self._check_memory(shape)
+        if not self._given:
+            # With shared angles, one window already depends on all of them.
+            holding_all = _CHAIN_SAMPLE_QUBITS if self.shared else shape.start.size
+            _check_memory(shape.count / holding_all, self._regions, _BYTES_PER_ENTRY)
         alike: dict[object, list[_Patch]] = defaultdict(list)
         for patch in self._patches:
             alike[patch.sectors.labels.tobytes(), pattern(shape, patch.qubits)].append(patch)
@@ -185,14 +223,30 @@ class Cover:
                 batches.append(Patches(shape, qubits, weights, sectors, with_exact))
         return batches
 
-    def _check_memory(self, shape: Shape) -> None:
-        """Raise an error if the curvatures of all patches would not fit in memory."""
-        # With shared angles, one window already depends on all of them.
-        qubits_with_all_angles = _CHAIN_SAMPLE_QUBITS if self.shared else shape.start.size
-        angles_per_qubit = shape.count / qubits_with_all_angles
-        entries = sum((angles_per_qubit * len(patch.qubits)) ** 2 for patch in self._patches)
-        fix = "use fewer steps or a shorter time"
-        _checks.fits_in_memory("gate optimisation", _BYTES_PER_ENTRY * entries, fix)
+
+def _check_memory(angles_per_qubit: float, regions: Sequence[Region], bytes_per_entry: int) -> None:
+    """Raise an error if the curvatures of all patches would not fit in memory."""
+    entries = sum((angles_per_qubit * len(qubits)) ** 2 for qubits, _ in regions)
+    fix = "use fewer steps or a shorter time"
+    _checks.fits_in_memory("gate optimisation", bytes_per_entry * entries, fix)
+
+
+def overlapping(
+    shape: Shape, partition: Partition, cells: Sequence[Sequence[int]], qubits: int
+) -> list[Region]:
+    """Return windows of so many qubits along a chain or a ring, or else along its row of cells.
+
+    They begin two qubits apart, and are cut short at an open end. So every qubit lies in equally
+    many, and their weights add up to one.
+    """
+    sites, closed = site_order(partition) or (cells, False)
+    per_site = max(map(len, sites))
+    width, stride = qubits // per_site, 2 // per_site
+    starts = range(0 if closed else stride - width, len(sites), stride)
+    runs = ([k for k in range(s, s + width) if closed or 0 <= k < len(sites)] for s in starts)
+    regions = [(sorted(q for k in run for q in sites[k % len(sites)]), 2 / qubits) for run in runs]
+    _check_memory(shape.count / shape.start.size, regions, _BYTES_PER_GUIDING_ENTRY)
+    return regions
 
 
 def banded_order(shape: Shape, partition: Partition) -> np.ndarray:
@@ -234,8 +288,11 @@ def _sample(partition: Partition) -> list[frozenset[int]]:
     They are chosen greedily until every two parts that meet in some window meet in a chosen one.
     Then windows with other Hamiltonians are added, evenly spread, as far as they are affordable.
     """
-    if site_order(partition) is None:
-        windows = [frozenset(qubits) for qubits, _ in cover(partition, _LATTICE_SAMPLE_QUBITS)]
+    if partition.bare_hops or site_order(partition) is None:
+        size = _LATTICE_SAMPLE_QUBITS
+        if partition.bare_hops:
+            size = _FERMION_SAMPLE_MODES[len(partition.sites[0])]
+        windows = [frozenset(qubits) for qubits, _ in cover(partition, size)]
     else:
         windows = _along_chain(partition, _CHAIN_SAMPLE_QUBITS)
     pieces = {window: partition.restricted(sorted(window)) for window in windows}
@@ -249,7 +306,7 @@ def _sample(partition: Partition) -> list[frozenset[int]]:
     taken = [pieces[window].hamiltonian for window in chosen]
     distinct = {piece.hamiltonian: window for window, piece in pieces.items()}
     others = [window for hamiltonian, window in distinct.items() if hamiltonian not in taken]
-    affordable = _SAMPLE_ENTRIES // gate_sectors(taken[0]).entries
+    affordable = 0 if partition.bare_hops else _SAMPLE_ENTRIES // gate_sectors(taken[0]).entries
     wanted = min(max(affordable, _FEWEST_SAMPLES), _MOST_SAMPLES)
     count = min(len(others), max(0, wanted - len(chosen)))
     return chosen + [others[(k + 1) * len(others) // count - 1] for k in range(count)]

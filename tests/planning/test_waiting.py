@@ -122,10 +122,7 @@ def test_sharing_changes_no_plan():
     )
 
 
-@pytest.mark.parametrize(
-    "options", [{"metric": "observables", "initial_state": "neel"}, {"certified": True}]
-)
-def test_what_cannot_be_tuned_is_refused_before_the_search(monkeypatch, options):
+def test_what_cannot_be_tuned_is_refused_before_the_search(monkeypatch):
     monkeypatch.delattr("cirq_thrift._planning.planner._trials")
     with pytest.raises(ValueError, match="needs an exact figure"):
-        ct.plan(ct.heisenberg(63, 0.125, fields(63)), 4, error=0.01, optimize=True, **options)
+        ct.plan(ct.heisenberg(63, 0.125, fields(63)), 4, error=0.01, optimize=True, certified=True)

@@ -14,6 +14,7 @@ from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
 from cirq_thrift._tuning.patch import Aim, Patches
+from cirq_thrift._tuning.windows import Cover
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
 MODELS = [
@@ -116,8 +117,28 @@ def test_sampled_curvature_is_near_the_whole(monkeypatch):
 def test_one_state(h):
     def found(time):
         ansatz = Ansatz.of(started(h, time, 3).unrolled(), Freedom(h, None))
-        space = StateTarget(h, np.eye(2**h.num_qubits, dtype=complex)[6])
-        return ratios(ansatz, StateCost(ansatz.shape, space, time))
+        space = StateTarget.of(h, np.eye(2**h.num_qubits, dtype=complex)[6])
+        return ratios(ansatz, StateCost(ansatz.shape, range(h.num_qubits), space, time))
 
     assert found(3.0)[0] == pytest.approx(1, rel=1e-3)
     assert found(0.3)[1] == pytest.approx(1, rel=1e-2)
+
+
+def test_shared_angles_on_fermionic_modes():
+    h = ct.fermi_hubbard((2, 2), 1, 3)
+
+    def found(time):
+        request = Request(h, time, method="halves:lie", steps=5)
+        problem = request.problem()
+        method, layout = request.goal().method_for(problem), problem.layout
+        full, bare = (own.schedule(method, time, 5) for own in (layout, sharing.uncoupled(layout)))
+        terms = problem.partition.hamiltonian
+        ansatz = sharing.shared_ansatz(full, bare, terms, Freedom(terms, None))
+        cost, *_ = Cover(problem.partition).costs(ansatz.shape, time, time, "infidelity")
+        assert full.on_modes and full.repeats
+        return (*ratios(ansatz, cost), cost.measured(ansatz)[0][0])
+
+    assert found(2.0)[0] == pytest.approx(1, rel=1e-3)
+    _, curvature, cost = found(0.2)
+    assert curvature == pytest.approx(1, rel=1e-2)
+    assert cost < 1e-4  # A wrong sign of a hop would leave an error of order one.

@@ -127,6 +127,29 @@ def test_published_optima_are_matched(model, layers):
     assert error(circuit, h, time) < published[layers]
 
 
+@pytest.mark.slow
+def test_observables_of_a_grid_beyond_state_vectors():
+    h, options = ct.ising((5, 6), 1.0), {"metric": "observables", "initial_state": "neel"}
+    formula, tuned = (
+        ct.plan(h, 0.5, error=0.003, gateset="cz", optimize=on, **options) for on in (False, True)
+    )
+    true = ct.verify(tuned.circuit, h, 0.5, **options)
+    assert tuned.depth < formula.depth
+    assert true.value - true.floor <= tuned.error.value <= 0.003
+
+
+def test_routed_fermions_are_tuned_with_the_same_gates():
+    h, options = ct.fermi_hubbard((2, 2), 1, 4), {"steps": 5, "metric": "spectral"}
+    formula, tuned = (
+        ct.plan(h, 0.8, method="halves:lie", gateset="cz", optimize=on, **options)
+        for on in (False, True)
+    )
+    before, after = (error(p.circuit, h, 0.8) for p in (formula, tuned))
+    assert tuned.depth == formula.depth
+    assert after == pytest.approx(tuned.error.value)
+    assert after < before / 1.5
+
+
 def test_two_cz_gates_suffice_without_a_symmetry():
     h = ct.ising(4, 1.0).qubit_operator + sum(Q(f"X{k}", 0.6) for k in range(4))
     options = {"method": "trotter2", "steps": 3, "gateset": "cz"}
@@ -222,6 +245,14 @@ def test_on_a_noisy_device():
     )
 
 
+@pytest.mark.slow
+def test_under_noise_depths_far_below_the_formula_are_tried():
+    h = ct.heisenberg(12, 0.125, fields(12))
+    options = {"metric": "observables", "initial_state": "neel", "device": "willow_pink"}
+    formula, tuned = (ct.plan(h, 8, optimize=on, **options) for on in (False, True))
+    assert 2 * tuned.depth < formula.depth
+
+
 def star(size, field):
     hub, *rim = cirq.LineQubit.range(size)
     return sum(0.1 * cirq.Z(hub) * cirq.Z(qubit) + field(qubit) for qubit in rim) + field(hub)
@@ -231,7 +262,8 @@ def star(size, field):
     ("h", "options"), [(star(14, cirq.X), {"error": 0.05}), (star(17, cirq.Z), {"steps": 1})]
 )
 def test_a_dense_graph_with_nothing_to_tune_gets_its_formula(h, options):
-    circuit = ct.build_circuit(h, 0.3, optimize=True, **options)
+    with pytest.warns(UserWarning, match="optimize=True gained nothing"):
+        circuit = ct.build_circuit(h, 0.3, optimize=True, **options)
     assert circuit == ct.build_circuit(h, 0.3, **options)
     assert ct.count_resources(circuit).two_qubit_depth == len(h.qubits) - 1
 

@@ -112,7 +112,7 @@ class LightCones:
             inside = tuple(
                 tuple((index[q], p) for q, p in strings[k] if q in index) for k in columns
             )
-            local_state = _restricted(state, members)
+            local_state = state_within(state, members)
             state_key = members if isinstance(local_state, Determinant) else _key(local_state)
             key = (piece.hamiltonian, tuple(map(tuple, piece.parts)), state_key, inside)
             if key not in distinct:
@@ -193,7 +193,7 @@ def window_sizes(partition: Partition) -> tuple[int, int]:
     return (12, 18) if partition.paired_sites else (12, 16)
 
 
-def _restricted(state: State, members: Sequence[int]) -> State:
+def state_within(state: State, members: Sequence[int]) -> State:
     """Return the initial state on the qubits `members` alone.
 
     A piece of a determinant is a mixed state, so its orbitals that are more than half occupied
@@ -221,7 +221,7 @@ def _one_qubit_means(state: State) -> dict[pauli.String, float]:
         raise OutOfReach("couplings of long range have no mean field in a determinant")
     means: dict[pauli.String, float] = {}
     for qubit in range(len(state) if isinstance(state, tuple) else state.size):
-        vector = state_vector(_restricted(state, [qubit]), [0])
+        vector = state_vector(state_within(state, [qubit]), [0])
         for letter in "XYZ":
             means[((qubit, letter),)] = round(
                 np.vdot(vector, pauli.matrix(letter) @ vector).real, 12

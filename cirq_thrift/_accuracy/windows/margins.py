@@ -20,10 +20,12 @@ MARGINS = {
     # of tools/validate_lattices.py.
     "light cones, chains": {"observables": 1.06},
     "light cones, others": {"observables": 1.25},
-    # Two further factors on the latter. The first was fitted on six formulas for 5x5 Ising spins at
-    # T = 1, simulated exactly. The second is a guess at how the ratio of error to estimate can
-    # differ between two circuits.
+    # Further factors on the latter. This one was fitted on six formulas for 5x5 Ising spins at
+    # T = 1, simulated exactly.
     "light cones, where no simulation converges": {"observables": 1.25},
+    # Tuned spins, judged in all letters, need none: tools/benchmark_optimize.py unconfirmed.
+    "light cones of tuned spins, where no simulation converges": {"observables": 1.0},
+    # A guess at how the ratio of error to estimate can differ between two circuits.
     "light cones, corrected by another circuit": {"observables": 1.1},
 }
 """By the kind of estimate, and then by the metric."""

@@ -43,8 +43,11 @@ _SECONDS_PER_GATE = 1e-3
 _MOST_CHECKS = 3
 """The most circuits that are simulated for one plan."""
 _UNCONFIRMED = MARGINS["light cones, where no simulation converges"][OBSERVABLES]
+_UNCONFIRMED_TUNED = MARGINS["light cones of tuned spins, where no simulation converges"][
+    OBSERVABLES
+]
 _VAGUE = 1.25
-"""Where the estimate limits a vague simulation, the error is still at least this multiple of it."""
+"""The estimate caps an uncertain simulation, but never below this multiple of what that found."""
 _LEADERS = 12
 """How many methods the search for the error in any letters takes over from the first."""
 
@@ -59,7 +62,7 @@ def is_wanted(problem: Problem, goal: Goal, winner: Trial) -> bool:
     noise, the method's error is not what matters.
     """
     is_open = goal.metric == OBSERVABLES and winner.error.kind in ("estimate", "bound")
-    if not is_open or goal.certified or goal.for_noise or not winner.method.stepped:
+    if not is_open or goal.certified or goal.for_noise or not winner.method.fits_windows:
         return False
     is_chain = cover.is_chain(problem.partition) or long_range.applies(problem.partition)
     return winner.error.kind == "bound" or not is_chain
@@ -95,18 +98,20 @@ def _unconfirmed(
     search: Search, goal: Goal, trials: list[Trial], again: SearchAgain
 ) -> list[Trial]:
     """Return the trials by the more cautious estimate, for a winner that cannot be simulated."""
-    problem = search.problem
+    problem, margin = search.problem, _UNCONFIRMED
     assert problem.observables is not None
     if problem.hamiltonian.particles == "spins" and not search.deadline.passed():
         problem = dataclasses.replace(problem, observables=problem.observables.in_all_letters())
         leaders = [trial.method for trial in trials[:_LEADERS] if trial.method.stepped]
         search = Search(problem, judges_for(problem, goal), goal, leaders, search.deadline, False)
-    if goal.error is not None:
-        return _scaled(again(search, goal.error / _UNCONFIRMED), _UNCONFIRMED, goal.error)
-    error = search.judges.final(trials[0].method, trials[0].steps)
-    return _scaled(
-        [dataclasses.replace(trials[0], error=error), *trials[1:]], _UNCONFIRMED, math.inf
-    )
+        margin = _UNCONFIRMED if trials[0].method.stepped else _UNCONFIRMED_TUNED
+    if goal.error is None:
+        error = search.judges.final(trials[0].method, trials[0].steps)
+        return _scaled([dataclasses.replace(trials[0], error=error), *trials[1:]], margin, math.inf)
+    trials = again(search, goal.error / margin)
+    if trials[0].method.stepped and margin < _UNCONFIRMED:  # A formula has overtaken tuned gates.
+        trials = again(search, goal.error / (margin := _UNCONFIRMED))
+    return _scaled(trials, margin, goal.error)
 
 
 class _Checker:
@@ -127,7 +132,7 @@ class _Checker:
 
     def checked(self, trial: Trial) -> Trial | None:
         """Return the trial with its simulated error, uncertainty included; None if out of reach."""
-        if not trial.method.stepped:
+        if not trial.method.fits_windows:
             return None
         schedule = self._problem.schedule(trial.method, trial.steps)
         try:
@@ -149,10 +154,10 @@ class _Checker:
 
 
 def _scaled(trials: list[Trial], scale: float, target: float) -> list[Trial]:
-    """Return the trials with the estimates of their stepped methods multiplied by `scale`."""
+    """Return the trials with the estimates from their windows multiplied by `scale`."""
 
     def scaled(trial: Trial) -> Trial:
         error = dataclasses.replace(trial.error, value=scale * trial.error.value, kind="estimate")
         return dataclasses.replace(trial, error=error, meets=upper_value(error) <= target)
 
-    return [scaled(trial) if trial.method.stepped else trial for trial in trials]
+    return [scaled(trial) if trial.method.fits_windows else trial for trial in trials]

@@ -10,6 +10,7 @@ and four layers of padding, the circuit is
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,11 @@ from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.families import parse_method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.search.search import Search
+from cirq_thrift._planning.tuned.approach import Approach
 from cirq_thrift._schedule.layers import Layer, dagger, exponential, identities
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._tuning.tuner import Tuner
+from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.method import TunedGates
 
 _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4")
 """The fourth-order methods that are considered as starts."""
@@ -56,7 +59,7 @@ class Start(NamedTuple):
     perturbed: bool = False
 
 
-def starts_within(search: Search, goal: Goal, depth: int, tuner: Tuner) -> list[Start]:
+def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) -> list[Start]:
     """Return the starts that fit within `depth`, the most promising first.
 
     If the goal names a method, that is the only one. Otherwise spins get the best fourth-order
@@ -75,15 +78,33 @@ def starts_within(search: Search, goal: Goal, depth: int, tuner: Tuner) -> list[
         )
 
     def with_most_steps(methods: list[Method]) -> list[Start]:
-        starts = [Start(method, depths.fitted(method, depth)) for method in methods]
+        starts = []
+        for method in methods:
+            start = Start(method, depths.fitted(method, depth))
+            while start.steps and depth_of(start) > depth:
+                start = start._replace(steps=start.steps - 1)
+            starts.append(start)
         return [start for start in starts if start.steps > 0]
 
     def fitted(*names: str) -> list[Start]:
         methods = filter(usable, map(parse_method, names))
         return with_most_steps([method.settled(partition, Options()) for method in methods])
 
+    def usual(thrift: str, trotter: str) -> list[Start]:
+        """Return THRIFT, unless a matrix product is used and Trotter's spins fit more steps."""
+        both = fitted(thrift, trotter)
+        if approach.patches is None and not partition.paired_sites:
+            both.sort(key=lambda start: -start.steps)
+        return both[:1]
+
+    @functools.cache
     def depth_of(start: Start) -> int:
-        return depths.exact(start.method, start.steps)
+        """Return the depth after tuning, which needs gates that a state or a measurement spared."""
+        if problem.initial_state is None and problem.backend.ends.basis is None:
+            return depths.exact(start.method, start.steps)
+        ansatz = Ansatz.of(problem.schedule(start.method, start.steps), approach.freedom)
+        turned = ansatz.turned(_FAINT * ansatz.shape.random_angles(np.random.default_rng(0)))
+        return problem.depth(TunedGates(start.method, turned.schedule()), start.steps)
 
     def has_short_step(start: Start) -> bool:
         return len(problem.schedule(start.method, _STEPS_FOR_A_BODY).body) <= _LONGEST_STEP
@@ -91,27 +112,24 @@ def starts_within(search: Search, goal: Goal, depth: int, tuner: Tuner) -> list[
     if goal.method is not None:
         return with_most_steps([search.methods[0]])
     # Each of these lists holds one start, or none.
-    second = fitted("thrift2", "trotter2")[:1]
-    first = fitted("thrift1", "trotter1")[:1]
+    second, first = (usual(f"thrift{order}", f"trotter{order}") for order in (2, 1))
     if partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
         preferred = fitted("halves:lie") or second
-        starts = preferred + first
+        starts = preferred + (first if approach.patches and not partition.bare_hops else [])
     else:
         preferred = []
         if problem.hamiltonian.drives is None:
-            names = _FOURTH_ORDER + _SELDOM_BEST if tuner.affords_all_starts else _FOURTH_ORDER
+            names = _FOURTH_ORDER + _SELDOM_BEST if approach.affords_all_starts else _FOURTH_ORDER
             preferred = [start for start in fitted(*names) if has_short_step(start)]
         preferred.sort(key=lambda start: search.judges.screen(start.method, start.steps).value)
-        first_is_fuller = (
-            first and second and depth_of(first[0]) > _CLEARLY_FULLER * depth_of(second[0])
-        )
         starts = [start for start in preferred if depth_of(start) >= _WELL_FILLED * depth][:1]
-        # Shared angles cannot make up for a missing order, so for them the first is a last resort.
-        if first_is_fuller and not tuner.shares_angles:
-            starts += first
+        # Shared angles cannot make up for a missing order. Sweeps that alternate keep the second.
+        finer = fitted("halves:lie") if approach.shares_angles else first
+        if finer and second and depth_of(finer[0]) > _CLEARLY_FULLER * depth_of(second[0]):
+            starts += finer + (second if approach.shares_angles else [])
         else:
             starts += second or first
-    if tuner.affords_all_starts:
+    if approach.affords_all_starts:
         for start in preferred:
             # The unused depth is converted to layers, each of which may take several native ones.
             layers = problem.schedule(start.method, start.steps).layers

@@ -1,0 +1,94 @@
+"""Tuning for an initial state that outgrows its matrix product before the end.
+
+The longest first stretch that fits is compressed for that state. The rest is planned and tuned as
+an operator, which is right for whatever state it meets:
+
+    initial state --[ first stretch: for this state ][ the rest: for any state ]--
+
+The distances of the two from their exact evolutions add up to at least that of the whole, so the
+error target is divided between them. A first stretch saves most of its depth, even at a small
+share of the target.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, in_metric, upper_value
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._log import log
+from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._runtime import Deadline
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.tensor_networks.chain_evolution import Outgrown
+from cirq_thrift._tuning.fits import MOST_NETWORK_LAYERS, as_network
+from cirq_thrift._tuning.method import TunedGates
+
+_FIRST_DISTANCE = 0.2
+"""The share of the allowed distance that the first stretch may use."""
+_LEAST_SHARE = 0.1
+"""A first stretch for a smaller share of the time saves less depth than the rest pays for it."""
+_SHORTER = 0.85
+"""The factor on the share of the time at which a matrix product was found too large."""
+
+Plan = Callable[[Problem, Goal, State | None], Trial]
+"""Returns the best tuned circuit for a problem and a goal, which need hold only for a state."""
+
+
+def may_apply(problem: Problem, goal: Goal) -> bool:
+    """Return whether there is a state, a constant H, and a target that is a distance of states."""
+    has_distance = goal.error is not None and goal.metric != OBSERVABLES and not goal.certified
+    return has_distance and problem.initial_state is not None and problem.hamiltonian.drives is None
+
+
+def joined(
+    problem: Problem, goal: Goal, formula: Trial, deadline: Deadline, plan: Plan
+) -> Trial | None:
+    """Return the circuit of two stretches that meets the error target, if the state allows one."""
+    assert goal.error is not None
+    layers = problem.schedule(formula.method, formula.steps).layers
+    if (share := _longest_share(problem, layers, deadline)) is None:
+        return None
+    log.debug("the first %.0f%% of the time is tuned for the initial state", 100 * share)
+    early, late = problem.at(share * problem.time), problem.at((1 - share) * problem.time)
+
+    def distance(error: float) -> float:
+        return math.sqrt(error) if goal.metric == "infidelity" else error
+
+    def within(allowed: float) -> Goal:
+        return dataclasses.replace(goal, error=in_metric(allowed, goal.metric))
+
+    first = plan(early, within(_FIRST_DISTANCE * distance(goal.error)), problem.initial_state)
+    if not isinstance(first.method, TunedGates) or deadline.passed():
+        return None
+    used = distance(upper_value(first.error))
+    rest = plan(late, within(distance(goal.error) - used), None)
+    before, after = first.method.tuned, late.schedule(rest.method, rest.steps)
+    both = dataclasses.replace(after, head=(*before, *after.head)).fused()
+    warning = rest.method.error_warning if isinstance(rest.method, TunedGates) else None
+    gates = TunedGates(first.method.start, both, for_state=True, error_warning=warning)
+    value = min(goal.error, in_metric(used + distance(upper_value(rest.error)), goal.metric))
+    engine = f"{first.error.engine}, then {rest.error.engine}"
+    error = Accuracy(value, "estimate", goal.metric, engine, first.error.floor + rest.error.floor)
+    steps = first.steps + rest.steps
+    return Trial(gates, steps, problem.depth(gates, steps), error, ())
+
+
+def _longest_share(problem: Problem, layers: int, deadline: Deadline) -> float | None:
+    """Return the share of the time for which the state fits, given the formula's `layers`."""
+    share = min(_SHORTER, MOST_NETWORK_LAYERS / layers)
+    while share >= _LEAST_SHARE:
+        time, its_layers = share * problem.time, math.floor(share * layers)
+        try:
+            as_network(problem.partition, time, problem.initial_state, its_layers, deadline)
+        except Outgrown as refusal:
+            share *= _SHORTER * max(0.5, refusal.share)
+        except OutOfReach:
+            return None
+        else:
+            return share
+    return None

@@ -1,0 +1,287 @@
+"""What the gates are fitted to. A *fit* turns a start into an ansatz, and descends on its cost.
+
+    StateFit      the evolved state of a small system, as a vector
+    NetworkFit    the evolved state or the operator of a whole chain, as a matrix product
+    PatchFit      the operator on patches: a whole small system, or windows of a large one
+
+The first two give every gate its own angles. With `PatchFit` a deep circuit keeps its form. Several
+repeats of its body are joined into one *repeated unit*, all copies of which have the same gates,
+and the repeats that are left over join the tail:
+
+    formula    head | body body body | body body body | body tail
+    ansatz     head | repeated unit  | repeated unit  | tail
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cirq_thrift._accuracy.windows.light_cones import state_within
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._runtime import Deadline
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
+from cirq_thrift._simulation.vectors.expectations import state_vector
+from cirq_thrift._tuning import descent, quasi_newton, sharing, windows
+from cirq_thrift._tuning.ansatz import Ansatz, Shape
+from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.network_cost import NetworkCost
+from cirq_thrift._tuning.one_state import StateCost, StateTarget
+
+MOST_NETWORK_LAYERS = 80
+"""The deepest circuit that is tuned against a matrix product. The curvature grows with the square
+of the layers, and takes a few GB here on 50 qubits."""
+_NETWORK_SECONDS = 0.1
+"""A matrix product is used if the circuit's layers would take at most so many predicted seconds for
+each qubit, on its finest form. A gradient then takes up to about three seconds on 50 qubits."""
+_COARSE_OPERATOR_SHARE = 0.2
+"""An operator must begin within this share of that, since it grows fast as it is refined. Beyond
+it, windows tuned a Heisenberg chain of 20 to 8% more depth in a twentieth of the time."""
+_STATE_WINDOW_QUBITS, _OPERATOR_WINDOW_QUBITS = 8, 6
+"""The windows whose curvatures guide the descent on a matrix product. Larger ones gained little."""
+_UNIT_LAYERS = 11
+"""A repeated unit is about this deep: enough for fourth order, with a light cone of few sites."""
+_UNROLLED_LAYERS = 26
+"""Up to this depth, a system that is one patch has no repeated unit: every gate is tuned alone."""
+_UNROLLED_LAYERS_ON_MODES = 60
+"""The same for routed fermions, whose layers have few angles each."""
+_PERTURBATION_COST = 0.1
+"""A perturbation adds about this much to the cost."""
+_MOST_PERTURBATION_RATIO = 500
+"""A perturbation adds at most about so many times the cost of the start."""
+_MOST_ENTRIES_FOR_ALL_STARTS = 5_000
+"""The largest operator for which every start is followed to its end. Six qubits are within it."""
+_MOST_ENTRIES_FOR_SECOND_START = 30_000
+"""The largest operator that affords a second start. Eight qubits with a conserved number do."""
+
+
+class Effort(NamedTuple):
+    """The limits of a run, in steps of its descent.
+
+    Attributes:
+        steps: The most that it takes.
+        patience: It has settled when so many in a row gain less than `gain` together.
+        gain: A share of the cost.
+        pace_steps: Its pace, which is the fall of log(cost) per step, is averaged over so many.
+        horizon: It is given up if, at that pace, its target is more than so many away.
+    """
+
+    steps: int
+    patience: int
+    gain: float
+    pace_steps: int = 3
+    horizon: int = 15
+
+
+_HIGH_EFFORT = Effort(steps=150, patience=15, gain=0.04, pace_steps=7)
+_MEDIUM_EFFORT = Effort(steps=40, patience=4, gain=0.05)
+_LOW_EFFORT = Effort(steps=15, patience=2, gain=0.08)
+_STATE_EFFORT = Effort(steps=100, patience=5, gain=0.08)
+_NETWORK_EFFORT = Effort(steps=20, patience=1, gain=0.05, pace_steps=1, horizon=10)
+_POLISHING_EFFORT = Effort(steps=12, patience=2, gain=0.02)
+
+
+class Formula(NamedTuple):
+    """The circuit that a run starts from.
+
+    Attributes:
+        build: Returns its schedule, for the `layout` or an uncoupled copy of that.
+        period: The time that the body of that schedule stands for.
+        perturbed: Whether its gates are first turned by small random angles, where that helps.
+    """
+
+    layout: Layout
+    build: Callable[[Layout], Schedule]
+    period: float
+    perturbed: bool = False
+
+
+class Run(NamedTuple):
+    """A descent that has not begun.
+
+    Attributes:
+        path: Yields the start and then each improvement, with its cost.
+        body_time: The time that one repeated unit stands for.
+        is_of_whole: Whether the cost is of the whole system, whose error is cheap to measure.
+    """
+
+    path: Iterator[tuple[Ansatz, float]]
+    effort: Effort
+    body_time: float
+    is_of_whole: bool
+
+
+class Fit(Protocol):
+    """One thing that gates can be fitted to."""
+
+    def run(self, formula: Formula) -> Run | None:
+        """Return the run from this start, or None if that would be too much work."""
+
+
+@dataclasses.dataclass(frozen=True)
+class StateFit:
+    """Fits the circuit's state to the evolved one, as vectors."""
+
+    partition: Partition
+    time: float
+    freedom: Freedom
+    target: StateTarget
+    pace_steps: int
+
+    def run(self, formula: Formula) -> Run | None:
+        """Return the run from this start, or None if it has too many angles."""
+        schedule = formula.build(formula.layout)
+        # The gates are counted first, so that a very deep circuit is never unrolled.
+        if not self.target.affords(schedule.total(lambda layer: len(layer.pairs))):
+            return None
+        ansatz = Ansatz.of(schedule.unrolled(), self.freedom)
+        if not self.target.affords(ansatz.shape.count):
+            return None
+        cost = StateCost(ansatz.shape, range(schedule.size), self.target, self.time)
+        path = descent.descend(ansatz, [cost], windows.banded_order(ansatz.shape, self.partition))
+        return Run(path, _STATE_EFFORT._replace(pace_steps=self.pace_steps), self.time, True)
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkFit:
+    """Fits a chain's circuit to a matrix product: the evolved `state`, or else the operator."""
+
+    partition: Partition
+    time: float
+    freedom: Freedom
+    evolution: ChainEvolution
+    state: State | None
+    deadline: Deadline
+
+    def run(self, formula: Formula) -> Run | None:
+        """Return the run from this start, or None if it is too deep."""
+        schedule = formula.build(formula.layout)
+        if schedule.layers > MOST_NETWORK_LAYERS:
+            return None
+        ansatz = Ansatz.of(schedule.unrolled(), self.freedom)
+        cost, shape = NetworkCost(ansatz.shape, self.evolution), ansatz.shape
+        rank = windows.banded_order(shape, self.partition)
+        path = quasi_newton.descend(ansatz, cost, self._windows(shape), rank, self.deadline)
+        return Run(path, _NETWORK_EFFORT, self.time, True)
+
+    def _windows(self, shape: Shape) -> Sequence[descent.Costs]:
+        """Return the costs of overlapping windows, whose curvatures add up to about the chain's."""
+        cells, hamiltonian = self.evolution.start.cells.members, self.partition.hamiltonian
+        if self.state is None:
+            regions = windows.overlapping(shape, self.partition, cells, _OPERATOR_WINDOW_QUBITS)
+            return windows.Cover(self.partition, regions=regions).curvatures(shape)
+        costs = []
+        regions = windows.overlapping(shape, self.partition, cells, _STATE_WINDOW_QUBITS)
+        for qubits, weight in regions:
+            order = [qubits.index(qubit) for qubit in hamiltonian.mode_order if qubit in qubits]
+            vector = state_vector(state_within(self.state, qubits), order)
+            target = StateTarget.of(hamiltonian.restricted(qubits), vector)
+            costs.append(StateCost(shape, qubits, target, 0.0, weight))
+        return costs
+
+
+def as_network(
+    partition: Partition, time: float, state: State | None, layers: int, deadline: Deadline
+) -> ChainEvolution:
+    """Return the evolution of the state, or else the operator, as a matrix product.
+
+    Raises:
+        OutOfReach: A circuit of so many `layers` cannot be tuned against it.
+    """
+    if partition.bare_hops or layers > MOST_NETWORK_LAYERS:
+        raise OutOfReach("the circuit is too deep, or its fermions are routed")
+    slowest = _NETWORK_SECONDS / max(1, layers)
+    at_first = slowest * (_COARSE_OPERATOR_SHARE if state is None else 1)
+    evolution = ChainEvolution(partition.hamiltonian, time, state, at_first, deadline)
+    evolution.slowest = slowest
+    return evolution
+
+
+class PatchFit:
+    """Fits the circuit to the exact evolution on the patches of a `Cover`.
+
+    Attributes:
+        affords_all_starts: Whether a step is so quick that every start can be followed to its end.
+        affords_second_start: Whether a step is quick enough for at least two starts.
+    """
+
+    def __init__(
+        self, cover: windows.Cover, time: float, freedom: Freedom, metric: str, seed: int
+    ) -> None:
+        self.cover, self._time, self._freedom = cover, time, freedom
+        self._metric, self._seed = metric, seed
+        self.affords_all_starts = cover.entries <= _MOST_ENTRIES_FOR_ALL_STARTS
+        self.affords_second_start = cover.entries <= _MOST_ENTRIES_FOR_SECOND_START
+        self.effort = _MEDIUM_EFFORT if self.affords_second_start else _LOW_EFFORT
+        if self.affords_all_starts:
+            self.effort = _HIGH_EFFORT
+
+    def run(self, formula: Formula) -> Run | None:
+        """Return the run from this start, or None if fermions would need too many gates."""
+        cover, schedule = self.cover, formula.build(formula.layout)
+        bodies_per_unit = max(1, round(_UNIT_LAYERS / max(1, len(schedule.body))))
+        is_short = cover.whole and schedule.layers <= _UNROLLED_LAYERS
+        if is_short or (schedule.on_modes and schedule.layers <= _UNROLLED_LAYERS_ON_MODES):
+            bodies_per_unit = schedule.repeats + 1  # No unit is filled, so all go to the tail.
+        if schedule.on_modes and schedule.layers > windows.MOST_LAYERS_ON_MODES:
+            return None
+        schedule = _in_repeated_units(schedule, bodies_per_unit)
+        if cover.shared:
+            uncoupled = formula.build(sharing.uncoupled(formula.layout))
+            uncoupled = _in_repeated_units(uncoupled, bodies_per_unit)
+            hamiltonian = cover.partition.hamiltonian
+            ansatz = sharing.shared_ansatz(schedule, uncoupled, hamiltonian, self._freedom)
+        else:
+            ansatz = Ansatz.of(schedule, self._freedom)
+        body_time = formula.period * bodies_per_unit
+        costs = cover.costs(ansatz.shape, self._time, body_time, self._metric)
+        if formula.perturbed:
+            ansatz = self._perturbed(ansatz, costs)
+        return Run(self._path(ansatz, costs), self.effort, body_time, cover.whole)
+
+    def polishing(self, ansatz: Ansatz) -> Run | None:
+        """Return a further run against the largest eigenphases, or None.
+
+        That is done only for the spectral error, on a system that affords a second start, and for a
+        circuit without a repeated unit.
+        """
+        if self._metric != "spectral" or ansatz.shape.start.repeats:
+            return None
+        if not self.affords_second_start:
+            return None
+        path = self._path(ansatz, self.cover.worst_case(ansatz.shape, self._time))
+        return Run(path, _POLISHING_EFFORT, self._time, True)
+
+    def _path(
+        self, ansatz: Ansatz, costs: Sequence[descent.Costs]
+    ) -> Iterator[tuple[Ansatz, float]]:
+        rank = windows.banded_order(ansatz.shape, self.cover.partition)
+        return descent.descend(ansatz, costs, rank)
+
+    def _perturbed(self, ansatz: Ansatz, batches: Sequence[descent.Costs]) -> Ansatz:
+        """Return the ansatz turned by small random angles, which depend only on the seed.
+
+        Descent from a symmetric formula keeps the symmetry, and would end at a saddle.
+        """
+        shape = ansatz.shape
+        cost = sum(batch.weights @ batch.measured(ansatz)[0] for batch in batches)
+        added_cost = min(_PERTURBATION_COST, _MOST_PERTURBATION_RATIO * max(cost, 0))
+        size = math.sqrt(added_cost / max(1, shape.count))
+        angles = shape.random_angles(np.random.default_rng(self._seed))
+        return ansatz.turned(size / max(1, shape.start.repeats) * angles)
+
+
+def _in_repeated_units(schedule: Schedule, bodies_per_unit: int) -> Schedule:
+    """Return the same layers, with so many bodies as one body and those left over in the tail."""
+    repeats, left_over = divmod(schedule.repeats, bodies_per_unit)
+    unit = schedule.body * bodies_per_unit if repeats else ()
+    tail = schedule.body * left_over + schedule.tail
+    return dataclasses.replace(schedule, body=unit, repeats=repeats, tail=tail)

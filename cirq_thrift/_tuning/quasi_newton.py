@@ -1,0 +1,119 @@
+"""Descent on a cost whose gradient is exact, but whose curvature is known only roughly.
+
+On a long chain the gradient comes from matrix products. The curvature, which would take one such
+run for every angle, is summed from small windows. Its inverse is then corrected by the gradients of
+the latest moves, which is L-BFGS with a preconditioner (Nocedal and Wright, Numerical Optimization,
+section 7.2). On chains of 16 and 24 qubits, that takes a quarter of the gradients of plain L-BFGS.
+
+A *step* of this descent computes the curvature once, and then makes several moves.
+"""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import scipy.linalg
+
+from cirq_thrift._runtime import Deadline
+from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.descent import Costs, TotalCost
+from cirq_thrift._tuning.network_cost import NetworkCost
+
+_MOVES = 6
+"""The moves in one step."""
+_MEMORY = 30
+"""The number of moves whose gradients are remembered."""
+_SHORTENINGS = 3
+"""The descent ends if a move fails to help after it has been shortened so many times."""
+_DAMPING = (5e-3, 5e-2)
+"""The limits of the damping, as a share of the mean diagonal entry of the curvature. Between them
+it is twice the root of the cost for each qubit. With less, moves run far along the directions that
+are flat only to first order. They were chosen on Heisenberg, Ising and Hubbard chains of 24."""
+_MOST_SECONDS = 2.5
+"""A descent ends after so many predicted seconds of one core for each qubit."""
+_FINER = 0.3
+"""The networks are refined whenever the cost has fallen to this share."""
+
+_Solve = Callable[[np.ndarray], np.ndarray]
+
+
+def descend(
+    ansatz: Ansatz,
+    network: NetworkCost,
+    windows: Sequence[Costs],
+    rank: np.ndarray,
+    deadline: Deadline,
+) -> Iterator[tuple[Ansatz, float]]:
+    """Yield the start and the result of each step, with their costs, until no move helps.
+
+    Args:
+        ansatz: The start.
+        network: The cost.
+        windows: Costs whose curvatures add up to about that of the network.
+        rank: The position of each angle in an order that keeps those of each window close together.
+        deadline: Once it has passed, a step ends early.
+    """
+    total = TotalCost(windows, rank)
+    moves: collections.deque[tuple[np.ndarray, np.ndarray]] = collections.deque(maxlen=_MEMORY)
+    cost, suited_to, has_ended = 1.0, math.inf, False
+    while not has_ended and network.seconds < _MOST_SECONDS * ansatz.shape.start.size:
+        is_start = math.isinf(suited_to)
+        while cost < _FINER * suited_to:
+            if (evaluate := network.suited_to(cost)) is None:
+                yield ansatz, cost
+                return
+            suited_to, (cost, pull) = cost, evaluate(ansatz)
+        if is_start:
+            yield ansatz, cost
+        assert evaluate is not None
+        damping = float(np.clip(2 * math.sqrt(cost / ansatz.shape.start.size), *_DAMPING))
+        solve = _inverse_curvature(total, ansatz, rank, damping)
+        for _ in range(_MOVES):
+            move = _direction(pull, moves, solve)
+            for _ in range(_SHORTENINGS + 1):
+                moved = ansatz.turned(move)
+                new_cost, new_pull = evaluate(moved)
+                if new_cost < cost:
+                    break
+                fall = 2 * pull @ move  # The move is cut to the minimum of a parabola.
+                move *= np.clip(fall / 2 / (new_cost - cost + fall), 0.1, 0.5)
+            else:
+                has_ended = True
+                break
+            if move @ (pull - new_pull) > 0:
+                moves.append((move, pull - new_pull))
+            ansatz, cost, pull = moved, new_cost, new_pull
+            if cost < _FINER**2 * suited_to or deadline.passed():
+                break
+        yield ansatz, cost
+
+
+def _inverse_curvature(
+    total: TotalCost, ansatz: Ansatz, rank: np.ndarray, damping: float
+) -> _Solve:
+    """Return the function that multiplies a vector by the inverse of the damped curvature."""
+    gram = total.gram(total.linearised(total.at(ansatz)))
+    gram[0] += damping * gram[0].mean()
+    lower = scipy.linalg.cholesky_banded(gram, overwrite_ab=True, lower=True, check_finite=False)
+    order = np.argsort(rank)
+    return lambda v: scipy.linalg.cho_solve_banded((lower, True), v[order], False, False)[rank]
+
+
+def _direction(
+    pull: np.ndarray, moves: Sequence[tuple[np.ndarray, np.ndarray]], solve: _Solve
+) -> np.ndarray:
+    """Return the move of L-BFGS, given each earlier move and how it lowered the pull."""
+    rest, shares = pull.copy(), []
+    for move, change in reversed(moves):
+        shares.append(move @ rest / (move @ change))
+        rest -= shares[-1] * change
+    direction = solve(rest)
+    if moves:
+        move, change = moves[-1]
+        direction *= move @ change / (change @ solve(change))
+    for (move, change), share in zip(moves, reversed(shares)):
+        direction += (share - change @ direction / (move @ change)) * move
+    return direction

@@ -1,0 +1,128 @@
+"""Tuning on 50 to 100 qubits, with each error confirmed by a simulator that did not tune.
+
+states: chains from the Neel state, for an infidelity of 0.01.
+operators: chains of 50, beside the stored results of rqcopt-mpo (github.com/INMLe/rqcopt-mpo).
+lattices: grids of spins and fermions, for observables to 0.01.
+unconfirmed: the light cones' figure of tuned 5x5 spins, beside their state vector.
+"""
+
+import warnings
+from unittest import mock
+
+import chain_answers
+from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from lattice_instances import XY, XYZ, grid, ising
+from validate_lattices import only
+
+import cirq_thrift as ct
+from cirq_thrift._hamiltonians.states.initial_states import initial_state
+from cirq_thrift._planning.search import confirming
+
+
+def tilted_ising(size):
+    return grid((1, size), {"Z": 1}, {"X": 0.75, "Z": 0.6})
+
+
+def xxz_in_a_field(size):
+    return grid((1, size), {"X": 1, "Y": 1, "Z": -0.5}, {"X": 0.75})
+
+
+CHAINS = {
+    "Heisenberg, J = 1/8": (lambda size: ct.heisenberg(size, 0.125, random_fields(size)), 8),
+    "ZZ + 0.75 X + 0.6 Z": (tilted_ising, 4),
+    "Hubbard, U = 4t": (lambda size: ct.fermi_hubbard(size // 2, 1, 4), 1.2),
+    "(XX + YY + ZZ) / 4": (lambda size: grid((1, size), XYZ), 4),
+}
+"""The Hamiltonian on so many qubits, and the time."""
+RQCOPT_MPO = {
+    "ZZ + 0.75 X + 0.6 Z": (tilted_ising, 2, {7: 1.49e-3, 9: 6.30e-5, 13: 1.38e-6}),
+    "XX + YY - 0.5 ZZ + 0.75 X": (xxz_in_a_field, 0.25, {5: 1.82e-4, 7: 3.00e-5, 11: 5.24e-6}),
+}
+"""The Hamiltonian, the time, and 1 - |Tr U^dagger V|^2 / 4^n on 50 spins for each depth."""
+
+
+def _for_neel(name, size, time):
+    options = {"error": 0.01, "metric": "infidelity", "initial_state": "neel", "gateset": "cz"}
+    hamiltonian = CHAINS[name][0](size)
+    tuned, seconds = timed(ct.plan, hamiltonian, time, optimize=True, **options)
+    return ct.plan(hamiltonian, time, **options).depth, tuned, seconds
+
+
+def states(quick):
+    columns = "formula", "tuned", "infidelity", "by TeNPy", "seconds", "peak, GB"
+    header("model", "T", "qubits", *columns)
+    for size in [14] if quick else [50, 100]:
+        for name, (make, time) in list(CHAINS.items())[: 1 if quick else None]:
+            time = 2 if quick else time
+            (formula, tuned, seconds), peak = in_fresh_process(_for_neel, name, size, time)
+            bits = initial_state("neel", h := make(size))
+            errors = tuned.error.value, chain_answers.state_infidelity(tuned, h, time, bits)
+            figures = *(f"{error:.4f}" for error in errors), f"{seconds:.0f}", f"{peak:.1f}"
+            row(name, time, size, formula, tuned.depth, *figures)
+
+
+def operators(quick):
+    header("model", "T", "layers", "rqcopt-mpo", "tuned, by TeNPy", "seconds")
+    for name, (make, time, costs) in list(RQCOPT_MPO.items())[-1 if quick else 0 :]:
+        h = make(12 if quick else 50)
+        for layers, theirs in list(costs.items())[: 1 if quick else None]:
+            options = {"max_depth": layers, "metric": "infidelity", "optimize": True}
+            plan, seconds = timed(ct.plan, h, time, **options)
+            ours = chain_answers.operator_cost(plan, h, time)
+            row(name, time, layers, f"{theirs:.2e}", f"{ours:.2e}", f"{seconds:.0f}")
+
+
+def lattices(quick):
+    spins, chip = {"gateset": "cz"}, {"device": "willow_pink", "measure": "Z"}
+    cases = [
+        ("Ising 7x9, h = 2", *ising((7, 9)), 1, spins),
+        ("XY 6x6", grid((6, 6), XY), "neel", 0.6, spins),
+        ("Heisenberg 6x6", grid((6, 6), XYZ), "neel", 1, spins),
+        ("Hubbard 4x4, U = 4", ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}, 1, chip),
+        ("Hubbard 6x6, U = 4", ct.fermi_hubbard((6, 6), 1, 4), {"holes": [14]}, 1, chip),
+    ]
+    header("model", "T", "formula", "with `optimize=True`", "error", "from", "seconds")
+    for name, h, state, time, where in (
+        [("XY", grid((2, 3), XY), "neel", 1, spins)] if quick else cases
+    ):
+        options = {"error": 0.01, "metric": "observables", "initial_state": state} | where
+        with warnings.catch_warnings(action="ignore"):  # That tuning gained nothing.
+            tuned, seconds = timed(ct.plan, h, time, optimize=True, **options)
+        sizes = [
+            f"{plan.depth} / {ct.count_resources(plan.circuit).two_qubit_gates}"
+            for plan in (ct.plan(h, time, **options), tuned)
+        ]
+        engine = tuned.error.engine.split(",")[0].split(" of ")[0]
+        row(name, time, *sizes, f"{tuned.error.value:.4f}", engine, f"{seconds:.0f}")
+
+
+def unconfirmed(quick):
+    cases = [
+        ("Ising, h = 2", *ising((5, 5)), 1, "thrift2", 3),
+        ("Ising, h = 3", *ising((5, 5), 3.0), 0.8, "halves:lie", 5),
+        ("Ising, h = 1", *ising((5, 5), 1.0), 1.4, "thrift2", 3),
+        ("XY", grid((5, 5), XY), "neel", 1.2, "thrift2", 6),
+    ]
+    header("model, 5x5", "T", "layers", "figure", "true", "ratio")
+    for name, h, state, time, method, steps in [] if quick else cases:
+        options = {"metric": "observables", "initial_state": state}
+        with mock.patch.object(confirming._Checker, "checked", return_value=None):
+            plan = ct.plan(
+                h, time, method=method, steps=steps, gateset="cz", optimize=True, **options
+            )
+        with only("state vector"):
+            true = ct.verify(plan.circuit, h, time, time_budget=1000, **options).value
+        row(
+            name,
+            time,
+            plan.depth,
+            f"{plan.error:.4f}",
+            f"{true:.4f}",
+            f"{plan.error.value / true:.2f}",
+        )
+
+
+if __name__ == "__main__":
+    run_sections(
+        __doc__, states=states, operators=operators, lattices=lattices, unconfirmed=unconfirmed
+    )
