@@ -35,7 +35,7 @@ from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, 
 PRECISION = 0.01
 """The infidelity of each network, as a share of the circuit's."""
 _LARGEST_LOSS = 0.1
-"""Networks are at least as fine as for a circuit with this infidelity."""
+"""In choosing the truncation, a larger -log(fidelity) counts as this one."""
 _SHARE_OF_CHANGE = 1 / 3
 """What a mean may still be off by, as a share of its change from the refinement before."""
 _DMRG_DIMENSIONS = (4, 8)
@@ -67,22 +67,22 @@ class NetworkEngine:
 
     def error(self, schedule: Schedule, expected_loss: float = _LARGEST_LOSS) -> Accuracy:
         """Return the schedule's error. A good guess at its -log(fidelity) saves time."""
-        exact, result, loss, unknown = self._run(schedule, expected_loss)
+        exact, result, loss, left_open = self._run(schedule, expected_loss)
         if self._metric == OBSERVABLES:
             assert self._observables is not None
             found = _of_means(exact, result, self._observables.strings)
             value, change = (float(np.abs(self._observables.weights @ x).max()) for x in found)
             floor = _SHARE_OF_CHANGE * change
         elif self._metric == "infidelity":
-            value, floor = -math.expm1(-loss), unknown
+            value, floor = -math.expm1(-loss), left_open
             if not self._is_state:
                 value = max(0.0, 1 - result.diagonal().weight / result.weight)
         elif self._is_state:
             value = math.sqrt(-math.expm1(-loss))
-            floor = math.sqrt(value**2 + unknown) - value
+            floor = math.sqrt(value**2 + left_open) - value
         else:
             value = _spectral_error(result, loss)
-            floor = min(2.0, value * (math.sqrt(1 + unknown / max(loss, unknown)) - 1))
+            floor = math.sqrt(len(result.tensors)) * (math.sqrt(loss + left_open) - math.sqrt(loss))
         largest = math.inf if self._metric == OBSERVABLES else 1.0 if self._is_state else 2.0
         value = min(value + floor, 1.0 if self._metric == "infidelity" else largest)
         return Accuracy(value, "estimate", self._metric, self._name, floor)
@@ -106,15 +106,15 @@ class NetworkEngine:
             truncation = truncation_for(max(loss / 4, exact.infidelity), gates)
             if self._is_state:
                 result = _after(start, schedule, truncation)
-                fidelity, unknown = result.fidelity(exact.network), exact.infidelity
-                unknown += result.discarded
+                fidelity, left_open = result.fidelity(exact.network), exact.infidelity
+                left_open += result.discarded
             else:
                 result = _after(exact.network, inverse_run(list(schedule)), truncation)
-                fidelity, unknown = result.fidelity(start), exact.infidelity
-                unknown += result.discarded - exact.network.discarded
+                fidelity, left_open = result.fidelity(start), exact.infidelity
+                left_open += result.discarded - exact.network.discarded
             expected, loss = loss, max(0.0, -math.log(max(fidelity, 1e-300)))
             if loss > expected / 2 or expected <= exact.infidelity:
-                return exact, result, loss, unknown
+                return exact, result, loss, left_open
 
 
 def _of_means(

@@ -41,10 +41,10 @@ MOST_NETWORK_LAYERS = 80
 of the layers, and takes a few GB here on 50 qubits."""
 _NETWORK_SECONDS = 0.1
 """A matrix product is used if the circuit's layers would take at most so many predicted seconds for
-each qubit, on its finest form. A gradient then takes up to about three seconds on 50 qubits."""
+each qubit, at its finest refinement. A gradient then takes up to three seconds on 50 qubits."""
 _COARSE_OPERATOR_SHARE = 0.2
-"""An operator must begin within this share of that, since it grows fast as it is refined. Beyond
-it, windows tuned a Heisenberg chain of 20 to 8% more depth in a twentieth of the time."""
+"""An operator must begin within this share of that, since it grows fast as it is refined. Just beyond
+it, on 20 Heisenberg spins, windows gave 8% more depth in a twelfth of the time."""
 _STATE_WINDOW_QUBITS, _OPERATOR_WINDOW_QUBITS = 8, 6
 """The windows whose curvatures guide the descent on a matrix product. Larger ones gained little."""
 _UNIT_LAYERS = 11

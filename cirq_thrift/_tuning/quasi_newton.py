@@ -58,14 +58,14 @@ def descend(
     """
     total = TotalCost(windows, rank)
     moves: collections.deque[tuple[np.ndarray, np.ndarray]] = collections.deque(maxlen=_MEMORY)
-    cost, suited_to, has_ended = 1.0, math.inf, False
+    cost, refined_at, has_ended = 1.0, math.inf, False
     while not has_ended and network.seconds < _MOST_SECONDS * ansatz.shape.start.size:
-        is_start = math.isinf(suited_to)
-        while cost < _FINER * suited_to:
+        is_start = math.isinf(refined_at)
+        while cost < _FINER * refined_at:
             if (evaluate := network.suited_to(cost)) is None:
                 yield ansatz, cost
                 return
-            suited_to, (cost, pull) = cost, evaluate(ansatz)
+            refined_at, (cost, pull) = cost, evaluate(ansatz)
         if is_start:
             yield ansatz, cost
         assert evaluate is not None
@@ -79,14 +79,14 @@ def descend(
                 if new_cost < cost:
                     break
                 fall = 2 * pull @ move  # The move is cut to the minimum of a parabola.
-                move *= np.clip(fall / 2 / (new_cost - cost + fall), 0.1, 0.5)
+                move *= np.clip(fall / 2 / max(new_cost - cost + fall, 1e-300), 0.1, 0.5)
             else:
                 has_ended = True
                 break
             if move @ (pull - new_pull) > 0:
                 moves.append((move, pull - new_pull))
             ansatz, cost, pull = moved, new_cost, new_pull
-            if cost < _FINER**2 * suited_to or deadline.passed():
+            if cost < _FINER**2 * refined_at or deadline.passed():
                 break
         yield ansatz, cost
 

@@ -173,13 +173,13 @@ def test_an_experiment_on_a_tuned_chain():
 @pytest.mark.slow
 def test_a_state_that_outgrows_its_network_gets_a_first_stretch(monkeypatch):
     monkeypatch.setattr("cirq_thrift._tuning.fits._NETWORK_SECONDS", 0.006)
-    h, options = ct.heisenberg(18, 1, fields(18)), {"error": 0.01, "metric": "infidelity"}
+    h, options = ct.heisenberg(18, 1, fields(18)), {"error": 0.2}
     plan = ct.plan(h, 1.5, initial_state="neel", optimize=True, **options)
     wanted = Evolution(h)(np.eye(1, 2**18, int("01" * 9, 2), dtype=complex), 0, 1.5)[0]
     lost = 1 - abs(np.vdot(wanted, cirq.final_state_vector(plan.circuit, dtype=complex))) ** 2
     assert plan.error.engine.startswith("matrix product state, then")
     assert plan.depth < plan.candidates[1].depth
-    assert lost <= plan.error.value <= 0.01
+    assert np.sqrt(lost) <= plan.error.value <= 0.2
 
 
 @pytest.mark.slow

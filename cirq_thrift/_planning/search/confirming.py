@@ -107,11 +107,12 @@ def _unconfirmed(
         margin = _UNCONFIRMED if trials[0].method.stepped else _UNCONFIRMED_TUNED
     if goal.error is None:
         error = search.judges.final(trials[0].method, trials[0].steps)
-        return _scaled([dataclasses.replace(trials[0], error=error), *trials[1:]], margin, math.inf)
+        winner = _scaled([dataclasses.replace(trials[0], error=error)], margin, math.inf)
+        return winner + _scaled(trials[1:], _UNCONFIRMED, math.inf)
     trials = again(search, goal.error / margin)
     if trials[0].method.stepped and margin < _UNCONFIRMED:  # A formula has overtaken tuned gates.
         trials = again(search, goal.error / (margin := _UNCONFIRMED))
-    return _scaled(trials, margin, goal.error)
+    return _scaled(trials[:1], margin, goal.error) + _scaled(trials[1:], _UNCONFIRMED, goal.error)
 
 
 class _Checker:

@@ -7,11 +7,11 @@ The first fit that applies is used:
 3. the initial state, as a vector on up to 16 qubits;
 4. the operator on patches. It also takes the circuits that are too deep for a vector.
 
-The error never comes from the cost. The first of these that applies measures it:
+The error of a circuit that may win is measured by the first of these that applies:
 
 1. for one state, its vector;
 2. the search's engine for whole schedules, or any other engine that is quick;
-3. the matrix product, finer than in the descent;
+3. the matrix product, with less truncation than in the descent;
 4. for shared angles, windows that run the whole evolution;
 5. for a chain with separate angles, the local errors of its repeated unit.
 """

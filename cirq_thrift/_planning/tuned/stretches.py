@@ -5,9 +5,9 @@ an operator, which is right for whatever state it meets:
 
     initial state --[ first stretch: for this state ][ the rest: for any state ]--
 
-The distances of the two from their exact evolutions add up to at least that of the whole, so the
-error target is divided between them. A first stretch saves most of its depth, even at a small
-share of the target.
+The distance of the first from its exact state and the spectral error of the rest add up to a limit
+on the distance of the whole, so the target is divided between them. That does not hold for the
+infidelity: as a mean over basis states it is blind to phases, which matter for what the rest meets.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 
-from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy, in_metric, upper_value
+from cirq_thrift._accuracy.result import Accuracy, upper_value
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._log import log
 from cirq_thrift._planning.goal import Goal
@@ -31,7 +31,8 @@ from cirq_thrift._tuning.method import TunedGates
 _FIRST_DISTANCE = 0.2
 """The share of the allowed distance that the first stretch may use."""
 _LEAST_SHARE = 0.1
-"""A first stretch for a smaller share of the time saves less depth than the rest pays for it."""
+"""A first stretch for a smaller share of the time saves less depth than the tighter target adds
+to the rest."""
 _SHORTER = 0.85
 """The factor on the share of the time at which a matrix product was found too large."""
 
@@ -40,8 +41,8 @@ Plan = Callable[[Problem, Goal, State | None], Trial]
 
 
 def may_apply(problem: Problem, goal: Goal) -> bool:
-    """Return whether there is a state, a constant H, and a target that is a distance of states."""
-    has_distance = goal.error is not None and goal.metric != OBSERVABLES and not goal.certified
+    """Return whether there is a state, a constant H, and a target for the spectral error."""
+    has_distance = goal.error is not None and goal.metric == "spectral" and not goal.certified
     return has_distance and problem.initial_state is not None and problem.hamiltonian.drives is None
 
 
@@ -56,22 +57,21 @@ def joined(
     log.debug("the first %.0f%% of the time is tuned for the initial state", 100 * share)
     early, late = problem.at(share * problem.time), problem.at((1 - share) * problem.time)
 
-    def distance(error: float) -> float:
-        return math.sqrt(error) if goal.metric == "infidelity" else error
-
-    def within(allowed: float) -> Goal:
-        return dataclasses.replace(goal, error=in_metric(allowed, goal.metric))
-
-    first = plan(early, within(_FIRST_DISTANCE * distance(goal.error)), problem.initial_state)
-    if not isinstance(first.method, TunedGates) or deadline.passed():
+    try:
+        first_goal = dataclasses.replace(goal, error=_FIRST_DISTANCE * goal.error)
+        first = plan(early, first_goal, problem.initial_state)
+        if not isinstance(first.method, TunedGates) or deadline.passed():
+            return None
+        used = upper_value(first.error)
+        rest = plan(late, dataclasses.replace(goal, error=goal.error - used), None)
+    except ValueError as refusal:  # The whole target can be met, but a share of it cannot.
+        log.debug("two stretches are not used: %s", refusal)
         return None
-    used = distance(upper_value(first.error))
-    rest = plan(late, within(distance(goal.error) - used), None)
     before, after = first.method.tuned, late.schedule(rest.method, rest.steps)
     both = dataclasses.replace(after, head=(*before, *after.head)).fused()
     warning = rest.method.error_warning if isinstance(rest.method, TunedGates) else None
     gates = TunedGates(first.method.start, both, for_state=True, error_warning=warning)
-    value = min(goal.error, in_metric(used + distance(upper_value(rest.error)), goal.metric))
+    value = min(goal.error, used + upper_value(rest.error))
     engine = f"{first.error.engine}, then {rest.error.engine}"
     error = Accuracy(value, "estimate", goal.metric, engine, first.error.floor + rest.error.floor)
     steps = first.steps + rest.steps
