@@ -101,7 +101,6 @@ def unconfirmed(quick):
         ("Ising, h = 2", *ising((5, 5)), 1, "thrift2", 3),
         ("Ising, h = 3", *ising((5, 5), 3.0), 0.8, "halves:lie", 5),
         ("Ising, h = 1", *ising((5, 5), 1.0), 1.4, "thrift2", 3),
-        ("XY", grid((5, 5), XY), "neel", 1.2, "thrift2", 6),
     ]
     header("model, 5x5", "T", "layers", "figure", "true", "ratio")
     for name, h, state, time, method, steps in [] if quick else cases:

@@ -41,7 +41,7 @@ MOST_NETWORK_LAYERS = 80
 of the layers, and takes a few GB here on 50 qubits."""
 _NETWORK_SECONDS = 0.1
 """A matrix product is used if the circuit's layers would take at most so many predicted seconds for
-each qubit, at its finest refinement. A gradient then takes up to three seconds on 50 qubits."""
+each qubit, at its finest refinement. A gradient on 50 qubits then takes up to 3 s."""
 _COARSE_OPERATOR_SHARE = 0.2
 """An operator must begin within this share of that, since it grows fast as it is refined. Just beyond
 it, on 20 Heisenberg spins, windows gave 8% more depth in a twelfth of the time."""

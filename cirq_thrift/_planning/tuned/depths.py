@@ -45,7 +45,7 @@ _BEATEN = 1.6
 _POLISHING_GAIN = 1.35
 """The largest factor that aiming at the largest eigenphases takes off the spectral error."""
 _CLEAR_GAIN = 1.5
-"""Tuning must beat an estimated error by this factor, since the estimate may be so much too high."""
+"""Tuning must beat an estimated error by this factor, since an estimate leans high."""
 _FIRST_SHARE = 0.6
 """The first depth that is tried, as a share of the formula's. Tuning leaves about half of the
 depth, so this try often passes."""
