@@ -43,7 +43,7 @@ _NETWORK_SECONDS = 0.1
 """A matrix product is used if the circuit's layers would take at most so many predicted seconds for
 each qubit, at its finest refinement. A gradient on 50 qubits then takes up to 3 s."""
 _COARSE_OPERATOR_SHARE = 0.2
-"""An operator must begin within this share of that, since it grows fast as it is refined. Just beyond
+"""An operator must begin within this share of that, since it grows fast as it is refined. Beyond
 it, on 20 Heisenberg spins, windows gave 8% more depth in a twelfth of the time."""
 _STATE_WINDOW_QUBITS, _OPERATOR_WINDOW_QUBITS = 8, 6
 """The windows whose curvatures guide the descent on a matrix product. Larger ones gained little."""
