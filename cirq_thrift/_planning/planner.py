@@ -144,7 +144,7 @@ def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, li
                 search, goal, trials, lambda s, e: tuned(s, _for_error(s, series, e), e)
             )
     if goal.optimize and not deadline.cut_short:
-        warn_about(trials[0])
+        warn_about(trials[0], problem)
     _log_verdicts(trials)
     if trials[0].error.kind == "bound" and not goal.certified:
         warn(_ON_A_BOUND)

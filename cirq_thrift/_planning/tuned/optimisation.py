@@ -87,9 +87,10 @@ def _can_gain(formula: Trial, goal: Goal) -> bool:
     return formula.method.stepped and formula.depth > 1 and not is_exact
 
 
-def warn_about(winner: Trial) -> None:
+def warn_about(winner: Trial, problem: Problem) -> None:
     """Warn if tuning gained nothing, or if the error of the tuned gates is in doubt."""
-    method, is_exact = winner.method, winner.error.value < winner.error.floor
+    method = winner.method
+    is_exact = problem.partition.commutes or winner.error.value < winner.error.floor
     if not isinstance(method, TunedGates) and winner.depth > 1 and not is_exact:
         warn(
             f"optimize=True gained nothing, so this is the untuned {method.name}; leave optimize "
