@@ -137,7 +137,8 @@ class Comparison:
         """Return the refiner of the circuit's values minus those of the evolution."""
 
         def at(refinement: int) -> Approximation:
-            actual, wanted = circuit.at(refinement), evolution.at(refinement)
+            # An evolution takes the most memory, so it runs before the circuit's state is held.
+            wanted, actual = evolution.at(refinement), circuit.at(refinement)
             approximate = [
                 a for a, run in ((actual, circuit), (wanted, evolution)) if not run.simulator.exact
             ]

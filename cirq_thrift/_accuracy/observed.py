@@ -72,6 +72,7 @@ def estimated(question: Question) -> Meter:
             if method.long_steps and long_range.applies(layout.partition):
                 raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
             build = functools.cache(lambda window: window.schedule(method, time, steps))
+            small, large = sizes[1:] if method.fitted_to_means else sizes[:2]
             windows = cones(layout, large if is_final else small)
             if is_final:
                 values = windows.deviations(
@@ -85,11 +86,11 @@ def estimated(question: Question) -> Meter:
         return _meter(deviations, observables, "estimate")
 
     partition = question.layout.partition
-    small, large = light_cones.window_sizes(partition)
+    sizes = light_cones.window_sizes(partition)
     margin = MARGINS[f"light cones, {'chains' if cover.is_chain(partition) else 'others'}"][
         OBSERVABLES
     ]
-    cones(question.layout, small)  # It refuses what is not local.
+    cones(question.layout, sizes.rough)  # It refuses what is not local.
     finalists = 6 if cover.is_chain(partition) or partition.bare_hops else 3
     return meter(is_final=True)._replace(
         rough=meter(is_final=False).error, most_finalists=finalists

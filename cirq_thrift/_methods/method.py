@@ -86,6 +86,10 @@ class Method(abc.ABC):
     """Whether more steps make it more accurate. If not, `series` lists what does."""
     parity_ladders: ClassVar[bool] = False
     """Whether it evolves terms that are not in H, by parity ladders between neighbours."""
+    for_state: bool = False
+    """Whether its schedule is right for the initial state only."""
+    fitted_to_means: bool = False
+    """Whether it was fitted to the means within light cones, so that larger ones must judge it."""
 
     @property
     @abc.abstractmethod

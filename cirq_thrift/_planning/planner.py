@@ -143,8 +143,8 @@ def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, li
             trials = confirming.confirmed(
                 search, goal, trials, lambda s, e: tuned(s, _for_error(s, series, e), e)
             )
-    if goal.optimize and not deadline.cut_short:
-        warn_about(trials[0], problem)
+    if goal.optimize:
+        warn_about(trials[0], problem, cut_short=deadline.cut_short)
     _log_verdicts(trials)
     if trials[0].error.kind == "bound" and not goal.certified:
         warn(_ON_A_BOUND)

@@ -21,6 +21,7 @@ from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._synthesis.first_gates import with_single_first_gates
 from cirq_thrift._synthesis.native import two_qubit_cost
 
 if TYPE_CHECKING:
@@ -99,7 +100,12 @@ class Problem:
     def routes(self, method: Method, steps: int) -> list[Schedule]:
         """Return the evolution on the couplers, once for each route of its layout."""
         routes = self.layouts.of(method).routed(method, self.time, steps, self.backend.ends)
-        return routes if self.preparation is None else list(map(self.preparation.before, routes))
+        if self.preparation is not None:
+            routes = list(map(self.preparation.before, routes))
+        bits, gateset = self.backend.ends.bits, self.backend.gateset
+        if method.for_state and bits is not None and gateset is not None:
+            routes = [with_single_first_gates(route, bits, gateset) for route in routes]
+        return routes
 
     def routed(self, method: Method, steps: int) -> Schedule:
         """Return the shallowest of the `routes`, with ties going to the fewest gates."""

@@ -19,9 +19,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
+import scipy.sparse.csgraph
 
 from cirq_thrift._runtime import in_threads
-from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.ansatz import Ansatz, Shape
 
 T = TypeVar("T")
 
@@ -86,17 +88,12 @@ class _Point(NamedTuple):
     outcomes: Sequence[Any]
 
 
-def descend(
-    ansatz: Ansatz, batches: Sequence[Costs], rank: np.ndarray
-) -> Iterator[tuple[Ansatz, float]]:
+def descend(ansatz: Ansatz, batches: Sequence[Costs]) -> Iterator[tuple[Ansatz, float]]:
     """Yield the start and then each improvement, with its cost, until no step helps.
 
-    Args:
-        ansatz: The start.
-        batches: The costs, whose weighted sum is minimised.
-        rank: The position of each angle in an order that keeps those of each cost close together.
-            The normal equations are then banded, and take a time linear in the length of a chain.
+    The cost is the weighted sum of the `batches`.
     """
+    rank = banded_order(ansatz.shape)
     total = TotalCost(batches, rank)
     damping = _FIRST_DAMPING
     here = total.at(ansatz)
@@ -121,6 +118,22 @@ def descend(
         damping = max(_LEAST_DAMPING, damping * factor)
         here = there
         yield here.ansatz, here.cost
+
+
+def banded_order(shape: Shape) -> np.ndarray:
+    """Return the rank of each angle, in an order that keeps those of coupled qubits close.
+
+    The qubits are put in reverse Cuthill-McKee order, and each angle goes with its gate's first.
+    The normal equations are then banded, and take a time linear in the length of a chain.
+    """
+    size, bonds = shape.start.size, np.unique(shape.pairs, axis=0)
+    graph = scipy.sparse.csr_array((np.ones(len(bonds)), bonds.T.astype(int)), (size, size))
+    qubit_rank = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(graph))
+    of_singles, of_cores = np.arange(shape.rows.size) % size, shape.pairs[:, 0]
+    keys = np.zeros(shape.count + 1, dtype=int)  # The last is for padding.
+    for qubits, places in zip((of_singles, of_cores), shape.angles):
+        keys[places] = qubit_rank[qubits, None]
+    return np.argsort(np.argsort(keys[:-1], kind="stable"))
 
 
 class _Stepper:

@@ -15,6 +15,7 @@ and the repeats that are left over join the tail:
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -30,29 +31,29 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.vectors.expectations import state_vector
-from cirq_thrift._tuning import descent, quasi_newton, sharing, windows
+from cirq_thrift._tuning import covers, descent, quasi_newton, sharing, windows
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.means import Means
 from cirq_thrift._tuning.network_cost import NetworkCost
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
+from cirq_thrift._tuning.patch import Aim
 
 MOST_NETWORK_LAYERS = 80
 """The deepest circuit that is tuned against a matrix product. The curvature grows with the square
 of the layers, and takes a few GB here on 50 qubits."""
 _NETWORK_SECONDS = 0.1
 """A matrix product is used if the circuit's layers would take at most so many predicted seconds for
-each qubit, at its finest refinement. A gradient on 50 qubits then takes up to 3 s."""
+each qubit, at its finest refinement. A gradient on 50 qubits then takes a few seconds."""
 _COARSE_OPERATOR_SHARE = 0.2
 """An operator must begin within this share of that, since it grows fast as it is refined. Beyond
 it, on 20 Heisenberg spins, windows gave 8% more depth in a twelfth of the time."""
 _STATE_WINDOW_QUBITS, _OPERATOR_WINDOW_QUBITS = 8, 6
 """The windows whose curvatures guide the descent on a matrix product. Larger ones gained little."""
+_BYTES_PER_ENTRY = 50
+"""The memory for each entry of those curvatures."""
 _UNIT_LAYERS = 11
 """A repeated unit is about this deep: enough for fourth order, with a light cone of few sites."""
-_UNROLLED_LAYERS = 26
-"""Up to this depth, a system that is one patch has no repeated unit: every gate is tuned alone."""
-_UNROLLED_LAYERS_ON_MODES = 60
-"""The same for routed fermions, whose layers have few angles each."""
 _PERTURBATION_COST = 0.1
 """A perturbation adds about this much to the cost."""
 _MOST_PERTURBATION_RATIO = 500
@@ -72,6 +73,8 @@ class Effort(NamedTuple):
         gain: A share of the cost.
         pace_steps: Its pace, which is the fall of log(cost) per step, is averaged over so many.
         horizon: It is given up if, at that pace, its target is more than so many away.
+        searching: Above this cost it is still looking for its valley, and has no horizon.
+        ample: It ends at this share of the cost that meets its target, however fast that falls.
     """
 
     steps: int
@@ -79,17 +82,19 @@ class Effort(NamedTuple):
     gain: float
     pace_steps: int = 3
     horizon: int = 15
+    searching: float = 0.3
+    ample: float = 0.01
 
 
 _HIGH_EFFORT = Effort(steps=150, patience=15, gain=0.04, pace_steps=7)
 _MEDIUM_EFFORT = Effort(steps=40, patience=4, gain=0.05)
 _LOW_EFFORT = Effort(steps=15, patience=2, gain=0.08)
 _STATE_EFFORT = Effort(steps=100, patience=5, gain=0.08)
-_NETWORK_EFFORT = Effort(steps=20, patience=1, gain=0.05, pace_steps=1, horizon=10)
+_NETWORK_EFFORT = Effort(20, 1, 0.05, pace_steps=1, horizon=10, searching=math.inf, ample=1.0)
 _POLISHING_EFFORT = Effort(steps=12, patience=2, gain=0.02)
 
 
-class Formula(NamedTuple):
+class StartingCircuit(NamedTuple):
     """The circuit that a run starts from.
 
     Attributes:
@@ -104,8 +109,8 @@ class Formula(NamedTuple):
     perturbed: bool = False
 
 
-class Run(NamedTuple):
-    """A descent that has not begun.
+class Descent(NamedTuple):
+    """The path of a run that has not begun.
 
     Attributes:
         path: Yields the start and then each improvement, with its cost.
@@ -122,23 +127,22 @@ class Run(NamedTuple):
 class Fit(Protocol):
     """One thing that gates can be fitted to."""
 
-    def run(self, formula: Formula) -> Run | None:
-        """Return the run from this start, or None if that would be too much work."""
+    def descent_from(self, start: StartingCircuit) -> Descent | None:
+        """Return the descent from this start, or None if that would be too much work."""
 
 
 @dataclasses.dataclass(frozen=True)
 class StateFit:
     """Fits the circuit's state to the evolved one, as vectors."""
 
-    partition: Partition
     time: float
     freedom: Freedom
     target: StateTarget
     pace_steps: int
 
-    def run(self, formula: Formula) -> Run | None:
-        """Return the run from this start, or None if it has too many angles."""
-        schedule = formula.build(formula.layout)
+    def descent_from(self, start: StartingCircuit) -> Descent | None:
+        """Return the descent from this start, or None if it has too many angles."""
+        schedule = start.build(start.layout)
         # The gates are counted first, so that a very deep circuit is never unrolled.
         if not self.target.affords(schedule.total(lambda layer: len(layer.pairs))):
             return None
@@ -146,46 +150,66 @@ class StateFit:
         if not self.target.affords(ansatz.shape.count):
             return None
         cost = StateCost(ansatz.shape, range(schedule.size), self.target, self.time)
-        path = descent.descend(ansatz, [cost], windows.banded_order(ansatz.shape, self.partition))
-        return Run(path, _STATE_EFFORT._replace(pace_steps=self.pace_steps), self.time, True)
+        effort = _STATE_EFFORT._replace(pace_steps=self.pace_steps)
+        return Descent(descent.descend(ansatz, [cost]), effort, self.time, True)
 
 
-@dataclasses.dataclass(frozen=True)
 class NetworkFit:
-    """Fits a chain's circuit to a matrix product: the evolved `state`, or else the operator."""
+    """Fits a chain's circuit to a matrix product: the evolved `state`, or else the operator.
 
-    partition: Partition
-    time: float
-    freedom: Freedom
-    evolution: ChainEvolution
-    state: State | None
-    deadline: Deadline
+    Raises:
+        OutOfReach: A circuit of so many `layers` cannot be tuned against it.
+    """
 
-    def run(self, formula: Formula) -> Run | None:
-        """Return the run from this start, or None if it is too deep."""
-        schedule = formula.build(formula.layout)
+    def __init__(
+        self,
+        partition: Partition,
+        time: float,
+        freedom: Freedom,
+        state: State | None,
+        layers: int,
+        deadline: Deadline,
+    ) -> None:
+        self.evolution = as_network(partition, time, state, layers, deadline)
+        self._hamiltonian, self._time, self._freedom = partition.hamiltonian, time, freedom
+        self._state, self._deadline = state, deadline
+        qubits = _OPERATOR_WINDOW_QUBITS if state is None else _STATE_WINDOW_QUBITS
+        self._windows = windows.sliding(partition, self.evolution.start.cells.members, qubits)
+        self._operators = covers.Operators(partition.hamiltonian, self._windows)
+
+    def descent_from(self, start: StartingCircuit) -> Descent | None:
+        """Return the descent from this start, or None if it is too deep."""
+        schedule = start.build(start.layout)
         if schedule.layers > MOST_NETWORK_LAYERS:
             return None
-        ansatz = Ansatz.of(schedule.unrolled(), self.freedom)
-        cost, shape = NetworkCost(ansatz.shape, self.evolution), ansatz.shape
-        rank = windows.banded_order(shape, self.partition)
-        path = quasi_newton.descend(ansatz, cost, self._windows(shape), rank, self.deadline)
-        return Run(path, _NETWORK_EFFORT, self.time, True)
+        ansatz = Ansatz.of(schedule.unrolled(), self._freedom)
+        cost = NetworkCost(ansatz.shape, self.evolution)
+        path = quasi_newton.descend(ansatz, cost, self._guides(ansatz.shape), self._deadline)
+        return Descent(path, _NETWORK_EFFORT, self._time, True)
 
-    def _windows(self, shape: Shape) -> Sequence[descent.Costs]:
-        """Return the costs of overlapping windows, whose curvatures add up to about the chain's."""
-        cells, hamiltonian = self.evolution.start.cells.members, self.partition.hamiltonian
-        if self.state is None:
-            regions = windows.overlapping(shape, self.partition, cells, _OPERATOR_WINDOW_QUBITS)
-            return windows.Cover(self.partition, regions=regions).curvatures(shape)
-        costs = []
-        regions = windows.overlapping(shape, self.partition, cells, _STATE_WINDOW_QUBITS)
-        for qubits, weight in regions:
+    def _guides(self, shape: Shape) -> Sequence[descent.Costs]:
+        """Return costs of the windows, whose curvatures add up to about the chain's.
+
+        A curvature does not depend on what the circuit should match, so no time passes in them.
+        """
+        covers.check_memory(covers.curvature_entries(shape, self._windows), _BYTES_PER_ENTRY)
+        if self._state is None:
+            return self._operators.costs(shape, [Aim(0.0, repeats=0)])
+        return [
+            StateCost(shape, qubits, target, 0.0, weight)
+            for (qubits, weight), target in zip(self._windows, self._initial_states)
+        ]
+
+    @functools.cached_property
+    def _initial_states(self) -> list[StateTarget]:
+        """The initial state within each window."""
+        assert self._state is not None
+        hamiltonian, targets = self._hamiltonian, []
+        for qubits, _ in self._windows:
             order = [qubits.index(qubit) for qubit in hamiltonian.mode_order if qubit in qubits]
-            vector = state_vector(state_within(self.state, qubits), order)
-            target = StateTarget.of(hamiltonian.restricted(qubits), vector)
-            costs.append(StateCost(shape, qubits, target, 0.0, weight))
-        return costs
+            vector = state_vector(state_within(self._state, qubits), order)
+            targets.append(StateTarget.of(hamiltonian.restricted(qubits), vector))
+        return targets
 
 
 def as_network(
@@ -199,14 +223,12 @@ def as_network(
     if partition.bare_hops or layers > MOST_NETWORK_LAYERS:
         raise OutOfReach("the circuit is too deep, or its fermions are routed")
     slowest = _NETWORK_SECONDS / max(1, layers)
-    at_first = slowest * (_COARSE_OPERATOR_SHARE if state is None else 1)
-    evolution = ChainEvolution(partition.hamiltonian, time, state, at_first, deadline)
-    evolution.slowest = slowest
-    return evolution
+    first_share = _COARSE_OPERATOR_SHARE if state is None else 1.0
+    return ChainEvolution(partition.hamiltonian, time, state, slowest, deadline, first_share)
 
 
 class PatchFit:
-    """Fits the circuit to the exact evolution on the patches of a `Cover`.
+    """Fits the circuit to the exact evolution on the patches of a `Cover`, and to any `means`.
 
     Attributes:
         affords_all_starts: Whether a step is so quick that every start can be followed to its end.
@@ -214,9 +236,15 @@ class PatchFit:
     """
 
     def __init__(
-        self, cover: windows.Cover, time: float, freedom: Freedom, metric: str, seed: int
+        self,
+        cover: covers.Cover,
+        time: float,
+        freedom: Freedom,
+        metric: str,
+        seed: int,
+        means: Means | None = None,
     ) -> None:
-        self.cover, self._time, self._freedom = cover, time, freedom
+        self.cover, self._time, self._freedom, self.means = cover, time, freedom, means
         self._metric, self._seed = metric, seed
         self.affords_all_starts = cover.entries <= _MOST_ENTRIES_FOR_ALL_STARTS
         self.affords_second_start = cover.entries <= _MOST_ENTRIES_FOR_SECOND_START
@@ -224,47 +252,43 @@ class PatchFit:
         if self.affords_all_starts:
             self.effort = _HIGH_EFFORT
 
-    def run(self, formula: Formula) -> Run | None:
-        """Return the run from this start, or None if fermions would need too many gates."""
-        cover, schedule = self.cover, formula.build(formula.layout)
-        bodies_per_unit = max(1, round(_UNIT_LAYERS / max(1, len(schedule.body))))
-        is_short = cover.whole and schedule.layers <= _UNROLLED_LAYERS
-        if is_short or (schedule.on_modes and schedule.layers <= _UNROLLED_LAYERS_ON_MODES):
-            bodies_per_unit = schedule.repeats + 1  # No unit is filled, so all go to the tail.
-        if schedule.on_modes and schedule.layers > windows.MOST_LAYERS_ON_MODES:
+    def descent_from(self, start: StartingCircuit) -> Descent | None:
+        """Return the descent from this start, or None if it is too deep for the cover."""
+        cover, schedule = self.cover, start.build(start.layout)
+        if schedule.layers > cover.most_layers:
             return None
+        bodies_per_unit = max(1, round(_UNIT_LAYERS / max(1, len(schedule.body))))
+        if schedule.layers <= cover.unrolled_layers:
+            bodies_per_unit = schedule.repeats + 1  # No unit is filled, so all go to the tail.
         schedule = _in_repeated_units(schedule, bodies_per_unit)
-        if cover.shared:
-            uncoupled = formula.build(sharing.uncoupled(formula.layout))
+        if cover.shares_angles:
+            uncoupled = start.build(sharing.uncoupled(start.layout))
             uncoupled = _in_repeated_units(uncoupled, bodies_per_unit)
             hamiltonian = cover.partition.hamiltonian
             ansatz = sharing.shared_ansatz(schedule, uncoupled, hamiltonian, self._freedom)
         else:
             ansatz = Ansatz.of(schedule, self._freedom)
-        body_time = formula.period * bodies_per_unit
-        costs = cover.costs(ansatz.shape, self._time, body_time, self._metric)
-        if formula.perturbed:
+        body_time = start.period * bodies_per_unit
+        costs = list(cover.costs(ansatz.shape, self._time, body_time, self._metric))
+        if self.means is not None:
+            costs += self.means.costs(ansatz, self._time)
+        if start.perturbed:
             ansatz = self._perturbed(ansatz, costs)
-        return Run(self._path(ansatz, costs), self.effort, body_time, cover.whole)
+        is_whole = isinstance(cover, covers.WholeSystem)
+        return Descent(descent.descend(ansatz, costs), self.effort, body_time, is_whole)
 
-    def polishing(self, ansatz: Ansatz) -> Run | None:
-        """Return a further run against the largest eigenphases, or None.
+    def polishing(self, ansatz: Ansatz) -> Descent | None:
+        """Return a further descent on the largest eigenphases, or None.
 
         That is done only for the spectral error, on a system that affords a second start, and for a
         circuit without a repeated unit.
         """
         if self._metric != "spectral" or ansatz.shape.start.repeats:
             return None
-        if not self.affords_second_start:
+        if not (self.affords_second_start and isinstance(self.cover, covers.WholeSystem)):
             return None
-        path = self._path(ansatz, self.cover.worst_case(ansatz.shape, self._time))
-        return Run(path, _POLISHING_EFFORT, self._time, True)
-
-    def _path(
-        self, ansatz: Ansatz, costs: Sequence[descent.Costs]
-    ) -> Iterator[tuple[Ansatz, float]]:
-        rank = windows.banded_order(ansatz.shape, self.cover.partition)
-        return descent.descend(ansatz, costs, rank)
+        path = descent.descend(ansatz, self.cover.worst_case(ansatz.shape, self._time))
+        return Descent(path, _POLISHING_EFFORT, self._time, True)
 
     def _perturbed(self, ansatz: Ansatz, batches: Sequence[descent.Costs]) -> Ansatz:
         """Return the ansatz turned by small random angles, which depend only on the seed.

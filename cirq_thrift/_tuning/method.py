@@ -18,6 +18,7 @@ class TunedGates(Method):
         tuned: The schedule after tuning.
         for_state: Whether it holds only for the initial state.
         shared: The ansatz, if its angles are shared. It gives the schedule of any window.
+        fitted_to_means: Whether it was also fitted to the means within light cones.
         error_warning: A warning about its error, to be issued if this method is chosen.
     """
 
@@ -25,6 +26,7 @@ class TunedGates(Method):
     tuned: Schedule
     for_state: bool = False
     shared: Ansatz | None = None
+    fitted_to_means: bool = False
     error_warning: str | None = None
     stepped = False
 

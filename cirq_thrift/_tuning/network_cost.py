@@ -7,31 +7,40 @@ through the layers, and the target backward:
     start --[ layer 0 ]--[ layer 1 ]-- A    B --[ layer 2 ]--[ layer 3 ]-- target
 
 Turning a gate of layer 2 about a generator P changes the overlap by -i angle <B|P|A>. So one pass
-in each direction gives the derivatives by all angles. This is the environment method of Gibbs and
-Cincio (arXiv:2409.16361), and of Le, Sun and Mendl (arXiv:2501.08872).
+in each direction gives the derivatives by all angles. The same A and B serve layer 1, whose
+generators are moved to after its gates, so only every other place is contracted.
+
+This is the environment method of Gibbs and Cincio (arXiv:2409.16361), and of Le, Sun and Mendl
+(arXiv:2501.08872).
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from cirq_thrift._accuracy.networks import PRECISION, truncation_for
 from cirq_thrift._runtime import in_threads
-from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._schedule.layers import dagger
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, Truncation
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 
 _COARSER = 3
-"""A descent truncates this many times more than the final measurement of the error."""
+"""A descent truncates this many times more than the final measurement of the error. On Heisenberg,
+Ising and Hubbard chains of 50, a factor of 10 took longer to the same error, or ended higher."""
+_COARSEST = 0.004
+"""It never truncates more than for a final cost of this much for each qubit."""
+_SINGLE_PRECISION_CUT = 1e-7
+"""Networks are held in single precision while a gate may discard more than this, its rounding."""
 _SPARE_DIMENSION = 1.5
 """The largest bond dimension within the circuit, as a multiple of the target's."""
-_WORTH_THREADS = 24
-"""Networks with a smaller bond dimension spend their time in Python, and gain nothing."""
+_WORTH_THREADS = 128
+"""Networks whose tensors have fewer rows spend their time in Python. Threads slowed an Ising chain
+with 86 by a sixth, and sped up a Hubbard chain with 364 by as much."""
 
 
 class NetworkCost:
@@ -39,62 +48,62 @@ class NetworkCost:
 
     Attributes:
         seconds: The predicted time of all gates that it has applied so far.
+        resolution: The infidelity of the latest target. A lower cost means nothing.
     """
 
     def __init__(self, shape: Shape, evolution: ChainEvolution) -> None:
         self._shape, self._evolution, self.seconds = shape, evolution, 0.0
+        self.resolution = math.inf
         qubits = list(range(shape.start.size))
         self._slots = [list(shape.within(qubits, layer)) for layer in range(len(shape.rows))]
 
-    def suited_to(self, cost: float) -> Callable[[Ansatz], tuple[float, np.ndarray]] | None:
+    def suited_to(self, cost: float) -> Callable[[Ansatz], tuple[float, np.ndarray]]:
         """Return a function for the cost and the pull, as precise as costs of this size need.
 
-        The pull is minus half of the gradient. The result is None if no target is so precise.
+        The pull is minus half of the gradient.
         """
         exact = self._evolution.within(_COARSER * PRECISION * cost)
-        if exact.infidelity > cost:
-            return None
+        self.resolution = exact.infidelity
         most = math.ceil(_SPARE_DIMENSION * exact.network.dimension) + 8
-        truncation = truncation_for(_COARSER * cost, len(self._shape.pairs), most)
-        return functools.partial(self._cost_and_pull, exact.network, truncation)
+        allowed = min(_COARSER * cost, _COARSEST * self._shape.start.size)
+        truncation = truncation_for(allowed, len(self._shape.pairs), most)
+        dtype = np.complex64 if truncation.cut > _SINGLE_PRECISION_CUT else complex
+        start, target = (n.in_precision(dtype) for n in (self._evolution.start, exact.network))
+        return functools.partial(self._cost_and_pull, start, target, truncation)
 
     def _cost_and_pull(
-        self, target: ChainNetwork, truncation: Truncation, ansatz: Ansatz
+        self, start: ChainNetwork, target: ChainNetwork, truncation: Truncation, ansatz: Ansatz
     ) -> tuple[float, np.ndarray]:
         layers = [
             [(qubits, ansatz.gates[len(qubits) - 1][row]) for qubits, row in slots]
             for slots in self._slots
         ]
-        inverses = [[(qubits, dagger(gate)) for qubits, gate in layer] for layer in layers[::-1]]
-        passes = [
-            functools.partial(_after_each, self._evolution.start, layers, truncation),
-            functools.partial(_after_each, target, inverses, truncation),
-        ]
-        is_large = target.dimension >= _WORTH_THREADS
-        forward, backward = in_threads(passes, wanted=is_large)
+        inverses = [[(qubits, dagger(gate)) for qubits, gate in layer] for layer in layers[:0:-1]]
+        passes = [start.after_each(layers, truncation), target.after_each(inverses, truncation)]
+        is_large = max(tensor[..., 0].size for tensor in target.tensors) >= _WORTH_THREADS
+        jobs: list[Callable[[], list[ChainNetwork]]] = [functools.partial(list, p) for p in passes]
+        forward, backward = in_threads(jobs, wanted=is_large)
         self.seconds += forward[-1].seconds + backward[-1].seconds - target.seconds
-        jobs = [
-            functools.partial(bra.transitions, ket, [slot.qubits for slot in slots])
-            for slots, ket, bra in zip(self._slots, forward, backward[::-1])
-        ]
+
         # The matrices of the singles and of the two-qubit gates, by their rows in the ansatz.
         transitions = [np.zeros_like(gates) for gates in ansatz.gates]
-        for slots, matrices in zip(self._slots, in_threads(jobs, wanted=is_large)):
-            for (qubits, row), matrix in zip(slots, matrices):
-                transitions[len(qubits) - 1][row] = matrix
+
+        def read_around(layer: int) -> None:
+            """Find the matrices of this layer and of the one before, from between the two."""
+            earlier = self._slots[layer - 1]
+            slots = earlier + (self._slots[layer] if layer < len(layers) else [])
+            bra, ket = backward[len(layers) - layer], forward[layer]
+            for k, matrix in enumerate(bra.transitions(ket, [slot.qubits for slot in slots])):
+                kind, row = len(slots[k].qubits) - 1, slots[k].row
+                gate = ansatz.gates[kind][row]
+                is_past = k < len(earlier)
+                transitions[kind][row] = dagger(gate) @ matrix @ gate if is_past else matrix
+
+        between = range(1, len(layers) + 1, 2)
+        in_threads([functools.partial(read_around, layer) for layer in between], wanted=is_large)
         pull = np.zeros(self._shape.count + 1)  # The last is for padding.
         for places, generators, of_gates in zip(
             self._shape.gate_angles, ansatz.gate_generators, transitions
         ):
             np.add.at(pull, places, np.einsum("gkij,gji->gk", generators, of_gates).imag)
         return -math.log(max(target.fidelity(forward[-1]), 1e-300)), pull[:-1]
-
-
-def _after_each(
-    start: ChainNetwork, layers: Sequence[Sequence[Gate]], truncation: Truncation
-) -> list[ChainNetwork]:
-    """Return the start, and the network after each layer."""
-    networks = [start]
-    for layer in layers:
-        networks.append(networks[-1].after(layer, truncation))
-    return networks

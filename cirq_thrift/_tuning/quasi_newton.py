@@ -3,7 +3,7 @@
 On a long chain the gradient comes from matrix products. The curvature, which would take one such
 run for every angle, is summed from small windows. Its inverse is then corrected by the gradients of
 the latest moves, which is L-BFGS with a preconditioner (Nocedal and Wright, Numerical Optimization,
-section 7.2). On chains of 16 and 24 qubits, that takes a quarter of the gradients of plain L-BFGS.
+section 7.2).
 
 A *step* of this descent computes the curvature once, and then makes several moves.
 """
@@ -19,7 +19,7 @@ import scipy.linalg
 
 from cirq_thrift._runtime import Deadline
 from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.descent import Costs, TotalCost
+from cirq_thrift._tuning.descent import Costs, TotalCost, banded_order
 from cirq_thrift._tuning.network_cost import NetworkCost
 
 _MOVES = 6
@@ -41,34 +41,32 @@ _Solve = Callable[[np.ndarray], np.ndarray]
 
 
 def descend(
-    ansatz: Ansatz,
-    network: NetworkCost,
-    windows: Sequence[Costs],
-    rank: np.ndarray,
-    deadline: Deadline,
+    ansatz: Ansatz, network: NetworkCost, windows: Sequence[Costs], deadline: Deadline
 ) -> Iterator[tuple[Ansatz, float]]:
     """Yield the start and the result of each step, with their costs, until no move helps.
+
+    It also ends once the cost is as low as the error of the finest network.
 
     Args:
         ansatz: The start.
         network: The cost.
         windows: Costs whose curvatures add up to about that of the network.
-        rank: The position of each angle in an order that keeps those of each window close together.
         deadline: Once it has passed, a step ends early.
     """
+    rank = banded_order(ansatz.shape)
     total = TotalCost(windows, rank)
     moves: collections.deque[tuple[np.ndarray, np.ndarray]] = collections.deque(maxlen=_MEMORY)
-    cost, refined_at, has_ended = 1.0, math.inf, False
+    cost, refined_at, has_ended = 1.0, math.inf, False  # The first network suits any high cost.
     while not has_ended and network.seconds < _MOST_SECONDS * ansatz.shape.start.size:
         is_start = math.isinf(refined_at)
         while cost < _FINER * refined_at:
-            if (evaluate := network.suited_to(cost)) is None:
+            evaluate = network.suited_to(cost)
+            refined_at, (cost, pull) = cost, evaluate(ansatz)
+            if cost < network.resolution:
                 yield ansatz, cost
                 return
-            refined_at, (cost, pull) = cost, evaluate(ansatz)
         if is_start:
             yield ansatz, cost
-        assert evaluate is not None
         damping = float(np.clip(2 * math.sqrt(cost / ansatz.shape.start.size), *_DAMPING))
         solve = _inverse_curvature(total, ansatz, rank, damping)
         for _ in range(_MOVES):

@@ -78,9 +78,14 @@ def shared_ansatz(
     # The angles of the singles come first, layer by layer.
     num_layers = len(shape.rows)
     of_qubits = _orthogonalised(np.hstack([fields[:, None], freedom.local]))
-    count = num_layers * of_qubits.shape[1]
+    turns = np.ones((num_layers, of_qubits.shape[1]), dtype=bool)
+    if schedule.on_modes:  # Turning all modes alike commutes with every gate, so once is enough.
+        is_uniform = np.abs(of_qubits - of_qubits[0]).max(axis=(0, 2, 3)) < _FAINT
+        turns[:-1, is_uniform] = False
+    count = int(turns.sum())
     single_generators = np.tile(of_qubits, (num_layers, 1, 1, 1))
-    single_places = np.arange(count).reshape(num_layers, -1).repeat(schedule.size, axis=0)
+    places = np.where(turns, turns.cumsum().reshape(turns.shape) - 1, -1)
+    single_places = places.repeat(schedule.size, axis=0)
 
     directions = _core_directions(shape.pairs, cores, fields, bonds, freedom)
     layer_of = shape.singles_before[:, 0] // schedule.size

@@ -17,19 +17,15 @@ from collections.abc import Callable, Sequence
 from cirq_thrift._log import log
 from cirq_thrift._runtime import Deadline, progress
 from cirq_thrift._tuning.ansatz import Ansatz
-from cirq_thrift._tuning.fits import Effort, Run
+from cirq_thrift._tuning.fits import Descent, Effort
 
 _CONVERGING_PACE = math.log(2)
 """A run is never given up while each step at least halves its cost, as that pace usually rises."""
-_SEARCHING_COST = 0.3
-"""Above this cost a run is still looking for its valley, and is not judged by its horizon."""
 _STUCK_GAIN = 0.02
 """At any cost, a run is given up if the steps of its pace together gain less than this share."""
 _STILL_FAST = 0.7
 """A run that has met its target goes on while each step cuts the cost to this share, since the
 next depth is guessed from its error."""
-_AMPLE = 100
-"""A run ends when its cost is this many times below the target cost, however fast it falls."""
 _HOPELESS = 5
 """At over this many times the target cost, the true error is not worth measuring."""
 
@@ -62,7 +58,7 @@ class Tuner:
         self._deadline = deadline
         self._target_cost = math.nan  # Until it is measured, every comparison with it is false.
 
-    def tuned(self, run: Run, shortfall: Shortfall | None) -> Tuned:
+    def tuned(self, run: Descent, shortfall: Shortfall | None) -> Tuned:
         """Return the gates at which a run ends. `shortfall` compares with any error target."""
         effort, costs = run.effort, list[float]()
         for ansatz, cost in progress("tuning", itertools.islice(run.path, effort.steps + 1)):
@@ -76,7 +72,7 @@ class Tuner:
                 continue
             # The first measurement waits for the cost to settle, unless it is cheap. Later ones
             # check a decision before the run ends on it.
-            ready = settled or (run.is_of_whole and len(costs) > 2)
+            ready = settled or (run.is_of_whole and len(costs) > min(2, effort.pace_steps))
             if (math.isnan(self._target_cost) and ready) or self._decided(costs, effort):
                 if not self._hopeless(costs[-1]):
                     self._target_cost = costs[-1] / shortfall(best)
@@ -97,13 +93,13 @@ class Tuner:
         cost = costs[-1]
         if cost <= self._target_cost:
             slowed = len(costs) > 1 and cost > _STILL_FAST * costs[-2]
-            return slowed or cost < self._target_cost / _AMPLE
+            return slowed or cost <= effort.ample * self._target_cost
         if len(costs) <= effort.pace_steps:
             return False
         earlier = costs[-1 - effort.pace_steps]
         if cost > (1 - _STUCK_GAIN) * earlier:
             return True
-        if cost > _SEARCHING_COST:
+        if cost > effort.searching:
             return False
         pace = math.log(earlier / cost) / effort.pace_steps
         to_go = math.log(cost / self._target_cost)

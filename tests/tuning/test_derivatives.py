@@ -11,10 +11,10 @@ from cirq_thrift._simulation.vectors.subspaces import gate_sectors
 from cirq_thrift._simulation.vectors.unitaries import Unitaries
 from cirq_thrift._tuning import patch, sharing
 from cirq_thrift._tuning.ansatz import Ansatz
+from cirq_thrift._tuning.covers import cover_for
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
 from cirq_thrift._tuning.patch import Aim, Patches
-from cirq_thrift._tuning.windows import Cover
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
 MODELS = [
@@ -134,7 +134,7 @@ def test_shared_angles_on_fermionic_modes():
         full, bare = (own.schedule(method, time, 5) for own in (layout, sharing.uncoupled(layout)))
         terms = problem.partition.hamiltonian
         ansatz = sharing.shared_ansatz(full, bare, terms, Freedom(terms, None))
-        cost, *_ = Cover(problem.partition).costs(ansatz.shape, time, time, "infidelity")
+        cost, *_ = cover_for(problem.partition).costs(ansatz.shape, time, time, "infidelity")
         assert full.on_modes and full.repeats
         return (*ratios(ansatz, cost), cost.measured(ansatz)[0][0])
 

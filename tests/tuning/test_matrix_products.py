@@ -103,7 +103,7 @@ def test_a_chain_beyond_quick_vectors_is_tuned_for_its_state(metric):
     options = {"metric": metric, "initial_state": "neel", "gateset": "cz", "steps": 1}
     formula_plan, plan = (ct.plan(h, 2, optimize=on, **options) for on in (False, True))
     assert plan.method.endswith("for the initial state only")
-    assert plan.depth == formula_plan.depth
+    assert plan.depth == formula_plan.depth - 2  # The first layer takes one CZ, not three.
     assert plan.error.value < formula_plan.error.value / 2
 
 

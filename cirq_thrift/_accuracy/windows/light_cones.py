@@ -16,11 +16,13 @@ on it as the mean field of the initial state. A correlation of distant sites is 
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -38,7 +40,8 @@ from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.interface import OutOfReach, Workload
+from cirq_thrift._simulation.interface import OutOfReach, Simulator, Workload
+from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 from cirq_thrift._simulation.vectors.expectations import state_vector
 from cirq_thrift._simulation.vectors.simulator import vector_simulator
 
@@ -121,7 +124,7 @@ class LightCones:
                     whole_order = partition.qubit_hamiltonian.mode_order
                     start = state_vector(local_state, [index[q] for q in whole_order if q in index])
                     workload = Workload(piece.qubit_hamiltonian, start, "qubits")
-                engine = StateEngine([vector_simulator(workload)], time, inside)
+                engine = StateEngine([_simulator(workload)], time, inside)
                 distinct[key] = _Window(window, engine, [])
             distinct[key].columns.append(columns)
         self._windows = list(distinct.values())
@@ -180,17 +183,31 @@ class LightCones:
         return total
 
 
-def window_sizes(partition: Partition) -> tuple[int, int]:
-    """Return the qubits of a window for a rough error, and for the final one.
+class Sizes(NamedTuple):
+    """The qubits of a window.
+
+    Attributes:
+        rough: For a rough error.
+        final: For the final error.
+        wider: For that of gates that were fitted to the means in windows of the `final` size.
+    """
+
+    rough: int
+    final: int
+    wider: int
+
+
+def window_sizes(partition: Partition) -> Sizes:
+    """Return the sizes of a system's windows.
 
     Routed fermions keep their number of particles, so their windows can be larger. With a long
     range they are smaller, since every pair in them has gates.
     """
     if long_range.applies(partition):
-        return 8, 12
+        return Sizes(8, 12, 16)
     if not partition.bare_hops:
-        return 10, 16
-    return (12, 18) if partition.paired_sites else (12, 16)
+        return Sizes(10, 16, 20)
+    return Sizes(12, 18, 24) if partition.paired_sites else Sizes(12, 16, 20)
 
 
 def state_within(state: State, members: Sequence[int]) -> State:
@@ -206,6 +223,14 @@ def state_within(state: State, members: Sequence[int]) -> State:
     weights, orbitals = np.linalg.eigh(state.density[np.ix_(members, members)])
     kept = orbitals[:, weights > 0.5]
     return Determinant(kept @ kept.conj().T)
+
+
+def _simulator(workload: Workload) -> Simulator:
+    """Return the quickest exact simulator of a window."""
+    simulator = vector_simulator(workload)
+    with contextlib.suppress(OutOfReach):
+        return min(simulator, TwoSpecies(workload), key=lambda option: option.cost.seconds)
+    return simulator
 
 
 def _key(state: tuple[int, ...] | Prepared) -> Hashable:

@@ -23,9 +23,9 @@ MARGINS = {
     # Further factors on the latter. This one was fitted on six formulas for 5x5 Ising spins at
     # T = 1, simulated exactly.
     "light cones, where no simulation converges": {"observables": 1.25},
-    # Tuned spins, judged in all letters, needed none on the 5x5 Ising lattices of
-    # tools/benchmark_large_tuning.py unconfirmed.
-    "light cones of tuned spins, where no simulation converges": {"observables": 1.0},
+    # Tuned gates needed none in tools/benchmark_large_tuning.py unconfirmed. Spins are then judged
+    # in all letters, and fermions on wider windows.
+    "tuned light cones, where no simulation converges": {"observables": 1.0},
     # A guess at how the ratio of error to estimate can differ between two circuits.
     "light cones, corrected by another circuit": {"observables": 1.1},
 }

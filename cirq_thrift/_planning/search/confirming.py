@@ -32,8 +32,10 @@ from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 
-SECONDS = 30.0
+_SECONDS = 30.0
 """The predicted seconds that all checks of one plan may take."""
+_EXACT_AFTER_TUNING = 6
+"""Tuning takes minutes anyway. After it, exact simulations may take so many times longer."""
 _PRECISION = 0.12
 """The share of an error to which it is refined. That costs 6% of the depth at second order."""
 _PATIENCE = 12.0
@@ -43,9 +45,7 @@ _SECONDS_PER_GATE = 1e-3
 _MOST_CHECKS = 3
 """The most circuits that are simulated for one plan."""
 _UNCONFIRMED = MARGINS["light cones, where no simulation converges"][OBSERVABLES]
-_UNCONFIRMED_TUNED = MARGINS["light cones of tuned spins, where no simulation converges"][
-    OBSERVABLES
-]
+_UNCONFIRMED_TUNED = MARGINS["tuned light cones, where no simulation converges"][OBSERVABLES]
 _VAGUE = 1.25
 """The estimate caps an uncertain simulation, but never below this multiple of what that found."""
 _LEADERS = 12
@@ -73,7 +73,7 @@ def confirmed(search: Search, goal: Goal, trials: list[Trial], again: SearchAgai
 
     With a target, they are led by the shallowest that is known, or else expected, to meet it.
     """
-    checker, target = _Checker(search.problem, search.deadline), goal.error
+    checker, target = _Checker(search.problem, goal, search.deadline), goal.error
     if (found := checker.checked(trials[0])) is None:
         return (
             trials if trials[0].error.kind == "bound" else _unconfirmed(search, goal, trials, again)
@@ -98,7 +98,8 @@ def _unconfirmed(
     search: Search, goal: Goal, trials: list[Trial], again: SearchAgain
 ) -> list[Trial]:
     """Return the trials by the more cautious estimate, for a winner that cannot be simulated."""
-    problem, margin = search.problem, _UNCONFIRMED
+    problem = search.problem
+    margin = _UNCONFIRMED_TUNED if trials[0].method.fitted_to_means else _UNCONFIRMED
     assert problem.observables is not None
     if problem.hamiltonian.particles == "spins" and not search.deadline.passed():
         problem = dataclasses.replace(problem, observables=problem.observables.in_all_letters())
@@ -118,14 +119,17 @@ def _unconfirmed(
 class _Checker:
     """Simulates the circuits of one problem, within one budget."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, goal: Goal, deadline: Deadline) -> None:
         self._problem = problem
-        self._budget = Budget(SECONDS, counted=True, latest=deadline.end)
+        self._budget = Budget(_SECONDS, counted=True, latest=deadline.end)
         assert problem.initial_state is not None
         assert problem.observables is not None
         gates: Literal["modes", "qubits"] = "modes" if problem.partition.bare_hops else "qubits"
         workload = Workload(problem.hamiltonian, problem.initial_state, gates, budget=self._budget)
-        self._simulators = simulators.ranked(workload, _PATIENCE)
+        factor = _EXACT_AFTER_TUNING if goal.optimize else 1
+        self._simulators = simulators.ranked(workload, factor * _PATIENCE)
+        if goal.optimize and (exact := [s for s in self._simulators if s.exact]):
+            self._simulators, self._budget.seconds = exact, factor * _SECONDS
         self._strings = problem.observables.strings
         self._comparison = Comparison(
             self._simulators, problem.time, problem.observables, self._budget, _PRECISION

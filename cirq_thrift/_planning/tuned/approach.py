@@ -42,9 +42,10 @@ from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.vectors.expectations import state_vector
-from cirq_thrift._tuning import one_state, windows
-from cirq_thrift._tuning.fits import Fit, NetworkFit, PatchFit, StateFit, as_network
+from cirq_thrift._tuning import covers, one_state
+from cirq_thrift._tuning.fits import Fit, NetworkFit, PatchFit, StateFit
 from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.means import Means
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned
 
@@ -90,14 +91,24 @@ class Approach:
     patches: PatchFit | None = None
 
     @property
+    def uses_network(self) -> bool:
+        """Whether the gates are fitted to a matrix product."""
+        return self.patches is None
+
+    @property
     def shares_angles(self) -> bool:
         """Whether the gates of a layer share their angles."""
-        return self.patches is not None and self.patches.cover.shared and not self.for_state
+        return self.patches is not None and self.patches.cover.shares_angles and not self.for_state
+
+    @property
+    def fits_means(self) -> bool:
+        """Whether the errors of the observables on small windows are a part of the cost."""
+        return self.patches is not None and self.patches.means is not None
 
     @property
     def unrolls(self) -> bool:
         """Whether no gates repeat, however deep the circuit."""
-        return self.for_state or self.patches is None
+        return self.for_state or self.uses_network
 
     @property
     def affords_all_starts(self) -> bool:
@@ -125,31 +136,34 @@ def approach_for(search: Search, goal: Goal, state: State | None, layers: int) -
     can_be_judged = vector is not None or not goal.certified
     if state is not None and size > _QUICK_VECTOR_QUBITS and can_be_judged:
         wanted.append(state)
-    if vector is None and goal.metric != OBSERVABLES and not windows.fits_whole(partition):
+    if vector is None and goal.metric != OBSERVABLES and not covers.fits_whole(partition):
         wanted.append(None)
     for start in wanted:
         try:
-            evolution = as_network(partition, time, start, layers, search.deadline)
-            _require_precision(evolution, goal)
+            network = NetworkFit(partition, time, freedom, start, layers, search.deadline)
+            _require_precision(network.evolution, goal)
         except OutOfReach as reason:
             kind = "operator" if start is None else "state"
             log.debug("gates are not tuned against a matrix product %s: %s", kind, reason)
             continue
-        network = NetworkFit(partition, time, freedom, evolution, start, search.deadline)
         judges = _direct_judges(search, goal, vector, for_state=start is not None)
-        judges = judges or _by_network(search, evolution)
+        judges = judges or _by_network(search, network.evolution)
         return Approach([network], freedom, judges, start is not None)
 
     judges = _direct_judges(search, goal, vector, for_state=vector is not None)
     # Light cones can judge only gates that are right for any window.
-    cover = windows.Cover(partition, must_share=judges is None and goal.metric == OBSERVABLES)
+    by_light_cones = judges is None and goal.metric == OBSERVABLES
+    cover, means = covers.cover_for(partition, must_share=by_light_cones), None
+    if by_light_cones and partition.bare_hops and isinstance(state, tuple):
+        assert problem.observables is not None
+        means = Means(partition, state, problem.observables)
     metric = "infidelity" if goal.metric == OBSERVABLES else goal.metric
-    patches = PatchFit(cover, time, freedom, metric, goal.seed)
+    patches = PatchFit(cover, time, freedom, metric, goal.seed, means)
     judges = judges or _by_windows(search, goal, cover)
     if vector is None:
         return Approach([patches], freedom, judges, False, patches)
     target = one_state.StateTarget.of(partition.hamiltonian, vector)
-    of_state = StateFit(partition, time, freedom, target, patches.effort.pace_steps)
+    of_state = StateFit(time, freedom, target, patches.effort.pace_steps)
     return Approach([of_state, patches], freedom, judges, True, patches)
 
 
@@ -157,10 +171,8 @@ def _require_precision(evolution: ChainEvolution, goal: Goal) -> None:
     """Raise `OutOfReach` if the matrix product cannot be refined well beyond the error target."""
     if goal.error is not None:
         infidelity = goal.error if goal.metric == "infidelity" else goal.error**2
-        if (
-            evolution.within(_LEAST_PRECISION * infidelity).infidelity
-            > _LEAST_PRECISION * infidelity
-        ):
+        wanted = _LEAST_PRECISION * infidelity
+        if evolution.within(wanted).infidelity > wanted:
             raise OutOfReach("it cannot be made precise enough for the target")
 
 
@@ -201,12 +213,12 @@ def _by_network(search: Search, evolution: ChainEvolution) -> TunedJudges:
     return TunedJudges(lambda tuned, gates: engine.error(gates.tuned, tuned.cost), engine.error)
 
 
-def _by_windows(search: Search, goal: Goal, cover: windows.Cover) -> TunedJudges:
+def _by_windows(search: Search, goal: Goal, cover: covers.Cover) -> TunedJudges:
     """Return the judges of gates that were fitted to the patches of a large system."""
     partition, time, metric = search.problem.partition, search.problem.time, search.metric
     if metric == OBSERVABLES:
         return TunedJudges(lambda _, gates: search.judges.final(gates, 1), follows_cost=False)
-    if not cover.shared:
+    if not cover.shares_angles:
         chain = ChainEstimator(partition, time, metric)
         return TunedJudges(
             lambda t, _: chain.error(t.ansatz.shape.start, t.ansatz.schedule, t.body_time)

@@ -34,7 +34,7 @@ from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.tuned.approach import approach_for
 from cirq_thrift._planning.tuned.tuning_starts import Start, starts_within, with_padding
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._tuning.fits import Formula
+from cirq_thrift._tuning.fits import StartingCircuit
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
 
@@ -49,16 +49,14 @@ _CLEAR_GAIN = 1.5
 _FIRST_SHARE = 0.6
 """The first depth that is tried, as a share of the formula's. Tuning leaves about half of the
 depth, so this try often passes."""
-_FIRST_SHARE_FOR_STATE = 0.35
-"""The first share in tuning for one state, which leaves about a third of the depth."""
-_DEPTHS_TRIED = 5
+_FIRST_SHARE_FOR_STATE = 0.4
+"""The first share in tuning for one state, which leaves less."""
+_DEPTHS_TRIED = 7
 """The most depths that are tried for an error target."""
-_DEPTHS_TRIED_IF_QUICK = 7
-"""The most depths for one state, or for a system that affords a second start."""
 _SHARES_FOR_NOISE = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0)
 """Where noise decides, the depths that are tried, as shares of the formula's."""
-_HALFWAY_UP = 1.2
-"""The factor from the best of those to a depth between it and the next."""
+_STRIDE = 1.2
+"""The factor between two depths that are tried, where nothing tells how far to go."""
 _CLOSE_ENOUGH = 0.06
 """The share of the depth that is not worth another run of tuning."""
 _OVERSHOOT = 1.03
@@ -152,7 +150,7 @@ class DepthSearch:
         if self._tried:
             best = min(self._tried.values(), key=self._rank).depth
             self._best_within(best - 1, formula)
-            self._best_within(math.ceil(_HALFWAY_UP * best), formula)
+            self._best_within(math.ceil(_STRIDE * best), formula)
 
     def _rank(self, trial: Trial) -> tuple[float, ...]:
         """Return a key that sorts the best trial for the goal first."""
@@ -171,8 +169,7 @@ class DepthSearch:
         share = _FIRST_SHARE_FOR_STATE if self.for_state else _FIRST_SHARE
         depth = math.ceil(share * formula.depth)
         bracket = Bracket(0, formula.depth)
-        quick = self._approach.affords_second_start or self.for_state
-        for _ in range(_DEPTHS_TRIED_IF_QUICK if quick else _DEPTHS_TRIED):
+        for _ in range(_DEPTHS_TRIED):
             trial = self._best_within(depth, None)
             if trial is not None and trial.meets:
                 bracket.record(trial.depth, holds=True)
@@ -185,9 +182,11 @@ class DepthSearch:
                 change = (upper_value(trial.error) / target) ** (1 / _DECAY[self._goal.metric])
                 change = max(_OVERSHOOT * change, 1 / _LARGEST_DEPTH_CHANGE)
                 guess = trial.depth * min(change, _LARGEST_DEPTH_CHANGE)
+                # A run may have ended as soon as it met the target, above its least error.
                 if trial.meets and bracket.low:
-                    # The run may have ended as soon as it met the target, above its least error.
                     guess = min(guess, bracket.middle)
+                elif trial.meets and self._approach.uses_network:
+                    guess = min(guess, trial.depth / _STRIDE)
             # Once a depth has failed, the next lies at least a quarter of the range above it.
             above_low = max(1, int(bracket.width) // 4) if bracket.low else 1
             depth = bracket.whole_number_near(guess, above_low=above_low)
@@ -199,7 +198,7 @@ class DepthSearch:
         """
         trials: dict[Start, Trial] = {}
         for start in self._starts(depth, planned):
-            if self._approach.patches is None and self._is_far_behind(start, trials.values()):
+            if self._approach.uses_network and self._is_far_behind(start, trials.values()):
                 continue
             trial = self._attempt(start)
             if trial is not None:
@@ -235,7 +234,7 @@ class DepthSearch:
         if approach.affords_all_starts:
             return starts
         # With an error target, even a large system gets two, as a miss rules out this depth.
-        is_quick = approach.affords_second_start or (self._goal.max_depth and not approach.patches)
+        is_quick = approach.affords_second_start or (self._goal.max_depth and approach.uses_network)
         if is_quick or self._goal.error is not None:
             return starts[:2]
         return starts[:1]
@@ -277,12 +276,14 @@ class DepthSearch:
 
         # Tuning can add depth: a gate at a special angle may leave its class, or one that was
         # trimmed may be needed.
-        untuned = TunedGates(method, build(start_layout))
+        untuned = TunedGates(method, build(start_layout), self.for_state)
         allowed_depth = goal.max_depth or self._problem.depth(untuned, steps)
 
+        @functools.lru_cache(1)
         def gates_of(tuned: Tuned) -> TunedGates:
-            shared = tuned.ansatz if approach.shares_angles else None
-            return TunedGates(method, tuned.ansatz.schedule(), self.for_state, shared)
+            schedule, shared = tuned.ansatz.schedule(), approach.shares_angles
+            ansatz = tuned.ansatz if shared else None
+            return TunedGates(method, schedule, self.for_state, ansatz, approach.fits_means)
 
         @functools.lru_cache(1)  # A run's last measurement is usually of the gates that it returns.
         def measure(tuned: Tuned) -> Accuracy:
@@ -310,8 +311,10 @@ class DepthSearch:
             return trial
 
         if (tuned := self._runs.get(start)) is None:
-            formula = Formula(start_layout, build, time * method.period / steps, start.perturbed)
-            if (run := next(filter(None, (f.run(formula) for f in approach.fits)), None)) is None:
+            period = time * method.period / steps
+            circuit = StartingCircuit(start_layout, build, period, start.perturbed)
+            descents = (fit.descent_from(circuit) for fit in approach.fits)
+            if (run := next(filter(None, descents), None)) is None:
                 return None
             is_steered = goal.error is not None and self._judges.follows_cost
             tuned = self._tuner.tuned(run, shortfall if is_steered else None)

@@ -75,26 +75,29 @@ class Optimiser:
     def _of_stretch(self, problem: Problem, goal: Goal, state: State | None) -> Trial:
         """Return the best circuit for a part of the time, which need hold only for `state`."""
         search, (best, *_) = self._formulas(problem, goal)
-        return (
-            DepthSearch(search, goal, best, state, {}).ranked()[0]
-            if _can_gain(best, goal)
-            else best
-        )
+        if not _can_gain(best, goal):
+            return best
+        return DepthSearch(search, goal, best, state, {}).ranked()[0]
 
 
 def _can_gain(formula: Trial, goal: Goal) -> bool:
-    is_exact = goal.error is None and formula.error.value < formula.error.floor
+    """Return whether tuning could lower the depth or, without an error target, the error."""
+    is_exact = goal.error is None and _is_exact(formula)
     return formula.method.stepped and formula.depth > 1 and not is_exact
 
 
-def warn_about(winner: Trial, problem: Problem) -> None:
-    """Warn if tuning gained nothing, or if the error of the tuned gates is in doubt."""
+def _is_exact(trial: Trial) -> bool:
+    return trial.error.value < trial.error.floor
+
+
+def warn_about(winner: Trial, problem: Problem, *, cut_short: bool) -> None:
+    """Warn if the error of tuned gates is in doubt, or if tuning had time and gained nothing."""
     method = winner.method
-    is_exact = problem.partition.commutes or winner.error.value < winner.error.floor
-    if not isinstance(method, TunedGates) and winner.depth > 1 and not is_exact:
+    if isinstance(method, TunedGates):
+        if method.error_warning:
+            warn(method.error_warning)
+    elif winner.depth > 1 and not (cut_short or problem.partition.commutes or _is_exact(winner)):
         warn(
             f"optimize=True gained nothing, so this is the untuned {method.name}; leave optimize "
             "out to get it sooner"
         )
-    elif isinstance(method, TunedGates) and method.error_warning:
-        warn(method.error_warning)

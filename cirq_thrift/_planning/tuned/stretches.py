@@ -36,7 +36,7 @@ to the rest."""
 _SHORTER = 0.85
 """The factor on the share of the time at which a matrix product was found too large."""
 
-Plan = Callable[[Problem, Goal, State | None], Trial]
+BestCircuit = Callable[[Problem, Goal, State | None], Trial]
 """Returns the best tuned circuit for a problem and a goal, which need hold only for a state."""
 
 
@@ -47,7 +47,7 @@ def may_apply(problem: Problem, goal: Goal) -> bool:
 
 
 def joined(
-    problem: Problem, goal: Goal, formula: Trial, deadline: Deadline, plan: Plan
+    problem: Problem, goal: Goal, formula: Trial, deadline: Deadline, best_for: BestCircuit
 ) -> Trial | None:
     """Return the circuit of two stretches that meets the error target, if the state allows one."""
     assert goal.error is not None
@@ -59,11 +59,11 @@ def joined(
 
     try:
         first_goal = dataclasses.replace(goal, error=_FIRST_DISTANCE * goal.error)
-        first = plan(early, first_goal, problem.initial_state)
+        first = best_for(early, first_goal, problem.initial_state)
         if not isinstance(first.method, TunedGates) or deadline.passed():
             return None
         used = upper_value(first.error)
-        rest = plan(late, dataclasses.replace(goal, error=goal.error - used), None)
+        rest = best_for(late, dataclasses.replace(goal, error=goal.error - used), None)
     except ValueError as refusal:  # The whole target can be met, but a share of it cannot.
         log.debug("two stretches are not used: %s", refusal)
         return None
@@ -71,7 +71,8 @@ def joined(
     both = dataclasses.replace(after, head=(*before, *after.head)).fused()
     warning = rest.method.error_warning if isinstance(rest.method, TunedGates) else None
     gates = TunedGates(first.method.start, both, for_state=True, error_warning=warning)
-    value = min(goal.error, used + upper_value(rest.error))
+    if (value := used + upper_value(rest.error)) > goal.error:
+        return None
     engine = f"{first.error.engine}, then {rest.error.engine}"
     error = Accuracy(value, "estimate", goal.metric, engine, first.error.floor + rest.error.floor)
     steps = first.steps + rest.steps

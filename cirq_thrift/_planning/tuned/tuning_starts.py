@@ -29,6 +29,8 @@ _FOURTH_ORDER = ("spread:ostmeyer4", "spread:blanes_moan4")
 """The fourth-order methods that are considered as starts."""
 _SELDOM_BEST = ("small_a4",)
 """Further methods, which are considered only where every start is affordable."""
+_LOW_ORDER = ("thrift2", "trotter2", "halves:lie", "thrift1")
+"""The starts for a matrix product. The last two give an even number of layers on a chain."""
 _HUBBARD_FAMILIES = ("inner", "trotter", "halves")
 """The families that a Hubbard chain may start from."""
 _LONGEST_STEP = 16
@@ -62,10 +64,12 @@ class Start(NamedTuple):
 def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) -> list[Start]:
     """Return the starts that fit within `depth`, the most promising first.
 
-    If the goal names a method, that is the only one. Otherwise spins get the best fourth-order
-    formula that has a short step and fills the depth, and then one of second or first order. A
-    Hubbard chain gets "halves:lie" or else a second-order formula, and then one of first order.
-    Where every start is affordable, the preferred formulas that leave depth unused follow, padded.
+    If the goal names a method, that is the only one. Otherwise there are up to three kinds:
+
+    - For spins, the best fourth-order formula that has a short step and fills the depth.
+    - One or two formulas of low order. A Hubbard model prefers "halves:lie". Against a matrix
+      product, spins get the one with the most layers of gates, and then with the least error.
+    - Where every start is affordable, the preferred formulas that leave depth unused, padded.
     """
     problem, depths = search.problem, search.depths
     partition = problem.partition
@@ -80,7 +84,8 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
     def with_most_steps(methods: list[Method]) -> list[Start]:
         starts = []
         for method in methods:
-            start = Start(method, depths.fitted(method, depth))
+            # For one state the first layer is shallower, which may leave room for another step.
+            start = Start(method, depths.fitted(method, depth) + approach.for_state)
             while start.steps and depth_of(start) > depth:
                 start = start._replace(steps=start.steps - 1)
             starts.append(start)
@@ -90,12 +95,11 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         methods = filter(usable, map(parse_method, names))
         return with_most_steps([method.settled(partition, Options()) for method in methods])
 
-    def usual(thrift: str, trotter: str) -> list[Start]:
-        """Return THRIFT, unless a matrix product is used and Trotter's spins fit more steps."""
-        both = fitted(thrift, trotter)
-        if approach.patches is None and not partition.paired_sites:
-            both.sort(key=lambda start: -start.steps)
-        return both[:1]
+    def layers_of(start: Start) -> int:
+        return problem.schedule(start.method, start.steps).layers
+
+    def error_of(start: Start) -> float:
+        return search.judges.screen(start.method, start.steps).value
 
     @functools.cache
     def depth_of(start: Start) -> int:
@@ -104,7 +108,8 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
             return depths.exact(start.method, start.steps)
         ansatz = Ansatz.of(problem.schedule(start.method, start.steps), approach.freedom)
         turned = ansatz.turned(_FAINT * ansatz.shape.random_angles(np.random.default_rng(0)))
-        return problem.depth(TunedGates(start.method, turned.schedule()), start.steps)
+        gates = TunedGates(start.method, turned.schedule(), approach.for_state)
+        return problem.depth(gates, start.steps)
 
     def has_short_step(start: Start) -> bool:
         return len(problem.schedule(start.method, _STEPS_FOR_A_BODY).body) <= _LONGEST_STEP
@@ -112,28 +117,31 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
     if goal.method is not None:
         return with_most_steps([search.methods[0]])
     # Each of these lists holds one start, or none.
-    second, first = (usual(f"thrift{order}", f"trotter{order}") for order in (2, 1))
+    second, first = (fitted(f"thrift{order}", f"trotter{order}")[:1] for order in (2, 1))
     if partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
         preferred = fitted("halves:lie") or second
-        starts = preferred + (first if approach.patches and not partition.bare_hops else [])
+        starts = preferred + ([] if approach.uses_network or partition.bare_hops else first)
     else:
         preferred = []
         if problem.hamiltonian.drives is None:
             names = _FOURTH_ORDER + _SELDOM_BEST if approach.affords_all_starts else _FOURTH_ORDER
             preferred = [start for start in fitted(*names) if has_short_step(start)]
-        preferred.sort(key=lambda start: search.judges.screen(start.method, start.steps).value)
+        preferred.sort(key=error_of)
         starts = [start for start in preferred if depth_of(start) >= _WELL_FILLED * depth][:1]
         # Shared angles cannot make up for a missing order. Sweeps that alternate keep the second.
         finer = fitted("halves:lie") if approach.shares_angles else first
-        if finer and second and depth_of(finer[0]) > _CLEARLY_FULLER * depth_of(second[0]):
+        if approach.uses_network:
+            low = fitted(*_LOW_ORDER)
+            most = max(map(layers_of, low), default=0)
+            starts += sorted((s for s in low if layers_of(s) == most), key=error_of)[:1]
+        elif finer and second and depth_of(finer[0]) > _CLEARLY_FULLER * depth_of(second[0]):
             starts += finer + (second if approach.shares_angles else [])
         else:
             starts += second or first
     if approach.affords_all_starts:
         for start in preferred:
             # The unused depth is converted to layers, each of which may take several native ones.
-            layers = problem.schedule(start.method, start.steps).layers
-            padding = (depth - depth_of(start)) * layers // max(1, depth_of(start))
+            padding = (depth - depth_of(start)) * layers_of(start) // max(1, depth_of(start))
             if padding:
                 starts.append(start._replace(padding=padding))
     return starts

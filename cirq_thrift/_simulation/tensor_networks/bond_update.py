@@ -9,9 +9,8 @@ length one for a state. The gate acts on the two outputs:
 
 The new right tensor holds the leading eigenvectors of the density matrix of its half of the chain,
 and the new left tensor is the product projected on them. That needs no division by small Schmidt
-values (Hastings, arXiv:0903.3253). A conserved quantity leaves exact zeros in the product, so it
-falls apart into independent pieces. Those are found from the zeros and diagonalised one by one, and
-no symmetry has to be named.
+values (Hastings, arXiv:0903.3253). The density matrix is diagonalised piece by piece; see `pieces`.
+All arrays have the precision of the tensors, single or double.
 """
 
 from __future__ import annotations
@@ -19,12 +18,14 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_thrift._jit import compiled
+from cirq_thrift._simulation.tensor_networks import pieces
 
 _SECONDS_PER_GATE = 5e-5
 _SECONDS_PER_PRODUCT = 6e-10
 _SECONDS_TO_DIAGONALISE = 1.5e-9
 """An update takes about the first, plus the second for each complex product in its contractions,
-plus the third times the cube of each piece's width. They are round figures for one core."""
+plus the third times the cube of each piece's width. They are round figures for one core, in double
+precision and without the gain from pieces in the contractions."""
 
 
 @compiled
@@ -49,19 +50,21 @@ def updated(
         most: The largest bond dimension.
     """
     product = _product(left, right, gate)
-    of_rows, of_columns = _pieces(product)
+    of_rows, of_columns = pieces.labels(product)
     scales = np.repeat(np.sqrt(weights), len(product) // len(weights))
     values = np.zeros(product.shape[1])
-    vectors = np.zeros((product.shape[1], product.shape[1]), dtype=np.complex128)
+    vectors = np.zeros((product.shape[1], product.shape[1]), dtype=product.dtype)
     seconds = _SECONDS_PER_GATE + _SECONDS_PER_PRODUCT * product.size * left.shape[3]
-    for label in np.unique(of_rows):
-        if label < 0:
+    for label in range(len(of_columns)):
+        if of_columns[label] != label:  # A piece is labelled by one of its columns.
             continue
         rows, columns = np.flatnonzero(of_rows == label), np.flatnonzero(of_columns == label)
-        piece = np.empty((len(rows), len(columns)), dtype=np.complex128)
+        if not len(rows):
+            continue
+        piece = pieces.taken(product, rows, columns)
         for i, row in enumerate(rows):
-            for j, column in enumerate(columns):
-                piece[i, j] = scales[row] * product[row, column]
+            for j in range(len(columns)):
+                piece[i, j] *= scales[row]
         found_values, found_vectors = np.linalg.eigh(piece.conj().T @ piece)
         seconds += _SECONDS_TO_DIAGONALISE * len(columns) ** 3
         for j, number in enumerate(columns):  # A vector is numbered by a column of its piece.
@@ -75,7 +78,8 @@ def updated(
         count -= 1
         discarded += values[order[count]]
     kept, rest = vectors[order[:count]], total - discarded
-    new_left = (product @ kept.T) / np.sqrt(rest)
+    new_left = pieces.product(product, np.ascontiguousarray(kept.T))
+    new_left *= 1 / np.sqrt(rest)
     return (
         new_left.reshape(left.shape[0], left.shape[1], left.shape[2], count),
         values[order[:count]] / rest,
@@ -90,7 +94,7 @@ def _product(left: np.ndarray, right: np.ndarray, gate: np.ndarray) -> np.ndarra
     """Return the two tensors and the gate contracted, as a matrix whose rows belong to `left`."""
     size, first, inputs, bond = left.shape
     second, rest = right.shape[1], right.shape[2] * right.shape[3]
-    before = left.reshape(-1, bond) @ right.reshape(bond, -1)
+    before = pieces.product(left.reshape(-1, bond), right.reshape(bond, -1))
     after = np.zeros_like(before)
     for target in range(len(gate)):
         for source in range(len(gate)):
@@ -107,27 +111,3 @@ def _product(left: np.ndarray, right: np.ndarray, gate: np.ndarray) -> np.ndarra
                     for k in range(rest):
                         to_part[k] += entry * from_part[k]
     return after
-
-
-@compiled
-def _pieces(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a label for each row and column, equal for those that nonzero entries connect.
-
-    A row of zeros has the label -1.
-    """
-    of_rows, of_columns = np.full(len(matrix), -1), np.arange(matrix.shape[1])
-    for row in range(len(matrix)):
-        for column in range(matrix.shape[1]):
-            if matrix[row, column] == 0:
-                continue
-            if of_rows[row] < 0:
-                of_rows[row] = column
-            label, other = of_columns[of_rows[row]], of_columns[column]
-            if other != label:
-                for k in range(len(of_columns)):
-                    if of_columns[k] == other:
-                        of_columns[k] = label
-    for row in range(len(matrix)):
-        if of_rows[row] >= 0:
-            of_rows[row] = of_columns[of_rows[row]]
-    return of_rows, of_columns

@@ -63,8 +63,11 @@ class Evolved(NamedTuple):
 class ChainEvolution:
     """Evolves a state, or the identity, for one time. It raises `OutOfReach` unless H is a chain.
 
-    Attributes:
+    Args:
         slowest: The most predicted seconds that one layer of gates may take for each qubit.
+        first_share: The first two refinements may take only this share of that.
+
+    Attributes:
         start: The initial state, or the identity.
     """
 
@@ -75,9 +78,10 @@ class ChainEvolution:
         state: State | None,
         slowest: float,
         deadline: Deadline,
+        first_share: float = 1.0,
     ) -> None:
         self._size, self._time = hamiltonian.num_qubits, time
-        self.slowest, self._deadline = slowest, deadline
+        self._slowest, self._deadline = first_share * slowest, deadline
         preparation = [] if state is None else gates_for(state, hamiltonian.mode_order)
         if hamiltonian.locality > 2 or any(len(qubits) > 2 for qubits, _ in preparation):
             raise OutOfReach("terms and gates must act on at most two qubits")
@@ -91,8 +95,8 @@ class ChainEvolution:
             self.start = before.after(layer, Truncation(1e3 * LEAST_CUT, LARGEST_DIMENSION))
             self._check(before, self.start, 0.0)
         self._refinements = [self._computed(0)]
-        self._is_finest = False
-        self._finest = self._refined()
+        self._finest, self._is_finest = self._refined(), False
+        self._slowest = slowest
 
     def within(self, infidelity: float) -> Evolved:
         """Return the evolution to this infidelity, or else the finest that can be afforded."""
@@ -128,6 +132,6 @@ class ChainEvolution:
 
     def _check(self, before: ChainNetwork, after: ChainNetwork, share: float) -> None:
         """Raise `Outgrown` if the layer between two networks was too slow."""
-        is_slow = after.seconds - before.seconds > self.slowest * self._size
+        is_slow = after.seconds - before.seconds > self._slowest * self._size
         if is_slow or after.dimension == LARGEST_DIMENSION:
             raise Outgrown(share)

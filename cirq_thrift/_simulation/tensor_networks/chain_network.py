@@ -19,14 +19,15 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._schedule.layers import Gate, dagger
-from cirq_thrift._simulation.tensor_networks import bond_update
+from cirq_thrift._schedule.layers import Gate
+from cirq_thrift._simulation.tensor_networks import bond_update, pieces
 from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, read_means
 
 _ROUNDING = 1e-13
@@ -82,6 +83,18 @@ class ChainNetwork:
         """The squared norm, which truncation moves a little away from one."""
         return self.overlap(self).real
 
+    def in_precision(self, dtype: type) -> ChainNetwork:
+        """Return the network with tensors of this complex type, which gates then keep."""
+        return dataclasses.replace(self, tensors=[t.astype(dtype) for t in self.tensors])
+
+    def after_each(
+        self, layers: Iterable[Iterable[Gate]], truncation: Truncation
+    ) -> Iterator[ChainNetwork]:
+        """Yield this network, and then the one after each of the layers."""
+        return itertools.accumulate(
+            layers, lambda network, layer: network.after(layer, truncation), initial=self
+        )
+
     def after(self, gates: Iterable[Gate], truncation: Truncation) -> ChainNetwork:
         """Return the network after gates on disjoint qubits."""
         tensors, weights = list(self.tensors), list(self.weights)
@@ -90,6 +103,7 @@ class ChainNetwork:
             cell, held = self._home(qubits)
             wide = np.append(matrix, 0j)[_places(tuple(map(held.index, qubits)), len(held))]
             wide[np.abs(wide) < _ROUNDING] = 0
+            wide = wide.astype(tensors[cell].dtype, copy=False)
             if len(wide) == (tensor := tensors[cell]).shape[1]:
                 tensors[cell] = (wide @ tensor.reshape(*tensor.shape[:2], -1)).reshape(tensor.shape)
             else:
@@ -104,7 +118,10 @@ class ChainNetwork:
 
     def overlap(self, ket: ChainNetwork) -> complex:
         """Return <self|ket>."""
-        return complex(_from_left(self.tensors, ket.tensors)[-1][0, 0])
+        left = np.ones((1, 1), dtype=complex)
+        for bra, tensor in zip(self.tensors, ket.tensors):
+            left = _past_from_left(left, bra.astype(complex), tensor.astype(complex))[1]
+        return complex(left[0, 0])
 
     def fidelity(self, other: ChainNetwork) -> float:
         """Return |<self|other>|^2, as if both had norm one."""
@@ -124,34 +141,28 @@ class ChainNetwork:
 
         P is any operator on that group, which must lie within two neighbouring cells.
         """
-        lefts = _from_left(self.tensors, ket.tensors)
-        rights = _from_right(self.tensors, ket.tensors)
-
-        @functools.cache
-        def opened(cell: int) -> np.ndarray:
-            """All up to a cell, with the axes (ket's output, right, bra's output, right)."""
-            bra, tensor = self.tensors[cell], ket.tensors[cell]
-            half = (lefts[cell] @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
-            return np.tensordot(half, bra.conj(), ([0, 2], [0, 2]))
+        bras, kets = self.tensors, ket.tensors
+        with_left = _with_all_to_the_left(bras, kets)
+        # The same from the right, by mirroring the chain.
+        mirrored = ([_mirrored(tensor) for tensor in side[::-1]] for side in (bras, kets))
+        with_right = _with_all_to_the_left(*mirrored)[::-1]
 
         @functools.cache
         def on_bond(cell: int) -> np.ndarray:
-            bra, tensor = self.tensors[cell + 1], ket.tensors[cell + 1]
-            half = tensor.reshape(-1, tensor.shape[3]) @ rights[cell + 2].T
-            rest = np.tensordot(half.reshape(*tensor.shape[:3], -1), bra.conj(), ([2, 3], [2, 3]))
-            return np.tensordot(opened(cell), rest, ([1, 3], [0, 2])).swapaxes(1, 2)
+            first = _opened(with_left[cell], bras[cell])
+            second = _opened(with_right[cell + 1], _mirrored(bras[cell + 1]))
+            wide = np.tensordot(first, second, ([1, 3], [1, 3])).swapaxes(1, 2)
+            return wide.reshape(len(first) * len(second), -1)
 
         matrices = []
         for qubits in groups:
-            cell, held = self._home(qubits)
-            if len(held) == len(self.cells.members[cell]):
-                wide = np.tensordot(opened(cell), rights[cell + 1], ([3, 1], [0, 1]))
-            else:
-                wide = on_bond(cell)
+            cell = min(self._home(qubits)[0], len(bras) - 2)
+            held = self.cells.qubits(cell)
             traced = np.zeros(4 ** len(qubits) + 1, dtype=complex)
             places = _places(tuple(map(held.index, qubits)), len(held))
-            np.add.at(traced, places.ravel(), wide.ravel())
-            matrices.append(traced[:-1].reshape(2 ** len(qubits), -1) / lefts[-1][0, 0])
+            np.add.at(traced, places.ravel(), on_bond(cell).ravel().astype(complex))
+            matrix = traced[:-1].reshape(2 ** len(qubits), -1)
+            matrices.append(matrix / (matrix.trace() or 1))
         return matrices
 
     def _home(self, qubits: Sequence[int]) -> tuple[int, list[int]]:
@@ -161,22 +172,46 @@ class ChainNetwork:
         return first, self.cells.members[first] if first == max(cells) else self.cells.qubits(first)
 
 
-def _from_left(bras: Sequence[np.ndarray], kets: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return for each k the contraction of the cells before k, as a matrix (bra, ket)."""
-    found = [np.ones((1, 1), dtype=complex)]
+def _past_from_left(
+    left: np.ndarray, bra: np.ndarray, ket: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Extend the contraction `left`, a matrix (bra, ket), by one cell.
+
+    Returns:
+        The ket's tensor with `left` multiplied into its first axis, and the new contraction.
+    """
+    half = pieces.product(left, ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
+    adjoint = np.conjugate(bra.reshape(-1, bra.shape[3]).T, order="C")
+    return half.reshape(-1, *ket.shape[1:]), pieces.product(adjoint, half)
+
+
+def _with_all_to_the_left(
+    bras: Sequence[np.ndarray], kets: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """Return each ket contracted with all cells to its left, up to a factor.
+
+    The contractions are rescaled, since a small overlap would underflow in single precision.
+    """
+    left, found = np.ones((1, 1), dtype=kets[0].dtype), []
     for bra, ket in zip(bras, kets):
-        half = (found[-1] @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
-        found.append(dagger(bra.reshape(-1, bra.shape[3])) @ half)
+        half, left = _past_from_left(left, bra, ket)
+        left /= np.linalg.norm(left) or 1
+        found.append(half)
     return found
 
 
-def _from_right(bras: Sequence[np.ndarray], kets: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return for each k the contraction of the cells from k on, as a matrix (bra, ket)."""
-    found = [np.ones((1, 1), dtype=complex)]
-    for bra, ket in zip(bras[::-1], kets[::-1]):
-        half = (ket.reshape(-1, ket.shape[3]) @ found[-1].T).reshape(len(ket), -1)
-        found.append(bra.reshape(len(bra), -1).conj() @ half.T)
-    return found[::-1]
+def _mirrored(tensor: np.ndarray) -> np.ndarray:
+    """Return the tensor with its left and right axes exchanged."""
+    return np.ascontiguousarray(tensor.swapaxes(0, 3))
+
+
+def _opened(ket: np.ndarray, bra: np.ndarray) -> np.ndarray:
+    """Contract the left axes and the inputs, to (ket's output, right, bra's output, right)."""
+    rows = np.ascontiguousarray(ket.transpose(1, 3, 0, 2))
+    columns = np.conjugate(bra.swapaxes(1, 2), order="C")
+    inner = len(bra) * bra.shape[2]
+    both = pieces.product(rows.reshape(-1, inner), columns.reshape(inner, -1))
+    return both.reshape(*rows.shape[:2], *columns.shape[2:])
 
 
 @functools.cache
