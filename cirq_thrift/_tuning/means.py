@@ -19,6 +19,7 @@ from cirq_thrift._accuracy.windows.cover import cover
 from cirq_thrift._accuracy.windows.light_cones import window_sizes
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._runtime import in_threads
 from cirq_thrift._simulation.vectors import subspaces
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.descent import Linear
@@ -78,7 +79,8 @@ class Means:
     def costs(self, ansatz: Ansatz, time: float) -> list[MeanCost]:
         """Return the costs of the windows in which this start has the largest errors."""
         costs = [MeanCost(ansatz.shape, q, target, time, v) for q, target, v in self._windows]
-        return sorted(costs, key=lambda cost: -cost.measured(ansatz)[0][0])[:_WINDOWS]
+        errors = in_threads([functools.partial(cost.measured, ansatz) for cost in costs])
+        return [costs[k] for k in np.argsort([-error[0] for error, _ in errors])[:_WINDOWS]]
 
     @functools.cached_property
     def _windows(self) -> list[tuple[list[int], StateTarget, np.ndarray]]:

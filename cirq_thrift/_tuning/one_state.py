@@ -173,10 +173,9 @@ class StateCost:
 
     def measured(self, ansatz: Ansatz) -> tuple[np.ndarray, np.ndarray]:
         """Return the cost, with shape (1,), and the circuit's state."""
-        column = self._target.start.astype(complex)[:, None]
+        state = self._target.start.astype(complex)
         for qubits, row, *_ in self._gates:
-            _apply(ansatz.gates[len(qubits) - 1][row], *self._target.groups(qubits), column, 1)
-        state = column[:, 0]
+            _apply(ansatz.gates[len(qubits) - 1][row], *self._target.groups(qubits), state)
         return np.sum(np.abs(_aligned(self._exact, state) - state) ** 2, keepdims=True), state
 
     def linearised(self, ansatz: Ansatz, outcome: np.ndarray) -> Linear:
@@ -194,7 +193,7 @@ class StateCost:
 
     def _tangents(self, ansatz: Ansatz) -> np.ndarray:
         """Return the final state's derivatives, as (amplitudes, angles) in single precision."""
-        state = self._target.start.astype(complex)[:, None]
+        state = self._target.start.astype(complex)
         tangents = np.zeros((len(state), self.angles.shape[1]), dtype=np.complex64)
         begun = 0  # Later columns are still zero.
         for qubits, row, used, columns in self._gates:
@@ -203,8 +202,8 @@ class StateCost:
                 generators = ansatz.gate_generators[len(qubits) - 1][row, used]
                 _add_images(-1j * generators, *groups, state, tangents, columns)
                 begun = max(begun, 1 + int(columns.max()))
-            _apply(gate, *groups, state, 1)
-            _apply(gate.astype(np.complex64), *groups, tangents, begun)
+            _apply(gate, *groups, state)
+            _apply_to_columns(gate.astype(np.complex64), *groups, tangents, begun)
         return tangents
 
 
@@ -214,7 +213,25 @@ def _aligned(state: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _apply(
+def _apply(gate: np.ndarray, groups: np.ndarray, signs: np.ndarray, state: np.ndarray) -> None:
+    """Apply a gate to one vector, in place. That is several times quicker than as a column."""
+    before = np.empty(len(gate), dtype=state.dtype)
+    sources, targets = np.nonzero((np.abs(gate.T) > _ROUNDING) & (np.eye(len(gate)) == 0))
+    for number in range(len(groups)):
+        for k in range(len(gate)):
+            row = groups[number, k]
+            before[k] = 0 if row < 0 else state[row]
+            if row >= 0:
+                state[row] *= gate[k, k]
+        for k in range(len(sources)):
+            source, target = sources[k], targets[k]
+            if groups[number, target] >= 0:
+                amplitude = gate[target, source] * before[source]
+                state[groups[number, target]] += amplitude if signs[number] > 0 else -amplitude
+
+
+@compiled
+def _apply_to_columns(
     gate: np.ndarray, groups: np.ndarray, signs: np.ndarray, vectors: np.ndarray, count: int
 ) -> None:
     """Apply a gate to the first `count` columns of `vectors`, in place."""
@@ -250,14 +267,14 @@ def _add_images(
     tangents: np.ndarray,
     columns: np.ndarray,
 ) -> None:
-    """Add each of the matrices times the column `state` to its column of `tangents`."""
+    """Add each of the matrices times `state` to its column of `tangents`."""
     size = matrices.shape[1]
     for number in range(len(groups)):
         rows = groups[number]
         for target in range(size):
             for source in range(size):
                 if rows[target] >= 0 and rows[source] >= 0:
-                    amplitude = state[rows[source], 0] * (1 if source == target else signs[number])
+                    amplitude = state[rows[source]] * (1 if source == target else signs[number])
                     for k in range(len(columns)):
                         tangents[rows[target], columns[k]] += (
                             matrices[k, target, source] * amplitude

@@ -46,11 +46,9 @@ _POLISHING_GAIN = 1.35
 """The largest factor that aiming at the largest eigenphases takes off the spectral error."""
 _CLEAR_GAIN = 1.5
 """Tuning must beat an estimated error by this factor, since an estimate leans high."""
-_FIRST_SHARE = 0.6
-"""The first depth that is tried, as a share of the formula's. Tuning leaves about half of the
-depth, so this try often passes."""
-_FIRST_SHARE_FOR_STATE = 0.4
-"""The first share in tuning for one state, which leaves less."""
+_FIRST_SHARE, _FIRST_SHARE_FOR_STATE, _FIRST_SHARE_ON_MODES = 0.6, 0.4, 0.75
+"""The first depth that is tried, as a share of the formula's: for an operator, for one state, and
+for routed fermions. It is about what tuning leaves in tools/benchmark_large_tuning.py."""
 _DEPTHS_TRIED = 7
 """The most depths that are tried for an error target."""
 _SHARES_FOR_NOISE = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0)
@@ -166,8 +164,8 @@ class DepthSearch:
 
         Each depth is guessed from the last trial's error, by the power law of `_DECAY`.
         """
-        share = _FIRST_SHARE_FOR_STATE if self.for_state else _FIRST_SHARE
-        depth = math.ceil(share * formula.depth)
+        share = _FIRST_SHARE_ON_MODES if self._problem.partition.bare_hops else _FIRST_SHARE
+        depth = math.ceil((_FIRST_SHARE_FOR_STATE if self.for_state else share) * formula.depth)
         bracket = Bracket(0, formula.depth)
         for _ in range(_DEPTHS_TRIED):
             trial = self._best_within(depth, None)
