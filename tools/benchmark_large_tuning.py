@@ -1,21 +1,29 @@
 """Tuning on 50 to 100 qubits, with each error confirmed by a simulator that did not tune.
 
 states: chains from the Neel state, for an infidelity of 0.01.
+peer: the first of those chains beside AQC-Tensor, if that is installed.
 operators: chains of 50, beside the stored results of rqcopt-mpo (github.com/INMLe/rqcopt-mpo).
 lattices: grids of spins and fermions, for observables to 0.01.
-unconfirmed: the light cones' figure of tuned 5x5 spins, beside their state vector.
+published: the tuned 4x4 Hubbard model, run by ffsim, beside published values.
+unconfirmed: the light cones' figure of tuned 5x5 spins and 4x4 fermions, beside the exact error.
 """
 
 import warnings
 from unittest import mock
 
+import aqc_tensor
 import chain_answers
+import cirq
+import numpy as np
 from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from hubbard_answers import HUBBARD_4X4, by_ffsim
 from lattice_instances import XY, XYZ, grid, ising
 from validate_lattices import only
 
 import cirq_thrift as ct
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
+from cirq_thrift._planning.planner import choose
+from cirq_thrift._planning.request import Request
 from cirq_thrift._planning.search import confirming
 
 
@@ -61,6 +69,32 @@ def states(quick):
             row(name, time, size, formula, tuned.depth, *figures)
 
 
+def peer(quick):
+    if not aqc_tensor.is_installed():
+        print("\nAQC-Tensor is not installed; see tools/aqc_tensor.py.")
+        return
+    name, (make, time) = next(iter(CHAINS.items()))
+    size, time = (14, 2) if quick else (50, time)
+    (_, tuned, seconds), _ = in_fresh_process(_for_neel, name, size, time)
+
+    def gates(method, steps):
+        plan = ct.plan(make(size), time, method=method, steps=steps)
+        operations = plan.circuit.all_operations()
+        return [([plan.qubits.index(q) for q in op.qubits], cirq.unitary(op)) for op in operations]
+
+    header("tuner", "layers", "gradients", "first infidelity", "least", "seconds", "over ours")
+    row("ours", tuned.depth, "", "", f"{tuned.error.value:.4f}", f"{seconds:.0f}", "")
+    # Five steps take 33 CZ layers, which is more than ours get.
+    problem = initial_state("neel", make(size)), gates("thrift2", 5), gates("thrift4", 12)
+    for back_end in aqc_tensor.BACK_ENDS:
+        limit = (2 if quick else 15) * seconds
+        points = aqc_tensor.progress(back_end, *problem, 0.01, limit)
+        errors = [error for _, error in points] or [np.nan]
+        used, mark = (points[-1][0], "") if errors[-1] <= 0.01 else (limit, "> ")
+        figures = f"{errors[0]:.4f}", f"{min(errors):.4f}", f"{used:.0f}"
+        row(f"AQC-Tensor on {back_end}", 33, len(points), *figures, f"{mark}{used / seconds:.0f}")
+
+
 def operators(quick):
     header("model", "T", "layers", "rqcopt-mpo", "tuned, by TeNPy", "seconds")
     for name, (make, time, costs) in list(RQCOPT_MPO.items())[-1 if quick else 0 :]:
@@ -96,32 +130,55 @@ def lattices(quick):
         row(name, time, *sizes, f"{tuned.error.value:.4f}", engine, f"{seconds:.0f}")
 
 
+def published(quick):
+    header("T", "CZ layers / gates", "charge", "spin", "double occupation")
+    h, state = ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}
+    options = {"metric": "observables", "initial_state": state, "device": "willow_pink"}
+    for time in [] if quick else [1]:
+        request = Request(h, time, error=0.01, measure="Z", optimize=True, **options)
+        problem = request.problem()
+        method, steps, routed, _ = choose(problem, request.goal())
+        size = ct.count_resources(problem.backend.circuit(routed))
+        occupations, _ = by_ffsim(problem.schedule(method, steps).gates(), initial_state(state, h))
+        up, down, both = occupations - HUBBARD_4X4[time]
+        errors = (f"{np.abs(off).max():.4f}" for off in (up + down, up - down, both))
+        row(time, f"{size.two_qubit_depth} / {size.two_qubit_gates}", *errors)
+
+
 def unconfirmed(quick):
     cases = [
-        ("Ising, h = 2", *ising((5, 5)), 1, "thrift2", 3),
-        ("Ising, h = 3", *ising((5, 5), 3.0), 0.8, "halves:lie", 5),
-        ("Ising, h = 1", *ising((5, 5), 1.0), 1.4, "thrift2", 3),
+        ("Ising 5x5, h = 2", *ising((5, 5)), 1, "thrift2", 3),
+        ("Ising 5x5, h = 3", *ising((5, 5), 3.0), 0.8, "halves:lie", 5),
+        ("Ising 5x5, h = 1", *ising((5, 5), 1.0), 1.4, "thrift2", 3),
+        *(
+            (f"Hubbard 4x4, U = {u}", ct.fermi_hubbard((4, 4), 1, u), state, time, "halves:lie", n)
+            for u, state, time, n in [
+                (4, {"holes": [5]}, 1, 7),
+                (8, {"holes": [6, 9]}, 0.7, 6),
+                (2, {"holes": [0, 7, 10]}, 1.3, 6),
+            ]
+        ),
     ]
-    header("model, 5x5", "T", "layers", "figure", "true", "ratio")
+    header("model", "T", "layers", "figure", "true", "ratio")
     for name, h, state, time, method, steps in [] if quick else cases:
         options = {"metric": "observables", "initial_state": state}
         with mock.patch.object(confirming._Checker, "checked", return_value=None):
             plan = ct.plan(
                 h, time, method=method, steps=steps, gateset="cz", optimize=True, **options
             )
-        with only("state vector"):
+        with only("state vector" if h.particles == "spins" else "two-species state"):
             true = ct.verify(plan.circuit, h, time, time_budget=1000, **options).value
-        row(
-            name,
-            time,
-            plan.depth,
-            f"{plan.error:.4f}",
-            f"{true:.4f}",
-            f"{plan.error.value / true:.2f}",
-        )
+        figures = f"{plan.error:.4f}", f"{true:.4f}", f"{plan.error.value / true:.2f}"
+        row(name, time, plan.depth, *figures)
 
 
 if __name__ == "__main__":
     run_sections(
-        __doc__, states=states, operators=operators, lattices=lattices, unconfirmed=unconfirmed
+        __doc__,
+        states=states,
+        peer=peer,
+        operators=operators,
+        lattices=lattices,
+        published=published,
+        unconfirmed=unconfirmed,
     )

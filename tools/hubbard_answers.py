@@ -37,7 +37,9 @@ results/willow_reference_v1/continuous in the repository 0tt3r/arch_comparison."
 
 
 def by_ffsim(gates, bits):
-    """The density of each mode after gates on interleaved modes, and the seconds that ffsim takes.
+    """The occupations after gates on interleaved modes, and the seconds that ffsim takes.
+
+    The occupations have the rows of `HUBBARD_4X4`: up, down and double.
 
     The gates are gathered as ffsim is fastest with them. All hops and phases up to the next
     interaction are one orbital rotation, and all interactions up to the next hop are one call.
@@ -74,10 +76,10 @@ def by_ffsim(gates, bits):
             )
     seconds = time.perf_counter() - start
     weights = np.abs(vector).reshape(ffsim.dims(sites, counts)) ** 2
-    densities = []
-    for spin, count in enumerate(counts):
-        strings = ffsim.addresses_to_strings(range(weights.shape[spin]), sites, count)
-        densities.append(
-            weights.sum(1 - spin) @ (np.array(strings)[:, None] >> np.arange(sites) & 1)
-        )
-    return np.transpose(densities).ravel(), seconds
+    strings = (
+        ffsim.addresses_to_strings(range(weights.shape[spin]), sites, counts[spin])
+        for spin in (0, 1)
+    )
+    up, down = (np.array(listed)[:, None] >> np.arange(sites) & 1 for listed in strings)
+    both = (up * (weights @ down)).sum(axis=0)
+    return np.array([weights.sum(axis=1) @ up, weights.sum(axis=0) @ down, both]), seconds

@@ -136,7 +136,7 @@ def two_species(quick):
         amplitudes = state.space.amplitudes
         del state
         theirs, seconds = by_ffsim(schedule.gates(), bits)
-        difference = np.abs(densities - theirs).max()
+        difference = np.abs(densities - theirs[:2].T.ravel()).max()
         cells = f"{min(ours):.2f}", f"{seconds:.2f}", f"{seconds / min(ours):.1f}"
         row("{}x{}".format(*shape), amplitudes, *cells, f"{difference:.0e}")
 

@@ -43,7 +43,8 @@ def test_two_species_agree_with_ffsim():
     schedule = problem.schedule(request.goal().method_for(problem), 2)
     state = TwoSpecies(Workload(problem.hamiltonian, bits, "modes")).after(schedule)
     densities = (1 - state.means([((mode, "Z"),) for mode in range(18)])) / 2
-    np.testing.assert_allclose(densities, by_ffsim(schedule.gates(), bits)[0], atol=1e-10)
+    occupations, _ = by_ffsim(schedule.gates(), bits)
+    np.testing.assert_allclose(densities, occupations[:2].T.ravel(), atol=1e-10)
     assert np.abs(densities - bits).max() > 0.3
 
 

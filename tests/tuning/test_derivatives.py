@@ -13,6 +13,7 @@ from cirq_thrift._tuning import patch, sharing
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.covers import cover_for
 from cirq_thrift._tuning.freedom import Freedom
+from cirq_thrift._tuning.means import Means
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
 from cirq_thrift._tuning.patch import Aim, Patches
 
@@ -124,18 +125,35 @@ def test_one_state(h):
     assert found(0.3)[1] == pytest.approx(1, rel=1e-2)
 
 
-def test_shared_angles_on_fermionic_modes():
-    h = ct.fermi_hubbard((2, 2), 1, 3)
+def on_modes(h, time, **options):
+    """The problem of a Hubbard lattice, and the ansatz with shared angles for five sweeps."""
+    request = Request(h, time, method="halves:lie", steps=5, **options)
+    problem = request.problem()
+    method, layout = request.goal().method_for(problem), problem.layout
+    full, bare = (own.schedule(method, time, 5) for own in (layout, sharing.uncoupled(layout)))
+    terms = problem.partition.hamiltonian
+    assert full.on_modes and full.repeats
+    return problem, sharing.shared_ansatz(full, bare, terms, Freedom(terms, None))
 
+
+def test_the_errors_of_means_on_fermionic_modes():
+    h, options = ct.fermi_hubbard((2, 2), 1, 3), {"initial_state": {"holes": [1]}}
+    problem, ansatz = on_modes(h, 1.5, metric="observables", **options)
+    (cost,) = Means(problem.partition, problem.initial_state, problem.observables).costs(
+        ansatz, 1.5
+    )
+    assert ratios(ansatz, cost)[0] == pytest.approx(1, rel=1e-3)
+
+    circuit = ct.build_circuit(h, 1.5, method="halves:lie", steps=5, **options)
+    largest = ct.verify(circuit, h, 1.5, metric="observables", **options).value
+    root = np.sqrt(cost.measured(ansatz)[0][0]) * problem.observables.norm
+    assert 0.01 < largest <= root <= largest * np.sqrt(len(problem.observables.listed))
+
+
+def test_shared_angles_on_fermionic_modes():
     def found(time):
-        request = Request(h, time, method="halves:lie", steps=5)
-        problem = request.problem()
-        method, layout = request.goal().method_for(problem), problem.layout
-        full, bare = (own.schedule(method, time, 5) for own in (layout, sharing.uncoupled(layout)))
-        terms = problem.partition.hamiltonian
-        ansatz = sharing.shared_ansatz(full, bare, terms, Freedom(terms, None))
+        problem, ansatz = on_modes(ct.fermi_hubbard((2, 2), 1, 3), time)
         cost, *_ = cover_for(problem.partition).costs(ansatz.shape, time, time, "infidelity")
-        assert full.on_modes and full.repeats
         return (*ratios(ansatz, cost), cost.measured(ansatz)[0][0])
 
     assert found(2.0)[0] == pytest.approx(1, rel=1e-3)

@@ -15,6 +15,7 @@ from cirq_thrift._accuracy.networks import NetworkEngine
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import Deadline
+from cirq_thrift._simulation.tensor_networks import pieces
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution, Outgrown
 from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, Truncation
 from cirq_thrift._simulation.tensor_networks.matrix_product import Cells
@@ -52,6 +53,15 @@ def test_gates_on_a_ladder_give_the_overlap_of_vectors(seed):
         gate = bonds[number][:: rng.choice([1, -1])], unitary_group.rvs(4, random_state=rng)
         network, vector = network.after([gate], Truncation(1e-15, 64)), apply_gates([gate], vector)
     assert start.overlap(network) == pytest.approx(vector[0, 0], abs=1e-6)
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_a_product_piece_by_piece(seed):
+    rng = np.random.default_rng(seed)
+    rows, inner, columns = (rng.integers(4, size=count) for count in (30, 60, 20))
+    left = rng.normal(size=(30, 120)).view(complex) * (rows[:, None] == inner + 1)
+    right = rng.normal(size=(60, 40)).view(complex) * (inner[:, None] == columns)
+    np.testing.assert_allclose(pieces.product(left, right), left @ right, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -122,7 +132,7 @@ def test_fifty_spins_in_half_the_depth():
     h = tilted_ising(50)
     options = {"error": 0.01, "metric": "infidelity", "initial_state": "neel", "gateset": "cz"}
     plan = ct.plan(h, 4, optimize=True, **options)
-    assert ct.count_resources(plan.circuit).two_qubit_depth == plan.depth <= 27
+    assert ct.count_resources(plan.circuit).two_qubit_depth == plan.depth <= 19
     true = chain_answers.state_infidelity(plan, h, 4, (0, 1) * 25)
     assert true <= 0.01
     assert plan.error.value == pytest.approx(true, rel=0.05)

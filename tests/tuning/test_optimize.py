@@ -107,6 +107,26 @@ def test_the_estimate_of_a_tuned_grid_leans_high(metric):
 
 
 @pytest.mark.slow
+def test_more_depth_is_no_worse_where_the_deeper_start_ends_in_a_poor_minimum():
+    h, options = ct.heisenberg(8, 0.125, fields(8)), {"metric": "infidelity", "gateset": "cz"}
+    less, more = (ct.plan(h, 8, max_depth=depth, optimize=True, **options) for depth in (54, 57))
+    assert more.error <= less.error
+
+
+@pytest.mark.slow
+def test_a_hubbard_lattice_gains_for_its_observables():
+    h = ct.fermi_hubbard((2, 3), 1, 4)
+    options = {"metric": "observables", "initial_state": {"holes": [4]}}
+    formula, tuned = (
+        ct.plan(h, 1, error=0.01, gateset="cz", optimize=on, **options) for on in (False, True)
+    )
+    true = ct.verify(tuned.circuit, h, 1, **options).value
+    assert tuned.depth <= 0.7 * formula.depth
+    assert true == pytest.approx(tuned.error.value, rel=1e-3)
+    assert true <= 0.01
+
+
+@pytest.mark.slow
 def test_a_grid_that_fills_willow():
     h, options = ct.ising((7, 9), 1.0), {"error": 0.01, "metric": "infidelity", "gateset": "cz"}
     formula, tuned = (ct.plan(h, 1, optimize=on, **options) for on in (False, True))

@@ -152,9 +152,9 @@ def approach_for(search: Search, goal: Goal, state: State | None, layers: int) -
 
     judges = _direct_judges(search, goal, vector, for_state=vector is not None)
     # Light cones can judge only gates that are right for any window.
-    by_light_cones = judges is None and goal.metric == OBSERVABLES
-    cover, means = covers.cover_for(partition, must_share=by_light_cones), None
-    if by_light_cones and partition.bare_hops and isinstance(state, tuple):
+    cover = covers.cover_for(partition, must_share=judges is None and goal.metric == OBSERVABLES)
+    means = None
+    if goal.metric == OBSERVABLES and partition.bare_hops and isinstance(state, tuple):
         assert problem.observables is not None
         means = Means(partition, state, problem.observables)
     metric = "infidelity" if goal.metric == OBSERVABLES else goal.metric

@@ -4,7 +4,7 @@ It begins with the best formula that the planner found. What it tunes depends on
 
     error=        a few depths, which close in on the least that meets the target
     steps=        that formula itself
-    max_depth=    a few starts within that depth
+    max_depth=    a few starts within that depth, and at the next lower ones while those do better
     none          depths from a small share of the formula's upward, as far as noise allows
 
 Every tuned circuit is then ranked together with the formula, so tuning never makes a plan worse.
@@ -120,7 +120,7 @@ class DepthSearch:
             for start in self._with_perturbations([Start(best.method, best.steps)]):
                 self._attempt(start)
         elif goal.max_depth is not None:
-            self._best_within(goal.max_depth, best)
+            self._search_downward(goal.max_depth, best)
         else:
             self._search_under_noise(best)
         tuned = list(self._tried.values())
@@ -132,6 +132,17 @@ class DepthSearch:
                 if trial.depth < best.depth or _CLEAR_GAIN * trial.error.value < best.error.value
             ]
         return sorted([best, *tuned], key=self._rank)
+
+    def _search_downward(self, depth: int, formula: Trial) -> None:
+        """Tune within `depth`, and then at each lower depth that has a start, until one is worse.
+
+        A descent can end in a poor minimum. This keeps more depth from giving a worse circuit.
+        """
+        above: Trial | None = None
+        while (trial := self._best_within(depth, formula)) is not None:
+            if above is not None and self._rank(trial) > self._rank(above):
+                return
+            above, depth = trial, min(depth, trial.depth) - 1
 
     def _search_under_noise(self, formula: Trial) -> None:
         """Tune at rising depths until noise alone rules out more, and then around the best.
