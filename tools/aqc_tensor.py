@@ -21,7 +21,7 @@ def is_installed():
 
 
 def progress(back_end, bits, start_gates, exact_gates, target, seconds):
-    """The seconds and the infidelity at each gradient, until the target or the time is reached.
+    """The seconds and the infidelity at each gradient, and why the descent ended.
 
     Gates are pairs of qubits and a matrix. The ansatz has the shape of `start_gates`.
     """
@@ -31,19 +31,21 @@ def progress(back_end, bits, start_gates, exact_gates, target, seconds):
     process = context.Process(target=_descend, args=arguments)
     process.start()
     sender.close()
-    points = []
+    points, ending = [], "out of time"
     try:
         receiver.recv()  # The target state is ready.
         begin = time.perf_counter()
         while receiver.poll(max(0, begin + seconds - time.perf_counter())):
             points.append((time.perf_counter() - begin, receiver.recv()))
             if points[-1][1] <= target:
+                ending = "target met"
                 break
-    except EOFError:  # It has converged, or run out of memory.
-        pass
+    except EOFError:
+        process.join()
+        ending = f"failed with exit code {process.exitcode}" if process.exitcode else "converged"
     process.kill()
     process.join()
-    return points
+    return points, ending
 
 
 def _circuit(bits, gates):

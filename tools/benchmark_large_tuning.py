@@ -82,17 +82,17 @@ def peer(quick):
         operations = plan.circuit.all_operations()
         return [([plan.qubits.index(q) for q in op.qubits], cirq.unitary(op)) for op in operations]
 
-    header("tuner", "layers", "gradients", "first infidelity", "least", "seconds", "over ours")
-    row("ours", tuned.depth, "", "", f"{tuned.error.value:.4f}", f"{seconds:.0f}", "")
+    header("tuner", "CZ layers", "gradients", "infidelity", "seconds", "over ours", "end")
+    row("ours", tuned.depth, "", f"{tuned.error.value:.4f}", f"{seconds:.0f}", 1, "target met")
     # Five steps take 33 CZ layers, which is more than ours get.
     problem = initial_state("neel", make(size)), gates("thrift2", 5), gates("thrift4", 12)
     for back_end in aqc_tensor.BACK_ENDS:
         limit = (2 if quick else 15) * seconds
-        points = aqc_tensor.progress(back_end, *problem, 0.01, limit)
-        errors = [error for _, error in points] or [np.nan]
-        used, mark = (points[-1][0], "") if errors[-1] <= 0.01 else (limit, "> ")
-        figures = f"{errors[0]:.4f}", f"{min(errors):.4f}", f"{used:.0f}"
-        row(f"AQC-Tensor on {back_end}", 33, len(points), *figures, f"{mark}{used / seconds:.0f}")
+        points, ending = aqc_tensor.progress(back_end, *problem, 0.01, limit)
+        least = f"{min(error for _, error in points):.4f}" if points else ""
+        used = limit if ending == "out of time" or not points else points[-1][0]
+        figures = len(points), least, f"{used:.0f}", f"{used / seconds:.0f}"
+        row(f"AQC-Tensor on {back_end}", 33, *figures, ending)
 
 
 def operators(quick):

@@ -1,8 +1,8 @@
-"""Replaces the first gate on each pair of qubits by one native gate that makes the same state.
+"""Replaces each gate between two unentangled qubits by one native gate that makes the same state.
 
-A gate may take three native gates, but the first on its qubits meets a known product state. What it
-makes of that is fixed by one Schmidt value, up to one-qubit gates. One native gate N gives the same
-value from a suitable product state, which is found by bisection:
+A gate may take three native gates, but at the start of a circuit it meets a known product state.
+What it makes of that is fixed by one Schmidt value, up to one-qubit gates. One native gate N gives
+the same value from a suitable product state, which is found by bisection:
 
     gate |a b>  =  (after x after) N (before x before) |a b>
 
@@ -47,6 +47,7 @@ def with_single_first_gates(schedule: Schedule, bits: Sequence[int], gateset: Ga
         if len(rows):
             pairs, gates = layer.pairs[rows], layer.gates.copy()
             before = kron(*frames[pairs.T])
+            # The new frames are used only where the gate leaves a product.
             frames[pairs.T], value = _schmidt(gates[rows] @ before)
             is_alone[pairs[value < _ROUNDING]] = True
             is_dear = gateset.counts(kak.Canonical(gates[rows]).coordinates()) > 1

@@ -174,7 +174,7 @@ def fits_whole(partition: Partition) -> bool:
 
 
 def _chain_gains_by_sharing(partition: Partition) -> bool:
-    """Return whether the spins are strongly coupled and have a parity. No other chain gained."""
+    """Return whether the spins are strongly coupled and have a parity, where sharing pays."""
     hamiltonian = partition.hamiltonian
     couplings = (
         np.abs(value).max() for string, value in hamiltonian.terms.items() if len(string) > 1

@@ -90,7 +90,9 @@ _HIGH_EFFORT = Effort(steps=150, patience=15, gain=0.04, pace_steps=7)
 _MEDIUM_EFFORT = Effort(steps=40, patience=4, gain=0.05)
 _LOW_EFFORT = Effort(steps=15, patience=2, gain=0.08)
 _STATE_EFFORT = Effort(steps=100, patience=5, gain=0.08)
-_NETWORK_EFFORT = Effort(20, 1, 0.05, pace_steps=1, horizon=10, searching=math.inf, ample=1.0)
+_NETWORK_EFFORT = Effort(
+    steps=20, patience=1, gain=0.05, pace_steps=1, horizon=10, searching=math.inf, ample=1.0
+)
 _POLISHING_EFFORT = Effort(steps=12, patience=2, gain=0.02)
 
 

@@ -35,6 +35,9 @@ _BRACKET = np.einsum("aij,bjk,cki->abc", _BASIS, _BASIS, _BASIS).imag / 4
 """The structure constants f of the words P: [P_a, P_b] = 2i sum_c f_abc P_c."""
 _GENERIC_ANGLE = 0.05
 """Radians of a random generator, for a gate that is near the identity but in no special class."""
+_GENERIC_GATES = 12
+"""The random gates that stand for an algebra. One is too few, since two square roots of iSWAP reach
+a large share of the gates that may take three."""
 _RANK_TOLERANCE = 1e-9
 """A direction with a singular value below this does not belong to a span."""
 
@@ -124,8 +127,8 @@ class Freedom:
             product = np.pad(np.kron(self._axes[a], self._axes[b]), ((0, 0), (2 * LOCAL, 0)))
             algebras.insert(0, _closure(np.concatenate([algebras[0], product])))
         for algebra in algebras:
-            gate = _generic_gate(np.tensordot(algebra, _BASIS, 1))
-            if self._native_counts(gate[None])[0] <= count:
+            gates = _generic_gates(np.tensordot(algebra, _BASIS, 1))
+            if self._native_counts(gates).max() <= count:
                 return algebra
         return algebras[0][:0]
 
@@ -142,8 +145,8 @@ class Freedom:
         """
         directions = kak.Canonical(core[None]).directions()[0]
         for kept in (2, 1):
-            turned = core @ _generic_gate(directions[:kept])
-            if self._native_counts(turned[None])[0] <= count:
+            turned = core @ _generic_gates(directions[:kept])[:1]
+            if self._native_counts(turned)[0] <= count:
                 return _padded(directions[:kept], COUPLINGS)
         return _padded(directions[:0], COUPLINGS)
 
@@ -153,9 +156,10 @@ def has_all_generators(generators: np.ndarray) -> np.ndarray:
     return np.asarray(generators[:, -1].any(axis=(1, 2)))
 
 
-def _generic_gate(generators: np.ndarray) -> np.ndarray:
-    """Return the exponential of a fixed random combination of the generators."""
-    mixture = np.tensordot(np.random.default_rng(0).normal(size=len(generators)), generators, 1)
+def _generic_gates(generators: np.ndarray) -> np.ndarray:
+    """Return the exponentials of some fixed random combinations of the generators."""
+    weights = np.random.default_rng(0).normal(size=(_GENERIC_GATES, len(generators)))
+    mixture = np.tensordot(weights, generators, 1)
     return exponential(np.linalg.eigh(mixture), _GENERIC_ANGLE)
 
 

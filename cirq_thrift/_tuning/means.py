@@ -5,7 +5,8 @@ Their errors in a given observable differ widely: on Hubbard lattices the closes
 for the spins than the formula was. This cost picks among them. It is the sum of the squared errors
 of the observables within the window, from the initial state there.
 
-It is only ever added to the cost of the operator, and the result is judged on larger windows.
+Observables that reach beyond a window, or are not made of occupations, take no part. The cost is
+only ever added to that of the operator, and the result is judged exactly or on larger windows.
 """
 
 from __future__ import annotations
@@ -26,8 +27,8 @@ from cirq_thrift._tuning.descent import Linear
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
 
 _WEIGHT = 50.0
-"""The factor on this cost, beside that of the operator on one window. On the 4x4 Hubbard lattice a
-tenth of it left larger errors on the whole lattice."""
+"""The factor on this cost, beside that of the operator on one window. It was chosen on the 4x4
+Hubbard lattice at U = 4t and T = 1."""
 _WINDOWS = 4
 """The most windows that are used: those in which the start errs most."""
 

@@ -60,7 +60,7 @@ class NetworkCost:
     def suited_to(self, cost: float) -> Callable[[Ansatz], tuple[float, np.ndarray]]:
         """Return a function for the cost and the pull, as precise as costs of this size need.
 
-        The pull is minus half of the gradient.
+        The pull is minus half of the gradient. The `resolution` is updated.
         """
         exact = self._evolution.within(_COARSER * PRECISION * cost)
         self.resolution = exact.infidelity
@@ -106,4 +106,4 @@ class NetworkCost:
             self._shape.gate_angles, ansatz.gate_generators, transitions
         ):
             np.add.at(pull, places, np.einsum("gkij,gji->gk", generators, of_gates).imag)
-        return -math.log(max(target.fidelity(forward[-1]), 1e-300)), pull[:-1]
+        return -math.log(np.clip(target.fidelity(forward[-1]), 1e-300, 1)), pull[:-1]

@@ -56,17 +56,18 @@ def descend(
     rank = banded_order(ansatz.shape)
     total = TotalCost(windows, rank)
     moves: collections.deque[tuple[np.ndarray, np.ndarray]] = collections.deque(maxlen=_MEMORY)
-    cost, refined_at, has_ended = 1.0, math.inf, False  # The first network suits any high cost.
+    cost, refined_at = 1.0, math.inf  # The first network suits any high cost.
+    is_start, has_ended = True, False
     while not has_ended and network.seconds < _MOST_SECONDS * ansatz.shape.start.size:
-        is_start = math.isinf(refined_at)
         while cost < _FINER * refined_at:
-            evaluate = network.suited_to(cost)
-            refined_at, (cost, pull) = cost, evaluate(ansatz)
-            if cost < network.resolution:
-                yield ansatz, cost
-                return
-        if is_start:
+            evaluate, refined_at = network.suited_to(cost), cost
+            cost, pull = evaluate(ansatz)
+        is_unresolved = cost < network.resolution
+        if is_start or is_unresolved:
             yield ansatz, cost
+        if is_unresolved:
+            return
+        is_start = False
         damping = float(np.clip(2 * math.sqrt(cost / ansatz.shape.start.size), *_DAMPING))
         solve = _inverse_curvature(total, ansatz, rank, damping)
         for _ in range(_MOVES):

@@ -40,8 +40,8 @@ class Window(NamedTuple):
 def sliding(partition: Partition, cells: Sequence[Sequence[int]], qubits: int) -> list[Window]:
     """Return windows of so many qubits along a chain or a ring, or else along its row of cells.
 
-    They begin two qubits apart, and are cut short at an open end. So every qubit lies in equally
-    many, and their weights add up to one.
+    They begin two qubits apart, and are cut short at an open end. So the weights of the windows
+    that hold a qubit add up to one, or nearly so on an odd ring.
     """
     sites, closed = site_order(partition) or (cells, False)
     per_site = max(map(len, sites))

@@ -118,6 +118,14 @@ def test_a_chain_beyond_quick_vectors_is_tuned_for_its_state(metric):
 
 
 @pytest.mark.slow
+def test_a_start_that_is_better_than_the_first_network_is_still_tuned():
+    h = ct.heisenberg(14, 0.25, fields(14))
+    options = {"metric": "observables", "initial_state": "neel", "method": "thrift2", "steps": 4}
+    formula_plan, plan = (ct.plan(h, 0.4, optimize=on, **options) for on in (False, True))
+    assert plan.error.value < formula_plan.error.value / 2 < 1e-3
+
+
+@pytest.mark.slow
 def test_free_fermions_stay_free_and_keep_their_exact_figure():
     h, options = ct.ising(30, 0.5), {"metric": "observables", "initial_state": "neel"}
     formula_plan, plan = (

@@ -113,6 +113,13 @@ def test_more_depth_is_no_worse_where_the_deeper_start_ends_in_a_poor_minimum():
     assert more.error <= less.error
 
 
+def test_hops_keep_their_two_square_roots_of_iswap():
+    h, options = ct.fermi_hubbard(2, 1, 4), {"steps": 2, "gateset": "sqrt_iswap"}
+    formula, tuned = (ct.plan(h, 1, optimize=on, **options) for on in (False, True))
+    assert tuned.depth == formula.depth
+    assert error(tuned.circuit, h, 1) < error(formula.circuit, h, 1) / 2
+
+
 @pytest.mark.slow
 def test_a_hubbard_lattice_gains_for_its_observables():
     h = ct.fermi_hubbard((2, 3), 1, 4)

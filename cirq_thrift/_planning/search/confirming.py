@@ -7,7 +7,8 @@ which may add steps or save some, and whose winner is checked in turn.
 
 If no simulation converges, the light cones have outgrown their windows. A window then still has the
 size of the error in a few spins, but no longer its direction, and one letter can look right by
-accident. So the search is repeated for the largest error in any letters, with a wider margin.
+accident. So the search is repeated for the largest error in any letters. A formula's estimate also
+gets a wider margin.
 """
 
 from __future__ import annotations
@@ -129,6 +130,7 @@ class _Checker:
         factor = _EXACT_AFTER_TUNING if goal.optimize else 1
         self._simulators = simulators.ranked(workload, factor * _PATIENCE)
         if goal.optimize and (exact := [s for s in self._simulators if s.exact]):
+            # Approximations are left out, as they would use up the larger budget.
             self._simulators, self._budget.seconds = exact, factor * _SECONDS
         self._strings = problem.observables.strings
         self._comparison = Comparison(

@@ -5,7 +5,8 @@ The first fit that applies is used:
 1. the initial state, as a vector on a few qubits;
 2. on a longer chain, the initial state or else the operator, as a matrix product that stays small;
 3. the initial state, as a vector on up to 16 qubits;
-4. the operator on patches. It also takes the circuits that are too deep for a vector.
+4. the operator on patches, together with any observables of routed fermions. It also takes the
+   circuits that are too deep for a vector.
 
 The error of a circuit that may win is measured by the first of these that applies:
 

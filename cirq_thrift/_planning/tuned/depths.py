@@ -29,6 +29,7 @@ from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.search.bracket import Bracket
+from cirq_thrift._planning.search.least_error import within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.tuned.approach import approach_for
@@ -136,13 +137,18 @@ class DepthSearch:
     def _search_downward(self, depth: int, formula: Trial) -> None:
         """Tune within `depth`, and then at each lower depth that has a start, until one is worse.
 
-        A descent can end in a poor minimum. This keeps more depth from giving a worse circuit.
+        A descent can end in a poor minimum, so that a shallower start does better.
         """
         above: Trial | None = None
-        while (trial := self._best_within(depth, formula)) is not None:
+        while (trial := self._best_within(depth, formula) or self._of_formula(depth)) is not None:
             if above is not None and self._rank(trial) > self._rank(above):
                 return
             above, depth = trial, min(depth, trial.depth) - 1
+
+    def _of_formula(self, depth: int) -> Trial | None:
+        """Return what the best formula within a depth tunes to, where no usual start fits."""
+        formulas = within_depth(self._search, depth) if depth > 0 else []
+        return self._best_within(depth, formulas[0]) if formulas else None
 
     def _search_under_noise(self, formula: Trial) -> None:
         """Tune at rising depths until noise alone rules out more, and then around the best.
@@ -284,7 +290,7 @@ class DepthSearch:
             return with_padding(layout.schedule(method, time, steps), start.padding)
 
         # Tuning can add depth: a gate at a special angle may leave its class, or one that was
-        # trimmed may be needed.
+        # trimmed may be needed. Without an error target, such a result is dropped.
         untuned = TunedGates(method, build(start_layout), self.for_state)
         allowed_depth = goal.max_depth or self._problem.depth(untuned, steps)
 

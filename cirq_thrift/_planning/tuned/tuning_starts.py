@@ -85,7 +85,7 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         starts = []
         for method in methods:
             # For one state the first layer is shallower, which may leave room for another step.
-            start = Start(method, depths.fitted(method, depth) + approach.for_state)
+            start = Start(method, depths.fitted(method, depth) + (1 if approach.for_state else 0))
             while start.steps and depth_of(start) > depth:
                 start = start._replace(steps=start.steps - 1)
             starts.append(start)

@@ -54,7 +54,8 @@ def taken(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
 @compiled
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return `left @ right` for two contiguous matrices, piece by piece."""
-    if len(right) < _WORTH_SPLITTING or (left[0] != 0).all():
+    is_one_piece = (left[0] != 0).all()  # A full row connects all columns.
+    if len(right) < _WORTH_SPLITTING or is_one_piece:
         return left @ right
     of_rows, of_inner = labels(left)
     result = np.zeros((len(left), right.shape[1]), dtype=left.dtype)
