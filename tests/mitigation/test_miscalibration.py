@@ -52,13 +52,18 @@ def test_any_circuit_is_simulated_exactly_if_it_is_whole(seed):
 
 
 @pytest.mark.parametrize(
-    ("h", "whole_up_to", "tolerance"),
-    [(ct.heisenberg(5, 0.3, fields(5)), 14, 1e-4), (ct.ising(14, 0.5, periodic=True), 10, 0.05)],
+    ("h", "steps", "whole_up_to", "tolerance"),
+    [
+        (ct.heisenberg(5, 0.3, fields(5)), 6, 14, 1e-4),
+        (ct.ising(14, 0.5, periodic=True), 2, 10, 0.05),
+    ],
     ids=["whole", "in windows"],
 )
-def test_shifts_are_those_of_the_circuit_with_its_errors(monkeypatch, h, whole_up_to, tolerance):
+def test_shifts_are_those_of_the_circuit_with_its_errors(
+    monkeypatch, h, steps, whole_up_to, tolerance
+):
     monkeypatch.setattr(miscalibration, "_WHOLE_UP_TO", whole_up_to)
-    circuit, qubits, noise = on_willow(h, 1, "X")
+    circuit, qubits, noise = on_willow(h, 1, "X", steps)
     products = [(k,) for k in range(h.num_qubits)] + [(0, k) for k in range(1, h.num_qubits)]
     wanted = simulated(with_wrong_angles(circuit), products) - simulated(circuit, products)
     (found,) = miscalibration.shifts(circuit, qubits, noise, products, twirled=False)
