@@ -32,7 +32,7 @@ _DAMPING = (5e-3, 5e-2)
 """The limits of the damping, as a share of the mean diagonal entry of the curvature. Between them
 it is twice the root of the cost for each qubit. With less, moves run far along the directions that
 are flat only to first order. They were chosen on Heisenberg, Ising and Hubbard chains of 24."""
-_MOST_SECONDS = 1.5
+_MOST_SECONDS = 1.0
 """A descent ends after so many predicted seconds of one core for each qubit."""
 _FINER = 0.3
 """The networks are refined whenever the cost has fallen to this share."""
