@@ -65,7 +65,9 @@ def _settings(back_end):
         from qiskit_aer import AerSimulator
 
         return AerSimulator(
-            method="matrix_product_state", matrix_product_state_truncation_threshold=CUT
+            method="matrix_product_state",
+            matrix_product_state_truncation_threshold=CUT,
+            max_memory_mb=-1,  # Its estimate ignores truncation, and would refuse 50 qubits.
         )
     import quimb.tensor
     from qiskit_addon_aqc_tensor.simulation.quimb import QuimbSimulator

@@ -90,7 +90,7 @@ def peer(quick):
         limit = (2 if quick else 15) * seconds
         points, ending = aqc_tensor.progress(back_end, *problem, 0.01, limit)
         least = f"{min(error for _, error in points):.4f}" if points else ""
-        used = limit if ending == "out of time" or not points else points[-1][0]
+        used = limit if ending == "out of time" else max((t for t, _ in points), default=0)
         figures = len(points), least, f"{used:.0f}", f"{used / seconds:.0f}"
         row(f"AQC-Tensor on {back_end}", 33, *figures, ending)
 

@@ -202,6 +202,10 @@ class DepthSearch:
                     guess = min(guess, bracket.middle)
                 elif trial.meets and self._approach.uses_network:
                     guess = min(guess, trial.depth / _STRIDE)
+            # A vector's error falls off a cliff where the angles come to outnumber its amplitudes.
+            fits_vector = self.for_state and not self._approach.uses_network
+            if fits_vector and not bracket.low < guess < bracket.high:
+                guess = bracket.middle
             # Once a depth has failed, the next lies at least a quarter of the range above it.
             above_low = max(1, int(bracket.width) // 4) if bracket.low else 1
             depth = bracket.whole_number_near(guess, above_low=above_low)
