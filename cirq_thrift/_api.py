@@ -45,6 +45,7 @@ def build_circuit(
     initial_state: StateLike | None = None,
     measure: str | None = None,
     observables: ObservablesLike | None = None,
+    butterfly: HamiltonianLike | None = None,
     start_time: float = 0.0,
     time_budget: float | None = None,
     seed: int = 0,
@@ -104,6 +105,9 @@ def build_circuit(
             wherever they end.
         observables: For metric="observables", an operator, a list of them, or a mapping from names
             to either. By default, what `run_experiment` reports for each site and each bond.
+        butterfly: One Pauli string W, as any operator. The circuit is then the echo
+            exp(+i H time) W exp(-i H time), without the gates that cancel. `steps` counts those of
+            each half, while `error` and `max_depth` are of the whole.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         time_budget: Seconds after which a search, or `optimize`, returns the best circuit so far.
         seed: Seeds `optimize`.
@@ -174,6 +178,7 @@ def plan(
     initial_state: StateLike | None = None,
     measure: str | None = None,
     observables: ObservablesLike | None = None,
+    butterfly: HamiltonianLike | None = None,
     start_time: float = 0.0,
     time_budget: float | None = None,
     seed: int = 0,

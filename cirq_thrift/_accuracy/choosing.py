@@ -17,7 +17,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
-from cirq_thrift._accuracy.engines import ENGINES, Engine
+from cirq_thrift._accuracy.engines import ECHO_ENGINES, ENGINES, Engine
 from cirq_thrift._accuracy.questions import Meter, Question, Subject
 from cirq_thrift._accuracy.result import KINDS, Accuracy
 from cirq_thrift._log import log
@@ -58,7 +58,8 @@ class Chooser:
 
     def __init__(self, question: Question, *, certified: bool = False) -> None:
         self._question, self.refusals = question, list[str]()
-        self._for_metric = [engine for engine in ENGINES if question.metric in engine.metrics]
+        table = ECHO_ENGINES if question.butterfly else ENGINES
+        self._for_metric = [engine for engine in table if question.metric in engine.metrics]
         self._allowed = [e for e in self._for_metric if e.kind in CERTAIN or not certified]
         self._meters: dict[object, Meter | None] = {}
 

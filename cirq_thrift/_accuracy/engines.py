@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cirq_thrift._accuracy import observed, sampled
+from cirq_thrift._accuracy import echoes, observed, sampled
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.free_fermions import FreeFermionEngine
 from cirq_thrift._accuracy.matrices import SectorEngine
@@ -181,3 +181,23 @@ ENGINES = [
     Engine("light cones", "estimate", observed.estimated, _OBSERVABLES, reads_gates=False),
     Engine("commutators", "bound", observed.bounded_by(_bounds), _OBSERVABLES, reads_gates=False),
 ]
+_ECHO_WINDOWS = echoes.by_doubling(_windows, "estimate", within_reach=True)
+_ECHO_BOUNDS = echoes.by_doubling(_bounds, "bound")
+ECHO_ENGINES = [
+    Engine("initial state", "exact", _initial_state, _INFIDELITY, of_one_state=True),
+    Engine("matrices", "exact", echoes.by_matrices, patience=70),
+    Engine("free_fermion", "estimate", echoes.by_doubling(_free_fermions, "estimate"), _SPECTRAL),
+    Engine("free_fermion", "bound", echoes.by_doubling(_free_fermions, "bound"), _SPECTRAL),
+    Engine("window", "estimate", echoes.infidelity_in_a_window, _INFIDELITY, reads_gates=False),
+    Engine("windows", "estimate", _ECHO_WINDOWS, reads_gates=False),
+    Engine("sectors", "estimate", echoes.by_doubling(_sectors, "estimate"), patience=70),
+    Engine("sectors", "bound", echoes.by_doubling(_sectors, "bound"), patience=70),
+    Engine("sampled", "estimate", echoes.by_doubling(_sampled, "estimate"), patience=170),
+    Engine("commutators", "bound", _ECHO_BOUNDS, reads_gates=False),
+    Engine("simulation", "exact", observed.simulated, _OBSERVABLES, patience=observed.PATIENCE),
+    Engine("window", "estimate", echoes.observables_in_a_window, _OBSERVABLES, reads_gates=False),
+    Engine(
+        "commutators", "bound", observed.bounded_by(_ECHO_BOUNDS), _OBSERVABLES, reads_gates=False
+    ),
+]
+"""The table for a question with a butterfly."""

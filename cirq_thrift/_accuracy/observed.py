@@ -35,7 +35,7 @@ def simulated(question: Question) -> Meter:
     observables = _observables(question)
     usable = simulators.ranked(question.workload(), PATIENCE)
     engine, cost = StateEngine(usable, question.time, observables.strings), usable[0].cost
-    meter = _meter(lambda subject: engine.deviations(subject.schedule()), observables, "exact")
+    meter = meter_of(lambda subject: engine.deviations(subject.schedule()), observables, "exact")
     if cost.polynomial:
         return meter._replace(cost=cost)
     if cost.seconds <= _SECONDS_TO_SCREEN:
@@ -83,7 +83,7 @@ def estimated(question: Question) -> Meter:
             floor = rounding(build(windows.example), question.hamiltonian, time)
             return Deviations(margin * values, floor, f"light cones of {windows.qubits} qubits")
 
-        return _meter(deviations, observables, "estimate")
+        return meter_of(deviations, observables, "estimate")
 
     partition = question.layout.partition
     sizes = light_cones.window_sizes(partition)
@@ -119,7 +119,7 @@ def _observables(question: Question) -> Observables:
     return question.observables
 
 
-def _meter(
+def meter_of(
     of_strings: Callable[[Subject], Deviations], observables: Observables, kind: str
 ) -> Meter:
     """Return the meter that combines the deviations of strings into those of the observables."""

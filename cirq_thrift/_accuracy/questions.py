@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
@@ -30,6 +31,8 @@ class Question:
         target: An error beyond which a rough value will do.
         state: The initial state, if only the error of that state matters.
         observables: What is measured, for the metric of that name.
+        butterfly: The Pauli string W, if it is the echo U^dagger W U that is judged. Subjects are
+            still those of U.
         samples: How many random states a sampled infidelity averages; None for the default.
         seed: Seeds those states.
         simulator: "qsim" or "cirq" for the sampled engine; None lets it choose.
@@ -43,6 +46,7 @@ class Question:
     target: float | None = None
     state: State | None = None
     observables: Observables | None = None
+    butterfly: pauli.String = ()
     samples: int | None = None
     seed: int = 0
     simulator: str | None = None
@@ -56,9 +60,8 @@ class Question:
     def workload(self, *, distances: bool = False) -> Workload:
         """Return what a simulator has to do for the errors of the initial state."""
         assert self.state is not None
-        if self.on_modes:
-            return Workload(self.hamiltonian, self.state, "modes", distances)
-        return Workload(self.hamiltonian, self.state, "qubits", distances)
+        gates: Literal["modes", "qubits"] = "modes" if self.on_modes else "qubits"
+        return Workload(self.hamiltonian, self.state, gates, distances, butterfly=self.butterfly)
 
 
 class Recipe(NamedTuple):

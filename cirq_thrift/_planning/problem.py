@@ -7,19 +7,24 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
+from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.initial_states import State, in_mode_order
-from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
 from cirq_thrift._hardware import drawing
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.preparation import Preparation
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts
+from cirq_thrift._schedule.echo import echo
+from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.first_gates import with_single_first_gates
 from cirq_thrift._synthesis.native import two_qubit_cost
@@ -38,6 +43,9 @@ class Problem:
             Pauli strings instead.
         preparation: What makes the initial state from all zeros, unless that is a basis state.
         observables: What circuits are judged by, if the metric is that of observables.
+        butterfly: The W of an echo U^dagger W U, in the caller's mode order. Methods and
+            `schedule` still give U, while the `routes` are the whole echo.
+        is_twin: Whether the routes are the echo's twin, which lacks W.
         cache: Findings that hold at every time, shared with the problem at other times.
     """
 
@@ -49,6 +57,8 @@ class Problem:
     leaves_modes: Callable[[Method, int], bool]
     preparation: Preparation | None = None
     observables: Observables | None = None
+    butterfly: SignedString | None = None
+    is_twin: bool = False
     cache: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
@@ -73,6 +83,14 @@ class Problem:
             return self.backend.ends.bits
         orders = self.given.mode_order, self.hamiltonian.mode_order
         return in_mode_order(self.preparation.state, *orders)
+
+    @functools.cached_property
+    def butterfly_string(self) -> pauli.String:
+        """W up to its sign, in the mode order of `hamiltonian`; empty if there is no echo."""
+        if self.butterfly is None:
+            return ()
+        orders = self.given.lattice.order, self.hamiltonian.lattice.order
+        return jordan_wigner.carried([self.butterfly.string], *orders)[0][0]
 
     def starting_from(self, state: State) -> Problem:
         """Return the problem with this initial state, on the same qubits."""
@@ -99,7 +117,10 @@ class Problem:
 
     def routes(self, method: Method, steps: int) -> list[Schedule]:
         """Return the evolution on the couplers, once for each route of its layout."""
-        routes = self.layouts.of(method).routed(method, self.time, steps, self.backend.ends)
+        if self.butterfly is None:
+            routes = self.layouts.of(method).routed(method, self.time, steps, self.backend.ends)
+        else:
+            routes = self._echoes(method, steps, self.butterfly)
         if self.preparation is not None:
             routes = list(map(self.preparation.before, routes))
         bits, gateset = self.backend.ends.bits, self.backend.gateset
@@ -117,6 +138,19 @@ class Problem:
     def depth(self, method: Method, steps: int) -> int:
         """Return the two-qubit depth of the circuit for `steps` steps of `method`."""
         return self.backend.depth(self.routed(method, steps))
+
+    def _echoes(self, method: Method, steps: int, butterfly: SignedString) -> list[Schedule]:
+        """Return the echo of each route.
+
+        The forward half is routed as if W were measured at its end, so that it need not lead home.
+        The echo ends as it began, and so may begin away from home only if it is measured in Z.
+        """
+        ends, (string, sign) = self.backend.ends, butterfly
+        letter = "Z" if all(letter == "Z" for _, letter in string) else "X"
+        halfway = Ends(ends.bits if ends.basis == "Z" else None, letter)
+        routes = self.layouts.of(method).routed(method, self.time, steps, halfway)
+        echoes = (echo(route, string, twin=self.is_twin) for route in routes)
+        return [dataclasses.replace(each, phase=math.pi * (sign < 0)) for each in echoes]
 
     def draw(self, ax: matplotlib.axes.Axes | None) -> matplotlib.axes.Axes:
         """Draw the placement on the chip."""

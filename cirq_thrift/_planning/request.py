@@ -25,6 +25,7 @@ from cirq_thrift._hamiltonians.states.observables import (
     ObservablesLike,
     checked_basis,
     checked_observables,
+    checked_string,
 )
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
@@ -68,6 +69,7 @@ class Request:
     initial_state: StateLike | None = None
     measure: str | None = None
     observables: ObservablesLike | None = None
+    butterfly: convert.HamiltonianLike | None = None
     start_time: float = 0.0
     time_budget: float | None = None
     seed: int = 0
@@ -128,6 +130,7 @@ class Request:
         observed = None
         if self.metric == OBSERVABLES:
             observed = checked_observables(self.observables, operator, qubits, basis)
+        butterfly = checked_string("butterfly", self.butterfly, operator, qubits)
         chip = self._chip()
         # Routers need to know only that a state is prepared.
         ends = Ends((0,) * operator.num_qubits if states else None, basis)
@@ -162,6 +165,7 @@ class Request:
             offer = rivals.winner(method, _checks.whole("steps", self.steps)) or offer
         options = Options(block, keeps_phase=backend.gateset is None)
         problem = Problem(operator, time, options, offer.layouts, offer.backend, rivals.beat)
+        problem = dataclasses.replace(problem, butterfly=butterfly)
         if states:
             problem = problem.starting_from(states[0])
         return problem if observed is None else problem.judged_by(observed)

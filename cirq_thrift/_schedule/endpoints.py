@@ -68,20 +68,13 @@ def _measured(schedule: Schedule, basis: str, indices: int) -> Schedule:
     """Return a schedule whose Z outcomes are those of `schedule` in `basis`; 0 stands for +1."""
     qubits = schedule.outputs or range(indices)
     frames = np.array([eigenbasis(letter) for letter in basis])
-    pushed = _absorbed(_inverse(schedule), qubits, frames, _keeps_observables)
-    return _inverse(pushed).fused()
+    pushed = _absorbed(schedule.mirrored(), qubits, frames, _keeps_observables)
+    return pushed.mirrored().fused()
 
 
 def eigenbasis(basis: str) -> np.ndarray:
     """Return the +1 and -1 eigenvectors of the Pauli matrix named `basis`, as columns."""
     return np.linalg.eigh(-pauli.MATRICES[basis])[1]
-
-
-def _inverse(schedule: Schedule) -> Schedule:
-    """Return the schedule with its layers inverted and in reverse order. The phase is unchanged."""
-    inverse = {layer: layer.inverse() for layer in {*schedule.distinct, *schedule.body}}
-    mirrored = dataclasses.replace(schedule, head=schedule.tail, tail=schedule.head)
-    return mirrored.rewritten(lambda run: [inverse[layer] for layer in reversed(run)])
 
 
 def _absorbed(

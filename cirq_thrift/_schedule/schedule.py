@@ -72,6 +72,12 @@ class Schedule:
         head, body, tail = (tuple(rewrite(run)) for run in (self.head, self.body, self.tail))
         return dataclasses.replace(self, head=head, body=body, tail=tail)
 
+    def mirrored(self) -> Schedule:
+        """Return the schedule with its layers inverted and in reverse order, but the same phase."""
+        inverse = {layer: layer.inverse() for layer in {*self.distinct, *self.body}}
+        exchanged = dataclasses.replace(self, head=self.tail, tail=self.head)
+        return exchanged.rewritten(lambda run: [inverse[layer] for layer in reversed(run)])
+
     def unrolled(self) -> Schedule:
         """Return the schedule with all its layers written out in the head."""
         return dataclasses.replace(self, head=tuple(self), body=(), repeats=0, tail=())

@@ -71,6 +71,8 @@ class Workload:
         budget: The time that all simulations may take; None rules out the approximate ones.
         model: For a finished circuit, the Hamiltonian whose indices its first qubits hold at the
             end. It serves only to tell the sites and their lattice.
+        butterfly: A Pauli string W. If there is one, every evolution or schedule U stands for its
+            echo U^dagger W U.
     """
 
     hamiltonian: Hamiltonian | None
@@ -79,6 +81,12 @@ class Workload:
     distances: bool = False
     budget: Budget | None = None
     model: Hamiltonian | None = None
+    butterfly: pauli.String = ()
+
+    @property
+    def butterfly_flips(self) -> bool:
+        """Whether W changes any bit, and so may change the numbers of particles."""
+        return any(letter != "Z" for _, letter in self.butterfly)
 
     @property
     def size(self) -> int:
@@ -158,17 +166,21 @@ class Simulator(abc.ABC):
         cost: That of one evolution or one schedule.
         is_slow: Whether, for this workload, it goes after the others in the table.
         is_last_resort: Whether it is tried only where all others look hopeless.
+        follows_echoes: Whether it takes a workload with a butterfly.
         suits_curves: Whether reading it at a hundred times costs little more than at one.
     """
 
     name: ClassVar[str]
     exact: ClassVar[bool] = True
     is_last_resort: ClassVar[bool] = False
+    follows_echoes: ClassVar[bool] = True
     cost: Cost
     is_slow: bool = False
     suits_curves: bool = True
 
     def __init__(self, workload: Workload) -> None:
+        if workload.butterfly and not self.follows_echoes:
+            raise OutOfReach(f"the {self.name} cannot follow an echo")
         self.workload = workload
 
     @abc.abstractmethod

@@ -210,6 +210,16 @@ def window_sizes(partition: Partition) -> Sizes:
     return Sizes(12, 18, 24) if partition.paired_sites else Sizes(12, 16, 20)
 
 
+def around(
+    partition: Partition, centre: Iterable[int], qubits: int
+) -> tuple[tuple[int, ...], set[int]]:
+    """Return a window of at most `qubits` qubits around the `centre`, and those at its edge."""
+    sites, graph = _sites_and_neighbours(partition, is_long_range=False)
+    ((members, _),) = _cover(sites, graph, {0: centre}, qubits)
+    outside = {k for k, site in enumerate(sites) if site[0] not in members}
+    return members, {qubit for k in nx.node_boundary(graph, outside) for qubit in sites[k]}
+
+
 def state_within(state: State, members: Sequence[int]) -> State:
     """Return the initial state on the qubits `members` alone.
 

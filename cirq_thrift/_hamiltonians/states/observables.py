@@ -10,8 +10,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq
 import networkx as nx
@@ -233,6 +234,38 @@ def checked_observables(
             "pass one, or None for the default set"
         )
     return Observables(listed)
+
+
+class SignedString(NamedTuple):
+    """A Pauli string, times 1 or -1."""
+
+    string: pauli.String
+    sign: int
+
+
+def checked_string(
+    name: str, given: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
+) -> SignedString | None:
+    """Return the argument of this `name`, which must be one Pauli string, or None."""
+    if given is None:
+        return None
+    rule, example = f"{name} must be one Pauli string", "such as openfermion.QubitOperator('Z0')"
+    if isinstance(given, str | list | tuple | Mapping):
+        raise TypeError(f"{rule}, got {_checks.show(given)}; pass an operator {example}")
+    terms = {s: w for s, w in _terms(name, given, hamiltonian, qubits).items() if w}
+    if len(terms) != 1 or () in terms:
+        labels = " + ".join([*map(pauli.label, list(terms)[:3]), *["..."] * (len(terms) > 3)])
+        raise ValueError(
+            f"{rule}, since only that is both a gate and a measurement, got {labels or 0}; pass "
+            f"one {example}, or 1 - 2n for an occupation n"
+        )
+    ((string, weight),) = terms.items()
+    if not math.isclose(abs(weight), 1):
+        raise ValueError(
+            f"{rule} with the coefficient 1 or -1, got {weight:g} {pauli.label(string)}; divide "
+            "it by that, and scale the results"
+        )
+    return SignedString(string, round(weight))
 
 
 def _terms(

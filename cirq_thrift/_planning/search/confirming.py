@@ -59,14 +59,14 @@ SearchAgain = Callable[[Search, float], list[Trial]]
 def is_wanted(problem: Problem, goal: Goal, winner: Trial) -> bool:
     """Return whether the winner's error is one that a simulation can improve on.
 
-    On a chain, or with a long range, the windows are as large as any affordable cluster. Under
-    noise, the method's error is not what matters.
+    On a chain, or with a long range, the windows are as large as any affordable cluster; but an
+    echo has only one. Under noise, the method's error is not what matters.
     """
     is_open = goal.metric == OBSERVABLES and winner.error.kind in ("estimate", "bound")
     if not is_open or goal.certified or goal.for_noise or not winner.method.fits_windows:
         return False
     is_chain = cover.is_chain(problem.partition) or long_range.applies(problem.partition)
-    return winner.error.kind == "bound" or not is_chain
+    return winner.error.kind == "bound" or not is_chain or problem.butterfly is not None
 
 
 def confirmed(search: Search, goal: Goal, trials: list[Trial], again: SearchAgain) -> list[Trial]:
@@ -127,6 +127,7 @@ class _Checker:
         assert problem.observables is not None
         gates: Literal["modes", "qubits"] = "modes" if problem.partition.bare_hops else "qubits"
         workload = Workload(problem.hamiltonian, problem.initial_state, gates, budget=self._budget)
+        workload = dataclasses.replace(workload, butterfly=problem.butterfly_string)
         factor = _EXACT_AFTER_TUNING if goal.optimize else 1
         self._simulators = simulators.ranked(workload, factor * _PATIENCE)
         if goal.optimize and (exact := [s for s in self._simulators if s.exact]):

@@ -131,8 +131,9 @@ def _question(problem: Problem, goal: Goal) -> Question:
     layout = problem.layout
     if names_layout and problem.partition.bare_hops:
         layout = problem.layouts.of(goal.method_for(problem))
-    hamiltonian, time = problem.hamiltonian, problem.time
-    return Question(hamiltonian, time, goal.metric, layout, goal.error, state, problem.observables)
+    question = Question(problem.hamiltonian, problem.time, goal.metric, layout, goal.error, state)
+    observables, butterfly = problem.observables, problem.butterfly_string
+    return dataclasses.replace(question, observables=observables, butterfly=butterfly)
 
 
 class _Screen(NamedTuple):

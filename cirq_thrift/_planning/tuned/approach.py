@@ -26,6 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._accuracy import echoes
 from cirq_thrift._accuracy.choosing import Chooser
 from cirq_thrift._accuracy.networks import NetworkEngine
 from cirq_thrift._accuracy.one_state import StateEngine
@@ -148,7 +149,7 @@ def approach_for(search: Search, goal: Goal, state: State | None, layers: int) -
             log.debug("gates are not tuned against a matrix product %s: %s", kind, reason)
             continue
         judges = _direct_judges(search, goal, vector, for_state=start is not None)
-        judges = judges or _by_network(search, network.evolution)
+        judges = judges or _for_the_echo(search, _by_network(search, network.evolution))
         return Approach([network], freedom, judges, start is not None)
 
     judges = _direct_judges(search, goal, vector, for_state=vector is not None)
@@ -160,7 +161,7 @@ def approach_for(search: Search, goal: Goal, state: State | None, layers: int) -
         means = Means(partition, state, problem.observables)
     metric = "infidelity" if goal.metric == OBSERVABLES else goal.metric
     patches = PatchFit(cover, time, freedom, metric, goal.seed, means)
-    judges = judges or _by_windows(search, goal, cover)
+    judges = judges or _for_the_echo(search, _by_windows(search, goal, cover))
     if vector is None:
         return Approach([patches], freedom, judges, False, patches)
     target = one_state.StateTarget.of(partition.hamiltonian, vector)
@@ -190,10 +191,25 @@ def _direct_judges(
         return None
     elif metric != OBSERVABLES and of_schedule is None and not problem.partition.bare_hops:
         question = Question(problem.hamiltonian, problem.time, metric, seed=goal.seed)
-        of_schedule = _by_a_quick_engine(question)
-    if of_schedule is None:
-        return None
+        if (of_schedule := _by_a_quick_engine(question)) is not None:
+            return _for_the_echo(search, _of_gates(of_schedule))
+    return None if of_schedule is None else _of_gates(of_schedule)
+
+
+def _of_gates(of_schedule: Callable[[Schedule], Accuracy]) -> TunedJudges:
     return TunedJudges(lambda _, gates: of_schedule(gates.tuned), of_schedule)
+
+
+def _for_the_echo(search: Search, judges: TunedJudges) -> TunedJudges:
+    """Return judges of an evolution's operator as judges of its echo, if the problem is one."""
+    if search.problem.butterfly is None or search.metric == OBSERVABLES:
+        return judges
+    doubled = functools.partial(echoes.doubled, metric=search.metric, kind="estimate")
+    of_schedule = judges.of_schedule
+    return judges._replace(
+        of_tuned=lambda tuned, gates: doubled(judges.of_tuned(tuned, gates)),
+        of_schedule=of_schedule and (lambda schedule: doubled(of_schedule(schedule))),
+    )
 
 
 def _by_a_quick_engine(question: Question) -> Callable[[Schedule], Accuracy] | None:

@@ -64,9 +64,11 @@ class Optimiser:
         if not _can_gain(trials[0], goal):
             log.debug("nothing is tuned: %s has no depth to save", trials[0].method.name)
             return trials
-        tuning = DepthSearch(search, goal, trials[0], problem.initial_state, self._runs)
+        # The backward half of an echo meets another state, so its gates must be right for any.
+        state = None if problem.butterfly else problem.initial_state
+        tuning = DepthSearch(search, goal, trials[0], state, self._runs)
         ranked = tuning.ranked()
-        if not tuning.for_state and stretches.may_apply(problem, goal):
+        if state is not None and not tuning.for_state and stretches.may_apply(problem, goal):
             both = stretches.joined(problem, goal, trials[0], search.deadline, self._of_stretch)
             if both is not None:
                 ranked.insert(int(both.depth >= ranked[0].depth), both)

@@ -41,9 +41,9 @@ BestCircuit = Callable[[Problem, Goal, State | None], Trial]
 
 
 def may_apply(problem: Problem, goal: Goal) -> bool:
-    """Return whether there is a state, a constant H, and a target for the spectral error."""
+    """Return whether there is a constant H, and a target for the spectral error."""
     has_distance = goal.error is not None and goal.metric == "spectral" and not goal.certified
-    return has_distance and problem.initial_state is not None and problem.hamiltonian.drives is None
+    return has_distance and problem.hamiltonian.drives is None
 
 
 def joined(

@@ -56,6 +56,7 @@ class ClusterExpansion(ApproximateSimulator):
     """Simulates couplings of two spins, or hops and densities, that fade along a grid."""
 
     name = "cluster expansion"
+    follows_echoes = False
 
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)

@@ -60,11 +60,18 @@ class FreeFermions(Simulator):
         elif time != self._latest[0]:
             since, before = self._latest
             self._latest = time, rotations.exact_rotation(self._chain, since, time) @ before
-        return _Rotated(self._start, self._latest[1])
+        return self._state_after(self._latest[1], 0.0)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule of matchgates."""
-        return _Rotated(self._start, *rotations.of_schedule(self._chain, schedule))
+        return self._state_after(*rotations.of_schedule(self._chain, schedule))
+
+    def _state_after(self, rotation: np.ndarray, defect: float) -> SimulatedState:
+        """Return the state after a rotation or, with a butterfly, after its echo."""
+        if butterfly := self.workload.butterfly:
+            signs = self._start.signs_under(butterfly)
+            rotation, defect = rotation.T @ (signs[:, None] * rotation), 2 * defect
+        return _Rotated(self._start, rotation, defect)
 
     @functools.cached_property
     def _start(self) -> wick.GaussianState:

@@ -95,6 +95,13 @@ class GaussianState:
         products = map(self._product, strings)
         return np.array([sign * _pfaffian(covariance, rows) for rows, sign in products])
 
+    def signs_under(self, string: pauli.String) -> np.ndarray:
+        """Return for each Majorana operator 1 if it commutes with the string, and otherwise -1."""
+        rows = [row for row in self._product(string)[0] if row != _SPARE]
+        signs = np.full(len(self._covariance) - 1, (-1.0) ** len(rows))
+        signs[rows] *= -1
+        return signs
+
     def _as_majoranas(self, string: pauli.String) -> tuple[np.ndarray, float]:
         """Return Majorana indices and a sign, whose Pfaffian times the sign is the mean."""
         letters, phase = {}, 1 + 0j

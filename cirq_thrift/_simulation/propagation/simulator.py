@@ -62,6 +62,7 @@ class PauliPropagation(ApproximateSimulator):
 
     name = "Pauli propagation"
     is_last_resort = True
+    follows_echoes = False
 
     def evolved(self, time: float) -> SimulatedState:
         """Return the state at `time`. Every time is simulated from the start."""

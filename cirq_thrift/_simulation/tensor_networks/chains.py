@@ -67,7 +67,9 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
 
     def _start(self, refinement: int) -> MatrixProductState:
         if isinstance(self.state, tuple):
+            flipped = {qubit for qubit, letter in self.workload.butterfly if letter != "Z"}
             symmetries = all_symmetries(self._hamiltonian, self.state)
+            symmetries = [s for s in symmetries if flipped.isdisjoint(s.qubits)]
             return self._basis_state(self._cells, self.state, symmetries, refinement)
         network, preparation = self._zeros(self._cells, refinement), self.preparation()
         self._apply(network, preparation, len(preparation))
@@ -98,6 +100,9 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
     ) -> Approximation:
         moved, signs = jordan_wigner.carried(strings, self._hamiltonian.mode_order, self._order)
         return Approximation(signs * network.means(moved), discarded=network.discarded)
+
+    def _as_evolved(self, string: pauli.String) -> pauli.String:
+        return jordan_wigner.carried([string], self._hamiltonian.mode_order, self._order)[0][0]
 
     @property
     def _hamiltonian(self) -> Hamiltonian:

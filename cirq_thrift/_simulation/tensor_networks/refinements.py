@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import abc
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Generic, TypeVar
 
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._schedule.echo import echo, pauli_gates
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import unrouting
@@ -34,6 +36,8 @@ class NetworkSimulator(ApproximateSimulator, Generic[Geometry, Network]):
 
     def evolved(self, time: float) -> SimulatedState:
         """Return the state at `time`. Each refinement is carried on from its latest time."""
+        if self.workload.butterfly:
+            return RefinableState(functools.partial(self._echoed, time))
 
         def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
             stepper = self._stepper
@@ -52,6 +56,8 @@ class NetworkSimulator(ApproximateSimulator, Generic[Geometry, Network]):
         """Return the state after a schedule on qubits, or a finished circuit."""
         if schedule.on_modes:
             raise OutOfReach(f"a {self.name} runs gates on qubits, not on modes")
+        if self.workload.butterfly:
+            schedule = echo(schedule, self.workload.butterfly)
         gates = [*self.preparation(), *schedule.gates()]
         if all(len(qubits) <= 2 for qubits, _ in gates):
             gates = unrouting.merged(schedule.size, gates)
@@ -65,6 +71,22 @@ class NetworkSimulator(ApproximateSimulator, Generic[Geometry, Network]):
             return self._read(network, refinement, strings)
 
         return RefinableState(compute)
+
+    def _echoed(
+        self, time: float, refinement: int, strings: Sequence[pauli.String]
+    ) -> Approximation:
+        """Return the means after the echo, whose second half undoes the steps of the first."""
+        slices = self._stepper.slices(0.0, time, refinement)
+        back = [piece._replace(duration=-piece.duration) for piece in reversed(slices)]
+        butterfly = pauli_gates(self._as_evolved(self.workload.butterfly))
+        count = 2 * sum(len(self._stepper.parts[piece.part]) for piece in slices) + len(butterfly)
+        gates = itertools.chain(self._stepper.gates(slices), butterfly, self._stepper.gates(back))
+        self._apply(network := self._start(refinement), gates, count)
+        return self._read_evolved(network, refinement, strings)
+
+    def _as_evolved(self, string: pauli.String) -> pauli.String:
+        """Return a string, up to its sign, as it acts on a state that came from `_start`."""
+        return string
 
     @functools.cached_property
     @abc.abstractmethod

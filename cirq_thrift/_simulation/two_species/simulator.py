@@ -13,6 +13,7 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._schedule.echo import inverse_gates, pauli_gates
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import conservation, unrouting
@@ -96,6 +97,8 @@ class TwoSpecies(Simulator):
             return
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
             raise OutOfReach("the numbers of particles are not known to stay fixed")
+        if workload.butterfly_flips:
+            raise OutOfReach("the butterfly may change the numbers of particles")
         if not hopping.only_hops(hamiltonian.terms, hamiltonian.lattice.order):
             raise OutOfReach("H has terms that are not hops or densities")
         bare_terms = hopping.without_jordan_wigner_strings(hamiltonian.terms)
@@ -104,15 +107,17 @@ class TwoSpecies(Simulator):
             raise OutOfReach("two species are evolved only by a constant H")
         self._space = space = Space(groups, _start(state, hamiltonian))
         seconds = _SECONDS_TO_SET_UP + _SECONDS_PER_AMPLITUDE * space.amplitudes
+        seconds *= 2 if workload.butterfly else 1
         self.cost = Cost(seconds, _MATRICES_HELD * space.amplitudes * space.dtype.itemsize)
         if self.cost.is_quick:
             self._budget = UNLIMITED
-        self.suits_curves = space.amplitudes <= _MOST_FOR_CURVES
+        self.suits_curves = space.amplitudes <= _MOST_FOR_CURVES and not workload.butterfly
         self._latest: tuple[float, np.ndarray] | None = None
 
     def evolved(self, time: float) -> SimulatedState:
         """Return the state at `time`, carried on from the time that was last read."""
-        return _Amplitudes(self._space, functools.partial(self._at, time), self._mode_order)
+        at = self._echo_at if self.workload.butterfly else self._at
+        return _Amplitudes(self._space, functools.partial(at, time), self._mode_order)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule on modes or a finished circuit, up to a phase."""
@@ -131,6 +136,8 @@ class TwoSpecies(Simulator):
             require_memory(self.name, space.amplitudes * space.dtype.itemsize)
         elif schedule.on_modes:
             gates = schedule.gates()
+            if butterfly := self.workload.butterfly:
+                gates += pauli_gates(butterfly) + inverse_gates(gates)
             space, mode_order = self._space, self._mode_order
         else:
             raise OutOfReach("a Pauli network leaves the states of fixed particle numbers")
@@ -148,6 +155,18 @@ class TwoSpecies(Simulator):
             self._latest = None  # An evolution that is given up leaves nothing to go on from.
             self._evolution.evolve(matrix, time - since, self._budget)
         self._latest = time, matrix
+        return matrix
+
+    def _echo_at(self, time: float) -> np.ndarray:
+        """Return the amplitudes after the echo for `time`, which begins anew each time."""
+        matrix, (rows, columns) = self._space.start(self._mode_order), self._space.species
+        if time:
+            self._budget.require(self.name, 2 * self._evolution.seconds(matrix, time))
+            self._evolution.evolve(matrix, time, self._budget)
+        matrix *= rows.signs(rows.masks(self.workload.butterfly)[1])[:, None]
+        matrix *= columns.signs(columns.masks(self.workload.butterfly)[1])
+        if time:
+            self._evolution.evolve(matrix, -time, self._budget)
         return matrix
 
     @property

@@ -14,6 +14,7 @@ import scipy.linalg
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import common_bases
+from cirq_thrift._schedule.echo import pauli_gates
 from cirq_thrift._schedule.endpoints import eigenbasis
 from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._schedule.packing import pack
@@ -59,6 +60,16 @@ def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None
     for gates in (head, *[body] * schedule.repeats, tail):
         column = apply_gates(gates, column)
     return column[:, 0]
+
+
+def times_string(
+    vector: np.ndarray, string: pauli.String, subspace: Subspace | None = None
+) -> np.ndarray:
+    """Return a Pauli string times the vector. In a subspace, the string must be made of Z."""
+    if subspace is None:
+        return apply_gates(pauli_gates(string), vector[:, None].astype(complex))[:, 0]
+    is_odd = np.bitwise_count(subspace.states & subspace.masks(string)[1]) & 1
+    return np.where(is_odd, -vector, vector)
 
 
 def means(

@@ -25,6 +25,8 @@ _MOST_QUBITS = 40
 """Larger systems are refused without predicting a cost."""
 _MOST_STATES_FOR_CURVES = 2**18
 """A subspace evolves by a sparse matrix, so this many take as long as all states of 20 qubits."""
+_MOST_STATES_FOR_ECHO_CURVES = 2**12
+"""An echo goes all the way back from every time, so its curve takes forty times as long."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +52,7 @@ class StateVectors(Simulator):
         super().__init__(workload)
         if workload.size > _MOST_QUBITS:
             raise OutOfReach("a state vector does not fit")
-        self.cost = _cost(2**workload.size)
+        self._set_cost(2**workload.size)
         self._latest: tuple[float, np.ndarray] | None = None
 
     def evolved(self, time: float) -> SimulatedState:
@@ -59,11 +61,25 @@ class StateVectors(Simulator):
         if self._latest is None or time != since:
             vector = self._evolution(vector[None], since, time)[0]
         self._latest = time, vector
+        if butterfly := self.workload.butterfly:
+            kicked = expectations.times_string(vector, butterfly, self._subspace)
+            vector = self._evolution(kicked[None], time, 0.0)[0] if time else kicked
         return _Vector(vector, self._subspace)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after the schedule, up to a phase."""
-        return _Vector(expectations.run(schedule, self._start, self._subspace), self._subspace)
+        vector = expectations.run(schedule, self._start, self._subspace)
+        if butterfly := self.workload.butterfly:
+            kicked = expectations.times_string(vector, butterfly, self._subspace)
+            vector = expectations.run(schedule.mirrored(), kicked, self._subspace)
+        return _Vector(vector, self._subspace)
+
+    def _set_cost(self, amplitudes: int) -> None:
+        evolutions = 2 if self.workload.butterfly else 1
+        seconds = evolutions * SECONDS_PER_AMPLITUDE * amplitudes
+        self.cost = Cost(seconds, _BYTES_PER_AMPLITUDE * amplitudes)
+        if self.workload.butterfly:
+            self.suits_curves = amplitudes <= _MOST_STATES_FOR_ECHO_CURVES
 
     @property
     def _subspace(self) -> Subspace | None:
@@ -95,6 +111,8 @@ class FixedParticleVectors(StateVectors):
         hamiltonian, state = workload.hamiltonian, workload.state
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
             raise OutOfReach("the numbers of particles are not known to stay fixed")
+        if workload.butterfly_flips:
+            raise OutOfReach("the butterfly may change the numbers of particles")
         if workload.size > subspaces.MAX_MODES:
             raise OutOfReach(f"a subspace is limited to {subspaces.MAX_MODES} modes")
         if not hopping.only_hops(hamiltonian.terms, hamiltonian.lattice.order):
@@ -103,7 +121,8 @@ class FixedParticleVectors(StateVectors):
         if (filling := subspaces.filling_of(state, workload.size, bare_terms)) is None:
             raise OutOfReach("the state has no definite numbers of particles")
         self._filling, states = filling, subspaces.dimension(filling)
-        self.cost, self.suits_curves = _cost(states), states <= _MOST_STATES_FOR_CURVES
+        self.suits_curves = states <= _MOST_STATES_FOR_CURVES
+        self._set_cost(states)
 
     @functools.cached_property
     def _subspace(self) -> Subspace:
@@ -116,7 +135,3 @@ def vector_simulator(workload: Workload) -> StateVectors:
         return FixedParticleVectors(workload)
     except OutOfReach:
         return StateVectors(workload)
-
-
-def _cost(amplitudes: int) -> Cost:
-    return Cost(SECONDS_PER_AMPLITUDE * amplitudes, _BYTES_PER_AMPLITUDE * amplitudes)
