@@ -112,10 +112,12 @@ def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def state_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return whichever of `initial_state`, `measure` and `observables` were given."""
-    observables = args.observable and {text: _observable(text) for text in args.observable}
+    """Return the options that were given on what is prepared and what is measured."""
+    observables = args.observable and {t: _operator("--observable", t) for t in args.observable}
     state = _initial_state(args.initial_state)
-    return given(initial_state=state, measure=args.measure, observables=observables)
+    texts = given(**{name: getattr(args, name, None) for name in ("probe", "butterfly")})
+    strings = {name: _operator(f"--{name}", text) for name, text in texts.items()}
+    return given(initial_state=state, measure=args.measure, observables=observables) | strings
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -123,16 +125,16 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _observable(text: str) -> Any:
+def _operator(flag: str, text: str) -> Any:
     """Read an operator such as "Z0 Z1" or "0.5 [X0] + 0.5 [X1]", or the file of that name."""
     if "[" not in text and not re.fullmatch(r"(\s*[XYZ]\d+)+\s*", text):
         if os.path.isfile(os.path.expanduser(text)):
             return read_hamiltonian(text)
         raise ValueError(
-            f"--observable must be an operator or an existing file, got {_checks.show(text)}; "
+            f"{flag} must be an operator or an existing file, got {_checks.show(text)}; "
             "write it like 'Z0 Z1', '0.5 [X0] + 0.5 [X1]' or '[0^ 0]'"
         )
-    return openfermion_text.parse(lines.plain(text if "[" in text else f"[{text}]"), "--observable")
+    return openfermion_text.parse(lines.plain(text if "[" in text else f"[{text}]"), flag)
 
 
 def grid_qubits(text: str | None) -> list[Any] | None:

@@ -25,7 +25,8 @@ _EXAMPLES = {
     "run": """\
   cirq-thrift run ising --shape 6 --coupling 0.5 --times 0:2:5 --initial-state neel -o data.csv
   cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate
-  cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl""",
+  cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl
+  cirq-thrift run ising --shape 4 --coupling 1 --times 0.5 --initial-state neel --butterfly X1""",
     "exact": """\
   cirq-thrift exact ising --shape 3x3 --coupling 0.5 --times 0:1:3 --initial-state neel -o a.csv""",
     "shots": """\
@@ -38,9 +39,10 @@ _INITIAL_STATE = (
     "a circuit's .json file or, for run and exact, mixture=STATE,STATE"
 )
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
+_BUTTERFLY = "the echo of this Pauli string W, like X2: forwards, W and backwards"
 _MITIGATE = (
-    "all mitigation, or the listed techniques: twirl,echo,readout,postselect,extrapolate_noise,"
-    "extrapolate_steps"
+    "the default mitigation, or some of twirl,echo,readout,postselect,extrapolate_noise,"
+    "extrapolate_steps,average_symmetries,interleave,train"
 )
 
 
@@ -93,6 +95,8 @@ def make_parser() -> argparse.ArgumentParser:
         subparser.add_argument("--measure", help="Z, X or Y, or one of them for each index")
     for subparser in (build, plan, run):
         _add_circuit(subparser)
+    for subparser in (build, plan, run, exact):
+        subparser.add_argument("--butterfly", metavar="STRING", help=_BUTTERFLY)
     for subparser in (build, plan):
         subparser.add_argument(
             "-o", "--output", help="write the circuit: .json, .pb, .qasm or .qasm3"
@@ -117,6 +121,7 @@ def make_parser() -> argparse.ArgumentParser:
     for subparser in (run, exact):
         add = subparser.add_argument
         add("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
+        add("--probe", metavar="STRING", help="measure <B(t) A> for this Pauli string A, like X2")
         add("-o", "--output", help="write the table as CSV (default: print it)")
         add("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
     run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")

@@ -21,7 +21,8 @@ def as_csv(table: pd.DataFrame) -> str:
 
 def by_job(jobs: pd.DataFrame) -> pd.DataFrame:
     """Return the table of `read_shots`, with the number of shots in place of their bits."""
-    return jobs.assign(bits=list(map(len, jobs["bits"]))).rename(columns={"bits": "shots"})
+    counted = jobs.assign(bits=list(map(len, jobs["bits"]))).drop(columns="spare_bits")
+    return counted.rename(columns={"bits": "shots"})
 
 
 def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
@@ -30,7 +31,7 @@ def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
     The bits have spaces between them, since a spreadsheet would make a number of 0011.
     """
     columns = ["point", "basis", "folded", "time", "steps", "weight", "prepared", "visit", "bits"]
-    shots = with_bits_as_text(jobs, " ")[columns].explode("bits")
+    shots = with_bits_as_text(jobs, " ")[[*columns, "member", "role", "factor"]].explode("bits")
     return shots.rename_axis("job").reset_index()
 
 
@@ -40,7 +41,8 @@ def with_bits_as_text(jobs: pd.DataFrame, separator: str = "") -> pd.DataFrame:
     def lines(bits: np.ndarray) -> list[str]:
         return [separator.join(shot.tobytes().decode()) for shot in bits + np.uint8(ord("0"))]
 
-    return jobs.assign(bits=pd.Series(list(map(lines, jobs["bits"])), dtype=object))
+    texts = {name: list(map(lines, jobs[name])) for name in ("bits", "spare_bits")}
+    return jobs.assign(**{name: pd.Series(rows, dtype=object) for name, rows in texts.items()})
 
 
 def _as_text(cell: object) -> object:

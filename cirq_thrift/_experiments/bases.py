@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables, common_bases
-from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 
 
 def needed_for(wanted: Observables, spare_basis: str) -> list[str]:
@@ -26,13 +25,6 @@ def needed_for(wanted: Observables, spare_basis: str) -> list[str]:
 def measures(basis: str, string: pauli.String) -> bool:
     """Return whether the Pauli string is a product of this basis's outcomes."""
     return all(basis[index] == letter for index, letter in string)
-
-
-def visible(basis: str, symmetries: Sequence[Symmetry]) -> list[Symmetry]:
-    """Return the symmetries that shots in this basis show: those measured wholly in Z."""
-    return [
-        symmetry for symmetry in symmetries if all(basis[index] == "Z" for index in symmetry.qubits)
-    ]
 
 
 def unmeasured(wanted: Observables, bases: Sequence[str]) -> pauli.String | None:

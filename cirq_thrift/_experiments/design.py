@@ -1,8 +1,8 @@
 """The data of a planned experiment, and the results of its jobs.
 
     Design
-      Point         one for each time, and each state of a mixture
-        Run         one for each basis, number of steps, and plain or folded circuit
+      Point         one for each time, and each member (`members`)
+        Run         one for each basis, number of steps, role, and plain or folded circuit
           Job       some of the run's twirls, sent together; it yields a Result
       Run           two without a point, if the readout is measured
 
@@ -22,6 +22,10 @@ import numpy as np
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 
+EVOLUTION, TWIN, TRAINING, READOUT = "evolution", "twin", "training", "readout"
+"""The roles of a run: the circuit that was asked for, its two kinds of reference, and a bit string
+that measures the readout."""
+
 
 class Point(NamedTuple):
     """What was planned for one time and one initial state.
@@ -32,7 +36,9 @@ class Point(NamedTuple):
         method_errors: The estimated size of the method's error for each of the design's
             `observables`; None if unknown.
         error_per_spread: The largest ratio of such an error to its observable's spread.
-        member: The position of its initial state in the mixture; 0 if there is no mixture.
+        member: The number of its member.
+        position: That of its initial state in the mixture; 0 if there is no mixture.
+        factor: The real and imaginary parts of its member's factor.
     """
 
     time: float
@@ -44,22 +50,27 @@ class Point(NamedTuple):
     method_errors: list[float] | None
     error_per_spread: float | None
     member: int = 0
+    position: int = 0
+    factor: Sequence[float] = (1.0, 0.0)
 
 
 class Run(NamedTuple):
     """How one circuit, or the twirls of one circuit, are to be sampled.
 
     Attributes:
-        point: The number of its point; None for the two circuits that measure the readout.
+        point: The number of its point; None for the two readout runs that open each visit.
         circuit: The number of the circuit, before folding, echoes and twirls.
         read: For each column of its shots, the number of the qubit.
         repetitions: The shots of each twirl.
         basis: The number of the basis.
         weight: Its coefficient in the extrapolation over steps; negative for the shallower circuit.
         folded: Whether the circuit is folded to amplify its noise.
-        twirls: The number of twirls; 1 for the circuit as it is.
+        twirls: The number of twirls. Without twirling, they are copies of the circuit as it is.
         blocks: The number of balanced sets that the twirls form. The name is a key of saved files.
-        twirls_per_job: How many twirls fit in one message.
+        twirls_per_job: How many twirls are sent together.
+        role: What it is for.
+        prepared: For a twin or a readout, the bit that each column would show without noise.
+        true_means: For training, pairs of the columns of a product and its mean without noise.
     """
 
     point: int | None
@@ -72,6 +83,14 @@ class Run(NamedTuple):
     twirls: int = 1
     blocks: int = 1
     twirls_per_job: int = 1
+    role: str = EVOLUTION
+    prepared: str | None = None
+    true_means: Sequence[tuple[tuple[int, ...], float]] | None = None
+
+    @property
+    def prepared_bits(self) -> np.ndarray:
+        """`prepared` as an array, with zeros for any further columns."""
+        return np.array(list((self.prepared or "").ljust(len(self.read), "0")), dtype=int)
 
     @property
     def bytes_per_shot(self) -> int:
@@ -116,14 +135,15 @@ class Design:
 
     Attributes:
         bases: The measurement bases, each with a letter for each index.
-        points: What was planned for each time. The members of a mixture follow each other.
+        points: What was planned for each time. The members follow each other.
         observables: A hash of each observable that it was planned for.
         metric: The metric that the planner used.
-        runs: All runs. The two that measure the readout, if any, come first.
+        runs: All runs. The two readout runs that open each visit, if any, come first.
         circuits: The circuits that the runs refer to by number.
         qubits: The qubit of each index, and then any that routing borrows.
         gateset: The name of the native gate, or None for arbitrary gates.
         simulated: Whether it is for the default sampler, the noisy virtual machine.
+        techniques: The mitigation that it was made for.
     """
 
     bases: Sequence[str]
@@ -135,6 +155,7 @@ class Design:
     qubits: Sequence[cirq.Qid]
     gateset: str | None
     simulated: bool
+    techniques: Sequence[str]
 
     @property
     def jobs(self) -> list[Job]:
@@ -147,7 +168,7 @@ class Design:
 
     @functools.cached_property
     def members(self) -> int:
-        """The number of initial states."""
+        """The number of states that are prepared for each time."""
         return 1 + max(point.member for point in self.points)
 
     @property

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
+from collections.abc import Sequence
 
-import cirq
 import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.members import Member
+from cirq_thrift._experiments.reference_circuits import Circuit, check_can_train, reference_for
 from cirq_thrift._experiments.results import method_errors
+from cirq_thrift._experiments.runs import Runs
 from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import folding, shares, techniques
-from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.noise.expected_error import ExpectedError, Treatment
 from cirq_thrift._planning.planner import Choice, choose
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import one_thread, progress, warn
-from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
+
+_LEAST_FACTOR = 0.1
+"""Members share the shots by the sizes of their factors, which count as at least this."""
 
 
 class Designer:
@@ -44,6 +49,8 @@ class Designer:
             shots=experiment.repetitions / len(self._bases),
         )
         goal = dataclasses.replace(request, observables=None).goal()
+        if goal.error is not None and goal.metric == OBSERVABLES:
+            goal = dataclasses.replace(goal, error=goal.error / _gain(experiment.members))
         self._goal = dataclasses.replace(goal, treatment=treatment)
         self._problems = [problem.starting_from(state) for state in experiment.states]
         self._judged = [each.judged_by(experiment.judged) for each in self._problems]
@@ -52,56 +59,33 @@ class Designer:
         if goal.metric == OBSERVABLES and not has_usual_target:
             self._problems = self._judged
         self.backend = problem.backend
-        self._circuits: list[cirq.Circuit] = []
-        self._runs: list[Run] = []
+        self._runs = Runs(experiment, self.backend, len(self._bases))
+        if techniques.TRAIN in chosen:
+            check_can_train(self._problems)
         self._planned: dict[tuple[float, int], tuple[Choice, extrapolation.Combination]] = {}
 
     def design(self, *, simulated: bool) -> Design:
         """Return the design for all times. `simulated` says that the default sampler runs it."""
-        experiment, backend = self._experiment, self.backend
-        readout_shots = 0
-        if experiment.mitigated and techniques.READOUT in experiment.techniques:
-            readout_shots = shares.for_readout(experiment.repetitions)
-        # Refuse too few shots now, before the slow planning.
-        shots = (experiment.repetitions - readout_shots) / len(experiment.members)
-        self._repetitions(shots / len(self._bases), 1)
-        wanted = list(itertools.product(experiment.times, range(len(experiment.members))))
-        points = [
-            self._point(number, time, member, shots)
-            for number, (time, member) in enumerate(progress("planning", wanted))
-        ]
+        experiment, backend, points = self._experiment, self.backend, list[Point]()
+        needs = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
+        wanted = list(itertools.product(experiment.times, range(len(needs))))
+        for time, member in progress("planning", wanted):
+            shots = self._runs.shots * needs[member] / needs.sum()
+            points.append(self._point(len(points), time, member, shots))
+            if member == len(needs) - 1:
+                self._runs.add_random_readouts(len(points) - len(needs))
         return Design(
             self._bases,
             points,
             [identity.of_observable(observable) for observable in experiment.wanted.listed],
             experiment.request.metric,
-            self._readout_runs() + self._runs,
-            self._circuits,
+            self._runs.finished(),
+            self._runs.circuits,
             backend.all_qubits,
             backend.gateset.name if backend.gateset else None,
             simulated,
+            sorted(experiment.techniques),
         )
-
-    def _readout_runs(self) -> list[Run]:
-        """Add the circuits that prepare all zeros and all ones, and return their runs.
-
-        They measure the readout error of every qubit, since an index may end on any of them.
-        """
-        experiment, backend = self._experiment, self.backend
-        if techniques.READOUT not in experiment.techniques:
-            return []
-        runs = []
-        shots, size = experiment.repetitions, len(backend.all_qubits)
-        if experiment.mitigated:  # They get what the other circuits have left.
-            used = sum(run.twirls * run.repetitions for run in self._runs)
-            shots = min(shots, (len(experiment.times) * shots - used) // 2)
-        for bit in (0, 1):
-            prepared = Backend(
-                backend.all_qubits, backend.gateset, backend.chip, Ends((bit,) * size, "Z")
-            )
-            runs.append(Run(None, len(self._circuits), list(range(size)), shots))
-            self._circuits.append(prepared.circuit(Schedule(size)))
-        return runs
 
     def _point(self, number: int, time: float, member: int, shots: float) -> Point:
         """Plan one time for one member, add its circuits and runs, and return its point.
@@ -115,26 +99,30 @@ class Designer:
             self._planned[time, member] = choice._replace(judges=None), combination
         choice, (weights, errors) = self._planned[time, member]
         folds = self._folds(self._judged[member], choice.schedule, time)
-        total, depths = sum(map(abs, weights.values())) * len(bases), []
+        total, depths, method = sum(map(abs, weights.values())) * len(bases), [], choice.method
         for steps, weight in weights.items():
-            schedule = (
-                choice.schedule if steps == choice.steps else problem.routed(choice.method, steps)
-            )
-            read = list(schedule.outputs or range(len(self.backend.qubits)))
+            schedule = choice.schedule if steps == choice.steps else problem.routed(method, steps)
             for basis, letters in enumerate(bases):
-                ends = dataclasses.replace(problem.backend.ends, basis=letters)
-                backend = dataclasses.replace(problem.backend, ends=ends)
-                run = Run(number, len(self._circuits), read, 0, basis, weight)
-                self._circuits.append(backend.circuit(schedule))
-                depths.append(backend.depth(schedule))
-                self._add(run, shots * abs(weight) / total, depths[-1], folds=folds)
+                run = Run(number, 0, [], 0, basis, weight)
+                own = Circuit(run, problem, schedule)
+                circuits = [(own, 1.0)]
+                if reference := reference_for(self._experiment, own, letters, method, steps):
+                    circuits = [(own, 1 - shares.REFERENCE), (reference, shares.REFERENCE)]
+                for circuit, share in circuits:
+                    ends = dataclasses.replace(circuit.problem.backend.ends, basis=letters)
+                    backend = dataclasses.replace(circuit.problem.backend, ends=ends)
+                    budget = share * shots * abs(weight) / total
+                    depth = self._runs.add(
+                        circuit.run, backend, circuit.routed, budget, folds=folds
+                    )
+                    depths += [depth] if circuit is own else []
         steps, fewer = max(weights), min(weights) if len(weights) > 1 else None
-        method, spreads = choice.method, self._experiment.wanted.spreads
-        point = Point(
-            time, method.name, steps, max(depths), fewer, method.blocks, None, None, member
-        )
+        _, position, factor = self._experiment.members[member]
+        point = Point(time, method.name, steps, max(depths), fewer, method.blocks, None, None)
+        point = point._replace(member=member, position=position, factor=(factor.real, factor.imag))
         if errors is None:
             return point
+        spreads = self._experiment.wanted.spreads
         largest = float((errors[spreads > 0] / spreads[spreads > 0]).max())
         return point._replace(method_errors=np.round(errors, 12).tolist(), error_per_spread=largest)
 
@@ -149,13 +137,13 @@ class Designer:
     def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
         """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
-        It does if that technique was named, or if all techniques were asked for and this one pays.
+        It does if that technique was named, or, among all the basic ones, if it pays.
         It never does if the fold would be too long for a processor.
         """
         chosen, chip = self._experiment.techniques, self.backend.chip
         noise = judged.backend.noise(schedule)
         wanted = techniques.NOISE in chosen
-        if noise is not None and chosen == set(techniques.TECHNIQUES):
+        if noise is not None and chosen >= techniques.BASIC:
             wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:
             return wanted
@@ -170,31 +158,6 @@ class Designer:
             f"than about {limits.MAX_DURATION_NS / 1000:g}; use fewer steps to have it extrapolated"
         )
         return False
-
-    def _add(self, run: Run, shots: float, depth: int, *, folds: bool) -> None:
-        """Add the run of a circuit, and of its fold if it has one, with their twirls and shots."""
-        chosen = self._experiment.techniques
-        copies = [(run, shots, depth)]
-        if depth and folds:
-            folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
-            copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
-        for copy, budget, layers in copies:
-            exponents = 3 * (layers + 1) * len(self.backend.all_qubits)
-            count, balanced_sets, per_job = 1, 1, 1
-            if depth and techniques.TWIRL in chosen:
-                count, balanced_sets, per_job = shares.twirls(budget, exponents)
-            twirled = copy._replace(twirls=count, blocks=balanced_sets, twirls_per_job=per_job)
-            self._runs.append(twirled._replace(repetitions=self._repetitions(budget, count)))
-
-    def _repetitions(self, shots: float, circuits: int) -> int:
-        """Return the shots of each of `circuits` circuits; raise if too few for an error bar."""
-        if (repetitions := int(shots / circuits)) < 2:
-            raise ValueError(
-                f"repetitions must leave two shots for every circuit of a time, but "
-                f"{self._experiment.repetitions} leave fewer; use some hundreds for each basis "
-                "and state"
-            )
-        return repetitions
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
         """Return the step counts to run, their weights, and the method's error in every row.
@@ -221,3 +184,9 @@ class Designer:
                 experiment, judges, method, choice.steps, combination.errors
             )
             return combination._replace(errors=errors)
+
+
+def _gain(members: Sequence[Member]) -> float:
+    """Return the most by which adding up the members can multiply the error of each."""
+    real, imaginary = np.abs([(m.factor.real, m.factor.imag) for m in members]).sum(axis=0)
+    return math.hypot(real, imaginary) / (1 + members[-1].position)

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments.experiment import rows_of
+from cirq_thrift._experiments.experiment import checked_two_times, rows_of
+from cirq_thrift._experiments.members import members_of
 from cirq_thrift._experiments.results.exact import REFERENCE, ExactValues
 from cirq_thrift._experiments.results.table import SHAPE, typed
 from cirq_thrift._hamiltonians import arguments
@@ -32,6 +33,8 @@ def exact_values(
     observables: ObservablesLike | None = None,
     time_budget: float = budget.SECONDS,
     start_time: float = 0.0,
+    probe: convert.HamiltonianLike | None = None,
+    butterfly: convert.HamiltonianLike | None = None,
 ) -> pd.DataFrame:
     """Return the observables of `run_experiment` under the exact evolution.
 
@@ -50,6 +53,8 @@ def exact_values(
         observables: Your own operators, as for `build_circuit`, in any bases.
         time_budget: The seconds that all times may take together.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
+        probe: As for `run_experiment`, for a correlator. The values are then complex.
+        butterfly: As for `run_experiment`, for an echo.
 
     Returns:
         A table with the columns time, observable, site, other_site, exact and exact_error (how far
@@ -67,9 +72,12 @@ def exact_values(
     basis = checked_basis(measure, operator.num_qubits)
     if initial_state is None or basis is None:
         raise ValueError("exact values need initial_state and measure, got None; pass both")
-    states = initial_states.members(initial_state, operator)
+    probed, kicked = checked_two_times(probe, butterfly, operator, qubits)
+    members = members_of(initial_states.members(initial_state, operator), operator, probed)
     wanted = rows_of(operator, qubits, observables, basis)
-    computation = ExactValues(operator, states, listed, wanted, _LIMIT)
+    computation = ExactValues(
+        operator, members, kicked.string if kicked else (), listed, wanted, _LIMIT
+    )
     computation.compute(seconds)
     values, errors, attrs = computation.result
     rows = [
@@ -77,7 +85,7 @@ def exact_values(
         for time, *at_time in zip(listed, values, errors)
         for observable, value, error in zip(wanted.listed, *at_time)
     ]
-    table = typed(pd.DataFrame(rows, columns=_COLUMNS))
+    table = typed(pd.DataFrame(rows, columns=_COLUMNS), is_complex=probed is not None)
     table.attrs = attrs | {SHAPE: operator.lattice.drawn_shape if observables is None else None}
     if missing := table.time[table.exact.isna()].unique().tolist():
         warn(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import cirq
 from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
@@ -12,30 +14,20 @@ from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.members import Member, members_of
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states import initial_states, observables, symmetries
-from cirq_thrift._hamiltonians.states.observables import Observables
-from cirq_thrift._hamiltonians.states.symmetries import Symmetry
+from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
 from cirq_thrift._mitigation import techniques
+from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.without_interaction import free_part
 
 _ONLY_IN_Z = "fermions and postselect need measure='Z', got {!r}; measure in Z"
-
-
-class Member(NamedTuple):
-    """One of the initial states, of which there are several only in a mixture.
-
-    Attributes:
-        symmetries: The numbers and parities that the evolution conserves from this state.
-        selected: The symmetries that its shots are post-selected on.
-    """
-
-    state: initial_states.State
-    symmetries: Sequence[Symmetry]
-    selected: Sequence[Symmetry]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +40,10 @@ class Experiment:
         mitigated: Whether `mitigate=` was used.
         techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
         qubits: The qubit of each index, unless a device places them.
+        mixture: The caller's initial states, of which there are several only in a mixture.
+        members: The states that are prepared.
+        probe: The A of <B(t) A>, or None.
+        butterfly: The W of an echo, or None.
         wanted: The observables in the table, which are its rows for one time.
         judged: The observables whose errors are computed, which leaves out distant pairs.
         spare_basis: A letter for each index, which is measured where no observable decides.
@@ -62,7 +58,10 @@ class Experiment:
     techniques: frozenset[str]
     hamiltonian: Hamiltonian
     qubits: Sequence[cirq.Qid]
+    mixture: Sequence[initial_states.State]
     members: Sequence[Member]
+    probe: SignedString | None
+    butterfly: SignedString | None
     wanted: Observables
     judged: Observables
     spare_basis: str
@@ -76,6 +75,7 @@ class Experiment:
         repetitions: int,
         mitigate: MitigateLike,
         *,
+        probe: Any,
         postselect: bool,
         correct_readout: bool,
         names_metric: bool,
@@ -89,7 +89,8 @@ class Experiment:
         from_mitigate = techniques.checked_techniques(mitigate)
         # The default metric depends on the observables, which may change between calls.
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
-        if not names_metric and (from_mitigate or request.observables is not None):
+        has_two_times = probe is not None or request.butterfly is not None
+        if not names_metric and (from_mitigate or has_two_times or request.observables is not None):
             request = dataclasses.replace(request, metric=OBSERVABLES)
         asked = set(from_mitigate)
         if _checks.flag("postselect", postselect):
@@ -102,19 +103,19 @@ class Experiment:
         basis = observables.checked_basis(request.measure, operator.num_qubits)
         if request.initial_state is None or basis is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
-        states = initial_states.members(request.initial_state, operator)
+        mixture = initial_states.members(request.initial_state, operator)
+        probe, butterfly = checked_two_times(probe, request.butterfly, operator, qubits)
+        if butterfly and techniques.TRAIN in asked:
+            raise ValueError(
+                "an echo is corrected by its twin, which leaves nothing to train, got "
+                f"{techniques.TRAIN!r} in mitigate; leave it out"
+            )
         if postselect and "Z" not in basis:
             raise ValueError(_ONLY_IN_Z.format(request.measure))
         wanted = judged = rows_of(operator, qubits, request.observables, basis)
         if request.observables is None:
             # A symmetry can keep every site and bond at zero, so that they would show no error.
             judged = observables.default_observables(operator, basis, reach=2)
-
-        def member(state: initial_states.State) -> Member:
-            conserved = selected = symmetries.all_symmetries(operator, state)
-            if not from_mitigate:  # `postselect=` uses parities only where no number is conserved.
-                selected = symmetries.conserved_numbers(operator, state) or conserved
-            return Member(state, conserved, selected if techniques.POSTSELECT in asked else [])
 
         return cls(
             request=request,
@@ -125,7 +126,10 @@ class Experiment:
             techniques=frozenset(asked),
             hamiltonian=operator,
             qubits=qubits,
-            members=list(map(member, states)),
+            mixture=mixture,
+            members=members_of(mixture, operator, probe),
+            probe=probe,
+            butterfly=butterfly,
             wanted=wanted,
             judged=judged,
             spare_basis=observables.for_each_index(basis, operator.num_qubits),
@@ -137,21 +141,44 @@ class Experiment:
         """The initial state of each member."""
         return [member.state for member in self.members]
 
+    @property
+    def butterfly_string(self) -> pauli.String:
+        """W up to its sign; empty if there is no echo."""
+        return self.butterfly.string if self.butterfly else ()
+
+    def conserved(self, member: int, basis: str, *, is_free: bool = False) -> Conserved:
+        """Return all that a member's shots in a basis obey; if `is_free`, without interaction."""
+        return self._after_the_butterfly(self._conserved(member, basis, is_free), basis)
+
+    def selected(self, member: int, basis: str, *, is_free: bool = False) -> Conserved:
+        """Return what those shots are post-selected on."""
+        if techniques.POSTSELECT not in self.techniques:
+            return Conserved()
+        if self.mitigated:
+            return self.conserved(member, basis, is_free=is_free)
+        # `postselect=` uses parities only where no number is conserved.
+        of_member = self.hamiltonian, self.members[member].state
+        groups = symmetries.conserved_numbers(*of_member) or symmetries.all_symmetries(*of_member)
+        return self._after_the_butterfly(Conserved(in_z(basis, groups)), basis)
+
     def needed_bases(self) -> list[str]:
         """Return the bases that a new design measures, and refuse an impossible selection."""
         needed = bases.needed_for(self.wanted, self.spare_basis)
-        if self.must_select and not all(_visible(member, needed) for member in self.members):
+        by_member = ([self.selected(k, b) for b in needed] for k in range(len(self.members)))
+        if self.must_select and not all(any(map(any, found)) for found in by_member):
             raise ValueError(
                 "post-selection needs a number of ones, or its parity, that H conserves and that "
                 "is measured in Z, and that the initial state has a definite value of, but there "
-                "is none; leave it out"
+                "is none; leave it out, or pass mitigate=True, which uses what symmetries there are"
             )
         return needed
 
     def selects_numbers(self, measured: Sequence[str]) -> bool:
         """Return whether shots in these bases are post-selected on a number of particles."""
-        visible = (symmetry for m in self.members for symmetry in _visible(m, measured))
-        return any(not symmetry.parity for symmetry in visible)
+        pairs = itertools.product(range(len(self.members)), measured)
+        return any(
+            not group.parity for k, b in pairs for group in in_z(b, self.selected(k, b).groups)
+        )
 
     def problem(self, request: Request, measured: Sequence[str]) -> Problem:
         """Return the first member's planning problem, laid out for all members and these bases."""
@@ -160,6 +187,33 @@ class Experiment:
         letter = letters.pop() if len(letters) == 1 else "X"
         request = dataclasses.replace(request, measure=letter, observables=None)
         return request.problem(symmetric=self.selects_numbers(measured), states=self.states)
+
+    @functools.cached_property
+    def _conserved(self) -> Callable[[int, str, bool], Conserved]:
+        @functools.cache
+        def before_any_butterfly(member: int, basis: str, is_free: bool) -> Conserved:
+            hamiltonian = free_part(self.hamiltonian) if is_free else self.hamiltonian
+            return conserved_in(basis, hamiltonian, self.members[member].state)
+
+        return before_any_butterfly
+
+    def _after_the_butterfly(self, conserved: Conserved, basis: str) -> Conserved:
+        return conserved.after_flips(q for q, letter in self.butterfly_string if letter != basis[q])
+
+
+def checked_two_times(
+    probe: Any, butterfly: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
+) -> tuple[SignedString | None, SignedString | None]:
+    """Return the arguments `probe` and `butterfly`, of which at most one may be given."""
+    if probe is not None and butterfly is not None:
+        raise ValueError(
+            "an experiment measures a correlator or an echo, got both probe and butterfly; "
+            "leave one out"
+        )
+    return (
+        observables.checked_string("probe", probe, hamiltonian, qubits),
+        observables.checked_string("butterfly", butterfly, hamiltonian, qubits),
+    )
 
 
 def rows_of(
@@ -174,8 +228,3 @@ def rows_of(
     if hamiltonian.fermionic and len(hamiltonian.sites[0]) > 1 and basis != "Z":
         raise ValueError(_ONLY_IN_Z.format(basis))
     return observables.default_observables(hamiltonian, basis, reach=None)
-
-
-def _visible(member: Member, measured: Sequence[str]) -> list[Symmetry]:
-    """Return the symmetries that the member's shots are post-selected on, in any of these bases."""
-    return [symmetry for basis in measured for symmetry in bases.visible(basis, member.selected)]

@@ -18,7 +18,7 @@ import duet
 import numpy as np
 
 from cirq_thrift._experiments import origins
-from cirq_thrift._experiments.design import Design, Job
+from cirq_thrift._experiments.design import READOUT, Design, Job
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._mitigation import folding, frames, techniques
 from cirq_thrift._planning.backend import MEASUREMENT_KEY
@@ -56,14 +56,15 @@ class Jobs:
         """Return the job's circuit and its parameter sweep, which has a point for each twirl."""
         run, echo = self.design.runs[job.run], techniques.ECHO in self.experiment.techniques
         circuit = self.design.circuits[run.circuit]
-        if run.point is None or not (echo or run.folded or run.twirls > 1):
+        twirled = run.twirls > 1 and techniques.TWIRL in self.experiment.techniques
+        if run.role == READOUT or not (echo or run.folded or twirled) or not self.depth(job):
             return circuit, cirq.UnitSweep
         arrays = CircuitArrays.of(circuit)
         if run.folded:
             arrays = folding.folded(arrays, GATESETS[self.design.gateset or ""])
         if echo:
             arrays = frames.echoed(arrays)
-        if run.twirls > 1:
+        if twirled:
             set_size = run.twirls // run.blocks
             first_set, offset = divmod(job.first, set_size)
             last_set = (job.first + run.twirls_per_job - 1) // set_size

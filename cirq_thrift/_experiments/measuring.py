@@ -10,7 +10,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_thrift._experiments import origins
+from cirq_thrift._experiments import interleaving, origins
 from cirq_thrift._experiments.design import Design, Job, Result
 from cirq_thrift._experiments.designer import Designer
 from cirq_thrift._experiments.experiment import Experiment
@@ -20,6 +20,7 @@ from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hardware import limits
+from cirq_thrift._mitigation import techniques
 from cirq_thrift._runtime import warn
 
 
@@ -59,6 +60,8 @@ def measure(
     if pending and experiment.mitigated and design.is_placed:
         limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
+    if techniques.INTERLEAVE in experiment.techniques:
+        pending = interleaving.in_rounds(design, pending)
     # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
     visit = 1 + max((result.visit for result in record.results), default=-1)

@@ -7,6 +7,7 @@ has finished carries the shots with it (`saved/recovery.py`).
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -46,13 +47,18 @@ def run_experiment(
     path: _files.PathLike | None = None,
     exact_budget: float = budget.SECONDS,
     finish: bool = True,
+    probe: convert.HamiltonianLike | None = None,
+    butterfly: convert.HamiltonianLike | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Evolve a state to each time, sample it, and return observables by site.
 
-    For an observable O and the initial state s, each value estimates
+    For an observable B and the initial state s, with B(t) = exp(+i H t) B exp(-i H t), each value
+    estimates
 
-        <s| exp(+i H t) O exp(-i H t) |s>
+        <s| B(t) |s>              by default
+        <s| B(t) A |s>            with probe=A
+        <s| W(t) B W(t) |s>       with butterfly=W
 
     Args:
         hamiltonian: As for `build_circuit`.
@@ -64,21 +70,28 @@ def run_experiment(
         sampler: Any `cirq.Sampler`. By default, a simulator with the noise of `device`, which is
             then "willow_pink" unless another is named. A Quantum Engine sampler brings the device
             and the calibration of the configuration that it runs.
-        repetitions: Shots for each time. With `mitigate`, all its circuits share them.
+        repetitions: Shots for each time. All its circuits share them, except those of
+            `correct_readout`.
         postselect: Keep only shots with the initial particle number, for each spin if H
             conserves both, or else with its parity. The circuits are built to conserve it exactly.
         correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
         seed: Seeds the default sampler, the twirls, and `optimize`.
-        mitigate: True, or some of "twirl", "echo", "readout", "postselect", "extrapolate_noise"
-            and "extrapolate_steps".
+        mitigate: Some of "twirl", "echo", "readout", "postselect", "extrapolate_noise",
+            "extrapolate_steps", "average_symmetries", "interleave" and "train"; or True, for all
+            but the last.
         observables: Your own operators, as for `build_circuit`, in any bases.
         path: A file that raw shots are saved to as they arrive. Calling again resumes from it,
             and needs no sampler once it is complete. The calibration, the usable qubits and the
             observables may differ between calls.
         exact_budget: The seconds that simulations may take for the `exact` column.
         finish: If False, nothing is run, and the table has the times that `path` has complete.
+        probe: One Pauli string A, as any operator. The columns value and exact are then complex,
+            and the errors are distances in the complex plane. No ancilla is used.
+        butterfly: One Pauli string W, as any operator. Each value is divided by what survives of
+            it in the echo's twin, which has the same gates without W.
         **options: Passed to `build_circuit`, such as `device`, `error` or `method`. With
-            `mitigate` or `observables`, the metric is "observables" unless another is named.
+            `mitigate`, `observables`, `probe` or `butterfly`, the metric is "observables" unless
+            another is named.
 
     Returns:
         A table with the columns time, observable, site, other_site, value, stderr (the statistical
@@ -107,15 +120,18 @@ def run_experiment(
         raise ValueError("finish=False reads saved shots, got path=None; pass the run's path")
     options |= {"initial_state": initial_state, "measure": measure, "observables": observables}
     experiment = Experiment.checked(
-        Request(hamiltonian, max(listed, key=abs), seed=seed, **options),
+        Request(hamiltonian, max(listed, key=abs), seed=seed, butterfly=butterfly, **options),
         listed,
         repetitions,
         mitigate,
+        probe=probe,
         postselect=postselect,
         correct_readout=correct_readout,
         names_metric="metric" in options,
     )
     record, rng = Record(path, experiment, writing=finish), np.random.default_rng(seed)
+    if record.design is not None:  # `mitigate=True` means what it did when the file was begun.
+        experiment = dataclasses.replace(experiment, techniques=frozenset(record.design.techniques))
     readouts = Readouts(record, mitigated=experiment.mitigated)
     if record.design is None and not finish:
         raise ValueError(

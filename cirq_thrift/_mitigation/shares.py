@@ -1,4 +1,4 @@
-"""Divide the shots of one time between readout circuits, folded circuits and twirls."""
+"""Divide the shots of one time between readout circuits, folds, references, twirls and rounds."""
 
 from __future__ import annotations
 
@@ -9,11 +9,20 @@ from cirq_thrift._mitigation.frames import SET_SIZE
 FOLDED = 0.35
 """The folded circuit's share of the shots. Extrapolation gives the plain circuit about twice the
 weight."""
+REFERENCE = 0.25
+"""A twin's or a training circuit's share of the shots. A twin's means lie near 1 or -1, and the
+training's are pooled, so both need fewer than the circuit that they correct."""
 _READOUT = 0.08
 """The readout circuits' share of the shots. It leaves an error a third the size of the others, and
 less where several times share those circuits."""
 _LEAST_FOR_READOUT = 20
 """The fewest shots that each time gives to the readout circuits."""
+_RANDOM_READOUT = 0.75
+"""The share of the readout's shots that an interleaved experiment spends on random bit strings."""
+_LEAST_FOR_A_STRING = 10
+"""With fewer shots for each random bit string, all go to the opening zeros and ones instead."""
+_ENOUGH_FOR_FOUR_ROUNDS = 4000
+"""With fewer shots for a circuit, two rounds leave less drift than there is shot noise."""
 _LEAST_SETS = 2
 """The fewest balanced sets of twirls whose spread can be seen."""
 _MOST_SETS = 8
@@ -29,8 +38,19 @@ message."""
 
 
 def for_readout(repetitions: int) -> int:
-    """Return how many shots of each time go to the two circuits that measure the readout."""
+    """Return how many shots of each time go to the circuits that measure the readout."""
     return max(_LEAST_FOR_READOUT, math.ceil(_READOUT * repetitions))
+
+
+def rounds(shots: float) -> int:
+    """Return the number of rounds in which circuits with so many shots are interleaved."""
+    return 4 if shots >= _ENOUGH_FOR_FOUR_ROUNDS else 2
+
+
+def for_a_random_readout(shots: int, rounds: int) -> int:
+    """Return how many of the readout's `shots` go to each of a round's two bit strings, or 0."""
+    repetitions = int(_RANDOM_READOUT * shots / (2 * rounds))
+    return repetitions if rounds > 1 and repetitions >= _LEAST_FOR_A_STRING else 0
 
 
 def twirls(shots: float, exponents: int) -> tuple[int, int, int]:

@@ -83,7 +83,7 @@ class Noise:
             selection: The post-selection that was applied.
             products: The columns that each product multiplies.
             means: The estimate of each product, after any mitigation.
-            correction: How far extrapolation to zero noise moved each mean; None without it.
+            correction: How far a fold or a reference moved each mean; None without either.
         """
         lengths, loss = np.array(list(map(len, products))), float(self.loss.mean())
         if watched := sum(len(symmetry.qubits) for symmetry in conserved.symmetries):
@@ -153,6 +153,16 @@ def extended(errors: np.ndarray, judged: Observables, wanted: Observables) -> np
     return np.array(
         [known.get(o.key, typical.get(_family(o), errors.max())) for o in wanted.listed]
     )
+
+
+def shared_by_equal_rows(errors: np.ndarray, observables: Observables) -> np.ndarray:
+    """Return for each observable the mean error of all that equal it, up to their signs."""
+    numbers: dict[frozenset[object], int] = {}
+    sizes = (
+        {(s, round(abs(w), _SIZE_DECIMALS)) for s, w in o.terms.items()} for o in observables.listed
+    )
+    kinds = np.array([numbers.setdefault(frozenset(terms), len(numbers)) for terms in sizes])
+    return np.asarray(np.bincount(kinds, errors) / np.bincount(kinds))[kinds]
 
 
 def _family(observable: Observable) -> tuple[str, float]:

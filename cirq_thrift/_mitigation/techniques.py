@@ -14,15 +14,22 @@ READOUT = "readout"
 POSTSELECT = "postselect"
 NOISE = "extrapolate_noise"
 STEPS = "extrapolate_steps"
-TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS)
+SYMMETRIES = "average_symmetries"
+INTERLEAVE = "interleave"
+TRAIN = "train"
+BASIC = frozenset({TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS})
+"""Asking for all of these leaves it to the designer whether extrapolating the noise pays."""
+DEFAULT = BASIC | {SYMMETRIES, INTERLEAVE}
+"""What `mitigate=True` stands for, by the section `parts` of tools/validate_mitigation.py."""
+TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS, SYMMETRIES, INTERLEAVE, TRAIN)
 
 
 def checked_techniques(mitigate: MitigateLike) -> frozenset[str]:
-    """Return the techniques asked for: all for True, none for False or None, or those named."""
+    """Return the techniques asked for: the default for True, none for False, or those named."""
     if isinstance(mitigate, str | list | tuple | set | frozenset):
         names = [mitigate] if isinstance(mitigate, str) else mitigate
         rule = "mitigate, unless it is True or False,"
         return frozenset(_checks.choice(rule, name, TECHNIQUES) for name in names)
     if mitigate is not None and _checks.flag("mitigate", mitigate):
-        return frozenset(TECHNIQUES)
+        return DEFAULT
     return frozenset()

@@ -35,6 +35,7 @@ class Backend:
         chip: The device, if there is one.
         ends: What is prepared and measured.
         borrowed: The spare qubits that routed schedules pass through.
+        reads_borrowed: Whether a measurement reads those too, after the indices.
     """
 
     qubits: Sequence[cirq.Qid]
@@ -42,6 +43,7 @@ class Backend:
     chip: Chip | None
     ends: Ends
     borrowed: Sequence[cirq.Qid] = ()
+    reads_borrowed: bool = False
 
     @property
     def all_qubits(self) -> list[cirq.Qid]:
@@ -73,11 +75,18 @@ class Backend:
     def finished(self, circuit: cirq.Circuit, routed: Schedule) -> cirq.Circuit:
         """Append the measurement to `circuit`, check its size for a device, and return it."""
         if self.ends.basis is not None:
-            read = [self.all_qubits[k] for k in routed.outputs or range(len(self.qubits))]
+            read = [self.all_qubits[k] for k in self.read(routed)]
             circuit.append(cirq.Moment(cirq.measure(*read, key=MEASUREMENT_KEY)))
         if self.chip is not None:
             limits.check_message(circuit)
         return circuit
+
+    def read(self, routed: Schedule) -> list[int]:
+        """Return the position in `all_qubits` of the qubit behind each measured bit."""
+        read = list(routed.outputs or range(len(self.qubits)))
+        if self.reads_borrowed:
+            read += sorted(set(range(routed.size)).difference(read))
+        return read
 
     def with_ends(self, routed: Schedule) -> Schedule:
         """Return the schedule with its preparation before it and its change of basis after it."""

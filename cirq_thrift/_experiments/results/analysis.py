@@ -1,33 +1,49 @@
 """Turn raw shots into values, with their statistical and systematic errors.
 
 An observable is a weighted sum of Pauli strings, and each string is a product of the spins measured
-in one basis. For one time, each circuit gives the means of the strings of its basis:
-
-    shots -> readout correction and post-selection -> extrapolation to zero noise, if folded
+in one basis. For one point, each circuit gives the means of the strings of its basis (`run_means`).
+Those are divided by what survives in the circuit's reference, if it has one.
 
 The circuits' means are added with their weights, which extrapolates over steps, and then summed
-into observables. Statistical errors travel along as replicas (`_mitigation/replicas.py`), or as
-plain variances without `mitigate=`. The systematic error is that of the deeper circuit.
+into observables. Averaging over lattice symmetries only changes those sums. Statistical errors
+travel along as replicas (`_mitigation/replicas.py`), or as plain variances without `mitigate=`.
+The systematic error is that of the deeper circuit.
 """
 
 from __future__ import annotations
 
 import collections
+import functools
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.design import EVOLUTION, READOUT, TRAINING, TWIN, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
+from cirq_thrift._experiments.results.method_errors import MethodErrors
+from cirq_thrift._experiments.results.run_means import Means, RunMeans
 from cirq_thrift._experiments.saved.record import Record
-from cirq_thrift._mitigation import direct, miscalibration, replicas, systematic, zero_noise
-from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
+from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
+from cirq_thrift._mitigation import (
+    direct,
+    lattice_symmetries,
+    miscalibration,
+    references,
+    replicas,
+    systematic,
+    techniques,
+)
+from cirq_thrift._mitigation.conserved import Conserved
+from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.selection import Selection
 from cirq_thrift._runtime import warn
 
-_REDRAWS = 16
-"""How often the readout rates are redrawn, to find their share of the statistical error."""
+_Circuits = dict[str, list[int]]
+"""The numbers of the runs of a circuit and of its reference, by their roles."""
 
 
 class Values(NamedTuple):
@@ -36,71 +52,59 @@ class Values(NamedTuple):
     Attributes:
         value: The estimates.
         stderr: Their statistical errors.
+        systematic: The errors of the method and of the noise, added in squares.
         kept: The mean weight that post-selection gives a shot, in the basis where it is least.
-        from_noise: The systematic errors that noise causes.
     """
 
     value: np.ndarray
     stderr: np.ndarray
+    systematic: np.ndarray
     kept: float
-    from_noise: np.ndarray
 
 
 class Analysis:
-    """Analyses the complete times of a record. `rng` makes the draws behind the error bars.
-
-    `at` takes the number of a point. The private methods take the numbers of runs.
-    """
+    """Analyses the complete times of a record. `rng` makes the draws behind the error bars."""
 
     def __init__(
         self, experiment: Experiment, record: Record, readouts: Readouts, rng: np.random.Generator
     ) -> None:
         assert record.design is not None
         self._experiment, self._design, self._record = experiment, record.design, record
-        self._readouts, self._rng = readouts, rng
-        self._redrawn: dict[int | None, np.ndarray] = {}
-        self._products = [tuple(q for q, _ in string) for string in experiment.wanted.strings]
-        self._columns = bases.columns(experiment.wanted, self._design.bases)
-        self._runs: dict[int | None, dict[int, list[int]]] = collections.defaultdict(dict)
+        self._means, self._rng = RunMeans(record, readouts, rng, experiment.request.seed), rng
+        self._method_errors = MethodErrors(experiment, record.design)
+        self._rows = functools.cache(self._averaged_rows)
+        self._circuits: dict[int | None, dict[object, _Circuits]] = collections.defaultdict(dict)
         for number, run in enumerate(self._design.runs):
-            if self._columns[run.basis]:
-                self._runs[run.point].setdefault(run.circuit, []).append(number)
+            if run.role != READOUT:
+                by_role = self._circuits[run.point].setdefault((run.basis, run.weight), {})
+                by_role.setdefault(run.role, []).append(number)
 
     def at(self, number: int) -> Values:
         """Return the values and errors at the point with this number."""
-        experiment, wanted = self._experiment, self._experiment.wanted
-        point, count = self._design.points[number], len(self._products)
-        member = experiment.members[point.member]
-        estimate = np.zeros((1 + replicas.REPLICAS, count))
+        experiment, point = self._experiment, self._design.points[number]
+        wanted, by_basis = self._rows(point.member)
+        estimate = np.zeros((1 + replicas.REPLICAS, count := len(wanted.strings)))
         bias, unsigned = np.zeros((2, count))
         variances = np.zeros(len(wanted.listed))
         kept, shifts = 1.0, []
-        for run_numbers in self._runs[number].values():
-            run, shots = self._design.runs[run_numbers[0]], self._flat_shots(run_numbers[0])
-            basis, columns = self._design.bases[run.basis], self._columns[run.basis]
-            products = [self._products[k] for k in columns]
-            selection = Selection(bases.visible(basis, member.selected))
+        for circuits in self._circuits[number].values():
+            run = self._design.runs[plain := circuits[EVOLUTION][0]]
+            if not (columns := by_basis[run.basis]):
+                continue
+            products = [tuple(index for index, _ in wanted.strings[k]) for k in columns]
             if experiment.mitigated:
-                selection = selection.relaxed(shots, list(map(self._flat_shots, run_numbers[1:])))
-                run_estimate, correction = self._mitigated(run_numbers, products, selection)
+                means = self._mitigated(point, circuits, products)
             else:
-                sums, readout = wanted.weights[:, columns], self._readout(run_numbers[0])
-                means, run_variances = direct.means_and_variances(
-                    shots, products, sums, selection, readout, self._rng
-                )
-                run_estimate, correction = means[None], None
-                variances = variances + run_variances
-            estimate[:, columns] += run.weight * run_estimate
+                sums = wanted.weights[:, columns]
+                means, more = self._unmitigated(point, circuits, products, sums)
+                variances = variances + more
+            estimate[:, columns] += run.weight * means.estimate
             if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
-                conserved = Selection(bases.visible(basis, member.symmetries))
-                noise, turns = self._noise(run_numbers[0], shots, conserved, products)
-                harm = noise.harm(
-                    shots, conserved, selection, products, run_estimate[0], correction
-                )
+                harm, turns = self._harm(point, plain, products, means)
                 bias[columns], unsigned[columns] = harm.bias, harm.unsigned
                 shifts.append(np.zeros((len(turns), count)))
                 shifts[-1][:, columns] = harm.surviving * turns
-                kept = min(kept, float(selection.weights(shots).mean()))
+                kept = min(kept, means.kept)
         values = wanted.values(estimate)
         if np.isnan(values).any():
             warn(
@@ -108,80 +112,114 @@ class Analysis:
                 "more repetitions, or mitigate=True, which relaxes it"
             )
         from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))
-        return Values(values[0], np.sqrt(variances + replicas.variances(values)), kept, from_noise)
+        of_method = self._method_errors.at(point)
+        if wanted is not experiment.wanted:
+            of_method = systematic.shared_by_equal_rows(of_method, wanted)
+        stderr = np.sqrt(variances + replicas.variances(values))
+        return Values(values[0], stderr, np.hypot(of_method, from_noise), kept)
 
-    def _flat_shots(self, number: int) -> np.ndarray:
-        """Return the shots of all twirls of a run together, of shape (shots, qubits)."""
-        shots = self._record.shots(number)
-        return shots.reshape(-1, shots.shape[-1])
+    def _averaged_rows(self, member: int) -> tuple[Observables, list[list[int]]]:
+        """Return what is estimated for each row, and the numbers of its strings in each basis."""
+        experiment, measured = self._experiment, self._design.bases
+        wanted, state = experiment.wanted, experiment.members[member].state
+        if techniques.SYMMETRIES in experiment.techniques:
+            maps = lattice_symmetries.symmetries_of(
+                experiment.hamiltonian, state, experiment.butterfly_string
+            )
+            wanted = lattice_symmetries.averaged(
+                wanted, maps, lambda string: any(bases.measures(b, string) for b in measured)
+            )
+        return wanted, bases.columns(wanted, measured)
 
-    def _readout(self, number: int) -> Readout | None:
-        """Return the readout rates for a run's columns, from the visit of its first job."""
-        readout = self._readouts.of(self._record.of_run(number)[0].visit)
-        return readout and readout.on(self._design.runs[number].read)
+    def _selected(self, point: Point, number: int) -> Conserved:
+        """Return what the shots of a run are selected on. Columns beyond the indices must be 0."""
+        run, experiment = self._design.runs[number], self._experiment
+        basis = self._design.bases[run.basis]
+        groups, checks = experiment.selected(point.member, basis, is_free=run.role == TRAINING)
+        spare = [Symmetry((column,), 0, parity=True) for column in range(len(basis), len(run.read))]
+        selected = Conserved(groups, [*checks, *spare])
+        return selected.at_values_of(run.prepared_bits.tolist()) if run.role == TWIN else selected
 
-    def _noise(
-        self, number: int, shots: np.ndarray, conserved: Selection, products: Products
-    ) -> tuple[systematic.Noise, np.ndarray]:
-        """Return a run's noise, and the shifts (draws, products) that its wrong angles cause.
+    def _mitigated(self, point: Point, circuits: _Circuits, products: Products) -> Means:
+        """Return the means of a circuit with their replicas, corrected by any reference."""
+
+        def of(role: str, wanted: Products) -> Means:
+            numbers = circuits[role]
+            return self._means.mitigated(numbers, wanted, self._selected(point, numbers[0]))
+
+        means = of(EVOLUTION, products)
+        if TWIN in circuits:
+            bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
+            surviving = references.surviving_in_twin(of(TWIN, products).estimate, products, bits)
+        elif TRAINING in circuits:
+            trained, true = zip(*self._design.runs[circuits[TRAINING][0]].true_means or ())
+            surviving = references.surviving_in_training(
+                of(TRAINING, trained).estimate, trained, np.array(true), products
+            )
+        else:
+            return means
+        return _divided(means, surviving)
+
+    def _unmitigated(
+        self, point: Point, circuits: _Circuits, products: Products, sums: scipy.sparse.csr_array
+    ) -> tuple[Means, np.ndarray]:
+        """Return the means of a circuit, divided by any twin's, and the variances of the `sums`."""
+
+        def of(role: str, scales: np.ndarray | float) -> tuple[Means, np.ndarray]:
+            """Return the means of one run, and the variances if those are multiplied by scales."""
+            (number,) = circuits[role]
+            shots, readout = self._means.shots(number), self._means.readout(number)
+            selection = Selection(self._selected(point, number).groups)
+            means, variances = direct.means_and_variances(
+                shots, products, (sums * scales).tocsr(), selection, readout, self._rng
+            )
+            return Means(means[None], None, selection, selection.weights(shots).mean()), variances
+
+        if TWIN not in circuits:
+            return of(EVOLUTION, 1.0)
+        bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
+        twin = of(TWIN, 1.0)[0].estimate
+        surviving = references.surviving_in_twin(twin, products, bits)
+        means, variances = of(EVOLUTION, 1 / surviving[0])
+        means = _divided(means, surviving)
+        slopes = means.estimate[0] / surviving[0] * references.twin_signs(products, bits)
+        return means, variances + of(TWIN, slopes)[1]
+
+    def _harm(
+        self, point: Point, number: int, products: Products, means: Means
+    ) -> tuple[systematic.Harm, np.ndarray]:
+        """Return what noise does to a run, and the shifts (draws, products) by its wrong angles.
 
         The saved calibration is ignored if the shots refute it. Without one, the loss and the
         shifts are zero.
         """
-        run, readout = self._design.runs[number], self._readout(number)
-        calibrated, size = self._record.of_run(number)[0].noise, len(run.read)
+        run, readout = self._design.runs[number], self._means.readout(number)
+        calibrated, shots = self._record.of_run(number)[0].noise, self._means.shots(number)
+        groups = self._experiment.conserved(point.member, self._design.bases[run.basis]).groups
+        conserved, turns = Selection(groups), np.zeros((1, len(products)))
 
-        def noise(loss: np.ndarray, misreads: np.ndarray) -> systematic.Noise:
+        def noise_of(loss: np.ndarray, misreads: np.ndarray) -> systematic.Noise:
             return systematic.Noise(loss, readout.flips if readout else misreads, bool(readout))
 
+        noise = noise_of(np.zeros(len(run.read)), np.zeros((2, len(run.read))))
         if calibrated is not None:
             misreads = np.transpose(calibrated.misreads)[:, run.read]
-            predicted = noise(np.array(calibrated.loss)[run.read], misreads)
+            predicted = noise_of(np.array(calibrated.loss)[run.read], misreads)
             if not predicted.is_refuted(shots, conserved):
                 circuit, qubits = self._design.circuits[run.circuit], self._design.qubits
-                return predicted, miscalibration.shifts(
-                    circuit, qubits, calibrated, products, twirled=run.twirls > 1
+                twirled = run.twirls > 1 and techniques.TWIRL in self._experiment.techniques
+                turns = miscalibration.shifts(
+                    circuit, qubits, calibrated, products, twirled=twirled
                 )
-        return noise(np.zeros(size), np.zeros((2, size))), np.zeros((1, len(products)))
+                noise = predicted
+        harm = noise.harm(
+            shots, conserved, means.selection, products, means.estimate[0], means.correction
+        )
+        return harm, turns
 
-    def _mitigated(
-        self, numbers: list[int], products: Products, selection: Selection
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return the estimate of the products, and how far extrapolation moved each mean.
 
-        `numbers` are those of a run and of its folded copy, if it has one. Without a copy, nothing
-        is extrapolated and the second result is None.
-        """
-
-        def estimates(rule: Selection) -> list[np.ndarray]:
-            return [self._estimate(number, products, rule) for number in numbers]
-
-        if len(numbers) == 1:
-            return estimates(selection)[0], None
-        unselected = zero_noise.Pair(*estimates(Selection())) if selection.symmetries else None
-        selected, lengths = zero_noise.Pair(*estimates(selection)), list(map(len, products))
-        return zero_noise.extrapolated(selected, unselected, np.array(lengths), self._rng)
-
-    def _estimate(self, number: int, products: Products, selection: Selection) -> np.ndarray:
-        """Return the estimate of the products from one run, with its replicas."""
-        run, shots = self._design.runs[number], self._flat_shots(number)
-        balanced_sets = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
-        flips = None
-        if self._design.readout_jobs:
-            visits = [result.visit for result in self._record.of_run(number)]
-            rates = {visit: self._rates(visit)[:, :, run.read] for visit in sorted(set(visits))}
-            flips = [rates[visit] for visit in visits for _ in range(run.twirls_per_job)]
-        seed = [self._experiment.request.seed, number]
-        return replicas.estimated(balanced_sets, Estimator(products, selection, shots), flips, seed)
-
-    def _rates(self, visit: int) -> np.ndarray:
-        """Return a visit's readout rates and then redrawn ones, which all its runs share.
-
-        The shape is (1 + _REDRAWS, 2, qubits).
-        """
-        if (nearest := self._readouts.nearest_visit(visit)) not in self._redrawn:
-            readout = self._readouts.of(visit)
-            assert readout is not None
-            redrawn = readout.redrawn(_REDRAWS, self._rng)
-            self._redrawn[nearest] = np.array([readout.flips, *redrawn])
-        return self._redrawn[nearest]
+def _divided(means: Means, surviving: np.ndarray) -> Means:
+    """Return the means divided by the shares that survive, which adds to their correction."""
+    estimate = means.estimate / surviving
+    earlier = 0 if means.correction is None else means.correction
+    return means._replace(estimate=estimate, correction=earlier + estimate[0] - means.estimate[0])

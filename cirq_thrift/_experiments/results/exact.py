@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.members import Member
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._log import log
 from cirq_thrift._runtime import warn
@@ -52,12 +53,20 @@ class Exact(NamedTuple):
     attrs: dict[str, Any]
 
 
+def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Return real values under their name, or the two parts of complex ones under their own."""
+    if not np.iscomplexobj(values):
+        return {name: values}
+    return {f"{name}, real part": values.real, f"{name}, imaginary part": values.imag}
+
+
 def exact_column(
     experiment: Experiment, times: Sequence[float], wanted: Observables, seconds: float
 ) -> Exact:
     """Return an experiment's exact values. A failure only warns, so that it costs no shots."""
-    states = experiment.states
-    computation = ExactValues(experiment.hamiltonian, states, times, wanted, _COLUMN_LIMIT)
+    hamiltonian, members = experiment.hamiltonian, experiment.members
+    butterfly = experiment.butterfly_string
+    computation = ExactValues(hamiltonian, members, butterfly, times, wanted, _COLUMN_LIMIT)
     try:
         computation.compute(seconds)
     except Exception as error:
@@ -70,16 +79,18 @@ def exact_column(
 
 
 class ExactValues:
-    """Computes the means of the `wanted` observables at `times`, averaged over the `states`.
+    """Computes the means of the `wanted` observables at `times`, added up over the `members`.
 
     Args:
+        butterfly: The W of an echo, or nothing.
         limit: The largest uncertainty of a value that is not NaN, as a share of its norm.
     """
 
     def __init__(
         self,
         hamiltonian: Hamiltonian,
-        states: Sequence[State],
+        members: Sequence[Member],
+        butterfly: pauli.String,
         times: Sequence[float],
         wanted: Observables,
         limit: float,
@@ -87,7 +98,9 @@ class ExactValues:
         self._hamiltonian, self._times, self._limit = hamiltonian, times, limit
         self._wanted = wanted
         self._drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
+        self._butterfly, states = butterfly, [member.state for member in members]
         self._states = states
+        self._weights = np.array([m.factor for m in members]) / (1 + members[-1].position)
         shape = len(states), len(times), len(wanted.listed)
         self._values, self._errors = np.full(shape, np.nan), np.full(shape[:2], np.nan)
         self._curves: list[dict[float, np.ndarray]] = [{} for _ in states]
@@ -120,17 +133,20 @@ class ExactValues:
         times = sorted(set.intersection(*map(set, self._curves)))
         curve: dict[str, Any] = {}
         if times:
-            means = np.mean([[curve[time] for time in times] for curve in self._curves], axis=0)
-            keys = (f"{o.name} {o.site} {o.other_site}" for o in self._drawn.listed)
-            curve = {"time": times, **dict(zip(keys, means.T.round(6).tolist()))}
-        errors = self._errors.mean(axis=0)[:, None] * self._norms
+            by_member = [[curve[time] for time in times] for curve in self._curves]
+            means, curve = np.tensordot(self._weights, by_member, 1).T.round(6), {"time": times}
+            for o, row in zip(self._drawn.listed, means):
+                for name, part in real_parts(o.name, row).items():
+                    curve[f"{name} {o.site} {o.other_site}"] = part.tolist()
+        errors = (np.abs(self._weights) @ self._errors)[:, None] * self._norms
         # As JSON text, the curve is cheap for pandas to copy with a table's `attrs`.
         attrs = {CURVE: json.dumps(curve), REFERENCE: self.report}
-        return Exact(self._values.mean(axis=0), errors, attrs)
+        return Exact(np.tensordot(self._weights, self._values, 1), errors, attrs)
 
     def _outward(self, member: int, times: Sequence[float], budget: Budget) -> None:
         """Fill in the values at `times` of one sign, or raise `OutOfReach` at the first failure."""
-        workload = Workload(self._hamiltonian, self._states[member], budget=budget)
+        state = self._states[member]
+        workload = Workload(self._hamiltonian, state, budget=budget, butterfly=self._butterfly)
         usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
         first, fine = usable[0], np.linspace(min(self._times), max(self._times), _CURVE_POINTS)
         has_curve = first.suits_curves and first.cost.is_quick

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cirq_thrift import _checks
 from cirq_thrift._experiments.results import maps
-from cirq_thrift._experiments.results.exact import CURVE
+from cirq_thrift._experiments.results.exact import CURVE, real_parts
 from cirq_thrift._experiments.results.table import SHAPE
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def plot_experiment(
 ) -> matplotlib.figure.Figure:
     """Plot measured values and both of their errors, beside the exact ones where those are known.
 
-    Correlations are those with the next site.
+    Correlations are those with the next site. Complex values get a panel for each part.
 
     Args:
         table: From `run_experiment`, or from `exact_values`, which has nothing measured.
@@ -65,12 +65,30 @@ def plot_experiment(
     nearest = table[(table.other_site.fillna(table.site + 1) == table.site + 1).astype(bool)]
     absent = {"value", "stderr", "systematic", "exact_error"}.difference(table.columns)
     nearest = nearest.assign(**dict.fromkeys(absent, np.nan))
-    panels = {name: nearest[nearest.observable == name] for name in names}
+    panels: dict[str, pd.DataFrame] = {}
+    for name in names:
+        panels |= _real_panels(name, nearest[nearest.observable == name])
     if kind == SPACE_TIME:
         return maps.space_time(panels, np.unique(table.time), count)
     if kind == SITES:
         return maps.of_sites(panels, _shown_time(table, time), shape)
     return _curves(panels, _shown_sites(sites, count), json.loads(table.attrs.get(CURVE, "{}")))
+
+
+def _real_panels(name: str, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return an observable's panel or, if it is complex, one for each part that is not 0."""
+    both = rows[["value", "exact"]].to_numpy()
+    unknown = np.where(np.isnan(both), np.nan, 0)  # A real NaN has the imaginary part 0.
+    parts = real_parts(name, both)
+    shown = [
+        label for k, (label, part) in enumerate(parts.items()) if not k or np.nansum(abs(part))
+    ]
+    return {
+        label: rows.assign(
+            observable=label, **dict(zip(["value", "exact"], (parts[label] + unknown).T))
+        )
+        for label in shown
+    }
 
 
 def _kind(kind: str | None, shape: Sequence[int], has_sites: bool, has_time: bool) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.members import Member
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.analysis import Analysis, Values
 from cirq_thrift._experiments.results.exact import exact_column
-from cirq_thrift._experiments.results.method_errors import MethodErrors
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._runtime import progress
 
@@ -31,9 +33,8 @@ def table_of(
     """Return the table of `run_experiment`, with a row for each complete time and observable.
 
     A time is complete once its jobs, and those of the readout, have all run. `exact_seconds` is the
-    budget for the exact values. The column `systematic` adds the errors of the method and of the
-    noise in squares, and `kept` is the share of shots that pass post-selection. A mixture gets the
-    means over its members, and the method, steps and depth of its deepest circuit.
+    budget for the exact values. Of several members, the table has the method, steps and depth of
+    the deepest circuit.
     """
     design, wanted = record.design, experiment.wanted
     assert design is not None
@@ -45,22 +46,15 @@ def table_of(
     times = [experiment.times[number] for number in complete]
     exact = exact_column(experiment, times, wanted, exact_seconds)
     analysis = Analysis(experiment, record, readouts, rng)
-    of_method, rows, points = MethodErrors(experiment, design), [], {}
+    rows, points = [], {}
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
         numbers = range(number * members, (number + 1) * members)
-        by_member = [analysis.at(k) for k in numbers]
-        of_each = [
-            np.hypot(of_method.at(design.points[k]), values.from_noise)
-            for k, values in zip(numbers, by_member)
-        ]
+        *columns, kept = _combined(experiment.members, list(map(analysis.at, numbers)))
         points[time] = point = max((design.points[k] for k in numbers), key=lambda p: p.depth)
-        kept = np.mean([values.kept for values in by_member])
-        for observable, *columns, error in zip(
-            wanted.listed, *_averaged(by_member), exact_row, np.mean(of_each, axis=0)
-        ):
-            circuit_columns = (point.method, point.steps, point.depth)
-            rows.append((time, *observable.key, *columns, kept, *circuit_columns, error))
-    table = typed(pd.DataFrame(rows, columns=_COLUMNS.split()))
+        circuit = point.method, point.steps, point.depth
+        for observable, value, stderr, error, true in zip(wanted.listed, *columns, exact_row):
+            rows.append((time, *observable.key, value, stderr, true, kept, *circuit, error))
+    table = typed(pd.DataFrame(rows, columns=_COLUMNS.split()), is_complex=bool(experiment.probe))
     folded = {(run.point or 0) // members for run in design.runs if run.folded}
     by_site = experiment.request.observables is None
     table.attrs = exact.attrs | {
@@ -75,19 +69,25 @@ def table_of(
     return table
 
 
-def typed(table: pd.DataFrame) -> pd.DataFrame:
+def typed(table: pd.DataFrame, *, is_complex: bool) -> pd.DataFrame:
     """Return the table with each column in its type, even if it has no rows."""
-    return table.astype({column: kind for column, kind in _TYPES.items() if column in table})
+    types = _TYPES | dict.fromkeys(["value", "exact"], "complex128") if is_complex else _TYPES
+    return table.astype({column: kind for column, kind in types.items() if column in table})
 
 
-def _averaged(by_member: list[Values]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of each observable over the members, and its statistical error.
+def _combined(members: Sequence[Member], by_member: list[Values]) -> Values:
+    """Return the sum of the members times their factors, averaged over a mixture.
 
-    The members are taken as a sample of a larger ensemble. Their scatter already holds their shot
-    noise, which is therefore only a lower limit on the error.
+    The states of a mixture are taken as a sample of a larger ensemble. Their scatter already holds
+    their shot noise, which is therefore only a lower limit on the error. Systematic errors add up
+    within the real part, and within the imaginary part.
     """
-    values, count = np.array([each.value for each in by_member]), len(by_member)
-    if count == 1:
-        return by_member[0].value, by_member[0].stderr
-    from_shots = np.linalg.norm([each.stderr for each in by_member], axis=0) / count
-    return values.mean(axis=0), np.maximum(from_shots, values.std(axis=0, ddof=1) / count**0.5)
+    values, stderr, systematic, kept = map(np.array, zip(*by_member))
+    factors, count = np.array([member.factor for member in members]), 1 + members[-1].position
+    of_position = np.equal.outer(range(count), [member.position for member in members])
+    by_position = (of_position * factors) @ values
+    stderr = np.linalg.norm(np.abs(factors)[:, None] * stderr, axis=0) / count
+    if count > 1:
+        stderr = np.maximum(stderr, by_position.std(axis=0, ddof=1) / count**0.5)
+    systematic = np.hypot(*np.abs([factors.real, factors.imag]) @ systematic) / count
+    return Values(by_position.mean(axis=0), stderr, systematic, kept.mean())

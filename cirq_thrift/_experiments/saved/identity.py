@@ -18,6 +18,7 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observable
 from cirq_thrift._hamiltonians.states.prepared import Prepared
+from cirq_thrift._mitigation import techniques
 from cirq_thrift._planning.request import Request
 from cirq_thrift._saving.settings import fingerprint
 
@@ -62,16 +63,26 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     given = given_arguments(dataclasses.replace(request, **plain))
     by_name = {
         "hamiltonian": recorded(experiment.hamiltonian),
-        "initial_state": _states(experiment.states),
+        "initial_state": _states(experiment.mixture),
         "times": [float(f"{time:.12g}") for time in times],
         "repetitions": experiment.repetitions,
         "mitigate": experiment.mitigated,
-        "parts": sorted(experiment.techniques),
+        "parts": sorted(parts(experiment)),
     }
     by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
+    for name, given_string in (("probe", experiment.probe), ("butterfly", experiment.butterfly)):
+        if given_string is not None:
+            letters = " ".join(f"{letter}{qubit}" for qubit, letter in given_string.string)
+            by_name[name] = "-" * (given_string.sign < 0) + letters
     if isinstance(request.device, str):
         by_name["device"] = request.device
     return by_name
+
+
+def parts(experiment: Experiment) -> frozenset[str]:
+    """Return the techniques as they are recorded. The basic ones stand for `mitigate=True`."""
+    is_default = experiment.techniques == techniques.DEFAULT
+    return techniques.BASIC if is_default else experiment.techniques
 
 
 def given_arguments(request: Request) -> dict[str, Any]:

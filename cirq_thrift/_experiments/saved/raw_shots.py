@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._experiments.design import Design, Result
+from cirq_thrift._experiments.design import READOUT, TRAINING, Design, Result
 from cirq_thrift._experiments.saved import shots_file
 from cirq_thrift._saving import journal
 
@@ -16,7 +16,7 @@ _COLUMNS = [
     *("point", "basis", "folded", "bits"),
     *("time", "steps", "weight", "basis_number", "prepared", "qubits"),
     *("visit", "source", "sampler", "processor", "configuration", "snapshot", "finished", "job_id"),
-    "member",
+    *("member", "role", "factor", "prepared_bits", "spare_bits"),
 ]
 _TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared", "member"], "Int64") | {
     "folded": bool
@@ -31,7 +31,8 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
 
     Returns:
         A table with a row for each job. `point` is the number of its time, and is missing for the
-        jobs that measure the readout. `basis` has a letter for each index. `folded` marks the
+        jobs that measure the readout or train. `role` is "evolution", "twin", "training" or
+        "readout". `basis` has a letter for each index. `folded` marks the
         copies in which each two-qubit layer runs three times. `bits` is an array of shots by
         indices, in which 0 stands for the eigenvalue +1; no shot is corrected or left out. Further
         columns give the time, the steps, and where and when the job ran
@@ -60,12 +61,17 @@ def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
 
 
 def _row(design: Design, result: Result) -> dict[str, Any]:
-    """Return one job's row. The readout's `design.runs[0]` and `[1]` prepare all 0 and all 1."""
+    """Return one job's row."""
     run, origin = design.runs[result.job.run], result.origin
+    bits = result.shots(run).reshape(-1, len(run.read))
+    width = len(design.bases[0]) if design.bases and run.role != READOUT else len(run.read)
     row = {
         "folded": run.folded,
-        "bits": result.shots(run).reshape(-1, len(run.read)),
-        "qubits": tuple(design.qubits[k] for k in run.read),
+        "bits": bits[:, :width],
+        "qubits": tuple(design.qubits[k] for k in run.read[:width]),
+        "role": run.role,
+        "prepared_bits": run.prepared,
+        "spare_bits": bits[:, width:],
         "visit": result.visit,
         "source": origin.kind,
         "sampler": origin.sampler,
@@ -78,9 +84,12 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
     if run.point is None:
         return row | {"basis": "Z" * len(run.read), "prepared": result.job.run}
     point = design.points[run.point]
+    if run.role == READOUT:
+        return row | {"basis": "Z" * len(run.read), "time": point.time}
     return row | {
-        "point": run.point // design.members,
-        "member": point.member,
+        "point": None if run.role == TRAINING else run.point // design.members,
+        "member": point.position,
+        "factor": complex(*point.factor),
         "basis": design.bases[run.basis] if design.bases else None,
         "time": point.time,
         # In an extrapolation, the circuit with fewer steps has a negative weight.

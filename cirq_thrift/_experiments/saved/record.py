@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import json
 import math
@@ -39,7 +40,7 @@ class Record:
 
     Attributes:
         design: The design, or None until the experiment is planned.
-        results: All results, in the order of arrival. The readout jobs recur in every visit.
+        results: All results, in the order of arrival. The opening readout jobs recur in each visit.
     """
 
     def __init__(
@@ -124,7 +125,7 @@ class Record:
         return journal.as_bytes(shots_file.FORMAT, contents)
 
     def pending(self) -> list[Job]:
-        """Return the jobs that have no result yet, apart from those for the readout."""
+        """Return the jobs that have no result yet, apart from those that open each visit."""
         assert self.design is not None
         runs = self.design.runs
         timed = (job for job in self.design.jobs if runs[job.run].point is not None)
@@ -156,6 +157,8 @@ class Record:
         design, results = shots_file.decoded(self.file, version, entries, experiment.qubits)
         if version == 1:
             design = version_1.restored(self.file, design, experiment)
+        if version < 3:
+            design = dataclasses.replace(design, techniques=sorted(identity.parts(experiment)))
         if design.metric not in experiment.acceptable_metrics:
             raise ValueError(
                 f"an experiment resumes only with the same arguments, but {self.file} is from "

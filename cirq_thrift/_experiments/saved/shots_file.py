@@ -26,7 +26,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._experiments import origins
-from cirq_thrift._experiments.design import Design, Job, Point, Result, Run
+from cirq_thrift._experiments.design import READOUT, Design, Job, Point, Result, Run
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.saved import circuit_text
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
@@ -34,10 +34,10 @@ from cirq_thrift._saving.journal import Entry, Format
 
 FORMAT = Format(
     name="experiment",
-    version=2,
+    version=3,
     settings="arguments",
     piece="job",
-    older=", which in its version include the calibration, the qubits and the observables",
+    older=", which in version 1 include the calibration, the qubits and the observables",
     opening="design",
 )
 _OPENING_BYTES = 100
@@ -61,6 +61,7 @@ def design_entry(design: Design) -> Entry:
         "observables": design.observables,
         "metric": design.metric,
         "simulated": design.simulated,
+        "techniques": design.techniques,
         "gateset": design.gateset,
         "qubits": placed if len(placed) == len(qubits) else None,
         "runs": [run._asdict() for run in design.runs],
@@ -101,6 +102,8 @@ def decoded(
         plain = first["design"]
         if version == 1:
             plain, jobs = _from_version_1(plain, jobs)
+        if version <= 2:
+            plain = _from_version_2(plain)
         design = _design(plain, unplaced)
         return design, [_result(design, entry) for entry in jobs]
 
@@ -137,6 +140,7 @@ def _design(plain: dict[str, Any], unplaced: Sequence[cirq.Qid]) -> Design:
         qubits,
         plain["gateset"],
         plain["simulated"],
+        plain["techniques"],
     )
 
 
@@ -154,8 +158,20 @@ def _result(design: Design, entry: Entry) -> Result:
     )
 
 
+def _from_version_2(plain: dict[str, Any]) -> Entry:
+    """Return a design of version 2 with the keys of version 3. `record` restores its techniques."""
+    points = [point | {"position": point.get("member", 0)} for point in plain["points"]]
+    runs = [
+        run | {"role": READOUT, "prepared": str(number) * len(run["read"])}
+        if run["point"] is None
+        else run
+        for number, run in enumerate(plain["runs"])
+    ]
+    return plain | {"points": points, "runs": runs, "techniques": []}
+
+
 def _from_version_1(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
-    """Return the design and the job entries of version 1 with the keys of the newest version.
+    """Return the design and the job entries of version 1 with the keys of version 2.
 
     Version 1 kept one loss and one readout error for each time, which every qubit now gets.
     """

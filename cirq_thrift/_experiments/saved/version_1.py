@@ -50,14 +50,17 @@ def settings(experiment: Experiment) -> str:
     given, times = identity.given_arguments(experiment.request), experiment.times
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
-    given |= {"times": times, "repetitions": experiment.repetitions, "parts": experiment.techniques}
+    given |= {"times": times, "repetitions": experiment.repetitions}
+    given |= {"parts": identity.parts(experiment)}
+    if experiment.probe:  # No file of this version has one, so none may match.
+        given["probe"] = True
     given |= {"hamiltonian": experiment.hamiltonian, "mitigated": experiment.mitigated}
     points = [given | {"time": min(times)}, given | {"time": max(times)}]
     return fingerprint(points, _FINGERPRINT_VERSION)
 
 
 def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
-    """Return the design of a file of version 1, as version 2 would have saved it."""
+    """Return the design of a file of version 1, as a later version would have saved it."""
     _check_state(file, experiment)
     old_rows = _as_read_then(experiment)
     has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None

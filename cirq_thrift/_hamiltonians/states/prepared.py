@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -88,6 +88,22 @@ class Prepared:
                 return None
             total += values.pop()
         return total % 2 if parity else total
+
+    def factors(self, widest: int = _MOST_SIMULATED) -> list[tuple[list[int], np.ndarray]] | None:
+        """Return each group's qubits and amplitudes; None if one has more than `widest` qubits."""
+        if any(len(group.qubits) > widest for group in self._groups):
+            return None
+        return [(group.qubits, _amplitudes(group.qubits, group.gates)) for group in self._groups]
+
+    def variations(self) -> Iterator[list[int]]:
+        """Yield sets of qubits that span the differences between the basis states that occur.
+
+        Groups that are too large to simulate give none.
+        """
+        for qubits, _, occupied in self._groups:
+            if occupied is not None:
+                for row in _reduced_rows(occupied ^ occupied[0]).values():
+                    yield [qubit for qubit, differs in zip(qubits, row) if differs]
 
     def mixed_parity(self) -> list[int] | None:
         """Return the qubits of a group that holds both even and odd numbers of ones, or None."""

@@ -1,0 +1,112 @@
+"""The reference of a circuit: an echo's twin, or the training circuit of an evolution.
+
+`_mitigation/references.py` says how their results are used.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._accuracy.windows.light_cones import state_within
+from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.design import TRAINING, TWIN, Run
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.states import from_cirq, observables
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._methods.method import Method
+from cirq_thrift._mitigation import techniques
+from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.without_interaction import WithoutInteraction
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.vectors import expectations
+
+_EIGENSTATES = {"X": "+-", "Y": "rl", "Z": "01"}
+_NO_PREFERENCE = 1e-9
+"""A spin whose mean is smaller than this points neither way."""
+_DIGITS = 7
+"""The decimals of a true mean that are saved."""
+
+
+class Circuit(NamedTuple):
+    """A routed schedule, the problem that says what it starts from, and what its run is for."""
+
+    run: Run
+    problem: Problem
+    routed: Schedule
+
+
+def reference_for(
+    experiment: Experiment, circuit: Circuit, basis: str, method: Method, steps: int
+) -> Circuit | None:
+    """Return the reference of a circuit that is measured in this basis, if it gets one."""
+    if experiment.butterfly:
+        return _twin(circuit, basis, method, steps)
+    if techniques.TRAIN not in experiment.techniques:
+        return None
+    usual = observables.default_observables(experiment.hamiltonian, _one_letter(basis), reach=2)
+    strings = dict.fromkeys(usual.strings + experiment.judged.strings)
+    measured = [string for string in strings if bases.measures(basis, string)]
+    try:
+        return _training(circuit, measured, method, steps)
+    except OutOfReach as reason:
+        raise _cannot_train(f"in {method.name}, {reason}", "name a product formula") from None
+
+
+def check_can_train(problems: Sequence[Problem]) -> None:
+    """Raise a ValueError, before any planning, if a problem has no training circuit."""
+    try:
+        for problem in problems:
+            WithoutInteraction(problem)
+    except OutOfReach as reason:
+        raise _cannot_train(f"without them, {reason}", f"use {techniques.NOISE!r}") from None
+
+
+def _cannot_train(reason: str, fix: str) -> ValueError:
+    return ValueError(
+        f"{techniques.TRAIN!r} needs circuits that leave free fermions once their Z Z terms are "
+        f"switched off, but {reason}; {fix}, or leave it out"
+    )
+
+
+def _training(
+    circuit: Circuit, strings: Sequence[pauli.String], method: Method, steps: int
+) -> Circuit:
+    """Return the circuit without its interaction, with the true means of the strings."""
+    free = WithoutInteraction(circuit.problem)
+    means = free.means(method, steps, strings).round(_DIGITS).tolist()
+    run = circuit.run._replace(
+        role=TRAINING, true_means=list(zip(map(pauli.support, strings), means))
+    )
+    return Circuit(run, circuit.problem, circuit.problem.routed(free.method(method, steps), steps))
+
+
+def _twin(circuit: Circuit, basis: str, method: Method, steps: int) -> Circuit:
+    """Return an echo's twin. It starts from the eigenstate of the basis nearest to the echo's."""
+    problem = circuit.problem
+    start = problem.preparation.state if problem.preparation else problem.backend.ends.bits
+    assert start is not None
+    bits = tuple(_likelier_bit(start, index, letter) for index, letter in enumerate(basis))
+    word = "".join(_EIGENSTATES[letter][bit] for letter, bit in zip(basis, bits))
+    problem = problem.starting_from(bits if set(basis) == {"Z"} else from_cirq.of_word(word))
+    routed = dataclasses.replace(problem, is_twin=True).routed(method, steps)
+    return Circuit(
+        circuit.run._replace(role=TWIN, prepared="".join(map(str, bits))), problem, routed
+    )
+
+
+def _likelier_bit(state: State, index: int, letter: str) -> int:
+    """Return an index's likelier outcome by the gates on it alone. Ties alternate."""
+    vector = expectations.state_vector(state_within(state, [index]), [0])
+    mean = np.vdot(vector, pauli.MATRICES[letter] @ vector).real
+    return int(mean < 0) if abs(mean) > _NO_PREFERENCE else index % 2
+
+
+def _one_letter(basis: str) -> str:
+    """Return the one letter of a basis that has no other, and else the basis."""
+    return basis[0] if len(set(basis)) == 1 else basis

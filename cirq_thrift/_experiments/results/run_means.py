@@ -1,0 +1,115 @@
+"""The means of products of spins in one circuit, from its runs.
+
+    shots -> readout correction and post-selection -> extrapolation to zero noise, if folded
+
+A circuit is named by the numbers of its runs: the plain one, and then its fold if it has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse.csgraph
+
+from cirq_thrift._experiments.readouts import Batch, Readouts
+from cirq_thrift._experiments.saved.record import Record
+from cirq_thrift._mitigation import replicas, zero_noise
+from cirq_thrift._mitigation.conserved import Conserved
+from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
+from cirq_thrift._mitigation.local_selection import LocalSelection
+from cirq_thrift._mitigation.selection import Selection
+
+_REDRAWS = 16
+"""How often the readout rates are redrawn, to find their share of the statistical error."""
+
+
+class Means(NamedTuple):
+    """What one circuit gave.
+
+    Attributes:
+        estimate: The means of the products; with `mitigate=`, followed by their replicas.
+        correction: How far each mean was moved towards zero noise; None if none was.
+        selection: The post-selection on groups that was applied.
+        kept: The mean weight that post-selection gives a shot.
+    """
+
+    estimate: np.ndarray
+    correction: np.ndarray | None
+    selection: Selection
+    kept: float
+
+
+class RunMeans:
+    """Reads the complete runs of a record. `rng` and `seed` make the draws behind error bars."""
+
+    def __init__(
+        self, record: Record, readouts: Readouts, rng: np.random.Generator, seed: int
+    ) -> None:
+        assert record.design is not None
+        self._record, self._design = record, record.design
+        self._readouts, self._rng, self._seed = readouts, rng, seed
+        self._redrawn: dict[Batch, np.ndarray] = {}
+
+    def shots(self, number: int) -> np.ndarray:
+        """Return the shots of all twirls of a run together, of shape (shots, qubits)."""
+        shots = self._record.shots(number)
+        return shots.reshape(-1, shots.shape[-1])
+
+    def readout(self, number: int) -> Readout | None:
+        """Return the readout rates for a run's columns that hold for its first job."""
+        batch = self._readouts.batch_for(self._record.of_run(number)[0])
+        return batch and self._readouts.of(batch).on(self._design.runs[number].read)
+
+    def mitigated(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
+        """Return the means of a circuit, after selecting on these groups and checks."""
+        shots = list(map(self.shots, numbers))
+        selection = Selection(selected.groups).relaxed(shots[0], shots[1:])
+        kept = float(selection.weights(shots[0]).mean())
+        if selected.checks:
+            local = LocalSelection(products, selected.checks, self._distances(numbers[0]), shots)
+            means = [local.selected(self._estimate(k, local.expanded, selection)) for k in numbers]
+            kept = min(kept, local.kept)
+        else:
+            means = [self._estimate(number, products, selection) for number in numbers]
+        if len(numbers) == 1:
+            return Means(means[0], None, selection, kept)
+        unselected, lengths = None, np.array(list(map(len, products)))
+        if any(selected):
+            unselected = zero_noise.Pair(
+                *(self._estimate(k, products, Selection()) for k in numbers)
+            )
+        at_zero = zero_noise.extrapolated(zero_noise.Pair(*means), unselected, lengths, self._rng)
+        return Means(*at_zero, selection, kept)
+
+    def _distances(self, number: int) -> np.ndarray:
+        """Return how many of the circuit's couplers lie between each two columns of a run."""
+        run, index = self._design.runs[number], {q: k for k, q in enumerate(self._design.qubits)}
+        coupled = np.zeros((len(index), len(index)))
+        for qubits in {
+            op.qubits for op in self._design.circuits[run.circuit][:-1].all_operations()
+        }:
+            coupled[index[qubits[0]], index[qubits[-1]]] = 1
+        distances = scipy.sparse.csgraph.shortest_path(coupled, directed=False)
+        return np.asarray(distances[np.ix_(run.read, run.read)])
+
+    def _estimate(self, number: int, products: Products, selection: Selection) -> np.ndarray:
+        """Return the estimate of the products from one run, with its replicas."""
+        run, shots = self._design.runs[number], self.shots(number)
+        balanced_sets = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
+        batches = list(filter(None, map(self._readouts.batch_for, self._record.of_run(number))))
+        rates = {batch: self._rates(batch)[:, :, run.read] for batch in dict.fromkeys(batches)}
+        flips = [rates[batch] for batch in batches for _ in range(run.twirls_per_job)]
+        estimator = Estimator(products, selection, shots)
+        return replicas.estimated(balanced_sets, estimator, flips, [self._seed, number])
+
+    def _rates(self, batch: Batch) -> np.ndarray:
+        """Return a batch's readout rates and then redrawn ones, which all its runs share.
+
+        The shape is (1 + _REDRAWS, 2, qubits).
+        """
+        if batch not in self._redrawn:
+            readout = self._readouts.of(batch)
+            self._redrawn[batch] = np.array([readout.flips, *readout.redrawn(_REDRAWS, self._rng)])
+        return self._redrawn[batch]

@@ -1,0 +1,60 @@
+"""Correct means by a *reference*: a circuit with the same gates, whose true means are known.
+
+Noise damps both circuits about alike, so each mean is divided by the damping that the reference
+shows. There are two:
+
+    twin        An echo without its butterfly, which does nothing. It starts from an eigenstate of
+                the measured basis, so it gives each product its own damping (Mi et al.,
+                arXiv:2101.08870).
+    training    The evolution without its interaction, which free fermions solve (Montanaro and
+                Stanisic, arXiv:2102.02120). Many of its means are small, so products of one length
+                share a damping, which is fitted to all of them.
+
+The arrays here are estimates, as in `replicas`, of shape (1 + REPLICAS, products).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_thrift._mitigation.estimation import Products
+
+_LEAST_SURVIVING = 0.1
+"""A reference that has kept less of its signal is mostly shot noise, so no more is undone."""
+_LEAST_SIGNAL = 0.1
+"""The least sum of squared true means to which a damping is fitted."""
+
+
+def surviving_in_twin(estimate: np.ndarray, products: Products, bits: Sequence[int]) -> np.ndarray:
+    """Return the share of each product that survives in a twin which prepares these bits."""
+    return _limited(estimate * twin_signs(products, bits))
+
+
+def twin_signs(products: Products, bits: Sequence[int]) -> np.ndarray:
+    """Return the true mean of each product in a twin which prepares these bits."""
+    return np.array([(-1) ** sum(bits[column] for column in product) for product in products])
+
+
+def surviving_in_training(
+    estimate: np.ndarray, trained: Products, true_means: np.ndarray, products: Products
+) -> np.ndarray:
+    """Return the share of each of the `products` that is expected to survive.
+
+    `estimate` and `true_means` are of the `trained` products. A length that has too little signal
+    among them takes the share of the nearest that has enough.
+    """
+    lengths, shares = np.array(list(map(len, trained))), {}
+    for length in np.unique(lengths).tolist():
+        true = np.where(lengths == length, true_means, 0)
+        if true @ true >= _LEAST_SIGNAL:
+            shares[length] = estimate @ true / (true @ true)
+    shares = shares or {0: np.ones(len(estimate))}
+    nearest = (min(shares, key=lambda length: abs(length - len(p))) for p in products)
+    return _limited(np.transpose([shares[length] for length in nearest]))
+
+
+def _limited(shares: np.ndarray) -> np.ndarray:
+    """Return the shares raised to `_LEAST_SURVIVING`, with their errors unchanged."""
+    return np.asarray(shares + np.maximum(0, _LEAST_SURVIVING - shares[0]))
