@@ -1,4 +1,7 @@
-"""The experiments whose files of shots are kept from release 5ad9b6e, in format version 1."""
+"""The experiments whose files of shots are kept in older formats.
+
+Those of version 1 are from release 5ad9b6e.
+"""
 
 import contextlib
 
@@ -45,6 +48,13 @@ MISREAD = {
     | {"initial_state": ct.fermi_hubbard(2, 1, coulomb=0, chemical_potential=[0, 0.5])},
 }
 """Here that release laid the second operator on the wrong qubits."""
+VERSION_2 = {
+    "default": {"hamiltonian": ct.ising(6, 0.5), "steps": 2, "repetitions": 900, **WILLOW}
+    | {"mitigate": True, "initial_state": "000000"},
+    "mixture": {"hamiltonian": HEISENBERG, "steps": 2, "correct_readout": True}
+    | {"initial_state": {"mixture": ["010", "+10"]}},
+}
+"""Each is kept complete, and with three jobs."""
 
 
 class Simulated(cirq.Sampler):
@@ -62,7 +72,7 @@ class Simulated(cirq.Sampler):
 
 def run(name, path, **changes):
     usual = {"times": [0.5, 1.0], "initial_state": "neel", "repetitions": 200}
-    return ct.run_experiment(path=path, **usual | (CASES | MISREAD)[name] | changes)
+    return ct.run_experiment(path=path, **usual | (CASES | MISREAD | VERSION_2)[name] | changes)
 
 
 def record(folder):
@@ -73,3 +83,11 @@ def record(folder):
     for name, jobs in UNFINISHED.items():
         with contextlib.suppress(ConnectionError):
             run(name, folder / f"{name}_unfinished.jsonl", sampler=Simulated(jobs))
+
+
+def record_version_2(folder):
+    for name in VERSION_2:
+        table = run(name, folder / f"{name}.jsonl", sampler=Simulated())
+        table.to_csv(folder / f"{name}.csv", index=False)
+        with contextlib.suppress(ConnectionError):
+            run(name, folder / f"{name}_unfinished.jsonl", sampler=Simulated(3))

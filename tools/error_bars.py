@@ -84,13 +84,14 @@ def measured(model, basis, seeds=SEEDS, device="willow_pink", *, knows_angles=Tr
 
 
 def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
+    return np.sqrt(np.mean(np.abs(values) ** 2))
 
 
-def judged(rows):
+def judged(rows, digits=3):
     """The RMS error, the RMS combined bar, and the share of points within two bars."""
     errors, bars = rows.value - rows.exact, np.hypot(rows.stderr, rows.systematic)
-    return f"{rms(errors):.3f}", f"{rms(bars):.3f}", f"{(abs(errors) <= 2 * bars).mean():.0%}"
+    within = (abs(errors) <= 2 * bars).mean()
+    return f"{rms(errors):.{digits}f}", f"{rms(bars):.{digits}f}", f"{within:.0%}"
 
 
 def bases(quick):

@@ -2,11 +2,15 @@
 
 errors: the RMS error without and with mitigation, its combined bar, and how often that holds.
 bases: the same in X, Y and Z, from other states too, on models that no constant was fitted to.
-parts: the same for each part alone, and for all but one.
+tuned: the same with tuned gates, on 18 qubits too.
+parts: the error with tuned gates, where one technique is changed.
+checks: what selection on Gauss laws, and on borrowed qubits, gains.
+drift: what interleaving gains, while the errors grow from half to 2.5 times the calibration's.
 depths: the planned number of steps beside its neighbours.
 scale: the time and memory of 80 qubits, from plan to saved shots to table.
 """
 
+import functools
 import tempfile
 import warnings
 from pathlib import Path
@@ -17,10 +21,18 @@ import numpy as np
 import pandas as pd
 from common import header, in_fresh_process, random_fields, row, run_sections, timed
 from error_bars import bases, judged
-from noisy_machine import Noisy
+from noisy_machine import Drifting, Noisy
+from openfermion import QubitOperator
 
 import cirq_thrift as ct
-from cirq_thrift._mitigation.techniques import TECHNIQUES
+from cirq_thrift._mitigation.techniques import (
+    DEFAULT,
+    INTERLEAVE,
+    NOISE,
+    POSTSELECT,
+    SYMMETRIES,
+    TRAIN,
+)
 
 
 class Case(NamedTuple):
@@ -51,6 +63,10 @@ HELD_OUT = [
     ),
     Case("Hubbard 6, t = 1, U = 3, T = 1.5", ct.fermi_hubbard(6, 1, 3), 1.5, DOUBLONS),
 ]
+LARGE = [Case("Heisenberg 18, J = 1/8, T = 8", heisenberg(18, 1 / 8, 0), 8)]
+TILTED = ct.ising(5, 0.7).qubit_operator + sum(
+    (QubitOperator(f"X{k}", 0.2 * k) for k in range(5)), QubitOperator()
+)
 TINY = [Case("Heisenberg 4", heisenberg(4, 1 / 8, 0), 2)]
 SHOTS, SEEDS = 20_000, range(100, 105)
 
@@ -61,7 +77,7 @@ def moved():
     return others + [case._replace(device="rainbow") for case in TUNED_ON]
 
 
-def measured(case, quick, seeds=SEEDS, **options):
+def measured(case, quick, seeds=SEEDS, machine=Noisy, **options):
     """The rows of the case's observable, for every seed."""
     tables = []
     for seed in seeds[:1] if quick else seeds:
@@ -69,13 +85,12 @@ def measured(case, quick, seeds=SEEDS, **options):
             table = ct.run_experiment(
                 case.hamiltonian,
                 [case.time],
-                initial_state="neel",
                 device=case.device,
                 avoid=case.avoid,
-                sampler=Noisy(case.device, seed),
+                sampler=machine(case.device, seed),
                 repetitions=400 if quick else SHOTS,
                 seed=seed,
-                **options,
+                **{"initial_state": "neel"} | options,
             )
         tables.append(table[table.observable == case.observable])
     return pd.concat(tables)
@@ -90,16 +105,63 @@ def errors(quick):
         row(case.name, device, ", ".join(judged(plain)), ", ".join(judged(full)), full.depth.max())
 
 
+def tuned(quick):
+    header("problem", "RMS error, bar, within two", "depth")
+    for case in TINY if quick else TUNED_ON + HELD_OUT + LARGE:
+        seeds = SEEDS[:3] if case in LARGE else SEEDS
+        rows = measured(case, quick, seeds, mitigate=True, optimize=True)
+        row(case.name, ", ".join(judged(rows, digits=4)), rows.depth.max())
+
+
 def parts(quick):
     cases = TINY if quick else TUNED_ON
-    header("parts", *(case.name for case in cases))
-    choices = {"none": False} | {f"only {part}": [part] for part in TECHNIQUES}
-    choices |= {f"all but {part}": set(TECHNIQUES) - {part} for part in TECHNIQUES}
+    header("techniques", *(case.name for case in cases))
+    choices = {"the default": DEFAULT, "train, not extrapolate": DEFAULT | {TRAIN}}
+    choices |= {f"without {part}": DEFAULT - {part} for part in (SYMMETRIES, POSTSELECT, NOISE)}
+
+    def cell(case, chosen):
+        try:
+            rows = measured(case, quick, SEEDS[:3], mitigate=chosen, optimize=True)
+        except ValueError:  # There is nothing to train on.
+            return "refused"
+        return judged(rows, digits=4)[0]
+
     for name, chosen in list(choices.items())[: 2 if quick else None]:
-        found = (
-            measured(c, quick, SEEDS[:2], mitigate=chosen, metric="observables") for c in cases
+        row(name, *(cell(case, chosen) for case in cases))
+
+
+def checks(quick):
+    header("problem", "without selection", "`mitigate=True`", "kept")
+    size = 4 if quick else 12
+    ring = QubitOperator()
+    for site in range(0, size, 2):
+        ring += QubitOperator(f"Z{site} Z{site + 1} Z{(site + 2) % size}")
+        ring += QubitOperator(f"X{site}", 1.5) + QubitOperator(f"X{site + 1}", 1.3)
+    laws = {"initial_state": "+-" + "+" * (size - 2), "measure": "X", "steps": 4}
+    spaced = [cirq.GridQubit(5, column) for column in (2, 3, 5, 6, 8)]
+    problems = [
+        (Case(f"Gauss laws, ring of {size}", ring, 1.0), laws),
+        (Case("Ising 5 in a tilted field, two borrowed qubits", TILTED, 1.0), {"qubits": spaced}),
+    ]
+    for case, options in problems[: 1 if quick else None]:
+        without, rows = (
+            measured(case, quick, SEEDS[:3], mitigate=chosen, **options)
+            for chosen in (DEFAULT - {POSTSELECT}, DEFAULT)
         )
-        row(name, *(", ".join(judged(rows)) for rows in found))
+        row(case.name, judged(without)[0], judged(rows)[0], f"{rows.kept.mean():.2f}")
+
+
+def drift(quick):
+    header("problem", "in blocks", "interleaved")
+    for case in TINY if quick else TUNED_ON:
+        drifting = functools.partial(
+            Drifting, shots=400 if quick else SHOTS, stages=2 if quick else 12
+        )
+        found = (
+            measured(case, quick, SEEDS[:2], drifting, mitigate=chosen, optimize=True)
+            for chosen in (DEFAULT - {INTERLEAVE}, DEFAULT)
+        )
+        row(case.name, *(", ".join(judged(rows)) for rows in found))
 
 
 def depths(quick):
@@ -164,6 +226,9 @@ if __name__ == "__main__":
         scale=scale,
         errors=errors,
         bases=bases,
+        tuned=tuned,
         parts=parts,
+        checks=checks,
+        drift=drift,
         depths=depths,
     )

@@ -45,7 +45,7 @@ class Designer:
         treatment = Treatment(
             twirled=techniques.TWIRL in chosen,
             postselected=experiment.selects_numbers(self._bases),
-            removed=techniques.NOISE in chosen,
+            removed=bool(chosen & {techniques.NOISE, techniques.TRAIN} or experiment.butterfly),
             shots=experiment.repetitions / len(self._bases),
         )
         goal = dataclasses.replace(request, observables=None).goal()
@@ -137,12 +137,15 @@ class Designer:
     def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
         """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
-        It does if that technique was named, or, among all the basic ones, if it pays.
+        It does if that technique was named, or, among all the basic ones, if it pays. Beside a
+        reference it does not.
         It never does if the fold would be too long for a processor.
         """
         chosen, chip = self._experiment.techniques, self.backend.chip
         noise = judged.backend.noise(schedule)
         wanted = techniques.NOISE in chosen
+        if chosen >= techniques.BASIC and (judged.butterfly or techniques.TRAIN in chosen):
+            return False
         if noise is not None and chosen >= techniques.BASIC:
             wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:

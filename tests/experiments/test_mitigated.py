@@ -60,7 +60,7 @@ def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
     run(times=[1, 2], steps=2, device=device, gateset=gateset, sampler=sampler, repetitions=1000)
     assert sampler.batches == 2  # Readout goes first.
     assert 0.98 * 2000 <= sampler.shots <= 2000
-    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 32
+    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 16  # Of 32 twirls, in two rounds.
     for circuit, sweep, _ in sampler.jobs:
         DEVICES[device].validate_circuit(circuit)
         DEVICES[device].validate_circuit(cirq.resolve_parameters(circuit, sweep[len(sweep) - 1]))

@@ -3,19 +3,19 @@
 import cirq
 import numpy as np
 import openfermion
+import oracle
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracle import Q
+from samplers import Recording
 
 import cirq_thrift as ct
 from cirq_thrift._experiments.members import members_of
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import checked_string
 from cirq_thrift._simulation.vectors.expectations import state_vector
-from tests import oracle
-from tests.oracle import Q
-from tests.samplers import Recording
 
 CHAIN = ct.heisenberg(4, 0.4, oracle.fields(4))
 HUBBARD = ct.fermi_hubbard(2, 1, 3)

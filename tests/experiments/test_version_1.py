@@ -51,11 +51,11 @@ def test_bases_that_cannot_be_told_apart_are_warned_of(stored, monkeypatch):
         run("two_bases", stored("two_bases"))
 
 
-def test_finishing_in_another_order_brings_the_file_to_version_2(stored):
+def test_finishing_in_another_order_brings_the_file_to_the_newest_version(stored):
     path, options = stored("three_bases_unfinished"), {"sampler": Simulated()}
     with pytest.warns(UserWarning, match="does not say which sampler"):
         table = run("three_bases", path, observables=reversed_observables("three_bases"), **options)
-    assert json.loads(path.read_text().splitlines()[0])["version"] == 2
+    assert json.loads(path.read_text().splitlines()[0])["version"] == 3
     assert (abs(table.value - table.exact) < 4 * table.stderr + 0.02).all()
     jobs = ct.read_shots(path)
     assert jobs[jobs.point == 0].basis.tolist() == ["XXX", "YXZ", "ZZZ"]

@@ -3,12 +3,12 @@
 import cirq
 import numpy as np
 import openfermion
+import oracle
 import pytest
 import qiskit.quantum_info
+from oracle import Q
 
 import cirq_thrift as ct
-from tests import oracle
-from tests.oracle import Q
 
 HEISENBERG = ct.heisenberg(6, 0.3, oracle.fields(6))
 STAR = sum((Q(f"X0 X{k}", 0.3) + Q(f"Z{k}") for k in range(1, 6)), Q("Y1 Y2", 0.2))
