@@ -5,6 +5,7 @@ gates: the CZ gates of an echo on 50 qubits, beside those of its two evolutions.
 estimates: the planned error of an echo beyond exact planning, beside the simulated one.
 """
 
+import functools
 import warnings
 
 import numpy as np
@@ -14,10 +15,9 @@ from openfermion import QubitOperator
 from validate_mitigation import SEEDS, Case, heisenberg, measured
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import echoes
+from cirq_thrift._accuracy import echoes, observed
 from cirq_thrift._accuracy.questions import Question, Recipe, Subject
 from cirq_thrift._planning.request import Request
-from cirq_thrift._planning.search.judges import judges_for
 
 ISING, HUBBARD = ct.ising((3, 4), 0.3), ct.fermi_hubbard(6, 1, 4)
 EXPERIMENTS = [
@@ -69,21 +69,21 @@ def _estimated(hamiltonian, time, butterfly):
         observables=problem.observables,
         butterfly=problem.butterfly_string,
     )
-    window, judges = echoes.observables_in_a_window(question), judges_for(problem, request.goal())
+    window, whole = echoes.observables_in_a_window(question), observed.simulated(question)
     for name in ("thrift2", "trotter2"):
         method = Request(hamiltonian, time, method=name, steps=1).goal().method_for(problem)
 
-        def estimate(steps, method=method):
-            return window.error(Subject(None, Recipe(problem.layout, method, steps))).value
+        def error(meter, steps, method=method):
+            schedule = functools.partial(problem.schedule, method, steps)
+            return meter.error(Subject(schedule, Recipe(problem.layout, method, steps)))
 
-        steps = next(n for n in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48) if estimate(n) < 0.04)
-        assert judges.kind == "exact"
-        ratios.append(estimate(steps) / judges.final(method, steps).value)
-    return ratios, window.warning(method) is not None
+        steps = next(n for n in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48) if error(window, n) < 0.06)
+        ratios.append((found := error(window, steps)).value / error(whole, steps).value)
+    return ratios, found.engine.endswith("outgrown")
 
 
 def estimates(quick):
-    header("problem, 20 qubits", "T", "estimate / error", "warned")
+    header("problem, 20 qubits", "T", "estimate / error", "outgrown")
     tilted = ct.ising(20, 1).qubit_operator + sum(
         (QubitOperator(f"X{k}", 0.5) for k in range(20)), QubitOperator()
     )
@@ -98,8 +98,8 @@ def estimates(quick):
         problems = [("Heisenberg chain of 8", heisenberg(8, 1 / 8, 0), (2,), "X3")]
     for name, hamiltonian, times, string in problems:
         for time in times:
-            ratios, warned = _estimated(hamiltonian, time, QubitOperator(string))
-            row(name, time, ", ".join(f"{ratio:.2f}" for ratio in ratios), "yes" * warned)
+            ratios, outgrown = _estimated(hamiltonian, time, QubitOperator(string))
+            row(name, time, ", ".join(f"{ratio:.2f}" for ratio in ratios), "yes" * outgrown)
     header("plan for 0.01", "metric", "depth", "error", "engine", "seconds")
     chain = heisenberg(12 if quick else 50, 1 / 8, 0)
     for metric in ("observables", "infidelity", "spectral")[: 1 if quick else None]:

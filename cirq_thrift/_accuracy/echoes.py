@@ -33,7 +33,6 @@ from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._layout.layout import Layout
-from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.vectors.expectations import state_vector
@@ -51,12 +50,8 @@ _OUT_OF_REACH = 0.01
 """Where the bound on W's spread is below this, errors are too small to count."""
 _MOST_RADIANS = 300
 """Beyond this product of a time and a qubit's couplings, the bound would overflow."""
-_AT_THE_EDGE = 0.05
+_AT_THE_EDGE = 0.03
 """An echo that moves a spin at the edge of the window by this much has outgrown it."""
-_OUTGROWN = (
-    "the echo spreads beyond the window from which its error is estimated, so that error is rough; "
-    "compare the results for two numbers of steps"
-)
 
 
 def by_matrices(question: Question) -> Meter:
@@ -148,7 +143,8 @@ def observables_in_a_window(question: Question) -> Meter:
     """Return the meter for the errors of the observables, from the window around W.
 
     A string has the error of its part in the window. If it also acts on a qubit outside that W can
-    reach, its error is at least the largest of any one spin in the window.
+    reach, its error is at least the largest of any spin at the window's edge or, once the echo has
+    outgrown the window, of any spin in it.
     """
     observables = question.observables
     assert observables is not None
@@ -160,20 +156,20 @@ def observables_in_a_window(question: Question) -> Meter:
         around = window(subject.known_recipe().layout, qubits)
         found = around.engine.deviations(around.schedule(subject))
         values = np.append(found.values, 0.0)[around.columns]
-        largest = np.abs(found.values[: len(around.spins)]).max()
+        witnesses = range(len(around.spins)) if around.is_outgrown else around.edge_spins
+        largest = np.abs(found.values[witnesses]).max(initial=0)
         leaves = np.array([not modes.issubset(around.members) for modes in acted_on])
         values = np.where(leaves & (np.abs(values) < largest), largest, values)
-        return Deviations(MARGINS["echoes"]["observables"] * values, found.floor, around.name)
-
-    def warning(_: Method) -> str | None:
-        return _OUTGROWN if window(question.layout, _FINAL_QUBITS).is_outgrown() else None
+        note = ", outgrown" if around.is_outgrown else ""
+        margin = MARGINS[f"echoes{note}"]["observables"]
+        return Deviations(margin * values, found.floor, around.name + note)
 
     window(question.layout, _ROUGH_QUBITS)  # It refuses what is not local.
     final, rough = (
         observed.meter_of(functools.partial(deviations, size), observables, "estimate")
         for size in (_FINAL_QUBITS, _ROUGH_QUBITS)
     )
-    return final._replace(rough=rough.error, warning=warning, most_finalists=3)
+    return final._replace(rough=rough.error, most_finalists=3)
 
 
 class _Window:
@@ -182,6 +178,7 @@ class _Window:
     Attributes:
         members: The window's qubits, ascending.
         spins: The first strings that the engine reads: each letter on each qubit.
+        edge_spins: The numbers of those whose qubits have a coupling that leaves the window.
         columns: For each of the observables' strings, the number of its part in the window among
             the engine's strings, or -1 if it has none.
     """
@@ -189,23 +186,23 @@ class _Window:
     def __init__(self, question: Question, layout: Layout, qubits: int) -> None:
         self._question, partition = question, layout.partition
         centre = _acted_on(question.butterfly, question)
-        self.members, self._edge = light_cones.around(partition, centre, qubits)
+        self.members, edge = light_cones.around(partition, centre, qubits)
         self.name = f"a window of {len(self.members)} qubits around the butterfly"
         piece, size = layout.restricted(self.members).partition, len(self.members)
         letters = "Z" if partition.bare_hops else "XYZ"
         self.spins = [((qubit, letter),) for qubit in range(size) for letter in letters]
+        self.edge_spins = [k for k, ((q, _),) in enumerate(self.spins) if self.members[q] in edge]
         numbers: dict[pauli.String, int] = {spin: k for k, spin in enumerate(self.spins)}
         parts = map(self._inside, question.observables.strings if question.observables else ())
         self.columns = [numbers.setdefault(part, len(numbers)) if part else -1 for part in parts]
-        workload = Workload(
+        self._workload = Workload(
             piece.qubit_hamiltonian,
             self._start(partition),
             "modes" if piece.bare_hops else "qubits",
             distances=question.observables is None,
             butterfly=self._inside(question.butterfly),
         )
-        self._simulator = StateVectors(workload)
-        self.engine = StateEngine([self._simulator], question.time, list(numbers))
+        self.engine = StateEngine([StateVectors(self._workload)], question.time, list(numbers))
 
     def schedule(self, subject: Subject) -> Schedule:
         """Return the subject's evolution of the terms in the window."""
@@ -213,10 +210,14 @@ class _Window:
             raise OutOfReach("the circuit is right only for the whole system")
         return recipe.within(self._question.time, self.members)
 
+    @functools.cached_property
     def is_outgrown(self) -> bool:
-        """Return whether the exact echo clearly moves a spin at the edge of the window."""
-        spins = [spin for spin in self.spins if self.members[spin[0][0]] in self._edge]
-        before, after = (self._simulator.evolved(t).means(spins) for t in (0, self._question.time))
+        """Whether the exact echo of randomly turned spins clearly moves one at the edge."""
+        spins = np.random.default_rng(0).normal(size=(len(self.members), 4)).view(complex)
+        start = functools.reduce(np.kron, spins)
+        simulator = StateVectors(dataclasses.replace(self._workload, state=start))
+        strings = [self.spins[k] for k in self.edge_spins]
+        before, after = (simulator.evolved(t).means(strings) for t in (0, self._question.time))
         return bool(np.abs(after - before).max(initial=0) > _AT_THE_EDGE)
 
     def _inside(self, string: pauli.String) -> pauli.String:

@@ -68,7 +68,7 @@ def test_training_reaches_a_lattice_of_the_chips_size():
 
 @pytest.mark.parametrize("hamiltonian", [ct.ising((2, 3), 0.5), ct.heisenberg((2, 3), 1, 0.3)])
 def test_without_free_fermions_training_is_refused(hamiltonian):
-    with pytest.raises(ValueError, match="leave free fermions.*use 'extrapolate_noise'"):
+    with pytest.raises(ValueError, match=r"leave free fermions.*use 'extrapolate_noise'"):
         ct.run_experiment(hamiltonian, [1], initial_state="neel", mitigate="train", steps=1)
 
 

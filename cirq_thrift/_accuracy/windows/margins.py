@@ -26,8 +26,10 @@ MARGINS = {
     # Tuned gates needed none in tools/benchmark_large_tuning.py unconfirmed. Spins are then judged
     # in all letters, and fermions on wider windows.
     "tuned light cones, where no simulation converges": {"observables": 1.0},
-    # The window around the butterfly of an echo: tools/validate_two_times.py estimates.
-    "echoes": {"observables": 1.3, "infidelity": 1.25},
+    # The window around the butterfly of an echo: tools/validate_two_times.py estimates. Once
+    # the echo has outgrown it, that estimate can be three times too low.
+    "echoes": {"observables": 1.1, "infidelity": 1.25},
+    "echoes, outgrown": {"observables": 2.6},
     # A guess at how the ratio of error to estimate can differ between two circuits.
     "light cones, corrected by another circuit": {"observables": 1.1},
 }
