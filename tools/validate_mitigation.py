@@ -137,7 +137,7 @@ def checks(quick):
     for site in range(0, size, 2):
         ring += QubitOperator(f"Z{site} Z{site + 1} Z{(site + 2) % size}")
         ring += QubitOperator(f"X{site}", 1.5) + QubitOperator(f"X{site + 1}", 1.3)
-    laws = {"initial_state": "+-" + "+" * (size - 2), "measure": "X", "steps": 4}
+    laws = {"initial_state": "+-" + "+" * (size - 2), "measure": "X"}
     spaced = [cirq.GridQubit(5, column) for column in (2, 3, 5, 6, 8)]
     problems = [
         (Case(f"Gauss laws, ring of {size}", ring, 1.0), laws),

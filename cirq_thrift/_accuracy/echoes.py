@@ -5,11 +5,11 @@ Whatever U gets wrong outside W's light cone cancels, so this error stops growin
     matrices    A small system's echo is compared with the exact one, entry by entry.
     window      Both echoes are simulated on the terms nearest to W, from the initial state for
                 observables, and from random states for the infidelity.
-    doubled     The spectral error of E is at most twice that of U. An estimate of the latter
+    doubling    The spectral error of E is at most twice that of U. An estimate of the latter
                 looks only at the qubits within W's reach.
 
-The *reach* comes from the bound exp(2 |t| h) on how an operator spreads, where h holds the
-strengths of the couplings (Chen and Lucas, arXiv:1905.03682).
+The *reach* comes from the bound exp(2 |t| h) on how an operator spreads, where h is the matrix of
+the couplings' strengths (Chen and Lucas, arXiv:1905.03682).
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ _MOST_FOR_MATRICES = 10
 """W breaks the symmetries that make larger matrices affordable."""
 _ROUGH_QUBITS, _FINAL_QUBITS = 10, 16
 """The sizes of the window, for a rough error and for the final one."""
-_OUT_OF_REACH = 0.01
+_LEAST_SPREAD = 0.01
 """Where the bound on W's spread is below this, errors are too small to count."""
 _MOST_RADIANS = 300
 """Beyond this product of a time and a qubit's couplings, the bound would overflow."""
@@ -89,8 +89,8 @@ def doubled(error: Accuracy, metric: str, kind: str) -> Accuracy:
 def by_doubling(start: Start, kind: str, *, within_reach: bool = False) -> Start:
     """Return the engine that doubles the spectral error of the evolution, which `start` gives.
 
-    With `within_reach`, that engine sees only the terms that W can reach. It must then need no more
-    than the recipe of a circuit.
+    With `within_reach`, that engine sees only the terms that W can reach. That suits only one which
+    builds its own schedules from the method.
     """
 
     def started(question: Question) -> Meter:
@@ -253,7 +253,7 @@ def _reach(question: Question) -> tuple[int, ...] | None:
         return None
     start = np.isin(range(size), list(_acted_on(question.butterfly, question)))
     spread = scipy.sparse.linalg.expm_multiply(symmetric, start.astype(float))
-    least = min(_OUT_OF_REACH, np.sort(spread)[-min(size, _ROUGH_QUBITS)])  # At least a window.
+    least = min(_LEAST_SPREAD, np.sort(spread)[-min(size, _ROUGH_QUBITS)])  # At least a window.
     sites = [site for site in partition.sites if spread[list(site)].max() >= least]
     qubits = tuple(sorted(qubit for site in sites for qubit in site))
     return qubits if len(qubits) < size else None

@@ -31,7 +31,9 @@ def by_shot(jobs: pd.DataFrame) -> pd.DataFrame:
     The bits have spaces between them, since a spreadsheet would make a number of 0011.
     """
     columns = ["point", "basis", "folded", "time", "steps", "weight", "prepared", "visit", "bits"]
-    shots = with_bits_as_text(jobs, " ")[[*columns, "member", "role", "factor"]].explode("bits")
+    shots = with_bits_as_text(jobs, " ")[
+        [*columns, "member", "role", "factor", "prepared_bits"]
+    ].explode("bits")
     return shots.rename_axis("job").reset_index()
 
 

@@ -23,7 +23,7 @@ from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 
 EVOLUTION, TWIN, TRAINING, READOUT = "evolution", "twin", "training", "readout"
-"""The roles of a run: the circuit that was asked for, its two kinds of reference, and a bit string
+"""The roles of a run: the circuit that was asked for, its two kinds of companion, and a bit string
 that measures the readout."""
 
 
@@ -68,21 +68,23 @@ class Run(NamedTuple):
         twirls: The number of twirls. Without twirling, they are copies of the circuit as it is.
         blocks: The number of balanced sets that the twirls form. The name is a key of saved files.
         twirls_per_job: How many twirls are sent together.
+        thin: Whether its fold, or it as a fold, takes few shots (`_mitigation/zero_noise.py`).
         role: What it is for.
         prepared: For a twin or a readout, the bit that each column would show without noise.
         true_means: For training, pairs of the columns of a product and its mean without noise.
     """
 
     point: int | None
-    circuit: int
-    read: list[int]
-    repetitions: int
+    circuit: int = 0
+    read: Sequence[int] = ()
+    repetitions: int = 0
     basis: int = 0
     weight: float = 1.0
     folded: bool = False
     twirls: int = 1
     blocks: int = 1
     twirls_per_job: int = 1
+    thin: bool = False
     role: str = EVOLUTION
     prepared: str | None = None
     true_means: Sequence[tuple[tuple[int, ...], float]] | None = None

@@ -10,14 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES
+from cirq_thrift._experiments.bases import columns
+from cirq_thrift._experiments.companion_circuits import Planned, check_can_train, companion_for
 from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.members import Member
-from cirq_thrift._experiments.reference_circuits import Circuit, check_can_train, reference_for
 from cirq_thrift._experiments.results import method_errors
-from cirq_thrift._experiments.runs import Runs
+from cirq_thrift._experiments.run_list import RunList
 from cirq_thrift._experiments.saved import identity
-from cirq_thrift._hardware import limits
+from cirq_thrift._hardware import damping, limits
+from cirq_thrift._layout.preparation import links
 from cirq_thrift._mitigation import folding, shares, techniques
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.noise.expected_error import ExpectedError, Treatment
@@ -29,6 +31,12 @@ from cirq_thrift._schedule.schedule import Schedule
 
 _LEAST_FACTOR = 0.1
 """Members share the shots by the sizes of their factors, which count as at least this."""
+_ENOUGH_TO_POOL = 8
+"""The fewest Pauli strings in a basis that can share a thin fold."""
+_WEAK_DAMPING = 0.12
+"""The most damping of one spin for which a fold is thin; about 30 CZ layers on Willow."""
+_UNTRAINABLE = frozenset({"free_fermion", "magnus", "fer"})
+"""The families whose gates do not show the interaction."""
 
 
 class Designer:
@@ -50,7 +58,9 @@ class Designer:
         )
         goal = dataclasses.replace(request, observables=None).goal()
         if goal.error is not None and goal.metric == OBSERVABLES:
-            goal = dataclasses.replace(goal, error=goal.error / _gain(experiment.members))
+            goal = dataclasses.replace(goal, error=goal.error / _error_growth(experiment.members))
+        if techniques.TRAIN in chosen:
+            goal = dataclasses.replace(goal, exclude=goal.exclude | _UNTRAINABLE)
         self._goal = dataclasses.replace(goal, treatment=treatment)
         self._problems = [problem.starting_from(state) for state in experiment.states]
         self._judged = [each.judged_by(experiment.judged) for each in self._problems]
@@ -59,7 +69,9 @@ class Designer:
         if goal.metric == OBSERVABLES and not has_usual_target:
             self._problems = self._judged
         self.backend = problem.backend
-        self._runs = Runs(experiment, self.backend, len(self._bases))
+        self._runs = RunList(experiment, self.backend, len(self._bases))
+        by_basis = columns(experiment.wanted, self._bases)
+        self._pools = [len(strings) >= _ENOUGH_TO_POOL for strings in by_basis]
         if techniques.TRAIN in chosen:
             check_can_train(self._problems)
         self._planned: dict[tuple[float, int], tuple[Choice, extrapolation.Combination]] = {}
@@ -67,13 +79,13 @@ class Designer:
     def design(self, *, simulated: bool) -> Design:
         """Return the design for all times. `simulated` says that the default sampler runs it."""
         experiment, backend, points = self._experiment, self.backend, list[Point]()
-        needs = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
-        wanted = list(itertools.product(experiment.times, range(len(needs))))
+        portions = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
+        wanted = list(itertools.product(experiment.times, range(len(portions))))
         for time, member in progress("planning", wanted):
-            shots = self._runs.shots * needs[member] / needs.sum()
+            shots = self._runs.shots * portions[member] / portions.sum()
             points.append(self._point(len(points), time, member, shots))
-            if member == len(needs) - 1:
-                self._runs.add_random_readouts(len(points) - len(needs))
+            if member == len(portions) - 1:
+                self._runs.add_random_readouts(len(points) - len(portions))
         return Design(
             self._bases,
             points,
@@ -99,15 +111,16 @@ class Designer:
             self._planned[time, member] = choice._replace(judges=None), combination
         choice, (weights, errors) = self._planned[time, member]
         folds = self._folds(self._judged[member], choice.schedule, time)
+        is_thin = folds and self._is_weakly_damped(problem, choice.schedule)
         total, depths, method = sum(map(abs, weights.values())) * len(bases), [], choice.method
         for steps, weight in weights.items():
             schedule = choice.schedule if steps == choice.steps else problem.routed(method, steps)
             for basis, letters in enumerate(bases):
-                run = Run(number, 0, [], 0, basis, weight)
-                own = Circuit(run, problem, schedule)
+                run = Run(number, basis=basis, weight=weight, thin=is_thin and self._pools[basis])
+                own = Planned(run, problem, schedule)
                 circuits = [(own, 1.0)]
-                if reference := reference_for(self._experiment, own, letters, method, steps):
-                    circuits = [(own, 1 - shares.REFERENCE), (reference, shares.REFERENCE)]
+                if companion := companion_for(self._experiment, own, letters, method, steps):
+                    circuits = [(own, 1 - shares.COMPANION), (companion, shares.COMPANION)]
                 for circuit, share in circuits:
                     ends = dataclasses.replace(circuit.problem.backend.ends, basis=letters)
                     backend = dataclasses.replace(circuit.problem.backend, ends=ends)
@@ -134,17 +147,28 @@ class Designer:
             return Choice(method, steps, problem.routed(method, steps), None)
         return choose(problem, goal)
 
+    def _is_weakly_damped(self, problem: Problem, schedule: Schedule) -> bool:
+        """Return whether the circuit is twirled, and the calibration says that it loses little."""
+        noise = problem.backend.noise(schedule)
+        if noise is None or techniques.TWIRL not in self._experiment.techniques:
+            return False
+        per_qubit = noise.loss / problem.hamiltonian.num_qubits
+        return bool(damping.of_products(per_qubit, 1) <= _WEAK_DAMPING)
+
     def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
         """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
-        It does if that technique was named, or, among all the basic ones, if it pays. Beside a
-        reference it does not.
-        It never does if the fold would be too long for a processor.
+        It does if that technique was named. If all the basic ones were, it does only where that
+        pays, which it does not beside a companion with all its gates. It never does if the fold
+        would be too long for a processor.
         """
         chosen, chip = self._experiment.techniques, self.backend.chip
         noise = judged.backend.noise(schedule)
         wanted = techniques.NOISE in chosen
-        if chosen >= techniques.BASIC and (judged.butterfly or techniques.TRAIN in chosen):
+        has_whole_twin = judged.butterfly and not links(
+            judged.initial_state, judged.given.mode_order
+        )
+        if chosen >= techniques.BASIC and (has_whole_twin or techniques.TRAIN in chosen):
             return False
         if noise is not None and chosen >= techniques.BASIC:
             wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
@@ -189,7 +213,7 @@ class Designer:
             return combination._replace(errors=errors)
 
 
-def _gain(members: Sequence[Member]) -> float:
+def _error_growth(members: Sequence[Member]) -> float:
     """Return the most by which adding up the members can multiply the error of each."""
     real, imaginary = np.abs([(m.factor.real, m.factor.imag) for m in members]).sum(axis=0)
     return math.hypot(real, imaginary) / (1 + members[-1].position)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments.experiment import checked_two_times, rows_of
+from cirq_thrift._experiments.experiment import checked_probe_and_butterfly, rows_of
 from cirq_thrift._experiments.members import members_of
 from cirq_thrift._experiments.results.exact import REFERENCE, ExactValues
 from cirq_thrift._experiments.results.table import SHAPE, typed
@@ -42,6 +42,8 @@ def exact_values(
 
         <s| exp(+i H t) O exp(-i H t) |s>
 
+    or, with `probe` or `butterfly`, the correlator or the echo that `run_experiment` defines.
+
     Small systems and free fermions are exact. Larger ones are approximated, more and more finely,
     until the values are certain to 0.001 or the budget is spent.
 
@@ -72,7 +74,7 @@ def exact_values(
     basis = checked_basis(measure, operator.num_qubits)
     if initial_state is None or basis is None:
         raise ValueError("exact values need initial_state and measure, got None; pass both")
-    probed, kicked = checked_two_times(probe, butterfly, operator, qubits)
+    probed, kicked = checked_probe_and_butterfly(probe, butterfly, operator, qubits)
     members = members_of(initial_states.members(initial_state, operator), operator, probed)
     wanted = rows_of(operator, qubits, observables, basis)
     computation = ExactValues(

@@ -89,8 +89,10 @@ class Experiment:
         from_mitigate = techniques.checked_techniques(mitigate)
         # The default metric depends on the observables, which may change between calls.
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
-        has_two_times = probe is not None or request.butterfly is not None
-        if not names_metric and (from_mitigate or has_two_times or request.observables is not None):
+        is_correlator_or_echo = probe is not None or request.butterfly is not None
+        if not names_metric and (
+            from_mitigate or is_correlator_or_echo or request.observables is not None
+        ):
             request = dataclasses.replace(request, metric=OBSERVABLES)
         asked = set(from_mitigate)
         if _checks.flag("postselect", postselect):
@@ -104,7 +106,7 @@ class Experiment:
         if request.initial_state is None or basis is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
         mixture = initial_states.members(request.initial_state, operator)
-        probe, butterfly = checked_two_times(probe, request.butterfly, operator, qubits)
+        probe, butterfly = checked_probe_and_butterfly(probe, request.butterfly, operator, qubits)
         if butterfly and techniques.TRAIN in asked:
             raise ValueError(
                 "an echo is corrected by its twin, which leaves nothing to train, got "
@@ -146,16 +148,16 @@ class Experiment:
         """W up to its sign; empty if there is no echo."""
         return self.butterfly.string if self.butterfly else ()
 
-    def conserved(self, member: int, basis: str, *, is_free: bool = False) -> Conserved:
-        """Return all that a member's shots in a basis obey; if `is_free`, without interaction."""
-        return self._after_the_butterfly(self._conserved(member, basis, is_free), basis)
+    def conserved(self, member: int, basis: str, *, without_interaction: bool = False) -> Conserved:
+        """Return all that a member's shots in a basis obey, under H or under its free part."""
+        return self._after_the_butterfly(self._conserved(member, basis, without_interaction), basis)
 
-    def selected(self, member: int, basis: str, *, is_free: bool = False) -> Conserved:
+    def selected(self, member: int, basis: str, *, without_interaction: bool = False) -> Conserved:
         """Return what those shots are post-selected on."""
         if techniques.POSTSELECT not in self.techniques:
             return Conserved()
         if self.mitigated:
-            return self.conserved(member, basis, is_free=is_free)
+            return self.conserved(member, basis, without_interaction=without_interaction)
         # `postselect=` uses parities only where no number is conserved.
         of_member = self.hamiltonian, self.members[member].state
         groups = symmetries.conserved_numbers(*of_member) or symmetries.all_symmetries(*of_member)
@@ -164,12 +166,15 @@ class Experiment:
     def needed_bases(self) -> list[str]:
         """Return the bases that a new design measures, and refuse an impossible selection."""
         needed = bases.needed_for(self.wanted, self.spare_basis)
-        by_member = ([self.selected(k, b) for b in needed] for k in range(len(self.members)))
-        if self.must_select and not all(any(map(any, found)) for found in by_member):
+        members = range(len(self.members))
+        if self.must_select and any(
+            all(self.selected(k, b).is_empty for b in needed) for k in members
+        ):
             raise ValueError(
                 "post-selection needs a number of ones, or its parity, that H conserves and that "
-                "is measured in Z, and that the initial state has a definite value of, but there "
-                "is none; leave it out, or pass mitigate=True, which uses what symmetries there are"
+                "is measured in Z, and that every prepared state has a definite value of, but "
+                "there is none; leave it out, or for a symmetry in another basis pass that as "
+                "measure=, with mitigate='postselect'"
             )
         return needed
 
@@ -191,8 +196,8 @@ class Experiment:
     @functools.cached_property
     def _conserved(self) -> Callable[[int, str, bool], Conserved]:
         @functools.cache
-        def before_any_butterfly(member: int, basis: str, is_free: bool) -> Conserved:
-            hamiltonian = free_part(self.hamiltonian) if is_free else self.hamiltonian
+        def before_any_butterfly(member: int, basis: str, without_interaction: bool) -> Conserved:
+            hamiltonian = free_part(self.hamiltonian) if without_interaction else self.hamiltonian
             return conserved_in(basis, hamiltonian, self.members[member].state)
 
         return before_any_butterfly
@@ -201,7 +206,7 @@ class Experiment:
         return conserved.after_flips(q for q, letter in self.butterfly_string if letter != basis[q])
 
 
-def checked_two_times(
+def checked_probe_and_butterfly(
     probe: Any, butterfly: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
 ) -> tuple[SignedString | None, SignedString | None]:
     """Return the arguments `probe` and `butterfly`, of which at most one may be given."""

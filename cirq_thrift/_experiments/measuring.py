@@ -61,7 +61,7 @@ def measure(
         limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
     if techniques.INTERLEAVE in experiment.techniques:
-        pending = interleaving.in_rounds(design, pending)
+        pending = interleaving.in_laps(design, pending)
     # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
     visit = 1 + max((result.visit for result in record.results), default=-1)

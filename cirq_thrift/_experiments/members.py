@@ -38,7 +38,8 @@ _PHASES = (1, -1, 1j, -1j)
 _NEGLIGIBLE = 1e-12
 """An amplitude or a Schmidt value below this is rounding."""
 _LARGEST_BOND = 8
-"""A larger bond of the matrix product would need gates on five qubits, each hundreds of CZs."""
+"""The largest bond of the sum with all zeros. More would need gates on five qubits, which take
+hundreds of CZs each."""
 
 
 class Member(NamedTuple):
@@ -87,7 +88,7 @@ def _probed(
 
     def superposition(phase: complex) -> State:
         qubits, tensors = _excitation(factors)
-        if max(tensor.shape[2] for tensor in tensors) >= _LARGEST_BOND:
+        if 1 + max(tensor.shape[2] for tensor in tensors) > _LARGEST_BOND:
             raise _too_entangled(string)
         tensors = _added_to_zeros(tensors, phase)
         on = [hamiltonian.default_qubits[qubit] for qubit in qubits]
@@ -100,9 +101,9 @@ def _probed(
 
 def _too_entangled(string: pauli.String) -> ValueError:
     return ValueError(
-        f"a probe is applied without an ancilla, by preparing the state that it projects, but "
-        f"initial_state is too entangled around {pauli.label(string)} for a short circuit to do "
-        "that; use a shallower preparation or, in a Slater determinant, the Z of one mode"
+        f"a probe is applied without an ancilla, by projecting the state beforehand, but "
+        f"initial_state is too entangled around {pauli.label(string)} to project "
+        "it; use a shallower preparation or, in a Slater determinant, the Z of one mode"
     )
 
 
@@ -147,7 +148,7 @@ def _added_to_zeros(tensors: list[np.ndarray], phase: complex) -> list[np.ndarra
         tensor[0, 0, 0] = 1
     summed[0] = np.tensordot([[1, phase]], summed[0], 1)
     summed[-1] = summed[-1].sum(axis=2, keepdims=True)
-    for _ in range(2):  # One sweep in each direction leaves the least bonds, and the second's form.
+    for _ in range(2):  # A pass in each direction leaves the least bonds.
         rest = np.ones((1, 1))
         for k, tensor in enumerate(summed):
             left, rest = _split(np.tensordot(rest, tensor, 1).reshape(2 * len(rest), -1))

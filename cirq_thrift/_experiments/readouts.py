@@ -1,13 +1,14 @@
 """The readout errors that hold for each job.
 
-They drift, so they are measured more than once, in *batches*. Each visit to a sampler opens with a
-batch of all zeros and all ones. An interleaved experiment also has a batch of random bit strings
-for each time. That one is pooled with the batches before it, for as long as they agree with it.
+They drift, so they are measured more than once, in *tallies*. Each visit to a sampler opens with a
+tally of all zeros and all ones. An interleaved experiment also has a tally of random bit strings
+for each time. That one is pooled with the tallies before it, for as long as they agree with it.
 """
 
 from __future__ import annotations
 
 import collections
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,11 @@ from cirq_thrift._mitigation.estimation import BLIND, Readout
 from cirq_thrift._runtime import warn
 
 _AGREEING = 0.02
-"""Two batches count as alike if chance would make them differ as much at least this often."""
+"""The least p-value of the difference between two tallies that count as alike."""
 
 
-class Batch(NamedTuple):
-    """The name of a batch: the visit that it opens, or else the first point of its time."""
+class Tally(NamedTuple):
+    """The name of a tally: the visit that it opens, or else the first point of its time."""
 
     visit: int | None = None
     point: int | None = None
@@ -44,62 +45,63 @@ class Readouts:
 
     def __init__(self, record: Record, *, mitigated: bool) -> None:
         self._record, self._mitigated = record, mitigated
-        self._known: dict[Batch, Readout] = {}
+        self._known: dict[Tally, Readout] = {}
         self._has_warned = False
-        self._batches_of: tuple[int, dict[Batch, list[Result]]] = 0, {}  # With so many results.
+        self._tallies_of: tuple[int, dict[Tally, list[Result]]] = 0, {}  # With so many results.
 
     @property
     def are_missing(self) -> bool:
         """Whether the design measures the readout, and no visit has done so yet."""
         design = self._record.design
-        return design is not None and bool(design.readout_jobs) and not self._batches()
+        return design is not None and bool(design.readout_jobs) and not self._tallies()
 
     def check(self, visit: int) -> None:
         """Raise or warn now if this visit found a qubit blind, before more jobs are sent."""
-        if Batch(visit) in self._batches():
-            self.of(Batch(visit))
+        if Tally(visit) in self._tallies():
+            self.of(Tally(visit))
 
-    def batch_for(self, result: Result) -> Batch | None:
-        """Return the batch of a job's time, or else of the nearest visit; None if there is none."""
-        design, batches = self._design, self._batches()
+    def tally_for(self, result: Result) -> Tally | None:
+        """Return the tally of a job's time, or else of the nearest visit; None if there is none."""
+        design, tallies = self._design, self._tallies()
         point = design.runs[result.job.run].point or 0
-        if (of_time := Batch(point=point - point % design.members)) in batches:
+        if (of_time := Tally(point=point - point % design.members)) in tallies:
             return of_time
-        visits = [batch.visit for batch in batches if batch.visit is not None]
-        return Batch(min(visits, key=lambda v: abs(v - result.visit))) if visits else None
+        visits = [tally.visit for tally in tallies if tally.visit is not None]
+        return Tally(min(visits, key=lambda v: abs(v - result.visit))) if visits else None
 
-    def of(self, batch: Batch) -> Readout:
+    def of(self, tally: Tally) -> Readout:
         """Return the rates of every qubit; 0 for a blind one."""
-        if batch not in self._known:
-            batches = self._batches()
-            pooled, earlier = self._counts(batches[batch]), list(batches)
-            del earlier[0 if batch.point is None else earlier.index(batch) :]
-            while earlier and _agree(pooled, other := self._counts(batches[earlier.pop()])):
+        if tally not in self._known:
+            tallies = self._tallies()
+            pooled, earlier = self._counts(tallies[tally]), []
+            if tally.point is not None:  # One that opens a visit stands alone.
+                earlier = list(itertools.takewhile(lambda other: other != tally, tallies))
+            while earlier and _agree(pooled, other := self._counts(tallies[earlier.pop()])):
                 pooled = _Counts(pooled.misread + other.misread, pooled.shots + other.shots)
             flips = self._without_blind(pooled.misread / pooled.shots)
-            self._known[batch] = Readout(flips, pooled.shots)
-        return self._known[batch]
+            self._known[tally] = Readout(flips, pooled.shots)
+        return self._known[tally]
 
     @property
     def _design(self) -> Design:
         assert self._record.design is not None
         return self._record.design
 
-    def _batches(self) -> dict[Batch, list[Result]]:
-        """Return the results of each complete batch, in the order in which the batches began."""
-        if self._batches_of[0] != len(self._record.results):
-            runs, batches = self._design.runs, collections.defaultdict(list)
+    def _tallies(self) -> dict[Tally, list[Result]]:
+        """Return the results of each complete tally, in the order in which the tallies began."""
+        if self._tallies_of[0] != len(self._record.results):
+            runs, tallies = self._design.runs, collections.defaultdict(list)
             sizes = collections.Counter(run.point for run in runs if run.role == READOUT)
             for result in self._record.results:
                 if (run := runs[result.job.run]).role == READOUT:
                     visit = result.visit if run.point is None else None
-                    batches[Batch(visit, run.point)].append(result)
-            complete = {b: found for b, found in batches.items() if len(found) >= sizes[b.point]}
-            self._batches_of = len(self._record.results), complete
-        return self._batches_of[1]
+                    tallies[Tally(visit, run.point)].append(result)
+            complete = {b: found for b, found in tallies.items() if len(found) >= sizes[b.point]}
+            self._tallies_of = len(self._record.results), complete
+        return self._tallies_of[1]
 
     def _counts(self, results: list[Result]) -> _Counts:
-        """Return the counts of a batch, in which every qubit held each bit equally often."""
+        """Return the counts of a tally, in which every qubit held each bit equally often."""
         misread, shots = np.zeros((2, len(self._design.runs[0].read))), 0
         for result in results:
             run = self._design.runs[result.job.run]
@@ -124,7 +126,7 @@ class Readouts:
 
 
 def _agree(first: _Counts, second: _Counts) -> bool:
-    """Return whether two batches could have the same rates, both one by one and on the whole."""
+    """Return whether two tallies could have the same rates, both one by one and on the whole."""
     rates = (first.misread + second.misread) / (first.shots + second.shots)
     variances = rates * (1 - rates) * (1 / first.shots + 1 / second.shots)
     changes = (first.misread / first.shots - second.misread / second.shots)[variances > 0]

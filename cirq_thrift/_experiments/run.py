@@ -26,6 +26,7 @@ from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
+from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.request import Request
 from cirq_thrift._simulation import budget
@@ -74,11 +75,12 @@ def run_experiment(
             `correct_readout`.
         postselect: Keep only shots with the initial particle number, for each spin if H
             conserves both, or else with its parity. The circuits are built to conserve it exactly.
+            This works in Z only; the technique of that name in `mitigate` uses any symmetry.
         correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
         seed: Seeds the default sampler, the twirls, and `optimize`.
         mitigate: Some of "twirl", "echo", "readout", "postselect", "extrapolate_noise",
             "extrapolate_steps", "average_symmetries", "interleave" and "train"; or True, for all
-            but the last.
+            but the last, as far as they pay. The technique "echo" is a spin echo on idle qubits.
         observables: Your own operators, as for `build_circuit`, in any bases.
         path: A file that raw shots are saved to as they arrive. Calling again resumes from it,
             and needs no sampler once it is complete. The calibration, the usable qubits and the
@@ -131,7 +133,9 @@ def run_experiment(
     )
     record, rng = Record(path, experiment, writing=finish), np.random.default_rng(seed)
     if record.design is not None:  # `mitigate=True` means what it did when the file was begun.
-        experiment = dataclasses.replace(experiment, techniques=frozenset(record.design.techniques))
+        unwanted = {techniques.SYMMETRIES} - experiment.techniques  # It needs no shots of its own.
+        chosen = frozenset(record.design.techniques) - unwanted
+        experiment = dataclasses.replace(experiment, techniques=chosen)
     readouts = Readouts(record, mitigated=experiment.mitigated)
     if record.design is None and not finish:
         raise ValueError(

@@ -45,6 +45,11 @@ class Conserved(NamedTuple):
     groups: Sequence[Symmetry] = ()
     checks: Sequence[Symmetry] = ()
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to select on."""
+        return not (self.groups or self.checks)
+
     def after_flips(self, flipped: Iterable[int]) -> Conserved:
         """Return what holds if these bits flip during the evolution; numbers become parities."""
         flipped = set(flipped)
@@ -99,7 +104,7 @@ def _turned(basis: str, hamiltonian: Hamiltonian, state: State) -> tuple[Hamilto
 
 
 def _parities(hamiltonian: Hamiltonian, state: State) -> list[int]:
-    """Return the masks of products of Z that span all conserved ones, the shortest first."""
+    """Return the masks of products of Z that commute with H and may be definite, shortest first."""
     masks = list(map(pauli.to_mask, hamiltonian.terms))
     conditions = {flips for flips, _ in masks}.union(_variations(state))
     everything = (1 << hamiltonian.num_qubits) - 1

@@ -1,7 +1,7 @@
 """Average observables over the symmetries that both H and the initial state have.
 
 Equivalent sites have the same exact mean, but their own shot noise and their own faulty gates. So
-the mean of their values is better than either.
+the mean of their values is usually better than either.
 
 A symmetry here is a permutation of the qubits, or of the fermionic modes, followed by a Pauli
 string. So a reflection that exchanges the two sublattices of a Neel state can be followed by a flip
@@ -18,7 +18,7 @@ import collections
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -26,6 +26,11 @@ import numpy as np
 from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.operators.automorphisms import (
+    Permutation,
+    products_of,
+    random_automorphisms,
+)
 from cirq_thrift._hamiltonians.operators.modulo_two import Span
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
@@ -36,8 +41,9 @@ Map = Callable[[pauli.String], tuple[pauli.String, float]]
 """Returns the image of a Pauli string, and the sign that it gets."""
 _Terms = Mapping[pauli.String, np.ndarray]
 
-_MOST_PERMUTATIONS = 400
-"""The most automorphisms that are tried. A square lattice on a torus of 50 sites has as many."""
+_MOST_PERMUTATIONS = 200
+"""The most permutations that are tried with flips. They are nearly random ones, so this finds the
+symmetries of a state that keeps a few percent of H's."""
 _LARGEST_ORBIT = 64
 """The most strings that one is averaged with; more would hardly lower its error."""
 _WIDEST_GROUP = 4
@@ -52,17 +58,23 @@ def symmetries_of(hamiltonian: Hamiltonian, state: State, butterfly: pauli.Strin
         return []
     terms, size = _without_conserved_fields(hamiltonian, state, butterfly), hamiltonian.num_qubits
     on_modes = hopping.has_jordan_wigner_strings(hamiltonian)
-    graph = _graph(size, hopping.without_jordan_wigner_strings(terms) if on_modes else terms)
+    bare = hopping.without_jordan_wigner_strings(terms) if on_modes else terms
+    mode_order, supports = (
+        hamiltonian.mode_order if on_modes else [],
+        list(map(pauli.support, bare)),
+    )
     maps, orbits = [], nx.utils.UnionFind()
-    for nodes in _automorphisms(graph):
-        if all(orbits[node] == orbits[image] for node, image in nodes.items()):
+    kicked = jordan_wigner.acted_on(butterfly) if on_modes else pauli.support(butterfly)
+    for images in _candidates(size, bare, of_state, kicked):
+        pairs = [*enumerate(images), *((s, tuple(sorted(images[q] for q in s))) for s in supports)]
+        if all(orbits[item] == orbits[image] for item, image in pairs):
             continue  # The maps that were found already lead to all these images.
-        moved = _permuting([nodes[q] for q in range(size)], on_modes * hamiltonian.mode_order)
+        moved = _permuting(images, mode_order)
         keeps_butterfly = not butterfly or moved(butterfly)[0] == butterfly
         if keeps_butterfly and (found := _with_signs(moved, terms, of_state, size)):
             maps.append(found)
-            for node, image in nodes.items():
-                orbits.union(node, image)
+            for item, image in pairs:
+                orbits.union(item, image)
     return maps
 
 
@@ -108,7 +120,7 @@ def _orbit(string: pauli.String, maps: Sequence[Map]) -> dict[pauli.String, floa
 def _without_conserved_fields(
     hamiltonian: Hamiltonian, state: State, butterfly: pauli.String
 ) -> pauli.Terms:
-    """Return H's scaled terms, less the mean field on each group whose number of ones is fixed.
+    """Return H's scaled terms, less any uniform field on a group whose number of ones is fixed.
 
     That field is only a constant. Without it, H may be symmetric under exchanging zeros and ones.
     """
@@ -123,7 +135,7 @@ def _without_conserved_fields(
 
 
 def _state_terms(state: State, hamiltonian: Hamiltonian) -> pauli.Terms | None:
-    """Return an operator whose only top eigenvector is the state; None if it is too entangled."""
+    """Return a sum of strings that is largest in this state alone; None if it is too entangled."""
     terms: dict[pauli.String, float] = {}
     if isinstance(state, tuple):
         terms = {((qubit, "Z"),): 1 - 2 * bit for qubit, bit in enumerate(state)}
@@ -152,29 +164,26 @@ def _significant(terms: _Terms) -> pauli.Terms:
     return {string: value for string, value in terms.items() if np.abs(value).max() > _ROUNDING}
 
 
-def _graph(size: int, terms: _Terms) -> nx.Graph:
-    """Return the graph that joins each support of terms to its qubits, labelled by their sizes."""
-    graph, sizes = nx.empty_graph(size), collections.defaultdict(list)
+def _candidates(
+    size: int, terms: _Terms, of_state: _Terms, butterfly: Iterable[int]
+) -> Iterator[Permutation]:
+    """Yield permutations that keep the sizes of H's terms, and the qubits of the butterfly.
+
+    The first also keep the state's own spins. The others can be symmetries only with flips.
+    """
+    of_h = collections.defaultdict(list)
     for string, value in terms.items():
-        support = pauli.support(string)
-        sizes[support].append(f"{''.join(sorted(p for _, p in string))} {np.abs(value).sum():.6f}")
-        graph.add_edges_from((support, qubit) for qubit in support)
-    nx.set_node_attributes(graph, {node: str(sorted(sizes[node])) for node in graph}, "label")
-    return graph
-
-
-def _automorphisms(graph: nx.Graph) -> Iterator[dict[object, int]]:
-    """Yield automorphisms of the labelled graph, as maps of its nodes."""
-    colours, count = nx.get_node_attributes(graph, "label"), 0
-    # Nodes are told apart by ever larger neighbourhoods, which keeps the search from backtracking.
-    while count < (count := len(set(colours.values()))):
-        around = {n: (colours[n], *sorted(colours[other] for other in graph[n])) for n in graph}
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(around.values()))}
-        colours = {node: numbers[key] for node, key in around.items()}
-    if count < len(graph):
-        nx.set_node_attributes(graph, colours, "label")
-        found = nx.vf2pp_all_isomorphisms(graph, graph, "label")
-        yield from itertools.islice(found, _MOST_PERMUTATIONS)
+        letters = "".join(sorted(letter for _, letter in string))
+        of_h[pauli.support(string)].append(f"{letters} {np.abs(value).sum():.6f}")
+    for qubit in butterfly:
+        of_h[(qubit,)].append("butterfly")
+    labels = {support: str(sorted(found)) for support, found in of_h.items()}
+    with_spins = collections.defaultdict(str, labels)
+    for string, value in of_state.items():
+        if len(string) == 1:
+            with_spins[pauli.support(string)] += f"{string[0][1]} {value[0]:.6f}"
+    yield from random_automorphisms(size, with_spins)
+    yield from itertools.islice(products_of(random_automorphisms(size, labels)), _MOST_PERMUTATIONS)
 
 
 def _permuting(images: Sequence[int], mode_order: Sequence[int]) -> Map:
@@ -213,7 +222,7 @@ def _with_signs(moved: Map, terms: _Terms, of_state: _Terms, size: int) -> Map |
             equations.add(unknowns(image, is_of_h=operator is terms) | bool(differs))
             if (differs and opposed) or 1 in equations:
                 return None
-    solution = equations.completed(0)
+    solution = equations.orthogonal_with(0)
 
     def symmetry(string: pauli.String) -> tuple[pauli.String, float]:
         image, sign = moved(string)

@@ -26,7 +26,8 @@ from cirq_thrift._mitigation.selection import Selection
 _MOST_EXPANDED = 2**13
 """About the most products that the expansions may have together, which sets the time."""
 _FEWEST_CHECKS, _MOST_CHECKS = 2, 8
-"""The limits on the number of checks for one product."""
+"""However many products there are, each may use the first number of checks, but not more than the
+second."""
 _LEAST_KEPT = 0.4
 """A check is passed over if it would leave a smaller share of the shots."""
 _LEAST_SHOTS = 20
@@ -67,18 +68,20 @@ class LocalSelection:
             self.kept = min(self.kept, kept)
         masks = [sum(1 << column for column in product) for product in products]
         self._numbers = {0: 0}
-        self._above = self._expansions(masks)
-        self._below = self._expansions([0] * len(products))
+        self._numerators = self._expansions(masks)
+        self._denominators = self._expansions([0] * len(products))
         self.expanded = [tuple(pauli.bits(mask)) for mask in list(self._numbers)[1:]]
 
     def selected(self, estimate: np.ndarray) -> np.ndarray:
         """Return the selected means of the products, for each row of means of `expanded`."""
         means = np.vstack([np.ones(len(estimate)), estimate.T])
-        above, below = (sums @ means[: sums.shape[1]] for sums in (self._above, self._below))
+        above, below = (
+            sums @ means[: sums.shape[1]] for sums in (self._numerators, self._denominators)
+        )
         return np.asarray(above / below).T
 
     def _affordable(self, candidates: tuple[int, ...]) -> tuple[list[int], float]:
-        """Return the first of the checks that leave enough shots, and the share that they leave."""
+        """Take checks in turn if they leave enough shots; return them, and the share left."""
         chosen: list[int] = []
         passing = [np.ones(passes.shape[1], dtype=bool) for passes in self._passes]
         for check in candidates:

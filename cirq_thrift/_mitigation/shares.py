@@ -1,4 +1,4 @@
-"""Divide the shots of one time between readout circuits, folds, references, twirls and rounds."""
+"""Divide the shots of one time between readout circuits, folds, companions, twirls and laps."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from cirq_thrift._mitigation.frames import SET_SIZE
 FOLDED = 0.35
 """The folded circuit's share of the shots. Extrapolation gives the plain circuit about twice the
 weight."""
-REFERENCE = 0.25
+THINLY_FOLDED = 0.2
+"""That share for a thin fold (see `zero_noise`), fitted together with its other constants."""
+COMPANION = 0.25
 """A twin's or a training circuit's share of the shots. A twin's means lie near 1 or -1, and the
 training's are pooled, so both need fewer than the circuit that they correct."""
 _READOUT = 0.08
@@ -21,8 +23,8 @@ _RANDOM_READOUT = 0.75
 """The share of the readout's shots that an interleaved experiment spends on random bit strings."""
 _LEAST_FOR_A_STRING = 10
 """With fewer shots for each random bit string, all go to the opening zeros and ones instead."""
-_ENOUGH_FOR_FOUR_ROUNDS = 4000
-"""With fewer shots for a circuit, two rounds leave less drift than there is shot noise."""
+_ENOUGH_FOR_FOUR_LAPS = 4000
+"""With fewer shots for a circuit, two laps leave less drift than there is shot noise."""
 _LEAST_SETS = 2
 """The fewest balanced sets of twirls whose spread can be seen."""
 _MOST_SETS = 8
@@ -42,15 +44,15 @@ def for_readout(repetitions: int) -> int:
     return max(_LEAST_FOR_READOUT, math.ceil(_READOUT * repetitions))
 
 
-def rounds(shots: float) -> int:
-    """Return the number of rounds in which circuits with so many shots are interleaved."""
-    return 4 if shots >= _ENOUGH_FOR_FOUR_ROUNDS else 2
+def laps(shots: float) -> int:
+    """Return the number of laps in which circuits with so many shots are interleaved."""
+    return 4 if shots >= _ENOUGH_FOR_FOUR_LAPS else 2
 
 
-def for_a_random_readout(shots: int, rounds: int) -> int:
-    """Return how many of the readout's `shots` go to each of a round's two bit strings, or 0."""
-    repetitions = int(_RANDOM_READOUT * shots / (2 * rounds))
-    return repetitions if rounds > 1 and repetitions >= _LEAST_FOR_A_STRING else 0
+def for_a_random_readout(shots: int, laps: int) -> int:
+    """Return how many of the readout's `shots` go to each of a lap's two bit strings, or 0."""
+    repetitions = int(_RANDOM_READOUT * shots / (2 * laps))
+    return repetitions if laps > 1 and repetitions >= _LEAST_FOR_A_STRING else 0
 
 
 def twirls(shots: float, exponents: int) -> tuple[int, int, int]:

@@ -54,11 +54,14 @@ class Noise:
         loss: The share of its qubit in the circuit's loss.
         misreads: The chances of misreading a zero (row 0) and a one (row 1).
         corrected: Whether the readout errors were measured, and have been undone.
+        overlooked: The loss for each qubit that the correction knows nothing of, as a twin knows
+            nothing of the preparation.
     """
 
     loss: np.ndarray
     misreads: np.ndarray
     corrected: bool
+    overlooked: float = 0.0
 
     def is_refuted(self, shots: np.ndarray, conserved: Selection) -> bool:
         """Return whether the shots keep every symmetry, though this noise would break one."""
@@ -83,7 +86,7 @@ class Noise:
             selection: The post-selection that was applied.
             products: The columns that each product multiplies.
             means: The estimate of each product, after any mitigation.
-            correction: How far a fold or a reference moved each mean; None without either.
+            correction: How far a fold or a companion moved each mean; None without either.
         """
         lengths, loss = np.array(list(map(len, products))), float(self.loss.mean())
         if watched := sum(len(symmetry.qubits) for symmetry in conserved.symmetries):
@@ -93,7 +96,10 @@ class Noise:
         misreads = 0 * self.misreads if self.corrected else self.misreads
         of_readout = np.array([misreads[:, product].sum() for product in products])
         left_by_selection = selection.share_of_damping_left(shots)
-        remaining = left_by_selection * (of_readout + (of_gates if correction is None else 0))
+        uncorrected = (
+            of_gates if correction is None else damping.of_products(self.overlooked, lengths)
+        )
+        remaining = left_by_selection * (of_readout + uncorrected)
         relative_bias = np.expm1(np.minimum(remaining, _MOST_EXPONENT))
         bias = np.minimum(1, np.abs(means) * relative_bias) * np.sign(means)
         if correction is not None:

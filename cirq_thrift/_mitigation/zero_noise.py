@@ -8,6 +8,10 @@ the same length drop alike. So each drop is drawn towards a line through them al
 noise explains its distance from the line (Morris, J. Am. Stat. Assoc. 78, 47, 1983), and the
 multiple is fitted to all of them together.
 
+Where the noise is weak and twirled, the drops of many products are nearly proportional to their
+means. A *thin* fold relies on that, and takes fewer shots. Its line goes through zero, and the
+usual scatter about it is taken as known, rather than estimated from those few shots alone.
+
 Post-selection hides rare errors better than frequent ones, so selected means do not follow that
 decay. Their multiple is the one that agrees, on average, with the unselected extrapolation.
 
@@ -27,6 +31,10 @@ from cirq_thrift._mitigation.folding import SCALE
 
 _LINE_PARAMETERS = 2
 """The degrees of freedom that fitting a straight line uses up."""
+_USUAL_SCATTER, _ITS_WEIGHT = 0.25, 20
+"""The true scatter of the drops about a thin fold's line, as a share of their size, and the number
+of products that this knowledge counts for. They were fitted to six tuned circuits of 12 spins on
+the virtual Willow, none of which is in tools/validate_mitigation.py."""
 _GAMMA_SHAPE = 6
 """The m of the decay. Spin models on the Willow virtual machine give 3 to 8."""
 _LEAST_RATIO = 0.1
@@ -48,7 +56,12 @@ class Pair(NamedTuple):
 
 
 def extrapolated(
-    selected: Pair, unselected: Pair | None, lengths: np.ndarray, rng: np.random.Generator
+    selected: Pair,
+    unselected: Pair | None,
+    lengths: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    is_thin: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the estimate at zero noise, and how far extrapolation moved each mean.
 
@@ -63,7 +76,7 @@ def extrapolated(
         share = _share_needed(fits, multiples, [_Fit(unselected, columns) for columns in by_length])
         multiples = [np.clip(share * full, _LEAST_MULTIPLE, full) for full in multiples]
     for columns, fit, multiple in zip(by_length, fits, multiples):
-        drops = fit.drops(rng)
+        drops = fit.drops(rng, is_thin=is_thin)
         result[:, columns] = fit.level + (fit.share + multiple) * drops
         correction[columns] = multiple[0] * drops[0]
     return result, correction
@@ -101,7 +114,7 @@ class _Fit:
         root = ratio ** (-1 / _GAMMA_SHAPE)
         return np.asarray((((SCALE - 1) / (SCALE - root)) ** _GAMMA_SHAPE - 1) / (1 - ratio))
 
-    def drops(self, rng: np.random.Generator) -> np.ndarray:
+    def drops(self, rng: np.random.Generator, *, is_thin: bool) -> np.ndarray:
         """Return the drops, drawn towards the line, with the uncertainty that this adds.
 
         They are left as they are if the products are too few for that to lower their error.
@@ -110,10 +123,15 @@ class _Fit:
         if degrees <= 2:
             return self.drop
         noise = replicas.variances(self.drop).mean()
-        spread = max(noise, ((self.drop - self.line)[0] ** 2).sum() / degrees, _LEAST_DIVISOR)
-        pull = (degrees - 2) / degrees * noise / spread
+        line, known, weight = self.line, 0.0, 0
+        if is_thin:
+            slope = _dot(self.level, self.drop) / (_dot(self.level, self.level) + _LEAST_DIVISOR)
+            line, weight = slope * self.level, _ITS_WEIGHT
+            known = noise + _USUAL_SCATTER**2 * np.mean(line[0] ** 2)
+        squares, degrees = ((self.drop - line)[0] ** 2).sum() + weight * known, degrees + weight
+        pull = (degrees - 2) / degrees * noise / max(noise, squares / degrees, _LEAST_DIVISOR)
         added_error = np.full(self.drop.shape[1], np.sqrt(pull * (1 - pull) * noise))
-        return self.drop + pull * (self.line - self.drop) + replicas.with_errors(added_error, rng)
+        return self.drop + pull * (line - self.drop) + replicas.with_errors(added_error, rng)
 
 
 def _share_needed(

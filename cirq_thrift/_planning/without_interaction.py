@@ -1,10 +1,10 @@
 """A planned circuit with its interaction switched off, and the true means that it then gives.
 
-The *interaction* is every term Z Z. For fermions that is U, and for a spin chain its anisotropy.
+The *interaction* is every term Z Z. That is the repulsion of fermions, up to a potential.
 A gate that keeps the parity is a gate of free fermions times exp(i phi Z Z), and phi follows from
 the determinants of its even and its odd block. Taking that factor out works for tuned gates too.
 
-A trace of phi is left in the circuit, so that it compiles to the same native gates.
+A millionth of phi is left in the circuit, so that it compiles to the same native gates.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_fermions
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observable, Observables
@@ -23,6 +24,7 @@ from cirq_thrift._planning.problem import Problem
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.packing import split_product
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.free_fermions import wick
 from cirq_thrift._simulation.free_fermions.simulator import FreeFermions
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._tuning.method import TunedGates
@@ -47,9 +49,14 @@ class WithoutInteraction:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, free = problem, free_part(problem.hamiltonian)
-        if free.locality < 2:
-            raise OutOfReach("H has no couplings besides Z Z")
+        if free.locality < 2 or find_free_fermions(free) is None:
+            raise OutOfReach("the rest of H is neither hops nor an open chain of free spins")
         assert problem.initial_state is not None
+        if wick.chain_for(free, problem.initial_state) is None:
+            raise OutOfReach(
+                "the initial state, or one that a probe makes of it, is neither a basis state nor "
+                "a Slater determinant"
+            )
         self._simulator = FreeFermions(Workload(free, problem.initial_state))
 
     def method(self, method: Method, steps: int) -> Method:
@@ -74,7 +81,11 @@ class WithoutInteraction:
 
 
 def _weakened(layer: Layer, share: float) -> Layer:
-    """Return the layer with a share of its interaction. With none, products are split."""
+    """Return the layer with a share of its interaction.
+
+    With none, a gate that no longer entangles becomes two one-qubit gates. The simulator needs
+    that where its qubits are not neighbours in the mode order.
+    """
     gates = layer.gates
     if not layer.parallel or np.abs(gates[:, _ZZ[:, None] != _ZZ]).max(initial=0) > _ROUNDING:
         raise OutOfReach("not all gates keep the parity")

@@ -44,7 +44,7 @@ def echo(forward: Schedule, butterfly: pauli.String, *, twin: bool = False) -> S
     """Return the schedule of U^dagger W U, where U is `forward`, a schedule on qubits.
 
     W acts on the indices wherever U leaves them, and they end where they began. The `twin` has the
-    same gates without W, and so does nothing.
+    same gates with only a faint turn in place of W, and so does next to nothing.
     """
     places = forward.outputs or range(forward.size)
     cone = _Cone(forward.size, [(places[index], letter) for index, letter in butterfly])
@@ -76,9 +76,9 @@ class _Cone:
         self._middle = identities(size)
         self._kept: list[Gate] = []  # From the last in time to the first.
         self._axes: dict[int, np.ndarray] = {}  # Rows of (x, y, z), for the qubits that K acts on.
-        self._is_plain = np.ones(size, dtype=bool)  # Where the operator is the identity.
+        self._is_identity = np.ones(size, dtype=bool)  # Where the operator is the identity.
         for qubit, letter in letters:
-            self._middle[qubit], self._is_plain[qubit] = pauli.MATRICES[letter], False
+            self._middle[qubit], self._is_identity[qubit] = pauli.MATRICES[letter], False
 
     @property
     def covers_all(self) -> bool:
@@ -88,7 +88,7 @@ class _Cone:
     def wrap(self, gates: Iterable[Gate]) -> None:
         """Replace the operator O by g^dagger O g, for each gate g in turn."""
         for qubits, matrix in gates:
-            if all(self._is_plain[qubit] for qubit in qubits):
+            if all(self._is_identity[qubit] for qubit in qubits):
                 continue
             if len(qubits) == 1:
                 self._turn(qubits[0], matrix)
@@ -97,7 +97,7 @@ class _Cone:
 
     def layers(self, *, twin: bool) -> tuple[Layer, ...]:
         """Return the layers of the operator or, for a `twin`, of one whose M hardly turns."""
-        middle = np.array(list(map(_barely, self._middle))) if twin else self._middle
+        middle = np.array(list(map(_faint_turn, self._middle))) if twin else self._middle
         before = self._kept[::-1]
         gates = [*before, *Layer.local(middle), *inverse_gates(before)]
         return pack(len(middle), gates)
@@ -120,12 +120,12 @@ class _Cone:
         if np.abs(kron(first, second) - image).max() > _ROUNDING:
             return False
         factors = np.array([first, second])
-        is_plain = np.abs(factors - factors[:, :1, :1] * EYE2).max(axis=(1, 2)) < _ROUNDING
-        if is_plain.any():  # Its phase goes to the other factor, so that it needs no gate.
-            plain = int(is_plain.argmax())
-            factors[1 - plain] *= factors[plain, 0, 0]
-            factors[plain] = EYE2
-        self._middle[list(qubits)], self._is_plain[list(qubits)] = factors, is_plain
+        is_identity = np.abs(factors - factors[:, :1, :1] * EYE2).max(axis=(1, 2)) < _ROUNDING
+        if is_identity.any():  # Its phase goes to the other factor, so that it needs no gate.
+            idle = int(is_identity.argmax())
+            factors[1 - idle] *= factors[idle, 0, 0]
+            factors[idle] = EYE2
+        self._middle[list(qubits)], self._is_identity[list(qubits)] = factors, is_identity
         return True
 
     def _wrap_pair(self, qubits: tuple[int, ...], matrix: np.ndarray) -> None:
@@ -140,14 +140,14 @@ class _Cone:
         turned = {q: _axes_among(of_qubit[k], k) for k, q in enumerate(qubits) if len(axes[k]) < 3}
         if all(len(rows) == 1 for rows in turned.values()):
             for side, qubit in enumerate(qubits):
-                if qubit in turned:  # The image itself is needed, since a basis may lack its sign.
+                if qubit in turned:  # This turn takes the axis to its image, sign included.
                     (image,) = _components(of_qubit[side], side)
                     self._turn(qubit, _eigenbasis(axes[side][0]) @ dagger(_eigenbasis(image)))
             return
         self._kept.append((qubits, matrix))
         for side, qubit in enumerate(qubits):
             self._axes[qubit] = _axes_among(images, side)
-            self._is_plain[qubit] = len(self._axes[qubit]) == 3
+            self._is_identity[qubit] = len(self._axes[qubit]) == 3
 
     def _axes_of(self, qubit: int) -> np.ndarray:
         """Return orthonormal rows that span the axes of a qubit."""
@@ -183,7 +183,7 @@ def _eigenbasis(axis: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(np.tensordot(axis, pauli.XYZ, 1))[1]
 
 
-def _barely(matrix: np.ndarray) -> np.ndarray:
+def _faint_turn(matrix: np.ndarray) -> np.ndarray:
     """Return the turn by `_TWIN_ANGLE` about a gate's axis, or the identity if it has none."""
     axes = _vanishing_combinations(_rotation(matrix) - np.eye(3))
     if len(axes) != 1:

@@ -52,6 +52,16 @@ def test_twelve_qubits_meet_their_targets(case, target):
     assert_honest(rows)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("case", TUNED_ON, ids=lambda case: case.name)
+def test_with_tuned_gates_they_are_near_a_hundredth(case):
+    rows = measured(case, False, [0, 1, 2], mitigate=True, optimize=True)
+    assert missed(rows) <= 0.012
+    assert (
+        abs(rows.value - rows.exact) <= 2 * np.hypot(rows.stderr, rows.systematic)
+    ).mean() >= 0.9
+
+
 @pytest.mark.parametrize(
     ("device", "gateset"), [("willow_pink", None), ("weber", None), ("weber", "sycamore")]
 )
@@ -60,7 +70,7 @@ def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
     run(times=[1, 2], steps=2, device=device, gateset=gateset, sampler=sampler, repetitions=1000)
     assert sampler.batches == 2  # Readout goes first.
     assert 0.98 * 2000 <= sampler.shots <= 2000
-    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 16  # Of 32 twirls, in two rounds.
+    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 16  # Of 32 twirls, in two laps.
     for circuit, sweep, _ in sampler.jobs:
         DEVICES[device].validate_circuit(circuit)
         DEVICES[device].validate_circuit(cirq.resolve_parameters(circuit, sweep[len(sweep) - 1]))

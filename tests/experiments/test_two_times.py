@@ -75,8 +75,13 @@ def test_exact_values_are_those_of_dense_matrices(name, kind):
     assert table.exact.dtype == (complex if kind == "probe" else float)
 
 
+QUICK = ("singlets", "routed hop")
+
+
 @pytest.mark.parametrize("kind", ["probe", "butterfly"])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in CASES]
+)
 def test_shots_give_them_on_the_chip(name, kind):
     hamiltonian, options = arguments(kind, name)
     options |= {"device": "willow_pink", "method": "trotter4", "steps": 2}
@@ -110,6 +115,7 @@ def test_an_eigenstate_of_the_probe_needs_one_circuit_and_no_state_an_ancilla():
         assert all(len(circuit.all_qubits()) == 4 for circuit, _, _ in sampler.jobs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["probe", "butterfly"])
 def test_a_mixture_gives_the_mean(kind):
     states, observables = ["0110", "+-01", "1r00"], [Q("Z0"), Q("Z1")]
@@ -166,6 +172,22 @@ def test_they_are_mitigated_saved_and_drawn(option, tmp_path):
     parts = ["operator, real part", "operator, imaginary part"]
     assert labels == (parts if name == "probe" else ["operator"])
     assert ct.plot_experiment(table, kind="space_time").axes
+
+
+def test_the_noise_of_a_preparation_is_not_left_to_the_twin():
+    layer = [cirq.CZ(*LINE[k : k + 2]) for k in (0, 2, 1)] + [cirq.rx(0.02).on_each(LINE)]
+    options = {"initial_state": cirq.Circuit([layer] * 10), "observables": Q("Z1"), "steps": 1}
+    options |= {"butterfly": Q("Z3"), "repetitions": 20_000}
+    for mitigate in (True, ["twirl", "readout"]):
+        table = ct.run_experiment(ct.ising(4, 0.5), [0.2], mitigate=mitigate, **options)
+        assert table.attrs["folded"] == [0.2] * (mitigate is True)
+        assert abs(table.value - table.exact)[0] < 3 * np.hypot(table.stderr, table.systematic)[0]
+
+
+def test_a_twin_without_signal_gets_a_warning():
+    options = {"initial_state": "neel", "butterfly": Q("X1"), "steps": 40, "gateset": "cz"}
+    with pytest.warns(UserWarning, match="under 10% of a signal survives"):
+        ct.run_experiment(CHAIN, [1], sampler=Damping(), **options)
 
 
 def test_a_correlator_meets_its_target_and_reports_it():

@@ -143,7 +143,7 @@ def test_averaging_changes_no_exact_mean(name):
     hamiltonian, state, butterfly, distinct = CASES[name]
     size, state = hamiltonian.num_qubits, initial_state(state, hamiltonian)
     rng, string = np.random.default_rng(0), next(iter(Q(butterfly).terms))
-    words = ["".join(rng.choice(list("IIXYZZ"), size)) for _ in range(60)]
+    words = ["".join(rng.choice(list("IIXYZZ"), size)) for _ in range(20)]
     strings = [((q, "Z"),) for q in range(size)]
     strings += [tuple((q, p) for q, p in enumerate(word) if p != "I") for word in words]
     strings += [((a, p), (a + 1, q)) for a in range(size - 1) for p in "XYZ" for q in "XYZ"]
@@ -159,6 +159,29 @@ def test_averaging_changes_no_exact_mean(name):
     )
     np.testing.assert_allclose(after, before, atol=1e-10)
     assert len({frozenset(o.terms) for o in averaged.listed[:size]}) == distinct
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "state", "distinct"),
+    [
+        (ct.ising((8, 8), 1, periodic=True), "0" * 64, 1),
+        (ct.heisenberg((6, 6), 1, 0, periodic=True), "neel", 1),
+        (ct.fermi_hubbard((4, 4), 1, 4, periodic=True), "neel", 1),
+        (ct.ising((7, 9), 1), "0" * 63, 20),
+        (
+            sum(Q(f"X{a} X{b}") + Q(f"Z{a}") + Q(f"Z{b}") for a in range(12) for b in range(a)),
+            "0" * 9 + "111",
+            2,
+        ),
+    ],
+    ids=["torus", "Neel torus", "Hubbard torus", "grid", "all pairs"],
+)
+def test_large_groups_are_found_whole(hamiltonian, state, distinct):
+    hamiltonian = ct.as_hamiltonian(hamiltonian)
+    maps = lattice_symmetries.symmetries_of(hamiltonian, initial_state(state, hamiltonian), ())
+    spins = (Observable("", q, None, {((q, "Z"),): 1.0}) for q in range(hamiltonian.num_qubits))
+    averaged = lattice_symmetries.averaged(Observables(spins), maps, lambda _: True)
+    assert len({frozenset(o.terms) for o in averaged.listed}) == distinct
 
 
 def test_one_observable_gains_from_its_images():

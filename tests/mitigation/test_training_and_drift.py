@@ -25,6 +25,7 @@ def entanglers(circuit):
     return [sorted(op.qubits for op in moment) for moment in circuit[1:-1:2]]
 
 
+@pytest.mark.filterwarnings("ignore:.*signal")  # The shots of this sampler are made up.
 @pytest.mark.parametrize("name", MODELS)
 def test_training_has_the_same_gates_and_the_means_that_are_saved(name, tmp_path):
     (hamiltonian, options), sampler, path = MODELS[name], Recording(), tmp_path / "shots"
@@ -59,6 +60,8 @@ def test_training_undoes_most_of_the_damping():
     ).all()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*signal")
 def test_training_reaches_a_lattice_of_the_chips_size():
     options = {"initial_state": "neel", "steps": 1, "exact_budget": 0, "gateset": "cz"}
     hamiltonian, sampler = ct.fermi_hubbard((4, 5), 1, 4), Recording()
@@ -113,23 +116,43 @@ class WorseningReadout(cirq.Sampler):
         return results
 
 
-def test_each_time_is_corrected_by_the_readout_of_its_own_rounds():
+@pytest.mark.slow
+def test_each_time_is_corrected_by_the_readout_of_its_own_laps():
     options = {"initial_state": "neel", "error": 0.001, "repetitions": 40_000}
-    blocks, rounds = (
+    blocks, laps = (
         ct.run_experiment(CHAIN, [0.2, 0.4, 0.6], sampler=WorseningReadout(), mitigate=m, **options)
         for m in (["readout"], ["readout", "interleave"])
     )
-    assert abs(rounds.value - rounds.exact).mean() < abs(blocks.value - blocks.exact).mean() / 4
+    assert abs(laps.value - laps.exact).mean() < abs(blocks.value - blocks.exact).mean() / 4
 
 
 @pytest.mark.slow
 def test_interleaving_lowers_the_error_of_a_drifting_processor():
     options = {"initial_state": "neel", "steps": 6, "device": "willow_pink", "repetitions": 20_000}
     parts = ["twirl", "readout", "extrapolate_noise"]
-    blocks, rounds = (
+    blocks, laps = (
         ct.run_experiment(
             CHAIN, [0.5], sampler=Drifting("willow_pink", 0, 20_000), mitigate=m, **options
         )
         for m in (parts, [*parts, "interleave"])
     )
-    assert abs(rounds.value - rounds.exact).mean() < abs(blocks.value - blocks.exact).mean() / 2
+    assert abs(laps.value - laps.exact).mean() < abs(blocks.value - blocks.exact).mean() / 2
+
+
+def test_the_planner_picks_a_method_that_can_be_trained():
+    table = ct.run_experiment(ct.ising(4, 0.7), [1], initial_state="neel", mitigate="train")
+    assert table.method[0] != "free_fermion"
+
+
+def test_a_weakly_damped_circuit_gets_a_thin_fold():
+    def folded_share(steps):
+        sampler = Recording()
+        options = {"steps": steps, "device": "willow_pink", "repetitions": 20_000}
+        parts = ["twirl", "extrapolate_noise"]
+        ct.run_experiment(
+            CHAIN, [1], initial_state="neel", sampler=sampler, mitigate=parts, **options
+        )
+        _, twirls, repetitions = sampler.jobs[-1]
+        return len(twirls) * repetitions / sampler.shots
+
+    assert [folded_share(1), folded_share(20)] == pytest.approx([0.2, 0.35], abs=0.01)

@@ -2,17 +2,18 @@
 
 An observable is a weighted sum of Pauli strings, and each string is a product of the spins measured
 in one basis. For one point, each circuit gives the means of the strings of its basis (`run_means`).
-Those are divided by what survives in the circuit's reference, if it has one.
+Those are divided by what survives in the circuit's companion, if it has one.
 
 The circuits' means are added with their weights, which extrapolates over steps, and then summed
-into observables. Averaging over lattice symmetries only changes those sums. Statistical errors
-travel along as replicas (`_mitigation/replicas.py`), or as plain variances without `mitigate=`.
-The systematic error is that of the deeper circuit.
+into observables. Averaging over lattice symmetries gives each observable more strings. Statistical
+errors travel along as replicas (`_mitigation/replicas.py`), or as plain variances without
+`mitigate=`. The systematic error is that of the deeper circuit.
 """
 
 from __future__ import annotations
 
 import collections
+import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -29,10 +30,10 @@ from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import (
+    companions,
     direct,
     lattice_symmetries,
     miscalibration,
-    references,
     replicas,
     systematic,
     techniques,
@@ -43,7 +44,7 @@ from cirq_thrift._mitigation.selection import Selection
 from cirq_thrift._runtime import warn
 
 _Circuits = dict[str, list[int]]
-"""The numbers of the runs of a circuit and of its reference, by their roles."""
+"""The numbers of the runs of a circuit and of its companion, by their roles."""
 
 
 class Values(NamedTuple):
@@ -53,7 +54,7 @@ class Values(NamedTuple):
         value: The estimates.
         stderr: Their statistical errors.
         systematic: The errors of the method and of the noise, added in squares.
-        kept: The mean weight that post-selection gives a shot, in the basis where it is least.
+        kept: The share of the shots that post-selection keeps, by weight, where it is least.
     """
 
     value: np.ndarray
@@ -88,7 +89,7 @@ class Analysis:
         variances = np.zeros(len(wanted.listed))
         kept, shifts = 1.0, []
         for circuits in self._circuits[number].values():
-            run = self._design.runs[plain := circuits[EVOLUTION][0]]
+            run = self._design.runs[circuits[EVOLUTION][0]]
             if not (columns := by_basis[run.basis]):
                 continue
             products = [tuple(index for index, _ in wanted.strings[k]) for k in columns]
@@ -100,7 +101,7 @@ class Analysis:
                 variances = variances + more
             estimate[:, columns] += run.weight * means.estimate
             if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
-                harm, turns = self._harm(point, plain, products, means)
+                harm, turns = self._harm(point, circuits, products, means)
                 bias[columns], unsigned[columns] = harm.bias, harm.unsigned
                 shifts.append(np.zeros((len(turns), count)))
                 shifts[-1][:, columns] = harm.surviving * turns
@@ -135,13 +136,15 @@ class Analysis:
         """Return what the shots of a run are selected on. Columns beyond the indices must be 0."""
         run, experiment = self._design.runs[number], self._experiment
         basis = self._design.bases[run.basis]
-        groups, checks = experiment.selected(point.member, basis, is_free=run.role == TRAINING)
+        groups, checks = experiment.selected(
+            point.member, basis, without_interaction=run.role == TRAINING
+        )
         spare = [Symmetry((column,), 0, parity=True) for column in range(len(basis), len(run.read))]
         selected = Conserved(groups, [*checks, *spare])
         return selected.at_values_of(run.prepared_bits.tolist()) if run.role == TWIN else selected
 
     def _mitigated(self, point: Point, circuits: _Circuits, products: Products) -> Means:
-        """Return the means of a circuit with their replicas, corrected by any reference."""
+        """Return the means of a circuit with their replicas, corrected by any companion."""
 
         def of(role: str, wanted: Products) -> Means:
             numbers = circuits[role]
@@ -150,10 +153,10 @@ class Analysis:
         means = of(EVOLUTION, products)
         if TWIN in circuits:
             bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
-            surviving = references.surviving_in_twin(of(TWIN, products).estimate, products, bits)
+            surviving = companions.surviving_in_twin(of(TWIN, products).estimate, products, bits)
         elif TRAINING in circuits:
             trained, true = zip(*self._design.runs[circuits[TRAINING][0]].true_means or ())
-            surviving = references.surviving_in_training(
+            surviving = companions.surviving_in_training(
                 of(TRAINING, trained).estimate, trained, np.array(true), products
             )
         else:
@@ -179,20 +182,21 @@ class Analysis:
             return of(EVOLUTION, 1.0)
         bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
         twin = of(TWIN, 1.0)[0].estimate
-        surviving = references.surviving_in_twin(twin, products, bits)
+        surviving = companions.surviving_in_twin(twin, products, bits)
         means, variances = of(EVOLUTION, 1 / surviving[0])
         means = _divided(means, surviving)
-        slopes = means.estimate[0] / surviving[0] * references.twin_signs(products, bits)
+        slopes = means.estimate[0] / surviving[0] * companions.twin_signs(products, bits)
         return means, variances + of(TWIN, slopes)[1]
 
     def _harm(
-        self, point: Point, number: int, products: Products, means: Means
+        self, point: Point, circuits: _Circuits, products: Products, means: Means
     ) -> tuple[systematic.Harm, np.ndarray]:
         """Return what noise does to a run, and the shifts (draws, products) by its wrong angles.
 
         The saved calibration is ignored if the shots refute it. Without one, the loss and the
         shifts are zero.
         """
+        number, *fold = circuits[EVOLUTION]
         run, readout = self._design.runs[number], self._means.readout(number)
         calibrated, shots = self._record.of_run(number)[0].noise, self._means.shots(number)
         groups = self._experiment.conserved(point.member, self._design.bases[run.basis]).groups
@@ -212,6 +216,10 @@ class Analysis:
                     circuit, qubits, calibrated, products, twirled=twirled
                 )
                 noise = predicted
+                if TWIN in circuits and not fold:
+                    of_twin = self._record.of_run(circuits[TWIN][0])[0].noise or calibrated
+                    overlooked = max(0.0, sum(calibrated.loss) - sum(of_twin.loss)) / len(qubits)
+                    noise = dataclasses.replace(noise, overlooked=overlooked)
         harm = noise.harm(
             shots, conserved, means.selection, products, means.estimate[0], means.correction
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse.csgraph
 
-from cirq_thrift._experiments.readouts import Batch, Readouts
+from cirq_thrift._experiments.readouts import Readouts, Tally
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._mitigation import replicas, zero_noise
 from cirq_thrift._mitigation.conserved import Conserved
@@ -30,7 +30,7 @@ class Means(NamedTuple):
 
     Attributes:
         estimate: The means of the products; with `mitigate=`, followed by their replicas.
-        correction: How far each mean was moved towards zero noise; None if none was.
+        correction: How far a fold or a companion moved each mean; None without either.
         selection: The post-selection on groups that was applied.
         kept: The mean weight that post-selection gives a shot.
     """
@@ -50,7 +50,7 @@ class RunMeans:
         assert record.design is not None
         self._record, self._design = record, record.design
         self._readouts, self._rng, self._seed = readouts, rng, seed
-        self._redrawn: dict[Batch, np.ndarray] = {}
+        self._redrawn: dict[Tally, np.ndarray] = {}
 
     def shots(self, number: int) -> np.ndarray:
         """Return the shots of all twirls of a run together, of shape (shots, qubits)."""
@@ -59,8 +59,10 @@ class RunMeans:
 
     def readout(self, number: int) -> Readout | None:
         """Return the readout rates for a run's columns that hold for its first job."""
-        batch = self._readouts.batch_for(self._record.of_run(number)[0])
-        return batch and self._readouts.of(batch).on(self._design.runs[number].read)
+        tally = self._readouts.tally_for(self._record.of_run(number)[0])
+        return (
+            None if tally is None else self._readouts.of(tally).on(self._design.runs[number].read)
+        )
 
     def mitigated(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
         """Return the means of a circuit, after selecting on these groups and checks."""
@@ -76,11 +78,12 @@ class RunMeans:
         if len(numbers) == 1:
             return Means(means[0], None, selection, kept)
         unselected, lengths = None, np.array(list(map(len, products)))
-        if any(selected):
+        if not selected.is_empty:
             unselected = zero_noise.Pair(
                 *(self._estimate(k, products, Selection()) for k in numbers)
             )
-        at_zero = zero_noise.extrapolated(zero_noise.Pair(*means), unselected, lengths, self._rng)
+        pair, is_thin = zero_noise.Pair(*means), self._design.runs[numbers[0]].thin
+        at_zero = zero_noise.extrapolated(pair, unselected, lengths, self._rng, is_thin=is_thin)
         return Means(*at_zero, selection, kept)
 
     def _distances(self, number: int) -> np.ndarray:
@@ -98,18 +101,18 @@ class RunMeans:
         """Return the estimate of the products from one run, with its replicas."""
         run, shots = self._design.runs[number], self.shots(number)
         balanced_sets = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
-        batches = list(filter(None, map(self._readouts.batch_for, self._record.of_run(number))))
-        rates = {batch: self._rates(batch)[:, :, run.read] for batch in dict.fromkeys(batches)}
-        flips = [rates[batch] for batch in batches for _ in range(run.twirls_per_job)]
+        tallies = list(filter(None, map(self._readouts.tally_for, self._record.of_run(number))))
+        rates = {tally: self._rates(tally)[:, :, run.read] for tally in dict.fromkeys(tallies)}
+        flips = [rates[tally] for tally in tallies for _ in range(run.twirls_per_job)]
         estimator = Estimator(products, selection, shots)
         return replicas.estimated(balanced_sets, estimator, flips, [self._seed, number])
 
-    def _rates(self, batch: Batch) -> np.ndarray:
-        """Return a batch's readout rates and then redrawn ones, which all its runs share.
+    def _rates(self, tally: Tally) -> np.ndarray:
+        """Return a tally's readout rates and then redrawn ones, which all its runs share.
 
         The shape is (1 + _REDRAWS, 2, qubits).
         """
-        if batch not in self._redrawn:
-            readout = self._readouts.of(batch)
-            self._redrawn[batch] = np.array([readout.flips, *readout.redrawn(_REDRAWS, self._rng)])
-        return self._redrawn[batch]
+        if tally not in self._redrawn:
+            readout = self._readouts.of(tally)
+            self._redrawn[tally] = np.array([readout.flips, *readout.redrawn(_REDRAWS, self._rng)])
+        return self._redrawn[tally]

@@ -30,7 +30,7 @@ _OF_THE_REQUEST = (
     *("certified", "exclude", "start_time", "seed"),
 )
 """The fields of `Request` that are recorded, unless they are at their defaults."""
-_PROBES = 4096
+_DRIVE_SAMPLES = 4096
 """The times at which a drive is read. No pulse that the methods resolve falls between them."""
 _SCALE = 1e6
 """A matrix is rounded to six decimals before it is hashed."""
@@ -52,7 +52,7 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         point = {"value": value, "start_time": request.start_time}
         ends = {min(0.0, *times), max(0.0, *times)} if experiment.hamiltonian.drives else {0.0}
         points = [point | {"time": time} for time in sorted(ends)]
-        return fingerprint(points, _FINGERPRINT_VERSION, _PROBES)[:_HASH_DIGITS]
+        return fingerprint(points, _FINGERPRINT_VERSION, _DRIVE_SAMPLES)[:_HASH_DIGITS]
 
     is_list = isinstance(request.exclude, list | tuple | set | frozenset)
     excluded = map(str, request.exclude if is_list else [request.exclude])

@@ -30,13 +30,12 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
         path: The file that was passed to `run_experiment`.
 
     Returns:
-        A table with a row for each job. `point` is the number of its time, and is missing for the
-        jobs that measure the readout or train. `role` is "evolution", "twin", "training" or
-        "readout". `basis` has a letter for each index. `folded` marks the
-        copies in which each two-qubit layer runs three times. `bits` is an array of shots by
-        indices, in which 0 stands for the eigenvalue +1; no shot is corrected or left out. Further
-        columns give the time, the steps, and where and when the job ran
-        (docs/reference/shots-file.md).
+        A table with a row for each job. `role` is "evolution", "twin", "training" or "readout".
+        `point` is the number of its time, and is missing for the last two. `basis` has a letter for
+        each index. `folded` marks the copies in which each two-qubit layer runs three times. `bits`
+        is an array of shots by indices, in which 0 stands for the eigenvalue +1; no shot is
+        corrected or left out. Further columns give the time, the steps, the state of a mixture or a
+        probe, and where and when the job ran (docs/reference/shots-file.md).
 
     Example:
         >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}

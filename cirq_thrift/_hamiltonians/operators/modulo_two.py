@@ -24,10 +24,13 @@ class Span:
             self._rows[rest.bit_length() - 1] = rest
 
     def orthogonal_within(self, region: int) -> list[int]:
-        """Return a basis of the vectors that are orthogonal to the span, which lies in `region`."""
-        return [self.completed(bit) for bit in pauli.bits(region) if bit not in self._rows]
+        """Return a basis of the vectors in `region` that are orthogonal to the span.
 
-    def completed(self, bit: int) -> int:
+        The span must lie within the bits of `region`.
+        """
+        return [self.orthogonal_with(bit) for bit in pauli.bits(region) if bit not in self._rows]
+
+    def orthogonal_with(self, bit: int) -> int:
         """Return a vector orthogonal to the span that has this bit, which no row is filed under."""
         vector = 1 << bit
         for highest, row in sorted(self._rows.items()):

@@ -11,6 +11,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -250,7 +251,7 @@ def checked_string(
     if given is None:
         return None
     rule, example = f"{name} must be one Pauli string", "such as openfermion.QubitOperator('Z0')"
-    if isinstance(given, str | list | tuple | Mapping):
+    if isinstance(given, str | list | tuple | Mapping | numbers.Number | cirq.Gate):
         raise TypeError(f"{rule}, got {_checks.show(given)}; pass an operator {example}")
     terms = {s: w for s, w in _terms(name, given, hamiltonian, qubits).items() if w}
     if len(terms) != 1 or () in terms:

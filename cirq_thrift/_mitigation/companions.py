@@ -1,14 +1,14 @@
-"""Correct means by a *reference*: a circuit with the same gates, whose true means are known.
+"""Correct means by a *companion*: a circuit with the same gates, whose true means are known.
 
-Noise damps both circuits about alike, so each mean is divided by the damping that the reference
+Noise damps both circuits about alike, so each mean is divided by the damping that the companion
 shows. There are two:
 
     twin        An echo without its butterfly, which does nothing. It starts from an eigenstate of
                 the measured basis, so it gives each product its own damping (Mi et al.,
-                arXiv:2101.08870).
+                arXiv:2101.08870). It lacks the gates that prepare an entangled state.
     training    The evolution without its interaction, which free fermions solve (Montanaro and
-                Stanisic, arXiv:2102.02120). Many of its means are small, so products of one length
-                share a damping, which is fitted to all of them.
+                Stanisic, arXiv:2102.02120). Many of its means are small, so products of as many
+                spins share a damping, which is fitted to all of them.
 
 The arrays here are estimates, as in `replicas`, of shape (1 + REPLICAS, products).
 """
@@ -20,9 +20,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_thrift._mitigation.estimation import Products
+from cirq_thrift._runtime import warn
 
 _LEAST_SURVIVING = 0.1
-"""A reference that has kept less of its signal is mostly shot noise, so no more is undone."""
+"""A companion that has kept less of its signal is mostly shot noise, so no more is undone."""
+_FIX = "use a shorter time or fewer steps"
 _LEAST_SIGNAL = 0.1
 """The least sum of squared true means to which a damping is fitted."""
 
@@ -50,11 +52,18 @@ def surviving_in_training(
         true = np.where(lengths == length, true_means, 0)
         if true @ true >= _LEAST_SIGNAL:
             shares[length] = estimate @ true / (true @ true)
-    shares = shares or {0: np.ones(len(estimate))}
+    if not shares:
+        warn(f"the training circuit has no signal, so nothing is corrected by it; {_FIX}")
+        return np.ones((len(estimate), len(products)))
     nearest = (min(shares, key=lambda length: abs(length - len(p))) for p in products)
     return _limited(np.transpose([shares[length] for length in nearest]))
 
 
 def _limited(shares: np.ndarray) -> np.ndarray:
-    """Return the shares raised to `_LEAST_SURVIVING`, with their errors unchanged."""
+    """Return the shares, but at least `_LEAST_SURVIVING`, with their errors unchanged."""
+    if shares[0].min() < _LEAST_SURVIVING:
+        warn(
+            f"under {_LEAST_SURVIVING:.0%} of a signal survives the noise, so its value is only "
+            f"partly corrected and means little; {_FIX}"
+        )
     return np.asarray(shares + np.maximum(0, _LEAST_SURVIVING - shares[0]))

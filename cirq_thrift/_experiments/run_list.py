@@ -15,7 +15,7 @@ from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
 
 
-class Runs:
+class RunList:
     """The circuits and the runs so far, on the qubits of `backend`, in so many `bases`.
 
     Attributes:
@@ -33,7 +33,7 @@ class Runs:
         self.shots = experiment.repetitions - self._for_readout
         for_a_circuit = self.shots / len(experiment.members) / bases
         self._repetitions(for_a_circuit, 1)  # Refuse too few shots before the slow planning.
-        self._rounds = shares.rounds(for_a_circuit) if techniques.INTERLEAVE in self._chosen else 1
+        self._laps = shares.laps(for_a_circuit) if techniques.INTERLEAVE in self._chosen else 1
 
     def add(
         self, run: Run, backend: Backend, routed: Schedule, shots: float, *, folds: bool
@@ -49,21 +49,22 @@ class Runs:
         self.circuits.append(backend.circuit(routed))
         copies = [(run, shots, depth := backend.depth(routed))]
         if depth and folds:
-            folded = run._replace(folded=True), shares.FOLDED * shots, folding.SCALE * depth
-            copies = [(run, (1 - shares.FOLDED) * shots, depth), folded]
+            share = shares.THINLY_FOLDED if run.thin else shares.FOLDED
+            folded = run._replace(folded=True), share * shots, folding.SCALE * depth
+            copies = [(run, (1 - share) * shots, depth), folded]
         self._runs += [self._divided(*copy) for copy in copies]
         return depth
 
     def add_random_readouts(self, point: int) -> None:
-        """Add a random bit string and its complement for each round of the time of this point."""
-        repetitions = shares.for_a_random_readout(self._for_readout, self._rounds)
+        """Add a random bit string and its complement for each lap of the time of this point."""
+        repetitions = shares.for_a_random_readout(self._for_readout, self._laps)
         rng = np.random.default_rng([self._experiment.request.seed, point])
-        for _ in range(self._rounds if repetitions else 0):
+        for _ in range(self._laps if repetitions else 0):
             bits = rng.integers(2, size=len(self._backend.all_qubits))
             self._runs += [self._readout(point, each, repetitions) for each in (bits, 1 - bits)]
 
     def finished(self) -> list[Run]:
-        """Return all runs, after those that prepare all zeros and all ones, if those are wanted."""
+        """Return all runs. If the readout is measured, two for all zeros and ones come first."""
         experiment, size = self._experiment, len(self._backend.all_qubits)
         if techniques.READOUT not in self._chosen:
             return self._runs
@@ -87,9 +88,9 @@ class Runs:
         if depth and techniques.TWIRL in self._chosen:
             exponents = 3 * (depth + 1) * len(self._backend.all_qubits)
             count, balanced_sets, per_job = shares.twirls(shots, exponents)
-        elif shots >= 2 * self._rounds:
-            count = self._rounds
-        per_job = max(1, min(per_job, count // self._rounds))
+        elif shots >= 2 * self._laps:
+            count = self._laps
+        per_job = max(1, min(per_job, count // self._laps))
         run = run._replace(twirls=count, blocks=balanced_sets, twirls_per_job=per_job)
         return run._replace(repetitions=self._repetitions(shots, count))
 

@@ -1,6 +1,6 @@
-"""The reference of a circuit: an echo's twin, or the training circuit of an evolution.
+"""The companion of a circuit: an echo's twin, or the training circuit of an evolution.
 
-`_mitigation/references.py` says how their results are used.
+`_mitigation/companions.py` says how their results are used.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _DIGITS = 7
 """The decimals of a true mean that are saved."""
 
 
-class Circuit(NamedTuple):
+class Planned(NamedTuple):
     """A routed schedule, the problem that says what it starts from, and what its run is for."""
 
     run: Run
@@ -41,15 +41,16 @@ class Circuit(NamedTuple):
     routed: Schedule
 
 
-def reference_for(
-    experiment: Experiment, circuit: Circuit, basis: str, method: Method, steps: int
-) -> Circuit | None:
-    """Return the reference of a circuit that is measured in this basis, if it gets one."""
+def companion_for(
+    experiment: Experiment, circuit: Planned, basis: str, method: Method, steps: int
+) -> Planned | None:
+    """Return the companion of a circuit that is measured in this basis, if it gets one."""
     if experiment.butterfly:
         return _twin(circuit, basis, method, steps)
     if techniques.TRAIN not in experiment.techniques:
         return None
-    usual = observables.default_observables(experiment.hamiltonian, _one_letter(basis), reach=2)
+    short_basis = basis[0] if len(set(basis)) == 1 else basis
+    usual = observables.default_observables(experiment.hamiltonian, short_basis, reach=2)
     strings = dict.fromkeys(usual.strings + experiment.judged.strings)
     measured = [string for string in strings if bases.measures(basis, string)]
     try:
@@ -64,7 +65,7 @@ def check_can_train(problems: Sequence[Problem]) -> None:
         for problem in problems:
             WithoutInteraction(problem)
     except OutOfReach as reason:
-        raise _cannot_train(f"without them, {reason}", f"use {techniques.NOISE!r}") from None
+        raise _cannot_train(str(reason), f"use {techniques.NOISE!r}") from None
 
 
 def _cannot_train(reason: str, fix: str) -> ValueError:
@@ -75,18 +76,18 @@ def _cannot_train(reason: str, fix: str) -> ValueError:
 
 
 def _training(
-    circuit: Circuit, strings: Sequence[pauli.String], method: Method, steps: int
-) -> Circuit:
+    circuit: Planned, strings: Sequence[pauli.String], method: Method, steps: int
+) -> Planned:
     """Return the circuit without its interaction, with the true means of the strings."""
     free = WithoutInteraction(circuit.problem)
     means = free.means(method, steps, strings).round(_DIGITS).tolist()
     run = circuit.run._replace(
         role=TRAINING, true_means=list(zip(map(pauli.support, strings), means))
     )
-    return Circuit(run, circuit.problem, circuit.problem.routed(free.method(method, steps), steps))
+    return Planned(run, circuit.problem, circuit.problem.routed(free.method(method, steps), steps))
 
 
-def _twin(circuit: Circuit, basis: str, method: Method, steps: int) -> Circuit:
+def _twin(circuit: Planned, basis: str, method: Method, steps: int) -> Planned:
     """Return an echo's twin. It starts from the eigenstate of the basis nearest to the echo's."""
     problem = circuit.problem
     start = problem.preparation.state if problem.preparation else problem.backend.ends.bits
@@ -95,18 +96,13 @@ def _twin(circuit: Circuit, basis: str, method: Method, steps: int) -> Circuit:
     word = "".join(_EIGENSTATES[letter][bit] for letter, bit in zip(basis, bits))
     problem = problem.starting_from(bits if set(basis) == {"Z"} else from_cirq.of_word(word))
     routed = dataclasses.replace(problem, is_twin=True).routed(method, steps)
-    return Circuit(
+    return Planned(
         circuit.run._replace(role=TWIN, prepared="".join(map(str, bits))), problem, routed
     )
 
 
 def _likelier_bit(state: State, index: int, letter: str) -> int:
-    """Return an index's likelier outcome by the gates on it alone. Ties alternate."""
+    """Return an index's likelier outcome ignoring any entangling gates. Ties alternate."""
     vector = expectations.state_vector(state_within(state, [index]), [0])
     mean = np.vdot(vector, pauli.MATRICES[letter] @ vector).real
     return int(mean < 0) if abs(mean) > _NO_PREFERENCE else index % 2
-
-
-def _one_letter(basis: str) -> str:
-    """Return the one letter of a basis that has no other, and else the basis."""
-    return basis[0] if len(set(basis)) == 1 else basis
