@@ -104,7 +104,8 @@ def bases(quick):
         groups, options = {"Ising 4": (FITTED[:1], "willow_pink")}, {"repetitions": 400}
     header("model", "mitigation", *"XYZ")
     for (name, (models, device)), treatment in itertools.product(groups.items(), TREATMENTS):
-        own = options | TREATMENTS[treatment] | {"seeds": SEEDS[: 1 if quick else None]}
+        is_slow = quick or ("mitigate" in treatment and "16" in name)
+        own = options | TREATMENTS[treatment] | {"seeds": SEEDS[: 1 if is_slow else None]}
         tables = [
             pd.concat(measured(model, basis, device=device, **own) for model in models)
             for basis in "XYZ"

@@ -157,6 +157,7 @@ def test_the_twin_takes_the_damping_out_of_an_echo(state, measure, tmp_path):
 
 
 @pytest.mark.parametrize("option", [{"probe": Q("X1")}, {"butterfly": Q("X1")}], ids=list)
+@pytest.mark.slow
 def test_they_are_mitigated_saved_and_drawn(option, tmp_path):
     options = {"initial_state": "neel", "repetitions": 12_000, "steps": 3, **option}
     options |= {"observables": [Q(f"{'X' if 'probe' in option else 'Z'}{k}") for k in range(4)]}
@@ -174,6 +175,7 @@ def test_they_are_mitigated_saved_and_drawn(option, tmp_path):
     assert ct.plot_experiment(table, kind="space_time").axes
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_preparation_is_not_left_to_the_twin():
     layer = [cirq.CZ(*LINE[k : k + 2]) for k in (0, 2, 1)] + [cirq.rx(0.02).on_each(LINE)]
     options = {"initial_state": cirq.Circuit([layer] * 10), "observables": Q("Z1"), "steps": 1}

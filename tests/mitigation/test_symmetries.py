@@ -138,7 +138,12 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+SLOW = ("a grid", "a Hubbard chain", "a Hubbard square")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in CASES]
+)
 def test_averaging_changes_no_exact_mean(name):
     hamiltonian, state, butterfly, distinct = CASES[name]
     size, state = hamiltonian.num_qubits, initial_state(state, hamiltonian)

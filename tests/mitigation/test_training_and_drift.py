@@ -48,6 +48,7 @@ def test_training_has_the_same_gates_and_the_means_that_are_saved(name, tmp_path
     assert ct.read_shots(path).point.isna().tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_training_undoes_most_of_the_damping():
     options = {"initial_state": "neel", "method": "trotter2", "steps": 10, "repetitions": 20_000}
     plain, trained = (
@@ -139,11 +140,13 @@ def test_interleaving_lowers_the_error_of_a_drifting_processor():
     assert abs(laps.value - laps.exact).mean() < abs(blocks.value - blocks.exact).mean() / 2
 
 
+@pytest.mark.slow
 def test_the_planner_picks_a_method_that_can_be_trained():
     table = ct.run_experiment(ct.ising(4, 0.7), [1], initial_state="neel", mitigate="train")
     assert table.method[0] != "free_fermion"
 
 
+@pytest.mark.slow
 def test_a_weakly_damped_circuit_gets_a_thin_fold():
     def folded_share(steps):
         sampler = Recording()
