@@ -50,11 +50,13 @@ class Designer:
         self._experiment, chosen = experiment, experiment.techniques
         self._bases = experiment.needed_bases()
         problem = experiment.problem(request, self._bases)
+        # A probe's four states are subtracted, so unlike a mixture's they do not pool their shots.
+        states_per_result = len(experiment.members) / (1 + experiment.members[-1].position)
         treatment = Treatment(
             twirled=techniques.TWIRL in chosen,
             postselected=experiment.selects_numbers(self._bases),
             removed=bool(chosen & {techniques.NOISE, techniques.TRAIN} or experiment.butterfly),
-            shots=experiment.repetitions / len(self._bases),
+            shots=experiment.repetitions / len(self._bases) / states_per_result,
         )
         goal = dataclasses.replace(request, observables=None).goal()
         if goal.error is not None and goal.metric == OBSERVABLES:

@@ -39,6 +39,8 @@ _GAMMA_SHAPE = 6
 """The m of the decay. Spin models on the Willow virtual machine give 3 to 8."""
 _LEAST_RATIO = 0.1
 """A folded signal below this share of the plain one is not told from noise."""
+_LEAST_DEVIATIONS = 3
+"""Nor is one below this many standard deviations of its shot noise."""
 _MOST_RATIO = 1 - 1e-6
 """The folded signal is taken to be below the plain one, since the multiple is 0 / 0 at equality."""
 _LEAST_MULTIPLE = 0.2
@@ -96,6 +98,7 @@ class _Fit:
         self.drop = self.plain - self.folded
         plain_variance = replicas.variances(self.plain).sum() + _LEAST_DIVISOR
         folded_variance = replicas.variances(self.folded).sum() + _LEAST_DIVISOR
+        self._folded_error = np.sqrt(folded_variance / len(columns))
         self.share = plain_variance / (plain_variance + folded_variance)
         self.level = self.plain - self.share * self.drop
         centred = self.level - self.level.mean(axis=1, keepdims=True)
@@ -105,11 +108,12 @@ class _Fit:
     def multiple(self) -> np.ndarray:
         """Return the multiple of the drop that leads to zero noise, if all decay alike.
 
-        It follows from the ratio of the folded to the plain means. The shape is (1 + REPLICAS, 1).
+        It follows from the ratio of the folded to the plain means. Means that are lost in shot
+        noise show no decay, and so get the linear multiple. The shape is (1 + REPLICAS, 1).
         """
-        ratio = _dot(self.level, self.folded) / np.maximum(
-            _dot(self.level, self.plain), _LEAST_DIVISOR
-        )
+        least = _LEAST_DEVIATIONS * self._folded_error * np.sqrt(_dot(self.level, self.level))
+        folded = np.maximum(_dot(self.level, self.folded), least)
+        ratio = folded / np.maximum(_dot(self.level, self.plain), _LEAST_DIVISOR)
         ratio = ratio.clip(_LEAST_RATIO, _MOST_RATIO)
         root = ratio ** (-1 / _GAMMA_SHAPE)
         return np.asarray((((SCALE - 1) / (SCALE - root)) ** _GAMMA_SHAPE - 1) / (1 - ratio))

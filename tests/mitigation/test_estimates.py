@@ -70,3 +70,16 @@ def test_extrapolation_removes_a_decay_and_counts_its_cost():
     assert np.abs(np.mean(misses, axis=0)).max() < 0.025 < 0.9 * (1 - np.exp(-0.25))
     assert np.sqrt(np.mean(errors)) == pytest.approx(np.std(misses, axis=0).mean(), rel=0.25)
     assert np.mean(errors) > 1.2 * np.mean(plains)
+
+
+def test_extrapolation_does_not_blow_up_means_that_are_lost_in_shot_noise():
+    rng, true = np.random.default_rng(0), np.array([0.1, -0.1, 0.02, 0])
+    chances, misses = [(1 - true * 0.8**scale) / 2 for scale in (1, 3)], []
+    for seed in range(40):
+        pair = [
+            estimate(rng.random((1, 1, 400, 4)) < p, 2 * seed + k) for k, p in enumerate(chances)
+        ]
+        found, _ = zero_noise.extrapolated(zero_noise.Pair(*pair), None, np.ones(4), rng)
+        misses.append(found[0] - true)
+    linear = np.hypot(1.5, 0.5) / np.sqrt(400)  # The shot noise of a straight line through both.
+    assert np.sqrt(np.mean(np.square(misses))) < 1.25 * linear
