@@ -26,6 +26,11 @@ TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS, SYMMETRIES, INTERL
 
 def checked_techniques(mitigate: MitigateLike) -> frozenset[str]:
     """Return the techniques asked for: the default for True, none for False, or those named."""
+    if isinstance(mitigate, str) and "," in mitigate:
+        raise ValueError(
+            f"mitigate must name one technique in each string, got {_checks.show(mitigate)}; pass "
+            "a list such as ['twirl', 'readout']"
+        )
     if isinstance(mitigate, str | list | tuple | set | frozenset):
         names = [mitigate] if isinstance(mitigate, str) else mitigate
         rule = "mitigate, unless it is True or False,"

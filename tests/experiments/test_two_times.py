@@ -192,6 +192,15 @@ def test_a_twin_without_signal_gets_a_warning():
         ct.run_experiment(CHAIN, [1], sampler=Damping(), **options)
 
 
+def test_a_correlator_at_one_time_is_drawn_from_csv(tmp_path):
+    hamiltonian, options = arguments("probe", "flip")
+    table = ct.run_experiment(hamiltonian, [1], steps=1, sampler=cirq.Simulator(), **options)
+    table.to_csv(tmp_path / "table.csv")
+    _, imaginary = ct.plot_experiment(pd.read_csv(tmp_path / "table.csv")).axes
+    marks = [line.get_ydata()[0] for line in imaginary.lines if line.get_marker() == "_"]
+    np.testing.assert_allclose(marks, table.exact.to_numpy().imag)
+
+
 def test_a_correlator_meets_its_target_and_reports_it():
     hamiltonian, options = arguments("probe", "flip")
     table = ct.run_experiment(hamiltonian, [2], error=0.02, sampler=cirq.Simulator(), **options)
@@ -202,7 +211,9 @@ def test_a_correlator_meets_its_target_and_reports_it():
     ("options", "message"),
     [
         ({"probe": Q("X0") + Q("X1")}, "probe must be one Pauli string"),
-        ({"probe": openfermion.FermionOperator("0^")}, "Hermitian"),
+        ({"probe": openfermion.FermionOperator("0^")}, r"Hermitian.*pass c \+ c\^dagger"),
+        ({"butterfly": Q("X9")}, "indices run from 0 to 3"),
+        ({"probe": Q("X0"), "mitigate": "twirl,readout"}, "pass a list"),
         ({"probe": Q("X0"), "butterfly": Q("X1")}, "both probe and butterfly"),
         ({"butterfly": Q("X1"), "mitigate": "train"}, "corrected by its twin"),
     ],

@@ -78,6 +78,8 @@ def plot_experiment(
 def _real_panels(name: str, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return an observable's panel or, if it is complex, one for each part that is not 0."""
     both = rows[["value", "exact"]].to_numpy()
+    if both.dtype == object:  # Complex numbers come back from CSV as text.
+        both = both.astype(complex)
     unknown = np.where(np.isnan(both), np.nan, 0)  # A real NaN has the imaginary part 0.
     parts = real_parts(name, both)
     shown = [
@@ -186,4 +188,4 @@ def _curve(
     )
     key = f"{name} {site} {other}"
     line = (exact["time"], exact[key]) if key in exact else (rows.time, rows.exact)
-    ax.plot(*line, color=colour, linewidth=1)
+    ax.plot(*line, color=colour, linewidth=1, marker="_" if len(line[0]) == 1 else "", ms=30)

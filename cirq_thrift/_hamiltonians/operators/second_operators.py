@@ -44,7 +44,10 @@ def read(name: str, operator: Any, hamiltonian: Hamiltonian, qubits: Sequence[ci
     strays = [str(qubit) for qubit in source.qubits or () if qubit not in numbering]
     strays += [f"index {s[-1][0]}" for s in source.terms if s and s[-1][0] >= len(qubits)]
     if strays:
-        raise ValueError(f"{name} must act on the Hamiltonian's qubits, got {strays[0]}; remove it")
+        raise ValueError(
+            f"{name} must act on the Hamiltonian's qubits, got {strays[0]}; use only those, whose "
+            f"indices run from 0 to {len(qubits) - 1}"
+        )
     placed = entries.Entry(source.on(numbering), 0, None)
     return convert.in_order([placed], hamiltonian.lattice.order)[0].operator
 

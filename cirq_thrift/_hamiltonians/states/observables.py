@@ -253,9 +253,18 @@ def checked_string(
     rule, example = f"{name} must be one Pauli string", "such as openfermion.QubitOperator('Z0')"
     if isinstance(given, str | list | tuple | Mapping | numbers.Number | cirq.Gate):
         raise TypeError(f"{rule}, got {_checks.show(given)}; pass an operator {example}")
-    terms = {s: w for s, w in _terms(name, given, hamiltonian, qubits).items() if w}
+    try:
+        terms = {s: w for s, w in _terms(name, given, hamiltonian, qubits).items() if w}
+    except ValueError as error:
+        if "must be Hermitian" not in str(error):
+            raise
+        raise ValueError(
+            f"{rule}, which is Hermitian, got {_checks.show(given)}; for a fermion c pass "
+            "c + c^dagger, and multiply a product of two Majorana operators by 1j"
+        ) from None
     if len(terms) != 1 or () in terms:
-        labels = " + ".join([*map(pauli.label, list(terms)[:3]), *["..."] * (len(terms) > 3)])
+        shown = [f"{weight:g} {pauli.label(string)}" for string, weight in terms.items()]
+        labels = " + ".join([*shown[:3], *["..."] * (len(terms) > 3)])
         raise ValueError(
             f"{rule}, since only that is both a gate and a measurement, got {labels or 0}; pass "
             f"one {example}, or 1 - 2n for an occupation n"
@@ -273,6 +282,11 @@ def _terms(
     label: str, operator: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
 ) -> dict[pauli.String, float]:
     """Return the terms of a Hermitian operator in the Hamiltonian's numbering and mode order."""
+    if isinstance(operator, str):
+        raise TypeError(
+            f"{label} must be an operator, got the text {_checks.show(operator)}; pass one such as "
+            "openfermion.QubitOperator('Z0')"
+        )
     try:
         source = second_operators.read("the operator", operator, hamiltonian, qubits)
         terms = entries.stack([entries.Entry(source, 0, None)], None)
