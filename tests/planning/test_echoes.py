@@ -104,7 +104,7 @@ def test_every_class_of_operator_is_read():
 @pytest.mark.parametrize(
     ("butterfly", "message"),
     [
-        (Q("X0") + Q("Z1"), r"one Pauli string.*\[X0\] \+ \[Z1\]"),
+        (Q("X0") + Q("Z1", 2), r"one Pauli string.*got 1 \[X0\] \+ 2 \[Z1\]"),
         (openfermion.FermionOperator("0^ 0"), "1 - 2n"),
         (Q(""), "one Pauli string"),
         (Q("X0", 0.5), "coefficient 1 or -1, got 0.5"),
