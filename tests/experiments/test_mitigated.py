@@ -4,6 +4,7 @@ import cirq
 import cirq_google
 import numpy as np
 import openfermion
+import pandas as pd
 import pytest
 from chips import DEVICES
 from error_bars import rms
@@ -34,8 +35,10 @@ def assert_honest(table):
 
 @pytest.mark.slow
 def test_mitigation_halves_the_error_on_the_virtual_machine():
-    options = {"steps": 8, "repetitions": 20_000}
-    full, bare = run(**options), run(mitigate="echo", **options)
+    # The RMS error of one seed's ten rows scatters by a third, so eight seeds are pooled.
+    options = [{"steps": 8, "repetitions": 20_000, "seed": seed} for seed in range(8)]
+    full = pd.concat([run(**each) for each in options], ignore_index=True)
+    bare = pd.concat([run(mitigate="echo", **each) for each in options], ignore_index=True)
     state = exact(H, 3)[:, 0b0101]
     assert full.exact[0] == pytest.approx(np.vdot(state, dense(Q("Z0"), 4) @ state).real)
     assert missed(full) < min(0.025, missed(bare) / 2)
