@@ -50,7 +50,9 @@ def test_mitigation_halves_the_error_on_the_virtual_machine():
 @pytest.mark.slow
 @pytest.mark.parametrize(("case", "target"), list(zip(TUNED_ON, [0.03, 0.03, 0.02])))
 def test_twelve_qubits_meet_their_targets(case, target):
-    rows = measured(case, False, [0, 1], mitigate=True)
+    # Bars that hold 97% of the time cover under 90% of 24 rows in one draw of thirty, and of
+    # 72 rows in about one of a thousand.
+    rows = measured(case, False, range(6), mitigate=True)
     assert missed(rows) <= target
     assert_honest(rows)
 
