@@ -16,6 +16,7 @@ SPINS = [Q("Z0"), Q("Z1 Z3"), Q("X0 Z1 Y2"), Q("X2 X3"), Q("X1 Y2"), Q("Y4"), Q(
 MODES = [Q("Z0"), Q("Z2 Z3"), Q("Z1 Z5"), Q("X0 Z1 Y2") - Q("Y0 Z1 X2"), Q("X1 Z2 X3")]
 TILTED = grid((3, 3), {"Z": -1}, {"X": -1.5, "Z": fields(9)})
 HUBBARD = ct.fermi_hubbard((2, 3), 1, 4)
+AMPLE = 1200  # Seconds. Refinement must end because it has converged, on a slow machine too.
 slow = pytest.mark.slow
 
 
@@ -39,7 +40,8 @@ slow = pytest.mark.slow
 )
 def test_values_lie_within_their_reported_error(only, name, h, word, observables):
     only(name)
-    table = ct.exact_values(h, [0.2, 0.4, -0.3], initial_state=word, observables=observables)
+    options = {"initial_state": word, "observables": observables, "time_budget": AMPLE}
+    table = ct.exact_values(h, [0.2, 0.4, -0.3], **options)
     assert table.attrs["reference"]["engine"] == name
     assert table.exact_error.max() <= 2e-3
     for time, rows in table.groupby("time"):
@@ -79,7 +81,7 @@ def test_the_grid_is_found_in_any_numbering(only, name):
     h = ct.as_hamiltonian(disguised(ct.ising((3, 4), 0.7).qubit_operator, 1))
     wanted = ct.exact_values(h, [0.4], initial_state="0" * 12).exact
     only(name)
-    table = ct.exact_values(h, [0.4], initial_state="0" * 12)
+    table = ct.exact_values(h, [0.4], initial_state="0" * 12, time_budget=AMPLE)
     assert (np.abs(table.exact - wanted) <= table.exact_error).all()
     assert table.exact_error.max() <= 1e-3 < 0.1 < 1 - wanted.min()
 
@@ -107,7 +109,7 @@ def test_verify_reads_compiled_circuits(only, name, h, state, options):
     only("state vector")
     wanted = ct.verify(plan.circuit, h, 0.5, "observables", **judged)
     only(name)
-    found = ct.verify(plan.circuit, h, 0.5, "observables", **judged)
+    found = ct.verify(plan.circuit, h, 0.5, "observables", time_budget=AMPLE, **judged)
     assert found.engine.startswith(name)
     assert abs(found.value - wanted.value) <= found.floor + 1e-9 < wanted.value / 10
 
