@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import functools
 import gc
+import math
 import os
 import sys
 import time
@@ -40,6 +42,32 @@ class Deadline:
         """
         self.cut_short = self.cut_short or time.monotonic() >= self.end
         return self.cut_short
+
+
+class OutOfTime(Exception):
+    """Raised by `checkpoint`, to end work that has passed its `time_limit`."""
+
+
+_LIMITS: contextvars.ContextVar[tuple[Deadline, ...]] = contextvars.ContextVar("limits", default=())
+
+
+@contextlib.contextmanager
+def time_limit(seconds: float) -> Iterator[Deadline]:
+    """Make every `checkpoint` in this context raise `OutOfTime` once so many seconds have passed.
+
+    Limits may be nested, and also hold for the jobs of `in_threads`.
+    """
+    token = _LIMITS.set((*_LIMITS.get(), limit := Deadline(seconds)))
+    try:
+        yield limit
+    finally:
+        _LIMITS.reset(token)
+
+
+def checkpoint() -> None:
+    """Raise `OutOfTime` if a `time_limit` has passed. Every long loop calls this."""
+    if any(limit.passed() for limit in _LIMITS.get()):
+        raise OutOfTime
 
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:
@@ -98,9 +126,19 @@ def in_threads(jobs: Sequence[Callable[[], T]], *, wanted: bool = True) -> list[
     Threads pay only for jobs that release the GIL, as NumPy and compiled loops do.
     """
     if not wanted:
-        return [job() for job in jobs]
-    with one_thread(), ThreadPoolExecutor(min(_MOST_THREADS, cores())) as pool:
-        return list(pool.map(lambda job: job(), jobs))
+        return list(map(_checked, jobs))
+    threads = min(_MOST_THREADS, cores())
+    with one_thread(), time_limit(math.inf) as limit, ThreadPoolExecutor(threads) as pool:
+        try:
+            futures = [pool.submit(contextvars.copy_context().run, _checked, job) for job in jobs]
+            return [future.result() for future in futures]
+        finally:  # After a failure or Ctrl-C, the other jobs end at their next checkpoint.
+            limit.end = -math.inf
+
+
+def _checked(job: Callable[[], T]) -> T:
+    checkpoint()
+    return job()
 
 
 @functools.cache
