@@ -22,7 +22,7 @@ from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.budget import SECONDS, UNLIMITED, Budget
+from cirq_thrift._simulation.budget import SECONDS, UNLIMITED, Budget, of_caller
 from cirq_thrift._simulation.interface import QUICK_SECONDS, OutOfReach, Workload
 from cirq_thrift._synthesis.resources import with_borrowed
 
@@ -112,7 +112,7 @@ def observables_error(
         return min(errors, key=float)
 
     try:
-        return least_error(Budget(seconds), max(QUICK_SECONDS, seconds / 2))
+        return least_error(of_caller(seconds), max(QUICK_SECONDS, seconds / 2))
     except OutOfReach as reason:
         with contextlib.suppress(OutOfReach):
             if seconds >= SECONDS and len(register) <= _LAST_RESORT:

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
-from cirq_thrift._runtime import progress
+from cirq_thrift._runtime import checkpoint, progress
 
 SECONDS = 60.0
 """The default budget."""
@@ -20,26 +20,28 @@ class OutOfReach(ValueError):
 
 
 class Budget:
-    """A number of seconds, which start to run now.
+    """A number of predicted seconds, which are counted as the work is done.
 
-    A caller's budget runs by the clock. The planner's is `counted`: it runs by the predicted
-    seconds of the work done, so that every machine gets equally far and returns the same circuit.
-    Either ends at the `latest` time of `time.monotonic`, if that comes first.
+    It never reads the clock, so every machine gets equally far and returns the same result.
     """
 
-    def __init__(self, seconds: float, *, counted: bool = False, latest: float = math.inf) -> None:
-        self.seconds, self._counted, self._latest = seconds, counted, latest
-        self._start, self._predicted = time.monotonic(), 0.0
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self.renew()
+
+    def renew(self) -> None:
+        """Set what has been spent back to zero."""
+        self._predicted = 0.0
 
     @property
     def spent(self) -> float:
         """The seconds that have been used."""
-        return self._predicted if self._counted else time.monotonic() - self._start
+        return self._predicted
 
     @property
     def left(self) -> float:
         """The seconds that remain."""
-        return max(0.0, min(self.seconds - self.spent, self._latest - time.monotonic()))
+        return max(0.0, self.seconds - self.spent)
 
     @contextlib.contextmanager
     def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:
@@ -54,6 +56,7 @@ class Budget:
 
         def done(seconds: float, units: float = 1.0) -> None:
             nonlocal units_done, first
+            checkpoint()
             self._predicted, units_done = self._predicted + seconds, units_done + units
             bar.update(units)
             first = first or (self.spent, units_done)
@@ -67,6 +70,7 @@ class Budget:
                 self.require(name, 0.0)
 
         try:
+            checkpoint()
             if total:
                 self.require(name, 0.0)
             yield done
@@ -75,8 +79,21 @@ class Budget:
 
     def require(self, name: str, seconds: float) -> None:
         """Raise `OutOfReach` unless more than so many seconds remain."""
+        checkpoint()
         if seconds >= self.left:
             raise OutOfReach(f"the {name} gets no further within {self.seconds:.3g} s")
+
+
+class _ByClock(Budget):
+    """A number of seconds on the clock, which start to run now."""
+
+    def renew(self) -> None:
+        super().renew()
+        self._start = time.monotonic()
+
+    @property
+    def spent(self) -> float:
+        return time.monotonic() - self._start
 
 
 class _Unlimited(Budget):
@@ -84,7 +101,13 @@ class _Unlimited(Budget):
 
     @contextlib.contextmanager
     def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:
-        yield lambda *_: None
+        checkpoint()
+        yield lambda *_: checkpoint()
 
 
 UNLIMITED: Budget = _Unlimited(math.inf)
+
+
+def of_caller(time_budget: float | None) -> Budget:
+    """Return the counted default for None, and otherwise a budget that runs by the clock."""
+    return Budget(SECONDS) if time_budget is None else _ByClock(time_budget)

@@ -37,12 +37,6 @@ _EFFORT_EXPONENT = 0.6
 expansion of fermions comes nearest to that."""
 _WIDEST_GAP = 1e4
 """The cap on that k, which is also used where k is unknown."""
-_LEAST = 2e-4
-"""The least uncertainty of an approximation, for values of size one. Over a short time, refinements
-can take the same single step, whose error they then do not show."""
-_SAFETY = 2.0
-"""The factor on the changes that are still to come. With it no uncertainty falls below the true
-error in the section `honesty` of tools/validate_lattices.py."""
 _MOST_CHANGE_RATIO = 0.7
 """A larger q is taken to be this. Changes that no longer shrink are mostly the steps' own error."""
 
@@ -54,6 +48,11 @@ class Refiner:
     Attributes:
         simulator: What computes them.
         at: Returns the values at a refinement, or raises `OutOfReach`.
+        safety: The factor on the changes that are still to come. With the default no uncertainty
+            falls below the true error in the section `honesty` of tools/validate_lattices.py.
+        least: The least uncertainty of an approximation. Over a short time, refinements can take
+            the same single step, whose error they then do not show. The default is for values of
+            size one.
         refinement: The next to compute.
         results: The values of the refinements so far.
         seconds: What the latest refinement took.
@@ -61,6 +60,8 @@ class Refiner:
 
     simulator: Simulator
     at: Callable[[int], Approximation]
+    safety: float = 2.0
+    least: float = 2e-4
     refinement: int = 0
     results: list[Approximation] = dataclasses.field(default_factory=list)
     seconds: float = 0.0
@@ -91,8 +92,8 @@ class Refiner:
         if len(changes) > 1 and changes[0] > 0:
             change = max(change, latest.least_ratio * changes[0])
             ratio = min(_MOST_CHANGE_RATIO, change / changes[0])
-            factor = _SAFETY * ratio / (1 - ratio)
-        return max(_LEAST, float(change * max(factor, latest.caution)))
+            factor = self.safety * ratio / (1 - ratio)
+        return max(self.least, float(change * max(factor, latest.caution)))
 
     def rewind(self) -> None:
         """Get ready for a later time, which will need at least the same refinements."""

@@ -144,9 +144,20 @@ class SimulatedState(abc.ABC):
 
 @dataclasses.dataclass(frozen=True)
 class RefinableState(SimulatedState):
-    """The state of an approximate simulator, which is computed only when means are asked for."""
+    """The state of an approximate simulator, which is computed only when means are asked for.
+
+    Attributes:
+        compute: Returns the means of strings at a refinement.
+        floor: Its `uncertainty`.
+    """
 
     compute: Callable[[int, Sequence[pauli.String]], Approximation]
+    floor: float = 0.0
+
+    @property
+    def uncertainty(self) -> float:
+        """How far the means may be off at any refinement."""
+        return self.floor
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         """Refuse, since only refinements can be read."""

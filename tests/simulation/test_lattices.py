@@ -111,7 +111,7 @@ def test_without_the_extra_the_warning_says_what_to_install(monkeypatch):
 
 
 def test_a_counted_budget_gives_up_by_the_pace_of_the_work():
-    budget = Budget(10, counted=True)
+    budget = Budget(10)
     with pytest.raises(OutOfReach, match="within 10 s"), budget.task("toy", 100) as done:
         for _ in range(100):
             done(0.5)
@@ -173,7 +173,7 @@ def test_pairs_that_vanish_in_some_letters_do_not_hide_others(only):
 
 
 def test_a_task_that_outgrows_its_total_still_obeys_the_budget():
-    with Budget(2, counted=True).task("work", 1) as done:
+    with Budget(2).task("work", 1) as done:
         done(1.0)
         with pytest.raises(OutOfReach, match="no further"):
             done(1.5)

@@ -23,7 +23,7 @@ from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._log import log
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.budget import Budget, of_caller
 from cirq_thrift._simulation.convergence import Refiner, converged
 from cirq_thrift._simulation.interface import (
     QUICK_SECONDS,
@@ -118,10 +118,10 @@ class ExactValues:
         """
         forward = sorted({time for time in self._times if time >= 0})
         backward = sorted({time for time in self._times if time < 0}, reverse=True)
-        members, whole = range(len(self._states)), Budget(seconds)
+        members, whole = range(len(self._states)), of_caller(seconds)
         evolutions = list(itertools.product(members, filter(None, [forward, backward])))
         for done, (member, times) in enumerate(evolutions):
-            budget = Budget((whole.left if done else seconds) / (len(evolutions) - done))
+            budget = of_caller((whole.left if done else seconds) / (len(evolutions) - done))
             try:
                 self._outward(member, times, budget)
             except OutOfReach as reason:

@@ -122,7 +122,7 @@ class _Checker:
 
     def __init__(self, problem: Problem, goal: Goal, deadline: Deadline) -> None:
         self._problem = problem
-        self._budget = Budget(_SECONDS, counted=True, latest=deadline.end)
+        self._budget = Budget(_SECONDS)
         assert problem.initial_state is not None
         assert problem.observables is not None
         gates: Literal["modes", "qubits"] = "modes" if problem.partition.bare_hops else "qubits"

@@ -50,6 +50,9 @@ _CAUTION = 0.2
 the last change, from refinement 3 on."""
 _NEGLIGIBLE = 1e-5
 """Couplings outside all clusters are ignored up to this strength for a qubit."""
+_SINGLE_PRECISION = 2e-5
+"""The rounding of a mean. Each cluster, in single precision, is off by up to about 1e-6, and some
+hundreds of them are added and subtracted."""
 
 
 class ClusterExpansion(ApproximateSimulator):
@@ -77,25 +80,25 @@ class ClusterExpansion(ApproximateSimulator):
             gates = list(self._stepper.gates(self._stepper.slices(0.0, time, refinement)))
             return self._expanded(self._from_state(gates, self._on_modes), refinement, strings)
 
-        return RefinableState(compute)
+        return RefinableState(compute, _SINGLE_PRECISION)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule or a finished circuit."""
         if self.workload.hamiltonian is not None:
             circuit = self._from_state(schedule.gates(), schedule.on_modes)
-            return RefinableState(functools.partial(self._expanded, circuit))
+            return RefinableState(functools.partial(self._expanded, circuit), _SINGLE_PRECISION)
         size, gates = schedule.size, unrouting.merged(schedule.size, schedule.gates())
         read = conservation.conserving(size, gates)
         if (bits := read.bits) is None:
             whole = LatticeCircuit(unrouting.unrouted(size, gates), [0] * size)
-            return RefinableState(functools.partial(self._expanded, whole))
+            return RefinableState(functools.partial(self._expanded, whole), _SINGLE_PRECISION)
         circuit = LatticeCircuit(read.gates, bits)
 
         def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
             read.require_readable(strings)
             return self._expanded(circuit, refinement, strings)
 
-        return RefinableState(compute)
+        return RefinableState(compute, _SINGLE_PRECISION)
 
     def _from_state(self, gates: list[Gate], on_modes: bool) -> LatticeCircuit:
         if isinstance(self.state, tuple):
