@@ -18,6 +18,7 @@ import cirq
 import numpy as np
 import openfermion
 import released_experiments
+import snippets
 from cirq_google import engine
 
 import cirq_thrift as ct
@@ -186,3 +187,4 @@ if __name__ == "__main__":
     (folder / "release.json").write_text("{" + ",\n".join(lines) + "}\n")
     calibrated_sweep(folder / "sweep_calibrated.jsonl", ThreadPoolExecutor(1))
     released_experiments.record(folder)
+    snippets.record(Path(ct.__file__).parent.parent, folder / "snippets")

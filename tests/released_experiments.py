@@ -1,11 +1,10 @@
-"""The experiments whose files of shots are kept in older formats.
+"""The experiments whose files of shots are kept, in each version of the format.
 
-Those of version 1 are from release 5ad9b6e.
+Those of version 1 are from release 5ad9b6e, and those of version 3 from 91b50b7.
 """
 
-import contextlib
-
 import cirq
+import numpy as np
 import openfermion
 from cirq_google import engine
 from openfermion import QubitOperator as Q
@@ -55,6 +54,19 @@ VERSION_2 = {
     | {"initial_state": {"mixture": ["010", "+10"]}},
 }
 """Each is kept complete, and with three jobs."""
+DRIVEN = [Q("Z0 Z1", 0.5) + Q("Z1 Z2", 0.5), (Q("X0") + Q("X1") + Q("X2"), np.cos)]
+VERSION_3 = {
+    "defaults": {"hamiltonian": HEISENBERG, "sampler": None, **WILLOW},
+    "target": {"hamiltonian": HEISENBERG, "error": 0.05, "measure": "X", "initial_state": "+0+"},
+    "corrected": CASES["flagged"],
+    "all_techniques": {"hamiltonian": HEISENBERG, "steps": 2, "repetitions": 600, **WILLOW}
+    | {"times": [1.0], "mitigate": True},
+    "probe": {"hamiltonian": HEISENBERG, "steps": 2, "probe": Q("X1"), "measure": "X"},
+    "echo": {"hamiltonian": ISING, "steps": 2, "butterfly": Q("X1")},
+    "ensemble": VERSION_2["mixture"],
+    "driven": {"hamiltonian": DRIVEN, "steps": 2},
+}
+"""Each is kept complete, and with the first half of its jobs. The first has the default sampler."""
 
 
 class Simulated(cirq.Sampler):
@@ -72,22 +84,18 @@ class Simulated(cirq.Sampler):
 
 def run(name, path, **changes):
     usual = {"times": [0.5, 1.0], "initial_state": "neel", "repetitions": 200}
-    return ct.run_experiment(path=path, **usual | (CASES | MISREAD | VERSION_2)[name] | changes)
+    case = (CASES | MISREAD | VERSION_2 | VERSION_3)[name]
+    return ct.run_experiment(path=path, **usual | case | changes)
+
+
+def finish(name, path):
+    """Run the jobs that the file lacks, on the sampler that a case of version 3 began with."""
+    return run(name, path, sampler=VERSION_3[name].get("sampler", Simulated()))
 
 
 def record(folder):
-    for name in CASES | MISREAD:
-        table = run(name, folder / f"{name}.jsonl", sampler=Simulated())
-        if name in CASES:
-            table.to_csv(folder / f"{name}.csv", index=False)
-    for name, jobs in UNFINISHED.items():
-        with contextlib.suppress(ConnectionError):
-            run(name, folder / f"{name}_unfinished.jsonl", sampler=Simulated(jobs))
-
-
-def record_version_2(folder):
-    for name in VERSION_2:
-        table = run(name, folder / f"{name}.jsonl", sampler=Simulated())
-        table.to_csv(folder / f"{name}.csv", index=False)
-        with contextlib.suppress(ConnectionError):
-            run(name, folder / f"{name}_unfinished.jsonl", sampler=Simulated(3))
+    for name in VERSION_3:
+        finish(name, path := folder / f"{name}.jsonl").to_csv(path.with_suffix(".csv"), index=False)
+        header, design, *jobs = path.read_text().splitlines(keepends=True)
+        begun = [header, design, *jobs[: len(jobs) // 2]]
+        (folder / f"{name}_unfinished.jsonl").write_text("".join(begun))

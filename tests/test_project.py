@@ -7,19 +7,17 @@ import functools
 import importlib.util
 import inspect
 import re
-import shlex
 from pathlib import Path
 
 import networkx as nx
 import pytest
+import snippets
 
 import cirq_thrift as ct
-from cirq_thrift._cli.main import main
 from cirq_thrift._planning.request import Request
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
+PAGES = snippets.pages(ROOT)
 LAYERS = [
     "memory",
     "checks",
@@ -47,20 +45,14 @@ def page_name(page):
 
 def with_snippets():
     """The pages that have code. That of sweeps starts processes, which takes ten seconds."""
-    pages = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
+    pages = filter(snippets.blocks, PAGES)
     return [pytest.param(p, marks=[pytest.mark.slow] * (p.name == "sweeps.md")) for p in pages]
 
 
 @pytest.mark.parametrize("page", with_snippets(), ids=page_name)
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        else:
-            for line in code.splitlines():
-                assert main(shlex.split(line)[1:]) == 0
+    snippets.run(page)
 
 
 @pytest.mark.parametrize("name", [name for name in ct.__all__ if name.islower()])

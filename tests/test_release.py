@@ -1,5 +1,6 @@
 """Programs written against each release keep working. Things may be added, never changed."""
 
+import collections
 import json
 import shutil
 import warnings
@@ -10,12 +11,22 @@ import pandas as pd
 import pytest
 import release
 import released_experiments
+import snippets
+
+import cirq_thrift as ct
 
 DATA = Path(__file__).parent / "data"
 RECORDS = {
     commit: json.loads((DATA / commit / "release.json").read_text())
-    for commit in ("bda781f", "5ad9b6e")
+    for commit in ("bda781f", "5ad9b6e", "91b50b7")
 }
+SNIPPETS = DATA / "91b50b7" / "snippets"
+COUNTED_BUDGETS = {
+    "verify": "time_budget",
+    "exact_values": "time_budget",
+    "run_experiment": "exact_budget",
+}
+"""These defaults were 60 seconds. They may be None, a fixed amount of work on any machine."""
 
 
 def recorded(topic):
@@ -27,9 +38,15 @@ def names(topic):
     return list(dict(recorded(topic)))
 
 
+def with_released_budget(function, parameter):
+    name, kind, default = parameter
+    is_counted = (name, default) == (COUNTED_BUDGETS.get(function), "None")
+    return [name, kind, "60.0" if is_counted else default]
+
+
 @pytest.mark.parametrize("name", names("signatures"))
 def test_signatures_and_defaults(name):
-    new = release.signatures()[name]
+    new = [with_released_budget(name, parameter) for parameter in release.signatures()[name]]
     for old in (old for own, old in recorded("signatures") if own == name):
         positional = [p for p in old if p[1].startswith("POSITIONAL")]
         assert new[: len(positional)] == positional
@@ -106,3 +123,71 @@ def test_an_unfinished_experiment_file_is_finished(name, tmp_path):
     after = [json.loads(line)["shots"] for line in path.read_text().splitlines()[2:]]
     assert after[: len(before)] == before
     assert released_experiments.run(name, path).equals(table)
+
+
+def jobs_in(path):
+    return [json.loads(line) for line in path.read_text().splitlines()[2:]]
+
+
+def assert_has_the_shots(path, jobs):
+    """`read_shots` gives the bits that the hexadecimal text of these released jobs spells."""
+
+    def stored(job):
+        return "".join(job["shots"])
+
+    def packed(row):
+        parts = [row.bits] if row.spare_bits is None else [row.bits, row.spare_bits]
+        return np.packbits(np.hstack(parts).astype(np.uint8), axis=1).tobytes().hex()
+
+    found = collections.Counter(map(packed, ct.read_shots(path).itertuples()))
+    assert collections.Counter(map(stored, jobs)) <= found
+
+
+def assert_gives_the_table(table, name, bars):
+    """The rows are the released ones, with values within so many of their standard errors."""
+    wanted = pd.read_csv(DATA / "91b50b7" / f"{name}.csv")
+    for column in ("time", "observable", "site", "method", "steps"):
+        assert table[column].tolist() == wanted[column].tolist()
+    np.testing.assert_allclose(table.exact, wanted.exact.map(complex), atol=1e-6)
+    assert (abs(table.value - wanted.value.map(complex)) <= bars * wanted.stderr + 1e-9).all()
+
+
+@pytest.mark.parametrize("name", released_experiments.VERSION_3)
+def test_a_complete_file_of_version_3_opens_whole(name, tmp_path):
+    original = DATA / "91b50b7" / f"{name}.jsonl"
+    table = released_experiments.run(name, path := Path(shutil.copy(original, tmp_path)))
+    corrections = {"postselect", "correct_readout", "mitigate", "butterfly"}
+    is_corrected = corrections & released_experiments.VERSION_3[name].keys()
+    assert_gives_the_table(table, name, bars=1 if is_corrected else 0)  # Corrections may improve.
+    assert len(ct.read_shots(path)) == len(jobs_in(original))
+    assert_has_the_shots(path, jobs_in(original))
+    assert path.read_bytes() == original.read_bytes()
+
+
+@pytest.mark.parametrize("name", released_experiments.VERSION_3)
+def test_an_unfinished_file_of_version_3_is_finished(name, tmp_path):
+    original = DATA / "91b50b7" / f"{name}_unfinished.jsonl"
+    path = Path(shutil.copy(original, tmp_path))
+    table = released_experiments.finish(name, path)
+    assert_gives_the_table(table, name, bars=6)
+    assert_has_the_shots(path, jobs_in(original))
+    whole = ct.read_shots(DATA / "91b50b7" / f"{name}.jsonl")
+    assert shots_of_the_circuits(ct.read_shots(path)) == shots_of_the_circuits(whole)
+    assert released_experiments.run(name, path).equals(table)
+
+
+def shots_of_the_circuits(jobs):
+    """The number of shots, without those of readouts, which each visit takes anew."""
+    return sum(map(len, jobs.bits[jobs.role != "readout"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page.relative_to(SNIPPETS).as_posix() for page in snippets.pages(SNIPPETS)]
+)
+def test_released_snippets_run(page, tmp_path, monkeypatch):
+    released, today = snippets.blocks(SNIPPETS / page), snippets.blocks(DATA.parent.parent / page)
+    if today[: len(released)] == released:
+        pytest.skip("today's page begins with the same blocks, and test_project.py runs those")
+    monkeypatch.chdir(tmp_path)
+    snippets.run(SNIPPETS / page)
