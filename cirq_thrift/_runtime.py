@@ -9,38 +9,77 @@ import gc
 import math
 import os
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import loky
+import numba.core.event
 import threadpoolctl
+
+from cirq_thrift import _memory
 
 T = TypeVar("T")
 
 _MOST_THREADS = 8
 """The most jobs that `in_threads` runs at once, however many cores there are."""
+_MEMORY_SHARE = 0.5
+"""The share of the memory that jobs side by side may fill."""
+_POLL_SECONDS = 0.05
+"""How often the time limits are looked at while waiting for a thread."""
+
+
+class _Compiling(numba.core.event.Listener):
+    """Adds up the time for which Numba compiles or loads its cache, in any thread."""
+
+    def __init__(self) -> None:
+        self._lock, self._depth, self._since, self._total = threading.RLock(), 0, 0.0, 0.0
+
+    def on_start(self, event: Any) -> None:
+        with self._lock:
+            self._total, self._since = self.seconds, time.monotonic()
+            self._depth += 1
+
+    def on_end(self, event: Any) -> None:
+        with self._lock:
+            self._total, self._since = self.seconds, time.monotonic()
+            self._depth = max(0, self._depth - 1)
+
+    @property
+    def seconds(self) -> float:
+        return self._total + (time.monotonic() - self._since if self._depth else 0.0)
+
+
+_COMPILING = _Compiling()
+numba.core.event.register("numba:compiler_lock", _COMPILING)
 
 
 class Deadline:
-    """The end of a time budget that starts now.
+    """The end of a time budget that starts now. The time that Numba compiles for does not count.
 
     Attributes:
-        end: The time by `time.monotonic`.
+        end: The time by `time.monotonic`, if nothing has to be compiled.
         cut_short: Whether `passed` has ever returned True, so that some work was left undone.
     """
 
     def __init__(self, seconds: float) -> None:
-        self.end, self.cut_short = time.monotonic() + seconds, False
+        self._start, self._compiled = time.monotonic(), _COMPILING.seconds
+        self.end, self.cut_short = self._start + seconds, False
+
+    @property
+    def spent(self) -> float:
+        """The seconds since the start."""
+        return time.monotonic() - self._start - (_COMPILING.seconds - self._compiled)
 
     def passed(self) -> bool:
         """Return whether the budget is spent.
 
         Ask only when there is more work to do, since a True answer sets `cut_short`.
         """
-        self.cut_short = self.cut_short or time.monotonic() >= self.end
+        self.cut_short = self.cut_short or self._start + self.spent >= self.end
         return self.cut_short
 
 
@@ -66,8 +105,9 @@ def time_limit(seconds: float) -> Iterator[Deadline]:
 
 def checkpoint() -> None:
     """Raise `OutOfTime` if a `time_limit` has passed. Every long loop calls this."""
-    if any(limit.passed() for limit in _LIMITS.get()):
-        raise OutOfTime
+    for limit in _LIMITS.get():
+        if limit.passed():
+            raise OutOfTime
 
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:
@@ -120,6 +160,14 @@ def cores() -> int:
     return max(1, int(limit)) if limit.isdecimal() else int(loky.cpu_count())
 
 
+def threads_for(bytes_each: float) -> int:
+    """Return how many jobs of this size to run at once: one on each core, if the memory allows."""
+    if cores() == 1:
+        return 1
+    fitting = int(_MEMORY_SHARE * _memory.limit_bytes() / max(1.0, bytes_each))
+    return max(1, min(_MOST_THREADS, cores(), fitting))
+
+
 def in_threads(jobs: Sequence[Callable[[], T]], *, wanted: bool = True) -> list[T]:
     """Run independent jobs in threads, or in turn if not `wanted`, and return their results.
 
@@ -131,9 +179,41 @@ def in_threads(jobs: Sequence[Callable[[], T]], *, wanted: bool = True) -> list[
     with one_thread(), time_limit(math.inf) as limit, ThreadPoolExecutor(threads) as pool:
         try:
             futures = [pool.submit(contextvars.copy_context().run, _checked, job) for job in jobs]
-            return [future.result() for future in futures]
+            return list(map(_awaited, futures))
         finally:  # After a failure or Ctrl-C, the other jobs end at their next checkpoint.
             limit.end = -math.inf
+
+
+def interruptible(job: Callable[[], T], *, wanted: bool = True) -> T:
+    """Return the result of a long library call, which can have no `checkpoint` within it.
+
+    The call runs in a thread, so that Ctrl-C or a `time_limit` ends the wait for it at once. It is
+    then left to finish unseen, so it must change nothing that is used again. A call that is known
+    to be short is not `wanted` in a thread.
+    """
+    if not wanted:
+        return _checked(job)
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(_checked(job))
+        except BaseException as error:
+            future.set_exception(error)
+
+    with time_limit(math.inf) as limit:
+        try:
+            threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True).start()
+            return _awaited(future)
+        finally:
+            limit.end = -math.inf
+
+
+def _awaited(future: Future[T]) -> T:
+    """Return the result. A wait without end would miss time limits, and on Windows Ctrl-C."""
+    while not wait([future], _POLL_SECONDS).done:
+        checkpoint()
+    return future.result()
 
 
 def _checked(job: Callable[[], T]) -> T:

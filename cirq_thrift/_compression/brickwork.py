@@ -20,6 +20,7 @@ import scipy.linalg.lapack
 
 from cirq_thrift._hamiltonians.fermions.free_fermions import MAJORANAS
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE4, Layer, dagger, identities
 
 
@@ -34,6 +35,7 @@ def brickwork(rotation: np.ndarray) -> list[Layer]:
     before: list[tuple[int, np.ndarray]] = []
     after: list[tuple[int, np.ndarray]] = []
     for diagonal in range(size - 1):
+        checkpoint()
         for j in range(diagonal + 1):
             if diagonal % 2 == 0:
                 row, site = 2 * (size - 1 - j), diagonal - j
@@ -51,6 +53,7 @@ def brickwork(rotation: np.ndarray) -> list[Layer]:
     on_site = work.reshape(size, 2, size, 2)[np.arange(size), :, np.arange(size)]
     last = []
     for site, local_rotation in reversed(after):
+        checkpoint()
         both = _direct_sum(on_site[site], on_site[site + 1])
         last.append((site, both.T @ local_rotation @ both))
     return [*_layers(size, before + last), Layer.local(_one_qubit_gates(on_site))]

@@ -28,6 +28,7 @@ from cirq_thrift import _checks
 from cirq_thrift._compression.brickwork import brickwork
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._methods.product.sweeps import global_phase
+from cirq_thrift._runtime import checkpoint, interruptible
 from cirq_thrift._schedule.layers import Layer, identities
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.free_fermions.rotations import exact_rotation
@@ -69,7 +70,7 @@ class Compressor:
     @functools.cached_property
     def _exact(self) -> np.ndarray:
         """The exact rotation of the Majoranas, with shape (2n, 2n)."""
-        return exact_rotation(self._chain, 0.0, self._time)
+        return interruptible(functools.partial(exact_rotation, self._chain, 0.0, self._time))
 
     def schedule(self, width: int | None) -> Schedule:
         """Return two stages of tiles of `width` sites, or with None the exact evolution."""
@@ -109,6 +110,7 @@ class Compressor:
         first, second = self._tiles(width, 0), self._tiles(width, width // 2)
         alone = np.zeros_like(self._exact)
         for tile in first:
+            checkpoint()
             alone[tile, tile] = exact_rotation(self._chain, 0.0, self._time, tile)
         mending, exact = np.zeros_like(alone), self._exact
         for _ in range(_REFINEMENTS):
@@ -185,6 +187,7 @@ def _refit(
     """
     squares = 0.0
     for tile in tiles:
+        checkpoint()
         reach = _reach(tile, fixed_tiles)
         left, _, right = np.linalg.svd(target[tile, reach] @ fixed[tile, reach].T)
         left[:, -1] *= np.sign(np.linalg.det(left @ right))  # A rotation, never a reflection.
@@ -199,6 +202,7 @@ def _side_by_side(size: int, tiles: Sequence[slice], rotation: np.ndarray) -> li
     meshes = [brickwork(rotation[tile, tile]) for tile in tiles]
     layers = []
     for level in range(max(map(len, meshes))):
+        checkpoint()
         singles, pairs, gates = identities(size), [], []
         for tile, mesh in zip(tiles, meshes):
             if level < len(mesh):

@@ -15,6 +15,7 @@ import numpy as np
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._methods.product.sweeps import global_phase
+from cirq_thrift._runtime import checkpoint, interruptible
 from cirq_thrift._schedule.layers import Gate, dagger
 from cirq_thrift._schedule.orbitals import givens_gate, onto_second
 from cirq_thrift._schedule.packing import pack
@@ -27,7 +28,7 @@ def free_evolution(free: FreeChain, lines: Sequence[Sequence[int]], time: float)
 
     `lines` holds runs of modes that no hop leaves. The gates act on neighbours within each.
     """
-    hamiltonian, rotation = free.hamiltonian, exact_rotation(free, 0.0, time)
+    hamiltonian, rotation = free.hamiltonian, interruptible(lambda: exact_rotation(free, 0.0, time))
     x, y = 2 * free.position, 2 * free.position + 1  # The two Majoranas of each mode.
     orbitals = rotation[np.ix_(x, x)] + 1j * rotation[np.ix_(y, x)]
     gates = [gate for line in lines for gate in _mesh(orbitals[np.ix_(line, line)], line)]
@@ -56,6 +57,7 @@ def _mesh(unitary: np.ndarray, modes: Sequence[int]) -> Iterator[Gate]:
     size, work = len(modes), unitary.copy()
     last: list[Gate] = []
     for diagonal in range(size - 1):
+        checkpoint()
         for j in range(diagonal + 1):
             if diagonal % 2 == 0:
                 row, k = size - 1 - j, diagonal - j

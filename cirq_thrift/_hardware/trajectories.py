@@ -25,10 +25,12 @@ import numba
 import numpy as np
 
 from cirq_thrift._jit import compiled
-from cirq_thrift._runtime import cores, in_threads
+from cirq_thrift._runtime import in_threads, interruptible, threads_for
 
 LANES = 16
 """Enough single-precision numbers to fill the vector registers of a processor twice."""
+BYTES_PER_AMPLITUDE = 16 * LANES + 24
+"""The memory of one thread: two states in every lane, and the probabilities of one."""
 _LEAST_PROBABILITY = 1e-12
 """Keeps the hazard finite for a channel whose leading operator can annihilate a state."""
 
@@ -71,11 +73,14 @@ def sample(
     draws = rng.random(len(events)), rng.random(shots)
     outcomes = np.zeros(shots, dtype=np.int64)
     order = np.argsort(starts, kind="stable")
-    core_of = np.arange(shots) // LANES % cores()
-    run = functools.partial(_run, segments, leading, (starts, spans, events), draws, outcomes)
-    in_threads(
-        [functools.partial(run, order[core_of == core]) for core in range(core_of.max() + 1)]
-    )
+    thread_of = np.arange(shots) // LANES % threads_for(BYTES_PER_AMPLITUDE * 2**segments.size)
+    history, stop = (starts, spans, events), np.zeros(1, dtype=bool)
+    run = functools.partial(_run, segments, leading, history, draws, outcomes, stop)
+    jobs = [functools.partial(run, order[thread_of == k]) for k in range(thread_of.max() + 1)]
+    try:
+        interruptible(functools.partial(in_threads, jobs))
+    finally:
+        stop[0] = True
     return outcomes
 
 
@@ -86,13 +91,15 @@ def _run(
     history: tuple[np.ndarray, np.ndarray, np.ndarray],
     draws: tuple[np.ndarray, np.ndarray],
     outcomes: np.ndarray,
+    stop: np.ndarray,
     order: np.ndarray,
 ) -> None:
     """Simulate the shots in `order`, and write their basis states to `outcomes`.
 
     `history` is (starts, spans, events). Shot s has events at the channels `events[spans[s] :
     spans[s + 1]]`, the first of them in segment `starts[s]`, by which `order` is sorted. `draws`
-    holds a uniform random number for each event, and one for each shot's measurement.
+    holds a uniform random number for each event, and one for each shot's measurement. The loop
+    ends early once another thread sets `stop[0]`.
     """
     (starts, spans, events), count = history, len(segments.ends)
     # The matrix of each segment without events, scaled to keep the state's norm near 1.
@@ -107,12 +114,14 @@ def _run(
     state, matrices = np.empty_like(shared), np.empty((16, 2, LANES), np.float32)
     for batch in range(0, len(order), LANES):
         shots = order[batch : batch + LANES]
-        while reached < starts[shots[0]]:
+        while reached < starts[shots[0]] and not stop[0]:
             _fill(matrices, quiet[reached], 0, LANES)
             _apply(shared, matrices, segments.bits[reached])
             reached += 1
         state[:], next_event = shared, spans[shots]
         for segment in range(reached, count):
+            if stop[0]:
+                return
             _fill(matrices, quiet[segment], 0, LANES)
             for lane in range(len(shots)):
                 first = last = next_event[lane]

@@ -17,11 +17,7 @@ from cirq_thrift import _checks
 from cirq_thrift._hardware import trajectories
 from cirq_thrift._hardware.noise import NoiseRates
 from cirq_thrift._hardware.timing import ROTATION
-from cirq_thrift._runtime import cores
 from cirq_thrift._schedule.layers import EYE2, SWAP, kron
-
-_BYTES_PER_AMPLITUDE = 16 * trajectories.LANES + 24
-"""The memory of one thread: two states in every lane, and the probabilities of one."""
 
 
 class VirtualMachine(cirq.Sampler):
@@ -35,7 +31,7 @@ class VirtualMachine(cirq.Sampler):
         self, rates: NoiseRates, qubits: Sequence[cirq.Qid], seed: int, jobs_done: int = 0
     ) -> None:
         self._size = max(2, len(qubits))
-        needed = cores() * _BYTES_PER_AMPLITUDE * 2**self._size
+        needed = trajectories.BYTES_PER_AMPLITUDE * 2**self._size
         _checks.fits_in_memory("the noisy virtual machine", needed, "use fewer qubits")
         self._index = {qubit: k for k, qubit in enumerate(qubits)}
         self._model, self._seed, self._done = rates.model(qubits), seed, jobs_done

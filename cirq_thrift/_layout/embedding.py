@@ -28,6 +28,7 @@ import scipy.optimize
 import scipy.sparse
 
 from cirq_thrift._hamiltonians.operators import graphs
+from cirq_thrift._runtime import checkpoint, interruptible
 
 _SHORT = 36
 """Up to this many vertices a beam search is tried first, which is far quicker than the solver."""
@@ -155,14 +156,15 @@ def cheapest_walk(
     else:
         costs = -totals[0]
     while True:
-        result = scipy.optimize.milp(
+        solve = functools.partial(
+            scipy.optimize.milp,
             costs,
             integrality=1,
             bounds=(0, 1),
             constraints=[*constraints, (scipy.sparse.csr_array(np.array(loop_rows)), -np.inf, 0)],
             options={"mip_rel_gap": _GAP},
         )
-        if result.x is None:
+        if (result := interruptible(solve)).x is None:
             return None
         used = [edge for edge, chosen in zip(host.edges, result.x) if chosen > 0.5]
         walk, extra_cost = _spliced(used, dict(zip(host.edges, costs.tolist())))
@@ -187,6 +189,7 @@ def _spliced(
     cost = costs | {(b, a): value for (a, b), value in costs.items()}
     extra_cost = 0.0
     while len(pieces := list(nx.connected_components(nx.Graph(used)))) > 1:
+        checkpoint()
         piece = {vertex: number for number, members in enumerate(pieces) for vertex in members}
         trades = [
             (cost[a, c] + cost[b, d] - cost[a, b] - cost[c, d], ((a, b), other), ((a, c), (b, d)))
@@ -219,6 +222,7 @@ def beam_search(
     # Each partial placement is its cost, and the host vertex of each vertex in `order`.
     beam: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
     while beam and len(order) < size:
+        checkpoint()
         vertex, anchors = _next_vertex(size, neighbours, order)
         # The vertex may be no farther from the previous one than it is in the pattern, or else a
         # loop that is still open could not close.

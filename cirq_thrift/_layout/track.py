@@ -23,6 +23,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import graphs
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.layers import Gate, Layer, identities
 from cirq_thrift._schedule.packing import repack
@@ -122,6 +123,7 @@ class Track:
         waiting = ~here & layer.active
         gates = dataclasses.replace(layer, singles=identities(self._size))
         while waiting.any():
+            checkpoint()
             candidates = {other for row in np.flatnonzero(waiting) for other in allowed[row]}
             nearest = min(candidates, key=functools.partial(_distance, station))
             here = waiting & can_run_at(nearest)

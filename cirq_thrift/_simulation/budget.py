@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import math
-import time
 from collections.abc import Callable, Iterator
 
-from cirq_thrift._runtime import checkpoint, progress
+from cirq_thrift._runtime import Deadline, OutOfTime, checkpoint, progress, time_limit
 
 SECONDS = 60.0
 """The default budget."""
+_QUICK_WORK_FACTOR, _LEAST_FOR_QUICK_WORK = 10, 30.0
+"""One evolution of a small system may be predicted to take so many budgets, or so many seconds."""
+_OVERRUN, _GRACE_SECONDS = 1.25, 1.0
+"""Work is cut off at this multiple of a caller's budget, plus these seconds. That leaves room to
+return within 1.5 times the budget plus two seconds."""
 _WARMED_UP = 1.0
 """The seconds after which the pace of a task tells whether it can finish."""
 
@@ -42,6 +46,25 @@ class Budget:
     def left(self) -> float:
         """The seconds that remain."""
         return max(0.0, self.seconds - self.spent)
+
+    def part(self, seconds: float) -> Budget:
+        """Return a new budget of so many seconds, which are measured as this one's are."""
+        return type(self)(seconds)
+
+    def enforced(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context that raises `OutOfReach` from any work that overruns by the clock.
+
+        That ends the work which is not charged, or is far slower than predicted. It does nothing
+        for a counted budget.
+        """
+        return contextlib.nullcontext()
+
+    def for_quick_work(self) -> Budget:
+        """Return the budget of a small exact simulation, which is not charged to this one.
+
+        It refuses only a single evolution that would take many times this whole budget.
+        """
+        return _Unlimited(max(_LEAST_FOR_QUICK_WORK, _QUICK_WORK_FACTOR * self.seconds))
 
     @contextlib.contextmanager
     def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:
@@ -89,15 +112,28 @@ class _ByClock(Budget):
 
     def renew(self) -> None:
         super().renew()
-        self._start = time.monotonic()
+        self._clock = Deadline(self.seconds)
 
     @property
     def spent(self) -> float:
-        return time.monotonic() - self._start
+        return self._clock.spent
+
+    @contextlib.contextmanager
+    def enforced(self) -> Iterator[None]:
+        with time_limit(_OVERRUN * self.seconds + _GRACE_SECONDS - self.spent) as limit:
+            try:
+                yield
+            except OutOfTime:
+                if not limit.cut_short:  # The limit is that of some larger work.
+                    raise
+                raise OutOfReach(f"the budget of {self.seconds:.3g} s has run out") from None
 
 
 class _Unlimited(Budget):
-    """The budget of work that is part of something larger, which shows no progress of its own."""
+    """The budget of work that is part of something larger, which shows no progress of its own.
+
+    Nothing is ever spent, so its seconds limit only what a single piece of work may `require`.
+    """
 
     @contextlib.contextmanager
     def task(self, name: str, total: float) -> Iterator[Callable[..., None]]:

@@ -21,6 +21,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.prepared import from_zero
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, EYE4, Gate, dagger, kron
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.unrouting import KEEPS_NUMBER, ROUNDING, unrouted
@@ -75,6 +76,7 @@ def _followed_back(size: int, gates: Sequence[Gate]) -> Conserving:
     preparation: list[Gate] = []
     kept: list[Gate] = []
     for qubits, matrix in reversed(gates):
+        checkpoint()
         matrix = _product([bases[qubit] for qubit in qubits]) @ matrix
         before = _bases_before(matrix) if all(is_open[qubit] for qubit in qubits) else None
         if before is None:

@@ -27,7 +27,7 @@ from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.budget import OutOfReach as OutOfReach
 
 QUICK_SECONDS = 2.6
@@ -193,6 +193,12 @@ class Simulator(abc.ABC):
         if workload.butterfly and not self.follows_echoes:
             raise OutOfReach(f"the {self.name} cannot follow an echo")
         self.workload = workload
+
+    @property
+    def exact_budget(self) -> Budget:
+        """What an exact simulator charges its work to, once its `cost` is set."""
+        budget = self.workload.budget or UNLIMITED
+        return budget.for_quick_work() if self.cost.is_quick else budget
 
     @abc.abstractmethod
     def evolved(self, time: float) -> SimulatedState:

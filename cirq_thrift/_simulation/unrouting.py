@@ -14,6 +14,7 @@ from collections.abc import Iterable, Sequence
 import networkx as nx
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import SWAP, Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._simulation.interface import OutOfReach
@@ -37,6 +38,7 @@ def unrouted(size: int, gates: Sequence[Gate]) -> list[Gate]:
     """Return the gates on wires, without their swaps. From all zeros they make the same state."""
     wires, weaker = list(range(size)), []
     for qubits, matrix in reversed(gates):
+        checkpoint()
         on = tuple([wires[qubit] for qubit in qubits])
         if len(on) == 2 and _is_nearer_to_a_swap(matrix):
             matrix = matrix @ SWAP

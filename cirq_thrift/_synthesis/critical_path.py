@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.schedule import Schedule
 
@@ -109,6 +110,7 @@ def _as_early_as_possible(schedule: Schedule, counts: Counts) -> Times:
     opening, cycle = [timed(schedule.head)], timed(())
     period, remaining = 0, schedule.repeats
     while remaining:
+        checkpoint()
         before, cycle = np.array(free), timed(schedule.body)
         advance = free - before
         period, moving = int(advance.max()), advance > 0

@@ -19,7 +19,7 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._runtime import no_collection
+from cirq_thrift._runtime import checkpoint, no_collection
 from cirq_thrift._schedule.layers import EYE2, Layer, kron
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.critical_path import Counts, shallowest_times
@@ -177,6 +177,7 @@ def _moments(table: _Table) -> Iterator[cirq.Moment]:
         return cirq.Moment.from_ops(*map(operations.__getitem__, memoryview(content).cast("i")))
 
     for first, stop in itertools.pairwise([0, *table.ends.tolist()]):
+        checkpoint()
         yield moment(table.numbers[first:stop].tobytes())
 
 

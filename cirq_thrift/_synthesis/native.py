@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Layer
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis import kak
@@ -34,7 +35,10 @@ class Decomposed(NamedTuple):
 
 def decompose(gates: np.ndarray, gateset: Gateset) -> Decomposed:
     """Return the decomposition of `gates`, of shape (k, 4, 4), in batches that limit the memory."""
-    batches = [gateset.decompose(gates[k : k + _BATCH]) for k in range(0, len(gates), _BATCH)]
+    batches = []
+    for first in range(0, len(gates), _BATCH):
+        checkpoint()
+        batches.append(gateset.decompose(gates[first : first + _BATCH]))
     counts = np.concatenate([np.zeros(0, dtype=int), *(batch[0] for batch in batches)])
     most = counts.max(initial=0)
     slots, angles = np.tile(EYE2, (len(gates), most + 1, 2, 1, 1)), np.zeros((len(gates), most))

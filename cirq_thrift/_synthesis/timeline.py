@@ -20,6 +20,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Layer
 from cirq_thrift._synthesis.critical_path import Counts, Stretch, Times
 from cirq_thrift._synthesis.native import Decomposed, by_pair
@@ -223,6 +224,7 @@ def _merged(singles: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndar
     used, singles[2] = np.unique(singles[2], return_inverse=True)
     table = table[used]
     while len(open_ones := np.flatnonzero(singles[0] == _OPEN)):
+        checkpoint()
         begins_run = np.diff(open_ones, prepend=-2) > 1
         run_start = np.maximum.accumulate(np.where(begins_run, open_ones, 0))
         first = open_ones[(open_ones - run_start) % 2 == 0]

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from cirq_thrift._hamiltonians.operators import graphs
+from cirq_thrift._runtime import checkpoint
 
 _ATTEMPTS = 60
 """The number of greedy searches, each of which breaks ties at random. More of them found nothing
@@ -106,6 +107,7 @@ def _greedy(
     for pair in pairs:
         record_if_coupled(pair)
     while waiting:
+        checkpoint()
         if (best := min(helpful_swaps(), default=None)) is not None:
             swap(*best[-1])
             continue

@@ -39,6 +39,7 @@ from cirq_thrift._layout.fermions.swap_network import SwapNetwork
 from cirq_thrift._layout.fermions.winding import Paths
 from cirq_thrift._layout.paulis import detours
 from cirq_thrift._layout.track import Track
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.layers import CZ, FERMIONIC_SWAP, SWAP, Gate, Layer, inverse_run
 from cirq_thrift._schedule.packing import pack
@@ -111,6 +112,7 @@ class ModeLines:
         moves: list[list[Gate]] = []
         stations: dict[graphs.Edge, Sequence[int]] = {}
         for levels in zip(*(network.levels for network in self.networks)):
+            checkpoint()
             move: list[Gate] = []
             qubit = qubit.copy()
             for network, level in zip(self.networks, levels):

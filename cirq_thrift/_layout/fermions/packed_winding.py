@@ -27,6 +27,7 @@ from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._jit import compiled
 from cirq_thrift._layout.embedding import Host
 from cirq_thrift._layout.fermions.beam import best_of_each
+from cirq_thrift._runtime import checkpoint
 
 _BEAM_WIDTH = 4000
 """The partial windings that are kept. The search then takes about two seconds on Willow."""
@@ -52,6 +53,7 @@ def packed_paths(host: Host, length: int, wanted: int) -> list[tuple[tuple[int, 
     totals = np.zeros(len(laid))
     keys = np.random.default_rng(0).integers(2**62, size=(3, size))
     for position in range(2, 2 * length):
+        checkpoint()
         parents = np.repeat(np.arange(len(laid)), degree)
         grown = np.column_stack([laid[parents], neighbours[laid[:, -2]].ravel()])
         is_free = (grown[:, -1] < size) & (grown[:, :-1] != grown[:, -1:]).all(axis=1)

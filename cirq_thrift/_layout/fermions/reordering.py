@@ -20,6 +20,7 @@ import networkx as nx
 import numpy as np
 
 from cirq_thrift._layout.layout import price
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import CZ, EYE4, SWAP, Gate
 
 _CNOT = EYE4[[0, 1, 3, 2]]
@@ -92,6 +93,7 @@ def _apart_by_tree(modes: Sequence[tuple[int, bool]]) -> Iterator[Gate]:
             groups.append({early: mode})
     gathering: list[Gate] = []
     while len(groups) > 1:
+        checkpoint()
         for k in range(0, len(groups) - 1, 2):
             left, right = groups[k : k + 2]
             if False in left and True in right:
@@ -152,6 +154,7 @@ def moved_to(chip: nx.Graph, goals: dict[int, int]) -> Iterator[Gate]:
         return (a, b), SWAP
 
     while any(here != goal for here, goal in goals.items()):
+        checkpoint()
         ranked = sorted((-gain(a, b) - gain(b, a), a, b) for a, b in chip.edges)
         busy: set[int] = set()
         for change, a, b in ranked:

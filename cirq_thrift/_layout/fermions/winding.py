@@ -36,6 +36,7 @@ from cirq_thrift._layout.embedding import Host, embed
 from cirq_thrift._layout.fermions.beam import best_of_each
 from cirq_thrift._layout.fermions.excursions import shortest_excursion
 from cirq_thrift._layout.fermions.packed_winding import packed_paths
+from cirq_thrift._runtime import checkpoint
 
 _BEAM_WIDTH = 6000
 """The number of partial windings that the search keeps. A wider beam misses less, but is slower."""
@@ -142,6 +143,7 @@ def _beam_search(host: Host, count: int, uses: Sequence[int]) -> list[Paths]:
     laid = np.arange(size)[:, None]
     totals = np.zeros(size, np.float32)
     for position in range(1, count * (len(uses) + 1)):
+        checkpoint()
         # costs[w, q] is the total cost of partial winding w if it continues on qubit q.
         costs = np.repeat(totals[:, None], size, axis=1)
         if position >= count:

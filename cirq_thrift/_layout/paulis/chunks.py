@@ -34,7 +34,7 @@ from cirq_thrift._layout.paulis.cliffords import LETTERS
 from cirq_thrift._layout.paulis.clusters import EACH_SUPPORT, clusters
 from cirq_thrift._layout.paulis.events import ChunkNetwork, Events, joined
 from cirq_thrift._layout.paulis.frame_search import Couplers, SearchParameters, SearchResult
-from cirq_thrift._runtime import in_threads
+from cirq_thrift._runtime import checkpoint, in_threads
 
 _WORK = 8e7
 """The work after which a division into one cluster is not searched again; under a second."""
@@ -218,6 +218,7 @@ class Finder:
         results: dict[object, SearchResult] = {}
         networks, total_depth = [], [0] * self._size
         for chunk in chunks:
+            checkpoint()
             strings = [self._strings[position] for position in chunk]
             qubits, pairs = self._piece({qubit for string in strings for qubit, _ in string})
             letters = _letters(strings, qubits)

@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Sized
 
+from cirq_thrift._runtime import checkpoint
+
 EACH_SUPPORT = 0
 """The size of cluster that asks for a separate cluster for each support."""
 
@@ -42,6 +44,7 @@ def clusters(
             continue
         qubits = set(first)
         while True:
+            checkpoint()
             overlapping = sorted(set().union(*(left_on[qubit] for qubit in qubits)))
             addition = _next_qubit(qubits, overlapping, by_support, cluster_size)
             if addition is None:

@@ -38,6 +38,7 @@ from numba.extending import register_jitable
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._jit import compiled
 from cirq_thrift._layout.paulis.cliffords import IMAGES, SIGNS, TOGGLES
+from cirq_thrift._runtime import checkpoint
 
 _FULL_WORTH = 2**26
 """The worth at distance zero. Worths are integers, so that their sums are exact, and this value
@@ -237,6 +238,7 @@ def search(
     delay_penalty = float(parameters.delay_penalty)
     pieces, depth, work, left = [], 0, 0, len(letters)
     while left and depth <= deepest:
+        checkpoint()
         events = _zeros(_EVENTS_AT_ONCE, 4)
         made, left, more_work = _advance(state, couplers, delay_penalty, left, events)
         pieces.append(events[:made].astype(np.int32))

@@ -24,6 +24,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.generators import HermitianStack, Span
 from cirq_thrift._schedule.layers import EYE4, Gate, Layer, dagger, exponential
 from cirq_thrift._schedule.packing import pack
@@ -120,6 +121,7 @@ def _collapse(
         (group, dict.fromkeys(qubits, 0), ())
     ]
     while pending:
+        checkpoint()
         group, depths, ladder = pending.pop()
         if len(depths) == 2:
             a, b = sorted(depths)

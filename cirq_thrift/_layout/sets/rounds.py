@@ -32,6 +32,7 @@ from typing import NamedTuple
 from pysat.solvers import Cadical195
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
+from cirq_thrift._runtime import checkpoint, interruptible
 
 _MOST_LAYERS = 8
 """The most layers in all rounds together, before their inverses. Four serve a square lattice, and
@@ -87,7 +88,8 @@ def find_rounds(
         if depths[0] < least or not depths[-1]:
             continue
         formula = _Formula(strings, letters, gates, depths)
-        if (rounds := formula.solve()) is not None:
+        # In the main thread the solver would take Ctrl-C over, and never give it back.
+        if (rounds := interruptible(formula.solve)) is not None:
             return rounds
         undecided += formula.undecided
         if undecided == _MOST_UNDECIDED:
@@ -172,6 +174,7 @@ class _Formula:
             for gate in all_gates:
                 if gate not in best:
                     continue
+                checkpoint()
                 solver.conf_budget(_CONFLICTS)
                 if solver.solve_limited([-gate]):
                     before, best = best, set(solver.get_model())
@@ -198,6 +201,7 @@ class _Formula:
                 for string, visited, served in zip(self._strings, self._letters, serves)
             ]
             for runs in layers:
+                checkpoint()
                 later = [dict(zip(visited, self._new(len(visited)))) for visited in self._letters]
                 yield from self._layer(runs, is_on, later)
                 is_on = later

@@ -28,6 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift._jit import compiled
+from cirq_thrift._runtime import checkpoint
 
 _MERGED_REBATE = 0.6
 """The share of a swap's cost that is saved if it merges with a gate. A swap takes three native
@@ -36,6 +37,8 @@ _PLACEMENT_SHARE = 0.3
 """The share of the moves that change the placement, where there are swaps to change too."""
 _IDLE_SHARE = 0.1
 """The share of the moves that only let pairs choose their stations again, where clashes count."""
+_MOVES_AT_ONCE = 50_000
+"""The moves between two checkpoints, which take some hundredths of a second."""
 _MULTIPLIER = 6364136223846793005
 """The multiplier of Knuth's 64-bit linear congruential generator of random numbers."""
 _INCREMENT = 1442695040888963407
@@ -137,7 +140,13 @@ def anneal(
     )
     hot, cold = map(float, temperatures)
     cooling = (cold / hot) ** (1 / max(1, moves))
-    _anneal(landscape, tables, hot, cooling, moves, 1 + seed, fixed_start)
+    temperature, bits = hot, 1 + seed
+    for first in range(-landscape.active, moves, _MOVES_AT_ONCE):
+        checkpoint()
+        numbers = first, min(moves, first + _MOVES_AT_ONCE)
+        temperature, bits = _anneal(
+            landscape, tables, temperature, cooling, numbers, bits, fixed_start
+        )
     return State(positions, meetings)
 
 
@@ -147,12 +156,13 @@ def _anneal(
     tables: _Tables,
     temperature: float,
     cooling: float,
-    moves: int,
+    numbers: tuple[int, int],
     bits: int,
     fixed_start: bool,
-) -> None:
-    """Try `moves` moves on `tables`, in place. `bits` is the state of the random generator.
+) -> tuple[float, int]:
+    """Try the moves in `range(*numbers)` on `tables`, in place; return the temperature and `bits`.
 
+    `bits` is the state of the random generator.
     The parts of a move are inner functions, which Numba inlines. The loop is at the end.
     """
     partners, weights, neighbours, pair_cost, position_cost, active, clash_cost = landscape
@@ -269,7 +279,7 @@ def _anneal(
                 book(index, partner, meetings[index, partner], -1)
             book(index, partner, released[row, 2], 1)
 
-    for move in range(-active, moves):
+    for move in range(numbers[0], numbers[1]):
         # The first moves trade each index with itself, to fill in the meetings that are unchosen.
         filling = move < 0
         temperature *= cooling
@@ -314,3 +324,4 @@ def _anneal(
         if budget < 0 and not filling:
             trade(a, b, first, stop)
             restore(count)
+    return temperature, bits

@@ -21,6 +21,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._layout.swaps.timetable import SWAP_DURATION, Durations, Operation, Timetable
+from cirq_thrift._runtime import checkpoint
 
 _OPERATIONS_TRIED = 10_000
 """Roughly how many operations are scheduled over all tries. Timetables differ by about a tenth, so
@@ -144,6 +145,7 @@ class _Scheduler:
         waiting, swaps_left = set(self._durations), sum(map(len, self._swap_partners)) // 2
         operations = []
         for now in itertools.count():
+            checkpoint()
             if not waiting and not swaps_left:
                 break
             ready = []

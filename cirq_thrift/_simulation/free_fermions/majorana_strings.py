@@ -22,6 +22,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import dagger
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
@@ -41,6 +42,7 @@ def tracked_rotation(chain: FreeChain, schedule: Schedule) -> tuple[np.ndarray, 
     """Return the schedule's (2n, 2n) rotation, and its gates' total distance from allowed ones."""
     strings = _Strings(chain)
     for qubits, matrix in itertools.chain(*repack(schedule.size, schedule)):
+        checkpoint()
         strings.apply(qubits, matrix)
     return strings.finish(), strings.defect
 

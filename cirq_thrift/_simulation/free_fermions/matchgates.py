@@ -13,6 +13,7 @@ import numpy as np
 
 from cirq_thrift._hamiltonians.fermions.free_fermions import MAJORANAS, FreeChain
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, SWAP, Layer, dagger, kron
 from cirq_thrift._simulation.interface import OutOfReach
 
@@ -40,6 +41,7 @@ class Matchgates:
         """Return the rotation of layers of plain matchgates, applied after the rotation `start`."""
         rotation = np.eye(2 * self._size) if start is None else start.copy()
         for layer in layers:
+            checkpoint()
             if layer not in self._read:
                 self._read[layer] = self._layer_rotations(layer)
             for rows, gate_rotations in self._read[layer]:
@@ -56,6 +58,7 @@ class Matchgates:
         rotation, defect = np.eye(2 * self._size), 0.0
         pending = np.tile(dagger(self._chain.frame), (self._size, 1, 1))
         for layer in layers:
+            checkpoint()
             pending = layer.singles @ pending
             pairs, gates = layer.pairs[layer.active], layer.gates[layer.active]
             gates = gates @ kron(pending[pairs[:, 0]], pending[pairs[:, 1]])

@@ -9,12 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import interruptible
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.budget import SECONDS
 from cirq_thrift._simulation.free_fermions import rotations, wick
 from cirq_thrift._simulation.interface import OutOfReach, SimulatedState, Simulator, Workload
 
 _SECONDS_TO_READ_GATES = 0.021
 """Reading a schedule's matchgates takes about as long as a state vector of 13 qubits."""
+_WORTH_A_THREAD = 0.1
+"""The seconds from which diagonalising H would keep Ctrl-C waiting."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,19 +56,24 @@ class FreeFermions(Simulator):
         self._latest: tuple[float, np.ndarray] | None = None
         reading = _SECONDS_TO_READ_GATES if workload.schedules else 0.0
         self.cost = rotations.cost(workload.size, reading)
+        self.suits_curves = 100 * (self.cost.seconds - reading) <= SECONDS
 
     def evolved(self, time: float) -> SimulatedState:
         """Return the state at `time`, carried on from the time that was last asked for."""
         if self._latest is None:
-            self._latest = time, rotations.exact_rotation(self._chain, 0.0, time)
+            self._latest = time, self._rotation(0.0, time)
         elif time != self._latest[0]:
             since, before = self._latest
-            self._latest = time, rotations.exact_rotation(self._chain, since, time) @ before
+            self._latest = time, self._rotation(since, time) @ before
         return self._state_after(self._latest[1], 0.0)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after a schedule of matchgates."""
         return self._state_after(*rotations.of_schedule(self._chain, schedule))
+
+    def _rotation(self, start: float, end: float) -> np.ndarray:
+        job = functools.partial(rotations.exact_rotation, self._chain, start, end)
+        return interruptible(job, wanted=self.cost.seconds > _WORTH_A_THREAD)
 
     def _state_after(self, rotation: np.ndarray, defect: float) -> SimulatedState:
         """Return the state after a rotation or, with a butterfly, after its echo."""

@@ -27,6 +27,7 @@ from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._jit import compiled
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import dagger
 
 _SPARE = -1
@@ -92,8 +93,11 @@ class GaussianState:
         whole = np.pad(rotation, (0, 1))
         whole[_SPARE, _SPARE] = 1
         covariance = whole @ self._covariance @ whole.T
-        products = map(self._product, strings)
-        return np.array([sign * _pfaffian(covariance, rows) for rows, sign in products])
+        means = np.zeros(len(strings))
+        for k, (rows, sign) in enumerate(map(self._product, strings)):
+            checkpoint()
+            means[k] = sign * _pfaffian(covariance, rows)
+        return means
 
     def signs_under(self, string: pauli.String) -> np.ndarray:
         """Return for each Majorana operator 1 if it commutes with the string, and otherwise -1."""

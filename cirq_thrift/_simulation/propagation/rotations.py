@@ -16,6 +16,7 @@ import cirq
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Gate, dagger, kron
 from cirq_thrift._schedule.packing import split_product
 
@@ -35,6 +36,7 @@ class Rotations:
         # For the Clifford C so far, C^dagger P C of each one-qubit P that it changes.
         self._images: dict[tuple[int, str], tuple[complex, pauli.Mask]] = {}
         for qubits, matrix in gates:
+            checkpoint()
             if len(qubits) == 1:
                 self._pending[qubits[0]] = matrix @ self._pending[qubits[0]]
             else:

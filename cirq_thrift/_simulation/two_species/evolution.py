@@ -20,6 +20,8 @@ from cirq_thrift._simulation.vectors.evolution import chebyshev_weights
 
 _SECONDS_PER_AMPLITUDE = 5e-9
 """The time of one product with H in real single precision, measured on 16 sites."""
+_SECONDS_PER_TERM = 5e-5
+"""What Python adds to that for each term."""
 _MOST_FOR_DENSE = 200
 """The energies of a species with at most so many configurations come from a dense matrix."""
 _SAFETY = 1.01
@@ -57,9 +59,9 @@ class Evolution:
         self._potentials = (-4 / self._radius * fields).astype(self._real)
 
     def seconds(self, matrix: np.ndarray, time: float) -> float:
-        """Return the predicted time to evolve these amplitudes."""
+        """Return the least predicted time to evolve these amplitudes: one term for each radian."""
         series = 2 if self._is_real and matrix.imag.any() else 1
-        return series * len(self._weights(time)) * self._seconds_per_term
+        return series * abs(self._radius * time) * self._seconds_per_term
 
     def evolve(self, matrix: np.ndarray, time: float, budget: Budget) -> None:
         """Evolve the amplitudes in place, up to a global phase."""
@@ -71,7 +73,7 @@ class Evolution:
             while starts:
                 factor, now = starts.pop()
                 before = np.zeros_like(now)
-                for degree, weight in enumerate(weights.tolist()):
+                for degree, weight in enumerate(map(float, weights)):
                     if degree:  # T_(k+1) = 2 (H / r) T_k - T_(k-1), and T_1 = (H / r) T_0.
                         self._twice_product_minus(before, now)
                         before, now = now, before
@@ -84,7 +86,8 @@ class Evolution:
 
     @property
     def _seconds_per_term(self) -> float:
-        return _SECONDS_PER_AMPLITUDE * self._space.amplitudes * self._dtype.itemsize / 4
+        per_amplitude = _SECONDS_PER_AMPLITUDE * self._dtype.itemsize / 4
+        return _SECONDS_PER_TERM + per_amplitude * self._space.amplitudes
 
     def _weights(self, time: float) -> np.ndarray:
         return chebyshev_weights(self._radius * time, self._real)

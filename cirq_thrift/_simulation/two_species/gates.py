@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import Gate, ascending
 from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.two_species import kernels
@@ -50,6 +51,7 @@ class Stages:
         next_hop: dict[int, int] = defaultdict(int)  # and the earliest stage for its next one.
         hops = count = 0
         for modes, matrix in map(ascending, gates):
+            checkpoint()
             moves, sides = moves_a_particle(matrix), set(map(space.side_of, modes))
             number = max((next_hop if moves else last_hop)[mode] for mode in modes)
             if len(sides) == 1:

@@ -17,7 +17,6 @@ from cirq_thrift._schedule.echo import inverse_gates, pauli_gates
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import conservation, unrouting
-from cirq_thrift._simulation.budget import UNLIMITED
 from cirq_thrift._simulation.interface import (
     QUICK_SECONDS,
     Cost,
@@ -91,9 +90,9 @@ class TwoSpecies(Simulator):
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
         hamiltonian, state = workload.hamiltonian, workload.state
-        self._budget = workload.budget or UNLIMITED
         if hamiltonian is None and workload.model and workload.model.particles == "spinful":
             self.cost = _UNREAD
+            self._budget = self.exact_budget
             return
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
             raise OutOfReach("the numbers of particles are not known to stay fixed")
@@ -109,8 +108,7 @@ class TwoSpecies(Simulator):
         seconds = _SECONDS_TO_SET_UP + _SECONDS_PER_AMPLITUDE * space.amplitudes
         seconds *= 2 if workload.butterfly else 1
         self.cost = Cost(seconds, _MATRICES_HELD * space.amplitudes * space.dtype.itemsize)
-        if self.cost.is_quick:
-            self._budget = UNLIMITED
+        self._budget = self.exact_budget
         self.suits_curves = space.amplitudes <= _MOST_FOR_CURVES and not workload.butterfly
         self._latest: tuple[float, np.ndarray] | None = None
 

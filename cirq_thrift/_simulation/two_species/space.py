@@ -20,7 +20,7 @@ from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import particles_in
-from cirq_thrift._runtime import cores, in_threads
+from cirq_thrift._runtime import checkpoint, in_threads
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.two_species.kernels import STRIP
 from cirq_thrift._simulation.two_species.superposition import Superposition
@@ -34,6 +34,8 @@ _MOST_IN_DOUBLE_PRECISION = 2**24
 """Larger matrices are kept in single precision."""
 _WORTH_THREADS = 2**18
 """The fewest amplitudes that several threads share."""
+_MOST_PIECES = 32
+"""A pass is cut into at most so many jobs, with a checkpoint before each."""
 _AT_ONCE = 2**21
 """The amplitudes that NumPy works on at a time, which bounds its temporary arrays."""
 
@@ -111,8 +113,9 @@ class Space:
         return int(mode in self.species[1].bit)
 
     def in_threads(self, loop: Callable[..., None], length: int, *arguments: object) -> None:
-        """Call `loop(*arguments, first, last)` for pieces of `range(length)`, one on each core."""
-        pieces = cores() if self.amplitudes >= _WORTH_THREADS else 1
+        """Call `loop(*arguments, first, last)` for pieces of `range(length)`, side by side."""
+        pieces = min(math.ceil(length / STRIP), math.ceil(self.amplitudes / _WORTH_THREADS))
+        pieces = min(pieces, _MOST_PIECES)
         piece = STRIP * math.ceil(length / pieces / STRIP)
         jobs = [
             functools.partial(loop, *arguments, first, min(length, first + piece))
@@ -169,6 +172,7 @@ class Space:
         sums = np.zeros((len(matrix), column_signs.shape[1]), dtype=complex)
         column_signs, piece = column_signs[columns], max(1, _AT_ONCE // self.shape[1])
         for first in range(0, len(rows), piece):
+            checkpoint()
             here = slice(first, first + piece)
             kets = matrix[rows[here]]
             if column_flips:

@@ -6,7 +6,7 @@ import cirq
 import numpy as np
 import qsimcirq
 
-from cirq_thrift._runtime import cores
+from cirq_thrift._runtime import checkpoint, cores
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.vectors import mode_gates, subspaces
 from cirq_thrift._simulation.vectors.gates import merge_gates
@@ -66,6 +66,7 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
 
     def run(state: np.ndarray) -> np.ndarray:
         for circuit in circuits:
+            checkpoint()
             state = np.ascontiguousarray(state, np.complex64 if single else np.complex128)
             result = simulator.simulate(circuit, qubit_order=qubits, initial_state=state)
             state = result.final_state_vector

@@ -14,6 +14,7 @@ import scipy.linalg
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import common_bases
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.echo import pauli_gates
 from cirq_thrift._schedule.endpoints import eigenbasis
 from cirq_thrift._schedule.layers import Gate, dagger
@@ -84,6 +85,7 @@ def means(
         to_z: list[Gate] = [((q,), dagger(eigenbasis(p))) for q, p in letters.items() if p != "Z"]
         moments = np.abs(apply_gates(widen(to_z, len(vector)), vector[:, None])[:, 0]) ** 2
         for done in range(0, size, _AT_ONCE):  # Each product moves its qubits to the end.
+            checkpoint()
             signs = scipy.linalg.hadamard(1 << min(_AT_ONCE, size - done), dtype=float)
             moments = (moments.reshape(len(signs), -1).T @ signs).ravel()
         by_string |= {s: moments[sum(1 << size - 1 - qubit for qubit, _ in s)] for s in group}
@@ -92,6 +94,7 @@ def means(
 
 def _in_subspace(vector: np.ndarray, string: pauli.String, subspace: Subspace) -> float:
     """Return the mean of one string. Basis states that it sends out of the subspace add nothing."""
+    checkpoint()
     flips, signs = subspace.masks(string)
     signed = np.where(np.bitwise_count(subspace.states & signs) & 1, -vector, vector)
     if flips:

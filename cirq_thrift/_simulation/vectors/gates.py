@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cirq_thrift._runtime import in_threads
+from cirq_thrift._runtime import checkpoint, in_threads
 from cirq_thrift._schedule.layers import Gate, Layer
 
 _CACHED = 2**16
@@ -57,6 +57,7 @@ def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
     size = len(states).bit_length() - 1
     shape, order = states.shape, list(range(size))
     for qubits, matrix in gates:
+        checkpoint()
         first = order.index(qubits[0])
         behind = states.size >> (first + len(qubits))
         side_by_side = tuple(order[first : first + len(qubits)]) == qubits
@@ -96,6 +97,7 @@ def widen(gates: list[Gate], amplitudes: int) -> list[Gate]:
     merged = []
     frontier = {p for qubit in queues if (p := ready(qubit)) is not None}
     while frontier:
+        checkpoint()
         members: list[Gate] = []
         covered: set[int] = set()
         while frontier:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import dagger
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
@@ -47,6 +48,7 @@ def _arnoldi(apply: LinearMap, start: np.ndarray, most: int) -> Iterator[np.ndar
     basis = np.empty((min(most, len(start)), len(start)), dtype=complex)
     vector, length = start, np.linalg.norm(start)
     for k in range(len(basis)):
+        checkpoint()
         basis[k] = vector / length
         vector, overlaps = apply(basis[k]), np.zeros(k + 1, dtype=complex)
         for _ in range(2):  # The second pass removes what rounding left.

@@ -13,10 +13,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from cirq_thrift._jit import compiled
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
+_UPDATES_AT_ONCE = 2**24
+"""The amplitudes times the gates between two checkpoints."""
 _ROUNDING = 1e-15
 """A gate that moves less is diagonal, and may join modes between which nothing hops."""
 
@@ -30,7 +33,11 @@ def apply_layers(
     if gates and repeats:
         pairs, entries = map(np.concatenate, zip(*gates))
         masks = 1 << (subspace.size - 1 - pairs)
-        _apply(subspace.states, subspace.rows, masks, entries, columns, repeats)
+        total, at_once = repeats * len(masks), max(1, _UPDATES_AT_ONCE // columns.size)
+        for first in range(0, total, at_once):
+            checkpoint()
+            stop = min(total, first + at_once)
+            _apply(subspace.states, subspace.rows, masks, entries, columns, first, stop)
     return columns
 
 
@@ -65,9 +72,10 @@ def _apply(
     masks: np.ndarray,
     entries: np.ndarray,
     columns: np.ndarray,
-    repeats: int,
+    start: int,
+    stop: int,
 ) -> None:
-    """Apply all gates in turn to `columns`, in place, `repeats` times over.
+    """Apply the gates from `start` to `stop` to `columns`, in place. Their list repeats forever.
 
     `states` and `rows` are those of the `Subspace`. For each gate, `masks` has the bits of its
     first and second mode, and `entries` has its matrix in this form:
@@ -78,7 +86,7 @@ def _apply(
         10              leave   remain
         11                              full
     """
-    for count in range(repeats * len(masks)):
+    for count in range(start, stop):
         first, second = masks[count % len(masks)]
         empty, stay, enter, leave, remain, full = entries[count % len(masks)]
         both, between = first | second, first - 2 * second

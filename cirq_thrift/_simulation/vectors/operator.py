@@ -15,6 +15,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 
 _SPAN = 6
 """The qubits of a span. Wider spans need fewer passes over a vector, but more arithmetic."""
@@ -41,6 +42,7 @@ class Operator:
         matrices: dict[range, np.ndarray] = {}
         far, span = {}, range(0)
         for string in sorted(filter(None, terms), key=lambda s: (-s[-1][0], s[0][0])):
+            checkpoint()
             first, last = string[0][0], string[-1][0]
             if last - first >= _SPAN - 2:
                 far[string] = terms[string]
@@ -71,6 +73,7 @@ class Operator:
     def add_to(self, total: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> None:
         """Add H times each row to `total`. All three arrays are contiguous and of one shape."""
         for span, matrix in self._matrices.items():
+            checkpoint()
             if span.stop == self.size:
                 flat = (-1, len(matrix))
                 np.matmul(rows.reshape(flat), matrix.T, out=scratch.reshape(flat))
@@ -80,6 +83,7 @@ class Operator:
             total += scratch
         tensor = (-1, *[2] * self.size)
         for flipped, weights in self._flips.items():
+            checkpoint()
             source = np.flip(rows.reshape(tensor), tuple(1 + qubit for qubit in flipped))
             np.multiply(source, weights, out=scratch.reshape(tensor))
             total += scratch
@@ -103,6 +107,7 @@ def flip_weights(
     _checks.fits_in_memory("the Hamiltonian's weights", 24 * entries, "use fewer qubits")
 
     def weight(string: pauli.String) -> np.ndarray:
+        checkpoint()
         shapes = [(2, *[1] * (size - 1 - qubit)) for qubit, _ in string]
         factors = [_SIGNS[letter].reshape(shape) for (_, letter), shape in zip(string, shapes)]
         return functools.reduce(np.multiply, factors, np.full([1] * size, terms[string]))

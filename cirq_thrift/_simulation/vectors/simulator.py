@@ -96,7 +96,7 @@ class StateVectors(Simulator):
     @functools.cached_property
     def _evolution(self) -> Evolution:
         assert self.workload.hamiltonian is not None
-        budget = None if self.cost.is_quick else self.workload.budget
+        budget = self.exact_budget
         return Evolution(self.workload.hamiltonian, subspace=self._subspace, budget=budget)
 
 

@@ -10,6 +10,7 @@ import scipy.sparse
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
 _BYTES_PER_ENTRY = 50
@@ -32,6 +33,7 @@ class SparseOperator:
         self.dtype = np.dtype(float if self.real else complex)
         entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
         for flips, group in groups.items():
+            checkpoint()
             targets = subspace.rows[subspace.states ^ flips]
             inside = np.flatnonzero(subspace.holds(subspace.states ^ flips))
             odd = [np.bitwise_count(subspace.states[inside] & signs) & 1 for signs, _ in group]
