@@ -33,8 +33,5 @@ class Recording(cirq.Sampler):
 class Batching(Recording):
     """Also takes many jobs in one call."""
 
-    batches = 0
-
     def run_batch(self, programs, params_list=None, repetitions=1):
-        self.batches += 1
         return list(map(self.run_sweep, programs, params_list, repetitions))

@@ -3,7 +3,7 @@
     Design
       Point         one for each time, and each member (`members`)
         Run         one for each basis, number of steps, role, and plain or folded circuit
-          Job       some of the run's twirls, sent together; it yields a Result
+          Job       shots of some of the run's twirls, sent together; it yields a Result
       Run           two without a point, if the readout is measured
 
 A design is saved whole, so that resuming a run or analysing it again never plans again.
@@ -67,7 +67,7 @@ class Run(NamedTuple):
         folded: Whether the circuit is folded to amplify its noise.
         twirls: The number of twirls. Without twirling, they are copies of the circuit as it is.
         blocks: The number of balanced sets that the twirls form. The name is a key of saved files.
-        twirls_per_job: How many twirls are sent together.
+        twirls_per_job: How many twirls are sent together, unless that is too much for one job.
         thin: Whether its fold, or it as a fold, takes few shots (`_mitigation/zero_noise.py`).
         role: What it is for.
         prepared: For a twin or a readout, the bit that each column would show without noise.
@@ -101,10 +101,33 @@ class Run(NamedTuple):
 
 
 class Job(NamedTuple):
-    """One circuit with its parameter sweep: the numbers of its run and of its first twirl."""
+    """One circuit with its parameter sweep: `repetitions` shots each of some twirls of a run.
+
+    Attributes:
+        run: The number of the run.
+        first: The number of its first twirl.
+        twirls: How many consecutive twirls it has.
+    """
 
     run: int
     first: int
+    twirls: int
+    repetitions: int
+
+
+class Sent(NamedTuple):
+    """A job that went to the Quantum Engine, and whose shots have not arrived.
+
+    Attributes:
+        name: The IDs of its project, its program and itself, by which its shots can be fetched.
+        visit, origin, noise: Those that its `Result` will have.
+    """
+
+    job: Job
+    name: tuple[str, str, str]
+    visit: int
+    origin: Origin
+    noise: CircuitNoise | None
 
 
 class Result(NamedTuple):
@@ -161,9 +184,9 @@ class Design:
 
     @property
     def jobs(self) -> list[Job]:
-        """The jobs of all runs, in the order of the runs."""
+        """The jobs in the order of their runs, before any is split to fit a processor."""
         return [
-            Job(number, first)
+            Job(number, first, run.twirls_per_job, run.repetitions)
             for number, run in enumerate(self.runs)
             for first in range(0, run.twirls, run.twirls_per_job)
         ]
@@ -176,7 +199,7 @@ class Design:
     @property
     def readout_jobs(self) -> list[Job]:
         """The jobs that prepare all zeros and all ones; empty if the readout is not measured."""
-        return [Job(0, 0), Job(1, 0)] if self.runs[0].point is None else []
+        return self.jobs[:2] if self.runs[0].point is None else []
 
     @property
     def is_placed(self) -> bool:

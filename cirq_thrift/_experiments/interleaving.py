@@ -19,19 +19,18 @@ from cirq_thrift._experiments.design import READOUT, Design, Job
 
 def in_laps(design: Design, jobs: Sequence[Job]) -> list[Job]:
     """Return the jobs, none of which may be an opening readout job, in the order to send them."""
-    laps: dict[Job, tuple[int, int]] = {}  # The number of each job's lap, and of all laps.
     readouts = collections.defaultdict(list)
-    for job in design.jobs:
-        run = design.runs[job.run]
-        laps[job] = job.first // run.twirls_per_job, run.twirls // run.twirls_per_job
+    for number, run in enumerate(design.runs):
         if run.role == READOUT:
-            readouts[run.point].append(job)
-    for of_time in readouts.values():
-        laps |= {job: (k // 2, len(of_time) // 2) for k, job in enumerate(of_time)}
+            readouts[run.point].append(number)
 
     def place(job: Job) -> tuple[int, float, int]:
-        number, count = laps[job]
-        number_of_time = (design.runs[job.run].point or 0) // design.members
+        run = design.runs[job.run]
+        # The number of the job's lap, and of all laps.
+        number, count = job.first // run.twirls_per_job, run.twirls // run.twirls_per_job
+        if run.role == READOUT:
+            number, count = readouts[run.point].index(job.run) // 2, len(readouts[run.point]) // 2
+        number_of_time = (run.point or 0) // design.members
         return number_of_time, (number + 0.5) / count, (-1) ** number * job.run
 
     return sorted(jobs, key=place)

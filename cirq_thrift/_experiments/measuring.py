@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import datetime
 import functools
 from typing import Any
 
@@ -11,7 +10,7 @@ import cirq
 import numpy as np
 
 from cirq_thrift._experiments import interleaving, origins
-from cirq_thrift._experiments.design import Design, Job, Result
+from cirq_thrift._experiments.design import Design, Job, Result, Sent
 from cirq_thrift._experiments.designer import Designer
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.jobs import Jobs
@@ -19,16 +18,18 @@ from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._experiments.saved.record import Record
+from cirq_thrift._experiments.sending import Visit, fetch_awaited
 from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._runtime import warn
 
 
 def saved_origins(record: Record) -> list[Origin]:
-    """Return the origin of each saved result, or the planned origin if there is none yet."""
+    """Return the origin of each saved job, or the planned origin if there is none yet."""
     assert record.design is not None
     planned = [Origin(origins.VIRTUAL_MACHINE)] if record.design.simulated else []
-    return [result.origin for result in record.results] or planned
+    saved: list[Result | Sent] = [*record.results, *record.awaited.values()]
+    return [job.origin for job in saved] or planned
 
 
 def measure(
@@ -50,13 +51,14 @@ def measure(
     if record.design is None:
         record.design = _designed(experiment, machine)
     design = record.design
+    jobs = Jobs(experiment, design)
     if resumed:
+        fetch_awaited(record, jobs, sampler)
         _warn_of_other_qubits(experiment, record, design)
     pending = _runnable(record, design, machine, resumed=resumed)
     if not pending and not readouts.are_missing:
         return
     record.check_before_sending()
-    jobs = Jobs(experiment, design)
     if pending and experiment.mitigated and design.is_placed:
         limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
@@ -64,20 +66,11 @@ def measure(
         pending = interleaving.in_laps(design, pending)
     # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
-    visit = 1 + max((result.visit for result in record.results), default=-1)
-
-    def arrived(job: Job, shots: np.ndarray, job_id: str | None) -> None:
-        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        job_noise = noise.get(design.runs[job.run].circuit)
-        record.add(
-            Result(job, np.packbits(shots, -1), visit, machine.origin, now, job_id, job_noise)
-        )
-
     source = machine.sampler(design, seed, len(record.results), mitigated=experiment.mitigated)
-    send = functools.partial(jobs.send, sampler=source, arrived=arrived, singly=bool(record.file))
-    send(design.readout_jobs)
-    readouts.check(visit)
-    send(pending)
+    visit = Visit(record, jobs, source, machine.origin, noise)
+    visit.send(design.readout_jobs)
+    readouts.check(visit.number)
+    visit.send(pending)
 
 
 def _designed(experiment: Experiment, machine: Machine) -> Design:

@@ -91,12 +91,18 @@ class Readouts:
         """Return the results of each complete tally, in the order in which the tallies began."""
         if self._tallies_of[0] != len(self._record.results):
             runs, tallies = self._design.runs, collections.defaultdict(list)
-            sizes = collections.Counter(run.point for run in runs if run.role == READOUT)
+            planned: collections.Counter[int | None] = collections.Counter()
+            for run in runs:
+                planned[run.point] += run.repetitions if run.role == READOUT else 0
             for result in self._record.results:
                 if (run := runs[result.job.run]).role == READOUT:
                     visit = result.visit if run.point is None else None
                     tallies[Tally(visit, run.point)].append(result)
-            complete = {b: found for b, found in tallies.items() if len(found) >= sizes[b.point]}
+            complete = {
+                tally: found
+                for tally, found in tallies.items()
+                if sum(result.job.repetitions for result in found) >= planned[tally.point]
+            }
             self._tallies_of = len(self._record.results), complete
         return self._tallies_of[1]
 
@@ -107,7 +113,7 @@ class Readouts:
             run = self._design.runs[result.job.run]
             wrong = (result.shots(run)[0] != run.prepared_bits).sum(axis=0)
             misread[run.prepared_bits, np.arange(len(wrong))] += wrong
-            shots += run.repetitions
+            shots += result.job.repetitions
         return _Counts(misread, shots // 2)
 
     def _without_blind(self, flips: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Chip, avoiding_outside, load_chip
 from cirq_thrift._hardware.circuit_noise import CircuitNoise, circuit_noise
 from cirq_thrift._hardware.noise import NoiseRates
-from cirq_thrift._hardware.processors import configuration_of
+from cirq_thrift._hardware.processors import can_be_bypassed, configuration_of
 from cirq_thrift._hardware.virtual_machine import VirtualMachine
 from cirq_thrift._planning.request import Request
 from cirq_thrift._synthesis.resources import distinct_moments
@@ -42,6 +42,8 @@ class Machine:
             self._device = _DEFAULT_DEVICE if sampler is None else self._configuration
         if sampler is None:
             names = {"processor": self._device if isinstance(self._device, str) else "of a device"}
+        elif origins.origin_of(sampler).kind == origins.PROCESSOR and not can_be_bypassed(sampler):
+            names.pop("snapshot", None)  # Its jobs cannot be held to the one of this moment.
         known = {key: name for key, name in names.items() if origins.as_name(name)}
         self.origin = dataclasses.replace(origins.origin_of(sampler), **known)
         self._chip = functools.cache(self._load_chip)

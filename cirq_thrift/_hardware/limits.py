@@ -1,10 +1,14 @@
-"""Check circuits against the Quantum Engine's limits on depth, duration and size."""
+"""Hold circuits and jobs to the Quantum Engine's limits on depth, duration, size and shots."""
 
 from __future__ import annotations
 
+import bisect
+import functools
+import math
+
 import cirq
 import cirq_google
-from cirq_google.engine import engine_validator
+from cirq_google.engine import engine_validator, runtime_estimator
 
 from cirq_thrift._hardware.timing import Timing
 from cirq_thrift._runtime import warn
@@ -14,6 +18,8 @@ MAX_DEPTH = engine_validator.MAX_MOMENTS // 2 - 1
 """The largest two-qubit depth d. With one-qubit gates and measurement, it takes 2 d + 2 moments."""
 MAX_DURATION_NS = 40_000
 """About where Google's processors answer "Program too long", by Cirq's best-practice guide."""
+MAX_JOB_SHOTS, MAX_JOB_SECONDS = 1_500_000, 300
+"""The most that one job may take outside a reservation, by Cirq's docs/google/concepts.ipynb."""
 _FIX = (
     "allow a larger error, use fewer steps or a shorter time, or let the planner choose the method"
 )
@@ -24,6 +30,36 @@ _BYTES_PER_OPERATION = 150
 def runs_in_time(depth: int, timing: Timing) -> bool:
     """Return whether a circuit of this two-qubit depth is short enough for a processor."""
     return depth <= MAX_DEPTH and timing.duration_ns(depth) <= MAX_DURATION_NS
+
+
+@functools.lru_cache(maxsize=1024)
+def job_shape(qubits: int, moments: int, circuits: int, repetitions: int) -> tuple[int, int]:
+    """Return the circuits and the repetitions of each job that a parameter sweep is split into.
+
+    The jobs are as few and as even as `MAX_JOB_SHOTS` and `MAX_JOB_SECONDS` allow, by Cirq's
+    estimate of the time. Each circuit takes time to load, so one is split only if it is too much
+    for a job by itself.
+    """
+    # The estimate reads nothing of a circuit but its numbers of qubits and moments.
+    idle = cirq.Moment(cirq.I.on_each(cirq.LineQubit.range(qubits)))
+    program = cirq.Circuit.from_moments(idle, *[cirq.Moment()] * (moments - 1))
+
+    def is_too_slow(count: int, shots: int) -> bool:
+        return runtime_estimator.estimate_run_sweep_time(program, [{}] * count, shots) > limit
+
+    def is_too_much(count: int, shots: int) -> bool:
+        return count * shots > MAX_JOB_SHOTS or is_too_slow(count, shots)
+
+    def even(total: int, most: int) -> int:
+        return math.ceil(total / math.ceil(total / most))
+
+    limit: float = MAX_JOB_SECONDS
+    if is_too_slow(1, 1):  # No split would help, and `check_depth` has warned of such a circuit.
+        limit = math.inf
+    counts, shots = range(1, circuits + 1), range(1, repetitions + 1)
+    if fitting := bisect.bisect(counts, False, key=lambda count: is_too_much(count, repetitions)):
+        return even(circuits, fitting), repetitions
+    return 1, even(repetitions, bisect.bisect(shots, False, key=lambda n: is_too_much(1, n)))
 
 
 def check_depth(depth: int, timing: Timing) -> None:

@@ -50,6 +50,19 @@ def configuration_of(
     return Configuration(device, calibration), names
 
 
+def can_be_bypassed(sampler: cirq.Sampler | None) -> bool:
+    """Return whether the sampler does nothing but hand each job to a real processor.
+
+    Jobs can then be handed over directly, which shows their names and lets them name a snapshot.
+    """
+    return (
+        isinstance(sampler, cirq_google.ProcessorSampler)
+        and isinstance(sampler.processor, cirq_google.EngineProcessor)
+        and getattr(sampler.run_sweep_async, "__func__", None)
+        is cirq_google.ProcessorSampler.run_sweep_async
+    )
+
+
 def _fetch_config(sampler: cirq_google.ProcessorSampler, *, required: bool) -> Any:
     """Ask the Quantum Engine for the sampler's `ProcessorConfig`.
 

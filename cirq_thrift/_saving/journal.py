@@ -7,6 +7,10 @@ It is in JSON Lines, with a header and then one *entry* for each finished piece 
     {"point": 1, ...}
 
 A run resumes only from a file whose header has the same settings.
+
+A lock keeps a second run away from the file. Some file systems have no locks, so each write also
+checks that the file is as this run left it, and is refused otherwise. No run ever overwrites the
+work of another.
 """
 
 from __future__ import annotations
@@ -14,15 +18,25 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
+
+import filelock
 
 from cirq_thrift import _checks, _files
 
 Entry = dict[str, Any]
 Settings = str | dict[str, Any]
 """What identifies a run: one hash of all its arguments, or the arguments by name."""
+_LONGEST_WRITE = 30
+"""The seconds after which the marker of a write is taken to be left by a run that was killed."""
+_ENDING_BYTES = 4096
+"""A file is recognised by its size and by this many bytes at its end."""
+
+
+class TakenOver(ValueError):
+    """Another run has written to the file since this one last did."""
 
 
 class Format(NamedTuple):
@@ -73,8 +87,9 @@ class Journal:
 
     Attributes:
         entries: The finished pieces, those read from the file first.
-        version: The file's version. It stays the one that the file was begun in until `upgrade`.
+        version: The file's version. It stays the one that the file was begun in until `replace`.
         behind: Whether the file lacks an entry, because writing failed.
+        is_taken_over: Whether another run was found to have written to the file.
     """
 
     def __init__(
@@ -87,9 +102,9 @@ class Journal:
         locking: bool = True,
     ) -> None:
         self.entries: list[Entry] = []
-        self.version, self.behind = kind.version, False
+        self.version, self.behind, self.is_taken_over = kind.version, False, False
         self._kind, self._settings_for = kind, settings
-        self._stream: BinaryIO | None = None
+        self._can_append = False
         self._lock = contextlib.ExitStack()
         self.file = None if path is None else _files.output_path(path)
         if self.file is None:
@@ -97,7 +112,8 @@ class Journal:
         with contextlib.ExitStack() as lock:
             if locking:
                 lock.enter_context(_files.locked(self.file))
-            if self.file.exists() and self.file.stat().st_size:
+            self._left_as = _size_and_ending(self.file)
+            if self._left_as is not None:
                 self.version, self._settings, self.entries = read(
                     self.file, kind, is_whole, settings
                 )
@@ -105,11 +121,11 @@ class Journal:
                 self._settings = settings(kind.version)
             self._lock = lock.pop_all()
 
-    def upgrade(self, entries: Sequence[Entry]) -> None:
-        """Replace the entries by their form in the newest version. The next `add` writes them."""
-        self._close_stream()
-        self.version, self.entries = self._kind.version, list(entries)
+    def replace(self, entries: Sequence[Entry]) -> None:
+        """Write the file anew, in the newest version, with these entries in place of its own."""
+        self.version, self.entries, self._can_append = self._kind.version, [], False
         self._settings = self._settings_for(self.version)
+        self.add(*entries)
 
     def add(self, *entries: Entry) -> None:
         """Record finished pieces. A failed write is tried once more, as a whole new file.
@@ -120,43 +136,84 @@ class Journal:
         self.entries += entries
         if self.file is None:
             return
-        appending = self._stream is not None and not self.behind
+        appending = self._can_append and not self.behind
         self.behind = True
-        try:
-            if appending:
-                self._append(entries)
-            else:
+        with self._writing(self.file):
+            try:
+                if appending and self.file.exists():
+                    self._append(self.file, entries)
+                else:
+                    self._rewrite(self.file)
+            except OSError:
                 self._rewrite(self.file)
-        except OSError:
-            self._rewrite(self.file)
-        self.behind = False
+        self.behind, self._can_append = False, True
+
+    def remove(self) -> None:
+        """Delete the file and forget its entries."""
+        self.entries, self.behind = [], False
+        if self.file is not None:
+            with self._writing(self.file):
+                self.file.unlink(missing_ok=True)
+
+    def check_is_unchanged(self) -> None:
+        """Raise `TakenOver` if the file holds anything other than what this run read or wrote."""
+        if self.file is not None and _size_and_ending(self.file) not in (None, self._left_as):
+            self.is_taken_over = True
+            raise TakenOver(
+                f"one run at a time may write a file, but {self.file} is in use: it has changed "
+                "since this run began; wait for the other run or use another path"
+            )
 
     def close(self) -> None:
         """Try once more to write what the file lacks, and release it."""
-        with self._lock:
+        with self._lock, contextlib.suppress(OSError, TakenOver):
             if self.behind:
-                with contextlib.suppress(OSError):
-                    self.add()
-            self._close_stream()
+                self.add()
 
-    def _append(self, entries: Sequence[Entry]) -> None:
-        assert self._stream is not None
-        self._stream.write(b"".join(map(_line, entries)))
-        self._stream.flush()
-        os.fsync(self._stream.fileno())
+    @contextlib.contextmanager
+    def _writing(self, file: Path) -> Iterator[None]:
+        """Check that the file is unchanged, and keep other runs waiting until the write is done.
+
+        They wait for a marker file, which needs no locks: only one run can create it.
+        """
+        target = _files.output_path(file).resolve()
+        marker = filelock.SoftFileLock(target.with_name(f".{target.name}.writing"))
+        try:
+            marker.acquire(_LONGEST_WRITE)
+        except filelock.Timeout:
+            Path(marker.lock_file).unlink(missing_ok=True)
+            marker.acquire(_LONGEST_WRITE)
+        with contextlib.ExitStack() as after:
+            after.callback(marker.release)
+            self.check_is_unchanged()
+            try:
+                yield
+            finally:  # A write that failed may have changed the file too.
+                self._left_as = _size_and_ending(file)
+
+    def _append(self, file: Path, entries: Sequence[Entry]) -> None:
+        with file.open("ab") as stream:
+            stream.write(b"".join(map(_line, entries)))
+            stream.flush()
+            os.fsync(stream.fileno())
 
     def _rewrite(self, file: Path) -> None:
         """Write every entry atomically, which also mends a torn line or an editor's encoding."""
-        self._close_stream()
         contents = Contents(self.version, self._settings, self.entries)
         _files.write_atomically(file, as_bytes(self._kind, contents))
-        self._stream = file.open("ab")
 
-    def _close_stream(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream is not None:
-            with contextlib.suppress(OSError):  # Whatever it still holds is among the entries.
-                stream.close()
+
+def _size_and_ending(file: Path) -> tuple[int, bytes] | None:
+    """Return the size and the last bytes of a file; None if it is missing or empty.
+
+    Network file systems keep neither the time stamps nor the inodes of a file steady.
+    """
+    if not file.exists():
+        return None
+    with file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(max(0, size - _ENDING_BYTES))
+        return (size, stream.read(_ENDING_BYTES)) if size else None
 
 
 def as_bytes(kind: Format, contents: Contents) -> bytes:

@@ -9,7 +9,7 @@ import pytest
 from chips import DEVICES
 from error_bars import rms
 from oracle import Q, dense, exact, fields
-from samplers import Batching, Recording
+from samplers import Recording
 from validate_mitigation import TUNED_ON, measured
 
 import cirq_thrift as ct
@@ -71,9 +71,8 @@ def test_with_tuned_gates_they_are_near_a_hundredth(case):
     ("device", "gateset"), [("willow_pink", None), ("weber", None), ("weber", "sycamore")]
 )
 def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
-    sampler = Batching()
+    sampler = Recording()
     run(times=[1, 2], steps=2, device=device, gateset=gateset, sampler=sampler, repetitions=1000)
-    assert sampler.batches == 2  # Readout goes first.
     assert 0.98 * 2000 <= sampler.shots <= 2000
     assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 16  # Of 32 twirls, in two laps.
     for circuit, sweep, _ in sampler.jobs:

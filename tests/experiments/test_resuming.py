@@ -223,7 +223,7 @@ def test_a_circuit_that_may_be_refused_as_too_long_goes_last():
 def test_the_file_says_what_was_measured(path):
     run(path, Recording(), observables=[Q("X0 Y2"), Q("Z0")])
     header, first = map(json.loads, path.read_text().splitlines()[:2])
-    assert (header["version"], header["settings"]["times"]) == (3, [0.2, 1])
+    assert (header["version"], header["settings"]["times"]) == (4, [0.2, 1])
     assert first["design"]["bases"] == ["XZY", "ZZZ"]
 
 

@@ -47,3 +47,23 @@ def test_another_file_is_refused_and_left_alone(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=message):
         opened(path)
     assert path.read_text() == text
+
+
+@pytest.mark.parametrize("begun", [True, False])
+def test_without_locks_no_writer_overwrites_another(tmp_path, begun):
+    path = tmp_path / "file"
+    before = filled(path, range(2 * begun))
+    first, second = (Journal(path, KIND, lambda _: "same", bool, locking=False) for _ in range(2))
+    first.add({"n": 7})
+    with pytest.raises(ValueError, match="one run at a time"):
+        second.add({"n": 8})
+    first.add({"n": 9})
+    second.close()
+    assert filled(path, []) == [*before, 7, 9]
+
+
+def test_the_marker_of_a_killed_write_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr("cirq_thrift._saving.journal._LONGEST_WRITE", 0)
+    (marker := tmp_path / ".file.writing").touch()
+    assert filled(tmp_path / "file", [1]) == [1] == filled(tmp_path / "file", [])
+    assert not marker.exists()

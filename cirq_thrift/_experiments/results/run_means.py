@@ -7,12 +7,14 @@ A circuit is named by the numbers of its runs: the plain one, and then its fold 
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse.csgraph
 
+from cirq_thrift._experiments.design import Result
 from cirq_thrift._experiments.readouts import Readouts, Tally
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._mitigation import replicas, zero_noise
@@ -58,11 +60,12 @@ class RunMeans:
         return shots.reshape(-1, shots.shape[-1])
 
     def readout(self, number: int) -> Readout | None:
-        """Return the readout rates for a run's columns that hold for its first job."""
-        tally = self._readouts.tally_for(self._record.of_run(number)[0])
-        return (
-            None if tally is None else self._readouts.of(tally).on(self._design.runs[number].read)
-        )
+        """Return the readout rates of a run's columns, averaged over its shots."""
+        if not (shares := self._shares(self._record.of_run(number))):
+            return None
+        readouts = [self._readouts.of(tally) for tally, _ in shares]
+        flips = np.average([r.flips for r in readouts], axis=0, weights=[s for _, s in shares])
+        return Readout(flips, min(r.shots for r in readouts)).on(self._design.runs[number].read)
 
     def mitigated(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
         """Return the means of a circuit, after selecting on these groups and checks."""
@@ -101,11 +104,22 @@ class RunMeans:
         """Return the estimate of the products from one run, with its replicas."""
         run, shots = self._design.runs[number], self.shots(number)
         balanced_sets = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
-        tallies = list(filter(None, map(self._readouts.tally_for, self._record.of_run(number))))
-        rates = {tally: self._rates(tally)[:, :, run.read] for tally in dict.fromkeys(tallies)}
-        flips = [rates[tally] for tally in tallies for _ in range(run.twirls_per_job)]
+        by_twirl = list(filter(None, map(self._shares, self._record.by_twirl(number))))
+        rates = {
+            shares: np.sum([share * self._rates(t)[:, :, run.read] for t, share in shares], axis=0)
+            for shares in dict.fromkeys(by_twirl)
+        }
+        flips = [rates[shares] for shares in by_twirl]
         estimator = Estimator(products, selection, shots)
         return replicas.estimated(balanced_sets, estimator, flips, [self._seed, number])
+
+    def _shares(self, results: Sequence[Result]) -> tuple[tuple[Tally, float], ...]:
+        """Return the tallies that hold for these results, each with its share of their shots."""
+        shots: collections.Counter[Tally] = collections.Counter()
+        for result in results:
+            if (tally := self._readouts.tally_for(result)) is not None:
+                shots[tally] += result.job.twirls * result.job.repetitions
+        return tuple((tally, count / shots.total()) for tally, count in shots.items())
 
     def _rates(self, tally: Tally) -> np.ndarray:
         """Return a tally's readout rates and then redrawn ones, which all its runs share.

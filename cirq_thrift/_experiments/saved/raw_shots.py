@@ -46,14 +46,15 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
     """
     file = _files.as_path(path)
     contents = journal.read(file, shots_file.FORMAT, shots_file.is_whole)
-    return shots_table(*shots_file.decoded(file, contents.version, contents.entries))
+    design, results, _ = shots_file.decoded(file, contents.version, contents.entries)
+    return shots_table(design, results)
 
 
 def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
     """Return the table of `read_shots`, sorted by job and then by visit."""
     needed = 8 * sum(result.packed.size for result in results)
     _checks.fits_in_memory("the shots", needed, "read them on a machine with more")
-    ordered = sorted(results, key=lambda result: (result.job, result.visit))
+    ordered = sorted(results, key=lambda result: (result.job.run, result.job.first, result.visit))
     rows = [_row(design, result) for result in ordered]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES | {"time": float, "weight": float})
     return table.assign(finished=pd.to_datetime(table["finished"], utc=True))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import collections
+import contextlib
 import dataclasses
 import functools
+import itertools
 import json
 import math
 
@@ -11,7 +14,7 @@ import numpy as np
 
 from cirq_thrift import _checks, _files
 from cirq_thrift._experiments import bases
-from cirq_thrift._experiments.design import Design, Job, Result
+from cirq_thrift._experiments.design import Design, Job, Result, Sent
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity, shots_file, version_1
 from cirq_thrift._hamiltonians.operators import pauli
@@ -22,10 +25,10 @@ _COPIES = 5
 """The bytes of memory for each byte of packed shots, which are held as bytes and as text."""
 _BYTES_PER_ANALYSED_BIT = 12
 """The further memory for each bit of the shots that are being analysed."""
-_BYTES_PER_JOB = 400
-"""The size of a job's line in the file, apart from its shots and what it says of each qubit."""
-_BYTES_PER_JOB_QUBIT = 200
-"""What each qubit adds to that line, apart from its shots."""
+_BYTES_PER_JOB = 800
+"""The size of a job's two lines in the file, apart from its shots and what they say of qubits."""
+_BYTES_PER_JOB_QUBIT = 400
+"""What each qubit adds to those lines, apart from its shots."""
 _HEX_DIGITS_PER_BYTE = 2
 _SPLIT = "split the times between several files"
 
@@ -41,6 +44,7 @@ class Record:
     Attributes:
         design: The design, or None until the experiment is planned.
         results: All results, in the order of arrival. The opening readout jobs recur in each visit.
+        awaited: The jobs that the Quantum Engine may hold shots of, by their IDs.
     """
 
     def __init__(
@@ -52,7 +56,9 @@ class Record:
 
         self.design: Design | None = None
         self.results: list[Result] = []
-        self._latest: dict[Job, Result] = {}
+        self.awaited: dict[str, Sent] = {}
+        self._of_run: dict[int, list[Result]] = collections.defaultdict(list)
+        self._has_written = False
         self._settings = settings
         self._journal = Journal(
             path, shots_file.FORMAT, settings, shots_file.is_whole, locking=writing
@@ -70,9 +76,20 @@ class Record:
         """Whether the file has every result."""
         return self.file is not None and not self._journal.behind
 
+    @property
+    def is_taken_over(self) -> bool:
+        """Whether another run has written to the file."""
+        return self._journal.is_taken_over
+
     def close(self) -> None:
-        """Release the file."""
-        self._journal.close()
+        """Drop the names of jobs that are no longer awaited from the file, and release it."""
+        with contextlib.closing(self._journal), contextlib.suppress(OSError, journal.TakenOver):
+            if not self._has_written:
+                return
+            if not self.results and not self.awaited:
+                self._journal.remove()  # Every job failed, so the path is free again.
+            elif len(self._journal.entries) > 1 + len(self.results) + len(self.awaited):
+                self._write_anew()
 
     def check_before_planning(self, experiment: Experiment) -> None:
         """Refuse shots that memory or the file could not take."""
@@ -90,7 +107,7 @@ class Record:
             _files.appendable_path(self.file)
 
     def check_before_sending(self) -> None:
-        """Refuse a design whose file would not fit on its disk, or be too large to read back."""
+        """Refuse a file that would not fit on its disk or be read back, or that is in use."""
         if self.file is None:
             return
         assert self.design is not None
@@ -101,22 +118,21 @@ class Record:
         if not self.results:
             _files.check_size("the file of this experiment", size, _SPLIT)
         size += len(design.jobs) * (_BYTES_PER_JOB + _BYTES_PER_JOB_QUBIT * len(design.qubits))
+        self._journal.check_is_unchanged()
         _files.appendable_path(self.file, size)
 
     def add(self, result: Result) -> None:
-        """Keep a result, even if writing it fails.
-
-        The file is begun, or brought to the newest version, with the first one. So a run that is
-        refused leaves it as it was.
-        """
+        """Keep a result, even if writing it fails."""
         self._keep(result)
-        if self.file is None:
-            return
-        if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
-            self._journal.add(shots_file.result_entry(result))
-        else:  # Every line is written anew.
-            self._journal.upgrade(self._entries())
-            self._journal.add()
+        self.awaited.pop(result.job_id or "", None)
+        if self.file is not None:
+            self._write(shots_file.result_entry(result))
+
+    def add_awaited(self, sent: Sent) -> None:
+        """Keep the name of a job that is under way, even if writing it fails."""
+        self.awaited[sent.name[-1]] = sent
+        if self.file is not None:
+            self._write(shots_file.sent_entry(sent))
 
     def as_bytes(self) -> bytes:
         """Return a whole file, in the newest version, of what has been measured."""
@@ -125,36 +141,76 @@ class Record:
         return journal.as_bytes(shots_file.FORMAT, contents)
 
     def pending(self) -> list[Job]:
-        """Return the jobs that have no result yet, apart from those that open each visit."""
+        """Return jobs for the shots that are missing, apart from those that open each visit."""
         assert self.design is not None
-        runs = self.design.runs
-        timed = (job for job in self.design.jobs if runs[job.run].point is not None)
-        return [job for job in timed if job not in self._latest]
+        runs, jobs = self.design.runs, []
+        by_twirl = functools.cache(self.by_twirl)
+        for whole in (job for job in self.design.jobs if runs[job.run].point is not None):
+            twirls, first = by_twirl(whole.run)[whole.first :][: whole.twirls], whole.first
+            taken = (sum(result.job.repetitions for result in results) for results in twirls)
+            for shots, alike in itertools.groupby(taken):
+                count = len(list(alike))
+                if shots < whole.repetitions:
+                    jobs.append(Job(whole.run, first, count, whole.repetitions - shots))
+                first += count
+        return jobs
 
     def of_run(self, number: int) -> list[Result]:
-        """Return the results of a complete run, in the order of its twirls."""
+        """Return the results of a run, in the order of its twirls."""
+        return sorted(self._of_run[number], key=lambda result: result.job.first)
+
+    def by_twirl(self, number: int) -> list[list[Result]]:
+        """Return, for each twirl of a run, the results that hold shots of it."""
         assert self.design is not None
-        run = self.design.runs[number]
-        return [self._latest[Job(number, k)] for k in range(0, run.twirls, run.twirls_per_job)]
+        twirls: list[list[Result]] = [[] for _ in range(self.design.runs[number].twirls)]
+        for result in self._of_run[number]:
+            for results in twirls[result.job.first :][: result.job.twirls]:
+                results.append(result)
+        return twirls
 
     def shots(self, number: int) -> np.ndarray:
         """Return the bits of a complete run, of shape (twirls, repetitions, qubits)."""
         assert self.design is not None
         run = self.design.runs[number]
-        return np.concatenate([result.shots(run) for result in self.of_run(number)])
+        packed = [
+            np.concatenate([r.packed[twirl - r.job.first] for r in results])[: run.repetitions]
+            for twirl, results in enumerate(self.by_twirl(number))
+        ]
+        return np.unpackbits(np.array(packed), axis=-1, count=len(run.read))
 
     def _keep(self, result: Result) -> None:
         self.results.append(result)
-        self._latest[result.job] = result
+        self._of_run[result.job.run].append(result)
+
+    def _write(self, entry: journal.Entry) -> None:
+        """Add an entry to the file.
+
+        The file is begun, or brought to the newest version, with the first one. So a run that is
+        refused leaves it as it was.
+        """
+        self._has_written = True
+        if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
+            self._journal.add(entry)
+        else:
+            self._write_anew()
+
+    def _write_anew(self) -> None:
+        self._journal.replace(self._entries())
 
     def _entries(self) -> list[journal.Entry]:
         assert self.design is not None
-        return [shots_file.design_entry(self.design), *map(shots_file.result_entry, self.results)]
+        return [
+            shots_file.design_entry(self.design),
+            *map(shots_file.result_entry, self.results),
+            *map(shots_file.sent_entry, self.awaited.values()),
+        ]
 
     def _load(self, experiment: Experiment) -> None:
         """Take the design and results from the file, if its metric and bases suit the call."""
         version, entries = self._journal.version, self._journal.entries
-        design, results = shots_file.decoded(self.file, version, entries, experiment.qubits)
+        design, results, awaited = shots_file.decoded(
+            self.file, version, entries, experiment.qubits
+        )
         if version == 1:
             design = version_1.restored(self.file, design, experiment)
         if version < 3:
@@ -171,6 +227,6 @@ class Record:
                 f"is from different settings, with the bases {_checks.show(design.bases)}, which "
                 f"lack {pauli.label(string)}; leave that observable out, or use another path"
             )
-        self.design = design
+        self.design, self.awaited = design, {sent.name[-1]: sent for sent in awaited}
         for result in results:
             self._keep(result)

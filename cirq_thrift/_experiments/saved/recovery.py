@@ -16,16 +16,16 @@ from cirq_thrift._experiments.saved.record import Record
 
 @contextlib.contextmanager
 def shots_kept(record: Record) -> Iterator[None]:
-    """Let any error or interrupt pass, with the shots that the record has gained attached to it.
+    """Let any error or interrupt pass, with what the record has gained attached to it.
 
     The error gets the attributes `shots` (the table of `read_shots`), `shots_path` (a file that
     `path=` resumes from, or None if no disk took one) and `save_shots(path)`, which writes one.
     """
-    before = len(record.results)
+    finished, awaited = len(record.results), set(record.awaited)
     try:
         yield
     except BaseException as error:
-        if len(record.results) > before:
+        if len(record.results) > finished or record.awaited.keys() - awaited:
             with contextlib.suppress(Exception):  # The first error is the one to report.
                 _attach(error, record)
         raise
@@ -36,7 +36,7 @@ def _attach(error: BaseException, record: Record) -> None:
     assert record.design is not None
     data = record.as_bytes()
     file = record.file if record.is_on_disk else _rescued(data)
-    save = functools.partial(_save, data, record.file)
+    save = functools.partial(_save, data, None if record.is_taken_over else record.file)
     vars(error).update(shots_path=file, save_shots=save)
     finished = f"The shots of {len(record.results)} finished jobs"
     again = "to run the rest, or also with finish=False for the times that are complete"
@@ -47,6 +47,11 @@ def _attach(error: BaseException, record: Record) -> None:
         )
     else:
         error.add_note(f"{finished} are in {file}. Call again with that file as path {again}.")
+    if record.awaited:
+        error.add_note(
+            f"The Quantum Engine may still hold shots of the jobs {', '.join(record.awaited)}. "
+            "Their names are kept too, and that call fetches them rather than sending them again."
+        )
     vars(error).update(shots=shots_table(record.design, record.results))
 
 

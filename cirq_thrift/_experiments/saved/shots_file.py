@@ -5,6 +5,7 @@ The format is in docs/reference/shots-file.md.
     line 1     the journal's header, with the settings of `identity`
     line 2     {"design": {...}, "crc32": ...}
     line 3...  {"run": ..., "first": ..., "shots": [hex, ...], "crc32": ...}, one for each job
+               {"run": ..., "first": ..., "name": [...], "crc32": ...}, for a job that is awaited
 
 Lines of version 1 are read here as far as they go. They lack the times and the bases, which
 `version_1` restores from the arguments of the run.
@@ -26,7 +27,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._experiments import origins
-from cirq_thrift._experiments.design import READOUT, Design, Job, Point, Result, Run
+from cirq_thrift._experiments.design import READOUT, Design, Job, Point, Result, Run, Sent
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.saved import circuit_text
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
@@ -34,7 +35,7 @@ from cirq_thrift._saving.journal import Entry, Format
 
 FORMAT = Format(
     name="experiment",
-    version=3,
+    version=4,
     settings="arguments",
     piece="job",
     older=", which in version 1 include the calibration, the qubits and the observables",
@@ -73,15 +74,24 @@ def design_entry(design: Design) -> Entry:
 def result_entry(result: Result) -> Entry:
     """Return the entry that holds one job's result, with each twirl's shots in hexadecimal."""
     plain = {
-        **result.job._asdict(),
-        "visit": result.visit,
-        "origin": dataclasses.asdict(result.origin),
+        "run": result.job.run,
+        "first": result.job.first,
+        **_circumstances(result),
         "finished": result.finished,
         "job_id": result.job_id,
-        "noise": result.noise and result.noise._asdict(),
         "shots": [twirl.tobytes().hex() for twirl in result.packed],
     }
     return _with_checksum(plain)
+
+
+def sent_entry(sent: Sent) -> Entry:
+    """Return the entry that names a job whose shots are awaited."""
+    return _with_checksum({**sent.job._asdict(), "name": sent.name, **_circumstances(sent)})
+
+
+def _circumstances(job: Result | Sent) -> Entry:
+    noise = job.noise and job.noise._asdict()
+    return {"visit": job.visit, "origin": dataclasses.asdict(job.origin), "noise": noise}
 
 
 def is_whole(entry: Entry) -> bool:
@@ -91,8 +101,8 @@ def is_whole(entry: Entry) -> bool:
 
 def decoded(
     file: Path | None, version: int, entries: Sequence[Entry], unplaced: Sequence[cirq.Qid] = ()
-) -> tuple[Design, list[Result]]:
-    """Return the design and the results that the entries hold.
+) -> tuple[Design, list[Result], list[Sent]]:
+    """Return the design, the results and the awaited jobs that the entries hold.
 
     A design without a device saves no qubits. Its circuits are put on `unplaced`, or else on a
     line.
@@ -105,7 +115,10 @@ def decoded(
         if version <= 2:
             plain = _from_version_2(plain)
         design = _design(plain, unplaced)
-        return design, [_result(design, entry) for entry in jobs]
+        results = [_result(design, entry) for entry in jobs if "name" not in entry]
+        arrived = {result.job_id for result in results}
+        sent = [_sent(entry) for entry in jobs if "name" in entry]
+        return design, results, [each for each in sent if each.name[-1] not in arrived]
 
 
 @contextlib.contextmanager
@@ -145,15 +158,30 @@ def _design(plain: dict[str, Any], unplaced: Sequence[cirq.Qid]) -> Design:
 
 
 def _result(design: Design, entry: Entry) -> Result:
-    job, run = Job(entry["run"], entry["first"]), design.runs[entry["run"]]
     data = np.frombuffer(bytes.fromhex("".join(entry["shots"])), np.uint8)
+    run = design.runs[entry["run"]]
+    packed = data.reshape(len(entry["shots"]), -1, run.bytes_per_shot)
+    job = Job(entry["run"], entry["first"], *packed.shape[:2])
+    if not (0 <= job.first <= run.twirls - job.twirls and 0 < job.repetitions <= run.repetitions):
+        raise ValueError(f"{job} is not part of its run")
     return Result(
         job,
-        data.reshape(run.twirls_per_job, run.repetitions, run.bytes_per_shot),
+        packed,
         entry["visit"],
         Origin(**entry["origin"]),
         entry["finished"],
         entry["job_id"],
+        entry["noise"] and CircuitNoise(**entry["noise"]),
+    )
+
+
+def _sent(entry: Entry) -> Sent:
+    project, program, job_id = entry["name"]
+    return Sent(
+        Job(*(entry[field] for field in Job._fields)),
+        (project, program, job_id),
+        entry["visit"],
+        Origin(**entry["origin"]),
         entry["noise"] and CircuitNoise(**entry["noise"]),
     )
 
