@@ -107,7 +107,7 @@ def test_the_argument_that_differs_is_named(path, options, named):
 
 def test_a_determinant_is_known_by_its_state_and_not_by_its_orbitals(path):
     options = {"h": ct.fermi_hubbard(3, 1, 0, spinless=True), "repetitions": 20}
-    table = run(path, Recording(), initial_state=[[1, 1, 0], [0, 1, 1]], **options)
+    table = run(path, Recording(), initial_state=[[2, 2, 0], [0, 1, 1]], **options)
     assert run(path, initial_state=[[1, 2, 1], [1, 0, -1]], **options).value.equals(table.value)
     with pytest.raises(ValueError, match="initial_state was 'determinant"):
         run(path, initial_state=[[1, 2, 1], [1, 0, 1]], **options)

@@ -7,12 +7,13 @@
     {"orbitals": table}, {"up": table, "down": table}       a determinant
     {"ground_state": operator, "particles": n}              a determinant
 
-A table alone stands for orbitals, and an operator alone for its ground state.
+An operator alone stands for its ground state, and a table alone for orbitals, unless it can be
+bits: see `_table_alone`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import cirq
@@ -25,6 +26,7 @@ from cirq_thrift._hamiltonians.lattice import Lattice
 from cirq_thrift._hamiltonians.states import determinants, from_cirq, prepared
 from cirq_thrift._hamiltonians.states.determinants import SPINS, Determinant
 from cirq_thrift._hamiltonians.states.prepared import Prepared
+from cirq_thrift._runtime import warn
 
 StateLike = Any
 """What `initial_state=` takes; `build_circuit` lists the forms."""
@@ -47,7 +49,7 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
     if isinstance(state, _OPERATORS):
         state = {"ground_state": state}
     elif _is_table(state):
-        state = {"orbitals": state}
+        state = _table_alone(state, lattice, size)
     if not isinstance(state, Mapping):
         return _bits(state, lattice, size)
     if _MIXTURE in state:
@@ -156,6 +158,38 @@ def _with_definite_parity(state: Prepared, hamiltonian: Hamiltonian) -> Prepared
     return state
 
 
+def _table_alone(table: Any, lattice: Lattice, size: int) -> StateLike:
+    """Return the bits that a table without a key holds, or else {"orbitals": table}.
+
+    Only a table of 0, 1 and -1 is in doubt. For spins it must be the bits of one state, in one row
+    or in the shape of the grid. For fermions its rows are orbitals.
+    """
+    orbitals = {"orbitals": table}
+    try:
+        entries = np.array(table, dtype=complex)
+    except (TypeError, ValueError):
+        return orbitals  # These are refused later, with the reason.
+    if not np.isin(entries, (0, 1, -1)).all():
+        return orbitals
+    bits = entries.real.astype(int)
+    if lattice.particles != "spins":
+        if bits.shape[1:] == (size,) and bits.min(initial=0) == 0 and (bits.sum(axis=1) > 1).any():
+            warn(
+                f"each row of initial_state={_checks.show(bits.tolist())} is read as the orbital "
+                "of one particle; pass a flat list for occupations, or {'orbitals': table} to "
+                "confirm this"
+            )
+        return orbitals
+    is_one_state = bits.size == size and (size in bits.shape or bits.shape == lattice.drawn_shape)
+    if is_one_state and bits.min() >= 0:
+        return bits.ravel().tolist()
+    raise ValueError(
+        f"for spins, a table of 0, 1 and -1 must be {size} bits, in one row or in the shape "
+        f"{lattice.drawn_shape}, got {_checks.show(bits.tolist())}; pass a flat list with 0 for "
+        "Z = +1 and 1 for Z = -1, or say what the rows are: {'mixture': rows} or {'orbitals': rows}"
+    )
+
+
 def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
     """Return one bit for each index, from a sequence of bits, "neel" or "domain_wall"."""
     if isinstance(state, str) and state.strip("01"):
@@ -171,7 +205,9 @@ def _bits(state: Any, lattice: Lattice, size: int) -> tuple[int, ...]:
         if lattice.particles == "spinful":
             return _occupying([site[spin] for site, spin in sides], size)
         return _occupying([qubit for (qubit,), flipped in sides if flipped], size)
-    bits = list(state) if hasattr(state, "__iter__") else []
+    if getattr(state, "ndim", None) == 2:  # One column.
+        state = np.ravel(state)
+    bits = list(state) if hasattr(state, "__iter__") and not isinstance(state, Set) else []
     if len(bits) != size or not all(bit in (0, 1, "0", "1") for bit in bits):
         raise ValueError(
             f"initial_state must give one bit for each of the {size} qubits, got "
@@ -271,7 +307,7 @@ def _sites(key: str, listed: Any, lattice: Lattice) -> list[int]:
 
 def _is_table(value: Any) -> bool:
     """Return whether `value` has rows of several entries, as a table of orbitals does."""
-    if isinstance(value, np.ndarray):
+    if getattr(value, "ndim", None) is not None:  # An array, or a pandas table.
         return value.ndim > 1 and value.shape[1:] != (1,)
     return isinstance(value, list | tuple) and any(
         isinstance(row, list | tuple | np.ndarray) and len(row) > 1 for row in value
