@@ -95,12 +95,17 @@ def attributes():
 
 def flags():
     """For each command, how every spelling of every argument is parsed."""
+
+    def kind(action):
+        """The name of argparse's own action that does the same when the flag is given once."""
+        return type(action).__name__.replace("_Once", "_StoreAction")
+
     (commands,) = make_parser()._subparsers._group_actions
     found = {}
     for command, parser in commands.choices.items():
         positions = [action for action in parser._actions if not action.option_strings]
         found[command] = {
-            spelling: [type(a).__name__, getattr(a.type, "__name__", None), a.default, a.required]
+            spelling: [kind(a), getattr(a.type, "__name__", None), a.default, a.required]
             for a in parser._actions
             for spelling in a.option_strings or [f"position {positions.index(a)}"]
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import math
 import os
 import re
@@ -16,7 +17,7 @@ from cirq_thrift import _checks, _files
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import models
 from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
-from cirq_thrift._readers import lines, openfermion_text
+from cirq_thrift._readers import lines, openfermion_text, words
 from cirq_thrift._readers.reader import read_hamiltonian
 
 _HUBBARD_STRENGTHS = ["tunneling", "coulomb", "chemical_potential", "magnetic_field"]
@@ -99,7 +100,7 @@ def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
         rng = np.random.default_rng(_checks.whole("--seed", args.seed, least=0))
         fields = rng.uniform(-1, 1, sites)
     else:
-        fields = _strengths("fields", args.fields or "1")
+        fields = _strengths("fields", "1" if args.fields is None else args.fields)
     model: Any = getattr(models, name)
     return model(shape, _strengths("coupling", args.coupling), fields, bool(args.periodic))
 
@@ -113,10 +114,11 @@ def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def state_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options that were given on what is prepared and what is measured."""
-    observables = args.observable and {t: _operator("--observable", t) for t in args.observable}
+    read = functools.partial(_operator, reverse=bool(args.reverse_qubits))
+    observables = args.observable and {t: read("--observable", t) for t in args.observable}
     state = _initial_state(args.initial_state)
     texts = given(**{name: getattr(args, name, None) for name in ("probe", "butterfly")})
-    strings = {name: _operator(f"--{name}", text) for name, text in texts.items()}
+    strings = {name: read(f"--{name}", text) for name, text in texts.items()}
     return given(initial_state=state, measure=args.measure, observables=observables) | strings
 
 
@@ -125,16 +127,23 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _operator(flag: str, text: str) -> Any:
-    """Read an operator such as "Z0 Z1" or "0.5 [X0] + 0.5 [X1]", or the file of that name."""
+def _operator(flag: str, text: str, *, reverse: bool) -> Any:
+    """Read an operator such as "Z0 Z1" or "0.5 [X0] + 0.5 [X1]", or the file of that name.
+
+    With `reverse`, qubit 0 is the last letter in a file of words, as it is in the Hamiltonian's.
+    """
     if "[" not in text and not re.fullmatch(r"(\s*[XYZ]\d+)+\s*", text):
         if os.path.isfile(os.path.expanduser(text)):
-            return read_hamiltonian(text)
+            operator = read_hamiltonian(text)
+            if reverse and operator.source.startswith(words.LISTING):
+                return read_hamiltonian(text, reverse_qubits=True)
+            return operator
         raise ValueError(
             f"{flag} must be an operator or an existing file, got {_checks.show(text)}; "
             "write it like 'Z0 Z1', '0.5 [X0] + 0.5 [X1]' or '[0^ 0]'"
         )
-    return openfermion_text.parse(lines.plain(text if "[" in text else f"[{text}]"), flag)
+    terms = lines.plain(text if "[" in text else f"[{text}]")
+    return openfermion_text.parse(lines.uncommented(terms), flag)
 
 
 def grid_qubits(text: str | None) -> list[Any] | None:
@@ -178,13 +187,13 @@ def circuit(path: str) -> cirq.AbstractCircuit:
     try:
         content = cirq.read_json(json_text=text, resolvers=resolvers)
         if isinstance(content, cirq.AbstractCircuit):
-            sorted(content.all_qubits())  # Cirq takes any value for a coordinate.
+            _check_values(content)
     except (
         ValueError,
         TypeError,
         LookupError,
         AttributeError,
-        OverflowError,
+        ArithmeticError,
         RecursionError,
     ) as error:
         content = error
@@ -194,6 +203,14 @@ def circuit(path: str) -> cirq.AbstractCircuit:
             "write one with cirq.to_json, or with 'cirq-thrift build -o circuit.json'"
         )
     return content
+
+
+def _check_values(circuit: cirq.AbstractCircuit) -> None:
+    """Raise an error for a coordinate or an angle that is no number, which Cirq takes unchecked."""
+    sorted(circuit.all_qubits())
+    for operation in circuit.all_operations():
+        if len(operation.qubits) <= 2 and not np.isfinite(cirq.unitary(operation, 1)).all():
+            raise ValueError(f"{operation} has an angle that is not finite")
 
 
 def _without_evaluation(cirq_type: str) -> None:
@@ -234,4 +251,9 @@ def _initial_state(text: str | None) -> Any:
             f"occupations must be lists of sites, got {text!r}; write them like 'up=0,2 down=1' "
             "or 'holes=5 doublons=0'"
         )
-    return {e[1]: [int(site) for site in re.findall(r"\d+", e[2] or "")] for e in entries if e}
+    sites = {e[1]: [int(site) for site in re.findall(r"\d+", e[2] or "")] for e in entries if e}
+    if len(sites) < len(entries):
+        raise ValueError(
+            f"occupations must name each kind once, got {text!r}; join its sites, like 'up=0,2'"
+        )
+    return sites

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cirq_thrift._cli.parser import make_parser
+from cirq_thrift._cli.parser import parse
 
 _OUTPUT_CLOSED = 1
 _BAD_INPUT = 2
@@ -20,7 +20,7 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return its exit status."""
-    args = make_parser().parse_args(argv)
+    args = parse(argv)
     try:
         from cirq_thrift._cli import commands
 

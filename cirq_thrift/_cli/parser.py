@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from cirq_thrift import __version__
@@ -46,15 +48,49 @@ _MITIGATE = (
 )
 
 
+class _Once(argparse.Action):
+    """Store the value of a flag, and refuse a second one, which would silently replace it."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault("flags_given", set())
+        if self.dest in given:
+            parser.error(
+                f"{'/'.join(self.option_strings)} may be given once, got "
+                f"{getattr(namespace, self.dest)!r} and then {values!r}; remove one"
+            )
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
-    """A parser that reports an error in one line, and takes any negative number as a value."""
+    """A parser that reports an error in one line, and takes each flag with a value once."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # Also -1e-3 and -1,2.
+        self.register("action", None, _Once)  # For every argument that names no other action.
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"cirq-thrift: error: {message}; see '{self.prog} --help'\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the parsed arguments, by default those of this process.
+
+    argparse takes -1e-3 and -1,2 for flags, so such a value is joined to its flag by "=" first.
+    """
+    words: list[str] = []
+    for word in sys.argv[1:] if argv is None else argv:
+        if words and re.match(r"-\.?\d", word) and re.fullmatch(r"--?[a-z][a-z-]*", words[-1]):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return make_parser().parse_args(words)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -162,7 +198,7 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
         "--reverse-qubits",
         action="store_true",
         default=None,
-        help="a listing: qubit 0 is the last letter of XXIZ, as in Qiskit (default: the first)",
+        help="listings: qubit 0 is the last letter of XXIZ, as in Qiskit (default: the first)",
     )
     add("--particles", help="a file: spins, spinless or spinful (default: as recognised)")
     add("--spin-layout", help="a file: interleaved or up_then_down")

@@ -79,7 +79,7 @@ def _letters(factors: Any) -> dict[cirq.Qid, str]:
     letters: dict[cirq.Qid, str] = {}
     for place, gate in _pairs(factors, "a list of qubits with Pauli gates"):
         qubit, letter = _qubit(place), _LETTERS.get(_kind(gate) or "")
-        if letter is None or qubit in letters:
+        if letter is None or qubit in letters or lines.json_number(gate.get("exponent", 1)) != 1:
             raise _Unexpected("one Pauli gate on each qubit of a term", gate)
         letters[qubit] = letter
     return letters
@@ -87,13 +87,23 @@ def _letters(factors: Any) -> dict[cirq.Qid, str]:
 
 def _qubit(data: Any) -> cirq.Qid:
     kind, fields = _QUBITS.get(_kind(data) or "", (None, {}))
-    if kind is None or any(type(data.get(name)) is not wanted for name, wanted in fields.items()):
+    values = [_argument(data.get(name), wanted) for name, wanted in fields.items()]
+    if kind is None or None in values:
         raise _Unexpected("line, grid or named qubits", data)
-    return kind(*(data[name] for name in fields))
+    return kind(*values)
+
+
+def _argument(value: Any, wanted: type) -> Any:
+    """Return a qubit's name or coordinate, which may be written 3, 3.0 or "3"; or else None."""
+    if type(value) is wanted:
+        return value
+    number = lines.json_number(value) if wanted is int else None
+    return int(number.real) if number is not None and number == int(number.real) else None
 
 
 def _number(data: Any) -> complex:
-    parts: list[Any] = [data.get("real"), data.get("imag")] if _kind(data) == "complex" else [data]
-    if not all(type(part) in (int, float) and abs(part) < _checks.MAX_VALUE for part in parts):
+    parts = [data.get("real"), data.get("imag")] if _kind(data) == "complex" else [data, 0]
+    real, imaginary = map(lines.json_number, parts)
+    if real is None or imaginary is None:
         raise _Unexpected("finite numbers as coefficients", data)
-    return complex(*parts)
+    return real + 1j * imaginary

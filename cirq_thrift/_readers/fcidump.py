@@ -86,6 +86,10 @@ def _header(text: str, source: str) -> tuple[int, int]:
     opening = OPENING.search(text)
     assert opening is not None
     line = text.count("\n", 0, opening.start()) + 1
+    for number, title in enumerate(text[: opening.start()].split("\n"), start=1):
+        if _ENTRY.fullmatch(title.upper().replace("D", "E")):
+            rule = "an FCIDUMP's integrals must follow its header"
+            raise lines.at_line(source, number, rule, _checks.show(title.strip()), "move it there")
     closing = _CLOSING.search(text, opening.end())
     header = text[opening.start() : closing.end() if closing else opening.end() + 80]
     orbitals = _ORBITALS.search(header)
@@ -107,7 +111,7 @@ def _is_labels(line: str, *, ends_header: bool) -> bool:
     A whole or a damaged integral must not be. `ends_header` says that `line` is the rest of the
     line on which the header closed.
     """
-    cells = line.replace(",", " ").split(maxsplit=20)
+    cells = re.sub("[,;|]", " ", line).split(maxsplit=20)
     if not cells:
         return True
     if _ENTRY.fullmatch(line.upper().replace("D", "E")):

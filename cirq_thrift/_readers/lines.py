@@ -17,6 +17,12 @@ REAL = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
 """The pattern of an unsigned real number."""
 NUMBER = rf"{REAL}(?:j| *+[+-] *+{REAL}j)?"
 """The pattern of an unsigned real number, or of a complex one as Python prints it."""
+BRACKETED = re.compile(r"\( *+[^-+jJ ][^jJ]*\)")
+"""A real number such as (0.5), whose brackets a spreadsheet may have put for a minus sign."""
+FACTOR = r"(?:Identity|(?:Pauli)?[IXYZ])(?:_?\d++|_\{\d++\}|\(\d++\)|\(wires=\[\d++\]\))"
+"""The pattern of a Pauli operator on a numbered qubit: Z0, Z_0, Z_{0}, Z(0) or PauliZ(0)."""
+QUOTED = r'(?<![^\n,;\t| ])"(?:[^"]++|"")*+"(?![^\n,;\t| ])'
+"""The pattern of a cell in quotes, which may hold separators, line breaks and #."""
 LABEL = r"(?:[a-z][\w\[\] ]{0,60}?(?:[=:]|\bis\b))"
 """What a program may print before an operator on the same line, such as "H =" or "Out[3]:"."""
 INDEX_RULE = f"qubit indices are limited to {_checks.MAX_QUBITS - 1:,}"
@@ -26,9 +32,14 @@ _MAX_DIGITS = 18
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys("\f\v\u00a0\u2009\u202f\ufeff\u200b", " ")
+    | {chr(ord("\u2080") + digit): str(digit) for digit in range(10)}  # Subscripts.
 )
-# A spreadsheet writes a failed cell as #NAME?, #DIV/0!, #N/A or ####, which must not vanish.
-_COMMENT = re.compile(r"(#[A-Z/0]{3,8}[!?]|#N/A\b|#{2,}+(?=\"?[,;\t] *+\"?[IXYZ]++\b))|#.*")
+_SIGNED = rf"[+-]? *+{NUMBER}"
+_SPELLED = re.compile(rf"\( *+{_SIGNED} *+\)|\[ *+{_SIGNED}(?<=j) *+\]|{_SIGNED}", FLAGS)
+_FAILED_CELL = r"#[A-Z/0]{3,8}[!?]|#N/A\b|#{2,}+(?=\"?[,;\t] *+\"?[IXYZ]++\b)"
+"""What a spreadsheet writes for a cell that it cannot compute or show, which must not vanish."""
+_COMMENT = re.compile(rf'({_FAILED_CELL}|(?!" *+#){QUOTED})|(?!"(?:{_FAILED_CELL})){QUOTED}.*|#.*')
+"""A comment, which a spreadsheet may have put in quotes; or in group 1, a # that starts none."""
 _FENCE = re.compile(r"^[ \t]*+(?:`{3,}+|~{3,}+)[\w+-]*+[ \t]*+$", re.MULTILINE)
 
 
@@ -38,16 +49,28 @@ def unfenced(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Return the text without comments, and with typographic minus signs and spaces made plain."""
-    return _COMMENT.sub(r"\1", text.translate(_PLAIN))
+    """Return the text with typographic minus signs, spaces and subscripts made plain."""
+    return text.translate(_PLAIN)
 
 
-def is_title(line: str) -> bool:
-    """Return whether a line above a printed operator is prose, and not a piece of that operator."""
-    # Prose has two letters in a row, of which at least one is not I, X, Y or Z.
-    has_prose = re.search(r"[a-z][a-hj-w]|[a-hj-w][a-z]", line, FLAGS) is not None
-    is_label = re.fullmatch(rf"\s*+{LABEL}?\s*+", line, FLAGS) is not None
-    return is_label or (has_prose and not re.search(r"[*@]|\s[-+]\s*+$", line))
+def uncommented(text: str) -> str:
+    """Return the text without comments. Every line keeps its number."""
+    return _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+
+
+def number(text: str) -> complex | None:
+    """Return the real or complex number that the text spells, or None if it spells none."""
+    return complex(text.replace(" ", "").strip("[]")) if _SPELLED.fullmatch(text) else None
+
+
+def json_number(value: object) -> complex | None:
+    """Return a JSON value that is a finite number, or the text of one; otherwise None."""
+    if isinstance(value, str):
+        value = None if BRACKETED.fullmatch(value.strip()) else number(value.strip())
+    if isinstance(value, bool) or not isinstance(value, int | float | complex):
+        return None
+    is_finite = all(abs(part) < _checks.MAX_VALUE for part in (value.real, value.imag))
+    return complex(value) if is_finite else None
 
 
 def at_line(source: str, line: int, rule: str, value: str, fix: str) -> ValueError:

@@ -6,8 +6,8 @@
     1,IIZZ,-1.25,0
 
 The separator is the one under which most lines hold a word and a number. Lines above the first such
-line are titles. The last of them may be the header, or the one before it if a row of units or rules
-comes between. Nothing is guessed: a cell whose meaning is not certain stops the reading.
+line must be titles (see `titles`). The last of them may be the header, or the one before it if a
+row of units or rules comes between. A cell whose meaning is not certain stops the reading.
 """
 
 from __future__ import annotations
@@ -22,18 +22,18 @@ from typing import NamedTuple
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators.sources import Source, qubit_source
-from cirq_thrift._readers import lines, words
+from cirq_thrift._readers import lines, titles, words
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _LINES_SAMPLED = 200
 """The number of lines at the start of the text on which each separator is tried."""
 _WORD = re.compile(r"[IXYZ][IXYZ ]*+", lines.FLAGS)
-_NUMBERED = re.compile(r"(?:[IXYZ]\d++[ *]*+)++", lines.FLAGS)
-"""A string with numbered qubits, such as "X0 Z3"."""
-_SIGNED = rf"[+-]? *+{lines.NUMBER}"
-_NUMBER = re.compile(rf"\( *+{_SIGNED} *+\)|\[ *+{_SIGNED}(?<=j) *+\]|{_SIGNED}", lines.FLAGS)
+_NUMBERED = re.compile(rf"(?:{lines.FACTOR}[ *@]*+)++|Identity|I(?:dentity)?\(\)", lines.FLAGS)
+"""A string with numbered qubits, such as "X0 Z3" or "X(0) @ Z(3)", or the identity by name."""
+_ROW = re.compile(rf"(?:{lines.QUOTED}|.)++")
+"""A line, or several where a cell in quotes holds line breaks."""
 _SPACED_CELL = re.compile(
-    r'"[^"]*+"|\([^()]*+\)|(?:[IXYZ]\d++(?:[\s*]++|$))++|(?:[+-] ++)?[^\s*:]++', lines.FLAGS
+    rf'"[^"]*+"|\([^()]*+\)|(?:{lines.FACTOR}(?:[\s*@]++|$))++|(?:[+-] ++)?[^\s*:]++', lines.FLAGS
 )
 """One cell of a line that spaces divide. Quotes, brackets and numbered strings may hold spaces."""
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -49,7 +49,7 @@ _EXAMPLE = "write one term a line, such as '0.5 XXIZ', and start any other line 
 
 
 class _Row(NamedTuple):
-    """A line of the file that is not empty: its number, its text, and its cells."""
+    """A row that is not empty: the number of its first line, its text, and its cells."""
 
     line: int
     text: str
@@ -95,16 +95,23 @@ def on_one_line(text: str) -> str:
     return "\n".join(rows)
 
 
-def parse(text: str, source: str, separator: str, *, reverse: bool) -> Source:
-    """Return the listed operator. A word's first letter is on qubit 0; with `reverse`, its last."""
-    return _Listing(list(_rows(text, separator)), source, separator).operator(reverse)
+def parse(text: str, commented: str, source: str, separator: str, *, reverse: bool) -> Source:
+    """Return the listed operator. A word's first letter is on qubit 0; with `reverse`, its last.
+
+    `commented` is the text before its comments were removed.
+    """
+    listing = _Listing(list(_rows(text, separator)), source, separator)
+    listing.check_titles()
+    listing.check_comments(commented)
+    return listing.operator(reverse)
 
 
 def _rows(text: str, separator: str) -> Iterator[_Row]:
-    """Yield the lines that are not empty, split into cells without quotes or padding."""
-    for number, line in enumerate(text.split("\n"), start=1):
-        if not line.strip():
-            continue
+    """Yield the rows that are not empty, split into cells without quotes or padding."""
+    number, counted = 1, 0
+    for match in _ROW.finditer(text):
+        line = match[0]
+        number, counted = number + text.count("\n", counted, match.start()), match.start()
         if separator == " ":
             cells = _SPACED_CELL.findall(line.rstrip().removesuffix(" +"))
         else:
@@ -122,7 +129,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+    return lines.number(cell.replace(",", ".")) is not None
 
 
 def _is_special_name(name: str) -> bool:
@@ -134,19 +141,51 @@ def _is_term(row: _Row) -> bool:
     return any(map(_is_word, row.cells)) and any(map(_is_number, row.cells))
 
 
+def _is_sentence(rows: Sequence[_Row], k: int) -> bool:
+    """Return whether row k, which has a word and a number, is a title: "XXZ chain of 4 spins"."""
+    may_have_a_header = k > 0 and len(rows[k - 1].cells) == len(rows[k].cells)
+    return titles.is_title(rows[k].text) and not may_have_a_header
+
+
 class _Listing:
     """The rows of a listing, divided into titles and terms, and the meaning of its columns."""
 
     def __init__(self, rows: Sequence[_Row], source: str, separator: str) -> None:
-        first = next(position for position, row in enumerate(rows) if _is_term(row))
+        terms = [k for k, row in enumerate(rows[:_LINES_SAMPLED]) if _is_term(row)]
+        first = next((k for k in terms if separator != " " or not _is_sentence(rows, k)), terms[0])
         self.source, self.separator = source, separator
         self.titles, self.rows = rows[:first], rows[first:]
         self.columns = self._find_columns()
+        for row in rows:
+            self._check_quotes(row)
+
+    def check_titles(self) -> None:
+        """Raise an error if a row above the terms, which would be skipped, may be a term."""
+        for title in self.titles:
+            filled = [cell for cell in title.cells if cell]
+            if filled == [str(column) for column in range(len(filled))] and len(filled) > 1:
+                continue  # The column names of a pandas table that has none.
+            if self._has_word(title):
+                raise self._fault(title, _FINITE, _EXAMPLE)
+            # Under spaces, a sentence may have a number in that column by chance.
+            is_longer = self.separator == " " and len(filled) > len(self.rows[0].cells)
+            has_coefficient = _is_number(title.cell(self.columns.real)) and not is_longer
+            if has_coefficient or not all(map(titles.is_title, title.text.split("\n"))):
+                raise self._fault(title, "a line must be a term or clearly a title", _EXAMPLE)
+
+    def check_comments(self, commented: str) -> None:
+        """Raise an error if a # in a remark, such as "bond #1", may hide the term to its right."""
+        leading = self._header()[: max(self.columns.word, self.columns.real)]
+        if not any(map(_REMARK.fullmatch, leading)):
+            return
+        kept = {row.line + k for row in self.rows for k in range(row.text.count("\n") + 1)}
+        for number, line in enumerate(commented.split("\n"), start=1):
+            if number not in kept and "#" in line and self._holds_a_term(line):
+                rule = "where remarks come before the terms, a # must not hide a term"
+                raise self._fault(_Row(number, line, []), rule, "remove the #, or the whole row")
 
     def operator(self, reverse: bool) -> Source:
         """Check every row, and return the sum of the terms."""
-        for title in self.titles:
-            self._check_title(title)
         for row in self.rows:
             self._check_cells(row)
         self._check_decimal_marks()
@@ -161,7 +200,7 @@ class _Listing:
             return words.operator(words.LISTING, terms, self.source, reverse=reverse)
         factors = [self._factors(row, cell) for row, cell in zip(self.rows, cells)]
         strings = [sorted((q, p) for q, p in letters.items() if p != "I") for letters in factors]
-        size = 1 + max(itertools.chain(*factors))
+        size = 1 + max(itertools.chain(*factors), default=0)
         with lines.naming(self.source):
             return qubit_source("a listing with numbered qubits", zip(strings, values), size)
 
@@ -199,22 +238,21 @@ class _Listing:
             int(a) < int(b) for a, b in itertools.pairwise(cells)
         )
 
-    def _check_title(self, title: _Row) -> None:
-        """Raise an error if a title, which would be skipped, may be a first term with a typo."""
-        first, filled = self.rows[0], [cell for cell in title.cells if cell]
-        if filled == [str(column) for column in range(len(filled))] and len(filled) > 1:
-            return  # The column names of a pandas table that has none.
-        word, model = title.cell(self.columns.word), first.cell(self.columns.word)
-        if _NUMBERED.fullmatch(word) or (_is_word(word) and len(word) == len(model)):
-            raise self._fault(title, _FINITE, _EXAMPLE)
-        suspect = len(filled) == 1 and (
-            _is_number(filled[0]) or (_is_word(filled[0]) and len(filled[0]) == len(model))
-        )
-        if _is_number(title.cell(self.columns.real)):
-            # Under spaces, a sentence may have a number there by chance, so more is required.
-            suspect |= self.separator != " " or len(filled) <= len(first.cells) or _is_word(word)
-        if suspect:
-            raise self._fault(title, "a line must be a term or clearly a title", _EXAMPLE)
+    def _has_word(self, title: _Row) -> bool:
+        """Return whether a word as long as the first term's is in its column, or stands alone."""
+        filled = [cell for cell in title.cells if cell]
+        word = filled[0] if len(filled) == 1 else title.cell(self.columns.word)
+        length = len(self.rows[0].cell(self.columns.word))
+        return bool(_WORD.fullmatch(word)) and len(word) == length
+
+    def _holds_a_term(self, text: str) -> bool:
+        return any(map(_is_term, _rows(text.replace('"', ""), self.separator)))
+
+    def _check_quotes(self, row: _Row) -> None:
+        """Raise an error if a stray quote may have joined several terms into one remark."""
+        if any("\n" in cell and self._holds_a_term(cell) for cell in row.cells):
+            rule = "a cell in quotes that runs over several lines must not hold a term"
+            raise self._fault(row, rule, "close the quote, or write the cell on one line")
 
     def _check_cells(self, row: _Row) -> None:
         """Raise an error if the row lacks its word, or has a cell outside the known columns."""
@@ -252,14 +290,17 @@ class _Listing:
             if column is None:
                 continue
             cell = row.cell(column) or ("" if column == real else "0")
-            number = cell.replace(",", ".").replace(" ", "").strip("[]")
-            if not (_is_number(cell) and cmath.isfinite(complex(number))):
+            number = lines.number(cell.replace(",", "."))
+            if number is None or not cmath.isfinite(number):
                 fix = "write one such as -0.5 or 1e-3, without units or digit grouping"
                 raise self._fault(row, _FINITE, fix)
-            if re.fullmatch(r"\([^-+jJ][^jJ]*\)", number):
+            if lines.BRACKETED.fullmatch(cell):
                 rule = "a real number must not stand in brackets, which may mean a minus sign"
                 raise self._fault(row, rule, "write its sign instead")
-            value += unit * complex(number)
+            if self.separator == " " and column > self.columns.word and cell[:2] in ("+ ", "- "):
+                rule = "a sign between a word and a number must not stand alone, as in a sum"
+                raise self._fault(row, rule, "join it to the number, or write one term a line")
+            value += unit * number
         return value
 
     def _check_lengths(self, cells: Sequence[str]) -> None:
@@ -272,13 +313,13 @@ class _Listing:
 
     def _factors(self, row: _Row, cell: str) -> dict[int, str]:
         """Return the letter on each qubit of a numbered string such as "X0 Z3"."""
-        matches = re.findall(r"([IXYZ])(\d+)", cell)
+        matches = re.findall(r"(?:PAULI)?([IXYZ])\D*+(\d++)", cell)
         factors = {}
         for letter, digits in matches:
             if (qubit := lines.index(digits)) is None:
                 raise self._fault(row, lines.INDEX_RULE, "number the qubits from zero")
             factors[qubit] = letter
-        if len(factors) < len(matches) or (not matches and cell != "I"):
+        if len(factors) < len(matches) or not (matches or cell == "I" or _NUMBERED.fullmatch(cell)):
             rule = "where qubits are numbered, each word must name each of its qubits once"
             raise self._fault(row, rule, "write one such as 'X0 Z3', or I for the identity")
         return factors

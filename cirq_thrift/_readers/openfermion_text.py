@@ -19,7 +19,7 @@ import openfermion
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators.sources import Source, fermion_source, qubit_source
-from cirq_thrift._readers import lines
+from cirq_thrift._readers import lines, titles
 from cirq_thrift._readers.lines import FLAGS, NUMBER
 
 _NAME = "OpenFermion's text form"
@@ -30,10 +30,6 @@ _TERM_LINE = re.compile(
     FLAGS | re.M,
 )
 """A line that starts with a number and a bracket of factors, or has plain factors early on."""
-_REMAINS_OF_A_TERM = re.compile(
-    r"[xyz]\d++ *+\]|\d\^|\+ *+$|^[-+\d.,ej()\[\] ]*+(?:[ixyz]\d*+[ \]]*+)*+$", FLAGS
-)
-"""Signs that a line is a damaged term, which must not be skipped as a title."""
 _TERM = re.compile(
     rf"(?P<sign>[+-] *)?(?:(?P<bare>{NUMBER}) *"
     rf"|\((?P<twice>\()? *(?P<wrapped>(?:[+-] *)?{NUMBER}) *(?(twice)\))\) *)?"
@@ -100,9 +96,7 @@ class _Parser:
                     self._fail(rule, self._rest(), "convert it to one, and save that")
                 self.position += header.end()
                 return
-            if line[0].strip() and (
-                _TERM_LINE.match(line[0]) or _REMAINS_OF_A_TERM.search(line[0])
-            ):
+            if _TERM_LINE.match(line[0]) or not titles.is_title(line[0]):
                 return
 
     def _separator(self, *, first: bool) -> int | None:
@@ -169,7 +163,7 @@ class _Parser:
         self._fail(
             "a term must be a number and a closed bracket on one line",
             self._rest(),
-            f"restore it if it was truncated, or {_EXAMPLE}",
+            f"restore it if it was truncated, start it with # if it is a title, or {_EXAMPLE}",
         )
 
     def _rest(self) -> str:

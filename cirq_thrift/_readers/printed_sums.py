@@ -21,7 +21,7 @@ import openfermion
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators.sources import Source, qubit_source
-from cirq_thrift._readers import lines
+from cirq_thrift._readers import lines, titles
 from cirq_thrift._readers.lines import FLAGS, REAL
 from cirq_thrift._runtime import warn
 
@@ -41,7 +41,7 @@ _OPENING_BRACKET = re.compile(rf"\s*+{lines.LABEL}?\s*+(\()\s*+", FLAGS)
 _FROM_CIRQ = re.compile(r"\d\.\d{3}\)?\*[XYZ]\(q\(")
 """A term as Cirq prints it, with a coefficient of three decimals."""
 _TOKEN = re.compile(
-    rf"(?P<space>\s*+)(?:(?P<number>{REAL}(?:[ij](?![a-z\d(]))?)|(?P<factor>{_CALL}|[IXYZ]\d++)"
+    rf"(?P<space>\s*+)(?:(?P<number>{REAL}(?:[ij](?![a-z\d(]))?)|(?P<factor>{_CALL}|[IXYZ]_?\d++)"
     rf"|(?P<identity>{_IDENTITY})|(?P<mark>[-+*@()])|(?P<end>\Z)|(?P<other>))",
     FLAGS,
 )
@@ -71,8 +71,8 @@ def parse(text: str, source: str) -> Source:
     operator = _Parser(text, source).operator()
     if _FROM_CIRQ.search(text):
         warn(
-            f"{source} is as Cirq prints a PauliSum, which rounds coefficients to three decimals; "
-            "save it with cirq.to_json to keep them whole"
+            f"{source} is as Cirq prints a PauliSum, which rounds coefficients to three decimals "
+            "and leaves out smaller terms; save it with cirq.to_json to keep them whole"
         )
     return operator
 
@@ -117,7 +117,7 @@ class _Parser:
         for line in re.finditer(r".+", self.text[: first.start()]):
             if opening := _OPENING_BRACKET.fullmatch(line[0]):
                 return line.start() + opening.start(1)
-            if not lines.is_title(line[0]):
+            if not titles.is_title(line[0]):
                 return line.start()
         return first.start("sum")
 
@@ -169,7 +169,7 @@ class _Parser:
             return [_Term([] if letter == "I" else [(qubits[0], letter)], 1)]
         if self.token["mark"] != "(":
             rule = "a term must be made of numbers and Pauli factors"
-            self._fail(rule, f"restore it if it was truncated, or {_EXAMPLE}")
+            self._fail(rule, f"restore it if truncated, start a title with #, or {_EXAMPLE}")
         if depth == _DEEPEST:
             self._fail(f"brackets are limited to a depth of {_DEEPEST}", "simplify the operator")
         self._take()

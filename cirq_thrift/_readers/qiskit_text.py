@@ -10,7 +10,7 @@ import re
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators.sources import Source
-from cirq_thrift._readers import lines, words
+from cirq_thrift._readers import lines, titles, words
 
 OPENING = re.compile(r"\bSparsePauliOp\s*+\(\s*+\[")
 _REST = re.compile(
@@ -33,9 +33,9 @@ def parse(text: str, source: str) -> Source:
     start = text.rfind("\n", 0, opening.start()) + 1
     for title in re.finditer(r".+", text[: opening.start()]):
         is_label = re.fullmatch(rf"\s*+{lines.LABEL}?\s*+", title[0], lines.FLAGS)
-        if not (is_label if title.start() == start else lines.is_title(title[0])):
+        if not (is_label if title.start() == start else titles.is_title(title[0])):
             rule = "only titles and a name may come before a SparsePauliOp"
-            raise fault(title.start(), rule, title[0], "print the whole operator as one")
+            raise fault(title.start(), rule, title[0], "print one operator; start titles with #")
     if (cut := text.find("...", opening.end())) >= 0:
         raise fault(cut, "the print must be whole, but NumPy has cut it short", text[cut:])
     if (match := _REST.fullmatch(text, opening.end())) is None:

@@ -126,24 +126,26 @@ def _parse(data: bytes, source: str, reverse: bool) -> Source:
         if operator is None:
             raise _unknown(source, "Cirq JSON of something other than a PauliSum")
         return operator
-    text = lines.plain(text)
+    commented = lines.plain(text)
+    text = lines.uncommented(commented)
     if fcidump.OPENING.search(text):
         return fcidump.parse(text, source)
     is_qiskits = qiskit_text.OPENING.search(text) is not None
     if not (is_qiskits or printed_sums.may_be(text)):
-        return _parse_terms(text, source, reverse)
+        return _parse_terms(text, commented, source, reverse)
     if not printed_sums.surely_is(text):  # What looks printed may be a title or a remark.
         with contextlib.suppress(ValueError):
-            operator = _parse_terms(text, source, reverse)
-            if any(operator.terms):  # It has a term other than the identity.
-                return operator
+            return _parse_terms(text, commented, source, reverse)
     if is_qiskits:
         return qiskit_text.parse(text, source)
     return printed_sums.parse(text, source)
 
 
-def _parse_terms(text: str, source: str, reverse: bool) -> Source:
-    """Return the operator in a text that has OpenFermion's form or is a listing."""
+def _parse_terms(text: str, commented: str, source: str, reverse: bool) -> Source:
+    """Return the operator in a text that has OpenFermion's form or is a listing.
+
+    `commented` is the same text before its comments were removed.
+    """
     if not text.strip() or openfermion_text.is_openfermion(text):
         return openfermion_text.parse(text, source)
     rows = text
@@ -152,7 +154,7 @@ def _parse_terms(text: str, source: str, reverse: bool) -> Source:
         rows = listing.on_one_line(text)
         separator = listing.find_separator(rows)
     if separator is not None:
-        return listing.parse(rows, source, separator, reverse=reverse)
+        return listing.parse(rows, commented, source, separator, reverse=reverse)
     raise _unknown(source, f"text that begins {_checks.show(text.strip()[:40])}")
 
 

@@ -70,13 +70,14 @@ def _word(word: Any, source: str) -> str:
 
 
 def _number(value: Any, source: str) -> complex:
-    """Return a coefficient that is given as a number, or as an object with "real" and "imag"."""
-    parts = [value]
+    """Return a coefficient: a number or its text, or an object of them with "real" and "imag"."""
+    parts = [value, 0]
     if isinstance(value, _Object):
         parts = [_field(value, "real"), _field(value, "imag") if len(value) > 1 else 0]
-    if not all(type(part) in (int, float) and abs(part) < _checks.MAX_VALUE for part in parts):
+    real, imaginary = map(lines.json_number, parts)
+    if real is None or imaginary is None:
         raise _unexpected(source, "each coefficient must be a finite number", value)
-    return complex(*parts)
+    return real + 1j * imaginary
 
 
 def _unexpected(source: str, rule: str, value: Any) -> ValueError:

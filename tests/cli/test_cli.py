@@ -1,4 +1,6 @@
 import json
+import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +8,7 @@ from pathlib import Path
 import cirq
 import pandas as pd
 import pytest
+import release
 from oracle import Q, error
 
 import cirq_thrift as ct
@@ -115,6 +118,7 @@ def test_device_round_trip(run):
         f"build {ISING} --steps 1 --method trotter3",
         f"build {ISING} --steps 1 --tunneling 1",
         f"build {ISING} --steps 1 --fields 0,5",
+        f"build {ISING} --steps 1 --fields ''",
         f"build {ISING} --steps 1 -o missing/c.json",
         f"build {ISING} --steps 1 -o c.txt",
         f"build {ISING} --steps 1 --initial-state up=a",
@@ -143,3 +147,45 @@ def test_bad_input_gives_one_line(run, line):
     assert err.startswith("cirq-thrift: error: ")
     assert err.count("\n") == 1
     assert "; " in err
+
+
+def test_every_flag_with_one_value_is_refused_a_second(run):
+    tried = set()
+    for command, flags in release.flags().items():
+        for flag, (kind, *_) in flags.items():
+            if kind == "_StoreAction" and flag.startswith("-"):
+                status, _, err = run(f"{command} {flag} 1 {flag} 2")
+                assert status == 2
+                assert re.search(f"{flag}.* may be given once, got .*1.* and then .*2", err)
+                tried.add(flag)
+    assert {"--probe", "--butterfly", "--seed", "--mitigate", "-o", "--time"} <= tried
+    assert "given once" in run("describe ising --shape 2 --sites 3 --coupling 1")[2]
+
+
+def test_a_kind_of_occupation_is_refused_a_second_list(run):
+    model = "hubbard --sites 2 --tunneling 1 --time 1 --steps 1"
+    assert "each kind once" in run(f"build {model} --initial-state 'up=0 up=1'")[2]
+
+
+def test_negative_values_are_not_taken_for_flags(run):
+    flags = "--shape 2 --coupling -1e-1 --fields -1,-.5 --time -2e0 --error 1e-6"
+    assert run(f"build heisenberg {flags} -o c.json")[0] == 0
+    assert error(cirq.read_json("c.json"), ct.heisenberg(2, -0.1, [-1, -0.5]), -2) <= 1e-6
+
+
+def test_reversing_the_qubits_reverses_every_file_of_words(run):
+    Path("h.txt").write_text("1 IX\n0.5 ZI")  # Qubit 0 turns, and qubit 1 stays.
+    Path("words.txt").write_text("1 IZ")
+    Path("numbered.txt").write_text("1 Z0")
+    flags = "--times 1 --initial-state 00 --observable words.txt --observable numbered.txt"
+    assert run(f"exact h.txt --reverse-qubits {flags} -o a.csv")[0] == 0
+    assert list(pd.read_csv("a.csv").exact) == pytest.approx([math.cos(2)] * 2)
+
+
+@pytest.mark.parametrize("angle", ["NaN", "Infinity", "null", '"half"'])
+def test_a_circuit_with_an_angle_that_is_no_number_is_refused(run, angle):
+    text = cirq.to_json(cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(2)) ** 0.25))
+    Path("c.json").write_text(text.replace("0.25", angle))
+    status, _, err = run("verify c.json ising --shape 2 --coupling 1 --time 1")
+    assert status == 2
+    assert "c.json must hold a circuit" in err

@@ -189,6 +189,8 @@ def test_labels_after_the_header_are_skipped(read, labels):
         ("&FCI NORB=2 /\n0.5 1 1\n0 0 0 0 0", "line 2.*truncated"),
         ("&FCI NORB=2 / 0.5 1 1 1\n0 0 0 0 0", "line 1.*truncated"),
         ("&FCI NORB=2 /\n0.5, 1, 1, 1, 1,\n0 0 0 0 0", "line 2.*real number"),
+        ("&FCI NORB=2 /\n0.5;1;1;1;1\n0 0 0 0 0", "line 2.*real number"),
+        ("0.5 1 1 1 1\n&FCI NORB=2 /\n0 0 0 0 0", "line 1.*follow its header"),
         ("&FCI NORB=2 /\nnan 1 1 2 2\n0 0 0 0 0", "line 2.*real number"),
     ],
 )

@@ -21,6 +21,7 @@ SAMPLES = [
     b"H = (\n    0.5 * Z(0)\n  + -0.75 * (X(0) @ X(1))\n  + 2 * I([0, 1])\n)",
     b"(0.5+0i) * Z0 + (0.75+0i) * X0X1",
     b"```\n[0.5+0j] ZI\n[0.75+0j] XX\n```",
+    b'XXZ chain, J = 0.5\npauli,weight,note\nZ_0 Z(1),0.5,"two\nlines #1"\nIdentity(2),1,',
     b"ZI\n0.5\nXX\n0.75\n",
     b"pauli,real,imag\n-,Ha,Ha\nZI,0.5,0",
     b"SparsePauliOp(['IZ', 'XX'],\n coeffs=[0.5 +0.j, 0.75+0.j])",
@@ -111,3 +112,10 @@ LEADS += ["1 * X(0) + ", "SparsePauliOp([", '{"XX": ']
 def test_long_runs_do_not_make_a_pattern_backtrack(read, lead, unit):
     """At this length a quadratic pattern takes many minutes, so the suite would not end."""
     assert_read_or_explained(read, lead + unit * (200_000 // len(unit)) + "]?")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("terms", ["1 [X0]", "XX,1", "1 * X(0)"])
+@pytest.mark.parametrize("unit", [" ", "1", "X", "X ", "a", "a ", "a-", "1 ", "X1 ", ' "', '""'])
+def test_nor_do_long_titles(read, terms, unit):
+    assert_read_or_explained(read, "a " + unit * (200_000 // len(unit)) + "?\n" + terms)
