@@ -12,6 +12,7 @@ from cirq_thrift._experiments.members import Member
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.analysis import Analysis, Values
 from cirq_thrift._experiments.results.exact import exact_column
+from cirq_thrift._experiments.results.possible_values import PossibleValues
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._runtime import progress
 
@@ -46,13 +47,15 @@ def table_of(
     times = [experiment.times[number] for number in complete]
     exact = exact_column(experiment, times, wanted, exact_seconds)
     analysis = Analysis(experiment, record, readouts, rng)
+    possible = PossibleValues(wanted, experiment.hamiltonian.mode_order, experiment.members)
     rows, points = [], {}
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
         numbers = range(number * members, (number + 1) * members)
-        *columns, kept = _combined(experiment.members, list(map(analysis.at, numbers)))
+        values, *errors, kept = _combined(experiment.members, list(map(analysis.at, numbers)))
+        columns = possible.nearest(values), *errors, possible.nearest(exact_row)
         points[time] = point = max((design.points[k] for k in numbers), key=lambda p: p.depth)
         circuit = point.method, point.steps, point.depth
-        for observable, value, stderr, error, true in zip(wanted.listed, *columns, exact_row):
+        for observable, value, stderr, error, true in zip(wanted.listed, *columns):
             rows.append((time, *observable.key, value, stderr, true, kept, *circuit, error))
     table = typed(pd.DataFrame(rows, columns=_COLUMNS.split()), is_complex=bool(experiment.probe))
     folded = {(run.point or 0) // members for run in design.runs if run.folded}
