@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import cirq
 
-from cirq_thrift._hamiltonians.arguments import checked_times
+from cirq_thrift._hamiltonians.arguments import checked_times, over_times
 from cirq_thrift._hamiltonians.operators.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
@@ -145,6 +145,7 @@ def build_parameterized(
         2
     """
     listed = checked_times(times)
+    hamiltonian = over_times(hamiltonian, listed, options.get("start_time", 0.0))
     request = Request(hamiltonian, max(listed, key=abs), **options)
     if (goal := request.goal()).optimize:
         raise ValueError(

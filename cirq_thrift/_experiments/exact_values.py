@@ -69,6 +69,7 @@ def exact_values(
         [1.0, -1.0, 1.0]
     """
     listed, seconds = arguments.checked_times(times), _checks.positive("time_budget", time_budget)
+    hamiltonian = arguments.over_times(hamiltonian, listed, start_time)
     operator, qubits = arguments.on_qubits(hamiltonian, None, start_time=start_time)
     arguments.checked_time(operator, max(listed, key=abs))
     basis = checked_basis(measure, operator.num_qubits)

@@ -121,6 +121,7 @@ def run_experiment(
     if not _checks.flag("finish", finish) and path is None:
         raise ValueError("finish=False reads saved shots, got path=None; pass the run's path")
     options |= {"initial_state": initial_state, "measure": measure, "observables": observables}
+    hamiltonian = arguments.over_times(hamiltonian, listed, options.get("start_time", 0.0))
     experiment = Experiment.checked(
         Request(hamiltonian, max(listed, key=abs), seed=seed, butterfly=butterfly, **options),
         listed,

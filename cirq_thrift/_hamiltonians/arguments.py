@@ -24,11 +24,7 @@ def on_qubits(
 
     A symbolic OpenFermion operator does not know its size, so surplus qubits become idle ones.
     """
-    start_time = _checks.real("start_time", start_time)
-    hamiltonian = convert.as_hamiltonian(operator)
-    if hamiltonian.drives is not None:
-        drives = dataclasses.replace(hamiltonian.drives, start=start_time)
-        hamiltonian = dataclasses.replace(hamiltonian, drives=drives)
+    hamiltonian = _starting_at(operator, start_time)
     if qubits is None:
         return hamiltonian, hamiltonian.default_qubits
     ordered = hasattr(qubits, "__iter__") and not isinstance(qubits, set | frozenset)
@@ -59,6 +55,36 @@ def on_qubits(
     return hamiltonian, chosen
 
 
+def over_times(
+    operator: HamiltonianLike, times: Sequence[float], start_time: float
+) -> HamiltonianLike:
+    """Return the operator with its drives read for all these times, once for the whole call.
+
+    A drive has to act before only one of the times. A constant operator is returned as it is.
+    """
+    is_driven = isinstance(operator, Hamiltonian) and operator.drives is not None
+    if not (is_driven or any(entry.function is not None for entry in entries.split(operator))):
+        return operator
+    hamiltonian = _starting_at(operator, start_time)
+    assert hamiltonian.drives is not None
+    hamiltonian.drives.resolve(min(0.0, *times), max(0.0, *times))
+    return hamiltonian
+
+
+def _starting_at(operator: HamiltonianLike, start_time: float) -> Hamiltonian:
+    """Return the operator as a `Hamiltonian` whose drives count from `start_time`.
+
+    The caller's own `Hamiltonian` is never resolved, only a copy. So each call reads the functions
+    anew, as it must if they depend on a variable that has changed.
+    """
+    start_time = _checks.real("start_time", start_time)
+    hamiltonian = convert.as_hamiltonian(operator)
+    drives = hamiltonian.drives
+    if drives is None or (drives.is_resolved and drives.start == start_time):
+        return hamiltonian
+    return dataclasses.replace(hamiltonian, drives=dataclasses.replace(drives, start=start_time))
+
+
 def checked_times(times: Iterable[float]) -> list[float]:
     """Return `times` as a list of finite floats, which must not be empty."""
     if isinstance(times, str) or not np.iterable(times):
@@ -78,7 +104,10 @@ def _real_time(name: str, time: float) -> float:
 
 
 def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
-    """Return `time` as a float, unless it is too long for doubles to resolve the phases."""
+    """Return `time` as a float, unless it is too long for doubles to resolve the phases.
+
+    Any drives are read up to that time, unless `over_times` has read them.
+    """
     time = _real_time("time", time)
     strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
     if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
@@ -86,6 +115,8 @@ def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
             f"a coefficient times the time is limited to {_checks.MAX_PHASE:g} radians, got "
             f"{phase:.3g}; check the units (hbar is 1)"
         )
+    if hamiltonian.drives is not None and not hamiltonian.drives.is_resolved:
+        hamiltonian.drives.resolve(min(0.0, time), max(0.0, time))
     return time
 
 

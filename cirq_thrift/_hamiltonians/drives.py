@@ -3,9 +3,9 @@
 H(t) is written as a sum of fixed Hermitian operators with real weights w_c(t). Each is a *channel*:
 the constant part, and for each function its real part and, if that is needed, its imaginary part.
 
-`Drives.at` evaluates the weights, and checks that H(t) is Hermitian. `Drives.knots` cuts time into
-smooth pieces by bisection: on each piece a polynomial is put through every other sample, and the
-piece is halved if that misses the samples in between.
+The caller's functions are read once, over the whole interval of a call, and each is replaced by a
+piecewise polynomial (see `curves`). Gates, exact evolutions and the fingerprints of saved work all
+come from those polynomials. A formula that steps outside the interval has them extended.
 """
 
 from __future__ import annotations
@@ -14,27 +14,18 @@ import cmath
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.curves import CELLS, Curve, Fitter, Samples
+from cirq_thrift._runtime import checkpoint
 
-_DEGREE = 6
-"""The degree of the polynomial that must fit every drive on a smooth piece."""
-_NODES = (1 - np.cos(np.pi * np.arange(2 * _DEGREE + 1) / (2 * _DEGREE))) / 2
-"""The Chebyshev points of [0, 1] at which a piece is sampled."""
-_INTERPOLATE = np.vander(_NODES[1::2], _DEGREE + 1) @ np.linalg.inv(np.vander(_NODES[::2]))
-"""The matrix that predicts the samples at the odd nodes from those at the even nodes."""
-_FIRST_PIECES = 64
-"""The number of equal pieces to start from. More find narrower pulses, but call each drive more."""
-_MAX_PIECES = 200_000
-"""The number of pieces at which the bisection gives up, as it must for a noisy function."""
-_MISFIT = 1e-11
-"""The misfit that is allowed on any piece, relative to the largest value of the drive."""
-_INTEGRATED_MISFIT = 1e-13
-"""A larger misfit is allowed if, times the piece's share of the whole time, it is below this."""
+_OVERSHOOT = 1e-12
+"""A time that lies outside the interval by this share of it is there only by rounding."""
+_CALLS_PER_CHECKPOINT = 64
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,6 +44,18 @@ class Drive:
     name: str
     hermitian: bool
 
+    def values(self, start: float, times: np.ndarray) -> np.ndarray:
+        """Return the function's own values at these times after `start`, checked to be numbers."""
+        clock, values = (start + times.ravel()).tolist(), []
+        for first in range(0, len(clock), _CALLS_PER_CHECKPOINT):
+            checkpoint()
+            values += [_call(self, time) for time in clock[first : first + _CALLS_PER_CHECKPOINT]]
+        return np.array(values).reshape(times.shape)
+
+    def curve(self, start: float, grid: Samples, area: float = 0.0) -> Curve:
+        """Return the curve through its samples; `area` is that of a curve which it continues."""
+        return Fitter(functools.partial(self.values, start), self.name, start, area).curve(grid)
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Drives:
@@ -62,39 +65,119 @@ class Drives:
         imbalance: A matrix with two columns for each drive. Its product with the vector (Re f_1, Re
             f_2, ..., Im f_1, Im f_2, ...) has the norm of the coefficients of H's anti-Hermitian
             part.
-        start: The time at which the evolution starts. The `at` and `knots` of this class count
-            their times from it.
+        start: The time at which the evolution starts. The methods count their times from it.
     """
 
     drives: tuple[Drive, ...]
     imbalance: np.ndarray
     start: float = 0.0
-    _knots: dict[tuple[float, float], np.ndarray] = dataclasses.field(
-        default_factory=dict, init=False
-    )
+    _curves: list[Curve] = dataclasses.field(default_factory=list, init=False)
 
     @property
     def channels(self) -> int:
         """The number of weights that `at` gives, the constant's included."""
         return 1 + sum(1 if drive.hermitian else 2 for drive in self.drives)
 
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the functions have been read over some interval."""
+        return bool(self._curves)
+
+    def resolve(self, first: float, last: float) -> None:
+        """Read the functions over all times of a call, and refuse one that is never seen to act."""
+        if first == last:
+            return
+        for drive, curve in zip(self.drives, self.curves(first, last)):
+            if not curve.coefficients.any():
+                raise ValueError(
+                    f"a drive must act at some time, but the function of {drive.name} is zero at "
+                    f"all {CELLS + 1:,} times sampled from t = {self.start + first:.6g} to "
+                    f"{self.start + last:.6g}; leave it out if it is meant to be off, and evolve a "
+                    f"pulse narrower than {(last - first) / CELLS:.2g} in a call of its own"
+                )
+
+    def curves(self, first: float, last: float) -> list[Curve]:
+        """Return each function's curve, reading only the part of [first, last] that is new."""
+        # Threads share `_curves`, so it is copied and replaced whole.
+        if not (curves := list(self._curves)):
+            self._curves[:] = curves = self._read(first, last, CELLS, [0.0] * len(self.drives))
+        low, high = curves[0].knots[[0, -1]].tolist()
+        length = max(last, high) - min(first, low)
+
+        def beside(first: float, last: float) -> list[Curve]:
+            cells = math.ceil(CELLS * (last - first) / length)
+            return self._read(first, last, cells, [curve.area for curve in curves])
+
+        if first < low - _OVERSHOOT * length:
+            self._curves[:] = curves = list(map(Curve.then, beside(first, low), curves))
+        if last > high + _OVERSHOOT * length:
+            self._curves[:] = curves = list(map(Curve.then, curves, beside(high, last)))
+        return curves
+
+    def knots(self, first: float, last: float) -> np.ndarray:
+        """Return ascending times that cut [first, last] into pieces with polynomial weights."""
+        if first == last:
+            return np.array([first])
+        knots = np.concatenate([curve.knots[1:-1] for curve in self.curves(first, last)])
+        return np.union1d([first, last], knots[(first < knots) & (knots < last)])
+
+    def sampled(self, times: np.ndarray | float) -> np.ndarray:
+        """Return the weights as `at` does, but from the caller's functions themselves."""
+        values = self._values(np.ravel(times))
+        return self._by_channel(1.0, [row.reshape(np.shape(times)) for row in values])
+
     def at(self, times: np.ndarray | float) -> np.ndarray:
         """Return the weight of each channel, with shape (*times.shape, channels)."""
-        clock = (self.start + np.ravel(times)).tolist()
-        values = np.array([[_call(drive, time) for time in clock] for drive in self.drives])
-        if clock and (np.iscomplexobj(values) or not all(d.hermitian for d in self.drives)):
-            self._check_hermitian(values, clock)
-        columns = [np.ones(len(clock))]
-        for drive, row in zip(self.drives, values):
+        times = np.asarray(times)
+        if (first := times.min()) == (last := times.max()):
+            return self.sampled(times)
+        return self._by_channel(1.0, [curve(times) for curve in self.curves(first, last)])
+
+    def integrals(self, starts: np.ndarray | float, ends: np.ndarray | float) -> np.ndarray:
+        """Return the integral of each weight between the times: (*starts.shape, channels)."""
+        times = np.array([starts, ends])
+        if not (times[0] != times[1]).any():
+            return np.zeros((*times.shape[1:], self.channels))
+        running = [curve.integral(times) for curve in self.curves(times.min(), times.max())]
+        at_starts, at_ends = self._by_channel(times, running)
+        return np.asarray(at_ends - at_starts)
+
+    def taylor(self, starts: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Return `Curve.taylor` for the weights, with shape (intervals, degree + 1, channels)."""
+        ends = np.concatenate([starts, starts + widths])
+        series = [curve.taylor(starts, widths) for curve in self.curves(ends.min(), ends.max())]
+        padded = np.zeros((len(series), len(starts), max(s.shape[1] for s in series)), complex)
+        for table, own in zip(padded, series):
+            table[:, : own.shape[1]] = own
+        return self._by_channel(np.eye(1, padded.shape[2]), list(padded))
+
+    def _by_channel(self, constant: Any, of_drives: Sequence[np.ndarray]) -> np.ndarray:
+        """Stack a quantity of the constant and of each function, with the channels last."""
+        columns = [np.broadcast_to(constant, of_drives[0].shape)]
+        for drive, row in zip(self.drives, of_drives):
             columns += [row.real] if drive.hermitian else [row.real, row.imag]
-        return np.array(columns).T.reshape(*np.shape(times), len(columns))
+        return np.stack(columns, axis=-1)
+
+    def _read(self, first: float, last: float, cells: int, areas: list[float]) -> list[Curve]:
+        times = np.linspace(first, last, cells + 1)
+        return [
+            drive.curve(self.start, Samples(times, values), area)
+            for drive, values, area in zip(self.drives, self._values(times), areas)
+        ]
+
+    def _values(self, times: np.ndarray) -> np.ndarray:
+        """Return the functions' own values, of shape (drives, times), if they keep H Hermitian."""
+        values = np.array([drive.values(self.start, times) for drive in self.drives])
+        if np.iscomplexobj(values) or not all(drive.hermitian for drive in self.drives):
+            self._check_hermitian(values, self.start + times)
+        return values
 
     @functools.cached_property
     def _largest(self) -> np.ndarray:
         """Each function's largest value so far, against which rounding near a zero is judged."""
         return np.zeros(len(self.drives))
 
-    def _check_hermitian(self, values: np.ndarray, clock: list[float]) -> None:
+    def _check_hermitian(self, values: np.ndarray, clock: np.ndarray) -> None:
         """Raise an error if H is not Hermitian for `values`, of shape (drives, times)."""
         np.maximum(self._largest, np.abs(values).max(axis=1), out=self._largest)
         components = np.concatenate([values.real, values.imag])
@@ -110,43 +193,6 @@ class Drives:
                 f"t = {clock[first]:.6g}; give a Hermitian operator a real function, or add the "
                 "conjugate operator with the conjugate function"
             )
-
-    def knots(self, first: float, last: float) -> np.ndarray:
-        """Return ascending times that cut [first, last] into pieces on which drives are smooth.
-
-        Pieces are halved until degree six fits to eleven digits, so they crowd around a jump or
-        a kink until it is too narrow to matter.
-        """
-        if (first, last) not in self._knots:
-            self._knots[first, last] = self._bisect(first, last)
-        return self._knots[first, last]
-
-    def _bisect(self, first: float, last: float) -> np.ndarray:
-        starts = np.linspace(first, last, _FIRST_PIECES, endpoint=False)
-        width = (last - first) / _FIRST_PIECES
-        knots, largest = [np.array([last])], np.zeros(1)
-        while len(starts):
-            if sum(map(len, knots)) + len(starts) > _MAX_PIECES:
-                names = " or ".join(drive.name for drive in self.drives)
-                raise ValueError(
-                    f"the drives must be resolved by {_MAX_PIECES:,} smooth pieces, but "
-                    f"{names} still varies within {width:.2g} near "
-                    f"t = {self.start + starts[0]:.6g}; use a deterministic, piecewise smooth "
-                    "function or a shorter time"
-                )
-            values = self.at(starts[:, None] + width * _NODES)
-            largest = np.maximum(largest, np.abs(values).max(axis=(0, 1)))
-            misfit = np.abs(_INTERPOLATE @ values[:, ::2] - values[:, 1::2]).max(axis=1)
-            allowed = (
-                largest * max(_MISFIT, _INTEGRATED_MISFIT * (last - first) / width)
-                if width
-                else np.inf
-            )
-            rough = (misfit > allowed).any(axis=1)
-            knots.append(starts[~rough])
-            width /= 2
-            starts = np.concatenate([starts[rough], starts[rough] + width])
-        return np.unique(np.concatenate(knots))
 
 
 def _call(drive: Drive, time: float) -> complex:

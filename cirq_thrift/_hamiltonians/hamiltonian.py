@@ -87,7 +87,8 @@ class Hamiltonian:
     def at(self, time: float) -> openfermion.QubitOperator:
         """Return the `openfermion.QubitOperator` that the Hamiltonian equals at `time`."""
         time = _checks.real("time", time)
-        weights = np.ones(1) if self.drives is None else self.drives.at(time - self.drives.start)
+        drives = self.drives
+        weights = np.ones(1) if drives is None else drives.sampled(time - drives.start)
         values = {string: float(row @ weights) for string, row in self.terms.items()}
         return carrying.qubit_operator({s: value for s, value in values.items() if value})
 

@@ -19,6 +19,7 @@ from cirq_thrift._methods.formulas import FORMULAS, Formula
 from cirq_thrift._methods.method import LADDERS, MODES, NETWORK, Method, Options, Scope
 from cirq_thrift._methods.product.product import Product
 from cirq_thrift._methods.product.splittings import SPLITTINGS
+from cirq_thrift._schedule.generators import is_matching
 
 NAMES = tuple(SHORT_NAMES)
 ALWAYS_APPLY = tuple(name for name, (s, _) in SHORT_NAMES.items() if not SPLITTINGS[s].joint)
@@ -61,14 +62,19 @@ def candidates(partition: Partition, options: Options, scope: Scope) -> list[Met
     """Return THRIFT with any fitted kicks, and then each splitting with each formula in scope."""
     others = [name for name in FORMULAS if scope.every_formula and name not in _USUALLY_GOOD]
     formulas = [FORMULAS[name] for name in (*_USUALLY_GOOD, *others)]
+    splittings = _splittings(partition, scope)
     if partition.hamiltonian.drives is not None:
         formulas = [formula for formula in formulas if _stays_inside(formula)]
+        joint = [n for n in splittings if SPLITTINGS[n].joint and n not in scope.exclude]
+        if joint and options.block is None and _is_one_layer(partition):
+            # Any other formula would merge all its steps into that layer, and only approach it.
+            return [Product(joint[0], FORMULAS["strang"]).settled(partition, options)]
     fitted = [options.block] if isinstance(options.block, FittedKicks) else []
     if options.block is None:
         fitted = blocks.worth_trying(partition)
     thrift2 = Product("thrift", FORMULAS["strang"])
     methods = [thrift2.settled(partition, Options(block)) for block in fitted]
-    for formula, splitting in itertools.product(formulas, _splittings(partition, scope)):
+    for formula, splitting in itertools.product(formulas, splittings):
         usual: list[Block | None] = [None, blocks.EXACT, blocks.TWO_KICKS]
         if formula.name == "strang":  # They only fill a gap between the first few counts of sweeps.
             usual.append(blocks.THREE_KICKS)
@@ -89,6 +95,12 @@ def _splittings(partition: Partition, scope: Scope) -> list[str]:
     if not partition.h0 or not partition.parts or one_will_do:
         return [name for name in ("trotter", *names) if name not in scope.exclude][:1]
     return names
+
+
+def _is_one_layer(partition: Partition) -> bool:
+    """Return whether H couples only disjoint pairs, so that one layer of THRIFT is exact."""
+    is_one_part = len(partition.parts) == 1 and partition.one_qubit_h0
+    return is_one_part and is_matching(partition.hamiltonian.terms)
 
 
 def _stays_inside(formula: Formula) -> bool:

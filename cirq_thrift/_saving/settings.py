@@ -6,6 +6,9 @@ existing version computes must never change.
 
 Version 2 adds what version 1 left out: gate times, angle errors, a formula's order, what a
 Hamiltonian was stated to be, complex functions, and the content of further operator classes.
+
+A narrow pulse can fall between those fixed times. So files also record `of_drives`, which is taken
+from the same curves that the gates are integrated from.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ import dataclasses
 import hashlib
 import json
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -22,6 +25,7 @@ import cirq_google
 import numpy as np
 import openfermion
 
+from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.entries import of_time
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators.sources import is_sparse_pauli_op
@@ -33,9 +37,13 @@ _MATRIX_DECIMALS = 10
 """Gates are rounded to so many decimals, since their zeros differ between machines."""
 _TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
 """The classes that hold gate times."""
+_PROBES = 64
+"""The number of times at which a function is read, unless another is given."""
+_DRIVE_CELLS, _DRIVE_SUMS, _DRIVE_DIGITS = 65_536, 4, 9
+"""A drive is described by so many sums over so many cells of time, each to so many digits."""
 
 
-def fingerprint(points: list[dict[str, Any]], version: int, probes: int = 64) -> str:
+def fingerprint(points: list[dict[str, Any]], version: int, probes: int = _PROBES) -> str:
     """Return a SHA-256 hash of the content of every point's arguments.
 
     A point maps the names of arguments to their values. A function is read at `probes` times within
@@ -54,6 +62,32 @@ def fingerprint(points: list[dict[str, Any]], version: int, probes: int = 64) ->
             digest.update(f"{name}={known[key]};".encode())
         digest.update(b"\n")
     return digest.hexdigest()
+
+
+def of_drives(drives: Drives, times: Sequence[float]) -> str:
+    """Return a SHA-256 hash of the drives from time zero to all these times.
+
+    Each function is integrated over many cells of uneven width. What is hashed is the total size
+    of those integrals, and a few sums of them with scrambled weights. A change in any one cell
+    changes the sums. Rounding only a few numbers keeps the hash the same between machines.
+    """
+    first, last = min(0.0, *times), max(0.0, *times)
+    cells = np.arange(_DRIVE_CELLS + 1)
+    shares = np.minimum(1, (cells + cells * _GOLDEN_RATIO % 1 / 2) / _DRIVE_CELLS)
+    weights = np.cos(np.arange(1, _DRIVE_SUMS + 1)[:, None] * cells[1:] ** 2)
+    described = []
+    for curve in drives.curves(first, last) if first < last else []:
+        integrals = np.diff(curve.integral(first + (last - first) * shares))
+        size = abs(integrals).sum()
+        sums = np.round(weights @ integrals / (size or 1), _DRIVE_DIGITS).astype(complex) + 0
+        described.append([f"{number:.{_DRIVE_DIGITS}g}" for number in [size, *sums]])
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()
+
+
+def has_unprobed_features(drives: Drives, times: Sequence[float], probes: int = _PROBES) -> bool:
+    """Return whether a drive has a jump, a kink or a pulse that so many probes do not pin down."""
+    first, last = min(0.0, *times), max(0.0, *times)
+    return bool((np.diff(drives.knots(first, last)) < (last - first) / probes).any())
 
 
 def has_unrecorded_timing(points: list[dict[str, Any]]) -> bool:

@@ -19,8 +19,49 @@ from cirq_thrift._schedule.layers import EYE2, Layer, exponential, kron
 from cirq_thrift._schedule.time_ordered import time_ordered
 
 _AXIS = {"X": 0, "Y": 1, "Z": 2}
-_QUADRATURE_NODES = 4
-"""The number of Gauss-Legendre nodes, enough to integrate a drive exactly between two knots."""
+_MOST_REMEMBERED = 2**13
+"""The most matrix entries in a batch of driven gates that is kept for other generators."""
+
+
+class Batch:
+    """All intervals over which one generator is evolved under drives, to be integrated together.
+
+    Args:
+        drives: The functions of time.
+        intervals: The start and the duration of each.
+    """
+
+    def __init__(self, drives: Drives, intervals: Sequence[tuple[float, float]]) -> None:
+        self._drives, self._intervals = drives, tuple(dict.fromkeys(intervals))
+        self._rows = {interval: row for row, interval in enumerate(self._intervals)}
+        self._gates: dict[HermitianStack, np.ndarray] = {}
+
+    def gates(self, stack: HermitianStack, span: Span) -> np.ndarray:
+        """Return the evolution by each Hamiltonian of the stack over one of the intervals."""
+        distinct, inverse = stack.distinct
+        if stack not in self._gates:
+            is_small = len(self._intervals) * distinct[0].size <= _MOST_REMEMBERED
+            evolve = _remembered if is_small else _evolutions
+            self._gates[stack] = evolve(
+                distinct.tobytes(), distinct.shape, self._drives, self._intervals
+            )
+        return np.asarray(self._gates[stack][self._rows[span.start, span.duration], inverse])
+
+
+def _evolutions(
+    channels: bytes,
+    shape: tuple[int, ...],
+    drives: Drives,
+    intervals: tuple[tuple[float, float], ...],
+) -> np.ndarray:
+    """Return `time_ordered`, from arguments that can be hashed."""
+    starts, durations = np.array(intervals).T
+    matrices = np.frombuffer(channels, complex).reshape(shape)
+    return time_ordered(matrices, drives, starts, starts + durations)
+
+
+_remembered = functools.lru_cache(maxsize=128)(_evolutions)
+"""The parts and the windows of a uniform lattice all ask for the same few gates."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,26 +72,21 @@ class Span:
         duration: Its length, which may be negative.
         start: The time at which it begins. This matters only with drives.
         drives: The functions of time, if the Hamiltonian has any.
-        knots: The times from `Drives.knots`, which cover the whole evolution.
+        batch: With drives, the intervals that are integrated together with this one, if any.
         backward: Whether a directed generator, or a `Run`, takes its terms in reverse.
     """
 
     duration: float
     start: float = 0.0
     drives: Drives | None = None
-    knots: np.ndarray | None = dataclasses.field(default=None, compare=False)
+    batch: Batch | None = dataclasses.field(default=None, compare=False)
     backward: bool = False
 
     def integrals(self) -> np.ndarray:
         """Return the integral of each channel's weight over the span, with shape (channels,)."""
-        if self.drives is None or self.knots is None:
+        if self.drives is None:
             return np.array([self.duration])
-        first, last = sorted((self.start, self.start + self.duration))
-        edges = np.array([first, *self.knots[(first < self.knots) & (self.knots < last)], last])
-        nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
-        half = np.diff(edges)[:, None] / 2
-        values = self.drives.at(edges[:-1, None] + half * (1 + nodes))
-        return np.sign(self.duration) * np.einsum("pn,pnc->c", half * weights, values)
+        return np.asarray(self.drives.integrals(self.start, self.start + self.duration))
 
 
 class Generator(Hashable, Protocol):
@@ -80,17 +116,19 @@ class HermitianStack:
 
     def evolve(self, span: Span) -> np.ndarray:
         """Return the time-ordered exponential of each Hamiltonian over `span`, shape (k, d, d)."""
-        if span.drives is None or span.knots is None or not self.channels[1:].any():
+        if span.drives is None or not self._is_driven:
             return exponential(self.spectrum, span.duration)
-        distinct, inverse = self._distinct
-        end = span.start + span.duration
-        return time_ordered(distinct, span.drives, span.knots, span.start, end)[inverse]
+        return (span.batch or Batch(span.drives, [(span.start, span.duration)])).gates(self, span)
 
     @functools.cached_property
-    def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
+    def _is_driven(self) -> bool:
+        return bool(self.channels[1:].any())
+
+    @functools.cached_property
+    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct Hamiltonians, and for each of the k its index among them."""
         distinct, inverse = np.unique(self.channels, axis=1, return_inverse=True)
-        return distinct, inverse.ravel()
+        return distinct.astype(complex), inverse.ravel()
 
 
 class Matching:

@@ -1,84 +1,220 @@
-"""Time-ordered exponentials of stacks of small driven Hamiltonians.
+"""Time-ordered evolution under drives, by Taylor series.
 
-The time is cut into slices that end at the drives' knots and turn the state by a small angle. Each
-slice is evolved by the sixth-order Magnus integrator of Blanes, Casas and Ros (2000).
+The time is cut into *slices*, on each of which the weights are polynomials. With s running from 0
+to 1 across a slice, and its width taken into the weights, the equation and its solution are
+
+    d psi / ds = sum over c and m of w_cm s^m A_c psi,      A_c = -i H_c,
+    psi(s) = sum over n of psi_n s^n,
+    (n + 1) psi_(n+1) = sum over c and m of w_cm A_c psi_(n-m).
+
+So each term takes one product with each channel. The same recurrence for the numbers |w_cm| |A_c|
+bounds the norm of every term, which tells beforehand how many are needed.
 """
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from cirq_thrift._hamiltonians.drives import Drives
-from cirq_thrift._schedule.layers import dagger, exponential
+from cirq_thrift._runtime import checkpoint
+from cirq_thrift._schedule.layers import exponential
 
-_GAUSS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
-"""The three Gauss-Legendre nodes on the interval from 0 to 1."""
-_MAX_ANGLE = 0.1
-"""The most that the norm of H times the width of a slice may be, in radians. The number of slices
-grows as its inverse, and the error falls as its sixth power."""
-_MAX_SLICES = 10**6
-"""A gate that needs more slices is refused, because it would take too long."""
-_BATCH = 2**15
-"""The number of matrices that are exponentiated together, which limits the memory."""
+_GATE_ANGLE, _GATE_TOLERANCE = 2.0, 1e-16
+"""Gates have to be unitary to within rounding, so their terms must not grow before they cancel."""
+_NEGLIGIBLE = 1e-16
+"""A weight is dropped if it turns by less than this."""
+_MAX_RADIANS = 1e5
+"""A gate that turns further is refused, because it would take too long."""
+_BATCH = 2**12
+"""The number of slices, or of small matrices, that are handled together."""
+
+
+class Slices(NamedTuple):
+    """For each slice its interval's number, its start, its signed width and its number of terms."""
+
+    intervals: np.ndarray
+    starts: np.ndarray
+    widths: np.ndarray
+    terms: np.ndarray
+
+
+class Slicer:
+    """Cuts intervals of time into slices.
+
+    Args:
+        drives: The functions of time.
+        norms: An upper bound on the norm of each channel.
+        starts: The time from which each interval is evolved.
+        ends: The time to which it is evolved, which may be the earlier one.
+
+    Attributes:
+        radians: About the integral of the norm of H over each interval.
+    """
+
+    def __init__(
+        self, drives: Drives, norms: np.ndarray, starts: np.ndarray, ends: np.ndarray
+    ) -> None:
+        self._drives, self._norms = drives, norms
+        lows, highs = np.minimum(starts, ends), np.maximum(starts, ends)
+        knots = drives.knots(lows.min(), highs.max())
+        first = np.searchsorted(knots, lows, "right") - 1
+        intervals, rank = _repeated((np.searchsorted(knots, highs) - first) * (lows < highs))
+        low = np.maximum(knots[first[intervals] + rank], lows[intervals])
+        high = np.minimum(knots[first[intervals] + rank + 1], highs[intervals])
+        self._pieces = intervals, low, high - low
+        self._signs = np.sign(ends - starts)
+        turns = abs(drives.integrals(low, high)) @ norms
+        self.radians = np.bincount(intervals, turns, len(starts))
+
+    def slices(self, angle: float, tolerance: float) -> Slices:
+        """Return the slices of each interval in turn, in the order in which they act.
+
+        Each turns by at most `angle`, and its later terms have norms below `tolerance`.
+        """
+        intervals, lows, widths = self._pieces
+        found = [(intervals[:0], lows[:0], widths[:0], intervals[:0])]
+        pending = [(intervals, lows, widths)] if len(lows) else []
+        while pending:
+            checkpoint()
+            intervals, lows, widths = pending.pop()
+            if len(lows) > _BATCH:
+                pending += zip(*(np.array_split(a, 2) for a in (intervals, lows, widths)))
+                continue
+            starts = lows + widths * (self._signs[intervals] < 0)
+            signed = widths * self._signs[intervals]
+            bounds = abs(self._weights(starts, signed)) @ self._norms
+            # A series that is still tame at s = 2 converges quickly at s = 1.
+            powers = np.arange(1, bounds.shape[1] + 1)
+            fits = bounds @ (2.0**powers / powers) <= 2 * angle
+            terms = _terms_needed(bounds[fits], tolerance)
+            found.append((intervals[fits], starts[fits], signed[fits], terms))
+            if not fits.all():
+                parts = np.maximum(2, np.ceil(1.2 * bounds[:, 0] / angle)).astype(int)
+                whole, rank = _repeated(parts * ~fits)
+                narrower = (widths / parts)[whole]
+                pending.append((intervals[whole], lows[whole] + rank * narrower, narrower))
+        intervals, starts, signed, terms = map(np.concatenate, zip(*found))
+        order = np.lexsort((starts * self._signs[intervals], intervals))
+        return Slices(intervals[order], starts[order], signed[order], terms[order])
+
+    def in_batches(
+        self, slices: Slices, size: int = _BATCH
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield the intervals, the weights w[slice, m, c] and the terms of `size` slices each."""
+        for first in range(0, len(slices.starts), size):
+            intervals, starts, widths, terms = (array[first : first + size] for array in slices)
+            yield intervals, self._weights(starts, widths), terms
+
+    def _weights(self, starts: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Return w[slice, m, c], with zeros for those that are too small to matter."""
+        weights = self._drives.taylor(starts, widths) * widths[:, None, None]
+        matters = abs(weights) * self._norms > _NEGLIGIBLE
+        matters[:, 0] = self._norms > 0
+        return np.asarray(weights * matters)
+
+
+def taylor_terms(
+    product: Callable[[int, np.ndarray], np.ndarray],
+    weights: np.ndarray,
+    states: np.ndarray,
+    count: int,
+) -> Iterator[np.ndarray]:
+    """Yield psi_1 to psi_count, for a batch of slices.
+
+    Args:
+        product: Returns A_c times each state, given c and the states.
+        weights: The w[slice, m, c].
+        states: The psi_0 of each slice, along the first axis.
+        count: The number of terms.
+    """
+    used = np.asarray(weights.any(axis=0))
+    channels = np.flatnonzero(used.any(axis=0)).tolist()
+    is_constant = np.asarray(~used[1:].any(axis=0)).tolist()
+    kept = np.flatnonzero(used.any(axis=1)).max(initial=0) + 1
+    # Term n is kept in row n % kept, and the weights are rotated to match.
+    history = np.zeros((len(states), kept, states[0].size), states.dtype)
+    reals, rows = history.view(float), np.arange(kept)
+    leading = weights[:, 0].T.reshape(-1, len(states), *[1] * (states.ndim - 1))
+    term = states
+    for n in range(count):
+        checkpoint()
+        history[:, n % kept] = term.reshape(len(states), -1)
+        rotated = weights[:, None, (n - rows[: n + 1]) % kept] / (n + 1)
+        following = np.zeros(states.shape, states.dtype)
+        for channel in channels:
+            if is_constant[channel]:
+                mixed = term * (leading[channel] / (n + 1))
+            else:
+                mixed = (rotated[..., channel] @ reals[:, : n + 1]).view(states.dtype)
+            following += product(channel, mixed.reshape(states.shape))
+        yield (term := following)
 
 
 def time_ordered(
-    channels: np.ndarray, drives: Drives, knots: np.ndarray, start: float, end: float
+    channels: np.ndarray, drives: Drives, starts: np.ndarray, ends: np.ndarray
 ) -> np.ndarray:
-    """Return T exp(-i integral of H from `start` to `end`) for k Hamiltonians H, to about 1e-11.
+    """Return T exp(-i integral of H) for k small Hamiltonians H, over each of several intervals.
 
     Args:
         channels: Shape (channels, k, d, d): the matrices that the drives multiply.
         drives: The functions of time.
-        knots: The times from `Drives.knots`, which must cover `start` and `end`.
-        start: The time evolved from.
-        end: The time evolved to; it may be the earlier one.
+        starts: The times evolved from.
+        ends: The times evolved to; they may be the earlier ones.
 
     Returns:
-        The unitaries, with shape (k, d, d).
+        The unitaries, with shape (intervals, k, d, d).
     """
-    if end < start:
-        return dagger(time_ordered(channels, drives, knots, end, start))
-    inside = knots[np.searchsorted(knots, start, "right") : np.searchsorted(knots, end)]
-    edges = np.concatenate([[start], inside, [end]])
-    widths = np.diff(edges)
-    weights = drives.at(edges[:-1, None] + widths[:, None] * _GAUSS)
-    norm_bounds = np.abs(weights).max(axis=1) @ np.abs(channels).sum(axis=-1).max(axis=(1, 2))
-    slices = np.maximum(1, np.ceil(norm_bounds * widths / _MAX_ANGLE))
-    if slices.sum() > _MAX_SLICES:
+    pairs = itertools.combinations([matrices for matrices in channels if matrices.any()], 2)
+    if all(np.array_equal(a @ b, b @ a) for a, b in pairs):  # Then the order does not matter.
+        integrated = np.tensordot(drives.integrals(starts, ends), channels, 1)
+        return exponential(np.linalg.eigh(integrated), 1.0)
+    norms = np.abs(channels).sum(axis=-1).max(axis=(1, 2))
+    slicer = Slicer(drives, norms, starts, ends)
+    if slicer.radians.max() > _MAX_RADIANS:
         raise ValueError(
-            f"a driven gate is limited to {_MAX_SLICES * _MAX_ANGLE:g} radians, got "
-            f"{slices.sum() * _MAX_ANGLE:.3g}; use more steps or a rotating frame"
+            f"a driven gate is limited to {_MAX_RADIANS:g} radians, got "
+            f"{slicer.radians.max():.3g}; use more steps or a rotating frame"
         )
-    if slices.max() > 1:
-        widths = np.repeat(widths / slices, slices.astype(int))
-        starts = start + np.cumsum(widths) - widths
-        weights = drives.at(starts[:, None] + widths[:, None] * _GAUSS)
-    weights = weights * widths[:, None, None]
-    product = np.eye(channels.shape[-1], dtype=complex)
-    chunk = max(1, _BATCH // channels.shape[1])
-    for first in range(0, len(weights), chunk):
-        for factor in _slice_evolutions(channels, weights[first : first + chunk]):
-            product = factor @ product
-    return product
+    _, count, dimension, _ = channels.shape
+    transposed = -1j * channels.swapaxes(2, 3)
+
+    def product(channel: int, rows: np.ndarray) -> np.ndarray:
+        """Multiply transposed unitaries, so that all slices make one product for each H."""
+        by_hamiltonian = rows.swapaxes(0, 1).reshape(count, -1, dimension) @ transposed[channel]
+        return np.asarray(by_hamiltonian.reshape(count, -1, dimension, dimension).swapaxes(0, 1))
+
+    eye = np.eye(dimension, dtype=complex)
+    gates = np.tile(eye, (len(starts), count, 1, 1))
+    slices = slicer.slices(_GATE_ANGLE, _GATE_TOLERANCE)
+    for intervals, weights, terms in slicer.in_batches(slices, max(1, _BATCH // count)):
+        first = np.tile(eye, (len(weights), count, 1, 1))
+        factors = first + sum(taylor_terms(product, weights, first, terms.max()))
+        ranks = np.arange(len(intervals)) - np.searchsorted(intervals, intervals)
+        for rank in range(ranks.max() + 1):
+            now = np.flatnonzero(ranks == rank)
+            gates[intervals[now]] = factors[now].swapaxes(2, 3) @ gates[intervals[now]]
+    return gates
 
 
-def _slice_evolutions(channels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the Magnus approximation to the evolution over each slice, shape (slices, k, d, d).
+def _terms_needed(bounds: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the number of terms of each slice, given bounds[slice, m] on the norm of w_m A."""
+    recent, needed = np.zeros(bounds.shape), np.zeros(len(bounds), dtype=int)
+    recent[:, 0], n = 1.0, 0
+    while n < bounds.shape[1] or (bounds * recent).any():
+        n += 1
+        following = (bounds * recent).sum(axis=1) / n
+        large = following > tolerance
+        needed[large] = n
+        recent[:, 1:] = recent[:, :-1]
+        recent[:, 0] = following * large
+    return needed
 
-    `weights` has shape (slices, 3, channels). It holds the weight of each channel at the three
-    nodes of a slice, times the slice's width.
-    """
-    early, middle, late = -1j * np.tensordot(weights.swapaxes(0, 1), channels, 1)
-    slope = np.sqrt(15) / 3 * (late - early)
-    curve = 10 / 3 * (late - 2 * middle + early)
-    first = _commutator(middle, slope)
-    second = -_commutator(middle, 2 * curve + first) / 60
-    exponent = middle + curve / 12 + _commutator(first - 20 * middle - curve, slope + second) / 240
-    return exponential(np.linalg.eigh(1j * exponent), 1.0)
 
-
-def _commutator(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return [left, right] for stacks of anti-Hermitian matrices, which takes one product."""
-    product = left @ right
-    return product - dagger(product)
+def _repeated(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each index repeated `counts` times, and the number of each repetition."""
+    indices = np.repeat(np.arange(len(counts)), counts)
+    return indices, np.arange(len(indices)) - (np.cumsum(counts) - counts)[indices]

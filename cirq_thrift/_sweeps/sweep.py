@@ -21,15 +21,23 @@ import loky
 import pandas as pd
 
 from cirq_thrift import _checks, _files
+from cirq_thrift._hamiltonians.arguments import checked_times, over_times
+from cirq_thrift._hamiltonians.drives import Drives
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._planning.families import MethodLike, parse_method
 from cirq_thrift._planning.planner import make_plan
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import progress, warn
 from cirq_thrift._saving.journal import Entry, Format, Journal
-from cirq_thrift._saving.settings import fingerprint, has_unrecorded_timing
+from cirq_thrift._saving.settings import (
+    fingerprint,
+    has_unprobed_features,
+    has_unrecorded_timing,
+    of_drives,
+)
 
-_FORMAT = Format("sweep", 2, "problems, methods and options", "point")
+_FORMAT = Format("sweep", 3, "problems, methods and options", "point")
 _COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 """The environment of a local worker. There is a worker for each core, so each takes one thread."""
@@ -76,7 +84,16 @@ def sweep(
         )
     labels, points = _points(problems, methods, options)
     labelled = [{"label": label, **point} for (label, _), point in zip(labels, points)]
-    settings = functools.partial(fingerprint, labelled)
+    # Without a file, it is left to the workers to read the drives, which they do in parallel.
+    drives = {} if path is None else _drives_read(points)
+
+    def settings(version: int) -> str:
+        if version < 3:
+            return fingerprint(labelled, version)
+        distinct = {own: [float(points[i]["time"])] for i, own in drives.items()}
+        hashes = {own: of_drives(own, times) for own, times in distinct.items()}
+        return fingerprint([*labelled, {"drives": [hashes[own] for own in drives.values()]}], 2)
+
     is_finished = functools.partial(_is_finished, len(points))
     with contextlib.closing(Journal(path, _FORMAT, settings, is_finished)) as journal:
         done = {entry["point"] for entry in journal.entries}
@@ -85,6 +102,11 @@ def sweep(
                 f"{path} is a sweep file of version 1, which records neither gate times nor angle "
                 "errors; its rows are kept, so use another path if you have changed those"
             )
+        older = done & drives.keys() if journal.version < 3 else set()
+        if unsure := {i for i in older if has_unprobed_features(drives[i], [points[i]["time"]])}:
+            # An older file cannot tell whether such a drive has changed, so its points run again.
+            journal.replace([entry for entry in journal.entries if entry["point"] not in unsure])
+            done -= unsure
         pending = {i: point for i, point in enumerate(points) if i not in done}
         if pending and path is not None:
             _files.appendable_path(path)
@@ -165,6 +187,25 @@ def _points(
             {"hamiltonian": hamiltonian, "time": time, "method": m, **merged} for m in methods
         ]
     return labels, points
+
+
+def _drives_read(points: list[dict[str, Any]]) -> dict[int, Drives]:
+    """Replace each driven Hamiltonian by one whose drives are read, once for all its methods.
+
+    Returns those drives, by the point's number. A point with bad input is left as it is, to fail
+    in its worker and get a row.
+    """
+    read: dict[tuple[int, ...], Any] = {}
+    found = {}
+    for index, point in enumerate(points):
+        given = point["hamiltonian"], point["time"], point.get("start_time", 0.0)
+        if (key := tuple(map(id, given))) not in read:
+            read[key] = None
+            with contextlib.suppress(Exception):
+                read[key] = over_times(given[0], checked_times([given[1]]), given[2])
+        if isinstance(read[key], Hamiltonian) and read[key].drives is not None:
+            point["hamiltonian"], found[index] = read[key], read[key].drives
+    return found
 
 
 def _run_on(executor: futures.Executor, points: _Points) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -1,12 +1,15 @@
 """What may change between two visits to a processor, and what may not."""
 
 import json
+import shutil
+from pathlib import Path
 
 import cirq
 import numpy as np
 import pytest
 from oracle import Q, dense, exact, fields, unitary
 from processors import CZ, processor_with, todays, willow_with
+from pulses import square
 from samplers import Recording
 
 import cirq_thrift as ct
@@ -258,6 +261,26 @@ def test_a_short_pulse_is_part_of_the_experiment(path):
     run(path, Recording(), h=driven(1), gateset="cz", **options)
     with pytest.raises(ValueError, match="hamiltonian was"):
         run(path, h=driven(10), gateset="cz", **options)
+
+
+def pulsed(area):
+    return [Q("Z0 Z1", 0.1), (Q("X0"), lambda t: np.cos(t) + square(3.0705, 2e-4, area)(t))]
+
+
+def test_a_pulse_between_the_probes_is_part_of_the_experiment(path):
+    options = {"times": [10], "initial_state": "00", "repetitions": 10}
+    table = run(path, Recording(), h=pulsed(0.1), gateset="cz", **options)
+    assert run(path, h=pulsed(0.1), gateset="cz", **options).equals(table)
+    with pytest.raises(ValueError, match=r"settings \(drives was"):
+        run(path, h=pulsed(1), gateset="cz", **options)
+
+
+def test_a_file_that_cannot_know_its_pulse_opens_with_a_warning(tmp_path):
+    """Release 91b50b7 wrote it, with the arguments below."""
+    path = shutil.copy(Path(__file__).parents[1] / "data" / "shots_pulse_v3.jsonl", tmp_path)
+    with pytest.warns(UserWarning, match="could miss a narrow pulse"):
+        table = run(path, h=pulsed(0.1), times=[10], initial_state="00", repetitions=10)
+    assert table.value.notna().all()
 
 
 def test_other_spellings_of_the_same_arguments_resume(path):

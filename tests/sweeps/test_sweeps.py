@@ -12,6 +12,7 @@ import release
 from cirq_google import engine
 from openfermion.hamiltonians import RichardsonGaudin
 from oracle import Q, error
+from pulses import square
 from qiskit.quantum_info import SparsePauliOp
 
 import cirq_thrift as ct
@@ -104,7 +105,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     for text, options, message in [
         (original, {"steps": 3}, "different settings"),
         (original, {"gateset": "cz"}, "different settings"),
-        (original.replace('"version": 1', '"version": 3'), {}, "upgrade"),
+        (original.replace('"version": 1', '"version": 4'), {}, "upgrade"),
         (original.replace('"point": 1', "junk"), {}, "line 3"),
         (original.replace('"depth": 5', '"depth": null'), {}, "line 2"),
         ("my notes", {}, "must be a sweep file"),
@@ -200,3 +201,54 @@ def test_mistakes_are_caught_before_any_work():
     ]:
         with pytest.raises((ValueError, TypeError), match="must"):
             ct.sweep(**{"problems": PROBLEMS} | arguments)
+
+
+def pulsed(path, function, methods=("trotter2",)):
+    problems = {"pulse": ([ct.ising(3, 0.1), (Q("X0"), function)], 10), "none": PROBLEMS["J=0.1"]}
+    with Counting() as executor:
+        return ct.sweep(
+            problems, methods, path=path, executor=executor, steps=2
+        ), executor.submitted
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (square(3.07, 0.05, 0.05), square(3.07, 0.05, 1.5)),
+        (square(3.07, 2e-4), square(3.0702, 2e-4)),
+        (square(3.07, 0.05), square(3.07, 0.05001)),
+        (np.cos, lambda t: np.cos(t) + square(3.07, 2e-4, 1e-6)(t)),
+        (square(3.07, 0.05), lambda t: -square(3.07, 0.05)(t)),
+    ],
+)
+def test_a_changed_pulse_counts_as_different_settings(tmp_path, first, second):
+    path = tmp_path / "sweep.jsonl"
+    assert pulsed(path, first)[1] == 2
+    assert pulsed(path, lambda t: first(t) * (1 + 4e-16))[1] == 0  # As on another machine.
+    with pytest.raises(ValueError, match="different settings"):
+        pulsed(path, second)
+
+
+def test_a_drive_is_read_once_for_the_file_and_all_methods(tmp_path):
+    times = []
+    pulsed(tmp_path / "sweep.jsonl", lambda t: times.append(t) or t, METHODS)
+    assert 50_000 < len(times) < 52_000
+
+
+def test_a_drive_that_is_refused_gets_its_row(tmp_path):
+    table, _ = pulsed(tmp_path / "sweep.jsonl", lambda t: 0)
+    assert "is zero at all" in table.failure[0]
+    assert table.failure.isna()[1]
+
+
+def test_a_pulse_that_version_2_could_not_see_is_planned_again(tmp_path):
+    """Release 91b50b7 wrote the file, for a thirtieth of this pulse."""
+    path = shutil.copy(VERSION_1.with_name("sweep_pulse_v2.jsonl"), tmp_path)
+    saved = [json.loads(line) for line in Path(path).read_text().splitlines()]
+    grown = square(3.07, 0.05, 1.5)
+    table, submitted = pulsed(path, grown)
+    assert submitted == 1
+    assert table.error[0] == pytest.approx(pulsed(None, grown)[0].error[0])
+    assert table.error[0] != pytest.approx(saved[1]["error"])
+    assert table.seconds[1] == saved[2]["seconds"]
+    assert pulsed(path, grown)[1] == 0

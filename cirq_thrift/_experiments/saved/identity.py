@@ -10,6 +10,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from cirq_thrift._hamiltonians.states.observables import Observable
 from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._planning.request import Request
-from cirq_thrift._saving.settings import fingerprint
+from cirq_thrift._runtime import warn
+from cirq_thrift._saving.settings import fingerprint, has_unprobed_features, of_drives
 
 _FINGERPRINT_VERSION = 2
 _HASH_DIGITS = 16
@@ -31,17 +33,17 @@ _OF_THE_REQUEST = (
 )
 """The fields of `Request` that are recorded, unless they are at their defaults."""
 _DRIVE_SAMPLES = 4096
-"""The times at which a drive is read. No pulse that the methods resolve falls between them."""
+"""The times at which a function is probed. Before version 4, a drive was known only by those."""
 _SCALE = 1e6
 """A matrix is rounded to six decimals before it is hashed."""
 _OFFSET = 0.1234
 """Added before rounding down, to keep simple numbers off the boundaries of that rounding."""
 
 
-def settings(experiment: Experiment) -> dict[str, Any]:
+def settings(experiment: Experiment, version: int) -> dict[str, Any]:
     """Return the settings by name, with simple values as they are and the rest as hashes.
 
-    Planning arguments at their defaults are left out.
+    Planning arguments at their defaults are left out. `version` is that of the file.
     """
     request, times = experiment.request, experiment.times
 
@@ -76,7 +78,20 @@ def settings(experiment: Experiment) -> dict[str, Any]:
             by_name[name] = "-" * (given_string.sign < 0) + letters
     if isinstance(request.device, str):
         by_name["device"] = request.device
+    if version >= 4 and (drives := experiment.hamiltonian.drives) is not None:
+        by_name["drives"] = of_drives(drives, times)[:_HASH_DIGITS]
     return by_name
+
+
+def warn_of_unrecorded_drives(file: Path | None, experiment: Experiment) -> None:
+    """Warn if a drive has features that a file from before version 4 does not pin down."""
+    drives = experiment.hamiltonian.drives
+    if drives is not None and has_unprobed_features(drives, experiment.times, _DRIVE_SAMPLES):
+        warn(
+            f"{file} is from an earlier release, which could miss a narrow pulse both in the "
+            "circuits and in the file's settings; its shots are kept, so use another path if the "
+            "drive has changed or has a pulse narrower than a hundredth of the time"
+        )
 
 
 def parts(experiment: Experiment) -> frozenset[str]:

@@ -52,7 +52,9 @@ class Record:
     ) -> None:
         @functools.cache
         def settings(version: int) -> Settings:
-            return (version_1 if version == 1 else identity).settings(experiment)
+            if version == 1:
+                return version_1.settings(experiment)
+            return identity.settings(experiment, version)
 
         self.design: Design | None = None
         self.results: list[Result] = []
@@ -213,6 +215,8 @@ class Record:
         )
         if version == 1:
             design = version_1.restored(self.file, design, experiment)
+        if version < 4:
+            identity.warn_of_unrecorded_drives(self.file, experiment)
         if version < 3:
             design = dataclasses.replace(design, techniques=sorted(identity.parts(experiment)))
         if design.metric not in experiment.acceptable_metrics:

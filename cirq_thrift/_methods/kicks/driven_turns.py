@@ -12,9 +12,12 @@ from numpy.polynomial import legendre
 from cirq_thrift import _checks
 from cirq_thrift._schedule.generators import Span
 
-_NODES, _WEIGHTS = legendre.leggauss(10)
+_POINTS = 17
+"""The nodes of Gauss's rule, as many as a piece of a drive has coefficients."""
+_NODES, _WEIGHTS = legendre.leggauss(_POINTS)
 _RUNNING = np.linalg.solve(
-    legendre.legvander(_NODES, 9).T, legendre.legval(_NODES, legendre.legint(np.eye(10), lbnd=-1))
+    legendre.legvander(_NODES, _POINTS - 1).T,
+    legendre.legval(_NODES, legendre.legint(np.eye(_POINTS), lbnd=-1)),
 )
 """From a polynomial's values at the nodes to its integrals up to each node, as columns."""
 _MOST_RADIANS = 2.0
@@ -30,13 +33,10 @@ def driven_turns(
     phases have the shape (spectra, frequencies, times). The integrals use Gauss's rule on intervals
     that end at the drives' knots and at `times`.
     """
-    drives, knots, end = span.drives, span.knots, span.start + span.duration
+    drives = span.drives
     assert drives is not None
-    assert knots is not None
-    low, high = sorted((span.start, end))
-    edges = np.unique(
-        [low, high, *np.clip(times, low, high), *knots[(low < knots) & (knots < high)]]
-    )
+    low, high = sorted((span.start, span.start + span.duration))
+    edges = np.union1d(np.clip(times, low, high), drives.knots(low, high))
 
     def sampled(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return half the length of each interval, and the drives at its nodes."""

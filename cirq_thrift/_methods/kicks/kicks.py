@@ -26,6 +26,7 @@ from cirq_thrift._methods.kicks import kick_fit
 from cirq_thrift._methods.kicks.driven_turns import driven_turns
 from cirq_thrift._methods.method import Compiler
 from cirq_thrift._methods.product.sweeps import Factor, Steps, check_size, merged
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.generators import Generator, Span, is_matching
 
 _Kick = list[tuple[Generator, float]]
@@ -73,6 +74,7 @@ class Kicks:
         shares = np.tile(lengths, steps // repeats) * repeats / steps
         factors: list[Factor] = []
         for start, share in zip(np.cumsum(shares) - shares, shares):
+            checkpoint()
             factors += self._fitted(count, time, steps, time / repeats, float(start), float(share))
         return Steps(merged(factors), repeats)
 
@@ -111,12 +113,11 @@ class Kicks:
         """
         partition, fit = self._partition, _fit_for(self._partition.whole)
         drives, duration = partition.hamiltonian.drives, share * unit
-        knots = None if drives is None else drives.knots(*sorted((0.0, time)))
-        means = Span(time, 0.0, drives, knots).integrals() / time
+        means = Span(time, 0.0, drives).integrals() / time
         # Kicks on single qubits cost nothing, so one at each end saves a stretch of H0.
         at_ends = all(len(string) == 1 for string in partition.whole.weak)
         timing = fit.timing(count, at_ends, tuple(means * duration), steps)
-        span = Span(duration, start * unit, drives, knots)
+        span = Span(duration, start * unit, drives)
         strengths = self._strengths(timing, span, fit.damping(count, duration))
         coefficients = partition.transitions.weighted(strengths)
         constant = np.eye(partition.hamiltonian.channels)[0]

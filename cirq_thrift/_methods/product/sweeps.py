@@ -17,11 +17,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -31,7 +29,8 @@ from cirq_thrift._methods.blocks import ChainBlock
 from cirq_thrift._methods.hubbard_blocks import HubbardBlocks
 from cirq_thrift._methods.method import Compiler
 from cirq_thrift._methods.product.splittings import SPLITTINGS, Summand
-from cirq_thrift._schedule.generators import Generator, Matching, Run, Span
+from cirq_thrift._runtime import checkpoint
+from cirq_thrift._schedule.generators import Batch, Generator, Matching, Run, Span
 from cirq_thrift._schedule.layers import Layer
 from cirq_thrift._schedule.packing import repack
 from cirq_thrift._schedule.schedule import Schedule
@@ -150,20 +149,19 @@ class Sweeps:
         assert drives is not None
         tau, runs = time / count, [steps.step] * steps.repeats + [steps.last]
         factors = merged(
-            dataclasses.replace(f, start=f.start + k) for k, run in enumerate(runs) for f in run
+            Factor(f.generator, f.start + k, f.length, f.backward)
+            for k, run in enumerate(runs)
+            for f in run
         )
-        # Some formulas step a little outside the interval; only then is it asked for.
-        times = [t for f in factors for t in (f.start, f.start + f.length)]
-        low, high = round(min(times), 9) / count, round(max(times), 9) / count
-        knots = drives.knots(*sorted((time * min(low, 0), time * max(high, 1))))
+        intervals = defaultdict(list)
+        for factor in factors:
+            intervals[factor.generator].append((tau * factor.start, tau * factor.length))
+        batches = {generator: Batch(drives, listed) for generator, listed in intervals.items()}
         layers: list[Layer] = []
-        for factor in _Directions()(factors):
-            start, end = np.clip(
-                [tau * factor.start, tau * (factor.start + factor.length)], knots[0], knots[-1]
-            )
-            layers += factor.generator.layers(
-                Span(end - start, start, drives, knots, factor.backward)
-            )
+        for f in _Directions()(factors):
+            checkpoint()
+            span = Span(tau * f.length, tau * f.start, drives, batches[f.generator], f.backward)
+            layers += f.generator.layers(span)
         return tuple(layers)
 
 
@@ -209,6 +207,7 @@ def repeated(size: int, steps: Steps, tau: float) -> Schedule:
 
     @functools.cache
     def evolve(generator: Generator, length: float, backward: bool = False) -> tuple[Layer, ...]:
+        checkpoint()
         return generator.layers(Span(length * tau, backward=backward))
 
     def layers(factors: Iterable[Factor]) -> tuple[Layer, ...]:
@@ -250,8 +249,7 @@ def global_phase(hamiltonian: Hamiltonian, time: float) -> float:
     constant, drives = hamiltonian.terms.get(()), hamiltonian.drives
     if constant is None or time == 0:
         return 0.0
-    knots = None if drives is None else drives.knots(*sorted((0.0, time)))
-    return -float(Span(time, 0.0, drives, knots).integrals() @ constant)
+    return -float(Span(time, 0.0, drives).integrals() @ constant)
 
 
 def _with_round_trips(factors: list[Factor]) -> list[Factor]:

@@ -50,11 +50,11 @@ def exact_rotation(
     if drives is None:
         return exponential(np.linalg.eigh(1j * generators[0]), end - start).real
     return integrate(
-        lambda weights, state: np.tensordot(weights, generators, 1) @ state,
+        lambda channel, state: generators[channel] @ state,
+        np.abs(generators).sum(axis=2).max(axis=1).tolist(),
         drives,
         np.eye(generators.shape[1]),
-        start,
-        end,
+        (start, end),
     )
 
 

@@ -1,38 +1,51 @@
-"""The exact evolution of state vectors: a Chebyshev series, or an ODE solver for a driven H.
+"""The exact evolution of state vectors: a Chebyshev series, or Taylor series for a driven H.
 
 If the eigenvalues of a constant H lie within [-r, r], then
 
     exp(-i H t) = J_0(r t) + 2 sum over k > 0 of (-i)^k J_k(r t) T_k(H / r),
 
 with the Bessel functions J_k and the Chebyshev polynomials T_k. Each term takes one product with H,
-and the terms vanish quickly once k exceeds r t.
+and the terms vanish quickly once k exceeds r t. `time_ordered` has the series of a driven H.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
+from operator import mul
 
 import numpy as np
-import scipy.integrate
 import scipy.special
 
 from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._runtime import checkpoint
+from cirq_thrift._schedule import time_ordered
 from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.operator import Operator
 from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
-_MAX_WORK = 2e13
-"""The most updates of an amplitude in one series. Longer evolutions are refused."""
+_NAME = "state vector"
+_MAX_PRODUCTS = 1e7
+"""The most products with H in one evolution. So many take minutes even for one qubit."""
+_MAX_SECONDS = 2e4
+"""The most predicted seconds of one evolution, whatever the budget."""
 _LEAST_AMPLITUDES = 2**13
 """Smaller arrays count as this large, for the fixed cost of a call to NumPy."""
 _SECONDS_PER_UPDATE = 1e-9
 """The predicted time of one such update: a round figure, not a fit."""
-_TOLERANCE = 1e-12
-"""The relative tolerance of the ODE solver."""
+_WEIGHTS_PER_CHECKPOINT = 2**12
+_DRIVEN_ANGLE = 10.0
+"""The most radians in a slice. Longer slices take fewer terms for each radian, but their terms grow
+as exp(angle) before they cancel. At this angle that costs up to three digits."""
+_DRIVEN_ERROR = 1e-11
+"""The norm of all the terms that a driven evolution leaves out."""
+_TERMS_PER_RADIAN = 4
+"""The fewest that its series take, which is for weights that hardly change within a slice."""
+_SECONDS_PER_DRIVEN_UPDATE = 4e-9
+"""The predicted time for each amplitude and pass of a driven term, whose numbers are complex."""
 
 
 class Evolution:
@@ -60,18 +73,36 @@ class Evolution:
             else SparseOperator(subspace, terms)
             for terms in scaled
         ]
+        self._diagonal = [
+            all(letter == "Z" for string in hamiltonian.channel(k) for _, letter in string)
+            for k in channels
+        ]
 
     def __call__(self, rows: np.ndarray, start: float, end: float) -> np.ndarray:
         """Return the states `rows`, of shape (batch, amplitudes), evolved from `start` to `end`."""
         if self._drives is None:
             return self._chebyshev(rows, (end - start) * self._scale)
+        acting = [operator for operator in self._operators if operator.high > operator.low]
+        updates = sum(operator.passes for operator in acting) * max(rows.size, _LEAST_AMPLITUDES)
 
-        def derivative(weights: np.ndarray, state: np.ndarray) -> np.ndarray:
-            self._budget.require("state vector", 0.0)
-            products = (w * operator(state) for w, operator in zip(weights, self._operators))
-            return -1j * self._scale * np.asarray(sum(products))
+        @functools.cache
+        def diagonal(channel: int) -> np.ndarray:
+            return -1j * self._scale * self._operators[channel](np.ones((1, rows.shape[1])))
 
-        return integrate(derivative, self._drives, rows.astype(complex), start, end)
+        def product(channel: int, state: np.ndarray) -> np.ndarray:
+            if self._diagonal[channel]:  # Z terms, such as a detuning, take one multiplication.
+                return np.asarray(state * diagonal(channel))
+            return -1j * self._scale * self._operators[channel](state)
+
+        return integrate(
+            product,
+            [self._scale * max(-operator.low, operator.high) for operator in self._operators],
+            self._drives,
+            rows.astype(complex),
+            (start, end),
+            self._budget,
+            _SECONDS_PER_DRIVEN_UPDATE * updates,
+        )
 
     def _chebyshev(self, rows: np.ndarray, time: float) -> np.ndarray:
         """Return exp(-i H time) applied to each row, for the scaled H.
@@ -82,21 +113,18 @@ class Evolution:
         (operator,) = self._operators
         radius = 1.001 * max(-operator.low, operator.high)
         angle = radius * time
-        if abs(angle) * operator.passes * max(rows.size, _LEAST_AMPLITUDES) > _MAX_WORK:
-            raise OutOfReach(
-                f"the exact evolution must be within reach, but needs {abs(angle):.3g} products "
-                f"with H on {operator.size} qubits; use a shorter time"
-            )
         if angle == 0:
             return rows.astype(complex)
-        weights = chebyshev_weights(angle, self._precision)
         split = operator.real and np.iscomplexobj(rows)
+        updates = operator.passes * max((1 + split) * rows.size, _LEAST_AMPLITUDES)
+        seconds = _SECONDS_PER_UPDATE * updates
+        _require(abs(angle), seconds, self._budget)
+        weights = chebyshev_weights(angle, self._precision)
         now = np.array(np.concatenate([rows.real, rows.imag]) if split else rows, operator.dtype)
         before, scratch = np.zeros_like(now), np.empty_like(now)
         sums = np.zeros((2, *now.shape), now.dtype)
-        seconds = _SECONDS_PER_UPDATE * operator.passes * now.size
-        with self._budget.task("state vector", len(weights)) as done:
-            for degree, weight in enumerate(weights.tolist()):
+        with self._budget.task(_NAME, len(weights)) as done:
+            for degree, weight in enumerate(map(float, weights)):
                 if degree:  # T_(k+1) = 2 (H / r) T_k - T_(k-1), computed in place.
                     gain = float((2 if degree > 1 else 1) / radius)
                     before *= -1 / gain
@@ -112,49 +140,71 @@ class Evolution:
 def chebyshev_weights(angle: float, precision: type | np.dtype) -> np.ndarray:
     """Return the weight of each T_k in exp(-i angle x), without the factor -i of the odd ones."""
     # J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
-    degrees = np.arange(int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20)
-    weights = scipy.special.jv(degrees, angle) * np.where(degrees % 4 < 2, 2, -2)
+    count, parts = int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20, []
+    for first in range(0, count, _WEIGHTS_PER_CHECKPOINT):
+        checkpoint()
+        degrees = np.arange(first, min(first + _WEIGHTS_PER_CHECKPOINT, count))
+        parts.append(scipy.special.jv(degrees, angle) * np.where(degrees % 4 < 2, 2, -2))
+    weights = np.concatenate(parts)
     weights[0] /= 2
     return np.asarray(weights[: np.flatnonzero(abs(weights) > np.finfo(precision).eps / 8)[-1] + 1])
 
 
 def integrate(
-    derivative: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    product: Callable[[int, np.ndarray], np.ndarray],
+    norms: Sequence[float],
     drives: Drives,
     state: np.ndarray,
-    start: float,
-    end: float,
+    interval: tuple[float, float],
+    budget: Budget = UNLIMITED,
+    seconds: float = 0.0,
 ) -> np.ndarray:
-    """Return the state at `end`, by solving d state / dt = derivative(channel weights, state).
+    """Solve d state / dt = sum over the channels c of w_c(t) A_c state, and return the last state.
 
-    The solver is DOP853. It restarts at the drives' knots, so that it cannot step over a pulse or a
-    jump.
+    Args:
+        product: Returns A_c times a state, given c and that state.
+        norms: An upper bound on the norm of each A_c.
+        drives: They give the weights w_c.
+        state: The first state.
+        interval: The first and the last time, in either order.
+        budget: It is asked before any work, and told of each slice.
+        seconds: The predicted time of one product with every channel.
     """
-    shape = state.shape
+    starts, ends = np.array(interval)[:, None]
+    slicer = time_ordered.Slicer(drives, np.array(norms), starts, ends)
+    radians = float(slicer.radians[0])
+    _require(_TERMS_PER_RADIAN * radians, seconds, budget)
+    tolerance = _DRIVEN_ERROR / (len(drives.knots(*sorted(interval))) + radians / _DRIVEN_ANGLE)
+    slices = slicer.slices(_DRIVEN_ANGLE, tolerance)
+    _require(slices.terms.sum(), seconds, budget)
+    tolerance *= float(np.linalg.norm(state)) / np.sqrt(len(state))
 
-    def flat_derivative(time: float, flat: np.ndarray) -> np.ndarray:
-        return derivative(drives.at(time), flat.reshape(shape)).ravel()
+    def on_one_slice(channel: int, states: np.ndarray) -> np.ndarray:
+        return product(channel, states[0])[None]
 
-    if start == end:
-        return state
-    flat, knots = state.ravel(), drives.knots(*sorted((start, end)))
-    tolerance = _TOLERANCE * float(np.sqrt(np.mean(np.abs(flat) ** 2)))
-    for first, last in itertools.pairwise(knots if start < end else knots[::-1]):
-        solver = scipy.integrate.DOP853(
-            flat_derivative,
-            first,
-            flat,
-            last,
-            rtol=_TOLERANCE,
-            atol=tolerance,
-            first_step=abs(last - first),
+    with budget.task(_NAME, len(slices.terms)) as done:
+        for _, weights, counts in slicer.in_batches(slices):
+            for row, count in zip(weights, counts.tolist()):
+                # After the term n, those to come add up to at most
+                # sum over j of |psi_(n-j)| reach[j], divided by n + 1 - reach[0].
+                reach = np.cumsum((abs(row) @ norms)[::-1])[::-1]
+                terms = time_ordered.taylor_terms(on_one_slice, row[None], state[None], count)
+                sizes, state = [np.linalg.norm(state)], state.copy()
+                for term in terms:
+                    state += term[0]
+                    sizes.insert(0, np.sqrt(np.vdot(term, term).real))
+                    if sum(map(mul, sizes, reach)) < tolerance * (len(sizes) - reach[0]):
+                        break
+                done(seconds * count)
+    return state
+
+
+def _require(products: float, seconds: float, budget: Budget) -> None:
+    """Raise `OutOfReach` if so many products with H, of so many seconds each, are too many."""
+    most = min(_MAX_PRODUCTS, _MAX_SECONDS / seconds) if seconds else _MAX_PRODUCTS
+    if products > most:
+        raise OutOfReach(
+            f"the exact evolution must be within reach, which ends at {most:.3g} products with H, "
+            f"but needs {products:.3g}; use a shorter time"
         )
-        while solver.status == "running":
-            message = solver.step()
-        if solver.status == "failed":
-            raise OutOfReach(
-                f"the drives must be integrable, but near t = {drives.start + solver.t:.6g} the "
-                f"solver reported {message!r}; keep them bounded"
-            )
-        flat = solver.y
-    return flat.reshape(shape)
+    budget.require(_NAME, products * seconds)
