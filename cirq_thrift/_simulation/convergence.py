@@ -50,9 +50,8 @@ class Refiner:
         at: Returns the values at a refinement, or raises `OutOfReach`.
         safety: The factor on the changes that are still to come. With the default no uncertainty
             falls below the true error in the section `honesty` of tools/validate_lattices.py.
-        least: The least uncertainty of an approximation. Over a short time, refinements can take
-            the same single step, whose error they then do not show. The default is for values of
-            size one.
+        least: The least uncertainty of an approximation. Refinements can share a small error,
+            which they then do not show. The default is for values of size one.
         refinement: The next to compute.
         results: The values of the refinements so far.
         seconds: What the latest refinement took.
@@ -93,6 +92,8 @@ class Refiner:
             change = max(change, latest.least_ratio * changes[0])
             ratio = min(_MOST_CHANGE_RATIO, change / changes[0])
             factor = self.safety * ratio / (1 - ratio)
+        elif len(changes) == 1:  # Both may have lost the same part of the state by truncation.
+            change = max(change, math.sqrt(latest.discarded))
         return max(self.least, float(change * max(factor, latest.caution)))
 
     def rewind(self) -> None:
