@@ -24,11 +24,12 @@ NAMES = [s.name for s in simulators.SIMULATORS if s.name != "two-species state"]
 )
 def test_each_simulator_sees_a_narrow_pulse(only, name):
     only(name)
+    constant = ct.ising((2, 3) if name == "PEPS" else 6, 0.3)
     pulse, pulsed = square(0.437, 2e-5, area=0.6), Q("Z1") + Q("X1 X2")
-    options = {"initial_state": "0100", "observables": OBSERVABLES}
-    table = ct.exact_values([ISING, (pulsed, pulse)], [1], **options)
+    options = {"initial_state": "010000", "observables": OBSERVABLES}
+    table = ct.exact_values([constant, (pulsed, pulse)], [1], **options)
     assert table.attrs["reference"]["engine"] == name
-    state = stepwise(ISING, pulsed, pulse, [0, 0.437, 0.43702, 1], 4)[:, 0b0100]
+    state = stepwise(constant, pulsed, pulse, [0, 0.437, 0.43702, 1], 6)[:, 0b010000]
     assert (abs(table.exact - means_in(state, OBSERVABLES)) <= table.exact_error).all()
     assert table.exact_error.max() <= 2e-3
 
