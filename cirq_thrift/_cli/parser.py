@@ -151,7 +151,7 @@ def make_parser() -> argparse.ArgumentParser:
         (exact, "--time-budget"),
     ):
         subparser.add_argument(
-            flag, type=float, metavar="SECONDS", help="time limit for simulations (default 60)"
+            flag, type=float, metavar="SECONDS", help="time limit for simulations, by the clock"
         )
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
     for subparser in (run, exact):

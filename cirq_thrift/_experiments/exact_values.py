@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from cirq_thrift import _checks
@@ -19,7 +20,9 @@ from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checke
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import budget
 
-_COLUMNS = ["time", "observable", "site", "other_site", "exact", "exact_error"]
+_KEYS = ["observable", "site", "other_site"]
+_SECONDS_PER_OBSERVABLE, _SECONDS_PER_ROW = 1.5e-5, 3e-7
+"""The time to set up an observable, and to write its row for one time, measured on 500 spins."""
 _LIMIT = 0.01
 """The largest uncertainty of a value that is not NaN, as a share of the observable's norm."""
 
@@ -31,7 +34,7 @@ def exact_values(
     initial_state: StateLike,
     measure: str = "Z",
     observables: ObservablesLike | None = None,
-    time_budget: float = budget.SECONDS,
+    time_budget: float | None = None,
     start_time: float = 0.0,
     probe: convert.HamiltonianLike | None = None,
     butterfly: convert.HamiltonianLike | None = None,
@@ -53,7 +56,8 @@ def exact_values(
         initial_state: As for `run_experiment`.
         measure: The basis of the default observables, as for `run_experiment`.
         observables: Your own operators, as for `build_circuit`, in any bases.
-        time_budget: The seconds that all times may take together.
+        time_budget: The seconds that all times may take together, by the clock. None stands for
+            about a minute of work, and gives the same table on every machine.
         start_time: When the evolution of a time-dependent Hamiltonian starts.
         probe: As for `run_experiment`, for a correlator. The values are then complex.
         butterfly: As for `run_experiment`, for an echo.
@@ -68,7 +72,9 @@ def exact_values(
         >>> table.exact[:3].tolist()
         [1.0, -1.0, 1.0]
     """
-    listed, seconds = arguments.checked_times(times), _checks.positive("time_budget", time_budget)
+    listed = arguments.checked_times(times)
+    seconds = None if time_budget is None else _checks.positive("time_budget", time_budget)
+    allowed = budget.of_caller(seconds)
     hamiltonian = arguments.over_times(hamiltonian, listed, start_time)
     operator, qubits = arguments.on_qubits(hamiltonian, None, start_time=start_time)
     arguments.checked_time(operator, max(listed, key=abs))
@@ -77,18 +83,19 @@ def exact_values(
         raise ValueError("exact values need initial_state and measure, got None; pass both")
     probed, kicked = checked_probe_and_butterfly(probe, butterfly, operator, qubits)
     members = members_of(initial_states.members(initial_state, operator), operator, probed)
+    if observables is None and (operator.particles == "spins" or basis != "Z"):
+        _require_listable(operator.num_qubits, len(listed), allowed.seconds)
     wanted = rows_of(operator, qubits, observables, basis)
     computation = ExactValues(
         operator, members, kicked.string if kicked else (), listed, wanted, _LIMIT
     )
-    computation.compute(seconds)
+    computation.compute(allowed)
     values, errors, attrs = computation.result
-    rows = [
-        (time, *observable.key, value, error)
-        for time, *at_time in zip(listed, values, errors)
-        for observable, value, error in zip(wanted.listed, *at_time)
-    ]
-    table = typed(pd.DataFrame(rows, columns=_COLUMNS), is_complex=probed is not None)
+    keys = pd.DataFrame([observable.key for observable in wanted.listed], columns=_KEYS)
+    rows = keys.iloc[np.tile(keys.index, len(listed))].reset_index(drop=True)
+    rows.insert(0, "time", np.repeat(listed, len(keys)))
+    rows = rows.assign(exact=values.ravel(), exact_error=errors.ravel())
+    table = typed(rows, is_complex=probed is not None)
     table.attrs = attrs | {SHAPE: operator.lattice.drawn_shape if observables is None else None}
     if missing := table.time[table.exact.isna()].unique().tolist():
         warn(
@@ -97,3 +104,15 @@ def exact_values(
             "larger time_budget"
         )
     return table
+
+
+def _require_listable(spins: int, times: int, seconds: float) -> None:
+    """Refuse default observables that are too many even to list within the budget."""
+    count = spins * (spins + 1) // 2
+    needed = count * (_SECONDS_PER_OBSERVABLE + times * _SECONDS_PER_ROW)
+    if needed > max(1.0, seconds):
+        raise ValueError(
+            f"the table must be made within {seconds:.3g} s, but the default observables of "
+            f"{spins} spins have all pairs, and their {count * times:,} rows alone take about "
+            f"{needed:.0f} s; pass observables=, or a larger time_budget"
+        )

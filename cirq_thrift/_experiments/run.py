@@ -29,7 +29,6 @@ from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.request import Request
-from cirq_thrift._simulation import budget
 
 
 def run_experiment(
@@ -46,7 +45,7 @@ def run_experiment(
     mitigate: MitigateLike = False,
     observables: ObservablesLike | None = None,
     path: _files.PathLike | None = None,
-    exact_budget: float = budget.SECONDS,
+    exact_budget: float | None = None,
     finish: bool = True,
     probe: convert.HamiltonianLike | None = None,
     butterfly: convert.HamiltonianLike | None = None,
@@ -85,7 +84,8 @@ def run_experiment(
         path: A file that raw shots are saved to as they arrive. Calling again resumes from it,
             and needs no sampler once it is complete. The calibration, the usable qubits and the
             observables may differ between calls.
-        exact_budget: The seconds that simulations may take for the `exact` column.
+        exact_budget: The seconds that simulations may take for the `exact` column. None stands
+            for about a minute of work, and gives the same column on every machine.
         finish: If False, nothing is run, and the table has the times that `path` has complete.
         probe: One Pauli string A, as any operator. The columns value and exact are then complex,
             and the errors are distances in the complex plane. No ancilla is used.
@@ -116,7 +116,8 @@ def run_experiment(
             f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
             "pass a simulator, or engine.get_sampler(...)"
         )
-    if (seconds := _checks.real("exact_budget", exact_budget)) < 0:
+    seconds = None if exact_budget is None else _checks.real("exact_budget", exact_budget)
+    if seconds is not None and seconds < 0:
         raise ValueError(f"exact_budget must be at least 0, got {seconds:g}; pass some seconds")
     if not _checks.flag("finish", finish) and path is None:
         raise ValueError("finish=False reads saved shots, got path=None; pass the run's path")

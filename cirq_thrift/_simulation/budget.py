@@ -5,8 +5,18 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
-from cirq_thrift._runtime import Deadline, OutOfTime, checkpoint, progress, time_limit
+from cirq_thrift._runtime import (
+    Deadline,
+    OutOfTime,
+    checkpoint,
+    interruptible,
+    progress,
+    time_limit,
+)
+
+T = TypeVar("T")
 
 SECONDS = 60.0
 """The default budget."""
@@ -51,13 +61,13 @@ class Budget:
         """Return a new budget of so many seconds, which are measured as this one's are."""
         return type(self)(seconds)
 
-    def enforced(self) -> contextlib.AbstractContextManager[None]:
-        """Return a context that raises `OutOfReach` from any work that overruns by the clock.
+    def enforce(self, job: Callable[[], T]) -> T:
+        """Return the result of a job, or raise `OutOfReach` if it overruns by the clock.
 
-        That ends the work which is not charged, or is far slower than predicted. It does nothing
-        for a counted budget.
+        That also ends work which is not charged, is far slower than predicted, or is slow to reach
+        a checkpoint. A counted budget only runs the job.
         """
-        return contextlib.nullcontext()
+        return job()
 
     def for_quick_work(self) -> Budget:
         """Return the budget of a small exact simulation, which is not charged to this one.
@@ -118,11 +128,10 @@ class _ByClock(Budget):
     def spent(self) -> float:
         return self._clock.spent
 
-    @contextlib.contextmanager
-    def enforced(self) -> Iterator[None]:
+    def enforce(self, job: Callable[[], T]) -> T:
         with time_limit(_OVERRUN * self.seconds + _GRACE_SECONDS - self.spent) as limit:
             try:
-                yield
+                return interruptible(job)
             except OutOfTime:
                 if not limit.cut_short:  # The limit is that of some larger work.
                     raise

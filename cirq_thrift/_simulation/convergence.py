@@ -3,8 +3,10 @@
 A *refiner* computes the values of one simulator, at one refinement after another. Let d be the
 largest change of any value from the refinement before, and q its ratio to the change before that.
 If the changes went on to shrink so, d q / (1 - q) would be left. The uncertainty is twice that, but
-at least a multiple of d that the simulator names, its *caution*. The largest change stands for all
-values, since one can stand still by accident.
+at least a multiple of d that the simulator names, its *caution*.
+
+A value can stand still by accident, even for two refinements. So the largest change stands for all
+values, and each change counts as at least the simulator's *least ratio* times the one before it.
 
 Which simulator suits a problem shows only in the running. So the next one in the table joins in
 when those before it look hopeless, or have had a share of the budget. Among those that have begun,
@@ -69,7 +71,8 @@ class Refiner:
         """Compute the next refinement, or raise `OutOfReach` if the `limit` is too far off."""
         name, before = self.simulator.name, budget.spent
         # After a refinement of NaN, the uncertainty says nothing yet of how far there is to go.
-        if len(self.results) >= _FIRST_REFINEMENTS and not np.isnan(self.results[-2].means).any():
+        recent = [result.means for result in self.results[-_FIRST_REFINEMENTS:]]
+        if len(recent) == _FIRST_REFINEMENTS and not np.isnan(recent).any():
             gap = min(_WIDEST_GAP, self.uncertainty / limit(self.results[-1].means))
             budget.require(name, self.seconds * gap**_EFFORT_EXPONENT)
         with one_thread(not self.simulator.exact):
@@ -78,28 +81,27 @@ class Refiner:
         self.refinement, self.seconds = self.refinement + 1, budget.spent - before
 
     @property
+    def is_hopeless(self) -> bool:
+        """Whether the first refinements have left the values all but unknown."""
+        return len(self.results) >= _FIRST_REFINEMENTS and self.uncertainty > _HOPELESS
+
+    @property
     def uncertainty(self) -> float:
         """How far the values of the latest refinement may be off."""
         if len(self.results) < 2 or math.isinf(self.results[-1].caution):
             return 0.0 if self.simulator.exact and self.results else math.inf
-        latest, factor = self.results[-1], 1.0
-        changes = np.abs(np.diff([result.watched for result in self.results[-3:]], axis=0)).max(
-            axis=1
-        )
-        if np.isnan(change := changes[-1]):
+        latest, change, factor = self.results[-1], 0.0, 1.0
+        changes = np.abs(np.diff([result.watched for result in self.results], axis=0)).max(axis=1)
+        if np.isnan(changes[-2:]).any():
             return math.inf
-        if len(changes) > 1 and changes[0] > 0:
-            change = max(change, latest.least_ratio * changes[0])
-            ratio = min(_MOST_CHANGE_RATIO, change / changes[0])
+        for seen in changes[~np.isnan(changes)]:
+            before, change = change, max(seen, latest.least_ratio * change)
+        if before > 0:
+            ratio = min(_MOST_CHANGE_RATIO, change / before)
             factor = self.safety * ratio / (1 - ratio)
         elif len(changes) == 1:  # Both may have lost the same part of the state by truncation.
             change = max(change, math.sqrt(latest.discarded))
         return max(self.least, float(change * max(factor, latest.caution)))
-
-    def rewind(self) -> None:
-        """Get ready for a later time, which will need at least the same refinements."""
-        self.refinement = max(0, self.refinement - min(len(self.results), _FIRST_REFINEMENTS))
-        self.results = []
 
 
 class Converged(NamedTuple):
@@ -125,7 +127,8 @@ def converged(
     going_on, refusals = list(refiners), dict[Refiner, OutOfReach]()
     best: Converged | None = None
     while going_on and (best is None or best.uncertainty > aim(best.values)):
-        refiner = _next(going_on, budget, math.inf if best is None else best.uncertainty)
+        is_usable = best is not None and best.uncertainty <= limit(best.values)
+        refiner = _next(going_on, budget, math.inf if best is None else best.uncertainty, is_usable)
         if refiner is None:
             break
         try:
@@ -147,17 +150,24 @@ def converged(
     raise OutOfReach(reasons)
 
 
-def _next(refiners: Sequence[Refiner], budget: Budget, uncertainty: float) -> Refiner | None:
-    """Return the refiner that goes next, given the least `uncertainty` so far; None to stop."""
+def _next(
+    refiners: Sequence[Refiner], budget: Budget, uncertainty: float, is_usable: bool
+) -> Refiner | None:
+    """Return the refiner that goes next, or None to stop.
+
+    `uncertainty` is the least so far, and `is_usable` says whether that is within the limit.
+    """
     begun, is_hopeless = (
         [refiner for refiner in refiners if refiner.results],
         uncertainty > _HOPELESS,
     )
     if beginners := [refiner for refiner in begun if len(refiner.results) < _FIRST_REFINEMENTS]:
         return beginners[0]
+    # A last resort also begins where the others have stopped short of the limit.
+    is_needed = is_hopeless or not (is_usable or begun)
     has_room = is_hopeless or not begun or budget.spent > _HEAD_START * budget.seconds
     for refiner in refiners:
-        may_begin = is_hopeless if refiner.simulator.is_last_resort else has_room
+        may_begin = is_needed if refiner.simulator.is_last_resort else has_room
         if not refiner.results and (refiner.simulator.exact or may_begin):
             return refiner
     return min(begun, key=lambda refiner: refiner.uncertainty, default=None)

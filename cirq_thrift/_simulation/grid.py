@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+import itertools
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -17,7 +19,8 @@ _MOST_SEARCHED = 200
 """Only up to so many sites are they placed by a search, which takes seconds."""
 
 
-class Grid(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Grid:
     """Sites on a grid, which may have gaps.
 
     Attributes:
@@ -28,11 +31,23 @@ class Grid(NamedTuple):
     places: np.ndarray
     periodic: tuple[bool, bool] = (False, False)
 
-    @property
+    @functools.cached_property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and of columns."""
         rows, columns = self.places.max(axis=0).tolist()
         return rows + 1, columns + 1
+
+    def extent(self, sites: Sequence[int]) -> tuple[int, int]:
+        """Return the rows and columns of the smallest rectangle that holds these sites."""
+
+        def along(axis: int) -> int:
+            places = sorted({int(self.places[site, axis]) for site in sites})
+            if not self.periodic[axis]:
+                return places[-1] - places[0] + 1
+            around = itertools.pairwise([*places, places[0] + self.shape[axis]])
+            return self.shape[axis] + 1 - max(b - a for a, b in around)
+
+        return along(0), along(1)
 
     def offsets(self, pairs: np.ndarray) -> np.ndarray:
         """Return the rows and columns from one site of each pair to the other, as (k, 2)."""

@@ -74,7 +74,9 @@ def test_each_connected_set_in_a_cluster_is_counted_once(rows, columns, refineme
     grid = Grid(np.array(list(np.ndindex(rows, columns))), (False, periodic))
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns, (False, periodic)))
     counts = Counter()
-    for cluster, count in rectangles.counted(grid, rectangles.shapes(grid, refinement)).items():
+    for cluster, count in rectangles.counted(
+        grid, rectangles.shapes(grid.shape, refinement)
+    ).items():
         inside = graph.subgraph(cluster)
         paths = ((a, b, c) for b in inside for a, c in itertools.combinations(inside[b], 2))
         for sites in {*map(frozenset, [*zip(inside), *inside.edges, *paths])}:

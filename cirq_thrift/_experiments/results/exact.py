@@ -2,15 +2,18 @@
 
 The evolution runs outward from time zero, forward and then backward. At each time the simulators
 refine until the values are certain to `_AIM`, or the budget is spent. From the first time at which
-they stay too uncertain, all further values in that direction are NaN.
+they stay too uncertain, all further values in that direction are NaN. Every time begins at the
+first refinement, so its uncertainty rests on the same evidence as if it had been asked alone. A
+simulator that was hopeless at one time is left out of the later ones.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +47,9 @@ _COLUMN_LIMIT = 0.005
 _ROUNDING = 1e-10
 """The uncertainty of an exact simulation in double precision, in the same measure."""
 
+_Curve = dict[float, np.ndarray]
+"""The observables that plots draw, by time."""
+
 
 class Exact(NamedTuple):
     """Values and their uncertainties, of shape (times, observables), and a table's `attrs`."""
@@ -61,14 +67,17 @@ def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def exact_column(
-    experiment: Experiment, times: Sequence[float], wanted: Observables, seconds: float
+    experiment: Experiment, times: Sequence[float], wanted: Observables, seconds: float | None
 ) -> Exact:
-    """Return an experiment's exact values. A failure only warns, so that it costs no shots."""
+    """Return an experiment's exact values. A failure only warns, so that it costs no shots.
+
+    Zero `seconds` ask for the quick exact simulators alone, and do not run by the clock.
+    """
     hamiltonian, members = experiment.hamiltonian, experiment.members
     butterfly = experiment.butterfly_string
     computation = ExactValues(hamiltonian, members, butterfly, times, wanted, _COLUMN_LIMIT)
     try:
-        computation.compute(seconds)
+        computation.compute(Budget(0.0) if seconds == 0 else of_caller(seconds))
     except Exception as error:
         computation.report["stopped"] = stopped = f"{type(error).__name__}: {error}"
         warn(
@@ -103,28 +112,20 @@ class ExactValues:
         self._weights = np.array([m.factor for m in members]) / (1 + members[-1].position)
         shape = len(states), len(times), len(wanted.listed)
         self._values, self._errors = np.full(shape, np.nan), np.full(shape[:2], np.nan)
-        self._curves: list[dict[float, np.ndarray]] = [{} for _ in states]
+        self._curves: list[_Curve] = [{} for _ in states]
+        self._drawings: list[tuple[int, Callable[[], _Curve]]] = []
         self.report: dict[str, Any] = dict.fromkeys(
             ["engine", "error", "discarded_weight", "stopped"]
         )
         sizes = abs(wanted.weights).sum(axis=1)
         self._norms = np.where(sizes > 0, sizes, 1.0)
 
-    def compute(self, seconds: float) -> None:
-        """Fill in the values.
-
-        Each state is evolved once for each sign of the times. These evolutions share the `seconds`,
-        and pass on what they leave.
-        """
-        forward = sorted({time for time in self._times if time >= 0})
-        backward = sorted({time for time in self._times if time < 0}, reverse=True)
-        members, whole = range(len(self._states)), of_caller(seconds)
-        evolutions = list(itertools.product(members, filter(None, [forward, backward])))
-        for done, (member, times) in enumerate(evolutions):
-            budget = of_caller((whole.left if done else seconds) / (len(evolutions) - done))
-            try:
-                self._outward(member, times, budget)
-            except OutOfReach as reason:
+    def compute(self, budget: Budget) -> None:
+        """Fill in the values, and then the curves if they are cheap."""
+        try:
+            budget.enforce(functools.partial(self._compute, budget))
+        except OutOfReach as reason:
+            if np.isnan(self._errors).any():
                 self.report["stopped"] = str(reason)
 
     @property
@@ -140,31 +141,46 @@ class ExactValues:
                     curve[f"{name} {o.site} {o.other_site}"] = part.tolist()
         errors = (np.abs(self._weights) @ self._errors)[:, None] * self._norms
         # As JSON text, the curve is cheap for pandas to copy with a table's `attrs`.
-        attrs = {CURVE: json.dumps(curve), REFERENCE: self.report}
+        attrs = {CURVE: json.dumps(curve), REFERENCE: dict(self.report)}
         return Exact(np.tensordot(self._weights, self._values, 1), errors, attrs)
+
+    def _compute(self, budget: Budget) -> None:
+        """Evolve each state once for each sign of the times.
+
+        These evolutions share the budget, and pass on what they leave.
+        """
+        forward = sorted({time for time in self._times if time >= 0})
+        backward = sorted({time for time in self._times if time < 0}, reverse=True)
+        members, left = range(len(self._states)), budget.left
+        evolutions = list(itertools.product(members, filter(None, [forward, backward])))
+        for done, (member, times) in enumerate(evolutions):
+            share = budget.part(left / (len(evolutions) - done))
+            try:
+                self._outward(member, times, share)
+            except OutOfReach as reason:
+                self.report["stopped"] = str(reason)
+            left = max(0.0, left - share.spent)
+        curves: list[_Curve] = [{} for _ in members]
+        for member, draw in self._drawings:
+            with contextlib.suppress(OutOfReach):  # A plot can do without its curve.
+                curves[member] |= draw()
+        self._curves = curves
 
     def _outward(self, member: int, times: Sequence[float], budget: Budget) -> None:
         """Fill in the values at `times` of one sign, or raise `OutOfReach` at the first failure."""
         state = self._states[member]
         workload = Workload(self._hamiltonian, state, budget=budget, butterfly=self._butterfly)
         usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
-        first, fine = usable[0], np.linspace(min(self._times), max(self._times), _CURVE_POINTS)
-        has_curve = first.suits_curves and first.cost.is_quick
-        on_curve = {t for t in fine.tolist() if has_curve and (t < 0) == (times[0] < 0)}
-        time = 0.0
+        first = usable[0]
 
-        def at(simulator: Simulator, refinement: int) -> Approximation:
+        def at(simulator: Simulator, time: float, refinement: int) -> Approximation:
             found = simulator.evolved(time).approximated(refinement, self._wanted.strings)
             return found._replace(means=self._wanted.weights @ found.means / self._norms)
 
-        refiners = [Refiner(s, functools.partial(at, s)) for s in usable]
-        for time in sorted(on_curve.union(times), key=abs):
-            if has_curve:
-                means = first.evolved(time).means(self._drawn.strings)
-                self._curves[member][time] = self._drawn.values(means)
-            if time not in times:
-                continue
+        for time in times:
+            refiners = [Refiner(s, functools.partial(at, s, time)) for s in usable]
             best = converged(refiners, budget, aim=lambda _: _AIM, limit=lambda _: self._limit)
+            usable = [refiner.simulator for refiner in refiners if not refiner.is_hopeless]
             log.debug(
                 "the exact values at time %g are by the %s", time, best.refiner.simulator.name
             )
@@ -175,5 +191,16 @@ class ExactValues:
             if error >= (self.report["error"] or 0.0):
                 self.report |= {"engine": best.refiner.simulator.name, "error": error}
                 self.report["discarded_weight"] = float(best.discarded)
-            for refiner in refiners:
-                refiner.rewind()
+        if first.suits_curves and first.cost.is_quick:
+            draw = functools.partial(self._curve, type(first), workload, times)
+            self._drawings.append((member, draw))
+
+    def _curve(self, kind: type[Simulator], workload: Workload, times: Sequence[float]) -> _Curve:
+        """Return the curve through `times` of one sign."""
+        simulator = kind(workload)
+        fine = np.linspace(min(self._times), max(self._times), _CURVE_POINTS)
+        between = {time for time in fine.tolist() if (time < 0) == (times[0] < 0)}
+        return {
+            time: self._drawn.values(simulator.evolved(time).means(self._drawn.strings))
+            for time in sorted(between.union(times), key=abs)
+        }

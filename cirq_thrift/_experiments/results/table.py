@@ -29,7 +29,7 @@ def table_of(
     record: Record,
     readouts: Readouts,
     rng: np.random.Generator,
-    exact_seconds: float,
+    exact_seconds: float | None,
 ) -> pd.DataFrame:
     """Return the table of `run_experiment`, with a row for each complete time and observable.
 

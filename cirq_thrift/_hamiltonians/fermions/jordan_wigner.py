@@ -26,6 +26,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 
 FermionTerm = tuple[tuple[int, int | str], ...]
 """(mode, action) factors: 1 creates, 0 annihilates, and "X" and "Y" are the two Majoranas."""
@@ -165,6 +166,7 @@ def reordered(terms: Mapping[pauli.String, Any], order: Sequence[int]) -> dict[p
 
     An empty order is OpenFermion's. Terms that were sorted come back sorted.
     """
+    checkpoint()
     if not order:
         return dict(terms)
     position = {mode: place for place, mode in enumerate(order)}
@@ -190,9 +192,10 @@ def carried(
     strings: Iterable[pauli.String], old: Sequence[int], new: Sequence[int]
 ) -> tuple[list[pauli.String], np.ndarray]:
     """Return each string carried from the mode order `old` to `new`, and the sign of each."""
+    is_same = tuple(old) == tuple(new)
     terms = [
         (string, 1.0)
-        if all(letter == "Z" for _, letter in string)
+        if is_same or all(letter == "Z" for _, letter in string)
         else reordered(reordered({string: 1.0}, old), new).popitem()
         for string in strings
     ]

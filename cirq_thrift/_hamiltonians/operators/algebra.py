@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 
 Sum = dict[pauli.Mask, Any]
 """A Pauli sum by mask. Its real coefficients are numbers, or arrays with a value for each time."""
@@ -66,6 +67,7 @@ def bracket(left: Sum, right: Sum) -> Sum:
     index = StringsByQubit(left)
     total: Sum = {}
     for mask, value in right.items():
+        checkpoint()
         for other, factor, product in index.brackets(mask):
             total[product] = total.get(product, 0.0) + factor * left[other] * value
     return total

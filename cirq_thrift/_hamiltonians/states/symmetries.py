@@ -15,6 +15,7 @@ import networkx as nx
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import algebra
 from cirq_thrift._hamiltonians.states.initial_states import State, parity_in, particles_in
+from cirq_thrift._runtime import checkpoint
 
 
 class Symmetry(NamedTuple):
@@ -62,6 +63,7 @@ def _by_spin(hamiltonian: Hamiltonian, group: Sequence[int]) -> list[tuple[int, 
 
 def _symmetry(hamiltonian: Hamiltonian, state: State, group: tuple[int, ...]) -> Symmetry | None:
     """Return the conserved number or parity of `group`, or None if it has neither."""
+    checkpoint()
     members = set(group)
     flips = (sum(q in members and p != "Z" for q, p in string) for string in hamiltonian.terms)
     if any(count % 2 for count in flips):

@@ -14,12 +14,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Gate, kron
 from cirq_thrift._simulation import unrouting
 from cirq_thrift._simulation.interface import OutOfReach
 
 _NEGLIGIBLE = 1e-12
 """A gate whose strength is smaller is a product."""
+_STRONG = 0.4
+"""A gate of a smaller angle passes on at most a third of a particle. What it leaves behind shows
+as a change at the edge of every cluster, as in an evolution."""
 
 
 class Cutter:
@@ -44,6 +48,7 @@ class Cutter:
         angle = functools.cache(lambda key: _angle(distinct[key]))
         angles: dict[tuple[int, ...], float] = defaultdict(float)
         for qubits, matrix in gates:
+            checkpoint()
             if len(qubits) == 2 and not (self.conserves and signs.absorbs(qubits, matrix)):
                 angles[tuple(sorted(qubits))] += angle(id(matrix))
         self.strengths = {pair: a**2 for pair, a in angles.items() if a**2 > _NEGLIGIBLE}
@@ -68,10 +73,43 @@ class Cutter:
         return gates + [((qubit,), single) for qubit, single in waiting.items()]
 
 
+def entangled_groups(size: int, gates: Sequence[Gate]) -> set[frozenset[int]]:
+    """Return groups of qubits that a cluster must hold, to see what gates make from all zeros.
+
+    The *cone* of a qubit has those that strong gates have let it depend on. Each group joins all
+    cones that share a qubit, since their tips may be correlated. Gates that leave two qubits in a
+    product state, which the mean field follows exactly, add nothing.
+    """
+    cones = [frozenset([qubit]) for qubit in range(size)]
+    pure = dict.fromkeys(range(size), EYE2[0])
+    for qubits, matrix in gates:
+        checkpoint()
+        if len(qubits) == 1:
+            if qubits[0] in pure:
+                pure[qubits[0]] = matrix @ pure[qubits[0]]
+            continue
+        a, b = qubits
+        if a in pure and b in pure:
+            left, sizes, right = np.linalg.svd((matrix @ np.kron(pure[a], pure[b])).reshape(2, 2))
+            if sizes[1] ** 2 < _NEGLIGIBLE:
+                pure[a], pure[b] = left[:, 0], right[0]
+                continue
+        for qubit in qubits:
+            pure.pop(qubit, None)
+        if _angle(matrix) > _STRONG:
+            cones[a] = cones[b] = cones[a] | cones[b]
+    groups: dict[int, frozenset[int]] = defaultdict(frozenset)
+    for cone in set(cones):
+        for qubit in cone:
+            groups[qubit] |= cone
+    return set(groups.values())
+
+
 def _with_mean_field(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np.ndarray]:
     """Return for each two-qubit gate what it does to its first and its second qubit alone."""
     states, numbers, alone = list(EYE2[list(bits)]), [], []
     for number, (qubits, matrix) in enumerate(gates):
+        checkpoint()
         if len(qubits) == 1:
             states[qubits[0]] = matrix @ states[qubits[0]]
             continue
@@ -131,6 +169,7 @@ class _FermionSigns:
         """Raise `OutOfReach` unless the hops are those of fermions, or of spins."""
         with_strings = [hop for hop in self._hops if hop[1]]
         for ends, string in with_strings:
+            checkpoint()
             for other_ends, other_string in self._hops:
                 crossings = (ends & other_string).bit_count() + (other_ends & string).bit_count()
                 if crossings % 2 and not ends & other_ends:

@@ -17,11 +17,13 @@ Neef and Enting, J. Phys. A 10, 801), as Rigol, Bryant and Singh (cond-mat/06111
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import Counter
 
 import numpy as np
 
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._simulation.grid import Grid
 
 Cluster = tuple[int, ...]
@@ -33,12 +35,13 @@ _CHAIN_LENGTHS = (4, 6, 9, 13, 18, 24)
 """The clusters of a chain grow by these larger strides, so that each changes the values enough."""
 
 
-def shapes(grid: Grid, refinement: int) -> list[tuple[int, int]]:
-    """Return the largest (rows, columns) of a refinement, by ascending rows.
+@functools.lru_cache(maxsize=64)
+def shapes(lattice: tuple[int, int], refinement: int) -> list[tuple[int, int]]:
+    """Return the largest (rows, columns) of a refinement on such a lattice, by ascending rows.
 
     Their sum is the same for all, since that sets the order in time at which a rectangle matters.
     """
-    rows, columns = grid.shape
+    rows, columns = lattice
     span = _FIRST_SPAN + refinement
     if min(rows, columns) == 1:
         span = 1 + _CHAIN_LENGTHS[min(refinement, len(_CHAIN_LENGTHS) - 1)]
@@ -60,6 +63,7 @@ def counted(grid: Grid, largest: list[tuple[int, int]]) -> dict[Cluster, int]:
     for sign, shape in [(1, shape) for shape in largest] + [(-1, shape) for shape in shared]:
         by_axis = map(_intervals, grid.shape, shape, grid.periodic)
         for (rows, row_sign), (columns, column_sign) in itertools.product(*by_axis):
+            checkpoint()
             sites = site_at[np.ix_(rows, columns)]
             counts[tuple(sorted(sites[sites >= 0].tolist()))] += sign * row_sign * column_sign
     return {cluster: count for cluster, count in counts.items() if cluster and count}

@@ -4,6 +4,10 @@ Rectangles of the lattice are simulated exactly, each in the mean field of the r
 sum over the rectangles that hold its string, each counted as `rectangles` says. That is exact for
 every process that fits in a rectangle, so it converges far sooner than a single window would. Each
 refinement adds a row or a column to the rectangles.
+
+The change between refinements tells the error only if whatever outruns the rectangles leaves a
+trace at their edges. So all qubits are watched, and no change is believed while a coupling, or what
+the preparation entangles, jumps past them.
 """
 
 from __future__ import annotations
@@ -11,7 +15,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -19,12 +23,13 @@ from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.ranges import near_bonds
 from cirq_thrift._hamiltonians.states.determinants import Determinant
-from cirq_thrift._runtime import cores, in_threads
+from cirq_thrift._runtime import checkpoint, in_threads, threads_for
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import conservation, stepping, unrouting
 from cirq_thrift._simulation.clusters import rectangles
 from cirq_thrift._simulation.clusters.circuit import LatticeCircuit
+from cirq_thrift._simulation.clusters.cutting import entangled_groups
 from cirq_thrift._simulation.clusters.rectangles import Cluster
 from cirq_thrift._simulation.clusters.sums import Sums
 from cirq_thrift._simulation.grid import Grid, grid_of
@@ -48,8 +53,15 @@ _CAUTION = 0.2
 """The least share of the latest change that is still to come, if all couplings fit in clusters. On
 4x5 Ising spins and the 4x4 Hubbard lattice at T = 0.5, the remaining error was at most a seventh of
 the last change, from refinement 3 on."""
-_NEGLIGIBLE = 1e-5
-"""Couplings outside all clusters are ignored up to this strength for a qubit."""
+_NEGLIGIBLE = 1e-8
+"""Couplings outside all clusters are ignored up to this strength for a qubit. That is an angle of
+1e-4, which correlates a pair by up to twice as much."""
+_EQUAL = 1.01
+"""Strengths within this ratio count as equal."""
+_SECONDS_TO_CUT = 2e-5
+"""The time to follow one gate of the whole lattice in the mean field."""
+_FEWEST_CLUSTERS = 3
+"""Cutting and simulating the clusters takes at least so many times as long as that."""
 _SINGLE_PRECISION = 2e-5
 """The rounding of a mean. Each cluster, in single precision, is off by up to about 1e-6, and some
 hundreds of them are added and subtracted."""
@@ -77,8 +89,14 @@ class ClusterExpansion(ApproximateSimulator):
 
         def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
             self.budget.require(self.name, 0.0)
-            gates = list(self._stepper.gates(self._stepper.slices(0.0, time, refinement)))
-            return self._expanded(self._from_state(gates, self._on_modes), refinement, strings)
+            stepper = self._stepper
+            slices = stepper.slices(0.0, time, refinement)
+            seconds = _SECONDS_TO_CUT * sum(len(stepper.parts[piece.part]) for piece in slices)
+            self.budget.require(self.name, _FEWEST_CLUSTERS * seconds)
+            with self.budget.task(self.name, 1) as done:
+                circuit = self._from_state(list(stepper.gates(slices)), self._on_modes)
+                done(seconds)
+            return self._expanded(circuit, refinement, strings)
 
         return RefinableState(compute, _SINGLE_PRECISION)
 
@@ -123,13 +141,13 @@ class ClusterExpansion(ApproximateSimulator):
         self, circuit: LatticeCircuit, refinement: int, strings: Sequence[pauli.String]
     ) -> Approximation:
         """Return the means from the clusters of a refinement."""
-        counts = rectangles.counted(self._grid, rectangles.shapes(self._grid, refinement))
+        counts = rectangles.counted(self._grid, rectangles.shapes(self._grid.shape, refinement))
         sites = {cluster: tuple(self._lattice.sites[k] for k in cluster) for cluster in counts}
         costs = {cluster: circuit.cost(sites[cluster]) for cluster in counts}
         seconds = sum(cost.seconds for cost in costs.values())
         if len(counts) == 1 and next(iter(costs.values())).bytes > _MOST_FOR_ALL:
             raise OutOfReach("the next cluster would be the whole system")
-        require_memory(self.name, cores() * max(cost.bytes for cost in costs.values()))
+        require_memory(self.name, most_bytes := max(cost.bytes for cost in costs.values()))
         self.budget.require(self.name, seconds)
         asked, strings = len(strings), [*strings, *self._witnesses(strings)]
         signs = np.ones(len(strings))
@@ -143,8 +161,9 @@ class ClusterExpansion(ApproximateSimulator):
 
         with self.budget.task(self.name, seconds) as done:
             largest_first = sorted(counts, key=costs.__getitem__, reverse=True)
-            for first in range(0, len(largest_first), cores()):
-                batch = largest_first[first : first + cores()]
+            threads = threads_for(most_bytes)
+            for first in range(0, len(largest_first), threads):
+                batch = largest_first[first : first + threads]
                 jobs = [functools.partial(simulated, cluster) for cluster in batch]
                 is_large = costs[batch[0]].bytes > _WORTH_THREADS
                 for cluster, found in zip(batch, in_threads(jobs, wanted=is_large)):
@@ -161,16 +180,16 @@ class ClusterExpansion(ApproximateSimulator):
         qubits.
         """
         qubits, asked = sorted(self._site_of), set(strings)
-        witnesses: list[pauli.String] = []
-        if {string[0][0] for string in strings if len(string) == 1} != set(qubits):
-            letters = "Z" if self._lattice.particles != "spins" or self._on_modes else "XYZ"
-            witnesses += [((qubit, letter),) for qubit in qubits for letter in letters]
+        letters = "Z" if self._lattice.particles != "spins" or self._on_modes else "XYZ"
+        singles = (((qubit, letter),) for qubit in qubits for letter in letters)
+        witnesses: list[pauli.String] = [single for single in singles if single not in asked]
         fans: dict[tuple[tuple[int, str], str], None] = {}
         for first, second in (string for string in strings if len(string) == 2):
             sites = np.array([[self._site_of.get(first[0], 0), self._site_of.get(second[0], 0)]])
             if self._grid.offsets(sites).sum() > _NEAR:
                 fans[first, second[1]] = None
         for first, letter in fans:
+            checkpoint()
             pairs = (tuple(sorted([first, (q, letter)])) for q in qubits if q != first[0])
             witnesses += [pair for pair in pairs if pair not in asked]
         return witnesses
@@ -178,24 +197,39 @@ class ClusterExpansion(ApproximateSimulator):
     def _caution(self, circuit: LatticeCircuit, refinement: int) -> float:
         """Return the least multiple of the latest change that is still to come.
 
-        The first two refinements are too few to show a trend. Couplings that no cluster holds are
-        taken to cause a change in proportion to those that this refinement has taken in.
+        The first two refinements are too few to show a trend, and no change tells of what the
+        preparation carries past the clusters. Couplings that no cluster holds are taken to cause a
+        change in proportion to those that this refinement has taken in, if they are no stronger.
         """
-        if refinement < 2:
+        if refinement < 2 or not all(self._fits(group, refinement) for group in self._entangled):
             return math.inf
-        before, now = (self._unseen(circuit, r) for r in (refinement - 1, refinement))
-        matters = now > _NEGLIGIBLE
+        unseen, taken_in = np.zeros((2, 2, len(self._lattice.sites)))  # The sums, and the largest.
+        for pair, strength in circuit.cutter.strengths.items():
+            checkpoint()
+            if not self._fits(pair, refinement - 1):
+                sums, largest = taken_in if self._fits(pair, refinement) else unseen
+                sites = [self._site_of[qubit] for qubit in pair if qubit in self._site_of]
+                sums[sites] += strength
+                largest[sites] = np.maximum(largest[sites], strength)
+        matters = unseen[0] > _NEGLIGIBLE
         if not matters.any():
             return _CAUTION
-        with np.errstate(divide="ignore"):
-            return float(np.max(now[matters] / (before - now)[matters], initial=1.0))
+        if (unseen[1] > _EQUAL * taken_in[1])[matters].any():
+            return math.inf
+        return float(np.max(unseen[0, matters] / taken_in[0, matters], initial=1.0))
 
-    def _unseen(self, circuit: LatticeCircuit, refinement: int) -> np.ndarray:
-        """Return for each site the strength of its couplings that fit in no cluster."""
-        grid, unseen = self._grid, np.zeros(len(self._lattice.sites))
-        largest = rectangles.shapes(grid, refinement)
-        for pair, strength in circuit.cutter.strengths.items():
-            sites = [self._site_of[qubit] for qubit in pair if qubit in self._site_of]
-            if len(sites) < 2 or not (grid.offsets(np.array([sites])) < largest).all(axis=1).any():
-                unseen[sites] += strength
-        return unseen
+    def _fits(self, qubits: Collection[int], refinement: int) -> bool:
+        """Return whether some cluster of a refinement holds all these qubits."""
+        if not all(qubit in self._site_of for qubit in qubits):
+            return False
+        extent = self._grid.extent([self._site_of[qubit] for qubit in qubits])
+        shapes = rectangles.shapes(self._grid.shape, refinement)
+        return any(extent[0] <= rows and extent[1] <= columns for rows, columns in shapes)
+
+    @functools.cached_property
+    def _entangled(self) -> set[frozenset[int]]:
+        if isinstance(self.state, tuple):
+            return set()
+        return entangled_groups(
+            self.workload.size, unrouting.merged(self.workload.size, self.preparation())
+        )
