@@ -46,6 +46,8 @@ _UNBOUNDED = 1e-8
 """A function is unbounded if the rounding of a time can change its integral by this share."""
 _CONVERGED = 1e-6
 """A piece holds a jump or a kink if its misfit exceeds this share of the change across it."""
+_SLIVER = 100
+"""A piece with a jump is made constant if the jump is at most so many times the misfit allowed."""
 _MAX_PIECES = 200_000
 """The number of pieces at which the halving gives up, as it must for a noisy function."""
 
@@ -189,6 +191,8 @@ class Fitter:
             rough = misfit > np.maximum(_CONVERGED * spread, _MISFIT * abs(values).max(axis=1))
             broken = fits & rough & (widths < length / CELLS)
             breaks += [lows[broken], highs[broken]]
+            jumps = broken & (spread <= _SLIVER * allowed)
+            table[jumps, 0], table[jumps, 1:] = values[jumps].mean(axis=1), 0
             starts.append(lows[fits])
             tables.append(table[fits])
             seen.append(Samples(times[fits, 1:-1].ravel(), values[fits, 1:-1].ravel()))

@@ -9,6 +9,9 @@ to 1 across a slice, and its width taken into the weights, the equation and its 
 
 So each term takes one product with each channel. The same recurrence for the numbers |w_cm| |A_c|
 bounds the norm of every term, which tells beforehand how many are needed.
+
+Where the weights are constant, as they are between pulses, no series is needed. Such a stretch is
+one slice, however long, with no terms, and is evolved by a plain exponential.
 """
 
 from __future__ import annotations
@@ -34,7 +37,10 @@ _BATCH = 2**12
 
 
 class Slices(NamedTuple):
-    """For each slice its interval's number, its start, its signed width and its number of terms."""
+    """For each slice its interval's number, its start, its signed width and its number of terms.
+
+    That number is zero if the weights are constant.
+    """
 
     intervals: np.ndarray
     starts: np.ndarray
@@ -73,7 +79,7 @@ class Slicer:
     def slices(self, angle: float, tolerance: float) -> Slices:
         """Return the slices of each interval in turn, in the order in which they act.
 
-        Each turns by at most `angle`, and its later terms have norms below `tolerance`.
+        Each with a series turns by at most `angle`, and its later terms are below `tolerance`.
         """
         intervals, lows, widths = self._pieces
         found = [(intervals[:0], lows[:0], widths[:0], intervals[:0])]
@@ -89,8 +95,10 @@ class Slicer:
             bounds = abs(self._weights(starts, signed)) @ self._norms
             # A series that is still tame at s = 2 converges quickly at s = 1.
             powers = np.arange(1, bounds.shape[1] + 1)
-            fits = bounds @ (2.0**powers / powers) <= 2 * angle
-            terms = _terms_needed(bounds[fits], tolerance)
+            varies = bounds[:, 1:].any(axis=1)
+            fits = ~varies | (bounds @ (2.0**powers / powers) <= 2 * angle)
+            terms = np.zeros(fits.sum(), dtype=int)
+            terms[varies[fits]] = _terms_needed(bounds[fits & varies], tolerance)
             found.append((intervals[fits], starts[fits], signed[fits], terms))
             if not fits.all():
                 parts = np.maximum(2, np.ceil(1.2 * bounds[:, 0] / angle)).astype(int)
@@ -191,12 +199,18 @@ def time_ordered(
     gates = np.tile(eye, (len(starts), count, 1, 1))
     slices = slicer.slices(_GATE_ANGLE, _GATE_TOLERANCE)
     for intervals, weights, terms in slicer.in_batches(slices, max(1, _BATCH // count)):
-        first = np.tile(eye, (len(weights), count, 1, 1))
-        factors = first + sum(taylor_terms(product, weights, first, terms.max()))
+        factors, varies = np.tile(eye, (len(weights), count, 1, 1)), terms > 0
+        if varies.any():
+            series = taylor_terms(product, weights[varies], factors[varies], terms.max())
+            factors[varies] = (eye + sum(series)).swapaxes(2, 3)
+        if not varies.all():
+            constants, inverse = np.unique(weights[~varies, 0], axis=0, return_inverse=True)
+            spectra = np.linalg.eigh(np.tensordot(constants, channels, 1))
+            factors[~varies] = exponential(spectra, 1.0)[inverse.ravel()]
         ranks = np.arange(len(intervals)) - np.searchsorted(intervals, intervals)
         for rank in range(ranks.max() + 1):
             now = np.flatnonzero(ranks == rank)
-            gates[intervals[now]] = factors[now].swapaxes(2, 3) @ gates[intervals[now]]
+            gates[intervals[now]] = factors[now] @ gates[intervals[now]]
     return gates
 
 
@@ -204,7 +218,7 @@ def _terms_needed(bounds: np.ndarray, tolerance: float) -> np.ndarray:
     """Return the number of terms of each slice, given bounds[slice, m] on the norm of w_m A."""
     recent, needed = np.zeros(bounds.shape), np.zeros(len(bounds), dtype=int)
     recent[:, 0], n = 1.0, 0
-    while n < bounds.shape[1] or (bounds * recent).any():
+    while (len(bounds) and n < bounds.shape[1]) or (bounds * recent).any():
         n += 1
         following = (bounds * recent).sum(axis=1) / n
         large = following > tolerance

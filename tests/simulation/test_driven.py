@@ -34,6 +34,17 @@ def test_each_simulator_sees_a_narrow_pulse(only, name):
     assert table.exact_error.max() <= 2e-3
 
 
+@pytest.mark.parametrize("time", [30, -30])
+def test_long_stretches_between_jumps(time):
+    def switch(t):
+        return 1.5 if 7 <= abs(t) < 19 else -0.2
+
+    pulsed = Q("Y0") + Q("X1 Z2")
+    evolve = Evolution(ct.as_hamiltonian([ISING, (pulsed, switch)]))
+    wanted = stepwise(ISING, pulsed, switch, np.sign(time) * np.array([0, 7, 19, 30]), 4)
+    np.testing.assert_allclose(evolve(np.eye(16), 0, time).T, wanted, atol=1e-10)
+
+
 def stepper(h):
     h = ct.as_hamiltonian(h)
     return stepping.Stepper(h, stepping.two_qubit_parts(h))

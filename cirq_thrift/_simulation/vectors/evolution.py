@@ -27,6 +27,7 @@ from cirq_thrift._simulation.vectors.operator import Operator
 from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
 from cirq_thrift._simulation.vectors.subspaces import Subspace
 
+_Product = Callable[[int, np.ndarray], np.ndarray]
 _NAME = "state vector"
 _MAX_PRODUCTS = 1e7
 """The most products with H in one evolution. So many take minutes even for one qubit."""
@@ -42,8 +43,6 @@ _DRIVEN_ANGLE = 10.0
 as exp(angle) before they cancel. At this angle that costs up to three digits."""
 _DRIVEN_ERROR = 1e-11
 """The norm of all the terms that a driven evolution leaves out."""
-_TERMS_PER_RADIAN = 4
-"""The fewest that its series take, which is for weights that hardly change within a slice."""
 _SECONDS_PER_DRIVEN_UPDATE = 4e-9
 """The predicted time for each amplitude and pass of a driven term, whose numbers are complex."""
 
@@ -139,8 +138,7 @@ class Evolution:
 
 def chebyshev_weights(angle: float, precision: type | np.dtype) -> np.ndarray:
     """Return the weight of each T_k in exp(-i angle x), without the factor -i of the odd ones."""
-    # J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
-    count, parts = int(abs(angle) + 12 * abs(angle) ** (1 / 3)) + 20, []
+    count, parts = int(_chebyshev_terms(abs(angle))) + 20, []
     for first in range(0, count, _WEIGHTS_PER_CHECKPOINT):
         checkpoint()
         degrees = np.arange(first, min(first + _WEIGHTS_PER_CHECKPOINT, count))
@@ -150,8 +148,16 @@ def chebyshev_weights(angle: float, precision: type | np.dtype) -> np.ndarray:
     return np.asarray(weights[: np.flatnonzero(abs(weights) > np.finfo(precision).eps / 8)[-1] + 1])
 
 
+def _chebyshev_terms(angles: np.ndarray | float) -> np.ndarray:
+    """Return about the number of terms that matter in the series of each angle x.
+
+    J_k(x) dies away beyond k = x, over a width that grows as the cube root of x.
+    """
+    return np.asarray(angles + 12 * angles ** (1 / 3))
+
+
 def integrate(
-    product: Callable[[int, np.ndarray], np.ndarray],
+    product: _Product,
     norms: Sequence[float],
     drives: Drives,
     state: np.ndarray,
@@ -167,36 +173,79 @@ def integrate(
         drives: They give the weights w_c.
         state: The first state.
         interval: The first and the last time, in either order.
-        budget: It is asked before any work, and told of each slice.
+        budget: It is asked before any work, and told of the work done.
         seconds: The predicted time of one product with every channel.
     """
     starts, ends = np.array(interval)[:, None]
     slicer = time_ordered.Slicer(drives, np.array(norms), starts, ends)
     radians = float(slicer.radians[0])
-    _require(_TERMS_PER_RADIAN * radians, seconds, budget)
+    _require(radians, seconds, budget)
     tolerance = _DRIVEN_ERROR / (len(drives.knots(*sorted(interval))) + radians / _DRIVEN_ANGLE)
     slices = slicer.slices(_DRIVEN_ANGLE, tolerance)
-    _require(slices.terms.sum(), seconds, budget)
+    products = sum(
+        np.where(counts, counts, _chebyshev_terms(abs(weights[:, 0]) @ norms)).sum()
+        for _, weights, counts in slicer.in_batches(slices)
+    )
+    _require(products, seconds, budget)
     tolerance *= float(np.linalg.norm(state)) / np.sqrt(len(state))
-
-    def on_one_slice(channel: int, states: np.ndarray) -> np.ndarray:
-        return product(channel, states[0])[None]
-
-    with budget.task(_NAME, len(slices.terms)) as done:
+    with budget.task(_NAME, products) as done:
         for _, weights, counts in slicer.in_batches(slices):
             for row, count in zip(weights, counts.tolist()):
-                # After the term n, those to come add up to at most
-                # sum over j of |psi_(n-j)| reach[j], divided by n + 1 - reach[0].
-                reach = np.cumsum((abs(row) @ norms)[::-1])[::-1]
-                terms = time_ordered.taylor_terms(on_one_slice, row[None], state[None], count)
-                sizes, state = [np.linalg.norm(state)], state.copy()
-                for term in terms:
-                    state += term[0]
-                    sizes.insert(0, np.sqrt(np.vdot(term, term).real))
-                    if sum(map(mul, sizes, reach)) < tolerance * (len(sizes) - reach[0]):
-                        break
-                done(seconds * count)
+                if count:
+                    state = _by_taylor(product, row, norms, state, count, tolerance)
+                    done(seconds * count, count)
+                else:
+                    state = _by_chebyshev(product, row[0], norms, state, lambda: done(seconds))
     return state
+
+
+def _by_taylor(
+    product: _Product,
+    weights: np.ndarray,
+    norms: Sequence[float],
+    state: np.ndarray,
+    count: int,
+    tolerance: float,
+) -> np.ndarray:
+    """Return the state after a slice with the weights w[m, c], from at most `count` terms."""
+    terms = time_ordered.taylor_terms(
+        lambda channel, states: product(channel, states[0])[None], weights[None], state[None], count
+    )
+    # After the term n, those to come add up to at most
+    # sum over j of |psi_(n-j)| reach[j], divided by n + 1 - reach[0].
+    reach = np.cumsum((abs(weights) @ norms)[::-1])[::-1]
+    sizes, state = [np.linalg.norm(state)], state.copy()
+    for term in terms:
+        state += term[0]
+        sizes.insert(0, np.sqrt(np.vdot(term, term).real))
+        if sum(map(mul, sizes, reach)) < tolerance * (len(sizes) - reach[0]):
+            break
+    return state
+
+
+def _by_chebyshev(
+    product: _Product,
+    weights: np.ndarray,
+    norms: Sequence[float],
+    state: np.ndarray,
+    after_term: Callable[[], None],
+) -> np.ndarray:
+    """Return exp(A) times the state, for A = sum over c of w_c A_c, whose norm is at most r.
+
+    The series is that of a constant H. Its terms P_k = (-i)^k T_k(H / r) follow from
+    P_(k+1) = 2 A P_k / r + P_(k-1).
+    """
+    if not (radius := float(abs(weights) @ norms)):
+        return state
+    first, *later = chebyshev_weights(radius, np.float64).tolist()
+    before, now, total = np.zeros_like(state), state.copy(), first * state
+    for degree, weight in enumerate(later, 1):
+        for channel in np.flatnonzero(weights).tolist():
+            before += min(degree, 2) * weights[channel] / radius * product(channel, now)
+        before, now = now, before
+        total += (weight if degree % 4 < 2 else -weight) * now
+        after_term()
+    return np.asarray(total)
 
 
 def _require(products: float, seconds: float, budget: Budget) -> None:
