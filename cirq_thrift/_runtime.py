@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import contextvars
 import functools
@@ -30,6 +31,8 @@ _MEMORY_SHARE = 0.5
 """The share of the memory that jobs side by side may fill."""
 _POLL_SECONDS = 0.05
 """How often the time limits are looked at while waiting for a thread."""
+_BACKGROUND = "cirq_thrift background call"
+"""The name of the threads of `interruptible`."""
 
 
 class _Compiling(numba.core.event.Listener):
@@ -203,10 +206,23 @@ def interruptible(job: Callable[[], T], *, wanted: bool = True) -> T:
 
     with time_limit(math.inf) as limit:
         try:
-            threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True).start()
+            context = contextvars.copy_context()
+            threading.Thread(None, context.run, _BACKGROUND, [run], daemon=True).start()
             return _awaited(future)
         finally:
             limit.end = -math.inf
+
+
+@atexit.register
+def _let_background_calls_finish() -> None:
+    """Wait for what `interruptible` has left running, since exit would free its memory under it.
+
+    After an uncaught Ctrl-C there is no need: Python then ends by that signal, and frees nothing.
+    """
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        for thread in threading.enumerate():
+            if thread.name == _BACKGROUND and thread.is_alive():
+                thread.join()
 
 
 def _awaited(future: Future[T]) -> T:

@@ -3,6 +3,8 @@
 import ctypes
 import math
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -81,6 +83,32 @@ def test_a_time_limit_ends_the_wait_for_a_call_without_checkpoints():
     with pytest.raises(OutOfTime), time_limit(math.inf) as limit:
         interruptible(call)
     released.set()
+
+
+LEFT_RUNNING = """
+import atexit, threading
+from cirq_thrift import _runtime
+
+exiting = threading.Event()
+atexit.register(exiting.set)
+
+def call():
+    limit.end = 0
+    exiting.wait()
+    threading.Event().wait(0.3)
+    print("finished")
+
+try:
+    with _runtime.time_limit(1e9) as limit:
+        _runtime.interruptible(call)
+except _runtime.OutOfTime:
+    print("given up")
+"""
+
+
+def test_the_process_does_not_exit_under_a_call_that_is_still_running():
+    run = subprocess.run([sys.executable, "-c", LEFT_RUNNING], capture_output=True, check=True)
+    assert run.stdout.split() == [b"given", b"up", b"finished"]
 
 
 def test_a_call_in_a_thread_passes_on_its_result_and_its_exception():

@@ -14,6 +14,9 @@ from cirq_thrift._simulation.vectors.krylov import LinearMap
 
 _CHUNK = 500
 """Repeats are run in circuits of about so many layers, which outweigh the cost of a call."""
+_UPDATES_AT_ONCE, _LEAST_GATES = 2**28, 4
+"""Neither Ctrl-C nor a time limit can end a call to qsim. So one call gets only this product of
+gates and amplitudes, which takes about half a second, or else these few gates."""
 _THREADED_QUBITS = 20
 """On fewer qubits, qsim's threads only wait for each other, badly so on a busy machine."""
 _MERGED_AS_FOR_AMPLITUDES = 2**12
@@ -55,14 +58,14 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
     if rounds <= 1:
         runs = [(tuple(schedule), 1)]
     gate_class = cirq.MatrixGate if single else _BlasGate
-    circuits = []
+    circuits, at_once = [], max(_LEAST_GATES, _UPDATES_AT_ONCE >> schedule.size)
     for layers, count in runs:
         operations = [
             gate_class(matrix, unitary_check=False).on(*(qubits[q] for q in targets))
             for targets, matrix in merge_gates(layers, _MERGED_AS_FOR_AMPLITUDES)
         ]
-        if operations:
-            circuits += [cirq.Circuit(operations)] * count
+        firsts = range(0, len(operations), at_once)
+        circuits += [cirq.Circuit(operations[k : k + at_once]) for k in firsts] * count
 
     def run(state: np.ndarray) -> np.ndarray:
         for circuit in circuits:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._runtime import interruptible
 from cirq_thrift._schedule.layers import exponential, inverse_run
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import Cost, OutOfReach
@@ -24,6 +25,8 @@ WIDEST = 2**12
 """The states in a sector whose dense matrix takes about a minute."""
 _WORTH_PROBING = 200
 """In wider sectors it pays to test the symmetry on two states before evolving all."""
+_WORTH_A_THREAD = 500
+"""In wider sectors one product or diagonalisation would keep Ctrl-C waiting."""
 _SECONDS_AT_LEAST = 1e-4
 """The fixed cost of a comparison, however small the system."""
 _SECONDS_PER_MULTIPLICATION = 1e-9
@@ -59,7 +62,7 @@ class Unitaries:
     def exact(self) -> SectorMatrices:
         """The exact evolution."""
         if not self._exact:  # cached_property would make threads wait for each other.
-            self._exact = self._solve()
+            self._exact = interruptible(self._solve, wanted=self.sectors.width > _WORTH_A_THREAD)
         return self._exact
 
     def cost(self, *, on_modes: bool) -> Cost:
@@ -102,7 +105,8 @@ class Unitaries:
         for sectors in self._ever_coarser():
             if sectors is not self.sectors and sectors.width > widest:
                 raise OutOfReach("the circuit breaks a symmetry that the exact engine needs")
-            if (actual := _unitary_of(schedule, sectors, rounding)) is not None:
+            job = functools.partial(_unitary_of, schedule, sectors, rounding)
+            if (actual := interruptible(job, wanted=sectors.width > _WORTH_A_THREAD)) is not None:
                 if sectors not in self._coarser_exact and sectors is not self.sectors:
                     self._coarser_exact[sectors] = sectors.matrices(self.evolve(sectors.seed()))
                 return actual, self._coarser_exact.get(sectors) or self.exact
