@@ -1,4 +1,4 @@
-"""Whether the combined error bar holds in every basis: the section `bases` of validate_mitigation.
+"""Whether the combined error bar holds in every basis: two sections of validate_mitigation.
 
 Every row of each table counts: all sites and all pairs, at two times, for two seeds.
 """
@@ -92,6 +92,22 @@ def judged(rows, digits=3):
     errors, bars = rows.value - rows.exact, np.hypot(rows.stderr, rows.systematic)
     within = (abs(errors) <= 2 * bars).mean()
     return f"{rms(errors):.{digits}f}", f"{rms(bars):.{digits}f}", f"{within:.0%}"
+
+
+def placements(quick):
+    """Small chains with unknown angles, each placed again and again on qubits not used before."""
+    properties = cirq_google.engine.load_device_noise_properties("willow_pink")
+    calibration = dataclasses.replace(properties, fsim_errors={})
+    header("model", "tables", "RMS error, bar, within two", "within two, in the worst table")
+    for model in FITTED[:1] if quick else [HELD_OUT[4], HELD_OUT[1], FITTED[0]]:
+        used, tables = [], []
+        for seed in range(1 if quick else 8):
+            qubits = ct.place(model.hamiltonian, "willow_pink", calibration=calibration, avoid=used)
+            used += qubits
+            options = {"knows_angles": False, "qubits": qubits, "repetitions": 5000}
+            tables += [measured(model, basis, [seed], **options) for basis in "XYZ"]
+        worst = min((judged(table)[2] for table in tables), key=lambda share: int(share[:-1]))
+        row(model.name, len(tables), ", ".join(judged(pd.concat(tables))), worst)
 
 
 def bases(quick):

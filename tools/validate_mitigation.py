@@ -2,6 +2,7 @@
 
 errors: the RMS error without and with mitigation, its combined bar, and how often that holds.
 bases: the same in X, Y and Z, from other states too, on models that no constant was fitted to.
+placements: how often the bar holds if the gates' wrong angles are unknown, all over the chip.
 tuned: the same with tuned gates, on 18 qubits too.
 parts: the error with tuned gates, where one technique is changed.
 checks: what selection on Gauss laws, and on borrowed qubits, gains.
@@ -20,7 +21,7 @@ import cirq
 import numpy as np
 import pandas as pd
 from common import header, in_fresh_process, random_fields, row, run_sections, timed
-from error_bars import bases, judged
+from error_bars import bases, judged, placements
 from noisy_machine import Drifting, Noisy
 from openfermion import QubitOperator
 
@@ -226,6 +227,7 @@ if __name__ == "__main__":
         scale=scale,
         errors=errors,
         bases=bases,
+        placements=placements,
         tuned=tuned,
         parts=parts,
         checks=checks,

@@ -46,6 +46,7 @@ class Readouts:
     def __init__(self, record: Record, *, mitigated: bool) -> None:
         self._record, self._mitigated = record, mitigated
         self._known: dict[Tally, Readout] = {}
+        self._blind: dict[Tally, list[int]] = {}
         self._has_warned = False
         self._tallies_of: tuple[int, dict[Tally, list[Result]]] = 0, {}  # With so many results.
 
@@ -78,9 +79,15 @@ class Readouts:
                 earlier = list(itertools.takewhile(lambda other: other != tally, tallies))
             while earlier and _agree(pooled, other := self._counts(tallies[earlier.pop()])):
                 pooled = _Counts(pooled.misread + other.misread, pooled.shots + other.shots)
-            flips = self._without_blind(pooled.misread / pooled.shots)
-            self._known[tally] = Readout(flips, pooled.shots)
+            flips = pooled.misread / pooled.shots
+            self._blind[tally] = np.flatnonzero(flips.sum(axis=0) > BLIND).tolist()
+            self._known[tally] = Readout(self._without_blind(flips), pooled.shots)
         return self._known[tally]
+
+    def blind(self, tally: Tally) -> list[int]:
+        """Return the numbers of the qubits that cannot tell 0 from 1."""
+        self.of(tally)
+        return self._blind[tally]
 
     @property
     def _design(self) -> Design:
@@ -126,7 +133,7 @@ class Readouts:
             if not self._mitigated:
                 anew = ", with another path" if self._record.file else ""
                 raise ValueError(f"{problem}; avoid that qubit or use more repetitions{anew}")
-            warn(f"{problem}; such qubits are left uncorrected and mean little, so avoid them")
+            warn(f"{problem}; the bars of such qubits span every value, so avoid them")
             self._has_warned = True
         return np.where(total > BLIND, 0, flips)
 

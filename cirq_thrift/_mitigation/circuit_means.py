@@ -30,8 +30,6 @@ import numpy as np
 from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._schedule.layers import EYE2, SWAP, Gate, kron
-from cirq_thrift._simulation.vectors import expectations
-from cirq_thrift._simulation.vectors.gates import apply_gates, basis_vector, widen
 
 Errors = Callable[[cirq.Operation], np.ndarray]
 """A function that returns the unitary error after a two-qubit gate in each variant, of shape
@@ -87,10 +85,11 @@ def means(
     mean_of: dict[_Factor, np.ndarray] = {}
     with one_thread():
         for window, wire_sets in asked.items():
-            strings = [tuple((window.index(wire), "Z") for wire in wires) for wires in wire_sets]
-            states = _final_states(gates, rotations, window)
-            table = np.transpose([expectations.means(state, strings) for state in states])
-            mean_of |= {(window, wires): row for wires, row in zip(wire_sets, table)}
+            chances = np.abs(_final_states(gates, rotations, window)) ** 2
+            for wires in wire_sets:
+                mask = sum(1 << window[::-1].index(wire) for wire in wires)
+                is_odd = np.bitwise_count(np.arange(chances.shape[1]) & mask) & 1
+                mean_of[window, wires] = chances @ (1 - 2.0 * is_odd)
     return np.transpose(
         [np.prod([mean_of[factor] for factor in factors], axis=0) for factors in factorised]
     )
@@ -183,8 +182,8 @@ def _factors(wires: list[int], homes: dict[int, tuple[int, ...]]) -> list[_Facto
 
 def _final_states(
     gates: list[_WiredGate], rotations: dict[int, np.ndarray], window: tuple[int, ...]
-) -> list[np.ndarray]:
-    """Return the state vector of the window at the end of the circuit, for each variant."""
+) -> np.ndarray:
+    """Return the window's states at the end of the circuit, of shape (variants, amplitudes)."""
     place = {wire: k for k, wire in enumerate(window)}
     inside: list[Gate] = []
     for gate in gates:
@@ -193,11 +192,13 @@ def _final_states(
             matrices = gate.matrices if len(sides) == 2 else _one_side(gate, sides[0])
             inside.append((tuple(place[gate.wires[side]] for side in sides), matrices))
     closing: list[Gate] = [((place[wire],), rotations[wire]) for wire in window]
-    zeros, vectors = basis_vector([0] * len(window))[:, None], []
-    for variant in range(len(gates[0].matrices) if gates else 1):
-        variant_gates = [(targets, matrices[variant]) for targets, matrices in inside] + closing
-        vectors.append(apply_gates(widen(variant_gates, len(zeros)), zeros)[:, 0])
-    return vectors
+    states = np.zeros((len(gates[0].matrices) if gates else 1, *[2] * len(window)), complex)
+    states.reshape(len(states), -1)[:, 0] = 1
+    for targets, matrices in inside + closing:
+        axes, front = [1 + target for target in targets], range(1, 1 + len(targets))
+        columns = np.moveaxis(states, axes, front).reshape(len(states), 2 ** len(targets), -1)
+        states = np.moveaxis((matrices @ columns).reshape(states.shape), front, axes)
+    return states.reshape(len(states), -1)
 
 
 def _one_side(gate: _WiredGate, side: int) -> np.ndarray:

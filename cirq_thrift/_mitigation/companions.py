@@ -31,7 +31,7 @@ _LEAST_SIGNAL = 0.1
 
 def surviving_in_twin(estimate: np.ndarray, products: Products, bits: Sequence[int]) -> np.ndarray:
     """Return the share of each product that survives in a twin which prepares these bits."""
-    return _limited(estimate * twin_signs(products, bits))
+    return np.asarray(estimate * twin_signs(products, bits))
 
 
 def twin_signs(products: Products, bits: Sequence[int]) -> np.ndarray:
@@ -41,8 +41,8 @@ def twin_signs(products: Products, bits: Sequence[int]) -> np.ndarray:
 
 def surviving_in_training(
     estimate: np.ndarray, trained: Products, true_means: np.ndarray, products: Products
-) -> np.ndarray:
-    """Return the share of each of the `products` that is expected to survive.
+) -> np.ndarray | None:
+    """Return the share of each of the `products` that is expected to survive; None if unknown.
 
     `estimate` and `true_means` are of the `trained` products. A length that has too little signal
     among them takes the share of the nearest that has enough.
@@ -54,16 +54,21 @@ def surviving_in_training(
             shares[length] = estimate @ true / (true @ true)
     if not shares:
         warn(f"the training circuit has no signal, so nothing is corrected by it; {_FIX}")
-        return np.ones((len(estimate), len(products)))
+        return None
     nearest = (min(shares, key=lambda length: abs(length - len(p))) for p in products)
-    return _limited(np.transpose([shares[length] for length in nearest]))
+    return np.transpose([shares[length] for length in nearest])
 
 
-def _limited(shares: np.ndarray) -> np.ndarray:
-    """Return the shares, but at least `_LEAST_SURVIVING`, with their errors unchanged."""
+def divisors(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the means are divided by, and the most that this leaves missing of each.
+
+    The divisors are the surviving shares, but at least `_LEAST_SURVIVING`, with their errors
+    unchanged. A true mean is at most 1, so it can lack no more than the share that is not restored.
+    """
     if shares[0].min() < _LEAST_SURVIVING:
         warn(
             f"under {_LEAST_SURVIVING:.0%} of a signal survives the noise, so its value is only "
-            f"partly corrected and means little; {_FIX}"
+            f"partly corrected, and its bar is wide; {_FIX}"
         )
-    return np.asarray(shares + np.maximum(0, _LEAST_SURVIVING - shares[0]))
+    raised_by = np.maximum(0, _LEAST_SURVIVING - shares[0])
+    return shares + raised_by, np.minimum(1, raised_by / _LEAST_SURVIVING)

@@ -5,8 +5,13 @@ in probability, and turn the state. A turn hardly changes a spin that lies along
 but moves one across it in proportion to the angle. So the effect depends on the circuit and on the
 basis, and it is found by simulating the circuit with and without the errors.
 
-The errors are the calibration's. If it has none, a few sets are drawn at random, with the size that
+The errors are the calibration's. If it has none, many sets are drawn at random, with the size that
 the circuit's loss suggests. Twirls cancel the part of each error that they reach.
+
+A chip has one set of errors, which moves all means of a circuit at once. So their typical shift is
+no error bar: on one placement in twenty, many means would miss it together. Two bars are made to
+hold the largest shift of all the sets instead. If the chip's set is like those drawn, it is no more
+likely than any of them to give the largest, so it exceeds that with a chance of 1 in `_DRAWS` + 1.
 """
 
 from __future__ import annotations
@@ -22,12 +27,12 @@ from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._mitigation import circuit_means, frames
 from cirq_thrift._mitigation.estimation import Products
 
-_DRAWS = 8
-"""The sets of angle errors that are drawn if they are unknown. Each costs one simulation."""
-_COHERENT_SHARE = 0.5
+_DRAWS = 64
+"""The sets of angle errors that are drawn if they are unknown. They are simulated together."""
+_COHERENT_SHARE = 0.34
 """The infidelity of a gate's unknown angle errors, as a share of the circuit's loss for each gate.
-It is about 0.2 on the virtual Willow and Rainbow. This larger value, fitted on the `FITTED`
-models of tools/error_bars.py, also covers the placements on which the errors happen to align."""
+On the virtual Willow the first is 0.00107, averaged over all couplers, whose angles say little
+of their calibrated errors. The second is 0.0032 for the `FITTED` of tools/error_bars.py."""
 _WHOLE_UP_TO = 14
 """The most qubits that are simulated exactly. Larger circuits use windows, which are quicker."""
 _NEGLIGIBLE = 1e-3

@@ -55,7 +55,7 @@ class Noise:
         misreads: The chances of misreading a zero (row 0) and a one (row 1).
         corrected: Whether the readout errors were measured, and have been undone.
         overlooked: The loss for each qubit that the correction knows nothing of, as a twin knows
-            nothing of the preparation.
+            nothing of the preparation, or of a recalibration between it and its echo.
     """
 
     loss: np.ndarray
@@ -125,17 +125,22 @@ def _undone_damping(means: np.ndarray, correction: np.ndarray, lengths: np.ndarr
 
 
 def squared_errors(
-    bias: np.ndarray, unsigned: np.ndarray, shifts: list[np.ndarray], wanted: Observables
+    bias: np.ndarray, unsigned: np.ndarray, shifts: np.ndarray, wanted: Observables
 ) -> np.ndarray:
     """Return the squared systematic error of each wanted observable.
 
-    `bias` and `unsigned` are the `Harm` to the observables' Pauli strings. `shifts` holds an array
-    (draws, strings) for each circuit, with the changes that its wrong angles cause.
+    `bias` and `unsigned` are the `Harm` to the observables' Pauli strings. `shifts` are the changes
+    that wrong angles cause in them, with one row if those are known. Otherwise there is a row for
+    each random draw, and two bars hold the largest (see `miscalibration`).
     """
-    turned = np.sqrt(sum(np.square(wanted.weights @ draws.T).mean(axis=1) for draws in shifts))
+    if len(shifts) == 1:
+        turned = blurred(wanted.weights @ shifts[0], wanted)
+    else:  # The worst draw moves a mean the same way as the damping does, so the two add up.
+        largest = np.abs(wanted.weights @ (shifts - bias).T).max(axis=1) / 2
+        turned = np.maximum(largest, blurred(largest, wanted))
     return np.asarray(
         blurred(wanted.weights @ bias, wanted) ** 2
-        + blurred(turned + np.zeros(len(wanted.listed)), wanted) ** 2
+        + turned**2
         + wanted.weights.power(2) @ unsigned**2
     )
 

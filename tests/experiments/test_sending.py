@@ -102,6 +102,19 @@ def test_a_run_that_is_killed_has_named_its_jobs(path):
     assert_each_ran_once(service, path, 3)
 
 
+def test_an_interrupt_leaves_the_jobs_under_way_to_be_fetched(path):
+    service = Service()
+    with (
+        mock.patch("cirq_thrift._experiments.sending._result", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt) as caught,
+    ):
+        run(None, service.sampler())
+    close_streams()
+    assert len(service.jobs) > len(caught.value.shots) == 0
+    run(caught.value.shots_path, service.sampler())
+    assert_each_ran_once(service, caught.value.shots_path)
+
+
 def test_a_job_that_failed_is_sent_again_and_leaves_no_file_if_it_was_the_first(path):
     service = Service()
     service.fails = {0, 3}

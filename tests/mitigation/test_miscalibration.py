@@ -91,6 +91,15 @@ def test_bars_hold_without_mitigation_in_every_basis(basis, knows_angles):
     assert_honest(error_bars.measured(error_bars.FITTED[0], basis, [0], knows_angles=knows_angles))
 
 
+def test_bars_hold_on_couplers_whose_unknown_angles_are_far_worse_than_their_errors_suggest():
+    """One of them has a stray phase of 0.12, which alone exceeds its calibrated error."""
+    qubits = [cirq.GridQubit(*place) for place in [(3, 9), (3, 10), (4, 10), (4, 11), (4, 12)]]
+    options = {"knows_angles": False, "qubits": qubits, "method": "thrift2"}
+    table = error_bars.measured(error_bars.HELD_OUT[4], "Z", [0], **options)
+    assert abs(table.value - table.exact).max() > 0.4
+    assert_honest(table)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("mitigate", [True, False])
 @pytest.mark.parametrize("basis", "XYZ")

@@ -138,6 +138,11 @@ def test_interleaving_lowers_the_error_of_a_drifting_processor():
         for m in (parts, [*parts, "interleave"])
     )
     assert abs(laps.value - laps.exact).mean() < abs(blocks.value - blocks.exact).mean() / 2
+    for table in (blocks, laps):
+        assert (
+            abs(table.value - table.exact) <= 2 * np.hypot(table.stderr, table.systematic)
+        ).all()
+    assert laps.systematic.mean() < blocks.systematic.mean() / 2
 
 
 @pytest.mark.slow

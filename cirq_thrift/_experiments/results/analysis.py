@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from cirq_thrift._experiments import bases
+from cirq_thrift._experiments import bases, origins
 from cirq_thrift._experiments.design import EVOLUTION, READOUT, TRAINING, TWIN, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
@@ -87,7 +87,7 @@ class Analysis:
         estimate = np.zeros((1 + replicas.REPLICAS, count := len(wanted.strings)))
         bias, unsigned = np.zeros((2, count))
         variances = np.zeros(len(wanted.listed))
-        kept, shifts = 1.0, []
+        kept, shifts = 1.0, np.zeros((1, count))
         for circuits in self._circuits[number].values():
             run = self._design.runs[circuits[EVOLUTION][0]]
             if not (columns := by_basis[run.basis]):
@@ -102,9 +102,9 @@ class Analysis:
             estimate[:, columns] += run.weight * means.estimate
             if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
                 harm, turns = self._harm(point, circuits, products, means)
-                bias[columns], unsigned[columns] = harm.bias, harm.unsigned
-                shifts.append(np.zeros((len(turns), count)))
-                shifts[-1][:, columns] = harm.surviving * turns
+                bias[columns], unsigned[columns] = harm.bias, np.hypot(harm.unsigned, means.doubt)
+                shifts = shifts + np.zeros((len(turns), 1))  # A row for each set of angles.
+                shifts[:, columns] = harm.surviving * turns
                 kept = min(kept, means.kept)
         values = wanted.values(estimate)
         if np.isnan(values).any():
@@ -150,7 +150,7 @@ class Analysis:
             numbers = circuits[role]
             return self._means.mitigated(numbers, wanted, self._selected(point, numbers[0]))
 
-        means = of(EVOLUTION, products)
+        means, surviving = of(EVOLUTION, products), None
         if TWIN in circuits:
             bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
             surviving = companions.surviving_in_twin(of(TWIN, products).estimate, products, bits)
@@ -159,9 +159,7 @@ class Analysis:
             surviving = companions.surviving_in_training(
                 of(TRAINING, trained).estimate, trained, np.array(true), products
             )
-        else:
-            return means
-        return _divided(means, surviving)
+        return means if surviving is None else _divided(means, *companions.divisors(surviving))
 
     def _unmitigated(
         self, point: Point, circuits: _Circuits, products: Products, sums: scipy.sparse.csr_array
@@ -176,15 +174,16 @@ class Analysis:
             means, variances = direct.means_and_variances(
                 shots, products, (sums * scales).tocsr(), selection, readout, self._rng
             )
-            return Means(means[None], None, selection, selection.weights(shots).mean()), variances
+            kept = selection.weights(shots).mean()
+            return Means(means[None], None, selection, kept, np.zeros(len(products))), variances
 
         if TWIN not in circuits:
             return of(EVOLUTION, 1.0)
         bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
         twin = of(TWIN, 1.0)[0].estimate
-        surviving = companions.surviving_in_twin(twin, products, bits)
+        surviving, missing = companions.divisors(companions.surviving_in_twin(twin, products, bits))
         means, variances = of(EVOLUTION, 1 / surviving[0])
-        means = _divided(means, surviving)
+        means = _divided(means, surviving, missing)
         slopes = means.estimate[0] / surviving[0] * companions.twin_signs(products, bits)
         return means, variances + of(TWIN, slopes)[1]
 
@@ -194,7 +193,8 @@ class Analysis:
         """Return what noise does to a run, and the shifts (draws, products) by its wrong angles.
 
         The saved calibration is ignored if the shots refute it. Without one, the loss and the
-        shifts are zero.
+        shifts are zero. That is no estimate for a real processor, whose errors are therefore NaN
+        unless a symmetry or a correction shows its noise.
         """
         number, *fold = circuits[EVOLUTION]
         run, readout = self._design.runs[number], self._means.readout(number)
@@ -218,16 +218,24 @@ class Analysis:
                 noise = predicted
                 if TWIN in circuits and not fold:
                     of_twin = self._record.of_run(circuits[TWIN][0])[0].noise or calibrated
-                    overlooked = max(0.0, sum(calibrated.loss) - sum(of_twin.loss)) / len(qubits)
+                    overlooked = abs(sum(calibrated.loss) - sum(of_twin.loss)) / len(qubits)
                     noise = dataclasses.replace(noise, overlooked=overlooked)
         harm = noise.harm(
             shots, conserved, means.selection, products, means.estimate[0], means.correction
         )
+        is_real = self._record.of_run(number)[0].origin.kind == origins.PROCESSOR
+        if is_real and calibrated is None and not groups and means.correction is None:
+            harm = harm._replace(unsigned=np.full(len(products), np.nan))
         return harm, turns
 
 
-def _divided(means: Means, surviving: np.ndarray) -> Means:
-    """Return the means divided by the shares that survive, which adds to their correction."""
+def _divided(means: Means, surviving: np.ndarray, missing: np.ndarray) -> Means:
+    """Return the means divided by the shares that survive, which adds to their correction.
+
+    `missing` is the most that each mean may still lack.
+    """
     estimate = means.estimate / surviving
     earlier = 0 if means.correction is None else means.correction
-    return means._replace(estimate=estimate, correction=earlier + estimate[0] - means.estimate[0])
+    correction = earlier + estimate[0] - means.estimate[0]
+    doubt = np.hypot(means.doubt, missing)
+    return means._replace(estimate=estimate, correction=correction, doubt=doubt)

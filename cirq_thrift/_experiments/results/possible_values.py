@@ -145,7 +145,8 @@ def _diagonalised(terms: _Terms) -> tuple[float, float] | None:
     for number, string in enumerate(terms):
         for qubit, letter in string:
             holders[qubit][letter] |= 1 << number
-    signs, kept = Span(), {}
+    signs = Span()
+    kept: dict[int, int] = {}
     for qubit, by_letter in sorted(holders.items()):
         if len(by_letter) == 1:
             (signed,) = by_letter.values()

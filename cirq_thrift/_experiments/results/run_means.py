@@ -8,6 +8,8 @@ A circuit is named by the numbers of its runs: the plain one, and then its fold 
 from __future__ import annotations
 
 import collections
+import functools
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ import scipy.sparse.csgraph
 from cirq_thrift._experiments.design import Result
 from cirq_thrift._experiments.readouts import Readouts, Tally
 from cirq_thrift._experiments.saved.record import Record
-from cirq_thrift._mitigation import replicas, zero_noise
+from cirq_thrift._mitigation import drift, replicas, zero_noise
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
 from cirq_thrift._mitigation.local_selection import LocalSelection
@@ -35,12 +37,15 @@ class Means(NamedTuple):
         correction: How far a fold or a companion moved each mean; None without either.
         selection: The post-selection on groups that was applied.
         kept: The mean weight that post-selection gives a shot.
+        doubt: The error of each mean from what went wrong in these runs: a qubit that cannot be
+            read, a drift, or a signal too weak to restore.
     """
 
     estimate: np.ndarray
     correction: np.ndarray | None
     selection: Selection
     kept: float
+    doubt: np.ndarray
 
 
 class RunMeans:
@@ -78,8 +83,10 @@ class RunMeans:
             kept = min(kept, local.kept)
         else:
             means = [self._estimate(number, products, selection) for number in numbers]
+        blind = self._blind_columns(numbers)
+        doubt = np.array([not blind.isdisjoint(product) for product in products], dtype=float)
         if len(numbers) == 1:
-            return Means(means[0], None, selection, kept)
+            return Means(means[0], None, selection, kept, doubt)
         unselected, lengths = None, np.array(list(map(len, products)))
         if not selected.is_empty:
             unselected = zero_noise.Pair(
@@ -87,7 +94,41 @@ class RunMeans:
             )
         pair, is_thin = zero_noise.Pair(*means), self._design.runs[numbers[0]].thin
         at_zero = zero_noise.extrapolated(pair, unselected, lengths, self._rng, is_thin=is_thin)
-        return Means(*at_zero, selection, kept)
+        doubt = np.hypot(doubt, self._drift(numbers, products, *at_zero))
+        return Means(*at_zero, selection, kept, doubt)
+
+    def _blind_columns(self, numbers: Sequence[int]) -> set[int]:
+        """Return the columns whose qubit could not tell 0 from 1 during any of these runs."""
+        results = [result for number in numbers for result in self._record.of_run(number)]
+        blind = {q for tally, _ in self._shares(results) for q in self._readouts.blind(tally)}
+        return {k for k, qubit in enumerate(self._design.runs[numbers[0]].read) if qubit in blind}
+
+    def _drift(
+        self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray
+    ) -> np.ndarray:
+        """Return the error of each mean from a change of the noise before the fold ran."""
+        plain, fold = numbers
+        shots, times = self._record.shots(plain), self._times
+        errors = drift.seen_in_shots(shots, times[plain], times[fold].mean(), products, means[0])
+        plain_loss, fold_loss = (
+            [sum(r.noise.loss) for twirl in self._record.by_twirl(k) for r in twirl if r.noise]
+            for k in numbers
+        )
+        if plain_loss and fold_loss:
+            losses = statistics.fmean(plain_loss), statistics.fmean(fold_loss)
+            errors = np.hypot(errors, drift.seen_in_calibrations(*losses, correction))
+        return errors
+
+    @functools.cached_property
+    def _times(self) -> list[np.ndarray]:
+        """For each run, how many shots of the experiment came before the middle of each twirl."""
+        times, done = [np.zeros(run.twirls) for run in self._design.runs], 0
+        for run, first, twirls, repetitions in (result.job for result in self._record.results):
+            middles = done + repetitions * (np.arange(twirls) + 0.5)
+            share = repetitions / self._design.runs[run].repetitions
+            times[run][first : first + twirls] += share * middles
+            done += twirls * repetitions
+        return times
 
     def _distances(self, number: int) -> np.ndarray:
         """Return how many of the circuit's couplers lie between each two columns of a run."""
