@@ -70,9 +70,10 @@ def build_circuit(
         steps: The number of steps.
         error: The error to meet with the least two-qubit depth.
         max_depth: The two-qubit depth within which to reach the least error.
-        metric: "spectral", "infidelity", or "observables": the largest error of an expectation
-            value, from `initial_state`. On a device with no target, "spectral" gives way to
-            "infidelity".
+        metric: "spectral", the error of the worst state; "infidelity", that of `initial_state` or
+            else the mean over basis states; or "observables", the largest error of an expectation
+            value, from `initial_state`. On a device with no target, "spectral" gives way to the
+            infidelity of `initial_state`, or else of random states.
         gateset: "cz", "cphase" (CZ to any power), "sqrt_iswap" or "sycamore". None gives arbitrary
             two-qubit gates, or the device's gate.
         device: "willow_pink", "weber", "rainbow", a `cirq_google.GridDevice`, or a processor's

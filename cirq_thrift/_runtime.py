@@ -64,26 +64,28 @@ class Deadline:
     """The end of a time budget that starts now. The time that Numba compiles for does not count.
 
     Attributes:
+        start: The time by `time.monotonic`.
         end: The time by `time.monotonic`, if nothing has to be compiled.
         cut_short: Whether `passed` has ever returned True, so that some work was left undone.
     """
 
     def __init__(self, seconds: float) -> None:
-        self._start, self._compiled = time.monotonic(), _COMPILING.seconds
-        self.end, self.cut_short = self._start + seconds, False
+        self.start, self._compiled = time.monotonic(), _COMPILING.seconds
+        self.end, self.cut_short = self.start + seconds, False
 
     @property
     def spent(self) -> float:
         """The seconds since the start."""
-        return time.monotonic() - self._start - (_COMPILING.seconds - self._compiled)
+        return time.monotonic() - self.start - (_COMPILING.seconds - self._compiled)
 
     def passed(self) -> bool:
         """Return whether the budget is spent.
 
         Ask only when there is more work to do, since a True answer sets `cut_short`.
         """
-        self.cut_short = self.cut_short or self._start + self.spent >= self.end
-        return self.cut_short
+        has_passed = self.start + self.spent >= self.end
+        self.cut_short |= has_passed
+        return has_passed
 
 
 class OutOfTime(Exception):
@@ -104,6 +106,11 @@ def time_limit(seconds: float) -> Iterator[Deadline]:
         yield limit
     finally:
         _LIMITS.reset(token)
+
+
+def seconds_left() -> float:
+    """Return the seconds until the first `time_limit` passes; infinity if there is none."""
+    return min((limit.end - limit.start - limit.spent for limit in _LIMITS.get()), default=math.inf)
 
 
 def checkpoint() -> None:

@@ -1,6 +1,7 @@
 """How soon work ends when it is told to: by a time budget, or by Ctrl-C.
 
 budgets: the seconds that `exact_values` takes, beside 1.5 times its budget plus two.
+plans: the same for `plan`, with a target of 0.05.
 interrupts: the seconds from Ctrl-C to `KeyboardInterrupt`, in a process that this tool starts.
 """
 
@@ -11,7 +12,7 @@ import time
 import warnings
 
 import lattice_instances
-from common import header, random_fields, row, run_sections
+from common import header, long_range, random_fields, row, run_sections
 from openfermion import QubitOperator
 from published_instances import gauge_theory
 
@@ -50,6 +51,33 @@ def budgets(quick):
         except ValueError:
             answer = "refused"
         row(name, answer, f"{watch.spent:.1f}", f"{1.5 * budget + 2:g}")
+
+
+def plans(quick):
+    observables = {"metric": "observables", "initial_state": "neel"}
+    cases = [
+        ("Heisenberg 100, T = 100", lambda: chain(100), 100, {}),
+        ("Heisenberg 50, tuned", lambda: chain(50), 8, observables | {"optimize": True}),
+        ("Heisenberg 12", lambda: chain(12), 8, {}),
+        ("1 / r^1.5 on 50", lambda: long_range(50, 1.5), 1, {}),
+        ("Hubbard 6x6", lambda: ct.fermi_hubbard((6, 6), 1, 4), 0.5, observables),
+        ("Ramp on 7x9", ramp, 3, observables),
+    ]
+    header("problem", "budget", "depth", "confirmed", "seconds", "allowed")
+    for name, make, duration, options in cases[:1] if quick else cases:
+        for budget in [0.2] if quick else [2, 10]:
+            hamiltonian, watch = make(), Deadline(budget)
+            with warnings.catch_warnings(action="ignore"):
+                plan = ct.plan(hamiltonian, duration, error=0.05, time_budget=budget, **options)
+            cells = plan.depth, "yes" if plan.error.confirmed else "no", f"{watch.spent:.1f}"
+            row(name, budget, *cells, f"{1.5 * budget + 2:g}")
+
+
+def ramp():
+    """From a staggered field to XY couplings on a 7x9 grid, linearly over a time of 3."""
+    field = sum(QubitOperator(f"Z{k}", (-1) ** k) for k in range(63))
+    couplings = lattice_instances.grid((7, 9), lattice_instances.XY)
+    return [(field, lambda t: 1 - t / 3), (couplings, lambda t: t / 3)]
 
 
 def _route_commuting_sets():
@@ -116,4 +144,4 @@ def interrupts(quick):
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, budgets=budgets, interrupts=interrupts)
+    run_sections(__doc__, budgets=budgets, plans=plans, interrupts=interrupts)

@@ -9,13 +9,12 @@ unconfirmed: the light cones' figure of tuned 5x5 spins and 4x4 fermions, beside
 """
 
 import warnings
-from unittest import mock
 
 import aqc_tensor
 import chain_answers
 import cirq
 import numpy as np
-from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from common import header, in_fresh_process, random_fields, row, run_sections, timed, windows_alone
 from hubbard_answers import HUBBARD_4X4, by_ffsim
 from lattice_instances import XY, XYZ, grid, ising
 from validate_lattices import only
@@ -24,7 +23,6 @@ import cirq_thrift as ct
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.request import Request
-from cirq_thrift._planning.search import confirming
 
 
 def tilted_ising(size):
@@ -162,7 +160,7 @@ def unconfirmed(quick):
     header("model", "T", "layers", "figure", "true", "ratio")
     for name, h, state, time, method, steps in [] if quick else cases:
         options = {"metric": "observables", "initial_state": state}
-        with mock.patch.object(confirming._Checker, "checked", return_value=None):
+        with windows_alone():
             plan = ct.plan(
                 h, time, method=method, steps=steps, gateset="cz", optimize=True, **options
             )

@@ -3,12 +3,13 @@
 import functools
 
 import numpy as np
+from tenpy_state import TenpyState
 
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._hamiltonians.states.symmetries import all_symmetries
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._simulation.stepping import Stepper, two_qubit_parts
-from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, MatrixProductState
+from cirq_thrift._simulation.tensor_networks.matrix_product import Cells
 
 BELL = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0]]) / np.sqrt(2)
 """Turns 00 into (00 + 11) / sqrt(2)."""
@@ -16,7 +17,7 @@ BELL = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0]]) / np
 
 def _run(cells, bits, symmetries, gates, cut):
     """The tensors of the state after the gates."""
-    state = MatrixProductState(cells, bits, symmetries, cut, 400)
+    state = TenpyState(cells, bits, symmetries, cut, 400)
     merged = [gate for layer in pack(len(bits), gates) for gate in layer]
     for bond, matrix, _ in cells.bond_gates(merged):
         state.apply(bond, matrix)

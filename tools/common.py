@@ -6,6 +6,7 @@ import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from openfermion import QubitOperator
@@ -16,6 +17,11 @@ import cirq_thrift as ct
 def random_fields(sites, seed=0):
     """Fields drawn uniformly from [-1, 1]."""
     return np.random.default_rng(seed).uniform(-1, 1, sites)
+
+
+def windows_alone():
+    """A context in which no whole system is simulated, as for a problem beyond all simulators."""
+    return mock.patch("cirq_thrift._accuracy.judge.WHOLE_SYSTEM", ())
 
 
 def long_range(sites, power, letters="X"):

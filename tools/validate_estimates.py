@@ -5,12 +5,9 @@ the dearer simulations, so that qsim can resolve the infidelity. The table gives
 divided by the measured figure.
 """
 
-from common import header, long_range, random_fields, row, run_sections
+from common import header, long_range, random_fields, row, run_sections, windows_alone
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import engines
-from cirq_thrift._accuracy.questions import Question, Recipe, Subject
-from cirq_thrift._planning.request import Request
 
 SPINS = ["trotter2", "thrift2", "thrift4"]
 HUBBARD = ["trotter2", "thrift2", "small_a4"]
@@ -44,12 +41,8 @@ def cases():
 
 def estimate(h, time, method, steps, metric):
     """The window figure, also where the planner would have an exact one."""
-    request = Request(h, time, method=method, steps=steps)
-    problem = request.problem()
-    method = request.goal().method_for(problem)
-    windows = next(row for row in engines.ENGINES if row.name == "windows")
-    meter = windows.start(Question(problem.hamiltonian, time, metric, problem.layout))
-    return meter.error(Subject(None, Recipe(problem.layout, method, steps))).value
+    with windows_alone():
+        return ct.plan(h, time, method=method, steps=steps, metric=metric).error.value
 
 
 def table(quick):
@@ -57,7 +50,8 @@ def table(quick):
     for name, h, time, methods, error in [next(cases())] if quick else cases():
         ratios, doubt = {"spectral": [], "infidelity": []}, 0.0
         for method in methods:
-            plan = ct.plan(h, time, method=method, error=error)
+            with windows_alone():
+                plan = ct.plan(h, time, method=method, error=error)
             for metric, found in ratios.items():
                 truth = ct.verify(plan.circuit, h, time, metric)
                 found.append(f"{estimate(h, time, method, plan.steps, metric) / truth.value:.2f}")

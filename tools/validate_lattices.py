@@ -15,21 +15,21 @@ from unittest import mock
 
 import lattice_instances as instances
 import numpy as np
-from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from common import header, in_fresh_process, random_fields, row, run_sections, timed, windows_alone
 from hubbard_answers import HUBBARD_4X4, by_ffsim
 from published_instances import gauge_theory
+from tenpy_state import TenpyState
 
 import cirq_thrift as ct
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import default_observables
 from cirq_thrift._hamiltonians.states.symmetries import all_symmetries
 from cirq_thrift._planning.request import Request
-from cirq_thrift._planning.search import confirming
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.interface import Workload
-from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, MatrixProductState
+from cirq_thrift._simulation.tensor_networks.matrix_product import Cells
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 
 ISING_7X9 = {0: -0.1493, 4: 0.0482, 10: 0.2483, 31: 0.2813}
@@ -47,11 +47,6 @@ def only(name):
     kept = [simulator for simulator in simulators.SIMULATORS if simulator.name == name]
     with mock.patch.object(simulators, "SIMULATORS", kept):
         yield
-
-
-def unconfirmed():
-    """A context in which plans rest on the light cones alone."""
-    return mock.patch.object(confirming, "is_wanted", return_value=False)
 
 
 def _reference(shape, time, budget, simulator):
@@ -158,7 +153,7 @@ def _by_quimb(bits, gates, dimension):
 def _by_tenpy(hamiltonian, bits, gates, dimension):
     """The same by ours, which is TeNPy's."""
     cells = Cells(len(bits), [qubits for qubits, _ in gates])
-    state = MatrixProductState(cells, bits, all_symmetries(hamiltonian, bits), 1e-7, dimension)
+    state = TenpyState(cells, bits, all_symmetries(hamiltonian, bits), 1e-7, dimension)
     for bond, matrix, _ in cells.bond_gates(gates):
         state.apply(bond, matrix)
     return state.means([((len(bits) // 2, "Z"),)])[0]
@@ -199,7 +194,7 @@ def _plans(problems, quick):
             else {"device": "willow_pink", "measure": "Z"}
         )
         plan, seconds = timed(ct.plan, h, time, error=target, **where, **options)
-        with unconfirmed():
+        with windows_alone():
             same = {"method": plan.method, "steps": plan.steps, "blocks": plan.candidates[0].blocks}
             estimate = ct.plan(h, time, **same, **where, **options).error.value
         try:
@@ -222,7 +217,7 @@ def _at_scale(shape):
     hamiltonian, state = instances.ising(shape, 2 + random_fields(sites) / 2)
     options = {"metric": "observables", "initial_state": state}
     ct.plan(ct.ising(3, 1), 1, error=0.01)  # Imports.
-    with unconfirmed():
+    with windows_alone():
         planning = timed(ct.plan, hamiltonian, 0.5, error=0.01, **options)[1]
     each = [instances.QubitOperator(f"Z{site}") for site in range(sites)]
     table, seconds = exact_values(hamiltonian, 0.5, state, observables=each, time_budget=600)

@@ -5,19 +5,15 @@ gates: the CZ gates of an echo on 50 qubits, beside those of its two evolutions.
 estimates: the planned error of an echo beyond exact planning, beside the simulated one.
 """
 
-import functools
 import warnings
 
 import numpy as np
-from common import header, random_fields, row, run_sections, timed
+from common import header, random_fields, row, run_sections, timed, windows_alone
 from error_bars import judged
 from openfermion import QubitOperator
 from validate_mitigation import SEEDS, Case, heisenberg, measured
 
 import cirq_thrift as ct
-from cirq_thrift._accuracy import echoes, observed
-from cirq_thrift._accuracy.questions import Question, Recipe, Subject
-from cirq_thrift._planning.request import Request
 
 ISING, HUBBARD = ct.ising((3, 4), 0.3), ct.fermi_hubbard(6, 1, 4)
 EXPERIMENTS = [
@@ -58,32 +54,18 @@ def gates(quick):
 def _estimated(hamiltonian, time, butterfly):
     """For some circuits, the ratio of the window's error of observables to the simulated one."""
     options = {"initial_state": "neel", "metric": "observables", "butterfly": butterfly}
-    request = Request(hamiltonian, time, error=0.01, **options)
-    problem, ratios = request.problem(), []
-    question = Question(
-        problem.hamiltonian,
-        time,
-        "observables",
-        problem.layout,
-        state=problem.initial_state,
-        observables=problem.observables,
-        butterfly=problem.butterfly_string,
-    )
-    window, whole = echoes.observables_in_a_window(question), observed.simulated(question)
-    for name in ("thrift2", "trotter2"):
-        method = Request(hamiltonian, time, method=name, steps=1).goal().method_for(problem)
-
-        def error(meter, steps, method=method):
-            schedule = functools.partial(problem.schedule, method, steps)
-            return meter.error(Subject(schedule, Recipe(problem.layout, method, steps)))
-
-        steps = next(n for n in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48) if error(window, n) < 0.06)
-        ratios.append((found := error(window, steps)).value / error(whole, steps).value)
-    return ratios, found.engine.endswith("outgrown")
+    ratios = []
+    for method in ("thrift2", "trotter2"):
+        with windows_alone():
+            plan = ct.plan(hamiltonian, time, method=method, error=0.06, **options)
+        ratios.append(
+            plan.error.value / ct.verify(plan.circuit, hamiltonian, time, **options).value
+        )
+    return ratios
 
 
 def estimates(quick):
-    header("problem, 20 qubits", "T", "estimate / error", "outgrown")
+    header("problem, 20 qubits", "T", "estimate / error")
     tilted = ct.ising(20, 1).qubit_operator + sum(
         (QubitOperator(f"X{k}", 0.5) for k in range(20)), QubitOperator()
     )
@@ -98,8 +80,8 @@ def estimates(quick):
         problems = [("Heisenberg chain of 8", heisenberg(8, 1 / 8, 0), (2,), "X3")]
     for name, hamiltonian, times, string in problems:
         for time in times:
-            ratios, outgrown = _estimated(hamiltonian, time, QubitOperator(string))
-            row(name, time, ", ".join(f"{ratio:.2f}" for ratio in ratios), "yes" * outgrown)
+            ratios = _estimated(hamiltonian, time, QubitOperator(string))
+            row(name, time, ", ".join(f"{ratio:.2f}" for ratio in ratios))
     header("plan for 0.01", "metric", "depth", "error", "engine", "seconds")
     chain = heisenberg(12 if quick else 50, 1 / 8, 0)
     for metric in ("observables", "infidelity", "spectral")[: 1 if quick else None]:

@@ -8,11 +8,13 @@ long before the values do. It is the difference that is refined, and not the val
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._accuracy.questions import Finding
 from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables
@@ -21,29 +23,12 @@ from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.convergence import Refiner, converged
 from cirq_thrift._simulation.interface import Approximation, SimulatedState, Simulator
 
-_AIM = 3e-4
+_AIM = 5e-4
 """Refining stops at this share of the observables' norm, however small the errors are."""
 _LIMIT_SHARE, _LIMIT = 0.5, 2e-3
 """If time runs out first, the errors must be known to this share of the largest, or of the norm."""
-
-
-class Compared(NamedTuple):
-    """The largest error of an observable.
-
-    Attributes:
-        uncertainty: How far that may be off.
-        engine: What simulated it.
-    """
-
-    error: float
-    uncertainty: float
-    engine: str
-    exact: bool
-
-    def accuracy(self, rounding: float) -> Accuracy:
-        """Return the error, with the uncertainty and `rounding` as its floor."""
-        kind = "exact" if self.exact else "estimate"
-        return Accuracy(self.error, kind, OBSERVABLES, self.engine, self.uncertainty + rounding)
+_USUAL_TARGET = 0.01
+"""The error that `_AIM` and `_LIMIT` suit. For a smaller target they shrink in proportion."""
 
 
 class _Run(NamedTuple):
@@ -68,7 +53,10 @@ class _Run(NamedTuple):
 class Comparison:
     """Compares circuits with one evolution, which is simulated only once for each refinement.
 
-    Refining stops once the uncertainty is the share `precision` of the largest error.
+    Args:
+        precision: Refining stops once the uncertainty is this share of the largest error.
+        safety: The factor on the changes that further refinements would bring.
+        target: The error that circuits are to meet, if there is one.
     """
 
     def __init__(
@@ -78,8 +66,11 @@ class Comparison:
         observables: Observables,
         budget: Budget,
         precision: float,
+        safety: float,
+        target: float | None = None,
     ) -> None:
-        self._precision = precision
+        self._precision, self._safety = precision, safety
+        self._scale = min(1.0, (target or math.inf) / observables.norm / _USUAL_TARGET)
         self._observables, self._budget = observables, budget
         self._evolutions = [
             _Run.of(simulator, functools.partial(simulator.evolved, time), observables.strings)
@@ -88,7 +79,7 @@ class Comparison:
 
     def of(
         self, schedule: Schedule, running: Sequence[Simulator], strings: Sequence[pauli.String]
-    ) -> Compared:
+    ) -> Finding:
         """Return the error of a schedule, or raise `OutOfReach` if it does not converge.
 
         Args:
@@ -114,20 +105,20 @@ class Comparison:
         best = converged(
             refiners,
             self._budget,
-            aim=lambda errors: max(_AIM, self._precision * np.abs(errors).max()),
-            limit=lambda errors: max(_LIMIT, _LIMIT_SHARE * np.abs(errors).max()),
+            aim=lambda errors: max(self._scale * _AIM, self._precision * np.abs(errors).max()),
+            limit=lambda errors: max(self._scale * _LIMIT, _LIMIT_SHARE * np.abs(errors).max()),
         )
         runs = pairs[refiners.index(best.refiner)]
         uncertainty = norm * (best.uncertainty + sum(run.state().uncertainty for run in runs))
         engine = best.refiner.simulator.name
         if best.discarded:
             engine += f", discarded weight {best.discarded:.1g}"
-        return Compared(
-            norm * float(np.abs(best.values).max()),
-            uncertainty,
-            engine,
-            best.refiner.simulator.exact,
+        deviations, kind = (
+            norm * best.values,
+            "exact" if best.refiner.simulator.exact else "estimate",
         )
+        accuracy = Accuracy(float(np.abs(deviations).max()), kind, OBSERVABLES, engine, uncertainty)
+        return Finding(accuracy, None, uncertainty, deviations)
 
     @functools.cached_property
     def _first_exact(self) -> _Run | None:
@@ -154,4 +145,4 @@ class Comparison:
             )
 
         named = circuit if evolution.simulator.exact else evolution
-        return Refiner(named.simulator, at)
+        return Refiner(named.simulator, at, safety=self._safety, least=self._scale * _AIM / 3)

@@ -2,7 +2,7 @@
 
 The circuit U and the exact evolution V each rotate the 2n Majorana operators g. The *residual* is
 the (2n, 2n) rotation of W = V^dagger U. Its angles give the eigenphases of W, and so the spectral
-error. The overlap of a basis state with its image under W is a determinant.
+error and the trace. The overlap of a basis state with its image under W is a determinant.
 """
 
 from __future__ import annotations
@@ -13,8 +13,9 @@ import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy, rounding
 from cirq_thrift._hamiltonians.fermions.free_fermions import FreeChain
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.free_fermions import rotations
+from cirq_thrift._simulation.free_fermions import rotations, wick
 
 _LONGEST_PRECISE_CHORD = 1.4
 """Up to this chord 2 sin(a / 2), which is about a right angle a, the arcsine is precise."""
@@ -23,37 +24,56 @@ _MOST_PHASES = 2**13
 
 
 class FreeFermionEngine:
-    """Computes the exact many-body spectral error, or a sampled infidelity, in polynomial time."""
+    """Computes the many-body spectral error or infidelity in polynomial time.
 
-    def __init__(self, chain: FreeChain, time: float, *, samples: int = 32, seed: int = 0) -> None:
+    Args:
+        samples: How many basis states the infidelity is averaged over. With None it is the exact
+            mean over random states.
+        butterfly: A Pauli string W, to compare the echoes U^dagger W U.
+        echoes_given: Whether schedules are whole echoes already.
+    """
+
+    def __init__(
+        self,
+        chain: FreeChain,
+        time: float,
+        *,
+        samples: int | None = None,
+        seed: int = 0,
+        butterfly: pauli.String = (),
+        echoes_given: bool = False,
+    ) -> None:
         self._chain, self._time, self._samples, self._seed = chain, time, samples, seed
+        self._butterfly, self._echoes_given = butterfly, echoes_given
 
     @functools.cached_property
     def exact(self) -> np.ndarray:
-        """The Majorana rotation of the exact evolution."""
-        return rotations.exact_rotation(self._chain, 0.0, self._time)
+        """The Majorana rotation of the exact evolution, or of its echo."""
+        return self._echo(rotations.exact_rotation(self._chain, 0.0, self._time))
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """Return the error of a schedule, whose matchgates may hide behind one-qubit gates."""
         rotation, defect = rotations.of_schedule(self._chain, schedule)
-        residual = self.exact.T @ rotation
+        residual = self.exact.T @ (rotation if self._echoes_given else self._echo(rotation))
         floor = rounding(schedule, self._chain.hamiltonian, self._time) + defect
+        floor *= 2 if self._butterfly else 1
         if metric == "spectral":
             value, uncertainty = spectral_error(residual)
             return Accuracy(value, "exact", metric, "free_fermion", floor + uncertainty)
-        values = self._infidelities(residual)
+        if self._samples is None:
+            return Accuracy(_of_random_states(residual), "exact", metric, "free_fermion", floor**2)
+        values = self._infidelities(residual, self._samples)
         stderr = float(values.std(ddof=1) / np.sqrt(len(values)))
         return Accuracy(float(values.mean()), "sampled", metric, "free_fermion", floor**2, stderr)
 
-    def certain(self, schedule: Schedule, metric: str) -> Accuracy:
-        """Return the exact spectral error, or the bound on the infidelity that follows from it."""
-        spectral = self.error(schedule, "spectral")
-        if metric == "spectral":
-            return spectral
-        value = min(1.0, spectral.value + spectral.floor) ** 2
-        return Accuracy(value, "bound", metric, spectral.engine)
+    def _echo(self, rotation: np.ndarray) -> np.ndarray:
+        """Return the rotation of the echo or, without a butterfly, this one."""
+        if not self._butterfly:
+            return rotation
+        any_state = wick.GaussianState(self._chain, (0,) * self._chain.hamiltonian.num_qubits)
+        return np.asarray(rotation.T @ (any_state.signs_under(self._butterfly)[:, None] * rotation))
 
-    def _infidelities(self, residual: np.ndarray) -> np.ndarray:
+    def _infidelities(self, residual: np.ndarray, samples: int) -> np.ndarray:
         """Return 1 - |<x|W|x>|^2 for each of several random basis states x.
 
         If the field is not along Z, a basis state is fixed by Z_0, which is a single Majorana
@@ -66,7 +86,7 @@ class FreeFermionEngine:
             residual[0, 0] = residual[-1, -1] = 1
             modes += 2
         values = []
-        for _ in range(self._samples):
+        for _ in range(samples):
             signs = rng.choice([-1.0, 1.0], modes // 2)
             # The state is annihilated by a_j = (g_2j + i s_j g_(2j+1)) / 2; `mixing` is the
             # part of the evolved a that creates instead.
@@ -91,6 +111,15 @@ class FreeFermionEngine:
         signs[-1] *= -1
         other = (rows[:, 0::2] + 1j * signs * rows[:, 1::2]) / 2
         return max(0.0, infidelity_of(mixing) - (1 - infidelity_of(other)))
+
+
+def _of_random_states(residual: np.ndarray) -> float:
+    """Return 1 - |Tr W / 2^n|^2. The trace is the product of cos(a / 2) over the angles a.
+
+    Each angle gives the chord 2 sin(a / 2) twice among the singular values.
+    """
+    sines = np.linalg.svd(residual - np.eye(len(residual)), compute_uv=False) / 2
+    return float(-np.expm1(np.log1p(-np.minimum(sines**2, 1 - 1e-16)).sum() / 2))
 
 
 def spectral_error(residual: np.ndarray) -> tuple[float, float]:

@@ -46,26 +46,36 @@ class StateEngine:
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """Return the distance from the exact state, or for the infidelity its square."""
 
-        def distance(simulator: Simulator) -> float:
-            return simulator.after(schedule).distance(simulator.evolved(self._time))
+        def compared(simulator: Simulator) -> tuple[float, str]:
+            return simulator.after(schedule).distance(simulator.evolved(self._time)), simulator.name
 
-        value = in_metric(first_answer(self._simulators, distance), metric)
-        floor = in_metric(self._rounding(schedule), metric)
-        return Accuracy(value, "exact", metric, "initial state", floor)
+        distance, name = first_answer(self._simulators, compared)
+        value, floor = in_metric(distance, metric), in_metric(self._rounding(schedule), metric)
+        return Accuracy(value, "exact", metric, name, floor)
 
     def deviations(self, schedule: Schedule) -> Deviations:
         """Return how far the schedule leaves each mean from that of the exact evolution."""
 
         def compared(simulator: Simulator) -> Deviations:
             state = simulator.after(schedule)
-            values = state.means(self._strings) - self.exact_means(simulator)
+            values = state.means(self._strings) - self._of_evolution(simulator)
             return Deviations(values, self._rounding(schedule) + state.uncertainty, simulator.name)
 
         return first_answer(self._simulators, compared)
 
-    def exact_means(self, simulator: Simulator | None = None) -> np.ndarray:
-        """Return the means after the exact evolution, by default from the first simulator."""
-        simulator = simulator or self._simulators[0]
+    def reading(self, strings: Sequence[pauli.String]) -> StateEngine:
+        """Return the engine for other strings, which shares the evolved state with this one."""
+        return StateEngine(self._simulators, self._time, strings)
+
+    def exact_means(self, *, at_start: bool = False) -> np.ndarray:
+        """Return the means after the exact evolution, or after that for no time at all."""
+        simulator = self._simulators[0]
+        if at_start:
+            return simulator.evolved(0.0).means(self._strings)
+        return self._of_evolution(simulator)
+
+    def _of_evolution(self, simulator: Simulator) -> np.ndarray:
+        """Return the means after the exact evolution."""
         if simulator not in self._exact_means:
             self._exact_means[simulator] = simulator.evolved(self._time).means(self._strings)
         return self._exact_means[simulator]

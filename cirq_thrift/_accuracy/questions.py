@@ -1,4 +1,4 @@
-"""What an accuracy engine is asked, what it judges, and what it answers with."""
+"""What the judge is asked, the circuits that it judges, and what its engines answer."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import Accuracy
+from cirq_thrift._accuracy.result import OBSERVABLES, Accuracy
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
@@ -17,9 +17,8 @@ from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.interface import Cost, OutOfReach, Workload
-
-_UNPREDICTED = Cost(0.0)
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.interface import OutOfReach, Workload
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,11 +27,13 @@ class Question:
 
     Attributes:
         layout: How the methods that will be judged are laid out; None for a finished circuit.
-        target: An error beyond which a rough value will do.
+        target: The error that circuits are to meet. It sets the precision that is needed.
         state: The initial state, if only the error of that state matters.
         observables: What is measured, for the metric of that name.
-        butterfly: The Pauli string W, if it is the echo U^dagger W U that is judged. Subjects are
-            still those of U.
+        butterfly: The Pauli string W, if it is the echo U^dagger W U that is judged. A finished
+            circuit is the whole echo, while other subjects are those of U.
+        phase_blind: Whether an infidelity without a state is the mean over basis states, and not
+            over random ones.
         samples: How many random states a sampled infidelity averages; None for the default.
         seed: Seeds those states.
         simulator: "qsim" or "cirq" for the sampled engine; None lets it choose.
@@ -47,6 +48,7 @@ class Question:
     state: State | None = None
     observables: Observables | None = None
     butterfly: pauli.String = ()
+    phase_blind: bool = False
     samples: int | None = None
     seed: int = 0
     simulator: str | None = None
@@ -57,11 +59,29 @@ class Question:
         """Whether the schedules that will be judged act on fermionic modes."""
         return self.layout is not None and self.layout.partition.bare_hops
 
-    def workload(self, *, distances: bool = False) -> Workload:
+    @property
+    def echoes_given(self) -> bool:
+        """Whether subjects are whole echoes, and not their forward halves."""
+        return bool(self.butterfly) and self.layout is None
+
+    @property
+    def states(self) -> str:
+        """What errors are the errors of, as `Accuracy.states` says it."""
+        if self.state is not None:
+            return "initial state"
+        if self.metric == "spectral":
+            return "worst state"
+        return "basis states" if self.phase_blind else "random states"
+
+    def workload(self, budget: Budget | None = None) -> Workload:
         """Return what a simulator has to do for the errors of the initial state."""
         assert self.state is not None
         gates: Literal["modes", "qubits"] = "modes" if self.on_modes else "qubits"
-        return Workload(self.hamiltonian, self.state, gates, distances, butterfly=self.butterfly)
+        distances = self.metric != OBSERVABLES
+        workload = Workload(self.hamiltonian, self.state, gates, distances, budget)
+        return dataclasses.replace(
+            workload, butterfly=self.butterfly, echoes_given=self.echoes_given
+        )
 
 
 class Recipe(NamedTuple):
@@ -70,10 +90,6 @@ class Recipe(NamedTuple):
     layout: Layout
     method: Method
     steps: int
-
-    def within(self, time: float, qubits: tuple[int, ...]) -> Schedule:
-        """Return the method's schedule for only the terms within the ascending `qubits`."""
-        return self.layout.restricted(qubits).schedule(self.method, time, self.steps)
 
 
 class Subject(NamedTuple):
@@ -89,21 +105,17 @@ class Subject(NamedTuple):
         return self.recipe
 
 
-class Meter(NamedTuple):
-    """An engine set up for one question.
+class Finding(NamedTuple):
+    """An error as an engine finds it. The judge then applies the margin and the uncertainty.
 
     Attributes:
-        error: Returns the error of a subject, or raises `OutOfReach` if it cannot take it.
-        cost: The cost of one error, for an engine that reads gates.
-        rough: Returns a rough error far more cheaply, if the engine can.
-        warning: Returns what a caller should know about the latest error of a method.
+        margin: The name of the judge's margin that it calls for, if any.
+        uncertainty: How much larger the error may be, by the engine's own computation. For
+            observables it may have an entry for each.
         deviations: The signed error of each observable, if the engine knows them.
-        most_finalists: A limit on the candidates that a search has it judge, whatever its cost.
     """
 
-    error: Callable[[Subject], Accuracy]
-    cost: Cost = _UNPREDICTED
-    rough: Callable[[Subject], Accuracy] | None = None
-    warning: Callable[[Method], str | None] = lambda _: None
-    deviations: Callable[[Subject], np.ndarray] | None = None
-    most_finalists: int = 12
+    accuracy: Accuracy
+    margin: str | None = None
+    uncertainty: float | np.ndarray = 0.0
+    deviations: np.ndarray | None = None

@@ -100,6 +100,10 @@ def _layers(moment: cirq.Moment, index: dict[cirq.Qid, int]) -> Sequence[Layer]:
         for piece in _pieces(operation)
         if piece.qubits
     ]
+    if not all(np.isfinite(matrix).all() for _, matrix in gates):
+        raise ValueError(
+            f"every angle must be a finite number, got {_checks.show(list(moment))}; correct it"
+        )
     if all(len(operation.qubits) <= 2 for operation in moment):
         return [Layer.of(len(index), gates)]
     layers: list[Layer] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import SupportsFloat
 
 from cirq_thrift import _checks
@@ -23,7 +24,7 @@ LARGEST = {"spectral": 2.0, "infidelity": 1.0}
 ROUNDING_PER_GATE = 4e-16
 """The distance that double precision adds for each gate, or each radian of exact evolution."""
 _SOLVER_ERROR_PER_QUBIT = 1e-10
-"""The distance that is allowed for the ODE solver, if H is driven."""
+"""The distance that is allowed for integrating the drives, if H is driven."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Accuracy:
         engine: What produced the error.
         floor: The engine's precision; a smaller value cannot be told from zero.
         stderr: The standard error of a sampled error, else None.
+        confirmed: Whether it is of the whole system, and does not rest on windows alone.
+        states: What it is the error of: the "initial state", the "worst state", or a mean over
+            "random states" or over "basis states".
+        applied: Each margin or uncertainty that the value includes, in words.
     """
 
     value: float
@@ -45,6 +50,9 @@ class Accuracy:
     engine: str
     floor: float = 0.0
     stderr: float | None = None
+    confirmed: bool = True
+    states: str = "worst state"
+    applied: tuple[str, ...] = ()
 
     def __float__(self) -> float:
         return self.value
@@ -73,8 +81,11 @@ class Accuracy:
         if self.value < self.floor:
             error = f"below {self.floor:.1g}"
         name = METRICS.get(self.metric, self.metric)
+        if self.metric != OBSERVABLES and self.states != "worst state":
+            name += f" of {'the ' * (self.states == 'initial state')}{self.states}"
+        kind = self.kind if self.confirmed else f"{self.kind}, not confirmed"
         floor = f", precision floor {self.floor:.1g}" if self.floor else ""
-        return f"{name} {error} ({self.kind}; engine {self.engine}{floor})"
+        return f"{name} {error} ({kind}; engine {self.engine}{floor})"
 
 
 def check_metric(metric: str, initial_state: object, observables: object) -> str:
@@ -89,6 +100,44 @@ def check_metric(metric: str, initial_state: object, observables: object) -> str
             f"observables are for metric='observables', got metric={metric!r}; pass that metric"
         )
     return metric
+
+
+def times(accuracy: Accuracy, factor: float, reason: str) -> Accuracy:
+    """Return the error multiplied by a factor, in its `extensive` form, with a record of why.
+
+    One at the metric's limit stays there, since it may stand for any larger extensive error.
+    """
+    if factor == 1 or accuracy.value >= LARGEST.get(accuracy.metric, math.inf):
+        return accuracy
+    value = intensive(factor * extensive(accuracy.value, accuracy.metric), accuracy.metric)
+    applied = (*accuracy.applied, f"times {factor:.3g} for {reason}")
+    return dataclasses.replace(accuracy, value=value, applied=applied)
+
+
+def plus(accuracy: Accuracy, amount: float, reason: str) -> Accuracy:
+    """Return the error with an amount added, up to the metric's limit, and a record of why."""
+    if not amount:
+        return accuracy
+    value = min(accuracy.value + amount, LARGEST.get(accuracy.metric, math.inf))
+    applied = (*accuracy.applied, f"plus {amount:.2g} for {reason}")
+    return dataclasses.replace(accuracy, value=value, applied=applied)
+
+
+def extensive(value: float, metric: str) -> float:
+    """Return the form of an error that adds up over distant pieces of a system.
+
+    That is the largest eigenphase for the spectral error, and -log(fidelity) for the infidelity.
+    """
+    if metric == "spectral":
+        return 2 * math.asin(min(1.0, value / 2))
+    return -math.log1p(-min(value, 1 - 1e-15)) if metric == "infidelity" else value
+
+
+def intensive(total: float, metric: str) -> float:
+    """Return the error in the metric, given its extensive form. This inverts `extensive`."""
+    if metric == "spectral":
+        return 2 * math.sin(min(math.pi, total) / 2)
+    return -math.expm1(-total) if metric == "infidelity" else total
 
 
 def upper_value(accuracy: Accuracy) -> float:

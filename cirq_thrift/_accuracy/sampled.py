@@ -1,8 +1,11 @@
 """The sampled engine: a few state vectors through a simulator, against the exact evolution.
 
-Let W = U_exact^dagger U, and v a vector of random phases. Then (W v)[x] / v[x] is W[x, x] plus a
-random part, whose variance is 1 - |W[x, x]|^2. So two such vectors sample the infidelity of every
-basis state x at once, and its mean to about one part in the square root of the dimension.
+Let W = U_exact^dagger U, and v a vector of random phases. The mean infidelity of random states is
+the weight of W v that is not along v.
+
+For the mean over basis states, (W v)[x] / v[x] is W[x, x] plus a random part, whose variance is
+1 - |W[x, x]|^2. So two such vectors sample the infidelity of every basis state x at once, and its
+mean to about one part in the square root of the dimension.
 """
 
 from __future__ import annotations
@@ -17,10 +20,11 @@ from cirq_thrift import _checks
 from cirq_thrift._accuracy.reading import widest_gate
 from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import progress
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import Cost, OutOfReach
-from cirq_thrift._simulation.vectors import cirq_simulators, krylov
+from cirq_thrift._simulation.vectors import cirq_simulators, expectations, krylov
 from cirq_thrift._simulation.vectors.evolution import Evolution
 
 MAX_QUBITS = 28
@@ -53,6 +57,9 @@ class SampledEngine:
         simulator: "qsim", "cirq", or None for qsim unless double precision is needed.
         samples: How many states; by default two, or more of few qubits.
         seed: Seeds the states.
+        phase_blind: Whether the infidelity is the mean over basis states.
+        butterfly: A Pauli string, to compare its echoes.
+        echoes_given: Whether schedules are whole echoes already.
     """
 
     def __init__(
@@ -63,12 +70,17 @@ class SampledEngine:
         simulator: str | None = None,
         samples: int | None = None,
         seed: int = 0,
+        phase_blind: bool = False,
+        butterfly: pauli.String = (),
+        echoes_given: bool = False,
     ) -> None:
         self._size = hamiltonian.num_qubits
         if self._size > MAX_QUBITS:
             raise OutOfReach(f"state vectors stop at {MAX_QUBITS} qubits")
         self._hamiltonian, self._time = hamiltonian, time
         self._simulator, self._seed = simulator, seed
+        self._phase_blind, self._butterfly = phase_blind, butterfly
+        self._makes_echoes = bool(butterfly) and not echoes_given
         self._samples = samples or min(_MOST_STATES, max(2, _AMPLITUDES >> self._size))
 
     def cost(self, metric: str) -> Cost:
@@ -76,7 +88,8 @@ class SampledEngine:
         vectors = 16 if self._hamiltonian.drives is None else 32
         if metric == "spectral":
             vectors += krylov.MOST_RESIDUAL_VECTORS
-        return Cost(_SECONDS_PER_AMPLITUDE * 2**self._size, vectors * 16 * 2**self._size)
+        seconds = (2 if self._butterfly else 1) * _SECONDS_PER_AMPLITUDE * 2**self._size
+        return Cost(seconds, vectors * 16 * 2**self._size)
 
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """Return the sampled error of a schedule.
@@ -109,19 +122,41 @@ class SampledEngine:
 
     def _measure(self, schedule: Schedule, metric: str, simulator: str, floor: float) -> Accuracy:
         """Return the error as one simulator, "qsim" or "cirq", measures it."""
-        single = simulator == "qsim"
+        single, butterfly = simulator == "qsim", self._butterfly
         run = cirq_simulators.runner(schedule, single=single)
         evolve = Evolution(self._hamiltonian, np.float32 if single else np.float64)
         rng = np.random.default_rng(self._seed)
+        if self._makes_echoes:
+            run_back = cirq_simulators.runner(schedule.mirrored(), single=single)
 
         def residual(state: np.ndarray) -> np.ndarray:
-            return evolve(run(state)[None], self._time, 0.0)[0].astype(complex)
+            state = run(state)
+            if self._makes_echoes:
+                state = run_back(expectations.times_string(state, butterfly))
+            if butterfly:
+                state = evolve(state[None], 0.0, self._time)[0]
+                state = expectations.times_string(state, butterfly)
+            return evolve(state[None], self._time, 0.0)[0].astype(complex)
 
         if metric == "spectral":
             value, stderr = self._arnoldi(residual, rng, floor)
-        else:
+        elif self._phase_blind:
             value, stderr = self._random_phases(residual, rng)
+        else:
+            value, stderr = self._random_states(residual, rng)
         return Accuracy(value, "sampled", metric, simulator, in_metric(floor, metric), stderr)
+
+    def _random_states(
+        self, residual: krylov.LinearMap, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """Return the mean infidelity of random states, and its standard error."""
+        moments = np.zeros(2)
+        for _ in progress("sampling", range(self._samples)):
+            start = np.exp(2j * np.pi * rng.random(2**self._size)) / 2 ** (self._size / 2)
+            image = residual(start)
+            weights = np.abs(image - np.vdot(start, image) * start) ** 2
+            moments += np.array([weights.sum(), np.square(weights).sum()]) / self._samples
+        return min(1.0, float(moments[0])), float(np.sqrt(moments[1] / self._samples))
 
     def _random_phases(
         self, residual: krylov.LinearMap, rng: np.random.Generator

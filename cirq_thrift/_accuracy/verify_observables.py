@@ -13,21 +13,20 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_thrift._accuracy.comparison import Comparison
+from cirq_thrift._accuracy.judge import REFINEMENT_SAFETY
+from cirq_thrift._accuracy.questions import Question
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._accuracy.result import Accuracy, rounding
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.states.initial_states import State
-from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.budget import SECONDS, UNLIMITED, Budget, of_caller
+from cirq_thrift._simulation.budget import UNLIMITED, Budget, of_caller
 from cirq_thrift._simulation.interface import QUICK_SECONDS, OutOfReach, Workload
 from cirq_thrift._synthesis.resources import with_borrowed
 
 _LAST_RESORT, _PATIENCE = 26, 170.0
-"""Up to so many qubits, a budget that is at least the default gives way to a state vector of so
+"""Up to so many qubits, the default budget gives way to a state vector of so
 many predicted seconds, if nothing else converges."""
 _PRECISION = 0.05
 """The share of an error to which approximations are refined."""
@@ -51,11 +50,8 @@ def observables_error(
     circuit: cirq.AbstractCircuit,
     measured: Sequence[cirq.Qid],
     qubits: Sequence[cirq.Qid],
-    hamiltonian: Hamiltonian,
-    time: float,
-    state: State,
-    observed: Observables,
-    seconds: float,
+    question: Question,
+    seconds: float | None,
 ) -> Accuracy:
     """Return the largest error of an observable's mean after a circuit.
 
@@ -63,12 +59,13 @@ def observables_error(
         circuit: A unitary circuit, without its measurements.
         measured: The qubit on which each index is measured; empty if there was no measurement.
         qubits: The qubit on which each index starts.
-        hamiltonian: The operator.
-        time: The evolution time.
-        state: The initial state of the exact evolution.
-        observed: The observables.
-        seconds: The time that the simulations may take in all.
+        question: The evolution, its initial state and the observables.
+        seconds: The time that the simulations may take in all; None for the default.
     """
+    hamiltonian, time, state = question.hamiltonian, question.time, question.state
+    assert state is not None
+    observed = question.observables
+    assert observed is not None
     if measured and len(measured) != len(qubits):
         raise ValueError(
             f"a circuit must measure all {len(qubits)} indices, in their order, got "
@@ -89,15 +86,20 @@ def observables_error(
     ]
 
     def least_error(budget: Budget | None, patience: float) -> Accuracy:
-        evolving = simulators.ranked(Workload(hamiltonian, state, budget=budget), patience)
+        evolving = simulators.ranked(
+            Workload(hamiltonian, state, budget=budget, butterfly=question.butterfly), patience
+        )
         zeros = Workload(None, (0,) * len(register), "qubits", False, budget, hamiltonian)
         running = simulators.ranked(zeros, patience)
-        comparison = Comparison(evolving, time, observed, budget or UNLIMITED, _PRECISION)
+        comparison = Comparison(
+            evolving, time, observed, budget or UNLIMITED, _PRECISION, REFINEMENT_SAFETY
+        )
 
         def error(gates: list[Gate]) -> Accuracy:
             head = (*pack(len(register), gates), *schedule.head)
             whole = dataclasses.replace(schedule, head=head)
-            return comparison.of(whole, running, strings).accuracy(floor)
+            found = comparison.of(whole, running, strings).accuracy
+            return dataclasses.replace(found, floor=found.floor + floor, states=question.states)
 
         errors, refusal = [], None
         for start in [[], opening] if opening else [[]]:
@@ -111,10 +113,11 @@ def observables_error(
             raise refusal
         return min(errors, key=float)
 
+    budget = of_caller(seconds)
     try:
-        return least_error(of_caller(seconds), max(QUICK_SECONDS, seconds / 2))
+        return budget.enforce(lambda: least_error(budget, max(QUICK_SECONDS, budget.seconds / 2)))
     except OutOfReach as reason:
         with contextlib.suppress(OutOfReach):
-            if seconds >= SECONDS and len(register) <= _LAST_RESORT:
+            if seconds is None and len(register) <= _LAST_RESORT:
                 return least_error(None, _PATIENCE)
         raise reason from None

@@ -131,7 +131,7 @@ def make_parser() -> argparse.ArgumentParser:
         subparser.add_argument("--measure", help="Z, X or Y, or one of them for each index")
     for subparser in (build, plan, run):
         _add_circuit(subparser)
-    for subparser in (build, plan, run, exact):
+    for subparser in (build, plan, verify, run, exact):
         subparser.add_argument("--butterfly", metavar="STRING", help=_BUTTERFLY)
     for subparser in (build, plan):
         subparser.add_argument(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.windows.light_cones import state_within
+from cirq_thrift._accuracy.windows.running import state_within
 from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import TRAINING, TWIN, Run
 from cirq_thrift._experiments.experiment import Experiment
@@ -51,7 +51,8 @@ def companion_for(
         return None
     short_basis = basis[0] if len(set(basis)) == 1 else basis
     usual = observables.default_observables(experiment.hamiltonian, short_basis, reach=2)
-    strings = dict.fromkeys(usual.strings + experiment.judged.strings)
+    own = [] if experiment.request.observables is None else experiment.wanted.strings
+    strings = dict.fromkeys(usual.strings + own)
     measured = [string for string in strings if bases.measures(basis, string)]
     try:
         return _training(circuit, measured, method, steps)

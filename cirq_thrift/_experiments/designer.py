@@ -65,10 +65,8 @@ class Designer:
             goal = dataclasses.replace(goal, exclude=goal.exclude | _UNTRAINABLE)
         self._goal = dataclasses.replace(goal, treatment=treatment)
         self._problems = [problem.starting_from(state) for state in experiment.states]
-        self._judged = [each.judged_by(experiment.judged) for each in self._problems]
-        # A target means what it does in `build_circuit`, whose usual rows are sites and bonds.
-        has_usual_target = request.observables is None and not goal.for_noise
-        if goal.metric == OBSERVABLES and not has_usual_target:
+        self._judged = [each.judged_by(experiment.wanted) for each in self._problems]
+        if goal.metric == OBSERVABLES:
             self._problems = self._judged
         self.backend = problem.backend
         self._runs = RunList(experiment, self.backend, len(self._bases))
@@ -144,7 +142,7 @@ class Designer:
     def _choice(self, problem: Problem, member: int) -> Choice:
         """Return the plan of one member. If no state could change it, it is that of the first."""
         goal = self._goal
-        if member and goal.error is not None and goal.metric != OBSERVABLES and not goal.optimize:
+        if member and goal.error is not None and goal.metric == "spectral" and not goal.optimize:
             method, steps, _, _ = self._planned[problem.time, 0][0]
             return Choice(method, steps, problem.routed(method, steps), None)
         return choose(problem, goal)
@@ -189,10 +187,7 @@ class Designer:
         return False
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
-        """Return the step counts to run, their weights, and the method's error in every row.
-
-        Errors are computed for the judged observables, and extended from those to all rows.
-        """
+        """Return the step counts to run, their weights, and the method's error in every row."""
         experiment, judges, method = self._experiment, choice.judges, choice.method
         with one_thread():
             if judges is None or self._problems is not self._judged:
@@ -200,19 +195,14 @@ class Designer:
             if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)
             combination = extrapolation.alone(
-                judges, method, choice.steps, len(experiment.judged.listed)
+                judges, method, choice.steps, len(experiment.wanted.listed)
             )
             if techniques.STEPS in experiment.techniques:
                 expected, free = ExpectedError(problem, self._goal.treatment), self._goal.for_noise
                 combination = extrapolation.best_combination(
                     judges, expected, method, combination, free=free
                 )
-            if combination.errors is None:
-                return combination
-            errors = method_errors.of_all_rows(
-                experiment, judges, method, choice.steps, combination.errors
-            )
-            return combination._replace(errors=errors)
+            return combination
 
 
 def _error_growth(members: Sequence[Member]) -> float:

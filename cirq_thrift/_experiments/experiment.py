@@ -36,7 +36,8 @@ class Experiment:
 
     Attributes:
         request: The caller's planning arguments, for the longest time.
-        acceptable_metrics: The metrics that saved circuits may have been planned for.
+        acceptable_metrics: The metrics that saved circuits may have been planned for, led by the
+            one that was passed or else the spectral one.
         mitigated: Whether `mitigate=` was used.
         techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
         qubits: The qubit of each index, unless a device places them.
@@ -45,7 +46,6 @@ class Experiment:
         probe: The A of <B(t) A>, or None.
         butterfly: The W of an echo, or None.
         wanted: The observables in the table, which are its rows for one time.
-        judged: The observables whose errors are computed, which leaves out distant pairs.
         spare_basis: A letter for each index, which is measured where no observable decides.
         must_select: Whether post-selection was asked for by itself, and so must be possible.
     """
@@ -63,7 +63,6 @@ class Experiment:
     probe: SignedString | None
     butterfly: SignedString | None
     wanted: Observables
-    judged: Observables
     spare_basis: str
     must_select: bool
 
@@ -87,12 +86,9 @@ class Experiment:
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
         from_mitigate = techniques.checked_techniques(mitigate)
-        # The default metric depends on the observables, which may change between calls.
+        # Earlier releases planned most experiments for the default metric of `build_circuit`.
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
-        is_correlator_or_echo = probe is not None or request.butterfly is not None
-        if not names_metric and (
-            from_mitigate or is_correlator_or_echo or request.observables is not None
-        ):
+        if not names_metric:
             request = dataclasses.replace(request, metric=OBSERVABLES)
         asked = set(from_mitigate)
         if _checks.flag("postselect", postselect):
@@ -114,11 +110,6 @@ class Experiment:
             )
         if postselect and "Z" not in basis:
             raise ValueError(_ONLY_IN_Z.format(request.measure))
-        wanted = judged = rows_of(operator, qubits, request.observables, basis)
-        if request.observables is None:
-            # A symmetry can keep every site and bond at zero, so that they would show no error.
-            judged = observables.default_observables(operator, basis, reach=2)
-
         return cls(
             request=request,
             times=times,
@@ -132,8 +123,7 @@ class Experiment:
             members=members_of(mixture, operator, probe),
             probe=probe,
             butterfly=butterfly,
-            wanted=wanted,
-            judged=judged,
+            wanted=rows_of(operator, qubits, request.observables, basis),
             spare_basis=observables.for_each_index(basis, operator.num_qubits),
             must_select=postselect or from_mitigate == {techniques.POSTSELECT},
         )

@@ -91,9 +91,8 @@ def run_experiment(
             and the errors are distances in the complex plane. No ancilla is used.
         butterfly: One Pauli string W, as any operator. Each value is divided by what survives of
             it in the echo's twin, which has the same gates without W.
-        **options: Passed to `build_circuit`, such as `device`, `error` or `method`. With
-            `mitigate`, `observables`, `probe` or `butterfly`, the metric is "observables" unless
-            another is named.
+        **options: Passed to `build_circuit`, such as `device`, `error` or `method`. Unless
+            another metric is named, `error` is that of every row of the table.
 
     Returns:
         A table with the columns time, observable, site, other_site, value, stderr (the statistical

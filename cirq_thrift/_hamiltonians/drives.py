@@ -23,6 +23,8 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.curves import CELLS, Curve, Fitter, Samples
 from cirq_thrift._runtime import checkpoint
 
+_SAMPLES = 32
+"""The times at which a polynomial piece is read, to find its mean size."""
 _OVERSHOOT = 1e-12
 """A time that lies outside the interval by this share of it is there only by rounding."""
 _CALLS_PER_CHECKPOINT = 64
@@ -120,6 +122,16 @@ class Drives:
             return np.array([first])
         knots = np.concatenate([curve.knots[1:-1] for curve in self.curves(first, last)])
         return np.union1d([first, last], knots[(first < knots) & (knots < last)])
+
+    def mean_sizes(self, first: float | None = None, last: float | None = None) -> np.ndarray:
+        """Return each channel's mean absolute weight, by default over all that has been read."""
+        if first is None or last is None:
+            first, last = self._curves[0].knots[[0, -1]].tolist() if self._curves else (0.0, 0.0)
+        if first == last:
+            return np.ones(self.channels)
+        knots, shares = self.knots(first, last), (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        sizes = np.abs(self.at(knots[:-1, None] + np.outer(np.diff(knots), shares))).mean(axis=1)
+        return np.asarray(np.diff(knots) @ sizes / (last - first))
 
     def sampled(self, times: np.ndarray | float) -> np.ndarray:
         """Return the weights as `at` does, but from the caller's functions themselves."""

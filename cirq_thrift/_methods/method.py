@@ -90,6 +90,8 @@ class Method(abc.ABC):
     """Whether its schedule is right for the initial state only."""
     fitted_to_means: bool = False
     """Whether it was fitted to the means within light cones, so that larger ones must judge it."""
+    unit_time: float | None = None
+    """For a chain whose gates were tuned one by one, the time that its repeated unit stands for."""
 
     @property
     @abc.abstractmethod

@@ -154,18 +154,6 @@ def blurred(errors: np.ndarray, observables: Observables) -> np.ndarray:
     return np.hypot(errors, [typical[_family(o)] for o in observables.listed]) / math.sqrt(2)
 
 
-def extended(errors: np.ndarray, judged: Observables, wanted: Observables) -> np.ndarray:
-    """Return an error for each `wanted` observable, given the `errors` of the `judged` ones.
-
-    One that was not judged gets the typical error of its family, or else the largest of all.
-    """
-    known = dict(zip((o.key for o in judged.listed), errors))
-    typical = _typical_errors(errors, judged)
-    return np.array(
-        [known.get(o.key, typical.get(_family(o), errors.max())) for o in wanted.listed]
-    )
-
-
 def shared_by_equal_rows(errors: np.ndarray, observables: Observables) -> np.ndarray:
     """Return for each observable the mean error of all that equal it, up to their signs."""
     numbers: dict[frozenset[object], int] = {}

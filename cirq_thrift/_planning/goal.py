@@ -19,6 +19,8 @@ class Goal:
 
     Attributes:
         for_noise: Whether to minimise the method's error and the device's noise together.
+        phase_blind: Whether the infidelity was asked for by name. Without an initial state it is
+            then the mean over basis states, and not over random ones.
         treatment: How an experiment will mitigate that noise.
     """
 
@@ -33,6 +35,7 @@ class Goal:
     optimize: bool = False
     time_budget: float = math.inf
     seed: int = 0
+    phase_blind: bool = False
     treatment: Treatment = dataclasses.field(default_factory=Treatment)
 
     @property

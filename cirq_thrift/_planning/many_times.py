@@ -6,19 +6,19 @@ is spent anyway. A time that would then miss the target is planned again.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 
 import cirq
 
-from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import judges_for
-from cirq_thrift._runtime import one_thread, progress
+from cirq_thrift._planning.search.judges import Judges
+from cirq_thrift._runtime import OutOfTime, one_thread, progress, time_limit
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.arrays import zipped
 from cirq_thrift._synthesis.common_shape import CommonShape
@@ -90,7 +90,9 @@ def _meeting_target(problem: Problem, goal: Goal, method: Method, steps: int) ->
     """Return `method` and `steps` if they meet the error target, and else plan the steps again."""
     if goal.error is None:
         return method, steps
-    with one_thread():
-        if upper_value(judges_for(problem, goal).final(method, steps)) <= goal.error:
+    with one_thread(), time_limit(goal.time_budget / 2), contextlib.suppress(OutOfTime):
+        if Judges(problem, goal).meets_target(method, steps):
             return method, steps
-    return choose(problem, dataclasses.replace(goal, method=method))[:2]
+    return choose(
+        problem, dataclasses.replace(goal, method=method, time_budget=goal.time_budget / 2)
+    )[:2]

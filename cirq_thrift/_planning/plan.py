@@ -50,7 +50,7 @@ class Plan:
         method: The chosen method.
         steps: Its number of steps.
         depth: The circuit's two-qubit depth.
-        error: The circuit's error, with `.value` and `.kind`.
+        error: The circuit's error, with `.value`, `.kind` and `.confirmed`.
         qubits: `qubits[i]` carries index i. The circuit may borrow others, and restores them.
         noise: On a calibrated device, the predicted noise and run time; else None.
         candidates: Every method that was tried, the chosen one first.
@@ -125,7 +125,8 @@ class Plan:
             else:
                 note = "misses the target"
             value = f"<{error.floor:.1g}" if error.value < error.floor else f"{error:.3g}"
-            rows.append([name, str(candidate.steps), str(candidate.depth), value, error.kind, note])
+            kind = error.kind if error.confirmed else "not confirmed"
+            rows.append([name, str(candidate.steps), str(candidate.depth), value, kind, note])
         return rows
 
     def _footer(self) -> list[str]:

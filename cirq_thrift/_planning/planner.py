@@ -9,8 +9,12 @@ search:
     steps       no search: the named or default method
 
 Methods without steps, such as the compression, are searched as a `Series` and compete with the
-result. With `optimize=True` the gates are tuned afterwards. An estimated error of observables is
-confirmed by a simulation of the whole system (search/confirming.py).
+result. The winner gets the judge's verdict, and the search goes on if that misses
+(search/confirming.py). With `optimize=True` its gates are then tuned, and judged again.
+
+A `time_budget` first ends each search as soon as it has an answer. If that takes too long, the work
+is broken off, and the last circuit that had its verdict is returned. If there is none, the most
+promising method is planned on the quickest error that holds for any state.
 """
 
 from __future__ import annotations
@@ -22,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.result import upper_value
+from cirq_thrift._accuracy.result import OBSERVABLES, upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._log import log
 from cirq_thrift._methods.method import MODES, Method, Scope
@@ -31,16 +35,17 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search import confirming
-from cirq_thrift._planning.search.judges import Judges, judges_for
+from cirq_thrift._planning.search.confirming import Outcome, confirmed
+from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.search.least_error import under_noise, within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable, warn_about
-from cirq_thrift._runtime import Deadline, one_thread, warn
+from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable, warn_if_no_gain
+from cirq_thrift._runtime import Deadline, OutOfTime, one_thread, time_limit, warn
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import OutOfReach
 
 _LARGE_MATRICES = range(11, 15)
 """The numbers of qubits at which the exact engine gains from the threads of BLAS."""
@@ -57,6 +62,13 @@ _ON_A_BOUND = (
     "hundred times too large and ask for far more depth than is needed; choose steps= yourself, "
     "by checking a smaller system with verify"
 )
+_BREAK_OFF, _GRACE_SECONDS = 1.2, 0.4
+"""All work ends at this multiple of a time budget, and so many seconds later. That leaves a hurried
+search time to end within 1.5 times the budget and two seconds."""
+_FIRST_SEARCH_SHARE = 0.5
+"""The share of a time budget after which the first search hurries, to leave time for a verdict."""
+_HURRIED_ORDER = 4
+"""The errors of a higher order are too wide for the smallest windows of a hurried search."""
 _LEAST_CURVE_DEPTH = 8
 """Stands in for a smaller depth there, so that a curve spans several step counts."""
 
@@ -78,13 +90,13 @@ def choose(problem: Problem, goal: Goal) -> Choice:
         if (chip := problem.backend.chip) is not None:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
         return Choice(method, steps, schedule, None)
-    search, (best, *_) = _search(problem, goal, reported=False)
+    search, (best, *_) = _search(problem, goal)
     return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.judges)
 
 
 def make_plan(problem: Problem, goal: Goal) -> Plan:
     """Run the goal's search, and return the winner with its error and the other candidates."""
-    search, trials = _search(problem, goal, reported=True)
+    search, trials = _search(problem, goal)
     best = trials[0]
     schedule, backend = problem.routed(best.method, best.steps), problem.backend
     noise = backend.noise(schedule)
@@ -116,90 +128,117 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
     return method, goal.steps
 
 
-def _search(problem: Problem, goal: Goal, *, reported: bool) -> tuple[Search, list[Trial]]:
-    """Run the goal's search and any tuning. Return the search and its trials, the best first.
-
-    The winner's error is confirmed if it is `reported`, or has a target to meet.
-    """
-    deadline = Deadline(goal.time_budget)
+def _search(problem: Problem, goal: Goal) -> Outcome:
+    """Run the goal's search and any tuning within the time budget, and warn of what it found."""
+    deadline, outcome, tried = Deadline(goal.time_budget), None, list[Trial]()
     if goal.optimize:
         check_tunable(problem, goal)
-    search, series, trials = _formulas(problem, goal, deadline)
-    if goal.optimize and goal.certified:
-        _check_exact(trials[0].error.kind)
-
-    def formulas(stretch: Problem, its_goal: Goal) -> tuple[Search, list[Trial]]:
-        its_search, _, its_trials = _formulas(stretch, its_goal, deadline)
-        return its_search, its_trials
-
-    optimiser = Optimiser(goal, formulas)
-
-    def tuned(by: Search, untuned: list[Trial], target: float | None) -> list[Trial]:
-        return optimiser.improve(by, untuned, target) if goal.optimize else untuned
-
-    with one_thread():
-        trials = tuned(search, trials, goal.error)
-        if (reported or goal.error is not None) and confirming.is_wanted(problem, goal, trials[0]):
-            trials = confirming.confirmed(
-                search, goal, trials, lambda s, e: tuned(s, _for_error(s, series, e), e)
-            )
+    try:
+        with time_limit(_BREAK_OFF * goal.time_budget + _GRACE_SECONDS):
+            for outcome in _outcomes(problem, goal, deadline, tried):  # noqa: B007
+                pass
+    except OutOfTime:
+        deadline.cut_short = True
+    search, trials = outcome or _formulas(problem, goal, deadline, tried, hurried=True)
     if goal.optimize:
-        warn_about(trials[0], problem, cut_short=deadline.cut_short)
-    _log_verdicts(trials)
-    if trials[0].error.kind == "bound" and not goal.certified:
+        warn_if_no_gain(trials[0], problem, cut_short=deadline.cut_short)
+    _log_ranking(trials)
+    if trials[0].error.kind == search.judges.judge.kind == "bound" and not goal.certified:
         warn(_ON_A_BOUND)
-    if deadline.cut_short:
+    if deadline.cut_short or search.judges.judge.ran_out_of_time:
         warn("the time budget ran out, so this is the best circuit found so far")
-    if warning := search.judges.warning(trials[0].method):
-        warn(warning)
     if (chip := problem.backend.chip) is not None:
-        with _naming_a_bound(trials[0].error.kind, goal):
+        with _explaining_refusals(trials[0].error.kind, goal):
             limits.check_depth(trials[0].depth, chip.timing)
     if goal.for_noise:
-        warn_if_no_signal(search, series, trials[0], goal)
+        warn_if_no_signal(search, trials[0])
     return search, trials
 
 
+def _outcomes(
+    problem: Problem, goal: Goal, deadline: Deadline, tried: list[Trial]
+) -> Iterator[Outcome]:
+    """Yield ever better outcomes, each led by a circuit that has had its verdict."""
+    early = Deadline(_FIRST_SEARCH_SHARE * goal.time_budget)
+    search, trials = _formulas(problem, goal, early, tried)
+    search.deadline = deadline
+    if early.cut_short:
+        deadline.cut_short = True
+    if goal.optimize and goal.certified:
+        _check_exact(trials[0].error.kind)
+    with one_thread():
+        for outcome in confirmed(search, trials, _trials):
+            yield outcome
+        if not goal.optimize:
+            return
+        search, formulas = outcome
+        optimiser = Optimiser(lambda stretch, its_goal: _formulas(stretch, its_goal, deadline, []))
+        yield from confirmed(
+            search,
+            optimiser.improve(search, formulas),
+            lambda corrected: optimiser.improve(corrected, formulas),
+            formulas[0],
+            only_after_misses=goal.metric != OBSERVABLES,  # Only there are the runs reused.
+        )
+
+
 def _formulas(
-    problem: Problem, goal: Goal, deadline: Deadline
-) -> tuple[Search, list[Series], list[Trial]]:
-    """Search the untuned circuits. Return the search, its series and its trials, the best first."""
+    problem: Problem, goal: Goal, deadline: Deadline, tried: list[Trial], *, hurried: bool = False
+) -> Outcome:
+    """Search the untuned circuits, and add those that are screened to the ones `tried`."""
     nothing_fixed = goal.method is None and goal.steps is None
     named = [] if nothing_fixed else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
-        judges = judges_for(problem, goal)
-        scope = Scope(goal.exclude, judges.every_formula, problem.layout.suits_expansions)
+        judges = Judges(problem, goal, hurried=hurried)
+        every_formula, kind = judges.judge.affords_every_formula, judges.judge.kind or ""
+        scope = Scope(goal.exclude, every_formula, problem.layout.suits_expansions)
         methods = named or candidate_methods(problem.partition, problem.options, scope)
         stepped = [method for method in methods if method.stepped]
-        if goal.steps is None:
+        if hurried:
+            stepped = _most_promising_first(stepped, tried, goal.method_for(problem))
+        elif goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
         search = Search(problem, judges, goal, stepped, deadline, reorder=nothing_fixed)
+        search.tried = tried
         if goal.optimize and goal.certified:
-            _check_exact(judges.kind)
-        series = [Series(problem, judges.final, m) for m in methods if not m.stepped]
-        with _naming_a_bound(judges.kind, goal):
-            trials = _trials(search, series, goal)
-        if (
-            goal.max_depth is not None
-            and goal.metric == "spectral"
-            and trials[0].error > _SATURATED
-        ):
-            trials = _by_infidelity(search, goal, trials)
-    return search, series, trials
+            _check_exact(kind)
+        if not (hurried and stepped):
+            series = [Series(problem, judges.estimate, m) for m in methods if not m.stepped]
+            search.series = [each for each in series if not stepped or each.can_be_judged()]
+        with _explaining_refusals(kind, goal):
+            trials = _trials(search)
+        is_saturated = goal.metric == "spectral" and trials[0].error > _SATURATED
+        if goal.max_depth is not None and is_saturated:
+            trials = _by_infidelity(search, trials)
+    return search, trials
+
+
+def _most_promising_first(
+    methods: list[Method], tried: list[Trial], default: Method
+) -> list[Method]:
+    """Return the methods, led by the best that was tried and then by the default one."""
+    narrow = [t for t in tried if t.method.order <= _HURRIED_ORDER and not t.method.long_steps]
+    best = [trial.method for trial in sorted(narrow, key=lambda trial: trial.score)[:1]]
+    return list(dict.fromkeys([*best, *sorted(methods, key=lambda m: m.name != default.name)]))
 
 
 @contextlib.contextmanager
-def _naming_a_bound(kind: str, goal: Goal) -> Iterator[None]:
-    """Add to a refusal that a bound is its cause, if that `kind` of error was not asked for."""
+def _explaining_refusals(kind: str, goal: Goal) -> Iterator[None]:
+    """Add to a refusal its fix, or that a bound is its cause if that `kind` was not asked for."""
     try:
         yield
+    except OutOfReach as reason:
+        raise ValueError(
+            f"planning needs a computed error, but {reason}; name another method"
+            f"{', drop certified=True' if goal.certified else ''}, or give build_circuit steps="
+        ) from None
     except ValueError as refusal:
         if kind != "bound" or goal.certified or goal.error is None:
             raise
         raise ValueError(f"{refusal}. The cause: {_ON_A_BOUND}") from None
 
 
-def _log_verdicts(trials: list[Trial]) -> None:
+def _log_ranking(trials: list[Trial]) -> None:
     for place, trial in enumerate(trials):
         if place == 0:
             verdict = "wins"
@@ -223,26 +262,25 @@ def _check_exact(kind: str) -> None:
         )
 
 
-def _trials(search: Search, series: list[Series], goal: Goal) -> list[Trial]:
+def _trials(search: Search) -> list[Trial]:
     """Return the trials of the search that the goal calls for, with the best first."""
-    problem = search.problem
+    problem, series, goal = search.problem, search.series, search.goal
     if goal.error is not None:
-        return _for_error(search, series, goal.error)
+        return _for_error(search, goal.error)
     if goal.max_depth is not None:
-        return _for_depth(search, series, goal.max_depth)
+        return _for_depth(search, goal.max_depth)
     if goal.for_noise:
         assert problem.backend.chip is not None
         problem.backend.chip.need_rates("planning for noise", "give steps, error or max_depth")
         return _merged(under_noise(search), [s.for_noise(search.expected) for s in series])
     method, steps = _fixed(problem, goal)
     depth = search.depths.exact(method, steps)
-    return [Trial(method, steps, depth, search.judges.final(method, steps), ())]
+    return [Trial(method, steps, depth, search.judges.estimate(method, steps), ())]
 
 
-def _for_error(
-    search: Search, series: list[Series], target: float, known_good: Trial | None = None
-) -> list[Trial]:
+def _for_error(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
     """Return trials led by the shallowest that meets `target`, as `known_good` is known to do."""
+    series = search.series
     options = [known_good, *(s.for_error(target, search.metric) for s in series)]
     known_good = min(filter(None, options), key=lambda trial: trial.depth, default=None)
     if search.methods:
@@ -253,11 +291,12 @@ def _for_error(
     return [known_good]
 
 
-def _for_depth(search: Search, series: list[Series], depth: int) -> list[Trial]:
+def _for_depth(search: Search, depth: int) -> list[Trial]:
     """Return trials led by the most accurate within `depth`, or raise if no step fits.
 
     If the best error is below the floor, the shallowest circuit that is as accurate leads instead.
     """
+    series = search.series
     trials = _merged(within_depth(search, depth), [s.for_depth(depth) for s in series])
     if not trials:
         lowest = sorted(search.methods, key=lambda method: method.order)[:_LOW_ORDER_METHODS]
@@ -276,33 +315,33 @@ def _for_depth(search: Search, series: list[Series], depth: int) -> list[Trial]:
                 target = min(target, 2 * upper_value(finest.error))
                 if upper_value(finest.error) <= target:
                     enough = search.with_exact_depth(finest)
-        fewer = _for_error(search, series, target, enough)[0]
+        fewer = _for_error(search, target, enough)[0]
         if fewer.depth <= depth and (fewer.depth < best.depth or target < best.error.floor):
             trials[0] = fewer
     return trials
 
 
-def _by_infidelity(search: Search, goal: Goal, trials: list[Trial]) -> list[Trial]:
+def _by_infidelity(search: Search, trials: list[Trial]) -> list[Trial]:
     """Return the trials, led by the circuit with the least infidelity within the depth.
 
     This breaks the tie when every spectral error is saturated. The error that is reported stays
     spectral.
     """
-    problem, goal = search.problem, dataclasses.replace(goal, metric="infidelity")
-    judges = judges_for(problem, goal)
+    problem, goal = search.problem, dataclasses.replace(search.goal, metric="infidelity")
+    judges = Judges(problem, goal)
     on_average = Search(problem, judges, goal, search.methods, search.deadline, search.reorder)
     ranked = within_depth(on_average, goal.max_depth or 0)
     if not ranked:
         return trials
     best = ranked[0]
-    lead = dataclasses.replace(best, error=search.judges.final(best.method, best.steps))
+    lead = dataclasses.replace(best, error=search.judges.estimate(best.method, best.steps))
     return [lead, *(trial for trial in trials if trial.method != best.method)]
 
 
 def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
     """Return the trials together with the winners of the series, `judged`, with the best first.
 
-    Only the first of `trials` is sure to have its final error, so only it competes with those.
+    Only the first of `trials` is sure to have its estimate, so only it competes with those.
     """
     leaders = [*trials[:1], *filter(None, judged)]
     return sorted(leaders, key=lambda trial: trial.score) + trials[1:]
@@ -311,13 +350,13 @@ def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
 def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
     """Return error against depth for the three leading methods and the best of each order.
 
-    The errors are the screen's, scaled to agree with the reported error of the first.
+    The errors are the rough ones, scaled to agree with the reported error of the first.
     """
     stepped = [t for t in trials if t.method.stepped]
     if not stepped:
         return []
     leaders = {trial.method.order: trial for trial in reversed(stepped)}
-    first, screen = stepped[0], search.judges.screen
+    first, screen = stepped[0], search.judges.rough
     screened = upper_value(screen(first.method, first.steps))
     scale = upper_value(first.error) / max(screened, _LEAST_DIVISOR)
     depths = max(first.depth, _LEAST_CURVE_DEPTH) * _CURVE_DEPTHS

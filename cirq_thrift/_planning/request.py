@@ -106,6 +106,7 @@ class Request:
             optimize=_checks.flag("optimize", self.optimize),
             time_budget=math.inf if budget is None else _checks.positive("time_budget", budget),
             seed=_checks.whole("seed", self.seed, least=0),
+            phase_blind=metric == "infidelity",
         )
 
     @no_collection()

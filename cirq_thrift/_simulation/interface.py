@@ -73,6 +73,7 @@ class Workload:
             end. It serves only to tell the sites and their lattice.
         butterfly: A Pauli string W. If there is one, every evolution or schedule U stands for its
             echo U^dagger W U.
+        echoes_given: Whether schedules are whole echoes already. Only state vectors take those.
     """
 
     hamiltonian: Hamiltonian | None
@@ -82,6 +83,7 @@ class Workload:
     budget: Budget | None = None
     model: Hamiltonian | None = None
     butterfly: pauli.String = ()
+    echoes_given: bool = False
 
     @property
     def butterfly_flips(self) -> bool:
@@ -179,12 +181,14 @@ class Simulator(abc.ABC):
         is_last_resort: Whether it is tried only where all others look hopeless.
         follows_echoes: Whether it takes a workload with a butterfly.
         suits_curves: Whether reading it at a hundred times costs little more than at one.
+        suits_plans: Whether it is quick enough, and its work counted well enough, for a verdict.
     """
 
     name: ClassVar[str]
     exact: ClassVar[bool] = True
     is_last_resort: ClassVar[bool] = False
     follows_echoes: ClassVar[bool] = True
+    suits_plans: ClassVar[bool] = True
     cost: Cost
     is_slow: bool = False
     suits_curves: bool = True

@@ -38,7 +38,7 @@ from cirq_thrift._saving.settings import (
 )
 
 _FORMAT = Format("sweep", 3, "problems, methods and options", "point")
-_COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure"
+_COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure confirmed"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 """The environment of a local worker. There is a worker for each core, so each takes one thread."""
 _IDLE_SECONDS = 30
@@ -66,8 +66,8 @@ def sweep(
 
     Returns:
         One row for each point, with the columns problem, method, chosen, steps, depth, error,
-        kind, metric, seconds, warning and failure. A point that raised an error has its message
-        under failure and no results.
+        kind, metric, seconds, warning, failure and confirmed. A point that raised an error has its
+        message under failure and no results.
 
     Example:
         >>> from concurrent.futures import ThreadPoolExecutor
@@ -118,7 +118,9 @@ def sweep(
     saved = {entry["point"]: entry for entry in journal.entries}
     rows = [saved[i] | {"problem": label} for i, (label, _) in enumerate(labels)]
     table = pd.DataFrame(rows, columns=_COLUMNS.split())
-    return table.astype({"steps": "Int64", "depth": "Int64", "error": float})
+    return table.astype(
+        {"steps": "Int64", "depth": "Int64", "error": float, "confirmed": "boolean"}
+    )
 
 
 def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -134,6 +136,7 @@ def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
                 "error": plan.error.value,
                 "kind": plan.error.kind,
                 "metric": plan.error.metric,
+                "confirmed": plan.error.confirmed,
             }
             row["failure"] = None
         except Exception as error:

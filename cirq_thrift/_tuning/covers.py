@@ -22,6 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_thrift import _checks
+from cirq_thrift._accuracy.windows import chains
+from cirq_thrift._accuracy.windows.choosing import Window
 from cirq_thrift._accuracy.windows.light_cones import window_sizes
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
@@ -29,13 +31,12 @@ from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods import blocks
 from cirq_thrift._simulation.vectors.subspaces import SectorMatrices, Sectors, gate_sectors
 from cirq_thrift._simulation.vectors.unitaries import Unitaries
-from cirq_thrift._tuning import windows
 from cirq_thrift._tuning.ansatz import Shape
 from cirq_thrift._tuning.descent import Costs
 from cirq_thrift._tuning.one_state import StateCost, StateTarget, random_states
 from cirq_thrift._tuning.patch import Aim, Patches
+from cirq_thrift._tuning.sample import sample
 from cirq_thrift._tuning.segments import pattern
-from cirq_thrift._tuning.windows import Window
 
 _WHOLE_QUBITS = 10
 """The most qubits of a system that is one patch."""
@@ -46,7 +47,7 @@ _WEAK_COUPLING = 0.3
 """The share of H's strongest term below which a chain's couplings keep the errors of a repeated
 unit within six sites. There separate angles gain more than the wider windows of shared ones."""
 _PHASE_WEIGHT = 0.1
-"""The weight of the phases of basis states in tuning for the infidelity, which is blind to them."""
+"""The weight of the phases of basis states in tuning for an infidelity that is blind to them."""
 _WORST_CASE_POWER = 8
 """The mean of this power of the eigenphases is ruled by the largest, and still smooth."""
 _BATCH_AMPLITUDES = 2**14
@@ -74,25 +75,26 @@ class Cover(abc.ABC):
         self.partition = partition
 
     @abc.abstractmethod
-    def costs(self, shape: Shape, time: float, unit_time: float, metric: str) -> Sequence[Costs]:
+    def costs(self, shape: Shape, time: float, unit_time: float) -> Sequence[Costs]:
         """Return the costs of an ansatz for `time`, whose repeated unit stands for `unit_time`."""
 
 
 class WholeSystem(Cover):
-    """A small system as one patch."""
+    """A small system as one patch. If `phase_blind`, the phases of basis states hardly count."""
 
     unrolled_layers = 26
 
-    def __init__(self, partition: Partition) -> None:
+    def __init__(self, partition: Partition, *, phase_blind: bool = False) -> None:
         super().__init__(partition)
-        everything = Window(list(range(partition.hamiltonian.num_qubits)))
+        self._phase_blind = phase_blind
+        everything = Window(tuple(range(partition.hamiltonian.num_qubits)))
         self._operators = Operators(partition.hamiltonian, [everything])
         self.entries = gate_sectors(partition.hamiltonian).entries
 
-    def costs(self, shape: Shape, time: float, unit_time: float, metric: str) -> Sequence[Costs]:
+    def costs(self, shape: Shape, time: float, unit_time: float) -> Sequence[Costs]:
         check_memory(shape.count**2)
         repeats = shape.start.repeats
-        phase_weight = _PHASE_WEIGHT if metric == "infidelity" and not repeats else 1.0
+        phase_weight = _PHASE_WEIGHT if self._phase_blind and not repeats else 1.0
         return self._operators.costs(shape, [Aim(time, repeats, phase_weight=phase_weight)])
 
     def worst_case(self, shape: Shape, time: float) -> Sequence[Costs]:
@@ -107,10 +109,10 @@ class SpinSample(Cover):
 
     @functools.cached_property
     def _operators(self) -> Operators:
-        sample = windows.sample(self.partition, 9 if windows.is_lattice(self.partition) else 8)
-        return Operators(self.partition.hamiltonian, sample)
+        windows = sample(self.partition, 9 if chains.is_lattice(self.partition) else 8)
+        return Operators(self.partition.hamiltonian, windows)
 
-    def costs(self, shape: Shape, time: float, unit_time: float, metric: str) -> Sequence[Costs]:
+    def costs(self, shape: Shape, time: float, unit_time: float) -> Sequence[Costs]:
         check_memory(len(self._operators.windows) * shape.count**2)
         return self._operators.costs(shape, [Aim(time, shape.start.repeats)])
 
@@ -126,14 +128,14 @@ class FermionSample(Cover):
     unrolled_layers = 60
     most_layers = 200
 
-    def costs(self, shape: Shape, time: float, unit_time: float, metric: str) -> Sequence[Costs]:
+    def costs(self, shape: Shape, time: float, unit_time: float) -> Sequence[Costs]:
         return [StateCost(shape, qubits, state, time) for qubits, state in self._random_states]
 
     @functools.cached_property
-    def _random_states(self) -> list[tuple[list[int], StateTarget]]:
+    def _random_states(self) -> list[tuple[tuple[int, ...], StateTarget]]:
         """The qubits of each window, once for each of its random states."""
-        sample = windows.sample(self.partition, window_sizes(self.partition).final)
-        pieces = [(qubits, self.partition.restricted(qubits)) for qubits, _ in sample]
+        windows = sample(self.partition, window_sizes(self.partition).final)
+        pieces = [(qubits, self.partition.restricted(qubits)) for qubits, _ in windows]
         return [(qubits, state) for qubits, piece in pieces for state in random_states(piece)]
 
 
@@ -142,10 +144,10 @@ class ChainWindows(Cover):
 
     @functools.cached_property
     def _operators(self) -> Operators:
-        all_windows = windows.less_overlaps(self.partition, 8 if self.partition.paired_sites else 6)
+        all_windows = chains.less_overlaps(self.partition, 8 if self.partition.paired_sites else 6)
         return Operators(self.partition.hamiltonian, all_windows)
 
-    def costs(self, shape: Shape, time: float, unit_time: float, metric: str) -> Sequence[Costs]:
+    def costs(self, shape: Shape, time: float, unit_time: float) -> Sequence[Costs]:
         check_memory(curvature_entries(shape, self._operators.windows))
         repeats = shape.start.repeats
         aims = [Aim(time - repeats * unit_time, repeats=0)]
@@ -154,13 +156,15 @@ class ChainWindows(Cover):
         return self._operators.costs(shape, aims)
 
 
-def cover_for(partition: Partition, *, must_share: bool = False) -> Cover:
+def cover_for(
+    partition: Partition, *, must_share: bool = False, phase_blind: bool = False
+) -> Cover:
     """Return the patches of a system. With `must_share`, even a long chain gets shared angles."""
     if fits_whole(partition):
-        return WholeSystem(partition)
+        return WholeSystem(partition, phase_blind=phase_blind)
     if partition.bare_hops:
         return FermionSample(partition)
-    if must_share or windows.is_lattice(partition) or _chain_gains_by_sharing(partition):
+    if must_share or chains.is_lattice(partition) or _chain_gains_by_sharing(partition):
         return SpinSample(partition)
     return ChainWindows(partition)
 
@@ -190,7 +194,7 @@ def _chain_gains_by_sharing(partition: Partition) -> bool:
 class _Patch(NamedTuple):
     """A patch's ascending qubits, its weight, its sectors, and its exact evolution by time."""
 
-    qubits: list[int]
+    qubits: tuple[int, ...]
     weight: float
     sectors: Sectors
     exact: Callable[[float], SectorMatrices]
@@ -206,7 +210,7 @@ class Operators:
     def _patches(self) -> list[_Patch]:
         return [self._patch(*window) for window in self.windows]
 
-    def _patch(self, qubits: list[int], weight: float) -> _Patch:
+    def _patch(self, qubits: tuple[int, ...], weight: float) -> _Patch:
         piece = self._hamiltonian.restricted(qubits)
         unitaries = Unitaries(piece, 0.0, gate_sectors(piece))
 

@@ -22,7 +22,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cirq_thrift._accuracy.windows.light_cones import state_within
+from cirq_thrift._accuracy.windows import chains
+from cirq_thrift._accuracy.windows.running import state_within
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._layout.layout import Layout
@@ -31,7 +32,7 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.vectors.expectations import state_vector
-from cirq_thrift._tuning import covers, descent, quasi_newton, sharing, windows
+from cirq_thrift._tuning import covers, descent, quasi_newton, sharing
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.means import Means
@@ -176,7 +177,7 @@ class NetworkFit:
         self._hamiltonian, self._time, self._freedom = partition.hamiltonian, time, freedom
         self._state, self._deadline = state, deadline
         qubits = _OPERATOR_WINDOW_QUBITS if state is None else _STATE_WINDOW_QUBITS
-        self._windows = windows.sliding(partition, self.evolution.start.cells.members, qubits)
+        self._windows = chains.sliding(partition, self.evolution.start.cells.members, qubits)
         self._operators = covers.Operators(partition.hamiltonian, self._windows)
 
     def descent_from(self, start: StartingCircuit) -> Descent | None:
@@ -226,7 +227,14 @@ def as_network(
         raise OutOfReach("the circuit is too deep, or its fermions are routed")
     slowest = _NETWORK_SECONDS / max(1, layers)
     first_share = _COARSE_OPERATOR_SHARE if state is None else 1.0
-    return ChainEvolution(partition.hamiltonian, time, state, slowest, deadline, first_share)
+    return ChainEvolution(
+        partition.hamiltonian,
+        time,
+        state,
+        slowest=slowest,
+        first_share=first_share,
+        deadline=deadline,
+    )
 
 
 class PatchFit:
@@ -271,7 +279,7 @@ class PatchFit:
         else:
             ansatz = Ansatz.of(schedule, self._freedom)
         body_time = start.period * bodies_per_unit
-        costs = list(cover.costs(ansatz.shape, self._time, body_time, self._metric))
+        costs = list(cover.costs(ansatz.shape, self._time, body_time))
         if self.means is not None:
             costs += self.means.costs(ansatz, self._time)
         if start.perturbed:

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy.windows.cover import cover
+from cirq_thrift._accuracy.windows.choosing import cover
 from cirq_thrift._accuracy.windows.light_cones import window_sizes
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.observables import Observables
@@ -84,7 +84,7 @@ class Means:
         return [costs[k] for k in np.argsort([-error[0] for error, _ in errors])[:_WINDOWS]]
 
     @functools.cached_property
-    def _windows(self) -> list[tuple[list[int], StateTarget, np.ndarray]]:
+    def _windows(self) -> list[tuple[tuple[int, ...], StateTarget, np.ndarray]]:
         """The qubits, the initial state and the observables' values of each window that has any."""
         found = []
         for qubits, _ in cover(self._partition, window_sizes(self._partition).final):

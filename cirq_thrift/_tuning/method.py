@@ -17,17 +17,17 @@ class TunedGates(Method):
         start: The method whose schedule the tuning started from.
         tuned: The schedule after tuning.
         for_state: Whether it holds only for the initial state.
-        shared: The ansatz, if its angles are shared. It gives the schedule of any window.
+        ansatz: The tuned angles, if fitted on windows. It gives the schedule of any window.
         fitted_to_means: Whether it was also fitted to the means within light cones.
-        error_warning: A warning about its error, to be issued if this method is chosen.
+        unit_time: If each gate has angles of its own, the time that the repeated unit stands for.
     """
 
     start: Method
     tuned: Schedule
     for_state: bool = False
-    shared: Ansatz | None = None
+    ansatz: Ansatz | None = None
     fitted_to_means: bool = False
-    error_warning: str | None = None
+    unit_time: float | None = None
     stepped = False
 
     @property
@@ -46,9 +46,9 @@ class TunedGates(Method):
 
     @property
     def fits_windows(self) -> bool:
-        return self.shared is not None
+        return self.ansatz is not None and self.unit_time is None
 
     def schedule(self, compiler: Compiler, time: float, steps: int) -> Schedule:
-        if self.shared is None or (window := compiler.partition.cut_from) is None:
+        if self.ansatz is None or (window := compiler.partition.cut_from) is None:
             return self.tuned
-        return self.shared.schedule(window[1])
+        return self.ansatz.schedule(window[1])

@@ -10,12 +10,14 @@ The constants are heuristics, which trade the time of a run against the chance o
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 
 from cirq_thrift._log import log
 from cirq_thrift._runtime import Deadline, progress
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._tuning.ansatz import Ansatz
 from cirq_thrift._tuning.fits import Descent, Effort
 
@@ -45,6 +47,11 @@ class Tuned:
     cost: float
     body_time: float
     missed_by: float | None = None
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        """The gates of the whole system."""
+        return self.ansatz.schedule()
 
 
 Shortfall = Callable[[Tuned], float]

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
+from common import windows_alone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import Q, exact, fields, infidelity, molecule, spectral, unitary
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
-from cirq_thrift._accuracy.questions import Recipe
-from cirq_thrift._accuracy.windows.window_sums import Estimator
 from cirq_thrift._planning.request import Request
 
 
@@ -18,9 +17,8 @@ def prepared(h, time, method, steps):
 
 
 def estimate(h, time, method, steps, metric):
-    problem, method = prepared(h, time, method, steps)
-    estimator = Estimator(problem.partition, time, metric)
-    return estimator.error(method, lambda q: Recipe(problem.layout, method, steps).within(time, q))
+    with windows_alone():
+        return ct.plan(h, time, method=method, steps=steps, metric=metric, blocks="exact").error
 
 
 def bound(h, time, method, steps, metric="spectral"):
@@ -50,8 +48,9 @@ def test_estimate_against_free_fermions(method, steps, metric):
 )
 @pytest.mark.slow
 def test_estimate_against_simulation(h, most):
-    plan = ct.plan(h, 3, method="thrift2", error=0.05)
-    assert plan.error.kind == "estimate"
+    with windows_alone():
+        plan = ct.plan(h, 3, method="thrift2", error=0.05)
+    assert (plan.error.kind, plan.error.confirmed) == ("estimate", False)
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 3).value <= most
 
 
@@ -63,10 +62,10 @@ def test_an_impurity_is_not_missed():
 
 
 @pytest.mark.slow
-def test_an_unsettled_estimate_warns():
-    h = ct.ising(40, 1.0).qubit_operator + Q("Z0 Z1", 1e-3)
-    with pytest.warns(UserWarning, match="not settled"):
-        ct.plan(h, 20, method="spread:blanes_moan6", steps=25, metric="infidelity")
+def test_an_error_that_is_wider_than_the_windows_is_not_understated():
+    h, options = ct.ising(40, 1.0), {"method": "spread:blanes_moan6", "steps": 25}
+    truth = ct.verify(ct.build_circuit(h, 20, **options), h, 20, "infidelity")
+    assert estimate(h, 20, **options, metric="infidelity") >= truth.value - 2 * truth.stderr
 
 
 SYSTEMS = [

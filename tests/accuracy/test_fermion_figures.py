@@ -6,6 +6,7 @@ import numpy as np
 import openfermion
 import pytest
 import scipy.sparse.linalg
+from common import windows_alone
 from hopping_models import hubbard_on, lattice, on_graph
 from oracle import error, exact, infidelity, unitary
 
@@ -26,7 +27,7 @@ def test_the_exact_infidelity(h):
 def test_under_noise_the_figure_is_that_of_the_initial_state():
     plan = ct.plan(RING, 0.8, device="willow_pink", initial_state="100110")
     state = plan.circuit.final_state_vector(qubit_order=plan.qubits, dtype=complex)
-    assert plan.error.engine == "initial state"
+    assert plan.error.states == "initial state"
     assert plan.error.value == pytest.approx(
         1 - abs(np.vdot(exact(RING, 0.8)[:, 0b100110], state)) ** 2
     )
@@ -49,12 +50,15 @@ def test_a_lattice_beyond_simulation_is_planned_on_estimates():
     assert plan.depth < 200
 
 
-@pytest.mark.filterwarnings("ignore:the error estimate has not settled")
 def test_a_depth_is_well_spent_where_the_spectral_error_is_at_its_limit():
-    plans = [ct.plan(lattice(1, 20), 2, max_depth=13, metric=m) for m in ("spectral", "infidelity")]
-    assert (plans[0].error.metric, plans[0].error.value) == ("spectral", 2)
-    assert plans[0].circuit == plans[1].circuit
-    assert plans[0].depth == 13
+    h = lattice(1, 20)
+    with windows_alone():
+        plan = ct.plan(h, 2, max_depth=13)
+        chosen = {"method": plan.method, "steps": plan.steps, "blocks": plan.candidates[0].blocks}
+        its, least = (ct.plan(h, 2, metric="infidelity", **o) for o in (chosen, {"max_depth": 13}))
+    assert (plan.error.metric, plan.error.value) == ("spectral", 2)
+    assert np.log1p(-its.error.value) > 1.5 * np.log1p(-least.error.value)
+    assert plan.depth > 10
 
 
 @pytest.mark.slow
@@ -63,7 +67,8 @@ def test_a_depth_is_well_spent_where_the_spectral_error_is_at_its_limit():
 )
 def test_estimates_against_simulation(h):
     """The infidelity of a random state is the mean over all of them, and a little more."""
-    plan = ct.plan(h, 1, error=0.05, metric="infidelity")
+    with windows_alone():
+        plan = ct.plan(h, 1, error=0.05, metric="infidelity")
     start = cirq.testing.random_superposition(2 ** len(plan.qubits), random_state=0)
     wanted = scipy.sparse.linalg.expm_multiply(-1j * openfermion.get_sparse_operator(h), start)
     found = plan.circuit.final_state_vector(initial_state=start, dtype=complex)

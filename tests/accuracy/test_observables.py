@@ -6,6 +6,7 @@ import numpy as np
 import openfermion
 import pytest
 import scipy.sparse.linalg
+from common import windows_alone
 from oracle import Q, dense, exact, fields, unitary
 
 import cirq_thrift as ct
@@ -102,7 +103,8 @@ def test_free_fermions_are_exact_at_any_size():
 @pytest.mark.slow
 def test_light_cones_estimate_a_system_beyond_them():
     h = ct.heisenberg(22, 0.3, fields(22))
-    plan = ct.plan(h, 2, method="thrift2", steps=4, **NEEL)
+    with windows_alone():
+        plan = ct.plan(h, 2, method="thrift2", steps=4, **NEEL)
     assert plan.error.kind == "estimate"
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 2, **NEEL).value < 1.2
 

@@ -90,7 +90,9 @@ def test_corruption_beyond_state_vectors():
         ct.verify(circuit, h, 1).value, abs=1e-10
     )
     with pytest.raises(ValueError, match="may be corrupted"):
-        ct.verify(corrupted(circuit, cirq.ry(0.01)), h, 1)
+        ct.verify(corrupted(circuit, cirq.ry(0.01)), h, 1, engine="free_fermion")
+    by_network = ct.verify(corrupted(circuit, cirq.ry(0.1)), h, 1)
+    assert abs(by_network.value - 0.05) < by_network.floor < 0.02
     plain = ct.build_circuit(h, 1, method="thrift4", steps=4)
     assert ct.verify(corrupted(plain, cirq.rz(0.02)), h, 1).value == pytest.approx(0.01, rel=0.01)
     assert ct.verify(corrupted(plain, cirq.X), h, 1).value > 1.4
@@ -133,7 +135,7 @@ def test_qubits_and_refusals():
         ct.verify(circuit, h, 1)
     with pytest.raises(ValueError, match="must be unitary"):
         ct.verify(circuit + cirq.measure(*qubits), h, 1, qubits=qubits)
-    big = ct.heisenberg(60, 0.1, 1)
+    big = ct.heisenberg((6, 10), 0.1, 1)
     with pytest.raises(ValueError, match=r"28 qubits.*estimate.*certified"):
         ct.verify(ct.build_circuit(big, 1, steps=1), big, 1)
 

@@ -95,7 +95,7 @@ def test_an_observable_beyond_the_saved_bases_is_refused(path):
         ({"correct_readout": True}, "parts was"),
         ({"steps": 3}, "steps was 2 and is 3"),
         ({"method": "trotter1"}, "method was left out"),
-        ({"metric": "infidelity"}, "metric was 'spectral'"),
+        ({"metric": "infidelity"}, "metric was 'observables'"),
         ({"device": "weber"}, "device was left out"),
         ({"initial_state": "neel"}, "initial_state was '000' and is '010'"),
     ],

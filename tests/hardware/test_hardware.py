@@ -173,7 +173,7 @@ def test_every_gate_receives_noise(device):
     [(ct.heisenberg(4, 0.25, fields(4)), "willow_pink"), (ct.ising(4, 0.5), "weber")],
 )
 def test_plan_for_noise(h, device):
-    plan = ct.plan(h, 4, device=device, exclude="free_fermion")
+    plan = ct.plan(h, 4, device=device, exclude="free_fermion", metric="infidelity")
     model = cirq_google.NoiseModelFromGoogleNoiseProperties(
         engine.load_device_noise_properties(device)
     )

@@ -8,6 +8,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse.linalg
 from chips import on_graph, pauli_sum, triangular
+from common import windows_alone
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import Q, dense, error, exact, molecule, spectral, unitary
@@ -79,14 +80,16 @@ def test_bounds_and_windows_follow_the_networks_order(method):
     actual = unitary(ct.build_circuit(h, time, method=method, steps=1))
     truth = spectral(actual, exact(h, time))
     assert truth <= Bounds(made.layout, time).error(made.method, 1, "spectral").value
-    window = apply_layers(made.within(time, tuple(range(6))), np.eye(64, dtype=complex))
+    schedule = made.layout.restricted(range(6)).schedule(made.method, time, 1)
+    window = apply_layers(schedule, np.eye(64, dtype=complex))
     np.testing.assert_allclose(window, actual, atol=1e-12)
 
 
 @pytest.mark.slow
 def test_an_estimate_of_a_network_leans_high():
     h = plaquette_chain(15)
-    plan = ct.plan(h, 1, method="trotter2@network", error=0.05)
+    with windows_alone():
+        plan = ct.plan(h, 1, method="trotter2@network", error=0.05)
     assert plan.error.kind == "estimate"
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 1).value <= 2
 

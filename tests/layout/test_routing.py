@@ -21,6 +21,7 @@ from chips import (
     whole_register,
 )
 from cirq_google import NoiseModelFromGoogleNoiseProperties, engine
+from common import windows_alone
 from drives import DRIVE, FIELD, solved
 from hypothesis import given
 from hypothesis import strategies as st
@@ -285,7 +286,8 @@ def test_a_chain_in_openfermions_order_on_qubits_that_form_no_line():
 @pytest.mark.slow
 def test_estimates_and_bounds_beyond_exact_figures(options, most):
     h = on_graph(next_nearest_chain(15), HEISENBERG, "Z", 0.1)
-    plan = ct.plan(h, 1, method="thrift2", error=0.05, **options, **WILLOW)
+    with windows_alone():
+        plan = ct.plan(h, 1, method="thrift2", error=0.05, **options, **WILLOW)
     assert plan.error.kind == ("bound" if options else "estimate")
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 1, qubits=plan.qubits).value <= most
 

@@ -7,6 +7,7 @@ import commuting_instances as models
 import numpy as np
 import pytest
 import scipy.linalg
+from common import windows_alone
 from drives import solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,8 +118,9 @@ def test_hops_keep_the_particle_number_and_two_cz_gates():
 @pytest.mark.slow
 def test_windows_estimate_a_long_chain():
     h = models.joined(models.ising(1, 14, disorder=0.5), 0.01)
-    plan = ct.plan(h, 20, error=0.01, gateset="cz")
-    assert plan.depth <= 58 < ct.plan(h, 20, error=0.01, gateset="cz", exclude="thrift").depth
+    with windows_alone():
+        plan = ct.plan(h, 20, error=0.01, gateset="cz")
+        assert plan.depth <= 58 < ct.plan(h, 20, error=0.01, gateset="cz", exclude="thrift").depth
     assert plan.error.kind == "estimate"
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 20).value <= 2
 

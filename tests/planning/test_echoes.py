@@ -6,6 +6,7 @@ import openfermion
 import oracle
 import pytest
 import qiskit.quantum_info
+from common import windows_alone
 from oracle import Q
 
 import cirq_thrift as ct
@@ -141,7 +142,8 @@ def test_a_routed_sweep_does_not_go_home():
 def test_the_depth_stops_growing_with_the_chain():
     def planned(size, **options):
         chain = ct.heisenberg(size, 0.125, np.resize([0.3, -0.9, 0.5, 0.1], size))
-        return ct.plan(chain, 2, error=0.01, method="thrift2", **options).steps
+        with windows_alone():
+            return ct.plan(chain, 2, error=0.01, method="thrift2", **options).steps
 
     steps = [planned(size, butterfly=Q("X20")) for size in (40, 400)]
     assert steps[0] == steps[1] < planned(400)

@@ -142,7 +142,7 @@ def test_the_log_says_what_was_tried_and_why(caplog, capsys):
         "router direct wins",
         "router swaps is needless after direct",
         "engine free_fermion is ruled out: H is not free hopping",
-        "engine sectors (exact) is the best",
+        "estimates are by sectors (exact)",
         "method free_fermion is not tried: it needs open chains",
         "tuning 2 steps of",
         f"method {plan.method} wins: {plan.steps} steps, depth {plan.depth}",

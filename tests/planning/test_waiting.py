@@ -6,8 +6,9 @@ import itertools
 import cirq
 import numpy as np
 import pytest
-from common import long_range
+from common import long_range, windows_alone
 from oracle import error, fields
+from scipy.linalg import expm
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.matrices import SectorEngine
@@ -36,7 +37,8 @@ def counted(monkeypatch, owner, name):
 @pytest.mark.parametrize(("power", "letters"), [(1.0, "X"), (2.0, "XY")])
 def test_long_range_estimates_lean_high(metric, power, letters):
     h = long_range(13, power, letters)
-    plan = ct.plan(h, 0.4, method="thrift2", steps=4, metric=metric)
+    with windows_alone():
+        plan = ct.plan(h, 0.4, method="thrift2", steps=4, metric=metric)
     assert plan.error.kind == "estimate"
     assert (
         1
@@ -45,9 +47,19 @@ def test_long_range_estimates_lean_high(metric, power, letters):
     )
 
 
-def test_a_far_extrapolation_is_announced():
-    with pytest.warns(UserWarning, match="extrapolated far"):
-        ct.plan(long_range(40, 0.0), 0.02, method="trotter4", steps=1)
+@pytest.mark.parametrize(("size", "most"), [(6, 1.001), (40, 4)])
+def test_a_far_extrapolation_is_true(size, most):
+    """Equal couplings of all pairs act within the states of each total spin."""
+    time, worst = 0.02, 0.0
+    for spin in np.arange(1, size // 2 + 1):
+        m = np.arange(-spin, spin + 1)
+        raising = np.diag(np.sqrt(spin * (spin + 1) - m[:-1] * (m[:-1] + 1)), -1)
+        field, pairs = np.diag(2.0 * m), np.linalg.matrix_power(raising + raising.T, 2) / 2
+        half, whole = expm(-0.5j * time * field), expm(-1j * time * (field + pairs))
+        worst = max(worst, np.linalg.norm(half @ expm(-1j * time * pairs) @ half - whole, 2))
+    plan = ct.plan(long_range(size, 0.0), time, method="outer:strang", steps=1)
+    assert plan.error.confirmed == (size == 6)
+    assert 0.999 * worst <= plan.error.value <= most * worst
 
 
 @pytest.mark.parametrize("goal", [{"error": 1e-3}, {"max_depth": 40}, {"device": "willow_pink"}])

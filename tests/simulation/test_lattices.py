@@ -1,5 +1,6 @@
 """Simulations and plans beyond the reach of a state vector."""
 
+import re
 import resource
 import sys
 
@@ -14,10 +15,9 @@ from validate_lattices import ISING_7X9
 
 import cirq_thrift as ct
 from cirq_thrift import _memory
-from cirq_thrift._accuracy.windows.margins import MARGINS
+from cirq_thrift._accuracy.judge import MARGINS
 from cirq_thrift._experiments.results.exact import ExactValues
 from cirq_thrift._planning.request import Request
-from cirq_thrift._planning.search import confirming
 from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
@@ -121,24 +121,23 @@ def test_a_counted_budget_gives_up_by_the_pace_of_the_work():
 @pytest.fixture
 def impatient(monkeypatch):
     """Makes the planner treat systems that `verify` simulates exactly as too large for that."""
-    monkeypatch.setattr("cirq_thrift._accuracy.observed.PATIENCE", 0.1)
-    monkeypatch.setattr(confirming, "_PATIENCE", 0.1)
+    monkeypatch.setattr("cirq_thrift._accuracy.judge._PATIENCE", 0.1)
 
 
 @slow
 @pytest.mark.parametrize("factor", [0.3, 3])
-def test_confirming_corrects_a_wrong_estimate(monkeypatch, only, impatient, factor):
+def test_confirming_corrects_a_wrong_estimate(monkeypatch, only, impatient, factor, caplog):
+    caplog.set_level("DEBUG", "cirq_thrift")
     only("state vector", "cluster expansion")
-    monkeypatch.setitem(MARGINS, "light cones, others", {"observables": factor})
+    monkeypatch.setitem(MARGINS, "light cones", {"observables": factor})
     h, zeros = ising((4, 5))
     options = {"metric": "observables", "initial_state": zeros}
     plan = ct.plan(h, 0.5, error=0.004, method="trotter2", **options)
     truth = ct.verify(plan.circuit, h, 0.5, **options)
     assert (plan.error.engine, truth.kind) == ("cluster expansion", "exact")
     assert truth.value <= plan.error.value <= min(0.004, 1.2 * truth.value)
-    monkeypatch.setattr(confirming, "is_wanted", lambda *_: False)
-    unconfirmed = ct.plan(h, 0.5, error=0.004, method="trotter2", **options)
-    assert np.sign(unconfirmed.steps - plan.steps) == np.sign(factor - 1)
+    first = int(re.search(r"the verdict on (\d+) steps", caplog.text)[1])
+    assert np.sign(first - plan.steps) == np.sign(factor - 1)
 
 
 @slow

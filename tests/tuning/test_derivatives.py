@@ -153,7 +153,7 @@ def test_the_errors_of_means_on_fermionic_modes():
 def test_shared_angles_on_fermionic_modes():
     def found(time):
         problem, ansatz = on_modes(ct.fermi_hubbard((2, 2), 1, 3), time)
-        cost, *_ = cover_for(problem.partition).costs(ansatz.shape, time, time, "infidelity")
+        cost, *_ = cover_for(problem.partition).costs(ansatz.shape, time, time)
         return (*ratios(ansatz, cost), cost.measured(ansatz)[0][0])
 
     assert found(2.0)[0] == pytest.approx(1, rel=1e-3)

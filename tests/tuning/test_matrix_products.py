@@ -12,9 +12,9 @@ from scipy.stats import unitary_group
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.networks import NetworkEngine
+from cirq_thrift._accuracy.questions import Question
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.request import Request
-from cirq_thrift._runtime import Deadline
 from cirq_thrift._simulation.tensor_networks import pieces
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution, Outgrown
 from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, Truncation
@@ -35,7 +35,7 @@ MODELS = {
 
 
 def evolution(h, time, state, slowest=np.inf):
-    return ChainEvolution(h, time, state, slowest, Deadline(np.inf))
+    return ChainEvolution(h, time, state, slowest=slowest)
 
 
 def formula(h, time, steps):
@@ -96,9 +96,10 @@ def test_errors_of_the_operator_and_of_a_state(name):
         (of_state, "infidelity", lost),
         (of_state, "spectral", np.sqrt(lost)),
     ]:
-        assert (
-            0.99 * true <= NetworkEngine(network, metric, None).error(schedule).value < 1.1 * true
-        )
+        state = BITS if network is of_state else None
+        question = Question(h, 0.6, metric, state=state, phase_blind=True)
+        found = NetworkEngine(network, question).error(schedule)
+        assert found.accuracy.value == pytest.approx(true, rel=0.04)
 
 
 def test_a_state_that_outgrows_its_network_is_refused():
@@ -189,15 +190,18 @@ def test_an_experiment_on_a_tuned_chain():
 
 
 @pytest.mark.slow
-def test_a_state_that_outgrows_its_network_gets_a_first_stretch(monkeypatch):
+def test_a_state_that_outgrows_its_network_gets_a_first_stretch(monkeypatch, caplog):
+    caplog.set_level("DEBUG", "cirq_thrift")
     monkeypatch.setattr("cirq_thrift._tuning.fits._NETWORK_SECONDS", 0.006)
     h, options = ct.heisenberg(18, 1, fields(18)), {"error": 0.2}
     plan = ct.plan(h, 1.5, initial_state="neel", optimize=True, **options)
     wanted = Evolution(h)(np.eye(1, 2**18, int("01" * 9, 2), dtype=complex), 0, 1.5)[0]
     lost = 1 - abs(np.vdot(wanted, cirq.final_state_vector(plan.circuit, dtype=complex))) ** 2
-    assert plan.error.engine.startswith("matrix product state, then")
+    assert "the first" in caplog.text
+    assert (plan.error.states, plan.error.confirmed) == ("initial state", True)
     assert plan.depth < plan.candidates[1].depth
-    assert np.sqrt(lost) <= plan.error.value <= 0.2
+    assert np.sqrt(lost) == pytest.approx(plan.error.value)
+    assert plan.error <= 0.2
 
 
 @pytest.mark.slow
@@ -209,4 +213,4 @@ def test_the_errors_of_means_in_a_long_tuned_chain_are_known_to_an_experiment():
     method, steps, schedule, judges = choose(problem, request.goal())
     true = ct.verify(problem.backend.circuit(schedule), h, 2, **options).value
     assert not method.fits_windows
-    assert np.abs(judges.deviations(method, steps)).max() == pytest.approx(true, rel=0.1)
+    assert np.abs(judges.verdict(method, steps).deviations).max() == pytest.approx(true, rel=0.1)

@@ -2,11 +2,12 @@ import cirq
 import numpy as np
 import pytest
 from benchmark_optimize import PUBLISHED
-from common import long_range
+from common import long_range, windows_alone
 from drives import driven, solved
 from oracle import Q, dense, error, exact, fields, infidelity, molecule, spectral, unitary
 
 import cirq_thrift as ct
+from cirq_thrift._tuning.ansatz import Ansatz
 
 HEISENBERG = ct.heisenberg(5, 0.125, fields(5))
 
@@ -100,7 +101,8 @@ def test_shared_angles_hold_beyond_their_windows(h, time, method, gain):
 @pytest.mark.parametrize("metric", ["spectral", "infidelity"])
 def test_the_estimate_of_a_tuned_grid_leans_high(metric):
     h = ct.ising((3, 6), 0.125)
-    plan = ct.plan(h, 4, method="thrift2", steps=2, metric=metric, optimize=True)
+    with windows_alone():
+        plan = ct.plan(h, 4, method="thrift2", steps=2, metric=metric, optimize=True)
     measured = ct.verify(plan.circuit, h, 4, metric).value
     assert (plan.method, plan.error.kind) == ("optimised thrift2", "estimate")
     assert measured <= plan.error.value <= 1.7 * measured
@@ -252,12 +254,13 @@ def test_seeded_and_never_worse():
 
 @pytest.mark.parametrize(("budget", "improved"), [(0.5, False), (15.5, True)])
 def test_the_time_budget_returns_the_best_so_far(monkeypatch, budget, improved):
-    ticks = iter(range(10**6))
-    fake = type("Clock", (), {"monotonic": staticmethod(lambda: next(ticks))})
+    ticks, turned = [], Ansatz.turned  # The clock gains a second whenever the gates are moved.
+    monkeypatch.setattr(Ansatz, "turned", lambda *given: ticks.append(1) or turned(*given))
+    fake = type("Clock", (), {"monotonic": staticmethod(lambda: len(ticks))})
     monkeypatch.setattr("cirq_thrift._runtime.time", fake)
     with pytest.warns(UserWarning, match="time budget"):
         plan = ct.plan(HEISENBERG, 8, steps=8, optimize=True, time_budget=budget)
-    assert next(ticks) < budget + 6
+    assert len(ticks) < budget + 6
     assert (plan.error < ct.plan(HEISENBERG, 8, steps=8).error) == improved
     assert error(plan.circuit, HEISENBERG, 8) == pytest.approx(plan.error.value)
 
@@ -267,9 +270,8 @@ def test_on_a_noisy_device():
     h = ct.heisenberg(4, 0.25, fields(4))
     formula, tuned = (ct.plan(h, 6, device="willow_pink", optimize=on) for on in (False, True))
     assert tuned.noise.total < 0.9 * formula.noise.total
-    assert infidelity(unitary(tuned.circuit, tuned.qubits), exact(h, 6)) == pytest.approx(
-        tuned.error.value
-    )
+    trace = np.vdot(exact(h, 6), unitary(tuned.circuit, tuned.qubits))
+    assert 1 - abs(trace / 16) ** 2 == pytest.approx(tuned.error.value)
 
 
 @pytest.mark.slow

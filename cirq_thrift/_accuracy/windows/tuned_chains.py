@@ -15,16 +15,15 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_thrift._accuracy.matrices import distance
-from cirq_thrift._accuracy.result import Accuracy, in_metric, rounding
-from cirq_thrift._accuracy.windows.cover import intervals, site_order
-from cirq_thrift._accuracy.windows.margins import MARGINS
-from cirq_thrift._accuracy.windows.window_sums import Build, extensive, intensive
+from cirq_thrift._accuracy.questions import Finding, Question
+from cirq_thrift._accuracy.result import Accuracy, extensive, in_metric, intensive, rounding
+from cirq_thrift._accuracy.windows.chains import intervals, site_order
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import dagger, exponential
@@ -53,15 +52,17 @@ _STRONG = 0.5
 _SHAPES = {1: _Shape(width=10, rim=2, error_span=2.5), 2: _Shape(width=6, rim=1, error_span=1.7)}
 """The shape of a window, by the number of qubits on a site."""
 _Qubits = tuple[int, ...]
+_Build = Callable[[_Qubits], Schedule]
 
 
 class ChainEstimator:
     """Judges tuned circuits for one evolution of a chain or a ring."""
 
-    def __init__(self, partition: Partition, time: float, metric: str) -> None:
+    def __init__(self, partition: Partition, question: Question) -> None:
         chain = site_order(partition)
         assert chain is not None
-        self._hamiltonian, self._time, self._metric = partition.hamiltonian, time, metric
+        self._hamiltonian, self._time = partition.hamiltonian, question.time
+        self._metric, self._phase_blind = question.metric, question.phase_blind
         sites, closed = chain
         width, rim, error_span = _SHAPES[len(sites[0])]
         inner = width - 2 * rim
@@ -81,12 +82,12 @@ class ChainEstimator:
             v for s, v in self._hamiltonian.terms.items() if len({site_of[q] for q, _ in s}) > 1
         )
         strong = any(np.abs(v).max() >= _STRONG * self._hamiltonian.strongest for v in between)
-        margin = MARGINS[f"tuned, {'strong' if strong else 'weak'} couplings"][metric]
+        self._margin = f"tuned chains, {'strong' if strong else 'weak'} couplings"
         places = len(sites) if closed else len(sites) - error_span
-        self._scale = margin * places / (inner - error_span)
+        self._scale = places / (inner - error_span)
         self._unitaries = functools.cache(self._unitaries_of)
 
-    def error(self, whole: Schedule, build: Build, body_time: float) -> Accuracy:
+    def error(self, whole: Schedule, build: _Build, body_time: float) -> Finding:
         """Return the error of a tuned schedule.
 
         Args:
@@ -99,17 +100,21 @@ class ChainEstimator:
             functools.partial(self._errors, build, body_time, outer, cores)
             for outer, *cores in self._windows
         ]
-        total = self._scale * np.mean(list(itertools.chain(*in_threads(jobs))))
+        errors = list(itertools.chain(*in_threads(jobs)))
+        # The worst core counts once in full, since an impurity at an end lies in no other.
+        total = self._scale * np.mean(errors)
+        total += (max(errors) - np.median(errors)) * max(0.0, 1 - self._scale / len(errors))
         floor = in_metric(rounding(whole, self._hamiltonian, self._time), metric)
         name = f"windows of {len(self._windows[0][0])} qubits"
-        return Accuracy(intensive(float(total), metric), "estimate", metric, name, floor)
+        value = intensive(float(total), metric)
+        return Finding(Accuracy(value, "estimate", metric, name, floor, None, False), self._margin)
 
     def _unitaries_of(self, qubits: tuple[int, ...]) -> Unitaries:
         piece = self._hamiltonian.restricted(qubits)
         return Unitaries(piece, self._time, gate_sectors(piece))
 
     def _errors(
-        self, build: Build, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
+        self, build: _Build, body_time: float, outer: _Qubits, cores: Sequence[_Qubits]
     ) -> list[float]:
         """Return the extensive error of each core within the window `outer`.
 
@@ -136,7 +141,10 @@ class ChainEstimator:
                 step = self._unitaries(core).at(duration).evolve(error)
                 products[position] = np.linalg.matrix_power(step, count) @ products[position]
         exact = (self._unitaries(core).evolve(np.eye(2 ** len(core))) for core in cores)
-        errors = (distance([u[None]], [v[None]], self._metric) for u, v in zip(products, exact))
+        errors = (
+            distance([u[None]], [v[None]], self._metric, phase_blind=self._phase_blind)
+            for u, v in zip(products, exact)
+        )
         return [extensive(value, self._metric) for value in errors]
 
 

@@ -1,6 +1,6 @@
 """The error that the method, without any noise, leaves in each row of the table.
 
-It comes from the planner's judges, and is saved with the design for the observables that were
+It is the judge's verdict, and is saved with the design for the observables that were
 asked for then. For any other, the same method and steps are judged again. Tuned gates cannot be
 built again, so there the largest saved error stands in, scaled by the observable's
 *spread*, the root of the sum of its squared weights.
@@ -19,13 +19,11 @@ from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments.design import Design, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity
-from cirq_thrift._methods.method import Method
-from cirq_thrift._mitigation import systematic
 from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Judges, judges_for
+from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._simulation.interface import OutOfReach
 
@@ -34,17 +32,8 @@ def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
     """Return the judges of the problem's observables; None if no engine reaches the system."""
     with contextlib.suppress(ValueError):
         for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
-        return judges_for(problem, for_observables)
+        return Judges(problem, for_observables)
     return None
-
-
-def of_all_rows(
-    experiment: Experiment, judges: Judges, method: Method, steps: int, errors: np.ndarray
-) -> np.ndarray:
-    """Return the errors of all wanted observables, given the `errors` of the judged ones."""
-    if judges.final(method, steps).kind != "exact":
-        errors = systematic.blurred(errors, experiment.judged)
-    return systematic.extended(errors, experiment.judged, experiment.wanted)
 
 
 class MethodErrors:
@@ -83,13 +72,14 @@ class MethodErrors:
         if judges is None:
             raise OutOfReach("the circuit cannot be judged again")
         if point.fewer_steps:
-            errors = extrapolation.of_pair(judges, method, point.steps, point.fewer_steps).errors
+            counts = point.steps, point.fewer_steps
+            errors = extrapolation.of_pair(judges.verdict, method, *counts).errors
         else:
-            count = len(experiment.judged.listed)
+            count = len(experiment.wanted.listed)
             errors = extrapolation.alone(judges, method, point.steps, count).errors
         if errors is None:
             raise OutOfReach("the method's error is unknown")
-        return of_all_rows(experiment, judges, method, point.steps, errors)
+        return errors
 
     def _rebuilt(self, blocks: str | None) -> Problem:
         """Return the problem without a device, since routing does not change the evolution."""
@@ -103,4 +93,4 @@ class MethodErrors:
         )
         with warnings.catch_warnings(action="ignore"):  # They were given when it was planned.
             problem = self._experiment.problem(request, self._design.bases)
-        return problem.judged_by(self._experiment.judged)
+        return problem.judged_by(self._experiment.wanted)

@@ -47,7 +47,8 @@ _ROUNDING = 1e-6
 
 def settings(experiment: Experiment) -> str:
     """Return the hash of every argument but the sampler, as version 1 computed it."""
-    given, times = identity.given_arguments(experiment.request), experiment.times
+    request = dataclasses.replace(experiment.request, metric=_metric(experiment))
+    given, times = identity.given_arguments(request), experiment.times
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
     given |= {"times": times, "repetitions": experiment.repetitions}
@@ -57,6 +58,12 @@ def settings(experiment: Experiment) -> str:
     given |= {"hamiltonian": experiment.hamiltonian, "mitigated": experiment.mitigated}
     points = [given | {"time": min(times)}, given | {"time": max(times)}]
     return fingerprint(points, _FINGERPRINT_VERSION)
+
+
+def _metric(experiment: Experiment) -> str:
+    """Return the metric that version 1 planned these arguments for."""
+    by_observables = experiment.mitigated or experiment.request.observables is not None
+    return experiment.request.metric if by_observables else experiment.acceptable_metrics[0]
 
 
 def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
@@ -80,7 +87,7 @@ def restored(file: Path | None, design: Design, experiment: Experiment) -> Desig
         bases=_identified(file, design, experiment, old_rows, orders),
         points=points,
         observables=[identity.of_observable(o) for o in old_rows.listed] if has_one_order else [],
-        metric=experiment.request.metric,
+        metric=_metric(experiment),
     )
 
 

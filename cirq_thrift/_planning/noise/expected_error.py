@@ -11,8 +11,7 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.result import Accuracy
-from cirq_thrift._accuracy.windows.window_sums import extensive
+from cirq_thrift._accuracy.result import Accuracy, extensive
 from cirq_thrift._hardware import damping
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step

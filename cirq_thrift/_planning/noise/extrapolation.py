@@ -8,11 +8,14 @@ statistical error by that factor; the planner's judges tell whether that pays.
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._accuracy.judge import Judged
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.search.judges import Judges
@@ -25,7 +28,7 @@ _SHALLOWER = 0.75
 _WORTH_IT = 0.9
 """A pair is used only if its expected error is below this share of a single circuit's."""
 _UNSURE = 0.2
-"""The share of an estimated error that may not cancel as the estimate says."""
+"""The share of an error from windows that may not cancel as they say."""
 
 
 class Combination(NamedTuple):
@@ -38,24 +41,29 @@ class Combination(NamedTuple):
 def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination:
     """Return the combination of one circuit alone, with the errors of `count` observables.
 
-    If their separate errors are out of reach, each gets the final error; failing that, None.
+    If their separate errors are out of reach, each gets the largest; failing that, None.
     """
-    with contextlib.suppress(OutOfReach):
-        if (deviations := judges.deviations(method, steps)) is not None:
-            return Combination({steps: 1.0}, np.abs(deviations))
-    with contextlib.suppress(OutOfReach):
-        return Combination({steps: 1.0}, np.full(count, judges.final(method, steps).value))
-    return Combination({steps: 1.0}, None)
+    try:
+        accuracy, deviations, uncertainty = judges.verdict(method, steps)
+    except OutOfReach:
+        return Combination({steps: 1.0}, None)
+    if deviations is None:
+        return Combination({steps: 1.0}, np.full(count, accuracy.value))
+    return Combination({steps: 1.0}, np.abs(deviations) + uncertainty)
 
 
-def of_pair(judges: Judges, method: Method, more: int, fewer: int) -> Combination:
+def of_pair(
+    judged: Callable[[Method, int], Judged], method: Method, more: int, fewer: int
+) -> Combination:
     """Return the extrapolation from `more` and `fewer` steps, without errors if only bounded."""
-    extra = _extra_weight(method, more, fewer)
-    fine, coarse = (judges.deviations(method, count) for count in (more, fewer))
-    errors = None
-    if fine is not None and coarse is not None:
-        unsure = 0.0 if judges.final(method, more).kind == "exact" else _UNSURE
-        errors = np.hypot(fine + extra * (fine - coarse), unsure * fine)
+    extra, errors = _extra_weight(method, more, fewer), None
+    fine, coarse = judged(method, more), judged(method, fewer)
+    if fine.deviations is not None and coarse.deviations is not None:
+        left = (1 + extra) * fine.deviations - extra * coarse.deviations
+        unsure = 0.0 if fine.accuracy.confirmed else _UNSURE * fine.deviations
+        errors = (
+            np.hypot(left, unsure) + (1 + extra) * fine.uncertainty + extra * coarse.uncertainty
+        )
     return Combination({more: 1 + extra, fewer: -extra}, errors)
 
 
@@ -70,26 +78,33 @@ def best_combination(
     """Return the pair of step counts with the least expected error, or `plain` if none pays.
 
     `plain` is the planned circuit alone. The deeper circuit of a pair has the same steps, or, if
-    those are `free`, perhaps fewer.
+    those are `free`, perhaps fewer. Pairs are chosen by estimates, and the best gets verdicts.
     """
     (steps,), problem = plain.weights, expected.problem
     if plain.errors is None or not (method.stepped and method.order):
         return plain
 
+    @functools.cache
     def noise(count: int) -> tuple[float, float]:
         budget = problem.backend.noise(problem.routed(method, count))
         return expected.bias_and_scatter(0.0 if budget is None else budget.loss)
 
-    best, least_total = plain, _WORTH_IT * math.hypot(plain.errors.max(), *noise(steps))
-    for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
-        bias, scatter = noise(more)
-        for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
-            extra = _extra_weight(method, more, fewer)
-            if (unavoidable := math.hypot(bias, (1 + 2 * extra) * scatter)) >= least_total:
-                continue
-            with contextlib.suppress(OutOfReach):
-                if (pair := of_pair(judges, method, more, fewer)).errors is None:
-                    return plain
-                if (total := math.hypot(pair.errors.max(), unavoidable)) < least_total:
-                    best, least_total = pair, total
-    return best
+    def total(pair: Combination) -> float:
+        bias, scatter = noise(max(pair.weights))
+        of_method = math.inf if pair.errors is None else pair.errors.max()
+        return math.hypot(of_method, bias, sum(map(abs, pair.weights.values())) * scatter)
+
+    best, enough = plain, _WORTH_IT * total(plain)
+    least = enough
+    with contextlib.suppress(OutOfReach):
+        for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
+            bias, scatter = noise(more)
+            for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
+                if math.hypot(bias, (1 + 2 * _extra_weight(method, more, fewer)) * scatter) < least:
+                    pair = of_pair(judges.estimated, method, more, fewer)
+                    if total(pair) < least:
+                        best, least = pair, total(pair)
+        if best is not plain:
+            best = of_pair(judges.verdict, method, max(best.weights), min(best.weights))
+            return best if total(best) < enough else plain
+    return plain

@@ -1,22 +1,22 @@
 """The warning that even the best circuit under noise leaves nothing of the state.
 
 The least loss grows with the time, so the longest time that keeps a signal is found by bisection,
-on the quick screen and a few low-order methods. The final error then confirms that time.
+on rough errors and a few low-order methods. The estimate then confirms that time.
 """
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 
-from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.search.bracket import Bracket
-from cirq_thrift._planning.search.judges import judges_for
+from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.least_error import under_noise
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._runtime import one_thread, warn
+from cirq_thrift._runtime import OutOfTime, one_thread, time_limit, warn
 
 _LEAST_SIGNAL = 0.01
 """The least useful fidelity above that of a random state. Seeing less takes over 10,000 shots."""
@@ -28,7 +28,7 @@ _RESOLUTION = 1.1
 """The ratio of two times that bisection no longer tells apart."""
 
 
-def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: Goal) -> None:
+def warn_if_no_signal(search: Search, best: Trial) -> None:
     """Warn if `best`, the plan for a noisy device, leaves nothing to measure.
 
     That is so if its fidelity is near that of a random state or, where it is judged by observables,
@@ -42,10 +42,14 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
     if loss <= allowed or not problem.time:
         return
     if "longest time" not in problem.cache:
-        with one_thread():
-            problem.cache["longest time"] = _longest_time(search, series, best, goal, allowed)
-    longest = problem.cache["longest time"]
-    fix = f"the longest time that has one is about {longest:g}" if longest else "no time has one"
+        left = search.goal.time_budget - search.deadline.spent
+        with one_thread(), time_limit(left), contextlib.suppress(OutOfTime):
+            problem.cache["longest time"] = _longest_time(search, best, allowed)
+    longest, fix = problem.cache.get("longest time", math.inf), "no time has one"
+    if math.isinf(longest):
+        fix = "the time budget is too short to find the longest time that has one"
+    elif longest:
+        fix = f"the longest time that has one is about {longest:g}"
     if observed is not None:
         shorter = "a shorter time, or " if longest else ""
         warn(
@@ -63,31 +67,28 @@ def warn_if_no_signal(search: Search, series: list[Series], best: Trial, goal: G
     )
 
 
-def _longest_time(
-    search: Search, series: list[Series], best: Trial, goal: Goal, allowed: float
-) -> float:
+def _longest_time(search: Search, best: Trial, allowed: float) -> float:
     """Return about the longest time whose loss is within `allowed`; zero if none is."""
-    problem = search.problem
+    problem, goal, series = search.problem, search.goal, search.series
     strang = [method for method in search.methods if len(method.sweeps) == 2]
     lie = [method for method in search.methods if len(method.sweeps) == 1]
     methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
 
     def survives(time: float, *, judged: bool) -> bool:
-        """Return whether some circuit stays within `allowed`, by the final error if `judged`.
+        """Return whether some circuit stays within `allowed`, by the estimate if `judged`.
 
-        A winner without steps is tried too, always by the final error.
+        A winner without steps is tried too, always by the estimate.
         """
         timed = problem.at(math.copysign(time, problem.time))
-        judges = judges_for(timed, goal)
-        screened = dataclasses.replace(judges, final=judges.screen)
-        quick = Search(timed, screened, goal, methods, search.deadline, reorder=False)
+        judges = Judges(timed, goal)
+        quick = Search(timed, judges.rough_only(), goal, methods, search.deadline, reorder=False)
         if trials := under_noise(quick, allowed):
             trial = trials[0]
-            error = judges.final(trial.method, trial.steps) if judged else trial.error
+            error = judges.estimate(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
                 return True
         for winner in (s.method for s in series if s.method.family == best.method.family):
-            variant = Series(timed, judges.final, winner).for_noise(quick.expected, allowed)
+            variant = Series(timed, judges.estimate, winner).for_noise(quick.expected, allowed)
             if variant is not None and variant.score[0] <= allowed:
                 return True
         return False
@@ -97,7 +98,7 @@ def _longest_time(
     while signal_is_lost.high > _RESOLUTION * signal_is_lost.low:
         time = math.sqrt(signal_is_lost.low * signal_is_lost.high)
         signal_is_lost.record(time, holds=not survives(time, judged=False))
-    # The screen may be too hopeful, so back off in growing strides until the judge agrees.
+    # Rough errors may be too hopeful, so back off in growing strides until the estimate agrees.
     low = signal_is_lost.low
     shrink = _RESOLUTION
     while low > shortest:

@@ -1,210 +1,282 @@
-"""The two errors that a search runs on: a quick screen, and the final error that is reported.
+"""The judge's three errors, as cached functions of a method and a number of steps.
 
-The final error comes from the best engine that is within reach. That can take seconds, so a search
-ranks all methods by a cheaper screen, and asks for the final error of a few finalists only. Both
-are functions of a method and a number of steps.
+A search ranks all methods by their `rough` errors, and finds the steps of a few finalists by their
+`estimate`. Its winner then gets a `verdict`. What that teaches about the windows is kept in the
+`corrected` judges, with which the search can be run again.
 """
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal
 
-import numpy as np
-
-from cirq_thrift._accuracy.choosing import Chooser, Started
-from cirq_thrift._accuracy.one_state import StateEngine
+from cirq_thrift._accuracy.judge import Judge, Judged
 from cirq_thrift._accuracy.questions import Question, Recipe, Subject
-from cirq_thrift._accuracy.result import LARGEST, Accuracy, in_metric
+from cirq_thrift._accuracy.result import Accuracy, extensive, in_metric, times, upper_value
 from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.interface import Workload
-from cirq_thrift._simulation.simulators import first_answer
-from cirq_thrift._simulation.vectors.simulator import StateVectors
+from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 
-Judge = Callable[[Method, int], Accuracy]
+ErrorOf = Callable[[Method, int], Accuracy]
 """A function from a method and a number of steps to the error of that circuit."""
 
-_UNSCREENED_QUBITS = 6
-"""Up to this size the final error is as cheap as a window's, so it serves as the screen."""
-_FINALISTS_AFTER_ONE_STATE = 2
-"""The most finalists when the screen is the error of one random state."""
-_WORST_STATE = 2.5
-"""The rough ratio of the worst state's error to a random state's, for molecules."""
 _FEW_FINALISTS = 3
 """An engine that affords at most this many finalists takes seconds for each error."""
 _NEAR = 3
-"""Only a final error below this multiple of the target sets the scale of the screen."""
-_CLEAR_MISS_SAME_METHOD = 1.03
-"""A screen scaled by the same method's final error is believed this far above the target."""
-_CLEAR_MISS_OTHER_METHOD = 1.15
-"""A screen scaled by another method's final error is believed this far above the target."""
+"""Only an estimate below this multiple of the target says how far rough errors are off."""
+_CLEAR_MISS_SAME_METHOD, _CLEAR_MISS_OTHER_METHOD = 1.03, 1.15
+"""A rough error is believed this far above the target, once it is scaled by an estimate for the
+same method, or for another."""
+_MISLED = 2.0
+"""A verdict of this many times the estimate shows that windows have missed a part of the state."""
 
 
-@dataclasses.dataclass(frozen=True)
 class Judges:
-    """The functions that give the errors of one problem. `final` and `screen` are cached.
+    """Gives the errors of one problem's circuits.
+
+    Args:
+        hurried: Whether the time budget is spent.
 
     Attributes:
-        final: Returns the error that is reported, and compared with the target.
-        screen: Returns a cheaper error that ranks candidates; it may be `final` itself.
-        finalists: How many candidates `final` can afford to look at.
-        every_formula: Whether `screen` can afford every formula.
-        of_schedule: Returns the final error of a schedule that no method made, if the engine can.
-        warning: Returns what a caller should know about the error of a method.
-        deviations: Returns the signed error of each observable; None where only a bound is known.
-        kind: The kind of error, such as "exact", of the first engine that `final` asks.
+        judge: The judge of all circuits but those that are tuned for the initial state alone.
+        was_misled: Whether a verdict has shown the windows to be blind to a part of the state.
+
+    Raises:
+        ValueError: There is no way to any error.
     """
 
-    final: Judge
-    screen: Judge
-    finalists: int
-    every_formula: bool
-    of_schedule: Callable[[Schedule], Accuracy] | None
-    warning: Callable[[Method], str | None]
-    deviations: Callable[[Method, int], np.ndarray | None]
-    kind: str
-
-
-def judges_for(problem: Problem, goal: Goal) -> Judges:
-    """Return the judges of a problem: the best engine that is within reach, and a screen for it."""
-    question = _question(problem, goal)
-    chooser = Chooser(question, certified=goal.certified)
-    if (best := next(chooser.for_search(), None)) is None:
-        raise ValueError(
-            f"planning needs a computed error, but {problem.hamiltonian.num_qubits} qubits are "
-            f"beyond exact simulation and {chooser.refusals[-1]}; give build_circuit steps="
-            f"{' or drop certified=True' if goal.certified else ''}"
+    def __init__(
+        self,
+        problem: Problem,
+        goal: Goal,
+        *,
+        hurried: bool = False,
+    ) -> None:
+        self._problem, self._goal = problem, goal
+        self._judge_for = functools.partial(
+            Judge,
+            certified=goal.certified,
+            tuning=goal.optimize,
+            hurried=hurried,
         )
-    engine, meter = best
+        self.judge = self._judge_for(_question(problem, goal))
+        if self.judge.kind is None:
+            reason = self.judge.refusals["bound"]
+            raise ValueError(
+                f"planning needs a computed error, but {problem.hamiltonian.num_qubits} qubits are "
+                f"beyond exact simulation and {reason}; give build_circuit steps="
+                f"{' or drop certified=True' if goal.certified else ''}"
+            )
+        engine = self.judge.engine
+        log.debug(
+            "estimates are by %s (%s), for up to %d finalists",
+            *(engine.name if engine else "windows or a bound", self.judge.kind, self.finalists),
+        )
+        self._of_tuned = functools.cache(self._judge_of_tuned)
+        self._evolution: ChainEvolution | None = None
+        self._found: dict[tuple[str, Method, int, bool], Judged] = {}
+        self._verdicts: dict[tuple[Method, int], Judged] = {}
+        self._rough_scales: dict[Method | None, float] = {}
+        # By a method, and by whether it has steps: the ratio of the latest verdict to its estimate.
+        self._scales: dict[Method | bool, float] = {}
+        self._is_cautious = self.was_misled = self._is_rough_only = False
 
-    def subject(method: Method, steps: int) -> Subject:
-        schedule = functools.partial(problem.schedule, method, steps)
-        return Subject(schedule, Recipe(problem.layouts.of(method), method, steps))
+    @functools.cached_property
+    def finalists(self) -> int:
+        """How many candidates a search can afford to estimate."""
+        return self.judge.finalists
 
-    def cached(error: Callable[[Subject], Accuracy]) -> Judge:
-        return functools.cache(lambda method, steps: error(subject(method, steps)))
+    @property
+    def rough_is_estimate(self) -> bool:
+        """Whether the two are the same error."""
+        return self._is_rough_only or self.judge.ranks_by_estimate
 
-    def final_error(judged: Subject) -> Accuracy:
-        return chooser.ask(lambda asked: asked.error(judged))
+    def rough(self, method: Method, steps: int) -> Accuracy:
+        """Return an error that is good enough to rank methods by."""
+        if self.judge.ranks_by_estimate:
+            return self.estimate(method, steps)
+        return self._scaled(method, self._ask("rough", method, steps, self.was_misled).accuracy)
 
-    def deviations(method: Method, steps: int) -> np.ndarray | None:
-        judged = subject(method, steps)
-        return chooser.ask(lambda asked: asked.deviations(judged) if asked.deviations else None)
+    def estimate(self, method: Method, steps: int) -> Accuracy:
+        """Return the error that a search runs on. It is the verdict, if there has been one."""
+        if (method, steps) in self._verdicts:
+            return self._verdicts[method, steps].accuracy
+        if self._is_rough_only and not self.judge.ranks_by_estimate:
+            return self.rough(method, steps)
+        if (missing := self._clear_miss(method, steps)) is not None:
+            return missing
+        error = self._scaled(method, self.estimated(method, steps).accuracy)
+        if self._is_slow and method.stepped and error < _NEAR * (self._goal.error or 0):
+            rough = self.rough(method, steps)
+            if error.value > error.floor and rough.value > rough.floor:
+                self._rough_scales[method] = self._rough_scales[None] = error.value / rough.value
+        return error
 
-    def of_schedule(schedule: Schedule) -> Accuracy:
-        return meter.error(Subject(lambda: schedule))
+    def estimated(self, method: Method, steps: int) -> Judged:
+        """Return the estimate as the judge gives it, with its parts."""
+        return self._ask("estimate", method, steps, self._is_cautious)
 
-    chosen = _screen(question, chooser, best, final_error)
-    final = cached(final_error)
-    screen = final if chosen.error is None else cached(chosen.error)
-    is_slow = chosen.finalists <= _FEW_FINALISTS and engine.reads_gates
-    if goal.error is not None and is_slow and screen is not final:
-        final = _skipping_clear_misses(final, screen, goal.error, goal.metric)
-    log.debug(
-        "engine %s (%s) is the best that applies; it judges up to %d finalists, screened by %s",
-        *(engine.name, engine.kind, chosen.finalists, chosen.name),
-    )
-    return Judges(
-        final=final,
-        screen=screen,
-        finalists=chosen.finalists,
-        every_formula=chosen.every_formula,
-        of_schedule=of_schedule if engine.reads_gates else None,
-        warning=meter.warning,
-        deviations=deviations,
-        kind=engine.kind,
-    )
+    def verdict(self, method: Method, steps: int) -> Judged:
+        """Return the error that is reported, with its parts."""
+        if (method, steps) not in self._verdicts:
+            judged = self._found.get(("estimate", method, steps, self._is_cautious))
+            if judged is None or not self.is_settled(judged.accuracy):
+                judged = self._of_the_whole(method, steps)
+            log.debug("the verdict on %d steps of %s: %s", steps, method.name, judged.accuracy)
+            self._verdicts[method, steps] = judged
+        return self._verdicts[method, steps]
+
+    def meets_target(self, method: Method, steps: int) -> bool:
+        """Return whether the cautious estimate meets the error target, or else the verdict."""
+        target = self._goal.error or math.inf
+        cautious = self._ask("estimate", method, steps, True).accuracy
+        if upper_value(cautious) <= target or self.is_settled(cautious):
+            return upper_value(cautious) <= target
+        return upper_value(self.verdict(method, steps).accuracy) <= target
+
+    def has_verdict(self, method: Method, steps: int) -> bool:
+        """Return whether this circuit has had its verdict."""
+        return (method, steps) in self._verdicts
+
+    def is_settled(self, error: Accuracy) -> bool:
+        """Return whether no verdict could improve on an error."""
+        is_loose = error.kind == "bound" and error.value > error.floor and not self._goal.certified
+        return error.confirmed and not is_loose
+
+    # Other judges of the same problem, which share what has been computed.
+
+    def corrected(self, method: Method, steps: int) -> Judges:
+        """Return judges whose estimates agree with the verdict on this circuit.
+
+        They are cautious if that was, or if it shows that the windows were misled.
+        """
+        judges, verdict = copy.copy(self), self.verdict(method, steps).accuracy
+        estimate, metric = self.estimated(method, steps).accuracy, verdict.metric
+        if self.judge.question.state is not None:
+            least = verdict.value - 2 * verdict.floor
+            judges.was_misled |= least > in_metric(_MISLED, metric) * upper_value(estimate)
+            judges._is_cautious |= judges.was_misled or not verdict.confirmed
+            estimate = judges.estimated(method, steps).accuracy
+        scale = 1.0
+        if estimate.value > estimate.floor:
+            scale = extensive(upper_value(verdict), metric) / extensive(estimate.value, metric)
+        judges._scales = self._scales | {method: scale, method.stepped: scale}
+        judges._rough_scales = {}
+        return judges
+
+    def rough_only(self) -> Judges:
+        """Return judges that give rough errors in place of estimates."""
+        judges = copy.copy(self)
+        judges._is_rough_only = True
+        return judges
+
+    def beside(self, evolution: ChainEvolution) -> Judges:
+        """Return judges that compare tuned gates with this matrix product of the evolution."""
+        judges = copy.copy(self)
+        judges._evolution = evolution
+        return judges
+
+    def _ask(
+        self, which: Literal["rough", "estimate"], method: Method, steps: int, cautious: bool
+    ) -> Judged:
+        if (key := (which, method, steps, cautious)) not in self._found:
+            judge = self._judge_of(method)
+            ask = judge.rough if which == "rough" else judge.estimate
+            self._found[key] = ask(self._subject(method, steps), cautious=cautious)
+        return self._found[key]
+
+    def _of_the_whole(self, method: Method, steps: int) -> Judged:
+        """Return the judge's verdict. What has failed at one time is not tried at longer ones."""
+        problem, judge = self._problem, self._judge_of(method)
+        question = judge.question
+        key, time = ("out of reach", question.metric, question.states), abs(problem.time)
+        hopeless = time > problem.cache.get(key, math.inf)
+        judged = judge.verdict(self._subject(method, steps), hopeless=hopeless)
+        if judge.has_failed:
+            problem.cache[key] = min(time, problem.cache.get(key, math.inf))
+        if judged.accuracy.confirmed or (factor := self._understatement()) <= 1:
+            return judged
+        accuracy = times(judged.accuracy, factor, "the verdict on another circuit")
+        deviations = None if judged.deviations is None else factor * judged.deviations
+        return Judged(accuracy, deviations, factor * judged.uncertainty)
+
+    def _understatement(self) -> float:
+        """Return the most by which cautious windows have fallen short of a whole simulation."""
+        factors = [1.0]
+        for (method, steps), (verdict, _, _) in self._verdicts.items():
+            if verdict.confirmed and verdict.kind != "bound" and method.fits_windows:
+                estimate, metric = (
+                    self._ask("estimate", method, steps, True).accuracy,
+                    verdict.metric,
+                )
+                least = extensive(max(0.0, verdict.value - 2 * verdict.floor), metric)
+                factors.append(least / extensive(max(upper_value(estimate), 1e-300), metric))
+        return max(factors)
+
+    def _subject(self, method: Method, steps: int) -> Subject:
+        schedule = functools.partial(self._problem.schedule, method, steps)
+        return Subject(schedule, Recipe(self._problem.layouts.of(method), method, steps))
+
+    def _judge_of(self, method: Method) -> Judge:
+        narrows = method.for_state and self.judge.question.state is None
+        if narrows or (self._evolution is not None and not method.stepped):
+            return self._of_tuned(method.for_state, self._evolution)
+        return self.judge
+
+    def _judge_of_tuned(self, for_state: bool, evolution: ChainEvolution | None) -> Judge:
+        question = self.judge.question
+        if for_state:
+            question = dataclasses.replace(question, state=self._problem.initial_state)
+        return self._judge_for(question, evolution=evolution)
+
+    def _scaled(self, method: Method, error: Accuracy) -> Accuracy:
+        """Return an error as the verdicts on other circuits correct it."""
+        scale = self._scales.get(method, self._scales.get(method.stepped, 1.0))
+        if scale == 1 or self.is_settled(error):
+            return error
+        error = times(error, scale, "the verdict on another circuit")
+        return dataclasses.replace(error, kind="estimate", confirmed=False)
+
+    @functools.cached_property
+    def _is_slow(self) -> bool:
+        """Whether an estimate simulates the whole system, and takes seconds."""
+        judge = self.judge
+        return bool(
+            judge.engine and self.finalists <= _FEW_FINALISTS and not judge.ranks_by_estimate
+        )
+
+    def _clear_miss(self, method: Method, steps: int) -> Accuracy | None:
+        """Return the scaled rough error, if that misses the target too clearly to be estimated."""
+        scale = self._rough_scales.get(method, self._rough_scales.get(None))
+        if scale is None or not method.stepped or ("estimate", method, steps, False) in self._found:
+            return None
+        rough = self.rough(method, steps)
+        known = method in self._rough_scales
+        margin = _CLEAR_MISS_SAME_METHOD if known else _CLEAR_MISS_OTHER_METHOD
+        scaled = times(rough, scale, "the estimate of another circuit")
+        limit = in_metric(margin, rough.metric) * (self._goal.error or math.inf)
+        return scaled if rough.value > rough.floor and scaled > limit else None
 
 
 def _question(problem: Problem, goal: Goal) -> Question:
-    """Return what the engines are asked: the evolution, the metric, the layout and any state."""
-    # Dropped gates lower the noise for the initial state alone, so they are weighed against it.
-    state = problem.initial_state if goal.for_noise or problem.observables else None
-    names_layout = goal.method is not None and goal.method.has_suffix
+    """Return what the judge is asked. The spectral error is that of the worst state, always."""
     layout = problem.layout
-    if names_layout and problem.partition.bare_hops:
+    if goal.method is not None and goal.method.has_suffix and problem.partition.bare_hops:
         layout = problem.layouts.of(goal.method_for(problem))
-    question = Question(problem.hamiltonian, problem.time, goal.metric, layout, goal.error, state)
-    observables, butterfly = problem.observables, problem.butterfly_string
-    return dataclasses.replace(question, observables=observables, butterfly=butterfly)
-
-
-class _Screen(NamedTuple):
-    """A screen, and the search that it allows. Without an `error`, the final one screens too."""
-
-    name: str
-    error: Callable[[Subject], Accuracy] | None
-    finalists: int
-    every_formula: bool
-
-
-def _screen(
-    question: Question, chooser: Chooser, best: Started, final: Callable[[Subject], Accuracy]
-) -> _Screen:
-    """Return the first screen that applies: the engine's own, the windows', or one random state."""
-    (engine, meter), hamiltonian, finalists = best, question.hamiltonian, best.finalists
-    assert question.layout is not None
-    on_pairs = question.layout.partition.hamiltonian.locality <= 2
-    if meter.rough is meter.error:
-        return _Screen("itself", None, finalists, on_pairs and engine.reads_gates)
-    if meter.rough is not None:
-        return _Screen("smaller windows", meter.rough, finalists, True)
-    if hamiltonian.num_qubits <= _UNSCREENED_QUBITS:
-        return _Screen("itself", None, finalists, on_pairs)
-    if (rough := chooser.screen()) is not None:
-        # Fermions as Pauli strings fit in no window, so there the final error stands in.
-        judges = [rough, final]
-        return _Screen(
-            "windows", lambda s: first_answer(judges, lambda j: j(s)), finalists, on_pairs
-        )
-    if meter.cost.polynomial or question.observables:
-        return _Screen("itself", None, finalists, False)
-    start = np.random.default_rng(0).normal(size=2 << hamiltonian.num_qubits).view(complex)
-    probe = StateEngine([StateVectors(Workload(hamiltonian, start, "qubits"))], question.time)
-
-    def of_one_state(judged: Subject) -> Accuracy:
-        error = probe.error(judged.schedule(), question.metric)
-        return _worst_case(dataclasses.replace(error, kind="estimate", engine="one random state"))
-
-    return _Screen(
-        "one random state", of_one_state, min(finalists, _FINALISTS_AFTER_ONE_STATE), False
+    return Question(
+        problem.hamiltonian,
+        problem.time,
+        goal.metric,
+        layout,
+        goal.error,
+        None if goal.metric == "spectral" else problem.initial_state,
+        problem.observables,
+        problem.butterfly_string,
+        goal.phase_blind and problem.initial_state is None,
     )
-
-
-def _worst_case(error: Accuracy) -> Accuracy:
-    """Return the likely error of the worst state, given the error of one random state."""
-    if error.metric != "spectral":
-        return error
-    return dataclasses.replace(error, value=min(LARGEST["spectral"], _WORST_STATE * error.value))
-
-
-def _skipping_clear_misses(final: Judge, screen: Judge, target: float, metric: str) -> Judge:
-    """Return a judge like `final` that skips circuits which clearly miss the target.
-
-    Each final error sets a scale: its ratio to the screen. It is kept for that method, and under
-    None for all others. If the scaled screen is clearly above the target, it is returned as an
-    estimate.
-    """
-    scales: dict[Method | None, float] = {}
-
-    @functools.cache
-    def judge(method: Method, steps: int) -> Accuracy:
-        rough, scale = screen(method, steps), scales.get(method, scales.get(None, 0.0))
-        margin = _CLEAR_MISS_SAME_METHOD if method in scales else _CLEAR_MISS_OTHER_METHOD
-        scaled = min(LARGEST.get(metric, math.inf), scale * rough.value)
-        clearly_misses = scaled > in_metric(margin, metric) * target
-        if method.stepped and rough.value > rough.floor and clearly_misses:
-            return dataclasses.replace(rough, value=scaled, kind="estimate")
-        error = final(method, steps)
-        if error.value > error.floor and rough.value > rough.floor and error.value < _NEAR * target:
-            scales[method] = scales[None] = error.value / rough.value
-        return error
-
-    return judge

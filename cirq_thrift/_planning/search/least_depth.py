@@ -1,9 +1,9 @@
 """The search for the least depth that meets an error target.
 
-1. Each method is screened for the fewest steps that meet the target, within about the best depth so
-   far.
-2. The method that is expected to be shallowest is judged: its steps are found again, with the final
-   error. The ratio of that error to the screen corrects the expectations for the others.
+1. Each method is screened, by rough errors, for the fewest steps that meet the target within about
+   the best depth so far.
+2. The method that is expected to be shallowest is judged: its steps are found again, with the
+   estimate. The ratio of that to the rough error corrects the expectations for the others.
 3. That repeats until the finalists or the time are used up. The shallowest that passed wins.
 """
 
@@ -13,9 +13,9 @@ import copy
 import dataclasses
 import math
 
-from cirq_thrift._accuracy.result import LARGEST, in_metric, rounding, upper_value
+from cirq_thrift._accuracy.result import in_metric, rounding, times, upper_value
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.search.judges import Judge
+from cirq_thrift._planning.search.judges import ErrorOf
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.steps import decay, extrapolate, least_steps
 from cirq_thrift._planning.search.trial import Trial
@@ -53,10 +53,10 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         known = [trial.depth for trial in (best, known_good) if trial is not None and trial.meets]
         if not known:
-            return _attempt(search, judges.screen, method, target, _FIRST_STEPS, math.inf)
+            return _attempt(search, judges.rough, method, target, _FIRST_STEPS, math.inf)
         # Beginning at the deepest circuit that could still matter, one look prunes most.
-        slack = 1.0 if judges.screen is judges.final else _SCREEN_SLACK
-        return _attempt(search, judges.screen, method, target, math.inf, slack * min(known))
+        slack = 1.0 if judges.rough_is_estimate else _SCREEN_SLACK
+        return _attempt(search, judges.rough, method, target, math.inf, slack * min(known))
 
     pending = search.screened(screen)
     best, scale = known_good, 1.0
@@ -64,11 +64,11 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
     scales: dict[int, float] = {}  # By order: the screen flatters long steps more than short ones.
 
     def expected(trial: Trial) -> tuple[int, float]:
-        """Return the depth and steps that the screen predicts, scaled by the last final errors."""
+        """Return the depth and steps that the screen predicts, scaled by the last estimates."""
         power = decay(trial.method, search.metric)
         order_scale = scales.get(trial.method.order, scale)
         steps = extrapolate(trial.steps, trial.error, target / order_scale, power)
-        if trial.method.long_steps and judges.screen(trial.method, 1) <= _SCREEN_SLACK * target:
+        if trial.method.long_steps and judges.rough(trial.method, 1) <= _SCREEN_SLACK * target:
             steps = 1
         return search.depths.rough(trial.method, max(1, math.ceil(min(steps, _MOST_STEPS)))), steps
 
@@ -85,7 +85,7 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         pending.remove(trial)
         final = None
         if best is None or _could_win(search, trial, target / scale, limit):
-            final = _attempt(search, judges.final, method, target, start, limit)
+            final = _attempt(search, judges.estimate, method, target, start, limit)
         if final is None:
             skipped.append(trial)
             continue
@@ -93,7 +93,7 @@ def least_depth(search: Search, target: float, known_good: Trial | None = None) 
         judged.append(final)
         if final.meets and final.depth <= limit:
             best = final
-        screened = max(upper_value(judges.screen(method, final.steps)), _LEAST_DIVISOR)
+        screened = max(upper_value(judges.rough(method, final.steps)), _LEAST_DIVISOR)
         scales[method.order] = upper_value(final.error) / screened
         if final.meets or best is None:
             scale = scales[method.order]
@@ -122,7 +122,7 @@ def unreachable(target: float, best: Trial) -> str:
 
 
 def _attempt(
-    search: Search, judge: Judge, method: Method, target: float, start: float, depth: float
+    search: Search, judge: ErrorOf, method: Method, target: float, start: float, depth: float
 ) -> Trial | None:
     """Return the trial with the fewest steps that meet `target` within `depth`, by `judge`.
 
@@ -134,7 +134,9 @@ def _attempt(
     power, first = decay(method, search.metric), math.ceil(min(start, max_steps))
     if method.long_steps and upper_value(judge(method, 1)) <= target:
         first = 1
-    steps, meets = least_steps(lambda n: judge(method, n), power, target, first, max_steps)
+    steps, meets = least_steps(
+        lambda n: judge(method, n), power, target, first, max_steps, search.deadline
+    )
     error, rough = judge(method, steps), search.depths.rough(method, steps)
     needed = steps if meets else extrapolate(steps, error, target, power)
     return Trial(method, steps, rough, error, (rough * needed / steps, error.value), meets)
@@ -144,7 +146,7 @@ def _could_win(search: Search, trial: Trial, target: float, depth: float) -> boo
     """Return whether the screen leaves room for the method to meet `target` within `depth`."""
     cap, allowed = search.depths.most_steps(trial.method, depth), search.screen_margin * target
     needed = extrapolate(trial.steps, trial.error, allowed, decay(trial.method, search.metric))
-    return cap > 0 and needed <= cap + 1 and search.judges.screen(trial.method, cap) <= allowed
+    return cap > 0 and needed <= cap + 1 and search.judges.rough(trial.method, cap) <= allowed
 
 
 def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Trial:
@@ -155,21 +157,20 @@ def _fewest_steps_that_pass(search: Search, trial: Trial, target: float) -> Tria
     method, judges = trial.method, search.judges
     if not trial.meets or trial.steps > _FEW_STEPS or judges.finalists <= _FEW_FINALISTS:
         return trial
-    allowed = search.screen_margin * max(target, judges.screen(method, trial.steps).value)
+    allowed = search.screen_margin * max(target, judges.rough(method, trial.steps).value)
     for steps in range(1, trial.steps - 1):
         if (
-            judges.screen(method, steps) <= allowed
-            and upper_value(judges.final(method, steps)) <= target
+            judges.rough(method, steps) <= allowed
+            and upper_value(judges.estimate(method, steps)) <= target
         ):
-            depth, error = search.depths.rough(method, steps), judges.final(method, steps)
+            depth, error = search.depths.rough(method, steps), judges.estimate(method, steps)
             return Trial(method, steps, depth, error, (depth, error.value))
     return trial
 
 
 def _rescaled(trial: Trial, factor: float, target: float) -> Trial:
     """Return a screened trial with its error multiplied by `factor`, and `meets` updated."""
-    most = LARGEST.get(trial.error.metric, math.inf)
-    error = dataclasses.replace(trial.error, value=min(most, factor * trial.error.value))
+    error = times(trial.error, factor, "the estimate of another circuit")
     return dataclasses.replace(trial, error=error, meets=upper_value(error) <= target)
 
 
@@ -182,11 +183,11 @@ def most_accurate(search: Search, method: Method, depth: float) -> Trial | None:
         return None
     rough = []
     for steps in sorted({min(cap, math.ceil(1.5**k)) for k in range(45)}):
-        error = search.judges.screen(method, steps)
+        error = search.judges.rough(method, steps)
         rough.append((upper_value(error), steps))
         if error.value < error.floor:
             break
     steps = min(rough)[1]
     return Trial(
-        method, steps, search.depths.rough(method, steps), search.judges.final(method, steps), ()
+        method, steps, search.depths.rough(method, steps), search.judges.estimate(method, steps), ()
     )

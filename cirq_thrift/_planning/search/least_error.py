@@ -8,7 +8,7 @@ import math
 from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.search.judges import Judge
+from cirq_thrift._planning.search.judges import ErrorOf
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 
@@ -23,15 +23,15 @@ def within_depth(search: Search, depth: int) -> list[Trial]:
     """
     depths, judges = search.depths, search.judges
 
-    def attempt(error_of: Judge, method: Method, steps: int) -> Trial | None:
+    def attempt(error_of: ErrorOf, method: Method, steps: int) -> Trial | None:
         if not steps:
             return None
         error, rough = error_of(method, steps), depths.rough(method, steps)
         return Trial(method, steps, rough, error, (upper_value(error), rough))
 
     return search.judged(
-        search.screened(lambda m, _: attempt(judges.screen, m, depths.most_steps(m, depth))),
-        lambda trial: attempt(judges.final, trial.method, depths.fitted(trial.method, depth)),
+        search.screened(lambda m, _: attempt(judges.rough, m, depths.most_steps(m, depth))),
+        lambda trial: attempt(judges.estimate, trial.method, depths.fitted(trial.method, depth)),
         search.screen_margin,
     )
 
@@ -47,12 +47,12 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
     def noise(method: Method, steps: int) -> float:
         return expected.usual_noise(method, steps, depths.rough(method, steps))
 
-    def attempt(error_of: Judge, method: Method, steps: int, circuit_noise: float) -> Trial:
+    def attempt(error_of: ErrorOf, method: Method, steps: int, circuit_noise: float) -> Trial:
         error, depth = error_of(method, steps), depths.rough(method, steps)
         return Trial(method, steps, depth, error, (expected.total(circuit_noise, error), depth))
 
     def final(method: Method, steps: int) -> Trial:
-        return attempt(judges.final, method, steps, expected.noise(method, steps))
+        return attempt(judges.estimate, method, steps, expected.noise(method, steps))
 
     def screen(method: Method, best: Trial | None) -> Trial | None:
         """Return the best screened trial, adding steps until the noise alone is too large."""
@@ -60,7 +60,7 @@ def under_noise(search: Search, most_noise: float = math.inf) -> list[Trial]:
         noise_limit = min(most_noise, _NOISE_MARGIN * best.score[0] if best else math.inf)
         steps, cap = 1, depths.most_steps(method, limits.MAX_DEPTH)
         while steps <= cap and noise(method, steps) < noise_limit:
-            trials.append(attempt(judges.screen, method, steps, noise(method, steps)))
+            trials.append(attempt(judges.rough, method, steps, noise(method, steps)))
             noise_limit, steps = min(noise_limit, trials[-1].score[0]), steps + 1 + steps // 10
         return min(trials, key=lambda trial: trial.score, default=None)
 

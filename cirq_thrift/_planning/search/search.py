@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Callable, Sequence
 
+from cirq_thrift._accuracy.result import upper_value
 from cirq_thrift._log import log
 from cirq_thrift._methods.expansions.magnus import TooManyTerms
 from cirq_thrift._methods.method import Method
@@ -12,6 +14,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.judges import Judges
+from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.steps import Depths
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._runtime import Deadline, progress
@@ -31,6 +34,8 @@ class Search:
     Attributes:
         deadline: Once it has passed, the search ends as soon as it has an answer.
         reorder: Whether the leaders are also tried with their parts in other orders.
+        series: The methods without steps, which compete with the winner.
+        tried: Every trial that has been screened so far.
         expected: What a search under noise minimises.
         screen_margin: How far the screen may overstate one method's error against another's.
     """
@@ -44,13 +49,33 @@ class Search:
         deadline: Deadline,
         reorder: bool,
     ) -> None:
-        self.problem, self.judges, self.metric = problem, judges, goal.metric
+        self.problem, self.judges, self.goal, self.metric = problem, judges, goal, goal.metric
         self.methods, self.expected = methods, ExpectedError(problem, goal.treatment)
         # The levels of a swap network have one order, and no name gives one to commuting sets.
         has_orders = problem.layout.has_suffixes and not problem.partition.bare_hops
-        self.reorder = reorder and judges.every_formula and has_orders
+        self.reorder = reorder and judges.judge.affords_every_formula and has_orders
+        self.tried: list[Trial] = []
+        self.series: Sequence[Series] = ()
         self.depths, self.deadline = Depths(problem), deadline
-        self.screen_margin = 1.0 if judges.screen is judges.final else _SCREEN_MARGIN[goal.metric]
+        self.screen_margin = 1.0 if judges.rough_is_estimate else _SCREEN_MARGIN[goal.metric]
+
+    def corrected(self, winner: Trial, trials: Sequence[Trial]) -> Search:
+        """Return the search after the verdict on its winner, which tries its best methods first."""
+        search = copy.copy(self)
+        search.judges = self.judges.corrected(winner.method, winner.steps)
+        leaders = [trial.method for trial in trials if trial.method.stepped]
+        if search.judges.was_misled and not self.judges.was_misled:
+            search.methods = list(dict.fromkeys([*leaders[:1], *self.methods]))
+        elif winner.method.stepped:
+            search.methods, search.reorder = list(dict.fromkeys(leaders)), False
+        return search
+
+    def rank(self, trial: Trial) -> tuple[float, ...]:
+        """Return a key that sorts the best trial for the goal first."""
+        error = upper_value(trial.error)
+        if self.goal.error is not None:
+            return not trial.meets, trial.depth, error
+        return (trial.loss(self.expected),) if self.goal.for_noise else (error, trial.depth)
 
     def screened(self, screen: Callable[[Method, Trial | None], Trial | None]) -> list[Trial]:
         """Return the trial that `screen` gives each method, with the best first.
@@ -69,6 +94,7 @@ class Search:
                 try:
                     if (trial := screen(method, best)) is not None:
                         trials.append(trial)
+                        self.tried.append(trial)
                     else:
                         rival = "the limit" if best is None else f"{best.method.name} or the limit"
                         log.debug(

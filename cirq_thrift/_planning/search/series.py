@@ -11,18 +11,20 @@ import math
 from collections.abc import Callable
 
 from cirq_thrift._accuracy.result import OBSERVABLES, in_metric, upper_value
+from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.bracket import Bracket
-from cirq_thrift._planning.search.judges import Judge
+from cirq_thrift._planning.search.judges import ErrorOf
 from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._simulation.interface import OutOfReach
 
 
 class Series:
     """The variants of one method, such as the widths of a light cone, each judged on demand."""
 
-    def __init__(self, problem: Problem, judge: Judge, method: Method) -> None:
+    def __init__(self, problem: Problem, judge: ErrorOf, method: Method) -> None:
         self._problem, self._judge, self.method = problem, judge, method
         self._variants = method.series(problem.partition)
         self._trials: dict[int, Trial] = {}
@@ -50,6 +52,15 @@ class Series:
             bracket.record(position, holds=condition(self._trial(position)))
             stride *= 2
         return int(bracket.high)
+
+    def can_be_judged(self) -> bool:
+        """Return whether an error can be found. Windows cannot judge a method without steps."""
+        try:
+            self.shallowest()
+        except OutOfReach as reason:
+            log.debug("method %s cannot be judged: %s", self.method.name, reason)
+            return False
+        return True
 
     def shallowest(self) -> Trial:
         """Return the trial of the first variant."""

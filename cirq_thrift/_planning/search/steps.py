@@ -18,6 +18,7 @@ from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.bracket import Bracket
+from cirq_thrift._runtime import Deadline
 
 _MAX_DRIVEN_DEPTH = 30_000
 """No gate of a driven circuit repeats, so a deeper one takes minutes to build."""
@@ -29,6 +30,8 @@ _MAX_ATTEMPTS = 200
 """The most step counts that one search tries."""
 _TRUSTED_GUESSES = 5
 """After this many guesses from the power law, every second attempt bisects."""
+_HURRIED_AIM, _HURRIED_SLACK = 1.05, 1.25
+"""In a hurry, the factor on a guess, and how many times the fewest steps are near enough."""
 _MAX_GROWTH = 30
 """The most that one guess multiplies the steps by."""
 
@@ -77,7 +80,9 @@ class Depths:
         """Return (slope, extra) for each route, such that depth = slope * periods + extra.
 
         The circuit has that many of the method's periods, and then `rest` further steps. The line
-        goes through the depths of two periods and of three.
+        goes through the depths of two periods and of three. Gates that leave the initial bits as
+        they are drop out, and a few steps may have no others. There, and in an echo, whose light
+        cone meets the state only in time, the line is that of an unknown state.
         """
         problem, (simpler, count) = self._problem, method.simplest()
         if simpler != method:
@@ -86,11 +91,14 @@ class Depths:
             return [(count * slope, extra + periods * slope) for slope, extra in lines]
         counts = [periods * method.period + rest for periods in (2, 3)]
         tau = generic_step(problem.hamiltonian, problem.time * 3 / counts[-1])
+
+        def depths(of: Problem) -> list[list[int]]:
+            return [list(map(of.backend.depth, of.at(n * tau).routes(method, n))) for n in counts]
+
         if (key := ("depths", method, rest, tau)) not in problem.cache:
-            problem.cache[key] = [
-                [problem.backend.depth(route) for route in problem.at(n * tau).routes(method, n)]
-                for n in counts
-            ]
+            found = depths(problem.without_bits() if problem.butterfly else problem)
+            is_flat = any(three <= two for two, three in zip(*found))
+            problem.cache[key] = depths(problem.without_bits()) if is_flat else found
         two_periods, three_periods = problem.cache[key]
         slopes = [max(0, three - two) for two, three in zip(two_periods, three_periods)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, three_periods)]
@@ -113,12 +121,18 @@ def extrapolate(steps: int, error: Accuracy, target: float, power: float) -> flo
 
 
 def least_steps(
-    error_at: Callable[[int], Accuracy], power: float, target: float, start: int, cap: int
+    error_at: Callable[[int], Accuracy],
+    power: float,
+    target: float,
+    start: int,
+    cap: int,
+    deadline: Deadline,
 ) -> tuple[int, bool]:
     """Return (the fewest steps up to `cap` that meet `target`, True), or (the last tried, False).
 
     The first guess is `start`. Later ones follow the law 1 / steps^power, whose exponent is
-    corrected by the last two points. Bisection takes over if they do not close in.
+    corrected by the last two points. Bisection takes over if they do not close in. Once the
+    deadline has passed, guesses aim a little high, and the first that comes near enough is taken.
     """
     bracket = Bracket(0, cap + 1)
     steps, previous = min(max(1, start), cap), None
@@ -131,7 +145,8 @@ def least_steps(
             bracket.record(steps, holds=True)
         else:
             bracket.record(steps, holds=False)
-        if bracket.width <= 1:
+        is_near = target / _HURRIED_SLACK**power < upper_value(error) <= target
+        if bracket.width <= 1 or (is_near and deadline.passed()):
             break
         slope = power
         if previous is not None and 0 < error.value < _MEASURABLE and 0 < previous[1] < _MEASURABLE:
@@ -142,6 +157,6 @@ def least_steps(
             guess = min(guess, steps / 4)
         if attempt >= _TRUSTED_GUESSES and attempt % 2:
             guess = bracket.middle if bracket.high <= cap else 2 * steps
-        previous = steps, error.value
+        previous, guess = (steps, error.value), guess * (_HURRIED_AIM if deadline.passed() else 1)
         steps = bracket.whole_number_near(guess)
     return (int(bracket.high), True) if bracket.high <= cap else (steps, False)

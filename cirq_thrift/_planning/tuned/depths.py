@@ -13,28 +13,35 @@ The constants are heuristics, which trade the number of runs against the depth t
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-import functools
 import math
 from collections.abc import Iterable
 
-from cirq_thrift._accuracy.result import LARGEST, OBSERVABLES, Accuracy, in_metric, upper_value
-from cirq_thrift._accuracy.windows.cover import MAX_NEIGHBOURS
-from cirq_thrift._accuracy.windows.window_sums import extensive
+from cirq_thrift._accuracy.result import (
+    LARGEST,
+    OBSERVABLES,
+    Accuracy,
+    extensive,
+    in_metric,
+    upper_value,
+)
+from cirq_thrift._accuracy.windows.choosing import MAX_NEIGHBOURS
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
-from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.search.bracket import Bracket
 from cirq_thrift._planning.search.least_error import within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.tuned.approach import approach_for
 from cirq_thrift._planning.tuned.tuning_starts import Start, starts_within, with_padding
+from cirq_thrift._runtime import OutOfTime
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._tuning.fits import StartingCircuit
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned, Tuner
@@ -45,8 +52,6 @@ _BEATEN = 1.6
 """A method that tunes to this many times the distance of another is passed over from then on."""
 _POLISHING_GAIN = 1.35
 """The largest factor that aiming at the largest eigenphases takes off the spectral error."""
-_CLEAR_GAIN = 1.5
-"""Tuning must beat an estimated error by this factor, since an estimate leans high."""
 _FIRST_SHARE, _FIRST_SHARE_FOR_STATE, _FIRST_SHARE_ON_MODES = 0.6, 0.4, 0.75
 """The first depth that is tried, as a share of the formula's: for an operator, for one state, and
 for routed fermions. It is about what tuning leaves in tools/benchmark_large_tuning.py."""
@@ -91,17 +96,17 @@ class DepthSearch:
     def __init__(
         self,
         search: Search,
-        goal: Goal,
         formula: Trial,
         state: State | None,
         runs: dict[Start, Tuned],
     ) -> None:
+        goal, self._rank = search.goal, search.rank
         self._search, self._problem, self._goal = search, search.problem, goal
         self._formula, self._runs = formula, runs
         layers = search.problem.schedule(formula.method, formula.steps).layers
         if goal.max_depth is None and goal.steps is None:
             layers = math.ceil(_FIRST_SHARE * layers)
-        self._approach = approach_for(search, goal, state, layers)
+        self._approach = approach_for(search, state, layers)
         self.for_state, self._judges = self._approach.for_state, self._approach.judges
         self._tuner = Tuner(search.deadline)
         self._beaten: set[Method] = set()
@@ -109,12 +114,21 @@ class DepthSearch:
 
     def ranked(self) -> list[Trial]:
         """Return the formula and the tuned circuits, with the best first."""
-        best, goal, of_schedule = self._formula, self._goal, self._judges.of_schedule
-        is_comparable = best.error.kind != "estimate"
-        if self._approach.unrolls and goal.error is None and of_schedule is not None:
-            # The formula is measured as the tuned circuits are, so that the errors compare.
-            error = of_schedule(self._problem.schedule(best.method, best.steps))
-            best, is_comparable = dataclasses.replace(best, error=error), True
+        best, goal = self._formula, self._goal
+        if self.for_state and goal.error is None and goal.metric == "spectral":
+            # The formula is measured on the initial state too, so that the errors compare.
+            schedule = self._problem.schedule(best.method, best.steps)
+            with contextlib.suppress(OutOfReach):
+                error = self._judges.estimate(TunedGates(best.method, schedule, True), best.steps)
+                best = dataclasses.replace(best, error=error)
+        try:
+            self._search_for_goal(best)
+        except OutOfTime:  # The runs that have ended still count.
+            self._search.deadline.cut_short = True
+        return sorted([best, *self._tried.values()], key=self._rank)
+
+    def _search_for_goal(self, best: Trial) -> None:
+        goal = self._goal
         if goal.error is not None:
             self._search_depths(best, goal.error)
         elif goal.steps is not None:
@@ -124,15 +138,6 @@ class DepthSearch:
             self._search_downward(goal.max_depth, best)
         else:
             self._search_under_noise(best)
-        tuned = list(self._tried.values())
-        if not is_comparable and goal.error is None and goal.metric != OBSERVABLES:
-            # An estimate leans high, so only a clear gain on it proves that tuning helped.
-            tuned = [
-                trial
-                for trial in tuned
-                if trial.depth < best.depth or _CLEAR_GAIN * trial.error.value < best.error.value
-            ]
-        return sorted([best, *tuned], key=self._rank)
 
     def _search_downward(self, depth: int, formula: Trial) -> None:
         """Tune within `depth`, and then at each lower depth that has a start, until one is worse.
@@ -166,15 +171,6 @@ class DepthSearch:
             best = min(self._tried.values(), key=self._rank).depth
             self._best_within(best - 1, formula)
             self._best_within(math.ceil(_STRIDE * best), formula)
-
-    def _rank(self, trial: Trial) -> tuple[float, ...]:
-        """Return a key that sorts the best trial for the goal first."""
-        error = upper_value(trial.error)
-        if self._goal.error is not None:
-            return not trial.meets, trial.depth, error
-        if not self._goal.for_noise:
-            return error, trial.depth
-        return (trial.loss(self._search.expected),)
 
     def _search_depths(self, formula: Trial, target: float) -> None:
         """Tune at a few depths, between one that fails and one that meets the error target.
@@ -234,7 +230,7 @@ class DepthSearch:
 
     def _is_far_behind(self, start: Start, trials: Iterable[Trial]) -> bool:
         """Return whether a start's error is so far above a tuned one that it cannot catch up."""
-        factor, screen = in_metric(_FAR_BEHIND, self._goal.metric), self._search.judges.screen
+        factor, screen = in_metric(_FAR_BEHIND, self._goal.metric), self._search.judges.rough
         return any(screen(start.method, start.steps) > factor * t.error.value for t in trials)
 
     def _starts(self, depth: int, planned: Trial | None) -> list[Start]:
@@ -245,7 +241,7 @@ class DepthSearch:
             starts.sort(key=lambda start: start.method.order)
         elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
-            errors = (search.judges.screen(start.method, start.steps) for start in starts)
+            errors = (search.judges.rough(start.method, start.steps) for start in starts)
             if all(error > _FAR_AHEAD * planned.error.value for error in errors):
                 starts.insert(0, Start(planned.method, planned.steps))
         starts = self._with_perturbations(starts)
@@ -280,13 +276,21 @@ class DepthSearch:
     def _attempt(self, start: Start) -> Trial | None:
         """Tune from a start, unless that was done before, and return the best trial that it gave.
 
-        The result is None if time has run out, the start is unsuitable, or the circuit too deep.
+        The result is None if time has run out, the start is unsuitable, or the circuit is too deep
+        to be tuned or judged.
         """
+        if start not in self._tried and not self._search.deadline.passed():
+            try:
+                self._tune(start)
+            except OutOfReach as reason:
+                log.debug("tuned gates of %s cannot be judged: %s", start.method.name, reason)
+        return self._tried.get(start)
+
+    def _tune(self, start: Start) -> None:
+        """Tune from a start, and enter the best result among those that were tried."""
         goal, approach, method, steps = self._goal, self._approach, start.method, start.steps
-        if start in self._tried or self._search.deadline.passed():
-            return self._tried.get(start)
         if approach.shares_angles and method.long_steps:
-            return None  # Fitting has already chosen the angles that such a method's layers share.
+            return  # Fitting has already chosen the angles that such a method's layers share.
         check_neighbours(self._problem.partition.hamiltonian)
         start_layout, time = self._problem.layouts.of(method), self._problem.time
 
@@ -298,15 +302,16 @@ class DepthSearch:
         untuned = TunedGates(method, build(start_layout), self.for_state)
         allowed_depth = goal.max_depth or self._problem.depth(untuned, steps)
 
-        @functools.lru_cache(1)
         def gates_of(tuned: Tuned) -> TunedGates:
-            schedule, shared = tuned.ansatz.schedule(), approach.shares_angles
-            ansatz = tuned.ansatz if shared else None
-            return TunedGates(method, schedule, self.for_state, ansatz, approach.fits_means)
+            ansatz = tuned.ansatz if approach.shares_angles or approach.has_own_angles else None
+            unit_time = tuned.body_time if approach.has_own_angles else None
+            schedule = tuned.schedule
+            return TunedGates(
+                method, schedule, self.for_state, ansatz, approach.fits_means, unit_time
+            )
 
-        @functools.lru_cache(1)  # A run's last measurement is usually of the gates that it returns.
         def measure(tuned: Tuned) -> Accuracy:
-            return self._judges.of_tuned(tuned, gates_of(tuned))
+            return self._judges.estimate(gates_of(tuned), steps)
 
         def shortfall(tuned: Tuned) -> float:
             """Return the factor by which the cost must fall for the error to meet the target.
@@ -320,7 +325,7 @@ class DepthSearch:
 
         def record(tuned: Tuned) -> Trial:
             error = self._after_a_miss(tuned.missed_by) if tuned.missed_by else measure(tuned)
-            gates = dataclasses.replace(gates_of(tuned), error_warning=self._judges.warning(tuned))
+            gates = gates_of(tuned)
             depth = self._problem.depth(gates, steps)
             meets = not tuned.missed_by and upper_value(error) <= (goal.error or math.inf)
             trial = Trial(gates, steps, depth, error, (), meets)
@@ -334,18 +339,18 @@ class DepthSearch:
             circuit = StartingCircuit(start_layout, build, period, start.perturbed)
             descents = (fit.descent_from(circuit) for fit in approach.fits)
             if (run := next(filter(None, descents), None)) is None:
-                return None
-            is_steered = goal.error is not None and self._judges.follows_cost
+                return
+            is_steered = goal.error is not None and approach.error_follows_cost
             tuned = self._tuner.tuned(run, shortfall if is_steered else None)
-            if not self._judges.follows_cost:
+            if not approach.error_follows_cost:
                 self._runs[start] = tuned
         may_gain = not self._decided(record(tuned), _POLISHING_GAIN) and not self.for_state
         if may_gain and approach.patches and (run := approach.patches.polishing(tuned.ansatz)):
             record(self._tuner.tuned(run, None))
-        return self._tried.get(start)
 
     def _after_a_miss(self, missed_by: float) -> Accuracy:
         """Return the error of gates whose cost is so many times too high, without measuring it."""
         metric = self._goal.metric
         value = (self._goal.error or 1.0) * in_metric(math.sqrt(missed_by), metric)
-        return Accuracy(min(value, LARGEST.get(metric, value)), "estimate", metric, "tuning cost")
+        value = min(value, LARGEST.get(metric, value))
+        return Accuracy(value, "estimate", metric, "tuning cost", confirmed=False)

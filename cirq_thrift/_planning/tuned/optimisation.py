@@ -7,7 +7,6 @@ the caller is told.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 
 from cirq_thrift._hamiltonians.operators import pauli
@@ -54,19 +53,19 @@ Formulas = Callable[[Problem, Goal], tuple[Search, list[Trial]]]
 class Optimiser:
     """Tunes circuits for one problem. A second search reuses the runs of the first."""
 
-    def __init__(self, goal: Goal, formulas: Formulas) -> None:
-        self._goal, self._formulas = goal, formulas
+    def __init__(self, formulas: Formulas) -> None:
+        self._formulas = formulas
         self._runs: dict[Start, Tuned] = {}
 
-    def improve(self, search: Search, trials: list[Trial], target: float | None) -> list[Trial]:
+    def improve(self, search: Search, trials: list[Trial]) -> list[Trial]:
         """Return the planner's ranked trials with the tuned ones added, and the best first."""
-        problem, goal = search.problem, dataclasses.replace(self._goal, error=target)
+        problem, goal = search.problem, search.goal
         if not _can_gain(trials[0], goal):
             log.debug("nothing is tuned: %s has no depth to save", trials[0].method.name)
             return trials
         # The backward half of an echo meets another state, so its gates must be right for any.
         state = None if problem.butterfly else problem.initial_state
-        tuning = DepthSearch(search, goal, trials[0], state, self._runs)
+        tuning = DepthSearch(search, trials[0], state, self._runs)
         ranked = tuning.ranked()
         if state is not None and not tuning.for_state and stretches.may_apply(problem, goal):
             both = stretches.joined(problem, goal, trials[0], search.deadline, self._of_stretch)
@@ -79,7 +78,7 @@ class Optimiser:
         search, (best, *_) = self._formulas(problem, goal)
         if not _can_gain(best, goal):
             return best
-        return DepthSearch(search, goal, best, state, {}).ranked()[0]
+        return DepthSearch(search, best, state, {}).ranked()[0]
 
 
 def _can_gain(formula: Trial, goal: Goal) -> bool:
@@ -92,13 +91,11 @@ def _is_exact(trial: Trial) -> bool:
     return trial.error.value < trial.error.floor
 
 
-def warn_about(winner: Trial, problem: Problem, *, cut_short: bool) -> None:
-    """Warn if the error of tuned gates is in doubt, or if tuning had time and gained nothing."""
+def warn_if_no_gain(winner: Trial, problem: Problem, *, cut_short: bool) -> None:
+    """Warn if tuning had time, and gained nothing where there was something to gain."""
     method = winner.method
-    if isinstance(method, TunedGates):
-        if method.error_warning:
-            warn(method.error_warning)
-    elif winner.depth > 1 and not (cut_short or problem.partition.commutes or _is_exact(winner)):
+    is_excused = cut_short or problem.partition.commutes or _is_exact(winner)
+    if not isinstance(method, TunedGates) and winner.depth > 1 and not is_excused:
         warn(
             f"optimize=True gained nothing, so this is the untuned {method.name}; leave optimize "
             "out to get it sooner"

@@ -6,8 +6,7 @@ an operator, which is right for whatever state it meets:
     initial state --[ first stretch: for this state ][ the rest: for any state ]--
 
 The distance of the first from its exact state and the spectral error of the rest add up to a limit
-on the distance of the whole, so the target is divided between them. That does not hold for the
-infidelity: as a mean over basis states it is blind to phases, which matter for what the rest meets.
+on the distance of the whole, so the target is divided between them.
 """
 
 from __future__ import annotations
@@ -69,12 +68,12 @@ def joined(
         return None
     before, after = first.method.tuned, late.schedule(rest.method, rest.steps)
     both = dataclasses.replace(after, head=(*before, *after.head)).fused()
-    warning = rest.method.error_warning if isinstance(rest.method, TunedGates) else None
-    gates = TunedGates(first.method.start, both, for_state=True, error_warning=warning)
+    gates = TunedGates(first.method.start, both, for_state=True)
     if (value := used + upper_value(rest.error)) > goal.error:
         return None
     engine = f"{first.error.engine}, then {rest.error.engine}"
-    error = Accuracy(value, "estimate", goal.metric, engine, first.error.floor + rest.error.floor)
+    floor = first.error.floor + rest.error.floor
+    error = Accuracy(value, "estimate", goal.metric, engine, floor, None, False, "initial state")
     steps = first.steps + rest.steps
     return Trial(gates, steps, problem.depth(gates, steps), error, ())
 

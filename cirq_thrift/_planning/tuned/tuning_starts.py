@@ -99,7 +99,7 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         return problem.schedule(start.method, start.steps).layers
 
     def error_of(start: Start) -> float:
-        return search.judges.screen(start.method, start.steps).value
+        return search.judges.rough(start.method, start.steps).value
 
     @functools.cache
     def depth_of(start: Start) -> int:

@@ -32,6 +32,10 @@ class _Rotated(SimulatedState):
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         return self.start.means(self.rotation, strings)
 
+    def distance(self, other: SimulatedState) -> float:
+        assert isinstance(other, _Rotated)
+        return self.start.distance(self.rotation, other.rotation) + self.defect
+
     @property
     def uncertainty(self) -> float:
         return self.defect
@@ -45,8 +49,8 @@ class FreeFermions(Simulator):
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
         hamiltonian, state = workload.hamiltonian, workload.state
-        if hamiltonian is None or isinstance(state, np.ndarray) or workload.distances:
-            raise OutOfReach("free fermions give only means, and start from no vector")
+        if hamiltonian is None or isinstance(state, np.ndarray) or workload.echoes_given:
+            raise OutOfReach("free fermions start from no vector, and take no finished echo")
         # Following Jordan-Wigner strings through a Pauli network is too slow for a search.
         has_networks = workload.schedules == "qubits" and hamiltonian.locality > 2
         fits = workload.size <= rotations.MAX_QUBITS and not has_networks

@@ -15,6 +15,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from cirq_thrift._hamiltonians.fermions.free_fermions import (
     FreeChain,
@@ -98,6 +99,24 @@ class GaussianState:
             checkpoint()
             means[k] = sign * _pfaffian(covariance, rows)
         return means
+
+    def distance(self, first: np.ndarray, second: np.ndarray) -> float:
+        """Return sqrt(1 - F), for the fidelity F of the states after two rotations.
+
+        One Majorana operator has no partner, so a second spare one is paired with it. F is then the
+        product of (1 - s^2)^(1/4), over the singular values s of half the covariances' difference.
+        """
+        covariances = []
+        for rotation in (first, second):
+            whole = scipy.linalg.block_diag(rotation, 1, np.linalg.slogdet(rotation)[0])
+            covariances.append(whole @ self._paired @ whole.T)
+        sines = np.linalg.svd(covariances[0] - covariances[1], compute_uv=False) / 2
+        return float(np.sqrt(-np.expm1(np.log1p(-np.minimum(sines**2, 1 - 1e-16)).sum() / 4)))
+
+    @functools.cached_property
+    def _paired(self) -> np.ndarray:
+        unpaired = np.linalg.svd(self._covariance)[2][-1:]
+        return np.block([[self._covariance, unpaired.T], [-unpaired, np.zeros((1, 1))]])
 
     def signs_under(self, string: pauli.String) -> np.ndarray:
         """Return for each Majorana operator 1 if it commutes with the string, and otherwise -1."""

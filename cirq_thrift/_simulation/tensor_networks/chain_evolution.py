@@ -7,12 +7,18 @@ is about a sixteenth of the one before. Comparing two refinements tells how good
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._log import log
 from cirq_thrift._runtime import Deadline, progress
+from cirq_thrift._schedule.echo import pauli_gates
+from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._simulation.interface import OutOfReach
@@ -51,12 +57,10 @@ class Evolved(NamedTuple):
     """One refinement of the evolution.
 
     Attributes:
-        coarser: The refinement before it.
         infidelity: An estimate of how far it is from the exact evolution.
     """
 
     network: ChainNetwork
-    coarser: ChainNetwork
     infidelity: float
 
 
@@ -64,8 +68,11 @@ class ChainEvolution:
     """Evolves a state, or the identity, for one time. It raises `OutOfReach` unless H is a chain.
 
     Args:
+        seconds: The most predicted seconds for one refinement, if all its layers were as slow as
+            the slowest.
         slowest: The most predicted seconds that one layer of gates may take for each qubit.
         first_share: The first two refinements may take only this share of that.
+        butterfly: A Pauli string W, to evolve by the echo U^dagger W U.
 
     Attributes:
         start: The initial state, or the identity.
@@ -76,24 +83,22 @@ class ChainEvolution:
         hamiltonian: Hamiltonian,
         time: float,
         state: State | None,
-        slowest: float,
-        deadline: Deadline,
+        *,
+        seconds: float = math.inf,
+        slowest: float = math.inf,
         first_share: float = 1.0,
+        deadline: Deadline | None = None,
+        butterfly: pauli.String = (),
     ) -> None:
-        self._size, self._time = hamiltonian.num_qubits, time
-        self._slowest, self._deadline = first_share * slowest, deadline
-        preparation = [] if state is None else gates_for(state, hamiltonian.mode_order)
-        if hamiltonian.locality > 2 or any(len(qubits) > 2 for qubits, _ in preparation):
-            raise OutOfReach("terms and gates must act on at most two qubits")
-        cells = Cells(self._size, [*hamiltonian.bonds, *(qubits for qubits, _ in preparation)])
-        if max(map(len, cells.members)) > _WIDEST_CELL:
-            raise OutOfReach("the couplings form no chain, ring or ladder")
+        self._size, self._time, self._butterfly = hamiltonian.num_qubits, time, butterfly
+        self._seconds, self._slowest, self._deadline = seconds, first_share * slowest, deadline
+        cells = cells_of(hamiltonian)
         self._stepper = bond_stepper(hamiltonian, hamiltonian.terms, cells)
         self.start = ChainNetwork.identity(cells) if state is None else ChainNetwork.zeros(cells)
-        for layer in pack(self._size, preparation):
-            before = self.start
-            self.start = before.after(layer, Truncation(1e3 * LEAST_CUT, LARGEST_DIMENSION))
-            self._check(before, self.start, 0.0)
+        preparation = [] if state is None else gates_for(state, hamiltonian.mode_order)
+        layers = pack(self._size, list(cells.between_neighbours(preparation)))
+        truncation = Truncation(1e3 * LEAST_CUT, LARGEST_DIMENSION)
+        self.start = self.after(self.start, layers, len(layers), truncation)
         self._refinements = [self._computed(0)]
         self._finest, self._is_finest = self._refined(), False
         self._slowest = slowest
@@ -115,23 +120,42 @@ class ChainEvolution:
         change = abs(1 - network.fidelity(coarser))
         infidelity = max(_SHARE_OF_CHANGE * change, network.discarded, self._size * LEAST_CUT)
         log.debug("a matrix product of dimension %d is within %.1g", network.dimension, infidelity)
-        return Evolved(network, coarser, infidelity)
+        return Evolved(network, infidelity)
 
     def _computed(self, refinement: int) -> ChainNetwork:
         slices = self._stepper.slices(0.0, self._time, refinement)
         cut = _FIRST_LOSS / _GAIN**refinement / max(1, len(slices) / 2)
         if cut < LEAST_CUT:
             raise OutOfReach("rounding allows no finer matrix product")
-        network, truncation = self.start, Truncation(cut, LARGEST_DIMENSION)
-        for done, piece in enumerate(progress("matrix product", slices)):
-            if self._deadline.passed():
+        layers: Iterable[Iterable[Gate]] = (self._stepper.gates([piece]) for piece in slices)
+        if self._butterfly:
+            back = (self._stepper.gates([p._replace(duration=-p.duration)]) for p in slices[::-1])
+            layers = itertools.chain(layers, [pauli_gates(self._butterfly)], back)
+        count = len(slices) * (2 if self._butterfly else 1)
+        return self.after(self.start, layers, count, Truncation(cut, LARGEST_DIMENSION))
+
+    def after(
+        self,
+        network: ChainNetwork,
+        layers: Iterable[Iterable[Gate]],
+        count: int,
+        truncation: Truncation,
+    ) -> ChainNetwork:
+        """Return the network after `count` layers, or raise `Outgrown` once one is too slow."""
+        slowest = min(self._slowest * self._size, self._seconds / max(1, count))
+        for done, layer in enumerate(progress("matrix product", layers, count)):
+            if self._deadline is not None and self._deadline.passed():
                 raise OutOfReach("the time budget has run out")
-            before, network = network, network.after(self._stepper.gates([piece]), truncation)
-            self._check(before, network, done / len(slices))
+            before, network = network.seconds, network.after(layer, truncation)
+            if network.seconds - before > slowest or network.dimension == LARGEST_DIMENSION:
+                raise Outgrown(done / count)
         return network
 
-    def _check(self, before: ChainNetwork, after: ChainNetwork, share: float) -> None:
-        """Raise `Outgrown` if the layer between two networks was too slow."""
-        is_slow = after.seconds - before.seconds > self._slowest * self._size
-        if is_slow or after.dimension == LARGEST_DIMENSION:
-            raise Outgrown(share)
+
+def cells_of(hamiltonian: Hamiltonian) -> Cells:
+    """Return the row of cells of a chain, a ring or a ladder, or raise `OutOfReach`."""
+    if hamiltonian.locality > 2:
+        raise OutOfReach("terms must act on at most two qubits")
+    if (cells := Cells(hamiltonian.num_qubits, hamiltonian.bonds)).width > _WIDEST_CELL:
+        raise OutOfReach("the couplings form no chain, ring or ladder")
+    return cells

@@ -10,9 +10,8 @@ two operators is Tr(A^dagger B) / 2^n. Gates act on the outputs.
       |          |          |
     input      input      input
 
-A network never changes: applying gates returns another, which shares the untouched tensors. A
-gradient needs the network after every layer, and thousands of small updates, and TeNPy is not made
-for either. It remains the independent check of what is tuned here.
+A network never changes: applying gates returns another, which shares the untouched tensors. So a
+gradient can keep the network after every layer.
 """
 
 from __future__ import annotations
@@ -25,13 +24,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._simulation.tensor_networks import bond_update, pieces
-from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, read_means
-
-_ROUNDING = 1e-13
-"""A smaller entry of a gate is taken to be zero, so that rounding breaks no symmetry."""
+from cirq_thrift._simulation.tensor_networks.matrix_product import ROUNDING, Cells
 
 
 class Truncation(NamedTuple):
@@ -102,7 +98,7 @@ class ChainNetwork:
         for qubits, matrix in gates:
             cell, held = self._home(qubits)
             wide = np.append(matrix, 0j)[_places(tuple(map(held.index, qubits)), len(held))]
-            wide[np.abs(wide) < _ROUNDING] = 0
+            wide[np.abs(wide) < ROUNDING] = 0
             wide = wide.astype(tensors[cell].dtype, copy=False)
             if len(wide) == (tensor := tensors[cell]).shape[1]:
                 tensors[cell] = (wide @ tensor.reshape(*tensor.shape[:2], -1)).reshape(tensor.shape)
@@ -110,6 +106,7 @@ class ChainNetwork:
                 on_bonds[cell] = wide @ on_bonds[cell] if cell in on_bonds else wide
         discarded, seconds = self.discarded, self.seconds
         for k, matrix in sorted(on_bonds.items()):
+            checkpoint()
             tensors[k], weights[k + 1], tensors[k + 1], lost, took = bond_update.updated(
                 weights[k], tensors[k], tensors[k + 1], matrix, *truncation
             )
@@ -131,10 +128,6 @@ class ChainNetwork:
         """Return the operator without its entries off the diagonal. It can only be contracted."""
         tensors = [tensor * np.eye(tensor.shape[1])[:, :, None] for tensor in self.tensors]
         return dataclasses.replace(self, tensors=tensors)
-
-    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
-        """Return the mean of each Pauli string in a state."""
-        return read_means(self.cells, lambda k: self.tensors[k][:, :, 0], self.weights, strings)
 
     def transitions(self, ket: ChainNetwork, groups: Iterable[Sequence[int]]) -> list[np.ndarray]:
         """Return for each group of qubits the matrix R with <self|P|ket> = Tr(P R) <self|ket>.

@@ -23,7 +23,6 @@ import numpy as np
 from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.states.symmetries import Symmetry, all_symmetries
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._simulation.interface import Approximation, OutOfReach, Workload, require_memory
 from cirq_thrift._simulation.stepping import Part, Stepper, channel_matrices
@@ -42,10 +41,12 @@ _FINER_CUT = 0.4
 """The factor on the cut for each refinement, so that truncation keeps pace with the formula."""
 _FINER_DIMENSION = 2
 """The factor on the largest bond dimension for each refinement."""
+_LEAST_CUT = 3e-8
+"""The square of a smaller cut is lost in the rounding of a density matrix."""
 _WIDEST_QUICK_CELL = 3
 """For Ising spins at T = 0.5, a 3x16 ladder takes 3 s, and a 4x12 one does not end in 30 s."""
-_BYTES_PER_ENTRY = 32
-"""For each complex number of a state, with as much for the coarser ones that are kept."""
+_COPIES = 3
+"""The memory that is asked for, in states: for the coarser ones that are kept, and for growth."""
 
 
 class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
@@ -57,38 +58,42 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
         super().__init__(workload)
         if workload.hamiltonian is not None:
             with contextlib.suppress(OutOfReach):  # A schedule may fit where H does not.
-                self.is_slow = max(map(len, self._cells.members)) > _WIDEST_QUICK_CELL
+                self.is_slow = self._cells.width > _WIDEST_QUICK_CELL
 
     def _geometry(self, size: int, couplings: Sequence[Sequence[int]]) -> Cells:
-        return Cells(size, couplings)
+        """Return the cells of the couplings or, if narrower, those of the model's bonds."""
+        model = self.workload.hamiltonian or self.workload.model
+        options = [couplings]
+        if model is not None and model.locality <= 2:
+            options.append(model.bonds)
+        rows = []
+        for option in options:
+            with contextlib.suppress(OutOfReach):
+                rows.append(Cells(size, option))
+        return min(rows, key=lambda row: row.width) if rows else Cells(size, couplings)
 
     def _zeros(self, geometry: Cells, refinement: int) -> MatrixProductState:
-        return self._basis_state(geometry, [0] * len(geometry.cell_of), [], refinement)
+        cut = _FIRST_CUT * _FINER_CUT**refinement
+        if cut < _LEAST_CUT:
+            raise OutOfReach(f"rounding allows no finer {self.name}")
+        dimension = _FIRST_DIMENSION * _FINER_DIMENSION**refinement
+        return MatrixProductState(geometry, cut, dimension)
 
     def _start(self, refinement: int) -> MatrixProductState:
-        if isinstance(self.state, tuple):
-            flipped = {qubit for qubit, letter in self.workload.butterfly if letter != "Z"}
-            symmetries = all_symmetries(self._hamiltonian, self.state)
-            symmetries = [s for s in symmetries if flipped.isdisjoint(s.qubits)]
-            return self._basis_state(self._cells, self.state, symmetries, refinement)
         network, preparation = self._zeros(self._cells, refinement), self.preparation()
-        self._apply(network, preparation, len(preparation))
+        if any(len(qubits) > 1 for qubits, _ in preparation):
+            self._apply(network, preparation, len(preparation))
+        else:  # A product state needs no budget.
+            for bond, matrix, _ in network.cells.bond_gates(preparation):
+                network.apply(bond, matrix)
         return network
-
-    def _basis_state(
-        self, cells: Cells, bits: Sequence[int], symmetries: Sequence[Symmetry], refinement: int
-    ) -> MatrixProductState:
-        dimension = _FIRST_DIMENSION * _FINER_DIMENSION**refinement
-        entries = dimension**2 * sum(2 ** len(cell) for cell in cells.members)
-        require_memory(self.name, _BYTES_PER_ENTRY * entries)
-        cut = _FIRST_CUT * _FINER_CUT**refinement
-        return MatrixProductState(cells, bits, symmetries, cut, dimension)
 
     def _apply(self, network: MatrixProductState, gates: Iterable[Gate], count: int) -> None:
         with self.budget.task(self.name, count) as done:
             for bond, matrix, merged in network.cells.bond_gates(gates):
-                network.apply(bond, matrix)
-                done(network.seconds(bond), merged)
+                done(network.apply(bond, matrix), merged)
+                if bond == len(network.cells.members) // 2:
+                    require_memory(self.name, _COPIES * network.bytes)
 
     def _read(
         self, network: MatrixProductState, refinement: int, strings: Sequence[pauli.String]
@@ -121,8 +126,7 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
         terms = self._hamiltonian.terms
         if self._is_reordered:
             terms = hopping.without_jordan_wigner_strings(terms)
-        couplings = [*map(pauli.support, terms), *(qubits for qubits, _ in self.preparation())]
-        return Cells(self.workload.size, filter(None, couplings))
+        return Cells(self.workload.size, filter(None, map(pauli.support, terms)))
 
     @functools.cached_property
     def _order(self) -> list[int]:

@@ -35,6 +35,7 @@ class PairStates(NetworkSimulator[Grid, PairState]):
     """Simulates spins whose couplings join neighbours on an open grid, which may have gaps."""
 
     name = "PEPS"
+    suits_plans = False
 
     def _geometry(self, size: int, couplings: Sequence[Sequence[int]]) -> Grid:
         if any(len(qubits) > 2 for qubits in couplings):

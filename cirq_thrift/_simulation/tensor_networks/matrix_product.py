@@ -1,4 +1,4 @@
-"""A matrix product state of a chain or a ladder, kept and truncated by TeNPy.
+"""A matrix product state of a chain or a ladder.
 
 The qubits are grouped into a row of *cells*, by their distance from one end, so that every coupling
 lies within two neighbouring cells. Each cell has one tensor, and bond k joins cells k and k + 1.
@@ -9,25 +9,22 @@ For a ladder:
     1 - 3 - 5
 
 A *bond gate* is a unitary on the two cells of a bond. Applying one is an update of the TEBD
-algorithm (Vidal, quant-ph/0310089). TeNPy (Hauschild et al., arXiv:2408.02010) is imported
-when a state is made, since that takes a second.
+algorithm (Vidal, quant-ph/0310089). A gate between distant cells, as in some
+preparations, is surrounded by swaps that bring its qubits together.
 """
 
 from __future__ import annotations
 
-import functools
 import itertools
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.states.symmetries import Symmetry
-from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._schedule.layers import SWAP, Gate, dagger
 from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.tensor_networks import bond_update
 from cirq_thrift._simulation.vectors.gates import apply_gates
 
 BondGate = tuple[int, np.ndarray, int]
@@ -38,13 +35,9 @@ _Words = tuple[tuple[int, str], ...]
 
 _WIDEST_CELL = 4
 """The most qubits in a cell. A bond gate is then a matrix of at most 256 by 256."""
-_MOST_CHARGES = 4
-"""More symmetries than this cut tensors into pieces too small to pay."""
-_REMEMBERED_BYTES = 2**23
-"""The memory for bond gates that are kept in TeNPy's form."""
-_SECONDS_PER_GATE, _SECONDS_PER_PRODUCT = 6e-4, 1e-9
-"""A gate takes roughly the first, plus the second times the cube of its rows."""
-_UNCORRELATED = 1e-6
+ROUNDING = 1e-13
+"""A smaller entry of a gate is taken to be zero, so that rounding breaks no symmetry."""
+_UNCORRELATED = 1e-9
 """Below this, the rest of a string is taken to be independent of its beginning."""
 
 
@@ -54,6 +47,7 @@ class Cells:
     Attributes:
         members: The qubits of each cell, ascending.
         cell_of: The cell of each qubit.
+        width: The most qubits in a cell.
     """
 
     def __init__(self, size: int, couplings: Iterable[Sequence[int]]) -> None:
@@ -71,10 +65,11 @@ class Cells:
             starts = [[end], *([end, other] for other in sorted(graph[end]))]
             rows = (list(map(sorted, nx.bfs_layers(graph, start))) for start in starts)
             self.members += min(rows, key=lambda row: (max(map(len, row)), len(row)))
-        if (widest := max(map(len, self.members))) > _WIDEST_CELL or len(self.members) < 2:
+        self.width = max(map(len, self.members))
+        if self.width > _WIDEST_CELL or len(self.members) < 2:
             raise OutOfReach(
                 f"a matrix product state needs a chain or a ladder at most {_WIDEST_CELL} qubits "
-                f"across, not {widest}"
+                f"across, not {self.width}"
             )
         self.cell_of = {qubit: k for k, cell in enumerate(self.members) for qubit in cell}
 
@@ -87,10 +82,24 @@ class Cells:
         cells = [self.cell_of[qubit] for qubit in qubits]
         return range(max(0, max(cells) - 1), min(min(cells) + 1, len(self.members) - 1))
 
+    def between_neighbours(self, gates: Iterable[Gate]) -> Iterator[Gate]:
+        """Yield the gates, with swaps around each that joins distant cells."""
+        for qubits, matrix in gates:
+            if self.bonds(qubits):
+                yield qubits, matrix
+                continue
+            if len(qubits) > 2:
+                raise OutOfReach("a gate on three or more qubits joins distant cells")
+            start, end = (self.cell_of[qubit] for qubit in qubits)
+            passed = range(start, end, 1 if start < end else -1)[1:]
+            path = [qubits[0], *(self.members[cell][0] for cell in passed)]
+            swaps: list[Gate] = [(pair, SWAP) for pair in itertools.pairwise(path)]
+            yield from (*swaps, ((path[-1], qubits[1]), matrix), *reversed(swaps))
+
     def bond_gates(self, gates: Iterable[Gate]) -> Iterator[BondGate]:
         """Yield the gates as bond gates, multiplying those that follow each other on one bond."""
         waiting: dict[int, BondGate] = {}
-        for qubits, matrix in gates:
+        for qubits, matrix in self.between_neighbours(gates):
             bond = max(self.bonds(qubits), key=waiting.__contains__)
             yield from (waiting.pop(b) for b in (bond - 1, bond + 1) if b in waiting)
             bond_qubits = self.qubits(bond)
@@ -104,7 +113,7 @@ class Cells:
 
 
 class MatrixProductState:
-    """A state that starts as `bits`. Gates must keep the `symmetries`, which make it quicker.
+    """A state that starts as all zeros, and that gates change in place.
 
     Each gate drops Schmidt values of a total weight up to `cut` squared, and keeps at most
     `max_dimension` of them.
@@ -113,75 +122,31 @@ class MatrixProductState:
         discarded: The sum of those weights so far, which is about the state's infidelity.
     """
 
-    def __init__(
-        self,
-        cells: Cells,
-        bits: Sequence[int],
-        symmetries: Sequence[Symmetry],
-        cut: float,
-        max_dimension: int,
-    ) -> None:
-        import tenpy
+    def __init__(self, cells: Cells, cut: float, max_dimension: int) -> None:
+        self.cells, self.discarded, self._truncation = cells, 0.0, (cut**2, max_dimension)
+        self._tensors = [
+            np.eye(2 ** len(cell), 1, dtype=complex)[None, :, :, None] for cell in cells.members
+        ]
+        self._weights = [np.ones(1)] * len(self._tensors)
 
-        logging.getLogger("tenpy").setLevel(logging.ERROR)
-        self._unchecked = functools.partial(tenpy.tools.optimization.temporary_level, 3)
-        self.cells, self._array, self.discarded = cells, tenpy.Array, 0.0
-        self._gates: dict[tuple[int, bytes], Any] = {}
-        kept = symmetries[:_MOST_CHARGES]
-        charges = tenpy.ChargeInfo([2 if symmetry.parity else 1 for symmetry in kept])
-        sites, start = [], []
-        for cell in cells.members:
-            states = list(itertools.product((0, 1), repeat=len(cell)))
-            counted = np.array([[q in s.qubits for s in kept] for q in cell], dtype=int)
-            leg = tenpy.LegCharge.from_qflat(charges, charges.make_valid(states @ counted))
-            sites.append(tenpy.Site(leg))  # It sorts the states by charge, as its `perm` says.
-            start.append(states.index(tuple(bits[qubit] for qubit in cell)))
-        self._state = tenpy.MPS.from_product_state(
-            sites, start, dtype=complex, unit_cell_width=len(sites)
+    @property
+    def bytes(self) -> int:
+        """The memory that the tensors take."""
+        return sum(tensor.nbytes for tensor in self._tensors)
+
+    def apply(self, bond: int, matrix: np.ndarray) -> float:
+        """Apply a unitary to the two cells of a bond, and return the predicted seconds."""
+        tensors, weights = self._tensors, self._weights
+        gate = np.where(np.abs(matrix) < ROUNDING, 0j, matrix)
+        tensors[bond], weights[bond + 1], tensors[bond + 1], lost, seconds = bond_update.updated(
+            weights[bond], tensors[bond], tensors[bond + 1], gate, *self._truncation
         )
-        options = {"trunc_params": {"chi_max": max_dimension, "trunc_cut": cut}}
-        self._engine = tenpy.TEBDEngine(self._state, None, options)
-        self._engine.options.touch("trunc_params")
-        self._engine.trunc_params.touch("chi_max", "trunc_cut")
-
-    def apply(self, bond: int, matrix: np.ndarray) -> None:
-        """Apply a unitary to the two cells of a bond."""
-        with self._unchecked():
-            self.discarded += self._engine.update_bond(bond + 1, self._gate(bond, matrix)).eps
-
-    def seconds(self, bond: int) -> float:
-        """Return the predicted time of a gate on this bond."""
-        rows = len(self._state.get_SR(bond)) * 2 ** len(self.cells.members[bond])
-        return _SECONDS_PER_GATE + _SECONDS_PER_PRODUCT * rows**3
-
-    def _gate(self, bond: int, matrix: np.ndarray) -> Any:
-        """Return a bond gate as a TeNPy array with charges.
-
-        The result is cached, since the conversion is slow and the gates of an evolution recur.
-        """
-        if (key := (bond, matrix.round(13).tobytes())) not in self._gates:
-            if len(self._gates) * matrix.nbytes > _REMEMBERED_BYTES:
-                self._gates.clear()
-            sites = self._state.sites[bond : bond + 2]
-            legs, orders = [site.leg for site in sites], [site.perm for site in sites] * 2
-            self._gates[key] = self._array.from_ndarray(
-                matrix.reshape(list(map(len, orders)))[np.ix_(*orders)],
-                legs + [leg.conj() for leg in legs],
-                qtotal=legs[0].chinfo.make_valid(),
-                cutoff=1e-10,
-                labels=["p0", "p1", "p0*", "p1*"],
-            )
-        return self._gates[key]
-
-    def tensor(self, cell: int) -> np.ndarray:
-        """Return a cell's right-canonical tensor, with the axes (left, physical, right)."""
-        array = self._state.get_B(cell).transpose(["vL", "p", "vR"]).to_ndarray()
-        return np.asarray(array.take(np.argsort(self._state.sites[cell].perm), axis=1))
+        self.discarded += lost
+        return float(seconds)
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         """Return the mean of each Pauli string."""
-        weights = [self._state.get_SL(k) ** 2 for k in range(len(self.cells.members))]
-        return read_means(self.cells, functools.lru_cache(64)(self.tensor), weights, strings)
+        return read_means(self.cells, lambda k: self._tensors[k][:, :, 0], self._weights, strings)
 
 
 def read_means(

@@ -69,7 +69,7 @@ class StateVectors(Simulator):
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after the schedule, up to a phase."""
         vector = expectations.run(schedule, self._start, self._subspace)
-        if butterfly := self.workload.butterfly:
+        if (butterfly := self.workload.butterfly) and not self.workload.echoes_given:
             kicked = expectations.times_string(vector, butterfly, self._subspace)
             vector = expectations.run(schedule.mirrored(), kicked, self._subspace)
         return _Vector(vector, self._subspace)

@@ -1,0 +1,302 @@
+"""The error of a circuit from windows alone, with what they have not computed.
+
+    worst state, or a mean over states      `sums` over windows, as operators
+    infidelity of the initial state         `sums` over windows, from that state
+    observables                             `light_cones`
+
+The last two hold only where the windows know the state. A *cautious* estimate adds what could
+happen where they do not, from the spectral errors e of the smallest windows, which hold for any
+state:
+
+- Where the means of witnesses may be off by c, a string may be off by c times 2 e, for the largest
+  e that can influence it. For the infidelity, each window adds a share of its e squared.
+- Where nothing is known, a string may be off by twice the sum of all e that can influence it. The
+  infidelity may be the square of the sum.
+
+The error of an echo is at most twice that of its evolution, within the reach of its butterfly.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import networkx as nx
+import numpy as np
+
+from cirq_thrift._accuracy.questions import Finding, Question, Recipe
+from cirq_thrift._accuracy.result import (
+    OBSERVABLES,
+    Accuracy,
+    extensive,
+    in_metric,
+    intensive,
+    times,
+)
+from cirq_thrift._accuracy.windows import choosing, unknown_state
+from cirq_thrift._accuracy.windows.light_cones import LightCones, window_sizes
+from cirq_thrift._accuracy.windows.running import Pieces
+from cirq_thrift._accuracy.windows.sums import Sum, WindowSums
+from cirq_thrift._accuracy.windows.tuned_chains import ChainEstimator
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._layout.layout import Layout
+from cirq_thrift._simulation.interface import OutOfReach
+
+Effort = Literal["rough", "final", "hurried"]
+"""A few small windows, to rank by; all windows, of two sizes; or the smallest, for any state."""
+
+_FOR_ANY_STATE = "the smallest windows, for any state"
+_NEAR = 3
+"""Sites that are more bonds apart than this count as distant."""
+
+
+def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
+    """Return what estimates the errors of this layout, or raise `OutOfReach` if H is not local."""
+    pieces = Pieces(question, layout)
+    return OfObservables(pieces) if question.metric == OBSERVABLES else OfStates(pieces)
+
+
+class _Estimates:
+    """What both kinds of estimate know: how far errors reach, and what holds for any state."""
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._pieces, self._question = pieces, pieces.question
+        self._spectral = WindowSums(pieces, "spectral")
+        self._halves = 2 if pieces.question.butterfly else 1
+
+    @functools.cached_property
+    def _influence(self) -> np.ndarray:
+        return unknown_state.influence(self._pieces.partition.hamiltonian, self._question.time)
+
+    def _influence_on(self, string: pauli.String) -> np.ndarray:
+        """Return how much each qubit can influence a string."""
+        return np.minimum(1.0, self._influence[sorted(self._pieces.acted_on(string))].sum(axis=0))
+
+    def _of_any_state(self, recipe: Recipe, effort: Effort) -> Sum:
+        """Return the spectral errors of the smallest windows."""
+        return (self._spectral.rough if effort == "rough" else self._spectral.smallest)(recipe)
+
+
+class OfStates(_Estimates):
+    """Estimates the spectral error or the infidelity."""
+
+    def __init__(self, pieces: Pieces) -> None:
+        super().__init__(pieces)
+        question = pieces.question
+        self._sums = WindowSums(pieces, question.metric, of_state=question.state is not None)
+        self._tuned_chain = functools.cache(lambda: ChainEstimator(pieces.partition, question))
+
+    def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
+        """Return the estimated error of a recipe's circuit."""
+        question, metric = self._question, self._question.metric
+        if recipe.method.unit_time is not None and question.state is None:
+            return self._of_tuned_chain(recipe, recipe.method.unit_time)
+        if effort == "hurried" and question.state is not None:
+            value = min(1.0, self._uncomputed(recipe, effort))
+            return Finding(Accuracy(value, "estimate", metric, _FOR_ANY_STATE, confirmed=False))
+        if effort == "final":
+            target = None if cautious or question.butterfly else question.target
+            found = self._sums.final(recipe, extensive(target, metric) if target else math.inf)
+        else:
+            found = (self._sums.rough if effort == "rough" else self._sums.smallest)(recipe)
+        value = intensive(float(found.shares @ self._counted(found)), metric)
+        name = f"windows of {found.qubits} qubits"
+        accuracy = Accuracy(value, "estimate", metric, name, found.floor, confirmed=False)
+        accuracy = self._for_the_echo(times(accuracy, found.growth, "the growth with the window"))
+        margin = "long range" if choosing.is_long_range(self._pieces.partition) else "local"
+        margins = {"rough": None, "final": margin, "hurried": "smallest windows"}
+        is_open = question.state is not None and cautious
+        return Finding(
+            accuracy, margins[effort], self._uncomputed(recipe, effort) if is_open else 0
+        )
+
+    def _counted(self, found: Sum) -> np.ndarray:
+        """Return how much each window counts: in an echo, as far as the butterfly reaches it."""
+        if not self._question.butterfly:
+            return np.ones(len(found.windows))
+        return _by_window(found, self._influence_on(self._question.butterfly))
+
+    def _for_the_echo(self, accuracy: Accuracy) -> Accuracy:
+        return times(accuracy, in_metric(self._halves, accuracy.metric), "both halves of the echo")
+
+    @functools.cached_property
+    def _unknown(self) -> unknown_state.Unknown:
+        return unknown_state.unknown_state(self._pieces)
+
+    def _uncomputed(self, recipe: Recipe, effort: Effort) -> float:
+        """Return the infidelity that the unknown part of the state may add."""
+        found = self._of_any_state(recipe, effort)
+        phases = self._halves * found.shares * self._counted(found)
+        if effort == "hurried" or self._unknown.is_unprepared.any():
+            return float(phases.sum() ** 2)
+        # A mean that is off by c is a probability that is off by c / 2, for each qubit of a window.
+        # The way back of an echo begins from a state that no window has computed.
+        share = 1.0 if self._question.butterfly else found.qubits * self._unknown.change.max() / 2
+        return float(min(1.0, share) * phases @ (self._halves * found.errors))
+
+    def _of_tuned_chain(self, recipe: Recipe, unit_time: float) -> Finding:
+        layout, method, steps = recipe
+        time = self._question.time
+        found = self._tuned_chain().error(
+            layout.schedule(method, time, steps),
+            lambda qubits: layout.restricted(qubits).schedule(method, time, steps),
+            unit_time,
+        )
+        return found._replace(accuracy=self._for_the_echo(found.accuracy))
+
+
+class OfObservables(_Estimates):
+    """Estimates the errors of the observables.
+
+    Each of their strings is of one of three kinds. A *held* one is read in a window. A *distant*
+    pair has the error of the product of its two factors, and for their correlation the largest
+    error of a pair in the same letters that a window just holds. Any other string is *too wide*.
+    """
+
+    def __init__(self, pieces: Pieces) -> None:
+        super().__init__(pieces)
+        assert pieces.question.observables is not None
+        self._observables, partition = pieces.question.observables, pieces.partition
+        self._sizes, self._graph = window_sizes(partition), choosing.neighbour_graph(partition)
+        self._site_of = {q: site for site, qubits in enumerate(partition.sites) for q in qubits}
+        self._near = functools.cache(
+            lambda site: nx.single_source_shortest_path_length(self._graph, site, _NEAR)
+        )
+        self._read: dict[pauli.String, int] = {}  # The number of each string that windows read.
+        self._held: dict[int, int] = {}
+        self._distant: dict[int, list[int]] = {}
+        self._too_wide = np.zeros(len(self._observables.strings), dtype=bool)
+        # By their letters: the distant pairs, and the strings that stand in for their correlation.
+        self._rims: dict[str, tuple[list[int], set[int]]] = {}
+        self._sort(self._observables.strings)
+        self._cones = functools.cache(
+            lambda qubits: LightCones(pieces, list(self._read), qubits, pieces.question.butterfly)
+        )
+
+    def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
+        """Return the estimated errors of a recipe's circuit."""
+        observables, method = self._observables, recipe.method
+        if method.long_steps and choosing.is_long_range(self._pieces.partition):
+            raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
+        values, unsure = np.zeros((2, len(observables.strings)))
+        name, floor, margin = _FOR_ANY_STATE, 0.0, None
+        if effort != "hurried" and self._read:
+            small, large = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
+            qubits = small if effort == "rough" else large
+            cones = self._cones(qubits)
+            read = (
+                cones.rough(recipe)
+                if effort == "rough"
+                else cones.final(recipe, self._cones(small))
+            )
+            values[list(self._held)] = read[list(self._held.values())]
+            if self._distant:
+                self._fill_distant(read, self._cones(small).exact_means(), values, unsure)
+            name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
+        if cautious or effort == "hurried" or self._too_wide.any():
+            found = self._of_any_state(recipe, effort)
+            unsure += self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
+            floor = floor or found.floor
+        deviations, sizes = observables.weights @ values, abs(observables.weights)
+        value, floor = float(np.abs(deviations).max()), 2 * observables.norm * floor
+        accuracy = Accuracy(value, "estimate", OBSERVABLES, name, floor, confirmed=False)
+        return Finding(accuracy, margin, sizes @ np.minimum(2.0, unsure), deviations)
+
+    def _sort(self, strings: Sequence[pauli.String]) -> None:
+        """Sort the strings into their three kinds, and list those that windows must read."""
+        pieces, butterfly = self._pieces, self._question.butterfly
+        most_sites = self._sizes.final // len(pieces.partition.sites[0]) // 2
+
+        at_the_rim = functools.cache(self._at_the_rim)
+
+        def number(string: pauli.String) -> int:
+            return self._read.setdefault(string, len(self._read))
+
+        for k, string in enumerate(strings):
+            sites = sorted({self._site_of[q] for q in pieces.acted_on(butterfly or string)})
+            # Of fermions only Z Z is a product. X X is a hop, even with no mode between its two.
+            is_hop = pieces.partition.bare_hops and any(letter != "Z" for _, letter in string)
+            is_pair = len(string) == len(sites) == 2 and not is_hop and not butterfly
+            if len(sites) > most_sites:
+                self._too_wide[k] = True
+            elif is_pair and sites[1] not in self._near(sites[0]):
+                self._distant[k] = [number((factor,)) for factor in string]
+                pairs, rim = self._rims.setdefault(_letters(string), ([], set()))
+                pairs.append(k)
+                for factor, (_, other) in (string, string[::-1]):
+                    rim.update(map(number, at_the_rim(factor, other)))
+            else:
+                self._held[k] = number(string)
+
+    def _at_the_rim(self, factor: tuple[int, str], letter: str) -> list[pauli.String]:
+        """Return the pairs of a factor with a letter on the near sites that are no neighbours."""
+        near, sites = self._near(self._site_of[factor[0]]), self._pieces.partition.sites
+        partners = (
+            qubit for site, distance in near.items() if distance > 1 for qubit in sites[site]
+        )
+        return [tuple(sorted([factor, (partner, letter)])) for partner in partners]
+
+    def _fill_distant(
+        self, read: np.ndarray, exact: np.ndarray, values: np.ndarray, unsure: np.ndarray
+    ) -> None:
+        """Enter the errors of the distant pairs, given those of the strings that were `read`."""
+
+        def of_product(factors: np.ndarray) -> np.ndarray:
+            return np.asarray((exact + read)[factors].prod(1) - exact[factors].prod(1))
+
+        values[list(self._distant)] = of_product(np.array(list(self._distant.values())))
+        for pairs, rim in self._rims.values():
+            unsure[pairs] = np.abs(read[list(rim)]).max(initial=0)
+
+    @functools.cached_property
+    def _reach(self) -> np.ndarray:
+        """How much an error at each qubit can move each string, with shape (strings, qubits)."""
+        reach = np.array(list(map(self._influence_on, self._observables.strings)))
+        if butterfly := self._question.butterfly:  # Errors cancel unless the butterfly meets them.
+            is_reached = reach[:, sorted(self._pieces.acted_on(butterfly))].max(axis=1)
+            return np.outer(is_reached, self._influence_on(butterfly))
+        return reach
+
+    @functools.cached_property
+    def _unknown(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each string, how far the means that influence it may be off, and whether entirely."""
+        pieces, strings, butterfly = (
+            self._pieces,
+            self._observables.strings,
+            self._question.butterfly,
+        )
+        if not self._read:
+            return np.zeros(len(strings)), np.ones(len(strings))
+        unknown = unknown_state.unknown_state(pieces, butterfly)
+        change = (self._reach * unknown.change).max(axis=1)
+        entirely = (self._reach * unknown.is_unprepared).max(axis=1)
+        if not butterfly:  # A string that is no witness may lie nearer to the edge of its window.
+            small, large = map(self._cones, self._sizes[:2])
+            own = np.abs(large.exact_means() - small.exact_means())
+            is_cut = unknown_state.unprepared(pieces, list(self._read), large.windows)
+            for k, number in self._held.items():
+                is_whole = len(large.windows[number]) == len(unknown.change)
+                change[k] = 0 if is_whole else max(change[k], own[number])
+                entirely[k] = max(entirely[k], is_cut[number])
+        # Each pair of neighbours in a longer string can be off by as much as a witness.
+        factors = [max(1, len(pieces.acted_on(string)) / 2) for string in strings]
+        return factors * np.minimum(1.0, change), entirely
+
+    def _uncomputed(self, found: Sum, *, cautious: bool, hurried: bool) -> np.ndarray:
+        """Return the error that the unknown part of the state may add to each string."""
+        reach = _by_window(found, self._reach)
+        change, entirely = self._unknown if cautious and not hurried else (0.0, float(hurried))
+        of_worst, of_all = (reach * found.errors).max(axis=1), reach @ found.shares
+        entirely = np.maximum(entirely, self._too_wide)
+        return np.asarray(2 * self._halves * np.maximum(change * of_worst, entirely * of_all))
+
+
+def _by_window(found: Sum, by_qubit: np.ndarray) -> np.ndarray:
+    """Return the largest number in each window, given one for each qubit along the last axis."""
+    return np.stack([by_qubit[..., qubits].max(axis=-1) for qubits, _ in found.windows], axis=-1)
+
+
+def _letters(string: pauli.String) -> str:
+    return "".join(sorted(letter for _, letter in string))
