@@ -42,6 +42,8 @@ _CLEAR_OF_FLOOR = 10
 """An error must be this many times its floor for its growth to be measured."""
 _ROUGH_WINDOWS = 4
 """The most windows that a rough sum runs. More would follow disorder better, but slow a search."""
+_DENSE_WINDOWS = 3
+"""How many of the larger windows of long range are run. Each has a gate on every pair."""
 _FOR_TUNED_SPINS = {"spectral": ((12, 14), 3), "infidelity": ((12, 16), 4)}
 """The two sizes of window for shared angles, which must be larger than those that tuned them, and
 how many of each size are run."""
@@ -122,7 +124,7 @@ class WindowSums:
         to exceed the extensive error `target`.
         """
         (smaller, larger), most = self._sizes(recipe.method)
-        small = self._run(recipe, smaller, most)
+        small = self._run(recipe, smaller, None if smaller == self._smallest else most)
         total = small.shares.sum()
         measured_at, growth, exponent = self._measured.get(recipe.method, (math.nan, 1.0, 1.0))
         is_known = measured_at / _REMEASURED_BEYOND < total < measured_at * _REMEASURED_BEYOND
@@ -228,6 +230,7 @@ class WindowSums:
     def _sizes(self, method: Method) -> tuple[tuple[int, int], int | None]:
         """Return the qubits of the smaller and the larger windows, and how many of each are run.
 
+        Those of the smallest size are always all run, so that every term is seen.
         They are the largest that are quick: rectangles on a grid, and smaller ones if H is driven
         or has no symmetry to use.
         """
@@ -238,7 +241,8 @@ class WindowSums:
         if partition.bare_hops:
             return ((12, 18) if partition.paired_sites else (9, 16)), None
         if self._strengths is not None:
-            return ((8, 12) if self._of_state else (6, 9) if has_parity else (6, 8)), None
+            sizes = (6, 9) if has_parity else (6, 8)
+            return ((8, 12), None) if self._of_state else (sizes, _DENSE_WINDOWS)
         if not method.stepped:
             return _FOR_TUNED_SPINS[self._metric]
         if self._of_state:
