@@ -27,7 +27,7 @@ def plans(quick):
         ("Hubbard 45, t = 1, U = 4", ct.fermi_hubbard(45, 1, 4), 3),
         ("Heisenberg 22, J = 1", heisenberg(22, 1), 2),
     ]
-    header("model", "T", "spectral", "observables", "seconds", "error", "kind", "by `verify`")
+    header("model", "T", "spectral", "observables", "seconds", "error", "confirmed", "by `verify`")
     for name, h, time in [("Heisenberg 6", heisenberg(6, 1), 1)] if quick else cases:
         plan, seconds = timed(ct.plan, h, time, error=0.01, **OBSERVED)
         try:
@@ -41,7 +41,7 @@ def plans(quick):
             *depths,
             f"{seconds:.0f}",
             f"{plan.error.value:.4f}",
-            plan.error.kind,
+            "yes" if plan.error.confirmed else "no",
             measured,
         )
 
