@@ -102,10 +102,11 @@ class Problem:
         backend = dataclasses.replace(self.backend, ends=ends)
         return dataclasses.replace(self, backend=backend, preparation=preparation, cache={})
 
-    def without_bits(self) -> Problem:
-        """Return the problem whose circuits make no use of the bits that they start from."""
+    def without_state(self) -> Problem:
+        """Return the problem whose circuits neither prepare nor make use of an initial state."""
         ends = dataclasses.replace(self.backend.ends, bits=None)
-        return dataclasses.replace(self, backend=dataclasses.replace(self.backend, ends=ends))
+        backend = dataclasses.replace(self.backend, ends=ends)
+        return dataclasses.replace(self, backend=backend, preparation=None)
 
     def at(self, time: float) -> Problem:
         """Return the same problem at another time."""

@@ -126,6 +126,13 @@ def test_an_echo_whose_butterfly_is_far_from_the_excitation(whole):
     planned(heis(30, 0.25), 14, "sector", flips(3), whole, **options)
 
 
+def test_steps_that_hide_beside_a_deep_preparation_are_not_the_last():
+    h, options = ct.heisenberg(30, 0.25, fields(30)), {"butterfly": Q("Z2"), "method": "thrift2"}
+    ghz = cirq.Circuit(cirq.H(LINE[0]), [cirq.CNOT(*LINE[k : k + 2]) for k in range(29)])
+    ghz.append(cirq.X(LINE[3]))
+    assert planned(h, 3, "chain", ghz, True, **options).steps > 1
+
+
 @slow
 @in_both_modes
 def test_the_infidelity_of_a_travelling_excitation(whole):

@@ -80,9 +80,9 @@ class Depths:
         """Return (slope, extra) for each route, such that depth = slope * periods + extra.
 
         The circuit has that many of the method's periods, and then `rest` further steps. The line
-        goes through the depths of two periods and of three. Gates that leave the initial bits as
-        they are drop out, and a few steps may have no others. There, and in an echo, whose light
-        cone meets the state only in time, the line is that of an unknown state.
+        goes through the depths of two periods and of three. A few steps may add no depth: they can
+        drop out on the initial bits, or hide beside a deep preparation. There, and in an echo,
+        whose light cone meets the state only in time, the line is that of an unknown state.
         """
         problem, (simpler, count) = self._problem, method.simplest()
         if simpler != method:
@@ -96,9 +96,9 @@ class Depths:
             return [list(map(of.backend.depth, of.at(n * tau).routes(method, n))) for n in counts]
 
         if (key := ("depths", method, rest, tau)) not in problem.cache:
-            found = depths(problem.without_bits() if problem.butterfly else problem)
+            found = depths(problem.without_state() if problem.butterfly else problem)
             is_flat = any(three <= two for two, three in zip(*found))
-            problem.cache[key] = depths(problem.without_bits()) if is_flat else found
+            problem.cache[key] = depths(problem.without_state()) if is_flat else found
         two_periods, three_periods = problem.cache[key]
         slopes = [max(0, three - two) for two, three in zip(two_periods, three_periods)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, three_periods)]
