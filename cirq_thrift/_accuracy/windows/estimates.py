@@ -8,8 +8,9 @@ The last two hold only where the windows know the state. A *cautious* estimate a
 happen where they do not, from the spectral errors e of the smallest windows, which hold for any
 state:
 
-- Where the means of witnesses may be off by c, a string may be off by c times 2 e, for the largest
-  e that can influence it. For the infidelity, each window adds a share of its e squared.
+- Where the means of witnesses may be off by c, the state is another with a probability of c / 2. A
+  string may then be off by 2 e, for the largest e that can influence it, and a window may add its e
+  squared to the infidelity.
 - Where nothing is known, a string may be off by twice the sum of all e that can influence it. The
   infidelity may be the square of the sum.
 
@@ -131,7 +132,6 @@ class OfStates(_Estimates):
         phases = self._halves * found.shares * self._counted(found)
         if effort == "hurried" or self._unknown.is_unprepared.any():
             return float(phases.sum() ** 2)
-        # A mean that is off by c is a probability that is off by c / 2, for each qubit of a window.
         # The way back of an echo begins from a state that no window has computed.
         share = 1.0 if self._question.butterfly else found.qubits * self._unknown.change.max() / 2
         return float(min(1.0, share) * phases @ (self._halves * found.errors))
@@ -282,7 +282,7 @@ class OfObservables(_Estimates):
                 entirely[k] = max(entirely[k], is_cut[number])
         # Each pair of neighbours in a longer string can be off by as much as a witness.
         factors = [max(1, len(pieces.acted_on(string)) / 2) for string in strings]
-        return factors * np.minimum(1.0, change), entirely
+        return factors * change, entirely
 
     def _uncomputed(self, found: Sum, *, cautious: bool, hurried: bool) -> np.ndarray:
         """Return the error that the unknown part of the state may add to each string."""
@@ -290,7 +290,7 @@ class OfObservables(_Estimates):
         change, entirely = self._unknown if cautious and not hurried else (0.0, float(hurried))
         of_worst, of_all = (reach * found.errors).max(axis=1), reach @ found.shares
         entirely = np.maximum(entirely, self._too_wide)
-        return np.asarray(2 * self._halves * np.maximum(change * of_worst, entirely * of_all))
+        return np.asarray(2 * self._halves * np.maximum(change / 2 * of_worst, entirely * of_all))
 
 
 def _by_window(found: Sum, by_qubit: np.ndarray) -> np.ndarray:
