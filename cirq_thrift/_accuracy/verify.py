@@ -158,7 +158,7 @@ def verify(
     question = dataclasses.replace(question, observables=observed)
     seconds = None if time_budget is None else _checks.positive("time_budget", time_budget)
     try:
-        return observables_error(circuit, measured, targets, question, seconds)
+        return observables_error(circuit, measured, targets, question, seconds).accuracy
     except OutOfReach as reason:
         raise ValueError(
             f"verify needs to simulate these {len(targets)} qubits, but {reason}; use a "

@@ -14,9 +14,9 @@ import cirq
 
 from cirq_thrift._accuracy.comparison import Comparison
 from cirq_thrift._accuracy.judge import REFINEMENT_SAFETY
-from cirq_thrift._accuracy.questions import Question
+from cirq_thrift._accuracy.questions import Finding, Question
 from cirq_thrift._accuracy.reading import read_circuit
-from cirq_thrift._accuracy.result import Accuracy, rounding
+from cirq_thrift._accuracy.result import rounding
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
@@ -51,9 +51,11 @@ def observables_error(
     measured: Sequence[cirq.Qid],
     qubits: Sequence[cirq.Qid],
     question: Question,
-    seconds: float | None,
-) -> Accuracy:
-    """Return the largest error of an observable's mean after a circuit.
+    seconds: float | None = None,
+    *,
+    prepares_state: bool = False,
+) -> Finding:
+    """Return the errors of the observables' means after a circuit.
 
     Args:
         circuit: A unitary circuit, without its measurements.
@@ -61,6 +63,7 @@ def observables_error(
         qubits: The qubit on which each index starts.
         question: The evolution, its initial state and the observables.
         seconds: The time that the simulations may take in all; None for the default.
+        prepares_state: Whether the circuit is known to start from all zeros.
     """
     hamiltonian, time, state = question.hamiltonian, question.time, question.state
     assert state is not None
@@ -85,7 +88,7 @@ def observables_error(
         for indices, matrix in gates_for(state, hamiltonian.mode_order)
     ]
 
-    def least_error(budget: Budget | None, patience: float) -> Accuracy:
+    def least_error(budget: Budget | None, patience: float) -> Finding:
         evolving = simulators.ranked(
             Workload(hamiltonian, state, budget=budget, butterfly=question.butterfly), patience
         )
@@ -95,23 +98,26 @@ def observables_error(
             evolving, time, observed, budget or UNLIMITED, _PRECISION, REFINEMENT_SAFETY
         )
 
-        def error(gates: list[Gate]) -> Accuracy:
+        def error(gates: list[Gate]) -> Finding:
             head = (*pack(len(register), gates), *schedule.head)
             whole = dataclasses.replace(schedule, head=head)
-            found = comparison.of(whole, running, strings).accuracy
-            return dataclasses.replace(found, floor=found.floor + floor, states=question.states)
+            found = comparison.of(whole, running, strings)
+            accuracy = dataclasses.replace(
+                found.accuracy, floor=found.accuracy.floor + floor, states=question.states
+            )
+            return found._replace(accuracy=accuracy)
 
         errors, refusal = [], None
-        for start in [[], opening] if opening else [[]]:
+        for start in [[], opening] if opening and not prepares_state else [[]]:
             try:
                 errors.append(error(start))
             except OutOfReach as reason:
                 refusal = reason
-            if errors and errors[-1].value < _PLAINLY_MEANT * observed.norm:
+            if errors and errors[-1].accuracy < _PLAINLY_MEANT * observed.norm:
                 return errors[-1]
-        if refusal and all(error > _PERHAPS_MEANT * observed.norm for error in errors):
+        if refusal and all(found.accuracy > _PERHAPS_MEANT * observed.norm for found in errors):
             raise refusal
-        return min(errors, key=float)
+        return min(errors, key=lambda found: found.accuracy.value)
 
     budget = of_caller(seconds)
     try:

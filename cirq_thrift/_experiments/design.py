@@ -35,7 +35,6 @@ class Point(NamedTuple):
         blocks: The name of the THRIFT blocks of its method, if it has any.
         method_errors: The estimated size of the method's error for each of the design's
             `observables`; None if unknown.
-        error_per_spread: The largest ratio of such an error to its observable's spread.
         member: The number of its member.
         position: That of its initial state in the mixture; 0 if there is no mixture.
         factor: The real and imaginary parts of its member's factor.
@@ -48,7 +47,6 @@ class Point(NamedTuple):
     fewer_steps: int | None
     blocks: str | None
     method_errors: list[float] | None
-    error_per_spread: float | None
     member: int = 0
     position: int = 0
     factor: Sequence[float] = (1.0, 0.0)

@@ -131,13 +131,9 @@ class Designer:
                     depths += [depth] if circuit is own else []
         steps, fewer = max(weights), min(weights) if len(weights) > 1 else None
         _, position, factor = self._experiment.members[member]
-        point = Point(time, method.name, steps, max(depths), fewer, method.blocks, None, None)
-        point = point._replace(member=member, position=position, factor=(factor.real, factor.imag))
-        if errors is None:
-            return point
-        spreads = self._experiment.wanted.spreads
-        largest = float((errors[spreads > 0] / spreads[spreads > 0]).max())
-        return point._replace(method_errors=np.round(errors, 12).tolist(), error_per_spread=largest)
+        saved_errors = None if errors is None else np.round(errors, 12).tolist()
+        point = Point(time, method.name, steps, max(depths), fewer, method.blocks, saved_errors)
+        return point._replace(member=member, position=position, factor=(factor.real, factor.imag))
 
     def _choice(self, problem: Problem, member: int) -> Choice:
         """Return the plan of one member. If no state could change it, it is that of the first."""

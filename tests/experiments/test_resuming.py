@@ -71,12 +71,22 @@ def test_any_observable_of_the_saved_bases_is_computed_with_its_own_error(path, 
         assert row.systematic > 0.01
 
 
-def test_tuned_gates_lend_their_largest_error_to_a_new_observable(path):
-    options = {"h": ct.heisenberg(4, 0.4, fields(4)), "times": [2], "initial_state": "0101"}
-    options |= {"optimize": True, "steps": 1}
-    first = run(path, cirq.Simulator(seed=0), **options)
-    later = run(path, observables=Q("Z0 Z1 Z3", 2.0), **options)
-    assert later.systematic[0] == pytest.approx(2 * first.systematic.max())
+@pytest.mark.parametrize(
+    ("h", "where"),
+    [
+        (ct.heisenberg(6, 0.4, fields(6)), {}),
+        (ct.heisenberg(6, 0.4, fields(6)), {"device": "willow_pink", "mitigate": True}),
+        (ct.fermi_hubbard(5, 0.6, 3.0), {"device": "willow_pink"}),
+    ],
+)
+def test_a_new_observable_gets_its_own_error_in_tuned_gates(path, h, where):
+    options = {"h": h, "times": [5], "initial_state": "neel", "optimize": True, "steps": 1} | where
+    options |= {"repetitions": 100_000}
+    run(path, cirq.Simulator(seed=0), observables=Q("Z0"), **options)
+    later = run(path, observables=[Q("Z0 Z1 Z3", 2.0), Q("Z1") - Q("Z4 Z5")], **options)
+    missed = (later.value - later.exact).abs()
+    assert missed.max() > 10 * later.stderr.max()
+    np.testing.assert_allclose(later.systematic, missed, atol=4 * later.stderr.max())
 
 
 def test_an_observable_beyond_the_saved_bases_is_refused(path):

@@ -113,7 +113,7 @@ class Analysis:
                 "more repetitions, or mitigate=True, which relaxes it"
             )
         from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))
-        of_method = self._method_errors.at(point)
+        of_method = self._method_errors.at(number)
         if wanted is not experiment.wanted:
             of_method = systematic.shared_by_equal_rows(of_method, wanted)
         stderr = np.sqrt(variances + replicas.variances(values))

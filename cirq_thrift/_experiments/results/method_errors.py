@@ -1,9 +1,8 @@
 """The error that the method, without any noise, leaves in each row of the table.
 
-It is the judge's verdict, and is saved with the design for the observables that were
-asked for then. For any other, the same method and steps are judged again. Tuned gates cannot be
-built again, so there the largest saved error stands in, scaled by the observable's
-*spread*, the root of the sum of its squared weights.
+It is the judge's verdict, and is saved with the design for the observables that were asked for
+then. For any other, the same method and steps are judged again. Tuned gates cannot be built again,
+so there the saved circuits are simulated, as `verify` would.
 """
 
 from __future__ import annotations
@@ -15,10 +14,14 @@ import warnings
 
 import numpy as np
 
+from cirq_thrift._accuracy.questions import Question
 from cirq_thrift._accuracy.result import OBSERVABLES
-from cirq_thrift._experiments.design import Design, Point
+from cirq_thrift._accuracy.verify_observables import observables_error, split_measurement
+from cirq_thrift._experiments import bases
+from cirq_thrift._experiments.design import EVOLUTION, Design, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity
+from cirq_thrift._hamiltonians.states.observables import Observable, Observables
 from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise import extrapolation
@@ -46,19 +49,47 @@ class MethodErrors:
         self._rows = np.array([saved.get(name, -1) for name in names])
         self._problem = functools.cache(self._rebuilt)
 
-    def at(self, point: Point) -> np.ndarray:
-        """Return the method's error in each row at this point; NaN where it is unknown."""
-        if point.error_per_spread is None:
-            return np.full(len(self._rows), np.nan)
-        saved = np.array([*(point.method_errors or ()), np.nan])[self._rows]
-        if (self._rows >= 0).all():
-            return saved
-        try:
-            with one_thread():
-                others = self._judged_again(point)
-        except (ValueError, OutOfReach):
-            others = point.error_per_spread * self._experiment.wanted.spreads
-        return np.where(self._rows >= 0, saved, others)
+    def at(self, number: int) -> np.ndarray:
+        """Return the error in each row at the point with this number; NaN where it is unknown."""
+        point = self._design.points[number]
+        errors = np.full(len(self._rows), np.nan)
+        if point.method_errors is not None:
+            errors = np.array([*point.method_errors, np.nan])[self._rows]
+        if (self._rows < 0).any():
+            with one_thread(), contextlib.suppress(OutOfReach):
+                try:
+                    others = self._judged_again(point)
+                except (ValueError, OutOfReach):
+                    others = self._of_saved_circuits(number)
+                errors = np.where(self._rows < 0, others, errors)
+        return errors
+
+    def _of_saved_circuits(self, number: int) -> np.ndarray:
+        """Return the error in each row, from a simulation of the point's circuit in each basis."""
+        experiment, design, wanted = self._experiment, self._design, self._experiment.wanted
+        point, size = design.points[number], experiment.hamiltonian.num_qubits
+        by_basis = bases.columns(wanted, design.bases)
+        deviations, uncertainties = np.zeros((2, len(wanted.strings)))
+        for run in design.runs:
+            is_own = run.point == number and run.role == EVOLUTION and not run.folded
+            if not is_own or not (columns := by_basis[run.basis]):
+                continue
+            strings = (Observable("string", k, None, {wanted.strings[k]: 1.0}) for k in columns)
+            question = Question(
+                experiment.hamiltonian,
+                point.time,
+                OBSERVABLES,
+                state=experiment.members[point.member].state,
+                observables=Observables(strings),
+                butterfly=experiment.butterfly_string,
+            )
+            circuit, measured = split_measurement(design.circuits[run.circuit])
+            indices = measured[:size]  # Borrowed qubits are read last.
+            found = observables_error(circuit, indices, indices, question, prepares_state=True)
+            assert found.deviations is not None
+            deviations[columns] += run.weight * found.deviations
+            uncertainties[columns] += abs(run.weight) * found.uncertainty
+        return np.asarray(np.abs(wanted.weights @ deviations) + abs(wanted.weights) @ uncertainties)
 
     def _judged_again(self, point: Point) -> np.ndarray:
         """Return the error in each row, computed anew for the point's method and steps."""

@@ -114,6 +114,8 @@ def decoded(
             plain, jobs = _from_version_1(plain, jobs)
         if version <= 2:
             plain = _from_version_2(plain)
+        if version <= 3:
+            plain = _from_version_3(plain)
         design = _design(plain, unplaced)
         results = [_result(design, entry) for entry in jobs if "name" not in entry]
         arrived = {result.job_id for result in results}
@@ -186,6 +188,15 @@ def _sent(entry: Entry) -> Sent:
     )
 
 
+def _from_version_3(plain: dict[str, Any]) -> Entry:
+    """Return a design of version 3 without the largest of each point's errors, which is unused."""
+    points = [
+        {key: value for key, value in point.items() if key != "error_per_spread"}
+        for point in plain["points"]
+    ]
+    return plain | {"points": points}
+
+
 def _from_version_2(plain: dict[str, Any]) -> Entry:
     """Return a design of version 2 with the keys of version 3. `record` restores its techniques."""
     points = [point | {"position": point.get("member", 0)} for point in plain["points"]]
@@ -205,7 +216,7 @@ def _from_version_1(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry
     """
     size = len(plain["qubits"] or plain["runs"][0]["read"])
     kept = ("method", "steps", "depth", "fewer_steps", "method_errors")
-    unknown = {"time": math.nan, "blocks": None, "error_per_spread": None}
+    unknown = {"time": math.nan, "blocks": None}
     points = [{key: point[key] for key in kept} | unknown for point in plain["points"]]
     kind = origins.VIRTUAL_MACHINE if plain["simulated"] else origins.UNRECORDED
 

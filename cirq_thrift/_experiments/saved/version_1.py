@@ -73,14 +73,8 @@ def restored(file: Path | None, design: Design, experiment: Experiment) -> Desig
     has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None
     points = []
     for time, point in zip(experiment.times, design.points, strict=True):
-        errors = point.method_errors
-        points.append(
-            point._replace(
-                time=time,
-                method_errors=errors if has_one_order else None,
-                error_per_spread=max(errors) / old_rows.spread if errors else None,
-            )
-        )
+        errors = point.method_errors if has_one_order else None
+        points.append(point._replace(time=time, method_errors=errors))
     orders = [old_rows] if has_one_order else _orders(old_rows)
     return dataclasses.replace(
         design,

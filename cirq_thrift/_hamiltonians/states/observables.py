@@ -85,14 +85,9 @@ class Observables:
         return float(abs(self.weights).sum(axis=1).max())
 
     @functools.cached_property
-    def spreads(self) -> np.ndarray:
-        """Each observable's standard deviation if its strings have independent errors of size 1."""
-        return np.asarray(np.sqrt(self.weights.power(2).sum(axis=1)))
-
-    @functools.cached_property
     def spread(self) -> float:
-        """The largest of the `spreads`."""
-        return float(self.spreads.max())
+        """The largest standard deviation of one, if strings have independent errors of size 1."""
+        return float(np.sqrt(self.weights.power(2).sum(axis=1).max()))
 
     @functools.cached_property
     def length(self) -> float:
