@@ -120,6 +120,23 @@ def test_an_excitation_that_travels_to_a_strong_bond(whole):
     planned(h, 24, "sector", flips(0), whole, method="trotter:ostmeyer4")
 
 
+@pytest.mark.parametrize(
+    ("bonds", "field", "time", "steps", "site"),
+    [([0.5] * 25, 0, 15.2, 60, 25), ([0.02] + [0.5] * 28, 0.413, 83, 166, 0)],
+    ids=["arriving", "leaking into a mode of the whole chain"],
+)
+def test_an_excitation_that_crosses_many_windows(bonds, field, time, steps, site):
+    hops = (Q(f"{p}{k} {p}{k + 1}", bond) for k, bond in enumerate(bonds) for p in "XY")
+    h = ct.as_hamiltonian(sum(hops, Q("Z0", field)))
+    options = {"method": "trotter2", "steps": steps, "observables": Q(f"Z{site}")}
+    options |= {"metric": "observables", "initial_state": "1" + "0" * len(bonds)}
+    exact = ct.plan(h, time, **options).error
+    with windows_alone():
+        estimate = ct.plan(h, time, **options).error
+    assert exact.kind == "exact"
+    assert 0.1 < exact.value < estimate.value
+
+
 @in_both_modes
 def test_an_echo_whose_butterfly_is_far_from_the_excitation(whole):
     options = {"butterfly": Q("Z15"), "initial_state": "0001" + "0" * 26, "method": "trotter4"}

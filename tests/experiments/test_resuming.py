@@ -71,17 +71,21 @@ def test_any_observable_of_the_saved_bases_is_computed_with_its_own_error(path, 
         assert row.systematic > 0.01
 
 
+TUNED, WILLOW = {"optimize": True, "steps": 1, "times": [5]}, {"device": "willow_pink"}
+
+
 @pytest.mark.parametrize(
-    ("h", "where"),
+    ("h", "options"),
     [
-        (ct.heisenberg(6, 0.4, fields(6)), {}),
-        (ct.heisenberg(6, 0.4, fields(6)), {"device": "willow_pink", "mitigate": True}),
-        (ct.fermi_hubbard(5, 0.6, 3.0), {"device": "willow_pink"}),
+        (ct.heisenberg(6, 0.4, fields(6)), TUNED),
+        (ct.heisenberg(6, 0.4, fields(6)), TUNED | WILLOW | {"mitigate": True}),
+        (ct.fermi_hubbard(5, 0.6, 3.0), TUNED | WILLOW),
+        (ct.heisenberg(7, 0.4, fields(7), periodic=True), WILLOW | {"times": [2]}),
     ],
+    ids=["tuned", "mitigated", "fermions", "routed"],
 )
-def test_a_new_observable_gets_its_own_error_in_tuned_gates(path, h, where):
-    options = {"h": h, "times": [5], "initial_state": "neel", "optimize": True, "steps": 1} | where
-    options |= {"repetitions": 100_000}
+def test_a_new_observable_gets_the_error_of_the_saved_gates(path, h, options):
+    options = options | {"h": h, "initial_state": "neel", "repetitions": 100_000}
     run(path, cirq.Simulator(seed=0), observables=Q("Z0"), **options)
     later = run(path, observables=[Q("Z0 Z1 Z3", 2.0), Q("Z1") - Q("Z4 Z5")], **options)
     missed = (later.value - later.exact).abs()

@@ -282,7 +282,7 @@ class OfObservables(_Estimates):
                 entirely[k] = max(entirely[k], is_cut[number])
         # Each pair of neighbours in a longer string can be off by as much as a witness.
         factors = [max(1, len(pieces.acted_on(string)) / 2) for string in strings]
-        return factors * change, entirely
+        return factors * np.minimum(2.0, change), entirely
 
     def _uncomputed(self, found: Sum, *, cautious: bool, hurried: bool) -> np.ndarray:
         """Return the error that the unknown part of the state may add to each string."""

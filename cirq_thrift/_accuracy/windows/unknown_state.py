@@ -5,6 +5,10 @@ A window knows the state only while nothing arrives from outside it. To see whet
 in a smaller and in a larger window. Where the two means differ, something has outrun the smaller
 window, as a travelling excitation does at the place that it leaves.
 
+A window shows what has crossed its radius once. What keeps leaking out of it comes back from its
+edge, and what keeps arriving is missed. So the differences count once for each radius that a signal
+can cover in the time.
+
 That test cannot see a start that is wrong in both windows alike. So the preparation is followed
 too: all gates that lead to a witness must lie within its window.
 
@@ -16,9 +20,11 @@ arXiv:1905.03682).
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import scipy.linalg
 
@@ -61,6 +67,7 @@ def unknown_state(pieces: Pieces, butterfly: pauli.String = ()) -> Unknown:
     changes += _misfits(pieces, strings, large.windows)
     if butterfly:
         changes = np.maximum(changes, _changes_of_echo(pieces, strings, butterfly))
+    changes *= _radii_covered(pieces, large.windows)
     unknown = Unknown(np.zeros(size), np.zeros(size, dtype=bool))
     for string, change, is_cut in zip(strings, changes, unprepared(pieces, strings, large.windows)):
         for qubit, _ in string:
@@ -95,19 +102,48 @@ def unprepared(
 
 def influence(hamiltonian: Hamiltonian, time: float) -> np.ndarray:
     """Return for each pair of qubits a bound, up to one, on how much they affect each other."""
-    size, durations = hamiltonian.num_qubits, np.array([abs(time)])
+    size = hamiltonian.num_qubits
     everywhere = np.broadcast_to(1.0, (size, size))
     if size > _MOST_QUBITS:
         return everywhere
-    if (drives := hamiltonian.drives) is not None:
-        durations = abs(time) * drives.mean_sizes(*sorted((0.0, time)))
     radians = np.zeros((size, size))
-    for string, value in hamiltonian.terms.items():
-        for pair in itertools.permutations(pauli.support(string), 2):
-            radians[pair] += 2 * np.abs(value) @ durations
+    for pair, angle in _radians(hamiltonian, time).items():
+        radians[pair] = angle
     if radians.sum(axis=0).max() > _MOST_RADIANS:
         return everywhere
     return np.asarray(np.minimum(1.0, np.abs(scipy.linalg.expm(radians))))
+
+
+def _radians(hamiltonian: Hamiltonian, time: float) -> dict[tuple[int, ...], float]:
+    """Return 2 |t| times the total strength of the terms on each ordered pair of qubits."""
+    durations, radians = np.array([abs(time)]), defaultdict[tuple[int, ...], float](float)
+    if (drives := hamiltonian.drives) is not None:
+        durations = abs(time) * drives.mean_sizes(*sorted((0.0, time)))
+    for string, value in hamiltonian.terms.items():
+        for pair in itertools.permutations(pauli.support(string), 2):
+            radians[pair] += 2 * np.abs(value) @ durations
+    return radians
+
+
+def _radii_covered(pieces: Pieces, windows: Sequence[tuple[int, ...]]) -> np.ndarray:
+    """Return how often a signal can cover each window's radius, but at least once.
+
+    It passes as many bonds as their mean `_radians`, which is exact for hopping on a uniform chain.
+    """
+    partition = pieces.partition
+    graph, sites = choosing.neighbour_graph(partition), partition.sites
+    radians = _radians(partition.hamiltonian, pieces.question.time)
+    site_of = {qubit: site for site, qubits in enumerate(sites) for qubit in qubits}
+    covered = dict.fromkeys(windows, 1.0)
+    for window in covered:
+        within = nx.Graph(graph.subgraph(site_of[qubit] for qubit in window))
+        of_bonds = [
+            max(radians[pair] for pair in itertools.product(sites[a], sites[b]))
+            for a, b in within.edges
+        ]
+        if of_bonds:
+            covered[window] = max(1.0, 2 * np.mean(of_bonds) / nx.diameter(within))
+    return np.array([covered[window] for window in windows])
 
 
 def _witnesses(pieces: Pieces) -> list[pauli.String]:

@@ -2,7 +2,8 @@
 
 It is the judge's verdict, and is saved with the design for the observables that were asked for
 then. For any other, the same method and steps are judged again. Tuned gates cannot be built again,
-so there the saved circuits are simulated, as `verify` would.
+nor can the order of terms that a router chose. There the saved circuits are simulated, as `verify`
+would.
 """
 
 from __future__ import annotations
@@ -11,7 +12,10 @@ import contextlib
 import dataclasses
 import functools
 import warnings
+from collections.abc import Sequence
+from typing import cast
 
+import cirq
 import numpy as np
 
 from cirq_thrift._accuracy.questions import Question
@@ -21,6 +25,7 @@ from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import EVOLUTION, Design, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.states.observables import Observable, Observables
 from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
@@ -37,6 +42,13 @@ def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
         for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
         return Judges(problem, for_observables)
     return None
+
+
+def _needs_no_router(hamiltonian: Hamiltonian, design: Design) -> bool:
+    """Return whether every term lies on one qubit of the chip, or on one coupler."""
+    qubits = cast("Sequence[cirq.GridQubit]", design.qubits)
+    is_coupled = (qubits[a].is_adjacent(qubits[b]) for a, b in hamiltonian.bonds)
+    return hamiltonian.locality <= 2 and all(is_coupled)
 
 
 class MethodErrors:
@@ -94,6 +106,8 @@ class MethodErrors:
     def _judged_again(self, point: Point) -> np.ndarray:
         """Return the error in each row, computed anew for the point's method and steps."""
         experiment, request = self._experiment, self._experiment.request
+        if self._design.is_placed and not _needs_no_router(experiment.hamiltonian, self._design):
+            raise OutOfReach("a router has chosen the order of the terms")
         is_own_formula = isinstance(request.method, tuple | list) and not request.optimize
         named = families.parse_method(request.method if is_own_formula else point.method)
         problem = self._problem(point.blocks or request.blocks).at(point.time)
@@ -113,7 +127,7 @@ class MethodErrors:
         return errors
 
     def _rebuilt(self, blocks: str | None) -> Problem:
-        """Return the problem without a device, since routing does not change the evolution."""
+        """Return the problem without a device, whose calibration may have changed."""
         request = dataclasses.replace(
             self._experiment.request,
             blocks=blocks,
