@@ -62,7 +62,7 @@ MARGINS: dict[str, dict[str, float]] = {
     "tuned chains, strong couplings": {"spectral": 1.2, "infidelity": 2.2},
     # The growth that a second size of window would have shown, had there been time for it.
     "smallest windows": {"spectral": 2.0, "infidelity": 4.0},
-    # For the larger errors that a window which was not run may hold: tools/validate_hostile.py.
+    # For the part of an error that arises beyond its window: tools/validate_hostile.py.
     "light cones": {OBSERVABLES: 1.1},
     # A search for the worst state can only fall short: tools/benchmark_large_tuning.py.
     "worst state by DMRG": {"spectral": 1.05},

@@ -120,6 +120,30 @@ def test_an_excitation_that_travels_to_a_strong_bond(whole):
     planned(h, 24, "sector", flips(0), whole, method="trotter:ostmeyer4")
 
 
+GHZ = cirq.Circuit(cirq.H(LINE[0]), (cirq.CNOT(*LINE[k : k + 2]) for k in range(23)), flips(9, 12))
+SINGLET = cirq.Circuit(flips(2, 20), cirq.H(LINE[2]), cirq.CNOT(LINE[2], LINE[20]))
+
+
+@pytest.mark.parametrize(
+    ("preparation", "observables"),
+    [(GHZ, [Q("Z9 Z10"), Q("Z10 Z21")]), (SINGLET, [Q("X3 X19"), Q("Z3 Z19")])],
+    ids=["GHZ", "singlet"],
+)
+def test_windows_compute_what_a_deep_preparation_leaves_in_them(preparation, observables):
+    options = {"method": "trotter2", "observables": observables, "initial_state": preparation}
+    h, options = heis(24, 0.25), options | {"metric": "observables"}
+    plan = planned(h, 1, "chain", preparation, False, **options)
+    assert plan.depth <= 1.5 * ct.plan(h, 1, error=0.01, **options).depth
+
+
+def test_a_string_too_scattered_for_a_window():
+    """A window around it would hold a few spins of the vacuum, and not the one that moves."""
+    h = ct.heisenberg((6, 6), 0.25, [0] * 36)
+    options = {"method": "trotter2", "observables": [Q("Z7 Z10 Z25 Z28")]}
+    for site in (7, 28):
+        planned(h, 0.5, "sector", flips(site), False, error=1e-3, **options)
+
+
 @pytest.mark.parametrize(
     ("bonds", "field", "time", "steps", "site"),
     [([0.5] * 25, 0, 15.2, 60, 25), ([0.02] + [0.5] * 28, 0.413, 83, 166, 0)],

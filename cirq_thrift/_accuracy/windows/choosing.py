@@ -185,6 +185,17 @@ def around(
     return windows
 
 
+def surrounds(graph: nx.Graph, sites: Iterable[int], width: int) -> bool:
+    """Return whether the window of `around` holds these sites with half of each one's neighbours.
+
+    It does not if they are too many, or too scattered.
+    """
+    seed = frozenset(sites)
+    window = _grown(seed, graph, width)
+    is_held = (2 * len(window.intersection(graph[site])) >= len(graph[site]) for site in seed)
+    return (2 * len(seed) <= width or len(graph) <= width) and all(is_held)
+
+
 def _depths(graph: nx.Graph, window: frozenset[int]) -> dict[int, float]:
     """Return how many couplings lie between each site of the window and the rest of the system."""
     border = nx.node_boundary(graph, window)
@@ -220,7 +231,7 @@ def _site_graph(
     return sites, touching, neighbours
 
 
-def _grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) -> set[int]:
+def _grown(seed: frozenset[int], neighbours: Mapping[int, Iterable[int]], width: int) -> set[int]:
     """Return the sites of a window that is grown from `seed` to `width` sites, or to all.
 
     Each new site is the one with the most links into the window; of those, the nearest to the seed.
@@ -228,10 +239,12 @@ def _grown(seed: frozenset[int], neighbours: dict[int, set[int]], width: int) ->
     checkpoint()
     window, distance = set(seed), dict.fromkeys(seed, 0)
     while len(window) < width:
-        links = Counter(other for site in window for other in neighbours[site] - window)
+        links = Counter(other for site in window for other in set(neighbours[site]) - window)
         if not links:
             break
         for site in links:
-            distance[site] = 1 + min(distance[other] for other in neighbours[site] & window)
+            distance[site] = 1 + min(
+                distance[other] for other in window.intersection(neighbours[site])
+            )
         window.add(min(links, key=lambda site: (-links[site], distance[site], -site)))
     return window

@@ -51,6 +51,8 @@ Effort = Literal["rough", "final", "hurried"]
 _FOR_ANY_STATE = "the smallest windows, for any state"
 _NEAR = 3
 """Sites that are more bonds apart than this count as distant."""
+_FEW_PAIRS = 24
+"""So many distant pairs can each be given a window."""
 
 
 def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
@@ -152,7 +154,10 @@ class OfObservables(_Estimates):
 
     Each of their strings is of one of three kinds. A *held* one is read in a window. A *distant*
     pair has the error of the product of its two factors, and for their correlation the largest
-    error of a pair in the same letters that a window just holds. Any other string is *too wide*.
+    error in that of a nearer pair in the same letters. Any other string is *too wide*.
+
+    A deep preparation may correlate a pair at any distance. Then a few such pairs are held, each in
+    a window of two parts, and many are too wide.
     """
 
     def __init__(self, pieces: Pieces) -> None:
@@ -168,8 +173,9 @@ class OfObservables(_Estimates):
         self._held: dict[int, int] = {}
         self._distant: dict[int, list[int]] = {}
         self._too_wide = np.zeros(len(self._observables.strings), dtype=bool)
-        # By their letters: the distant pairs, and the strings that stand in for their correlation.
-        self._rims: dict[str, tuple[list[int], set[int]]] = {}
+        # By their letters: the distant pairs, and the nearer ones that stand in for their
+        # correlation. Each of those has the numbers of itself and of its two factors.
+        self._rims: dict[str, tuple[list[int], set[tuple[int, ...]]]] = {}
         self._sort(self._observables.strings)
         self._cones = functools.cache(
             lambda qubits: LightCones(pieces, list(self._read), qubits, pieces.question.butterfly)
@@ -186,11 +192,12 @@ class OfObservables(_Estimates):
             small, large = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
             qubits = small if effort == "rough" else large
             cones = self._cones(qubits)
-            read = (
-                cones.rough(recipe)
-                if effort == "rough"
-                else cones.final(recipe, self._cones(small))
-            )
+            if effort == "rough":
+                read = cones.rough(recipe)
+            elif cautious:
+                read = cones.everywhere(recipe)
+            else:
+                read = cones.where_largest(recipe, self._cones(small))
             values[list(self._held)] = read[list(self._held.values())]
             if self._distant:
                 self._fill_distant(read, self._cones(small).exact_means(), values, unsure)
@@ -207,28 +214,41 @@ class OfObservables(_Estimates):
     def _sort(self, strings: Sequence[pauli.String]) -> None:
         """Sort the strings into their three kinds, and list those that windows must read."""
         pieces, butterfly = self._pieces, self._question.butterfly
-        most_sites = self._sizes.final // len(pieces.partition.sites[0]) // 2
-
+        width = self._sizes.final // len(pieces.partition.sites[0])
         at_the_rim = functools.cache(self._at_the_rim)
+        surrounds = functools.cache(lambda sites: choosing.surrounds(self._graph, sites, width))
 
         def number(string: pauli.String) -> int:
             return self._read.setdefault(string, len(self._read))
 
+        def with_factors(pair: pauli.String) -> tuple[int, ...]:
+            return number(pair), number(pair[:1]), number(pair[1:])
+
+        distant = [len(self._graph) > width and self._is_distant_pair(each) for each in strings]
         for k, string in enumerate(strings):
-            sites = sorted({self._site_of[q] for q in pieces.acted_on(butterfly or string)})
-            # Of fermions only Z Z is a product. X X is a hop, even with no mode between its two.
-            is_hop = pieces.partition.bare_hops and any(letter != "Z" for _, letter in string)
-            is_pair = len(string) == len(sites) == 2 and not is_hop and not butterfly
-            if len(sites) > most_sites:
-                self._too_wide[k] = True
-            elif is_pair and sites[1] not in self._near(sites[0]):
+            if distant[k] and not pieces.is_deeply_prepared:
                 self._distant[k] = [number((factor,)) for factor in string]
                 pairs, rim = self._rims.setdefault(_letters(string), ([], set()))
                 pairs.append(k)
                 for factor, (_, other) in (string, string[::-1]):
-                    rim.update(map(number, at_the_rim(factor, other)))
-            else:
+                    rim.update(map(with_factors, at_the_rim(factor, other)))
+            elif distant[k] and sum(distant) > _FEW_PAIRS:
+                self._too_wide[k] = True
+            elif surrounds(self._sites_of(butterfly or string)):
                 self._held[k] = number(string)
+            else:
+                self._too_wide[k] = True
+
+    def _sites_of(self, string: pauli.String) -> tuple[int, ...]:
+        return tuple(sorted({self._site_of[qubit] for qubit in self._pieces.acted_on(string)}))
+
+    def _is_distant_pair(self, string: pauli.String) -> bool:
+        """Return whether a string is a product on two distant sites. An echo has none."""
+        sites = self._sites_of(string)
+        # Of fermions only Z Z is a product. X X is a hop, even with no mode between its two.
+        is_hop = self._pieces.partition.bare_hops and any(letter != "Z" for _, letter in string)
+        is_pair = len(string) == len(sites) == 2 and not is_hop and not self._question.butterfly
+        return is_pair and sites[1] not in self._near(sites[0])
 
     def _at_the_rim(self, factor: tuple[int, str], letter: str) -> list[pauli.String]:
         """Return the pairs of a factor with a letter on the near sites that are no neighbours."""
@@ -248,7 +268,8 @@ class OfObservables(_Estimates):
 
         values[list(self._distant)] = of_product(np.array(list(self._distant.values())))
         for pairs, rim in self._rims.values():
-            unsure[pairs] = np.abs(read[list(rim)]).max(initial=0)
+            nearer = np.array(list(rim), dtype=int).reshape(-1, 3)
+            unsure[pairs] = np.abs(read[nearer[:, 0]] - of_product(nearer[:, 1:])).max(initial=0)
 
     @functools.cached_property
     def _reach(self) -> np.ndarray:

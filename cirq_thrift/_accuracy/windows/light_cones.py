@@ -32,8 +32,8 @@ from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import checkpoint, in_threads
 
 _MOST_WINDOWS = 6
-"""The most windows that a rough error runs, and a final one except on a chain. On the 7x9 Ising
-lattice, they hold the largest errors of all its windows."""
+"""The most windows that a rough error runs, and on a lattice one that only steers a search. On the
+7x9 Ising lattice, they hold the largest errors of all its windows."""
 _SURVEYS = 8
 """The first so many rough errors look at every window, to find where the largest errors lie."""
 _SATURATED = 0.3
@@ -119,16 +119,20 @@ class LightCones:
             means[reader.columns] = found[reader.rows]
         return means
 
-    def final(self, recipe: Recipe, smaller: LightCones) -> np.ndarray:
-        """Return the signed error of each string's mean.
+    def everywhere(self, recipe: Recipe) -> np.ndarray:
+        """Return the signed error of each string's mean, from all windows."""
+        return self._run(recipe, list(self._readers))
+
+    def where_largest(self, recipe: Recipe, smaller: LightCones) -> np.ndarray:
+        """Return about what `everywhere` does, and sooner.
 
         Of many windows on a lattice, only those are run in which the errors from `smaller` windows
         are largest. Elsewhere those errors stand, but count for no more than the ones that are run.
         """
         pieces = list(self._readers)
         if len(pieces) <= _MOST_WINDOWS or chains.is_chain(self._pieces.partition):
-            return self._run(recipe, pieces)
-        rough = smaller._run(recipe, list(smaller._readers))
+            return self.everywhere(recipe)
+        rough = smaller.everywhere(recipe)
         by_size = [pieces[k] for k in np.argsort(-self._largest(rough), kind="stable")]
         deviations = self._run(recipe, by_size[:_MOST_WINDOWS])
         scale = min(1.0, np.abs(deviations).max() / (np.abs(rough).max() or 1.0))

@@ -5,7 +5,8 @@ or from the initial state there. Identical windows share one piece, so a uniform
 hardly more than a few windows do.
 
 The initial state of a piece is right only away from its edge. `state_within` says what stands in
-for the rest, and `unknown_state` measures how much that matters.
+for the rest, and `unknown_state` measures how much that matters. If a preparation reaches far, that
+stand-in is wrong in the middle too. Means are then read from the window's true, mixed state.
 """
 
 from __future__ import annotations
@@ -16,19 +17,22 @@ import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import TypeVar
 
+import networkx as nx
 import numpy as np
 
 from cirq_thrift._accuracy.matrices import SectorEngine
 from cirq_thrift._accuracy.one_state import StateEngine
 from cirq_thrift._accuracy.questions import Question, Recipe
+from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._accuracy.sampled import SampledEngine
-from cirq_thrift._accuracy.windows.choosing import is_long_range
+from cirq_thrift._accuracy.windows.choosing import is_long_range, neighbour_graph
 from cirq_thrift._accuracy.windows.half_filling import HalfFilling
 from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.mixtures import mixture_on
 from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._runtime import checkpoint, in_threads
@@ -36,12 +40,16 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach, Simulator, Workload
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 from cirq_thrift._simulation.vectors.expectations import state_vector
-from cirq_thrift._simulation.vectors.simulator import vector_simulator
+from cirq_thrift._simulation.vectors.simulator import MixedVectors, vector_simulator
 
 Result = TypeVar("Result")
 
 _MOST_FOR_MATRICES = 10
 """Beyond so many qubits, a few state vectors are quicker than the whole operator."""
+_MOST_PURE_STATES = 4
+"""The most that a window's mixture may have, since each is simulated. Two cut singlets take 4."""
+_SHALLOW = 2
+"""A preparation is shallow if no qubit has a cause more than so many bonds away."""
 _THREADED_OPERATORS, _THREADED_STATES = 9, 13
 """The qubits from which pieces are slow enough to gain from threads."""
 
@@ -62,6 +70,21 @@ class Pieces:
         self._distinct: dict[Hashable, Piece] = {}
         self.of_operator = functools.cache(self._of_operator)
         self.of_state = functools.cache(self._of_state)
+        self.mixture = functools.cache(self._mixture)
+
+    @functools.cached_property
+    def is_deeply_prepared(self) -> bool:
+        """Whether the initial state comes from gates that are not shallow."""
+        state, sites = self.question.state, self.partition.sites
+        if not isinstance(state, Prepared) or not state.pairs:
+            return False
+        graph = neighbour_graph(self.partition)
+        for site, qubits in enumerate(sites):
+            near = nx.single_source_shortest_path_length(graph, site, _SHALLOW)
+            allowed = {qubit for other in near for qubit in sites[other]}
+            if not all(state.causes[qubit] <= allowed for qubit in qubits):
+                return True
+        return False
 
     def acted_on(self, string: pauli.String) -> set[int]:
         """Return the qubits of a string or, for routed fermions, its modes."""
@@ -111,7 +134,9 @@ class Pieces:
         else:
             layout = self.layout.restricted(qubits)
         piece, state = layout.partition, state_within(self.question.state, qubits)
-        key = _terms_of(piece), _contents(state), inside(butterfly, qubits)
+        rows = self.mixture(qubits)
+        contents = _contents(state) if rows is None else rows.tobytes()
+        key = _terms_of(piece), contents, inside(butterfly, qubits)
         if key not in self._distinct:
             workload = Workload(piece.qubit_hamiltonian, state, "modes", butterfly=key[2])
             if not piece.bare_hops:
@@ -120,9 +145,22 @@ class Pieces:
                 ]
                 vector = state_vector(state, order)
                 workload = dataclasses.replace(workload, state=vector, schedules="qubits")
-            engine = StateEngine([_simulator(workload)], self.question.time)
-            self._distinct[key] = Piece(layout, engine)
+            simulator = _simulator(workload) if rows is None else MixedVectors(workload, rows)
+            self._distinct[key] = Piece(layout, StateEngine([simulator], self.question.time))
         return self._distinct[key]
+
+    def _mixture(self, qubits: tuple[int, ...]) -> np.ndarray | None:
+        """Return the true initial state of a window as `mixture_on` does, if it is to be used.
+
+        It would not show what adds up over windows, as an infidelity and a mean field do. Nor does
+        it know the signs of routed fermions.
+        """
+        partition, state = self.partition, self.question.state
+        if self.question.metric != OBSERVABLES or is_long_range(partition) or partition.bare_hops:
+            return None
+        if not isinstance(state, Prepared) or not self.is_deeply_prepared:
+            return None
+        return mixture_on(state, qubits, _MOST_PURE_STATES)
 
     @functools.cached_property
     def _one_qubit_means(self) -> dict[pauli.String, float]:

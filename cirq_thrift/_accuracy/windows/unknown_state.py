@@ -10,7 +10,7 @@ edge, and what keeps arriving is missed. So the differences count once for each 
 can cover in the time.
 
 That test cannot see a start that is wrong in both windows alike. So the preparation is followed
-too: all gates that lead to a witness must lie within its window.
+too: all gates that lead to a witness must lie within its window, unless that has its true state.
 
 Whatever is unknown at one qubit may matter at all that it can influence. An operator spreads no
 faster than exp(2 |t| h), where h is the matrix of the couplings' strengths (Chen and Lucas,
@@ -77,7 +77,7 @@ def unknown_state(pieces: Pieces, butterfly: pauli.String = ()) -> Unknown:
 
 
 def unprepared(
-    pieces: Pieces, strings: Sequence[pauli.String], windows: Sequence[Sequence[int]]
+    pieces: Pieces, strings: Sequence[pauli.String], windows: Sequence[tuple[int, ...]]
 ) -> np.ndarray:
     """Return for each string whether a gate of the preparation that leads to it leaves its window.
 
@@ -88,12 +88,10 @@ def unprepared(
     if choosing.is_long_range(pieces.partition) or not isinstance(state, Prepared):
         is_cut = bool(is_entangled) and choosing.is_long_range(pieces.partition)
         return np.full(len(strings), is_cut)
-    causes = [frozenset([qubit]) for qubit in range(state.size)]
-    for qubits, _ in state.gates:
-        causes[qubits[0]] = causes[qubits[-1]] = causes[qubits[0]] | causes[qubits[-1]]
     return np.array(
         [
-            not all(causes[qubit].issubset(window) for qubit in pieces.acted_on(string))
+            pieces.mixture(window) is None
+            and not all(state.causes[qubit].issubset(window) for qubit in pieces.acted_on(string))
             for string, window in zip(strings, windows)
         ],
         dtype=bool,

@@ -59,6 +59,14 @@ class Prepared:
         """The ascending pairs that have a gate."""
         return sorted({(min(q), max(q)) for q, _ in self.gates if len(q) == 2})
 
+    @functools.cached_property
+    def causes(self) -> list[frozenset[int]]:
+        """For each qubit, those from which gates lead to it."""
+        causes = [frozenset([qubit]) for qubit in range(self.size)]
+        for qubits, _ in self.gates:
+            causes[qubits[0]] = causes[qubits[-1]] = causes[qubits[0]] | causes[qubits[-1]]
+        return causes
+
     def bits_in(self, letter: str) -> tuple[int, ...] | None:
         """Return each qubit's outcome in this Pauli basis, if it is a product of certain ones."""
         if self.pairs:

@@ -43,6 +43,15 @@ class _Vector(SimulatedState):
         return float(np.linalg.norm(self.amplitudes - parallel))
 
 
+@dataclasses.dataclass(frozen=True)
+class _Mixed(SimulatedState):
+    weights: np.ndarray
+    states: Sequence[SimulatedState]
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        return np.asarray(self.weights @ [state.means(strings) for state in self.states])
+
+
 class StateVectors(Simulator):
     """Simulates any Hamiltonian and any schedule, by holding all 2^n amplitudes."""
 
@@ -127,6 +136,25 @@ class FixedParticleVectors(StateVectors):
     @functools.cached_property
     def _subspace(self) -> Subspace:
         return subspaces.with_filling(self.workload.size, self._filling)
+
+
+class MixedVectors(Simulator):
+    """Simulates the sum of |v><v| over `rows` v, in place of the workload's initial state."""
+
+    name = "state vector"
+
+    def __init__(self, workload: Workload, rows: np.ndarray) -> None:
+        super().__init__(workload)
+        self._weights = np.linalg.norm(rows, axis=1) ** 2
+        self._each = [StateVectors(dataclasses.replace(workload, state=row)) for row in rows]
+
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the mixture at `time`."""
+        return _Mixed(self._weights, [each.evolved(time) for each in self._each])
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the mixture after the schedule."""
+        return _Mixed(self._weights, [each.after(schedule) for each in self._each])
 
 
 def vector_simulator(workload: Workload) -> StateVectors:
