@@ -76,7 +76,7 @@ def test_a_distant_pair_has_a_systematic_error():
     h, pair = heis(14, 0.5), [Q("X5 X9")]
     options = {"initial_state": "neel", "observables": pair, "steps": 1, "method": "trotter2"}
     true = ct.verify(
-        ct.build_circuit(h, 1.5, steps=1, method="trotter2"),
+        ct.plan(h, 1.5, metric="observables", **options).circuit,
         *(h, 1.5, "observables"),
         initial_state="neel",
         observables=pair,
@@ -134,6 +134,43 @@ def test_windows_compute_what_a_deep_preparation_leaves_in_them(preparation, obs
     h, options = heis(24, 0.25), options | {"metric": "observables"}
     plan = planned(h, 1, "chain", preparation, False, **options)
     assert plan.depth <= 1.5 * ct.plan(h, 1, error=0.01, **options).depth
+
+
+def xy_in_a_field(size, bonds):
+    hops = (Q(f"{p}{a} {p}{b}", strength) for (a, b), strength in bonds.items() for p in "XY")
+    fields = (Q(f"Z{k}", np.cos(2.4 * k)) for k in range(size))
+    return ct.as_hamiltonian(sum([*hops, *fields], Q()))
+
+
+CHAIN = xy_in_a_field(18, {(k, k + 1): 1 for k in range(17)})
+DIMERS = xy_in_a_field(18, {(k, k + 1): 0.001 if k % 2 else 1 for k in range(17)})
+GRID = xy_in_a_field(20, dict.fromkeys(ct.heisenberg((4, 5), 1, [0] * 20).bonds, 1))
+MOVED_SINGLET = cirq.Circuit(
+    [cirq.H(LINE[8]), cirq.CNOT(*LINE[8:10]), cirq.X(LINE[9])],
+    [cirq.SWAP(*LINE[7:9]), cirq.SWAP(*LINE[9:11])],
+)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("h", "time", "state", "observable", "butterfly"),
+    [
+        (CHAIN, 0.5, {"singlets": [(2, 17)]}, Q("X2 X17"), Q("Z3")),
+        (CHAIN, 0.5, "neel", Q("Z2 Z16") - Q("Z2 Z17"), Q("X3")),
+        (CHAIN, 0.5, flips(0), Q("Z1 Z3 Z5 Z7 Z9 Z11 Z13 Z15"), None),
+        (GRID, 0.15, flips(0) + cirq.CZ(LINE[0], LINE[19]), Q("Z1 Z13"), None),
+        (GRID, 0.15, flips(4), Q("Z0 Z3 Z10"), None),
+        (DIMERS, 0.8, MOVED_SINGLET, Q("Z6 Z11"), None),
+    ],
+)
+def test_factors_at_the_edge_of_a_window_or_beyond(h, time, state, observable, butterfly):
+    options = {"method": "trotter2", "steps": 2, "metric": "observables", "butterfly": butterfly}
+    options |= {"initial_state": state, "observables": observable}
+    exact = ct.plan(h, time, **options).error
+    with windows_alone():
+        estimate = ct.plan(h, time, **options).error
+    assert exact.kind == "exact"
+    assert 1e-4 < exact.value < 1.1 * estimate.value
 
 
 def test_a_string_too_scattered_for_a_window():

@@ -152,12 +152,16 @@ class OfStates(_Estimates):
 class OfObservables(_Estimates):
     """Estimates the errors of the observables.
 
-    Each of their strings is of one of three kinds. A *held* one is read in a window. A *distant*
-    pair has the error of the product of its two factors, and for their correlation the largest
-    error in that of a nearer pair in the same letters. Any other string is *too wide*.
+    Each of their strings is of one of three kinds:
 
-    A deep preparation may correlate a pair at any distance. Then a few such pairs are held, each in
-    a window of two parts, and many are too wide.
+    - A *held* one is read in a window. That may reach less far around a factor than the factor's
+      own window does, so the difference of the factor's error in the two is added.
+    - A *distant* pair has the error of the product of its two factors. To that is added the largest
+      error in the connected correlation of either factor with a nearer spin.
+    - Any other string is *too wide*.
+
+    Gates of the preparation may correlate a pair at any distance. After them a few distant pairs
+    are held, in windows that grow from both sites, and many are too wide.
     """
 
     def __init__(self, pieces: Pieces) -> None:
@@ -169,7 +173,10 @@ class OfObservables(_Estimates):
         self._near = functools.cache(
             lambda site: nx.single_source_shortest_path_length(self._graph, site, _NEAR)
         )
-        self._read: dict[pauli.String, int] = {}  # The number of each string that windows read.
+        # The number of each string that is read, with the one around which its window lies.
+        self._read: dict[tuple[pauli.String, pauli.String], int] = {}
+        # The numbers of a held string, and of a factor in that string's window and in its own.
+        self._factors: list[tuple[int, int, int]] = []
         self._held: dict[int, int] = {}
         self._distant: dict[int, list[int]] = {}
         self._too_wide = np.zeros(len(self._observables.strings), dtype=bool)
@@ -177,8 +184,10 @@ class OfObservables(_Estimates):
         # correlation. Each of those has the numbers of itself and of its two factors.
         self._rims: dict[str, tuple[list[int], set[tuple[int, ...]]]] = {}
         self._sort(self._observables.strings)
+        self._strings, centres = ([pair[side] for pair in self._read] for side in (0, 1))
+        butterfly = pieces.question.butterfly
         self._cones = functools.cache(
-            lambda qubits: LightCones(pieces, list(self._read), qubits, pieces.question.butterfly)
+            lambda qubits: LightCones(pieces, self._strings, qubits, butterfly, centres)
         )
 
     def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
@@ -196,9 +205,14 @@ class OfObservables(_Estimates):
                 read = cones.rough(recipe)
             elif cautious:
                 read = cones.everywhere(recipe)
+                for k, here, alone in self._factors:
+                    unsure[k] += abs(read[here] - read[alone])
             else:
                 read = cones.where_largest(recipe, self._cones(small))
             values[list(self._held)] = read[list(self._held.values())]
+            # The window of an echo may lack some factors, whose mean is then any from -1 to 1.
+            is_cut = self._is_cut(cones)
+            unsure[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
             if self._distant:
                 self._fill_distant(read, self._cones(small).exact_means(), values, unsure)
             name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
@@ -218,15 +232,15 @@ class OfObservables(_Estimates):
         at_the_rim = functools.cache(self._at_the_rim)
         surrounds = functools.cache(lambda sites: choosing.surrounds(self._graph, sites, width))
 
-        def number(string: pauli.String) -> int:
-            return self._read.setdefault(string, len(self._read))
+        def number(string: pauli.String, centre: pauli.String = ()) -> int:
+            return self._read.setdefault((string, centre or string), len(self._read))
 
         def with_factors(pair: pauli.String) -> tuple[int, ...]:
             return number(pair), number(pair[:1]), number(pair[1:])
 
         distant = [len(self._graph) > width and self._is_distant_pair(each) for each in strings]
         for k, string in enumerate(strings):
-            if distant[k] and not pieces.is_deeply_prepared:
+            if distant[k] and pieces.entangling_gates is None:
                 self._distant[k] = [number((factor,)) for factor in string]
                 pairs, rim = self._rims.setdefault(_letters(string), ([], set()))
                 pairs.append(k)
@@ -236,8 +250,31 @@ class OfObservables(_Estimates):
                 self._too_wide[k] = True
             elif surrounds(self._sites_of(butterfly or string)):
                 self._held[k] = number(string)
+                for part in self._off_centre(string):
+                    self._factors.append((k, number(part, string), number(part)))
             else:
                 self._too_wide[k] = True
+
+    def _off_centre(self, string: pauli.String) -> list[pauli.String]:
+        """Return the factors that may lie near the edge of a string's window; for fermions, as Z.
+
+        One site lies in its middle, and so do two spins that are neighbours.
+        """
+        partition, sites = self._pieces.partition, self._sites_of(string)
+        is_bond = len(sites) == 2 and self._graph.has_edge(*sites) and not partition.paired_sites
+        if len(sites) == 1 or is_bond or self._question.butterfly:
+            return []
+        if partition.bare_hops or partition.paired_sites:
+            return [((mode, "Z"),) for mode in sorted(self._pieces.acted_on(string))]
+        return [(factor,) for factor in string]
+
+    def _is_cut(self, cones: LightCones) -> np.ndarray:
+        """Return for each string whether it is held, but only in part, as in an echo."""
+        is_cut = np.zeros(len(self._too_wide), dtype=bool)
+        for k, number in self._held.items():
+            qubits = self._pieces.acted_on(self._strings[number])
+            is_cut[k] = 0 < len(qubits.intersection(cones.windows[number])) < len(qubits)
+        return is_cut
 
     def _sites_of(self, string: pauli.String) -> tuple[int, ...]:
         return tuple(sorted({self._site_of[qubit] for qubit in self._pieces.acted_on(string)}))
@@ -293,10 +330,12 @@ class OfObservables(_Estimates):
         unknown = unknown_state.unknown_state(pieces, butterfly)
         change = (self._reach * unknown.change).max(axis=1)
         entirely = (self._reach * unknown.is_unprepared).max(axis=1)
+        if butterfly and unknown_state.is_entangled(pieces):
+            entirely = np.maximum(entirely, self._is_cut(self._cones(self._sizes.final)))
         if not butterfly:  # A string that is no witness may lie nearer to the edge of its window.
             small, large = map(self._cones, self._sizes[:2])
             own = np.abs(large.exact_means() - small.exact_means())
-            is_cut = unknown_state.unprepared(pieces, list(self._read), large.windows)
+            is_cut = unknown_state.unprepared(pieces, self._strings, large.windows)
             for k, number in self._held.items():
                 is_whole = len(large.windows[number]) == len(unknown.change)
                 change[k] = 0 if is_whole else max(change[k], own[number])

@@ -78,6 +78,9 @@ class _Reader(NamedTuple):
 class LightCones:
     """Windows of at most `qubits` qubits that read these strings, after an evolution or its echo.
 
+    Args:
+        centres: For each string, the one around which its window lies, if that is not itself.
+
     Attributes:
         windows: For each string, the qubits of the window that reads it.
         floor: What rounding alone could make of the latest errors.
@@ -89,10 +92,11 @@ class LightCones:
         strings: Sequence[pauli.String],
         qubits: int,
         butterfly: pauli.String = (),
+        centres: Sequence[pauli.String] = (),
     ) -> None:
         self._pieces, self._count, self.floor = pieces, len(strings), 0.0
         self.windows: list[tuple[int, ...]] = [()] * len(strings)
-        centres = [butterfly] if butterfly else strings
+        centres = [butterfly] if butterfly else centres or strings
         acted_on = {k: pieces.acted_on(string) for k, string in enumerate(centres)}
         parts: dict[Piece, dict[int, pauli.String]] = defaultdict(dict)
         for window, columns in choosing.around(pieces.partition, acted_on, qubits):

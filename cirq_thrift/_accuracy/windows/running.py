@@ -73,10 +73,15 @@ class Pieces:
         self.mixture = functools.cache(self._mixture)
 
     @functools.cached_property
-    def is_deeply_prepared(self) -> bool:
-        """Whether the initial state comes from gates that are not shallow."""
-        state, sites = self.question.state, self.partition.sites
-        if not isinstance(state, Prepared) or not state.pairs:
+    def entangling_gates(self) -> Prepared | None:
+        """The initial state, if it comes from a circuit with gates on pairs."""
+        state = self.question.state
+        return state if isinstance(state, Prepared) and state.pairs else None
+
+    @functools.cached_property
+    def _is_deeply_prepared(self) -> bool:
+        state, sites = self.entangling_gates, self.partition.sites
+        if state is None:
             return False
         graph = neighbour_graph(self.partition)
         for site, qubits in enumerate(sites):
@@ -155,10 +160,10 @@ class Pieces:
         It would not show what adds up over windows, as an infidelity and a mean field do. Nor does
         it know the signs of routed fermions.
         """
-        partition, state = self.partition, self.question.state
+        partition, state = self.partition, self.entangling_gates
         if self.question.metric != OBSERVABLES or is_long_range(partition) or partition.bare_hops:
             return None
-        if not isinstance(state, Prepared) or not self.is_deeply_prepared:
+        if state is None or not self._is_deeply_prepared:
             return None
         return mixture_on(state, qubits, _MOST_PURE_STATES)
 

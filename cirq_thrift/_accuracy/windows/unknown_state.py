@@ -34,7 +34,6 @@ from cirq_thrift._accuracy.windows.running import Pieces, state_within
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.determinants import Determinant
-from cirq_thrift._hamiltonians.states.prepared import Prepared
 
 _MOST_QUBITS = 2000
 """On more, every qubit is taken to influence all others, which saves a large matrix."""
@@ -83,11 +82,10 @@ def unprepared(
 
     Couplings of long range see all qubits, so there any gate on two qubits counts.
     """
-    state = pieces.question.state
-    is_entangled = isinstance(state, Determinant) or (isinstance(state, Prepared) and state.pairs)
-    if choosing.is_long_range(pieces.partition) or not isinstance(state, Prepared):
-        is_cut = bool(is_entangled) and choosing.is_long_range(pieces.partition)
-        return np.full(len(strings), is_cut)
+    if choosing.is_long_range(pieces.partition):
+        return np.full(len(strings), is_entangled(pieces))
+    if (state := pieces.entangling_gates) is None:
+        return np.zeros(len(strings), dtype=bool)
     return np.array(
         [
             pieces.mixture(window) is None
@@ -96,6 +94,11 @@ def unprepared(
         ],
         dtype=bool,
     )
+
+
+def is_entangled(pieces: Pieces) -> bool:
+    """Return whether the initial state may be anything but a product over the qubits."""
+    return isinstance(pieces.question.state, Determinant) or pieces.entangling_gates is not None
 
 
 def influence(hamiltonian: Hamiltonian, time: float) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 Only the gates that lead to those qubits matter. They are applied in order, and any other qubit is
 measured as soon as its last gate is done, which splits each pure state in two. The states are then
-recombined into as few as give the same density matrix. So few qubits are held at a time, however
-long the circuit: a chain of swaps leaves one pure state, and a GHZ state two.
+recombined into as few as give the same density matrix. A long circuit thus takes little more
+memory than a short one: a chain of swaps leaves one pure state, and a GHZ state two.
 """
 
 from __future__ import annotations
