@@ -13,7 +13,6 @@ solver while a drive is on; a `MatrixProduct` evolves by small steps of fourth o
 state, V^dagger U is split into uncoupled pieces, or written as a rotation of Majorana operators.
 """
 
-import dataclasses
 import functools
 import itertools
 
@@ -53,10 +52,6 @@ def true_error(problem, plan):
         state = run(problem, gates)
         if isinstance(state, Amplitudes):
             return state_error(problem, state, measured, "fine"), INTEGRATION_ERROR
-    target = problem.options["error"]
-    if plan.error.value < target / 10:  # The cutoffs follow the target, and must resolve less.
-        finer = {"error": max(3 * plan.error.value, target / 100)}
-        problem = dataclasses.replace(problem, options=problem.options | finer)
     fine, coarse = (
         state_error(problem, zeros(problem, resolution).after(gates), measured, resolution)
         for resolution in CUTOFFS

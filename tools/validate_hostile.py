@@ -10,6 +10,7 @@ Seconds are CPU seconds. Those of a process's first cases include compiling.
 
 import argparse
 import contextlib
+import dataclasses
 import json
 import multiprocessing
 import signal
@@ -61,6 +62,15 @@ def cpu_limit(seconds):
         signal.signal(signal.SIGPROF, previous)
 
 
+def resolving(case, plan):
+    """The problem, with a lower target if the figure is far below it. Truths follow the target."""
+    target, figure = case.options["error"], plan.error.value
+    if figure > target / 10:
+        return case
+    finer = {"error": max(3 * figure, target / 100)}
+    return dataclasses.replace(case, options=case.options | finer)
+
+
 def run_case(seed, modes, most_seconds=None):
     """A record for each mode. They share one problem, so its exact evolution is computed once."""
     case, records = problem(seed), []
@@ -89,7 +99,9 @@ def run_case(seed, modes, most_seconds=None):
         record |= {"steps": plan.steps, "error": plan.to_dict()["error"]}
         start = time.process_time()
         try:
-            record["truth"], record["uncertainty"] = map(float, true_error(case, plan))
+            record["truth"], record["uncertainty"] = map(
+                float, true_error(resolving(case, plan), plan)
+            )
         except ValueError as error:
             record["exception"] = f"no truth: {error}"
         record["truth_seconds"] = time.process_time() - start
