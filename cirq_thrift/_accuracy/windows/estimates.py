@@ -52,7 +52,7 @@ _FOR_ANY_STATE = "the smallest windows, for any state"
 _NEAR = 3
 """Sites that are more bonds apart than this count as distant."""
 _FEW_PAIRS = 24
-"""So many distant pairs can each be given a window."""
+"""The most distant pairs that get windows of their own after an entangling preparation."""
 
 
 def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
@@ -210,9 +210,9 @@ class OfObservables(_Estimates):
             else:
                 read = cones.where_largest(recipe, self._cones(small))
             values[list(self._held)] = read[list(self._held.values())]
-            # The window of an echo may lack some factors, whose mean is then any from -1 to 1.
-            is_cut = self._is_cut(cones)
-            unsure[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
+            if self._question.butterfly:  # Factors outside its window may have any mean.
+                is_cut = self._is_cut(cones)
+                unsure[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
             if self._distant:
                 self._fill_distant(read, self._cones(small).exact_means(), values, unsure)
             name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
@@ -239,6 +239,7 @@ class OfObservables(_Estimates):
             return number(pair), number(pair[:1]), number(pair[1:])
 
         distant = [len(self._graph) > width and self._is_distant_pair(each) for each in strings]
+        are_many = sum(distant) > _FEW_PAIRS
         for k, string in enumerate(strings):
             if distant[k] and pieces.entangling_gates is None:
                 self._distant[k] = [number((factor,)) for factor in string]
@@ -246,7 +247,7 @@ class OfObservables(_Estimates):
                 pairs.append(k)
                 for factor, (_, other) in (string, string[::-1]):
                     rim.update(map(with_factors, at_the_rim(factor, other)))
-            elif distant[k] and sum(distant) > _FEW_PAIRS:
+            elif distant[k] and are_many:
                 self._too_wide[k] = True
             elif surrounds(self._sites_of(butterfly or string)):
                 self._held[k] = number(string)
@@ -269,7 +270,7 @@ class OfObservables(_Estimates):
         return [(factor,) for factor in string]
 
     def _is_cut(self, cones: LightCones) -> np.ndarray:
-        """Return for each string whether it is held, but only in part, as in an echo."""
+        """Return for each string whether only some of its factors lie in the echo's window."""
         is_cut = np.zeros(len(self._too_wide), dtype=bool)
         for k, number in self._held.items():
             qubits = self._pieces.acted_on(self._strings[number])
@@ -335,11 +336,11 @@ class OfObservables(_Estimates):
         if not butterfly:  # A string that is no witness may lie nearer to the edge of its window.
             small, large = map(self._cones, self._sizes[:2])
             own = np.abs(large.exact_means() - small.exact_means())
-            is_cut = unknown_state.unprepared(pieces, self._strings, large.windows)
+            is_unprepared = unknown_state.unprepared(pieces, self._strings, large.windows)
             for k, number in self._held.items():
                 is_whole = len(large.windows[number]) == len(unknown.change)
                 change[k] = 0 if is_whole else max(change[k], own[number])
-                entirely[k] = max(entirely[k], is_cut[number])
+                entirely[k] = max(entirely[k], is_unprepared[number])
         # Each pair of neighbours in a longer string can be off by as much as a witness.
         factors = [max(1, len(pieces.acted_on(string)) / 2) for string in strings]
         return factors * np.minimum(2.0, change), entirely

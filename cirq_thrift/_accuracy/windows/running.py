@@ -49,7 +49,7 @@ _MOST_FOR_MATRICES = 10
 _MOST_PURE_STATES = 4
 """The most that a window's mixture may have, since each is simulated. Two cut singlets take 4."""
 _SHALLOW = 2
-"""A preparation is shallow if no qubit has a cause more than so many bonds away."""
+"""A preparation is deep if its gates lead to some qubit from more than so many bonds away."""
 _THREADED_OPERATORS, _THREADED_STATES = 9, 13
 """The qubits from which pieces are slow enough to gain from threads."""
 
@@ -157,8 +157,9 @@ class Pieces:
     def _mixture(self, qubits: tuple[int, ...]) -> np.ndarray | None:
         """Return the true initial state of a window as `mixture_on` does, if it is to be used.
 
-        It would not show what adds up over windows, as an infidelity and a mean field do. Nor does
-        it know the signs of routed fermions.
+        The result is None unless observables are read after a deep preparation. It is also None for
+        long range, whose mean field is correlated with the window, and for routed fermions, whose
+        signs depend on modes outside it.
         """
         partition, state = self.partition, self.entangling_gates
         if self.question.metric != OBSERVABLES or is_long_range(partition) or partition.bare_hops:
