@@ -25,10 +25,12 @@ from cirq_thrift._simulation.interface import Approximation, SimulatedState, Sim
 
 _AIM = 5e-4
 """Refining stops at this share of the observables' norm, however small the errors are."""
-_LIMIT_SHARE, _LIMIT = 0.5, 2e-3
-"""If time runs out first, the errors must be known to this share of the largest, or of the norm."""
 _USUAL_TARGET = 0.01
-"""The error that `_AIM` and `_LIMIT` suit. For a smaller target they shrink in proportion."""
+"""The error that `_AIM` suits, as a share of that norm. A smaller target shrinks it in proportion."""
+_LIMIT_SHARE = 0.5
+"""If time runs out first, the errors must be known to this share of the largest, or of the target."""
+_WITHOUT_TARGET = 4e-3
+"""The share of the norm that stands for the target in that limit, where there is none."""
 
 
 class _Run(NamedTuple):
@@ -71,6 +73,7 @@ class Comparison:
     ) -> None:
         self._precision, self._safety = precision, safety
         self._scale = min(1.0, (target or math.inf) / observables.norm / _USUAL_TARGET)
+        self._target = target / observables.norm if target else _WITHOUT_TARGET
         self._observables, self._budget = observables, budget
         self._evolutions = [
             _Run.of(simulator, functools.partial(simulator.evolved, time), observables.strings)
@@ -106,7 +109,7 @@ class Comparison:
             refiners,
             self._budget,
             aim=lambda errors: max(self._scale * _AIM, self._precision * np.abs(errors).max()),
-            limit=lambda errors: max(self._scale * _LIMIT, _LIMIT_SHARE * np.abs(errors).max()),
+            limit=lambda errors: _LIMIT_SHARE * max(self._target, np.abs(errors).max()),
         )
         runs = pairs[refiners.index(best.refiner)]
         uncertainty = norm * (best.uncertainty + sum(run.state().uncertainty for run in runs))
