@@ -26,9 +26,9 @@ from cirq_thrift._simulation.interface import Approximation, SimulatedState, Sim
 _AIM = 5e-4
 """Refining stops at this share of the observables' norm, however small the errors are."""
 _USUAL_TARGET = 0.01
-"""The error that `_AIM` suits, as a share of that norm. A smaller target shrinks it in proportion."""
+"""The share of that norm for which `_AIM` suits a target. A smaller one shrinks it to match."""
 _LIMIT_SHARE = 0.5
-"""If time runs out first, the errors must be known to this share of the largest, or of the target."""
+"""If time runs out first, errors must be known to this share of the largest, or of the target."""
 _WITHOUT_TARGET = 4e-3
 """The share of the norm that stands for the target in that limit, where there is none."""
 
