@@ -89,6 +89,11 @@ class Partition:
             return sites
         return self.hubbard_chain or [(qubit,) for qubit in range(size)]
 
+    @functools.cached_property
+    def site_of(self) -> dict[int, int]:
+        """For each qubit, the number of its site."""
+        return {qubit: site for site, qubits in enumerate(self.sites) for qubit in qubits}
+
     @property
     def paired_sites(self) -> bool:
         """Whether each of the `sites` has two qubits."""

@@ -149,8 +149,7 @@ def around(
     for each string that is still unread, the window is taken that reads it and the most other
     unread ones.
     """
-    sites, graph = partition.sites, neighbour_graph(partition)
-    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
+    sites, site_of, graph = partition.sites, partition.site_of, neighbour_graph(partition)
     width, neighbours = qubits // len(sites[0]), {site: set(graph[site]) for site in graph}
     supports: dict[frozenset[int], list[int]] = defaultdict(list)
     for number, its_qubits in acted_on.items():
@@ -214,8 +213,7 @@ def _site_graph(
     Raises:
         OutOfReach: A term is too wide for windows, or a site has too many neighbours.
     """
-    sites = partition.sites
-    site_of = {qubit: site for site, members in enumerate(sites) for qubit in members}
+    sites, site_of = partition.sites, partition.site_of
     supports = {
         frozenset(site_of[q] for q in pauli.support(s)) for s in partition.hamiltonian.terms
     }

@@ -21,10 +21,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Literal
 
-import networkx as nx
 import numpy as np
 
 from cirq_thrift._accuracy.questions import Finding, Question, Recipe
@@ -39,6 +37,7 @@ from cirq_thrift._accuracy.result import (
 from cirq_thrift._accuracy.windows import choosing, unknown_state
 from cirq_thrift._accuracy.windows.light_cones import LightCones, window_sizes
 from cirq_thrift._accuracy.windows.running import Pieces
+from cirq_thrift._accuracy.windows.strings import SortedStrings
 from cirq_thrift._accuracy.windows.sums import Sum, WindowSums
 from cirq_thrift._accuracy.windows.tuned_chains import ChainEstimator
 from cirq_thrift._hamiltonians.operators import pauli
@@ -49,10 +48,6 @@ Effort = Literal["rough", "final", "hurried"]
 """A few small windows, to rank by; all windows, of two sizes; or the smallest, for any state."""
 
 _FOR_ANY_STATE = "the smallest windows, for any state"
-_NEAR = 3
-"""Sites that are more bonds apart than this count as distant."""
-_FEW_PAIRS = 24
-"""The most distant pairs that get windows of their own after an entangling preparation."""
 
 
 def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
@@ -150,41 +145,14 @@ class OfStates(_Estimates):
 
 
 class OfObservables(_Estimates):
-    """Estimates the errors of the observables.
-
-    Each of their strings is of one of three kinds:
-
-    - A *held* one is read in a window. That may reach less far around a factor than the factor's
-      own window does, so the difference of the factor's error in the two is added.
-    - A *distant* pair has the error of the product of its two factors. To that is added the largest
-      error in the connected correlation of either factor with a nearer spin.
-    - Any other string is *too wide*.
-
-    Gates of the preparation may correlate a pair at any distance. After them a few distant pairs
-    are held, in windows that grow from both sites, and many are too wide.
-    """
+    """Estimates the errors of the observables, whose strings are read as `strings` describes."""
 
     def __init__(self, pieces: Pieces) -> None:
         super().__init__(pieces)
         assert pieces.question.observables is not None
-        self._observables, partition = pieces.question.observables, pieces.partition
-        self._sizes, self._graph = window_sizes(partition), choosing.neighbour_graph(partition)
-        self._site_of = {q: site for site, qubits in enumerate(partition.sites) for q in qubits}
-        self._near = functools.cache(
-            lambda site: nx.single_source_shortest_path_length(self._graph, site, _NEAR)
-        )
-        # The number of each string that is read, with the one around which its window lies.
-        self._read: dict[tuple[pauli.String, pauli.String], int] = {}
-        # The numbers of a held string, and of a factor in that string's window and in its own.
-        self._factors: list[tuple[int, int, int]] = []
-        self._held: dict[int, int] = {}
-        self._distant: dict[int, list[int]] = {}
-        self._too_wide = np.zeros(len(self._observables.strings), dtype=bool)
-        # By their letters: the distant pairs, and the nearer ones that stand in for their
-        # correlation. Each of those has the numbers of itself and of its two factors.
-        self._rims: dict[str, tuple[list[int], set[tuple[int, ...]]]] = {}
-        self._sort(self._observables.strings)
-        self._strings, centres = ([pair[side] for pair in self._read] for side in (0, 1))
+        self._observables, self._sizes = pieces.question.observables, window_sizes(pieces.partition)
+        self._sorted = SortedStrings(pieces, self._observables.strings)
+        self._strings, centres = ([pair[side] for pair in self._sorted.readings] for side in (0, 1))
         butterfly = pieces.question.butterfly
         self._cones = functools.cache(
             lambda qubits: LightCones(pieces, self._strings, qubits, butterfly, centres)
@@ -192,12 +160,12 @@ class OfObservables(_Estimates):
 
     def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
         """Return the estimated errors of a recipe's circuit."""
-        observables, method = self._observables, recipe.method
+        observables, method, strings = self._observables, recipe.method, self._sorted
         if method.long_steps and choosing.is_long_range(self._pieces.partition):
             raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
         values, unsure = np.zeros((2, len(observables.strings)))
         name, floor, margin = _FOR_ANY_STATE, 0.0, None
-        if effort != "hurried" and self._read:
+        if effort != "hurried" and strings.readings:
             small, large = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
             qubits = small if effort == "rough" else large
             cones = self._cones(qubits)
@@ -205,18 +173,18 @@ class OfObservables(_Estimates):
                 read = cones.rough(recipe)
             elif cautious:
                 read = cones.everywhere(recipe)
-                for k, here, alone in self._factors:
-                    unsure[k] += abs(read[here] - read[alone])
+                unsure = strings.off_centre_doubt(read)
             else:
                 read = cones.where_largest(recipe, self._cones(small))
-            values[list(self._held)] = read[list(self._held.values())]
+            values[list(strings.held)] = read[list(strings.held.values())]
             if self._question.butterfly:  # Factors outside its window may have any mean.
                 is_cut = self._is_cut(cones)
                 unsure[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
-            if self._distant:
-                self._fill_distant(read, self._cones(small).exact_means(), values, unsure)
+            if strings.distant:
+                of_pairs, doubt = strings.of_distant(read, self._cones(small).exact_means())
+                values, unsure = values + of_pairs, unsure + doubt
             name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
-        if cautious or effort == "hurried" or self._too_wide.any():
+        if cautious or effort == "hurried" or strings.is_too_wide.any():
             found = self._of_any_state(recipe, effort)
             unsure += self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
             floor = floor or found.floor
@@ -225,89 +193,13 @@ class OfObservables(_Estimates):
         accuracy = Accuracy(value, "estimate", OBSERVABLES, name, floor, confirmed=False)
         return Finding(accuracy, margin, sizes @ np.minimum(2.0, unsure), deviations)
 
-    def _sort(self, strings: Sequence[pauli.String]) -> None:
-        """Sort the strings into their three kinds, and list those that windows must read."""
-        pieces, butterfly = self._pieces, self._question.butterfly
-        width = self._sizes.final // len(pieces.partition.sites[0])
-        at_the_rim = functools.cache(self._at_the_rim)
-        surrounds = functools.cache(lambda sites: choosing.surrounds(self._graph, sites, width))
-
-        def number(string: pauli.String, centre: pauli.String = ()) -> int:
-            return self._read.setdefault((string, centre or string), len(self._read))
-
-        def with_factors(pair: pauli.String) -> tuple[int, ...]:
-            return number(pair), number(pair[:1]), number(pair[1:])
-
-        distant = [len(self._graph) > width and self._is_distant_pair(each) for each in strings]
-        are_many = sum(distant) > _FEW_PAIRS
-        for k, string in enumerate(strings):
-            if distant[k] and pieces.entangling_gates is None:
-                self._distant[k] = [number((factor,)) for factor in string]
-                pairs, rim = self._rims.setdefault(_letters(string), ([], set()))
-                pairs.append(k)
-                for factor, (_, other) in (string, string[::-1]):
-                    rim.update(map(with_factors, at_the_rim(factor, other)))
-            elif distant[k] and are_many:
-                self._too_wide[k] = True
-            elif surrounds(self._sites_of(butterfly or string)):
-                self._held[k] = number(string)
-                for part in self._off_centre(string):
-                    self._factors.append((k, number(part, string), number(part)))
-            else:
-                self._too_wide[k] = True
-
-    def _off_centre(self, string: pauli.String) -> list[pauli.String]:
-        """Return the factors that may lie near the edge of a string's window; for fermions, as Z.
-
-        One site lies in its middle, and so do two spins that are neighbours.
-        """
-        partition, sites = self._pieces.partition, self._sites_of(string)
-        is_bond = len(sites) == 2 and self._graph.has_edge(*sites) and not partition.paired_sites
-        if len(sites) == 1 or is_bond or self._question.butterfly:
-            return []
-        if partition.bare_hops or partition.paired_sites:
-            return [((mode, "Z"),) for mode in sorted(self._pieces.acted_on(string))]
-        return [(factor,) for factor in string]
-
     def _is_cut(self, cones: LightCones) -> np.ndarray:
         """Return for each string whether only some of its factors lie in the echo's window."""
-        is_cut = np.zeros(len(self._too_wide), dtype=bool)
-        for k, number in self._held.items():
+        is_cut = np.zeros(len(self._observables.strings), dtype=bool)
+        for k, number in self._sorted.held.items():
             qubits = self._pieces.acted_on(self._strings[number])
             is_cut[k] = 0 < len(qubits.intersection(cones.windows[number])) < len(qubits)
         return is_cut
-
-    def _sites_of(self, string: pauli.String) -> tuple[int, ...]:
-        return tuple(sorted({self._site_of[qubit] for qubit in self._pieces.acted_on(string)}))
-
-    def _is_distant_pair(self, string: pauli.String) -> bool:
-        """Return whether a string is a product on two distant sites. An echo has none."""
-        sites = self._sites_of(string)
-        # Of fermions only Z Z is a product. X X is a hop, even with no mode between its two.
-        is_hop = self._pieces.partition.bare_hops and any(letter != "Z" for _, letter in string)
-        is_pair = len(string) == len(sites) == 2 and not is_hop and not self._question.butterfly
-        return is_pair and sites[1] not in self._near(sites[0])
-
-    def _at_the_rim(self, factor: tuple[int, str], letter: str) -> list[pauli.String]:
-        """Return the pairs of a factor with a letter on the near sites that are no neighbours."""
-        near, sites = self._near(self._site_of[factor[0]]), self._pieces.partition.sites
-        partners = (
-            qubit for site, distance in near.items() if distance > 1 for qubit in sites[site]
-        )
-        return [tuple(sorted([factor, (partner, letter)])) for partner in partners]
-
-    def _fill_distant(
-        self, read: np.ndarray, exact: np.ndarray, values: np.ndarray, unsure: np.ndarray
-    ) -> None:
-        """Enter the errors of the distant pairs, given those of the strings that were `read`."""
-
-        def of_product(factors: np.ndarray) -> np.ndarray:
-            return np.asarray((exact + read)[factors].prod(1) - exact[factors].prod(1))
-
-        values[list(self._distant)] = of_product(np.array(list(self._distant.values())))
-        for pairs, rim in self._rims.values():
-            nearer = np.array(list(rim), dtype=int).reshape(-1, 3)
-            unsure[pairs] = np.abs(read[nearer[:, 0]] - of_product(nearer[:, 1:])).max(initial=0)
 
     @functools.cached_property
     def _reach(self) -> np.ndarray:
@@ -321,12 +213,9 @@ class OfObservables(_Estimates):
     @functools.cached_property
     def _unknown(self) -> tuple[np.ndarray, np.ndarray]:
         """For each string, how far the means that influence it may be off, and whether entirely."""
-        pieces, strings, butterfly = (
-            self._pieces,
-            self._observables.strings,
-            self._question.butterfly,
-        )
-        if not self._read:
+        pieces, strings = self._pieces, self._observables.strings
+        butterfly = self._question.butterfly
+        if not self._sorted.readings:
             return np.zeros(len(strings)), np.ones(len(strings))
         unknown = unknown_state.unknown_state(pieces, butterfly)
         change = (self._reach * unknown.change).max(axis=1)
@@ -337,7 +226,7 @@ class OfObservables(_Estimates):
             small, large = map(self._cones, self._sizes[:2])
             own = np.abs(large.exact_means() - small.exact_means())
             is_unprepared = unknown_state.unprepared(pieces, self._strings, large.windows)
-            for k, number in self._held.items():
+            for k, number in self._sorted.held.items():
                 is_whole = len(large.windows[number]) == len(unknown.change)
                 change[k] = 0 if is_whole else max(change[k], own[number])
                 entirely[k] = max(entirely[k], is_unprepared[number])
@@ -350,14 +239,10 @@ class OfObservables(_Estimates):
         reach = _by_window(found, self._reach)
         change, entirely = self._unknown if cautious and not hurried else (0.0, float(hurried))
         of_worst, of_all = (reach * found.errors).max(axis=1), reach @ found.shares
-        entirely = np.maximum(entirely, self._too_wide)
+        entirely = np.maximum(entirely, self._sorted.is_too_wide)
         return np.asarray(2 * self._halves * np.maximum(change / 2 * of_worst, entirely * of_all))
 
 
 def _by_window(found: Sum, by_qubit: np.ndarray) -> np.ndarray:
     """Return the largest number in each window, given one for each qubit along the last axis."""
     return np.stack([by_qubit[..., qubits].max(axis=-1) for qubits, _ in found.windows], axis=-1)
-
-
-def _letters(string: pauli.String) -> str:
-    return "".join(sorted(letter for _, letter in string))

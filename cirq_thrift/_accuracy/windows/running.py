@@ -144,7 +144,7 @@ class Pieces:
         key = _terms_of(piece), contents, inside(butterfly, qubits)
         if key not in self._distinct:
             workload = Workload(piece.qubit_hamiltonian, state, "modes", butterfly=key[2])
-            if not piece.bare_hops:
+            if not piece.bare_hops and rows is None:
                 order = [
                     qubits.index(q) for q in self.question.hamiltonian.mode_order if q in qubits
                 ]

@@ -134,10 +134,9 @@ def _radii_covered(pieces: Pieces, windows: Sequence[tuple[int, ...]]) -> np.nda
     partition = pieces.partition
     graph, sites = choosing.neighbour_graph(partition), partition.sites
     radians = _radians(partition.hamiltonian, pieces.question.time)
-    site_of = {qubit: site for site, qubits in enumerate(sites) for qubit in qubits}
     covered = dict.fromkeys(windows, 1.0)
     for window in covered:
-        within = nx.Graph(graph.subgraph(site_of[qubit] for qubit in window))
+        within = nx.Graph(graph.subgraph(partition.site_of[qubit] for qubit in window))
         of_bonds = [
             max(radians[pair] for pair in itertools.product(sites[a], sites[b]))
             for a, b in within.edges

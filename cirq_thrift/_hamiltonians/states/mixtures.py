@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._hamiltonians.states.prepared import Gate, Prepared
+from cirq_thrift._hamiltonians.states.prepared import Gate, Prepared, applied
 from cirq_thrift._runtime import checkpoint
 
 _MOST_OTHERS = 3
@@ -46,11 +46,7 @@ def mixture_on(state: Prepared, qubits: Sequence[int], most: int) -> np.ndarray 
             hold(qubit)
         if len(held) > len(qubits) + _MOST_OTHERS:
             return None
-        axes, first = [1 + held.index(qubit) for qubit in on], range(len(on))
-        moved = np.moveaxis(rows, axes, first)
-        rows = np.moveaxis(
-            (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), first, axes
-        )
+        rows = applied(matrix, [1 + held.index(qubit) for qubit in on], rows)
         for qubit in on:
             if qubit not in qubits and last_gate[qubit] == number:
                 rows = _recombined(np.concatenate(np.moveaxis(rows, 1 + held.index(qubit), 0)))

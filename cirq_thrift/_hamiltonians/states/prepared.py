@@ -207,15 +207,19 @@ def singlets(pairs: Sequence[tuple[Sequence[int], Sequence[int]]], bits: Sequenc
     return Prepared(len(bits), tuple(gates))
 
 
+def applied(matrix: np.ndarray, axes: Sequence[int], amplitudes: np.ndarray) -> np.ndarray:
+    """Return amplitudes with an axis for each qubit, after a gate on some of those axes."""
+    first = range(len(axes))
+    moved = np.moveaxis(amplitudes, axes, first)
+    return np.moveaxis((matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), first, axes)
+
+
 def _amplitudes(qubits: Sequence[int], gates: Sequence[Gate]) -> np.ndarray:
     """Return the state that the gates make on `qubits`, with an axis for each of those."""
     state = np.zeros((2,) * len(qubits), dtype=complex)
     state.flat[0] = 1
     for on, matrix in gates:
-        axes, first = [qubits.index(qubit) for qubit in on], range(len(on))
-        moved = np.moveaxis(state, axes, first)
-        moved = (matrix @ moved.reshape(len(matrix), -1)).reshape(state.shape)
-        state = np.moveaxis(moved, first, axes)
+        state = applied(matrix, [qubits.index(qubit) for qubit in on], state)
     return state
 
 
