@@ -6,6 +6,8 @@
 3. The search is run again, unless the verdict leaves nothing to change. It may add steps or save
    some, and its winner is judged in turn.
 4. If no winner has met the target after a few rounds, steps are added to the last until it does.
+5. If one has, a much shallower circuit whose estimate barely misses the target gets a verdict too.
+   Estimates lean high, and by more for some methods than for others.
 """
 
 from __future__ import annotations
@@ -15,7 +17,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
-from cirq_thrift._accuracy.result import Accuracy, upper_value
+from cirq_thrift._accuracy.result import Accuracy, in_metric, upper_value
 from cirq_thrift._log import log
 from cirq_thrift._planning.search.least_depth import unreachable
 from cirq_thrift._planning.search.search import Search
@@ -27,6 +29,9 @@ _MOST_ROUNDS = 4
 """The most winners that are judged for one plan."""
 _WORTH_A_VERDICT = 0.02
 """Once a circuit has passed, another is judged only if it saves this share of the depth."""
+_NEAR_MISS, _WORTH_A_CHANCE = 1.2, 0.1
+"""A circuit that misses the target by less than the first factor is judged if it saves the second
+share. Estimates lean high by about so much in the plans of tools/validate_lattices.py."""
 
 Outcome = tuple[Search, list[Trial]]
 """A search, and its trials with the best first."""
@@ -61,7 +66,7 @@ def confirmed(
         if winner.meets and (passed is None or search.rank(winner) < search.rank(passed)):
             passed = winner
         if passed is not None:
-            yield search, _led_by(passed, [winner, *trials[1:]])
+            yield search, (ranking := _led_by(passed, [winner, *trials[1:]]))
         is_content = only_after_misses or (target is None and not search.judges.was_misled)
         if not is_news or not rounds_left or (winner.meets and is_content):
             break
@@ -71,10 +76,32 @@ def confirmed(
             log.debug("a second search finds nothing: %s", refusal)
             break
         if passed and target and trials[0].depth >= (1 - _WORTH_A_VERDICT) * passed.depth:
-            yield search, _led_by(passed, trials)
+            yield search, (ranking := _led_by(passed, trials))
             break
     if passed is None:
         yield search, _led_by(_with_more_steps(search, winner), trials[1:])
+    elif not only_after_misses and (near := _near_miss(search, ranking)):
+        with contextlib.suppress(OutOfReach):
+            judged = _with_verdict(search, search.with_exact_depth(near))
+            ranking = [judged if trial is near else trial for trial in ranking]
+            yield search, _led_by(min(passed, judged, key=search.rank), ranking)
+
+
+def _near_miss(search: Search, ranking: list[Trial]) -> Trial | None:
+    """Return the trial that is worth a verdict, although its estimate may miss the target."""
+    leader, target = ranking[0], search.goal.error
+    if target is None or not leader.error.confirmed:
+        return None
+    near = [
+        trial
+        for trial in ranking
+        if trial.depth <= (1 - _WORTH_A_CHANCE) * leader.depth
+        and upper_value(trial.error) <= in_metric(_NEAR_MISS, search.metric) * target
+        and not search.judges.is_settled(trial.error)
+    ]
+    if not near or search.deadline.passed():
+        return None
+    return min(near, key=lambda trial: trial.error.value)
 
 
 def _with_verdict(search: Search, trial: Trial) -> Trial:
