@@ -27,7 +27,11 @@ from cirq_thrift._simulation.propagation.simulator import PauliPropagation
 from cirq_thrift._simulation.tensor_networks.chains import MatrixProductStates
 from cirq_thrift._simulation.tensor_networks.lattices import PairStates
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
-from cirq_thrift._simulation.vectors.simulator import FixedParticleVectors, StateVectors
+from cirq_thrift._simulation.vectors.simulator import (
+    FewParticleVectors,
+    FixedParticleVectors,
+    StateVectors,
+)
 
 Option = TypeVar("Option")
 Answer = TypeVar("Answer")
@@ -36,6 +40,7 @@ SIMULATORS: list[type[Simulator]] = [
     FreeFermions,
     MatrixProductStates,
     TwoSpecies,
+    FewParticleVectors,
     FixedParticleVectors,
     StateVectors,
     ClusterExpansion,

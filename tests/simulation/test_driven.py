@@ -16,7 +16,9 @@ from cirq_thrift._simulation.vectors.evolution import Evolution
 
 ISING = ct.ising(4, 0.5).qubit_operator
 OBSERVABLES = [Q("Z0"), Q("Z1"), Q("X1 Y2"), Q("Z0 Z3")]
-NAMES = [s.name for s in simulators.SIMULATORS if s.name != "two-species state"]
+NAMES = [
+    s.name for s in simulators.SIMULATORS if not s.name.startswith(("two-species", "few-particle"))
+]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.vectors.operator import Operator
 from cirq_thrift._simulation.vectors.sparse_operator import SparseOperator
-from cirq_thrift._simulation.vectors.subspaces import Subspace
+from cirq_thrift._simulation.vectors.subspaces import Basis
 
 _Product = Callable[[int, np.ndarray], np.ndarray]
 _NAME = "state vector"
@@ -57,7 +57,7 @@ class Evolution:
         self,
         hamiltonian: Hamiltonian,
         precision: type = np.float64,
-        subspace: Subspace | None = None,
+        subspace: Basis | None = None,
         budget: Budget | None = None,
     ) -> None:
         self._drives, self._precision = hamiltonian.drives, precision

@@ -1,6 +1,6 @@
 """State vectors: making them, running schedules on them, and their means of Pauli strings.
 
-A vector holds all basis states, or else those of a `Subspace`. With all of them, the strings of
+A vector holds all basis states, or else those of a `Basis`. With all of them, the strings of
 one basis are read together, by a Walsh-Hadamard transform of the probabilities.
 """
 
@@ -30,7 +30,7 @@ from cirq_thrift._simulation.vectors.gates import (
     merge_gates,
     widen,
 )
-from cirq_thrift._simulation.vectors.subspaces import Subspace
+from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace, entries_of, flips_of
 
 _AT_ONCE = 5
 """The qubits that one matrix product transforms."""
@@ -64,21 +64,22 @@ def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None
 
 
 def times_string(
-    vector: np.ndarray, string: pauli.String, subspace: Subspace | None = None
+    vector: np.ndarray, string: pauli.String, basis: Basis | None = None
 ) -> np.ndarray:
-    """Return a Pauli string times the vector. In a subspace, the string must be made of Z."""
-    if subspace is None:
+    """Return a Pauli string times the vector, without what it sends out of the basis."""
+    if basis is None:
         return apply_gates(pauli_gates(string), vector[:, None].astype(complex))[:, 0]
-    is_odd = np.bitwise_count(subspace.states & subspace.masks(string)[1]) & 1
-    return np.where(is_odd, -vector, vector)
+    (rows, images), product = basis.flipped(flips_of(string)), np.zeros(len(basis), dtype=complex)
+    product[rows] = entries_of(string, basis, rows) * vector[images]
+    return product
 
 
 def means(
-    vector: np.ndarray, strings: Sequence[pauli.String], subspace: Subspace | None = None
+    vector: np.ndarray, strings: Sequence[pauli.String], basis: Basis | None = None
 ) -> np.ndarray:
     """Return the mean of each Pauli string in the state `vector`."""
-    if subspace is not None:
-        return np.array([_in_subspace(vector, string, subspace) for string in strings])
+    if basis is not None:
+        return np.array([_in_basis(vector, string, basis) for string in strings])
     size = len(vector).bit_length() - 1
     by_string: dict[pauli.String, float] = {}
     for letters, group in common_bases(strings):
@@ -92,12 +93,6 @@ def means(
     return np.array([by_string[string] for string in strings])
 
 
-def _in_subspace(vector: np.ndarray, string: pauli.String, subspace: Subspace) -> float:
-    """Return the mean of one string. Basis states that it sends out of the subspace add nothing."""
+def _in_basis(vector: np.ndarray, string: pauli.String, basis: Basis) -> float:
     checkpoint()
-    flips, signs = subspace.masks(string)
-    signed = np.where(np.bitwise_count(subspace.states & signs) & 1, -vector, vector)
-    if flips:
-        rows = subspace.rows[subspace.states ^ flips]
-        vector = np.where(subspace.states[rows] == subspace.states ^ flips, vector[rows], 0)
-    return float((1j ** (flips & signs).bit_count() * np.vdot(vector, signed)).real)
+    return float(np.vdot(vector, times_string(vector, string, basis)).real)

@@ -1,4 +1,4 @@
-"""Simulators that hold a state vector: of all basis states, or of those with fixed particles."""
+"""Simulators that hold a state vector: of all basis states, or of those that particles reach."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians.fermions import hopping
-from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hamiltonians.operators import algebra, pauli
+from cirq_thrift._hamiltonians.states.initial_states import State, particles_in
+from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import Cost, OutOfReach, SimulatedState, Simulator, Workload
-from cirq_thrift._simulation.vectors import expectations, subspaces
+from cirq_thrift._simulation.vectors import expectations, few_particles, subspaces
 from cirq_thrift._simulation.vectors.evolution import Evolution
-from cirq_thrift._simulation.vectors.subspaces import Subspace
+from cirq_thrift._simulation.vectors.few_particles import FewParticles
+from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace
 
 SECONDS_PER_AMPLITUDE = 2.47e-6
 """The time of a circuit with some hundreds of gates, or of an evolution for a few radians. With
@@ -27,12 +30,16 @@ _MOST_STATES_FOR_CURVES = 2**18
 """A subspace evolves by a sparse matrix, so this many take as long as all states of 20 qubits."""
 _MOST_STATES_FOR_ECHO_CURVES = 2**12
 """An echo goes all the way back from every time, so its curve takes forty times as long."""
+_MOST_PARTICLES, _MOST_FEW_PARTICLE_STATES = 5, 2**19
+"""What counts as few: five particles on 36 qubits, four on 59, three on 146, or two on 1023."""
+_SECONDS_TO_READ_GATES = 0.03
+"""A guess at the time to put a schedule into tables. It leaves small systems to `StateVectors`."""
 
 
 @dataclasses.dataclass(frozen=True)
 class _Vector(SimulatedState):
     amplitudes: np.ndarray
-    subspace: Subspace | None
+    subspace: Basis | None
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
         return expectations.means(self.amplitudes, strings, self.subspace)
@@ -56,12 +63,15 @@ class StateVectors(Simulator):
     """Simulates any Hamiltonian and any schedule, by holding all 2^n amplitudes."""
 
     name = "state vector"
+    _seconds_to_set_up = 0.0
 
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
-        if workload.size > _MOST_QUBITS:
-            raise OutOfReach("a state vector does not fit")
-        self._set_cost(2**workload.size)
+        amplitudes, evolutions = self._count_amplitudes(), 2 if workload.butterfly else 1
+        seconds = self._seconds_to_set_up + evolutions * SECONDS_PER_AMPLITUDE * amplitudes
+        self.cost = Cost(seconds, _BYTES_PER_AMPLITUDE * amplitudes)
+        if workload.butterfly:
+            self.suits_curves = amplitudes <= _MOST_STATES_FOR_ECHO_CURVES
         self._latest: tuple[float, np.ndarray] | None = None
 
     def evolved(self, time: float) -> SimulatedState:
@@ -77,21 +87,23 @@ class StateVectors(Simulator):
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after the schedule, up to a phase."""
-        vector = expectations.run(schedule, self._start, self._subspace)
+        vector = self._run(schedule, self._start)
         if (butterfly := self.workload.butterfly) and not self.workload.echoes_given:
             kicked = expectations.times_string(vector, butterfly, self._subspace)
-            vector = expectations.run(schedule.mirrored(), kicked, self._subspace)
+            vector = self._run(schedule.mirrored(), kicked)
         return _Vector(vector, self._subspace)
 
-    def _set_cost(self, amplitudes: int) -> None:
-        evolutions = 2 if self.workload.butterfly else 1
-        seconds = evolutions * SECONDS_PER_AMPLITUDE * amplitudes
-        self.cost = Cost(seconds, _BYTES_PER_AMPLITUDE * amplitudes)
-        if self.workload.butterfly:
-            self.suits_curves = amplitudes <= _MOST_STATES_FOR_ECHO_CURVES
+    def _count_amplitudes(self) -> int:
+        """Return the length of a vector, or raise `OutOfReach` if the workload does not suit."""
+        if self.workload.size > _MOST_QUBITS:
+            raise OutOfReach("a state vector does not fit")
+        return int(2**self.workload.size)
+
+    def _run(self, schedule: Schedule, vector: np.ndarray) -> np.ndarray:
+        return expectations.run(schedule, vector)
 
     @property
-    def _subspace(self) -> Subspace | None:
+    def _subspace(self) -> Basis | None:
         return None
 
     @functools.cached_property
@@ -100,7 +112,10 @@ class StateVectors(Simulator):
         if isinstance(state, np.ndarray):
             return np.asarray(state / np.linalg.norm(state))
         mode_order = range(self.workload.size) if hamiltonian is None else hamiltonian.mode_order
-        return expectations.state_vector(state, mode_order, self._subspace)
+        return self._vector_of(state, mode_order)
+
+    def _vector_of(self, state: State, mode_order: Sequence[int]) -> np.ndarray:
+        return expectations.state_vector(state, mode_order)
 
     @functools.cached_property
     def _evolution(self) -> Evolution:
@@ -115,8 +130,8 @@ class FixedParticleVectors(StateVectors):
     It follows schedules on modes only, since the gates of a Pauli network leave those states.
     """
 
-    def __init__(self, workload: Workload) -> None:
-        super().__init__(workload)
+    def _count_amplitudes(self) -> int:
+        workload = self.workload
         hamiltonian, state = workload.hamiltonian, workload.state
         if hamiltonian is None or isinstance(state, np.ndarray) or workload.schedules == "qubits":
             raise OutOfReach("the numbers of particles are not known to stay fixed")
@@ -131,11 +146,66 @@ class FixedParticleVectors(StateVectors):
             raise OutOfReach("the state has no definite numbers of particles")
         self._filling, states = filling, subspaces.dimension(filling)
         self.suits_curves = states <= _MOST_STATES_FOR_CURVES
-        self._set_cost(states)
+        return states
+
+    def _run(self, schedule: Schedule, vector: np.ndarray) -> np.ndarray:
+        return expectations.run(schedule, vector, self._subspace)
+
+    def _vector_of(self, state: State, mode_order: Sequence[int]) -> np.ndarray:
+        return expectations.state_vector(state, mode_order, self._subspace)
 
     @functools.cached_property
     def _subspace(self) -> Subspace:
         return subspaces.with_filling(self.workload.size, self._filling)
+
+
+class FewParticleVectors(StateVectors):
+    """Simulates a few particles that H conserves, on any number of qubits.
+
+    Their number need not be definite, and a butterfly may add to it. It follows the schedules whose
+    every gate conserves them, which rules out a Pauli network.
+    """
+
+    name = "few-particle state"
+    _seconds_to_set_up = _SECONDS_TO_READ_GATES
+
+    def _count_amplitudes(self) -> int:
+        workload, size = self.workload, self.workload.size
+        hamiltonian, state = workload.hamiltonian, workload.state
+        if hamiltonian is None or isinstance(state, np.ndarray):
+            raise OutOfReach("the number of particles is not known to stay fixed")
+        if workload.schedules == "qubits" and hamiltonian.locality > 2:
+            raise OutOfReach("a Pauli network changes the number of particles")
+        if (ones := particles_in(state, range(size))) is not None:  # This refuses sooner.
+            self._room_for(min(ones, size - ones))
+        if not algebra.conserves(hamiltonian.terms, range(size)):
+            raise OutOfReach("H does not conserve the number of particles")
+        self._amplitudes = few_particles.amplitudes_after(gates_for(state, hamiltonian.mode_order))
+        counts = list(map(len, self._amplitudes))
+        particles, self._background = min((max(counts), 0), (size - min(counts), 1))
+        self._most = self._room_for(particles)
+        states = few_particles.dimension(size, self._most)
+        self.suits_curves = states * size <= _MOST_STATES_FOR_CURVES
+        return states
+
+    def _room_for(self, particles: int) -> int:
+        """Return the most particles that a vector must hold, if the initial state has so many."""
+        size = self.workload.size
+        most = max(1, particles + len(subspaces.flips_of(self.workload.butterfly)))
+        is_few = most <= _MOST_PARTICLES and 2 * most < size
+        if not is_few or few_particles.dimension(size, most) > _MOST_FEW_PARTICLE_STATES:
+            raise OutOfReach("the state has more than a few particles")
+        return most
+
+    def _run(self, schedule: Schedule, vector: np.ndarray) -> np.ndarray:
+        return self._subspace.run(schedule, vector)
+
+    def _vector_of(self, state: State, mode_order: Sequence[int]) -> np.ndarray:
+        return self._subspace.vector(self._amplitudes)
+
+    @functools.cached_property
+    def _subspace(self) -> FewParticles:
+        return FewParticles(self.workload.size, self._most, self._background)
 
 
 class MixedVectors(Simulator):

@@ -1,4 +1,4 @@
-"""A Hamiltonian within a subspace, as a sparse matrix."""
+"""A Hamiltonian within some basis states, as a sparse matrix."""
 
 from __future__ import annotations
 
@@ -11,38 +11,37 @@ import scipy.sparse
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import checkpoint
-from cirq_thrift._simulation.vectors.subspaces import Subspace
+from cirq_thrift._simulation.vectors.subspaces import Basis, entries_of, flips_of
 
 _BYTES_PER_ENTRY = 50
 """The memory for one entry of the matrix, with its indices and its copies while it is built."""
 
 
 class SparseOperator:
-    """Pauli terms that keep a subspace, as a sparse matrix with the methods of `Operator`."""
+    """Pauli terms that keep a basis, as a sparse matrix with the methods of `Operator`.
 
-    def __init__(self, subspace: Subspace, terms: Mapping[pauli.String, float]) -> None:
-        groups: dict[int, list[tuple[int, complex]]] = defaultdict(list)
+    Its trace is taken out, which changes a global phase and shortens the series of an evolution.
+    """
+
+    def __init__(self, basis: Basis, terms: Mapping[pauli.String, float]) -> None:
+        groups: dict[tuple[int, ...], list[pauli.String]] = defaultdict(list)
         for string in filter(None, terms):
-            flips, signs = subspace.masks(string)
-            groups[flips].append((signs, terms[string] * (-1j) ** (flips & signs).bit_count()))
-        _checks.fits_in_memory(
-            "the Hamiltonian", _BYTES_PER_ENTRY * len(subspace) * len(groups), "use fewer modes"
-        )
-        self.real = not any(weight.imag for group in groups.values() for _, weight in group)
-        self.size, self.passes = subspace.size, max(1, len(groups))
-        self.dtype = np.dtype(float if self.real else complex)
-        entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
-        for flips, group in groups.items():
+            groups[flips_of(string)].append(string)
+        self.size, self.passes = basis.size, max(1, len(groups))
+        numbers, count = np.arange(len(basis)), 0
+        entries = [(np.zeros(0), numbers[:0], numbers[:0])]
+        for flips, strings in groups.items():
             checkpoint()
-            targets = subspace.rows[subspace.states ^ flips]
-            inside = np.flatnonzero(subspace.holds(subspace.states ^ flips))
-            odd = [np.bitwise_count(subspace.states[inside] & signs) & 1 for signs, _ in group]
-            weights = np.array([w.real if self.real else w for _, w in group])
-            entries.append((weights.sum() - 2 * (weights @ odd), inside, targets[inside]))
+            rows, columns = basis.flipped(flips)
+            values = np.asarray(sum(terms[s] * entries_of(s, basis, rows) for s in strings))
+            count += len(values)
+            _checks.fits_in_memory("the Hamiltonian", _BYTES_PER_ENTRY * count, "use fewer modes")
+            values = values if flips else values - values.mean()
+            entries.append((values, numbers[rows], numbers[columns]))
         values, rows, columns = map(np.concatenate, zip(*entries))
-        self._matrix = scipy.sparse.csr_array(
-            (values, (rows, columns)), (len(subspace), len(subspace))
-        )
+        self.real, self.dtype = np.isrealobj(values), values.dtype
+        self._matrix = scipy.sparse.csr_array((values, (rows, columns)), (len(basis),) * 2)
+        self._matrix.eliminate_zeros()
         self.high = float(abs(self._matrix).sum(axis=1).max())
         self.low = -self.high
 

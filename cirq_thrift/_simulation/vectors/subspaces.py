@@ -11,6 +11,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
 import networkx as nx
 import numpy as np
@@ -35,6 +36,35 @@ Filling = tuple[tuple[tuple[int, ...], int], ...]
 """Groups of modes, each with the number of particles in it."""
 SectorMatrices = list[np.ndarray]
 """An operator that keeps `Sectors`: for each of its `stacks`, an array (sectors, rows, columns)."""
+Rows = np.ndarray | slice
+"""Some rows of a vector."""
+
+
+class Basis(Protocol):
+    """Some basis states of `size` qubits, with all that Pauli strings need to act on them."""
+
+    size: int
+
+    def __len__(self) -> int: ...
+
+    def flipped(self, qubits: Sequence[int]) -> tuple[Rows, Rows]:
+        """Return the rows that stay in the basis if these qubits are flipped, and their images."""
+
+    def is_odd(self, qubits: Sequence[int], rows: Rows) -> np.ndarray:
+        """Return for each of the rows whether an odd number of these qubits are one."""
+
+
+def flips_of(string: pauli.String) -> tuple[int, ...]:
+    """Return the qubits that a string flips."""
+    return tuple(qubit for qubit, letter in string if letter != "Z")
+
+
+def entries_of(string: pauli.String, basis: Basis, rows: Rows) -> np.ndarray:
+    """Return the one entry that a string's matrix has in each of these rows."""
+    count = sum(letter == "Y" for _, letter in string)
+    phase = (1.0, -1j, -1.0, 1j)[count % 4]
+    is_odd = basis.is_odd([qubit for qubit, letter in string if letter != "X"], rows)
+    return np.where(is_odd, -phase, phase)
 
 
 class Subspace:
@@ -57,13 +87,24 @@ class Subspace:
         """Return for each of these basis states whether it lies in the subspace."""
         return np.asarray(self.states[self.rows[states]] == states)
 
-    def masks(self, string: pauli.String) -> pauli.Mask:
-        """Return the bits of a basis state that the string flips, and those that give a sign."""
-        return pauli.to_mask(tuple((self.size - 1 - qubit, letter) for qubit, letter in string))
+    def flipped(self, qubits: Sequence[int]) -> tuple[Rows, Rows]:
+        """Return the rows that stay in the basis if these qubits are flipped, and their images."""
+        if not qubits:
+            return slice(None), slice(None)
+        images = self.states ^ self._mask(qubits)
+        rows = np.flatnonzero(self.holds(images))
+        return rows, self.rows[images[rows]]
+
+    def is_odd(self, qubits: Sequence[int], rows: Rows) -> np.ndarray:
+        """Return for each of the rows whether an odd number of these qubits are one."""
+        return np.asarray(np.bitwise_count(self.states[rows] & self._mask(qubits)) & 1)
 
     def vector(self, bits: Sequence[int]) -> np.ndarray:
         """Return the vector of one basis state."""
         return (self.states == int("".join(map(str, bits)), 2)).astype(complex)
+
+    def _mask(self, qubits: Sequence[int]) -> int:
+        return sum(1 << self.size - 1 - qubit for qubit in qubits)
 
 
 class Sectors:
