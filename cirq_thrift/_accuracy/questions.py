@@ -78,9 +78,15 @@ class Question:
         assert self.state is not None
         gates: Literal["modes", "qubits"] = "modes" if self.on_modes else "qubits"
         distances = self.metric != OBSERVABLES
-        workload = Workload(self.hamiltonian, self.state, gates, distances, budget)
-        return dataclasses.replace(
-            workload, butterfly=self.butterfly, echoes_given=self.echoes_given
+        return Workload(
+            self.hamiltonian,
+            self.state,
+            gates,
+            distances,
+            budget,
+            butterfly=self.butterfly,
+            echoes_given=self.echoes_given,
+            strings=self.observables.strings if self.observables else (),
         )
 
 

@@ -90,7 +90,14 @@ def observables_error(
 
     def least_error(budget: Budget | None, patience: float) -> Finding:
         evolving = simulators.ranked(
-            Workload(hamiltonian, state, budget=budget, butterfly=question.butterfly), patience
+            Workload(
+                hamiltonian,
+                state,
+                budget=budget,
+                butterfly=question.butterfly,
+                strings=observed.strings,
+            ),
+            patience,
         )
         zeros = Workload(None, (0,) * len(register), "qubits", False, budget, hamiltonian)
         running = simulators.ranked(zeros, patience)

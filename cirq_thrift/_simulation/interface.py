@@ -74,6 +74,7 @@ class Workload:
         butterfly: A Pauli string W. If there is one, every evolution or schedule U stands for its
             echo U^dagger W U.
         echoes_given: Whether schedules are whole echoes already. Only state vectors take those.
+        strings: Those whose means will be read, as far as that is known. It serves the cost.
     """
 
     hamiltonian: Hamiltonian | None
@@ -84,6 +85,7 @@ class Workload:
     model: Hamiltonian | None = None
     butterfly: pauli.String = ()
     echoes_given: bool = False
+    strings: Sequence[pauli.String] = ()
 
     @property
     def butterfly_flips(self) -> bool:

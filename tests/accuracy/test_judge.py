@@ -367,3 +367,16 @@ def test_a_budget_that_breaks_off_the_search_leaves_a_true_figure(monkeypatch):
     monkeypatch.setattr("cirq_thrift._planning.planner._GRACE_SECONDS", 0)
     with pytest.warns(UserWarning, match="time budget"):
         planned(heis(26, 0.5), 2, "sector", packet(26), False, time_budget=1e-9)
+
+
+def test_a_shallower_circuit_that_barely_misses_by_its_estimate_is_judged(monkeypatch):
+    h = ct.heisenberg(24, 0.125, fields(24))
+    options = {"initial_state": "neel", "metric": "infidelity"}
+    shallow = ct.plan(h, 2, max_depth=5, **options)
+    target = 1.1 * shallow.error.value
+    plan = ct.plan(h, 2, error=target, **options)
+    assert plan.depth == shallow.depth
+    assert plan.error.confirmed
+    assert plan.error <= target
+    monkeypatch.setattr("cirq_thrift._planning.search.confirming._NEAR_MISS", 0)
+    assert ct.plan(h, 2, error=target, **options).depth > plan.depth

@@ -1,9 +1,12 @@
 """A few particles on many qubits, against Cirq, SciPy and the evolution of one particle."""
 
+import itertools
+
 import cirq
 import numpy as np
 import pytest
 import scipy.linalg
+from common import long_range
 from hypothesis import given
 from hypothesis import strategies as st
 from lattice_instances import XY, grid
@@ -12,9 +15,10 @@ from oracle import Q, evolved_means, fields, product_state
 import cirq_thrift as ct
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.schedule import Schedule
-from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.vectors.expectations import means
 from cirq_thrift._simulation.vectors.few_particles import FewParticles, amplitudes_after
+from cirq_thrift._simulation.vectors.simulator import FewParticleVectors
 
 FEW = "few-particle state"
 SIZE = 7
@@ -53,6 +57,7 @@ def test_any_string_after_any_conserving_gates(background, turned, supports, let
         matrix = cirq.PauliString({LINE[q]: letter for q, letter in string}).matrix(LINE)
         mean = np.vdot(wanted, matrix @ wanted).real
         assert means(vector, [string], basis)[0] == pytest.approx(mean, abs=1e-12)
+    assert basis.means_of_z(vector, [string]) == pytest.approx([mean], abs=1e-12)
 
 
 def test_a_gate_that_makes_a_particle_is_refused():
@@ -117,6 +122,30 @@ def test_it_does_not_apply_where_particles_are_made_or_many(only, h, state):
     only(FEW)
     with pytest.warns(UserWarning, match="particles"):
         assert ct.exact_values(h, [1], initial_state=state, butterfly=Q("X0")).exact.isna().all()
+
+
+def test_spread_out_fermions_need_no_list_of_amplitudes(only):
+    h = ct.fermi_hubbard(40, 1, 0, spinless=True)
+    options = {"initial_state": {"ground_state": h, "particles": 3}, "observables": MODES}
+    quenched = ct.fermi_hubbard(40, 1, 0, spinless=True, chemical_potential=fields(40))
+    wanted = ct.exact_values(quenched, [0, 2], **options)
+    only(FEW)
+    found = ct.exact_values(quenched, [0, 2], **options)
+    assert wanted.attrs["reference"]["engine"] != found.attrs["reference"]["engine"] == FEW
+    np.testing.assert_allclose(found.exact, wanted.exact, atol=1e-10)
+    assert np.ptp(found.exact.to_numpy().reshape(2, -1), axis=0).max() > 1e-3
+
+
+def test_the_cost_counts_the_terms_and_the_strings_that_are_read():
+    def cost(h, *strings):
+        bits = tuple(int(qubit in (3, 9, 14, 20)) for qubit in range(40))
+        return FewParticleVectors(Workload(h, bits, strings=strings)).cost
+
+    chain, pairs = ct.heisenberg(40, 0.25, 0.1), list(itertools.combinations(range(40), 2))
+    assert cost(chain, *(((a, "Z"), (b, "Z")) for a, b in pairs * 2)).is_quick
+    assert not cost(chain, *(((a, "X"), (b, "X")) for a, b in pairs * 2)).is_quick
+    assert not cost(long_range(40, 3, "XY")).is_quick
+    assert cost(long_range(40, 3, "XY")).bytes > 10 * cost(chain).bytes
 
 
 def test_a_walk_across_a_hundred_qubits():

@@ -37,7 +37,7 @@ from cirq_thrift._accuracy.result import (
 from cirq_thrift._accuracy.windows import choosing, unknown_state
 from cirq_thrift._accuracy.windows.light_cones import LightCones, window_sizes
 from cirq_thrift._accuracy.windows.running import Pieces
-from cirq_thrift._accuracy.windows.strings import SortedStrings
+from cirq_thrift._accuracy.windows.strings import ClassifiedStrings
 from cirq_thrift._accuracy.windows.sums import Sum, WindowSums
 from cirq_thrift._accuracy.windows.tuned_chains import ChainEstimator
 from cirq_thrift._hamiltonians.operators import pauli
@@ -151,8 +151,10 @@ class OfObservables(_Estimates):
         super().__init__(pieces)
         assert pieces.question.observables is not None
         self._observables, self._sizes = pieces.question.observables, window_sizes(pieces.partition)
-        self._sorted = SortedStrings(pieces, self._observables.strings)
-        self._strings, centres = ([pair[side] for pair in self._sorted.readings] for side in (0, 1))
+        self._classified = ClassifiedStrings(pieces, self._observables.strings)
+        self._strings, centres = (
+            [pair[side] for pair in self._classified.readings] for side in (0, 1)
+        )
         butterfly = pieces.question.butterfly
         self._cones = functools.cache(
             lambda qubits: LightCones(pieces, self._strings, qubits, butterfly, centres)
@@ -160,10 +162,10 @@ class OfObservables(_Estimates):
 
     def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
         """Return the estimated errors of a recipe's circuit."""
-        observables, method, strings = self._observables, recipe.method, self._sorted
+        observables, method, strings = self._observables, recipe.method, self._classified
         if method.long_steps and choosing.is_long_range(self._pieces.partition):
             raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
-        values, unsure = np.zeros((2, len(observables.strings)))
+        values, uncertainty = np.zeros((2, len(observables.strings)))
         name, floor, margin = _FOR_ANY_STATE, 0.0, None
         if effort != "hurried" and strings.readings:
             small, large = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
@@ -173,30 +175,30 @@ class OfObservables(_Estimates):
                 read = cones.rough(recipe)
             elif cautious:
                 read = cones.everywhere(recipe)
-                unsure = strings.off_centre_doubt(read)
+                uncertainty = strings.off_centre_uncertainty(read)
             else:
                 read = cones.where_largest(recipe, self._cones(small))
             values[list(strings.held)] = read[list(strings.held.values())]
             if self._question.butterfly:  # Factors outside its window may have any mean.
                 is_cut = self._is_cut(cones)
-                unsure[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
+                uncertainty[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
             if strings.distant:
-                of_pairs, doubt = strings.of_distant(read, self._cones(small).exact_means())
-                values, unsure = values + of_pairs, unsure + doubt
+                of_pairs, more = strings.distant_errors(read, self._cones(small).exact_means())
+                values, uncertainty = values + of_pairs, uncertainty + more
             name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
         if cautious or effort == "hurried" or strings.is_too_wide.any():
             found = self._of_any_state(recipe, effort)
-            unsure += self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
+            uncertainty += self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
             floor = floor or found.floor
         deviations, sizes = observables.weights @ values, abs(observables.weights)
         value, floor = float(np.abs(deviations).max()), 2 * observables.norm * floor
         accuracy = Accuracy(value, "estimate", OBSERVABLES, name, floor, confirmed=False)
-        return Finding(accuracy, margin, sizes @ np.minimum(2.0, unsure), deviations)
+        return Finding(accuracy, margin, sizes @ np.minimum(2.0, uncertainty), deviations)
 
     def _is_cut(self, cones: LightCones) -> np.ndarray:
         """Return for each string whether only some of its factors lie in the echo's window."""
         is_cut = np.zeros(len(self._observables.strings), dtype=bool)
-        for k, number in self._sorted.held.items():
+        for k, number in self._classified.held.items():
             qubits = self._pieces.acted_on(self._strings[number])
             is_cut[k] = 0 < len(qubits.intersection(cones.windows[number])) < len(qubits)
         return is_cut
@@ -215,7 +217,7 @@ class OfObservables(_Estimates):
         """For each string, how far the means that influence it may be off, and whether entirely."""
         pieces, strings = self._pieces, self._observables.strings
         butterfly = self._question.butterfly
-        if not self._sorted.readings:
+        if not self._classified.readings:
             return np.zeros(len(strings)), np.ones(len(strings))
         unknown = unknown_state.unknown_state(pieces, butterfly)
         change = (self._reach * unknown.change).max(axis=1)
@@ -226,7 +228,7 @@ class OfObservables(_Estimates):
             small, large = map(self._cones, self._sizes[:2])
             own = np.abs(large.exact_means() - small.exact_means())
             is_unprepared = unknown_state.unprepared(pieces, self._strings, large.windows)
-            for k, number in self._sorted.held.items():
+            for k, number in self._classified.held.items():
                 is_whole = len(large.windows[number]) == len(unknown.change)
                 change[k] = 0 if is_whole else max(change[k], own[number])
                 entirely[k] = max(entirely[k], is_unprepared[number])
@@ -239,7 +241,7 @@ class OfObservables(_Estimates):
         reach = _by_window(found, self._reach)
         change, entirely = self._unknown if cautious and not hurried else (0.0, float(hurried))
         of_worst, of_all = (reach * found.errors).max(axis=1), reach @ found.shares
-        entirely = np.maximum(entirely, self._sorted.is_too_wide)
+        entirely = np.maximum(entirely, self._classified.is_too_wide)
         return np.asarray(2 * self._halves * np.maximum(change / 2 * of_worst, entirely * of_all))
 
 

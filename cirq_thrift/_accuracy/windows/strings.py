@@ -1,9 +1,9 @@
 """How windows can read each Pauli string of the observables. There are three kinds:
 
-- A *held* string is read in a window. That may reach less far around a factor than the factor's own
-  window does, so the factor is read in both, and the difference of its errors counts as unsure.
-- A *distant* pair has the error of the product of its two factors. The largest error in the
-  connected correlation of either factor with a nearer spin counts as unsure.
+- A *held* string is read in a window. A factor may lie near that window's edge, so it is also read
+  in its own window. The difference of its two errors is an uncertainty.
+- A *distant* pair has the error of the product of its two factors. Its uncertainty is the largest
+  error in the connected correlation of either factor with a nearer spin.
 - Any other string is *too wide*.
 
 Gates of the preparation may correlate a pair at any distance. After them a few distant pairs are
@@ -29,14 +29,14 @@ _FEW_PAIRS = 24
 """The most distant pairs that get windows of their own after an entangling preparation."""
 
 
-class SortedStrings:
+class ClassifiedStrings:
     """Sorts strings into the three kinds, and lists the *readings* that windows must take for them.
 
     Attributes:
-        readings: The number of each, by its string and the string around which its window lies.
+        readings: Maps (the string that is read, the one at its window's centre) to a number.
         held: The reading of each held string, by that string's number.
         distant: The readings of the two factors of each distant pair, by that pair's number.
-        is_too_wide: For each string, whether it is.
+        is_too_wide: Whether each string fits in no window.
     """
 
     def __init__(self, pieces: Pieces, strings: Sequence[pauli.String]) -> None:
@@ -54,18 +54,20 @@ class SortedStrings:
         self._factors: list[tuple[int, int, int]] = []
         # By their letters: the distant pairs, and the nearer ones that stand in for their
         # correlation. Each of those has the readings of itself and of its two factors.
-        self._rims: dict[str, tuple[list[int], set[tuple[int, ...]]]] = {}
+        self._stand_ins: dict[str, tuple[list[int], set[tuple[int, ...]]]] = {}
         self._sort(strings)
 
-    def off_centre_doubt(self, errors: np.ndarray) -> np.ndarray:
-        """Return what factors near an edge leave unsure in each string, from the readings."""
-        unsure = np.zeros(len(self.is_too_wide))
+    def off_centre_uncertainty(self, errors: np.ndarray) -> np.ndarray:
+        """Return each string's uncertainty for factors near an edge, from the readings."""
+        uncertainty = np.zeros(len(self.is_too_wide))
         for k, here, alone in self._factors:
-            unsure[k] += abs(errors[here] - errors[alone])
-        return unsure
+            uncertainty[k] += abs(errors[here] - errors[alone])
+        return uncertainty
 
-    def of_distant(self, errors: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the errors of the distant pairs, and how unsure each is; zero for other strings.
+    def distant_errors(
+        self, errors: np.ndarray, exact: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the errors of the distant pairs, and their uncertainties; zero for other strings.
 
         `errors` and `exact` are the errors and the exact means of the readings.
         """
@@ -73,12 +75,14 @@ class SortedStrings:
         def of_product(factors: np.ndarray) -> np.ndarray:
             return np.asarray((exact + errors)[factors].prod(1) - exact[factors].prod(1))
 
-        values, unsure = np.zeros((2, len(self.is_too_wide)))
+        values, uncertainty = np.zeros((2, len(self.is_too_wide)))
         values[list(self.distant)] = of_product(np.array(list(self.distant.values())))
-        for pairs, rim in self._rims.values():
+        for pairs, rim in self._stand_ins.values():
             nearer = np.array(list(rim), dtype=int).reshape(-1, 3)
-            unsure[pairs] = np.abs(errors[nearer[:, 0]] - of_product(nearer[:, 1:])).max(initial=0)
-        return values, unsure
+            uncertainty[pairs] = np.abs(errors[nearer[:, 0]] - of_product(nearer[:, 1:])).max(
+                initial=0
+            )
+        return values, uncertainty
 
     def _sort(self, strings: Sequence[pauli.String]) -> None:
         width = window_sizes(self._partition).final // len(self._partition.sites[0])
@@ -97,7 +101,7 @@ class SortedStrings:
             if distant[k] and self._pieces.entangling_gates is None:
                 self.distant[k] = [reading((factor,)) for factor in string]
                 letters = "".join(sorted(letter for _, letter in string))
-                pairs, rim = self._rims.setdefault(letters, ([], set()))
+                pairs, rim = self._stand_ins.setdefault(letters, ([], set()))
                 pairs.append(k)
                 for factor, (_, other) in (string, string[::-1]):
                     rim.update(map(with_factors, at_the_rim(factor, other)))
@@ -113,7 +117,7 @@ class SortedStrings:
     def _off_centre(self, string: pauli.String) -> list[pauli.String]:
         """Return the factors that may lie near the edge of a string's window; for fermions, as Z.
 
-        One site lies in its middle, and so do two spins that are neighbours.
+        A string on one site, or on a bond of spins, is centred and so has none.
         """
         partition, sites = self._partition, self._sites_of(string)
         is_bond = len(sites) == 2 and self._graph.has_edge(*sites) and not partition.paired_sites
@@ -136,7 +140,7 @@ class SortedStrings:
         return is_pair and sites[1] not in self._near(sites[0])
 
     def _at_the_rim(self, factor: tuple[int, str], letter: str) -> list[pauli.String]:
-        """Return the pairs of a factor with a letter on the near sites that are no neighbours."""
+        """Return the pairs of a factor with a letter on each site two or three bonds away."""
         near, sites = self._near(self._partition.site_of[factor[0]]), self._partition.sites
         partners = (
             qubit for site, distance in near.items() if distance > 1 for qubit in sites[site]

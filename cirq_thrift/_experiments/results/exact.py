@@ -169,7 +169,13 @@ class ExactValues:
     def _outward(self, member: int, times: Sequence[float], budget: Budget) -> None:
         """Fill in the values at `times` of one sign, or raise `OutOfReach` at the first failure."""
         state = self._states[member]
-        workload = Workload(self._hamiltonian, state, budget=budget, butterfly=self._butterfly)
+        workload = Workload(
+            self._hamiltonian,
+            state,
+            budget=budget,
+            butterfly=self._butterfly,
+            strings=self._wanted.strings,
+        )
         usable = simulators.ranked(workload, max(QUICK_SECONDS, budget.seconds))
         first = usable[0]
 

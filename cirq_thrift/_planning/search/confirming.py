@@ -6,8 +6,8 @@
 3. The search is run again, unless the verdict leaves nothing to change. It may add steps or save
    some, and its winner is judged in turn.
 4. If no winner has met the target after a few rounds, steps are added to the last until it does.
-5. If one has, a much shallower circuit whose estimate barely misses the target gets a verdict too.
-   Estimates lean high, and by more for some methods than for others.
+5. If a winner has met the target, one much shallower candidate that barely misses it gets a verdict
+   too. Estimates lean high, and by more for some methods than for others.
 """
 
 from __future__ import annotations
@@ -29,9 +29,11 @@ _MOST_ROUNDS = 4
 """The most winners that are judged for one plan."""
 _WORTH_A_VERDICT = 0.02
 """Once a circuit has passed, another is judged only if it saves this share of the depth."""
-_NEAR_MISS, _WORTH_A_CHANCE = 1.2, 0.1
-"""A circuit that misses the target by less than the first factor is judged if it saves the second
-share. Estimates lean high by about so much in the plans of tools/validate_lattices.py."""
+_NEAR_MISS = 1.2
+"""An estimate barely misses the target up to this factor, or its square for an infidelity. In the
+plans of tools/validate_lattices.py, estimates lean high by about so much."""
+_WORTH_A_CHANCE = 0.1
+"""A candidate that barely misses is judged only if it saves this share of the depth."""
 
 Outcome = tuple[Search, list[Trial]]
 """A search, and its trials with the best first."""
@@ -84,7 +86,8 @@ def confirmed(
         with contextlib.suppress(OutOfReach):
             judged = _with_verdict(search, search.with_exact_depth(near))
             ranking = [judged if trial is near else trial for trial in ranking]
-            yield search, _led_by(min(passed, judged, key=search.rank), ranking)
+            best = min(passed, judged, key=search.rank) if judged.error.confirmed else passed
+            yield search, _led_by(best, ranking)
 
 
 def _near_miss(search: Search, ranking: list[Trial]) -> Trial | None:

@@ -1,4 +1,4 @@
-"""The basis states with a few particles, on any number of qubits.
+"""The basis states with a few particles, which are few enough to list on a large lattice.
 
 A *particle* is a qubit that differs from a uniform *background*: a flipped spin of a ferromagnet, a
 fermion on an empty lattice, or a hole in a full one. Three of them on 100 qubits have 161,700
@@ -9,8 +9,9 @@ with fewer particles come first, and those with equally many are numbered by
 
 which is the combinatorial number system (Knuth, The Art of Computer Programming 4A, 7.2.1.3).
 
-A gate on the qubits a and b that conserves particles mixes "a and the rest" with "b and the rest".
-So it only has to visit the states with room for one more particle, which are far fewer than all.
+A gate on the qubits a and b that conserves particles moves one between them, and leaves the others.
+So it only has to visit the states of those others, which are far fewer than all. So does the mean
+of a string of Z.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._jit import compiled
 from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Gate, Layer
@@ -31,8 +33,8 @@ from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.unrouting import KEEPS_NUMBER
 from cirq_thrift._simulation.vectors.subspaces import Rows
 
-_MOST_LISTED = 2**13
-"""The most amplitudes that a preparation may hold at any time, since Python loops over them."""
+_MOST_LISTED_AMPLITUDES = 2**10
+"""The most that `amplitudes_after` holds at any time, since Python loops over them."""
 _ROUNDING = 1e-14
 """A smaller amplitude, or entry of a gate, counts as zero."""
 
@@ -42,8 +44,16 @@ def dimension(size: int, most: int) -> int:
     return sum(math.comb(size, count) for count in range(most + 1))
 
 
+def conserving_end(gates: Sequence[Gate]) -> int:
+    """Return the position from which on all gates conserve particles."""
+    for position in range(len(gates), 0, -1):
+        if not _conserves(gates[position - 1][1]):
+            return position
+    return 0
+
+
 def amplitudes_after(gates: Iterable[Gate]) -> dict[frozenset[int], complex]:
-    """Return the amplitudes that gates make from all zeros, by the qubits that are one.
+    """Return the amplitudes that gates make from all zeros, keyed by the qubits in state 1.
 
     Raises:
         OutOfReach: They are too many to list.
@@ -62,18 +72,20 @@ def amplitudes_after(gates: Iterable[Gate]) -> dict[frozenset[int], complex]:
             for after, entry in images[state & ones[-1]]:
                 summed[state - ones[-1] | after] += entry * amplitude
         amplitudes = {state: a for state, a in summed.items() if abs(a) > _ROUNDING}
-        if len(amplitudes) > _MOST_LISTED:
+        if len(amplitudes) > _MOST_LISTED_AMPLITUDES:
             raise OutOfReach("the initial state holds too many basis states")
     return amplitudes
 
 
 class FewParticles:
-    """The `Basis` in which at most `most` of `size` qubits differ from the `background` bit."""
+    """The `Basis` in which at most `most` of `size` qubits differ from the `background` bit.
+
+    A state with fewer particles is padded with the qubit number `size`.
+    """
 
     def __init__(self, size: int, most: int, background: int) -> None:
         self.size, self._most, self._background = size, most, background
         self._first_rows = np.array([dimension(size, count - 1) for count in range(most + 1)])
-        # The qubit number `size` fills the places of the particles that a state lacks.
         self._binomials = np.zeros((most, size + 1), dtype=int)
         for place in range(most):
             self._binomials[place, :size] = [math.comb(qubit, place + 1) for qubit in range(size)]
@@ -114,6 +126,23 @@ class FewParticles:
         vector[self._rows(particles)] = list(amplitudes.values())
         return vector
 
+    def means_of_z(self, vector: np.ndarray, strings: Iterable[pauli.String]) -> list[float]:
+        """Return the means of strings of Z.
+
+        With n_i for the particles on a string's qubits, the product of all (1 - 2 n_i) is one minus
+        the sum over i of 2 n_i times the factors before it.
+        """
+        added = self._with_one_more[0]
+        chances = np.where(added < 0, 0.0, (np.abs(vector) ** 2)[added])
+        factors, means = np.where(added < 0, -1.0, 1.0), []
+        for string in strings:
+            checkpoint()
+            mean, before = 1.0, np.ones(added.shape[1])
+            for qubit, _ in string:
+                mean, before = mean - 2 * chances[qubit] @ before, before * factors[qubit]
+            means.append(mean * (-1) ** (self._background * len(string)))
+        return means
+
     def run(self, schedule: Schedule, vector: np.ndarray) -> np.ndarray:
         """Return the vector after the schedule, up to a global phase.
 
@@ -128,7 +157,7 @@ class FewParticles:
         return vector
 
     def _among(self, qubits: Sequence[int]) -> np.ndarray:
-        """Return for each qubit, and for the filler, whether it is one of these."""
+        """Return for each qubit, and for the padding, whether it is one of these."""
         is_among = np.zeros(self.size + 1, dtype=bool)
         is_among[list(qubits)] = True
         return is_among
@@ -140,25 +169,26 @@ class FewParticles:
 
     @functools.cached_property
     def _with_one_more(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two tables by a qubit, and by a state that has room for one more particle.
+        """Two tables, indexed by [qubit, state with room for one more particle].
 
         The first has the row after adding it on that qubit, or -1 if one is there already. The
         second says whether an odd number of particles lie on earlier qubits.
         """
-        rest = self._particles[:-1, : self._first_rows[-1]]
-        added = np.empty((self.size, rest.shape[1]), dtype=np.int32)
+        others = self._particles[:-1, : self._first_rows[-1]]
+        added = np.empty((self.size, others.shape[1]), dtype=np.int32)
         is_odd_before = np.empty(added.shape, dtype=bool)
         for qubit in range(self.size):
             checkpoint()
-            particles = np.sort(np.vstack([rest, np.full(rest.shape[1], qubit)]), axis=0)
-            added[qubit] = np.where((rest == qubit).any(axis=0), -1, self._rows(particles))
-            is_odd_before[qubit] = (rest < qubit).sum(axis=0) & 1
+            particles = np.sort(np.vstack([others, np.full(others.shape[1], qubit)]), axis=0)
+            added[qubit] = np.where((others == qubit).any(axis=0), -1, self._rows(particles))
+            is_odd_before[qubit] = (others < qubit).sum(axis=0) & 1
         return added, is_odd_before
 
     def _gates(self, layer: Layer, on_modes: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return a layer's pairs of qubits, and their matrices on particles, which begin with 1.
+        """Return a layer's pairs of qubits, and their matrices in terms of particles.
 
-        A gate on one qubit becomes one on that and another, which it leaves alone.
+        Those are scaled to leave an empty pair as it is. A gate on one qubit is padded with the
+        identity on the next.
         """
         pairs, matrices = [], []
         for qubits, matrix in layer:
@@ -169,7 +199,7 @@ class FewParticles:
             pairs.append(qubits)
             matrices.append(matrix)
         on, stack = np.array(pairs, int).reshape(-1, 2), np.reshape(matrices, (-1, 4, 4))
-        if np.abs(stack[:, ~KEEPS_NUMBER]).max(initial=0) > _ROUNDING:
+        if not _conserves(stack):
             raise OutOfReach("a gate does not conserve particles")
         if self._background:
             stack = stack[:, ::-1, ::-1]
@@ -177,6 +207,12 @@ class FewParticles:
         if self._background and on_modes:  # A hole passes the fermions of all modes in between.
             stack[:, [1, 2], [2, 1]] *= (-1) ** (np.ptp(on, axis=1, keepdims=True) - 1)
         return on, np.ascontiguousarray(stack)
+
+
+def _conserves(matrices: np.ndarray) -> bool:
+    """Return whether a gate on one or two qubits, or a stack of them, conserves particles."""
+    width = matrices.shape[-1]
+    return bool(np.abs(matrices[..., ~KEEPS_NUMBER[:width, :width]]).max(initial=0) <= _ROUNDING)
 
 
 @compiled
@@ -191,14 +227,14 @@ def _apply(
     """Apply gates to the vector in place, given the tables `FewParticles._with_one_more`."""
     for gate in range(len(pairs)):
         a, b, matrix = pairs[gate, 0], pairs[gate, 1], matrices[gate]
-        for rest in range(added.shape[1]):
-            on_a, on_b = added[a, rest], added[b, rest]
-            if on_a < 0:  # If both qubits have a particle, another rest has that of b instead.
+        for others in range(added.shape[1]):
+            on_a, on_b = added[a, others], added[b, others]
+            if on_a < 0:  # States with both occupied get their phase when b is among the others.
                 continue
             if on_b < 0:
                 vector[on_a] *= matrix[3, 3]
                 continue
-            sign = -1 if on_modes and is_odd_before[a, rest] != is_odd_before[b, rest] else 1
+            sign = -1 if on_modes and is_odd_before[a, others] != is_odd_before[b, others] else 1
             at_a, at_b = vector[on_a], vector[on_b]
             vector[on_a] = matrix[2, 2] * at_a + sign * matrix[2, 1] * at_b
             vector[on_b] = sign * matrix[1, 2] * at_a + matrix[1, 1] * at_b

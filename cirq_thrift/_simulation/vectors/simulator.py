@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.operators import algebra, pauli
 from cirq_thrift._hamiltonians.states.initial_states import State, particles_in
+from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import Cost, OutOfReach, SimulatedState, Simulator, Workload
 from cirq_thrift._simulation.vectors import expectations, few_particles, subspaces
 from cirq_thrift._simulation.vectors.evolution import Evolution
 from cirq_thrift._simulation.vectors.few_particles import FewParticles
+from cirq_thrift._simulation.vectors.sparse_operator import BYTES_PER_ENTRY
 from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace
 
 SECONDS_PER_AMPLITUDE = 2.47e-6
@@ -32,6 +35,9 @@ _MOST_STATES_FOR_ECHO_CURVES = 2**12
 """An echo goes all the way back from every time, so its curve takes forty times as long."""
 _MOST_PARTICLES, _MOST_FEW_PARTICLE_STATES = 5, 2**19
 """What counts as few: five particles on 36 qubits, four on 59, three on 146, or two on 1023."""
+_SECONDS_PER_ROW, _SECONDS_PER_ENTRY = 2e-8, 2e-7
+"""The time of one Pauli string for each few-particle state, and of a hundred products with each
+entry of H. Measured for three particles on 146 qubits, and five on 28."""
 _SECONDS_TO_READ_GATES = 0.03
 """A guess at the time to put a schedule into tables. It leaves small systems to `StateVectors`."""
 
@@ -51,6 +57,18 @@ class _Vector(SimulatedState):
 
 
 @dataclasses.dataclass(frozen=True)
+class _FewParticleVector(_Vector):
+    subspace: FewParticles
+
+    def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
+        of_z = np.array([not subspaces.flips_of(string) for string in strings], dtype=bool)
+        means = np.empty(len(strings))
+        means[of_z] = self.subspace.means_of_z(self.amplitudes, itertools.compress(strings, of_z))
+        means[~of_z] = super().means(list(itertools.compress(strings, ~of_z)))
+        return means
+
+
+@dataclasses.dataclass(frozen=True)
 class _Mixed(SimulatedState):
     weights: np.ndarray
     states: Sequence[SimulatedState]
@@ -63,13 +81,13 @@ class StateVectors(Simulator):
     """Simulates any Hamiltonian and any schedule, by holding all 2^n amplitudes."""
 
     name = "state vector"
-    _seconds_to_set_up = 0.0
 
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
         amplitudes, evolutions = self._count_amplitudes(), 2 if workload.butterfly else 1
-        seconds = self._seconds_to_set_up + evolutions * SECONDS_PER_AMPLITUDE * amplitudes
-        self.cost = Cost(seconds, _BYTES_PER_AMPLITUDE * amplitudes)
+        self.cost = Cost(
+            evolutions * SECONDS_PER_AMPLITUDE * amplitudes, _BYTES_PER_AMPLITUDE * amplitudes
+        )
         if workload.butterfly:
             self.suits_curves = amplitudes <= _MOST_STATES_FOR_ECHO_CURVES
         self._latest: tuple[float, np.ndarray] | None = None
@@ -83,7 +101,7 @@ class StateVectors(Simulator):
         if butterfly := self.workload.butterfly:
             kicked = expectations.times_string(vector, butterfly, self._subspace)
             vector = self._evolution(kicked[None], time, 0.0)[0] if time else kicked
-        return _Vector(vector, self._subspace)
+        return self._state(vector)
 
     def after(self, schedule: Schedule) -> SimulatedState:
         """Return the state after the schedule, up to a phase."""
@@ -91,6 +109,9 @@ class StateVectors(Simulator):
         if (butterfly := self.workload.butterfly) and not self.workload.echoes_given:
             kicked = expectations.times_string(vector, butterfly, self._subspace)
             vector = self._run(schedule.mirrored(), kicked)
+        return self._state(vector)
+
+    def _state(self, vector: np.ndarray) -> SimulatedState:
         return _Vector(vector, self._subspace)
 
     def _count_amplitudes(self) -> int:
@@ -160,14 +181,29 @@ class FixedParticleVectors(StateVectors):
 
 
 class FewParticleVectors(StateVectors):
-    """Simulates a few particles that H conserves, on any number of qubits.
+    """Simulates a few particles that H conserves, on hundreds of qubits.
 
     Their number need not be definite, and a butterfly may add to it. It follows the schedules whose
     every gate conserves them, which rules out a Pauli network.
     """
 
     name = "few-particle state"
-    _seconds_to_set_up = _SECONDS_TO_READ_GATES
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        assert workload.hamiltonian is not None
+        states, terms = (
+            few_particles.dimension(workload.size, self._most),
+            workload.hamiltonian.terms,
+        )
+        share = self._most / workload.size  # Of the states, those with a particle on some qubit.
+        entries = states * (1 + 2 * share * len(set(map(subspaces.flips_of, terms))))
+        passes = len(terms) + sum(1 if subspaces.flips_of(s) else share for s in workload.strings)
+        seconds = _SECONDS_PER_ROW * passes * states + _SECONDS_PER_ENTRY * entries
+        self.cost = Cost(
+            self.cost.seconds + _SECONDS_TO_READ_GATES + seconds,
+            self.cost.bytes + BYTES_PER_ENTRY * entries,
+        )
 
     def _count_amplitudes(self) -> int:
         workload, size = self.workload, self.workload.size
@@ -176,19 +212,21 @@ class FewParticleVectors(StateVectors):
             raise OutOfReach("the number of particles is not known to stay fixed")
         if workload.schedules == "qubits" and hamiltonian.locality > 2:
             raise OutOfReach("a Pauli network changes the number of particles")
-        if (ones := particles_in(state, range(size))) is not None:  # This refuses sooner.
-            self._room_for(min(ones, size - ones))
+        if (ones := particles_in(state, range(size))) is not None:  # Refuse before listing them.
+            self._checked_capacity(min(ones, size - ones))
         if not algebra.conserves(hamiltonian.terms, range(size)):
             raise OutOfReach("H does not conserve the number of particles")
-        self._amplitudes = few_particles.amplitudes_after(gates_for(state, hamiltonian.mode_order))
+        gates = gates_for(state, hamiltonian.mode_order)
+        cut = few_particles.conserving_end(gates)
+        self._amplitudes, self._moves = few_particles.amplitudes_after(gates[:cut]), gates[cut:]
         counts = list(map(len, self._amplitudes))
         particles, self._background = min((max(counts), 0), (size - min(counts), 1))
-        self._most = self._room_for(particles)
+        self._most = self._checked_capacity(particles)
         states = few_particles.dimension(size, self._most)
         self.suits_curves = states * size <= _MOST_STATES_FOR_CURVES
         return states
 
-    def _room_for(self, particles: int) -> int:
+    def _checked_capacity(self, particles: int) -> int:
         """Return the most particles that a vector must hold, if the initial state has so many."""
         size = self.workload.size
         most = max(1, particles + len(subspaces.flips_of(self.workload.butterfly)))
@@ -201,7 +239,11 @@ class FewParticleVectors(StateVectors):
         return self._subspace.run(schedule, vector)
 
     def _vector_of(self, state: State, mode_order: Sequence[int]) -> np.ndarray:
-        return self._subspace.vector(self._amplitudes)
+        moves = Schedule(self.workload.size, pack(self.workload.size, self._moves))
+        return self._subspace.run(moves, self._subspace.vector(self._amplitudes))
+
+    def _state(self, vector: np.ndarray) -> SimulatedState:
+        return _FewParticleVector(vector, self._subspace)
 
     @functools.cached_property
     def _subspace(self) -> FewParticles:
@@ -228,7 +270,7 @@ class MixedVectors(Simulator):
 
 
 def vector_simulator(workload: Workload) -> StateVectors:
-    """Return the smaller of the two kinds of vector that applies, whatever it costs."""
+    """Return `FixedParticleVectors` if they apply, or else `StateVectors`, whatever they cost."""
     try:
         return FixedParticleVectors(workload)
     except OutOfReach:

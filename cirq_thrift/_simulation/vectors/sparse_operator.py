@@ -13,12 +13,12 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import checkpoint
 from cirq_thrift._simulation.vectors.subspaces import Basis, entries_of, flips_of
 
-_BYTES_PER_ENTRY = 50
+BYTES_PER_ENTRY = 80
 """The memory for one entry of the matrix, with its indices and its copies while it is built."""
 
 
 class SparseOperator:
-    """Pauli terms that keep a basis, as a sparse matrix with the methods of `Operator`.
+    """Pauli terms whose sum stays in a basis, as a sparse matrix with the methods of `Operator`.
 
     Its trace is taken out, which changes a global phase and shortens the series of an evolution.
     """
@@ -35,7 +35,7 @@ class SparseOperator:
             rows, columns = basis.flipped(flips)
             values = np.asarray(sum(terms[s] * entries_of(s, basis, rows) for s in strings))
             count += len(values)
-            _checks.fits_in_memory("the Hamiltonian", _BYTES_PER_ENTRY * count, "use fewer modes")
+            _checks.fits_in_memory("the Hamiltonian", BYTES_PER_ENTRY * count, "use fewer modes")
             values = values if flips else values - values.mean()
             entries.append((values, numbers[rows], numbers[columns]))
         values, rows, columns = map(np.concatenate, zip(*entries))

@@ -41,7 +41,7 @@ Rows = np.ndarray | slice
 
 
 class Basis(Protocol):
-    """Some basis states of `size` qubits, with all that Pauli strings need to act on them."""
+    """Some basis states of `size` qubits, with the operations that apply a Pauli string."""
 
     size: int
 
