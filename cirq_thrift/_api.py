@@ -119,8 +119,7 @@ def build_circuit(
         >>> ct.count_resources(circuit).two_qubit_depth
         14
     """
-    request = Request(**locals())
-    goal, problem = request.goal(), request.problem()
+    problem, goal = Request(**locals()).problem_and_goal()
     return problem.backend.circuit(choose(problem, goal).schedule)
 
 
@@ -148,14 +147,14 @@ def build_parameterized(
     listed = checked_times(times)
     hamiltonian = over_times(hamiltonian, listed, options.get("start_time", 0.0))
     request = Request(hamiltonian, max(listed, key=abs), **options)
-    if (goal := request.goal()).optimize:
+    if request.goal().optimize:
         raise ValueError(
             "tuned gates hold for one time only, got optimize=True; leave it out, or call "
             "build_circuit for each time"
         )
     if request.device is None and request.gateset is None:
         request = dataclasses.replace(request, gateset="cz")
-    return parameterized(request.problem(), goal, listed)
+    return parameterized(*request.problem_and_goal(), listed)
 
 
 def plan(
@@ -197,9 +196,7 @@ def plan(
         >>> found.error.kind, found.error <= 0.01
         ('exact', True)
     """
-    request = Request(**locals())
-    goal = request.goal()
-    return make_plan(request.problem(), goal)
+    return make_plan(*Request(**locals()).problem_and_goal())
 
 
 def place(

@@ -34,7 +34,7 @@ matplotlib.use("Agg")
 def build(args: argparse.Namespace) -> None:
     """Build a circuit and print its size."""
     request = _request(args)
-    goal, problem = request.goal(), request.problem()
+    problem, goal = request.problem_and_goal()
     backend = problem.backend
     if not goal.fixed:
         planned = make_plan(problem, goal)
@@ -66,7 +66,7 @@ def plan(args: argparse.Namespace) -> None:
     """Print the candidates for a target."""
     _check_image_path(args.plot)
     request = _request(args)
-    goal, problem = request.goal(), request.problem()
+    problem, goal = request.problem_and_goal()
     planned = make_plan(problem, goal)
     _write_outputs(args, problem, planned.circuit if args.output else cirq.Circuit())
     if args.plot:

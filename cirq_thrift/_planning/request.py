@@ -39,7 +39,7 @@ from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.layouts import network_competes
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._runtime import no_collection
+from cirq_thrift._runtime import Deadline, no_collection
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
 
@@ -73,6 +73,13 @@ class Request:
     start_time: float = 0.0
     time_budget: float | None = None
     seed: int = 0
+
+    def problem_and_goal(self) -> tuple[Problem, Goal]:
+        """Return both, with the time that the layout took deducted from the goal's budget."""
+        goal = self.goal()
+        deadline, problem = Deadline(goal.time_budget), self.problem()
+        left = max(0.0, goal.time_budget - deadline.spent)
+        return problem, dataclasses.replace(goal, time_budget=left)
 
     def goal(self) -> Goal:
         """Return the goal, or raise if the arguments that set it are invalid or conflict."""

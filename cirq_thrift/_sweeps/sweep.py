@@ -129,8 +129,8 @@ def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         try:
             request = Request(**arguments)
-            goal = request.goal()
-            plan = make_plan(request.problem(), goal)
+            problem, goal = request.problem_and_goal()
+            plan = make_plan(problem, goal)
             row = {"chosen": plan.method, "steps": plan.steps, "depth": plan.depth}
             row |= {
                 "error": plan.error.value,

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import types
 
 import cirq
 import numpy as np
@@ -15,6 +16,7 @@ from cirq_thrift._accuracy.matrices import SectorEngine
 from cirq_thrift._compression.compressor import Compressor
 from cirq_thrift._experiments import designer
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain
+from cirq_thrift._planning import routing
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._simulation.vectors import krylov
 
@@ -71,6 +73,22 @@ def test_a_time_budget_ends_any_search_with_a_true_figure(goal):
     if "error" in goal:
         assert error(hurried.circuit, CHAIN, 4) == pytest.approx(hurried.error.value)
         assert hurried.error.value <= goal["error"]
+
+
+def test_the_layout_counts_towards_the_budget(monkeypatch):
+    now, lay_out = [0.0], routing.best_offer
+
+    def for_a_minute(*arguments, **options):
+        now[0] += 60
+        return lay_out(*arguments, **options)
+
+    monkeypatch.setattr(
+        "cirq_thrift._runtime.time", types.SimpleNamespace(monotonic=lambda: now[0])
+    )
+    monkeypatch.setattr(routing, "best_offer", for_a_minute)
+    assert len(ct.plan(CHAIN, 4, error=0.01, time_budget=70).candidates) > 10
+    with pytest.warns(UserWarning, match="time budget"):
+        assert len(ct.plan(CHAIN, 4, error=0.01, time_budget=50).candidates) < 4
 
 
 def test_an_ample_budget_changes_nothing():
