@@ -39,21 +39,17 @@ def test_ctrl_c_inside_a_compiled_loop_is_a_keyboard_interrupt():
             loop(press_ctrl_c)
 
 
-def test_the_sat_solver_never_gets_to_take_ctrl_c_over(monkeypatch):
-    """PySAT installs a handler of its own if, and only if, it is called in the main thread."""
-    threads, solve = set(), rounds.Cadical195.solve_limited
+def test_ctrl_c_in_the_sat_solver_is_an_interrupt_each_time(monkeypatch):
+    check = rounds.z3.Solver.check
 
-    def solve_and_press_ctrl_c(solver, *arguments):
-        threads.add(threading.current_thread())
+    def press_ctrl_c_and_solve(solver, *arguments):
         signal.raise_signal(signal.SIGINT)
-        return solve(solver, *arguments)
+        return check(solver, *arguments)
 
-    monkeypatch.setattr(rounds.Cadical195, "solve_limited", solve_and_press_ctrl_c)
+    monkeypatch.setattr(rounds.z3.Solver, "check", press_ctrl_c_and_solve)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             rounds.find_rounds.__wrapped__((((0, "X"), (1, "X"), (2, "X")),), ((0, 1), (1, 2)), 3)
-    assert threads
-    assert threading.main_thread() not in threads
 
 
 def test_ctrl_c_ends_the_jobs_in_threads():

@@ -26,10 +26,10 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pysat.solvers import Cadical195
+import z3
 
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._runtime import checkpoint, interruptible
@@ -88,7 +88,6 @@ def find_rounds(
         if depths[0] < least or not depths[-1]:
             continue
         formula = _Formula(strings, letters, gates, depths)
-        # In the main thread the solver would take Ctrl-C over, and never give it back.
         if (rounds := interruptible(formula.solve)) is not None:
             return rounds
         undecided += formula.undecided
@@ -163,22 +162,16 @@ class _Formula:
     def solve(self) -> tuple[Round, ...] | None:
         """Return rounds from which no gate can be left out, or None if the solver finds none."""
         all_gates = [unknown for layers in self._runs for layer in layers for unknown in layer]
-        with Cadical195(bootstrap_with=self._clauses()) as solver:
-            solver.set_phases([-gate for gate in all_gates])
-            solver.conf_budget(_CONFLICTS)
-            if not (answer := solver.solve_limited()):
-                self.undecided = answer is None
-                return None
-            best = set(solver.get_model())
-            solver.append_formula([-gate] for gate in all_gates if gate not in best)
-            for gate in all_gates:
-                if gate not in best:
-                    continue
-                checkpoint()
-                solver.conf_budget(_CONFLICTS)
-                if solver.solve_limited([-gate]):
-                    before, best = best, set(solver.get_model())
-                    solver.append_formula([-g] for g in all_gates if g in before and g not in best)
+        solver = _Solver(self._clauses(), [*all_gates, *itertools.chain(*self._serves)])
+        if (best := solver.solution()) is None:
+            self.undecided = solver.gave_up
+            return None
+        solver.forbid(gate for gate in all_gates if gate not in best)
+        for gate in all_gates:
+            checkpoint()
+            if gate in best and (fewer := solver.solution(without=gate)) is not None:
+                solver.forbid(g for g in all_gates if g in best and g not in fewer)
+                best = fewer
         return self._rounds(best)
 
     def _rounds(self, true: set[int]) -> tuple[Round, ...]:
@@ -240,6 +233,34 @@ class _Formula:
 
     def _new(self, count: int) -> list[int]:
         return list(itertools.islice(self._unknowns, count))
+
+
+class _Solver:
+    """Z3's solver for clauses, of whose unknowns only the `wanted` ones are read."""
+
+    def __init__(self, clauses: Iterable[list[int]], wanted: Iterable[int]) -> None:
+        context = z3.Context()  # Threads must not share one.
+        self._solver, self.gave_up = z3.SolverFor("QF_FD", ctx=context), False
+        # Unknowns are first guessed to be false, so that few needless gates run. Ctrl-C is left to
+        # Python, since Z3 would swallow it and give up.
+        self._solver.set(max_conflicts=_CONFLICTS, phase="always_false", ctrl_c=False)
+        lines = [" ".join(map(str, [*clause, 0])) for clause in clauses]
+        self._solver.from_string("\n".join([f"p cnf 0 {len(lines)}", *lines]))
+        self._unknowns = {number: z3.Bool(number, context) for number in wanted}
+
+    def solution(self, without: int | None = None) -> set[int] | None:
+        """Return the unknowns that are true in a solution, or None if none is found."""
+        answer = self._solver.check([] if without is None else [z3.Not(self._unknowns[without])])
+        self.gave_up = answer == z3.unknown
+        if answer != z3.sat:
+            return None
+        model = self._solver.model()
+        return {k for k, unknown in self._unknowns.items() if z3.is_true(model.eval(unknown))}
+
+    def forbid(self, numbers: Iterable[int]) -> None:
+        """Make these unknowns false in all further solutions."""
+        for number in numbers:
+            self._solver.add(z3.Not(self._unknowns.pop(number)))
 
 
 def _exclusive_or(a: int, b: int, result: int) -> list[list[int]]:
