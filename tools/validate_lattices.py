@@ -3,7 +3,6 @@
 references: the time and the reported error of `exact_values`, beside answers from elsewhere.
 honesty: each approximate simulator's reported error beside its true one, where that is known.
 two_species: the exact Hubbard simulator beside ffsim, on the same circuit.
-libraries: TeNPy beside quimb, on the same gates and bond dimension, for two chains.
 fitted, held_out: the error of a plan, beside what `verify` finds in its circuit with more time.
 scaling: the time and memory of planning and of exact values, up to ten times the chip.
 """
@@ -18,18 +17,13 @@ import numpy as np
 from common import header, in_fresh_process, random_fields, row, run_sections, timed, windows_alone
 from hubbard_answers import HUBBARD_4X4, by_ffsim
 from published_instances import gauge_theory
-from tenpy_state import TenpyState
 
 import cirq_thrift as ct
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import default_observables
-from cirq_thrift._hamiltonians.states.symmetries import all_symmetries
 from cirq_thrift._planning.request import Request
-from cirq_thrift._runtime import one_thread
-from cirq_thrift._schedule.packing import pack
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.interface import Workload
-from cirq_thrift._simulation.tensor_networks.matrix_product import Cells
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 
 ISING_7X9 = {0: -0.1493, 4: 0.0482, 10: 0.2483, 31: 0.2813}
@@ -49,13 +43,12 @@ def only(name):
         yield
 
 
-def _reference(shape, time, budget, simulator):
+def _reference(shape, time, budget):
     if is_hubbard := shape in [(4, 4), (6, 6)]:
         hamiltonian, state = ct.fermi_hubbard(shape, 1, 4), {"holes": [shape[1] + 1]}
     else:
         hamiltonian, state = instances.ising(shape)
-    with only(simulator) if simulator else contextlib.nullcontext():
-        table, seconds = exact_values(hamiltonian, time, state, time_budget=budget)
+    table, seconds = exact_values(hamiltonian, time, state, time_budget=budget)
     off = np.nan
     if shape == (4, 4):
         up, down, both = HUBBARD_4X4[time]
@@ -73,16 +66,15 @@ def _reference(shape, time, budget, simulator):
 
 def references(quick):
     cases = [
-        ((7, 9), 0.5, 60, None),
-        ((7, 9), 0.5, 60, "PEPS"),
-        ((7, 9), 1, 60, None),
-        ((4, 4), 0.5, 300, None),
-        ((4, 4), 1, 300, None),
-        ((4, 4), 0.5, 10, None),
-        ((6, 6), 0.5, 60, None),
+        ((7, 9), 0.5, 60),
+        ((7, 9), 1, 60),
+        ((4, 4), 0.5, 300),
+        ((4, 4), 1, 300),
+        ((4, 4), 0.5, 10),
+        ((6, 6), 0.5, 60),
     ]
     header("model", "T", "simulator", "seconds", "reported error", "off by", "peak, GB")
-    for case in [((3, 3), 0.5, 60, None)] if quick else cases:
+    for case in [((3, 3), 0.5, 60)] if quick else cases:
         cells, peak = in_fresh_process(_reference, *case)
         row(*cells, f"{peak:.1f}")
 
@@ -97,9 +89,9 @@ def honesty(quick):
         ("Z2 gauge 3x4", gauge_theory(3, 4), "0" * 17, [0.3, 0.6]),
         ("Schwinger 20", instances.schwinger(20), "neel", [1]),
     ]
-    names = ["cluster expansion", "PEPS", "Pauli propagation"]
+    names = ["cluster expansion", "Pauli propagation"]
     if quick:
-        cases, names = [("Ising 2x3", *instances.ising((2, 3)), [0.2])], names[::2]
+        cases = [("Ising 2x3", *instances.ising((2, 3)), [0.2])]
     header("model", "T", *names)
     for name, hamiltonian, state, times in cases:
         for time in times:
@@ -134,50 +126,6 @@ def two_species(quick):
         difference = np.abs(densities - theirs[:2].T.ravel()).max()
         cells = f"{min(ours):.2f}", f"{seconds:.2f}", f"{seconds / min(ours):.1f}"
         row("{}x{}".format(*shape), amplitudes, *cells, f"{difference:.0e}")
-
-
-def _by_quimb(bits, gates, dimension):
-    """<Z> on the middle qubit, by quimb's matrix product state."""
-    import quimb.tensor
-
-    state = quimb.tensor.MPS_computational_state(bits, dtype=complex)
-    options = {"max_bond": dimension, "cutoff": 1e-14, "cutoff_mode": "sum2", "info": {}}
-    for qubits, matrix in gates:
-        if len(qubits) == 1:
-            state.gate_(matrix, qubits, contract=True)
-        else:
-            state.gate_with_auto_swap_(matrix, qubits, **options)
-    return state.local_expectation_canonical(np.diag([1.0, -1.0]), len(bits) // 2).real
-
-
-def _by_tenpy(hamiltonian, bits, gates, dimension):
-    """The same by ours, which is TeNPy's."""
-    cells = Cells(len(bits), [qubits for qubits, _ in gates])
-    state = TenpyState(cells, bits, all_symmetries(hamiltonian, bits), 1e-7, dimension)
-    for bond, matrix, _ in cells.bond_gates(gates):
-        state.apply(bond, matrix)
-    return state.means([((len(bits) // 2, "Z"),)])[0]
-
-
-def libraries(quick):
-    header("model", "T", "bond dimension", "TeNPy's seconds", "quimb's seconds", "difference")
-    size = 6 if quick else 50
-    cases = [
-        ("Heisenberg", ct.heisenberg(size, 1, random_fields(size)), 1.5),
-        ("Ising in a tilted field", instances.grid((1, size), {"Z": 1}, {"X": 0.75, "Z": 0.6}), 6),
-    ]
-    for name, hamiltonian, time in cases[: 1 if quick else None]:
-        request = Request(hamiltonian, time, method="trotter2", steps=20)
-        problem, bits = request.problem(), initial_state("neel", hamiltonian)
-        schedule = problem.schedule(request.goal().method_for(problem), 20)
-        gates = [gate for layer in pack(size, list(schedule.gates())) for gate in layer]
-        _by_quimb(bits, gates[:size], 2), _by_tenpy(hamiltonian, bits, gates[:0], 2)  # Imports.
-        for dimension in [4] if quick else [32, 128]:
-            with one_thread(True):
-                ours, seconds = timed(_by_tenpy, hamiltonian, bits, gates, dimension)
-                theirs, their_seconds = timed(_by_quimb, bits, gates, dimension)
-            cells = f"{seconds:.1f}", f"{their_seconds:.1f}", f"{abs(ours - theirs):.0e}"
-            row(f"{name}, {size}", time, dimension, *cells)
 
 
 def _plans(problems, quick):
@@ -237,7 +185,6 @@ if __name__ == "__main__":
         references=references,
         honesty=honesty,
         two_species=two_species,
-        libraries=libraries,
         fitted=lambda quick: _plans([] if quick else instances.fitted(), quick),
         held_out=lambda quick: _plans([] if quick else instances.held_out(), quick),
         scaling=scaling,

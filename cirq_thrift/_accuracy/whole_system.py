@@ -234,7 +234,7 @@ def _refined(name: str, question: Question, allowance: Allowance) -> Engine:
     _require_resolved(question)
     budget = Budget(allowance.seconds)
     ranked = simulators.ranked(question.workload(budget), 0.0)
-    usable = [simulator for simulator in ranked if simulator.suits_plans and not simulator.exact]
+    usable = [simulator for simulator in ranked if not simulator.exact]
     comparison = Comparison(
         usable, question.time, observables, budget, _PRECISION, allowance.safety, question.target
     )

@@ -183,14 +183,12 @@ class Simulator(abc.ABC):
         is_last_resort: Whether it is tried only where all others look hopeless.
         follows_echoes: Whether it takes a workload with a butterfly.
         suits_curves: Whether reading it at a hundred times costs little more than at one.
-        suits_plans: Whether it is quick enough, and its work counted well enough, for a verdict.
     """
 
     name: ClassVar[str]
     exact: ClassVar[bool] = True
     is_last_resort: ClassVar[bool] = False
     follows_echoes: ClassVar[bool] = True
-    suits_plans: ClassVar[bool] = True
     cost: Cost
     is_slow: bool = False
     suits_curves: bool = True

@@ -25,7 +25,6 @@ from cirq_thrift._simulation.interface import (
 )
 from cirq_thrift._simulation.propagation.simulator import PauliPropagation
 from cirq_thrift._simulation.tensor_networks.chains import MatrixProductStates
-from cirq_thrift._simulation.tensor_networks.lattices import PairStates
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 from cirq_thrift._simulation.vectors.simulator import (
     FewParticleVectors,
@@ -44,7 +43,6 @@ SIMULATORS: list[type[Simulator]] = [
     FixedParticleVectors,
     StateVectors,
     ClusterExpansion,
-    PairStates,
     PauliPropagation,
 ]
 

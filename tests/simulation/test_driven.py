@@ -21,12 +21,10 @@ NAMES = [
 ]
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.slow) if n == "PEPS" else n for n in NAMES]
-)
+@pytest.mark.parametrize("name", NAMES)
 def test_each_simulator_sees_a_narrow_pulse(only, name):
     only(name)
-    constant = ct.ising((2, 3) if name == "PEPS" else 6, 0.3)
+    constant = ct.ising(6, 0.3)
     pulse, pulsed = square(0.437, 2e-5, area=0.6), Q("Z1") + Q("X1 X2")
     options = {"initial_state": "010000", "observables": OBSERVABLES}
     table = ct.exact_values([constant, (pulsed, pulse)], [1], **options)

@@ -11,7 +11,7 @@ from published_instances import disguised, gauge_theory
 import cirq_thrift as ct
 
 CHAINS, TWO, CLUSTERS = "matrix product state", "two-species state", "cluster expansion"
-PEPS, PROPAGATION = "PEPS", "Pauli propagation"
+PROPAGATION = "Pauli propagation"
 SPINS = [Q("Z0"), Q("Z1 Z3"), Q("X0 Z1 Y2"), Q("X2 X3"), Q("X1 Y2"), Q("Y4"), Q("Z0 Z5")]
 MODES = [Q("Z0"), Q("Z2 Z3"), Q("Z1 Z5"), Q("X0 Z1 Y2") - Q("Y0 Z1 X2"), Q("X1 Z2 X3")]
 TILTED = grid((3, 3), {"Z": -1}, {"X": -1.5, "Z": fields(9)})
@@ -34,7 +34,6 @@ slow = pytest.mark.slow
         (CLUSTERS, ct.fermi_hubbard((3, 3), 1 + 0.5j, 2, spinless=True), "010101010", MODES),
         (CLUSTERS, schwinger(10), "0101010101", SPINS),
         (PROPAGATION, ct.as_hamiltonian(gauge_theory(2, 3)), "0+0r010", SPINS),
-        pytest.param(PEPS, TILTED, "0+1r-01l0", SPINS, marks=slow),
         pytest.param(CHAINS, ct.fermi_hubbard(3, 1, 3), "100110", MODES, marks=slow),
     ],
 )
@@ -76,11 +75,10 @@ def test_two_species_start_from_singlets_and_determinants(only, state):
     assert abs(wanted[1] - wanted[len(MODES) + 1]) > 0.02
 
 
-@pytest.mark.parametrize("name", [CLUSTERS, pytest.param(PEPS, marks=slow)])
-def test_the_grid_is_found_in_any_numbering(only, name):
+def test_the_grid_is_found_in_any_numbering(only):
     h = ct.as_hamiltonian(disguised(ct.ising((3, 4), 0.7).qubit_operator, 1))
     wanted = ct.exact_values(h, [0.4], initial_state="0" * 12).exact
-    only(name)
+    only(CLUSTERS)
     table = ct.exact_values(h, [0.4], initial_state="0" * 12, time_budget=AMPLE)
     assert (np.abs(table.exact - wanted) <= table.exact_error).all()
     assert table.exact_error.max() <= 1e-3 < 0.1 < 1 - wanted.min()
@@ -99,7 +97,6 @@ WILLOW = {"device": "willow_pink", "measure": "Z"}
         (CLUSTERS, TILTED, "0+1r-01l0", {"device": "willow_pink", "measure": "X"}),
         (PROPAGATION, ct.as_hamiltonian(gauge_theory(2, 3)), "0" * 7, WILLOW),
         (PROPAGATION, ct.heisenberg(5, 0.4, fields(5), periodic=True), "01+01", {"gateset": "cz"}),
-        pytest.param(PEPS, TILTED, "0" * 9, WILLOW, marks=slow),
         pytest.param(CLUSTERS, grid((3, 3), XY, periodic=True), "neel", WILLOW, marks=slow),
     ],
 )

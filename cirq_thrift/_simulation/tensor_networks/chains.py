@@ -23,11 +23,21 @@ import numpy as np
 from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._schedule.echo import echo, pauli_gates
 from cirq_thrift._schedule.layers import Gate
-from cirq_thrift._simulation.interface import Approximation, OutOfReach, Workload, require_memory
+from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation import unrouting
+from cirq_thrift._simulation.interface import (
+    ApproximateSimulator,
+    Approximation,
+    OutOfReach,
+    RefinableState,
+    SimulatedState,
+    Workload,
+    require_memory,
+)
 from cirq_thrift._simulation.stepping import Part, Stepper, channel_matrices
 from cirq_thrift._simulation.tensor_networks.matrix_product import Cells, MatrixProductState
-from cirq_thrift._simulation.tensor_networks.refinements import NetworkSimulator
 
 _FIRST_STEP = 1.0
 """The step at refinement zero, in radians of the strongest bond."""
@@ -49,18 +59,72 @@ _COPIES = 3
 """The memory that is asked for, in states: for the coarser ones that are kept, and for growth."""
 
 
-class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
+class MatrixProductStates(ApproximateSimulator):
     """Simulates chains and ladders of spins or fermions."""
 
     name = "matrix product state"
 
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload)
+        self._latest: dict[int, tuple[float, MatrixProductState]] = {}
         if workload.hamiltonian is not None:
             with contextlib.suppress(OutOfReach):  # A schedule may fit where H does not.
                 self.is_slow = self._cells.width > _WIDEST_QUICK_CELL
 
-    def _geometry(self, size: int, couplings: Sequence[Sequence[int]]) -> Cells:
+    def evolved(self, time: float) -> SimulatedState:
+        """Return the state at `time`. Each refinement is carried on from its latest time."""
+        at = self._echo_at if self.workload.butterfly else self._at
+
+        def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+            network = at(time, refinement)
+            moved, signs = jordan_wigner.carried(strings, self._hamiltonian.mode_order, self._order)
+            return Approximation(signs * network.means(moved), discarded=network.discarded)
+
+        return RefinableState(compute)
+
+    def after(self, schedule: Schedule) -> SimulatedState:
+        """Return the state after a schedule on qubits, or a finished circuit."""
+        if schedule.on_modes:
+            raise OutOfReach(f"a {self.name} runs gates on qubits, not on modes")
+        if self.workload.butterfly:
+            schedule = echo(schedule, self.workload.butterfly)
+        gates = [*self.preparation(), *schedule.gates()]
+        if all(len(qubits) <= 2 for qubits, _ in gates):
+            gates = unrouting.merged(schedule.size, gates)
+            if self.workload.hamiltonian is None:
+                gates = unrouting.merged(schedule.size, unrouting.unrouted(schedule.size, gates))
+        cells = self._cells_for(schedule.size, [qubits for qubits, _ in gates])
+
+        def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
+            network = self._zeros(cells, refinement)
+            self._apply(network, gates, len(gates))
+            return Approximation(network.means(strings), discarded=network.discarded)
+
+        return RefinableState(compute)
+
+    def _at(self, time: float, refinement: int) -> MatrixProductState:
+        stepper = self._stepper
+        # The state is taken out, since it is lost if the gates are given up.
+        since, network = self._latest.pop(refinement, None) or (0.0, self._start(refinement))
+        slices = stepper.slices(since, time, refinement)
+        count = sum(len(stepper.parts[piece.part]) for piece in slices)
+        self._apply(network, stepper.gates(slices), count)
+        self._latest[refinement] = time, network
+        return network
+
+    def _echo_at(self, time: float, refinement: int) -> MatrixProductState:
+        """Return the state after the echo, whose second half undoes the steps of the first."""
+        stepper, mode_order = self._stepper, self._hamiltonian.mode_order
+        slices = stepper.slices(0.0, time, refinement)
+        back = [piece._replace(duration=-piece.duration) for piece in reversed(slices)]
+        (string,), _ = jordan_wigner.carried([self.workload.butterfly], mode_order, self._order)
+        butterfly = pauli_gates(string)
+        count = 2 * sum(len(stepper.parts[piece.part]) for piece in slices) + len(butterfly)
+        gates = itertools.chain(stepper.gates(slices), butterfly, stepper.gates(back))
+        self._apply(network := self._start(refinement), gates, count)
+        return network
+
+    def _cells_for(self, size: int, couplings: Sequence[Sequence[int]]) -> Cells:
         """Return the cells of the couplings or, if narrower, those of the model's bonds."""
         model = self.workload.hamiltonian or self.workload.model
         options = [couplings]
@@ -72,12 +136,12 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
                 rows.append(Cells(size, option))
         return min(rows, key=lambda row: row.width) if rows else Cells(size, couplings)
 
-    def _zeros(self, geometry: Cells, refinement: int) -> MatrixProductState:
+    def _zeros(self, cells: Cells, refinement: int) -> MatrixProductState:
         cut = _FIRST_CUT * _FINER_CUT**refinement
         if cut < _LEAST_CUT:
             raise OutOfReach(f"rounding allows no finer {self.name}")
         dimension = _FIRST_DIMENSION * _FINER_DIMENSION**refinement
-        return MatrixProductState(geometry, cut, dimension)
+        return MatrixProductState(cells, cut, dimension)
 
     def _start(self, refinement: int) -> MatrixProductState:
         network, preparation = self._zeros(self._cells, refinement), self.preparation()
@@ -94,20 +158,6 @@ class MatrixProductStates(NetworkSimulator[Cells, MatrixProductState]):
                 done(network.apply(bond, matrix), merged)
                 if bond == len(network.cells.members) // 2:
                     require_memory(self.name, _COPIES * network.bytes)
-
-    def _read(
-        self, network: MatrixProductState, refinement: int, strings: Sequence[pauli.String]
-    ) -> Approximation:
-        return Approximation(network.means(strings), discarded=network.discarded)
-
-    def _read_evolved(
-        self, network: MatrixProductState, refinement: int, strings: Sequence[pauli.String]
-    ) -> Approximation:
-        moved, signs = jordan_wigner.carried(strings, self._hamiltonian.mode_order, self._order)
-        return Approximation(signs * network.means(moved), discarded=network.discarded)
-
-    def _as_evolved(self, string: pauli.String) -> pauli.String:
-        return jordan_wigner.carried([string], self._hamiltonian.mode_order, self._order)[0][0]
 
     @property
     def _hamiltonian(self) -> Hamiltonian:
