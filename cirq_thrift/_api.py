@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import cirq
 
+from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.arguments import checked_times, over_times
 from cirq_thrift._hamiltonians.operators.convert import HamiltonianLike, as_hamiltonian
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
@@ -17,12 +18,13 @@ from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.many_times import parameterized
 from cirq_thrift._planning.plan import Plan
 from cirq_thrift._planning.planner import choose, make_plan
-from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.request import Request, passing_on_options
 
 if TYPE_CHECKING:
     import matplotlib.axes
 
 
+@_checks.known_arguments
 def build_circuit(
     hamiltonian: HamiltonianLike,
     time: float,
@@ -123,6 +125,7 @@ def build_circuit(
     return problem.backend.circuit(choose(problem, goal).schedule)
 
 
+@passing_on_options
 def build_parameterized(
     hamiltonian: HamiltonianLike, times: Iterable[float], **options: Any
 ) -> tuple[cirq.Circuit, cirq.Sweep]:
@@ -157,6 +160,7 @@ def build_parameterized(
     return parameterized(*request.problem_and_goal(), listed)
 
 
+@_checks.known_arguments
 def plan(
     hamiltonian: HamiltonianLike,
     time: float,
@@ -199,6 +203,7 @@ def plan(
     return make_plan(*Request(**locals()).problem_and_goal())
 
 
+@_checks.known_arguments
 def place(
     hamiltonian: HamiltonianLike,
     device: DeviceLike,
@@ -228,6 +233,7 @@ def place(
     return list(request.problem().backend.qubits)
 
 
+@_checks.known_arguments
 def plot_placement(
     hamiltonian: HamiltonianLike,
     device: DeviceLike,

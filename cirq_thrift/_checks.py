@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, ParamSpec, TypeVar
 
 from cirq_thrift import _memory
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 MAX_QUBITS = 100_000
 MAX_STEPS = 10**7
@@ -95,6 +100,29 @@ def not_among(name: str, value: Any, options: Collection[str]) -> ValueError:
     near = difflib.get_close_matches(str(value).lower(), list(options), n=1)
     fix = f"did you mean {near[0]!r}?" if near else "choose one of those"
     return ValueError(f"{name} must be one of {', '.join(options)}, got {show(value)}; {fix}")
+
+
+def known_arguments(
+    function: Callable[Arguments, Result], options: Collection[str] = ()
+) -> Callable[Arguments, Result]:
+    """Return a public function that answers a mistyped argument with the nearest right name.
+
+    `options` are the names that it takes through `**options`.
+    """
+    parameters = inspect.signature(function).parameters.values()
+    known = [*(p.name for p in parameters if p.kind != p.VAR_KEYWORD), *options]
+
+    @functools.wraps(function)
+    def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        if unknown := [name for name in named if name not in known]:
+            (nearest,) = difflib.get_close_matches(unknown[0].lower(), known, n=1, cutoff=0)
+            raise TypeError(
+                f"{function.__name__} takes only the arguments that its help lists, got "
+                f"{unknown[0]}=; the nearest is {nearest}="
+            )
+        return function(*arguments, **named)
+
+    return checked
 
 
 def fits_in_memory(what: str, needed_bytes: float, fix: str) -> None:

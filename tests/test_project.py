@@ -132,3 +132,18 @@ def test_every_entry_point_takes_the_same_arguments(function):
         return [(p.name, p.kind, p.default) for p in inspect.signature(of).parameters.values()]
 
     assert arguments(function) == arguments(Request)
+
+
+@pytest.mark.parametrize("name", [name for name in ct.__all__ if name.islower()])
+def test_a_mistyped_argument_gets_the_nearest_name(name):
+    function = getattr(ct, name)
+    first = next(iter(inspect.signature(function).parameters))
+    with pytest.raises(TypeError, match=f"^{name} takes .* {first}x=; the nearest is {first}=$"):
+        function(**{f"{first}x": 1})
+
+
+@pytest.mark.parametrize("function", [ct.run_experiment, ct.build_parameterized])
+@pytest.mark.parametrize(("wrong", "right"), [("time", "times"), ("maxDepth", "max_depth")])
+def test_so_does_an_option_that_is_passed_on(function, wrong, right):
+    with pytest.raises(TypeError, match=f"the nearest is {right}="):
+        function(ct.ising(2, 1), [1], **{wrong: 1})

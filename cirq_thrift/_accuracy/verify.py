@@ -48,6 +48,7 @@ _PLAINLY_MEANT = 0.5
 """An infidelity below this is no accident of the wrong start."""
 
 
+@_checks.known_arguments
 def verify(
     circuit: cirq.AbstractCircuit,
     hamiltonian: convert.HamiltonianLike,

@@ -27,6 +27,7 @@ _LIMIT = 0.01
 """The largest uncertainty of a value that is not NaN, as a share of the observable's norm."""
 
 
+@_checks.known_arguments
 def exact_values(
     hamiltonian: convert.HamiltonianLike,
     times: Iterable[float],

@@ -28,9 +28,10 @@ from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.techniques import MitigateLike
-from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.request import Request, passing_on_options
 
 
+@passing_on_options
 def run_experiment(
     hamiltonian: convert.HamiltonianLike,
     times: Iterable[float],

@@ -16,6 +16,7 @@ _BYTES_PER_OPERATION = {"json": 8000, "proto": 100, "qasm2": 250, "qasm3": 250}
 """The memory that is allowed for exporting one operation, in each format."""
 
 
+@_checks.known_arguments
 def export(
     circuit: cirq.AbstractCircuit,
     path: _files.PathLike,

@@ -9,12 +9,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import cirq
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import OBSERVABLES, check_metric
+from cirq_thrift._checks import Arguments, Result
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -207,3 +208,12 @@ class Request:
 
     def _method(self) -> Method | None:
         return None if self.method is None else families.parse_method(self.method)
+
+
+OPTIONS = [field.name for field in dataclasses.fields(Request) if field.kw_only]
+"""The names of the arguments that follow the Hamiltonian and the time."""
+
+
+def passing_on_options(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Return `_checks.known_arguments` of a function whose `**options` go to a `Request`."""
+    return _checks.known_arguments(function, OPTIONS)

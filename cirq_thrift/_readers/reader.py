@@ -47,6 +47,7 @@ _BYTES_PER_PIECE = 200
 """A lower bound on the memory that parsing takes for each line, bracket or entry of a text."""
 
 
+@_checks.known_arguments
 def read_hamiltonian(
     path: _files.PathLike, key: str | None = None, *, reverse_qubits: bool = False
 ) -> Hamiltonian:

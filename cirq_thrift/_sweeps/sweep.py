@@ -8,7 +8,6 @@ the missing points. A point that fails gets a row too, and does not stop the oth
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import functools
 import math
 import time as clock
@@ -27,7 +26,7 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._planning.families import MethodLike, parse_method
 from cirq_thrift._planning.planner import make_plan
-from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.request import OPTIONS, Request, passing_on_options
 from cirq_thrift._runtime import progress, warn
 from cirq_thrift._saving.journal import Entry, Format, Journal
 from cirq_thrift._saving.settings import (
@@ -47,6 +46,7 @@ _Points = dict[int, dict[str, Any]]
 """The arguments of `Request` for each point, by the point's number."""
 
 
+@passing_on_options
 def sweep(
     problems: Mapping[Any, tuple[Any, ...]],
     methods: Sequence[MethodLike | None] = (None,),
@@ -174,8 +174,7 @@ def _points(
         )
     methods = [methods] if methods is None or isinstance(methods, str) else list(methods)
     names = ["best" if method is None else parse_method(method).name for method in methods]
-    # The first three fields are the Hamiltonian, the time and the method, which are not options.
-    known = [field.name for field in dataclasses.fields(Request)][3:]
+    known = [name for name in OPTIONS if name != "method"]
     labels, points = [], []
     for label, (hamiltonian, time, *problem_options) in problems.items():
         merged = options | dict(*problem_options)

@@ -29,6 +29,7 @@ class Resources:
     qubits: int
 
 
+@_checks.known_arguments
 def count_resources(circuit: cirq.AbstractCircuit) -> Resources:
     """Count the gates and depth of any circuit, with subcircuits but not measurements.
 

@@ -288,17 +288,6 @@ def star(size, field):
 
 
 @pytest.mark.parametrize(
-    ("h", "options", "is_exact"),
-    [(star(14, cirq.X), {"error": 0.05}, False), (star(17, cirq.Z), {"steps": 1}, True)],
-)
-def test_a_dense_graph_with_nothing_to_tune_gets_its_formula(h, options, is_exact, recwarn):
-    circuit = ct.build_circuit(h, 0.3, optimize=True, **options)
-    assert any("gained nothing" in str(warning.message) for warning in recwarn) != is_exact
-    assert circuit == ct.build_circuit(h, 0.3, **options)
-    assert ct.count_resources(circuit).two_qubit_depth == len(h.qubits) - 1
-
-
-@pytest.mark.parametrize(
     ("h", "options", "message"),
     [
         (molecule(), {}, "one or two qubits"),

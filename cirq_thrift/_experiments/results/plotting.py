@@ -25,6 +25,7 @@ _LONGEST_AS_CURVES = 16
 """Four curves say little about a chain of more sites than this."""
 
 
+@_checks.known_arguments
 def plot_experiment(
     table: pd.DataFrame,
     *,

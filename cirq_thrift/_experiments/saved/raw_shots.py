@@ -23,6 +23,7 @@ _TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared", "member"],
 }
 
 
+@_checks.known_arguments
 def read_shots(path: _files.PathLike) -> pd.DataFrame:
     """Read the raw shots that `run_experiment` saved, whether or not it has finished.
 

@@ -27,6 +27,7 @@ HamiltonianLike = Any
 """What `as_hamiltonian` takes. Qiskit's class cannot be named without importing Qiskit."""
 
 
+@_checks.known_arguments
 def as_hamiltonian(
     operator: HamiltonianLike,
     *,

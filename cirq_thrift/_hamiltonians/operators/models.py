@@ -23,6 +23,7 @@ SOURCE = "a model"
 """The `Hamiltonian.source` of a model, which marks its sites as known rather than guessed."""
 
 
+@_checks.known_arguments
 def ising(
     shape: Shape, coupling: Strengths, field: Strengths = 1.0, periodic: bool = False
 ) -> Hamiltonian:
@@ -45,6 +46,7 @@ def ising(
     return _spin_model(shape, "X", coupling, "field", field, periodic)
 
 
+@_checks.known_arguments
 def heisenberg(
     shape: Shape, coupling: Strengths, fields: Strengths, periodic: bool = False
 ) -> Hamiltonian:
@@ -61,6 +63,7 @@ def heisenberg(
     return _spin_model(shape, "XYZ", coupling, "fields", fields, periodic)
 
 
+@_checks.known_arguments
 def fermi_hubbard(
     sites: Shape,
     tunneling: complex | Sequence[complex] | np.ndarray,

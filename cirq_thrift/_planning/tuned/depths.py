@@ -26,9 +26,6 @@ from cirq_thrift._accuracy.result import (
     in_metric,
     upper_value,
 )
-from cirq_thrift._accuracy.windows.choosing import MAX_NEIGHBOURS
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._log import log
@@ -74,16 +71,6 @@ _FAR_BEHIND = 30
 """Against a matrix product, no start is tried whose distance is this many times a tuned one's."""
 _DECAY = {"spectral": 3.5, "infidelity": 7.0, OBSERVABLES: 3.5}
 """The power of the depth with which a tuned error roughly falls."""
-
-
-def check_neighbours(hamiltonian: Hamiltonian) -> None:
-    """Raise a ValueError if a qubit is coupled to more others than a window can hold."""
-    degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
-    if degree > MAX_NEIGHBOURS:
-        raise ValueError(
-            f"optimize=True needs each qubit to be coupled to at most {MAX_NEIGHBOURS} others, "
-            f"got {degree}; leave optimize out"
-        )
 
 
 class DepthSearch:
@@ -291,7 +278,6 @@ class DepthSearch:
         goal, approach, method, steps = self._goal, self._approach, start.method, start.steps
         if approach.shares_angles and method.long_steps:
             return  # Fitting has already chosen the angles that such a method's layers share.
-        check_neighbours(self._problem.partition.hamiltonian)
         start_layout, time = self._problem.layouts.of(method), self._problem.time
 
         def build(layout: Layout) -> Schedule:

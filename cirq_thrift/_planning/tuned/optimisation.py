@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._accuracy.windows.choosing import MAX_NEIGHBOURS
+from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._log import log
 from cirq_thrift._planning.goal import Goal
@@ -17,15 +18,11 @@ from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.tuned import stretches
-from cirq_thrift._planning.tuned.depths import DepthSearch, check_neighbours
+from cirq_thrift._planning.tuned.depths import DepthSearch
 from cirq_thrift._planning.tuned.tuning_starts import Start
 from cirq_thrift._runtime import warn
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned
-
-_PLANNED_FIRST = 22
-"""Up to this many qubits, a graph too dense for windows is refused only once there is something to
-tune. Programs may rely on getting a formula that is exact, or as shallow as any."""
 
 
 def check_tunable(problem: Problem, goal: Goal) -> None:
@@ -42,8 +39,12 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
             f"optimize=True needs a product formula to start from, got "
             f"method={goal.method.name!r}; leave optimize out"
         )
-    if hamiltonian.num_qubits > _PLANNED_FIRST:
-        check_neighbours(hamiltonian)
+    degree = max(map(len, graphs.adjacency(hamiltonian.bonds).values()), default=0)
+    if degree > MAX_NEIGHBOURS:
+        raise ValueError(
+            f"optimize=True needs each qubit to be coupled to at most {MAX_NEIGHBOURS} others, "
+            f"got {degree}; leave optimize out"
+        )
 
 
 Formulas = Callable[[Problem, Goal], tuple[Search, list[Trial]]]

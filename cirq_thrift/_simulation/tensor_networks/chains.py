@@ -104,8 +104,9 @@ class MatrixProductStates(ApproximateSimulator):
 
     def _at(self, time: float, refinement: int) -> MatrixProductState:
         stepper = self._stepper
-        # The state is taken out, since it is lost if the gates are given up.
-        since, network = self._latest.pop(refinement, None) or (0.0, self._start(refinement))
+        if refinement not in self._latest:
+            self._latest[refinement] = 0.0, self._start(refinement)
+        since, network = self._latest.pop(refinement)  # If the gates are given up, it is lost.
         slices = stepper.slices(since, time, refinement)
         count = sum(len(stepper.parts[piece.part]) for piece in slices)
         self._apply(network, stepper.gates(slices), count)
