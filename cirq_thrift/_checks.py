@@ -117,8 +117,8 @@ def known_arguments(
         if unknown := [name for name in named if name not in known]:
             (nearest,) = difflib.get_close_matches(unknown[0].lower(), known, n=1, cutoff=0)
             raise TypeError(
-                f"{function.__name__} takes only the arguments that its help lists, got "
-                f"{unknown[0]}=; the nearest is {nearest}="
+                f"the arguments of {function.__name__} must be among those that its help lists, "
+                f"got {unknown[0]}=; the nearest is {nearest}="
             )
         return function(*arguments, **named)
 

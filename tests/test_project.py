@@ -138,7 +138,7 @@ def test_every_entry_point_takes_the_same_arguments(function):
 def test_a_mistyped_argument_gets_the_nearest_name(name):
     function = getattr(ct, name)
     first = next(iter(inspect.signature(function).parameters))
-    with pytest.raises(TypeError, match=f"^{name} takes .* {first}x=; the nearest is {first}=$"):
+    with pytest.raises(TypeError, match=f"of {name} .* {first}x=; the nearest is {first}=$"):
         function(**{f"{first}x": 1})
 
 
