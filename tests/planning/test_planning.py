@@ -108,7 +108,7 @@ def test_targets_out_of_reach():
     ):
         with pytest.raises(ValueError, match="must"):
             ct.plan(HEISENBERG, 4, **options)
-    with pytest.raises(TypeError, match=r"plan.*'eror'"):
+    with pytest.raises(TypeError, match=r"plan.*eror=; the nearest is error="):
         ct.plan(HEISENBERG, 4, eror=0.1)
 
 
