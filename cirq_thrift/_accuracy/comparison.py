@@ -26,7 +26,7 @@ from cirq_thrift._simulation.interface import Approximation, SimulatedState, Sim
 _AIM = 5e-4
 """Refining stops at this share of the observables' norm, however small the errors are."""
 _USUAL_TARGET = 0.01
-"""The share of that norm for which `_AIM` suits a target. A smaller one shrinks it to match."""
+"""For a target below this share of that norm, `_AIM` shrinks in proportion."""
 _LIMIT_SHARE = 0.5
 """If time runs out first, errors must be known to this share of the largest, or of the target."""
 _WITHOUT_TARGET = 4e-3

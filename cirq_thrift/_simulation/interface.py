@@ -74,7 +74,7 @@ class Workload:
         butterfly: A Pauli string W. If there is one, every evolution or schedule U stands for its
             echo U^dagger W U.
         echoes_given: Whether schedules are whole echoes already. Only state vectors take those.
-        strings: Those whose means will be read, as far as that is known. It serves the cost.
+        strings: The Pauli strings whose means will be read, if known. They count in the cost.
     """
 
     hamiltonian: Hamiltonian | None
@@ -90,7 +90,7 @@ class Workload:
     @property
     def butterfly_flips(self) -> bool:
         """Whether W changes any bit, and so may change the numbers of particles."""
-        return any(letter != "Z" for _, letter in self.butterfly)
+        return bool(pauli.flips(self.butterfly))
 
     @property
     def size(self) -> int:

@@ -47,10 +47,11 @@ def unrouted(size: int, gates: Sequence[Gate]) -> list[Gate]:
     return weaker[::-1]
 
 
-def conserves(matrix: np.ndarray) -> bool:
-    """Return whether a gate on one or two qubits keeps the number of ones."""
-    allowed = KEEPS_NUMBER[: len(matrix), : len(matrix)]
-    return len(matrix) <= len(KEEPS_NUMBER) and np.abs(matrix[~allowed]).max() <= ROUNDING
+def conserves(matrices: np.ndarray, rounding: float = ROUNDING) -> bool:
+    """Return whether a gate on one or two qubits, or a stack of them, keeps the number of ones."""
+    if (width := matrices.shape[-1]) > len(KEEPS_NUMBER):
+        return False
+    return bool(np.abs(matrices[..., ~KEEPS_NUMBER[:width, :width]]).max(initial=0) <= rounding)
 
 
 def moves_a_particle(matrix: np.ndarray) -> bool:

@@ -145,7 +145,7 @@ class OfStates(_Estimates):
 
 
 class OfObservables(_Estimates):
-    """Estimates the errors of the observables, whose strings are read as `strings` describes."""
+    """Estimates the errors of the observables, from the readings that `ClassifiedStrings` lists."""
 
     def __init__(self, pieces: Pieces) -> None:
         super().__init__(pieces)

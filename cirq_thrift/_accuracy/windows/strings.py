@@ -135,7 +135,7 @@ class ClassifiedStrings:
         """Return whether a string is a product on two distant sites. An echo has none."""
         sites = self._sites_of(string)
         # Of fermions only Z Z is a product. X X is a hop, even with no mode between its two.
-        is_hop = self._partition.bare_hops and any(letter != "Z" for _, letter in string)
+        is_hop = self._partition.bare_hops and pauli.flips(string)
         is_pair = len(string) == len(sites) == 2 and not is_hop and not self._butterfly
         return is_pair and sites[1] not in self._near(sites[0])
 

@@ -44,6 +44,11 @@ def support(string: String) -> tuple[int, ...]:
     return tuple([qubit for qubit, _ in string])
 
 
+def flips(string: String) -> tuple[int, ...]:
+    """Return the qubits that a string flips, which are those with X or Y."""
+    return tuple(qubit for qubit, letter in string if letter != "Z")
+
+
 def word(string: String, qubits: Iterable[int]) -> str:
     """Return the string's letters on `qubits`, with "I" where it does not act."""
     letters = dict(string)

@@ -1,7 +1,7 @@
 """State vectors: making them, running schedules on them, and their means of Pauli strings.
 
-A vector holds all basis states, or else those of a `Basis`. With all of them, the strings of
-one basis are read together, by a Walsh-Hadamard transform of the probabilities.
+A vector holds all basis states, or else those of a `Basis`. With all of them, the strings that one
+measurement gives are read together, by a Walsh-Hadamard transform of the probabilities.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from cirq_thrift._simulation.vectors.gates import (
     merge_gates,
     widen,
 )
-from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace, entries_of, flips_of
+from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace, entries_of
 
 _AT_ONCE = 5
 """The qubits that one matrix product transforms."""
@@ -69,7 +69,10 @@ def times_string(
     """Return a Pauli string times the vector, without what it sends out of the basis."""
     if basis is None:
         return apply_gates(pauli_gates(string), vector[:, None].astype(complex))[:, 0]
-    (rows, images), product = basis.flipped(flips_of(string)), np.zeros(len(basis), dtype=complex)
+    (rows, images), product = (
+        basis.flipped(pauli.flips(string)),
+        np.zeros(len(basis), dtype=complex),
+    )
     product[rows] = entries_of(string, basis, rows) * vector[images]
     return product
 
@@ -79,7 +82,7 @@ def means(
 ) -> np.ndarray:
     """Return the mean of each Pauli string in the state `vector`."""
     if basis is not None:
-        return np.array([_in_basis(vector, string, basis) for string in strings])
+        return np.array([_mean_in(vector, string, basis) for string in strings])
     size = len(vector).bit_length() - 1
     by_string: dict[pauli.String, float] = {}
     for letters, group in common_bases(strings):
@@ -93,6 +96,6 @@ def means(
     return np.array([by_string[string] for string in strings])
 
 
-def _in_basis(vector: np.ndarray, string: pauli.String, basis: Basis) -> float:
+def _mean_in(vector: np.ndarray, string: pauli.String, basis: Basis) -> float:
     checkpoint()
     return float(np.vdot(vector, times_string(vector, string, basis)).real)

@@ -30,7 +30,7 @@ from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Gate, Layer
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
-from cirq_thrift._simulation.unrouting import KEEPS_NUMBER
+from cirq_thrift._simulation.unrouting import conserves
 from cirq_thrift._simulation.vectors.subspaces import Rows
 
 _MOST_LISTED_AMPLITUDES = 2**10
@@ -47,7 +47,7 @@ def dimension(size: int, most: int) -> int:
 def conserving_end(gates: Sequence[Gate]) -> int:
     """Return the position from which on all gates conserve particles."""
     for position in range(len(gates), 0, -1):
-        if not _conserves(gates[position - 1][1]):
+        if not conserves(gates[position - 1][1], _ROUNDING):
             return position
     return 0
 
@@ -199,7 +199,7 @@ class FewParticles:
             pairs.append(qubits)
             matrices.append(matrix)
         on, stack = np.array(pairs, int).reshape(-1, 2), np.reshape(matrices, (-1, 4, 4))
-        if not _conserves(stack):
+        if not conserves(stack, _ROUNDING):
             raise OutOfReach("a gate does not conserve particles")
         if self._background:
             stack = stack[:, ::-1, ::-1]
@@ -207,12 +207,6 @@ class FewParticles:
         if self._background and on_modes:  # A hole passes the fermions of all modes in between.
             stack[:, [1, 2], [2, 1]] *= (-1) ** (np.ptp(on, axis=1, keepdims=True) - 1)
         return on, np.ascontiguousarray(stack)
-
-
-def _conserves(matrices: np.ndarray) -> bool:
-    """Return whether a gate on one or two qubits, or a stack of them, conserves particles."""
-    width = matrices.shape[-1]
-    return bool(np.abs(matrices[..., ~KEEPS_NUMBER[:width, :width]]).max(initial=0) <= _ROUNDING)
 
 
 @compiled

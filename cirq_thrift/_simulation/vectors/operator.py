@@ -102,7 +102,7 @@ def flip_weights(
     """
     groups: dict[tuple[int, ...], list[pauli.String]] = defaultdict(list)
     for string in filter(None, terms):
-        groups[tuple(qubit for qubit, letter in string if letter != "Z")].append(string)
+        groups[pauli.flips(string)].append(string)
     entries = sum(2 ** len({q for s in strings for q, _ in s}) for strings in groups.values())
     _checks.fits_in_memory("the Hamiltonian's weights", 24 * entries, "use fewer qubits")
 

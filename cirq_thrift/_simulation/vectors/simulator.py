@@ -37,7 +37,7 @@ _MOST_PARTICLES, _MOST_FEW_PARTICLE_STATES = 5, 2**19
 """What counts as few: five particles on 36 qubits, four on 59, three on 146, or two on 1023."""
 _SECONDS_PER_ROW, _SECONDS_PER_ENTRY = 2e-8, 2e-7
 """The time of one Pauli string for each few-particle state, and of a hundred products with each
-entry of H. Measured for three particles on 146 qubits, and five on 28."""
+entry of H. The first was measured for three particles on 146 qubits; the second is a guess."""
 _SECONDS_TO_READ_GATES = 0.03
 """A guess at the time to put a schedule into tables. It leaves small systems to `StateVectors`."""
 
@@ -61,7 +61,7 @@ class _FewParticleVector(_Vector):
     subspace: FewParticles
 
     def means(self, strings: Sequence[pauli.String]) -> np.ndarray:
-        of_z = np.array([not subspaces.flips_of(string) for string in strings], dtype=bool)
+        of_z = np.array([not pauli.flips(string) for string in strings], dtype=bool)
         means = np.empty(len(strings))
         means[of_z] = self.subspace.means_of_z(self.amplitudes, itertools.compress(strings, of_z))
         means[~of_z] = super().means(list(itertools.compress(strings, ~of_z)))
@@ -197,8 +197,8 @@ class FewParticleVectors(StateVectors):
             workload.hamiltonian.terms,
         )
         share = self._most / workload.size  # Of the states, those with a particle on some qubit.
-        entries = states * (1 + 2 * share * len(set(map(subspaces.flips_of, terms))))
-        passes = len(terms) + sum(1 if subspaces.flips_of(s) else share for s in workload.strings)
+        entries = states * (1 + 2 * share * len(set(map(pauli.flips, terms))))
+        passes = len(terms) + sum(1 if pauli.flips(s) else share for s in workload.strings)
         seconds = _SECONDS_PER_ROW * passes * states + _SECONDS_PER_ENTRY * entries
         self.cost = Cost(
             self.cost.seconds + _SECONDS_TO_READ_GATES + seconds,
@@ -229,7 +229,7 @@ class FewParticleVectors(StateVectors):
     def _checked_capacity(self, particles: int) -> int:
         """Return the most particles that a vector must hold, if the initial state has so many."""
         size = self.workload.size
-        most = max(1, particles + len(subspaces.flips_of(self.workload.butterfly)))
+        most = max(1, particles + len(pauli.flips(self.workload.butterfly)))
         is_few = most <= _MOST_PARTICLES and 2 * most < size
         if not is_few or few_particles.dimension(size, most) > _MOST_FEW_PARTICLE_STATES:
             raise OutOfReach("the state has more than a few particles")

@@ -11,7 +11,7 @@ import scipy.sparse
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import checkpoint
-from cirq_thrift._simulation.vectors.subspaces import Basis, entries_of, flips_of
+from cirq_thrift._simulation.vectors.subspaces import Basis, entries_of
 
 BYTES_PER_ENTRY = 80
 """The memory for one entry of the matrix, with its indices and its copies while it is built."""
@@ -26,7 +26,7 @@ class SparseOperator:
     def __init__(self, basis: Basis, terms: Mapping[pauli.String, float]) -> None:
         groups: dict[tuple[int, ...], list[pauli.String]] = defaultdict(list)
         for string in filter(None, terms):
-            groups[flips_of(string)].append(string)
+            groups[pauli.flips(string)].append(string)
         self.size, self.passes = basis.size, max(1, len(groups))
         numbers, count = np.arange(len(basis)), 0
         entries = [(np.zeros(0), numbers[:0], numbers[:0])]

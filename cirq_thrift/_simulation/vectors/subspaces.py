@@ -54,11 +54,6 @@ class Basis(Protocol):
         """Return for each of the rows whether an odd number of these qubits are one."""
 
 
-def flips_of(string: pauli.String) -> tuple[int, ...]:
-    """Return the qubits that a string flips."""
-    return tuple(qubit for qubit, letter in string if letter != "Z")
-
-
 def entries_of(string: pauli.String, basis: Basis, rows: Rows) -> np.ndarray:
     """Return the one entry that a string's matrix has in each of these rows."""
     count = sum(letter == "Y" for _, letter in string)
