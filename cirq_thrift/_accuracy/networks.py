@@ -3,9 +3,8 @@
 For one initial state, the schedule is run on it and compared with the evolved state. For the
 operator, the schedule U is undone on the evolution V, which leaves E = U^dagger V near the
 identity. The infidelity is then the weight of E that is not the identity or, as a mean over basis
-states, its weight off the diagonal. The spectral error is the largest
-eigenphase of E, which the density matrix renormalisation group (DMRG) of quimb finds as an extreme
-eigenvalue of i (E - E^dagger) / 2.
+states, its weight off the diagonal. The spectral error is the largest eigenphase of E. Its sine is
+an extreme eigenvalue of i (E - E^dagger) / 2, which `dmrg` finds.
 
 The networks are refined until what they leave open is a small share of the error. That is reported
 as its uncertainty.
@@ -15,18 +14,16 @@ The *cost* of a schedule is its -log(fidelity), which adds up along a chain.
 
 from __future__ import annotations
 
-import functools
 import math
-import warnings
 
 import numpy as np
 
 from cirq_thrift._accuracy.questions import Finding, Question
 from cirq_thrift._accuracy.result import Accuracy, intensive
-from cirq_thrift._runtime import interruptible
 from cirq_thrift._schedule.echo import echo
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._simulation.tensor_networks import dmrg
 from cirq_thrift._simulation.tensor_networks.chain_evolution import (
     LARGEST_DIMENSION,
     LEAST_CUT,
@@ -38,10 +35,8 @@ PRECISION = 0.01
 """The infidelity of each network, as a share of the circuit's."""
 _LARGEST_COST = 0.1
 """In choosing the truncation, a larger cost counts as this one."""
-_DMRG_DIMENSIONS = (4, 8)
+_DMRG_DIMENSIONS = (4, 4, 4, 8)
 """The bond dimensions of the successive sweeps that look for the worst state."""
-_DMRG_SWEEPS = 3
-"""The sweeps of each search."""
 
 
 def truncation_for(cost: float, gates: int, most: int = LARGEST_DIMENSION) -> Truncation:
@@ -110,27 +105,16 @@ class NetworkEngine:
 
 def _spectral_error(overlap: ChainNetwork, cost: float) -> float:
     """Return the norm of E - 1 with the global phase aligned, given -log |Tr E / 2^n|^2."""
-    import quimb.tensor
-
     # The eigenphases of n independent cells reach sqrt(n) times their root mean square. Beyond a
     # radian their sines no longer tell them apart.
     if (reach := math.sqrt(cost * len(overlap.tensors))) > 1 or not cost:
         return intensive(2 * reach, "spectral")
     phase = np.exp(-1j * np.angle(ChainNetwork.identity(overlap.cells).overlap(overlap)))
-    arrays = [t.transpose(0, 3, 1, 2) * math.sqrt(t.shape[1]) for t in overlap.tensors]
-    arrays[0], arrays[-1] = 0.5j * phase / reach * arrays[0][0], arrays[-1][:, 0]
-    adjoint = [array.conj().swapaxes(-1, -2) for array in arrays]
-    sines = quimb.tensor.MatrixProductOperator(arrays) + quimb.tensor.MatrixProductOperator(adjoint)
-    rng, extremes = np.random.default_rng(0), []
-    for end in ("SA", "LA"):
-        start = [rng.normal(size=(t.shape[1], 2)).view(complex)[:, 0] for t in overlap.tensors]
-        search = quimb.tensor.DMRG2(
-            sines, end, list(_DMRG_DIMENSIONS), p0=quimb.tensor.MPS_product_state(start)
-        )
-        search.opts["local_eig_ham_dense"] = True  # Its iterative solver starts at random.
-        search.opts["local_eig_backend"] = "numpy"
-        with warnings.catch_warnings(action="ignore"):
-            interruptible(functools.partial(search.solve, tol=0, max_sweeps=_DMRG_SWEEPS))
-        extremes.append(abs(search.energy) * reach)
-    angle = math.asin(min(1.0, max(extremes)))
+    first, *rest = (tensor * math.sqrt(tensor.shape[1]) for tensor in overlap.tensors)
+    rng = np.random.default_rng(0)
+    sines = [
+        dmrg.largest_eigenvalue([sign * 1j * phase * first, *rest], _DMRG_DIMENSIONS, rng)
+        for sign in (1, -1)
+    ]
+    angle = math.asin(min(1.0, max(map(abs, sines))))
     return intensive(angle if angle < 1 else math.pi, "spectral")
