@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes stdout again at exit, which would fail in the same way.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _OUTPUT_CLOSED
-    except (ValueError, TypeError, OSError, ArithmeticError, MemoryError) as error:
+    except (ValueError, OSError, ArithmeticError, MemoryError) as error:
         _say("error", error)
         _say_notes(error)
         return _BAD_INPUT

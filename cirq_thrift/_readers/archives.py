@@ -19,8 +19,6 @@ _WORKBOOK = {"xl/workbook.xml", "content.xml"}
 """Members that mark a zip file as an Excel or OpenDocument spreadsheet."""
 _PAPERWORK = ("readme", "license", "licence", "citation", "thumbs")
 """The beginnings of the names of members that are never taken for the operator."""
-_CHUNK = 2**20
-"""The number of bytes that are unpacked between two checks of the size."""
 
 
 class Member(NamedTuple):
@@ -91,9 +89,7 @@ def _is_clutter(path: PurePosixPath) -> bool:
 
 
 def _within_limit(packed: IO[bytes] | gzip.GzipFile, source: str) -> io.BytesIO:
-    """Return the unpacked bytes, or raise an error as soon as they exceed the size limit."""
-    unpacked = io.BytesIO()
-    while chunk := packed.read(_CHUNK):
-        _files.check_size(f"{source}, unpacked,", unpacked.tell() + len(chunk))
-        unpacked.write(chunk)
-    return unpacked
+    """Return the unpacked bytes. No more are unpacked than it takes to exceed the size limit."""
+    data = packed.read(_files.MAX_FILE_BYTES + 1)
+    _files.check_size(f"{source}, unpacked,", len(data))
+    return io.BytesIO(data)

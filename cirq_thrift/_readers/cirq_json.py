@@ -1,13 +1,14 @@
 """Read a `cirq.PauliSum` or `cirq.PauliString` from Cirq's JSON.
 
-`cirq.read_json` would build any object that a file names, and SymPy's evaluate strings as code.
-So the file is read as plain data, and only qubits are ever constructed.
+Left to itself, `cirq.read_json` builds any object that a file names, and SymPy's evaluate strings
+as code. So it is given only the types in `_READERS`.
 """
 
 from __future__ import annotations
 
 import json
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cirq
 
@@ -16,94 +17,75 @@ from cirq_thrift._hamiltonians.operators.sources import Source, placed_source
 from cirq_thrift._readers import lines
 
 KINDS = ("PauliSum", "PauliString", "SingleQubitPauliStringGateOperation")
-_LETTERS = {f"_Pauli{letter}": letter for letter in "XYZ"}
-_QUBITS: dict[str, tuple[Any, dict[str, type]]] = {
-    "LineQubit": (cirq.LineQubit, {"x": int}),
-    "GridQubit": (cirq.GridQubit, {"row": int, "col": int}),
-    "NamedQubit": (cirq.NamedQubit, {"name": str}),
-}
-"""The classes of qubit that are read, each with the names and types of its arguments."""
 
 
-class _Unexpected(Exception):
-    """JSON of the wrong structure. Its arguments are what was wanted, and what stood there."""
+class _Operator(NamedTuple):
+    """The name of Cirq's type, and the letter on each qubit and the coefficient of each term."""
+
+    kind: str
+    terms: list[tuple[dict[cirq.Qid, str], complex]]
 
 
 def parse(text: str, source: str) -> Source | None:
     """Return the operator, or None if the text is JSON of anything else."""
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        if not any(f'"{kind}"' in text for kind in KINDS):
-            return None
-        fix = "restore the file, or write it again with cirq.to_json"
-        raise lines.broken_json(source, error, fix) from None
-    if _kind(data) not in KINDS:
+    if not any(f'"{kind}"' in text for kind in KINDS):
         return None
     try:
-        terms = [(_letters(factors), _number(value)) for factors, value in _items(data)]
-    except _Unexpected as error:
-        wanted, actual = error.args
+        operator = cirq.read_json(json_text=text, resolvers=[_READERS.get])
+    except (json.JSONDecodeError, RecursionError) as error:
+        fix = "restore the file, or write it again with cirq.to_json"
+        raise lines.broken_json(source, error, fix) from None
+    except (LookupError, TypeError, ValueError) as error:
         raise ValueError(
-            f"{source}: a {_kind(data)} must hold {wanted}, got {_checks.show(actual)}; substitute "
-            "any symbols, and write it again with cirq.to_json"
+            f"{source}: Cirq JSON must hold Pauli gates on line, grid or named qubits, with finite "
+            f"coefficients, but gave {_checks.show(str(error))}; substitute any symbols, and write "
+            "the PauliSum again with cirq.to_json"
         ) from None
+    if not isinstance(operator, _Operator):
+        return None
     with lines.naming(source):
-        return placed_source(f"Cirq JSON of a {_kind(data)}", terms)
+        return placed_source(f"Cirq JSON of a {operator.kind}", operator.terms)
 
 
-def _kind(data: Any) -> str | None:
-    """Return the "cirq_type" of a JSON object, or None if it has none."""
-    kind = data.get("cirq_type") if isinstance(data, dict) else None
-    return kind if isinstance(kind, str) else None
+def _term(factors: Any, coefficient: Any) -> tuple[dict[cirq.Qid, str], complex]:
+    """Return the term with these pairs of a qubit and a letter, and this coefficient."""
+    letters = dict(factors)
+    is_valid = all(isinstance(q, cirq.Qid) and p in ("X", "Y", "Z") for q, p in letters.items())
+    if not is_valid or len(letters) < len(factors):
+        raise ValueError(f"the term {factors}")
+    return letters, _number(coefficient)
 
 
-def _items(data: dict[str, Any]) -> list[Any]:
-    """Return the (factors, coefficient) of each term, both still as JSON data."""
-    if _kind(data) == "PauliSum":
-        return _pairs(data.get("items"), "a list of terms with coefficients")
-    if _kind(data) == "PauliString":
-        return [(data.get("qubit_pauli_map"), data.get("coefficient"))]
-    return [([[data.get("qubit"), data.get("pauli")]], 1)]
+def _pauli(letter: str) -> Callable[..., str]:
+    """Return the reader of a Pauli gate, which gives its letter, and any exponent other than 1."""
+    return lambda exponent=1, **_: letter if _number(exponent) == 1 else f"{letter}**{exponent}"
 
 
-def _pairs(data: Any, wanted: str) -> list[Any]:
-    """Return `data`, checked to be a list of pairs. `wanted` describes it in the error."""
-    if not isinstance(data, list) or not all(isinstance(p, list) and len(p) == 2 for p in data):
-        raise _Unexpected(wanted, data)
-    return data
+def _number(value: Any) -> complex:
+    if (number := lines.json_number(value)) is None:
+        raise ValueError(f"the number {value!r}")
+    return number
 
 
-def _letters(factors: Any) -> dict[cirq.Qid, str]:
-    """Return the letter on each qubit, from a JSON list of (qubit, Pauli gate) pairs."""
-    letters: dict[cirq.Qid, str] = {}
-    for place, gate in _pairs(factors, "a list of qubits with Pauli gates"):
-        qubit, letter = _qubit(place), _LETTERS.get(_kind(gate) or "")
-        if letter is None or qubit in letters or lines.json_number(gate.get("exponent", 1)) != 1:
-            raise _Unexpected("one Pauli gate on each qubit of a term", gate)
-        letters[qubit] = letter
-    return letters
+def _coordinate(value: Any) -> int:
+    """Return a qubit's coordinate, which may be written 3, 3.0 or "3"."""
+    if (number := _number(value)) != int(number.real):
+        raise ValueError(f"the coordinate {value!r}")
+    return int(number.real)
 
 
-def _qubit(data: Any) -> cirq.Qid:
-    kind, fields = _QUBITS.get(_kind(data) or "", (None, {}))
-    values = [_argument(data.get(name), wanted) for name, wanted in fields.items()]
-    if kind is None or None in values:
-        raise _Unexpected("line, grid or named qubits", data)
-    return kind(*values)
-
-
-def _argument(value: Any, wanted: type) -> Any:
-    """Return a qubit's name or coordinate, which may be written 3, 3.0 or "3"; or else None."""
-    if type(value) is wanted:
-        return value
-    number = lines.json_number(value) if wanted is int else None
-    return int(number.real) if number is not None and number == int(number.real) else None
-
-
-def _number(data: Any) -> complex:
-    parts = [data.get("real"), data.get("imag")] if _kind(data) == "complex" else [data, 0]
-    real, imaginary = map(lines.json_number, parts)
-    if real is None or imaginary is None:
-        raise _Unexpected("finite numbers as coefficients", data)
-    return real + 1j * imaginary
+_READERS: dict[str, Any] = {
+    "PauliSum": lambda items, **_: _Operator("PauliSum", [_term(*item) for item in items]),
+    "PauliString": lambda qubit_pauli_map, coefficient, **_: _Operator(
+        "PauliString", [_term(qubit_pauli_map, coefficient)]
+    ),
+    "SingleQubitPauliStringGateOperation": lambda pauli, qubit, **_: _Operator(
+        "PauliString", [_term([(qubit, pauli)], 1)]
+    ),
+    **{f"_Pauli{letter}": _pauli(letter) for letter in "XYZ"},
+    "LineQubit": lambda x, **_: cirq.LineQubit(_coordinate(x)),
+    "GridQubit": lambda row, col, **_: cirq.GridQubit(_coordinate(row), _coordinate(col)),
+    "NamedQubit": lambda name, **_: cirq.NamedQubit(str(name)),
+    "complex": lambda real, imag, **_: _number(real) + 1j * _number(imag),
+}
+"""For each type that is read, the function that takes its fields."""

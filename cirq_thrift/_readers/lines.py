@@ -31,7 +31,8 @@ _MAX_DIGITS = 18
 """A longer index is refused unread, since `int` raises its own error for thousands of digits."""
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
-    | dict.fromkeys("\f\v\u00a0\u2009\u202f\ufeff\u200b", " ")
+    | dict.fromkeys("\f\v\x1a\u00a0\u2009\u202f\ufeff\u200b", " ")
+    | {0xDC96: "-", 0xDCA0: " "}  # The dash and the hard space of Windows-1252, as decoded.
     | {chr(ord("\u2080") + digit): str(digit) for digit in range(10)}  # Subscripts.
 )
 _SIGNED = rf"[+-]? *+{NUMBER}"

@@ -114,10 +114,8 @@ def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse
 
 def _parse(data: bytes, source: str, reverse: bool) -> Source:
     """Return the operator in the bytes of a text, whichever form it has."""
-    try:
-        text = lines.unfenced(_files.decode(data, source, legacy=True))
-    except ValueError as error:
-        raise ValueError(f"{error}; {_KINDS}") from None
+    with lines.naming(source):
+        text = lines.unfenced(_files.decode(data))
     pieces = max(map(text.count, "\n[({,+"))
     _checks.fits_in_memory(f"the terms of {source}", _BYTES_PER_PIECE * pieces, "use fewer")
     if words_json.is_words_json(text):
