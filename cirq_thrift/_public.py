@@ -3,10 +3,9 @@
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
+from cirq_thrift._experiment_api import read_shots, run_experiment
 from cirq_thrift._experiments.exact_values import exact_values
 from cirq_thrift._experiments.results.plotting import plot_experiment
-from cirq_thrift._experiments.run import run_experiment
-from cirq_thrift._experiments.saved.raw_shots import read_shots
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.operators.models import fermi_hubbard, heisenberg, ising

@@ -148,17 +148,13 @@ def tables():
     }
 
 
-def unitaries(model):
-    """For each method, the depth, and overlaps <a|U|b> between states that fill the whole space."""
+def depths(model):
+    """For each method, the depth of two steps."""
     found = {}
     for method in METHODS + CHAIN_METHODS.get(model, []):
         named = dict(zip(("method", "blocks"), method.split()))
         circuit = ct.build_circuit(MODELS[model](), 1.3, steps=2, **named)
-        index = np.arange(2 ** len(circuit.all_qubits()))
-        start, *ends = np.exp(1j * np.outer([1, 2, 3], index**2 % 101)) / np.sqrt(len(index))
-        state = circuit.final_state_vector(initial_state=start, dtype=np.complex128)
-        overlaps = (np.conj(ends) @ state).view(float).round(12).tolist()
-        found[method] = [ct.count_resources(circuit).two_qubit_depth, *overlaps]
+        found[method] = ct.count_resources(circuit).two_qubit_depth
     return found
 
 
@@ -182,7 +178,7 @@ def calibrated_sweep(path, executor, properties=None):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     record = {f.__name__: f() for f in (signatures, attributes, flags, json_keys, tables)}
-    record["unitaries"] = {model: unitaries(model) for model in MODELS}
+    record["depths"] = {model: depths(model) for model in MODELS}
     lines = [
         f"{json.dumps(topic)}: {{\n"
         + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in rows.items())

@@ -93,6 +93,15 @@ def finish(name, path):
     return run(name, path, sampler=VERSION_3[name].get("sampler", Simulated()))
 
 
+def assert_is_the_stored_table(table, stored):
+    """The rows and circuits are those of the release. Values may move within its error bars."""
+    for column in {"time", "observable", "site", "method", "steps", "depth"} & set(stored):
+        assert table[column].tolist() == stored[column].tolist()
+    assert (abs(table.value - stored.value.map(complex)) <= stored.stderr + 1e-9).all()
+    np.testing.assert_allclose(table.stderr, stored.stderr, rtol=0.25, atol=1e-6)
+    np.testing.assert_allclose(table.kept, stored.kept, atol=0.01)
+
+
 def record(folder):
     for name in VERSION_3:
         finish(name, path := folder / f"{name}.jsonl").to_csv(path.with_suffix(".csv"), index=False)

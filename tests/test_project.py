@@ -35,8 +35,8 @@ LAYERS = [
     "simulation",
     "accuracy",
 ]
-LAYERS += ["compression", "tuning", "planning", "saving", "mitigation", "experiments", "sweeps"]
-LAYERS += ["api", "public", "cli"]
+LAYERS += ["compression", "tuning", "planning", "saving", "mitigation", "experiments"]
+LAYERS += ["migrations", "sweeps", "api", "experiment_api", "public", "cli"]
 
 
 def page_name(page):

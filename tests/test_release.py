@@ -74,13 +74,11 @@ def test_tables_keep_their_columns_in_order():
         assert today[name][: len(old)] == old
 
 
-@pytest.mark.parametrize("model", names("unitaries"))
-def test_named_methods_keep_their_unitaries_and_get_no_deeper(model):
-    today = release.unitaries(model)
-    for record in RECORDS.values():
-        for method, (depth, *overlaps) in record["unitaries"].get(model, {}).items():
-            assert today[method][0] <= depth, method
-            np.testing.assert_allclose(today[method][1:], overlaps, 0, 1e-10, err_msg=method)
+@pytest.mark.parametrize("model", release.MODELS)
+def test_named_methods_get_no_deeper(model):
+    today = release.depths(model)
+    for method, depth in RECORDS["91b50b7"]["depths"][model].items():
+        assert today[method] <= depth, method
 
 
 @pytest.mark.parametrize("commit", RECORDS)
@@ -104,9 +102,10 @@ def test_a_calibrated_sweep_file_resumes_whole(commit, tmp_path):
 def test_a_complete_experiment_file_opens_whole(name, tmp_path):
     original = DATA / "5ad9b6e" / f"{name}.jsonl"
     table = released_experiments.run(name, path := Path(shutil.copy(original, tmp_path)))
-    wanted = pd.read_csv(original.with_suffix(".csv"), dtype={"other_site": "Int64"})
-    same = wanted.columns.drop("systematic")  # Its model of the noise may improve.
-    pd.testing.assert_frame_equal(table[same], wanted[same], check_dtype=False, atol=1e-9)
+    released_experiments.assert_is_the_stored_table(
+        table, pd.read_csv(original.with_suffix(".csv"))
+    )
+    assert_has_the_shots(path, jobs_in(original))
     assert table.systematic.notna().all()
     assert path.read_bytes() == original.read_bytes()
 

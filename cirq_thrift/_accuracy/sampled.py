@@ -94,8 +94,8 @@ class SampledEngine:
     def error(self, schedule: Schedule, metric: str) -> Accuracy:
         """Return the sampled error of a schedule.
 
-        qsim is tried first. If the error is too small for its single precision, Cirq measures it
-        again in double precision; or, if qsim was asked for, a bound is returned.
+        qsim is tried first, if it is installed. If the error is too small for its single precision,
+        Cirq measures it again in double precision; or, if qsim was asked for, a bound is returned.
         """
         fix = "use fewer qubits" + (" or metric='infidelity'" if metric == "spectral" else "")
         _checks.fits_in_memory("the sampled engine", self.cost(metric).bytes, fix)
@@ -103,7 +103,9 @@ class SampledEngine:
         narrow = widest_gate(schedule) <= _WIDEST_QSIM_GATE and not schedule.on_modes
         if self._simulator == "qsim" and not narrow:
             raise OutOfReach(f"qsim takes gates on at most {_WIDEST_QSIM_GATE} qubits")
-        if self._simulator != "cirq" and narrow:
+        if self._simulator == "qsim" and not cirq_simulators.HAS_QSIM:
+            raise OutOfReach("qsimcirq is not installed")
+        if self._simulator != "cirq" and narrow and cirq_simulators.HAS_QSIM:
             floor = _LEAST_QSIM_FLOOR + _SINGLE_OVER_DOUBLE * rounding(
                 schedule, self._static, self._time
             )

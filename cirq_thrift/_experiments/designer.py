@@ -154,20 +154,16 @@ class Designer:
     def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
         """Return whether the circuit gets a fold, from which to extrapolate the noise.
 
-        It does if that technique was named. If all the basic ones were, it does only where that
-        pays, which it does not beside a companion with all its gates. It never does if the fold
-        would be too long for a processor.
+        It does if that technique was named. With `mitigate=True` it does only where that pays: not
+        if an echo's twin has all its gates, and not if the shots are too few for the noise. A fold
+        that would be too long for a processor is never made.
         """
-        chosen, chip = self._experiment.techniques, self.backend.chip
-        noise = judged.backend.noise(schedule)
-        wanted = techniques.NOISE in chosen
-        has_whole_twin = judged.butterfly and not links(
-            judged.initial_state, judged.given.mode_order
-        )
-        if chosen >= techniques.BASIC and (has_whole_twin or techniques.TRAIN in chosen):
-            return False
-        if noise is not None and chosen >= techniques.BASIC:
-            wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
+        wanted, chip = techniques.NOISE in self._experiment.techniques, self.backend.chip
+        if self._experiment.is_automatic:
+            if judged.butterfly and not links(judged.initial_state, judged.given.mode_order):
+                return False
+            if (noise := judged.backend.noise(schedule)) is not None:
+                wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
         if not wanted or chip is None:
             return wanted
         # No basis drops fewer gates than measuring nothing does.

@@ -18,7 +18,7 @@ from cirq_thrift._experiments.members import Member, members_of
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.states import initial_states, observables, symmetries
+from cirq_thrift._hamiltonians.states import initial_states, observables
 from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
@@ -26,8 +26,6 @@ from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._planning.without_interaction import free_part
-
-_ONLY_IN_Z = "fermions and postselect need measure='Z', got {!r}; measure in Z"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,8 +36,8 @@ class Experiment:
         request: The caller's planning arguments, for the longest time.
         acceptable_metrics: The metrics that saved circuits may have been planned for, led by the
             one that was passed or else the spectral one.
-        mitigated: Whether `mitigate=` was used.
         techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
+        is_automatic: Whether `mitigate=True` left it to the designer where a fold pays.
         qubits: The qubit of each index, unless a device places them.
         mixture: The caller's initial states, of which there are several only in a mixture.
         members: The states that are prepared.
@@ -54,8 +52,8 @@ class Experiment:
     times: Sequence[float]
     repetitions: int
     acceptable_metrics: Sequence[str]
-    mitigated: bool
     techniques: frozenset[str]
+    is_automatic: bool
     hamiltonian: Hamiltonian
     qubits: Sequence[cirq.Qid]
     mixture: Sequence[initial_states.State]
@@ -85,12 +83,11 @@ class Experiment:
         """
         repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
         _checks.whole("seed", request.seed, least=0)
-        from_mitigate = techniques.checked_techniques(mitigate)
-        # Earlier releases planned most experiments for the default metric of `build_circuit`.
+        named = techniques.named_techniques(mitigate)
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
         if not names_metric:
             request = dataclasses.replace(request, metric=OBSERVABLES)
-        asked = set(from_mitigate)
+        asked = set(techniques.DEFAULT if named is None else named)
         if _checks.flag("postselect", postselect):
             asked.add(techniques.POSTSELECT)
         if _checks.flag("correct_readout", correct_readout):
@@ -108,15 +105,13 @@ class Experiment:
                 "an echo is corrected by its twin, which leaves nothing to train, got "
                 f"{techniques.TRAIN!r} in mitigate; leave it out"
             )
-        if postselect and "Z" not in basis:
-            raise ValueError(_ONLY_IN_Z.format(request.measure))
         return cls(
             request=request,
             times=times,
             repetitions=repetitions,
             acceptable_metrics=metrics,
-            mitigated=bool(from_mitigate),
             techniques=frozenset(asked),
+            is_automatic=named is None,
             hamiltonian=operator,
             qubits=qubits,
             mixture=mixture,
@@ -125,7 +120,7 @@ class Experiment:
             butterfly=butterfly,
             wanted=rows_of(operator, qubits, request.observables, basis),
             spare_basis=observables.for_each_index(basis, operator.num_qubits),
-            must_select=postselect or from_mitigate == {techniques.POSTSELECT},
+            must_select=postselect or named == {techniques.POSTSELECT},
         )
 
     @property
@@ -140,18 +135,14 @@ class Experiment:
 
     def conserved(self, member: int, basis: str, *, without_interaction: bool = False) -> Conserved:
         """Return all that a member's shots in a basis obey, under H or under its free part."""
-        return self._after_the_butterfly(self._conserved(member, basis, without_interaction), basis)
+        flipped = (qubit for qubit, letter in self.butterfly_string if letter != basis[qubit])
+        return self._conserved(member, basis, without_interaction).after_flips(flipped)
 
     def selected(self, member: int, basis: str, *, without_interaction: bool = False) -> Conserved:
         """Return what those shots are post-selected on."""
         if techniques.POSTSELECT not in self.techniques:
             return Conserved()
-        if self.mitigated:
-            return self.conserved(member, basis, without_interaction=without_interaction)
-        # `postselect=` uses parities only where no number is conserved.
-        of_member = self.hamiltonian, self.members[member].state
-        groups = symmetries.conserved_numbers(*of_member) or symmetries.all_symmetries(*of_member)
-        return self._after_the_butterfly(Conserved(in_z(basis, groups)), basis)
+        return self.conserved(member, basis, without_interaction=without_interaction)
 
     def needed_bases(self) -> list[str]:
         """Return the bases that a new design measures, and refuse an impossible selection."""
@@ -161,10 +152,10 @@ class Experiment:
             all(self.selected(k, b).is_empty for b in needed) for k in members
         ):
             raise ValueError(
-                "post-selection needs a number of ones, or its parity, that H conserves and that "
-                "is measured in Z, and that every prepared state has a definite value of, but "
-                "there is none; leave it out, or for a symmetry in another basis pass that as "
-                "measure=, with mitigate='postselect'"
+                "post-selection needs a number of ones, or a parity, that H conserves, that every "
+                "prepared state has a definite value of, and that the shots show, but there is "
+                f"none with measure={self.request.measure!r}; leave it out, or measure in the "
+                "basis of a symmetry"
             )
         return needed
 
@@ -192,9 +183,6 @@ class Experiment:
 
         return before_any_butterfly
 
-    def _after_the_butterfly(self, conserved: Conserved, basis: str) -> Conserved:
-        return conserved.after_flips(q for q, letter in self.butterfly_string if letter != basis[q])
-
 
 def checked_probe_and_butterfly(
     probe: Any, butterfly: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
@@ -221,5 +209,5 @@ def rows_of(
     if given is not None:
         return observables.checked_observables(given, hamiltonian, qubits, None)
     if hamiltonian.fermionic and len(hamiltonian.sites[0]) > 1 and basis != "Z":
-        raise ValueError(_ONLY_IN_Z.format(basis))
+        raise ValueError(f"fermions need measure='Z', got {basis!r}; measure in Z")
     return observables.default_observables(hamiltonian, basis, reach=None)

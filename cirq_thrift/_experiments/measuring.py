@@ -59,14 +59,14 @@ def measure(
     if not pending and not readouts.are_missing:
         return
     record.check_before_sending()
-    if pending and experiment.mitigated and design.is_placed:
+    if pending and design.is_placed:
         limits.check_message(jobs.program(max(pending, key=jobs.depth))[0])
     noise = machine.noise(design, {design.runs[job.run].circuit for job in pending})
     if techniques.INTERLEAVE in experiment.techniques:
         pending = interleaving.in_laps(design, pending)
     # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
-    source = machine.sampler(design, seed, len(record.results), mitigated=experiment.mitigated)
+    source = machine.sampler(design, seed, len(record.results))
     visit = Visit(record, jobs, source, machine.origin, noise)
     visit.send(design.readout_jobs)
     readouts.check(visit.number)
@@ -76,8 +76,8 @@ def measure(
 def _designed(experiment: Experiment, machine: Machine) -> Design:
     """Plan the experiment for this machine, and return its design."""
     request = machine.request()
-    if experiment.mitigated and request.device is None and request.gateset is None:
-        request = dataclasses.replace(request, gateset="cz")  # Arbitrary gates cannot be twirled.
+    if experiment.techniques and request.device is None and request.gateset is None:
+        request = dataclasses.replace(request, gateset="cz")  # Mitigation is made for native gates.
     designer = Designer(experiment, request)
     machine.check_can_simulate(designer.backend.all_qubits, request.gateset)
     return designer.design(simulated=machine.origin.kind == origins.VIRTUAL_MACHINE)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import cirq
 import cirq_google
-import qsimcirq
 
 from cirq_thrift._runtime import warn
 
@@ -19,7 +18,6 @@ SIMULATOR = "simulator"
 OTHER = "other sampler"
 UNRECORDED = "unrecorded"
 _SIMULATED = (VIRTUAL_ENGINE, VIRTUAL_MACHINE, SIMULATOR)
-_SIMULATORS = (cirq.SimulatesSamples, qsimcirq.QSimSimulator)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +52,7 @@ def origin_of(sampler: cirq.Sampler | None) -> Origin:
     if sampler is None:
         return Origin(VIRTUAL_MACHINE)
     name = type(sampler).__name__
-    if isinstance(sampler, _SIMULATORS):
+    if isinstance(sampler, cirq.SimulatesSamples):
         is_noisy = getattr(sampler, "noise", cirq.NO_NOISE) is not cirq.NO_NOISE
         return Origin(SIMULATOR, f"{name} with noise" if is_noisy else name)
     if not isinstance(sampler, cirq_google.ProcessorSampler):

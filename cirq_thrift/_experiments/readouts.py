@@ -38,13 +38,10 @@ class _Counts(NamedTuple):
 
 
 class Readouts:
-    """The readout rates of a record.
+    """The readout rates of a record. A qubit that cannot tell 0 from 1 draws one warning."""
 
-    A qubit that cannot tell 0 from 1 is an error, or only a warning if the run is `mitigated`.
-    """
-
-    def __init__(self, record: Record, *, mitigated: bool) -> None:
-        self._record, self._mitigated = record, mitigated
+    def __init__(self, record: Record) -> None:
+        self._record = record
         self._known: dict[Tally, Readout] = {}
         self._blind: dict[Tally, list[int]] = {}
         self._has_warned = False
@@ -57,7 +54,7 @@ class Readouts:
         return design is not None and bool(design.readout_jobs) and not self._tallies()
 
     def check(self, visit: int) -> None:
-        """Raise or warn now if this visit found a qubit blind, before more jobs are sent."""
+        """Warn now if this visit found a qubit blind, before more jobs are sent."""
         if Tally(visit) in self._tallies():
             self.of(Tally(visit))
 
@@ -124,16 +121,13 @@ class Readouts:
         return _Counts(misread, shots // 2)
 
     def _without_blind(self, flips: np.ndarray) -> np.ndarray:
-        """Return the rates with zeros for a blind qubit, after raising or warning of it."""
+        """Return the rates with zeros for a blind qubit, after warning of it."""
         if (total := flips.sum(axis=0)).max() > BLIND and not self._has_warned:
-            problem = (
+            warn(
                 f"readout must tell 0 from 1, but index {total.argmax()} is misread "
-                f"{100 * total.max() / 2:.0f}% of the time"
+                f"{100 * total.max() / 2:.0f}% of the time; the bars of such qubits span every "
+                "value, so avoid them"
             )
-            if not self._mitigated:
-                anew = ", with another path" if self._record.file else ""
-                raise ValueError(f"{problem}; avoid that qubit or use more repetitions{anew}")
-            warn(f"{problem}; the bars of such qubits span every value, so avoid them")
             self._has_warned = True
         return np.where(total > BLIND, 0, flips)
 

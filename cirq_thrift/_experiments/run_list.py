@@ -28,7 +28,7 @@ class RunList:
         self.circuits: list[cirq.Circuit] = []
         self._runs: list[Run] = []
         self._for_readout = 0
-        if experiment.mitigated and techniques.READOUT in self._chosen:
+        if techniques.READOUT in self._chosen:
             self._for_readout = shares.for_readout(experiment.repetitions)
         self.shots = experiment.repetitions - self._for_readout
         for_a_circuit = self.shots / len(experiment.members) / bases
@@ -43,8 +43,7 @@ class RunList:
         `run` says what it is for. Its circuit, columns, repetitions and twirls are filled in.
         """
         # Borrowed qubits must end in 0, so reading them gives post-selection more to check.
-        reads_all = self._experiment.mitigated and techniques.POSTSELECT in self._chosen
-        backend = dataclasses.replace(backend, reads_borrowed=reads_all)
+        backend = dataclasses.replace(backend, reads_borrowed=techniques.POSTSELECT in self._chosen)
         run = run._replace(circuit=len(self.circuits), read=backend.read(routed))
         self.circuits.append(backend.circuit(routed))
         copies = [(run, shots, depth := backend.depth(routed))]
@@ -68,10 +67,9 @@ class RunList:
         experiment, size = self._experiment, len(self._backend.all_qubits)
         if techniques.READOUT not in self._chosen:
             return self._runs
-        shots = experiment.repetitions
-        if experiment.mitigated:  # They get what the other circuits have left.
-            used = sum(run.twirls * run.repetitions for run in self._runs)
-            shots = min(shots, (len(experiment.times) * shots - used) // 2)
+        used = sum(run.twirls * run.repetitions for run in self._runs)
+        left = len(experiment.times) * experiment.repetitions - used
+        shots = min(experiment.repetitions, left // 2)
         return [self._readout(None, np.full(size, bit), shots) for bit in (0, 1)] + self._runs
 
     def _readout(self, point: int | None, bits: np.ndarray, repetitions: int) -> Run:

@@ -8,7 +8,6 @@ import functools
 from collections.abc import Iterable, Sequence
 
 import cirq
-import qsimcirq
 
 from cirq_thrift import _checks
 from cirq_thrift._experiments import origins
@@ -101,22 +100,14 @@ class Machine:
             }
         return by_circuit
 
-    def sampler(
-        self, design: Design, seed: int, jobs_done: int, *, mitigated: bool
-    ) -> cirq.Sampler:
-        """Return the caller's sampler, or else a simulator with the virtual machine's noise.
+    def sampler(self, design: Design, seed: int, jobs_done: int) -> cirq.Sampler:
+        """Return the caller's sampler, or else the virtual machine.
 
-        Mitigated runs get `VirtualMachine`, since qsim is slow to start each of their many
-        circuits. `jobs_done` gives a resumed run fresh random numbers.
+        `jobs_done` gives a resumed run fresh random numbers.
         """
         if self._sampler is not None:
             return self._sampler
-        rates = self._simulated_rates(design.gateset)
-        if mitigated:
-            return VirtualMachine(rates, design.qubits, seed, jobs_done)
-        return qsimcirq.QSimSimulator(
-            noise=rates.model(design.qubits), seed=(seed + jobs_done) % 2**31
-        )
+        return VirtualMachine(self._simulated_rates(design.gateset), design.qubits, seed, jobs_done)
 
     def _simulated_rates(self, gateset: str | None) -> NoiseRates:
         chip = load_chip(self._device or "", gateset, self._request.calibration)

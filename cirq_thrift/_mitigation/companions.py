@@ -31,12 +31,8 @@ _LEAST_SIGNAL = 0.1
 
 def surviving_in_twin(estimate: np.ndarray, products: Products, bits: Sequence[int]) -> np.ndarray:
     """Return the share of each product that survives in a twin which prepares these bits."""
-    return np.asarray(estimate * twin_signs(products, bits))
-
-
-def twin_signs(products: Products, bits: Sequence[int]) -> np.ndarray:
-    """Return the true mean of each product in a twin which prepares these bits."""
-    return np.array([(-1) ** sum(bits[column] for column in product) for product in products])
+    true_means = [(-1) ** sum(bits[column] for column in product) for product in products]
+    return np.asarray(estimate * true_means)
 
 
 def surviving_in_training(

@@ -4,7 +4,8 @@ An estimate is an array. Row 0 holds the means, and each other row a replica: th
 small share of their random error, such that the squares of the shares add up to the variance.
 Every shot gives its residual to one replica, with a random sign (a count sketch, Charikar et al.,
 2002). So correlations between products survive, independent estimates may simply be added, and a
-formula that is applied to every row propagates the errors to first order.
+formula that is applied to every row propagates the errors to first order. The replicas of each
+product are then scaled to its exact shot noise.
 
                      product 0   product 1   ...
     row 0            mean        mean
@@ -25,7 +26,7 @@ import scipy.sparse
 from cirq_thrift._mitigation.estimation import Estimator
 
 REPLICAS = 256
-"""With this many replicas, an error bar is itself right to 1 / sqrt(2 REPLICAS), or 4%."""
+"""With this many, the error bar of a sum of products is right to 1 / sqrt(2 REPLICAS), or 4%."""
 _SHOTS_AT_ONCE = 512
 """The most shots that go to the estimator in one call."""
 _SHOTS_FOR_RATES = 512
@@ -68,17 +69,21 @@ def estimated(
     rates = iter(flips or ())
     totals = np.zeros((len(shots), estimator.width))
     shares = np.zeros((REPLICAS, estimator.width))
+    squares, with_weight = np.zeros((2, estimator.width))  # Summed over the shots' residuals.
     for total, balanced_set in zip(totals, shots):
         for circuit in balanced_set:
             measured = next(rates)[0] if flips else None
             for piece in np.array_split(circuit, math.ceil(len(circuit) / _SHOTS_AT_ONCE)):
                 values, count = estimator(piece, measured), len(piece)
                 total += values.sum(axis=0)
-                signs = rng.choice([-1.0, 1.0], count) * math.sqrt(count / (count - 1))
+                residuals = (values - values.mean(axis=0)) * math.sqrt(count / (count - 1))
+                squares += np.einsum("sp,sp->p", residuals, residuals)
+                with_weight += residuals[:, 0] @ residuals
+                signs = rng.choice([-1.0, 1.0], count)
                 replica_of_shot = rng.permutation(max(count, REPLICAS))[:count] % REPLICAS
                 places = replica_of_shot, np.arange(count)
                 sketch = scipy.sparse.csr_array((signs, places), (REPLICAS, count))
-                shares += sketch @ (values - values.mean(axis=0))
+                shares += sketch @ residuals
     weight = totals[:, 0].sum()
     means = totals[:, 1:].sum(axis=0) / weight
 
@@ -87,6 +92,8 @@ def estimated(
         return np.asarray(changes[:, 1:] - changes[:, :1] * means) / weight
 
     errors = effect(shares)
+    shot_variances = (squares[1:] - 2 * means * with_weight[1:] + means**2 * squares[0]) / weight**2
+    errors *= np.sqrt(shot_variances.clip(0) / ((errors**2).sum(axis=0) + _ROUNDING_VARIANCE))
     degrees = len(shots) - 1
     if degrees:  # Widen the errors where the sets differ by more than their shot noise.
         within = (errors**2).sum(axis=0) + _ROUNDING_VARIANCE

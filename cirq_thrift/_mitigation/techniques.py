@@ -17,15 +17,13 @@ STEPS = "extrapolate_steps"
 SYMMETRIES = "average_symmetries"
 INTERLEAVE = "interleave"
 TRAIN = "train"
-BASIC = frozenset({TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS})
-"""Asking for all of these leaves it to the designer whether extrapolating the noise pays."""
-DEFAULT = BASIC | {SYMMETRIES, INTERLEAVE}
+DEFAULT = frozenset({TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS, SYMMETRIES, INTERLEAVE})
 """What `mitigate=True` stands for, by the section `parts` of tools/validate_mitigation.py."""
 TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS, SYMMETRIES, INTERLEAVE, TRAIN)
 
 
-def checked_techniques(mitigate: MitigateLike) -> frozenset[str]:
-    """Return the techniques asked for: the default for True, none for False, or those named."""
+def named_techniques(mitigate: MitigateLike) -> frozenset[str] | None:
+    """Return the techniques that `mitigate=` names. For True, which leaves them open, None."""
     if isinstance(mitigate, str) and "," in mitigate:
         raise ValueError(
             f"mitigate must name one technique in each string, got {_checks.show(mitigate)}; pass "
@@ -35,6 +33,4 @@ def checked_techniques(mitigate: MitigateLike) -> frozenset[str]:
         names = [mitigate] if isinstance(mitigate, str) else mitigate
         rule = "mitigate, unless it is True or False,"
         return frozenset(_checks.choice(rule, name, TECHNIQUES) for name in names)
-    if mitigate is not None and _checks.flag("mitigate", mitigate):
-        return DEFAULT
-    return frozenset()
+    return None if mitigate is not None and _checks.flag("mitigate", mitigate) else frozenset()

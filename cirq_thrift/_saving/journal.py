@@ -47,7 +47,6 @@ class Format(NamedTuple):
         version: The newest version of the format.
         settings: What must be the same for a run to resume.
         piece: What one line holds, such as "job".
-        older: A clause that says what else must be the same in older versions.
         opening: What the first entry holds, if that is not a piece of work.
     """
 
@@ -55,7 +54,6 @@ class Format(NamedTuple):
     version: int
     settings: str
     piece: str
-    older: str = ""
     opening: str | None = None
 
     @property
@@ -81,13 +79,13 @@ class Journal:
     Args:
         path: The file, or None.
         kind: The format of the file.
-        settings: Returns the run's settings, as a given version of the format records them.
+        settings: Returns the run's settings. It is not called if there is no path.
         is_whole: Tells whether an entry that was read is a finished piece.
+        upgrade: Turns what a file of an older version holds into the newest version.
         locking: Whether to keep other writers away. A reader passes False.
 
     Attributes:
         entries: The finished pieces, those read from the file first.
-        version: The file's version. It stays the one that the file was begun in until `replace`.
         behind: Whether the file lacks an entry, because writing failed.
         is_taken_over: Whether another run was found to have written to the file.
     """
@@ -96,14 +94,15 @@ class Journal:
         self,
         path: _files.PathLike | None,
         kind: Format,
-        settings: Callable[[int], Settings],
+        settings: Callable[[], Settings],
         is_whole: Callable[[Entry], bool],
+        upgrade: Callable[[Path, Contents], Contents],
         *,
         locking: bool = True,
     ) -> None:
         self.entries: list[Entry] = []
-        self.version, self.behind, self.is_taken_over = kind.version, False, False
-        self._kind, self._settings_for = kind, settings
+        self.behind = self.is_taken_over = False
+        self._kind = kind
         self._can_append = False
         self._lock = contextlib.ExitStack()
         self.file = None if path is None else _files.output_path(path)
@@ -112,19 +111,18 @@ class Journal:
         with contextlib.ExitStack() as lock:
             if locking:
                 lock.enter_context(_files.locked(self.file))
-            self._left_as = _size_and_ending(self.file)
+            self._left_as, self._settings = _size_and_ending(self.file), settings()
             if self._left_as is not None:
-                self.version, self._settings, self.entries = read(
-                    self.file, kind, is_whole, settings
-                )
-            else:
-                self._settings = settings(kind.version)
+                saved = read(self.file, kind, is_whole)
+                if saved.version < kind.version:
+                    saved = upgrade(self.file, saved)
+                check_settings(self.file, kind, saved.settings, self._settings)
+                self.entries = saved.entries
             self._lock = lock.pop_all()
 
     def replace(self, entries: Sequence[Entry]) -> None:
-        """Write the file anew, in the newest version, with these entries in place of its own."""
-        self.version, self.entries, self._can_append = self._kind.version, [], False
-        self._settings = self._settings_for(self.version)
+        """Write the file anew, with these entries in place of its own."""
+        self.entries, self._can_append = [], False
         self.add(*entries)
 
     def add(self, *entries: Entry) -> None:
@@ -198,9 +196,8 @@ class Journal:
             os.fsync(stream.fileno())
 
     def _rewrite(self, file: Path) -> None:
-        """Write every entry atomically, which also mends a torn line or an editor's encoding."""
-        contents = Contents(self.version, self._settings, self.entries)
-        _files.write_atomically(file, as_bytes(self._kind, contents))
+        """Write every entry atomically, which also mends a torn line or an older version."""
+        _files.write_atomically(file, as_bytes(self._kind, self._settings, self.entries))
 
 
 def _size_and_ending(file: Path) -> tuple[int, bytes] | None:
@@ -216,26 +213,17 @@ def _size_and_ending(file: Path) -> tuple[int, bytes] | None:
         return (size, stream.read(_ENDING_BYTES)) if size else None
 
 
-def as_bytes(kind: Format, contents: Contents) -> bytes:
+def as_bytes(kind: Format, settings: Settings, entries: Sequence[Entry]) -> bytes:
     """Return the bytes of a whole journal: its header and every entry."""
-    header = {
-        "format": f"cirq_thrift.{kind.name}",
-        "version": contents.version,
-        "settings": contents.settings,
-    }
-    return b"".join(map(_line, [header, *contents.entries]))
+    header = {"format": f"cirq_thrift.{kind.name}", "version": kind.version, "settings": settings}
+    return b"".join(map(_line, [header, *entries]))
 
 
-def read(
-    file: Path,
-    kind: Format,
-    is_whole: Callable[[Entry], bool],
-    settings: Callable[[int], Settings] | None = None,
-) -> Contents:
+def read(file: Path, kind: Format, is_whole: Callable[[Entry], bool]) -> Contents:
     """Read a journal, which a run may still be writing to.
 
-    If `settings` are given, a file from other settings is refused. A damaged line is an error,
-    unless it is the last and lacks its newline: that write was cut short, and is dropped.
+    A damaged line is an error, unless it is the last and lacks its newline: that write was cut
+    short, and is dropped.
     """
     lines = _files.read_text(file).split("\n")
     parsed = [(number, _parsed(text)) for number, text in enumerate(lines, 1) if text.strip()]
@@ -248,13 +236,6 @@ def read(
             f"{_checks.show(header.get('version'))} in {file}; upgrade cirq_thrift"
         )
     contents = Contents(int(header["version"]), header.get("settings", ""), [])
-    if settings is not None and (wanted := settings(contents.version)) != contents.settings:
-        older = kind.older if contents.version < kind.version else ""
-        raise ValueError(
-            f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from "
-            f"different settings{_differences(contents.settings, wanted)}{older}; restore them or "
-            "use another path"
-        )
     for number, entry in parsed[1:]:
         if is_whole(entry):
             contents.entries.append(entry)
@@ -267,6 +248,18 @@ def read(
                 f"{_checks.show(lines[number - 1])}; {fix}"
             )
     return contents
+
+
+def check_settings(
+    file: Path, kind: Format, saved: Settings, wanted: Settings, remark: str = ""
+) -> None:
+    """Refuse a file from other settings. `remark` is added to what the message says of them."""
+    if saved != wanted:
+        raise ValueError(
+            f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from "
+            f"different settings{_differences(saved, wanted)}{remark}; restore them or use "
+            "another path"
+        )
 
 
 def _differences(saved: Settings, wanted: Settings) -> str:

@@ -1,11 +1,8 @@
 """Hash a run's settings, so that a saved file is resumed only by the run that began it.
 
 Each argument is turned into plain data that describes its content, and that is hashed as JSON. A
-function of time is described by its values at fixed times. The hash is stored in files, so what an
-existing version computes must never change.
-
-Version 2 adds what version 1 left out: gate times, angle errors, a formula's order, what a
-Hamiltonian was stated to be, complex functions, and the content of further operator classes.
+function of time is described by its values at fixed times. The hash is stored in files, so a change
+to it needs a new version of their formats, and a migration.
 
 A narrow pulse can fall between those fixed times. So files also record `of_drives`, which is taken
 from the same curves that the gates are integrated from.
@@ -17,7 +14,7 @@ import dataclasses
 import hashlib
 import json
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -35,15 +32,16 @@ _GOLDEN_RATIO = 0.6180339887498949
 """Its multiples, modulo 1, spread the probed times evenly without matching any period."""
 _MATRIX_DECIMALS = 10
 """Gates are rounded to so many decimals, since their zeros differ between machines."""
-_TIMED = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
-"""The classes that hold gate times."""
-_PROBES = 64
+WITH_GATE_TIMES = (cirq_google.GoogleNoiseProperties, cirq_google.GridDevice)
+PROBES = 64
 """The number of times at which a function is read, unless another is given."""
 _DRIVE_CELLS, _DRIVE_SUMS, _DRIVE_DIGITS = 65_536, 4, 9
 """A drive is described by so many sums over so many cells of time, each to so many digits."""
 
 
-def fingerprint(points: list[dict[str, Any]], version: int, probes: int = _PROBES) -> str:
+def fingerprint(
+    points: Sequence[dict[str, Any]], probes: int = PROBES, describer: type[Describer] | None = None
+) -> str:
     """Return a SHA-256 hash of the content of every point's arguments.
 
     A point maps the names of arguments to their values. A function is read at `probes` times within
@@ -54,7 +52,7 @@ def fingerprint(points: list[dict[str, Any]], version: int, probes: int = _PROBE
     known: dict[object, str] = {}
     for point in points:
         start, time = (_number(point.get(name, 0)) for name in ("start_time", "time"))
-        content = _Content([start + time * share for share in shares], version)
+        content = (describer or Describer)([start + time * share for share in shares])
         for name, value in sorted(point.items()):
             key = (id(value), start, time)
             if key not in known:
@@ -84,39 +82,27 @@ def of_drives(drives: Drives, times: Sequence[float]) -> str:
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 
-def has_unprobed_features(drives: Drives, times: Sequence[float], probes: int = _PROBES) -> bool:
-    """Return whether a drive has a jump, a kink or a pulse that so many probes do not pin down."""
-    first, last = min(0.0, *times), max(0.0, *times)
-    return bool((np.diff(drives.knots(first, last)) < (last - first) / probes).any())
-
-
-def has_unrecorded_timing(points: list[dict[str, Any]]) -> bool:
-    """Return whether a point holds gate times, which the fingerprint of version 1 ignores."""
-    return any(isinstance(value, _TIMED) for point in points for value in point.values())
-
-
 def _number(value: Any) -> float:
     return float(value) if isinstance(value, numbers.Real) else 0.0
 
 
 @dataclasses.dataclass(frozen=True)
-class _Content:
+class Describer:
     """Turns a value into plain data that identifies it; a function, by its values at `times`."""
 
     times: list[float]
-    version: int
 
     def __call__(self, value: Any) -> Any:
         if value is None or isinstance(value, bool | str):
             return value
         if isinstance(value, numbers.Complex):
             return f"{complex(value) + 0:.12g}"  # The last digits may differ between machines.
-        if (details := self._details(value)) is not None:
+        if (details := self.details(value)) is not None:
             return [self._outline(value) if isinstance(value, _OUTLINED) else None, self(details)]
         return self._outline(value)
 
     def _outline(self, value: Any) -> Any:
-        """Return the description of a value that version 1 uses, and later versions extend."""
+        """Return the description of a value, apart from its `details`."""
         if isinstance(value, Hamiltonian):
             return [value.num_qubits, self(value.channel(0))]
         if isinstance(value, openfermion.SymbolicOperator):
@@ -138,21 +124,21 @@ class _Content:
         if isinstance(value, list | tuple | range | np.ndarray):
             return [self(item) for item in value]
         if callable(value):
-            function = value if self.version == 1 else of_time(value, {})
+            function = self.numeric(value)
             return [self._probed(function, time) for time in self.times]
         return str(value)
 
-    def _details(self, value: Any) -> Any:
-        """Return what version 2 adds to the outline of a value, or None if it adds nothing.
+    def numeric(self, function: Any) -> Callable[[float], complex]:
+        """Return a function of time as one that gives a plain number."""
+        of_a_float = of_time(function, {})
+        return lambda time: complex(of_a_float(time))
 
-        A Hamiltonian with drives has these details in version 1 too.
-        """
-        if isinstance(value, Hamiltonian) and (self.version > 1 or value.drives is not None):
+    def details(self, value: Any) -> Any:
+        """Return what the outline of a value leaves out, or None if it is complete."""
+        if isinstance(value, Hamiltonian):
             functions = [drive.call for drive in value.drives.drives] if value.drives else []
             driven = [value.channel(channel) for channel in range(1, value.channels)]
             return [value.fermionic, value.said.given(), value.own_qubits, driven, functions]
-        if self.version == 1:
-            return None
         if isinstance(value, Formula):
             return value.order
         if isinstance(value, cirq_google.GridDevice):
@@ -172,12 +158,12 @@ class _Content:
     def _probed(self, function: Any, time: float) -> str:
         """Return the function's value at this time as text, or the name of its exception."""
         try:
-            return f"{(float if self.version == 1 else complex)(function(time)) + 0:.9g}"
+            return f"{function(time) + 0:.9g}"
         except Exception as error:  # The point will fail in the same way, and be recorded.
             return type(error).__name__
 
 
-_OUTLINED = (Hamiltonian, Formula, *_TIMED)
+_OUTLINED = (Hamiltonian, Formula, *WITH_GATE_TIMES)
 """The classes whose details extend their outline. For any other, the details replace it."""
 
 

@@ -8,12 +8,12 @@ the missing points. A point that fails gets a row too, and does not stop the oth
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 import time as clock
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent import futures
+from pathlib import Path
 from typing import Any
 
 import loky
@@ -24,17 +24,13 @@ from cirq_thrift._hamiltonians.arguments import checked_times, over_times
 from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hardware.processors import Configuration
+from cirq_thrift._migrations.sweeps import upgraded_entries
 from cirq_thrift._planning.families import MethodLike, parse_method
 from cirq_thrift._planning.planner import make_plan
 from cirq_thrift._planning.request import OPTIONS, Request, passing_on_options
-from cirq_thrift._runtime import progress, warn
-from cirq_thrift._saving.journal import Entry, Format, Journal
-from cirq_thrift._saving.settings import (
-    fingerprint,
-    has_unprobed_features,
-    has_unrecorded_timing,
-    of_drives,
-)
+from cirq_thrift._runtime import progress
+from cirq_thrift._saving.journal import Contents, Entry, Format, Journal
+from cirq_thrift._saving.settings import fingerprint, of_drives
 
 _FORMAT = Format("sweep", 3, "problems, methods and options", "point")
 _COLUMNS = "problem method chosen steps depth error kind metric seconds warning failure confirmed"
@@ -87,29 +83,20 @@ def sweep(
     # Without a file, it is left to the workers to read the drives, which they do in parallel.
     drives = {} if path is None else _drives_read(points)
 
-    def settings(version: int) -> str:
-        if version < 3:
-            return fingerprint(labelled, version)
+    def settings() -> str:
         distinct = {own: [float(points[i]["time"])] for i, own in drives.items()}
         hashes = {own: of_drives(own, times) for own, times in distinct.items()}
-        return fingerprint([*labelled, {"drives": [hashes[own] for own in drives.values()]}], 2)
+        return fingerprint([*labelled, {"drives": [hashes[own] for own in drives.values()]}])
 
-    is_finished = functools.partial(_is_finished, len(points))
-    with contextlib.closing(Journal(path, _FORMAT, settings, is_finished)) as journal:
+    def upgrade(file: Path, old: Contents) -> Contents:
+        entries = upgraded_entries(file, _FORMAT, old, labelled, drives)
+        return Contents(_FORMAT.version, settings(), entries)
+
+    with contextlib.closing(Journal(path, _FORMAT, settings, _is_finished, upgrade)) as journal:
         done = {entry["point"] for entry in journal.entries}
-        if journal.version == 1 and done and has_unrecorded_timing(points):
-            warn(
-                f"{path} is a sweep file of version 1, which records neither gate times nor angle "
-                "errors; its rows are kept, so use another path if you have changed those"
-            )
-        older = done & drives.keys() if journal.version < 3 else set()
-        if unsure := {i for i in older if has_unprobed_features(drives[i], [points[i]["time"]])}:
-            # An older file cannot tell whether such a drive has changed, so its points run again.
-            journal.replace([entry for entry in journal.entries if entry["point"] not in unsure])
-            done -= unsure
         pending = {i: point for i, point in enumerate(points) if i not in done}
         if pending and path is not None:
-            _files.appendable_path(path)
+            _files.writable_path(path)
         finished = _run_locally(pending) if executor is None else _run_on(executor, pending)
         with contextlib.closing(finished):  # type: ignore[type-var]
             for index, row in progress("sweeping", finished, len(pending)):
@@ -145,14 +132,14 @@ def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
     return row | {"seconds": clock.perf_counter() - start, "warning": warning}
 
 
-def _is_finished(point_count: int, entry: Entry) -> bool:
+def _is_finished(entry: Entry) -> bool:
     """Return whether a saved entry is the row of a point, with its numbers or a failure."""
     numbers = [entry.get(name) for name in ("steps", "depth", "error")]
     has_numbers = all(
         isinstance(number, int | float) and math.isfinite(number) for number in numbers
     )
     has_failure = isinstance(entry.get("failure"), str)
-    return entry.get("point") in range(point_count) and (has_numbers or has_failure)
+    return isinstance(entry.get("point"), int) and (has_numbers or has_failure)
 
 
 def _failure_row(error: BaseException) -> dict[str, Any]:

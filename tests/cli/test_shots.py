@@ -37,11 +37,11 @@ def test_an_unfinished_run(run):
 def test_the_shots_come_out_as_they_are(run):
     run(f"{SAVED} --correct-readout")
     wanted = ct.read_shots("saved.jsonl").bits
-    assert table(run("shots saved.jsonl")[1]).shots.tolist() == [300] * 4
+    assert table(run("shots saved.jsonl")[1]).shots.tolist() == [24, 24, 276, 276]
     jobs = json.loads(run("shots saved.jsonl --json")[1])
     assert [job["point"] for job in jobs] == [None, None, 0, 1]
     assert [list(map(int, shot)) for shot in jobs[3]["bits"]] == wanted[3].tolist()
-    assert "1200 shots of 4 jobs" in run("shots saved.jsonl -o shots.csv")[1]
+    assert "600 shots of 4 jobs" in run("shots saved.jsonl -o shots.csv")[1]
     last = pd.read_csv("shots.csv").query("job == 3").bits
     assert [list(map(int, shot.split())) for shot in last] == wanted[3].tolist()
     assert "must not replace" in run("shots saved.jsonl -o ./saved.jsonl")[2]

@@ -126,6 +126,36 @@ def test_parity_is_a_symmetry_too():
     assert 0.4 < table.kept[0] < 0.6
 
 
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        (["postselect"], ["postselect"]),
+        (["correct_readout"], ["readout"]),
+        (["postselect", "correct_readout"], ["readout", "postselect"]),
+    ],
+)
+def test_the_flags_only_name_techniques(flags, names, tmp_path):
+    options = {"steps": 2, "path": tmp_path / "shots"}
+    flagged = run(mitigate=False, **dict.fromkeys(flags, True), **options)
+    assert flagged.equals(run(mitigate=names, steps=2))
+    assert flagged.equals(run(mitigate=names, **options))
+    assert not flagged.value.equals(run(mitigate=False, steps=2).value)
+
+
+def test_the_error_of_a_plain_mean_is_its_shot_noise():
+    table = run(mitigate=False, steps=2, sampler=Recording(), repetitions=500)
+    np.testing.assert_allclose(table.stderr, np.sqrt((1 - table.value**2) / 499))
+
+
+def test_selection_that_would_leave_no_shot_is_relaxed():
+    options = {"steps": 1, "mitigate": "postselect", "exact_budget": 0, "repetitions": 100}
+    table = run(
+        ct.heisenberg(8, 0.3, 1), [0.1], initial_state="1" * 8, sampler=Recording(), **options
+    )
+    assert table.kept[0] == pytest.approx(0.1)
+    assert np.isfinite(table.value).all()
+
+
 @pytest.mark.slow
 def test_own_operators_are_read_in_their_own_bases():
     h = ct.fermi_hubbard(2, 1, 2)
@@ -161,7 +191,7 @@ def test_the_values_do_not_depend_on_the_reference(monkeypatch):
         ({"mitigate": 2}, "True or False"),
         ({"repetitions": 20}, "two shots for every circuit"),
         ({"exact_budget": -1}, "at least 0"),
-        ({"mitigate": "postselect", "measure": "X"}, "measured in Z"),
+        ({"mitigate": "postselect", "measure": "X"}, "none with measure='X'"),
     ],
 )
 def test_refusals_send_nothing(options, message):

@@ -83,7 +83,7 @@ def test_a_mitigated_mixture_on_the_noisy_machine():
         ({"mixture": STATES, "up": [0]}, {}, "'up' too"),
         ({"mixture": STATES}, {"repetitions": 4}, "two shots"),
         ({"mixture": ["0101", "+101"]}, {"postselect": True}, "definite value"),
-        ("0101", {"postselect": True, "measure": "XZZZ"}, "measured in Z"),
+        ("0101", {"postselect": True, "measure": "XZZZ"}, "post-selection needs"),
     ],
 )
 def test_bad_mixtures_are_refused(state, options, message):

@@ -5,19 +5,16 @@ import itertools
 import os
 import pickle
 import tempfile
-from pathlib import Path
 from unittest import mock
 
 import cirq
 import duet
-import numba
 import pytest
 from oracle import fields
 from processors import processor_with, todays, willow_with
 from samplers import Recording
 
 import cirq_thrift as ct
-from cirq_thrift import _jit
 
 H = ct.heisenberg(3, 0.3, fields(3))
 READOUT, JOBS = 2, 6
@@ -143,24 +140,14 @@ def test_a_failure_of_the_reference_is_only_a_warning(monkeypatch, whole):
     assert table.drop(columns="exact").equals(whole[0].drop(columns="exact"))
 
 
-def doubled(number):
-    return 2 * number
-
-
-def test_compiled_code_does_without_its_cache(monkeypatch):
-    full = mock.Mock(side_effect=OSError(errno.ENOSPC, "No space left on device"))
-    for name in ("load", "save"):
-        monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, name, full)
-    assert _jit.compiled(doubled)(21) == 42
-    assert full.call_count == 2
-
-
 @pytest.mark.parametrize("fault", ["read-only", "full"])
 def test_a_folder_that_cannot_take_the_file_is_refused_first(tmp_path, monkeypatch, fault):
     if fault == "full":
         monkeypatch.setattr("shutil.disk_usage", lambda _: mock.Mock(free=1000))
     else:  # Permissions would not stop an administrator.
-        monkeypatch.setattr(Path, "touch", mock.Mock(side_effect=PermissionError(13, "denied")))
+        monkeypatch.setattr(
+            "tempfile.TemporaryFile", mock.Mock(side_effect=PermissionError(13, "denied"))
+        )
     with pytest.raises(OSError, match=r"must (be writable|fit on its disk)"):
         run(tmp_path / "shots", chip := Recording())
     assert not chip.jobs

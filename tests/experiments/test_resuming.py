@@ -106,7 +106,7 @@ def test_an_observable_beyond_the_saved_bases_is_refused(path):
         ({"h": ct.ising(3, 0.51)}, "hamiltonian was"),
         ({"times": [1, 0.2]}, r"times was \[0.2, 1.0\] and is \[1.0, 0.2\]"),
         ({"repetitions": 2001}, "repetitions was 2000 and is 2001"),
-        ({"correct_readout": True}, "parts was"),
+        ({"correct_readout": True}, r"mitigate was \[\] and is \['readout'\]"),
         ({"steps": 3}, "steps was 2 and is 3"),
         ({"method": "trotter1"}, "method was left out"),
         ({"metric": "infidelity"}, "metric was 'observables'"),
@@ -240,7 +240,7 @@ def test_a_circuit_that_may_be_refused_as_too_long_goes_last():
 def test_the_file_says_what_was_measured(path):
     run(path, Recording(), observables=[Q("X0 Y2"), Q("Z0")])
     header, first = map(json.loads, path.read_text().splitlines()[:2])
-    assert (header["version"], header["settings"]["times"]) == (4, [0.2, 1])
+    assert (header["version"], header["settings"]["times"]) == (5, [0.2, 1])
     assert first["design"]["bases"] == ["XZY", "ZZZ"]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from oracle import Q, fields
+from released_experiments import assert_is_the_stored_table
 from samplers import Recording
 
 import cirq_thrift as ct
@@ -56,8 +57,7 @@ def test_a_torn_line_runs_again(tmp_path):
 def test_a_file_of_version_one_opens_whole(stored, monkeypatch):
     monkeypatch.delattr("cirq_thrift._experiments.measuring.Designer")  # Nothing is planned again.
     table, wanted = run(stored), pd.read_csv(DATA / "experiment_v1.csv")
-    for column in ("value", "stderr", "kept", "depth"):
-        assert table[column].tolist() == pytest.approx(wanted[column].tolist())
+    assert_is_the_stored_table(table, wanted)
     assert stored.read_bytes() == (DATA / stored.name).read_bytes()
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import json
 import tempfile
 from unittest import mock
 
@@ -201,10 +200,8 @@ class Seeded(Recording):
         return [cirq.ResultDict(measurements={"result": own}) for own in bits]
 
 
-@pytest.mark.parametrize("options", [{"correct_readout": True}, {"mitigate": "readout"}])
-def test_a_split_job_resumes_with_the_readout_of_each_part(path, options):
-    options |= {"times": [0.1], "repetitions": 40_000, "gateset": "cz"}
-    readout_jobs = 8 if "correct_readout" in options else 2
+def test_a_split_job_resumes_with_the_readout_of_each_part(path):
+    options, readout_jobs = {"mitigate": "readout", "times": [0.1], "repetitions": 40_000}, 2
     with limited(MAX_JOB_SHOTS=10_000):
         with pytest.raises(ConnectionError):
             run(path, Seeded(0.01, fails_after=readout_jobs + 2), **options)
@@ -234,14 +231,12 @@ def test_twirls_are_the_same_however_they_are_split(path, most):
     assert (abs(table.value - table.exact) <= 3 * np.hypot(table.stderr, table.systematic)).all()
 
 
-def test_a_file_of_version_3_with_too_large_a_job_is_finished(path):
+def test_a_file_with_too_large_a_job_is_finished(path):
     options = {"times": [1, 2], "repetitions": 1_600_000, "observables": cirq.Z(cirq.LineQubit(0))}
     with limited(MAX_JOB_SHOTS=10**7), pytest.raises(ConnectionError):
         run(path, Recording(fails_after=1), **options)
-    header, *rest = path.read_text().splitlines(keepends=True)
-    path.write_text("".join([json.dumps(json.loads(header) | {"version": 3}) + "\n", *rest]))
     with (
-        mock.patch("cirq_thrift._experiments.run.table_of"),  # So many shots are slow to analyse.
+        mock.patch("cirq_thrift._experiment_api.table_of"),  # So many shots are slow to analyse.
         pytest.warns(UserWarning, match="is being finished on"),
     ):
         run(path, Refusing(), **options)

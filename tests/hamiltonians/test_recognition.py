@@ -127,12 +127,8 @@ def test_spinless_fermions_report_the_density_of_every_site():
     assert 0.1 < densities[0] < 0.9
 
 
-def test_an_odd_number_of_modes_keeps_its_rows_of_spins():
-    operator = hubbard(3, spinless=True)
-    values = measured(operator).groupby("observable").exact.apply(np.array)
-    np.testing.assert_allclose(values["magnetisation"], 1 - 2 * values["density"], atol=1e-12)
-    stated = measured(ct.as_hamiltonian(operator, particles="spinless"))
-    np.testing.assert_array_equal(stated.exact, values["density"])
+def test_an_odd_number_of_modes_has_densities_alone():
+    assert measured(hubbard(3, spinless=True)).observable.tolist() == ["density"] * 3
 
 
 def test_every_spelling_of_a_ring_gives_the_same_observables():

@@ -8,7 +8,7 @@ KIND = Format("test", 1, "arguments", "piece")
 
 
 def opened(path, settings="same"):
-    return Journal(path, KIND, lambda _: settings, lambda entry: "n" in entry)
+    return Journal(path, KIND, lambda: settings, lambda entry: "n" in entry, None)
 
 
 def filled(path, numbers):
@@ -53,7 +53,9 @@ def test_another_file_is_refused_and_left_alone(tmp_path, old, new, message):
 def test_without_locks_no_writer_overwrites_another(tmp_path, begun):
     path = tmp_path / "file"
     before = filled(path, range(2 * begun))
-    first, second = (Journal(path, KIND, lambda _: "same", bool, locking=False) for _ in range(2))
+    first, second = (
+        Journal(path, KIND, lambda: "same", bool, None, locking=False) for _ in range(2)
+    )
     first.add({"n": 7})
     with pytest.raises(ValueError, match="one run at a time"):
         second.add({"n": 8})

@@ -182,14 +182,15 @@ def test_version_2_opens(tmp_path):
     assert executor.submitted == 0
 
 
-def test_version_1_goes_on_in_its_own_version(tmp_path):
+def test_version_1_is_finished_in_the_newest_version(tmp_path):
     path = tmp_path / "sweep.jsonl"
     header, *rows = VERSION_1.read_text().splitlines(keepends=True)
     path.write_text(header + rows[0])
     table, submitted = run(path)
     assert_right(table)
     assert (submitted, run(path)[1]) == (3, 0)
-    assert path.read_text().startswith(header + rows[0])
+    new_header, first, *_ = path.read_text().splitlines(keepends=True)
+    assert ('"version": 3' in new_header, first) == (True, rows[0])
 
 
 def test_mistakes_are_caught_before_any_work():

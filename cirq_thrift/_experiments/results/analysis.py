@@ -6,8 +6,8 @@ Those are divided by what survives in the circuit's companion, if it has one.
 
 The circuits' means are added with their weights, which extrapolates over steps, and then summed
 into observables. Averaging over lattice symmetries gives each observable more strings. Statistical
-errors travel along as replicas (`_mitigation/replicas.py`), or as plain variances without
-`mitigate=`. The systematic error is that of the deeper circuit.
+errors travel along as replicas (`_mitigation/replicas.py`). The systematic error is that of the
+deeper circuit.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from cirq_thrift._experiments import bases, origins
 from cirq_thrift._experiments.design import EVOLUTION, READOUT, TRAINING, TWIN, Point
@@ -31,7 +30,6 @@ from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import (
     companions,
-    direct,
     lattice_symmetries,
     miscalibration,
     replicas,
@@ -41,7 +39,6 @@ from cirq_thrift._mitigation import (
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.selection import Selection
-from cirq_thrift._runtime import warn
 
 _Circuits = dict[str, list[int]]
 """The numbers of the runs of a circuit and of its companion, by their roles."""
@@ -86,19 +83,13 @@ class Analysis:
         wanted, by_basis = self._rows(point.member)
         estimate = np.zeros((1 + replicas.REPLICAS, count := len(wanted.strings)))
         bias, unsigned = np.zeros((2, count))
-        variances = np.zeros(len(wanted.listed))
         kept, shifts = 1.0, np.zeros((1, count))
         for circuits in self._circuits[number].values():
             run = self._design.runs[circuits[EVOLUTION][0]]
             if not (columns := by_basis[run.basis]):
                 continue
             products = [tuple(index for index, _ in wanted.strings[k]) for k in columns]
-            if experiment.mitigated:
-                means = self._mitigated(point, circuits, products)
-            else:
-                sums = wanted.weights[:, columns]
-                means, more = self._unmitigated(point, circuits, products, sums)
-                variances = variances + more
+            means = self._corrected(point, circuits, products)
             estimate[:, columns] += run.weight * means.estimate
             if run.weight > 0:  # Not the shallower of two circuits that are extrapolated.
                 harm, turns = self._harm(point, circuits, products, means)
@@ -107,16 +98,11 @@ class Analysis:
                 shifts[:, columns] = harm.surviving * turns
                 kept = min(kept, means.kept)
         values = wanted.values(estimate)
-        if np.isnan(values).any():
-            warn(
-                f"post-selection left under two shots at time {point.time:g}; use "
-                "more repetitions, or mitigate=True, which relaxes it"
-            )
         from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))
         of_method = self._method_errors.at(number)
         if wanted is not experiment.wanted:
             of_method = systematic.shared_by_equal_rows(of_method, wanted)
-        stderr = np.sqrt(variances + replicas.variances(values))
+        stderr = np.sqrt(replicas.variances(values))
         return Values(values[0], stderr, np.hypot(of_method, from_noise), kept)
 
     def _averaged_rows(self, member: int) -> tuple[Observables, list[list[int]]]:
@@ -143,12 +129,12 @@ class Analysis:
         selected = Conserved(groups, [*checks, *spare])
         return selected.at_values_of(run.prepared_bits.tolist()) if run.role == TWIN else selected
 
-    def _mitigated(self, point: Point, circuits: _Circuits, products: Products) -> Means:
+    def _corrected(self, point: Point, circuits: _Circuits, products: Products) -> Means:
         """Return the means of a circuit with their replicas, corrected by any companion."""
 
         def of(role: str, wanted: Products) -> Means:
             numbers = circuits[role]
-            return self._means.mitigated(numbers, wanted, self._selected(point, numbers[0]))
+            return self._means.of(numbers, wanted, self._selected(point, numbers[0]))
 
         means, surviving = of(EVOLUTION, products), None
         if TWIN in circuits:
@@ -160,32 +146,6 @@ class Analysis:
                 of(TRAINING, trained).estimate, trained, np.array(true), products
             )
         return means if surviving is None else _divided(means, *companions.divisors(surviving))
-
-    def _unmitigated(
-        self, point: Point, circuits: _Circuits, products: Products, sums: scipy.sparse.csr_array
-    ) -> tuple[Means, np.ndarray]:
-        """Return the means of a circuit, divided by any twin's, and the variances of the `sums`."""
-
-        def of(role: str, scales: np.ndarray | float) -> tuple[Means, np.ndarray]:
-            """Return the means of one run, and the variances if those are multiplied by scales."""
-            (number,) = circuits[role]
-            shots, readout = self._means.shots(number), self._means.readout(number)
-            selection = Selection(self._selected(point, number).groups)
-            means, variances = direct.means_and_variances(
-                shots, products, (sums * scales).tocsr(), selection, readout, self._rng
-            )
-            kept = selection.weights(shots).mean()
-            return Means(means[None], None, selection, kept, np.zeros(len(products))), variances
-
-        if TWIN not in circuits:
-            return of(EVOLUTION, 1.0)
-        bits = self._design.runs[circuits[TWIN][0]].prepared_bits.tolist()
-        twin = of(TWIN, 1.0)[0].estimate
-        surviving, missing = companions.divisors(companions.surviving_in_twin(twin, products, bits))
-        means, variances = of(EVOLUTION, 1 / surviving[0])
-        means = _divided(means, surviving, missing)
-        slopes = means.estimate[0] / surviving[0] * companions.twin_signs(products, bits)
-        return means, variances + of(TWIN, slopes)[1]
 
     def _harm(
         self, point: Point, circuits: _Circuits, products: Products, means: Means

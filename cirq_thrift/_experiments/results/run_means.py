@@ -19,7 +19,7 @@ import scipy.sparse.csgraph
 from cirq_thrift._experiments.design import Result
 from cirq_thrift._experiments.readouts import Readouts, Tally
 from cirq_thrift._experiments.saved.record import Record
-from cirq_thrift._mitigation import drift, replicas, zero_noise
+from cirq_thrift._mitigation import drift, replicas, techniques, zero_noise
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
 from cirq_thrift._mitigation.local_selection import LocalSelection
@@ -33,7 +33,7 @@ class Means(NamedTuple):
     """What one circuit gave.
 
     Attributes:
-        estimate: The means of the products; with `mitigate=`, followed by their replicas.
+        estimate: The means of the products, followed by their replicas.
         correction: How far a fold or a companion moved each mean; None without either.
         selection: The post-selection on groups that was applied.
         kept: The mean weight that post-selection gives a shot.
@@ -57,6 +57,8 @@ class RunMeans:
         assert record.design is not None
         self._record, self._design = record, record.design
         self._readouts, self._rng, self._seed = readouts, rng, seed
+        # Relaxed selection leaves more shots and more bias, which needs other techniques to remove.
+        self._is_strict = {*self._design.techniques} <= {techniques.POSTSELECT, techniques.READOUT}
         self._redrawn: dict[Tally, np.ndarray] = {}
 
     def shots(self, number: int) -> np.ndarray:
@@ -72,10 +74,10 @@ class RunMeans:
         flips = np.average([r.flips for r in readouts], axis=0, weights=[s for _, s in shares])
         return Readout(flips, min(r.shots for r in readouts)).on(self._design.runs[number].read)
 
-    def mitigated(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
+    def of(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
         """Return the means of a circuit, after selecting on these groups and checks."""
         shots = list(map(self.shots, numbers))
-        selection = Selection(selected.groups).relaxed(shots[0], shots[1:])
+        selection = Selection(selected.groups).relaxed(shots, strict=self._is_strict)
         kept = float(selection.weights(shots[0]).mean())
         if selected.checks:
             local = LocalSelection(products, selected.checks, self._distances(numbers[0]), shots)

@@ -10,7 +10,6 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,9 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observable
 from cirq_thrift._hamiltonians.states.prepared import Prepared
-from cirq_thrift._mitigation import techniques
 from cirq_thrift._planning.request import Request
-from cirq_thrift._runtime import warn
-from cirq_thrift._saving.settings import fingerprint, has_unprobed_features, of_drives
+from cirq_thrift._saving.settings import fingerprint, of_drives
 
-_FINGERPRINT_VERSION = 2
 _HASH_DIGITS = 16
 """The hexadecimal digits that are kept of each hash."""
 _OF_THE_REQUEST = (
@@ -32,18 +28,18 @@ _OF_THE_REQUEST = (
     *("certified", "exclude", "start_time", "seed"),
 )
 """The fields of `Request` that are recorded, unless they are at their defaults."""
-_DRIVE_SAMPLES = 4096
-"""The times at which a function is probed. Before version 4, a drive was known only by those."""
+DRIVE_SAMPLES = 4096
+"""The times at which a function is probed for the hash of the Hamiltonian."""
 _SCALE = 1e6
 """A matrix is rounded to six decimals before it is hashed."""
 _OFFSET = 0.1234
 """Added before rounding down, to keep simple numbers off the boundaries of that rounding."""
 
 
-def settings(experiment: Experiment, version: int) -> dict[str, Any]:
+def settings(experiment: Experiment) -> dict[str, Any]:
     """Return the settings by name, with simple values as they are and the rest as hashes.
 
-    Planning arguments at their defaults are left out. `version` is that of the file.
+    Planning arguments at their defaults are left out.
     """
     request, times = experiment.request, experiment.times
 
@@ -54,7 +50,7 @@ def settings(experiment: Experiment, version: int) -> dict[str, Any]:
         point = {"value": value, "start_time": request.start_time}
         ends = {min(0.0, *times), max(0.0, *times)} if experiment.hamiltonian.drives else {0.0}
         points = [point | {"time": time} for time in sorted(ends)]
-        return fingerprint(points, _FINGERPRINT_VERSION, _DRIVE_SAMPLES)[:_HASH_DIGITS]
+        return fingerprint(points, DRIVE_SAMPLES)[:_HASH_DIGITS]
 
     is_list = isinstance(request.exclude, list | tuple | set | frozenset)
     excluded = map(str, request.exclude if is_list else [request.exclude])
@@ -68,8 +64,7 @@ def settings(experiment: Experiment, version: int) -> dict[str, Any]:
         "initial_state": _states(experiment.mixture),
         "times": [float(f"{time:.12g}") for time in times],
         "repetitions": experiment.repetitions,
-        "mitigate": experiment.mitigated,
-        "parts": sorted(parts(experiment)),
+        "mitigate": experiment.is_automatic or sorted(experiment.techniques),
     }
     by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
     for name, given_string in (("probe", experiment.probe), ("butterfly", experiment.butterfly)):
@@ -78,26 +73,9 @@ def settings(experiment: Experiment, version: int) -> dict[str, Any]:
             by_name[name] = "-" * (given_string.sign < 0) + letters
     if isinstance(request.device, str):
         by_name["device"] = request.device
-    if version >= 4 and (drives := experiment.hamiltonian.drives) is not None:
+    if (drives := experiment.hamiltonian.drives) is not None:
         by_name["drives"] = of_drives(drives, times)[:_HASH_DIGITS]
     return by_name
-
-
-def warn_of_unrecorded_drives(file: Path | None, experiment: Experiment) -> None:
-    """Warn if a drive has features that a file from before version 4 does not pin down."""
-    drives = experiment.hamiltonian.drives
-    if drives is not None and has_unprobed_features(drives, experiment.times, _DRIVE_SAMPLES):
-        warn(
-            f"{file} is from an earlier release, which could miss a narrow pulse both in the "
-            "circuits and in the file's settings; its shots are kept, so use another path if the "
-            "drive has changed or has a pulse narrower than a hundredth of the time"
-        )
-
-
-def parts(experiment: Experiment) -> frozenset[str]:
-    """Return the techniques as they are recorded. The basic ones stand for `mitigate=True`."""
-    is_default = experiment.techniques == techniques.DEFAULT
-    return techniques.BASIC if is_default else experiment.techniques
 
 
 def given_arguments(request: Request) -> dict[str, Any]:

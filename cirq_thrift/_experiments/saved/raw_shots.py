@@ -1,4 +1,4 @@
-"""`read_shots`: the raw shots of a saved experiment, as a table with a row for each job."""
+"""The raw shots of an experiment, as a table with a row for each job."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cirq_thrift import _checks, _files
+from cirq_thrift import _checks
 from cirq_thrift._experiments.design import READOUT, TRAINING, Design, Result
-from cirq_thrift._experiments.saved import shots_file
-from cirq_thrift._saving import journal
 
 _COLUMNS = [
     *("point", "basis", "folded", "bits"),
@@ -21,34 +19,6 @@ _COLUMNS = [
 _TYPES = dict.fromkeys(["point", "steps", "basis_number", "prepared", "member"], "Int64") | {
     "folded": bool
 }
-
-
-@_checks.known_arguments
-def read_shots(path: _files.PathLike) -> pd.DataFrame:
-    """Read the raw shots that `run_experiment` saved, whether or not it has finished.
-
-    Args:
-        path: The file that was passed to `run_experiment`.
-
-    Returns:
-        A table with a row for each job. `role` is "evolution", "twin", "training" or "readout".
-        `point` is the number of its time, and is missing for the last two. `basis` has a letter for
-        each index. `folded` marks the copies in which each two-qubit layer runs three times. `bits`
-        is an array of shots by indices, in which 0 stands for the eigenvalue +1; no shot is
-        corrected or left out. Further columns give the time, the steps, the state of a mixture or a
-        probe, and where and when the job ran (docs/reference/shots-file.md).
-
-    Example:
-        >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}
-        >>> table = ct.run_experiment(H, [0.5], repetitions=100, path="few.jsonl", **options)
-        >>> job = ct.read_shots("few.jsonl").iloc[0]
-        >>> job["basis"], job["bits"].shape, job["source"]
-        ('ZZZ', (100, 3), 'virtual machine')
-    """
-    file = _files.as_path(path)
-    contents = journal.read(file, shots_file.FORMAT, shots_file.is_whole)
-    design, results, _ = shots_file.decoded(file, contents.version, contents.entries)
-    return shots_table(design, results)
 
 
 def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import dataclasses
 import functools
 import itertools
 import json
 import math
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from cirq_thrift import _checks, _files
 from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import Design, Job, Result, Sent
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._experiments.saved import identity, shots_file, version_1
+from cirq_thrift._experiments.saved import identity, shots_file
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._saving import journal
-from cirq_thrift._saving.journal import Journal, Settings
+from cirq_thrift._saving.journal import Contents, Journal
 
 _COPIES = 5
 """The bytes of memory for each byte of packed shots, which are held as bytes and as text."""
@@ -39,6 +40,7 @@ class Record:
     Args:
         path: The file, which need not exist yet; or None.
         experiment: The experiment, whose settings an existing file must have.
+        upgrade: Turns what a file of an older version holds into the newest version.
         writing: Whether jobs may be added. If not, the file is not locked.
 
     Attributes:
@@ -48,22 +50,21 @@ class Record:
     """
 
     def __init__(
-        self, path: _files.PathLike | None, experiment: Experiment, *, writing: bool
+        self,
+        path: _files.PathLike | None,
+        experiment: Experiment,
+        upgrade: Callable[[Path, Contents], Contents],
+        *,
+        writing: bool,
     ) -> None:
-        @functools.cache
-        def settings(version: int) -> Settings:
-            if version == 1:
-                return version_1.settings(experiment)
-            return identity.settings(experiment, version)
-
         self.design: Design | None = None
         self.results: list[Result] = []
         self.awaited: dict[str, Sent] = {}
         self._of_run: dict[int, list[Result]] = collections.defaultdict(list)
         self._has_written = False
-        self._settings = settings
+        self._settings = functools.cache(lambda: identity.settings(experiment))
         self._journal = Journal(
-            path, shots_file.FORMAT, settings, shots_file.is_whole, locking=writing
+            path, shots_file.FORMAT, self._settings, shots_file.is_whole, upgrade, locking=writing
         )
         self.file = self._journal.file
         try:
@@ -106,7 +107,7 @@ class Record:
                 _files.check_size(
                     "the file of this experiment", _HEX_DIGITS_PER_BYTE * packed, _SPLIT
                 )
-            _files.appendable_path(self.file)
+            _files.writable_path(self.file)
 
     def check_before_sending(self) -> None:
         """Refuse a file that would not fit on its disk or be read back, or that is in use."""
@@ -121,7 +122,7 @@ class Record:
             _files.check_size("the file of this experiment", size, _SPLIT)
         size += len(design.jobs) * (_BYTES_PER_JOB + _BYTES_PER_JOB_QUBIT * len(design.qubits))
         self._journal.check_is_unchanged()
-        _files.appendable_path(self.file, size)
+        _files.writable_path(self.file, size)
 
     def add(self, result: Result) -> None:
         """Keep a result, even if writing it fails."""
@@ -137,10 +138,8 @@ class Record:
             self._write(shots_file.sent_entry(sent))
 
     def as_bytes(self) -> bytes:
-        """Return a whole file, in the newest version, of what has been measured."""
-        version = shots_file.FORMAT.version
-        contents = journal.Contents(version, self._settings(version), self._entries())
-        return journal.as_bytes(shots_file.FORMAT, contents)
+        """Return a whole file of what has been measured."""
+        return journal.as_bytes(shots_file.FORMAT, self._settings(), self._entries())
 
     def pending(self) -> list[Job]:
         """Return jobs for the shots that are missing, apart from those that open each visit."""
@@ -185,13 +184,9 @@ class Record:
         self._of_run[result.job.run].append(result)
 
     def _write(self, entry: journal.Entry) -> None:
-        """Add an entry to the file.
-
-        The file is begun, or brought to the newest version, with the first one. So a run that is
-        refused leaves it as it was.
-        """
+        """Add an entry. The file is begun with the first, so a run that is refused leaves none."""
         self._has_written = True
-        if self._journal.entries and self._journal.version == shots_file.FORMAT.version:
+        if self._journal.entries:
             self._journal.add(entry)
         else:
             self._write_anew()
@@ -209,16 +204,8 @@ class Record:
 
     def _load(self, experiment: Experiment) -> None:
         """Take the design and results from the file, if its metric and bases suit the call."""
-        version, entries = self._journal.version, self._journal.entries
-        design, results, awaited = shots_file.decoded(
-            self.file, version, entries, experiment.qubits
-        )
-        if version == 1:
-            design = version_1.restored(self.file, design, experiment)
-        if version < 4:
-            identity.warn_of_unrecorded_drives(self.file, experiment)
-        if version < 3:
-            design = dataclasses.replace(design, techniques=sorted(identity.parts(experiment)))
+        entries = self._journal.entries
+        design, results, awaited = shots_file.decoded(self.file, entries, experiment.qubits)
         if design.metric not in experiment.acceptable_metrics:
             raise ValueError(
                 f"an experiment resumes only with the same arguments, but {self.file} is from "

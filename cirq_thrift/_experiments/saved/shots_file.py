@@ -6,9 +6,6 @@ The format is in docs/reference/shots-file.md.
     line 2     {"design": {...}, "crc32": ...}
     line 3...  {"run": ..., "first": ..., "shots": [hex, ...], "crc32": ...}, one for each job
                {"run": ..., "first": ..., "name": [...], "crc32": ...}, for a job that is awaited
-
-Lines of version 1 are read here as far as they go. They lack the times and the bases, which
-`version_1` restores from the arguments of the run.
 """
 
 from __future__ import annotations
@@ -16,7 +13,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
-import math
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -26,21 +22,13 @@ import cirq
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments import origins
-from cirq_thrift._experiments.design import READOUT, Design, Job, Point, Result, Run, Sent
+from cirq_thrift._experiments.design import Design, Job, Point, Result, Run, Sent
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.saved import circuit_text
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._saving.journal import Entry, Format
 
-FORMAT = Format(
-    name="experiment",
-    version=4,
-    settings="arguments",
-    piece="job",
-    older=", which in version 1 include the calibration, the qubits and the observables",
-    opening="design",
-)
+FORMAT = Format("experiment", version=5, settings="arguments", piece="job", opening="design")
 _OPENING_BYTES = 100
 """The name of the format lies within this many bytes of the start of a file."""
 
@@ -68,7 +56,7 @@ def design_entry(design: Design) -> Entry:
         "runs": [run._asdict() for run in design.runs],
         "circuits": [circuit_text.plain(circuit, qubits) for circuit in design.circuits],
     }
-    return _with_checksum({"design": plain})
+    return with_checksum({"design": plain})
 
 
 def result_entry(result: Result) -> Entry:
@@ -81,12 +69,12 @@ def result_entry(result: Result) -> Entry:
         "job_id": result.job_id,
         "shots": [twirl.tobytes().hex() for twirl in result.packed],
     }
-    return _with_checksum(plain)
+    return with_checksum(plain)
 
 
 def sent_entry(sent: Sent) -> Entry:
     """Return the entry that names a job whose shots are awaited."""
-    return _with_checksum({**sent.job._asdict(), "name": sent.name, **_circumstances(sent)})
+    return with_checksum({**sent.job._asdict(), "name": sent.name, **_circumstances(sent)})
 
 
 def _circumstances(job: Result | Sent) -> Entry:
@@ -96,27 +84,20 @@ def _circumstances(job: Result | Sent) -> Entry:
 
 def is_whole(entry: Entry) -> bool:
     """Return whether an entry still matches its checksum."""
-    return entry == _with_checksum({key: value for key, value in entry.items() if key != "crc32"})
+    return entry == with_checksum(entry)
 
 
 def decoded(
-    file: Path | None, version: int, entries: Sequence[Entry], unplaced: Sequence[cirq.Qid] = ()
+    file: Path | None, entries: Sequence[Entry], unplaced: Sequence[cirq.Qid] = ()
 ) -> tuple[Design, list[Result], list[Sent]]:
     """Return the design, the results and the awaited jobs that the entries hold.
 
     A design without a device saves no qubits. Its circuits are put on `unplaced`, or else on a
     line.
     """
-    with _as_damage(file):
+    with as_damage(file):
         first, *jobs = entries
-        plain = first["design"]
-        if version == 1:
-            plain, jobs = _from_version_1(plain, jobs)
-        if version <= 2:
-            plain = _from_version_2(plain)
-        if version <= 3:
-            plain = _from_version_3(plain)
-        design = _design(plain, unplaced)
+        design = _design(first["design"], unplaced)
         results = [_result(design, entry) for entry in jobs if "name" not in entry]
         arrived = {result.job_id for result in results}
         sent = [_sent(entry) for entry in jobs if "name" in entry]
@@ -124,7 +105,7 @@ def decoded(
 
 
 @contextlib.contextmanager
-def _as_damage(file: Path | None) -> Iterator[None]:
+def as_damage(file: Path | None) -> Iterator[None]:
     """Report any error in decoding as a damaged file."""
     try:
         yield
@@ -135,8 +116,10 @@ def _as_damage(file: Path | None) -> Iterator[None]:
         ) from None
 
 
-def _with_checksum(entry: Entry) -> Entry:
-    return entry | {"crc32": zlib.crc32(json.dumps(entry, sort_keys=True).encode())}
+def with_checksum(entry: Entry) -> Entry:
+    """Return the entry with the checksum of its other keys."""
+    plain = {key: value for key, value in entry.items() if key != "crc32"}
+    return plain | {"crc32": zlib.crc32(json.dumps(plain, sort_keys=True).encode())}
 
 
 def _design(plain: dict[str, Any], unplaced: Sequence[cirq.Qid]) -> Design:
@@ -186,47 +169,3 @@ def _sent(entry: Entry) -> Sent:
         Origin(**entry["origin"]),
         entry["noise"] and CircuitNoise(**entry["noise"]),
     )
-
-
-def _from_version_3(plain: dict[str, Any]) -> Entry:
-    """Return a design of version 3 without the largest of each point's errors, which is unused."""
-    points = [
-        {key: value for key, value in point.items() if key != "error_per_spread"}
-        for point in plain["points"]
-    ]
-    return plain | {"points": points}
-
-
-def _from_version_2(plain: dict[str, Any]) -> Entry:
-    """Return a design of version 2 with the keys of version 3. `record` restores its techniques."""
-    points = [point | {"position": point.get("member", 0)} for point in plain["points"]]
-    runs = [
-        run | {"role": READOUT, "prepared": str(number) * len(run["read"])}
-        if run["point"] is None
-        else run
-        for number, run in enumerate(plain["runs"])
-    ]
-    return plain | {"points": points, "runs": runs, "techniques": []}
-
-
-def _from_version_1(plain: dict[str, Any], jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
-    """Return the design and the job entries of version 1 with the keys of version 2.
-
-    Version 1 kept one loss and one readout error for each time, which every qubit now gets.
-    """
-    size = len(plain["qubits"] or plain["runs"][0]["read"])
-    kept = ("method", "steps", "depth", "fewer_steps", "method_errors")
-    unknown = {"time": math.nan, "blocks": None}
-    points = [{key: point[key] for key in kept} | unknown for point in plain["points"]]
-    kind = origins.VIRTUAL_MACHINE if plain["simulated"] else origins.UNRECORDED
-
-    def noise(job: Entry) -> dict[str, Any] | None:
-        if (number := plain["runs"][job["run"]]["point"]) is None:
-            return None
-        point = plain["points"][number]
-        misreads = [[point["misread"]] * 2] * size
-        return {"loss": [point["loss"]] * size, "misreads": misreads, "angles": None}
-
-    added = {"visit": 0, "origin": {"kind": kind}, "finished": None, "job_id": None}
-    design = plain | {"bases": [], "points": points, "observables": [], "metric": None}
-    return design, [job | added | {"noise": noise(job)} for job in jobs]

@@ -174,9 +174,6 @@ def default_observables(hamiltonian: Hamiltonian, basis: str, *, reach: int | No
         densities = [
             Observable("density", k, None, {(): 0.5, _z(*q): -0.5}) for k, q in enumerate(sites)
         ]
-        # Programs may rely on the rows of spins for an odd number of modes that nobody described.
-        if size % 2 and hamiltonian.said.particles is None:
-            return Observables(densities + of_spins())
         return Observables(densities)
     return Observables(
         Observable(name, site, None, dict(zip([(), _z(up), _z(down), _z(up, down)], row)))

@@ -26,7 +26,7 @@ class Symmetry(NamedTuple):
     parity: bool = False
 
 
-def conserved_numbers(hamiltonian: Hamiltonian, state: State) -> list[Symmetry]:
+def _conserved_numbers(hamiltonian: Hamiltonian, state: State) -> list[Symmetry]:
     """Return the conserved number of particles of each spin, else their total, else nothing."""
     everything = tuple(range(hamiltonian.num_qubits))
     for groups in (_by_spin(hamiltonian, everything), [everything]):
@@ -49,7 +49,7 @@ def all_symmetries(hamiltonian: Hamiltonian, state: State) -> list[Symmetry]:
     for group in sorted(tuple(sorted(group)) for group in nx.connected_components(graph)):
         halves = [_symmetry(hamiltonian, state, half) for half in _by_spin(hamiltonian, group)]
         symmetries += halves if all(halves) else [_symmetry(hamiltonian, state, group)]
-    return list(filter(None, symmetries)) or conserved_numbers(hamiltonian, state)
+    return list(filter(None, symmetries)) or _conserved_numbers(hamiltonian, state)
 
 
 def _by_spin(hamiltonian: Hamiltonian, group: Sequence[int]) -> list[tuple[int, ...]]:

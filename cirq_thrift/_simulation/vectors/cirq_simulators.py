@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import importlib.util
+
 import cirq
 import numpy as np
-import qsimcirq
 
 from cirq_thrift._runtime import checkpoint, cores
 from cirq_thrift._schedule.schedule import Schedule
@@ -12,6 +13,8 @@ from cirq_thrift._simulation.vectors import mode_gates, subspaces
 from cirq_thrift._simulation.vectors.gates import merge_gates
 from cirq_thrift._simulation.vectors.krylov import LinearMap
 
+HAS_QSIM = importlib.util.find_spec("qsimcirq") is not None
+"""Whether qsim is installed, which it is only on the platforms that it has wheels for."""
 _CHUNK = 500
 """Repeats are run in circuits of about so many layers, which outweigh the cost of a call."""
 _UPDATES_AT_ONCE, _LEAST_GATES = 2**28, 4
@@ -44,8 +47,9 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
         space = subspaces.everything(schedule.size)
         return lambda state: mode_gates.run(space, schedule, state[:, None])[:, 0]
     qubits = cirq.LineQubit.range(schedule.size)
-    simulator: qsimcirq.QSimSimulator | cirq.Simulator
     if single:
+        import qsimcirq
+
         threads = cores() if schedule.size >= _THREADED_QUBITS else 1
         options = qsimcirq.QSimOptions(max_fused_gate_size=4, cpu_threads=threads)
         simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=3)

@@ -1,13 +1,15 @@
-"""`run_experiment`: check the arguments, measure what is missing, and analyse the shots.
+"""`run_experiment` and `read_shots`.
 
-Any saved file is opened first, so only the jobs that it lacks are run. Whatever fails after a job
-has finished carries the shots with it (`saved/recovery.py`).
+`run_experiment` checks its arguments, measures what is missing, and analyses the shots. Any saved
+file is opened first, so only the jobs that it lacks are run. Whatever fails after a job has
+finished carries the shots with it (`_experiments/saved/recovery.py`).
 """
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,15 +22,17 @@ from cirq_thrift._experiments import measuring, origins
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.table import table_of
-from cirq_thrift._experiments.saved import recovery
+from cirq_thrift._experiments.saved import recovery, shots_file
+from cirq_thrift._experiments.saved.raw_shots import shots_table
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
-from cirq_thrift._mitigation import techniques
+from cirq_thrift._migrations.shots import upgraded, upgraded_entries
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.request import Request, passing_on_options
+from cirq_thrift._saving import journal
 
 
 @passing_on_options
@@ -71,12 +75,11 @@ def run_experiment(
         sampler: Any `cirq.Sampler`. By default, a simulator with the noise of `device`, which is
             then "willow_pink" unless another is named. A Quantum Engine sampler brings the device
             and the calibration of the configuration that it runs.
-        repetitions: Shots for each time. All its circuits share them, except those of
-            `correct_readout`.
-        postselect: Keep only shots with the initial particle number, for each spin if H
-            conserves both, or else with its parity. The circuits are built to conserve it exactly.
-            This works in Z only; the technique of that name in `mitigate` uses any symmetry.
-        correct_readout: Measure each qubit's readout errors with two more circuits, and undo them.
+        repetitions: Shots for each time, which all its circuits share.
+        postselect: Add the technique "postselect", which keeps the shots that have the initial
+            particle number, or obey other symmetries. It is an error if there are none.
+        correct_readout: Add the technique "readout", which measures each qubit's readout errors
+            and undoes them.
         seed: Seeds the default sampler, the twirls, and `optimize`.
         mitigate: Some of "twirl", "echo", "readout", "postselect", "extrapolate_noise",
             "extrapolate_steps", "average_symmetries", "interleave" and "train"; or True, for all
@@ -133,12 +136,10 @@ def run_experiment(
         correct_readout=correct_readout,
         names_metric="metric" in options,
     )
-    record, rng = Record(path, experiment, writing=finish), np.random.default_rng(seed)
+    record = Record(path, experiment, functools.partial(upgraded, experiment), writing=finish)
     if record.design is not None:  # `mitigate=True` means what it did when the file was begun.
-        unwanted = {techniques.SYMMETRIES} - experiment.techniques  # It needs no shots of its own.
-        chosen = frozenset(record.design.techniques) - unwanted
-        experiment = dataclasses.replace(experiment, techniques=chosen)
-    readouts = Readouts(record, mitigated=experiment.mitigated)
+        experiment = dataclasses.replace(experiment, techniques=frozenset(record.design.techniques))
+    readouts, rng = Readouts(record), np.random.default_rng(seed)
     if record.design is None and not finish:
         raise ValueError(
             f"finish=False reads saved shots, but {record.file} has none yet; check the path, or "
@@ -155,3 +156,31 @@ def run_experiment(
                 saved = measuring.saved_origins(record)
                 origins.check_unused_sampler(record.file, saved, origins.origin_of(sampler))
         return table_of(experiment, record, readouts, rng, seconds)
+
+
+@_checks.known_arguments
+def read_shots(path: _files.PathLike) -> pd.DataFrame:
+    """Read the raw shots that `run_experiment` saved, whether or not it has finished.
+
+    Args:
+        path: The file that was passed to `run_experiment`.
+
+    Returns:
+        A table with a row for each job. `role` is "evolution", "twin", "training" or "readout".
+        `point` is the number of its time, and is missing for the last two. `basis` has a letter for
+        each index. `folded` marks the copies in which each two-qubit layer runs three times. `bits`
+        is an array of shots by indices, in which 0 stands for the eigenvalue +1; no shot is
+        corrected or left out. Further columns give the time, the steps, the state of a mixture or a
+        probe, and where and when the job ran (docs/reference/shots-file.md).
+
+    Example:
+        >>> H, options = ct.ising(3, 0.5), {"initial_state": "neel", "steps": 2}
+        >>> table = ct.run_experiment(H, [0.5], repetitions=100, path="few.jsonl", **options)
+        >>> job = ct.read_shots("few.jsonl").iloc[0]
+        >>> job["basis"], job["bits"].shape, job["source"]
+        ('ZZZ', (100, 3), 'virtual machine')
+    """
+    file = _files.as_path(path)
+    contents = journal.read(file, shots_file.FORMAT, shots_file.is_whole)
+    design, results, _ = shots_file.decoded(file, upgraded_entries(file, contents))
+    return shots_table(design, results)

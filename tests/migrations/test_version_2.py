@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from released_experiments import VERSION_2, Simulated, run
+from released_experiments import VERSION_2, Simulated, assert_is_the_stored_table, run
 
 import cirq_thrift as ct
 
@@ -20,9 +20,7 @@ def lines(path):
 @pytest.mark.parametrize("name", VERSION_2)
 def test_a_complete_file_gives_its_table(name, tmp_path):
     table = run(name, path := Path(shutil.copy(DATA / f"{name}.jsonl", tmp_path)))
-    wanted = pd.read_csv(DATA / f"{name}.csv", dtype={"other_site": "Int64"})
-    same = wanted.columns.drop("systematic")  # Its model of the noise may improve.
-    pd.testing.assert_frame_equal(table[same], wanted[same], check_dtype=False, atol=1e-9)
+    assert_is_the_stored_table(table, pd.read_csv(DATA / f"{name}.csv"))
     assert path.read_bytes() == (DATA / path.name).read_bytes()
     jobs = ct.read_shots(path)
     assert jobs.role.tolist() == ["readout"] * 2 + ["evolution"] * (len(jobs) - 2)
@@ -35,7 +33,7 @@ def test_an_unfinished_file_is_finished_in_the_newest_version(name, tmp_path):
     table, wanted = run(name, path, sampler=Simulated()), pd.read_csv(DATA / f"{name}.csv")
     assert (abs(table.value - wanted.value) <= 6 * wanted.stderr + 1e-9).all()
     after = lines(path)
-    assert (before[0]["version"], after[0]["version"]) == (2, 4)
+    assert (before[0]["version"], after[0]["version"]) == (2, 5)
     assert after[2 : len(before)] == before[2:]
     assert "interleave" not in after[1]["design"]["techniques"]
     assert run(name, path).equals(table)

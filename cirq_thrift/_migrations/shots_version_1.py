@@ -24,17 +24,20 @@ from cirq_thrift._experiments import bases
 from cirq_thrift._experiments.design import Design
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results.exact import exact_column
-from cirq_thrift._experiments.saved import identity
+from cirq_thrift._experiments.saved import identity, shots_file
 from cirq_thrift._hamiltonians.operators import convert, second_operators
 from cirq_thrift._hamiltonians.states import determinants
 from cirq_thrift._hamiltonians.states.observables import Observables, checked_observables
 from cirq_thrift._mitigation import circuit_means
 from cirq_thrift._runtime import warn
+from cirq_thrift._saving.journal import Entry, Settings, check_settings
 from cirq_thrift._saving.settings import fingerprint
 from cirq_thrift._simulation import budget
 
-_FINGERPRINT_VERSION = 2
-"""The version of the hash that these files used; it is not that of the file."""
+FIRST_TECHNIQUES = sorted(
+    ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
+)
+"""What `mitigate=True` stood for in versions 1 and 2."""
 _MOST_SIMULATED_TOGETHER = 20
 """The most qubits of a saved circuit that is simulated as one state vector."""
 _MOST_ORDERS = 5040
@@ -45,29 +48,41 @@ _ROUNDING = 1e-6
 """A difference between misfits that is smaller than this is put down to rounding."""
 
 
-def settings(experiment: Experiment) -> str:
+def metric_of(file: Path, saved: Settings, experiment: Experiment) -> str:
+    """Return the metric that the file was planned for, or raise an error if its hash differs.
+
+    That version told `mitigate=` from `postselect=` and `correct_readout=`, so both are tried.
+    """
+    for by_mitigate in (True, False):
+        by_observables = by_mitigate or experiment.request.observables is not None
+        metric = experiment.request.metric if by_observables else experiment.acceptable_metrics[0]
+        if (wanted := _settings(experiment, metric, by_mitigate=by_mitigate)) == saved:
+            break
+    remark = ", which in version 1 include the calibration, the qubits and the observables"
+    check_settings(file, shots_file.FORMAT, saved, wanted, remark)
+    return metric
+
+
+def _settings(experiment: Experiment, metric: str, *, by_mitigate: bool) -> str:
     """Return the hash of every argument but the sampler, as version 1 computed it."""
-    request = dataclasses.replace(experiment.request, metric=_metric(experiment))
-    given, times = identity.given_arguments(request), experiment.times
+    given = identity.given_arguments(dataclasses.replace(experiment.request, metric=metric))
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
-    given |= {"times": times, "repetitions": experiment.repetitions}
-    given |= {"parts": identity.parts(experiment)}
+    given |= {"times": experiment.times, "repetitions": experiment.repetitions}
+    given |= {"parts": _techniques(experiment)}
     if experiment.probe:  # No file of this version has one, so none may match.
         given["probe"] = True
-    given |= {"hamiltonian": experiment.hamiltonian, "mitigated": experiment.mitigated}
-    points = [given | {"time": min(times)}, given | {"time": max(times)}]
-    return fingerprint(points, _FINGERPRINT_VERSION)
+    given |= {"hamiltonian": experiment.hamiltonian, "mitigated": by_mitigate}
+    return fingerprint([given | {"time": end(experiment.times)} for end in (min, max)])
 
 
-def _metric(experiment: Experiment) -> str:
-    """Return the metric that version 1 planned these arguments for."""
-    by_observables = experiment.mitigated or experiment.request.observables is not None
-    return experiment.request.metric if by_observables else experiment.acceptable_metrics[0]
+def _techniques(experiment: Experiment) -> frozenset[str]:
+    return frozenset(FIRST_TECHNIQUES) if experiment.is_automatic else experiment.techniques
 
 
-def restored(file: Path | None, design: Design, experiment: Experiment) -> Design:
-    """Return the design of a file of version 1, as a later version would have saved it."""
+def restored(file: Path, entries: list[Entry], experiment: Experiment, metric: str) -> list[Entry]:
+    """Return the entries with the design that a later version would have saved."""
+    design, _, _ = shots_file.decoded(file, entries, experiment.qubits)
     _check_state(file, experiment)
     old_rows = _as_read_then(experiment)
     has_one_order = len(_by_name(old_rows)) == 1 or experiment.request.observables is None
@@ -76,16 +91,18 @@ def restored(file: Path | None, design: Design, experiment: Experiment) -> Desig
         errors = point.method_errors if has_one_order else None
         points.append(point._replace(time=time, method_errors=errors))
     orders = [old_rows] if has_one_order else _orders(old_rows)
-    return dataclasses.replace(
+    design = dataclasses.replace(
         design,
         bases=_identified(file, design, experiment, old_rows, orders),
         points=points,
         observables=[identity.of_observable(o) for o in old_rows.listed] if has_one_order else [],
-        metric=_metric(experiment),
+        metric=metric,
+        techniques=sorted(_techniques(experiment)),
     )
+    return [shots_file.design_entry(design), *entries[1:]]
 
 
-def _check_state(file: Path | None, experiment: Experiment) -> None:
+def _check_state(file: Path, experiment: Experiment) -> None:
     """Refuse a file whose circuits prepare the ground state of a misread operator."""
     state, hamiltonian = experiment.request.initial_state, experiment.hamiltonian
     if isinstance(experiment.states[0], tuple):
@@ -143,7 +160,7 @@ def _orders(old_rows: Observables) -> Iterable[Observables]:
 
 
 def _identified(
-    file: Path | None,
+    file: Path,
     design: Design,
     experiment: Experiment,
     old_rows: Observables,
