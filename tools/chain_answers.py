@@ -3,7 +3,6 @@
 import functools
 
 import numpy as np
-from tenpy_state import TenpyState
 
 from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._hamiltonians.states.symmetries import all_symmetries
@@ -17,6 +16,8 @@ BELL = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0]]) / np
 
 def _run(cells, bits, symmetries, gates, cut):
     """The tensors of the state after the gates."""
+    from tenpy_state import TenpyState  # Tests import this module where TeNPy has no wheel.
+
     state = TenpyState(cells, bits, symmetries, cut, 400)
     merged = [gate for layer in pack(len(bits), gates) for gate in layer]
     for bond, matrix, _ in cells.bond_gates(merged):

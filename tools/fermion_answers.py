@@ -4,7 +4,6 @@ import cirq
 import networkx as nx
 import numpy as np
 import openfermion
-import qsimcirq
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
@@ -52,6 +51,8 @@ def exact_doublons_and_spin(hopping, coulomb, time, occupied):
 
 def simulated_doublons_and_spin(circuit):
     """The same from the state vector of a measured circuit, by qsim."""
+    import qsimcirq  # Tests import this module where qsim has no wheel.
+
     measured = next(iter(circuit[-1])).qubits
     sites, borrowed = len(measured) // 2, sorted(circuit.all_qubits() - set(measured))
     order = [*measured[::2], *measured[1::2], *borrowed]

@@ -4,7 +4,6 @@ import dataclasses
 
 import cirq
 import numpy as np
-import qsimcirq
 from cirq_google import engine
 
 from cirq_thrift._hardware.chip import load_chip
@@ -72,6 +71,8 @@ def _prepared(plan, hamiltonian, time, device, count):
 
 def by_trajectories(plan, hamiltonian, time, device, trajectories):
     """The mean and its standard error, from qsim: one trajectory for each basis state drawn."""
+    import qsimcirq  # Tests import this module where qsim has no wheel.
+
     noisy, starts, wanted = _prepared(plan, hamiltonian, time, device, trajectories)
     simulator = qsimcirq.QSimSimulator(seed=0, circuit_memoization_size=1)
     losses = []

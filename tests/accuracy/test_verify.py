@@ -105,6 +105,7 @@ def test_corruption_beyond_state_vectors():
     "h", [ct.heisenberg((2, 5), 0.2, fields(10)), chain(9, ["XY"], "X") + Q("Y0 Z4 X8", 0.3)]
 )
 def test_sampled_engine(h, metric, simulator):
+    pytest.importorskip({"qsim": "qsimcirq"}.get(simulator, "cirq"))
     circuit = ct.build_circuit(h, 2, steps=4, gateset="cz")
     found = ct.verify(circuit, h, 2, metric, simulator=simulator, seed=3)
     assert (found.kind, found.engine) == ("sampled", simulator)
@@ -114,6 +115,17 @@ def test_sampled_engine(h, metric, simulator):
     assert again.value == pytest.approx(found.value, rel=1e-5)
 
 
+def test_without_qsim_cirq_samples(monkeypatch):
+    monkeypatch.setattr("cirq_thrift._simulation.vectors.cirq_simulators.HAS_QSIM", False)
+    h = ct.heisenberg(6, 0.3, fields(6))
+    circuit = ct.build_circuit(h, 1, steps=1)
+    found = ct.verify(circuit, h, 1, engine="sampled")
+    assert found.engine == "cirq"
+    assert found.value == pytest.approx(ct.verify(circuit, h, 1).value, rel=0.05)
+    with pytest.raises(ValueError, match="qsimcirq is not installed"):
+        ct.verify(circuit, h, 1, simulator="qsim")
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_nothing_below_qsims_floor_counts_as_measured(metric):
     h = ct.heisenberg(8, 0.1, fields(8))
@@ -121,6 +133,7 @@ def test_nothing_below_qsims_floor_counts_as_measured(metric):
     truth = ct.verify(circuit, h, 1, metric).value
     automatic = ct.verify(circuit, h, 1, metric, engine="sampled")
     assert (automatic.engine, automatic.value) == ("cirq", pytest.approx(truth, rel=0.3, abs=0))
+    pytest.importorskip("qsimcirq")
     forced = ct.verify(circuit, h, 1, metric, simulator="qsim")
     assert forced.kind == "bound"
     assert forced.value > forced.floor > truth

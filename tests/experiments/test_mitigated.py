@@ -148,10 +148,8 @@ def test_the_error_of_a_plain_mean_is_its_shot_noise():
 
 
 def test_selection_that_would_leave_no_shot_is_relaxed():
-    options = {"steps": 1, "mitigate": "postselect", "exact_budget": 0, "repetitions": 100}
-    table = run(
-        ct.heisenberg(8, 0.3, 1), [0.1], initial_state="1" * 8, sampler=Recording(), **options
-    )
+    options = {"steps": 3, "mitigate": "postselect", "exact_budget": 0, "repetitions": 100}
+    table = run(ct.heisenberg(8, 0.3, 1), initial_state="11101111", sampler=Recording(), **options)
     assert table.kept[0] == pytest.approx(0.1)
     assert np.isfinite(table.value).all()
 

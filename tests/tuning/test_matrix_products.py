@@ -138,6 +138,7 @@ def test_free_fermions_stay_free_and_keep_their_exact_figure():
 
 @pytest.mark.slow
 def test_fifty_spins_in_half_the_depth():
+    pytest.importorskip("tenpy")
     h = tilted_ising(50)
     options = {"error": 0.01, "metric": "infidelity", "initial_state": "neel", "gateset": "cz"}
     plan = ct.plan(h, 4, optimize=True, **options)
@@ -162,6 +163,7 @@ def test_observables_of_a_long_chain_from_singlets():
 
 @pytest.mark.slow
 def test_a_published_operator_on_fifty_spins_is_matched():
+    pytest.importorskip("tenpy")
     make, time, costs = RQCOPT_MPO["XX + YY - 0.5 ZZ + 0.75 X"]
     h = make(50)
     plan = ct.plan(h, time, max_depth=5, optimize=True)
