@@ -18,7 +18,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import heapq
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -26,6 +25,7 @@ import networkx as nx
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+import scipy.sparse.csgraph
 
 from cirq_thrift._hamiltonians.operators import graphs
 from cirq_thrift._runtime import checkpoint, interruptible
@@ -213,39 +213,44 @@ def beam_search(
     Vertices are placed one by one, and the `width` cheapest partial placements are kept. A grid or
     a ladder has only a few hundred positions, so for those this is exhaustive.
     """
-    edge_cost: list[dict[int, float]] = [{} for _ in host.vertex_costs]
+    count, vertex_costs = len(host.vertex_costs), np.array(host.vertex_costs)
+    edge_cost = np.full((count, count), np.inf)
     for (a, b), cost in zip(host.edges, host.edge_costs):
-        edge_cost[a][b] = edge_cost[b][a] = cost
+        edge_cost[a, b] = edge_cost[b, a] = cost
+    coupled = np.isfinite(edge_cost)
+    degrees = coupled.sum(axis=1)
+    # The neighbours of each host vertex in rising order, filled up with vertices that are none.
+    nearby = np.argsort(~coupled, axis=1, kind="stable")[:, : degrees.max(initial=0)]
+    distances = scipy.sparse.csgraph.shortest_path(coupled, unweighted=True)
     neighbours, pattern = graphs.adjacency(edges), nx.Graph(edges)
-    host_distances = dict(nx.shortest_path_length(nx.Graph(host.edges)))
     order: list[int] = []  # The pattern vertices that are placed.
-    # Each partial placement is its cost, and the host vertex of each vertex in `order`.
-    beam: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
-    while beam and len(order) < size:
+    # A row for each partial placement, with the host vertex of each vertex in `order`.
+    placed, totals = np.zeros((1, 0), dtype=int), np.zeros(1)
+    while len(order) < size:
         checkpoint()
         vertex, anchors = _next_vertex(size, neighbours, order)
+        spots = (
+            nearby[placed[:, anchors[0]]] if anchors else np.tile(range(count), (len(placed), 1))
+        )
+        of_edges = sum(edge_cost[spots, placed[:, [anchor]]] for anchor in anchors)
+        grown = totals[:, None] + vertex_costs[spots] + of_edges
+        fits = np.isfinite(grown) & (degrees[spots] >= len(neighbours[vertex]))
         # The vertex may be no farther from the previous one than it is in the pattern, or else a
         # loop that is still open could not close.
-        reach = None
         if anchors and order[-1] in pattern and nx.has_path(pattern, vertex, order[-1]):
             reach = nx.shortest_path_length(pattern, vertex, order[-1])
-        grown = []
-        for total, placed in beam:
-            candidates = edge_cost[placed[anchors[0]]] if anchors else range(len(edge_cost))
-            for spot in candidates:
-                if spot in placed or len(edge_cost[spot]) < len(neighbours[vertex]):
-                    continue
-                costs = [edge_cost[spot].get(placed[anchor], np.inf) for anchor in anchors]
-                if np.inf in costs:
-                    continue
-                if reach is None or host_distances[spot][placed[-1]] <= reach:
-                    grown.append((total + host.vertex_costs[spot] + sum(costs), (*placed, spot)))
+            fits &= distances[spots, placed[:, -1:]] <= reach
+        is_free = np.ones((len(placed), count), dtype=bool)
+        np.put_along_axis(is_free, placed, False, axis=1)
+        rows, columns = np.nonzero(fits & np.take_along_axis(is_free, spots, axis=1))
+        if not len(rows):
+            return None
+        kept = np.sort(np.argsort(grown[rows, columns], kind="stable")[:width])
+        rows, columns = rows[kept], columns[kept]
+        placed = np.column_stack([placed[rows], spots[rows, columns]])
+        totals = grown[rows, columns]
         order.append(vertex)
-        beam = heapq.nsmallest(width, grown)
-    if not beam:
-        return None
-    _, cheapest = beam[0]
-    return _by_pattern_vertex(order, cheapest)
+    return _by_pattern_vertex(order, placed[totals.argmin()].tolist())
 
 
 def _next_vertex(
