@@ -5,6 +5,7 @@ bases: the same in X, Y and Z, from other states too, on models that no constant
 placements: how often the bar holds if the gates' wrong angles are unknown, all over the chip.
 tuned: the same with tuned gates, on 18 qubits too.
 parts: the error with tuned gates, where one technique is changed.
+steps: what extrapolation over steps gains, on small systems with many shots.
 checks: what selection on Gauss laws, and on borrowed qubits, gains.
 drift: what interleaving gains, while the errors grow from half to 2.5 times the calibration's.
 depths: the planned number of steps beside its neighbours.
@@ -31,6 +32,7 @@ from cirq_thrift._mitigation.techniques import (
     INTERLEAVE,
     NOISE,
     POSTSELECT,
+    STEPS,
     SYMMETRIES,
     TRAIN,
 )
@@ -89,9 +91,8 @@ def measured(case, quick, seeds=SEEDS, machine=Noisy, **options):
                 device=case.device,
                 avoid=case.avoid,
                 sampler=machine(case.device, seed),
-                repetitions=400 if quick else SHOTS,
                 seed=seed,
-                **{"initial_state": "neel"} | options,
+                **{"initial_state": "neel", "repetitions": 400 if quick else SHOTS} | options,
             )
         tables.append(table[table.observable == case.observable])
     return pd.concat(tables)
@@ -117,7 +118,7 @@ def tuned(quick):
 def parts(quick):
     cases = TINY if quick else TUNED_ON
     header("techniques", *(case.name for case in cases))
-    choices = {"the default": DEFAULT, "train, not extrapolate": DEFAULT | {TRAIN}}
+    choices = {"the default": True, "train, not extrapolate": DEFAULT - {NOISE} | {TRAIN}}
     choices |= {f"without {part}": DEFAULT - {part} for part in (SYMMETRIES, POSTSELECT, NOISE)}
 
     def cell(case, chosen):
@@ -129,6 +130,26 @@ def parts(quick):
 
     for name, chosen in list(choices.items())[: 2 if quick else None]:
         row(name, *(cell(case, chosen) for case in cases))
+
+
+def steps(quick):
+    header("problem", "request", "shots", "without", "with", "steps")
+    short = Case("Heisenberg 6, J = 1, T = 0.5", heisenberg(6, 1, 0), 0.5)
+    hubbard = Case("Hubbard 4, t = 1, U = 4, T = 1.2", ct.fermi_hubbard(4, 1, 4), 1.2, DOUBLONS)
+    requests = [
+        (short, {"max_depth": 24}, 400 if quick else 500_000),
+        (Case("Heisenberg 6, J = 1/8, T = 8", heisenberg(6, 1 / 8, 0), 8), {}, 500_000),
+        (hubbard, {"method": "trotter2", "steps": 5}, SHOTS),
+    ]
+    for case, options, shots in requests[: 1 if quick else None]:
+        without, rows = (
+            measured(case, quick, SEEDS[:2], mitigate=chosen, repetitions=shots, **options)
+            for chosen in (DEFAULT - {STEPS}, DEFAULT)
+        )
+        request = ", ".join(f"{name} {value}" for name, value in options.items()) or "none"
+        counts = [rows.steps.max(), *rows.attrs["fewer_steps"].values()]
+        figures = (judged(each, digits=4)[0] for each in (without, rows))
+        row(case.name, request, f"{shots:,}", *figures, " and ".join(map(str, counts)))
 
 
 def checks(quick):
@@ -230,6 +251,7 @@ if __name__ == "__main__":
         placements=placements,
         tuned=tuned,
         parts=parts,
+        steps=steps,
         checks=checks,
         drift=drift,
         depths=depths,
