@@ -9,10 +9,29 @@ import scipy.sparse.linalg
 Q = openfermion.QubitOperator
 
 
-def dense(operator, size=None):
+def sparse(operator, size=None):
+    """The matrix that OpenFermion gives, which is slow to make it from Pauli strings."""
     size = size or getattr(operator, "num_qubits", None) or openfermion.count_qubits(operator)
     operator = getattr(operator, "qubit_operator", operator)
-    return openfermion.get_sparse_operator(operator, size).toarray()
+    if not isinstance(operator, Q):
+        return openfermion.get_sparse_operator(operator, size)
+    states = np.arange(2**size)
+    by_flips = {0: np.zeros(2**size, dtype=complex)}
+    for string, coefficient in operator.terms.items():
+        flips, entries = 0, np.full(2**size, complex(coefficient))
+        for qubit, letter in string:
+            bit = 1 << size - 1 - qubit
+            flips |= bit * (letter != "Z")
+            if letter != "X":
+                entries *= np.where(states & bit, -1, 1) * (1j if letter == "Y" else 1)
+        by_flips[flips] = by_flips.get(flips, 0) + entries
+    rows = np.concatenate([states ^ flips for flips in by_flips])
+    places = rows, np.tile(states, len(by_flips))
+    return scipy.sparse.csr_matrix((np.concatenate(list(by_flips.values())), places))
+
+
+def dense(operator, size=None):
+    return sparse(operator, size).toarray()
 
 
 def exact(operator, time, size=None):
@@ -76,7 +95,7 @@ def critical_path(circuit):
 def evolved_means(hamiltonian, start, time, observables):
     """The mean of each operator after the sparse evolution of a vector, which must move."""
     size = len(start).bit_length() - 1
-    matrix = openfermion.get_sparse_operator(hamiltonian.qubit_operator, size)
+    matrix = sparse(hamiltonian, size)
     state = scipy.sparse.linalg.expm_multiply(-1j * time * matrix, start.astype(complex))
     assert abs(np.vdot(start, state)) < 0.97
     return means_in(state, observables)
@@ -84,7 +103,7 @@ def evolved_means(hamiltonian, start, time, observables):
 
 def means_in(state, observables):
     size = len(state).bit_length() - 1
-    matrices = (openfermion.get_sparse_operator(operator, size) for operator in observables)
+    matrices = (sparse(operator, size) for operator in observables)
     return np.array([np.vdot(state, matrix @ state).real for matrix in matrices])
 
 

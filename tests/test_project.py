@@ -10,6 +10,8 @@ import re
 from pathlib import Path
 
 import networkx as nx
+import openfermion
+import oracle
 import pytest
 import snippets
 
@@ -43,13 +45,8 @@ def page_name(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def with_snippets():
-    """The pages that have code. That of sweeps starts processes, which takes ten seconds."""
-    pages = filter(snippets.blocks, PAGES)
-    return [pytest.param(p, marks=[pytest.mark.slow] * (p.name == "sweeps.md")) for p in pages]
-
-
-@pytest.mark.parametrize("page", with_snippets(), ids=page_name)
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("page", list(filter(snippets.blocks, PAGES)), ids=page_name)
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     snippets.run(page)
@@ -107,6 +104,12 @@ def test_every_kind_of_import_is_seen(line):
     assert "p.b.m" in imported_names(f"def f():\n    {line}", "p.a.sub.module")
 
 
+def test_the_oracles_matrix_is_openfermions():
+    operator = openfermion.QubitOperator("0.5 [X0 Y2] + 2 [Z1] + 3 [Y0 Z1 X2] + 4 []")
+    assert (oracle.sparse(operator, 4) != openfermion.get_sparse_operator(operator, 4)).nnz == 0
+
+
+@pytest.mark.slow
 def test_imports_point_one_way():
     def layer(module):
         return LAYERS.index(module.split(".")[1][1:])

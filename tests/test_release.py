@@ -54,6 +54,7 @@ def test_signatures_and_defaults(name):
         assert all(p[2] is not None or p[1].startswith("VAR") for p in new if p not in old)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("topic", ["attributes", "json_keys"])
 def test_names_stay(topic):
     today = getattr(release, topic)()
@@ -74,6 +75,7 @@ def test_tables_keep_their_columns_in_order():
         assert today[name][: len(old)] == old
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", release.MODELS)
 def test_named_methods_get_no_deeper(model):
     today = release.depths(model)
@@ -98,6 +100,7 @@ def test_a_calibrated_sweep_file_resumes_whole(commit, tmp_path):
     assert path.read_bytes() == original.read_bytes()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", released_experiments.CASES)
 def test_a_complete_experiment_file_opens_whole(name, tmp_path):
     original = DATA / "5ad9b6e" / f"{name}.jsonl"
@@ -110,6 +113,7 @@ def test_a_complete_experiment_file_opens_whole(name, tmp_path):
     assert path.read_bytes() == original.read_bytes()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.filterwarnings("ignore:.*does not say which sampler")
 @pytest.mark.parametrize("name", released_experiments.UNFINISHED)
 def test_an_unfinished_experiment_file_is_finished(name, tmp_path):
@@ -151,6 +155,7 @@ def assert_gives_the_table(table, name, bars):
     assert (abs(table.value - wanted.value.map(complex)) <= bars * wanted.stderr + 1e-9).all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", released_experiments.VERSION_3)
 def test_a_complete_file_of_version_3_opens_whole(name, tmp_path):
     original = DATA / "91b50b7" / f"{name}.jsonl"
@@ -163,6 +168,7 @@ def test_a_complete_file_of_version_3_opens_whole(name, tmp_path):
     assert path.read_bytes() == original.read_bytes()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", released_experiments.VERSION_3)
 def test_an_unfinished_file_of_version_3_is_finished(name, tmp_path):
     original = DATA / "91b50b7" / f"{name}_unfinished.jsonl"

@@ -102,6 +102,7 @@ except _runtime.OutOfTime:
 """
 
 
+@pytest.mark.slow
 def test_the_process_does_not_exit_under_a_call_that_is_still_running():
     run = subprocess.run([sys.executable, "-c", LEFT_RUNNING], capture_output=True, check=True)
     assert run.stdout.split() == [b"given", b"up", b"finished"]

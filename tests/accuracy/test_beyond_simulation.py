@@ -104,6 +104,7 @@ def test_theorem_1_keeps_alpha_squared_for_long_steps():
     assert large.value / small.value == pytest.approx(4, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_certified_plans():
     h = ct.heisenberg(15, 0.125, fields(15))
     plan = ct.plan(h, 2, error=0.01, certified=True)

@@ -17,6 +17,7 @@ from cirq_thrift._planning.request import Request
 RING = hubbard_on(nx.cycle_graph(3))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [RING, on_graph(nx.complete_graph(5))])
 def test_the_exact_infidelity(h):
     plan = ct.plan(h, 1, error=0.01, metric="infidelity", gateset="cz")
@@ -50,6 +51,7 @@ def test_a_lattice_beyond_simulation_is_planned_on_estimates():
     assert plan.depth < 200
 
 
+@pytest.mark.slow
 def test_a_depth_is_well_spent_where_the_spectral_error_is_at_its_limit():
     h = lattice(1, 20)
     with windows_alone():

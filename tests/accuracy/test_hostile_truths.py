@@ -9,12 +9,12 @@ import types
 import cirq
 import hostile_states
 import numpy as np
-import openfermion
 import pytest
 import scipy.linalg
 import validate_hostile
 from hostile_problems import problem
 from hostile_truths import true_error
+from oracle import sparse
 
 import cirq_thrift as ct
 
@@ -28,7 +28,7 @@ def stepped(case, steps, method="trotter2"):
 
 
 def dense(operator, case):
-    return openfermion.get_sparse_operator(operator, case.H.num_qubits).toarray()
+    return sparse(operator, case.H.num_qubits).toarray()
 
 
 def evolution_matrix(case):
@@ -87,6 +87,7 @@ def test_the_problems_cover_every_kind_and_size():
         assert all(abs(weight) < 1e-9 for string, weight in difference.terms.items() if string)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["impurity", "pulse", "ramp", "echo"])
 @pytest.mark.parametrize(
     ("route", "size", "metric"),
@@ -105,6 +106,7 @@ def test_each_route_agrees_with_matrices(route, size, metric, kind):
     assert abs(value - error_from_matrices(case, stepped(case, 3))) <= uncertainty + 1e-5
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("metric", ["infidelity", "spectral"])
 def test_the_errors_of_two_islands_combine(metric):
     case = first_problem("islands", 9, "strong link", metric)
@@ -127,6 +129,7 @@ def test_free_fermions_refuse_a_gate_that_is_not_quadratic(gate):
         true_error(problem(0, "free", 6), types.SimpleNamespace(circuit=circuit, qubits=qubits))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("route", ["sector", "chain"])
 @pytest.mark.parametrize("seed", range(12))
 def test_each_route_agrees_with_a_full_vector(route, seed):

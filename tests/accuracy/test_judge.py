@@ -56,7 +56,7 @@ def planned(h, time, route, preparation, whole, **options):
     return plan
 
 
-@slow
+@pytest.mark.slow
 @in_both_modes
 def test_a_field_among_couplings_of_long_range(whole):
     pairs = (Q(f"X{i} X{j}", 0.25 / (j - i)) for j in range(14) for i in range(j))
@@ -65,13 +65,14 @@ def test_a_field_among_couplings_of_long_range(whole):
     planned(ct.as_hamiltonian(h), 2, "vector", None, whole, **options)
 
 
+@pytest.mark.slow
 @in_both_modes
 def test_a_distant_pair_is_no_product(whole):
     options = {"error": 1e-3, "observables": [Q("X10 X14")], "method": "trotter2"}
     planned(heis(24, 0.5), 1.5, "chain", neel(24), whole, **options)
 
 
-@slow
+@pytest.mark.slow
 def test_a_distant_pair_has_a_systematic_error():
     h, pair = heis(14, 0.5), [Q("X5 X9")]
     options = {"initial_state": "neel", "observables": pair, "steps": 1, "method": "trotter2"}
@@ -99,6 +100,7 @@ def singlets(*pairs):
     return cirq.Circuit(singlet(LINE[a], LINE[b]) for a, b in pairs)
 
 
+@pytest.mark.mostly_slow
 @in_both_modes
 @pytest.mark.parametrize(
     "preparation",
@@ -113,7 +115,7 @@ def test_a_preparation_that_leaves_every_window(preparation, whole):
     planned(heis(26, 0.5), 2, "sector", preparation, whole, method="trotter2")
 
 
-@slow
+@pytest.mark.slow
 @in_both_modes
 def test_an_excitation_that_travels_to_a_strong_bond(whole):
     h = heis(30, [2.5 if bond == 20 else 0.25 for bond in range(29)])
@@ -124,6 +126,7 @@ GHZ = cirq.Circuit(cirq.H(LINE[0]), (cirq.CNOT(*LINE[k : k + 2]) for k in range(
 SINGLET = cirq.Circuit(flips(2, 20), cirq.H(LINE[2]), cirq.CNOT(LINE[2], LINE[20]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preparation", "observables"),
     [(GHZ, [Q("Z9 Z10"), Q("Z10 Z21")]), (SINGLET, [Q("X3 X19"), Q("Z3 Z19")])],
@@ -151,7 +154,7 @@ MOVED_SINGLET = cirq.Circuit(
 )
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "time", "state", "observable", "butterfly"),
     [
@@ -173,6 +176,7 @@ def test_factors_at_the_edge_of_a_window_or_beyond(h, time, state, observable, b
     assert 1e-4 < exact.value < 1.1 * estimate.value
 
 
+@pytest.mark.slow
 def test_a_string_too_scattered_for_a_window():
     """A window around it would hold a few spins of the vacuum, and not the one that moves."""
     h = ct.heisenberg((6, 6), 0.25, [0] * 36)
@@ -181,6 +185,7 @@ def test_a_string_too_scattered_for_a_window():
         planned(h, 0.5, "sector", flips(site), False, error=1e-3, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bonds", "field", "time", "steps", "site"),
     [([0.5] * 25, 0, 15.2, 60, 25), ([0.02] + [0.5] * 28, 0.413, 83, 166, 0)],
@@ -198,12 +203,14 @@ def test_an_excitation_that_crosses_many_windows(bonds, field, time, steps, site
     assert 0.1 < exact.value < estimate.value
 
 
+@pytest.mark.mostly_slow
 @in_both_modes
 def test_an_echo_whose_butterfly_is_far_from_the_excitation(whole):
     options = {"butterfly": Q("Z15"), "initial_state": "0001" + "0" * 26, "method": "trotter4"}
     planned(heis(30, 0.25), 14, "sector", flips(3), whole, **options)
 
 
+@pytest.mark.slow
 def test_steps_that_hide_beside_a_deep_preparation_are_not_the_last():
     h, options = ct.heisenberg(30, 0.25, fields(30)), {"butterfly": Q("Z2"), "method": "thrift2"}
     ghz = cirq.Circuit(cirq.H(LINE[0]), [cirq.CNOT(*LINE[k : k + 2]) for k in range(29)])
@@ -211,7 +218,7 @@ def test_steps_that_hide_beside_a_deep_preparation_are_not_the_last():
     assert planned(h, 3, "chain", ghz, True, **options).steps > 1
 
 
-@slow
+@pytest.mark.slow
 @in_both_modes
 def test_the_infidelity_of_a_travelling_excitation(whole):
     h = heis(30, [2.5 if bond == 20 else 0.25 for bond in range(29)])
@@ -228,6 +235,7 @@ RESONANT = ct.heisenberg(4, 0.1, [0.3, 3.5, 2.5, -4])
 PLUS = np.full(16, 0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"device": "willow_pink"}, {"error": 0.02, "metric": "infidelity"}]
 )
@@ -257,6 +265,7 @@ def test_the_infidelity_of_free_fermions(only, state, butterfly):
     assert 1e-4 < plans[0].error.value == pytest.approx(plans[1].error.value, rel=1e-6)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("state", ["neel", {"singlets": [(1, 24), (5, 20)]}])
 def test_free_fermions_are_compressed_from_any_state(state):
     plan = ct.plan(ct.ising(40, 0.5), 100, error=1e-3, metric="infidelity", initial_state=state)
@@ -264,6 +273,7 @@ def test_free_fermions_are_compressed_from_any_state(state):
     assert plan.error.confirmed
 
 
+@pytest.mark.slow
 def test_a_default_without_a_state_sees_phases():
     plan = ct.plan(RESONANT, 300, device="willow_pink")
     actual = plan.circuit.unitary(qubit_order=plan.qubits)
@@ -271,6 +281,7 @@ def test_a_default_without_a_state_sees_phases():
     assert (plan.error.value, plan.error.states) == (pytest.approx(true), "random states")
 
 
+@pytest.mark.slow
 def test_an_experiment_plans_for_what_it_measures():
     h = ct.heisenberg(4, 0.1, [1.1, -1.8, -3.7, -3.9])
     table = ct.run_experiment(h, [30], initial_state="++++", measure="X", repetitions=2000)
@@ -288,7 +299,7 @@ def test_the_target_of_an_experiment_holds_for_every_row():
     assert 0.005 < table.systematic.max() <= 0.02
 
 
-@slow
+@pytest.mark.slow
 def test_an_approximate_verdict_has_its_uncertainty_as_floor():
     options = {"metric": "observables", "initial_state": "0" * 63, "method": "trotter2"}
     error = ct.plan(ct.ising((7, 9), 0.25), 0.5, error=0.02, **options).error
@@ -325,6 +336,7 @@ def test_verify_refuses_an_angle_that_is_no_number():
         ct.verify(cirq.Circuit(cirq.X(LINE[0]) ** float("nan")), ct.ising(2, 1), 1)
 
 
+@pytest.mark.slow
 def test_a_figure_says_what_it_rests_on():
     h = ct.heisenberg(16, 0.125, fields(16))
     with windows_alone():
@@ -337,6 +349,7 @@ def test_a_figure_says_what_it_rests_on():
     assert "not confirmed" not in str(confirmed)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("factor", [0.01, 0.4, 3])
 def test_the_search_goes_on_after_a_verdict(monkeypatch, factor):
     h, options = ct.heisenberg(16, 0.125, fields(16)), {"method": "thrift2", "metric": "infidelity"}
@@ -369,6 +382,7 @@ def test_a_budget_that_breaks_off_the_search_leaves_a_true_figure(monkeypatch):
         planned(heis(26, 0.5), 2, "sector", packet(26), False, time_budget=1e-9)
 
 
+@pytest.mark.slow
 def test_a_shallower_circuit_that_barely_misses_by_its_estimate_is_judged(monkeypatch):
     h = ct.heisenberg(24, 0.125, fields(24))
     options = {"initial_state": "neel", "metric": "infidelity"}

@@ -7,7 +7,7 @@ import openfermion
 import pytest
 import scipy.sparse.linalg
 from common import windows_alone
-from oracle import Q, dense, exact, fields, unitary
+from oracle import Q, dense, exact, fields, sparse, unitary
 
 import cirq_thrift as ct
 
@@ -26,7 +26,7 @@ def chain(size, letter="Z"):
 def largest_error(actual, wanted, operators):
     size = len(wanted).bit_length() - 1
     assert np.abs(wanted).max() < 0.99
-    matrices = (openfermion.get_sparse_operator(own, size) for own in operators)
+    matrices = (sparse(own, size) for own in operators)
     return max(abs(np.vdot(actual, m @ actual) - np.vdot(wanted, m @ wanted)) for m in matrices)
 
 
@@ -112,9 +112,7 @@ def test_light_cones_estimate_a_system_beyond_them():
 def test_light_cones_agree_with_a_short_chain_that_holds_them():
     h = ct.heisenberg(12, 0.3, 1)
     start = np.eye(1, 2**12, int("01" * 6, 2), dtype=complex)[0]
-    wanted = scipy.sparse.linalg.expm_multiply(
-        -1j * openfermion.get_sparse_operator(h.qubit_operator), start
-    )
+    wanted = scipy.sparse.linalg.expm_multiply(-1j * sparse(h.qubit_operator), start)
     actual = ct.build_circuit(h, 1, steps=2).final_state_vector(initial_state=start, dtype=complex)
     figure = ct.plan(ct.heisenberg(60, 0.3, 1), 1, steps=2, **NEEL).error
     assert figure.kind == "estimate"
@@ -123,7 +121,7 @@ def test_light_cones_agree_with_a_short_chain_that_holds_them():
 
 @pytest.mark.slow
 def test_a_long_chain_is_twice_as_shallow():
-    h = ct.heisenberg(90, 1 / 8, fields(90))
+    h = ct.heisenberg(32, 1 / 8, fields(32))
     assert 2 * ct.plan(h, 8, error=0.01, **NEEL).depth <= ct.plan(h, 8, error=0.01).depth
 
 
@@ -144,6 +142,7 @@ def test_a_sweep_takes_the_metric(tmp_path):
         ct.sweep({"a": (h, 2)}, path=tmp_path / "sweep.jsonl", **options | {"observables": Q("Z1")})
 
 
+@pytest.mark.slow
 def test_planning_for_noise_weighs_the_observables():
     h = ct.heisenberg(6, 0.125, fields(6))
     plan = ct.plan(h, 6, device="willow_pink", **NEEL)

@@ -20,6 +20,7 @@ def corrupted(circuit, gate):
     return circuit
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("problem", ERROR_AT_8_STEPS)
 @pytest.mark.parametrize("gateset", [None, "sqrt_iswap"])
 def test_reference_errors(problem, gateset):
@@ -33,6 +34,7 @@ def test_reference_errors(problem, gateset):
         assert {f.kind for f in found} == {"exact"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("gate", [cirq.I, cirq.rx(1e-3), cirq.rz(0.2), cirq.Y])
 @pytest.mark.parametrize("h", [ct.heisenberg(5, 0.3, fields(5)), molecule(), chain(5, ["XY"], "X")])
@@ -44,6 +46,7 @@ def test_one_corrupted_gate_is_measured(h, gate, metric):
     assert ct.verify(circuit, h, 1.5, metric).value > 0.3 * (gate == cirq.Y)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_circuits_from_elsewhere(seed):
     qubits = cirq.LineQubit.range(4)
@@ -57,6 +60,7 @@ def test_circuits_from_elsewhere(seed):
     assert ct.verify(circuit, h, 1, "infidelity").value == pytest.approx(wanted, abs=1e-9)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", FREE)
 @pytest.mark.parametrize("gateset", [None, "cz", "sqrt_iswap", "sycamore"])
 @pytest.mark.parametrize(("time", "steps"), [(2, 9), (30, 2)])
@@ -82,6 +86,7 @@ def test_hundred_qubits():
     assert (enough.kind, enough.engine) == ("exact", "free_fermion")
 
 
+@pytest.mark.slow
 def test_corruption_beyond_state_vectors():
     h = ct.ising(40, 0.2)
     circuit = ct.build_circuit(h, 1, method="thrift4", steps=4, gateset="cz")
@@ -163,6 +168,7 @@ def test_a_gate_is_read_from_its_matrix_where_cirqs_decomposition_is_wrong():
         assert ct.verify(circuit, h, 1).value < 1e-12
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("engine", ["sectors", "sampled"])
 @pytest.mark.parametrize("width", [3, 4, 7])
 def test_wide_matrix_gates_are_judged(width, engine):

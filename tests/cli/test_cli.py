@@ -58,6 +58,7 @@ def test_observables_are_planned_for_and_verified(run):
     assert "an existing file" in run(f"verify c.json {flags} --observable Q1")[2]
 
 
+@pytest.mark.slow
 def test_a_mitigated_run_is_saved_and_read_again(run):
     line = "run ising --shape 3 --coupling 0.5 --times 1 --initial-state neel --path shots.jsonl"
     status, out, _ = run(f"{line} --mitigate twirl,readout")
@@ -93,6 +94,7 @@ def test_hubbard_lattices(run):
     assert abs(cirq.read_json("c.json").final_state_vector()[0b10_00_11_10]) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_device_round_trip(run):
     model = "heisenberg --shape 3 --coupling 0.2 --fields -1,0.5,2 --time 1"
     _, out, _ = run(

@@ -23,6 +23,7 @@ def test_exact_with_the_phase_at_any_time(h, time):
     assert counted.two_qubit_gates <= size * (size - 1) // 2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [FREE[1], FREE[4], ct.ising(7, 0.5)])
 def test_the_phase_over_a_range_of_times(h):
     for time in np.linspace(-40, 50, 25):

@@ -32,6 +32,7 @@ def test_the_planner_takes_it_and_the_depth_stays():
     assert short.depth == long.depth
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, {"gateset": "sqrt_iswap"}, WILLOW])
 @pytest.mark.parametrize("method", ["trotter1", "trotter2", "trotter2@ladders"])
 @pytest.mark.parametrize(
@@ -44,6 +45,7 @@ def test_the_polynomial_engine_agrees_with_matrices(h, method, options):
     assert found.value == pytest.approx(wanted, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(4, 4), pytest.param((6, 6), marks=pytest.mark.slow)])
 def test_a_lattice_on_the_device_is_verified_and_a_wrong_gate_noticed(shape):
     h = ct.fermi_hubbard(shape, 1, 0)

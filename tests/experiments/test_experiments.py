@@ -26,6 +26,7 @@ def pulls(table):
     return np.abs(table.value - table.exact) / (table.stderr + 1e-4)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("basis", "ZXY")
 @pytest.mark.parametrize("steps", [1, 2, 4])
 @pytest.mark.parametrize("gateset", [None, "cz"])

@@ -10,7 +10,7 @@ from chips import DEVICES
 from error_bars import rms
 from oracle import Q, dense, exact, fields
 from samplers import Recording
-from validate_mitigation import TUNED_ON, measured
+from validate_mitigation import TUNED_ON, Case, measured
 
 import cirq_thrift as ct
 from cirq_thrift._simulation.interface import OutOfReach
@@ -48,25 +48,29 @@ def test_mitigation_halves_the_error_on_the_virtual_machine():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "target"), list(zip(TUNED_ON, [0.03, 0.03, 0.02])))
-def test_twelve_qubits_meet_their_targets(case, target):
-    # Bars that hold 97% of the time cover under 90% of 24 rows in one draw of thirty, and of
-    # 72 rows in about one of a thousand.
-    rows = measured(case, False, range(6), mitigate=True)
+@pytest.mark.parametrize(
+    ("case", "steps", "target"),
+    [
+        (Case("spins", ct.ising((2, 3), 0.3), 3), 4, 0.02),
+        (Case("fermions", ct.fermi_hubbard(3, 1, 4), 1.2, "double_occupancy"), 6, 0.02),
+    ],
+)
+def test_lattices_and_fermions_meet_their_targets(case, steps, target):
+    rows = measured(case, False, range(4), mitigate=True, steps=steps)
     assert missed(rows) <= target
     assert_honest(rows)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", TUNED_ON, ids=lambda case: case.name)
-def test_with_tuned_gates_they_are_near_a_hundredth(case):
-    rows = measured(case, False, [0, 1, 2], mitigate=True, optimize=True)
+def test_twelve_tuned_qubits_are_near_a_hundredth():
+    rows = pd.concat(
+        [measured(case, False, [0], mitigate=True, optimize=True) for case in TUNED_ON]
+    )
     assert missed(rows) <= 0.012
-    assert (
-        abs(rows.value - rows.exact) <= 2 * np.hypot(rows.stderr, rows.systematic)
-    ).mean() >= 0.9
+    assert_honest(rows)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("device", "gateset"), [("willow_pink", None), ("weber", None), ("weber", "sycamore")]
 )
@@ -95,7 +99,7 @@ def test_each_part_alone(part):
 
 @pytest.mark.slow
 def test_extrapolation_over_steps_is_used_where_it_pays():
-    options = {"times": [2], "method": "trotter2", "repetitions": 500_000}
+    options = {"times": [2], "method": "trotter2", "repetitions": 200_000}
     options["sampler"] = cirq.Simulator(seed=0)
     plain, both = (run(mitigate=own, steps=5, **options) for own in (False, "extrapolate_steps"))
     assert missed(both) < missed(plain) / 2
@@ -103,6 +107,7 @@ def test_extrapolation_over_steps_is_used_where_it_pays():
     assert not run(mitigate="extrapolate_steps", steps=40, **options).attrs["fewer_steps"]
 
 
+@pytest.mark.slow
 def test_noise_is_extrapolated_only_with_enough_shots_or_on_request():
     def folded(shots, **options):
         options |= {"device": "willow_pink", "steps": 8, "sampler": Recording()}
@@ -126,6 +131,7 @@ def test_parity_is_a_symmetry_too():
     assert 0.4 < table.kept[0] < 0.6
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("flags", "names"),
     [

@@ -24,6 +24,7 @@ def magnetisations(bits, time):
     return [np.vdot(state, dense(Q(f"Z{q}"), 4) @ state).real for q in range(4)]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, {"postselect": True}, {"steps": None, "error": 0.01}])
 def test_a_mixture_gives_the_mean_and_its_spread(options):
     table = run({"mixture": STATES}, **options)
@@ -66,6 +67,7 @@ def test_a_saved_mixture_names_its_states_and_resumes(tmp_path):
         run({"mixture": states[::-1]}, path=path, measure="XZYZ")
 
 
+@pytest.mark.slow
 def test_a_mitigated_mixture_on_the_noisy_machine():
     table = run({"mixture": STATES[:2]}, sampler=None, steps=3, mitigate=True)
     assert np.sqrt(((table.value - table.exact) ** 2).mean()) < 0.04

@@ -64,6 +64,7 @@ def test_limits_beyond_diagonalisation_still_hold():
     assert limits(ct.heisenberg(30, 1, [0] * 30).qubit_operator, 30) == (-3 * 29, 29)
 
 
+@pytest.mark.slow
 def test_an_extrapolated_spin_stays_within_one_live_and_from_its_file(tmp_path):
     options = {"initial_state": "neel", "steps": 4, "mitigate": True, "device": "rainbow"}
     table = ct.run_experiment(H, [0.1, 2], path=tmp_path / "shots", **options)

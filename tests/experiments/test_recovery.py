@@ -62,6 +62,7 @@ def failing(monkeypatch, name, when):
     return spy
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("saved", [True, False])
 @pytest.mark.parametrize("finished", range(1, JOBS))
 def test_a_failure_at_every_job(tmp_path, whole, finished, saved):
@@ -83,6 +84,7 @@ def test_a_failure_at_the_first_job_leaves_nothing(tmp_path, spare_folder):
     assert not list(spare_folder.iterdir())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("name", "number"), [("replace", 0), *(("fsync", k) for k in range(JOBS))])
 def test_one_failure_at_every_write(tmp_path, monkeypatch, whole, name, number):
     spy = failing(monkeypatch, name, number.__eq__)
@@ -92,6 +94,7 @@ def test_one_failure_at_every_write(tmp_path, monkeypatch, whole, name, number):
     assert_resumes(tmp_path / "shots", chip, whole)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("number", range(JOBS))
 def test_every_disk_fails_for_good_at_every_write(tmp_path, monkeypatch, whole, number):
     with monkeypatch.context() as broken, pytest.raises(OSError, match="output error") as caught:
@@ -153,6 +156,7 @@ def test_a_folder_that_cannot_take_the_file_is_refused_first(tmp_path, monkeypat
     assert not chip.jobs
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("at_once", "sent"), [(1, 1), (2, 2), (100, 6)])
 def test_nothing_waits_to_be_sent_after_a_failure(at_once, sent):
     async def slow_failure(**_):

@@ -74,6 +74,7 @@ def test_any_observable_of_the_saved_bases_is_computed_with_its_own_error(path, 
 TUNED, WILLOW = {"optimize": True, "steps": 1, "times": [5]}, {"device": "willow_pink"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "options"),
     [
@@ -130,6 +131,7 @@ def test_a_determinant_is_known_by_its_state_and_not_by_its_orbitals(path):
         run(path, initial_state=[[1, 2, 1], [1, 0, 1]], **options)
 
 
+@pytest.mark.slow
 def test_the_manuals_recipe_resumes_after_a_recalibration(path):
     def recipe(spec, calibration):
         config = processor_with(spec, calibration).get_config()

@@ -55,6 +55,7 @@ def test_the_shots_of_a_broken_stream_are_fetched_at_once(path):
     assert table.equals(run(None, Service().sampler()))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("saved", [True, False])
 @pytest.mark.parametrize("accepted", [1, 5])
 def test_jobs_that_cannot_be_fetched_are_named_and_fetched_on_resuming(path, saved, accepted):
@@ -78,6 +79,7 @@ def test_jobs_that_cannot_be_fetched_are_named_and_fetched_on_resuming(path, sav
     assert sorted(ct.read_shots(path).snapshot) == ["s1"] * before + ["s2"] * (8 - before)
 
 
+@pytest.mark.slow
 def test_a_job_that_the_engine_never_got_is_sent_on_resuming(path):
     service = Service()
     service.breaks_at, service.is_down = 3, True
@@ -231,6 +233,7 @@ def test_twirls_are_the_same_however_they_are_split(path, most):
     assert (abs(table.value - table.exact) <= 3 * np.hypot(table.stderr, table.systematic)).all()
 
 
+@pytest.mark.slow
 def test_a_file_with_too_large_a_job_is_finished(path):
     options = {"times": [1, 2], "repetitions": 1_600_000, "observables": cirq.Z(cirq.LineQubit(0))}
     with limited(MAX_JOB_SHOTS=10**7), pytest.raises(ConnectionError):

@@ -64,6 +64,7 @@ def arguments(kind, name):
     return hamiltonian, options | {kind: hamiltonian.from_openfermion(string)}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["probe", "butterfly"])
 @pytest.mark.parametrize("name", CASES)
 def test_exact_values_are_those_of_dense_matrices(name, kind):
@@ -78,6 +79,7 @@ def test_exact_values_are_those_of_dense_matrices(name, kind):
 QUICK = ("singlets", "routed hop")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["probe", "butterfly"])
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in CASES]
@@ -143,6 +145,7 @@ class Damping(cirq.Sampler):
         return results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "measure"), [("0110", "Z"), ("+0l1", "X")])
 def test_the_twin_takes_the_damping_out_of_an_echo(state, measure, tmp_path):
     options = {"initial_state": state, "measure": measure, "steps": 3, "gateset": "cz"}

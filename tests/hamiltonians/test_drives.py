@@ -20,6 +20,7 @@ def turned(function, time, **options):
     return z - 1j * y
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "start", [0, 1.73, 5, 10 / 3, 10 - 2e-4, *np.random.default_rng(0).uniform(0, 9, 5)]
 )
@@ -34,6 +35,7 @@ SAMPLES = np.random.default_rng(1).normal(size=len(KNOTS))
 SPLINE = scipy.interpolate.CubicSpline(KNOTS, SAMPLES)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("function", "area"),
     [
@@ -68,6 +70,7 @@ CALLS = {
 CHAIN = Q("Z0 Z1", 0.1) + Q("Z1 Z2", 0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("call", CALLS)
 def test_a_function_is_read_once_in_a_call(call):
     times = []
@@ -75,6 +78,7 @@ def test_a_function_is_read_once_in_a_call(call):
     assert CELLS < len(times) < 1.01 * CELLS
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("function", [lambda t: 0, square(1.73001, 1e-7), square(11, 1)])
 def test_a_drive_that_is_never_seen_is_refused(call, function):

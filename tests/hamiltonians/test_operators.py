@@ -30,6 +30,7 @@ def test_any_operator_converges(terms, gateset):
     assert spectral(unitary(circuit), exact(h, 0.4, 5)) < 3e-5
 
 
+@pytest.mark.slow
 @given(TERMS, st.randoms())
 def test_term_order_changes_nothing(terms, random):
     h, shuffled = operator_of(terms), Q()
@@ -92,6 +93,7 @@ def test_h0_choices():
         ct.build_circuit(h, 1, method="spread:strang", steps=4, h0=couplings)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("fermions", [molecule(), molecule(3)])
 def test_wide_terms_use_plain_jordan_wigner_and_trotter(fermions):
     errors = [error(ct.build_circuit(fermions, 0.3, steps=n), fermions, 0.3) for n in (4, 8)]

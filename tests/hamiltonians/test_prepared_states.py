@@ -63,6 +63,7 @@ def assert_evolves(h, state, **options):
     return plan
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, WILLOW, {"device": "weber"}])
 @pytest.mark.parametrize("state", ["+0l1-r", entangling(6)], ids=["word", "circuit"])
 @pytest.mark.parametrize(
@@ -134,6 +135,7 @@ FERMIONS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, WILLOW])
 @pytest.mark.parametrize("name", FERMIONS)
 def test_fermions_start_from_singlets(name, options):
@@ -145,6 +147,7 @@ def test_fermions_start_from_singlets(name, options):
     assert 1e-3 < checked.value == pytest.approx(plan.error.value, rel=1e-4)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, WILLOW])
 @pytest.mark.parametrize("name", FERMIONS)
 def test_named_singlets_have_the_signs_of_fermions(name, options):
@@ -257,6 +260,7 @@ def test_bad_bases_are_refused(measure):
         ct.build_circuit(ct.ising(3, 1), 1, steps=1, measure=measure)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("optimize", [False, True])
 def test_planning_for_observables_in_mixed_bases(optimize):
     h, state, basis = ct.heisenberg(5, 0.4, fields(5)), entangling(5), "XZYZX"

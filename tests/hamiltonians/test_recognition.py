@@ -191,6 +191,7 @@ def test_openfermions_ground_state_keeps_its_energy_by_each_route():
 LADDERS = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 1)), max_size=6).map(tuple)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(LADDERS, st.complex_numbers(min_magnitude=0.1, max_magnitude=1)), max_size=4)
 )

@@ -46,6 +46,7 @@ FERMIONIC = [
 ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("operator", "same"),
     [
@@ -169,6 +170,7 @@ def turn(t, w):
     return np.exp(1j * w * t)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("entries", "args"),
     [

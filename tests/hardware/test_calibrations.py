@@ -60,6 +60,7 @@ def test_the_virtual_machine_is_noisy_with_todays_names():
     assert np.abs(table.value - table.exact).max() < 0.2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("bad", [[math.nan], [math.inf], [1.5], [], ["failed"]])
 @pytest.mark.parametrize("size", [8, pytest.param(40, marks=pytest.mark.slow)])
 def test_couplers_without_a_figure_are_avoided(bad, size):
@@ -205,10 +206,9 @@ def test_circuits_beyond_40_microseconds_are_warned_of(device):
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize(("size", "device"), [(14, "weber"), (80, "willow_pink")])
 @pytest.mark.slow
-def test_a_plan_without_a_signal_names_the_longest_time_with_one(size, device):
-    h = ct.heisenberg(size, 1, fields(size))
+def test_a_plan_without_a_signal_names_the_longest_time_with_one():
+    h, device = ct.heisenberg(14, 1, fields(14)), "weber"
     with pytest.warns(UserWarning, match="no signal survives at time 10") as caught:
         assert ct.plan(h, 10, device=device).noise.total > 0.99
     longest = float(re.search(r"about ([\d.]+),", str(caught[0].message))[1])

@@ -50,6 +50,7 @@ def test_the_virtual_engine_runs_a_circuit():
     ].shape == (5, 4)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "device"),
     [
@@ -193,6 +194,7 @@ def test_plan_for_noise(h, device):
             assert plan.noise.total <= rival.noise.total + 1e-12
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("gateset", [None, "cz", "cphase", "sqrt_iswap", "sycamore"])
 @pytest.mark.parametrize(
     ("suffix", "load"), [("qasm", qiskit.qasm2.load), ("qasm3", qiskit.qasm3.load)]

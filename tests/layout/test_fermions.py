@@ -37,6 +37,7 @@ OPERATORS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 @pytest.mark.parametrize("name", OPERATORS)
 def test_the_unitary_is_openfermions(name, device):
@@ -129,6 +130,7 @@ def test_driven_hops(method):
     assert slope(counts, errors) == pytest.approx(-2, abs=0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("suffix", ["@network", "@ladders"])
 def test_a_suffix_still_asks_for_pauli_strings(suffix):
     plan = ct.plan(RING, 0.3, method="trotter2" + suffix, error=0.01, gateset="cz")
@@ -136,6 +138,7 @@ def test_a_suffix_still_asks_for_pauli_strings(suffix):
     assert plan.depth > ct.plan(RING, 0.3, error=0.01, gateset="cz").depth
 
 
+@pytest.mark.slow
 def test_a_network_wins_where_the_entrance_is_too_dear():
     ring = lattice(1, 8, coulomb=2, spinless=True, periodic=True)
     plan = ct.plan(ring, 0.15, error=0.03, **WILLOW)
@@ -185,6 +188,7 @@ def test_a_step_has_a_quarter_fewer_gates_than_the_published_one_and_fewer_layer
     assert layers <= 26 / 32
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{"gateset": "cz"}, WILLOW])
 @pytest.mark.parametrize(("modes", "order", "steps"), [(4, 1, 1), (5, 1, 2), (6, 2, 1), (3, 2, 3)])
 def test_dense_operators_cost_no_more_than_openfermions_network(modes, order, steps, options):
@@ -193,6 +197,7 @@ def test_dense_operators_cost_no_more_than_openfermions_network(modes, order, st
     assert (size_of(ours) <= size_of(openfermions_network(h, order, steps))).all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("shape", [(3, 4), pytest.param((6, 6), marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("method", "steps", "tolerance"), [("free_fermion", 1, 1e-10), ("trotter1", 15, 0.01)]

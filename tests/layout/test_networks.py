@@ -11,7 +11,7 @@ from chips import on_graph, pauli_sum, triangular
 from common import windows_alone
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Q, dense, error, exact, molecule, spectral, unitary
+from oracle import Q, dense, error, exact, molecule, sparse, spectral, unitary
 
 import cirq_thrift as ct
 from cirq_thrift._accuracy.bounds import Bounds
@@ -41,6 +41,7 @@ def recipe(h, method, steps, time):
     return Recipe(problem.layouts.of(method), method, steps)
 
 
+@pytest.mark.slow
 @given(st.integers(3, 6), st.integers(1, 40), st.integers(0, 10**6))
 def test_a_sweep_is_the_product_of_its_terms_with_the_phase(size, terms, seed):
     h = pauli_sum(size, terms, np.random.default_rng(seed))
@@ -59,6 +60,7 @@ def test_molecules_take_the_network():
     assert depth(h, "trotter2") == depth(h, "trotter2@network") < depth(h, "trotter2@ladders") / 2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["trotter1", "trotter2", "trotter4", "small_a4"])
 @pytest.mark.parametrize("gateset", [None, "cz", "cphase"])
 def test_the_default_is_never_deeper_than_ladders(method, gateset):
@@ -104,7 +106,7 @@ def test_very_many_terms_take_the_simple_route(monkeypatch, gateset, size):
         on = sorted(rng.choice(size, 3, replace=False).tolist())
         h += Q(tuple(zip(on, map(str, rng.choice(list("XYZ"), 3)))), rng.normal() / 20)
     state = np.eye(2**size, 1, -5)[:, 0]
-    wanted = scipy.sparse.linalg.expm_multiply(-0.5j * openfermion.get_sparse_operator(h), state)
+    wanted = scipy.sparse.linalg.expm_multiply(-0.5j * sparse(h), state)
     bits, misses = f"{5:0{size}b}", []
     for steps in (1, 2):
         circuit = ct.build_circuit(h, 0.5, steps=steps, gateset=gateset, initial_state=bits)

@@ -94,6 +94,7 @@ def test_random_pauli_sums_on_chips_with_holes(size, terms, method, device, own_
     check_on_a_patch(h, size, method, device, own_qubits, rng)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [ALL_PAIRS, WIDE, ct.fermi_hubbard(2, 0.4)])
 @pytest.mark.parametrize("state", [None, "0110"])
 def test_borrowed_qubits_may_be_in_any_state(h, state):
@@ -129,6 +130,7 @@ def test_thrift_keeps_its_alpha_squared(method, power):
     assert slope([1, 2], errors) == pytest.approx(power, abs=0.05)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [ALL_PAIRS, WIDE])
 @pytest.mark.parametrize(("method", "order"), [("trotter1", 1), ("trotter2", 2), ("trotter4", 4)])
 def test_the_order_in_the_step(h, method, order):
@@ -162,6 +164,7 @@ def test_a_complete_graph_costs_no_more_than_a_swap_network(size):
     assert cost(h, qubits=line, **WILLOW)[0] <= 3 * (2 * size - 1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [on_graph(nx.petersen_graph()), molecule(3)])
 def test_steps_share_their_moments_and_follow_the_critical_path(h):
     few, many = (ct.build_circuit(h, 1, method="trotter2", steps=n, **WILLOW) for n in (8, 30))
@@ -171,6 +174,7 @@ def test_steps_share_their_moments_and_follow_the_critical_path(h):
     assert few == ct.build_circuit(h, 1, method="trotter2", steps=8, qubits=placed, **WILLOW)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("h", [ALL_PAIRS, WIDE])
 @pytest.mark.parametrize(
     "goal", [{"error": 1e-3}, {"max_depth": 90}, {"error": 0.01, "method": "trotter2"}]
@@ -207,6 +211,7 @@ def test_tuned_gates_are_routed():
     assert tuned.depth <= plain.depth
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("coupling", [ALL_PAIRS, WIDE])
 def test_drives(coupling):
     h, errors = [FIELD, (coupling, np.cos), (DRIVE, lambda t: t)], []
@@ -257,6 +262,7 @@ def test_readout_is_corrected_on_the_qubits_that_are_read():
     assert (table.value - table.exact).abs().max() < 0.08
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 def test_post_selection_gets_circuits_that_keep_the_particle_number(device):
     h, options = molecule(3), {"method": "trotter2", "steps": 1, "device": device}
@@ -292,6 +298,7 @@ def test_estimates_and_bounds_beyond_exact_figures(options, most):
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 1, qubits=plan.qubits).value <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("h", [on_graph(triangular(3)), molecule(3)])
 def test_the_calibration_steers_the_placement(h):
     usual = set(ct.place(h, "willow_pink"))

@@ -59,6 +59,7 @@ def matrix_of(layers, size):
     return circuit.unitary(qubits, qubits)
 
 
+@pytest.mark.slow
 @given(st.integers(4, 6), st.integers(0, 10**6), st.booleans())
 def test_rounds_evolve_any_commuting_set(size, seed, with_ancillas):
     h = random_commuting_set(size, np.random.default_rng(seed))
@@ -81,6 +82,7 @@ def test_rounds_evolve_any_commuting_set(size, seed, with_ancillas):
     np.testing.assert_allclose(actual, exact(h, 0.7, size), atol=1e-10)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(4, 6), st.integers(0, 10**6), st.sampled_from([{}, WILLOW]))
 def test_a_commuting_hamiltonian_is_exact_in_one_step(size, seed, options):
@@ -96,6 +98,7 @@ SMALL = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", SMALL)
 @pytest.mark.parametrize(("method", "order"), [("trotter1", 1), ("trotter2", 2), ("trotter4", 4)])
 def test_the_order_holds_and_the_error_is_that_of_the_circuit(name, method, order):
@@ -108,6 +111,7 @@ def test_the_order_holds_and_the_error_is_that_of_the_circuit(name, method, orde
     assert slope([3, 6], errors) == pytest.approx(-order, abs=0.15)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [None, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("h", "layers", "gates"),
@@ -131,6 +135,7 @@ def surface_code_qubits(rows, columns):
     return [cirq.GridQubit(4 + a[0] + b[0], 4 + a[1] + b[1]) for a, b in edges]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_ancillas_serve_a_given_placement_and_end_in_zero(seed):
     h, qubits, start = gauge_theory(2, 3), surface_code_qubits(2, 3), "+01r0-l"
@@ -157,6 +162,7 @@ def test_without_a_state_spare_qubits_may_hold_anything():
     assert error(circuit, h, 0.5, whole_register(circuit, qubits)) < 0.01
 
 
+@pytest.mark.slow
 def test_ancillas_are_taken_for_depth_but_not_under_noise():
     h, options = gauge_theory(2, 4), {"initial_state": "0" * 10, **WILLOW}
     assert further_step(h, **options)[0] == 8 < further_step(h, **WILLOW)[0]
@@ -219,6 +225,7 @@ def ring(size):
     return openfermion.fermi_hubbard(size, 1, 1.0, 1.5, spinless=True)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "h", [ring(4), ring(6), openfermion.fermi_hubbard(3, 1, 1, 4)], ids=["4", "6", "hubbard"]
 )

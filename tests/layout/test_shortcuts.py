@@ -97,6 +97,7 @@ def test_the_change_of_order_on_longer_chains(sites):
     assert np.linalg.norm(evolved(ours, state) - wanted) > 0.1
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 @pytest.mark.parametrize(
     "options", [{"method": "free_fermion"}, {"method": "free_fermion@2"}, {"error": 1e-9}]

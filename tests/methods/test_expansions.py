@@ -52,6 +52,7 @@ def test_slope_in_alpha_of_the_circuits(model, method, power):
     assert slope(alphas, errors) > power - 0.05
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", ["ising", "heisenberg"])
 @pytest.mark.parametrize(
     ("method", "power"),
@@ -119,6 +120,7 @@ def test_depths_between_neighbours(steps):
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "options", [{"gateset": "sycamore"}, {"device": "willow_pink"}, {"device": "weber"}]
 )
@@ -148,6 +150,7 @@ def test_refusals():
         ct.build_circuit(ct.ising(3, 1), 1, method="magnus1", steps=1, h0=Q("X0 X1"))
 
 
+@pytest.mark.slow
 def test_the_planner_picks_them_for_weak_coupling_and_long_steps():
     h = ct.heisenberg(6, 1e-4, [1.0, -0.6, 0.3, -1.3, 0.8, -0.1])
     plan = ct.plan(h, 100, error=1e-8)

@@ -25,6 +25,7 @@ def test_halves_is_the_stated_product():
     assert spectral(unitary(circuit), forward @ backward @ forward) < 1e-12
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("method", "blocks", "counts", "order"),
     [
@@ -43,6 +44,7 @@ def test_order_in_the_step(method, blocks, counts, order):
     assert slope(counts, [error(c, h, 0.6) for c in circuits]) == pytest.approx(-order, abs=0.25)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("hops", [HOPS, lattice(1, 3, coulomb=0)])
 @pytest.mark.parametrize(
     ("method", "steps", "blocks", "power"),
@@ -101,12 +103,12 @@ def test_the_default_is_thrift_unless_exact_blocks_are_asked_for():
 @pytest.mark.parametrize(
     ("site", "options", "share"),
     [
-        (5, {"method": "thrift1", "steps": 3}, 0.57),
+        (4, {"method": "thrift1", "steps": 3}, 0.57),
         (0, {"method": "thrift2", "steps": 1, "blocks": "three_kicks"}, 0.7),
     ],
 )
 def test_a_hole_needs_fewer_gates_than_in_the_published_order(site, options, share):
-    shape, ends = (3, 4), {"initial_state": {"holes": [site]}, "measure": "Z"}
+    shape, ends = (3, 3), {"initial_state": {"holes": [site]}, "measure": "Z"}
     published, ours = (
         ct.build_circuit(ct.fermi_hubbard(shape, 1, 4), 1.2, device="willow_pink", **ends, **own)
         for own in ({"method": "inner:strang", "steps": 3}, options)

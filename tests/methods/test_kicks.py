@@ -34,6 +34,7 @@ def thrift(pair, alpha, time, **options):
     return error(ct.build_circuit(h, time, h0=pair[0], **options), h, time)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", PAIRS)
 def test_second_order_in_alpha_with_one_long_step(name):
     alphas = [1e-4, 1e-3]
@@ -42,6 +43,7 @@ def test_second_order_in_alpha_with_one_long_step(name):
     assert thrift(PAIRS[name], 1e-4, 5, method="trotter2", steps=4) > 50 * errors[0]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("method", "time"), [("thrift1", -5), ("thrift4", 5), ("thrift8", 3)])
 def test_every_formula_of_second_order_steps_keeps_it(method, time):
     alphas = [1e-4, 1e-3]
@@ -49,6 +51,7 @@ def test_every_formula_of_second_order_steps_keeps_it(method, time):
     assert slope(alphas, errors) == pytest.approx(2, abs=0.03)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["chain", "xxz", "hubbard chain"])
 @pytest.mark.parametrize("order", [2, 4])
 def test_order_in_the_step(name, order):
@@ -66,6 +69,7 @@ def test_a_hubbard_ring_needs_no_h0(device):
     assert slope(alphas, errors) == pytest.approx(2, abs=0.03)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("driven", ["hopping", "tilt", "interaction"])
 def test_driven_hubbard_chain(driven):
     interaction, tilt = (
@@ -82,6 +86,7 @@ def test_driven_hubbard_chain(driven):
     assert slope(alphas, errors) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("alpha", "time", "most"), [(0.01, 20, 20), (0.002, 100, 10)])
 def test_the_planner_finds_a_dominant_h0(alpha, time, most):
     h = models.joined(models.ising(1, 8), alpha)

@@ -15,6 +15,7 @@ MODELS = {
 }
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "problem",
     [pytest.param(p, marks=pytest.mark.slow) if "3x3" in p else p for p in ERROR_AT_8_STEPS],
@@ -49,6 +50,7 @@ def _unitary_by_runs(circuit, size):
     return tail @ np.linalg.matrix_power(body, repeats) @ head
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("method", PAPER)
 def test_order_in_the_step(model, method):
@@ -63,6 +65,7 @@ def test_order_in_the_step(model, method):
     assert -slope(steps, errors) == pytest.approx(order, rel=0.08)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("method", PAPER[:8])
 def test_order_in_alpha(model, method):
@@ -74,6 +77,7 @@ def test_order_in_alpha(model, method):
     assert slope(alphas, errors) == pytest.approx(2 if "thrift" in method else 1, abs=0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", FORMULAS)
 def test_every_formula_has_exactly_its_order(name):
     formula = FORMULAS[name]
@@ -82,6 +86,7 @@ def test_every_formula_has_exactly_its_order(name):
         ct.Formula(name, formula.order + 1, formula.sweeps).check_order()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("splitting", SPLITTINGS)
 @pytest.mark.parametrize("model", MODELS)
 def test_any_splitting_with_any_formula(splitting, model):
@@ -112,6 +117,7 @@ HUBBARD = {"1": (3, 0), "2": (4, 1), "4": (20, 1), "8": (60, 1), "small_a4": (16
 HUBBARD_THRIFT = {"1": (8, 1), "2": (8, 5), "4": (60, 7), "8": (180, 7)}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", PAPER)
 @pytest.mark.parametrize("steps", [1, 2, 5])
 def test_depth_table(method, steps):

@@ -41,6 +41,7 @@ def test_a_pulse_on_the_couplings(method):
     assert true == pytest.approx(plan.error.value, abs=1e-8)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("goal", [{"error": 1e-3}, {"max_depth": 6}])
 @pytest.mark.parametrize(
     ("constant", "size"), [(Q("Z0 Z1", 0.1), 2), (Q("Z0 Z1", 0.1) + Q("X2 X3") + Q("Z3"), 4)]

@@ -7,6 +7,7 @@ from oracle import Q, slope, spectral, unitary
 import cirq_thrift as ct
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", [driven, ramp])
 @pytest.mark.parametrize(
     "method", ["trotter1", "trotter2", "thrift2", "trotter4", "thrift4", "small_a4", "thrift8"]
@@ -19,6 +20,7 @@ def test_order_in_the_step_with_the_phase(model, method):
     assert -slope(steps, errors) == pytest.approx(order, rel=0.12)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", [driven, ramp])
 @pytest.mark.parametrize(
     ("method", "power"), [("trotter2", 1), ("thrift1", 2), ("thrift2", 2), ("thrift4", 2)]
@@ -68,6 +70,7 @@ def test_verify(model, engine):
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("model", [driven, ramp])
 def test_plan_on_a_device(model):
     plan = ct.plan(model(0.3), 2, error=1e-3, device="weber", start_time=0.5)

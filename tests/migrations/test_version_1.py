@@ -28,6 +28,7 @@ def reversed_observables(name):
     return dict(reversed(CASES[name]["observables"].items()))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", ["two_bases", "three_bases", "tuned_bases", "wide_bases"])
 def test_observables_in_any_order_get_their_own_shots(stored, name):
     keys = ["time", "observable", "site"]
@@ -51,6 +52,7 @@ def test_bases_that_cannot_be_told_apart_are_warned_of(stored, monkeypatch):
         run("two_bases", stored("two_bases"))
 
 
+@pytest.mark.slow
 def test_finishing_in_another_order_brings_the_file_to_the_newest_version(stored):
     path, options = stored("three_bases_unfinished"), {"sampler": Simulated()}
     with pytest.warns(UserWarning, match="does not say which sampler"):

@@ -28,6 +28,7 @@ def matrix(own, singles=None, after=None):
     return unitary(cirq.Circuit.from_moments(*moments))
 
 
+@pytest.mark.slow
 @given(st.sampled_from(list(GATESETS)), st.floats(0.1, 3), st.integers(0, 99))
 def test_folds_echoes_and_twirls_keep_the_unitary(gateset, time, seed):
     plain = arrays(gateset, time)

@@ -81,6 +81,7 @@ class OnOneDay(cirq.Sampler):
         return machine.run_sweep(program, params, repetitions)
 
 
+@pytest.mark.slow
 def test_the_bars_hold_if_a_fold_runs_after_a_recalibration(tmp_path):
     def run(day):
         options = {"initial_state": "neel", "steps": 3, "repetitions": 20_000}

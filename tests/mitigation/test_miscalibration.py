@@ -85,6 +85,7 @@ def assert_honest(table):
     assert error_bars.rms(bars) <= 3 * error_bars.rms(errors)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("knows_angles", [True, False])
 @pytest.mark.parametrize("basis", "XYZ")
 def test_bars_hold_without_mitigation_in_every_basis(basis, knows_angles):
@@ -107,6 +108,7 @@ def test_bars_hold_on_a_model_that_they_were_not_fitted_to(basis, mitigate):
     assert_honest(error_bars.measured(error_bars.HELD_OUT[1], basis, [0], mitigate=mitigate))
 
 
+@pytest.mark.slow
 def test_correlations_beyond_a_bond_are_not_taken_to_be_exact():
     """Here a symmetry keeps every site and bond at zero, which no gates at all would give."""
     options = {"initial_state": "neel", "measure": "X", "sampler": cirq.Simulator(seed=0)}

@@ -57,6 +57,7 @@ def test_a_number_is_found_in_another_basis():
 WORDS = st.text("IIXYZ", min_size=5, max_size=5).filter(lambda word: word.strip("I"))
 
 
+@pytest.mark.slow
 @given(
     st.lists(WORDS, min_size=1, max_size=4),
     st.text("01+-r", min_size=5, max_size=5),
@@ -91,6 +92,7 @@ class Flipping(cirq.Sampler):
         return results
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("others", [[], ["readout"]])
 def test_selection_on_gauss_laws_removes_flips(others):
     options = {"initial_state": "-+++++++", "measure": "X", "error": 0.003, "repetitions": 20_000}
@@ -141,6 +143,7 @@ CASES = {
 SLOW = ("a grid", "a Hubbard chain", "a Hubbard square")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in CASES]
 )
@@ -166,6 +169,7 @@ def test_averaging_changes_no_exact_mean(name):
     assert len({frozenset(o.terms) for o in averaged.listed[:size]}) == distinct
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("hamiltonian", "state", "distinct"),
     [

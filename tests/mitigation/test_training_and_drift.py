@@ -25,6 +25,7 @@ def entanglers(circuit):
     return [sorted(op.qubits for op in moment) for moment in circuit[1:-1:2]]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.filterwarnings("ignore:.*signal")  # The shots of this sampler are made up.
 @pytest.mark.parametrize("name", MODELS)
 def test_training_has_the_same_gates_and_the_means_that_are_saved(name, tmp_path):

@@ -39,6 +39,7 @@ def gates(circuit):
     return ct.count_resources(circuit).two_qubit_gates
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 @pytest.mark.parametrize("name", CASES)
 def test_the_echo_is_that_of_the_same_steps(name, device):
@@ -57,6 +58,7 @@ def test_the_echo_is_that_of_the_same_steps(name, device):
         assert plan.error.value == pytest.approx(oracle.spectral(echo, wanted), rel=1e-6)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -139,6 +141,7 @@ def test_a_routed_sweep_does_not_go_home():
     )
 
 
+@pytest.mark.slow
 def test_the_depth_stops_growing_with_the_chain():
     def planned(size, **options):
         chain = ct.heisenberg(size, 0.125, np.resize([0.3, -0.9, 0.5, 0.1], size))

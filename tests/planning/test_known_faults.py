@@ -23,6 +23,7 @@ def test_sign_and_scale():
     assert abs(x[1, 0]) ** 2 == pytest.approx(0.708073, abs=1e-6)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("word", [*WORDS, "XZZY", "YXZXY"])
 @pytest.mark.parametrize("time", [0.3, -2.0])
 def test_every_string_with_its_phase(word, time):

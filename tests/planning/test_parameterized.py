@@ -34,6 +34,7 @@ def outcomes(circuit):
     return (np.abs(state.reshape(2 ** len(read), -1)) ** 2).sum(axis=1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "options"),
     [
@@ -58,6 +59,7 @@ def test_each_point_is_the_circuit_of_its_time(h, options):
     assert spectral(found[1], found[2]) > 0.5
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "measure"),
     [
@@ -93,6 +95,7 @@ def test_the_error_is_met_at_every_time():
         assert error(own, h, time) <= 1e-3
 
 
+@pytest.mark.slow
 def test_a_time_that_is_harder_than_the_longest_gets_its_own_steps():
     h, times, spin = ct.heisenberg(3, 1, fields(3)), np.linspace(0.2, 3, 15), cirq.Z(cirq.q(0))
     options = {"metric": "observables", "observables": spin, "initial_state": "010"}

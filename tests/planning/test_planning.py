@@ -50,6 +50,7 @@ def test_error_and_depth_targets_agree(h, gateset):
     )
 
 
+@pytest.mark.slow
 def test_candidates_can_be_rebuilt_by_name():
     plan = ct.plan(HEISENBERG, 4, error=1e-3)
     assert len({c.method.split("@")[0] for c in plan.candidates}) > 40
@@ -87,6 +88,7 @@ def test_spare_depth_is_not_spent_on_rounding():
     assert error(plan.circuit, HEISENBERG, 1) < 1e-11
 
 
+@pytest.mark.slow
 def test_a_misled_screen_does_not_cost_depth():
     h = ct.fermi_hubbard(12, [0.1, 0.2, 0, 0.1, 0.3, 0.1, 0.1, 0, 0.1, 0.2, 0.3])
     rival = ct.plan(h, 2, error=0.01, method="inner:blanes_moan4")

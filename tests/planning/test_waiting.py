@@ -49,6 +49,7 @@ def test_long_range_estimates_lean_high(metric, power, letters):
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("size", "most"), [(6, 1.001), (40, 4)])
 def test_a_far_extrapolation_is_true(size, most):
     """Equal couplings of all pairs act within the states of each total spin."""

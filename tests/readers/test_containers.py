@@ -66,6 +66,7 @@ def test_fcidump(read, text):
     assert np.linalg.eigvalsh(dense(h))[0] == pytest.approx(-1.137270, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_every_symmetry_of_the_integrals_is_filled_in(read):
     molecule = openfermion.MolecularData(filename=saved("H2_6-31g_singlet_0.75"))
     rows = ["&FCI NORB=4 /"]

@@ -32,6 +32,7 @@ def approximated(only):
     return approximated
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "times", "state", "observable"),
     [
@@ -93,6 +94,7 @@ def carried_along(length):
     return cirq.Circuit(cirq.X(line[0]), hops)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "state", "observable"),
     [

@@ -21,6 +21,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", NAMES)
 def test_each_simulator_sees_a_narrow_pulse(only, name):
     only(name)
@@ -50,6 +51,7 @@ def stepper(h):
     return stepping.Stepper(h, stepping.two_qubit_parts(h))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("time", [1e-3, 0.5, -0.5, 4])
 @pytest.mark.parametrize("function", [None, np.cos, square(1e-4, 1e-4), gaussian(0, 1e-3)])
 def test_each_refinement_takes_more_steps(function, time):

@@ -20,6 +20,7 @@ AMPLE = 1200  # Seconds. Refinement must end because it has converged, on a slow
 slow = pytest.mark.slow
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "h", "word", "observables"),
     [
@@ -48,6 +49,7 @@ def test_values_lie_within_their_reported_error(only, name, h, word, observables
         assert (np.abs(rows.exact - wanted) <= rows.exact_error).all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", [CHAINS, CLUSTERS, PROPAGATION])
 def test_a_drive(only, name):
     only(name)
@@ -87,6 +89,7 @@ def test_the_grid_is_found_in_any_numbering(only):
 WILLOW = {"device": "willow_pink", "measure": "Z"}
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("name", "h", "state", "options"),
     [
@@ -111,7 +114,7 @@ def test_verify_reads_compiled_circuits(only, name, h, state, options):
     assert abs(found.value - wanted.value) <= found.floor + 1e-9 < wanted.value / 10
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [TWO, CLUSTERS])
 @pytest.mark.parametrize("prepares", [True, False])
 @pytest.mark.parametrize("options", [{}, {"gateset": "cz"}, {"device": "willow_pink"}])
@@ -139,7 +142,7 @@ def test_a_distant_gate_is_not_lost_between_the_clusters(only):
 GHZ = cirq.Circuit(cirq.H(cirq.q(0)), [cirq.CNOT(cirq.q(k), cirq.q(k + 1)) for k in range(6)])
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "time", "state", "observable"),
     [

@@ -67,6 +67,7 @@ def test_a_gate_that_makes_a_particle_is_refused():
         basis.run(schedule, basis.vector(amplitudes_after([])))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "word", "observables"),
     [
@@ -86,6 +87,7 @@ def test_exact_values(only, h, word, observables):
     assert np.ptp(table.exact.to_numpy().reshape(2, -1), axis=0).max() > 0.05
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("metric", ["infidelity", "observables"])
 @pytest.mark.parametrize(
     ("h", "state", "options"),
@@ -148,6 +150,7 @@ def test_the_cost_counts_the_terms_and_the_strings_that_are_read():
     assert cost(long_range(40, 3, "XY")).bytes > 10 * cost(chain).bytes
 
 
+@pytest.mark.slow
 def test_a_walk_across_a_hundred_qubits():
     """One flipped spin under (XX + YY) / 2 moves by the lattice's adjacency matrix."""
     potential = np.zeros(100)

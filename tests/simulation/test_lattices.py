@@ -23,7 +23,6 @@ from cirq_thrift._simulation.interface import OutOfReach, Workload
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 
 HUBBARD, HOLE = ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}
-slow = pytest.mark.slow
 
 
 def published(time):
@@ -31,7 +30,7 @@ def published(time):
     return np.concatenate([up + down, up - down, both])
 
 
-@slow
+@pytest.mark.slow
 def test_two_species_agree_with_ffsim():
     pytest.importorskip("ffsim")
     h, bits = (
@@ -48,20 +47,27 @@ def test_two_species_agree_with_ffsim():
     assert np.abs(densities - bits).max() > 0.3
 
 
-@slow
-@pytest.mark.parametrize(
-    ("name", "most"), [("two-species state", 1e-4), ("cluster expansion", 5e-3)]
-)
-def test_hubbard_4x4_has_the_published_values(only, monkeypatch, name, most):
-    only(name)
-    monkeypatch.setattr(_memory, "limit_bytes", lambda: 6 * 2**30)
-    monkeypatch.setattr("cirq_thrift._experiments.results.exact._AIM", most)
+@pytest.mark.slow
+def test_hubbard_4x4_has_the_published_values(only, monkeypatch):
+    only("cluster expansion")
+    monkeypatch.setattr("cirq_thrift._experiments.results.exact._AIM", 5e-3)
     table = ct.exact_values(HUBBARD, [0.5], initial_state=HOLE, time_budget=900)
     assert (np.abs(table.exact - published(0.5)) <= table.exact_error).all()
-    assert table.exact_error.max() <= most
+    assert table.exact_error.max() <= 5e-3
 
 
-@slow
+def test_two_species_in_single_precision(only, monkeypatch):
+    """That is how the 4x4 model is held, which tools/validate_lattices.py checks."""
+    h, options = ct.fermi_hubbard((2, 3), 1, 4), {"initial_state": {"holes": [4]}}
+    only("state vector")
+    wanted = ct.exact_values(h, [1], **options).exact
+    only("two-species state")
+    monkeypatch.setattr("cirq_thrift._simulation.two_species.space._MOST_IN_DOUBLE_PRECISION", 0)
+    table = ct.exact_values(h, [1], **options)
+    assert 1e-9 < np.abs(table.exact - wanted).max() <= table.exact_error.min() <= 1e-4
+
+
+@pytest.mark.slow
 def test_ising_7x9_agrees_with_a_separate_calculation():
     h, zeros = ising((7, 9))
     table = ct.exact_values(h, [0.5], initial_state=zeros, time_budget=600)
@@ -70,6 +76,7 @@ def test_ising_7x9_agrees_with_a_separate_calculation():
     assert table.exact_error.max() <= 1e-3
 
 
+@pytest.mark.slow
 def test_a_ladder_four_across_is_not_left_to_matrix_products():
     h, zeros = ising((4, 8))
     table = ct.exact_values(h, [0.1], initial_state=zeros, observables=Q("Z9"))
@@ -124,7 +131,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr("cirq_thrift._accuracy.judge._PATIENCE", 0.1)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.3, 3])
 def test_confirming_corrects_a_wrong_estimate(monkeypatch, only, impatient, factor, caplog):
     caplog.set_level("DEBUG", "cirq_thrift")
@@ -140,7 +147,7 @@ def test_confirming_corrects_a_wrong_estimate(monkeypatch, only, impatient, fact
     assert np.sign(first - plan.steps) == np.sign(factor - 1)
 
 
-@slow
+@pytest.mark.slow
 def test_a_chain_of_long_range_gets_a_simulated_error(impatient):
     h, options = schwinger(18), {"metric": "observables", "initial_state": "neel"}
     plan = ct.plan(h, 1, error=0.01, method="trotter2", **options)

@@ -56,6 +56,7 @@ def test_hidden_conservation_is_recovered_without_swaps(gates, seed):
     assert abs(np.vdot(state_after(preparation + conserving), state_after(circuit))) > 1 - 1e-9
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(PAIRS, ANY), min_size=1, max_size=8), st.integers(0, 99))
 def test_rotations_and_their_clifford_give_the_same_means(gates, seed):
     circuit = start(seed) + disguised(gates, seed)

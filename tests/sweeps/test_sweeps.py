@@ -143,6 +143,7 @@ def hopping(last):
     return openfermion.QuadraticHamiltonian(np.diag([1.0] * 39 + [last]))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -212,6 +213,7 @@ def pulsed(path, function, methods=("trotter2",)):
         ), executor.submitted
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [

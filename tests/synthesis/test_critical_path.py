@@ -14,6 +14,7 @@ from cirq_thrift._synthesis.moments import to_circuit
 from cirq_thrift._synthesis.native import two_qubit_cost
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(schedules(), st.sampled_from([None, *GATESETS.values()]))
 def test_any_schedule(schedule, gateset):

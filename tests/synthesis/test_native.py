@@ -42,6 +42,7 @@ def assert_decomposes(gateset, gates):
     return counts
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("gateset", GATES)
 def test_corners_edges_and_their_neighbourhoods(gateset):
     marks = [0, np.pi / 24, np.pi / 16, np.pi / 8, np.pi / 6, np.pi / 4, -np.pi / 8]
@@ -53,6 +54,7 @@ def test_corners_edges_and_their_neighbourhoods(gateset):
         assert_decomposes(gateset, kak.core(corners + nudge))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_random_gates_take_no_more_than_cirqs(seed):
     gate, (a, b) = unitary_group.rvs(4, random_state=seed), cirq.LineQubit.range(2)
@@ -83,6 +85,7 @@ def test_fewer_gates_where_fewer_suffice(gate, counts):
     assert tuple(assert_decomposes(name, cirq.unitary(gate)[None])[0] for name in GATES) == counts
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("gateset", GATES)
 @pytest.mark.parametrize("hamiltonian", MODELS)
 @pytest.mark.parametrize("method", [None, "trotter1", "small_a4"])

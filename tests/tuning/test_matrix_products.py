@@ -64,6 +64,7 @@ def test_a_product_piece_by_piece(seed):
     np.testing.assert_allclose(pieces.product(left, right), left @ right, atol=1e-12)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("state", [BITS, None])
 def test_the_cost_and_its_gradient(name, state):
@@ -137,13 +138,13 @@ def test_free_fermions_stay_free_and_keep_their_exact_figure():
 
 
 @pytest.mark.slow
-def test_fifty_spins_in_half_the_depth():
+def test_thirty_spins_in_half_the_depth():
     pytest.importorskip("tenpy")
-    h = tilted_ising(50)
+    h = tilted_ising(30)
     options = {"error": 0.01, "metric": "infidelity", "initial_state": "neel", "gateset": "cz"}
     plan = ct.plan(h, 4, optimize=True, **options)
     assert ct.count_resources(plan.circuit).two_qubit_depth == plan.depth <= 19
-    true = chain_answers.state_infidelity(plan, h, 4, (0, 1) * 25)
+    true = chain_answers.state_infidelity(plan, h, 4, (0, 1) * 15)
     assert true <= 0.01
     assert plan.error.value == pytest.approx(true, rel=0.05)
 

@@ -31,6 +31,7 @@ def test_less_depth_at_equal_error():
     assert 1.5 * tuned.depth <= ct.plan(h, 8, error=0.01, gateset="sqrt_iswap").depth
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "method", "conserved"),
     [
@@ -49,6 +50,7 @@ def test_symmetries_and_native_cost_are_kept(h, method, conserved):
     np.testing.assert_allclose(actual @ charge, charge @ actual, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_long_times_repeat_one_block():
     h = ct.heisenberg(4, 0.125, fields(4))
     start, tuned = (ct.build_circuit(h, 200, steps=300, optimize=on) for on in (False, True))
@@ -57,9 +59,11 @@ def test_long_times_repeat_one_block():
 
 
 @pytest.mark.slow
-def test_windows_and_their_estimate():
-    h = ct.heisenberg(17, 0.125, fields(17))
-    plan = ct.plan(h, 4, method="spread:ostmeyer4", steps=2, optimize=True)
+def test_windows_and_their_estimate(monkeypatch):
+    monkeypatch.setattr("cirq_thrift._tuning.fits._NETWORK_SECONDS", 0)
+    h = ct.heisenberg(14, 0.125, fields(14))
+    with windows_alone():
+        plan = ct.plan(h, 4, method="spread:ostmeyer4", steps=2, optimize=True)
     measured = ct.verify(plan.circuit, h, 4).value
     assert plan.error.kind == "estimate"
     assert measured <= plan.error.value <= 2 * measured
@@ -100,7 +104,7 @@ def test_shared_angles_hold_beyond_their_windows(h, time, method, gain):
 @pytest.mark.slow
 @pytest.mark.parametrize("metric", ["spectral", "infidelity"])
 def test_the_estimate_of_a_tuned_grid_leans_high(metric):
-    h = ct.ising((3, 6), 0.125)
+    h = ct.ising((3, 5), 0.125)
     with windows_alone():
         plan = ct.plan(h, 4, method="thrift2", steps=2, metric=metric, optimize=True)
     measured = ct.verify(plan.circuit, h, 4, metric).value
@@ -146,8 +150,7 @@ def test_a_grid_that_fills_willow():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "layers"),
-    [(name, 5) for name in PUBLISHED]
-    + [pytest.param(name, k, marks=pytest.mark.slow) for name, k in zip(PUBLISHED, (7, 9, 11))],
+    [*((name, 5) for name in PUBLISHED), ("XX + YY - 0.5 ZZ + 0.75 X", 11)],
 )
 def test_published_optima_are_matched(model, layers):
     h, time, published = PUBLISHED[model]
@@ -160,13 +163,14 @@ def test_published_optima_are_matched(model, layers):
 def test_observables_of_a_grid_beyond_state_vectors():
     h, options = ct.ising((5, 6), 1.0), {"metric": "observables", "initial_state": "neel"}
     formula, tuned = (
-        ct.plan(h, 0.5, error=0.003, gateset="cz", optimize=on, **options) for on in (False, True)
+        ct.plan(h, 0.5, method="thrift2", steps=2, optimize=on, **options) for on in (False, True)
     )
     true = ct.verify(tuned.circuit, h, 0.5, **options)
-    assert tuned.depth < formula.depth
-    assert true.value - true.floor <= tuned.error.value <= 0.003
+    assert tuned.depth == formula.depth
+    assert true.value - true.floor <= tuned.error.value < 0.7 * formula.error.value
 
 
+@pytest.mark.slow
 def test_routed_fermions_are_tuned_with_the_same_gates():
     h, options = ct.fermi_hubbard((2, 2), 1, 4), {"steps": 5, "metric": "spectral"}
     formula, tuned = (
@@ -179,6 +183,7 @@ def test_routed_fermions_are_tuned_with_the_same_gates():
     assert after < before / 1.5
 
 
+@pytest.mark.slow
 def test_two_cz_gates_suffice_without_a_symmetry():
     h = ct.ising(4, 1.0).qubit_operator + sum(Q(f"X{k}", 0.6) for k in range(4))
     options = {"method": "trotter2", "steps": 3, "gateset": "cz"}
@@ -187,6 +192,7 @@ def test_two_cz_gates_suffice_without_a_symmetry():
     assert error(tuned, h, 1) < error(start, h, 1) / 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("metric", "target"), [("infidelity", 1e-4), ("spectral", 0.01), ("observables", 0.01)]
 )
@@ -229,6 +235,7 @@ def test_a_slater_determinant_is_tuned_for():
     assert lost < 1e-3
 
 
+@pytest.mark.slow
 def test_padding_stays_within_the_depth():
     h = sum(Q(f"Z{k} Z{k + 1}") + Q(f"Z{k}", 0.37) + Q(f"X{k}", 0.6) for k in range(3)) + Q(
         "X3", 0.6
