@@ -6,6 +6,7 @@ from collections import Counter
 import cirq
 import networkx as nx
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import Q, dense
