@@ -96,19 +96,6 @@ class Observables:
         totals, weighted = sizes.sum(axis=1), sizes @ np.array(list(map(len, self.strings)))
         return float((weighted[totals > 0] / totals[totals > 0]).max())
 
-    def in_all_letters(self) -> Observables:
-        """Return these observables, and their strings of one or two factors in all letters."""
-        sizes: dict[tuple[int, ...], float] = {}
-        for string, size in zip(self.strings, abs(self.weights).max(axis=0).toarray().ravel()):
-            if len(qubits := pauli.support(string)) <= 2:
-                sizes[qubits] = max(size, sizes.get(qubits, 0.0))
-        turned = (
-            Observable("turned", qubits[0], None, {tuple(zip(qubits, letters)): size})
-            for qubits, size in sizes.items()
-            for letters in itertools.product("XYZ", repeat=len(qubits))
-        )
-        return Observables([*self.listed, *turned])
-
     def reordered(self, old: Sequence[int], new: Sequence[int]) -> Observables:
         """Return the same observables, carried from the mode order `old` to `new`."""
         if tuple(old) == tuple(new):
