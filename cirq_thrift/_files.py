@@ -43,7 +43,7 @@ def existing_file(path: PathLike) -> Path:
 def read_text(file: Path) -> str:
     """Return the text of a file within the size limit."""
     check_size(str(file), file.stat().st_size)
-    return decode(file.read_bytes())
+    return decode(file.read_bytes(), str(file))
 
 
 def check_size(source: str, size: int, fix: str = "check that it is the right file") -> None:
@@ -55,13 +55,20 @@ def check_size(source: str, size: int, fix: str = "check that it is the right fi
         )
 
 
-def decode(data: bytes) -> str:
-    """Return UTF-8, UTF-16 or UTF-32 bytes as text with plain newlines.
+def decode(data: bytes, source: str) -> str:
+    """Return UTF-8, UTF-16 or UTF-32 bytes as text with plain newlines. Errors name `source`.
 
     Any other byte b, such as an accent of Windows-1252, becomes the character 0xDC00 + b. Our
     formats are ASCII apart from titles and comments, so elsewhere it is refused with its line.
     """
-    return io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "surrogateescape").read()
+    stream = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "surrogateescape")
+    try:
+        return stream.read()
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{source} must be whole text, got {error.reason} in {error.encoding}; restore it, "
+            "or save it as UTF-8"
+        ) from None
 
 
 def output_path(path: PathLike) -> Path:

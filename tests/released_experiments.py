@@ -98,7 +98,8 @@ def assert_is_the_stored_table(table, stored):
     for column in {"time", "observable", "site", "method", "steps", "depth"} & set(stored):
         assert table[column].tolist() == stored[column].tolist()
     assert (abs(table.value - stored.value.map(complex)) <= stored.stderr + 1e-9).all()
-    np.testing.assert_allclose(table.stderr, stored.stderr, rtol=0.25, atol=1e-6)
+    # A readout error that was never seen counted as certain, so bars from few shots have grown.
+    assert table.stderr.between(0.75 * stored.stderr - 1e-6, 1.5 * stored.stderr + 1e-6).all()
     np.testing.assert_allclose(table.kept, stored.kept, atol=0.01)
 
 

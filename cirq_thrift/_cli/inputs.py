@@ -108,7 +108,7 @@ def _model(name: str, args: argparse.Namespace) -> Hamiltonian:
 def circuit_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `build_circuit` that were given."""
     options = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
-    options["qubits"], options["avoid"] = grid_qubits(args.qubits), grid_qubits(args.avoid)
+    options["qubits"], options["avoid"] = grid_qubits(args.qubits), _qubits_and_couplers(args.avoid)
     return given(**options) | state_options(args)
 
 
@@ -147,6 +147,15 @@ def _operator(flag: str, text: str, *, reverse: bool) -> Any:
 
 
 def grid_qubits(text: str | None) -> list[Any] | None:
+    """Read "4,5 4,6"."""
+    if text is not None and "-" in text:
+        raise ValueError(
+            f"--qubits must list single qubits, got {text!r}; write them like '4,5 4,6'"
+        )
+    return _qubits_and_couplers(text)
+
+
+def _qubits_and_couplers(text: str | None) -> list[Any] | None:
     """Read "4,5 4,6-4,7": grid qubits, and couplers joined by a dash."""
     if text is None:
         return None
@@ -252,6 +261,8 @@ def _initial_state(text: str | None) -> Any:
             "or 'holes=5 doublons=0'"
         )
     sites = {e[1]: [int(site) for site in re.findall(r"\d+", e[2] or "")] for e in entries if e}
+    for kind in sites:
+        _checks.choice("each kind of occupation", kind, ["up", "down", "holes", "doublons"])
     if len(sites) < len(entries):
         raise ValueError(
             f"occupations must name each kind once, got {text!r}; join its sites, like 'up=0,2'"

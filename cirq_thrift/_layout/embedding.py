@@ -219,7 +219,8 @@ def beam_search(
         edge_cost[a, b] = edge_cost[b, a] = cost
     coupled = np.isfinite(edge_cost)
     degrees = coupled.sum(axis=1)
-    # The neighbours of each host vertex in rising order, filled up with vertices that are none.
+    # The neighbours of each host vertex in rising order. Other vertices fill up the rows, and are
+    # ruled out by the infinite cost of their missing edge.
     nearby = np.argsort(~coupled, axis=1, kind="stable")[:, : degrees.max(initial=0)]
     distances = scipy.sparse.csgraph.shortest_path(coupled, unweighted=True)
     neighbours, pattern = graphs.adjacency(edges), nx.Graph(edges)

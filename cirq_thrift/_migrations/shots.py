@@ -67,11 +67,10 @@ def upgraded_entries(file: Path, old: Contents) -> list[Entry]:
 def _upgraded_settings(old: Contents, today: dict[str, Any]) -> dict[str, Any]:
     """Return the settings of versions 2 to 4 with the keys of `today`, which are the call's.
 
-    Those versions listed the techniques as `parts`, and the first six also for `mitigate=True`.
-    Before version 4 they had no hash of the drives.
+    Those versions listed the techniques as `parts`. In place of the default ones, however they
+    were asked for, they wrote the first six. Before version 4 they had no hash of the drives.
     """
-    assert isinstance(old.settings, dict)
-    saved = dict(old.settings)
+    saved = dict(old.settings) if isinstance(old.settings, dict) else {}
     saved["mitigate"] = saved.pop("parts")
     if saved["mitigate"] == FIRST_TECHNIQUES and today["mitigate"] in (True, _DEFAULT_TECHNIQUES):
         saved["mitigate"] = today["mitigate"]

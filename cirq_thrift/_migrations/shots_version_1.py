@@ -30,7 +30,7 @@ from cirq_thrift._hamiltonians.states import determinants
 from cirq_thrift._hamiltonians.states.observables import Observables, checked_observables
 from cirq_thrift._mitigation import circuit_means
 from cirq_thrift._runtime import warn
-from cirq_thrift._saving.journal import Entry, Settings, check_settings
+from cirq_thrift._saving.journal import Entry, Settings, other_settings
 from cirq_thrift._saving.settings import fingerprint
 from cirq_thrift._simulation import budget
 
@@ -53,14 +53,15 @@ def metric_of(file: Path, saved: Settings, experiment: Experiment) -> str:
 
     That version told `mitigate=` from `postselect=` and `correct_readout=`, so both are tried.
     """
+    metrics = {}
     for by_mitigate in (True, False):
         by_observables = by_mitigate or experiment.request.observables is not None
         metric = experiment.request.metric if by_observables else experiment.acceptable_metrics[0]
-        if (wanted := _settings(experiment, metric, by_mitigate=by_mitigate)) == saved:
-            break
-    remark = ", which in version 1 include the calibration, the qubits and the observables"
-    check_settings(file, shots_file.FORMAT, saved, wanted, remark)
-    return metric
+        metrics[_settings(experiment, metric, by_mitigate=by_mitigate)] = metric
+    if not isinstance(saved, str) or saved not in metrics:
+        remark = ", which in version 1 include the calibration, the qubits and the observables"
+        raise other_settings(file, shots_file.FORMAT, remark)
+    return metrics[saved]
 
 
 def _settings(experiment: Experiment, metric: str, *, by_mitigate: bool) -> str:

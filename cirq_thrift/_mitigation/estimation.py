@@ -53,8 +53,12 @@ class Readout:
         return Readout(self.flips[:, list(columns)], self.shots)
 
     def redrawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return `count` binomial resamplings of `flips`, of shape (count, 2, qubits)."""
-        return rng.binomial(self.shots, self.flips, (count, *self.flips.shape)) / self.shots
+        """Return `count` draws of the true rates, of shape (count, 2, qubits).
+
+        They follow Jeffreys' posterior, so that a rate is uncertain even if no error was seen.
+        """
+        errors = self.shots * self.flips
+        return rng.beta(errors + 0.5, self.shots - errors + 0.5, (count, *self.flips.shape))
 
 
 class Estimator:

@@ -4,8 +4,8 @@ An estimate is an array. Row 0 holds the means, and each other row a replica: th
 small share of their random error, such that the squares of the shares add up to the variance.
 Every shot gives its residual to one replica, with a random sign (a count sketch, Charikar et al.,
 2002). So correlations between products survive, independent estimates may simply be added, and a
-formula that is applied to every row propagates the errors to first order. The replicas of each
-product are then scaled to its exact shot noise.
+formula that is applied to every row propagates the errors to first order. The sketch's own
+randomness is taken out again where the products are few.
 
                      product 0   product 1   ...
     row 0            mean        mean
@@ -26,7 +26,10 @@ import scipy.sparse
 from cirq_thrift._mitigation.estimation import Estimator
 
 REPLICAS = 256
-"""With this many, the error bar of a sum of products is right to 1 / sqrt(2 REPLICAS), or 4%."""
+"""With this many replicas, an error bar is itself right to 1 / sqrt(2 REPLICAS), or 4%."""
+_MOST_MADE_EXACT = REPLICAS // 4
+"""The most products whose shot noise is made exact. With more, that would move the replicas so far
+as to lose their correlation with other estimates from the same shots."""
 _SHOTS_AT_ONCE = 512
 """The most shots that go to the estimator in one call."""
 _SHOTS_FOR_RATES = 512
@@ -67,9 +70,11 @@ def estimated(
     rng = np.random.default_rng(seed)
     all_shots = shots.reshape(-1, shots.shape[-1])
     rates = iter(flips or ())
+    # Column 0 of the estimator's values is a shot's weight, and the others its weighted products.
     totals = np.zeros((len(shots), estimator.width))
     shares = np.zeros((REPLICAS, estimator.width))
-    squares, with_weight = np.zeros((2, estimator.width))  # Summed over the shots' residuals.
+    is_few = estimator.width <= 1 + _MOST_MADE_EXACT
+    covariance = np.zeros((estimator.width if is_few else 0,) * 2)
     for total, balanced_set in zip(totals, shots):
         for circuit in balanced_set:
             measured = next(rates)[0] if flips else None
@@ -77,8 +82,8 @@ def estimated(
                 values, count = estimator(piece, measured), len(piece)
                 total += values.sum(axis=0)
                 residuals = (values - values.mean(axis=0)) * math.sqrt(count / (count - 1))
-                squares += np.einsum("sp,sp->p", residuals, residuals)
-                with_weight += residuals[:, 0] @ residuals
+                if is_few:
+                    covariance += residuals.T @ residuals
                 signs = rng.choice([-1.0, 1.0], count)
                 replica_of_shot = rng.permutation(max(count, REPLICAS))[:count] % REPLICAS
                 places = replica_of_shot, np.arange(count)
@@ -92,8 +97,8 @@ def estimated(
         return np.asarray(changes[:, 1:] - changes[:, :1] * means) / weight
 
     errors = effect(shares)
-    shot_variances = (squares[1:] - 2 * means * with_weight[1:] + means**2 * squares[0]) / weight**2
-    errors *= np.sqrt(shot_variances.clip(0) / ((errors**2).sum(axis=0) + _ROUNDING_VARIANCE))
+    if is_few:
+        errors = _with_covariance(errors, effect(effect(covariance).T))
     degrees = len(shots) - 1
     if degrees:  # Widen the errors where the sets differ by more than their shot noise.
         within = (errors**2).sum(axis=0) + _ROUNDING_VARIANCE
@@ -105,6 +110,16 @@ def estimated(
         changes = _changes_with_rates(all_shots, estimator, flips)
         errors[: len(changes)] += effect(changes) * len(all_shots) / math.sqrt(len(changes))
     return np.vstack([means, means + errors])
+
+
+def _with_covariance(errors: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return rows E close to `errors`, for which E^T E is exactly the `covariance`.
+
+    They are the orthonormal factor of the polar decomposition, times the root of the covariance.
+    """
+    left, _, right = np.linalg.svd(errors, full_matrices=False)
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(left @ right @ (vectors * np.sqrt(values.clip(0))) @ vectors.T)
 
 
 def _changes_with_rates(

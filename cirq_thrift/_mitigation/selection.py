@@ -17,8 +17,8 @@ import scipy.optimize
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._hardware import damping
 
-_LEAST_SHOTS, _LEAST_IF_STRICT = 100, 10
-"""Selection leaves so many shots of every circuit, or half of them."""
+_LEAST_SHOTS = 100
+"""Selection leaves this many shots of every circuit, or half of them."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,16 +74,14 @@ class Selection:
     def _parities(self) -> list[bool]:
         return [symmetry.parity for symmetry in self.symmetries]
 
-    def relaxed(self, circuits: Sequence[np.ndarray], *, strict: bool) -> Selection:
+    def relaxed(self, plain: np.ndarray, others: Sequence[np.ndarray]) -> Selection:
         """Return the strictest selection that leaves enough shots of every circuit.
 
-        `circuits` has the shots of the plain circuit, and then those of any fold. Unless selection
-        is to be `strict`, the mean weight of the plain shots must also be their `crowding`.
+        `plain` holds the shots of the unfolded circuit, and `others` those of its folded copies.
+        The mean weight of the plain shots must also be at least their `crowding`.
         """
-        least = _LEAST_IF_STRICT if strict else _LEAST_SHOTS
-        needs = [(shots, min(0.5, least / len(shots))) for shots in circuits]
-        if not strict:
-            needs.append((circuits[0], self.crowding(circuits[0])))
+        needs = [(plain, self.crowding(plain))]
+        needs += [(shots, min(0.5, _LEAST_SHOTS / len(shots))) for shots in (plain, *others)]
         squares = [((self.misses(shots) ** 2).sum(axis=0), share) for shots, share in needs]
 
         def surplus(leniency: float) -> float:

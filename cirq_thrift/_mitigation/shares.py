@@ -18,7 +18,7 @@ _READOUT = 0.08
 """The readout circuits' share of the shots. It leaves an error a third the size of the others, and
 less where several times share those circuits."""
 _LEAST_FOR_READOUT = 20
-"""The fewest shots that each time gives to the readout circuits."""
+"""The fewest shots that each time gives to the readout circuits, unless that is over half."""
 _RANDOM_READOUT = 0.75
 """The share of the readout's shots that an interleaved experiment spends on random bit strings."""
 _LEAST_FOR_A_STRING = 10
@@ -41,7 +41,7 @@ message."""
 
 def for_readout(repetitions: int) -> int:
     """Return how many shots of each time go to the circuits that measure the readout."""
-    return max(_LEAST_FOR_READOUT, math.ceil(_READOUT * repetitions))
+    return max(2, min(_LEAST_FOR_READOUT, repetitions // 2), math.ceil(_READOUT * repetitions))
 
 
 def laps(shots: float) -> int:

@@ -27,11 +27,13 @@ class _Operator(NamedTuple):
 
 
 def parse(text: str, source: str) -> Source | None:
-    """Return the operator, or None if the text is JSON of anything else."""
-    if not any(f'"{kind}"' in text for kind in KINDS):
+    """Return the operator, or None if the JSON is of a circuit, or holds no Pauli operator."""
+    if '"Moment"' in text or not any(f'"{kind}"' in text for kind in KINDS):
         return None
     try:
-        operator = cirq.read_json(json_text=text, resolvers=[_READERS.get])
+        operator = cirq.read_json(
+            json_text=text, resolvers=[lambda cirq_type: _READERS.get(cirq_type)]
+        )
     except (json.JSONDecodeError, RecursionError) as error:
         fix = "restore the file, or write it again with cirq.to_json"
         raise lines.broken_json(source, error, fix) from None

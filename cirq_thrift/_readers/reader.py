@@ -114,8 +114,7 @@ def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse
 
 def _parse(data: bytes, source: str, reverse: bool) -> Source:
     """Return the operator in the bytes of a text, whichever form it has."""
-    with lines.naming(source):
-        text = lines.unfenced(_files.decode(data))
+    text = lines.unfenced(_files.decode(data, source))
     pieces = max(map(text.count, "\n[({,+"))
     _checks.fits_in_memory(f"the terms of {source}", _BYTES_PER_PIECE * pieces, "use fewer")
     if words_json.is_words_json(text):

@@ -250,16 +250,18 @@ def read(file: Path, kind: Format, is_whole: Callable[[Entry], bool]) -> Content
     return contents
 
 
-def check_settings(
-    file: Path, kind: Format, saved: Settings, wanted: Settings, remark: str = ""
-) -> None:
-    """Refuse a file from other settings. `remark` is added to what the message says of them."""
+def check_settings(file: Path, kind: Format, saved: Settings, wanted: Settings) -> None:
+    """Refuse a file from other settings."""
     if saved != wanted:
-        raise ValueError(
-            f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from "
-            f"different settings{_differences(saved, wanted)}{remark}; restore them or use "
-            "another path"
-        )
+        raise other_settings(file, kind, _differences(saved, wanted))
+
+
+def other_settings(file: Path, kind: Format, remark: str) -> ValueError:
+    """Return the error for a file from other settings, with a remark on how they differ."""
+    return ValueError(
+        f"{kind.a_run} resumes only with the same {kind.settings}, but {file} is from different "
+        f"settings{remark}; restore them or use another path"
+    )
 
 
 def _differences(saved: Settings, wanted: Settings) -> str:

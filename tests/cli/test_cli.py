@@ -140,6 +140,8 @@ def test_device_round_trip(run):
         "describe operator.txt --shape 2x2",
         "describe symbolic.json",
         "describe ising --shape 4 --coupling 1 --particles spinful",
+        "build ising --shape 2 --coupling 1 --time 1 --steps 1 --qubits '1,1-1,2 1,3'",
+        "exact ising --shape 3 --coupling 1 --times 1 --initial-state ground_state=1",
     ],
 )
 def test_bad_input_gives_one_line(run, line):

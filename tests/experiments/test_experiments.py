@@ -111,7 +111,7 @@ def test_readout_correction(postselect):
     def run(**options):
         return ct.run_experiment(
             ct.fermi_hubbard(3, 0.5), [1.0], initial_state={"up": [0, 1], "down": [0]},
-            sampler=Misreading(), repetitions=20000, error=1e-3, postselect=postselect, **options,
+            sampler=Misreading(), repetitions=30000, error=1e-3, postselect=postselect, **options,
         )  # fmt: skip
 
     raw, corrected = run(), run(correct_readout=True)

@@ -153,11 +153,28 @@ def test_the_error_of_a_plain_mean_is_its_shot_noise():
     np.testing.assert_allclose(table.stderr, np.sqrt((1 - table.value**2) / 499))
 
 
-def test_selection_that_would_leave_no_shot_is_relaxed():
-    options = {"steps": 3, "mitigate": "postselect", "exact_budget": 0, "repetitions": 100}
-    table = run(ct.heisenberg(8, 0.3, 1), initial_state="11101111", sampler=Recording(), **options)
-    assert table.kept[0] == pytest.approx(0.1)
-    assert np.isfinite(table.value).all()
+def test_a_sum_that_every_shot_conserves_has_no_shot_noise():
+    total = sum((Q(f"Z{k}") for k in range(4)), Q())
+    options = {"observables": [total, Q("Z0")], "sampler": cirq.Simulator(seed=0)}
+    table = run(mitigate=False, steps=2, **options)
+    assert table.stderr[0] < 1e-8
+    assert table.stderr[1] > 0.01
+
+
+@pytest.mark.parametrize("mitigate", ["postselect", ["postselect", "readout"]])
+def test_selection_that_leaves_no_shot_gives_no_value(mitigate):
+    options = {"steps": 3, "exact_budget": 0, "repetitions": 100, "initial_state": "11101111"}
+    with pytest.warns(UserWarning, match="under two shots"):
+        table = run(ct.heisenberg(8, 0.3, 1), mitigate=mitigate, sampler=Recording(), **options)
+    assert table.value.isna().all()
+    assert table.kept[0] < 0.02
+
+
+def test_a_readout_error_that_was_never_seen_still_widens_the_bars():
+    options = {"times": [0], "steps": 1, "mitigate": "readout"}
+    table = pd.concat([run(ct.ising(3, 0.5), seed=seed, **options) for seed in range(8)])
+    assert missed(table) > 0.005
+    assert (abs(table.value - table.exact) <= 2 * table.stderr).mean() >= 0.9
 
 
 @pytest.mark.slow
@@ -193,7 +210,7 @@ def test_the_values_do_not_depend_on_the_reference(monkeypatch):
     [
         ({"mitigate": "zne"}, "extrapolate_noise"),
         ({"mitigate": 2}, "True or False"),
-        ({"repetitions": 20}, "two shots for every circuit"),
+        ({"repetitions": 3}, "two shots for every circuit"),
         ({"exact_budget": -1}, "at least 0"),
         ({"mitigate": "postselect", "measure": "X"}, "none with measure='X'"),
     ],

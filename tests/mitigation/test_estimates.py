@@ -39,7 +39,7 @@ def test_readout_is_undone_exactly_under_any_selection(seed, leniency, count):
 def test_selection_relaxes_where_few_shots_would_survive(rate, least, most):
     shots = (np.arange(60) % 2) ^ (np.random.default_rng(0).random((2000, 60)) < rate)
     strict = Selection([Symmetry(tuple(range(60)), 30)])
-    relaxed = strict.relaxed([shots], strict=False)
+    relaxed = strict.relaxed(shots, [])
     assert least <= relaxed.leniency <= most
     assert relaxed.weights(shots).mean() > 0.5
     events = -60 / 2 * np.log(1 - 2 * rate)  # Two flips of one bit undo each other.

@@ -65,6 +65,7 @@ def test_spellings_change_nothing(read, data):
         ("1 [X999999999]", "line 1.*limited to 99,999"),
         ("-1+2j [X0]", r"Hermitian.*-1\+2j"),
         (b"1 [X0] +\n\xfb\x00", "line 2"),
+        ("1 [X0]".encode("utf-16")[:-1], "must be whole text, got truncated"),
     ],
 )
 def test_damage_is_reported_with_its_line(read, data, message):
@@ -111,7 +112,7 @@ def test_identity_factors_count_towards_the_size(read):
         "OPENQASM 2.0;\nqreg q[2];\ncx q[0],q[1];",
         "Dear colleague,\nthe operator follows tomorrow.",
         '{"energy": 0.5}',
-        cirq.to_json(cirq.Circuit(cirq.H(cirq.q(0)))),
+        cirq.to_json(cirq.Circuit(cirq.X(cirq.q(0)))),
         "1.0 0.0\n0.0 -1.0",
         b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff",
         b"\x93NUMPY\x01\x00v\x00",

@@ -39,6 +39,7 @@ from cirq_thrift._mitigation import (
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.selection import Selection
+from cirq_thrift._runtime import warn
 
 _Circuits = dict[str, list[int]]
 """The numbers of the runs of a circuit and of its companion, by their roles."""
@@ -98,6 +99,11 @@ class Analysis:
                 shifts[:, columns] = harm.surviving * turns
                 kept = min(kept, means.kept)
         values = wanted.values(estimate)
+        if np.isnan(values).any():
+            warn(
+                f"post-selection left under two shots at time {point.time:g}; use "
+                "more repetitions, or mitigate=True, which relaxes it"
+            )
         from_noise = np.sqrt(systematic.squared_errors(bias, unsigned, shifts, wanted))
         of_method = self._method_errors.at(number)
         if wanted is not experiment.wanted:

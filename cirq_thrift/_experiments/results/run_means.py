@@ -75,10 +75,18 @@ class RunMeans:
         return Readout(flips, min(r.shots for r in readouts)).on(self._design.runs[number].read)
 
     def of(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
-        """Return the means of a circuit, after selecting on these groups and checks."""
+        """Return the means of a circuit, after selecting on these groups and checks.
+
+        They are NaN if strict selection leaves under two shots.
+        """
         shots = list(map(self.shots, numbers))
-        selection = Selection(selected.groups).relaxed(shots, strict=self._is_strict)
+        selection = Selection(selected.groups)
+        if not self._is_strict:
+            selection = selection.relaxed(shots[0], shots[1:])
         kept = float(selection.weights(shots[0]).mean())
+        if self._is_strict and selection.weights(shots[0]).sum() < 2:
+            unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
+            return Means(unknown, None, selection, kept, unknown[0])
         if selected.checks:
             local = LocalSelection(products, selected.checks, self._distances(numbers[0]), shots)
             means = [local.selected(self._estimate(k, local.expanded, selection)) for k in numbers]

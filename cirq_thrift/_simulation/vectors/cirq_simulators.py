@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+from typing import Any
 
 import cirq
 import numpy as np
@@ -47,6 +48,7 @@ def runner(schedule: Schedule, *, single: bool) -> LinearMap:
         space = subspaces.everything(schedule.size)
         return lambda state: mode_gates.run(space, schedule, state[:, None])[:, 0]
     qubits = cirq.LineQubit.range(schedule.size)
+    simulator: Any
     if single:
         import qsimcirq
 
