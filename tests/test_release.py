@@ -83,6 +83,7 @@ def test_named_methods_get_no_deeper(model):
         assert today[method] <= depth, method
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("commit", RECORDS)
 def test_a_calibrated_sweep_file_resumes_whole(commit, tmp_path):
     original = DATA / commit / "sweep_calibrated.jsonl"

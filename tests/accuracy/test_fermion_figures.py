@@ -34,6 +34,7 @@ def test_under_noise_the_figure_is_that_of_the_initial_state():
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("steps", [4, 5])
 @pytest.mark.parametrize("method", ["trotter1", "trotter2", "halves:lie", "halves:strang"])
 def test_bounds_hold(method, steps):

@@ -72,6 +72,7 @@ def first_problem(route, size, kind, metric):
     return case
 
 
+@pytest.mark.slow
 def test_the_problems_cover_every_kind_and_size():
     cases = [problem(seed) for seed in range(120)]
     sizes = np.array([case.H.num_qubits for case in cases])
@@ -114,6 +115,7 @@ def test_the_errors_of_two_islands_combine(metric):
     assert true_error(case, plan)[0] == pytest.approx(error_from_matrices(case, plan), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_arnoldi_finds_the_spectral_error():
     case = dataclasses.replace(first_problem("free", 9, "impurity", "spectral"), route="vector")
     plan = stepped(case, 3)

@@ -265,7 +265,7 @@ def test_the_infidelity_of_free_fermions(only, state, butterfly):
     assert 1e-4 < plans[0].error.value == pytest.approx(plans[1].error.value, rel=1e-6)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["neel", {"singlets": [(1, 24), (5, 20)]}])
 def test_free_fermions_are_compressed_from_any_state(state):
     plan = ct.plan(ct.ising(40, 0.5), 100, error=1e-3, metric="infidelity", initial_state=state)
@@ -349,7 +349,7 @@ def test_a_figure_says_what_it_rests_on():
     assert "not confirmed" not in str(confirmed)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.01, 0.4, 3])
 def test_the_search_goes_on_after_a_verdict(monkeypatch, factor):
     h, options = ct.heisenberg(16, 0.125, fields(16)), {"method": "thrift2", "metric": "infidelity"}

@@ -109,6 +109,7 @@ def test_light_cones_estimate_a_system_beyond_them():
     assert 1 <= plan.error.value / ct.verify(plan.circuit, h, 2, **NEEL).value < 1.2
 
 
+@pytest.mark.slow
 def test_light_cones_agree_with_a_short_chain_that_holds_them():
     h = ct.heisenberg(12, 0.3, 1)
     start = np.eye(1, 2**12, int("01" * 6, 2), dtype=complex)[0]

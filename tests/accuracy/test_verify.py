@@ -131,6 +131,7 @@ def test_without_qsim_cirq_samples(monkeypatch):
         ct.verify(circuit, h, 1, simulator="qsim")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("metric", METRICS)
 def test_nothing_below_qsims_floor_counts_as_measured(metric):
     h = ct.heisenberg(8, 0.1, fields(8))

@@ -153,6 +153,7 @@ def test_bad_input_gives_one_line(run, line):
     assert "; " in err
 
 
+@pytest.mark.slow
 def test_every_flag_with_one_value_is_refused_a_second(run):
     tried = set()
     for command, flags in release.flags().items():

@@ -9,6 +9,7 @@ from oracle import Q, error, exact, fields, unitary
 import cirq_thrift as ct
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(
         [*FREE, ct.ising(7, 0.5), ct.ising(3, [1, 0], 0), Q("Z1") + 2, ct.ising(2, 0, 0)]

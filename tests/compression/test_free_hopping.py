@@ -15,6 +15,7 @@ import cirq_thrift as ct
 WILLOW = {"device": "willow_pink"}
 
 
+@pytest.mark.slow
 @given(st.integers(3, 6), st.floats(-50, 50), st.integers(0, 10**6))
 def test_exact_with_its_phase_at_any_time(size, time, seed):
     graph = nx.gnp_random_graph(size, 0.5, seed)

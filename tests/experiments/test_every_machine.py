@@ -73,6 +73,7 @@ def test_the_default_budget_fills_the_tables_of_long_chains(slow_down, h, times)
     assert ct.exact_values(h, times, **NEEL).exact_error.max(skipna=False) < 0.005
 
 
+@pytest.mark.slow
 def test_many_cores_need_no_more_memory_for_clusters(only, monkeypatch, set_cores):
     only("cluster expansion")
     monkeypatch.setattr(_checks, "_ALWAYS_FITS", 0)

@@ -117,6 +117,7 @@ def test_noise_is_extrapolated_only_with_enough_shots_or_on_request():
     assert folded(20_000) == folded(300, mitigate="extrapolate_noise") == [3]
 
 
+@pytest.mark.slow
 def test_without_noise_the_systematic_error_is_that_of_the_method():
     table = run(mitigate=False, steps=2, sampler=cirq.Simulator(seed=0), repetitions=10**5)
     sites = table[table.observable == "magnetisation"]
@@ -170,6 +171,7 @@ def test_selection_that_leaves_no_shot_gives_no_value(mitigate):
     assert table.kept[0] < 0.02
 
 
+@pytest.mark.slow
 def test_a_readout_error_that_was_never_seen_still_widens_the_bars():
     options = {"times": [0], "steps": 1, "mitigate": "readout"}
     table = pd.concat([run(ct.ising(3, 0.5), seed=seed, **options) for seed in range(8)])

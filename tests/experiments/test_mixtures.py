@@ -39,12 +39,14 @@ def test_a_mixture_gives_the_mean_and_its_spread(options):
     assert ct.plot_experiment(table) is not None
 
 
+@pytest.mark.slow
 def test_equal_states_have_the_error_of_the_shots():
     mixed, plain = run({"mixture": ["0101"] * 6}), run("0101")
     assert 0.95 < (mixed.stderr / plain.stderr).median() < 1.3
     assert run({"mixture": ["0101"]}).equals(plain)
 
 
+@pytest.mark.slow
 def test_a_saved_mixture_names_its_states_and_resumes(tmp_path):
     line, path = cirq.LineQubit.range(4), tmp_path / "run.jsonl"
     states = ["+0l1", cirq.Circuit(cirq.H(line[0]), cirq.CNOT(line[0], line[3]))]

@@ -56,6 +56,7 @@ def test_a_lattice_is_a_map_of_sites():
     assert bonds.mask.tolist() == [[False, False, True]] * 2
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("kind", ["curves", "space_time", "sites"])
 def test_a_table_without_a_reference_or_systematic_errors(kind):
     table = run((2, 3)).drop(columns="systematic").assign(exact=np.nan).query("time == 1")

@@ -124,6 +124,7 @@ def test_a_folder_that_vanishes_leaves_the_shots_in_a_spare_one(tmp_path, spare_
     assert_resumes(caught.value.shots_path, chip, whole)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("failure", [MemoryError, KeyboardInterrupt])
 def test_a_failure_of_the_analysis_keeps_every_shot(monkeypatch, whole, failure):
     with monkeypatch.context() as broken, pytest.raises(failure) as caught:

@@ -53,6 +53,7 @@ def test_the_order_of_observables_does_not_matter(path):
     assert second.sort_values(keys, ignore_index=True).equals(first)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("options", [{}, {"device": "willow_pink", "method": "trotter2"}])
 def test_any_observable_of_the_saved_bases_is_computed_with_its_own_error(path, options):
     h, later = ct.heisenberg(4, 0.4, fields(4)), [Q("Z0 Z1 Z3", 2.0) - Q("Z2"), Q("Z1")]
@@ -74,7 +75,7 @@ def test_any_observable_of_the_saved_bases_is_computed_with_its_own_error(path, 
 TUNED, WILLOW = {"optimize": True, "steps": 1, "times": [5]}, {"device": "willow_pink"}
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h", "options"),
     [
@@ -101,6 +102,7 @@ def test_an_observable_beyond_the_saved_bases_is_refused(path):
             run(path, **options)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("options", "named"),
     [
@@ -158,6 +160,7 @@ def test_each_job_is_corrected_by_the_readout_of_its_own_visit(path, options):
     assert table.stderr.max() < 0.015
 
 
+@pytest.mark.slow
 def test_one_run_of_twirls_may_span_two_visits(path, monkeypatch):
     monkeypatch.setattr("cirq_thrift._mitigation.shares._NUMBERS_IN_A_JOB", 800)
     options = {"times": [0.1], "repetitions": 60_000, "mitigate": ["twirl", "readout"]}
@@ -283,6 +286,7 @@ def pulsed(area):
     return [Q("Z0 Z1", 0.1), (Q("X0"), lambda t: np.cos(t) + square(3.0705, 2e-4, area)(t))]
 
 
+@pytest.mark.slow
 def test_a_pulse_between_the_probes_is_part_of_the_experiment(path):
     options = {"times": [10], "initial_state": "00", "repetitions": 10}
     table = run(path, Recording(), h=pulsed(0.1), gateset="cz", **options)

@@ -33,6 +33,7 @@ def stored(tmp_path):
     return Path(shutil.copy(DATA / "experiment_v1.jsonl", tmp_path))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("mitigate", [True, False])
 def test_a_failed_run_resumes_without_repeating_a_job(tmp_path, mitigate):
     path, whole, options = tmp_path / "shots", Recording(), {"mitigate": mitigate}

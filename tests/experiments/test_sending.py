@@ -47,6 +47,7 @@ def test_a_sampler_with_batches_keeps_the_jobs_before_a_failure(path):
     assert len(second.jobs) == 4
 
 
+@pytest.mark.slow
 def test_the_shots_of_a_broken_stream_are_fetched_at_once(path):
     service = Service()
     service.breaks_at = 5
@@ -103,6 +104,7 @@ def test_a_run_that_is_killed_has_named_its_jobs(path):
     assert_each_ran_once(service, path, 3)
 
 
+@pytest.mark.slow
 def test_an_interrupt_leaves_the_jobs_under_way_to_be_fetched(path):
     service = Service()
     with (
@@ -116,6 +118,7 @@ def test_an_interrupt_leaves_the_jobs_under_way_to_be_fetched(path):
     assert_each_ran_once(service, caught.value.shots_path)
 
 
+@pytest.mark.slow
 def test_a_job_that_failed_is_sent_again_and_leaves_no_file_if_it_was_the_first(path):
     service = Service()
     service.fails = {0, 3}
@@ -213,6 +216,7 @@ def test_a_split_job_resumes_with_the_readout_of_each_part(path):
     assert table.stderr.max() < 0.02
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("most", [100, 20])
 def test_twirls_are_the_same_however_they_are_split(path, most):
     def circuits(sampler):
@@ -246,6 +250,7 @@ def test_a_file_with_too_large_a_job_is_finished(path):
     assert list(map(len, ct.read_shots(path).bits)) == [1_600_000, 800_000, 800_000]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("intrudes_at", [0, 2])
 def test_two_runs_on_a_file_system_without_locks_lose_no_shot(path, monkeypatch, intrudes_at):
     no_locks = mock.Mock(side_effect=OSError(errno.ENOLCK, "No locks available"))

@@ -96,6 +96,7 @@ def test_shots_give_them_on_the_chip(name, kind):
     assert bars.max() < 0.03
 
 
+@pytest.mark.slow
 @given(st.text("01+-rl", min_size=6, max_size=6), st.text("IXYZ", min_size=6, max_size=6))
 def test_the_members_of_any_product_state_add_up_to_the_probe(word, letters):
     hamiltonian = ct.ising(6, 1)
@@ -204,6 +205,7 @@ def test_a_correlator_at_one_time_is_drawn_from_csv(tmp_path):
     np.testing.assert_allclose(marks, table.exact.to_numpy().imag)
 
 
+@pytest.mark.slow
 def test_a_correlator_meets_its_target_and_reports_it():
     hamiltonian, options = arguments("probe", "flip")
     table = ct.run_experiment(hamiltonian, [2], error=0.02, sampler=cirq.Simulator(), **options)

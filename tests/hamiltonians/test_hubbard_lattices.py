@@ -143,6 +143,7 @@ def test_ground_states(h):
         np.testing.assert_allclose(dense(spinful) @ vector, energy * vector, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_degenerate_fermi_level_is_reported():
     free = ct.fermi_hubbard((2, 2), 1, 0)
     with pytest.warns(UserWarning, match="degenerate, with 2 orbitals at the Fermi level"):

@@ -239,6 +239,7 @@ def means_of(vector, basis):
     return [np.vdot(vector, dense(Q(f"{p}{q}"), size) @ vector).real for q, p in enumerate(basis)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "h", [on_graph(nx.wheel_graph(5)), openfermion.fermi_hubbard(5, 1, 1, 1, spinless=True)]
 )

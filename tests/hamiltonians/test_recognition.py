@@ -53,6 +53,7 @@ KITAEV = sum((F(f"{i}^ {i + 1}^", 0.5) + F(f"{i + 1} {i}", 0.5) for i in range(3
 DIAGONALS = sum((hop(2 * a + s, 2 * b + s, 0.3) for a, b in [(0, 3), (1, 2)] for s in (0, 1)), F())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("operator", "particles", "neel"),
     [
@@ -235,6 +236,7 @@ def test_a_list_is_recognised_as_a_whole():
     assert mixed.qubit_operator == ct.fermi_hubbard(3, 1.0, 2.0).qubit_operator + Q("X2", 0.1)
 
 
+@pytest.mark.slow
 def test_result_types_can_be_imported():
     plan = ct.plan(h := ct.ising(3, 0.3), 1, device="weber")
     results = (h, plan.error, plan.noise, plan.candidates[0], ct.count_resources(plan.circuit))

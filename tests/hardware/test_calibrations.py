@@ -73,6 +73,7 @@ def test_couplers_without_a_figure_are_avoided(bad, size):
         assert 0 < plan.noise.gates < 1
 
 
+@pytest.mark.slow
 def test_gaps_in_one_qubit_figures():
     first, second, *_ = best = ct.place(H, "willow_pink")
     nan = {(first,): [math.nan]}
@@ -116,6 +117,7 @@ def test_the_noiseless_engine(name):
         assert (np.abs(table.value - table.exact) < 4 * table.stderr + 0.01).all()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("flips", "kept"), [([0, 0], 1), ([0.3, 0], 0.49), ([0, 0.3], 0.49)])
 def test_perfect_readout(flips, kept):
     properties = engine.load_device_noise_properties("willow_pink")

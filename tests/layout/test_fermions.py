@@ -120,6 +120,7 @@ def test_particles_are_conserved_exactly(name):
     np.testing.assert_allclose(matrix @ count, count @ matrix, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["trotter2", "halves:lie"])
 def test_driven_hops(method):
     still, driven = on_graph(nx.star_graph(3)), on_graph(nx.cycle_graph(4), 1, interaction=0)

@@ -94,7 +94,7 @@ def test_random_pauli_sums_on_chips_with_holes(size, terms, method, device, own_
     check_on_a_patch(h, size, method, device, own_qubits, rng)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("h", [ALL_PAIRS, WIDE, ct.fermi_hubbard(2, 0.4)])
 @pytest.mark.parametrize("state", [None, "0110"])
 def test_borrowed_qubits_may_be_in_any_state(h, state):
@@ -122,6 +122,7 @@ def test_a_ring_that_fills_the_chip(device):
     assert len(circuit.all_qubits()) == size
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("method", "power"), [("trotter2", 1), ("thrift2", 2), ("thrift1", 2)])
 def test_thrift_keeps_its_alpha_squared(method, power):
     models = [on_graph(next_nearest_chain(5), HEISENBERG, "Z", alpha) for alpha in (0.002, 0.004)]
@@ -164,7 +165,7 @@ def test_a_complete_graph_costs_no_more_than_a_swap_network(size):
     assert cost(h, qubits=line, **WILLOW)[0] <= 3 * (2 * size - 1)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("h", [on_graph(nx.petersen_graph()), molecule(3)])
 def test_steps_share_their_moments_and_follow_the_critical_path(h):
     few, many = (ct.build_circuit(h, 1, method="trotter2", steps=n, **WILLOW) for n in (8, 30))
@@ -202,6 +203,7 @@ def test_the_noise_budget_counts_every_gate():
     assert 1 / 1.5 < plan.noise.hardware / loss < 1.5
 
 
+@pytest.mark.slow
 def test_tuned_gates_are_routed():
     h = on_graph(nx.cycle_graph(5), HEISENBERG, "Z")
     plain, tuned = (ct.plan(h, 2, steps=2, optimize=flag, **WILLOW) for flag in (False, True))
@@ -262,7 +264,7 @@ def test_readout_is_corrected_on_the_qubits_that_are_read():
     assert (table.value - table.exact).abs().max() < 0.08
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 def test_post_selection_gets_circuits_that_keep_the_particle_number(device):
     h, options = molecule(3), {"method": "trotter2", "steps": 1, "device": device}

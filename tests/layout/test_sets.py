@@ -111,7 +111,7 @@ def test_the_order_holds_and_the_error_is_that_of_the_circuit(name, method, orde
     assert slope([3, 6], errors) == pytest.approx(-order, abs=0.15)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [None, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("h", "layers", "gates"),
@@ -135,7 +135,7 @@ def surface_code_qubits(rows, columns):
     return [cirq.GridQubit(4 + a[0] + b[0], 4 + a[1] + b[1]) for a, b in edges]
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_ancillas_serve_a_given_placement_and_end_in_zero(seed):
     h, qubits, start = gauge_theory(2, 3), surface_code_qubits(2, 3), "+01r0-l"
@@ -190,6 +190,7 @@ def test_thrift_on_wide_terms_errs_at_second_order_in_them():
     assert slope(alphas, errors["trotter2"]) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_planner_takes_thrift_for_weak_wide_terms():
     h = weak(SMALL["ring"], 0.01)
     plan = ct.plan(h, 20, error=0.01, gateset="cz")
@@ -197,6 +198,7 @@ def test_the_planner_takes_thrift_for_weak_wide_terms():
     assert 4 * plan.depth < ct.plan(h, 20, error=0.01, gateset="cz", exclude="thrift").depth
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("method", ["trotter2", "inner:strang", "outer:strang"])
 def test_commuting_couplings_take_one_sweep_a_step(method):
     assert (further_step(ct.ising((5, 6), 1.0), method, **WILLOW) <= [8, 2 * 49]).all()

@@ -31,6 +31,7 @@ def test_commuting_terms_take_one_sweep(method):
     np.testing.assert_allclose(unitary(circuit), exact(star + Q("Z1", 0.3) + 2, 1), atol=1e-12)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "goal", [{"error": 1e-9}, {"max_depth": 99}, {"steps": 7}, {"error": 1e-9, "optimize": True}]
 )
@@ -82,6 +83,7 @@ def test_it_is_the_unitary_of_the_operator_given(sites, method, steps, device, c
         WILLOW.validate_circuit(plan.circuit)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("sites", [3, 5, 6, 7])
 def test_the_change_of_order_on_longer_chains(sites):
     ours = ct.as_hamiltonian(chain(sites))
@@ -142,6 +144,7 @@ def test_a_prepared_state_keeps_its_sign(bits):
     np.testing.assert_allclose(state, exact(qubits, 2)[:, int(bits, 2)], atol=3e-3)
 
 
+@pytest.mark.slow
 def test_other_bases_and_drives_are_those_of_the_operator_given():
     qubits = of.jordan_wigner(chain(2, tunneling=1.0))
     table = ct.run_experiment(

@@ -59,6 +59,7 @@ def test_order_in_the_step(name, order):
     assert slope([6, 12], errors) == pytest.approx(-order, abs=0.1)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("device", [None, "willow_pink"])
 def test_a_hubbard_ring_needs_no_h0(device):
     alphas, errors = [1e-3, 4e-3], []
@@ -86,7 +87,7 @@ def test_driven_hubbard_chain(driven):
     assert slope(alphas, errors) == pytest.approx(2, abs=0.05)
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "time", "most"), [(0.01, 20, 20), (0.002, 100, 10)])
 def test_the_planner_finds_a_dominant_h0(alpha, time, most):
     h = models.joined(models.ising(1, 8), alpha)

@@ -9,6 +9,7 @@ import cirq_thrift as ct
 from cirq_thrift._methods.product.sweeps import Sweeps
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("width", [0.005, 0.0002])
 def test_a_pi_pulse_flips_the_spin(width):
     pulse = square(1.73, width)

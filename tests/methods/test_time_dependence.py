@@ -58,6 +58,7 @@ def test_pulses_negative_time_and_wide_terms():
     )
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("model", "engine"), [(driven, "sectors"), (driven, "sampled"), (ramp, "free_fermion")]
 )
@@ -70,7 +71,7 @@ def test_verify(model, engine):
     )
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [driven, ramp])
 def test_plan_on_a_device(model):
     plan = ct.plan(model(0.3), 2, error=1e-3, device="weber", start_time=0.5)

@@ -27,6 +27,7 @@ def test_a_complete_file_gives_its_table(name, tmp_path):
     assert jobs.member.max() == (name == "mixture")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", VERSION_2)
 def test_an_unfinished_file_is_finished_in_the_newest_version(name, tmp_path):
     before = lines(path := Path(shutil.copy(DATA / f"{name}_unfinished.jsonl", tmp_path)))

@@ -45,6 +45,7 @@ def test_the_bars_of_a_qubit_that_cannot_be_read_span_every_value():
     assert (table.systematic[is_read] < 0.05).all()
 
 
+@pytest.mark.slow
 def test_the_bars_of_an_echo_hold_where_its_twin_has_no_signal():
     h = ct.ising(3, 0.2).qubit_operator + Q("X0", 0.1)
     options = {"initial_state": "neel", "steps": 2, "butterfly": Q("X0"), "repetitions": 100_000}
@@ -54,6 +55,7 @@ def test_the_bars_of_an_echo_hold_where_its_twin_has_no_signal():
     assert within_two_bars(table).all()
 
 
+@pytest.mark.slow
 def test_a_training_circuit_without_signal_is_not_taken_to_have_corrected_anything(monkeypatch):
     monkeypatch.setattr("cirq_thrift._mitigation.companions._LEAST_SIGNAL", np.inf)
     options = {"initial_state": "neel", "steps": 8, "device": "willow_pink", "repetitions": 20_000}

@@ -92,7 +92,7 @@ class Flipping(cirq.Sampler):
         return results
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [[], ["readout"]])
 def test_selection_on_gauss_laws_removes_flips(others):
     options = {"initial_state": "-+++++++", "measure": "X", "error": 0.003, "repetitions": 20_000}

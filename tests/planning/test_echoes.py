@@ -80,6 +80,7 @@ def test_the_whole_circuit_meets_the_target(options):
         assert error == pytest.approx(plan.error.value) and error <= 0.01
 
 
+@pytest.mark.slow
 def test_the_phase_and_the_sign_are_kept():
     circuit = ct.build_circuit(HEISENBERG, 1, error=1e-6, butterfly=-Q("Y2"))
     echo = oracle.unitary(circuit, cirq.LineQubit.range(6))

@@ -127,6 +127,7 @@ def test_bad_arguments(options, message):
         ct.build_circuit(**arguments)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     "h", [ct.ising(4, 0.3), [ct.ising(3, 0.3), (Q("Y0"), lambda t: t)]], ids=["plain", "driven"]
 )

@@ -89,6 +89,7 @@ def test_a_sampler_runs_the_sweep():
         assert result.measurements["result"][:, 0].mean() == pytest.approx(wanted, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_error_is_met_at_every_time():
     h, times = ct.heisenberg(4, 0.3, fields(4)), [1, 2, 3]
     for time, own in zip(times, resolved(*ct.build_parameterized(h, times, error=1e-3))):

@@ -67,6 +67,7 @@ def test_infidelity_target():
     assert 1e-7 < measured <= 1e-5
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("h", "time", "depth"),
     [

@@ -30,6 +30,7 @@ def layers_of(size, *runs):
     return tuple(Layer.of(size, gates) for gates in runs)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.text("IIXYZ", min_size=SIZE, max_size=SIZE))
 def test_any_gates_give_the_echo_and_a_twin_that_does_nothing(seed, word):
     rng = np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.packing import repack
 
 
+@pytest.mark.slow
 @given(schedules())
 def test_fusing_and_packing(schedule):
     wanted = matrix_of(schedule)

@@ -35,6 +35,7 @@ def test_verify_sees_one_wrong_gate_in_a_long_chain():
     assert ct.verify(wrong, h, 0.7, time_budget=600, **NEEL).value > 0.2
 
 
+@pytest.mark.slow
 def test_what_does_not_converge_in_time_is_not_a_number():
     h = ct.heisenberg(28, 1, 1)
     table = run(h, [0, 1], exact_budget=0)

@@ -89,7 +89,7 @@ def test_the_grid_is_found_in_any_numbering(only):
 WILLOW = {"device": "willow_pink", "measure": "Z"}
 
 
-@pytest.mark.mostly_slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "h", "state", "options"),
     [
@@ -130,6 +130,7 @@ def test_verify_sees_past_the_change_of_the_mode_order(only, name, prepares, opt
         ct.verify(plan.circuit, h, 0.4, qubits=plan.qubits, observables=MODES, **judged)
 
 
+@pytest.mark.slow
 def test_a_distant_gate_is_not_lost_between_the_clusters(only):
     h, state = ct.ising((2, 12), 0.3), "+" * 24
     circuit = ct.build_circuit(h, 0.3, steps=2, initial_state=state)

@@ -56,6 +56,7 @@ def test_hubbard_4x4_has_the_published_values(only, monkeypatch):
     assert table.exact_error.max() <= 5e-3
 
 
+@pytest.mark.slow
 def test_two_species_in_single_precision(only, monkeypatch):
     """That is how the 4x4 model is held, which tools/validate_lattices.py checks."""
     h, options = ct.fermi_hubbard((2, 3), 1, 4), {"initial_state": {"holes": [4]}}
@@ -94,6 +95,7 @@ def test_positive_times_get_half_the_budget_and_negative_ones_the_rest(only, mon
     assert [round(budget.seconds, -1) for budget in budgets] == [20, 40]
 
 
+@pytest.mark.slow
 def test_what_does_not_converge_is_not_a_number(only):
     only("cluster expansion")
     h, zeros = ising((5, 5))

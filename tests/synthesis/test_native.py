@@ -117,6 +117,7 @@ def test_repeatable_and_survives_json(gateset):
     assert cirq.read_json(json_text=cirq.to_json(first)) == first
 
 
+@pytest.mark.slow
 def test_the_planner_counts_in_controlled_phases():
     ising, hubbard = ct.ising(6, 0.5), ct.fermi_hubbard(3, 0.3)
     assert ct.plan(ising, 2, method="trotter1", steps=4, gateset="cphase").depth == 4 * 2

@@ -109,6 +109,7 @@ def test_a_state_that_outgrows_its_network_is_refused():
     assert 0 < refusal.value.share < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["infidelity", "observables"])
 def test_a_chain_beyond_quick_vectors_is_tuned_for_its_state(metric):
     h = ct.heisenberg(14, 0.25, fields(14))

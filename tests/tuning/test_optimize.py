@@ -245,6 +245,7 @@ def test_padding_stays_within_the_depth():
     assert error(circuit, h, 1) < 1e-3
 
 
+@pytest.mark.slow
 def test_time_dependent():
     h = driven(0.3)
     start, tuned = (unitary(ct.build_circuit(h, 2, steps=3, optimize=on)) for on in (False, True))
