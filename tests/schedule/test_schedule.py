@@ -1,6 +1,7 @@
 """Rewriting a schedule keeps its unitary."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from random_schedules import matrix_of, schedules
