@@ -13,6 +13,7 @@ import itertools
 import warnings
 from pathlib import Path
 
+import loky
 import numpy as np
 import pandas as pd
 import paper_figures
@@ -59,7 +60,9 @@ def depth_tables():
 
 def swept(problems, methods, columns, path, **options):
     """A sweep whose labels are unpacked into columns."""
-    table = ct.sweep(problems, methods, path=path, **options)
+    # The workers serve all sweeps, since each takes seconds to import Cirq.
+    workers = loky.get_reusable_executor(timeout=300, env={"OMP_NUM_THREADS": "1"})
+    table = ct.sweep(problems, methods, path=path, executor=workers, **options)
     labels = pd.DataFrame(list(table.problem), columns=columns)
     unexpected = table.failure.dropna()[
         lambda text: ~text.astype(str).str.contains("allow one step")

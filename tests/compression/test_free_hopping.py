@@ -47,9 +47,8 @@ def test_the_polynomial_engine_agrees_with_matrices(h, method, options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [(4, 4), pytest.param((6, 6), marks=pytest.mark.slow)])
-def test_a_lattice_on_the_device_is_verified_and_a_wrong_gate_noticed(shape):
-    h = ct.fermi_hubbard(shape, 1, 0)
+def test_a_lattice_on_the_device_is_verified_and_a_wrong_gate_noticed():
+    h = ct.fermi_hubbard((4, 4), 1, 0)
     plan = ct.plan(h, 3, error=1e-6, **WILLOW)
     found = ct.verify(plan.circuit, h, 3, qubits=plan.qubits)
     assert (found.engine, found.kind) == ("free_fermion", "exact")

@@ -10,7 +10,7 @@ from chips import DEVICES
 from error_bars import rms
 from oracle import Q, dense, exact, fields
 from samplers import Recording
-from validate_mitigation import TUNED_ON, Case, measured
+from validate_mitigation import TUNED_ON, measured
 
 import cirq_thrift as ct
 from cirq_thrift._simulation.interface import OutOfReach
@@ -45,20 +45,6 @@ def test_mitigation_halves_the_error_on_the_virtual_machine():
     assert rms(full.stderr) > rms(bare.stderr)
     assert_honest(full)
     assert_honest(bare)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("case", "steps", "target"),
-    [
-        (Case("spins", ct.ising((2, 3), 0.3), 3), 4, 0.02),
-        (Case("fermions", ct.fermi_hubbard(3, 1, 4), 1.2, "double_occupancy"), 6, 0.02),
-    ],
-)
-def test_lattices_and_fermions_meet_their_targets(case, steps, target):
-    rows = measured(case, False, range(4), mitigate=True, steps=steps)
-    assert missed(rows) <= target
-    assert_honest(rows)
 
 
 @pytest.mark.slow

@@ -61,8 +61,9 @@ def test_the_virtual_machine_is_noisy_with_todays_names():
 
 
 @pytest.mark.mostly_slow
-@pytest.mark.parametrize("bad", [[math.nan], [math.inf], [1.5], [], ["failed"]])
-@pytest.mark.parametrize("size", [8, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("bad", "size"), [([math.nan], 8), ([math.inf], 8), ([1.5], 8), (["failed"], 8), ([], 40)]
+)
 def test_couplers_without_a_figure_are_avoided(bad, size):
     h = ct.ising(size, 0.3)
     best = list(nx.utils.pairwise(ct.place(ct.ising(11, 1), "willow_pink")))

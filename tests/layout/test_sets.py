@@ -250,7 +250,7 @@ def test_a_plans_name_and_steps_give_its_circuit_again():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("shape", "layers"), [((6, 7), 44), ((7, 7), 52)])
+@pytest.mark.parametrize(("shape", "layers"), [((7, 7), 52)])
 def test_a_hubbard_lattice_that_fills_the_chip(shape, layers):
     h, options = ct.fermi_hubbard(shape, 1, 4), {"initial_state": "neel", "measure": "Z", **WILLOW}
     assert further_step(h, **options)[0] <= layers

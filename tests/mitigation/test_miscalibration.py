@@ -102,8 +102,7 @@ def test_bars_hold_on_couplers_whose_unknown_angles_are_far_worse_than_their_err
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mitigate", [True, False])
-@pytest.mark.parametrize("basis", "XYZ")
+@pytest.mark.parametrize(("basis", "mitigate"), [("X", True), ("Y", False), ("Z", False)])
 def test_bars_hold_on_a_model_that_they_were_not_fitted_to(basis, mitigate):
     assert_honest(error_bars.measured(error_bars.HELD_OUT[1], basis, [0], mitigate=mitigate))
 

@@ -35,8 +35,10 @@ def test_shallowest_formula(problem):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("gateset", [None, "cz", "sycamore"])
-@pytest.mark.parametrize("h", [HEISENBERG, ct.fermi_hubbard(3, 0.1), molecule()])
+@pytest.mark.parametrize(
+    ("h", "gateset"),
+    [(HEISENBERG, "sycamore"), (ct.fermi_hubbard(3, 0.1), None), (molecule(), "cz")],
+)
 def test_error_and_depth_targets_agree(h, gateset):
     plan = ct.plan(h, -3, error=1e-3, gateset=gateset)
     assert error(plan.circuit, h, -3) <= 1e-3

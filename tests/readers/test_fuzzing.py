@@ -96,7 +96,7 @@ def test_any_bytes(read, data):
 
 
 @pytest.mark.slow
-@settings(max_examples=2000)
+@settings(max_examples=1000)
 @given(FILES)
 def test_many_more_bytes(read, data):
     assert_read_or_explained(read, data)

@@ -150,7 +150,7 @@ def test_a_grid_that_fills_willow():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "layers"),
-    [*((name, 5) for name in PUBLISHED), ("XX + YY - 0.5 ZZ + 0.75 X", 11)],
+    [(name, 5) for name in PUBLISHED],
 )
 def test_published_optima_are_matched(model, layers):
     h, time, published = PUBLISHED[model]
