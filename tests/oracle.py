@@ -10,7 +10,7 @@ Q = openfermion.QubitOperator
 
 
 def sparse(operator, size=None):
-    """The matrix that OpenFermion gives, which is slow to make it from Pauli strings."""
+    """The sparse matrix of an operator. Pauli sums are built here, since OpenFermion is slow."""
     size = size or getattr(operator, "num_qubits", None) or openfermion.count_qubits(operator)
     operator = getattr(operator, "qubit_operator", operator)
     if not isinstance(operator, Q):

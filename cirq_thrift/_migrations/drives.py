@@ -1,4 +1,8 @@
-"""Older files know a drive only by its values at a few fixed times, the *probes*."""
+"""Tell whether an older file could have missed a change in a drive.
+
+Such a file knows a drive only by its values at some fixed times. Their number is called `probes`,
+which has nothing to do with the probe of a correlator.
+"""
 
 from __future__ import annotations
 

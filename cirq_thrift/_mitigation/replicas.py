@@ -4,8 +4,8 @@ An estimate is an array. Row 0 holds the means, and each other row a replica: th
 small share of their random error, such that the squares of the shares add up to the variance.
 Every shot gives its residual to one replica, with a random sign (a count sketch, Charikar et al.,
 2002). So correlations between products survive, independent estimates may simply be added, and a
-formula that is applied to every row propagates the errors to first order. The sketch's own
-randomness is taken out again where the products are few.
+formula that is applied to every row propagates the errors to first order. For a few products,
+the replicas are then adjusted so that their covariance is exactly that of the shot noise.
 
                      product 0   product 1   ...
     row 0            mean        mean

@@ -23,7 +23,7 @@ TECHNIQUES = (TWIRL, ECHO, READOUT, POSTSELECT, NOISE, STEPS, SYMMETRIES, INTERL
 
 
 def named_techniques(mitigate: MitigateLike) -> frozenset[str] | None:
-    """Return the techniques that `mitigate=` names. For True, which leaves them open, None."""
+    """Return the techniques that `mitigate=` names. True names none, and gives None."""
     if isinstance(mitigate, str) and "," in mitigate:
         raise ValueError(
             f"mitigate must name one technique in each string, got {_checks.show(mitigate)}; pass "

@@ -8,6 +8,7 @@ the missing points. A point that fails gets a row too, and does not stop the oth
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import time as clock
 import warnings
@@ -83,6 +84,7 @@ def sweep(
     # Without a file, it is left to the workers to read the drives, which they do in parallel.
     drives = {} if path is None else _drives_read(points)
 
+    @functools.cache
     def settings() -> str:
         distinct = {own: [float(points[i]["time"])] for i, own in drives.items()}
         hashes = {own: of_drives(own, times) for own, times in distinct.items()}

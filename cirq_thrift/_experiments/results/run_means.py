@@ -83,8 +83,9 @@ class RunMeans:
         selection = Selection(selected.groups)
         if not self._is_strict:
             selection = selection.relaxed(shots[0], shots[1:])
-        kept = float(selection.weights(shots[0]).mean())
-        if self._is_strict and selection.weights(shots[0]).sum() < 2:
+        weights = selection.weights(shots[0])
+        kept = float(weights.mean())
+        if self._is_strict and weights.sum() < 2:
             unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
             return Means(unknown, None, selection, kept, unknown[0])
         if selected.checks:

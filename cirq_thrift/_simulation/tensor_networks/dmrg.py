@@ -71,9 +71,8 @@ def _extended(environment: np.ndarray, cell: tuple[np.ndarray, np.ndarray]) -> n
     """Return a left environment with one more cell, given as its operator and its state."""
     operator, state = cell
     with_ket = np.tensordot(environment, state, 1)  # Bra, operator, input, ket.
-    with_operator = np.tensordot(
-        with_ket, operator, ([1, 2], [0, 2])
-    )  # Bra, ket, output, operator.
+    # Bra, ket, output, operator.
+    with_operator = np.tensordot(with_ket, operator, ([1, 2], [0, 2]))
     return np.tensordot(state.conj(), with_operator, ([0, 1], [0, 2])).swapaxes(1, 2)
 
 
