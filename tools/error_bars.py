@@ -12,7 +12,7 @@ import cirq_google
 import numpy as np
 import pandas as pd
 from common import header, random_fields, row
-from noisy_machine import Noisy
+from mock_chip import MockChip
 from openfermion import QubitOperator
 
 import cirq_thrift as ct
@@ -77,7 +77,7 @@ def measured(model, basis, seeds=SEEDS, device="willow_pink", *, knows_angles=Tr
     with warnings.catch_warnings(action="ignore"):  # That no whole state survives.
         return pd.concat(
             ct.run_experiment(
-                model.hamiltonian, model.times, sampler=Noisy(device, seed), seed=seed, **options
+                model.hamiltonian, model.times, sampler=MockChip(device, seed), seed=seed, **options
             )
             for seed in seeds
         )

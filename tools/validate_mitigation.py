@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 from common import header, in_fresh_process, random_fields, row, run_sections, timed
 from error_bars import bases, judged, placements
-from noisy_machine import Drifting, Noisy
+from mock_chip import MockChip
 from openfermion import QubitOperator
 
 import cirq_thrift as ct
@@ -80,7 +80,7 @@ def moved():
     return others + [case._replace(device="rainbow") for case in TUNED_ON]
 
 
-def measured(case, quick, seeds=SEEDS, machine=Noisy, **options):
+def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
     """The rows of the case's observable, for every seed."""
     tables = []
     for seed in seeds[:1] if quick else seeds:
@@ -177,7 +177,7 @@ def drift(quick):
     header("problem", "in blocks", "interleaved")
     for case in TINY if quick else TUNED_ON:
         drifting = functools.partial(
-            Drifting, shots=400 if quick else SHOTS, stages=2 if quick else 12
+            MockChip, drift=400 if quick else SHOTS, stages=2 if quick else 12
         )
         found = (
             measured(case, quick, SEEDS[:2], drifting, mitigate=chosen, optimize=True)

@@ -22,8 +22,6 @@ from cirq_thrift._planning.request import Request
 from cirq_thrift._synthesis.resources import distinct_moments
 
 _DEFAULT_DEVICE = "willow_pink"
-_SIMULATED_QUBITS = 24
-"""The most qubits that the default sampler simulates."""
 
 
 class Machine:
@@ -60,11 +58,6 @@ class Machine:
         if self._sampler is not None:
             return
         self._simulated_rates(gateset)  # It refuses a gate without a calibration.
-        if len(qubits) > _SIMULATED_QUBITS:
-            raise ValueError(
-                f"the noisy virtual machine is limited to {_SIMULATED_QUBITS} qubits, got "
-                f"{len(qubits)}; use a smaller system or pass a processor's sampler="
-            )
 
     def refusal(self, circuit: cirq.Circuit) -> str | None:
         """Return why the processor would refuse the circuit, or None if it would not."""

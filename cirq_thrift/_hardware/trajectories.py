@@ -6,14 +6,15 @@ decides which operator acts (as in Isakov et al., arXiv:2111.02396).
 
 Events are rare and can be drawn in advance. So successive channels on one pair of qubits are
 multiplied into a *segment*, and only a segment with an event is looked into. Shots are sorted by
-their first event, share one state until then, and advance `LANES` at a time:
+their first event or measurement, share one state until then, and advance `LANES` at a time:
 
     segment    0   1   2   3   4   5
     shared     o---o---o---o---o---o        the state without any event
     shot a          `--*---o---*---o        *: a segment with an event
     shot b                  `--*---o
 
-A state has the shape (2^qubits, 2, LANES): basis state, real or imaginary part, and shot.
+A qubit is measured after its last segment, and its slot is set to 0 for another (`qubit_reuse`).
+A state has the shape (2^slots, 2, LANES): basis state, real or imaginary part, and shot.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ from cirq_thrift._runtime import in_threads, interruptible, threads_for
 
 LANES = 16
 """Enough single-precision numbers to fill the vector registers of a processor twice."""
-BYTES_PER_AMPLITUDE = 16 * LANES + 24
-"""The memory of one thread: two states in every lane, and the probabilities of one."""
+BYTES_PER_AMPLITUDE = 16 * LANES
+"""The memory of one thread, which holds two states in every lane."""
 _LEAST_PROBABILITY = 1e-12
 """Keeps the hazard finite for a channel whose leading operator can annihilate a state."""
 
@@ -39,26 +40,30 @@ class Segments(NamedTuple):
     """A noisy circuit as a list of two-qubit channels, in segments that each act on one pair.
 
     Attributes:
-        size: The number of qubits.
-        bits: Shape (segments, 2): the bit masks of its qubits in the number of a basis state.
+        size: The number of slots.
+        bits: Shape (segments, 2): the bit masks of its slots in the number of a basis state.
+        finished: Shape (segments, 2): each of its qubits that is measured after it, or else -1.
         ends: For each segment, the position after its last channel.
-        kinds: Each channel's row in the next two tables.
+        kinds: Each channel's row in the next three tables.
         kraus: Shape (kinds, 16, 4, 4), with the leading operator first and zeros to fill up.
         sure: The least probability of each leading operator.
+        is_blind: Whether the chances of its operators are the same in every state.
     """
 
     size: int
     bits: np.ndarray
+    finished: np.ndarray
     ends: np.ndarray
     kinds: np.ndarray
     kraus: np.ndarray
     sure: np.ndarray
+    is_blind: np.ndarray
 
 
 def sample(
     segments: Segments, leading: np.ndarray, shots: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the number of the basis state that each shot measures, starting from all zeros.
+    """Return the measured bits, of shape (shots, qubits), starting from all zeros.
 
     `leading` holds each channel's leading Kraus operator, of shape (channels, 4, 4).
     """
@@ -70,8 +75,9 @@ def sample(
     spans = np.searchsorted(owners, np.arange(shots + 1))
     first_event = np.where(np.diff(spans) > 0, np.append(events, 0)[spans[:-1]], len(hazards))
     starts = np.searchsorted(segments.ends, first_event, side="right")
-    draws = rng.random(len(events)), rng.random(shots)
-    outcomes = np.zeros(shots, dtype=np.int64)
+    starts = np.minimum(starts, (segments.finished >= 0).any(axis=1).argmax())
+    outcomes = np.zeros((shots, segments.finished.max() + 1), dtype=np.int8)
+    draws = rng.random(len(events)), rng.random(outcomes.shape)
     order = np.argsort(starts, kind="stable")
     thread_of = np.arange(shots) // LANES % threads_for(BYTES_PER_AMPLITUDE * 2**segments.size)
     history, stop = (starts, spans, events), np.zeros(1, dtype=bool)
@@ -94,14 +100,15 @@ def _run(
     stop: np.ndarray,
     order: np.ndarray,
 ) -> None:
-    """Simulate the shots in `order`, and write their basis states to `outcomes`.
+    """Simulate the shots in `order`, and write their bits to `outcomes`.
 
     `history` is (starts, spans, events). Shot s has events at the channels `events[spans[s] :
-    spans[s + 1]]`, the first of them in segment `starts[s]`, by which `order` is sorted. `draws`
-    holds a uniform random number for each event, and one for each shot's measurement. The loop
+    spans[s + 1]]`, and leaves the shared state at segment `starts[s]`, by which `order` is sorted.
+    `draws` holds a uniform random number for each event, and one for each measured bit. The loop
     ends early once another thread sets `stop[0]`.
     """
     (starts, spans, events), count = history, len(segments.ends)
+    for_events, for_bits = draws
     # The matrix of each segment without events, scaled to keep the state's norm near 1.
     quiet = np.empty((count, 4, 4), np.complex128)
     for segment in range(count):
@@ -128,17 +135,50 @@ def _run(
                 while last < spans[shots[lane] + 1] and events[last] < segments.ends[segment]:
                     last += 1
                 if last > first:
-                    density = _density(state, lane, segments.bits[segment])
-                    channels, event_draws = events[first:last], draws[0][first:last]
+                    channels, event_draws = events[first:last], for_events[first:last]
+                    density = np.eye(4).astype(np.complex128) / 4
+                    if last > first + 1 or not segments.is_blind[segments.kinds[channels[0]]]:
+                        density = _density(state, lane, segments.bits[segment])
                     matrix = _matrix_with_events(
                         segments, leading, segment, density, channels, event_draws
                     )
                     _fill(matrices, matrix, lane, lane + 1)
                     next_event[lane] = last
             _apply(state, matrices, segments.bits[segment])
-        for lane in range(len(shots)):
-            weights = state[:, 0, lane] ** 2 + state[:, 1, lane] ** 2
-            outcomes[shots[lane]] = _pick(weights, draws[1][shots[lane]])
+            for side in range(2):
+                bit, qubit = segments.bits[segment, side], segments.finished[segment, side]
+                if qubit >= 0:
+                    _measure(state, bit, shots, qubit, for_bits, outcomes)
+
+
+@compiled
+def _measure(
+    state: np.ndarray,
+    bit: int,
+    shots: np.ndarray,
+    qubit: int,
+    draws: np.ndarray,
+    outcomes: np.ndarray,
+) -> None:
+    """Measure the slot with this mask in each lane, set it to 0, and normalise the state."""
+    rows, weights = state.reshape(-1, 2 * LANES), np.zeros((2, 2 * LANES))
+    for base in range(len(rows)):
+        row, of_outcome = rows[base], weights[1 if base & bit else 0]
+        for k in range(2 * LANES):
+            of_outcome[k] += row[k] * row[k]
+    factors = np.zeros((2, 2 * LANES), np.float32)
+    for lane, shot in enumerate(shots):
+        zero = weights[0, lane] + weights[0, LANES + lane]
+        one = weights[1, lane] + weights[1, LANES + lane]
+        outcome = 1 if draws[shot, qubit] * (zero + one) < one else 0
+        outcomes[shot, qubit] = outcome
+        factors[outcome, lane] = factors[outcome, LANES + lane] = (one if outcome else zero) ** -0.5
+    for base in range(len(rows)):
+        if not base & bit:
+            low, high = rows[base], rows[base + bit]
+            for k in range(2 * LANES):
+                low[k] = factors[0, k] * low[k] + factors[1, k] * high[k]
+                high[k] = 0
 
 
 @compiled

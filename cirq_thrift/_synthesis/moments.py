@@ -275,6 +275,14 @@ def _operation_maker() -> Callable[[cirq.Gate, tuple[cirq.Qid, ...]], cirq.Opera
 _operation = _operation_maker()
 
 
+def phased_xz_matrices(exponents: Sequence[Sequence[object]]) -> np.ndarray:
+    """Return the 2 x 2 matrix Z^z Z^a X^x Z^-a, up to a phase, for each row (x, z, a)."""
+    x, z, a = np.pi * np.array(exponents, dtype=float).T
+    cosine, sine, phase = np.cos(x / 2), -1j * np.sin(x / 2), np.exp(1j * z)
+    entries = [cosine, sine * np.exp(-1j * a), sine * np.exp(1j * a) * phase, cosine * phase]
+    return np.stack(entries, axis=1).reshape(-1, 2, 2)
+
+
 def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
     """Return the exponents (x, z, a) of a `PhasedXZGate` for each of k unitaries, shape (k, 3).
 

@@ -6,7 +6,7 @@ import cirq
 import cirq_google
 import numpy as np
 import pytest
-from noisy_machine import Noisy
+from mock_chip import MockChip
 from oracle import Q, fields
 from processors import processor_with, willow_with
 
@@ -59,7 +59,7 @@ def test_the_bars_of_an_echo_hold_where_its_twin_has_no_signal():
 def test_a_training_circuit_without_signal_is_not_taken_to_have_corrected_anything(monkeypatch):
     monkeypatch.setattr("cirq_thrift._mitigation.companions._LEAST_SIGNAL", np.inf)
     options = {"initial_state": "neel", "steps": 8, "device": "willow_pink", "repetitions": 20_000}
-    options |= {"mitigate": ["twirl", "readout", "train"], "sampler": Noisy("willow_pink", 0)}
+    options |= {"mitigate": ["twirl", "readout", "train"], "sampler": MockChip("willow_pink", 0)}
     with pytest.warns(UserWarning, match="training circuit has no signal"):
         table = ct.run_experiment(H, [0.3], **options)
     assert abs(table.value - table.exact).max() > 0.1

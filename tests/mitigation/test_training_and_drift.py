@@ -6,7 +6,7 @@ import cirq
 import numpy as np
 import oracle
 import pytest
-from noisy_machine import Drifting
+from mock_chip import MockChip
 from samplers import Recording
 
 import cirq_thrift as ct
@@ -134,7 +134,7 @@ def test_interleaving_lowers_the_error_of_a_drifting_processor():
     parts = ["twirl", "readout", "extrapolate_noise"]
     blocks, laps = (
         ct.run_experiment(
-            CHAIN, [0.5], sampler=Drifting("willow_pink", 0, 20_000), mitigate=m, **options
+            CHAIN, [0.5], sampler=MockChip("willow_pink", 0, drift=20_000), mitigate=m, **options
         )
         for m in (parts, [*parts, "interleave"])
     )
