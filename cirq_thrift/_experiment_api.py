@@ -1,4 +1,4 @@
-"""`run_experiment` and `read_shots`.
+"""`run_experiment`, `forecast` and `read_shots`.
 
 `run_experiment` checks its arguments, measures what is missing, and analyses the shots. Any saved
 file is opened first, so only the jobs that it lacks are run. Whatever fails after a job has
@@ -21,6 +21,9 @@ from cirq_thrift import _checks, _files
 from cirq_thrift._experiments import measuring, origins
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
+from cirq_thrift._experiments.results.exact import exact_column
+from cirq_thrift._experiments.results.forecasts import forecast_of
+from cirq_thrift._experiments.results.run_means import RunMeans
 from cirq_thrift._experiments.results.table import table_of
 from cirq_thrift._experiments.saved import recovery, shots_file
 from cirq_thrift._experiments.saved.raw_shots import shots_table
@@ -43,7 +46,8 @@ def run_experiment(
     initial_state: StateLike,
     measure: str = "Z",
     sampler: cirq.Sampler | None = None,
-    repetitions: int = 1000,
+    repetitions: int | None = None,
+    processor_seconds: float | None = None,
     postselect: bool = False,
     correct_readout: bool = False,
     seed: int = 0,
@@ -73,9 +77,14 @@ def run_experiment(
         measure: The basis: "Z", "X" or "Y", or one of these letters for each index. Fermions are
             measured in Z.
         sampler: Any `cirq.Sampler`. By default, a simulator with the noise of `device`, which is
-            then "willow_pink" unless another is named. A Quantum Engine sampler brings the device
-            and the calibration of the configuration that it runs.
-        repetitions: Shots for each time, which all its circuits share.
+            then "willow_pink" unless another is named. It runs any circuit of up to 24 qubits, and
+            shallow chains, rings and ladders of any length. A Quantum Engine sampler brings the
+            device and the calibration of the configuration that it runs.
+        repetitions: Shots for each time, which all its circuits share. By default 1000, or 20,000
+            on a real processor.
+        processor_seconds: In place of `repetitions`, the time that all jobs together may take, by
+            Cirq's estimate. The shots, twirls, folds and depths that give the least error in that
+            time are chosen.
         postselect: Add the technique "postselect", which keeps the shots that have the initial
             particle number, or obey other symmetries. It is an error if there are none.
         correct_readout: Add the technique "readout", which measures each qubit's readout errors
@@ -113,29 +122,10 @@ def run_experiment(
         >>> table["time"].unique().tolist()
         [0.5, 1.0]
     """
-    listed = arguments.checked_times(times)
-    if sampler is not None and not isinstance(sampler, cirq.Sampler):
-        raise TypeError(
-            f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
-            "pass a simulator, or engine.get_sampler(...)"
-        )
-    seconds = None if exact_budget is None else _checks.real("exact_budget", exact_budget)
-    if seconds is not None and seconds < 0:
-        raise ValueError(f"exact_budget must be at least 0, got {seconds:g}; pass some seconds")
+    experiment = _experiment(**locals())
+    seconds = _exact_seconds(exact_budget)
     if not _checks.flag("finish", finish) and path is None:
         raise ValueError("finish=False reads saved shots, got path=None; pass the run's path")
-    options |= {"initial_state": initial_state, "measure": measure, "observables": observables}
-    hamiltonian = arguments.over_times(hamiltonian, listed, options.get("start_time", 0.0))
-    experiment = Experiment.checked(
-        Request(hamiltonian, max(listed, key=abs), seed=seed, butterfly=butterfly, **options),
-        listed,
-        repetitions,
-        mitigate,
-        probe=probe,
-        postselect=postselect,
-        correct_readout=correct_readout,
-        names_metric="metric" in options,
-    )
     record = Record(path, experiment, functools.partial(upgraded, experiment), writing=finish)
     if record.design is not None:  # `mitigate=True` means what it did when the file was begun.
         experiment = dataclasses.replace(experiment, techniques=frozenset(record.design.techniques))
@@ -155,7 +145,57 @@ def run_experiment(
             elif sampler is not None:
                 saved = measuring.saved_origins(record)
                 origins.check_unused_sampler(record.file, saved, origins.origin_of(sampler))
-        return table_of(experiment, record, readouts, rng, seconds)
+        complete = [] if readouts.are_missing else record.complete_times()
+        finished = [experiment.times[number] for number in complete]
+        exact = exact_column(experiment, finished, experiment.wanted, seconds)
+        table = table_of(experiment, RunMeans(record, readouts, rng, seed), complete, exact)
+        table.attrs["sources"] = list(dict.fromkeys(job.origin.kind for job in record.results))
+        return table
+
+
+@passing_on_options
+def forecast(
+    hamiltonian: convert.HamiltonianLike,
+    times: Iterable[float],
+    *,
+    initial_state: StateLike,
+    measure: str = "Z",
+    sampler: cirq.Sampler | None = None,
+    repetitions: int | None = None,
+    processor_seconds: float | None = None,
+    postselect: bool = False,
+    correct_readout: bool = False,
+    seed: int = 0,
+    mitigate: MitigateLike = False,
+    observables: ObservablesLike | None = None,
+    path: _files.PathLike | None = None,
+    exact_budget: float | None = None,
+    finish: bool = True,
+    probe: convert.HamiltonianLike | None = None,
+    butterfly: convert.HamiltonianLike | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Predict what `run_experiment` would report and cost, without sending anything.
+
+    It takes the same arguments, and plans the same circuits. Their noise is the calibration's,
+    followed through the light cone of each observable, on any lattice. A `sampler` only supplies
+    its device and calibration. `path` and `finish` are ignored, so no file is read or written. By
+    default the `exact` column gets about five seconds of work for each time.
+
+    Returns:
+        The rows of `run_experiment`, with raw_bias in place of value. That is the signed error
+        which the shots will show before any correction, from the method, the gates and the readout
+        together. The columns stderr, systematic and kept are those that the experiment is expected
+        to report. `attrs` has its `jobs`, `circuits`, `shots` and `processor_seconds`.
+
+    Example:
+        >>> H = ct.ising(6, 0.5)
+        >>> table = ct.forecast(H, [0.5, 1], initial_state="neel", steps=2, processor_seconds=20)
+        >>> bool(table.raw_bias.abs().max() < 0.2), table.attrs["processor_seconds"] <= 20
+        (True, True)
+    """
+    experiment = _experiment(**locals())
+    return forecast_of(experiment, sampler, _exact_seconds(exact_budget))
 
 
 @_checks.known_arguments
@@ -166,7 +206,8 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
         path: The file that was passed to `run_experiment`.
 
     Returns:
-        A table with a row for each job. `role` is "evolution", "twin", "training" or "readout".
+        A table with a row for each job, or each bit string of a readout.
+        `role` is "evolution", "twin", "training" or "readout".
         `point` is the number of its time, and is missing for the last two. `basis` has a letter for
         each index. `folded` marks the copies in which each two-qubit layer runs three times. `bits`
         is an array of shots by indices, in which 0 stands for the eigenvalue +1; no shot is
@@ -184,3 +225,31 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
     contents = journal.read(file, shots_file.FORMAT, shots_file.is_whole)
     design, results, _ = shots_file.decoded(file, upgraded_entries(file, contents))
     return shots_table(design, results)
+
+
+def _experiment(options: dict[str, Any], **given: Any) -> Experiment:
+    """Return the checked experiment for the arguments of `run_experiment`, which come by name."""
+    times, sampler = arguments.checked_times(given["times"]), given["sampler"]
+    if sampler is not None and not isinstance(sampler, cirq.Sampler):
+        raise TypeError(
+            f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
+            "pass a simulator, or engine.get_sampler(...)"
+        )
+    hamiltonian = arguments.over_times(given["hamiltonian"], times, options.get("start_time", 0.0))
+    passed_on = ("initial_state", "measure", "observables", "seed", "butterfly")
+    own = ("repetitions", "processor_seconds", "probe", "postselect", "correct_readout")
+    return Experiment.checked(
+        Request(hamiltonian, max(times, key=abs), **options, **{k: given[k] for k in passed_on}),
+        times,
+        given["mitigate"],
+        on_a_processor=origins.origin_of(sampler).kind == origins.PROCESSOR,
+        names_metric="metric" in options,
+        **{name: given[name] for name in own},
+    )
+
+
+def _exact_seconds(exact_budget: float | None) -> float | None:
+    seconds = None if exact_budget is None else _checks.real("exact_budget", exact_budget)
+    if seconds is not None and seconds < 0:
+        raise ValueError(f"exact_budget must be at least 0, got {seconds:g}; pass some seconds")
+    return seconds

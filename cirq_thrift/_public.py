@@ -3,7 +3,7 @@
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._accuracy.verify import verify
 from cirq_thrift._api import build_circuit, build_parameterized, place, plan, plot_placement
-from cirq_thrift._experiment_api import read_shots, run_experiment
+from cirq_thrift._experiment_api import forecast, read_shots, run_experiment
 from cirq_thrift._experiments.exact_values import exact_values
 from cirq_thrift._experiments.results.plotting import plot_experiment
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
@@ -32,6 +32,7 @@ __all__ = [
     "exact_values",
     "export",
     "fermi_hubbard",
+    "forecast",
     "heisenberg",
     "ising",
     "place",

@@ -34,10 +34,12 @@ LAYERS = [
     "layout",
     "synthesis",
     "hardware",
+    "noise",
+    "mitigation",
     "simulation",
     "accuracy",
 ]
-LAYERS += ["compression", "tuning", "planning", "saving", "mitigation", "experiments"]
+LAYERS += ["compression", "tuning", "planning", "saving", "experiments"]
 LAYERS += ["migrations", "sweeps", "api", "experiment_api", "public", "cli"]
 
 

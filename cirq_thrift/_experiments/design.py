@@ -4,7 +4,7 @@
       Point         one for each time, and each member (`members`)
         Run         one for each basis, number of steps, role, and plain or folded circuit
           Job       shots of some of the run's twirls, sent together; it yields a Result
-      Run           two without a point, if the readout is measured
+      Run           one without a point, if the readout is measured
 
 A design is saved whole, so that resuming a run or analysing it again never plans again.
 """
@@ -18,13 +18,15 @@ from typing import NamedTuple
 
 import cirq
 import numpy as np
+import scipy.sparse.csgraph
 
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
+from cirq_thrift._mitigation.techniques import TWIRL
 
 EVOLUTION, TWIN, TRAINING, READOUT = "evolution", "twin", "training", "readout"
-"""The roles of a run: the circuit that was asked for, its two kinds of companion, and a bit string
-that measures the readout."""
+"""The roles of a run: the circuit that was asked for, its two kinds of companion, and bit strings
+that measure the readout."""
 
 
 class Point(NamedTuple):
@@ -56,7 +58,7 @@ class Run(NamedTuple):
     """How one circuit, or the twirls of one circuit, are to be sampled.
 
     Attributes:
-        point: The number of its point; None for the two readout runs that open each visit.
+        point: The number of its point; None for the readout that opens each visit.
         circuit: The number of the circuit, before folding, echoes and twirls.
         read: For each column of its shots, the number of the qubit.
         repetitions: The shots of each twirl.
@@ -64,11 +66,12 @@ class Run(NamedTuple):
         weight: Its coefficient in the extrapolation over steps; negative for the shallower circuit.
         folded: Whether the circuit is folded to amplify its noise.
         twirls: The number of twirls. Without twirling, they are copies of the circuit as it is.
+            Those of a readout are its bit strings.
         blocks: The number of balanced sets that the twirls form. The name is a key of saved files.
         twirls_per_job: How many twirls are sent together, unless that is too much for one job.
-        thin: Whether its fold, or it as a fold, takes few shots (`_mitigation/zero_noise.py`).
         role: What it is for.
         prepared: For a twin or a readout, the bit that each column would show without noise.
+            Spaces separate the bit strings of a readout.
         true_means: For training, pairs of the columns of a product and its mean without noise.
     """
 
@@ -82,15 +85,20 @@ class Run(NamedTuple):
     twirls: int = 1
     blocks: int = 1
     twirls_per_job: int = 1
-    thin: bool = False
     role: str = EVOLUTION
     prepared: str | None = None
     true_means: Sequence[tuple[tuple[int, ...], float]] | None = None
 
     @property
     def prepared_bits(self) -> np.ndarray:
-        """`prepared` as an array, with zeros for any further columns."""
-        return np.array(list((self.prepared or "").ljust(len(self.read), "0")), dtype=int)
+        """`prepared` as an array (bit strings, columns), with zeros for any further columns."""
+        strings = (self.prepared or "").split()
+        return np.array([list(bits.ljust(len(self.read), "0")) for bits in strings], dtype=int)
+
+    @property
+    def shots(self) -> int:
+        """The shots of all its twirls together."""
+        return self.twirls * self.repetitions
 
     @property
     def bytes_per_shot(self) -> int:
@@ -161,7 +169,7 @@ class Design:
         points: What was planned for each time. The members follow each other.
         observables: A hash of each observable that it was planned for.
         metric: The metric that the planner used.
-        runs: All runs. The two readout runs that open each visit, if any, come first.
+        runs: All runs. The readout that opens each visit, if any, comes first.
         circuits: The circuits that the runs refer to by number.
         qubits: The qubit of each index, and then any that routing borrows.
         gateset: The name of the native gate, or None for arbitrary gates.
@@ -197,9 +205,22 @@ class Design:
     @property
     def readout_jobs(self) -> list[Job]:
         """The jobs that prepare all zeros and all ones; empty if the readout is not measured."""
-        return self.jobs[:2] if self.runs[0].point is None else []
+        return [job for job in self.jobs if self.runs[job.run].point is None]
 
     @property
     def is_placed(self) -> bool:
         """Whether its qubits are those of a chip."""
         return all(isinstance(qubit, cirq.GridQubit) for qubit in self.qubits)
+
+    def is_twirled(self, run: Run) -> bool:
+        """Return whether the twirls of a run differ by their Pauli frames."""
+        return run.twirls > 1 and run.role != READOUT and TWIRL in self.techniques
+
+    def distances(self, run: Run) -> np.ndarray:
+        """Return how many of its circuit's couplers lie between each two columns of a run."""
+        index = {qubit: k for k, qubit in enumerate(self.qubits)}
+        coupled = np.zeros((len(index), len(index)))
+        for qubits in {op.qubits for op in self.circuits[run.circuit][:-1].all_operations()}:
+            coupled[index[qubits[0]], index[qubits[-1]]] = 1
+        distances = scipy.sparse.csgraph.shortest_path(coupled, directed=False)
+        return np.asarray(distances[np.ix_(run.read, run.read)])

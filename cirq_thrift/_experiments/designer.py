@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import cirq
 import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES
@@ -14,15 +16,17 @@ from cirq_thrift._experiments.bases import columns
 from cirq_thrift._experiments.companion_circuits import Planned, check_can_train, companion_for
 from cirq_thrift._experiments.design import Design, Point, Run
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.jobs import Jobs
 from cirq_thrift._experiments.members import Member
 from cirq_thrift._experiments.results import method_errors
 from cirq_thrift._experiments.run_list import RunList
 from cirq_thrift._experiments.saved import identity
-from cirq_thrift._hardware import damping, limits
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hardware import limits
 from cirq_thrift._layout.preparation import links
-from cirq_thrift._mitigation import folding, shares, techniques
+from cirq_thrift._mitigation import folding, spending, techniques
 from cirq_thrift._planning.noise import extrapolation
-from cirq_thrift._planning.noise.expected_error import ExpectedError, Treatment
+from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.planner import Choice, choose
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
@@ -31,10 +35,8 @@ from cirq_thrift._schedule.schedule import Schedule
 
 _LEAST_FACTOR = 0.1
 """Members share the shots by the sizes of their factors, which count as at least this."""
-_ENOUGH_TO_POOL = 8
-"""The fewest Pauli strings in a basis that can share a thin fold."""
-_WEAK_DAMPING = 0.12
-"""The most damping of one spin for which a fold is thin; about 30 CZ layers on Willow."""
+_STEPS_OF_SCALING = 1000
+"""The shots are scaled to the processor's time in so many steps."""
 _UNTRAINABLE = frozenset({"free_fermion", "magnus", "fer"})
 """The families whose gates do not show the interaction."""
 
@@ -44,20 +46,24 @@ class Designer:
 
     Attributes:
         backend: Where its circuits will run.
+        deviations: For each point so far, the signed error of the method in each row, if known.
     """
 
     def __init__(self, experiment: Experiment, request: Request) -> None:
         self._experiment, chosen = experiment, experiment.techniques
         self._bases = experiment.needed_bases()
         problem = experiment.problem(request, self._bases)
-        # A probe's four states are subtracted, so unlike a mixture's they do not pool their shots.
-        states_per_result = len(experiment.members) / (1 + experiment.members[-1].position)
-        treatment = Treatment(
-            twirled=techniques.TWIRL in chosen,
-            postselected=experiment.selects_numbers(self._bases),
-            removed=bool(chosen & {techniques.NOISE, techniques.TRAIN} or experiment.butterfly),
-            shots=experiment.repetitions / len(self._bases) / states_per_result,
-        )
+        self.backend, self._runs = problem.backend, RunList(experiment, problem.backend)
+        portions = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
+        self._shares = portions / portions.sum() / len(self._bases)
+        has_companion = bool(experiment.butterfly) or techniques.TRAIN in chosen
+        least = self._shares.min() * (spending.COMPANION if has_companion else 1)
+        self._runs.check_is_enough(least, (False,), depth=0)  # Before the slow planning.
+        # A companion is planned for as a fold would be. The states of a mixture pool their shots.
+        folds = (True,) if has_companion else self._wanted_folds
+        treatment = dataclasses.replace(self._runs.treatment, folds=folds).share(self._shares.max())
+        pooled = treatment.shots * (1 + experiment.members[-1].position)
+        treatment = dataclasses.replace(treatment, shots=pooled)
         goal = dataclasses.replace(request, observables=None).goal()
         if goal.error is not None and goal.metric == OBSERVABLES:
             goal = dataclasses.replace(goal, error=goal.error / _error_growth(experiment.members))
@@ -68,25 +74,34 @@ class Designer:
         self._judged = [each.judged_by(experiment.wanted) for each in self._problems]
         if goal.metric == OBSERVABLES:
             self._problems = self._judged
-        self.backend = problem.backend
-        self._runs = RunList(experiment, self.backend, len(self._bases))
-        by_basis = columns(experiment.wanted, self._bases)
-        self._pools = [len(strings) >= _ENOUGH_TO_POOL for strings in by_basis]
+        by_basis, strings = columns(experiment.wanted, self._bases), experiment.wanted.strings
+        self._products = [[pauli.support(strings[k]) for k in own] for own in by_basis]
+        self.deviations: list[np.ndarray | None] = []
         if techniques.TRAIN in chosen:
             check_can_train(self._problems)
-        self._planned: dict[tuple[float, int], tuple[Choice, extrapolation.Combination]] = {}
+        self._choices: dict[tuple[float, int], Choice] = {}
+        self._combinations: dict[tuple[float, int], extrapolation.Combination] = {}
+
+    def check_circuits(self, check: Callable[[cirq.Circuit], None]) -> None:
+        """Let `check` refuse the circuit of the longest time, before any other is planned.
+
+        If planning needs a search, it first sees a single step, since few circuits have less.
+        """
+        problem, goal = self._problems[0].at(max(self._experiment.times, key=abs)), self._goal
+        if not goal.fixed and goal.max_depth is None:
+            check(problem.backend.circuit(problem.routed(goal.method_for(problem), 1)))
+        check(problem.backend.circuit(self._choice(problem, 0).schedule))
 
     def design(self, *, simulated: bool) -> Design:
         """Return the design for all times. `simulated` says that the default sampler runs it."""
         experiment, backend, points = self._experiment, self.backend, list[Point]()
-        portions = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
-        wanted = list(itertools.product(experiment.times, range(len(portions))))
+        members = len(experiment.members)
+        wanted = list(itertools.product(experiment.times, range(members)))
         for time, member in progress("planning", wanted):
-            shots = self._runs.shots * portions[member] / portions.sum()
-            points.append(self._point(len(points), time, member, shots))
-            if member == len(portions) - 1:
-                self._runs.add_random_readouts(len(points) - len(portions))
-        return Design(
+            points.append(self._point(len(points), time, member))
+            if member == members - 1:
+                self._runs.add_random_readouts(len(points) - members)
+        design = Design(
             self._bases,
             points,
             [identity.of_observable(observable) for observable in experiment.wanted.listed],
@@ -98,37 +113,41 @@ class Designer:
             simulated,
             sorted(experiment.techniques),
         )
+        return design if experiment.processor_seconds is None else _fitted(experiment, design)
 
-    def _point(self, number: int, time: float, member: int, shots: float) -> Point:
+    def _point(self, number: int, time: float, member: int) -> Point:
         """Plan one time for one member, add its circuits and runs, and return its point.
 
-        The `shots` are shared equally among the bases, and by weight among the step counts.
+        The member's shots are shared equally among the bases, and by weight among the step counts.
         """
-        problem, bases = self._problems[member].at(time), self._bases
-        if (time, member) not in self._planned:
-            choice = self._choice(problem, member)
-            combination = self._combination(self._judged[member].at(time), choice)
-            self._planned[time, member] = choice._replace(judges=None), combination
-        choice, (weights, errors) = self._planned[time, member]
+        problem = self._problems[member].at(time)
+        choice = self._choice(problem, member)
+        if (time, member) not in self._combinations:
+            judged = self._judged[member].at(time)
+            self._combinations[time, member] = self._combination(judged, choice)
+            self._choices[time, member] = choice._replace(judges=None)  # They hold much memory.
+        weights, errors, deviations = self._combinations[time, member]
+        self.deviations.append(deviations)
         folds = self._folds(self._judged[member], choice.schedule, time)
-        is_thin = folds and self._is_weakly_damped(problem, choice.schedule)
-        total, depths, method = sum(map(abs, weights.values())) * len(bases), [], choice.method
+        total, depths, method = sum(map(abs, weights.values())), [], choice.method
         for steps, weight in weights.items():
             schedule = choice.schedule if steps == choice.steps else problem.routed(method, steps)
-            for basis, letters in enumerate(bases):
-                run = Run(number, basis=basis, weight=weight, thin=is_thin and self._pools[basis])
-                own = Planned(run, problem, schedule)
+            for basis, (letters, products) in enumerate(zip(self._bases, self._products)):
+                own = Planned(Run(number, basis=basis, weight=weight), problem, schedule)
                 circuits = [(own, 1.0)]
                 if companion := companion_for(self._experiment, own, letters, method, steps):
-                    circuits = [(own, 1 - shares.COMPANION), (companion, shares.COMPANION)]
+                    circuits = [(own, 1 - spending.COMPANION), (companion, spending.COMPANION)]
                 for circuit, share in circuits:
                     ends = dataclasses.replace(circuit.problem.backend.ends, basis=letters)
                     backend = dataclasses.replace(circuit.problem.backend, ends=ends)
-                    budget = share * shots * abs(weight) / total
-                    depth = self._runs.add(
-                        circuit.run, backend, circuit.routed, budget, folds=folds
+                    share *= self._shares[member] * abs(weight) / total
+                    added = self._runs.add(
+                        circuit.run, backend, circuit.routed, products, share, folds
                     )
-                    depths += [depth] if circuit is own else []
+                    if circuit is own:
+                        depths.append(added.depth)
+                        # A companion must be corrected just as its circuit is.
+                        folds = (added.has_fold,) if companion else folds
         steps, fewer = max(weights), min(weights) if len(weights) > 1 else None
         _, position, factor = self._experiment.members[member]
         saved_errors = None if errors is None else np.round(errors, 12).tolist()
@@ -138,45 +157,53 @@ class Designer:
     def _choice(self, problem: Problem, member: int) -> Choice:
         """Return the plan of one member. If no state could change it, it is that of the first."""
         goal = self._goal
-        if member and goal.error is not None and goal.metric == "spectral" and not goal.optimize:
-            method, steps, _, _ = self._planned[problem.time, 0][0]
-            return Choice(method, steps, problem.routed(method, steps), None)
-        return choose(problem, goal)
+        if (problem.time, member) not in self._choices:
+            if (
+                member
+                and goal.error is not None
+                and goal.metric == "spectral"
+                and not goal.optimize
+            ):
+                method, steps, _, _ = self._choices[problem.time, 0]
+                choice = Choice(method, steps, problem.routed(method, steps), None)
+            else:
+                choice = choose(problem, goal)
+            self._choices[problem.time, member] = choice
+        return self._choices[problem.time, member]
 
-    def _is_weakly_damped(self, problem: Problem, schedule: Schedule) -> bool:
-        """Return whether the circuit is twirled, and the calibration says that it loses little."""
-        noise = problem.backend.noise(schedule)
-        if noise is None or techniques.TWIRL not in self._experiment.techniques:
-            return False
-        per_qubit = noise.loss / problem.hamiltonian.num_qubits
-        return bool(damping.of_products(per_qubit, 1) <= _WEAK_DAMPING)
+    @property
+    def _wanted_folds(self) -> tuple[bool, ...]:
+        """Whether circuits may go without a fold, or with one. `mitigate=True` allows both."""
+        if techniques.NOISE not in self._experiment.techniques:
+            return (False,)
+        is_calibrated = self.backend.chip is not None and self.backend.chip.rates is not None
+        return (False, True) if self._experiment.is_automatic and is_calibrated else (True,)
 
-    def _folds(self, judged: Problem, schedule: Schedule, time: float) -> bool:
-        """Return whether the circuit gets a fold, from which to extrapolate the noise.
+    def _folds(self, judged: Problem, schedule: Schedule, time: float) -> tuple[bool, ...]:
+        """Return the `_wanted_folds` of one circuit.
 
-        It does if that technique was named. With `mitigate=True` it does only where that pays: not
-        if an echo's twin has all its gates, and not if the shots are too few for the noise. A fold
-        that would be too long for a processor is never made.
+        With `mitigate=True` an echo needs none if its twin has all its gates. A fold that would be
+        too long for a processor is never made.
         """
-        wanted, chip = techniques.NOISE in self._experiment.techniques, self.backend.chip
-        if self._experiment.is_automatic:
-            if judged.butterfly and not links(judged.initial_state, judged.given.mode_order):
-                return False
-            if (noise := judged.backend.noise(schedule)) is not None:
-                wanted = ExpectedError(judged, self._goal.treatment).removal_pays(noise.loss)
-        if not wanted or chip is None:
+        wanted, chip = self._wanted_folds, self.backend.chip
+        has_full_twin = judged.butterfly and not links(
+            judged.initial_state, judged.given.mode_order
+        )
+        if self._experiment.is_automatic and has_full_twin:
+            return (False,)
+        if not any(wanted) or chip is None:
             return wanted
         # No basis drops fewer gates than measuring nothing does.
         ends = dataclasses.replace(judged.backend.ends, basis=None)
         depth = folding.SCALE * dataclasses.replace(self.backend, ends=ends).depth(schedule)
         if limits.runs_in_time(depth, chip.timing):
-            return True
+            return wanted
         warn(
             f"the noise is not extrapolated at time {time:g}, since the folded circuit would take "
             f"{chip.timing.duration_ns(depth) / 1000:.3g} microseconds and processors refuse more "
             f"than about {limits.MAX_DURATION_NS / 1000:g}; use fewer steps to have it extrapolated"
         )
-        return False
+        return (False,)
 
     def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
         """Return the step counts to run, their weights, and the method's error in every row."""
@@ -195,6 +222,25 @@ class Designer:
                     judges, expected, method, combination, free=free
                 )
             return combination
+
+
+def _fitted(experiment: Experiment, design: Design) -> Design:
+    """Return the design with all its shots scaled down, until its jobs fit the processor's time.
+
+    The shots of the readout, and the loading of jobs that are split, were not yet counted.
+    """
+
+    def scaled(share: float) -> Design:
+        runs = [r._replace(repetitions=max(2, int(share * r.repetitions))) for r in design.runs]
+        return dataclasses.replace(design, runs=runs)
+
+    def is_too_long(step: int) -> bool:
+        tried = scaled(step / _STEPS_OF_SCALING)
+        seconds = Jobs(experiment, tried).cost(tried.jobs).processor_seconds
+        return seconds > (experiment.processor_seconds or math.inf)
+
+    fitting = bisect.bisect(range(1, _STEPS_OF_SCALING + 1), False, key=is_too_long)
+    return scaled(fitting / _STEPS_OF_SCALING)
 
 
 def _error_growth(members: Sequence[Member]) -> float:

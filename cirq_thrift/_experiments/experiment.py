@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,12 +21,18 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states import initial_states, observables
 from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
+from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._planning.without_interaction import free_part
+
+USUAL_REPETITIONS = 1000
+"""The shots of each time on a simulator, if the caller gives none."""
+_REPETITIONS_ON_A_PROCESSOR = 20_000
+"""There they take less time than loading their circuits, and leave a shot noise below 0.01."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +41,9 @@ class Experiment:
 
     Attributes:
         request: The caller's planning arguments, for the longest time.
+        repetitions: The shots of each time. With `processor_seconds`, the most that could fit.
+        names_repetitions: Whether the caller gave those.
+        processor_seconds: The time for all jobs together, if that was given instead.
         acceptable_metrics: The metrics that saved circuits may have been planned for, led by the
             one that was passed or else the spectral one.
         techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
@@ -51,6 +61,8 @@ class Experiment:
     request: Request
     times: Sequence[float]
     repetitions: int
+    names_repetitions: bool
+    processor_seconds: float | None
     acceptable_metrics: Sequence[str]
     techniques: frozenset[str]
     is_automatic: bool
@@ -69,9 +81,11 @@ class Experiment:
         cls,
         request: Request,
         times: Sequence[float],
-        repetitions: int,
         mitigate: MitigateLike,
         *,
+        repetitions: int | None,
+        processor_seconds: float | None,
+        on_a_processor: bool,
         probe: Any,
         postselect: bool,
         correct_readout: bool,
@@ -81,7 +95,16 @@ class Experiment:
 
         `names_metric` says whether the caller passed `metric=`, which is then never replaced.
         """
-        repetitions = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
+        shots = _REPETITIONS_ON_A_PROCESSOR if on_a_processor else USUAL_REPETITIONS
+        if repetitions is not None:
+            shots = _checks.whole("repetitions", repetitions, least=2, most=MAX_TOTAL_REPETITIONS)
+        if processor_seconds is not None:
+            processor_seconds = _checks.positive("processor_seconds", processor_seconds)
+            if repetitions is not None:
+                raise ValueError(
+                    "processor_seconds chooses the shots, so it stands in place of repetitions, "
+                    f"got both, {processor_seconds:g} and {shots}; leave one out"
+                )
         _checks.whole("seed", request.seed, least=0)
         named = techniques.named_techniques(mitigate)
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
@@ -105,10 +128,15 @@ class Experiment:
                 "an echo is corrected by its twin, which leaves nothing to train, got "
                 f"{techniques.TRAIN!r} in mitigate; leave it out"
             )
+        if processor_seconds is not None:
+            _, per_shot = limits.job_seconds(operator.num_qubits, moments=2, circuits=1)
+            shots = math.ceil(min(MAX_TOTAL_REPETITIONS, processor_seconds / len(times) / per_shot))
         return cls(
             request=request,
             times=times,
-            repetitions=repetitions,
+            repetitions=shots,
+            names_repetitions=repetitions is not None,
+            processor_seconds=processor_seconds,
             acceptable_metrics=metrics,
             techniques=frozenset(asked),
             is_automatic=named is None,

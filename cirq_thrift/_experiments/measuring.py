@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import sys
 from typing import Any
 
 import cirq
@@ -13,13 +14,13 @@ from cirq_thrift._experiments import interleaving, origins
 from cirq_thrift._experiments.design import Design, Job, Result, Sent
 from cirq_thrift._experiments.designer import Designer
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._experiments.jobs import Jobs
+from cirq_thrift._experiments.jobs import Cost, Jobs
 from cirq_thrift._experiments.origins import Origin
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._experiments.sending import Visit, fetch_awaited
-from cirq_thrift._hardware import limits
+from cirq_thrift._hardware import limits, virtual_machine
 from cirq_thrift._mitigation import techniques
 from cirq_thrift._runtime import warn
 
@@ -68,19 +69,43 @@ def measure(
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
     source = machine.sampler(design, seed, len(record.results))
     visit = Visit(record, jobs, source, machine.origin, noise)
+    _announce(jobs.cost([*design.readout_jobs, *pending]), machine.origin)
     visit.send(design.readout_jobs)
     readouts.check(visit.number)
     visit.send(pending)
 
 
-def _designed(experiment: Experiment, machine: Machine) -> Design:
-    """Plan the experiment for this machine, and return its design."""
+def designer_for(experiment: Experiment, machine: Machine) -> Designer:
+    """Return the designer of the experiment on this machine."""
     request = machine.request()
     if experiment.techniques and request.device is None and request.gateset is None:
         request = dataclasses.replace(request, gateset="cz")  # Mitigation is made for native gates.
     designer = Designer(experiment, request)
-    machine.check_can_simulate(designer.backend.all_qubits, request.gateset)
-    return designer.design(simulated=machine.origin.kind == origins.VIRTUAL_MACHINE)
+    machine.check_can_simulate(request.gateset)
+    return designer
+
+
+def _designed(experiment: Experiment, machine: Machine) -> Design:
+    """Plan the experiment for this machine, and refuse early what the virtual one cannot sample."""
+    designer = designer_for(experiment, machine)
+    simulated = machine.origin.kind == origins.VIRTUAL_MACHINE
+    may_be_too_wide = simulated and len(designer.backend.all_qubits) > virtual_machine.WHOLE_QUBITS
+    if may_be_too_wide:
+        designer.check_circuits(virtual_machine.check_can_sample)
+    design = designer.design(simulated=simulated)
+    for circuit in design.circuits if may_be_too_wide else ():
+        virtual_machine.check_can_sample(circuit)
+    return design
+
+
+def _announce(cost: Cost, origin: Origin) -> None:
+    """Say what the jobs will take, if they go to a real processor."""
+    if origin.kind == origins.PROCESSOR:
+        print(
+            f"cirq_thrift: sending {cost.jobs} jobs of {cost.circuits} circuits and {cost.shots:,} "
+            f"shots to {origin}, for about {cost.processor_seconds:,.0f} seconds of its time",
+            file=sys.stderr,
+        )
 
 
 def _runnable(record: Record, design: Design, machine: Machine, *, resumed: bool) -> list[Job]:

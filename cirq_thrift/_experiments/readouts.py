@@ -97,7 +97,7 @@ class Readouts:
             runs, tallies = self._design.runs, collections.defaultdict(list)
             planned: collections.Counter[int | None] = collections.Counter()
             for run in runs:
-                planned[run.point] += run.repetitions if run.role == READOUT else 0
+                planned[run.point] += run.shots if run.role == READOUT else 0
             for result in self._record.results:
                 if (run := runs[result.job.run]).role == READOUT:
                     visit = result.visit if run.point is None else None
@@ -105,7 +105,7 @@ class Readouts:
             complete = {
                 tally: found
                 for tally, found in tallies.items()
-                if sum(result.job.repetitions for result in found) >= planned[tally.point]
+                if sum(r.job.twirls * r.job.repetitions for r in found) >= planned[tally.point]
             }
             self._tallies_of = len(self._record.results), complete
         return self._tallies_of[1]
@@ -115,9 +115,9 @@ class Readouts:
         misread, shots = np.zeros((2, len(self._design.runs[0].read))), 0
         for result in results:
             run = self._design.runs[result.job.run]
-            wrong = (result.shots(run)[0] != run.prepared_bits).sum(axis=0)
-            misread[run.prepared_bits, np.arange(len(wrong))] += wrong
-            shots += result.job.repetitions
+            for read, bits in zip(result.shots(run), run.prepared_bits[result.job.first :]):
+                misread[bits, np.arange(len(bits))] += (read != bits).sum(axis=0)
+                shots += len(read)
         return _Counts(misread, shots // 2)
 
     def _without_blind(self, flips: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import cirq
 
@@ -43,6 +43,7 @@ class Machine:
             names.pop("snapshot", None)  # Its jobs cannot be held to the one of this moment.
         known = {key: name for key, name in names.items() if origins.as_name(name)}
         self.origin = dataclasses.replace(origins.origin_of(sampler), **known)
+        self._is_noiseless = getattr(sampler, "noise", None) is cirq.NO_NOISE
         self._chip = functools.cache(self._load_chip)
 
     def request(self) -> Request:
@@ -53,11 +54,18 @@ class Machine:
         avoid = avoiding_outside(request.device, request.avoid, configuration.effective_device)
         return dataclasses.replace(request, avoid=avoid)
 
-    def check_can_simulate(self, qubits: Sequence[cirq.Qid], gateset: str | None) -> None:
-        """Refuse what the virtual machine cannot run, if that is the sampler."""
-        if self._sampler is not None:
-            return
-        self._simulated_rates(gateset)  # It refuses a gate without a calibration.
+    def check_can_simulate(self, gateset: str | None) -> None:
+        """Refuse a gate without a calibration, if the sampler is the virtual machine."""
+        if self._sampler is None:
+            self._simulated_rates(gateset)
+
+    def check_knows_noise(self, gateset: str | None) -> None:
+        """Refuse a forecast for a sampler that may have noise, but has no calibration."""
+        if self._rates(gateset) is None and not self._is_noiseless:
+            raise ValueError(
+                f"a forecast needs the calibration of a device, but has none for {self.origin}; "
+                "leave sampler out, or pass device= and calibration="
+            )
 
     def refusal(self, circuit: cirq.Circuit) -> str | None:
         """Return why the processor would refuse the circuit, or None if it would not."""
@@ -80,13 +88,9 @@ class Machine:
 
         The result is empty if there is no calibration, or if the sampler is a noiseless simulator.
         """
-        chip = self._chip(design.gateset)
-        noiseless = getattr(self._sampler, "noise", None) is cirq.NO_NOISE
-        if chip is None or chip.rates is None or noiseless:
+        if (rates := self._rates(design.gateset)) is None:
             return {}
-        by_circuit = {
-            k: circuit_noise(chip.rates, design.circuits[k], design.qubits) for k in circuits
-        }
+        by_circuit = {k: circuit_noise(rates, design.circuits[k], design.qubits) for k in circuits}
         if self._sampler is None:  # Its angles are right ([]) where others' are unknown (None).
             by_circuit = {
                 k: noise._replace(angles=noise.angles or []) for k, noise in by_circuit.items()
@@ -101,6 +105,11 @@ class Machine:
         if self._sampler is not None:
             return self._sampler
         return VirtualMachine(self._simulated_rates(design.gateset), design.qubits, seed, jobs_done)
+
+    def _rates(self, gateset: str | None) -> NoiseRates | None:
+        """Return today's calibration; None without one, or for a noiseless simulator."""
+        chip = self._chip(gateset)
+        return None if chip is None or self._is_noiseless else chip.rates
 
     def _simulated_rates(self, gateset: str | None) -> NoiseRates:
         chip = load_chip(self._device or "", gateset, self._request.calibration)

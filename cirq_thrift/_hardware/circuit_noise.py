@@ -1,82 +1,101 @@
-"""Summarise a calibration for one finished circuit, as plain numbers to save with its shots.
+"""The part of a calibration that one finished circuit meets, as plain numbers.
 
-The saved numbers let a later analysis compute systematic errors without the calibration.
+They are saved with its shots, so that a later analysis needs no calibration.
 """
 
 from __future__ import annotations
 
-import collections
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import cirq
-import numpy as np
 
 from cirq_thrift._hardware.noise import NoiseRates
 
 ANGLES = ("theta", "zeta", "chi", "gamma", "phi")
 """The angles of a `cirq.PhasedFSimGate`, in the order of its arguments."""
-_DIGITS = 7
-"""The decimals that are saved."""
+_DIGITS = 5
+"""The significant digits that are saved."""
+_TYPICAL_ONE_QUBIT, _TYPICAL_TWO_QUBIT = 0.0005, 0.005
+"""Gate errors where there is no calibration. They give a pattern, which the shots then scale."""
 
 
 class CircuitNoise(NamedTuple):
     """The noise of one circuit. Qubits are given by their positions in the list of its qubits.
 
     Attributes:
-        loss: For each qubit, its share of minus the logarithm of the circuit's fidelity.
+        couplers: For each coupler that it uses, its two qubits and the Pauli error of its gate.
+        rotations: For each qubit, the Pauli error of a one-qubit gate.
+        decay: For each qubit, 1 / T1 and 1 / Tphi in nanoseconds.
+        moment_ns: The duration of a moment of one-qubit gates, and of one of two-qubit gates.
         misreads: For each qubit, the chances of misreading a zero and a one.
         angles: For each coupler, its two qubits and the `ANGLES` of the unitary error that follows
             its gate. Empty if there are known to be none; None if they are not known.
     """
 
-    loss: list[float]
+    couplers: list[list[float]]
+    rotations: list[float]
+    decay: list[list[float]]
+    moment_ns: list[float]
     misreads: list[list[float]]
     angles: list[list[float]] | None
+
+    @property
+    def summed_errors(self) -> float:
+        """The sum of all its gates' errors, by which two calibrations are compared."""
+        return sum(error for *_, error in self.couplers) + sum(self.rotations)
 
 
 def circuit_noise(
     rates: NoiseRates, circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]
 ) -> CircuitNoise:
-    """Return the noise of a native circuit, counted as in `NoiseRates.budget`.
+    """Return the noise of a measured native circuit.
 
-    A qubit's loss is half that of each of its two-qubit gates, plus that of its one-qubit gates and
-    of the layers in which it waits. A gate that the calibration has since dropped counts as the
-    worst of the others.
+    A gate that the calibration has since dropped counts as the worst of the others.
     """
-    index = {qubit: k for k, qubit in enumerate(qubits)}
-    layers = [
-        [op.qubits for op in moment if len(op.qubits) == 2 and not cirq.is_measurement(op)]
-        for moment in circuit
-    ]
-    uses = collections.Counter(tuple(sorted(pair)) for layer in layers for pair in layer)
-    loss, busy = np.zeros((2, len(qubits)))
-    for (pair, count), gate_loss in zip(uses.items(), _gate_losses(rates, list(uses))):
-        both = [index[qubit] for qubit in pair]
-        loss[both] += count * gate_loss / 2
-        busy[both] += count
-    loss += (busy + 1) * _gate_losses(rates, [(qubit,) for qubit in qubits])
-    waits = [rates.wait(qubit) if rates.covers(qubit) else 0.0 for qubit in qubits]
-    depth = sum(1 for layer in layers if layer)
-    loss += (depth - busy) * waits
-    misreads = [rates.properties.readout_errors.get(qubit, (0.0, 0.0)) for qubit in qubits]
+    properties, pairs = rates.properties, _coupled(circuit, qubits)
+    couplers = [(qubits[a], qubits[b]) for a, b in pairs]
+    times = properties.t1_ns, properties.tphi_ns
     angles = [
-        [index[a], index[b], *(round(float(getattr(error, name)), _DIGITS) for name in ANGLES)]
-        for a, b in uses
-        if (error := rates.angle_errors.get(frozenset((a, b)))) is not None
+        [*pair, *_rounded([getattr(error, name) for name in ANGLES])]
+        for pair, coupler in zip(pairs, couplers)
+        if (error := rates.angle_errors.get(frozenset(coupler))) is not None
     ]
     return CircuitNoise(
-        loss.round(_DIGITS).tolist(),
-        np.round(misreads, _DIGITS).tolist(),
-        angles if rates.angle_errors else None,
+        couplers=[[*pair, error] for pair, error in zip(pairs, _gate_errors(rates, couplers))],
+        rotations=_gate_errors(rates, [(qubit,) for qubit in qubits]),
+        decay=[_rounded([1 / each.get(qubit, math.inf) for each in times]) for qubit in qubits],
+        moment_ns=[rates.timing.one_ns, rates.timing.two_ns],
+        misreads=[_rounded(properties.readout_errors.get(qubit, (0, 0))) for qubit in qubits],
+        angles=angles if rates.angle_errors else None,
     )
 
 
-def _gate_losses(rates: NoiseRates, targets: Sequence[tuple[cirq.Qid, ...]]) -> np.ndarray:
-    """Return the loss of one gate on each qubit or pair; the worst known if uncalibrated."""
-    known = {
-        qubits: -math.log1p(-rates.gate(*qubits)) for qubits in targets if rates.covers(*qubits)
-    }
+def typical_noise(
+    circuit: cirq.Circuit, qubits: Sequence[cirq.Qid], scale: float = 1.0
+) -> CircuitNoise:
+    """Return noise in which all gates depolarise alike, times `scale`, and nothing else errs."""
+    couplers = [[*pair, scale * _TYPICAL_TWO_QUBIT] for pair in _coupled(circuit, qubits)]
+    none = [[0.0, 0.0] for _ in qubits]
+    return CircuitNoise(
+        couplers, [scale * _TYPICAL_ONE_QUBIT] * len(qubits), none, [0.0, 0.0], none, []
+    )
+
+
+def _coupled(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> list[tuple[int, ...]]:
+    """Return the pairs that the circuit's gates act on, each with its lower position first."""
+    index = {qubit: k for k, qubit in enumerate(qubits)}
+    used = {op.qubits for op in circuit[:-1].all_operations() if len(op.qubits) == 2}
+    return sorted({tuple(sorted(index[qubit] for qubit in pair)) for pair in used})
+
+
+def _gate_errors(rates: NoiseRates, targets: Sequence[tuple[cirq.Qid, ...]]) -> list[float]:
+    """Return the Pauli error of a gate on each qubit or pair; the worst known if uncalibrated."""
+    known = {qubits: rates.gate(*qubits) for qubits in targets if rates.covers(*qubits)}
     worst = max(known.values(), default=0.0)
-    return np.array([known.get(qubits, worst) for qubits in targets])
+    return _rounded([known.get(qubits, worst) for qubits in targets])
+
+
+def _rounded(numbers: Sequence[float]) -> list[float]:
+    return [float(f"{number:.{_DIGITS}g}") for number in numbers]

@@ -32,6 +32,18 @@ def runs_in_time(depth: int, timing: Timing) -> bool:
     return depth <= MAX_DEPTH and timing.duration_ns(depth) <= MAX_DURATION_NS
 
 
+@functools.lru_cache(maxsize=4096)
+def job_seconds(qubits: int, moments: int, circuits: int) -> tuple[float, float]:
+    """Return Cirq's estimate of the seconds to load a job, latency included, and for each shot."""
+    # The estimate reads nothing of a circuit but its numbers of qubits and moments.
+    idle = cirq.Moment(cirq.I.on_each(cirq.LineQubit.range(qubits)))
+    program = cirq.Circuit.from_moments(idle, *[cirq.Moment()] * (moments - 1))
+    loading, with_one_each = (
+        runtime_estimator.estimate_run_sweep_time(program, [{}] * circuits, n) for n in (0, 1)
+    )
+    return loading, (with_one_each - loading) / circuits
+
+
 @functools.lru_cache(maxsize=1024)
 def job_shape(qubits: int, moments: int, circuits: int, repetitions: int) -> tuple[int, int]:
     """Return the circuits and the repetitions of each job that a parameter sweep is split into.
@@ -40,12 +52,10 @@ def job_shape(qubits: int, moments: int, circuits: int, repetitions: int) -> tup
     estimate of the time. Each circuit takes time to load, so one is split only if it is too much
     for a job by itself.
     """
-    # The estimate reads nothing of a circuit but its numbers of qubits and moments.
-    idle = cirq.Moment(cirq.I.on_each(cirq.LineQubit.range(qubits)))
-    program = cirq.Circuit.from_moments(idle, *[cirq.Moment()] * (moments - 1))
 
     def is_too_slow(count: int, shots: int) -> bool:
-        return runtime_estimator.estimate_run_sweep_time(program, [{}] * count, shots) > limit
+        loading, per_shot = job_seconds(qubits, moments, count)
+        return loading + count * shots * per_shot > limit
 
     def is_too_much(count: int, shots: int) -> bool:
         return count * shots > MAX_JOB_SHOTS or is_too_slow(count, shots)

@@ -84,6 +84,7 @@ class NoiseRates:
 
     Attributes:
         gate: Returns the Pauli error of the gate on one given qubit, or on two.
+        timing: The durations of the moments.
         angle_errors: For each pair that has one, the unitary error that follows its gate.
     """
 
@@ -95,7 +96,7 @@ class NoiseRates:
             for key, error in properties.fsim_errors.items()
             if isinstance(gate, key.gate_type)
         }
-        self._timing = Timing.of(gate, properties.gate_times_ns)
+        self.timing = Timing.of(gate, properties.gate_times_ns)
         self.gate = functools.cache(self._gate)
 
     def covers(self, *qubits: cirq.Qid) -> bool:
@@ -109,11 +110,11 @@ class NoiseRates:
 
     def wait(self, qubit: cirq.Qid) -> float:
         """Return the Pauli error of waiting for one moment each of one- and two-qubit gates."""
-        return self.idle(qubit, self._timing.one_ns + self._timing.two_ns)
+        return self.idle(qubit, self.timing.one_ns + self.timing.two_ns)
 
     def _gate(self, *qubits: cirq.Qid) -> float:
         """Return a gate's Pauli error, which is at least that of its decay and wrong angles."""
-        nanoseconds = self._timing.one_ns if len(qubits) == 1 else self._timing.two_ns
+        nanoseconds = self.timing.one_ns if len(qubits) == 1 else self.timing.two_ns
         included = sum(self.idle(qubit, nanoseconds) for qubit in qubits)
         coherent = 1 - abs(np.trace(self.miscalibration(*qubits))) ** 2 / 16
         return max(self._errors[frozenset(qubits)], included + coherent)
@@ -151,7 +152,7 @@ class NoiseRates:
         depth = shallowest_times(schedule, counts).depth
         gates, not_waiting = np.zeros(2) + schedule.total(losses)
         idle = max(0.0, depth * wait_losses.sum() - not_waiting)
-        duration = self._timing.duration_ns(depth)
+        duration = self.timing.duration_ns(depth)
         gates += rotation_losses.sum()
         return NoiseBudget(-math.expm1(-gates), -math.expm1(-idle), duration, float(gates + idle))
 

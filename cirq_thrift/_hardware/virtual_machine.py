@@ -21,7 +21,7 @@ from cirq_thrift._hardware.timing import ROTATION
 from cirq_thrift._schedule.layers import EYE2, SWAP, kron
 from cirq_thrift._synthesis.moments import phased_xz_matrices
 
-_WHOLE_QUBITS = 24
+WHOLE_QUBITS = 24
 """A circuit on up to so many qubits is sampled at any depth."""
 _MOST_SLOTS = 20
 """A larger one may hold so many at once. A shot of 50 qubits then takes about a quarter second."""
@@ -33,15 +33,13 @@ _Channel = tuple[cirq.Gate, tuple[int, ...]]
 
 
 def check_can_sample(circuit: cirq.AbstractCircuit) -> None:
-    """Refuse a circuit whose light cones are too wide."""
+    """Refuse a circuit on more than `WHOLE_QUBITS` whose light cones are too wide."""
     index = {qubit: k for k, qubit in enumerate(sorted(circuit.all_qubits()))}
-    if len(index) <= _WHOLE_QUBITS:
-        return
     pairs = [op.qubits for op in circuit[:-1].all_operations() if len(op.qubits) == 2]
     width = qubit_reuse.sequenced([(index[a], index[b]) for a, b in pairs]).width
     if width > _MOST_SLOTS:
         raise ValueError(
-            f"the noisy virtual machine runs up to {_WHOLE_QUBITS} qubits, or more if it need hold "
+            f"the noisy virtual machine runs up to {WHOLE_QUBITS} qubits, or more if it need hold "
             f"only {_MOST_SLOTS} at once, as in a shallow chain; got {len(index)} qubits, with "
             f"{width} at once. Call forecast for what the chip would show, lower the depth with "
             "optimize=True or max_depth=, or pass a processor's sampler="

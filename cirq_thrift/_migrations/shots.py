@@ -6,6 +6,7 @@ say less than today's. What they leave open is taken from the call that opens th
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 
 from cirq_thrift._experiments import origins
 from cirq_thrift._experiments.design import READOUT
-from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.experiment import USUAL_REPETITIONS, Experiment
 from cirq_thrift._experiments.saved import identity, shots_file
 from cirq_thrift._migrations import shots_version_1
 from cirq_thrift._migrations.drives import has_unprobed_features
@@ -61,22 +62,58 @@ def upgraded_entries(file: Path, old: Contents) -> list[Entry]:
             design = _from_version_2(design, techniques)
         if old.version <= 3:
             design = _from_version_3(design)
+        if old.version <= 5:
+            design, jobs = _from_version_5(design, jobs)
         return [shots_file.with_checksum({"design": design}), *jobs]
 
 
 def _upgraded_settings(old: Contents, today: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings of versions 2 to 4 with the keys of `today`, which are the call's.
+    """Return the settings of versions 2 to 5 with the keys of `today`, which are the call's.
 
-    Those versions listed the techniques as `parts`. In place of the default ones, however they
-    were asked for, they wrote the first six. Before version 4 they had no hash of the drives.
+    Those versions held the repetitions even at their default. Before version 5 they listed the
+    techniques as `parts`. In place of the default ones, however they were asked for, they wrote the
+    first six. Before version 4 they had no hash of the drives.
     """
     saved = dict(old.settings) if isinstance(old.settings, dict) else {}
+    if saved["repetitions"] == USUAL_REPETITIONS:
+        del saved["repetitions"]
+    if old.version == 5:
+        return saved
     saved["mitigate"] = saved.pop("parts")
     if saved["mitigate"] == FIRST_TECHNIQUES and today["mitigate"] in (True, _DEFAULT_TECHNIQUES):
         saved["mitigate"] = today["mitigate"]
     if old.version < 4 and "drives" in today:
         saved["drives"] = today["drives"]
     return saved
+
+
+def _from_version_5(design: Entry, jobs: Sequence[Entry]) -> tuple[Entry, list[Entry]]:
+    """Return the design and the jobs of version 5 with the keys of version 6.
+
+    A job's noise held each qubit's loss in the whole circuit. That is spread evenly over the
+    two-qubit gates on the qubit. No fold is `thin` any more.
+    """
+
+    def with_couplers(job: Entry) -> Entry:
+        if (noise := job["noise"]) is None:
+            return job
+        moments = design["circuits"][design["runs"][job["run"]]["circuit"]]["moments"][:-1]
+        pairs = [tuple(sorted(on)) for moment in moments for _, *on in moment if len(on) == 2]
+        gates, size = collections.Counter(q for pair in pairs for q in pair), len(noise["loss"])
+        new = {
+            "couplers": [
+                [*pair, -math.expm1(-sum(noise["loss"][q] / gates[q] for q in pair))]
+                for pair in sorted(set(pairs))
+            ],
+            "rotations": [0.0] * size,
+            "decay": [[0.0, 0.0]] * size,
+            "moment_ns": [0.0, 0.0],
+        }
+        kept = {key: noise[key] for key in ("misreads", "angles")}
+        return shots_file.with_checksum(job | {"noise": new | kept})
+
+    runs = [{key: value for key, value in run.items() if key != "thin"} for run in design["runs"]]
+    return design | {"runs": runs}, list(map(with_couplers, jobs))
 
 
 def _from_version_3(design: Entry) -> Entry:

@@ -28,7 +28,8 @@ from cirq_thrift._experiments.saved import identity, shots_file
 from cirq_thrift._hamiltonians.operators import convert, second_operators
 from cirq_thrift._hamiltonians.states import determinants
 from cirq_thrift._hamiltonians.states.observables import Observables, checked_observables
-from cirq_thrift._mitigation import circuit_means
+from cirq_thrift._hardware.circuit_noise import typical_noise
+from cirq_thrift._noise.model import FINE, NoiseModel
 from cirq_thrift._runtime import warn
 from cirq_thrift._saving.journal import Entry, Settings, other_settings
 from cirq_thrift._saving.settings import fingerprint
@@ -38,8 +39,6 @@ FIRST_TECHNIQUES = sorted(
     ["twirl", "echo", "readout", "postselect", "extrapolate_noise", "extrapolate_steps"]
 )
 """What `mitigate=True` stood for in versions 1 and 2."""
-_MOST_SIMULATED_TOGETHER = 20
-"""The most qubits of a saved circuit that is simulated as one state vector."""
 _MOST_ORDERS = 5040
 """All orders of seven names. Names that need the same bases count as one."""
 _CLEARLY_WORSE = 2.0
@@ -206,12 +205,9 @@ def _misfits(
     for number in known:
         means = np.zeros((len(candidates), len(products)))
         for run in (run for run in design.runs if run.point == number and not run.folded):
-            (ideal,) = circuit_means.means(
-                design.circuits[run.circuit],
-                products,
-                lambda _: np.eye(4)[None],
-                whole_up_to=_MOST_SIMULATED_TOGETHER,
-            )
+            circuit, qubits = design.circuits[run.circuit], design.qubits
+            model = NoiseModel(circuit, qubits, typical_noise(circuit, qubits), twirled=False)
+            ideal = model.predicted(products, FINE).unselected.ideal
             for row, by_basis in zip(means, columns):
                 row[by_basis[run.basis]] += run.weight * ideal[by_basis[run.basis]]
         errors = np.sort(np.abs(old_rows.values(means) - exact[number]))

@@ -16,10 +16,12 @@ The arrays here are estimates, as in `replicas`, of shape (1 + REPLICAS, product
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from cirq_thrift._mitigation.estimation import Products
+from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._runtime import warn
 
 _LEAST_SURVIVING = 0.1
@@ -29,30 +31,34 @@ _LEAST_SIGNAL = 0.1
 """The least sum of squared true means to which a damping is fitted."""
 
 
-def surviving_in_twin(estimate: np.ndarray, products: Products, bits: Sequence[int]) -> np.ndarray:
-    """Return the share of each product that survives in a twin which prepares these bits."""
-    true_means = [(-1) ** sum(bits[column] for column in product) for product in products]
-    return np.asarray(estimate * true_means)
+class Pooling(NamedTuple):
+    """A companion's true means, and the matrix from its measured ones to surviving shares."""
+
+    true_means: np.ndarray
+    shares: scipy.sparse.sparray | np.ndarray
 
 
-def surviving_in_training(
-    estimate: np.ndarray, trained: Products, true_means: np.ndarray, products: Products
-) -> np.ndarray | None:
-    """Return the share of each of the `products` that is expected to survive; None if unknown.
+def of_twin(products: Products, bits: Sequence[int]) -> Pooling:
+    """Return the pooling of a twin that prepares these bits, in which each product has its own."""
+    true_means = np.array([(-1.0) ** sum(bits[column] for column in p) for p in products])
+    return Pooling(true_means, scipy.sparse.diags_array(true_means))
 
-    `estimate` and `true_means` are of the `trained` products. A length that has too little signal
-    among them takes the share of the nearest that has enough.
+
+def of_training(trained: Products, true_means: np.ndarray, products: Products) -> Pooling | None:
+    """Return the pooling from the `trained` products to the others; None if they have no signal.
+
+    A length that has too little signal among them takes the share of the nearest that has enough.
     """
     lengths, shares = np.array(list(map(len, trained))), {}
     for length in np.unique(lengths).tolist():
         true = np.where(lengths == length, true_means, 0)
         if true @ true >= _LEAST_SIGNAL:
-            shares[length] = estimate @ true / (true @ true)
+            shares[length] = true / (true @ true)
     if not shares:
         warn(f"the training circuit has no signal, so nothing is corrected by it; {_FIX}")
         return None
     nearest = (min(shares, key=lambda length: abs(length - len(p))) for p in products)
-    return np.transpose([shares[length] for length in nearest])
+    return Pooling(true_means, np.transpose([shares[length] for length in nearest]))
 
 
 def divisors(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

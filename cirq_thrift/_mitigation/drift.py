@@ -18,8 +18,8 @@ import math
 import numpy as np
 import scipy.stats
 
-from cirq_thrift._mitigation.estimation import Products
 from cirq_thrift._mitigation.folding import SCALE
+from cirq_thrift._noise.light_cones import Products
 
 _AMPLIFICATION = SCALE / (SCALE - 1)
 _FOLLOWED = 64
@@ -45,7 +45,7 @@ def seen_in_shots(
     return np.asarray(_AMPLIFICATION * rate * abs(fold_time - times.mean()) * np.abs(means))
 
 
-def seen_in_calibrations(plain_loss: float, fold_loss: float, correction: np.ndarray) -> np.ndarray:
-    """Return the error of each `correction`, given the unfolded circuit's loss when each ran."""
-    growth = abs(fold_loss / plain_loss - 1) if plain_loss else 0.0
+def seen_in_calibrations(of_plain: float, of_fold: float, correction: np.ndarray) -> np.ndarray:
+    """Return the error of each `correction`, given the summed gate errors when each circuit ran."""
+    growth = abs(of_fold / of_plain - 1) if of_plain else 0.0
     return np.asarray(_AMPLIFICATION * growth * np.abs(correction))

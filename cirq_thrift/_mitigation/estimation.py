@@ -1,8 +1,9 @@
 """Estimate means of products of spins from shots, with readout correction and post-selection.
 
 Correcting after discarding shots would undo flips that the discarding has already removed. So both
-are done at once. Post-selection gives a shot with n ones the weight w(n), which is written as a
-Fourier sum, w(n) = Re sum_k c_k z_k^n. Both z^n and a product of spins factorise over the bits b:
+are done at once. Post-selection gives a shot with n ones the weight w(n), 1 or 0, which is written
+as a Fourier sum, w(n) = Re sum_k c_k z_k^n. Both z^n and a product of spins factorise over the
+bits b:
 
     w(n) * product = Re sum_k c_k prod_q f(b_q),    f(b) = (-z_k)^b  if q is in the product,
                                                     f(b) = z_k^b     otherwise.
@@ -19,19 +20,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._jit import compiled
-from cirq_thrift._mitigation.selection import Selection
-
-Products = Sequence[tuple[int, ...]]
-"""For each product of spins, the columns of the shots that it multiplies."""
+from cirq_thrift._mitigation import selection
+from cirq_thrift._noise.light_cones import Products
 
 BLIND = 0.8
 """A qubit whose two chances of being misread add up to more than this cannot be corrected."""
 _MOST_MISREAD = 12
 """The Fourier sum is exact for numbers of ones up to this much beyond the worst miss that was read.
 Farther numbers would need more misread bits than that in one shot."""
-_NEGLIGIBLE = 1e-6
-"""A Fourier coefficient this small beside the first changes no shot's weight visibly."""
 _LANES = 64
 """Shots that are worked on together; their factors then stay in the cache."""
 
@@ -47,10 +45,6 @@ class Readout:
 
     flips: np.ndarray
     shots: int
-
-    def on(self, columns: Sequence[int]) -> Readout:
-        """Return the readout errors of the qubits in these columns."""
-        return Readout(self.flips[:, list(columns)], self.shots)
 
     def redrawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return `count` draws of the true rates, of shape (count, 2, qubits).
@@ -72,13 +66,11 @@ class Estimator:
         width: The number of estimates for each shot, which is one more than that of products.
     """
 
-    def __init__(self, products: Products, selection: Selection, shots: np.ndarray) -> None:
+    def __init__(self, products: Products, groups: Sequence[Symmetry], shots: np.ndarray) -> None:
         self.size, self.width = shots.shape[1], 1 + len(products)
-        self._groups = np.full(self.size, len(selection.symmetries))
+        self._groups = np.full(self.size, len(groups))
         series = []
-        for group, (symmetry, misses) in enumerate(
-            zip(selection.symmetries, selection.misses(shots))
-        ):
+        for group, (symmetry, misses) in enumerate(zip(groups, selection.misses(groups, shots))):
             self._groups[list(symmetry.qubits)] = group
             reach = int(np.abs(misses).max()) + _MOST_MISREAD
             least = max(0, symmetry.ones - reach)
@@ -86,7 +78,7 @@ class Estimator:
             numbers = (
                 symmetry.ones + np.arange(2) if symmetry.parity else np.arange(least, most + 1)
             )
-            series.append(_fourier(numbers, selection.leniency ** (numbers - symmetry.ones) ** 2))
+            series.append(_fourier(numbers, numbers == symmetry.ones))
         series.append(np.ones((2, 1)))  # For the qubits that no symmetry holds.
         self._lengths = np.array([terms.shape[1] for terms in series])
         longest = self._lengths.max()
@@ -119,7 +111,7 @@ class Estimator:
 def _fourier(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return rows z and c, such that Re sum_k c_k z_k^n is the weight of each number n.
 
-    `numbers` must be consecutive. Terms with negligible coefficients are left out.
+    `numbers` must be consecutive.
     """
     count = len(numbers)
     orders = np.arange(count // 2 + 1)
@@ -127,8 +119,7 @@ def _fourier(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     # A term counts twice if it also stands for its complex conjugate.
     multiplicity = np.where(2 * orders % count, 2, 1)
     coefficients = multiplicity * (phases[:, None] ** -numbers @ weights) / count
-    significant = abs(coefficients) > _NEGLIGIBLE * abs(coefficients[0])
-    return np.array([phases, coefficients])[:, significant]
+    return np.array([phases, coefficients])
 
 
 @compiled

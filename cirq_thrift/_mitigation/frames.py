@@ -14,50 +14,20 @@ An echo holds an idle qubit flipped for half of its wait, which cancels a steady
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 
-import cirq
 import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._schedule.layers import EYE2, dagger, kron
+from cirq_thrift._hardware.gauges import SET_SIZE, gauges
+from cirq_thrift._schedule.layers import EYE2
 from cirq_thrift._synthesis.arrays import CircuitArrays
 
-SET_SIZE = 16
-"""The twirls in a full balanced set: as many as there are pairs of Paulis."""
-_PAULIS = np.array([pauli.MATRICES[letter] for letter in "IXYZ"], dtype=complex)
-_PAIRS = np.array([(a, b) for a in _PAULIS for b in _PAULIS])
+_FLIP = pauli.MATRICES["X"]
 _ECHO_MOMENTS = 16
 """The most two-qubit moments for one pair of pulses; about a microsecond."""
-_PRODUCT_TOLERANCE = 1e-12
-"""A gate whose second operator Schmidt weight is below this is a product of one-qubit gates."""
 _IDENTITY_TOLERANCE = 1e-14
 """A one-qubit gate whose entries are this close to the identity's does nothing."""
-
-
-@functools.lru_cache(maxsize=1024)
-def gauges(gate: cirq.Gate) -> np.ndarray:
-    """Return the pairs of Paulis that can twirl a gate, each with the gates that undo it.
-
-    The axes are (SET_SIZE, before or after the gate, first or second qubit, 2, 2).
-
-    A pair qualifies if one-qubit gates can undo it after the gate: all 16 for CZ, 8 for its powers,
-    4 for the square root of iSWAP and 8 for Sycamore. They are repeated to fill a balanced set.
-    """
-    matrix, usable = cirq.unitary(gate), []
-    for pair in _PAIRS:
-        undoing = matrix @ kron(*pair) @ dagger(matrix)
-        left, weights, right = np.linalg.svd(undoing.reshape([2] * 4).swapaxes(1, 2).reshape(4, 4))
-        if weights[1] < _PRODUCT_TOLERANCE:
-            usable.append([pair, np.sqrt(2) * np.reshape([left[:, 0], right[0]], (2, 2, 2))])
-    return np.array(usable)[np.arange(SET_SIZE) % len(usable)]
-
-
-def averaged(gate: cirq.Gate, error: np.ndarray) -> np.ndarray:
-    """Return the part of a small unitary `error` after the gate that twirls leave coherent."""
-    frames = kron(*gauges(gate)[:, 1].swapaxes(0, 1))
-    return np.asarray((frames @ error @ dagger(frames)).mean(axis=0))
 
 
 def twirled(circuit: CircuitArrays, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -100,6 +70,6 @@ def echoed(circuit: CircuitArrays) -> CircuitArrays:
             phases = (np.arange(stop - start) + 0.5) * cycles / (stop - start)
             in_middle_half = (phases + 0.75) % 1 < 0.5
             flipped = start + np.flatnonzero(in_middle_half)
-            singles[:, flipped, qubit] = _PAULIS[1] @ singles[:, flipped, qubit]
-            singles[:, flipped + 1, qubit] = singles[:, flipped + 1, qubit] @ _PAULIS[1]
+            singles[:, flipped, qubit] = _FLIP @ singles[:, flipped, qubit]
+            singles[:, flipped + 1, qubit] = singles[:, flipped + 1, qubit] @ _FLIP
     return dataclasses.replace(circuit, singles=singles)

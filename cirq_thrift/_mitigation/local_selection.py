@@ -20,8 +20,7 @@ import scipy.sparse
 
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
-from cirq_thrift._mitigation.estimation import Products
-from cirq_thrift._mitigation.selection import Selection
+from cirq_thrift._noise.light_cones import Products
 
 _MOST_EXPANDED = 2**13
 """About the most products that the expansions may have together, which sets the time."""
@@ -30,8 +29,8 @@ _FEWEST_CHECKS, _MOST_CHECKS = 2, 8
 second."""
 _LEAST_KEPT = 0.4
 """A check is passed over if it would leave a smaller share of the shots."""
-_LEAST_SHOTS = 20
-"""Nor may it leave fewer shots than this of any circuit."""
+LEAST_SHOTS = 20
+"""No selection may leave fewer shots than this of any circuit, unless it was demanded."""
 
 
 class LocalSelection:
@@ -41,7 +40,7 @@ class LocalSelection:
         products: The columns that each product multiplies.
         checks: The conserved parities.
         distances: Shape (columns, columns): how many couplers apart two columns were read.
-        shots: The bits, of shape (shots, columns), of the unfolded circuit and then of any fold.
+        misses: The `selection.misses` of the checks, in the unfolded circuit and then in any fold.
 
     Attributes:
         expanded: The products whose means are needed.
@@ -53,10 +52,10 @@ class LocalSelection:
         products: Products,
         checks: Sequence[Symmetry],
         distances: np.ndarray,
-        shots: Sequence[np.ndarray],
+        misses: Sequence[np.ndarray],
     ) -> None:
         self._checks, self._most = checks, _most_checks(len(products))
-        self._passes = [Selection(checks).misses(bits) == 0 for bits in shots]
+        self._passes = [excess == 0 for excess in misses]
         sizes = np.array([len(check.qubits) for check in checks])
         from_check = np.array([distances[list(check.qubits)].min(axis=0) for check in checks])
         affordable = functools.cache(self._affordable)
@@ -87,7 +86,7 @@ class LocalSelection:
         for check in candidates:
             fewer = [before & passes[check] for before, passes in zip(passing, self._passes)]
             leaves_enough = (
-                fewer[0].mean() >= _LEAST_KEPT and min(map(np.count_nonzero, fewer)) >= _LEAST_SHOTS
+                fewer[0].mean() >= _LEAST_KEPT and min(map(np.count_nonzero, fewer)) >= LEAST_SHOTS
             )
             if leaves_enough and len(chosen) < self._most:
                 chosen, passing = [*chosen, check], fewer

@@ -23,6 +23,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from cirq_thrift._hardware.gauges import SET_SIZE
 from cirq_thrift._mitigation.estimation import Estimator
 
 REPLICAS = 256
@@ -37,6 +38,9 @@ _SHOTS_FOR_RATES = 512
 _POOLED_SETS = 8
 """Balanced sets of twirls are too few to tell by how much one product spreads beyond its shot
 noise. So the excess of all products together is mixed in, with the weight of this many sets."""
+_LEFT_BY_A_SET = 0.1
+"""The least share of the variance between twirls that is taken to outlast their balancing. The
+model of noise gives 0.02 to 0.2 for chains of 50 on the virtual Willow."""
 _ROUNDING_VARIANCE = 1e-24
 """The variance of rounding, which keeps a product without shot noise from dividing by zero."""
 
@@ -58,7 +62,7 @@ def estimated(
     """Return the estimate of the products, of shape (1 + REPLICAS, products).
 
     Its errors hold the shot noise, the spread between balanced sets of twirls, and the uncertainty
-    of the readout rates.
+    of the readout rates. A single set shows its spread by that between its twirls.
 
     Args:
         shots: Shape (balanced sets, circuits in a set, repetitions, qubits).
@@ -67,7 +71,10 @@ def estimated(
             Circuits that share a measurement of the rates share the array.
         seed: Estimates from the same shots need the same one, to keep their correlation.
     """
-    rng = np.random.default_rng(seed)
+    rng, outlasting = np.random.default_rng(seed), 1.0
+    if len(shots) == 1:
+        outlasting = max(_LEFT_BY_A_SET, (SET_SIZE - shots.shape[1]) / (SET_SIZE - 1))
+        shots = shots.swapaxes(0, 1)
     all_shots = shots.reshape(-1, shots.shape[-1])
     rates = iter(flips or ())
     # Column 0 of the estimator's values is a shot's weight, and the others its weighted products.
@@ -105,7 +112,7 @@ def estimated(
         between = (effect(totals) ** 2).sum(axis=0) * len(shots) / degrees
         pooled = between.sum() / within.sum()
         excess = (degrees * between / within + _POOLED_SETS * pooled) / (degrees + _POOLED_SETS)
-        errors *= np.sqrt(excess.clip(1))
+        errors *= np.sqrt(1 + outlasting * (excess - 1).clip(0))
     if flips:
         changes = _changes_with_rates(all_shots, estimator, flips)
         errors[: len(changes)] += effect(changes) * len(all_shots) / math.sqrt(len(changes))

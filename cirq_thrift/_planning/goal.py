@@ -6,8 +6,8 @@ import dataclasses
 import math
 
 from cirq_thrift._methods.method import Method
+from cirq_thrift._mitigation.spending import Treatment
 from cirq_thrift._planning import families
-from cirq_thrift._planning.noise.expected_error import Treatment
 from cirq_thrift._planning.problem import Problem
 
 

@@ -26,7 +26,7 @@ from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._log import log
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import simulators
-from cirq_thrift._simulation.budget import Budget, of_caller
+from cirq_thrift._simulation.budget import SECONDS, Budget, of_caller
 from cirq_thrift._simulation.convergence import Refiner, converged
 from cirq_thrift._simulation.interface import (
     QUICK_SECONDS,
@@ -67,17 +67,24 @@ def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def exact_column(
-    experiment: Experiment, times: Sequence[float], wanted: Observables, seconds: float | None
+    experiment: Experiment,
+    times: Sequence[float],
+    wanted: Observables,
+    seconds: float | None,
+    usual_work: float = SECONDS,
 ) -> Exact:
     """Return an experiment's exact values. A failure only warns, so that it costs no shots.
 
-    Zero `seconds` ask for the quick exact simulators alone, and do not run by the clock.
+    Zero `seconds` ask for the quick exact simulators alone, and do not run by the clock. Nor does
+    None, which stands for the `usual_work` in predicted seconds.
     """
     hamiltonian, members = experiment.hamiltonian, experiment.members
     butterfly = experiment.butterfly_string
     computation = ExactValues(hamiltonian, members, butterfly, times, wanted, _COLUMN_LIMIT)
     try:
-        computation.compute(Budget(0.0) if seconds == 0 else of_caller(seconds))
+        computation.compute(
+            of_caller(seconds) if seconds else Budget(usual_work * (seconds is None))
+        )
     except Exception as error:
         computation.report["stopped"] = stopped = f"{type(error).__name__}: {error}"
         warn(

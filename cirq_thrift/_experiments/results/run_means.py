@@ -1,8 +1,7 @@
-"""The means of products of spins in one circuit, from its runs.
+"""The measured runs of a record: their means after readout correction and post-selection.
 
-    shots -> readout correction and post-selection -> extrapolation to zero noise, if folded
-
-A circuit is named by the numbers of its runs: the plain one, and then its fold if it has one.
+The noise of a circuit is the saved calibration's. Shots that break a symmetry show its size too,
+and the larger of the two counts. Without a calibration, typical noise gives the pattern.
 """
 
 from __future__ import annotations
@@ -11,108 +10,112 @@ import collections
 import functools
 import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse.csgraph
 
+from cirq_thrift._experiments import origins
 from cirq_thrift._experiments.design import Result
 from cirq_thrift._experiments.readouts import Readouts, Tally
+from cirq_thrift._experiments.results.source import Noise, Source
 from cirq_thrift._experiments.saved.record import Record
-from cirq_thrift._mitigation import drift, replicas, techniques, zero_noise
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
+from cirq_thrift._hardware.circuit_noise import CircuitNoise, typical_noise
+from cirq_thrift._mitigation import drift, replicas, selection
 from cirq_thrift._mitigation.conserved import Conserved
-from cirq_thrift._mitigation.estimation import Estimator, Products, Readout
-from cirq_thrift._mitigation.local_selection import LocalSelection
-from cirq_thrift._mitigation.selection import Selection
+from cirq_thrift._mitigation.estimation import Estimator
+from cirq_thrift._noise.light_cones import Products
+from cirq_thrift._noise.model import NoiseModel
+from cirq_thrift._noise.response import Response
 
 _REDRAWS = 16
 """How often the readout rates are redrawn, to find their share of the statistical error."""
+_SURELY_SEEN = 20
+"""A device that should flip this many bits in all would not fail to break a symmetry."""
+_LEAST_FLIPS = 1e-9
+"""Keeps the flips that a perfect calibration expects from being zero."""
 
 
-class Means(NamedTuple):
-    """What one circuit gave.
-
-    Attributes:
-        estimate: The means of the products, followed by their replicas.
-        correction: How far a fold or a companion moved each mean; None without either.
-        selection: The post-selection on groups that was applied.
-        kept: The mean weight that post-selection gives a shot.
-        doubt: The error of each mean from what went wrong in these runs: a qubit that cannot be
-            read, a drift, or a signal too weak to restore.
-    """
-
-    estimate: np.ndarray
-    correction: np.ndarray | None
-    selection: Selection
-    kept: float
-    doubt: np.ndarray
-
-
-class RunMeans:
+class RunMeans(Source):
     """Reads the complete runs of a record. `rng` and `seed` make the draws behind error bars."""
 
     def __init__(
         self, record: Record, readouts: Readouts, rng: np.random.Generator, seed: int
     ) -> None:
         assert record.design is not None
-        self._record, self._design = record, record.design
-        self._readouts, self._rng, self._seed = readouts, rng, seed
-        # Relaxed selection leaves more shots and more bias, which needs other techniques to remove.
-        self._is_strict = {*self._design.techniques} <= {techniques.POSTSELECT, techniques.READOUT}
+        super().__init__(record.design)
+        self._record, self._readouts, self._rng, self._seed = record, readouts, rng, seed
         self._redrawn: dict[Tally, np.ndarray] = {}
 
-    def shots(self, number: int) -> np.ndarray:
+    def noise(self, numbers: Sequence[int], groups: Sequence[Symmetry]) -> Noise:
+        """Return the noise of a circuit. A calibration is ignored if the shots refute it."""
+        run, first = self.design.runs[numbers[0]], self._record.of_run(numbers[0])[0]
+        circuit, qubits = self.design.circuits[run.circuit], self.design.qubits
+        excess, is_folded = self.misses(numbers[0], groups), len(numbers) > 1
+
+        def model_of(noise: CircuitNoise) -> NoiseModel:
+            return NoiseModel(circuit, qubits, noise, twirled=self.design.is_twirled(run))
+
+        def scale_seen(model: NoiseModel) -> float:
+            of_gates, of_readout = (model.violations(groups).flips(*x).sum() for x in np.eye(2))
+            if (misreads := self._misreads(numbers[0])) is not None:
+                of_readout = sum(misreads[list(group.qubits)].sum() for group in groups)
+            return max(0.0, selection.flips(groups, excess) - of_readout) / (
+                of_gates + _LEAST_FLIPS
+            )
+
+        if first.noise is not None and first.noise.summed_errors + np.sum(first.noise.misreads):
+            model = model_of(first.noise)
+            if (
+                excess.any()
+                or run.shots * model.violations(groups).flips(1, 1).sum() < _SURELY_SEEN
+            ):
+                return Noise(model, max(1.0, scale_seen(model)))
+        if excess.any() or is_folded:
+            model = model_of(typical_noise(circuit, qubits))
+            return Noise(model, scale_seen(model) if groups else 1.0)
+        is_real = first.origin.kind == origins.PROCESSOR
+        return Noise(None, 0.0, is_unknown=is_real and first.noise is None and not groups)
+
+    def misses(self, number: int, symmetries: Sequence[Symmetry]) -> np.ndarray:
+        """Return the `selection.misses` of a run's shots."""
+        return selection.misses(symmetries, self._shots(number))
+
+    def estimates(
+        self, numbers: Sequence[int], products: Products, selected: Conserved, response: Response
+    ) -> list[np.ndarray]:
+        """Return the estimate of the products from each run, with its replicas."""
+        if not selected.checks:
+            return [self._estimate(number, products, selected.groups) for number in numbers]
+        local = self._local(numbers, products, selected.checks)
+        return [local.selected(self._estimate(k, local.expanded, selected.groups)) for k in numbers]
+
+    def doubts(
+        self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray
+    ) -> np.ndarray:
+        """Return the error of each mean from a qubit that cannot be read, or from a drift."""
+        blind = self._blind_columns(numbers)
+        doubts = np.array([not blind.isdisjoint(product) for product in products], dtype=float)
+        if len(numbers) > 1:
+            doubts = np.hypot(doubts, self._drift(numbers, products, means, correction))
+        return doubts
+
+    def _shots(self, number: int) -> np.ndarray:
         """Return the shots of all twirls of a run together, of shape (shots, qubits)."""
         shots = self._record.shots(number)
         return shots.reshape(-1, shots.shape[-1])
 
-    def readout(self, number: int) -> Readout | None:
-        """Return the readout rates of a run's columns, averaged over its shots."""
+    def _misreads(self, number: int) -> np.ndarray | None:
+        """Return the measured chance that each column of a run is misread; None if unmeasured."""
         if not (shares := self._shares(self._record.of_run(number))):
             return None
-        readouts = [self._readouts.of(tally) for tally, _ in shares]
-        flips = np.average([r.flips for r in readouts], axis=0, weights=[s for _, s in shares])
-        return Readout(flips, min(r.shots for r in readouts)).on(self._design.runs[number].read)
-
-    def of(self, numbers: Sequence[int], products: Products, selected: Conserved) -> Means:
-        """Return the means of a circuit, after selecting on these groups and checks.
-
-        They are NaN if strict selection leaves under two shots.
-        """
-        shots = list(map(self.shots, numbers))
-        selection = Selection(selected.groups)
-        if not self._is_strict:
-            selection = selection.relaxed(shots[0], shots[1:])
-        weights = selection.weights(shots[0])
-        kept = float(weights.mean())
-        if self._is_strict and weights.sum() < 2:
-            unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
-            return Means(unknown, None, selection, kept, unknown[0])
-        if selected.checks:
-            local = LocalSelection(products, selected.checks, self._distances(numbers[0]), shots)
-            means = [local.selected(self._estimate(k, local.expanded, selection)) for k in numbers]
-            kept = min(kept, local.kept)
-        else:
-            means = [self._estimate(number, products, selection) for number in numbers]
-        blind = self._blind_columns(numbers)
-        doubt = np.array([not blind.isdisjoint(product) for product in products], dtype=float)
-        if len(numbers) == 1:
-            return Means(means[0], None, selection, kept, doubt)
-        unselected, lengths = None, np.array(list(map(len, products)))
-        if not selected.is_empty:
-            unselected = zero_noise.Pair(
-                *(self._estimate(k, products, Selection()) for k in numbers)
-            )
-        pair, is_thin = zero_noise.Pair(*means), self._design.runs[numbers[0]].thin
-        at_zero = zero_noise.extrapolated(pair, unselected, lengths, self._rng, is_thin=is_thin)
-        doubt = np.hypot(doubt, self._drift(numbers, products, *at_zero))
-        return Means(*at_zero, selection, kept, doubt)
+        flips = sum(share * self._readouts.of(tally).flips for tally, share in shares)
+        return np.asarray(np.mean(flips, axis=0)[self.design.runs[number].read])
 
     def _blind_columns(self, numbers: Sequence[int]) -> set[int]:
         """Return the columns whose qubit could not tell 0 from 1 during any of these runs."""
         results = [result for number in numbers for result in self._record.of_run(number)]
         blind = {q for tally, _ in self._shares(results) for q in self._readouts.blind(tally)}
-        return {k for k, qubit in enumerate(self._design.runs[numbers[0]].read) if qubit in blind}
+        return {k for k, qubit in enumerate(self.design.runs[numbers[0]].read) if qubit in blind}
 
     def _drift(
         self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray
@@ -120,41 +123,30 @@ class RunMeans:
         """Return the error of each mean from a change of the noise before the fold ran."""
         plain, fold = numbers
         shots, times = self._record.shots(plain), self._times
-        errors = drift.seen_in_shots(shots, times[plain], times[fold].mean(), products, means[0])
-        plain_loss, fold_loss = (
-            [sum(r.noise.loss) for twirl in self._record.by_twirl(k) for r in twirl if r.noise]
+        errors = drift.seen_in_shots(shots, times[plain], times[fold].mean(), products, means)
+        of_plain, of_fold = (
+            [r.noise.summed_errors for twirl in self._record.by_twirl(k) for r in twirl if r.noise]
             for k in numbers
         )
-        if plain_loss and fold_loss:
-            losses = statistics.fmean(plain_loss), statistics.fmean(fold_loss)
-            errors = np.hypot(errors, drift.seen_in_calibrations(*losses, correction))
+        if of_plain and of_fold:
+            summed = statistics.fmean(of_plain), statistics.fmean(of_fold)
+            errors = np.hypot(errors, drift.seen_in_calibrations(*summed, correction))
         return errors
 
     @functools.cached_property
     def _times(self) -> list[np.ndarray]:
         """For each run, how many shots of the experiment came before the middle of each twirl."""
-        times, done = [np.zeros(run.twirls) for run in self._design.runs], 0
+        times, done = [np.zeros(run.twirls) for run in self.design.runs], 0
         for run, first, twirls, repetitions in (result.job for result in self._record.results):
             middles = done + repetitions * (np.arange(twirls) + 0.5)
-            share = repetitions / self._design.runs[run].repetitions
+            share = repetitions / self.design.runs[run].repetitions
             times[run][first : first + twirls] += share * middles
             done += twirls * repetitions
         return times
 
-    def _distances(self, number: int) -> np.ndarray:
-        """Return how many of the circuit's couplers lie between each two columns of a run."""
-        run, index = self._design.runs[number], {q: k for k, q in enumerate(self._design.qubits)}
-        coupled = np.zeros((len(index), len(index)))
-        for qubits in {
-            op.qubits for op in self._design.circuits[run.circuit][:-1].all_operations()
-        }:
-            coupled[index[qubits[0]], index[qubits[-1]]] = 1
-        distances = scipy.sparse.csgraph.shortest_path(coupled, directed=False)
-        return np.asarray(distances[np.ix_(run.read, run.read)])
-
-    def _estimate(self, number: int, products: Products, selection: Selection) -> np.ndarray:
+    def _estimate(self, number: int, products: Products, groups: Sequence[Symmetry]) -> np.ndarray:
         """Return the estimate of the products from one run, with its replicas."""
-        run, shots = self._design.runs[number], self.shots(number)
+        run, shots = self.design.runs[number], self._shots(number)
         balanced_sets = shots.reshape(run.blocks, -1, run.repetitions, len(run.read))
         by_twirl = list(filter(None, map(self._shares, self._record.by_twirl(number))))
         rates = {
@@ -162,7 +154,7 @@ class RunMeans:
             for shares in dict.fromkeys(by_twirl)
         }
         flips = [rates[shares] for shares in by_twirl]
-        estimator = Estimator(products, selection, shots)
+        estimator = Estimator(products, groups, shots)
         return replicas.estimated(balanced_sets, estimator, flips, [self._seed, number])
 
     def _shares(self, results: Sequence[Result]) -> tuple[tuple[Tally, float], ...]:

@@ -1,4 +1,4 @@
-"""The table of an experiment: the analysed shots of its complete times, beside the exact values."""
+"""The table of an experiment: the analysed runs of its complete times, beside the exact values."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.jobs import Jobs
 from cirq_thrift._experiments.members import Member
-from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.analysis import Analysis, Values
-from cirq_thrift._experiments.results.exact import exact_column
+from cirq_thrift._experiments.results.exact import Exact
 from cirq_thrift._experiments.results.possible_values import PossibleValues
-from cirq_thrift._experiments.saved.record import Record
+from cirq_thrift._experiments.results.source import Source
 from cirq_thrift._runtime import progress
 
 SHAPE = "shape"
@@ -25,28 +25,16 @@ _TYPES |= dict.fromkeys(["site", "steps", "depth"], "int64") | {"other_site": "I
 
 
 def table_of(
-    experiment: Experiment,
-    record: Record,
-    readouts: Readouts,
-    rng: np.random.Generator,
-    exact_seconds: float | None,
+    experiment: Experiment, source: Source, complete: Sequence[int], exact: Exact
 ) -> pd.DataFrame:
-    """Return the table of `run_experiment`, with a row for each complete time and observable.
+    """Return the table of `run_experiment`, with a row for each observable and `complete` time.
 
-    A time is complete once its jobs, and those of the readout, have all run. `exact_seconds` is the
-    budget for the exact values. Of several members, the table has the method, steps and depth of
-    the deepest circuit.
+    Those are given by their numbers, and have the `exact` values. Of several members, the table has
+    the method, steps and depth of the deepest circuit.
     """
-    design, wanted = record.design, experiment.wanted
-    assert design is not None
-    members = len(experiment.members)
-    waiting = {(design.runs[job.run].point or 0) // members for job in record.pending()}
-    complete = [k for k in range(len(experiment.times)) if k not in waiting]
-    if readouts.are_missing:
-        complete = []
+    design, wanted, members = source.design, experiment.wanted, len(experiment.members)
     times = [experiment.times[number] for number in complete]
-    exact = exact_column(experiment, times, wanted, exact_seconds)
-    analysis = Analysis(experiment, record, readouts, rng)
+    analysis = Analysis(experiment, source)
     possible = PossibleValues(wanted, experiment.hamiltonian.mode_order, experiment.members)
     rows, points = [], {}
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
@@ -67,7 +55,7 @@ def table_of(
         },
         "folded": sorted({time for number, time in zip(complete, times) if number in folded}),
         "unfinished": [time for k, time in enumerate(experiment.times) if k not in complete],
-        "sources": list(dict.fromkeys(result.origin.kind for result in record.results)),
+        **Jobs(experiment, design).cost(design.jobs)._asdict(),
     }
     return table
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.experiment import USUAL_REPETITIONS, Experiment
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observable
 from cirq_thrift._hamiltonians.states.prepared import Prepared
@@ -39,7 +39,7 @@ _OFFSET = 0.1234
 def settings(experiment: Experiment) -> dict[str, Any]:
     """Return the settings by name, with simple values as they are and the rest as hashes.
 
-    Planning arguments at their defaults are left out.
+    The repetitions and the planning arguments are left out if they are at their defaults.
     """
     request, times = experiment.request, experiment.times
 
@@ -63,9 +63,12 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         "hamiltonian": recorded(experiment.hamiltonian),
         "initial_state": _states(experiment.mixture),
         "times": [float(f"{time:.12g}") for time in times],
-        "repetitions": experiment.repetitions,
         "mitigate": experiment.is_automatic or sorted(experiment.techniques),
     }
+    if experiment.processor_seconds is not None:
+        by_name["processor_seconds"] = experiment.processor_seconds
+    elif experiment.names_repetitions and experiment.repetitions != USUAL_REPETITIONS:
+        by_name["repetitions"] = experiment.repetitions
     by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
     for name, given_string in (("probe", experiment.probe), ("butterfly", experiment.butterfly)):
         if given_string is not None:

@@ -26,9 +26,20 @@ def shots_table(design: Design, results: Sequence[Result]) -> pd.DataFrame:
     needed = 8 * sum(result.packed.size for result in results)
     _checks.fits_in_memory("the shots", needed, "read them on a machine with more")
     ordered = sorted(results, key=lambda result: (result.job.run, result.job.first, result.visit))
-    rows = [_row(design, result) for result in ordered]
+    rows = [_row(design, part) for result in ordered for part in _parts(design, result)]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES | {"time": float, "weight": float})
     return table.assign(finished=pd.to_datetime(table["finished"], utc=True))
+
+
+def _parts(design: Design, result: Result) -> list[Result]:
+    """Return the result itself or, for a readout, one for each of its bit strings."""
+    job = result.job
+    if design.runs[job.run].role != READOUT:
+        return [result]
+    return [
+        result._replace(job=job._replace(first=job.first + k, twirls=1), packed=packed[None])
+        for k, packed in enumerate(result.packed)
+    ]
 
 
 def _row(design: Design, result: Result) -> dict[str, Any]:
@@ -36,12 +47,15 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
     run, origin = design.runs[result.job.run], result.origin
     bits = result.shots(run).reshape(-1, len(run.read))
     width = len(design.bases[0]) if design.bases and run.role != READOUT else len(run.read)
+    prepared = run.prepared
+    if prepared and run.role == READOUT:
+        prepared = prepared.split()[result.job.first]
     row = {
         "folded": run.folded,
         "bits": bits[:, :width],
         "qubits": tuple(design.qubits[k] for k in run.read[:width]),
         "role": run.role,
-        "prepared_bits": run.prepared,
+        "prepared_bits": prepared,
         "spare_bits": bits[:, width:],
         "visit": result.visit,
         "source": origin.kind,
@@ -53,7 +67,7 @@ def _row(design: Design, result: Result) -> dict[str, Any]:
         "job_id": result.job_id,
     }
     if run.point is None:
-        return row | {"basis": "Z" * len(run.read), "prepared": result.job.run}
+        return row | {"basis": "Z" * len(run.read), "prepared": result.job.run + result.job.first}
     point = design.points[run.point]
     if run.role == READOUT:
         return row | {"basis": "Z" * len(run.read), "time": point.time}

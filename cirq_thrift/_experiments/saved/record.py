@@ -116,7 +116,7 @@ class Record:
         assert self.design is not None
         design = self.design
         size = len(json.dumps(shots_file.design_entry(design)))
-        packed = sum(run.twirls * run.repetitions * run.bytes_per_shot for run in design.runs)
+        packed = sum(run.shots * run.bytes_per_shot for run in design.runs)
         size += _HEX_DIGITS_PER_BYTE * packed
         if not self.results:
             _files.check_size("the file of this experiment", size, _SPLIT)
@@ -155,6 +155,13 @@ class Record:
                     jobs.append(Job(whole.run, first, count, whole.repetitions - shots))
                 first += count
         return jobs
+
+    def complete_times(self) -> list[int]:
+        """Return the numbers of the times whose jobs have all run."""
+        assert self.design is not None
+        design = self.design
+        waiting = {(design.runs[job.run].point or 0) // design.members for job in self.pending()}
+        return [k for k in range(len(design.points) // design.members) if k not in waiting]
 
     def of_run(self, number: int) -> list[Result]:
         """Return the results of a run, in the order of its twirls."""

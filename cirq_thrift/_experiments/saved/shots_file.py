@@ -28,7 +28,7 @@ from cirq_thrift._experiments.saved import circuit_text
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._saving.journal import Entry, Format
 
-FORMAT = Format("experiment", version=5, settings="arguments", piece="job", opening="design")
+FORMAT = Format("experiment", version=6, settings="arguments", piece="job", opening="design")
 _OPENING_BYTES = 100
 """The name of the format lies within this many bytes of the start of a file."""
 

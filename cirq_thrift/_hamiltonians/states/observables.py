@@ -89,13 +89,6 @@ class Observables:
         """The largest standard deviation of one, if strings have independent errors of size 1."""
         return float(np.sqrt(self.weights.power(2).sum(axis=1).max()))
 
-    @functools.cached_property
-    def length(self) -> float:
-        """The largest mean number of factors in an observable's strings, weighted by |weight|."""
-        sizes = abs(self.weights)
-        totals, weighted = sizes.sum(axis=1), sizes @ np.array(list(map(len, self.strings)))
-        return float((weighted[totals > 0] / totals[totals > 0]).max())
-
     def reordered(self, old: Sequence[int], new: Sequence[int]) -> Observables:
         """Return the same observables, carried from the mode order `old` to `new`."""
         if tuple(old) == tuple(new):

@@ -32,10 +32,17 @@ _UNSURE = 0.2
 
 
 class Combination(NamedTuple):
-    """The weight of each step count, and the estimated size of each observable's error."""
+    """Some step counts of a method.
+
+    Attributes:
+        weights: The weight of each count.
+        errors: The estimated size of each observable's error, in their weighted sum.
+        deviations: The signed error of each observable, for the largest count alone.
+    """
 
     weights: dict[int, float]
     errors: np.ndarray | None
+    deviations: np.ndarray | None = None
 
 
 def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination:
@@ -49,7 +56,7 @@ def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination
         return Combination({steps: 1.0}, None)
     if deviations is None:
         return Combination({steps: 1.0}, np.full(count, accuracy.value))
-    return Combination({steps: 1.0}, np.abs(deviations) + uncertainty)
+    return Combination({steps: 1.0}, np.abs(deviations) + uncertainty, deviations)
 
 
 def of_pair(
@@ -64,7 +71,7 @@ def of_pair(
         errors = (
             np.hypot(left, unsure) + (1 + extra) * fine.uncertainty + extra * coarse.uncertainty
         )
-    return Combination({more: 1 + extra, fewer: -extra}, errors)
+    return Combination({more: 1 + extra, fewer: -extra}, errors, fine.deviations)
 
 
 def _extra_weight(method: Method, more: int, fewer: int) -> float:
@@ -86,8 +93,9 @@ def best_combination(
 
     @functools.cache
     def noise(count: int) -> tuple[float, float]:
-        budget = problem.backend.noise(problem.routed(method, count))
-        return expected.bias_and_scatter(0.0 if budget is None else budget.loss)
+        routed = problem.routed(method, count)
+        budget, depth = problem.backend.noise(routed), problem.backend.depth(routed)
+        return expected.bias_and_scatter(0.0 if budget is None else budget.loss, depth)
 
     def total(pair: Combination) -> float:
         bias, scatter = noise(max(pair.weights))

@@ -1,0 +1,189 @@
+"""The means of products of spins in one circuit, with the noise removed as far as it can be.
+
+    runs -> post-selection -> correction by a fold -> division by a companion
+
+Each step happens only if the design has what it needs. What the model of noise says is left after
+them is the systematic error. Unless post-selection is demanded, the means are found both with and
+without it, and those with the smaller errors are returned.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._experiments.design import EVOLUTION, TRAINING, TWIN, Point
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.results.source import Noise, Source
+from cirq_thrift._hamiltonians.states.symmetries import Symmetry
+from cirq_thrift._mitigation import companions, correction, replicas, techniques
+from cirq_thrift._mitigation.conserved import Conserved
+from cirq_thrift._mitigation.local_selection import LEAST_SHOTS
+from cirq_thrift._noise.light_cones import Products
+from cirq_thrift._noise.model import Prediction
+from cirq_thrift._noise.response import Response
+
+Circuits = dict[str, list[int]]
+"""The numbers of the runs of a circuit and of its companion, by their roles."""
+
+_CLEARLY_SMALLER = 0.95
+"""Selection is left out only if that brings the errors below this share, since it also removes
+noise that the model knows nothing of, such as leakage."""
+
+
+class Means(NamedTuple):
+    """What one circuit gave. Products are the last axis of each array.
+
+    Attributes:
+        estimate: The means, followed by their replicas.
+        bias: The systematic error whose sign is known, relative to the others'.
+        doubt: The size of the systematic error whose sign is not.
+        turns: The changes by wrong angles: one row if those are known, or else one for each draw.
+        kept: The share of the shots that post-selection keeps.
+    """
+
+    estimate: np.ndarray
+    bias: np.ndarray
+    doubt: np.ndarray
+    turns: np.ndarray
+    kept: float
+
+    @property
+    def error(self) -> float:
+        """The RMS of the errors that selection can change."""
+        return math.sqrt(np.mean(replicas.variances(self.estimate) + self.bias**2 + self.doubt**2))
+
+
+class _Circuit(NamedTuple):
+    """A circuit's runs, the products that are wanted of it, and what is known of its noise.
+
+    The prediction is for the `followed` products, which begin with the wanted ones. With a fold
+    they go on to all spins and pairs, to which the noise is fitted.
+    """
+
+    numbers: Sequence[int]
+    products: Products
+    followed: Products
+    selected: Conserved
+    noise: Noise
+    prediction: Prediction
+
+    def response(self, *, selects: bool) -> Response:
+        """Return the response of the wanted products."""
+        prediction, count = self.prediction, len(self.products)
+        return (prediction.selected if selects else prediction.unselected).first(count)
+
+    def shown(self, true: np.ndarray, *, selects: bool) -> np.ndarray:
+        """Return what the model expects for these true means, after any correction by a fold."""
+        scale = 0 if self.numbers[1:] else self.noise.scale
+        return self.response(selects=selects).shown(scale, true)
+
+
+class CircuitMeans:
+    """Finds the means of an experiment's circuits from a `source`."""
+
+    def __init__(self, experiment: Experiment, source: Source) -> None:
+        self._experiment, self._source, self._design = experiment, source, source.design
+        self._must_select = {*self._design.techniques} <= {
+            techniques.POSTSELECT,
+            techniques.READOUT,
+        }
+
+    def of(self, point: Point, circuits: Circuits, products: Products) -> Means:
+        """Return the means. They are NaN if a demanded selection leaves under two shots."""
+        own, companion = self._circuit(point, circuits[EVOLUTION], products), None
+        if TWIN in circuits:
+            companion = self._circuit(point, circuits[TWIN], products)
+        elif TRAINING in circuits:
+            trained = self._design.runs[circuits[TRAINING][0]].true_means or ()
+            companion = self._circuit(point, circuits[TRAINING], [tuple(p) for p, _ in trained])
+        both, options = list(filter(None, (own, companion))), []
+        kept = [self._source.kept(c.numbers, c.products, c.selected) for c in both]
+        shots = [[self._design.runs[number].shots for number in c.numbers] for c in both]
+        fewest = min(np.min(np.multiply(*pair)) for pair in zip(kept, shots))
+        if self._must_select and fewest < 2 and not own.selected.is_empty:
+            unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
+            return Means(unknown, unknown[0], unknown[0], unknown[:1], kept[0][0])
+        if not own.selected.is_empty and (self._must_select or fewest >= LEAST_SHOTS):
+            options.append(self._means(own, companion, selects=True)._replace(kept=kept[0][0]))
+        if not (options and self._must_select):
+            options.append(self._means(own, companion, selects=False))
+        means = options[int(options[-1].error < _CLEARLY_SMALLER * options[0].error)]
+        if own.noise.is_unknown and companion is None and not own.numbers[1:]:
+            return means._replace(doubt=np.full(len(products), np.nan))
+        drawn = own.noise.model and own.noise.model.unknown_turns(products)
+        turns = own.prediction.turn[: len(products)] if drawn is None else drawn
+        return means._replace(turns=means.turns * turns)
+
+    def _circuit(self, point: Point, numbers: Sequence[int], products: Products) -> _Circuit:
+        """Return a circuit with the model's prediction. Columns beyond the indices must be 0."""
+        run, experiment = self._design.runs[numbers[0]], self._experiment
+        basis, is_free = self._design.bases[run.basis], run.role == TRAINING
+        conserved = experiment.conserved(point.member, basis, without_interaction=is_free)
+        groups, checks = experiment.selected(point.member, basis, without_interaction=is_free)
+        spare = [Symmetry((column,), 0, parity=True) for column in range(len(basis), len(run.read))]
+        selected = Conserved(groups, [*checks, *spare])
+        if run.role == TWIN:
+            bits = run.prepared_bits[0].tolist()
+            conserved, selected = conserved.at_values_of(bits), selected.at_values_of(bits)
+        noise = self._source.noise(numbers, conserved.groups)
+        followed = list(products)
+        if numbers[1:]:
+            small = (itertools.combinations(range(len(basis)), length) for length in (1, 2))
+            followed = list(dict.fromkeys(itertools.chain(products, *small)))
+        prediction = Prediction.without_noise(len(followed))
+        if noise.model is not None:
+            prediction = self._source.predicted(numbers, noise.model, followed, selected)
+        return _Circuit(numbers, products, followed, selected, noise, prediction)
+
+    def _means(self, own: _Circuit, companion: _Circuit | None, *, selects: bool) -> Means:
+        """Return the means, with the share of a turn that they keep in place of the turns."""
+        estimate, common, doubt = self._unfolded(own, selects=selects)
+        response, scale = own.response(selects=selects), 0 if own.numbers[1:] else own.noise.scale
+        true, surviving = response.true(scale, estimate[0]).clip(-1, 1), response.at(scale)[1]
+        bias = estimate[0] - true
+        if companion and (pooling := self._pooling(companion, own.products)) is not None:
+            known, shares = pooling
+            measured = self._unfolded(companion, selects=selects)[0] @ shares
+            divisors, missing = companions.divisors(measured)
+            estimate, common, doubt = estimate / divisors, common / divisors[0], doubt / divisors[0]
+            true, surviving = estimate[0].clip(-1, 1), np.ones(len(true))
+            expected = companion.shown(known, selects=selects) @ shares
+            bias = (own.shown(true, selects=selects) / expected - true).clip(-1, 1)
+            stale = correction.STALE * (1 - divisors[0]) * true
+            doubt = np.sqrt(doubt**2 + missing**2 + stale**2)
+        bias = np.where(np.abs(common) > np.abs(bias), common, bias)
+        return Means(estimate, bias, doubt, surviving[None], 1.0)
+
+    def _unfolded(
+        self, circuit: _Circuit, *, selects: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the estimate after any correction by a fold, and its common and own errors."""
+        numbers, count, model = circuit.numbers, len(circuit.products), circuit.noise.model
+        products, selected, response = circuit.followed, Conserved(), circuit.prediction.unselected
+        if selects:
+            products, selected = circuit.products, circuit.selected
+            response = circuit.response(selects=True)
+        shown = self._source.estimates(numbers, products, selected, response)
+        estimate, (common, doubt) = shown[0], np.zeros((2, count))
+        if shown[1:]:
+            local = None
+            if model is not None and not selects:
+                conserved = [group for group in circuit.selected.groups if not group.parity]
+                local = correction.Local(model.changes_by_coupler(products), conserved)
+            found = correction.corrected(response, shown, products, circuit.noise.scale, local)
+            estimate, common, doubt = (each[..., :count] for each in found)
+        moved = estimate[0] - shown[0][0, :count]
+        others = self._source.doubts(numbers, circuit.products, estimate[0], moved)
+        return estimate, common, np.hypot(doubt, others)
+
+    def _pooling(self, companion: _Circuit, products: Products) -> companions.Pooling | None:
+        run = self._design.runs[companion.numbers[0]]
+        if run.role == TWIN:
+            return companions.of_twin(products, run.prepared_bits[0].tolist())
+        true_means = np.array([mean for _, mean in run.true_means or ()])
+        return companions.of_training(companion.products, true_means, products)

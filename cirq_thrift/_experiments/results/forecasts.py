@@ -1,0 +1,60 @@
+"""The table of `forecast`: the analysis of runs that are expected, and the bias before it."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+import pandas as pd
+
+from cirq_thrift._experiments import bases, measuring
+from cirq_thrift._experiments.design import EVOLUTION
+from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.results.exact import exact_column
+from cirq_thrift._experiments.results.expected_means import ExpectedMeans
+from cirq_thrift._experiments.results.table import table_of
+from cirq_thrift._experiments.samplers import Machine
+from cirq_thrift._hamiltonians.operators import pauli
+from cirq_thrift._hardware.circuit_noise import typical_noise
+from cirq_thrift._simulation.budget import SECONDS
+
+_WORK_FOR_A_TIME = 5.0
+"""The predicted seconds that the exact values of each time may take, unless the caller says."""
+
+
+def forecast_of(
+    experiment: Experiment, sampler: cirq.Sampler | None, exact_seconds: float | None
+) -> pd.DataFrame:
+    """Return the forecast of an experiment on this sampler, or on the default one for None."""
+    machine, times = Machine(sampler, experiment.request), experiment.times
+    designer = measuring.designer_for(experiment, machine)
+    machine.check_knows_noise(gateset.name if (gateset := designer.backend.gateset) else None)
+    design = designer.design(simulated=False)
+    noise = machine.noise(design, range(len(design.circuits))) or {
+        number: typical_noise(circuit, design.qubits, scale=0)
+        for number, circuit in enumerate(design.circuits)
+    }
+    source = ExpectedMeans(design, noise, np.random.default_rng(experiment.request.seed))
+    work = min(SECONDS, _WORK_FOR_A_TIME * len(times))
+    exact = exact_column(experiment, times, experiment.wanted, exact_seconds, work)
+    table = table_of(experiment, source, range(len(times)), exact)
+    by_point = _of_noise(experiment, source)
+    for row, deviations in zip(by_point, designer.deviations):
+        row += np.nan if deviations is None else deviations
+    members = experiment.members
+    factors = np.array([member.factor for member in members]) / (1 + members[-1].position)
+    bias = (factors @ by_point.reshape(len(times), len(members), -1)).ravel()
+    table["value"] = bias if experiment.probe else bias.real
+    return table.rename(columns={"value": "raw_bias"})
+
+
+def _of_noise(experiment: Experiment, source: ExpectedMeans) -> np.ndarray:
+    """Return the bias by noise, of shape (points, rows), in the deepest circuit of each point."""
+    design, wanted = source.design, experiment.wanted
+    of_strings = np.zeros((len(design.points), len(wanted.strings)))
+    by_basis = bases.columns(wanted, design.bases)
+    for number, run in enumerate(design.runs):
+        if run.role == EVOLUTION and run.weight > 0 and not run.folded:
+            for column in by_basis[run.basis]:
+                product = pauli.support(wanted.strings[column])
+                of_strings[run.point, column] = source.raw_bias[number][product]
+    return np.asarray((wanted.weights @ of_strings.T).T)

@@ -1,0 +1,164 @@
+"""Divide the shots or the seconds of one circuit between its twirls and its fold.
+
+Every combination of a few numbers of twirls, and of shares for the fold, is tried. Each has the
+error that the circuit's `Outlook` expects, and the time that Cirq estimates for its jobs. Loading
+a circuit takes as long as thousands of shots. So of all the combinations that come close to the
+least error, the quickest is taken.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_thrift._hardware import limits
+from cirq_thrift._hardware.gauges import SET_SIZE
+from cirq_thrift._mitigation.folding import SCALE
+from cirq_thrift._mitigation.outlook import Outlook
+
+COMPANION = 0.25
+"""A twin's or a training circuit's share of the shots. A twin's means lie near 1 or -1, and the
+training's are pooled, so both need fewer than the circuit that they correct."""
+_TWIRLS = (5, 10, SET_SIZE, 2 * SET_SIZE, 4 * SET_SIZE, 8 * SET_SIZE)
+"""The numbers of twirls that are tried. A job of five loads as quickly as a job of one."""
+_SHARES_FOR_A_FOLD = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
+_LEAST_REPETITIONS = 2
+"""The fewest shots of a twirl that show its variance."""
+_LEAST_FOR_A_FOLD = 50
+"""With fewer shots than this, a fold takes the largest of the shares."""
+_CLOSE = 1.02
+"""An error within this factor of the least is as good."""
+_WORTH_OF_INTERLEAVING = 1.15
+"""Interleaving is given up only if its jobs would raise the error by more than this factor."""
+_WORTH_OF_A_FOLD = 1.25
+"""Nor is a fold given up for less, since a calibration tends to understate the noise."""
+_NUMBERS_IN_A_JOB = 2**19
+"""The most values in a job's parameter sweep. They take about half of the Quantum Engine's largest
+message."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Treatment:
+    """How an experiment will mitigate a circuit's noise, and what it may spend on that circuit.
+
+    Attributes:
+        folds: The choices that it has: no fold (False), a fold (True), or either.
+        shots, seconds: The most for the circuit and its fold together.
+    """
+
+    twirled: bool = False
+    interleaved: bool = False
+    folds: tuple[bool, ...] = (False,)
+    shots: float = math.inf
+    seconds: float = math.inf
+
+    def share(self, share: float) -> Treatment:
+        """Return the treatment with this share of the shots and of the seconds."""
+        return dataclasses.replace(self, shots=share * self.shots, seconds=share * self.seconds)
+
+
+class Batch(NamedTuple):
+    """The jobs of one circuit. Without twirling, the twirls are copies of the circuit as it is."""
+
+    twirls: int
+    twirls_per_job: int
+    repetitions: float = 0
+
+
+class Spending(NamedTuple):
+    """The batch of a circuit and of its fold if it has one, and the RMS errors that they leave."""
+
+    batches: tuple[Batch, ...]
+    statistical: float
+    systematic: float
+
+
+def best(
+    treatment: Treatment, outlook: Outlook | None, width: int, depth: int, scale: float = 1.0
+) -> Spending | None:
+    """Return how to spend on a circuit of so many qubits and layers; None if nothing is affordable.
+
+    `scale` is its noise as a multiple of the `outlook`'s. Without one, only shot noise counts.
+    """
+    options: list[tuple[float, float, Spending]] = []
+    for folds in treatment.folds if depth else (False,):
+        layouts, penalties, shares = _layouts(treatment, width, depth, folds=folds)
+        twirls = np.array([[batch.twirls for batch in layout] for layout in layouts])
+        loading, per_shot = np.array([_seconds(layout, width, depth) for layout in layouts]).T
+        loading, per_shot = loading.sum(axis=0), (per_shot.T * shares).sum(axis=1)
+        total = np.minimum(treatment.shots, (treatment.seconds - loading) / per_shot)
+        repetitions = np.floor(shares * total[:, None] / twirls)
+        is_affordable = (repetitions >= _LEAST_REPETITIONS).all(axis=1)
+        shots = (twirls * repetitions).clip(1).T
+        statistical, systematic = shots.sum(axis=0) ** -0.5, np.zeros(len(layouts))
+        if outlook is not None and folds:
+            statistical, systematic = outlook.corrected(scale, list(shots), list(twirls.T))
+        elif outlook is not None:
+            statistical, systematic = outlook.uncorrected(scale, shots[0], twirls[:, 0])
+        errors = np.hypot(statistical, systematic) * penalties * (1 if folds else _WORTH_OF_A_FOLD)
+        for k in np.flatnonzero(
+            is_affordable & (errors <= _CLOSE * errors[is_affordable].min(initial=math.inf))
+        ):
+            batches = tuple(b._replace(repetitions=r) for b, r in zip(layouts[k], repetitions[k]))
+            options.append(
+                (errors[k], loading[k], Spending(batches, statistical[k], systematic[k]))
+            )
+    least = min((error for error, _, _ in options), default=0.0)
+    close = [option for option in options if option[0] <= _CLOSE * least]
+    return min(close, key=lambda option: option[1::-1])[2] if close else None
+
+
+def least_seconds(treatment: Treatment, width: int, depth: int) -> float:
+    """Return the time of the quickest jobs that the treatment allows for such a circuit."""
+    layouts = _layouts(treatment, width, depth, folds=all(treatment.folds) and depth > 0)[0]
+    return min(sum(loading for loading, _ in _seconds(each, width, depth)) for each in layouts)
+
+
+def _layouts(
+    treatment: Treatment, width: int, depth: int, *, folds: bool
+) -> tuple[list[tuple[Batch, ...]], np.ndarray, np.ndarray]:
+    """Return the batches that are tried, the factor on their errors, and their shares of the shots.
+
+    An interleaved circuit is sent in two laps, with its fold between them. Many twirls take twice
+    as many laps, which then cost little.
+    """
+    is_twirled = treatment.twirled and depth > 0
+    shares: list[tuple[float, ...]] = [(1.0,)]
+    if folds:
+        tried = [s for s in _SHARES_FOR_A_FOLD if s * treatment.shots >= _LEAST_FOR_A_FOLD]
+        shares = [(1 - share, share) for share in tried or _SHARES_FOR_A_FOLD[-1:]]
+    counts: tuple[int, ...] = _TWIRLS if is_twirled else (1, 2)
+    if is_twirled and treatment.shots < _LEAST_REPETITIONS * 2 * _TWIRLS[0]:
+        counts = (1, 2, *counts)
+    layouts, penalties = [], []
+    for twirls in itertools.product(counts, repeat=1 + folds):
+        for laps in (1, 2) if treatment.interleaved else (1,):
+            if twirls[0] % laps or not (is_twirled or twirls == (laps, 1)[: 1 + folds]):
+                continue
+            doubled = 2 if laps > 1 and min(twirls) >= 2 * SET_SIZE else 1
+            each = zip(twirls, (doubled * laps, doubled), (depth, SCALE * depth))
+            layouts.append(tuple(_batch(count, jobs, width, d) for count, jobs, d in each))
+            penalties.append(_WORTH_OF_INTERLEAVING if treatment.interleaved and laps == 1 else 1)
+    every = [layout for layout in layouts for _ in shares]
+    return every, np.repeat(penalties, len(shares)), np.tile(shares, (len(layouts), 1))
+
+
+@functools.lru_cache(maxsize=4096)
+def _batch(twirls: int, laps: int, width: int, depth: int) -> Batch:
+    """Return the batch with the fewest equal jobs, but one for each lap, that fit in a message."""
+    most = min(twirls // laps, _NUMBERS_IN_A_JOB // (3 * (depth + 1) * width))
+    return Batch(twirls, max(k for k in range(1, max(1, most) + 1) if twirls % k == 0))
+
+
+def _seconds(layout: tuple[Batch, ...], width: int, depth: int) -> list[tuple[float, float]]:
+    """Return for each batch the seconds to load all its jobs, and the seconds for each shot."""
+    seconds = []
+    for (twirls, per_job, _), layers in zip(layout, (depth, SCALE * depth)):
+        loading, per_shot = limits.job_seconds(width, 2 * layers + 2, per_job)
+        seconds.append((twirls // per_job * loading, per_shot))
+    return seconds
