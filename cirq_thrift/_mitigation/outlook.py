@@ -14,7 +14,7 @@ import numpy as np
 
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._hardware.gauges import SET_SIZE
-from cirq_thrift._mitigation.correction import Comparison
+from cirq_thrift._mitigation.comparison import DOUBT_OF_SCALE, Comparison, changes_with_scale
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import ROUGH, NoiseModel, Spread
@@ -81,9 +81,14 @@ class Outlook:
         """Return those errors with a fold. `shots` and `twirls` hold those of both circuits."""
         response, lengths = self._prediction.unselected, np.array(list(map(len, self._sample)))
         plain, fold = map(self._variances, (scale, SCALE * scale), shots, twirls)
-        comparison = Comparison.at(response, scale, response.ideal, (plain, fold), lengths)
-        of_shots, of_pattern = comparison.expected(self._copies)
-        of_pattern = of_pattern + (scale * self._prediction.turn).clip(-1, 1) ** 2
+        weighed = Comparison.at(response, scale, response.ideal, (plain, fold), lengths)
+        # The shots also leave the scale uncertain. Fitting the couplers' factors gains a little.
+        of_plain, of_fold = scale * changes_with_scale(response, scale, response.ideal)
+        precisions = self._copies * (of_fold - of_plain) ** 2 / weighed.of_difference
+        precision = precisions.sum(axis=-1, keepdims=True) + DOUBT_OF_SCALE**-2
+        moved = of_plain - weighed.leaning * (of_fold - of_plain)
+        of_shots = weighed.shots_left + moved**2 / precision
+        of_pattern = weighed.pattern_left + (scale * self._prediction.turn).clip(-1, 1) ** 2
         return np.sqrt(of_shots.mean(axis=-1)), np.sqrt(of_pattern.mean(axis=-1))
 
     def _variances(self, scale: float, shots: np.ndarray, twirls: np.ndarray) -> np.ndarray:

@@ -41,6 +41,8 @@ noise. So the excess of all products together is mixed in, with the weight of th
 _LEFT_BY_A_SET = 0.1
 """The least share of the variance between twirls that is taken to outlast their balancing. The
 model of noise gives 0.02 to 0.2 for chains of 50 on the virtual Willow."""
+_POOLED_VARIANCE = 0.05
+"""The share of a smoothed variance that is the mean of all."""
 _ROUNDING_VARIANCE = 1e-24
 """The variance of rounding, which keeps a product without shot noise from dividing by zero."""
 
@@ -48,6 +50,12 @@ _ROUNDING_VARIANCE = 1e-24
 def variances(estimate: np.ndarray) -> np.ndarray:
     """Return the variance of each column of an estimate."""
     return np.asarray(((estimate[1:] - estimate[0]) ** 2).sum(axis=0))
+
+
+def smoothed_variances(estimate: np.ndarray) -> np.ndarray:
+    """Return variances to weigh the columns by. A few shots that all agree would show none."""
+    own = variances(estimate)
+    return np.asarray(own + _POOLED_VARIANCE * (own.mean() - own))
 
 
 def with_errors(sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -36,10 +36,10 @@ _LEAST_COEFFICIENT = 1e-4
 """A string with a smaller coefficient in every variant is always dropped."""
 _LEAST_STRINGS = 64
 """So many strings are kept, however deep the circuit is."""
-_SHARE_FOR_SEVERAL = 0.1
-"""A product of several spins gets this share of the work for one, since there are many more."""
-_MEETING = 0.1
-"""Two spins meet in a block if the geometric mean of their weights there is at least this."""
+_MEETING = 0.45
+"""Two spins are followed together if their `Factors.meetings` reach this. Below it, a truncated
+pair was less accurate than a factorised one, on a Heisenberg chain and on Ising and Hubbard
+lattices."""
 _LEAST_NORM = 1e-3
 """A slope that rests on a smaller sum c_0^2 is drawn towards that of spins at rest."""
 _WORTH_THREADS = 200
@@ -61,6 +61,11 @@ class Factors(NamedTuple):
     weights: np.ndarray
     of_products: list[list[int]]
 
+    @staticmethod
+    def meetings(weights: np.ndarray) -> np.ndarray:
+        """Return for each two factors the largest geometric mean of their weights in a block."""
+        return np.sqrt([(weights * own).max(axis=1) for own in weights])
+
     def multiplied(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the means and the slopes of the products, both of shape (variants, products)."""
         both = np.stack([self.means, self.slopes], axis=1)
@@ -75,6 +80,7 @@ def followed(
     products: Products,
     at_rest: np.ndarray,
     work: float,
+    wanted: int | None = None,
 ) -> Factors:
     """Follow products of Z from the end of the blocks to their start.
 
@@ -84,7 +90,9 @@ def followed(
         matrices: Shape (blocks, variants, 16, 16).
         products: The qubits of each product.
         at_rest: Shape (variants, qubits): the share of each spin that would survive in its place.
-        work: The strings that are kept for one spin, times the layers of blocks.
+        work: The strings that are kept for one spin, times the layers of blocks. The factors of
+            several spins together get as much as all single spins do, and at most twice one's each.
+        wanted: How many of the products matter most, and so have that work to themselves.
     """
     is_allowed = ~axes.is_first[..., None] | np.array([True, False, False, True])
     columns = (is_allowed[:, 0, :, None] & is_allowed[:, 1, None]).reshape(-1, 1, 1, 16)
@@ -100,12 +108,18 @@ def followed(
     spins = sorted({qubit for product in products for qubit in product})
     singles = [(spin,) for spin in spins]
     results = follow(singles, work / axes.levels)
-    weights, meets = np.array([each[2] for each in results]), np.zeros([len(codes)] * 2, dtype=bool)
-    for spin, own in zip(spins, weights):
-        meets[spin, spins] = (weights * own).max(axis=1) >= _MEETING**2
-    factorised = [_factors(product, meets) for product in products]
-    several = sorted({factor for factors in factorised for factor in factors}.difference(singles))
-    results += follow(several, _SHARE_FOR_SEVERAL * work / axes.levels)
+    meets = np.zeros((len(codes), len(codes)), dtype=bool)
+    meets[np.ix_(spins, spins)] = Factors.meetings(np.array([r[2] for r in results])) >= _MEETING
+    factorised, several = (
+        [_factors(product, meets) for product in products],
+        list[tuple[int, ...]](),
+    )
+    for part in (factorised[:wanted], factorised):
+        new = sorted(
+            {factor for factors in part for factor in factors}.difference(singles, several)
+        )
+        results += follow(new, min(2, len(spins) / max(1, len(new))) * work / axes.levels)
+        several += new
     means, overlaps, weights = map(np.array, zip(*results))
     number = {factor: k for k, factor in enumerate([*singles, *several])}
     resting = np.array([at_rest[:, factor].prod(axis=1) for factor in number])

@@ -38,6 +38,9 @@ FINE, ROUGH = 4e5, 2e4
 _DRAWS = 64
 """The sets of angles that are drawn if they are unknown."""
 _DRAWS_AT_ONCE = 16
+_CORRELATED = 0.03
+"""Spins whose `Factors.meetings` are below this count as uncorrelated. On a Heisenberg chain their
+connected correlation is then below 0.001."""
 _COHERENT_SHARE = 0.34
 """The infidelity of a gate's unknown angle errors, as a share of the circuit's mean gate error. It
 is fitted to the virtual Willow, on whose couplers the two are hardly correlated."""
@@ -89,6 +92,18 @@ class Spread(NamedTuple):
     of_a_set: float
 
 
+class Reach(NamedTuple):
+    """What the light cones of some products hold. All single spins must be among those.
+
+    Attributes:
+        changes: Shape (products, couplers): the `Couplers.changes`.
+        may_correlate: Shape (spins, spins): whether two spins can have a connected correlation.
+    """
+
+    changes: np.ndarray
+    may_correlate: np.ndarray
+
+
 class NoiseModel:
     """A measured circuit on `qubits` with its `noise`. Products are of the columns of its shots."""
 
@@ -125,17 +140,20 @@ class NoiseModel:
         *,
         misread: bool = False,
         symmetries: Sequence[Symmetry] = (),
+        wanted: int | None = None,
     ) -> Prediction:
         """Return what noise does to the products.
 
         `misread` says that readout errors will be left in, and `symmetries` are those to select on.
+        `work` and `wanted` are as in `light_cones.followed`.
         """
         turns = any(self._errors.of_gate(*gate)[1] is not None for gate in self._blocks.gates)
         unselected = [Variant(scale, misread) for scale in SCALES]
         selected = [each._replace(selected=bool(symmetries)) for each in unselected]
         turned, raw = Variant(turned=turns), Variant(1, True, turns)
         variants = list(dict.fromkeys([Variant(), *unselected, *selected, turned, raw]))
-        means, slopes = self._of_variants(variants, products, work, symmetries).multiplied()
+        matrices, scales = self._of_variants(variants, symmetries), [v.scale for v in variants]
+        means, slopes = self._followed(matrices, scales, products, work, wanted).multiplied()
 
         def response(at_scales: list[Variant]) -> Response:
             rows = list(map(variants.index, at_scales))
@@ -144,12 +162,15 @@ class NoiseModel:
         of_turned, of_raw = (means[variants.index(each)] for each in (turned, raw))
         return Prediction(response(unselected), response(selected), of_turned - means[0], of_raw)
 
-    def changes_by_coupler(self, products: Products) -> np.ndarray:
-        """Return how each coupler's errors move the means, as `Couplers.changes` does."""
+    def reach(self, products: Products) -> Reach:
+        """Return which couplers and which other spins matter to each product."""
         couplers = Couplers(self._blocks.pairs)
         matrices = couplers.variants(self._matrices([0, 1, 2], None))
         scales = [0] + [1] * (matrices.shape[1] - 1)
-        return couplers.changes(self._followed(matrices, scales, products, 2 * ROUGH))
+        factors = self._followed(matrices, scales, products, 2 * ROUGH)
+        own = {p[0]: numbers[0] for p, numbers in zip(products, factors.of_products) if len(p) == 1}
+        meetings = Factors.meetings(factors.weights[[own[spin] for spin in sorted(own)]])
+        return Reach(couplers.changes(factors), meetings >= _CORRELATED)
 
     def unknown_turns(self, products: Products) -> np.ndarray | None:
         """Return how random sets of angles change each mean, of shape (draws, products).
@@ -203,12 +224,9 @@ class NoiseModel:
         return turns
 
     def _of_variants(
-        self,
-        variants: Sequence[Variant],
-        products: Products,
-        work: float,
-        symmetries: Sequence[Symmetry],
-    ) -> Factors:
+        self, variants: Sequence[Variant], symmetries: Sequence[Symmetry]
+    ) -> np.ndarray:
+        """Return the transfer matrices of the blocks, of shape (blocks, variants, 16, 16)."""
         turns = self._known_turns([variant.turned for variant in variants])
         scales = [variant.scale for variant in variants]
         matrices, violations = self._matrices(scales, turns), self.violations(symmetries)
@@ -219,7 +237,7 @@ class NoiseModel:
                 matrices[:, k] *= factors[..., None]
                 left[:, k] *= unseen
         readouts = channels.misreading(left[..., None] * self._misreads[:, None])
-        return self._followed(self._blocks.followed_by(matrices, readouts), scales, products, work)
+        return self._blocks.followed_by(matrices, readouts)
 
     def _changes(self, turns: Turns, count: int, products: Products) -> np.ndarray:
         """Return how each of `count` variants of unitary errors changes the noiseless means."""
@@ -238,13 +256,18 @@ class NoiseModel:
             return self._axes.applied_to(self._blocks.matrices(self._errors, scales, turns))
 
     def _followed(
-        self, matrices: np.ndarray, scales: Sequence[int], products: Products, work: float
+        self,
+        matrices: np.ndarray,
+        scales: Sequence[int],
+        products: Products,
+        work: float,
+        wanted: int | None = None,
     ) -> Factors:
         read = self._blocks.read.tolist()
         on_qubits = [tuple(read[column] for column in product) for product in products]
         at_rest = np.exp(-2 * np.outer(scales, self._flips_at_rest))
         pairs = self._blocks.pairs
-        return light_cones.followed(pairs, self._axes, matrices, on_qubits, at_rest, work)
+        return light_cones.followed(pairs, self._axes, matrices, on_qubits, at_rest, work, wanted)
 
     def _drawn_angles(self, pair: Pair) -> np.ndarray:
         """Return `_DRAWS` random unitary errors of a coupler.

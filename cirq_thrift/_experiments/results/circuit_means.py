@@ -21,6 +21,7 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results.source import Noise, Source
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import companions, correction, replicas, techniques
+from cirq_thrift._mitigation.comparison import STALE
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.local_selection import LEAST_SHOTS
 from cirq_thrift._noise.light_cones import Products
@@ -137,7 +138,9 @@ class CircuitMeans:
             followed = list(dict.fromkeys(itertools.chain(products, *small)))
         prediction = Prediction.without_noise(len(followed))
         if noise.model is not None:
-            prediction = self._source.predicted(numbers, noise.model, followed, selected)
+            prediction = self._source.predicted(
+                numbers, noise.model, followed, selected, len(products)
+            )
         return _Circuit(numbers, products, followed, selected, noise, prediction)
 
     def _means(self, own: _Circuit, companion: _Circuit | None, *, selects: bool) -> Means:
@@ -154,7 +157,7 @@ class CircuitMeans:
             true, surviving = estimate[0].clip(-1, 1), np.ones(len(true))
             expected = companion.shown(known, selects=selects) @ shares
             bias = (own.shown(true, selects=selects) / expected - true).clip(-1, 1)
-            stale = correction.STALE * (1 - divisors[0]) * true
+            stale = STALE * (1 - divisors[0]) * true
             doubt = np.sqrt(doubt**2 + missing**2 + stale**2)
         bias = np.where(np.abs(common) > np.abs(bias), common, bias)
         return Means(estimate, bias, doubt, surviving[None], 1.0)
@@ -174,7 +177,8 @@ class CircuitMeans:
             local = None
             if model is not None and not selects:
                 conserved = [group for group in circuit.selected.groups if not group.parity]
-                local = correction.Local(model.changes_by_coupler(products), conserved)
+                samples = self._source.samples(numbers[0], products, shown[0][0])
+                local = correction.Local(model.reach(products), conserved, samples)
             found = correction.corrected(response, shown, products, circuit.noise.scale, local)
             estimate, common, doubt = (each[..., :count] for each in found)
         moved = estimate[0] - shown[0][0, :count]

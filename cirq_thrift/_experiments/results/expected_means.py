@@ -7,12 +7,13 @@ measurement of the readout would leave. The analysis then treats it like a measu
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cirq_thrift._experiments.design import READOUT, Design, Run
-from cirq_thrift._experiments.results.source import Noise, Source
+from cirq_thrift._experiments.results.source import SAMPLES, Noise, Source
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._mitigation import outlook, replicas, techniques
@@ -57,11 +58,15 @@ class ExpectedMeans(Source):
         return violations.misses(SCALE if run.folded else 1, _MOST_SHOTS_DRAWN, rng)
 
     def predicted(
-        self, numbers: Sequence[int], model: NoiseModel, products: Products, selected: Conserved
+        self,
+        numbers: Sequence[int],
+        model: NoiseModel,
+        products: Products,
+        selected: Conserved,
+        wanted: int,
     ) -> Prediction:
         """Return the model's prediction, and note the raw bias."""
-        symmetries = [*selected.groups, *selected.checks]
-        prediction = model.predicted(products, FINE, misread=self._misread, symmetries=symmetries)
+        prediction = super().predicted(numbers, model, products, selected, wanted)
         bias = prediction.raw - prediction.unselected.ideal
         self.raw_bias[numbers[0]] = dict(zip(products, bias))
         return prediction
@@ -86,6 +91,16 @@ class ExpectedMeans(Source):
                 errors[1:] += self._of_readout_rates(run, products, means)
             estimates.append(means + errors)
         return estimates
+
+    def samples(self, number: int, products: Products, means: np.ndarray) -> np.ndarray:
+        """Return random errors of single shots, of shape (shots, products)."""
+        run = self.design.runs[number]
+        draws = range(math.ceil(min(SAMPLES, run.shots) / replicas.REPLICAS))
+        errors = [self._shot_noise(run, products, means)[1:].astype(np.float32) for _ in draws]
+        return np.vstack(errors)[: run.shots]
+
+    def _work(self, *, is_folded: bool) -> float:
+        return 2 * FINE
 
     def _shot_noise(self, run: Run, products: Products, means: np.ndarray) -> np.ndarray:
         """Return the errors of one shot, as an estimate of zeros.

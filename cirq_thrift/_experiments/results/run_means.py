@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -16,7 +17,7 @@ import numpy as np
 from cirq_thrift._experiments import origins
 from cirq_thrift._experiments.design import Result
 from cirq_thrift._experiments.readouts import Readouts, Tally
-from cirq_thrift._experiments.results.source import Noise, Source
+from cirq_thrift._experiments.results.source import SAMPLES, Noise, Source
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._hardware.circuit_noise import CircuitNoise, typical_noise
@@ -88,6 +89,13 @@ class RunMeans(Source):
             return [self._estimate(number, products, selected.groups) for number in numbers]
         local = self._local(numbers, products, selected.checks)
         return [local.selected(self._estimate(k, local.expanded, selected.groups)) for k in numbers]
+
+    def samples(self, number: int, products: Products, means: np.ndarray) -> np.ndarray:
+        """Return the products in evenly spaced shots, of shape (shots, products)."""
+        shots = self._shots(number)
+        bits = shots[:: math.ceil(len(shots) / SAMPLES)].T.copy()
+        parities = np.array([np.bitwise_xor.reduce(bits[list(product)]) for product in products])
+        return np.asarray(1 - 2 * parities.astype(np.float32)).T
 
     def doubts(
         self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray

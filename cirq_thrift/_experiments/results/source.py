@@ -20,6 +20,9 @@ from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import FINE, ROUGH, NoiseModel, Prediction
 from cirq_thrift._noise.response import Response
 
+SAMPLES = 4096
+"""The shots from which the correlations between products are taken."""
+
 
 class Noise(NamedTuple):
     """What is known of a circuit's noise before any fold is looked at.
@@ -59,6 +62,10 @@ class Source(abc.ABC):
         `response` is what the model expects of those.
         """
 
+    @abc.abstractmethod
+    def samples(self, number: int, products: Products, means: np.ndarray) -> np.ndarray:
+        """Return up to `SAMPLES` shots of a run whose products have these means, in any units."""
+
     def doubts(
         self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray
     ) -> np.ndarray:
@@ -66,11 +73,21 @@ class Source(abc.ABC):
         return np.zeros(len(products))
 
     def predicted(
-        self, numbers: Sequence[int], model: NoiseModel, products: Products, selected: Conserved
+        self,
+        numbers: Sequence[int],
+        model: NoiseModel,
+        products: Products,
+        selected: Conserved,
+        wanted: int,
     ) -> Prediction:
-        """Return the model's prediction. It is rough if it serves only for an error bar."""
-        symmetries, work = [*selected.groups, *selected.checks], FINE if numbers[1:] else ROUGH
-        return model.predicted(products, work, misread=self._misread, symmetries=symmetries)
+        """Return the model's prediction for the products, of which the first so many are `wanted`."""
+        symmetries, work = (
+            [*selected.groups, *selected.checks],
+            self._work(is_folded=len(numbers) > 1),
+        )
+        return model.predicted(
+            products, work, misread=self._misread, symmetries=symmetries, wanted=wanted
+        )
 
     def kept(self, numbers: Sequence[int], products: Products, selected: Conserved) -> np.ndarray:
         """Return the share of each run's shots that selection keeps, where it is least."""
@@ -78,6 +95,10 @@ class Source(abc.ABC):
         if selected.checks:
             kept = np.minimum(kept, self._local(numbers, products, selected.checks).kept)
         return kept
+
+    def _work(self, *, is_folded: bool) -> float:
+        """Return the work for a prediction, which without a fold serves only for an error bar."""
+        return FINE if is_folded else ROUGH
 
     def _local(
         self, numbers: Sequence[int], products: Products, checks: Sequence[Symmetry]
