@@ -14,7 +14,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import cirq
-import numpy as np
 import pandas as pd
 
 from cirq_thrift import _checks, _files
@@ -129,7 +128,7 @@ def run_experiment(
     record = Record(path, experiment, functools.partial(upgraded, experiment), writing=finish)
     if record.design is not None:  # `mitigate=True` means what it did when the file was begun.
         experiment = dataclasses.replace(experiment, techniques=frozenset(record.design.techniques))
-    readouts, rng = Readouts(record), np.random.default_rng(seed)
+    readouts = Readouts(record)
     if record.design is None and not finish:
         raise ValueError(
             f"finish=False reads saved shots, but {record.file} has none yet; check the path, or "
@@ -137,20 +136,15 @@ def run_experiment(
         )
     with recovery.shots_kept(record):
         with contextlib.closing(record):
-            simulated = sampler is None if record.design is None else record.design.simulated
-            # Drawn even if nothing runs, so that a table is the same whenever it is read.
-            machine_seed = int(rng.integers(2**31)) if simulated else 0
             if record.design is None or (finish and (record.pending() or readouts.are_missing)):
-                measuring.measure(experiment, record, readouts, sampler, machine_seed)
+                measuring.measure(experiment, record, readouts, sampler)
             elif sampler is not None:
                 saved = measuring.saved_origins(record)
                 origins.check_unused_sampler(record.file, saved, origins.origin_of(sampler))
         complete = [] if readouts.are_missing else record.complete_times()
         finished = [experiment.times[number] for number in complete]
         exact = exact_column(experiment, finished, experiment.wanted, seconds)
-        table = table_of(experiment, RunMeans(record, readouts, rng, seed), complete, exact)
-        table.attrs["sources"] = list(dict.fromkeys(job.origin.kind for job in record.results))
-        return table
+        return table_of(experiment, RunMeans(record, readouts, seed), complete, exact)
 
 
 @passing_on_options

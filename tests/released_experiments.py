@@ -99,7 +99,9 @@ def assert_is_the_stored_table(table, stored):
         assert table[column].tolist() == stored[column].tolist()
     assert (abs(table.value - stored.value.map(complex)) <= stored.stderr + 1e-9).all()
     # A readout error that was never seen counted as certain, so bars from few shots have grown.
-    assert table.stderr.between(0.75 * stored.stderr - 1e-6, 1.5 * stored.stderr + 1e-6).all()
+    # Those with a fold have shrunk, since its shots now count towards the means.
+    least = 0.4 if table.attrs["folded"] else 0.75
+    assert table.stderr.between(least * stored.stderr - 1e-6, 1.5 * stored.stderr + 1e-6).all()
     np.testing.assert_allclose(table.kept, stored.kept, atol=0.01)
 
 

@@ -16,9 +16,10 @@ class Recording(cirq.Sampler):
         self.jobs.append((program, params, repetitions))
         points = list(cirq.to_resolvers(params))
         size = len(program[-1].qubits)
-        chances = np.full(size, 0.3)
+        chances = np.full((len(points), 1, size), 0.3)
         if len(program) == 2:  # No evolution.
-            chances = np.array([0.02 + 0.96 * abs(op.gate.x_exponent) for op in program[0]])
+            flips = [[p.value_of(op.gate.x_exponent) for op in program[0]] for p in points]
+            chances = 0.02 + 0.96 * np.abs(flips)[:, None]
         rng = np.random.default_rng([len(program), repetitions])
         shots = rng.random((len(points), repetitions, size)) < chances
         return [

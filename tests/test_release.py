@@ -21,12 +21,13 @@ RECORDS = {
     for commit in ("bda781f", "5ad9b6e", "91b50b7")
 }
 SNIPPETS = DATA / "91b50b7" / "snippets"
-COUNTED_BUDGETS = {
-    "verify": "time_budget",
-    "exact_values": "time_budget",
-    "run_experiment": "exact_budget",
+CHOSEN_DEFAULTS = {
+    ("verify", "time_budget"): "60.0",
+    ("exact_values", "time_budget"): "60.0",
+    ("run_experiment", "exact_budget"): "60.0",
+    ("run_experiment", "repetitions"): "1000",
 }
-"""These defaults were 60 seconds. They may be None, a fixed amount of work on any machine."""
+"""Released defaults that may be None: a fixed amount of work, or shots that suit the sampler."""
 
 
 def recorded(topic):
@@ -38,15 +39,15 @@ def names(topic):
     return list(dict(recorded(topic)))
 
 
-def with_released_budget(function, parameter):
+def with_released_default(function, parameter):
     name, kind, default = parameter
-    is_counted = (name, default) == (COUNTED_BUDGETS.get(function), "None")
-    return [name, kind, "60.0" if is_counted else default]
+    released = CHOSEN_DEFAULTS.get((function, name), default)
+    return [name, kind, released if default == "None" else default]
 
 
 @pytest.mark.parametrize("name", names("signatures"))
 def test_signatures_and_defaults(name):
-    new = [with_released_budget(name, parameter) for parameter in release.signatures()[name]]
+    new = [with_released_default(name, parameter) for parameter in release.signatures()[name]]
     for old in (old for own, old in recorded("signatures") if own == name):
         positional = [p for p in old if p[1].startswith("POSITIONAL")]
         assert new[: len(positional)] == positional

@@ -38,9 +38,8 @@ def measure(
     record: Record,
     readouts: Readouts,
     sampler: cirq.Sampler | None,
-    seed: int,
 ) -> None:
-    """Add the missing results to the record. `seed` is for the default sampler.
+    """Add the missing results to the record.
 
     Everything is checked before anything is sent, so that a refusal wastes no processor time.
     """
@@ -67,7 +66,7 @@ def measure(
         pending = interleaving.in_laps(design, pending)
     # Overlong circuits go last: a processor may refuse them, and no job is sent after a failure.
     pending.sort(key=lambda job: machine.is_too_long(design, jobs.depth(job)))
-    source = machine.sampler(design, seed, len(record.results))
+    source = machine.sampler(design, experiment.request.seed, len(record.results))
     visit = Visit(record, jobs, source, machine.origin, noise)
     _announce(jobs.cost([*design.readout_jobs, *pending]), machine.origin)
     visit.send(design.readout_jobs)

@@ -14,10 +14,10 @@ are pooled. For a wrong one k nears 1/2, which is the extrapolation of Temme et 
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.stats
 
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._noise.response import Response
@@ -29,8 +29,10 @@ STALE = SCATTER / 2
 DOUBT_OF_SCALE = 0.5
 """The share by which all errors together may have moved."""
 LEAST_VARIANCE = 1e-18
+_BY_CHANCE = 0.01
+"""A disagreement of many products is put down to the pattern if it is less likely than this."""
 _OUTLYING = 3
-"""A disagreement of more than this many standard deviations is put down to the pattern."""
+"""So is one product's, if it exceeds this many standard deviations."""
 _WIDENINGS = np.geomspace(1, 1e4, 49)
 """The factors on the variance of e that are tried."""
 _STEP = 1e-3
@@ -118,6 +120,15 @@ class Comparison:
         k = self.leaning
         return self.of_pattern * ((1 - (SCALE - 1) * k) ** 2 + (SCALE * self.curving * k) ** 2)
 
+    def bending(self, x1: np.ndarray, x3: np.ndarray) -> np.ndarray:
+        """Return the variance from extrapolating x3 - x1 along a straight line.
+
+        If it came from a further damping, a step y from x1 would fall short by 3 y^2 / 2 x1, and by
+        twice that once little of the fold is left.
+        """
+        steps = self.leaning.clip(0) * (x3 - x1)
+        return np.asarray((SCALE * steps**2) ** 2 / (x1**2 + np.mean(x1**2) + LEAST_VARIANCE))
+
     def missing(self, differences: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Return the variance that must be added to that of e, to explain these x3 - x1.
 
@@ -127,7 +138,8 @@ class Comparison:
         needed = self.of_pattern.copy()
         ratios = differences**2 / (of_shots + growth * _WIDENINGS[:-1, None] * needed)
         for own in (lengths == length for length in np.unique(lengths)):
-            is_too_small = ratios[:, own].sum(axis=1) > own.sum() + math.sqrt(2 * own.sum())
-            needed[own] *= _WIDENINGS[is_too_small.sum()]
+            squares = ratios[:, own].sum(axis=1)
+            if scipy.stats.chi2.sf(squares[0], own.sum()) < _BY_CHANCE:
+                needed[own] *= _WIDENINGS[np.count_nonzero(squares > own.sum())]
         outlying = (differences**2 - _OUTLYING**2 * (of_shots + growth * needed)) / growth
         return np.asarray(needed + outlying.clip(0) - self.of_pattern)

@@ -5,8 +5,8 @@ mean: x1 from the plain circuit, and x3 from its fold, at three times that scale
 
 1. The scale is the one at which x1 and x3 agree best, over all products together. The calibration's
    counts as a weak prior.
-2. If they still disagree by more than a stale calibration and shot noise explain, the model is
-   wrong, and is trusted less.
+2. The model is trusted less as far as the noise exceeds the calibration's, or x1 and x3 still
+   disagree by more than a stale calibration and shot noise explain.
 3. x1 and x3 are combined for each product (`comparison`).
 4. Each coupler's errors have moved by a factor of their own. The `residuals` show those factors,
    and the means are corrected for them (`regression`).
@@ -28,7 +28,13 @@ import scipy.sparse
 
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import comparison, regression, replicas, residuals
-from cirq_thrift._mitigation.comparison import DOUBT_OF_SCALE, SCATTER, Comparison
+from cirq_thrift._mitigation.comparison import (
+    DOUBT_OF_SCALE,
+    LEAST_VARIANCE,
+    SCATTER,
+    STALE,
+    Comparison,
+)
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import Reach
@@ -39,6 +45,9 @@ _SCALES_TRIED = np.append(0, np.geomspace(0.05, 20, 25))
 _LEFT_BY_FACTORS = 1 / 3
 """The share of a stale pattern's error that no factors on couplers describe. It comes from the
 decay of single qubits, and is that of a Heisenberg chain of 50 on the mock chip of tools/."""
+_OF_UNKNOWN_NOISE = 0.6
+"""The pattern's error as a share of the correction, if none of the noise is in the calibration. It
+falls with the square of the share that is not. It is fitted to strong crosstalk on that chip."""
 
 
 class Corrected(NamedTuple):
@@ -75,6 +84,8 @@ def corrected(
     products: Products,
     expected_scale: float,
     local: Local | None,
+    *,
+    is_calibrated: bool = True,
 ) -> Corrected:
     """Return the means at zero noise, from the estimates that a circuit and its fold have `shown`.
 
@@ -97,7 +108,12 @@ def corrected(
     of_plain, of_fold = map(replicas.smoothed_variances, parts.estimates)
     weighed = Comparison(of_plain, of_fold, stale, comparison.curving_at(response, scale))
     missing = weighed.missing(parts.estimates[1, 0] - parts.estimates[0, 0], lengths)
-    undescribed = stale if local is None else _LEFT_BY_FACTORS**2 * stale
+    unknown = (1 - 1 / max(scale, 1)) ** 2 if is_calibrated else 1
+    undescribed = (
+        stale
+        * math.hypot(1 if local is None else _LEFT_BY_FACTORS, unknown * _OF_UNKNOWN_NOISE / STALE)
+        ** 2
+    )
     weighed = dataclasses.replace(weighed, of_pattern=undescribed + missing)
 
     laws = None
@@ -109,9 +125,10 @@ def corrected(
         laws = laws._replace(estimates=laws.estimates - constants)
     found = regression.fitted(parts, weighed, laws)
 
+    bending = weighed.bending(*parts.estimates[:, 0])
     back = 2 * scipy.sparse.eye_array(len(products)) - to_connected
     errors = back @ found.errors
-    own = (errors[:, 1:] ** 2).sum(axis=1) + back.power(2) @ found.variances
+    own = (errors[:, 1:] ** 2).sum(axis=1) + back.power(2) @ (found.variances + bending)
     return Corrected(response.shown(0, (back @ found.estimate.T).T), errors[:, 0], np.sqrt(own))
 
 
@@ -119,15 +136,23 @@ def _fitted_scale(
     response: Response, shown: Sequence[np.ndarray], lengths: np.ndarray, expected: float
 ) -> float:
     """Return the likeliest scale. Its prior is Cauchy's, so that the shots can overrule it."""
-    (plain, fold), unit = (estimate[0] for estimate in shown), max(expected, 1)
+    plain, unit = shown[0][0], max(expected, 1)
     variances = list(map(replicas.smoothed_variances, shown))
 
     def compared(scale: float) -> Comparison:
         true = response.true(scale, plain).clip(-1, 1)
         return Comparison.at(response, scale, true, variances, lengths)
 
-    def differences(scale: float) -> np.ndarray:
-        return response.true(SCALE * scale, fold) - response.true(scale, plain)
+    def differences(scale: float, rows: int | slice = 0) -> np.ndarray:
+        x1, x3 = (response.true(t * scale, each[rows]) for t, each in zip((1, SCALE), shown))
+        return x3 - x1
+
+    # Correlated products say less together than the sum of their squares suggests.
+    first, errors = compared(expected), differences(expected, slice(None))
+    growing = np.diff(comparison.changes_with_scale(response, expected, plain), axis=0)[0]
+    weighted = errors * growing / first.of_difference
+    apart = replicas.variances(weighted).sum() + LEAST_VARIANCE
+    repetition = max(1.0, float(replicas.variances(weighted.sum(axis=1))) / apart)
 
     def likeliest(of_pattern: np.ndarray) -> float:
         """Return the scale of least cost, if the pattern adds this variance to x3 - x1."""
@@ -135,17 +160,15 @@ def _fitted_scale(
         def cost(scale: float) -> float:
             slopes = response.at(scale)[1], response.at(SCALE * scale)[1]
             total = sum(v / slope**2 for v, slope in zip(variances, slopes)) + of_pattern
-            prior = 2 * math.log1p(((scale - expected) / (DOUBT_OF_SCALE * unit)) ** 2 / 2)
-            return (
-                float((differences(scale) ** 2 / (total + comparison.LEAST_VARIANCE)).sum()) + prior
-            )
+            squares = float((differences(scale) ** 2 / (total + LEAST_VARIANCE)).sum())
+            surprise = ((scale - expected) / (DOUBT_OF_SCALE * unit)) ** 2
+            return squares / repetition + 2 * math.log1p(surprise / 2)
 
         tried = unit * _SCALES_TRIED
         best = int(np.argmin(list(map(cost, tried))))
         between = tried[max(0, best - 1)], tried[min(len(tried) - 1, best + 1)]
         return float(scipy.optimize.minimize_scalar(cost, bounds=between).x)
 
-    first = compared(expected)
     second = compared(scale := likeliest(first.growth * first.of_pattern))
     return likeliest(
         second.growth * (second.of_pattern + second.missing(differences(scale), lengths))

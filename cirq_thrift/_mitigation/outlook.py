@@ -6,7 +6,9 @@ the division of the shots are chosen by.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 import cirq
@@ -18,6 +20,7 @@ from cirq_thrift._mitigation.comparison import DOUBT_OF_SCALE, Comparison, chang
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import ROUGH, NoiseModel, Spread
+from cirq_thrift._noise.response import Response
 
 _OF_EACH_LENGTH = 12
 """The products of each length that stand for all."""
@@ -34,6 +37,28 @@ def variance_of_twirls(spread: Spread, twirls: np.ndarray) -> np.ndarray:
     return np.asarray(
         unbalanced * spread.of_one**2 + SET_SIZE / twirls.clip(SET_SIZE) * spread.of_a_set**2
     )
+
+
+def expected_error(
+    response: Response,
+    scale: float,
+    shots: Sequence[float],
+    lengths: np.ndarray,
+    share_of_pattern: float,
+) -> float:
+    """Return the RMS error of the products, for so many shots of a circuit and of any fold.
+
+    `share_of_pattern` multiplies the error that a stale pattern leaves, or without a fold the bias.
+    """
+    shown = [response.at(times * scale)[0] for times in (1, SCALE)]
+    variances = [(1 - means**2) / count for means, count in zip(shown, shots)]
+    if len(shots) == 1:
+        return math.sqrt(
+            np.mean(variances[0] + (share_of_pattern * (shown[0] - response.ideal)) ** 2)
+        )
+    weighed = Comparison.at(response, scale, response.ideal, variances, lengths)
+    weighed = dataclasses.replace(weighed, of_pattern=share_of_pattern**2 * weighed.of_pattern)
+    return math.sqrt(np.mean(weighed.shots_left + weighed.pattern_left))
 
 
 def sample_of(products: Products) -> Products:

@@ -35,7 +35,7 @@ _WIDTHS = (0.3, 0.6, 1, 1.6, 2.5, 4)
 _DOUBT_OF_WIDTH = 0.5
 """The standard deviation of the logarithm of that multiple."""
 _DOUBTS_OF_LAWS = (0.3, 1, 4)
-"""The errors of a conservation law's residual that are tried, as shares of what the factors cause."""
+"""The errors of a law's residual that are tried, as shares of what the factors cause in it."""
 _JITTER = 1e-6
 """Added to variances, so that rounding leaves them positive."""
 

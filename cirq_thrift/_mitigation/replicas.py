@@ -38,9 +38,9 @@ _SHOTS_FOR_RATES = 512
 _POOLED_SETS = 8
 """Balanced sets of twirls are too few to tell by how much one product spreads beyond its shot
 noise. So the excess of all products together is mixed in, with the weight of this many sets."""
-_LEFT_BY_A_SET = 0.1
-"""The least share of the variance between twirls that is taken to outlast their balancing. The
-model of noise gives 0.02 to 0.2 for chains of 50 on the virtual Willow."""
+_UNBALANCED_SPREAD = 0.1
+"""A set cancels errors only to first order. The share of the variance between its twirls that is
+left is about (their spread / this)^2, by the model of noise for a Heisenberg chain of 50."""
 _POOLED_VARIANCE = 0.05
 """The share of a smoothed variance that is the mean of all."""
 _ROUNDING_VARIANCE = 1e-24
@@ -79,9 +79,9 @@ def estimated(
             Circuits that share a measurement of the rates share the array.
         seed: Estimates from the same shots need the same one, to keep their correlation.
     """
-    rng, outlasting = np.random.default_rng(seed), 1.0
+    rng, unbalanced = np.random.default_rng(seed), 1.0
     if len(shots) == 1:
-        outlasting = max(_LEFT_BY_A_SET, (SET_SIZE - shots.shape[1]) / (SET_SIZE - 1))
+        unbalanced = max(0, SET_SIZE - shots.shape[1]) / (SET_SIZE - 1)
         shots = shots.swapaxes(0, 1)
     all_shots = shots.reshape(-1, shots.shape[-1])
     rates = iter(flips or ())
@@ -120,7 +120,9 @@ def estimated(
         between = (effect(totals) ** 2).sum(axis=0) * len(shots) / degrees
         pooled = between.sum() / within.sum()
         excess = (degrees * between / within + _POOLED_SETS * pooled) / (degrees + _POOLED_SETS)
-        errors *= np.sqrt(1 + outlasting * (excess - 1).clip(0))
+        of_a_twirl = len(shots) * max(0.0, np.mean(between - within))
+        left = min(1.0, unbalanced + of_a_twirl / _UNBALANCED_SPREAD**2)
+        errors *= np.sqrt(1 + left * (excess - 1).clip(0))
     if flips:
         changes = _changes_with_rates(all_shots, estimator, flips)
         errors[: len(changes)] += effect(changes) * len(all_shots) / math.sqrt(len(changes))

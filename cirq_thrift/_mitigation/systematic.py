@@ -33,7 +33,7 @@ def squared_errors(
     if len(shifts) == 1:
         turned = blurred(wanted.weights @ shifts[0], wanted)
     else:  # The worst draw moves a mean the same way as the damping does, so the two add up.
-        largest = np.abs(wanted.weights @ (shifts - bias).T).max(axis=1) / 2
+        largest = np.abs(wanted.weights @ (shifts + bias).T).max(axis=1) / 2
         turned = np.maximum(largest, blurred(largest, wanted))
     return np.asarray(
         blurred(wanted.weights @ bias, wanted) ** 2

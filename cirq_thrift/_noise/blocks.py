@@ -47,6 +47,7 @@ class Blocks:
         last: For each qubit, its last block and its side of that block's pair.
         read: The qubit of each measured bit.
         gates: The distinct two-qubit gates, each with its pair.
+        gate_count: The number of all two-qubit gates.
     """
 
     def __init__(self, circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> None:
@@ -72,6 +73,7 @@ class Blocks:
         self._pairs, self.pairs = pairs, np.array(pairs)
         self.last = np.array([(latest[q], pairs[latest[q]].index(q)) for q in range(size)])
         self.read = np.array([index[qubit] for qubit in circuit[-1].operations[0].qubits])
+        self.gate_count = sum(len(moment.gates) for moment in self._moments)
         self.gates = {(g, pairs[k]) for m in self._moments for (g, _), k in zip(m.gates, m.blocks)}
 
     def matrices(self, errors: Errors, scales: Sequence[int], turns: Turns | None) -> np.ndarray:

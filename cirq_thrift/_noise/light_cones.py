@@ -36,10 +36,12 @@ _LEAST_COEFFICIENT = 1e-4
 """A string with a smaller coefficient in every variant is always dropped."""
 _LEAST_STRINGS = 64
 """So many strings are kept, however deep the circuit is."""
-_MEETING = 0.45
-"""Two spins are followed together if their `Factors.meetings` reach this. Below it, a truncated
-pair was less accurate than a factorised one, on a Heisenberg chain and on Ising and Hubbard
-lattices."""
+MEETING = 0.03
+"""Spins whose `Factors.meetings` are below this count as independent. On a Heisenberg chain their
+connected correlation is then below 0.001."""
+_MEETING_IF_CUT = 0.45
+"""The limit for a spin that lost strings for want of room. Below it, a truncated pair was less
+accurate than a factorised one, on a Heisenberg chain and on Ising and Hubbard lattices."""
 _LEAST_NORM = 1e-3
 """A slope that rests on a smaller sum c_0^2 is drawn towards that of spins at rest."""
 _WORTH_THREADS = 200
@@ -109,7 +111,9 @@ def followed(
     singles = [(spin,) for spin in spins]
     results = follow(singles, work / axes.levels)
     meets = np.zeros((len(codes), len(codes)), dtype=bool)
-    meets[np.ix_(spins, spins)] = Factors.meetings(np.array([r[2] for r in results])) >= _MEETING
+    _, _, weights, is_cut = map(np.array, zip(*results))
+    limits = np.where(is_cut | is_cut[:, None], _MEETING_IF_CUT, MEETING)
+    meets[np.ix_(spins, spins)] = Factors.meetings(weights) >= limits
     factorised, several = (
         [_factors(product, meets) for product in products],
         list[tuple[int, ...]](),
@@ -120,7 +124,7 @@ def followed(
         )
         results += follow(new, min(2, len(spins) / max(1, len(new))) * work / axes.levels)
         several += new
-    means, overlaps, weights = map(np.array, zip(*results))
+    means, overlaps, weights, _ = map(np.array, zip(*results))
     number = {factor: k for k, factor in enumerate([*singles, *several])}
     resting = np.array([at_rest[:, factor].prod(axis=1) for factor in number])
     slopes = (overlaps + _LEAST_NORM * resting) / (overlaps[:, :1] + _LEAST_NORM)
@@ -140,10 +144,11 @@ def _factors(product: tuple[int, ...], meets: np.ndarray) -> list[tuple[int, ...
 @compiled
 def _follow(
     pairs: np.ndarray, rows: np.ndarray, codes: np.ndarray, most: int, product: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
     """Follow one product of Z backward, keeping about `most` strings.
 
-    Return sum c and sum c c_0 for each variant, and the sum of c_0^2 that enters each block.
+    Return sum c and sum c c_0 for each variant, the sum of c_0^2 that enters each block, and
+    whether strings were dropped for want of room.
 
     A string has two bits for each qubit, in `words`, and is known by the exclusive or of the random
     `codes` of its letters. `rows` has the shape (blocks, 16, variants, 16). The strings that differ
@@ -250,4 +255,4 @@ def _follow(
             for variant in range(variants):
                 means[variant] += coefficients[slot, variant]
                 overlaps[variant] += coefficients[slot, variant] * coefficients[slot, 0]
-    return means, overlaps, weights
+    return means, overlaps, weights, threshold > _LEAST_COEFFICIENT

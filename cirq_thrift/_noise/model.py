@@ -5,8 +5,8 @@ together. Random errors damp a mean, and scale with the noise (`response`). Wron
 at every use of a coupler, so they add up in amplitude and turn the state. Twirls cancel the part of
 them that they reach, and leave a spread between one twirl and the next.
 
-If the calibration lists no angles, sets of them are drawn at random, with the size that each
-coupler's error suggests.
+If the calibration lists no angles, sets of them are drawn at random, with the size that the
+circuit's errors suggest.
 """
 
 from __future__ import annotations
@@ -38,12 +38,10 @@ FINE, ROUGH = 4e5, 2e4
 _DRAWS = 64
 """The sets of angles that are drawn if they are unknown."""
 _DRAWS_AT_ONCE = 16
-_CORRELATED = 0.03
-"""Spins whose `Factors.meetings` are below this count as uncorrelated. On a Heisenberg chain their
-connected correlation is then below 0.001."""
 _COHERENT_SHARE = 0.34
-"""The infidelity of a gate's unknown angle errors, as a share of the circuit's mean gate error. It
-is fitted to the virtual Willow, on whose couplers the two are hardly correlated."""
+"""The infidelity of a gate's unknown angle errors, as a share of the circuit's errors for each gate.
+On the virtual Willow the first is 0.00107, averaged over all couplers, whose angles say little of
+their calibrated errors. The second is 0.0032 for the `FITTED` of tools/error_bars.py."""
 
 
 class Variant(NamedTuple):
@@ -170,7 +168,7 @@ class NoiseModel:
         factors = self._followed(matrices, scales, products, 2 * ROUGH)
         own = {p[0]: numbers[0] for p, numbers in zip(products, factors.of_products) if len(p) == 1}
         meetings = Factors.meetings(factors.weights[[own[spin] for spin in sorted(own)]])
-        return Reach(couplers.changes(factors), meetings >= _CORRELATED)
+        return Reach(couplers.changes(factors), meetings >= light_cones.MEETING)
 
     def unknown_turns(self, products: Products) -> np.ndarray | None:
         """Return how random sets of angles change each mean, of shape (draws, products).
@@ -276,7 +274,7 @@ class NoiseModel:
         and 3 phi^2 / 16, and are equal on average. Half of each variance is common to all couplers,
         as Rainbow's stray phase is.
         """
-        infidelity = _COHERENT_SHARE * np.mean([error for *_, error in self._noise.couplers])
+        infidelity = _COHERENT_SHARE * self._rates[0].sum() / self._blocks.gate_count
         common = np.random.default_rng(0).normal(size=(2, _DRAWS))
         individual = np.random.default_rng((1, *pair)).normal(size=(2, _DRAWS))
         common /= np.sqrt(np.mean(common**2, axis=1, keepdims=True))

@@ -17,9 +17,10 @@ class Misreading(cirq.Sampler):
         self.simulator, self.rng = cirq.Simulator(seed=1), np.random.default_rng(1)
 
     def run_sweep(self, program, params, repetitions=1):
-        bits = self.simulator.run(program, repetitions=repetitions).measurements["result"]
-        flips = self.rng.random(bits.shape) < np.where(bits, 0.15, 0.04)
-        return [cirq.ResultDict(params=cirq.ParamResolver(), measurements={"result": bits ^ flips})]
+        results = self.simulator.run_sweep(program, params, repetitions)
+        bits = np.array([result.measurements["result"] for result in results])
+        bits ^= self.rng.random(bits.shape) < np.where(bits, 0.15, 0.04)
+        return [cirq.ResultDict(measurements={"result": own}) for own in bits]
 
 
 def pulls(table):
@@ -180,7 +181,7 @@ def test_noisy_virtual_machine_is_the_default():
         ({"times": []}, "at least 1"),
         ({"sampler": "willow"}, "cirq.Sampler"),
         ({"device": "weber", "gateset": "cz"}, "needs a calibration"),
-        ({"hamiltonian": ct.ising(30, 1)}, "limited to 24 qubits"),
+        ({"hamiltonian": ct.ising((7, 9), 1), "steps": 2}, "63 qubits.*Call forecast"),
         ({"hamiltonian": ct.fermi_hubbard(2, 1), "measure": "X"}, "measure='Z'"),
     ],
 )

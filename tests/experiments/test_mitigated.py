@@ -64,7 +64,8 @@ def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
     sampler = Recording()
     run(times=[1, 2], steps=2, device=device, gateset=gateset, sampler=sampler, repetitions=1000)
     assert 0.98 * 2000 <= sampler.shots <= 2000
-    assert max(len(sweep) for _, sweep, _ in sampler.jobs) >= 16  # Of 32 twirls, in two laps.
+    assert len(sampler.jobs) <= 1 + 2 * 4
+    assert all(len(sweep) > 1 for _, sweep, _ in sampler.jobs)
     for circuit, sweep, _ in sampler.jobs:
         DEVICES[device].validate_circuit(circuit)
         DEVICES[device].validate_circuit(cirq.resolve_parameters(circuit, sweep[len(sweep) - 1]))
@@ -76,7 +77,7 @@ def test_jobs_are_few_valid_and_within_the_shots(device, gateset):
 def test_each_part_alone(part):
     sampler = Recording()
     table = run(mitigate=part, steps=6, method="trotter2", sampler=sampler, repetitions=20_000)
-    extra = {"readout": 2, "extrapolate_noise": 1, "extrapolate_steps": 1}
+    extra = {"readout": 1, "extrapolate_noise": 1, "extrapolate_steps": 1}
     assert len(sampler.jobs) == 1 + extra.get(part, 0)
     assert (len(sampler.jobs[-1][1]) > 1) == (part == "twirl")
     assert (table.kept[0] < 1) == (part == "postselect")
@@ -94,12 +95,12 @@ def test_extrapolation_over_steps_is_used_where_it_pays():
 
 
 @pytest.mark.slow
-def test_noise_is_extrapolated_only_with_enough_shots_or_on_request():
+def test_noise_is_extrapolated_only_where_it_pays_or_on_request():
     def folded(shots, **options):
         options |= {"device": "willow_pink", "steps": 8, "sampler": Recording()}
         return run(repetitions=shots, **options).attrs["folded"]
 
-    assert folded(300) == []
+    assert folded(12) == []
     assert folded(20_000) == folded(300, mitigate="extrapolate_noise") == [3]
 
 

@@ -60,7 +60,7 @@ def test_each_job_has_the_noise_of_its_own_day(path):
     worse = todays(**{CZ: {pair: [10 * own[0]] for pair, own in todays()[CZ].items()}})
     run(path, processor_with(willow_with(), worse).get_config().sampler())
     first, second = (json.loads(line)["noise"] for line in path.read_text().splitlines()[2:])
-    assert sum(second["loss"]) > 4 * sum(first["loss"]) > 0
+    assert second["couplers"][0][2] > 4 * first["couplers"][0][2] > 0
 
 
 def test_a_rehearsal_does_not_stand_for_the_processor(path, rehearsal):

@@ -75,7 +75,7 @@ def test_an_extrapolated_spin_stays_within_one_live_and_from_its_file(tmp_path):
 
 
 class BadlyCalibrated(cirq.Sampler):
-    """Misreads a fifth of the bits in its first two jobs, which measure the readout."""
+    """Misreads a fifth of the bits in its first job, which measures the readout."""
 
     jobs = 0
 
@@ -83,7 +83,7 @@ class BadlyCalibrated(cirq.Sampler):
         rng, self.jobs = np.random.RandomState(self.jobs), self.jobs + 1
         results = cirq.Simulator(seed=rng).run_sweep(program, params, repetitions)
         bits = np.array([result.measurements["result"] for result in results])
-        bits ^= rng.random(bits.shape) < 0.2 * (self.jobs <= 2)
+        bits ^= rng.random(bits.shape) < 0.2 * (self.jobs == 1)
         return [cirq.ResultDict(measurements={"result": own}) for own in bits]
 
 

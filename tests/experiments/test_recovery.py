@@ -17,7 +17,7 @@ from samplers import Recording
 import cirq_thrift as ct
 
 H = ct.heisenberg(3, 0.3, fields(3))
-READOUT, JOBS = 2, 6
+READOUT, JOBS = 1, 5
 
 
 def run(path, chip, at_once=100, **options):
@@ -43,8 +43,7 @@ def assert_resumes(path, first, whole):
     """The table is complete, and every job of a time has run exactly once."""
     table, jobs = whole
     second = Recording()
-    # Extrapolation weighs by errors, and those of the second readout are drawn anew.
-    assert (abs(run(path, second).value - table.value) <= table.stderr / 4).all()
+    assert run(path, second).value.tolist() == pytest.approx(table.value.tolist())
     assert first.jobs[READOUT:] + second.jobs[READOUT:] == jobs[READOUT:]
     assert ct.read_shots(path).point.count() == JOBS - READOUT
 
@@ -70,7 +69,7 @@ def test_a_failure_at_every_job(tmp_path, whole, finished, saved):
     with pytest.raises(ConnectionError, match="went away") as caught:
         run(path, chip)
     error = caught.value
-    assert len(error.shots) == finished
+    assert len(error.shots) == finished + 1  # The readout has a row for each bit string.
     assert error.shots_path == (path or error.shots_path)
     assert f"{finished} finished jobs are in {error.shots_path}" in error.__notes__[0]
     assert_resumes(error.shots_path, chip, whole)
@@ -102,7 +101,7 @@ def test_every_disk_fails_for_good_at_every_write(tmp_path, monkeypatch, whole, 
         run(tmp_path / "shots", chip := Recording())
     error = pickle.loads(pickle.dumps(caught.value))  # As from a worker of a process pool.
     assert error.shots_path is None
-    assert len(error.shots) == len(chip.jobs) == number + 1
+    assert len(error.shots) - 1 == len(chip.jobs) == number + 1
     assert not number or len(ct.read_shots(tmp_path / "shots")) >= number
     error.save_shots(tmp_path / "elsewhere")
     with pytest.raises(FileExistsError):

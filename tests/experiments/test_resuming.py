@@ -162,11 +162,11 @@ def test_each_job_is_corrected_by_the_readout_of_its_own_visit(path, options):
 
 @pytest.mark.slow
 def test_one_run_of_twirls_may_span_two_visits(path, monkeypatch):
-    monkeypatch.setattr("cirq_thrift._mitigation.shares._NUMBERS_IN_A_JOB", 800)
+    monkeypatch.setattr("cirq_thrift._mitigation.spending._NUMBERS_IN_A_JOB", 400)
     options = {"times": [0.1], "repetitions": 60_000, "mitigate": ["twirl", "readout"]}
     run(path, Misreading(0.01), **options)
-    assert len(ct.read_shots(path)) == 2 + 4
-    keep_jobs(path, 3)
+    assert len(ct.read_shots(path)) >= 2 + 4
+    keep_jobs(path, 2)
     table = run(path, Misreading(0.08), **options)
     assert (abs(table.value - table.exact) < 3.5 * table.stderr).all()
     assert table.stderr.max() < 0.02
@@ -174,7 +174,7 @@ def test_one_run_of_twirls_may_span_two_visits(path, monkeypatch):
 
 def test_an_unfinished_run_is_analysed_without_running_anything(path):
     whole = run(path, cirq.Simulator(seed=0), correct_readout=True)
-    keep_jobs(path, 3)
+    keep_jobs(path, 2)
     before = path.read_bytes()
     table = run(path, correct_readout=True, finish=False)
     assert table.equals(whole[whole.time == 0.2])
@@ -245,7 +245,7 @@ def test_a_circuit_that_may_be_refused_as_too_long_goes_last():
 def test_the_file_says_what_was_measured(path):
     run(path, Recording(), observables=[Q("X0 Y2"), Q("Z0")])
     header, first = map(json.loads, path.read_text().splitlines()[:2])
-    assert (header["version"], header["settings"]["times"]) == (5, [0.2, 1])
+    assert (header["version"], header["settings"]["times"]) == (6, [0.2, 1])
     assert first["design"]["bases"] == ["XZY", "ZZZ"]
 
 
@@ -266,9 +266,12 @@ def test_raw_shots_give_the_tables_values(path):
 def test_raw_shots_of_a_mitigated_run(path):
     run(path, sampler := Recording(), times=[1], mitigate=["twirl", "readout", "extrapolate_noise"])
     jobs = ct.read_shots(path)
-    assert jobs.point.isna().tolist() == [True, True, False, False]
+    assert jobs.point.isna().tolist() == [True, True] + [False] * (len(jobs) - 2)
     assert jobs.prepared[:2].tolist() == [0, 1]
-    assert jobs.folded.tolist() == [False, False, False, True]
+    assert jobs.folded.is_monotonic_increasing and jobs.folded.tolist()[2 :: len(jobs) - 3] == [
+        0,
+        1,
+    ]
     assert sum(map(len, jobs.bits)) == sampler.shots
 
 

@@ -22,8 +22,10 @@ def run(path, **options):
 
 
 def assert_same_values(table, wanted):
-    """The errors of readout rates that were measured twice are drawn twice."""
-    pd.testing.assert_frame_equal(table.drop(columns="stderr"), wanted.drop(columns="stderr"))
+    """Readout rates that were measured twice are surer, which changes the weight of a fold."""
+    figures = ["value", "stderr", "systematic"]
+    pd.testing.assert_frame_equal(table.drop(columns=figures), wanted.drop(columns=figures))
+    assert (abs(table.value - wanted.value) < wanted.stderr / 2).all()
     assert table.stderr.tolist() == pytest.approx(wanted.stderr.tolist(), rel=0.25)
 
 
@@ -44,7 +46,7 @@ def test_a_failed_run_resumes_without_repeating_a_job(tmp_path, mitigate):
     with pytest.raises(ValueError, match="pass that sampler"):
         run(path, **options)
     assert_same_values(table := run(path, sampler=second, **options), wanted)
-    assert first.jobs + second.jobs[2 * mitigate :] == whole.jobs  # Readout is measured anew.
+    assert first.jobs + second.jobs[mitigate:] == whole.jobs  # Readout is measured anew.
     assert run(path, **options).equals(table)
 
 
@@ -52,7 +54,7 @@ def test_a_torn_line_runs_again(tmp_path):
     wanted, sampler = run(path := tmp_path / "shots", sampler=Recording()), Recording()
     path.write_bytes(path.read_bytes()[:-40])
     assert_same_values(run(path, sampler=sampler), wanted)
-    assert len(sampler.jobs) == 2 + 1
+    assert len(sampler.jobs) == 1 + 1
 
 
 def test_a_file_of_version_one_opens_whole(stored, monkeypatch):

@@ -206,7 +206,7 @@ class Seeded(Recording):
 
 
 def test_a_split_job_resumes_with_the_readout_of_each_part(path):
-    options, readout_jobs = {"mitigate": "readout", "times": [0.1], "repetitions": 40_000}, 2
+    options, readout_jobs = {"mitigate": "readout", "times": [0.1], "repetitions": 45_000}, 1
     with limited(MAX_JOB_SHOTS=10_000):
         with pytest.raises(ConnectionError):
             run(path, Seeded(0.01, fails_after=readout_jobs + 2), **options)

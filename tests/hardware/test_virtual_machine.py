@@ -2,9 +2,12 @@ import cirq
 import cirq_google
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from oracle import fields
 
 import cirq_thrift as ct
+from cirq_thrift._hardware import qubit_reuse
 from cirq_thrift._hardware.chip import load_chip
 from cirq_thrift._hardware.virtual_machine import VirtualMachine
 
@@ -30,3 +33,23 @@ def test_shots_follow_cirqs_density_matrix(device):
         expected = SHOTS * state.diagonal().real
         assert ((counts - expected) ** 2 / expected).sum() < 24  # 99.9% of chi-squared.
         assert counts[[0, 1, 2, 4, 7]].sum() > 0.02 * SHOTS  # Only noise changes the number.
+
+
+@given(st.lists(st.permutations(range(7)).map(lambda order: tuple(order[:2])), max_size=30))
+def test_reusing_slots_keeps_each_qubits_gates_in_order_and_apart(pairs):
+    order, slots, finished = qubit_reuse.sequenced(pairs)
+    assert sorted(order) == list(range(len(pairs)))
+    holds, latest = {}, {}
+    for number, its_slots, its_finished in zip(order, slots, finished):
+        for qubit, slot, measured in zip(pairs[number], its_slots, its_finished):
+            assert holds.setdefault(slot, qubit) == qubit and latest.get(qubit, -1) < number
+            latest[qubit] = number
+            if measured >= 0:
+                del holds[slot]
+    assert not holds
+
+
+@pytest.mark.parametrize("size", [30, 300])
+def test_a_brick_wall_needs_about_a_slot_for_each_layer(size):
+    pairs = [(k, k + 1) for layer in range(8) for k in range(layer % 2, size - 1, 2)]
+    assert qubit_reuse.sequenced(pairs).width <= 8 + 2

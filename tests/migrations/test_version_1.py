@@ -57,7 +57,7 @@ def test_finishing_in_another_order_brings_the_file_to_the_newest_version(stored
     path, options = stored("three_bases_unfinished"), {"sampler": Simulated()}
     with pytest.warns(UserWarning, match="does not say which sampler"):
         table = run("three_bases", path, observables=reversed_observables("three_bases"), **options)
-    assert json.loads(path.read_text().splitlines()[0])["version"] == 5
+    assert json.loads(path.read_text().splitlines()[0])["version"] == 6
     assert (abs(table.value - table.exact) < 4 * table.stderr + 0.02).all()
     jobs = ct.read_shots(path)
     assert jobs[jobs.point == 0].basis.tolist() == ["XXX", "YXZ", "ZZZ"]

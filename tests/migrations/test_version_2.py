@@ -34,7 +34,7 @@ def test_an_unfinished_file_is_finished_in_the_newest_version(name, tmp_path):
     table, wanted = run(name, path, sampler=Simulated()), pd.read_csv(DATA / f"{name}.csv")
     assert (abs(table.value - wanted.value) <= 6 * wanted.stderr + 1e-9).all()
     after = lines(path)
-    assert (before[0]["version"], after[0]["version"]) == (2, 5)
-    assert after[2 : len(before)] == before[2:]
+    assert (before[0]["version"], after[0]["version"]) == (2, 6)
+    assert [job["shots"] for job in after[2 : len(before)]] == [job["shots"] for job in before[2:]]
     assert "interleave" not in after[1]["design"]["techniques"]
     assert run(name, path).equals(table)

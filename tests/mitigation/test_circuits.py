@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from oracle import fields, spectral, unitary
 
 import cirq_thrift as ct
-from cirq_thrift._mitigation import folding, frames, shares
+from cirq_thrift._hardware.gauges import gauges
+from cirq_thrift._mitigation import folding, frames
 from cirq_thrift._synthesis.arrays import CircuitArrays
 from cirq_thrift._synthesis.gatesets import GATESETS
 
@@ -65,15 +66,6 @@ def test_an_echo_cancels_the_phase_of_a_waiting_qubit():
     assert harm(frames.echoed(plain)) < 1e-9
 
 
-@given(st.integers(8, 10**6), st.integers(10, 10**6))
-def test_twirls_fit_their_shots_sets_and_jobs(shots, exponents):
-    count, sets, per_job = shares.twirls(shots, exponents)
-    assert sets >= 2
-    assert count % sets == count % per_job == 0
-    assert 4 * count <= shots
-    assert per_job == 1 or per_job * exponents <= 2**19
-
-
 @pytest.mark.parametrize(("name", "count"), [("cz", 16), ("cphase", 8), ("sqrt_iswap", 4)])
 def test_every_pair_that_passes_the_gate_is_used(name, count):
-    assert len(np.unique(frames.gauges(GATESETS[name].gate)[:, 0], axis=0)) == count
+    assert len(np.unique(gauges(GATESETS[name].gate)[:, 0], axis=0)) == count

@@ -92,7 +92,7 @@ def test_the_bars_hold_if_a_fold_runs_after_a_recalibration(tmp_path):
         return ct.run_experiment(H, [1], path=tmp_path / "shots", **options)
 
     with pytest.raises(ConnectionError):
-        run(OnOneDay(1, jobs=3))
+        run(OnOneDay(1, jobs=2))
     assert not ct.read_shots(tmp_path / "shots").folded.any()
     table = run(OnOneDay(3))
     assert abs(table.value - table.exact).max() > 0.05

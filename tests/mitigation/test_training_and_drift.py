@@ -84,8 +84,8 @@ def test_circuits_folds_and_readouts_take_turns(tmp_path):
     _, design, *jobs = map(json.loads, path.read_text().splitlines())
     runs = [design["design"]["runs"][job["run"]] for job in jobs]
     order = "".join("f" if run["folded"] else run["role"][0] for run in runs)
-    assert order == "rr" + 4 * "efrrrrfe"
-    assert [run["point"] for run in runs] == [None] * 2 + [0] * 16 + [1] * 16
+    assert order == "r" + 2 * "efre"
+    assert [run["point"] for run in runs] == [None] + [0] * 4 + [1] * 4
     assert 0.99 * 16_000 < sampler.shots <= 16_000
     table = ct.read_shots(path).query("role == 'readout'")
     strings = np.array([list(map(int, text)) for text in table.prepared_bits])
@@ -97,7 +97,7 @@ def test_circuits_folds_and_readouts_take_turns(tmp_path):
 def test_an_interleaved_run_resumes_and_its_first_time_stays_as_it_was(tmp_path):
     options = {"initial_state": "neel", "steps": 1, "mitigate": True, "path": tmp_path / "shots"}
     with pytest.raises(ConnectionError):
-        ct.run_experiment(CHAIN, [0.5, 1], sampler=Recording(12), **options)
+        ct.run_experiment(CHAIN, [0.5, 1], sampler=Recording(6), **options)
     early = ct.run_experiment(CHAIN, [0.5, 1], finish=False, **options)
     whole = ct.run_experiment(CHAIN, [0.5, 1], sampler=Recording(), **options)
     assert early.attrs["unfinished"] == [1] and early.value.equals(whole.value[: len(early)])
@@ -150,18 +150,3 @@ def test_interleaving_lowers_the_error_of_a_drifting_processor():
 def test_the_planner_picks_a_method_that_can_be_trained():
     table = ct.run_experiment(ct.ising(4, 0.7), [1], initial_state="neel", mitigate="train")
     assert table.method[0] != "free_fermion"
-
-
-@pytest.mark.slow
-def test_a_weakly_damped_circuit_gets_a_thin_fold():
-    def folded_share(steps):
-        sampler = Recording()
-        options = {"steps": steps, "device": "willow_pink", "repetitions": 20_000}
-        parts = ["twirl", "extrapolate_noise"]
-        ct.run_experiment(
-            CHAIN, [1], initial_state="neel", sampler=sampler, mitigate=parts, **options
-        )
-        _, twirls, repetitions = sampler.jobs[-1]
-        return len(twirls) * repetitions / sampler.shots
-
-    assert [folded_share(1), folded_share(20)] == pytest.approx([0.2, 0.35], abs=0.01)

@@ -3,14 +3,13 @@
     runs -> post-selection -> correction by a fold -> division by a companion
 
 Each step happens only if the design has what it needs. What the model of noise says is left after
-them is the systematic error. Unless post-selection is demanded, the means are found both with and
-without it, and those with the smaller errors are returned.
+them is the systematic error. Unless post-selection is demanded, it is done only where the model
+expects it to lower the errors.
 """
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from cirq_thrift._experiments.design import EVOLUTION, TRAINING, TWIN, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results.source import Noise, Source
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
-from cirq_thrift._mitigation import companions, correction, replicas, techniques
+from cirq_thrift._mitigation import companions, correction, outlook, replicas, techniques
 from cirq_thrift._mitigation.comparison import STALE
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.local_selection import LEAST_SHOTS
@@ -34,6 +33,9 @@ Circuits = dict[str, list[int]]
 _CLEARLY_SMALLER = 0.95
 """Selection is left out only if that brings the errors below this share, since it also removes
 noise that the model knows nothing of, such as leakage."""
+_LEFT_BY_CONSERVATION = 0.5
+"""The share of a stale pattern's error that is left once the couplers are fitted to a conserved
+number, on a Heisenberg chain of 50. Selected shots cannot be fitted so."""
 
 
 class Means(NamedTuple):
@@ -52,11 +54,6 @@ class Means(NamedTuple):
     doubt: np.ndarray
     turns: np.ndarray
     kept: float
-
-    @property
-    def error(self) -> float:
-        """The RMS of the errors that selection can change."""
-        return math.sqrt(np.mean(replicas.variances(self.estimate) + self.bias**2 + self.doubt**2))
 
 
 class _Circuit(NamedTuple):
@@ -77,6 +74,22 @@ class _Circuit(NamedTuple):
         """Return the response of the wanted products."""
         prediction, count = self.prediction, len(self.products)
         return (prediction.selected if selects else prediction.unselected).first(count)
+
+    @property
+    def numbers_kept(self) -> list[Symmetry]:
+        """The conserved numbers of particles among what could be selected on."""
+        return [group for group in self.selected.groups if not group.parity]
+
+    def selection_pays(self, shots: np.ndarray, kept: np.ndarray, *, has_companion: bool) -> bool:
+        """Return whether the errors are expected to be smaller for these shares of the shots."""
+        lengths, is_folded = np.array(list(map(len, self.products))), len(shots) > 1
+        left = STALE if has_companion and not is_folded else 1.0
+        fitted = _LEFT_BY_CONSERVATION if is_folded and self.numbers_kept else left
+        selected, unselected = (
+            outlook.expected_error(self.response(selects=s), self.noise.scale, list(n), lengths, x)
+            for s, n, x in ((True, kept * shots, left), (False, shots, fitted))
+        )
+        return unselected >= _CLEARLY_SMALLER * selected
 
     def shown(self, true: np.ndarray, *, selects: bool) -> np.ndarray:
         """Return what the model expects for these true means, after any correction by a fold."""
@@ -102,18 +115,21 @@ class CircuitMeans:
         elif TRAINING in circuits:
             trained = self._design.runs[circuits[TRAINING][0]].true_means or ()
             companion = self._circuit(point, circuits[TRAINING], [tuple(p) for p, _ in trained])
-        both, options = list(filter(None, (own, companion))), []
+        both = list(filter(None, (own, companion)))
         kept = [self._source.kept(c.numbers, c.products, c.selected) for c in both]
-        shots = [[self._design.runs[number].shots for number in c.numbers] for c in both]
-        fewest = min(np.min(np.multiply(*pair)) for pair in zip(kept, shots))
-        if self._must_select and fewest < 2 and not own.selected.is_empty:
+        shots = [np.array([self._design.runs[k].shots for k in c.numbers]) for c in both]
+        fewest = min(min(share * count) for share, count in zip(kept, shots))
+        selects = not own.selected.is_empty
+        if selects and not self._must_select:
+            selects = fewest >= LEAST_SHOTS and own.selection_pays(
+                shots[0], kept[0], has_companion=bool(companion)
+            )
+        if selects and round(fewest) < 2:
             unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
             return Means(unknown, unknown[0], unknown[0], unknown[:1], kept[0][0])
-        if not own.selected.is_empty and (self._must_select or fewest >= LEAST_SHOTS):
-            options.append(self._means(own, companion, selects=True)._replace(kept=kept[0][0]))
-        if not (options and self._must_select):
-            options.append(self._means(own, companion, selects=False))
-        means = options[int(options[-1].error < _CLEARLY_SMALLER * options[0].error)]
+        means = self._means(own, companion, selects=selects)._replace(
+            kept=kept[0][0] if selects else 1.0
+        )
         if own.noise.is_unknown and companion is None and not own.numbers[1:]:
             return means._replace(doubt=np.full(len(products), np.nan))
         drawn = own.noise.model and own.noise.model.unknown_turns(products)
@@ -176,10 +192,16 @@ class CircuitMeans:
         if shown[1:]:
             local = None
             if model is not None and not selects:
-                conserved = [group for group in circuit.selected.groups if not group.parity]
                 samples = self._source.samples(numbers[0], products, shown[0][0])
-                local = correction.Local(model.reach(products), conserved, samples)
-            found = correction.corrected(response, shown, products, circuit.noise.scale, local)
+                local = correction.Local(model.reach(products), circuit.numbers_kept, samples)
+            found = correction.corrected(
+                response,
+                shown,
+                products,
+                circuit.noise.scale,
+                local,
+                is_calibrated=circuit.noise.is_calibrated,
+            )
             estimate, common, doubt = (each[..., :count] for each in found)
         moved = estimate[0] - shown[0][0, :count]
         others = self._source.doubts(numbers, circuit.products, estimate[0], moved)

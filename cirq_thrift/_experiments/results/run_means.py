@@ -37,14 +37,12 @@ _LEAST_FLIPS = 1e-9
 
 
 class RunMeans(Source):
-    """Reads the complete runs of a record. `rng` and `seed` make the draws behind error bars."""
+    """Reads the complete runs of a record. `seed` makes the draws behind error bars."""
 
-    def __init__(
-        self, record: Record, readouts: Readouts, rng: np.random.Generator, seed: int
-    ) -> None:
+    def __init__(self, record: Record, readouts: Readouts, seed: int) -> None:
         assert record.design is not None
-        super().__init__(record.design)
-        self._record, self._readouts, self._rng, self._seed = record, readouts, rng, seed
+        super().__init__(record.design, (result.origin.kind for result in record.results))
+        self._record, self._readouts, self._seed = record, readouts, seed
         self._redrawn: dict[Tally, np.ndarray] = {}
 
     def noise(self, numbers: Sequence[int], groups: Sequence[Symmetry]) -> Noise:
@@ -73,7 +71,7 @@ class RunMeans(Source):
                 return Noise(model, max(1.0, scale_seen(model)))
         if excess.any() or is_folded:
             model = model_of(typical_noise(circuit, qubits))
-            return Noise(model, scale_seen(model) if groups else 1.0)
+            return Noise(model, scale_seen(model) if groups else 1.0, is_calibrated=False)
         is_real = first.origin.kind == origins.PROCESSOR
         return Noise(None, 0.0, is_unknown=is_real and first.noise is None and not groups)
 
@@ -176,9 +174,10 @@ class RunMeans(Source):
     def _rates(self, tally: Tally) -> np.ndarray:
         """Return a tally's readout rates and then redrawn ones, which all its runs share.
 
-        The shape is (1 + _REDRAWS, 2, qubits).
+        The shape is (1 + _REDRAWS, 2, qubits). All tallies have the same random numbers, so that a
+        table does not depend on the visits that it took.
         """
         if tally not in self._redrawn:
-            readout = self._readouts.of(tally)
-            self._redrawn[tally] = np.array([readout.flips, *readout.redrawn(_REDRAWS, self._rng)])
+            readout, rng = self._readouts.of(tally), np.random.default_rng(self._seed)
+            self._redrawn[tally] = np.array([readout.flips, *readout.redrawn(_REDRAWS, rng)])
         return self._redrawn[tally]

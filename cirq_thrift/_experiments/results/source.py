@@ -6,7 +6,7 @@ A circuit is named by the numbers of its runs: the plain one, and then its fold 
 from __future__ import annotations
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,19 +30,21 @@ class Noise(NamedTuple):
     Attributes:
         model: Its model; None if nothing shows any noise.
         scale: The size of the noise, as a multiple of the model's.
+        is_calibrated: Whether the model is of a calibration, and not merely of typical noise.
         is_unknown: Whether there surely is noise, of which nothing tells the size.
     """
 
     model: NoiseModel | None
     scale: float = 1.0
+    is_calibrated: bool = True
     is_unknown: bool = False
 
 
 class Source(abc.ABC):
-    """The runs of `design`."""
+    """The runs of `design`, which ran on these kinds of `origins`."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, origins: Iterable[str] = ()) -> None:
+        self.design, self.origins = design, list(dict.fromkeys(origins))
         self._misread = techniques.READOUT not in design.techniques
 
     @abc.abstractmethod
@@ -80,7 +82,7 @@ class Source(abc.ABC):
         selected: Conserved,
         wanted: int,
     ) -> Prediction:
-        """Return the model's prediction for the products, of which the first so many are `wanted`."""
+        """Return the model's prediction for the products, whose first so many are `wanted`."""
         symmetries, work = (
             [*selected.groups, *selected.checks],
             self._work(is_folded=len(numbers) > 1),

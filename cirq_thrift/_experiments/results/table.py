@@ -55,6 +55,7 @@ def table_of(
         },
         "folded": sorted({time for number, time in zip(complete, times) if number in folded}),
         "unfinished": [time for k, time in enumerate(experiment.times) if k not in complete],
+        "sources": source.origins,
         **Jobs(experiment, design).cost(design.jobs)._asdict(),
     }
     return table

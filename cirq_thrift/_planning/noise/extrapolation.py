@@ -63,7 +63,8 @@ def of_pair(
     judged: Callable[[Method, int], Judged], method: Method, more: int, fewer: int
 ) -> Combination:
     """Return the extrapolation from `more` and `fewer` steps, without errors if only bounded."""
-    extra, errors = _extra_weight(method, more, fewer), None
+    weights, errors = _weights(method, more, fewer), None
+    extra = -weights[fewer]
     fine, coarse = judged(method, more), judged(method, fewer)
     if fine.deviations is not None and coarse.deviations is not None:
         left = (1 + extra) * fine.deviations - extra * coarse.deviations
@@ -71,12 +72,13 @@ def of_pair(
         errors = (
             np.hypot(left, unsure) + (1 + extra) * fine.uncertainty + extra * coarse.uncertainty
         )
-    return Combination({more: 1 + extra, fewer: -extra}, errors, fine.deviations)
+    return Combination(weights, errors, fine.deviations)
 
 
-def _extra_weight(method: Method, more: int, fewer: int) -> float:
-    """Return w such that (1 + w) x(more) - w x(fewer) cancels the leading error of a mean x."""
-    return float(1 / ((more / fewer) ** method.order - 1))
+def _weights(method: Method, more: int, fewer: int) -> dict[int, float]:
+    """Return the weights 1 + w and -w of the two counts that cancel the leading error of a mean."""
+    extra = float(1 / ((more / fewer) ** method.order - 1))
+    return {more: 1 + extra, fewer: -extra}
 
 
 def best_combination(
@@ -92,23 +94,33 @@ def best_combination(
         return plain
 
     @functools.cache
-    def noise(count: int) -> tuple[float, float]:
+    def loss_and_depth(count: int) -> tuple[float, int]:
         routed = problem.routed(method, count)
-        budget, depth = problem.backend.noise(routed), problem.backend.depth(routed)
-        return expected.bias_and_scatter(0.0 if budget is None else budget.loss, depth)
+        budget = problem.backend.noise(routed)
+        return 0.0 if budget is None else budget.loss, problem.backend.depth(routed)
+
+    def of_noise(weights: dict[int, float]) -> float:
+        """Return the larger bias of the circuits, with their scatter. They spend by weight."""
+        biases, scatters = [], []
+        for count, weight in weights.items():
+            treatment = expected.treatment.share(abs(weight) / sum(map(abs, weights.values())))
+            bias, scatter = ExpectedError(problem, treatment).bias_and_scatter(
+                *loss_and_depth(count)
+            )
+            biases.append(bias)
+            scatters.append(weight * scatter)
+        return math.hypot(max(biases), *scatters)
 
     def total(pair: Combination) -> float:
-        bias, scatter = noise(max(pair.weights))
         of_method = math.inf if pair.errors is None else pair.errors.max()
-        return math.hypot(of_method, bias, sum(map(abs, pair.weights.values())) * scatter)
+        return math.hypot(of_method, of_noise(pair.weights))
 
     best, enough = plain, _WORTH_IT * total(plain)
     least = enough
     with contextlib.suppress(OutOfReach):
         for more in sorted({steps, round(_SHALLOWER * steps) if free else steps}):
-            bias, scatter = noise(more)
             for fewer in sorted({round(share * more) for share in _FEWER} - {0, more}):
-                if math.hypot(bias, (1 + 2 * _extra_weight(method, more, fewer)) * scatter) < least:
+                if of_noise(_weights(method, more, fewer)) < least:
                     pair = of_pair(judges.estimated, method, more, fewer)
                     if total(pair) < least:
                         best, least = pair, total(pair)

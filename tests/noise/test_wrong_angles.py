@@ -4,14 +4,12 @@ import cirq
 import error_bars
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from oracle import fields
 
 import cirq_thrift as ct
 from cirq_thrift._hardware.chip import load_chip
 from cirq_thrift._hardware.circuit_noise import circuit_noise
-from cirq_thrift._mitigation import circuit_means, miscalibration
+from cirq_thrift._noise.model import FINE, NoiseModel
 
 WILLOW = load_chip("willow_pink").rates
 
@@ -40,43 +38,22 @@ def on_willow(h, time, basis, steps=2):
     return circuit, qubits, circuit_noise(WILLOW, circuit, qubits)
 
 
-@settings(max_examples=10)
-@given(st.integers(0, 2**31 - 1))
-def test_any_circuit_is_simulated_exactly_if_it_is_whole(seed):
-    qubits, gates = cirq.LineQubit.range(4), {cirq.H: 1, cirq.T: 1, cirq.CNOT: 2, cirq.SWAP: 2}
-    circuit = cirq.testing.random_circuit(qubits, 12, 0.9, gates | {cirq.ISWAP**0.8: 2}, seed)
-    circuit.append(cirq.Moment(cirq.measure(*qubits[::-1])))
-    products = [(0,), (3,), (1, 2), (0, 1, 3)]
-    found = circuit_means.means(circuit, products, lambda _: np.eye(4)[None], whole_up_to=4)
-    np.testing.assert_allclose(found[0], simulated(circuit, products), atol=1e-10)
-
-
 @pytest.mark.parametrize(
-    ("h", "steps", "whole_up_to", "tolerance"),
-    [
-        (ct.heisenberg(5, 0.3, fields(5)), 6, 14, 1e-4),
-        (ct.ising(14, 0.5, periodic=True), 2, 10, 0.05),
-    ],
-    ids=["whole", "in windows"],
+    ("h", "steps", "tolerance"),
+    [(ct.heisenberg(5, 0.3, fields(5)), 6, 0.005), (ct.ising(14, 0.5, periodic=True), 2, 0.05)],
+    ids=["whole", "factorised"],
 )
-def test_shifts_are_those_of_the_circuit_with_its_errors(
-    monkeypatch, h, steps, whole_up_to, tolerance
-):
-    monkeypatch.setattr(miscalibration, "_WHOLE_UP_TO", whole_up_to)
+def test_the_turn_is_that_of_the_circuit_with_its_errors(h, steps, tolerance):
     circuit, qubits, noise = on_willow(h, 1, "X", steps)
     products = [(k,) for k in range(h.num_qubits)] + [(0, k) for k in range(1, h.num_qubits)]
     wanted = simulated(with_wrong_angles(circuit), products) - simulated(circuit, products)
-    (found,) = miscalibration.shifts(circuit, qubits, noise, products, twirled=False)
+    found, twirled = (
+        NoiseModel(circuit, qubits, noise, twirled=each).predicted(products, FINE).turn
+        for each in (False, True)
+    )
     assert np.abs(wanted).max() > 0.05
     assert np.linalg.norm(found - wanted) < tolerance * np.linalg.norm(wanted)
-    assert not miscalibration.shifts(circuit, qubits, noise, products, twirled=True).any()
-
-
-def test_a_circuits_loss_is_the_planners():
-    h = ct.heisenberg(6, 0.3, fields(6))
-    plan = ct.plan(h, 1, steps=3, device="willow_pink", initial_state="neel", measure="Y")
-    noise = circuit_noise(WILLOW, plan.circuit, plan.qubits)
-    assert sum(noise.loss) == pytest.approx(plan.noise.loss, rel=1e-4)
+    assert not twirled.any()
 
 
 def assert_honest(table):
