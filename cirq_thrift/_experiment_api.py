@@ -180,7 +180,9 @@ def forecast(
         The rows of `run_experiment`, with raw_bias in place of value. That is the signed error
         which the shots will show before any correction, from the method, the gates and the readout
         together. The columns stderr, systematic and kept are those that the experiment is expected
-        to report. `attrs` has its `jobs`, `circuits`, `shots` and `processor_seconds`.
+        to report. `attrs` has its `jobs`, `circuits`, `shots` and `processor_seconds`. For
+        each observable it has the `signal` at each time, and the time of `signal_lost`, or None.
+        `plot_experiment` draws these.
 
     Example:
         >>> H = ct.ising(6, 0.5)

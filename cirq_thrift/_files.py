@@ -89,6 +89,8 @@ def writable_path(path: PathLike, size: int = 0) -> Path:
     folder = file.resolve().parent
     try:
         tempfile.TemporaryFile(dir=folder).close()
+        if file.is_file():
+            file.open("ab").close()
     except OSError as error:
         raise type(error)(
             f"the output must be writable, but {file} is not ({error.strerror}); use another "

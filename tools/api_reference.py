@@ -14,13 +14,13 @@ TOPICS = {
     "Circuits": "build_circuit plan build_parameterized verify count_resources",
     "Hamiltonians": "ising heisenberg fermi_hubbard as_hamiltonian read_hamiltonian",
     "Processors": "place plot_placement export",
-    "Experiments": "run_experiment exact_values read_shots plot_experiment sweep",
+    "Experiments": "run_experiment forecast exact_values read_shots plot_experiment sweep",
     "Types": "Hamiltonian Plan Candidate Accuracy NoiseBudget Resources Formula",
 }
 MEMBERS = {
     "Hamiltonian": "qubit_operator particles sites jordan_wigner at "
     "from_openfermion to_openfermion",
-    "Plan": "circuit plot to_dict",
+    "Plan": "circuit bias plot to_dict",
     "NoiseBudget": "hardware total",
     "Formula": "from_weights",
 }

@@ -161,8 +161,11 @@ def clifford_problem(shape, cycles):
     import stim
 
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(*shape), ordering="sorted")
-    colours = nx.greedy_color(nx.line_graph(grid))
-    bonds, qubits = sorted(colours, key=colours.get), cirq.LineQubit.range(len(grid))
+    # Bonds come in four rounds, so that no two gates on one pair follow each other and merge.
+    bonds = sorted(
+        grid.edges, key=lambda bond: (bond[1] - bond[0], bond[0] // (bond[1] - bond[0]) % 2)
+    )
+    qubits = cirq.LineQubit.range(len(grid))
     kick, turn = cirq.Moment(cirq.X(q) ** 0.5 for q in qubits), [*np.ravel(bonds)]
     cycle = cirq.Circuit(kick, (cirq.CZ(qubits[a], qubits[b]) for a, b in bonds))
     twin = stim.Circuit()

@@ -9,6 +9,7 @@ import argparse
 import dataclasses
 import io
 import json
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -122,20 +123,19 @@ def run(args: argparse.Namespace) -> None:
     image = _checked_image(args, args.path)
     if args.no_finish and not args.path:
         raise ValueError("--no-finish reads saved shots, got no --path; add the run's file")
-    table = _public.run_experiment(
-        inputs.hamiltonian(args),
-        inputs.times(args.times),
-        postselect=args.postselect,
-        correct_readout=args.correct_readout,
-        mitigate=inputs.mitigation(args.mitigate),
-        path=args.path,
-        finish=not args.no_finish,
-        **inputs.given(repetitions=args.repetitions, exact_budget=args.exact_budget),
-        **inputs.circuit_options(args),
-    )
+    table = _public.run_experiment(path=args.path, finish=not args.no_finish, **_experiment(args))
     if unfinished := table.attrs["unfinished"]:
         warn(f"the table leaves out the times {unfinished}, which are not complete")
     _write_table(table, args.output, image)
+
+
+def forecast(args: argparse.Namespace) -> None:
+    """Forecast an experiment, write its table and plot, and say what it would cost."""
+    image = _checked_image(args, None)
+    table = _public.forecast(**_experiment(args))
+    _write_table(table, args.output, image)
+    cost = "{jobs} jobs, {circuits} circuits, {shots:,} shots, {processor_seconds:,.0f} seconds"
+    print(cost.format(**table.attrs), file=sys.stdout if args.output else sys.stderr)
 
 
 def exact(args: argparse.Namespace) -> None:
@@ -165,6 +165,21 @@ def shots(args: argparse.Namespace) -> None:
         print(tables.as_csv(tables.by_job(jobs)), end="")
 
 
+def _experiment(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments that `run` and `forecast` share."""
+    return {
+        "hamiltonian": inputs.hamiltonian(args),
+        "times": inputs.times(args.times),
+        "postselect": args.postselect,
+        "correct_readout": args.correct_readout,
+        "mitigate": inputs.mitigation(args.mitigate),
+        "repetitions": args.repetitions,
+        "processor_seconds": args.processor_seconds,
+        "exact_budget": args.exact_budget,
+        **inputs.circuit_options(args),
+    }
+
+
 def _request(args: argparse.Namespace) -> Request:
     """Check the output paths of `build` or `plan`, and return the request."""
     if args.output:
@@ -186,7 +201,7 @@ def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Cir
 
 
 def _checked_image(args: argparse.Namespace, shots_path: str | None) -> _files.PathLike | None:
-    """Check the flags that `run` and `exact` share, and return where the plot goes, if anywhere."""
+    """Check the flags of a series of times, and return where the plot goes, if anywhere."""
     image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
     _check_image_path(image)
     paths = filter(None, (args.output, image, shots_path))

@@ -29,6 +29,8 @@ _EXAMPLES = {
   cirq-thrift run hubbard --shape 3 --tunneling 1 --times 0.5,1 --initial-state neel --mitigate
   cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl
   cirq-thrift run ising --shape 4 --coupling 1 --times 0.5 --initial-state neel --butterfly X1""",
+    "forecast": """\
+  cirq-thrift forecast ising --shape 6 --coupling 1 --times 1,2 --initial-state neel --mitigate""",
     "exact": """\
   cirq-thrift exact ising --shape 3x3 --coupling 0.5 --times 0:1:3 --initial-state neel -o a.csv""",
     "shots": """\
@@ -38,7 +40,7 @@ _EXAMPLES = {
 
 _INITIAL_STATE = (
     "a letter of 01+-rl for each index, neel, domain_wall, 'up=0,2 down=1', 'holes=5 doublons=0', "
-    "a circuit's .json file or, for run and exact, mixture=STATE,STATE"
+    "a circuit's .json file or, for a series of times, mixture=STATE,STATE"
 )
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
 _BUTTERFLY = "the echo of this Pauli string W, like X2: forwards, W and backwards"
@@ -113,25 +115,26 @@ def make_parser() -> argparse.ArgumentParser:
     describe = command("describe", "print what a Hamiltonian is read as")
     devices = command("devices", "list the virtual processors and what fits on them")
     run = command("run", "run a series of times on the noisy virtual machine")
+    forecast = command("forecast", "predict the errors and the processor time of a run")
     exact = command("exact", "compute what a run should see, without a circuit")
     shots = command("shots", "list the jobs in a file of shots, or write the shots themselves")
     verify.add_argument("circuit", help="a Cirq JSON file")
-    for subparser in (build, plan, verify, describe, run, exact):
+    for subparser in (build, plan, verify, describe, run, forecast, exact):
         _add_hamiltonian(subparser)
     for subparser in (build, plan, verify):
         subparser.add_argument("--time", type=float, required=True, help="the evolution time")
-    for subparser in (build, plan, verify, run):
+    for subparser in (build, plan, verify, run, forecast):
         subparser.add_argument("--metric", help="spectral (default), infidelity or observables")
         subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
-    for subparser in (build, plan, verify, run, exact):
+    for subparser in (build, plan, verify, run, forecast, exact):
         subparser.add_argument(
             "--observable", action="append", metavar="OPERATOR", help=_OBSERVABLE
         )
         subparser.add_argument("--initial-state", help=_INITIAL_STATE)
         subparser.add_argument("--measure", help="Z, X or Y, or one of them for each index")
-    for subparser in (build, plan, run):
+    for subparser in (build, plan, run, forecast):
         _add_circuit(subparser)
-    for subparser in (build, plan, verify, run, exact):
+    for subparser in (build, plan, verify, run, forecast, exact):
         subparser.add_argument("--butterfly", metavar="STRING", help=_BUTTERFLY)
     for subparser in (build, plan):
         subparser.add_argument(
@@ -148,22 +151,26 @@ def make_parser() -> argparse.ArgumentParser:
     for subparser, flag in (
         (verify, "--time-budget"),
         (run, "--exact-budget"),
+        (forecast, "--exact-budget"),
         (exact, "--time-budget"),
     ):
         subparser.add_argument(
             flag, type=float, metavar="SECONDS", help="time limit for simulations, by the clock"
         )
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
-    for subparser in (run, exact):
+    for subparser in (run, forecast, exact):
         add = subparser.add_argument
         add("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
         add("--probe", metavar="STRING", help="measure <B(t) A> for this Pauli string A, like X2")
         add("-o", "--output", help="write the table as CSV (default: print it)")
         add("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
-    run.add_argument("--repetitions", type=int, help="shots for each time (default 1000)")
-    run.add_argument("--postselect", action="store_true", help="keep the right particle number")
-    run.add_argument("--correct-readout", action="store_true", help="undo readout errors")
-    run.add_argument("--mitigate", nargs="?", const=True, metavar="TECHNIQUES", help=_MITIGATE)
+    for subparser in (run, forecast):
+        add = subparser.add_argument
+        add("--repetitions", type=int, help="shots for each time (default 1000)")
+        add("--processor-seconds", type=float, help="in their place, the time for all jobs")
+        add("--postselect", action="store_true", help="keep the right particle number")
+        add("--correct-readout", action="store_true", help="undo readout errors")
+        add("--mitigate", nargs="?", const=True, metavar="TECHNIQUES", help=_MITIGATE)
     run.add_argument("--path", metavar="FILE", help="save raw shots here, and resume from them")
     run.add_argument(
         "--no-finish", action="store_true", help="run nothing; use the complete times of --path"

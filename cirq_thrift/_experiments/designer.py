@@ -63,7 +63,10 @@ class Designer:
         folds = (True,) if has_companion else self._wanted_folds
         treatment = dataclasses.replace(self._runs.treatment, folds=folds).share(self._shares.max())
         pooled = treatment.shots * (1 + experiment.members[-1].position)
-        treatment = dataclasses.replace(treatment, shots=pooled)
+        rows = experiment.averaged(0, self._bases), experiment.wanted
+        after, before = (np.linalg.norm(each.weights.data) for each in rows)
+        averaged = float(after / before) if before else 1.0
+        treatment = dataclasses.replace(treatment, shots=pooled, averaged=averaged)
         goal = dataclasses.replace(request, observables=None).goal()
         if goal.error is not None and goal.metric == OBSERVABLES:
             goal = dataclasses.replace(goal, error=goal.error / _error_growth(experiment.members))

@@ -22,7 +22,7 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states import initial_states, observables
 from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
 from cirq_thrift._hardware import limits
-from cirq_thrift._mitigation import techniques
+from cirq_thrift._mitigation import lattice_symmetries, techniques
 from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.problem import Problem
@@ -171,6 +171,16 @@ class Experiment:
         if techniques.POSTSELECT not in self.techniques:
             return Conserved()
         return self.conserved(member, basis, without_interaction=without_interaction)
+
+    def averaged(self, member: int, measured: Sequence[str]) -> Observables:
+        """Return what a member estimates for each row, after any averaging over symmetries."""
+        if techniques.SYMMETRIES not in self.techniques:
+            return self.wanted
+        state = self.members[member].state
+        maps = lattice_symmetries.symmetries_of(self.hamiltonian, state, self.butterfly_string)
+        return lattice_symmetries.averaged(
+            self.wanted, maps, lambda string: any(bases.measures(b, string) for b in measured)
+        )
 
     def needed_bases(self) -> list[str]:
         """Return the bases that a new design measures, and refuse an impossible selection."""

@@ -4,8 +4,8 @@ A twirl puts a random pair of Paulis before each two-qubit gate and undoes it af
 turns coherent errors into weaker incoherent ones (Wallman and Emerson, arXiv:1512.01098). Cirq's
 gauge transformers draw every pair independently. Here each gate takes each of its pairs equally
 often within a *balanced set* of circuits, as in a Latin hypercube, so coherent errors cancel to
-first order within the set and add no scatter. A qubit that waits gets one random Pauli for the whole
-wait, since a steady error there would not grow with a fold as the others do.
+first order within the set and add no scatter. A qubit that waits gets one random Pauli for the
+whole wait, since a steady error there would not grow with a fold as the others do.
 
 An echo holds an idle qubit flipped for half of its wait, which cancels a steady phase:
 

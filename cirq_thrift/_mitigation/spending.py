@@ -49,6 +49,7 @@ class Treatment:
     Attributes:
         folds: The choices that it has: no fold (False), a fold (True), or either.
         shots, seconds: The most for the circuit and its fold together.
+        averaged: The factor by which averaging over symmetries shrinks independent errors.
     """
 
     twirled: bool = False
@@ -56,6 +57,7 @@ class Treatment:
     folds: tuple[bool, ...] = (False,)
     shots: float = math.inf
     seconds: float = math.inf
+    averaged: float = 1.0
 
     def share(self, share: float) -> Treatment:
         """Return the treatment with this share of the shots and of the seconds."""

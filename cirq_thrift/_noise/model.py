@@ -39,7 +39,7 @@ _DRAWS = 64
 """The sets of angles that are drawn if they are unknown."""
 _DRAWS_AT_ONCE = 16
 _COHERENT_SHARE = 0.34
-"""The infidelity of a gate's unknown angle errors, as a share of the circuit's errors for each gate.
+"""The infidelity of a gate's unknown angle errors, as a share of a circuit's errors for each gate.
 On the virtual Willow the first is 0.00107, averaged over all couplers, whose angles say little of
 their calibrated errors. The second is 0.0032 for the `FITTED` of tools/error_bars.py."""
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import cirq
+import numpy as np
 
 from cirq_thrift._accuracy.result import Accuracy
 from cirq_thrift._hardware.noise import NoiseBudget
@@ -63,22 +64,32 @@ class Plan:
         noise: NoiseBudget | None,
         build: Callable[[], cirq.Circuit],
         curves: Callable[[], list[Curve]],
+        bias: Callable[[], np.ndarray] | None = None,
     ) -> None:
         self.candidates, self.qubits = list(candidates), list(qubits)
         best = self.candidates[0]
         self.method, self.steps, self.depth = best.method, best.steps, best.depth
         self.error, self.noise = best.error, noise
-        self._build, self._curves = build, curves
+        self._build, self._curves, self._bias = build, curves, bias
 
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
         """The circuit, built on first use."""
         return self._build()
 
+    @functools.cached_property
+    def bias(self) -> np.ndarray | None:
+        """For observables on a calibrated device, the signed bias that noise gives each; else None.
+
+        It is that of the gates and the readout, without mitigation, and is computed on first use.
+        """
+        return None if self._bias is None else self._bias()
+
     def __getstate__(self) -> dict[str, Any]:
         """Return the state to pickle, with the circuit and the curves in place of the search."""
-        circuit = self.circuit
+        circuit, bias = self.circuit, self.bias
         return vars(self) | {
+            "_bias": None if bias is None else bias.copy,
             "_build": circuit.copy,
             "_curves": functools.partial(list, self._curves()),
         }
@@ -88,7 +99,8 @@ class Plan:
         rows = [dataclasses.asdict(candidate) for candidate in self.candidates]
         noise = self.noise and {**dataclasses.asdict(self.noise), "total": self.noise.total}
         qubits = [str(qubit) for qubit in self.qubits]
-        return {**rows[0], "qubits": qubits, "noise": noise, "candidates": rows}
+        bias = None if self.bias is None else self.bias.tolist()
+        return {**rows[0], "qubits": qubits, "noise": noise, "candidates": rows, "bias": bias}
 
     def plot(self, ax: matplotlib.axes.Axes | None = None) -> matplotlib.axes.Axes:
         """Plot error against depth for the leading candidates, and return the axes."""
@@ -109,7 +121,16 @@ class Plan:
     def _headline(self) -> list[str]:
         steps = "1 step" if self.steps == 1 else f"{self.steps} steps"
         lines = [f"{self.method}, {steps}, two-qubit depth {self.depth}", str(self.error)]
-        return lines if self.noise is None else [*lines, str(self.noise)]
+        if self.noise is None:
+            return lines
+        if self.bias is None:
+            return [*lines, str(self.noise)]
+        sizes = f"{np.sqrt(np.mean(self.bias**2)):.2g} RMS, {np.abs(self.bias).max():.2g} at most"
+        duration = f"run time {self.noise.duration_ns / 1000:.3g} us"
+        return [
+            *lines,
+            f"predicted bias of an observable by noise, unmitigated: {sizes}; {duration}",
+        ]
 
     def _rows(self) -> list[list[str]]:
         """Return the cells of the table of candidates, with the header as the first row."""

@@ -21,6 +21,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from cirq_thrift._log import log
 from cirq_thrift._methods.method import MODES, Method, Scope
 from cirq_thrift._planning.families import candidate_methods
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.noise.bias import raw_bias
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
@@ -114,6 +116,7 @@ def make_plan(problem: Problem, goal: Goal) -> Plan:
         noise,
         lambda: backend.circuit(schedule),
         lambda: _curves(search, trials),
+        functools.partial(raw_bias, problem, schedule) if noise and problem.observables else None,
     )
 
 

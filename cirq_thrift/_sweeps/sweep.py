@@ -96,6 +96,11 @@ def sweep(
 
     with contextlib.closing(Journal(path, _FORMAT, settings, _is_finished, upgrade)) as journal:
         done = {entry["point"] for entry in journal.entries}
+        if foreign := sorted(done.difference(range(len(points)))):
+            raise ValueError(
+                f"each row must be of one of the sweep's {len(points)} points, but {path} has one "
+                f"of point {foreign[0]}; restore the file, or delete that line"
+            )
         pending = {i: point for i, point in enumerate(points) if i not in done}
         if pending and path is not None:
             _files.writable_path(path)

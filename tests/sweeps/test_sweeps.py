@@ -107,6 +107,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
         (original, {"gateset": "cz"}, "different settings"),
         (original.replace('"version": 1', '"version": 4'), {}, "upgrade"),
         (original.replace('"point": 1', "junk"), {}, "line 3"),
+        (original.replace('"point": 1', '"point": 99'), {}, "one of point 99"),
         (original.replace('"depth": 5', '"depth": null'), {}, "line 2"),
         ("my notes", {}, "must be a sweep file"),
     ]:

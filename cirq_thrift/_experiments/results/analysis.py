@@ -26,7 +26,7 @@ from cirq_thrift._experiments.results.method_errors import MethodErrors
 from cirq_thrift._experiments.results.source import Source
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables
-from cirq_thrift._mitigation import lattice_symmetries, replicas, systematic, techniques
+from cirq_thrift._mitigation import replicas, systematic
 from cirq_thrift._runtime import warn
 
 
@@ -94,13 +94,5 @@ class Analysis:
 
     def _averaged_rows(self, member: int) -> tuple[Observables, list[list[int]]]:
         """Return what is estimated for each row, and the numbers of its strings in each basis."""
-        experiment, measured = self._experiment, self._design.bases
-        wanted, state = experiment.wanted, experiment.members[member].state
-        if techniques.SYMMETRIES in experiment.techniques:
-            maps = lattice_symmetries.symmetries_of(
-                experiment.hamiltonian, state, experiment.butterfly_string
-            )
-            wanted = lattice_symmetries.averaged(
-                wanted, maps, lambda string: any(bases.measures(b, string) for b in measured)
-            )
-        return wanted, bases.columns(wanted, measured)
+        wanted = self._experiment.averaged(member, self._design.bases)
+        return wanted, bases.columns(wanted, self._design.bases)

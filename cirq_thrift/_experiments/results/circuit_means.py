@@ -36,6 +36,11 @@ noise that the model knows nothing of, such as leakage."""
 _LEFT_BY_CONSERVATION = 0.5
 """The share of a stale pattern's error that is left once the couplers are fitted to a conserved
 number, on a Heisenberg chain of 50. Selected shots cannot be fitted so."""
+_DOUBT_OF_SELECTION = 0.15
+"""The model's error in what selection changes, as a share of that change. It is about what Cirq's
+density matrices show for small Heisenberg chains."""
+_DOUBT_OF_A_TURN = 0.5
+"""The share by which the known wrong angles may have moved since the calibration."""
 
 
 class Means(NamedTuple):
@@ -80,6 +85,14 @@ class _Circuit(NamedTuple):
         """The conserved numbers of particles among what could be selected on."""
         return [group for group in self.selected.groups if not group.parity]
 
+    @property
+    def doubt_of_selection(self) -> np.ndarray:
+        """The error of each selected mean, since the model knows selection only roughly."""
+        selected, unselected = (
+            self.response(selects=s).at(self.noise.scale)[0] for s in (True, False)
+        )
+        return np.asarray(_DOUBT_OF_SELECTION * np.abs(selected - unselected))
+
     def selection_pays(self, shots: np.ndarray, kept: np.ndarray, *, has_companion: bool) -> bool:
         """Return whether the errors are expected to be smaller for these shares of the shots."""
         lengths, is_folded = np.array(list(map(len, self.products))), len(shots) > 1
@@ -89,7 +102,8 @@ class _Circuit(NamedTuple):
             outlook.expected_error(self.response(selects=s), self.noise.scale, list(n), lengths, x)
             for s, n, x in ((True, kept * shots, left), (False, shots, fitted))
         )
-        return unselected >= _CLEARLY_SMALLER * selected
+        doubt = np.mean(self.doubt_of_selection**2) * is_folded
+        return bool(unselected >= _CLEARLY_SMALLER * np.sqrt(selected**2 + doubt))
 
     def shown(self, true: np.ndarray, *, selects: bool) -> np.ndarray:
         """Return what the model expects for these true means, after any correction by a fold."""
@@ -163,14 +177,20 @@ class CircuitMeans:
         """Return the means, with the share of a turn that they keep in place of the turns."""
         estimate, common, doubt = self._unfolded(own, selects=selects)
         response, scale = own.response(selects=selects), 0 if own.numbers[1:] else own.noise.scale
-        true, surviving = response.true(scale, estimate[0]).clip(-1, 1), response.at(scale)[1]
-        bias = estimate[0] - true
+        surviving = response.at(scale)[1]
+        if selects:
+            doubt = np.hypot(doubt, own.doubt_of_selection)
+        # Where nothing is corrected, the known turn and the damping add up to one bias.
+        turn = surviving * own.prediction.turn[: len(doubt)] * (scale > 0)
+        bias = estimate[0] - response.true(scale, estimate[0] - turn).clip(-1, 1)
+        if turn.any():
+            surviving = _DOUBT_OF_A_TURN * surviving
         if companion and (pooling := self._pooling(companion, own.products)) is not None:
             known, shares = pooling
             measured = self._unfolded(companion, selects=selects)[0] @ shares
             divisors, missing = companions.divisors(measured)
             estimate, common, doubt = estimate / divisors, common / divisors[0], doubt / divisors[0]
-            true, surviving = estimate[0].clip(-1, 1), np.ones(len(true))
+            true, surviving = estimate[0].clip(-1, 1), np.ones(len(doubt))
             expected = companion.shown(known, selects=selects) @ shares
             bias = (own.shown(true, selects=selects) / expected - true).clip(-1, 1)
             stale = STALE * (1 - divisors[0]) * true

@@ -100,7 +100,7 @@ class ExpectedMeans(Source):
         return np.vstack(errors)[: run.shots]
 
     def _work(self, *, is_folded: bool) -> float:
-        return 2 * FINE
+        return max(2 * FINE, super()._work(is_folded=True))
 
     def _shot_noise(self, run: Run, products: Products, means: np.ndarray) -> np.ndarray:
         """Return the errors of one shot, as an estimate of zeros.

@@ -9,6 +9,7 @@ import pandas as pd
 from cirq_thrift._experiments import bases, measuring
 from cirq_thrift._experiments.design import EVOLUTION
 from cirq_thrift._experiments.experiment import Experiment
+from cirq_thrift._experiments.results import forecast_plot
 from cirq_thrift._experiments.results.exact import exact_column
 from cirq_thrift._experiments.results.expected_means import ExpectedMeans
 from cirq_thrift._experiments.results.table import table_of
@@ -37,6 +38,7 @@ def forecast_of(
     work = min(SECONDS, _WORK_FOR_A_TIME * len(times))
     exact = exact_column(experiment, times, experiment.wanted, exact_seconds, work)
     table = table_of(experiment, source, range(len(times)), exact)
+    _add_signal(table, experiment)
     by_point = _of_noise(experiment, source)
     for row, deviations in zip(by_point, designer.deviations):
         row += np.nan if deviations is None else deviations
@@ -45,6 +47,20 @@ def forecast_of(
     bias = (factors @ by_point.reshape(len(times), len(members), -1)).ravel()
     table["value"] = bias if experiment.probe else bias.real
     return table.rename(columns={"value": "raw_bias"})
+
+
+def _add_signal(table: pd.DataFrame, experiment: Experiment) -> None:
+    """Note each observable's signal by time, and when it is lost, in the table's `attrs`.
+
+    The signal is that of the exact values or, where those are unknown, of the model's.
+    """
+    without_signal = np.tile(experiment.wanted.constants, len(experiment.times))
+    distances = table.exact.fillna(table.value) - (0 if experiment.probe else without_signal)
+    signals, lost = {}, {}
+    for name, rows in table.groupby("observable", sort=False):
+        signal = forecast_plot.by_time(rows, distances[rows.index])
+        signals[name], lost[name] = signal.to_dict(), forecast_plot.lost_at(rows, signal)
+    table.attrs |= {forecast_plot.SIGNAL: signals, forecast_plot.SIGNAL_LOST: lost}
 
 
 def _of_noise(experiment: Experiment, source: ExpectedMeans) -> np.ndarray:

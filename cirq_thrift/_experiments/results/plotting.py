@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments.results import maps
+from cirq_thrift._experiments.results import forecast_plot, maps
 from cirq_thrift._experiments.results.exact import CURVE, real_parts
 from cirq_thrift._experiments.results.table import SHAPE
 
@@ -36,10 +36,11 @@ def plot_experiment(
 ) -> matplotlib.figure.Figure:
     """Plot measured values and both of their errors, beside the exact ones where those are known.
 
-    Correlations are those with the next site. Complex values get a panel for each part.
+    Correlations are those with the next site. Complex values get a panel for each part. A forecast
+    is drawn as its signal, raw bias and bars against time, and marks when the signal is lost.
 
     Args:
-        table: From `run_experiment`, or from `exact_values`, which has nothing measured.
+        table: From `run_experiment`, `forecast` or `exact_values`.
         observable: One observable; by default, all.
         sites: The sites to draw curves for; by default up to four, from one end to the middle.
         kind: "curves" against time, a "space_time" map, or a map of "sites". By default a lattice
@@ -55,11 +56,21 @@ def plot_experiment(
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
         raise ValueError(
             f"table must have rows and the columns {sorted(needed)}, got {_checks.show(table)}; "
-            "pass the result of run_experiment or exact_values"
+            "pass the result of run_experiment, forecast or exact_values"
         )
     names = list(table.observable.unique())
     if observable is not None:
         names = [_checks.choice("observable", observable, names)]
+    if "raw_bias" in table:
+        if kind not in (None, CURVES) or time is not None:
+            raise ValueError(
+                f"a forecast is drawn as curves against time, got kind={kind!r} and time={time!r}; "
+                "leave both out"
+            )
+        if sites is not None:
+            table = table[table.site.isin(_shown_sites(sites, int(table.site.max()) + 1))]
+            table.attrs.pop(forecast_plot.SIGNAL, None)  # It is that of all sites.
+        return forecast_plot.drawn(table, [name for name in names if name in {*table.observable}])
     count = int(table.site.max()) + 1
     shape = table.attrs.get(SHAPE) or (1, count)
     kind = _kind(kind, shape, sites is not None, time is not None)

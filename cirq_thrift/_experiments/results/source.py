@@ -22,6 +22,8 @@ from cirq_thrift._noise.response import Response
 
 SAMPLES = 4096
 """The shots from which the correlations between products are taken."""
+_USUAL_QUBITS, _MORE_WHEN_SMALL = 48, 4
+"""With fewer qubits than the first, each spin gets more work, but at most the second times more."""
 
 
 class Noise(NamedTuple):
@@ -100,7 +102,11 @@ class Source(abc.ABC):
 
     def _work(self, *, is_folded: bool) -> float:
         """Return the work for a prediction, which without a fold serves only for an error bar."""
-        return FINE if is_folded else ROUGH
+        return (
+            FINE * min(_MORE_WHEN_SMALL, max(1, _USUAL_QUBITS / len(self.design.qubits)))
+            if is_folded
+            else ROUGH
+        )
 
     def _local(
         self, numbers: Sequence[int], products: Products, checks: Sequence[Symmetry]

@@ -83,7 +83,9 @@ class ExpectedError:
             max(1, 2 * math.log(min(len(observables.listed), width)))
         )
         bias = math.hypot(spent.systematic, _LEAST_HARM * loss / width)
-        return largest * bias, largest * spent.statistical
+        if len(spent.batches) > 1:  # What a fold leaves is independent from site to site.
+            bias *= self.treatment.averaged
+        return largest * bias, largest * self.treatment.averaged * spent.statistical
 
     def _loss_and_depth(self, routed: Schedule) -> tuple[float, int]:
         return self.problem.backend.noise_cost(routed), self.problem.backend.depth(routed)
