@@ -1,9 +1,12 @@
 """What the tools share: seeded fields, Markdown tables, timing, memory and the --quick flag."""
 
 import argparse
+import contextlib
+import dataclasses
 import itertools
 import multiprocessing
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
@@ -12,6 +15,9 @@ import numpy as np
 from openfermion import QubitOperator
 
 import cirq_thrift as ct
+from cirq_thrift._experiments import designer
+
+_PLANS = {}
 
 
 def random_fields(sites, seed=0):
@@ -22,6 +28,32 @@ def random_fields(sites, seed=0):
 def windows_alone():
     """A context in which no whole system is simulated, as for a problem beyond all simulators."""
     return mock.patch("cirq_thrift._accuracy.judge.WHOLE_SYSTEM", ())
+
+
+@contextlib.contextmanager
+def planned_once():
+    """A context in which an experiment that differs only in its seed is not planned again."""
+    choose = designer.choose
+
+    def remembered(problem, goal):
+        terms = [(string, *value) for string, value in problem.given.terms.items()]
+        key = (
+            *terms,
+            *problem.backend.qubits,
+            problem.time,
+            problem.initial_state,
+            problem.backend.ends.basis,
+            dataclasses.replace(goal, seed=0),
+        )
+        if key not in _PLANS:
+            _PLANS[key] = choose(problem, goal)
+        return _PLANS[key]
+
+    with (
+        mock.patch.object(designer, "choose", remembered),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield
 
 
 def long_range(sites, power, letters="X"):

@@ -3,16 +3,14 @@
 chains: the mitigated error of chains of 50 and 99 qubits, and with ten times the shots.
 chips: the same with drift, with crosstalk, and with three times the stated noise.
 bias: the forecast of the raw bias, given the true rates, and of the bars.
-lattices: both on a lattice of 20 qubits, and at Clifford angles on 7x9.
+lattices: both on lattices of 20 qubits, and at Clifford angles on 7x9.
 seconds: the error and the processor's time of a chain of 60 at ten times.
 kept: the forecast of the share of shots with the right particle numbers, beside the real Willow's.
 speed: the seconds and the memory of forecasts and rehearsals.
 """
 
-import contextlib
 import dataclasses
 import functools
-import warnings
 from typing import NamedTuple
 from unittest import mock
 
@@ -20,7 +18,7 @@ import cirq
 import networkx as nx
 import numpy as np
 import pandas as pd
-from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from common import header, in_fresh_process, planned_once, random_fields, row, run_sections, timed
 from error_bars import judged, rms
 from mock_chip import STALE, MockChip, true_properties
 from openfermion import QubitOperator
@@ -55,6 +53,14 @@ CHAINS = [
         "Hubbard, U = 3t, T = 0.8", lambda size, _: ct.fermi_hubbard(size // 2, 1, 3), 0.8, "spin"
     ),
 ]
+LATTICES = [
+    (Case("Ising 4x5, T = 0.5", ising, 0.5), (4, 5), {"steps": 1}),
+    (
+        Case("Hubbard 2x5, T = 0.3", lambda shape, _: ct.fermi_hubbard(shape, 1, 4), 0.3),
+        (2, 5),
+        {"method": "trotter2", "steps": 2},
+    ),
+]
 TINY = Case("Heisenberg, T = 2", heisenberg, 2)
 WILLOW_SHARES = {
     (4, 4): {420: 0.250, 820: 0.126, 1220: 0.082},
@@ -62,26 +68,6 @@ WILLOW_SHARES = {
 }
 """For each lattice, the CZ gates and the share of shots that kept both particle numbers, in
 Phasecraft's experiment (arXiv:2510.26845) as the repository 0tt3r/arch_comparison reduces it."""
-_PLANS = {}
-
-
-@contextlib.contextmanager
-def planned_once():
-    """A context in which a problem that was tuned before, for as many shots, is not tuned again."""
-    choose = designer.choose
-
-    def remembered(problem, goal):
-        terms = [(string, *value) for string, value in problem.given.terms.items()]
-        key = (*terms, *problem.backend.qubits, problem.time, dataclasses.replace(goal, seed=0))
-        if key not in _PLANS:
-            _PLANS[key] = choose(problem, goal)
-        return _PLANS[key]
-
-    with (
-        mock.patch.object(designer, "choose", remembered),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        yield
 
 
 def options_for(case, size, seed, quick, **changes):
@@ -205,13 +191,12 @@ def lattices(quick):
     name = "Clifford {}x{}".format(*shape)
     row(name, shown.depth.max(), *figures, ", ".join(judged(pd.concat(tables), digits=4)))
 
-    case, shape = Case("Ising", ising, 1.5), (2, 2) if quick else (4, 5)
-    table = measured(case, shape, quick, optimize=False)
-    options = options_for(case, shape, seed := SEEDS[0], quick, mitigate=False, optimize=False)
-    chip, true = MockChip(DEVICE, seed, **STALE), true_properties(DEVICE, seed, **STALE)
-    figures = beside_forecast(chip, true, **options, max_depth=int(table.depth.max()))
-    name = "Ising {}x{}, T = 1.5".format(*shape)
-    row(name, table.depth.max(), *figures, ", ".join(judged(table, digits=4)))
+    for case, shape, formula in [(TINY, 4, {"steps": 1})] if quick else LATTICES:
+        table = measured(case, shape, quick, optimize=False, **formula)
+        options = options_for(case, shape, seed := SEEDS[0], quick, mitigate=False, optimize=False)
+        chip, true = MockChip(DEVICE, seed, **STALE), true_properties(DEVICE, seed, **STALE)
+        figures = beside_forecast(chip, true, **options, **formula)
+        row(case.name, table.depth.max(), *figures, ", ".join(judged(table, digits=4)))
 
 
 def seconds(quick):
@@ -219,7 +204,7 @@ def seconds(quick):
     size, count = (4, 2) if quick else (60, 10)
     options = options_for(CHAINS[0], size, 23, quick, optimize=False, repetitions=None)
     options["times"] = 0.4 * np.arange(1, count + 1)
-    requests = [{"repetitions": SHOTS}, {"processor_seconds": 750}, {"processor_seconds": 375}]
+    requests = [{"repetitions": SHOTS}, {"processor_seconds": 375}]
     for request in [{"processor_seconds": 20}] if quick else requests:
         chip = MockChip(DEVICE, 1, **STALE)
         with planned_once():

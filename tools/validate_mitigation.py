@@ -9,19 +9,14 @@ steps: what extrapolation over steps gains, on small systems with many shots.
 checks: what selection on Gauss laws, and on borrowed qubits, gains.
 drift: what interleaving gains, while the errors grow from half to 2.5 times the calibration's.
 depths: the planned number of steps beside its neighbours.
-scale: the time and memory of 80 qubits, from plan to saved shots to table.
 """
 
 import functools
-import tempfile
-import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import cirq
-import numpy as np
 import pandas as pd
-from common import header, in_fresh_process, random_fields, row, run_sections, timed
+from common import header, planned_once, random_fields, row, run_sections
 from error_bars import bases, judged, placements
 from mock_chip import MockChip
 from openfermion import QubitOperator
@@ -84,7 +79,7 @@ def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
     """The rows of the case's observable, for every seed."""
     tables = []
     for seed in seeds[:1] if quick else seeds:
-        with warnings.catch_warnings(action="ignore"):  # That no whole state survives.
+        with planned_once():
             table = ct.run_experiment(
                 case.hamiltonian,
                 [case.time],
@@ -101,7 +96,7 @@ def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
 def errors(quick):
     header("problem", "device", "post-selection and readout", "`mitigate=True`", "its depth")
     for case in TINY if quick else TUNED_ON + HELD_OUT + moved():
-        plain = measured(case, quick, postselect=True, correct_readout=True)
+        plain = measured(case, quick, SEEDS[:2], postselect=True, correct_readout=True)
         full = measured(case, quick, mitigate=True)
         device = case.device + ", other qubits" * bool(case.avoid)
         row(case.name, device, ", ".join(judged(plain)), ", ".join(judged(full)), full.depth.max())
@@ -201,51 +196,9 @@ def depths(quick):
             )
 
 
-class StandIn(cirq.Sampler):
-    """Answers every circuit with a Neel state in which a few bits are flipped."""
-
-    def __init__(self):
-        self.rng, self.jobs, self.circuits = np.random.default_rng(0), 0, 0
-
-    def run_sweep(self, program, params, repetitions=1):
-        size, count = len(program[-1].qubits), len(params)
-        ideal = np.arange(size) % 2
-        if len(program) == 2:  # The circuits that measure the readout.
-            ideal = np.array([abs(op.gate.x_exponent) > 0.5 for op in program[0]])
-        self.jobs, self.circuits = self.jobs + 1, self.circuits + count
-        shots = ideal ^ (self.rng.random((count, repetitions, size)) < 0.02)
-        return [cirq.ResultDict(measurements={"result": own}) for own in shots]
-
-
-def _at_scale(size, times, shots):
-    h, sampler = heisenberg(size, 1 / 8, 0), StandIn()
-    options = {"initial_state": "neel", "device": "willow_pink", "repetitions": shots}
-    with tempfile.TemporaryDirectory() as folder:
-        options |= {"mitigate": True, "path": Path(folder) / "shots.jsonl"}
-        table, seconds = timed(ct.run_experiment, h, times, sampler=sampler, **options)
-        _, again = timed(ct.run_experiment, h, times, exact_budget=0, **options)
-        megabytes = options["path"].stat().st_size / 1e6
-    sizes = (size, table.depth.max(), sampler.jobs, sampler.circuits, f"{megabytes:.1f}")
-    return (
-        *sizes,
-        f"{table.exact.notna().mean():.0%}",
-        f"{seconds:.0f}",
-        f"{again:.0f}",
-    )
-
-
-def scale(quick):
-    columns = ("qubits", "depth", "jobs", "circuits", "file, MB", "with a reference", "seconds")
-    header(*columns, "to analyse again", "peak, GB")
-    arguments = (6, [1], 400) if quick else (80, [2, 4, 6, 8], SHOTS)
-    cells, peak = in_fresh_process(_at_scale, *arguments)
-    row(*cells, f"{peak:.2f}")
-
-
 if __name__ == "__main__":
     run_sections(
         __doc__,
-        scale=scale,
         errors=errors,
         bases=bases,
         placements=placements,

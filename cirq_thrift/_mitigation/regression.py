@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -76,83 +77,127 @@ class Fitted(NamedTuple):
     variances: np.ndarray
 
 
+class _Residuals(NamedTuple):
+    """The residuals: x3 - x1 of some parts, then the laws of the plain circuit, then the fold's.
+
+    Attributes:
+        used: The numbers of those parts.
+        values: Shape (1 + REPLICAS, residuals).
+        changes: Shape (residuals, parameters).
+        of_shots: Their covariance from shot noise.
+        with_parts: Shape (2, used, residuals): that with x1 and with x3 of the used parts.
+    """
+
+    used: np.ndarray
+    values: np.ndarray
+    changes: np.ndarray
+    of_shots: np.ndarray
+    with_parts: np.ndarray
+
+
+class _Prior(NamedTuple):
+    """One choice of the priors.
+
+    Attributes:
+        cost: Minus twice the logarithm of its probability, given the residuals.
+        widths: The standard deviation of each parameter, as a multiple of the usual one.
+        undescribed: The variance of each residual that no parameter describes.
+        lower: The Cholesky factor of S.
+    """
+
+    cost: float
+    widths: np.ndarray
+    undescribed: np.ndarray
+    lower: np.ndarray
+
+
 def fitted(parts: Means, weighed: Comparison, laws: Means | None) -> Fitted:
     """Return the `parts`, combined as `weighed` says and corrected by the residuals.
 
-    Those are x3 - x1 of the parts that matter, and then any `laws` of the plain circuit and of the
-    fold, whose true values are zero.
+    The true values of any `laws` are zero.
     """
+    residuals = _residuals(parts, laws)
+    used, has_factors = residuals.used, parts.changes.shape[2] > 1
+    tried = itertools.product(_WIDTHS if has_factors else [1], _DOUBTS_OF_LAWS if laws else [0])
+    prior = min((_prior(residuals, weighed, *each) for each in tried), key=lambda p: p.cost)
+
+    k = weighed.leaning
+    shares = np.array([1 + k, -k])  # Of x1 and of x3.
+    of_means = (shares[..., None] * parts.changes).sum(axis=0) * prior.widths
+    of_residuals = residuals.changes * prior.widths
+    # X has three causes: the parameters, shot noise, and a part's own error e.
+    cross = of_means @ of_residuals.T
+    cross[used] += (shares[:, used, None] * residuals.with_parts).sum(axis=0)
+    cross[used, range(len(used))] += (weighed.of_pattern * (SCALE - 1 - k * weighed.growth))[used]
+    gains = scipy.linalg.cho_solve((prior.lower, True), cross.T)
+    return Fitted(
+        estimate=(shares[:, None] * parts.estimates).sum(axis=0) - residuals.values @ gains,
+        errors=of_means - gains.T @ of_residuals,
+        variances=weighed.pattern_left + prior.undescribed @ gains**2,
+    )
+
+
+def _residuals(parts: Means, laws: Means | None) -> _Residuals:
+    """Return the residuals of the parts that matter most, and of the laws."""
     sizes = np.linalg.norm(parts.changes[0], axis=1)
     used = np.argsort(-sizes, kind="stable")[:_MOST_PRODUCTS]
     used = used[sizes[used] >= _LEAST_CHANGE * sizes.max()]
-    known = parts.mapped(scipy.sparse.eye_array(len(sizes), format="csr")[used])
-    if laws is not None:
-        known = Means(*map(np.concatenate, zip(known, laws), (2, 1, 1)))
-    count, of_laws = len(used), known.changes.shape[1] - len(used)
-    # The residuals are selectors[0] @ (the plain circuit's known) + selectors[1] @ (the fold's).
-    selectors = [scipy.sparse.eye_array(count + of_laws, format="csr")] * 2
-    selectors = [
-        scipy.sparse.vstack([sign * each[:count], own * each[count:], (1 - own) * each[count:]])
-        for each, sign, own in zip(selectors, (-1, 1), (1, 0))
-    ]
-    residuals = sum((s @ estimate.T).T for s, estimate in zip(selectors, known.estimates))
-    changes = sum(s @ each for s, each in zip(selectors, known.changes))
-    with_residuals = [s @ each for s, each in zip(selectors, _covariances(known, count))]
-    of_shots = sum(s @ each.T for s, each in zip(selectors, with_residuals))
-    # Errors that harm no mean may break the laws too, so only their pattern in each circuit counts.
-    kinds = np.repeat([0, 1, 2], [count, of_laws, of_laws])
-    of_shots += np.outer(changes[:, 0], changes[:, 0]) * np.equal.outer(kinds, kinds) * (kinds > 0)
+    kinds = [parts.mapped(scipy.sparse.eye_array(len(sizes), format="csr")[used])]
+    kinds += [laws] if laws else []
+    estimates = np.concatenate([kind.estimates for kind in kinds], axis=2)
+    changes = np.concatenate([kind.changes for kind in kinds], axis=1)
+    covariances = _covariances(kinds)
 
-    def undescribed(doubt_of_laws: float) -> np.ndarray:
-        by_factors = (changes[count:, 1:] ** 2).sum(axis=1)
-        of_parts = (weighed.growth * weighed.of_pattern)[used]
-        return np.concatenate([of_parts, doubt_of_laws**2 * by_factors]) + LEAST_VARIANCE
+    def combined(plain: np.ndarray, fold: np.ndarray) -> np.ndarray:
+        """Turn rows for the used parts and the laws, in both circuits, into rows of residuals."""
+        count = len(used)
+        return np.concatenate([fold[:count] - plain[:count], plain[count:], fold[count:]])
 
-    def tried(
-        width: float, doubt_of_laws: float
-    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """Return minus twice the logarithm of the evidence, S's Cholesky factor, and the priors."""
-        widths, others = (
-            np.append(1, np.full(changes.shape[1] - 1, width)),
-            undescribed(doubt_of_laws),
-        )
-        covariance = of_shots + (changes * widths**2) @ changes.T + np.diag(others)
-        lower = np.linalg.cholesky(covariance + _JITTER * np.diag(covariance.diagonal()))
-        whitened = scipy.linalg.solve_triangular(lower, residuals[0], lower=True)
-        cost = 2 * np.log(lower.diagonal()).sum() + whitened @ whitened
-        return cost + (math.log(width) / _DOUBT_OF_WIDTH) ** 2, lower, widths, others
-
-    has_factors = changes.shape[1] > 1
-    priors = itertools.product(_WIDTHS if has_factors else [1], _DOUBTS_OF_LAWS if laws else [0])
-    _, lower, widths, others = min(itertools.starmap(tried, priors), key=lambda option: option[0])
-
-    k = weighed.leaning
-    shares = np.array([1 + k, -k])
-    own_changes = (shares[..., None] * parts.changes).sum(axis=0) * widths
-    cross = own_changes @ (changes * widths).T
-    cross[used] += sum(
-        share[used, None] * each[:, :count].T for share, each in zip(shares, with_residuals)
+    none = np.zeros_like(covariances[0])
+    with_circuits = combined(covariances[0], none).T, combined(none, covariances[1]).T
+    return _Residuals(
+        used=used,
+        values=combined(*estimates.swapaxes(1, 2)).T,
+        changes=combined(*changes),
+        of_shots=combined(*with_circuits),
+        with_parts=np.array(with_circuits)[:, : len(used)],
     )
-    cross[used, range(count)] += (weighed.of_pattern * (SCALE - 1 - k * weighed.growth))[used]
-    gains = scipy.linalg.cho_solve((lower, True), cross.T)
-    estimate = (shares[:, None] * parts.estimates).sum(axis=0) - residuals @ gains
-    variances = weighed.pattern_left + others @ gains**2
-    return Fitted(estimate, own_changes - gains.T @ (changes * widths), variances)
 
 
-def _covariances(means: Means, count: int) -> list[np.ndarray]:
-    """Return the covariance of the shot noise in each circuit.
+def _prior(
+    residuals: _Residuals, weighed: Comparison, width: float, doubt_of_laws: float
+) -> _Prior:
+    """Return the prior with this width of the factors, and this doubt of the laws."""
+    changes, count = residuals.changes, len(residuals.used)
+    widths = np.append(1, np.full(changes.shape[1] - 1, width))
+    of_parts = (weighed.growth * weighed.of_pattern)[residuals.used]
+    of_laws = doubt_of_laws**2 * (changes[count:, 1:] ** 2).sum(axis=1)
+    undescribed = np.concatenate([of_parts, of_laws]) + LEAST_VARIANCE
+    covariance = residuals.of_shots + (changes * widths**2) @ changes.T + np.diag(undescribed)
+    # Errors that harm no mean may break the laws too, so each circuit's get a scale of their own.
+    for rows in np.split(np.arange(count, len(changes)), 2):
+        covariance[np.ix_(rows, rows)] += np.outer(changes[rows, 0], changes[rows, 0])
+    lower = np.linalg.cholesky(covariance + _JITTER * np.diag(covariance.diagonal()))
+    whitened = scipy.linalg.solve_triangular(lower, residuals.values[0], lower=True)
+    cost = 2 * np.log(lower.diagonal()).sum() + whitened @ whitened
+    return _Prior(cost + (math.log(width) / _DOUBT_OF_WIDTH) ** 2, widths, undescribed, lower)
+
+
+def _covariances(kinds: Sequence[Means]) -> list[np.ndarray]:
+    """Return the covariance of the shot noise in each circuit, for several kinds of mean together.
 
     The variances are the replicas'. The correlations are the samples', drawn towards zero as far as
-    the samples are few. The first `count` means are parts, and the others laws.
+    the samples are few.
     """
-    size = means.changes.shape[1]
+    size = sum(kind.changes.shape[1] for kind in kinds)
     correlations = np.zeros((size, size))
-    if means.samples is not None:
-        centred = means.samples - means.samples.mean(axis=0)
-        centred = centred / np.sqrt((centred**2).sum(axis=0) + _JITTER)
+    if samples := [kind.samples for kind in kinds if kind.samples is not None]:
+        centred = np.hstack([each - each.mean(axis=0) for each in samples])
+        centred /= np.sqrt((centred**2).sum(axis=0) + _JITTER)
         correlations += len(centred) / (len(centred) + size) * (centred.T @ centred)
     np.fill_diagonal(correlations, 1)
-    kinds = ([kind for kind in np.hsplit(each, [count]) if kind.size] for each in means.estimates)
-    variances = (np.concatenate(list(map(replicas.smoothed_variances, each))) for each in kinds)
+    variances = (
+        np.concatenate([replicas.smoothed_variances(kind.estimates[circuit]) for kind in kinds])
+        for circuit in range(2)
+    )
     return [correlations * np.sqrt(np.outer(each, each)) for each in variances]

@@ -12,6 +12,7 @@ import dataclasses
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -87,32 +88,55 @@ def best(
 
     `scale` is its noise as a multiple of the `outlook`'s. Without one, only shot noise counts.
     """
-    options: list[tuple[float, float, Spending]] = []
-    for folds in treatment.folds if depth else (False,):
-        layouts, penalties, shares = _layouts(treatment, width, depth, folds=folds)
-        twirls = np.array([[batch.twirls for batch in layout] for layout in layouts])
-        loading, per_shot = np.array([_seconds(layout, width, depth) for layout in layouts]).T
-        loading, per_shot = loading.sum(axis=0), (per_shot.T * shares).sum(axis=1)
-        total = np.minimum(treatment.shots, (treatment.seconds - loading) / per_shot)
-        repetitions = np.floor(shares * total[:, None] / twirls)
-        is_affordable = (repetitions >= _LEAST_REPETITIONS).all(axis=1)
-        shots = (twirls * repetitions).clip(1).T
-        statistical, systematic = shots.sum(axis=0) ** -0.5, np.zeros(len(layouts))
-        if outlook is not None and folds:
-            statistical, systematic = outlook.corrected(scale, list(shots), list(twirls.T))
-        elif outlook is not None:
-            statistical, systematic = outlook.uncorrected(scale, shots[0], twirls[:, 0])
-        errors = np.hypot(statistical, systematic) * penalties * (1 if folds else _WORTH_OF_A_FOLD)
-        for k in np.flatnonzero(
-            is_affordable & (errors <= _CLOSE * errors[is_affordable].min(initial=math.inf))
-        ):
-            batches = tuple(b._replace(repetitions=r) for b, r in zip(layouts[k], repetitions[k]))
-            options.append(
-                (errors[k], loading[k], Spending(batches, statistical[k], systematic[k]))
-            )
-    least = min((error for error, _, _ in options), default=0.0)
-    close = [option for option in options if option[0] <= _CLOSE * least]
-    return min(close, key=lambda option: option[1::-1])[2] if close else None
+    options = [
+        option
+        for folds in (treatment.folds if depth else (False,))
+        for option in _close_to_best(treatment, outlook, width, depth, scale, folds=folds)
+    ]
+    least = min((option.error for option in options), default=0.0)
+    close = [option for option in options if option.error <= _CLOSE * least]
+    return min(close, key=lambda o: (o.loading, o.error)).spending if close else None
+
+
+class _Option(NamedTuple):
+    """A spending, with its error times any penalties, and its seconds for loading."""
+
+    spending: Spending
+    error: float
+    loading: float
+
+
+def _close_to_best(
+    treatment: Treatment,
+    outlook: Outlook | None,
+    width: int,
+    depth: int,
+    scale: float,
+    *,
+    folds: bool,
+) -> Iterator[_Option]:
+    """Yield the affordable options with a fold, or those without, whose errors are near the least.
+
+    The arrays have a row for each layout, and a column for the circuit and for any fold.
+    """
+    layouts, penalties, shares = _layouts(treatment, width, depth, folds=folds)
+    twirls = np.array([[batch.twirls for batch in layout] for layout in layouts])
+    seconds = np.array([_seconds(layout, width, depth) for layout in layouts])
+    loading, per_shot = seconds[..., 0].sum(axis=1), (seconds[..., 1] * shares).sum(axis=1)
+    total = np.minimum(treatment.shots, (treatment.seconds - loading) / per_shot)
+    repetitions = np.floor(shares * total[:, None] / twirls)
+    shots = (twirls * repetitions).clip(1)
+    if outlook is None:
+        statistical, systematic = shots.sum(axis=1) ** -0.5, np.zeros(len(layouts))
+    elif folds:
+        statistical, systematic = outlook.corrected(scale, list(shots.T), list(twirls.T))
+    else:
+        statistical, systematic = outlook.uncorrected(scale, shots[:, 0], twirls[:, 0])
+    errors = np.hypot(statistical, systematic) * penalties * (1 if folds else _WORTH_OF_A_FOLD)
+    errors[(repetitions < _LEAST_REPETITIONS).any(axis=1)] = math.inf
+    for k in np.flatnonzero(np.isfinite(errors) & (errors <= _CLOSE * errors.min())):
+        batches = tuple(b._replace(repetitions=r) for b, r in zip(layouts[k], repetitions[k]))
+        yield _Option(Spending(batches, statistical[k], systematic[k]), errors[k], loading[k])
 
 
 def least_seconds(treatment: Treatment, width: int, depth: int) -> float:
@@ -124,7 +148,7 @@ def least_seconds(treatment: Treatment, width: int, depth: int) -> float:
 def _layouts(
     treatment: Treatment, width: int, depth: int, *, folds: bool
 ) -> tuple[list[tuple[Batch, ...]], np.ndarray, np.ndarray]:
-    """Return the batches that are tried, the factor on their errors, and their shares of the shots.
+    """Return the *layouts* of batches that are tried, the factor on their errors, and their shares.
 
     An interleaved circuit is sent in two laps, with its fold between them. Many twirls take twice
     as many laps, which then cost little.

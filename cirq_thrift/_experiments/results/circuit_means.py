@@ -30,6 +30,8 @@ from cirq_thrift._noise.response import Response
 Circuits = dict[str, list[int]]
 """The numbers of the runs of a circuit and of its companion, by their roles."""
 
+_ALWAYS_SELECTING = {techniques.POSTSELECT, techniques.READOUT}
+"""With no other techniques than these, post-selection is demanded."""
 _CLEARLY_SMALLER = 0.95
 """Selection is left out only if that brings the errors below this share, since it also removes
 noise that the model knows nothing of, such as leakage."""
@@ -98,9 +100,14 @@ class _Circuit(NamedTuple):
         lengths, is_folded = np.array(list(map(len, self.products))), len(shots) > 1
         left = STALE if has_companion and not is_folded else 1.0
         fitted = _LEFT_BY_CONSERVATION if is_folded and self.numbers_kept else left
+
+        def error(counts: np.ndarray, share_of_pattern: float, *, selects: bool) -> float:
+            response, scale = self.response(selects=selects), self.noise.scale
+            return outlook.expected_error(response, scale, list(counts), lengths, share_of_pattern)
+
         selected, unselected = (
-            outlook.expected_error(self.response(selects=s), self.noise.scale, list(n), lengths, x)
-            for s, n, x in ((True, kept * shots, left), (False, shots, fitted))
+            error(kept * shots, left, selects=True),
+            error(shots, fitted, selects=False),
         )
         doubt = np.mean(self.doubt_of_selection**2) * is_folded
         return bool(unselected >= _CLEARLY_SMALLER * np.sqrt(selected**2 + doubt))
@@ -116,10 +123,7 @@ class CircuitMeans:
 
     def __init__(self, experiment: Experiment, source: Source) -> None:
         self._experiment, self._source, self._design = experiment, source, source.design
-        self._must_select = {*self._design.techniques} <= {
-            techniques.POSTSELECT,
-            techniques.READOUT,
-        }
+        self._must_select = {*source.design.techniques} <= _ALWAYS_SELECTING
 
     def of(self, point: Point, circuits: Circuits, products: Products) -> Means:
         """Return the means. They are NaN if a demanded selection leaves under two shots."""
@@ -141,9 +145,9 @@ class CircuitMeans:
         if selects and round(fewest) < 2:
             unknown = np.full((1 + replicas.REPLICAS, len(products)), np.nan)
             return Means(unknown, unknown[0], unknown[0], unknown[:1], kept[0][0])
-        means = self._means(own, companion, selects=selects)._replace(
-            kept=kept[0][0] if selects else 1.0
-        )
+        means = self._means(own, companion, selects=selects)
+        if selects:
+            means = means._replace(kept=kept[0][0])
         if own.noise.is_unknown and companion is None and not own.numbers[1:]:
             return means._replace(doubt=np.full(len(products), np.nan))
         drawn = own.noise.model and own.noise.model.unknown_turns(products)
@@ -175,7 +179,7 @@ class CircuitMeans:
 
     def _means(self, own: _Circuit, companion: _Circuit | None, *, selects: bool) -> Means:
         """Return the means, with the share of a turn that they keep in place of the turns."""
-        estimate, common, doubt = self._unfolded(own, selects=selects)
+        estimate, common, doubt = self._before_companion(own, selects=selects)
         response, scale = own.response(selects=selects), 0 if own.numbers[1:] else own.noise.scale
         surviving = response.at(scale)[1]
         if selects:
@@ -187,7 +191,7 @@ class CircuitMeans:
             surviving = _DOUBT_OF_A_TURN * surviving
         if companion and (pooling := self._pooling(companion, own.products)) is not None:
             known, shares = pooling
-            measured = self._unfolded(companion, selects=selects)[0] @ shares
+            measured = self._before_companion(companion, selects=selects)[0] @ shares
             divisors, missing = companions.divisors(measured)
             estimate, common, doubt = estimate / divisors, common / divisors[0], doubt / divisors[0]
             true, surviving = estimate[0].clip(-1, 1), np.ones(len(doubt))
@@ -195,10 +199,10 @@ class CircuitMeans:
             bias = (own.shown(true, selects=selects) / expected - true).clip(-1, 1)
             stale = STALE * (1 - divisors[0]) * true
             doubt = np.sqrt(doubt**2 + missing**2 + stale**2)
-        bias = np.where(np.abs(common) > np.abs(bias), common, bias)
+        bias = np.copysign(np.hypot(bias, common), bias + common)
         return Means(estimate, bias, doubt, surviving[None], 1.0)
 
-    def _unfolded(
+    def _before_companion(
         self, circuit: _Circuit, *, selects: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the estimate after any correction by a fold, and its common and own errors."""
