@@ -5,13 +5,12 @@ Every row of each table counts: all sites and all pairs, at two times, for two s
 
 import dataclasses
 import itertools
-import warnings
 from typing import NamedTuple
 
 import cirq_google
 import numpy as np
 import pandas as pd
-from common import header, random_fields, row
+from common import header, planned_once, random_fields, row
 from mock_chip import MockChip
 from openfermion import QubitOperator
 
@@ -74,7 +73,7 @@ def measured(model, basis, seeds=SEEDS, device="willow_pink", *, knows_angles=Tr
         options["calibration"] = dataclasses.replace(properties, fsim_errors={})
     usual = {"initial_state": model.state, "steps": model.steps, "repetitions": SHOTS}
     options = usual | {"measure": basis, "device": device} | options
-    with warnings.catch_warnings(action="ignore"):  # That no whole state survives.
+    with planned_once():
         return pd.concat(
             ct.run_experiment(
                 model.hamiltonian, model.times, sampler=MockChip(device, seed), seed=seed, **options

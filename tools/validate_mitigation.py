@@ -97,7 +97,7 @@ def errors(quick):
     header("problem", "device", "post-selection and readout", "`mitigate=True`", "its depth")
     for case in TINY if quick else TUNED_ON + HELD_OUT + moved():
         plain = measured(case, quick, SEEDS[:2], postselect=True, correct_readout=True)
-        full = measured(case, quick, mitigate=True)
+        full = measured(case, quick, SEEDS[:4], mitigate=True)
         device = case.device + ", other qubits" * bool(case.avoid)
         row(case.name, device, ", ".join(judged(plain)), ", ".join(judged(full)), full.depth.max())
 

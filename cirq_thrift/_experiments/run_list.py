@@ -27,7 +27,8 @@ from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
 
 _TYPICAL_MISREAD = 0.01
-"""The chance of a readout error, where there is no calibration."""
+"""The chance of a readout error, where there is no calibration. No less than half of it is planned
+for, since even a rate of zero takes shots to measure."""
 _MOST_FOR_READOUT = 0.25
 """The largest share of the shots that the readout takes."""
 _LEAST_FOR_READOUT = 20
@@ -94,7 +95,7 @@ class RunList:
         needed = self._opening_seconds + len(experiment.times) * for_each_time
         raise ValueError(
             f"processor_seconds must cover the loading of every circuit, which takes at least "
-            f"{needed:.0f} seconds here, got {experiment.processor_seconds:g}; allow more, or use "
+            f"{needed:,.1f} seconds here, got {experiment.processor_seconds:g}; allow more, or use "
             "fewer times, bases or techniques"
         )
 
@@ -170,7 +171,7 @@ class RunList:
         misread = np.mean(
             list(map(self._rates.misread, qubits)) if self._rates else _TYPICAL_MISREAD
         )
-        odds = math.sqrt(4 * misread * np.mean(1 / times))
+        odds = math.sqrt(4 * max(misread, _TYPICAL_MISREAD / 2) * np.mean(1 / times))
         return min(_MOST_FOR_READOUT, odds / (1 + odds))
 
     def _for_readout(self, shots: int) -> int:

@@ -68,7 +68,7 @@ def sample(
     `leading` holds each channel's leading Kraus operator, of shape (channels, 4, 4).
     """
     # Events are a Poisson process along the summed hazard; several in one channel count as one.
-    hazards = np.cumsum(-np.log(segments.sure.clip(_LEAST_PROBABILITY, 1))[segments.kinds])
+    hazards = np.cumsum(np.log(1 / segments.sure.clip(_LEAST_PROBABILITY, 1))[segments.kinds])
     owners = np.repeat(np.arange(shots), rng.poisson(hazards[-1], shots))
     places = np.searchsorted(hazards, rng.uniform(0, hazards[-1], len(owners)), side="right")
     owners, events = np.divmod(np.unique(owners * len(hazards) + places), len(hazards))

@@ -4,7 +4,7 @@ At a given scale of the noise, the model's `Response` turns what each circuit sh
 mean: x1 from the plain circuit, and x3 from its fold, at three times that scale.
 
 1. The scale is the one at which x1 and x3 agree best, over all products together. The calibration's
-   counts as a weak prior.
+   counts as a weak prior. So is the size of any turn by known wrong angles, which is subtracted.
 2. The model is trusted less as far as the noise exceeds the calibration's, or x1 and x3 still
    disagree by more than a stale calibration and shot noise explain.
 3. x1 and x3 are combined for each product (`comparison`).
@@ -25,11 +25,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 import scipy.sparse
+import scipy.special
 
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import comparison, regression, replicas, residuals
 from cirq_thrift._mitigation.comparison import (
     DOUBT_OF_SCALE,
+    DOUBT_OF_TURNS,
     LEAST_VARIANCE,
     SCATTER,
     STALE,
@@ -42,6 +44,8 @@ from cirq_thrift._noise.response import Response
 
 _SCALES_TRIED = np.append(0, np.geomspace(0.05, 20, 25))
 """As multiples of the expected scale. The best is then refined between its neighbours."""
+_SIZES_OF_TURNS = np.linspace(0, 1.5, 7)
+"""The multiples of the turn by the calibration's wrong angles that are tried."""
 _LEFT_BY_FACTORS = 1 / 3
 """The share of a stale pattern's error that no factors on couplers describe. It comes from the
 decay of single qubits, and is that of a Heisenberg chain of 50 on the mock chip of tools/."""
@@ -86,13 +90,20 @@ def corrected(
     local: Local | None,
     *,
     is_calibrated: bool = True,
+    turns: np.ndarray | None = None,
 ) -> Corrected:
     """Return the means at zero noise, from the estimates that a circuit and its fold have `shown`.
 
     Without `local`, the last step fits only the scale, whose errors it carries to the means.
+    `turns`, of shape (2, products), are what the known wrong angles add to what both circuits show.
     """
     lengths = np.array(list(map(len, products)))
-    scale = _fitted_scale(response, shown, lengths, expected_scale)
+    of_turns = np.zeros(len(products))
+    if turns is not None:
+        size, doubt = _fitted_turns(response, shown, turns, lengths, expected_scale)
+        shown = [each - size * turn for each, turn in zip(shown, turns)]
+        of_turns = doubt * turns[0]
+    scale, _ = _fitted_scale(response, shown, lengths, expected_scale)
     true = np.array([response.true(t * scale, each) for t, each in zip((1, SCALE), shown)])
     means = true[0, 0].clip(-1, 1)
     # The changes of x1 and x3 for one standard deviation of the scale, and of each factor.
@@ -126,16 +137,36 @@ def corrected(
     found = regression.fitted(parts, weighed, laws)
 
     bending = weighed.bending(*parts.estimates[:, 0])
+    # `to_connected` is 1 + N with N^2 = 0, so its inverse is 1 - N.
     back = 2 * scipy.sparse.eye_array(len(products)) - to_connected
     errors = back @ found.errors
     own = (errors[:, 1:] ** 2).sum(axis=1) + back.power(2) @ (found.variances + bending)
+    own += (of_turns / response.at(scale)[1]) ** 2
+    # At scale 0 the response holds only those readout errors that were not to be corrected.
     return Corrected(response.shown(0, (back @ found.estimate.T).T), errors[:, 0], np.sqrt(own))
+
+
+def _fitted_turns(
+    response: Response,
+    shown: Sequence[np.ndarray],
+    turns: np.ndarray,
+    lengths: np.ndarray,
+    expected_scale: float,
+) -> tuple[float, float]:
+    """Return the mean and the standard deviation of the turns' size, given the shots."""
+    costs = ((_SIZES_OF_TURNS - 1) / DOUBT_OF_TURNS) ** 2
+    for k, size in enumerate(_SIZES_OF_TURNS):
+        straight = [each - size * turn for each, turn in zip(shown, turns)]
+        costs[k] += _fitted_scale(response, straight, lengths, expected_scale)[1]
+    weights = scipy.special.softmax(-costs / 2)
+    mean = float(weights @ _SIZES_OF_TURNS)
+    return mean, math.sqrt(weights @ (_SIZES_OF_TURNS - mean) ** 2)
 
 
 def _fitted_scale(
     response: Response, shown: Sequence[np.ndarray], lengths: np.ndarray, expected: float
-) -> float:
-    """Return the likeliest scale. Its prior is Cauchy's, so that the shots can overrule it."""
+) -> tuple[float, float]:
+    """Return the likeliest scale and its cost. The prior is Cauchy's, which shots can overrule."""
     plain, unit = shown[0][0], max(expected, 1)
     variances = list(map(replicas.smoothed_variances, shown))
 
@@ -152,24 +183,25 @@ def _fitted_scale(
     growing = np.diff(comparison.changes_with_scale(response, expected, plain), axis=0)[0]
     weighted = errors * growing / first.of_difference
     apart = replicas.variances(weighted).sum() + LEAST_VARIANCE
-    repetition = max(1.0, float(replicas.variances(weighted.sum(axis=1))) / apart)
+    redundancy = max(1.0, float(replicas.variances(weighted.sum(axis=1))) / apart)
 
-    def likeliest(of_pattern: np.ndarray) -> float:
-        """Return the scale of least cost, if the pattern adds this variance to x3 - x1."""
+    def likeliest(of_pattern: np.ndarray) -> tuple[float, float]:
+        """Return the best scale and its cost, if the pattern adds this variance to x3 - x1."""
 
         def cost(scale: float) -> float:
             slopes = response.at(scale)[1], response.at(SCALE * scale)[1]
             total = sum(v / slope**2 for v, slope in zip(variances, slopes)) + of_pattern
             squares = float((differences(scale) ** 2 / (total + LEAST_VARIANCE)).sum())
             surprise = ((scale - expected) / (DOUBT_OF_SCALE * unit)) ** 2
-            return squares / repetition + 2 * math.log1p(surprise / 2)
+            return squares / redundancy + 2 * math.log1p(surprise / 2)
 
         tried = unit * _SCALES_TRIED
         best = int(np.argmin(list(map(cost, tried))))
         between = tried[max(0, best - 1)], tried[min(len(tried) - 1, best + 1)]
-        return float(scipy.optimize.minimize_scalar(cost, bounds=between).x)
+        found = scipy.optimize.minimize_scalar(cost, bounds=between)
+        return float(found.x), float(found.fun)
 
-    second = compared(scale := likeliest(first.growth * first.of_pattern))
-    return likeliest(
-        second.growth * (second.of_pattern + second.missing(differences(scale), lengths))
-    )
+    scale, cost = likeliest(first.growth * first.of_pattern)
+    second = compared(scale)
+    widened = second.of_pattern + second.missing(differences(scale), lengths)
+    return likeliest(second.growth * widened)[0], cost

@@ -16,7 +16,12 @@ import numpy as np
 
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._hardware.gauges import SET_SIZE
-from cirq_thrift._mitigation.comparison import DOUBT_OF_SCALE, Comparison, changes_with_scale
+from cirq_thrift._mitigation.comparison import (
+    DOUBT_OF_SCALE,
+    STALE,
+    Comparison,
+    changes_with_scale,
+)
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import ROUGH, NoiseModel, Spread
@@ -72,7 +77,7 @@ def sample_of(products: Products) -> Products:
 
 
 class Outlook:
-    """The RMS errors of `products` in a measured circuit, whose noise may be given any `scale`."""
+    """The RMS errors of `products` in a measured circuit, or in one `scale` times as deep."""
 
     def __init__(
         self,
@@ -108,12 +113,13 @@ class Outlook:
         plain, fold = map(self._variances, (scale, SCALE * scale), shots, twirls)
         weighed = Comparison.at(response, scale, response.ideal, (plain, fold), lengths)
         # The shots also leave the scale uncertain. Fitting the couplers' factors gains a little.
-        of_plain, of_fold = scale * changes_with_scale(response, scale, response.ideal)
-        precisions = self._copies * (of_fold - of_plain) ** 2 / weighed.of_difference
+        plain_change, fold_change = scale * changes_with_scale(response, scale, response.ideal)
+        precisions = self._copies * (fold_change - plain_change) ** 2 / weighed.of_difference
         precision = precisions.sum(axis=-1, keepdims=True) + DOUBT_OF_SCALE**-2
-        moved = of_plain - weighed.leaning * (of_fold - of_plain)
+        moved = plain_change - weighed.leaning * (fold_change - plain_change)
         of_shots = weighed.shots_left + moved**2 / precision
-        of_pattern = weighed.pattern_left + (scale * self._prediction.turn).clip(-1, 1) ** 2
+        turns = STALE * (scale * self._prediction.turn).clip(-1, 1)
+        of_pattern = weighed.pattern_left + turns**2
         return np.sqrt(of_shots.mean(axis=-1)), np.sqrt(of_pattern.mean(axis=-1))
 
     def _variances(self, scale: float, shots: np.ndarray, twirls: np.ndarray) -> np.ndarray:

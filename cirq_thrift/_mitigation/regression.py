@@ -128,12 +128,15 @@ def fitted(parts: Means, weighed: Comparison, laws: Means | None) -> Fitted:
     # X has three causes: the parameters, shot noise, and a part's own error e.
     cross = of_means @ of_residuals.T
     cross[used] += (shares[:, used, None] * residuals.with_parts).sum(axis=0)
-    cross[used, range(len(used))] += (weighed.of_pattern * (SCALE - 1 - k * weighed.growth))[used]
+    with_own = (weighed.of_pattern * (SCALE - 1 - k * weighed.growth))[used]
+    cross[used, range(len(used))] += with_own
     gains = scipy.linalg.cho_solve((prior.lower, True), cross.T)
+    variances = weighed.pattern_left + prior.undescribed @ gains**2
+    variances[used] -= 2 * gains[range(len(used)), used] * with_own
     return Fitted(
         estimate=(shares[:, None] * parts.estimates).sum(axis=0) - residuals.values @ gains,
         errors=of_means - gains.T @ of_residuals,
-        variances=weighed.pattern_left + prior.undescribed @ gains**2,
+        variances=variances.clip(0),
     )
 
 
@@ -186,8 +189,8 @@ def _prior(
 def _covariances(kinds: Sequence[Means]) -> list[np.ndarray]:
     """Return the covariance of the shot noise in each circuit, for several kinds of mean together.
 
-    The variances are the replicas'. The correlations are the samples', drawn towards zero as far as
-    the samples are few.
+    The variances are the replicas'. The correlations are those of the plain circuit's samples, for
+    the fold too. They are drawn towards zero as far as the samples are few.
     """
     size = sum(kind.changes.shape[1] for kind in kinds)
     correlations = np.zeros((size, size))

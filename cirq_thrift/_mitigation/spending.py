@@ -36,7 +36,7 @@ _CLOSE = 1.02
 """An error within this factor of the least is as good."""
 _WORTH_OF_INTERLEAVING = 1.15
 """Interleaving is given up only if its jobs would raise the error by more than this factor."""
-_WORTH_OF_A_FOLD = 1.25
+_WORTH_OF_A_FOLD = 1.1
 """Nor is a fold given up for less, since a calibration tends to understate the noise."""
 _NUMBERS_IN_A_JOB = 2**19
 """The most values in a job's parameter sweep. They take about half of the Quantum Engine's largest
@@ -164,6 +164,7 @@ def _layouts(
     layouts, penalties = [], []
     for twirls in itertools.product(counts, repeat=1 + folds):
         for laps in (1, 2) if treatment.interleaved else (1,):
+            # Without twirling there is one copy of the circuit for each lap, and one of the fold.
             if twirls[0] % laps or not (is_twirled or twirls == (laps, 1)[: 1 + folds]):
                 continue
             doubled = 2 if laps > 1 and min(twirls) >= 2 * SET_SIZE else 1

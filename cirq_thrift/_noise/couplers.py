@@ -49,10 +49,12 @@ class Couplers:
         """
         slopes = factors.slopes.clip(_LEAST_SLOPE)
         of_colours = factors.means[:, 2:] - factors.means[:, 1:2]
+        # Dividing by the slope, midway between both variants, gives the change of a true mean.
         of_colours /= np.sqrt(slopes[:, 2:] * slopes[:, 1:2])
         weights = factors.weights @ np.eye(len(self._colours))[self._of_block]
         totals = weights @ np.equal.outer(self._colours, self._colours) + _LEAST_WEIGHT
         of_factors = of_colours[:, self._colours] * weights / totals
+        # By the product rule, a factor's change is multiplied by the others' undamped means.
         levels = factors.means[:, 1] / slopes[:, 1]
         changes = np.zeros((len(factors.of_products), len(self._colours)))
         for row, numbers in zip(changes, factors.of_products):

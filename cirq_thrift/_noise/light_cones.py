@@ -153,6 +153,9 @@ def _follow(
     A string has two bits for each qubit, in `words`, and is known by the exclusive or of the random
     `codes` of its letters. `rows` has the shape (blocks, 16, variants, 16). The strings that differ
     only on a block's pair form a *group*, and are mixed together. A free slot holds zeros.
+
+    For each slot, `names` holds that code, `sizes` the largest coefficient, and `following` the
+    next member of its group. `heads` and `keys` are the hash table of groups. `free` is a stack.
     """
     variants, limit = rows.shape[2], most + most // 4
     room = 16 * limit + 16  # One block makes at most 15 strings of one.
@@ -177,6 +180,7 @@ def _follow(
             continue
         word_a, shift_a = a // _QUBITS_IN_A_WORD, 2 * (a % _QUBITS_IN_A_WORD)
         word_b, shift_b = b // _QUBITS_IN_A_WORD, 2 * (b % _QUBITS_IN_A_WORD)
+        # Find the strings that have a letter on the pair.
         count, of_a, of_b = 0, words[word_a], words[word_b]
         for slot in range(used):
             touched[count] = slot
@@ -199,6 +203,7 @@ def _follow(
                 keys[place], groups[group_count] = key, place
                 group_count += 1
             following[slot], heads[place], letters_of[slot] = heads[place], slot, 4 * on_a + on_b
+        # Replace each group by those of its 16 mixtures that pass the threshold.
         for place in groups[:group_count]:
             slot = heads[place]
             for word in range(len(words)):
@@ -240,7 +245,7 @@ def _follow(
                 sizes[slot] = largest[letters]
                 for variant in range(variants):
                     coefficients[slot, variant] = mixed[variant, letters]
-        if used - freed > limit:
+        if used - freed > limit:  # Raise the threshold until few enough strings pass it.
             while used - freed > most:
                 threshold *= 1.1
                 for slot in range(used):

@@ -160,6 +160,13 @@ class NoiseModel:
         of_turned, of_raw = (means[variants.index(each)] for each in (turned, raw))
         return Prediction(response(unselected), response(selected), of_turned - means[0], of_raw)
 
+    def turn_under_noise(self, products: Products) -> np.ndarray:
+        """Return what the known wrong angles add to each noisy mean."""
+        variants = [Variant(), Variant(1), Variant(1, turned=True)]
+        factors = self._followed(self._of_variants(variants, ()), [0, 1, 1], products, FINE)
+        _, straight, turned = factors.multiplied()[0]
+        return np.asarray(turned - straight)
+
     def reach(self, products: Products) -> Reach:
         """Return which couplers and which other spins matter to each product."""
         couplers = Couplers(self._blocks.pairs)

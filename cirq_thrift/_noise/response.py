@@ -10,7 +10,7 @@ dropped, or what the chip does differently, is damped by the slope.
 
 Both curves are computed at the `SCALES`. Each is a sum of decaying exponentials, and is continued
 as a cubic in exp(-g s / 2), where exp(-g) is the slope at scale 1. That is exact for a mixture of
-the rates 0, g / 2, g and 3 g / 2.
+the rates 0, g / 2, g and 3 g / 2. Far beyond the last scale it is rough, but stays bounded.
 """
 
 from __future__ import annotations

@@ -4,9 +4,10 @@ The errors of a block are taken as independent Paulis after it. Each symmetry's 
 followed backward as one string, the largest that every block makes of it. A Pauli *flips* those
 bits of the symmetry on which it anticommutes with that string: none, one or two.
 
-One flip breaks the symmetry. Two keep a parity, and keep a number half of the time. Flips can also
-hide each other. If they come at the mean rate f, a shot with one more passes with the relative
-chance tanh f for a parity, and I1(f) / I0(f) for a number, which walks at random.
+One flip breaks the symmetry. Two keep a parity, and keep a number about half of the time.
+Flips can also hide each other. If they come at the mean rate f, a shot with one more passes with
+the relative chance tanh f for a parity, and I1(f) / I0(f) for a number, which walks at
+random.
 
 This assumes that every block keeps the symmetry, and that flips strike all its bits alike.
 """

@@ -37,7 +37,7 @@ def test_an_unfinished_run(run):
 def test_the_shots_come_out_as_they_are(run):
     run(f"{SAVED} --correct-readout")
     wanted = ct.read_shots("saved.jsonl").bits
-    assert table(run("shots saved.jsonl")[1]).shots.tolist() == [24, 24, 276, 276]
+    assert table(run("shots saved.jsonl")[1]).shots.tolist() == [38, 38, 262, 262]
     jobs = json.loads(run("shots saved.jsonl --json")[1])
     assert [job["point"] for job in jobs] == [None, None, 0, 1]
     assert [list(map(int, shot)) for shot in jobs[3]["bits"]] == wanted[3].tolist()
@@ -61,3 +61,11 @@ def test_names_stay_text_in_a_spreadsheet(run):
     found = table(run(f"{LINE} --observable '=cmd()' --observable '-1 [Z0]'")[1])
     assert found.observable[:2].tolist() == ["'=cmd()", "'-1 [Z0]"]
     assert found.value[1] < -0.8
+
+
+def test_a_forecast_writes_its_table_its_plot_and_its_cost(run):
+    line = "ising --shape 3 --coupling 0.5 --times 0.5,1 --initial-state neel --steps 2"
+    status, out, _ = run(f"forecast {line} --processor-seconds 6 -o forecast.csv")
+    assert (status, Path("forecast.png").exists()) == (0, True)
+    assert "2 jobs, 2 circuits" in out and "6 seconds" in out
+    assert 0.01 < pd.read_csv("forecast.csv").raw_bias.abs().max() < 0.2

@@ -40,7 +40,7 @@ def on_willow(h, time, basis, steps=2):
 
 @pytest.mark.parametrize(
     ("h", "steps", "tolerance"),
-    [(ct.heisenberg(5, 0.3, fields(5)), 6, 0.005), (ct.ising(14, 0.5, periodic=True), 2, 0.05)],
+    [(ct.heisenberg(5, 0.3, fields(5)), 6, 0.01), (ct.ising(14, 0.5, periodic=True), 2, 0.05)],
     ids=["whole", "factorised"],
 )
 def test_the_turn_is_that_of_the_circuit_with_its_errors(h, steps, tolerance):

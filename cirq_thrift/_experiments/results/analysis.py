@@ -89,7 +89,10 @@ class Analysis:
         of_method = self._method_errors.at(number)
         if wanted is not experiment.wanted:
             of_method = systematic.shared_by_equal_rows(of_method, wanted)
-        stderr = np.sqrt(replicas.variances(values))
+        # A handful of shots can leave the readout rates so unsure that the error exceeds the range.
+        stderr = np.minimum(
+            np.sqrt(replicas.variances(values)), 2 * abs(wanted.weights).sum(axis=1)
+        )
         return Values(values[0], stderr, np.hypot(of_method, from_noise), kept)
 
     def _averaged_rows(self, member: int) -> tuple[Observables, list[list[int]]]:

@@ -20,7 +20,7 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results.source import Noise, Source
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import companions, correction, outlook, replicas, techniques
-from cirq_thrift._mitigation.comparison import STALE
+from cirq_thrift._mitigation.comparison import DOUBT_OF_TURNS, STALE
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.local_selection import LEAST_SHOTS
 from cirq_thrift._noise.light_cones import Products
@@ -41,8 +41,8 @@ number, on a Heisenberg chain of 50. Selected shots cannot be fitted so."""
 _DOUBT_OF_SELECTION = 0.15
 """The model's error in what selection changes, as a share of that change. It is about what Cirq's
 density matrices show for small Heisenberg chains."""
-_DOUBT_OF_A_TURN = 0.5
-"""The share by which the known wrong angles may have moved since the calibration."""
+_AS_CALIBRATED = 1.5
+"""Below this scale, selection is decided for the calibration's noise, and so as in a forecast."""
 
 
 class Means(NamedTuple):
@@ -83,6 +83,11 @@ class _Circuit(NamedTuple):
         return (prediction.selected if selects else prediction.unselected).first(count)
 
     @property
+    def rough_scale(self) -> float:
+        """The scale of the noise, or 1 if it is near that."""
+        return 1.0 if 1 < self.noise.scale < _AS_CALIBRATED else self.noise.scale
+
+    @property
     def numbers_kept(self) -> list[Symmetry]:
         """The conserved numbers of particles among what could be selected on."""
         return [group for group in self.selected.groups if not group.parity]
@@ -91,7 +96,7 @@ class _Circuit(NamedTuple):
     def doubt_of_selection(self) -> np.ndarray:
         """The error of each selected mean, since the model knows selection only roughly."""
         selected, unselected = (
-            self.response(selects=s).at(self.noise.scale)[0] for s in (True, False)
+            self.response(selects=s).at(self.rough_scale)[0] for s in (True, False)
         )
         return np.asarray(_DOUBT_OF_SELECTION * np.abs(selected - unselected))
 
@@ -102,8 +107,10 @@ class _Circuit(NamedTuple):
         fitted = _LEFT_BY_CONSERVATION if is_folded and self.numbers_kept else left
 
         def error(counts: np.ndarray, share_of_pattern: float, *, selects: bool) -> float:
-            response, scale = self.response(selects=selects), self.noise.scale
-            return outlook.expected_error(response, scale, list(counts), lengths, share_of_pattern)
+            response = self.response(selects=selects)
+            return outlook.expected_error(
+                response, self.rough_scale, list(counts), lengths, share_of_pattern
+            )
 
         selected, unselected = (
             error(kept * shots, left, selects=True),
@@ -187,8 +194,8 @@ class CircuitMeans:
         # Where nothing is corrected, the known turn and the damping add up to one bias.
         turn = surviving * own.prediction.turn[: len(doubt)] * (scale > 0)
         bias = estimate[0] - response.true(scale, estimate[0] - turn).clip(-1, 1)
-        if turn.any():
-            surviving = _DOUBT_OF_A_TURN * surviving
+        if own.prediction.turn.any():  # It is now in the bias, or else a fold has removed it.
+            surviving = (STALE if own.numbers[1:] else DOUBT_OF_TURNS) * surviving
         if companion and (pooling := self._pooling(companion, own.products)) is not None:
             known, shares = pooling
             measured = self._before_companion(companion, selects=selects)[0] @ shares
@@ -214,7 +221,7 @@ class CircuitMeans:
         shown = self._source.estimates(numbers, products, selected, response)
         estimate, (common, doubt) = shown[0], np.zeros((2, count))
         if shown[1:]:
-            local = None
+            local, is_turned = None, circuit.prediction.turn.any()
             if model is not None and not selects:
                 samples = self._source.samples(numbers[0], products, shown[0][0])
                 local = correction.Local(model.reach(products), circuit.numbers_kept, samples)
@@ -225,6 +232,7 @@ class CircuitMeans:
                 circuit.noise.scale,
                 local,
                 is_calibrated=circuit.noise.is_calibrated,
+                turns=self._source.turns(numbers, products) if is_turned else None,
             )
             estimate, common, doubt = (each[..., :count] for each in found)
         moved = estimate[0] - shown[0][0, :count]

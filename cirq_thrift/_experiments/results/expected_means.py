@@ -44,6 +44,7 @@ class ExpectedMeans(Source):
         self._noise, self._rng = noise, rng
         self._model = functools.lru_cache(_CIRCUITS_AT_ONCE)(self._built)
         self._rate_errors = rng.normal(size=(replicas.REPLICAS, 2, len(design.qubits)))
+        self._turns: dict[int, np.ndarray] = {}
         self.raw_bias: dict[int, dict[tuple[int, ...], float]] = {}
 
     def noise(self, numbers: Sequence[int], groups: Sequence[Symmetry]) -> Noise:
@@ -68,6 +69,7 @@ class ExpectedMeans(Source):
         """Return the model's prediction, and note the raw bias."""
         prediction = super().predicted(numbers, model, products, selected, wanted)
         bias = prediction.raw - prediction.unselected.ideal
+        self._turns[numbers[0]] = prediction.turn
         self.raw_bias[numbers[0]] = dict(zip(products, bias))
         return prediction
 
@@ -83,12 +85,16 @@ class ExpectedMeans(Source):
             run = self.design.runs[number]
             scale = SCALE if run.folded else 1
             means, slopes = response.at(scale)
-            errors = self._shot_noise(run, products, means) / np.sqrt(kept * run.shots)
+            if len(numbers) == 1:  # With a fold the turn is subtracted again, and so is left out.
+                means = (means + slopes * self._turns[number][: len(products)]).clip(-1, 1)
+            # A misread bit passes a group's selection only if another error hides it.
+            misread = 1 - kept if selected.groups else 1.0
+            errors = self._shot_noise(run, products, means, misread) / np.sqrt(kept * run.shots)
             if spread is not None:
                 of_twirls = scale * outlook.variance_of_twirls(spread, np.array(run.twirls))
                 errors += replicas.with_errors(np.sqrt(of_twirls) * slopes, self._rng)
             if not self._misread:
-                errors[1:] += self._of_readout_rates(run, products, means)
+                errors[1:] += misread * self._of_readout_rates(run, products, means)
             estimates.append(means + errors)
         return estimates
 
@@ -96,14 +102,16 @@ class ExpectedMeans(Source):
         """Return random errors of single shots, of shape (shots, products)."""
         run = self.design.runs[number]
         draws = range(math.ceil(min(SAMPLES, run.shots) / replicas.REPLICAS))
-        errors = [self._shot_noise(run, products, means)[1:].astype(np.float32) for _ in draws]
+        errors = [self._shot_noise(run, products, means, 1.0)[1:].astype(np.float32) for _ in draws]
         return np.vstack(errors)[: run.shots]
 
     def _work(self, *, is_folded: bool) -> float:
         return max(2 * FINE, super()._work(is_folded=True))
 
-    def _shot_noise(self, run: Run, products: Products, means: np.ndarray) -> np.ndarray:
-        """Return the errors of one shot, as an estimate of zeros.
+    def _shot_noise(
+        self, run: Run, products: Products, means: np.ndarray, misread: float
+    ) -> np.ndarray:
+        """Return the errors of one shot, as an estimate of zeros, with this share of misreads.
 
         Single spins have their covariances. A pair of them has its regression on both, and a rest
         that is correlated with other pairs' as it is for normal variables. Any other product is
@@ -111,7 +119,7 @@ class ExpectedMeans(Source):
         """
         squares = np.ones(len(products))
         if not self._misread:
-            contrasts = 1 - self._misreads(run).sum(axis=0)
+            contrasts = 1 - misread * self._misreads(run).sum(axis=0)
             squares = np.array([contrasts[list(product)].prod() ** -2 for product in products])
         variances = (squares - means**2).clip(0) + _LEAST_VARIANCE
         errors = replicas.with_errors(np.sqrt(variances), self._rng)

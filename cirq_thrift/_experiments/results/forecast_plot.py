@@ -58,6 +58,6 @@ def drawn(table: pd.DataFrame, names: Sequence[str]) -> matplotlib.figure.Figure
         ax.grid(alpha=0.3)
         ax.legend(fontsize="small")
     seconds = table.attrs.get("processor_seconds")
-    cost = "" if seconds is None else f", for {seconds / 60:.3g} minutes of processor time"
+    cost = "" if seconds is None else f", for {seconds:,.0f} seconds of processor time"
     figure.suptitle(f"forecast{cost}", fontsize="medium")
     return figure

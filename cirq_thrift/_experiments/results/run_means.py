@@ -21,12 +21,14 @@ from cirq_thrift._experiments.results.source import SAMPLES, Noise, Source
 from cirq_thrift._experiments.saved.record import Record
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._hardware.circuit_noise import CircuitNoise, typical_noise
-from cirq_thrift._mitigation import drift, replicas, selection
+from cirq_thrift._mitigation import drift, folding, replicas, selection
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.estimation import Estimator
 from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._noise.model import NoiseModel
 from cirq_thrift._noise.response import Response
+from cirq_thrift._synthesis.arrays import CircuitArrays
+from cirq_thrift._synthesis.gatesets import GATESETS
 
 _REDRAWS = 16
 """How often the readout rates are redrawn, to find their share of the statistical error."""
@@ -94,6 +96,16 @@ class RunMeans(Source):
         bits = shots[:: math.ceil(len(shots) / SAMPLES)].T.copy()
         parities = np.array([np.bitwise_xor.reduce(bits[list(product)]) for product in products])
         return np.asarray(1 - 2 * parities.astype(np.float32)).T
+
+    def turns(self, numbers: Sequence[int], products: Products) -> np.ndarray:
+        """Return the turns of both circuits. A fold's is not simply three times the other."""
+        run, noise = self.design.runs[numbers[0]], self._record.of_run(numbers[0])[0].noise
+        assert noise is not None
+        plain, twirled = self.design.circuits[run.circuit], self.design.is_twirled(run)
+        arrays = folding.folded(CircuitArrays.of(plain), GATESETS[self.design.gateset or ""])
+        circuits = plain, arrays.parameterized(symbolic=False)[0]
+        models = (NoiseModel(each, self.design.qubits, noise, twirled=twirled) for each in circuits)
+        return np.array([model.turn_under_noise(products) for model in models])
 
     def doubts(
         self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray

@@ -70,6 +70,10 @@ class Source(abc.ABC):
     def samples(self, number: int, products: Products, means: np.ndarray) -> np.ndarray:
         """Return up to `SAMPLES` shots of a run whose products have these means, in any units."""
 
+    def turns(self, numbers: Sequence[int], products: Products) -> np.ndarray | None:
+        """Return what known wrong angles add to the `estimates` of a circuit and of its fold."""
+        return None
+
     def doubts(
         self, numbers: Sequence[int], products: Products, means: np.ndarray, correction: np.ndarray
     ) -> np.ndarray:
