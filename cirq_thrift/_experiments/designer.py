@@ -56,17 +56,7 @@ class Designer:
         self.backend, self._runs = problem.backend, RunList(experiment, problem.backend)
         portions = np.maximum(_LEAST_FACTOR, [abs(member.factor) for member in experiment.members])
         self._shares = portions / portions.sum() / len(self._bases)
-        has_companion = bool(experiment.butterfly) or techniques.TRAIN in chosen
-        least = self._shares.min() * (spending.COMPANION if has_companion else 1)
-        self._runs.check_is_enough(least, (False,), depth=0)  # Before the slow planning.
-        # A companion is planned for as a fold would be. The states of a mixture pool their shots.
-        folds = (True,) if has_companion else self._wanted_folds
-        treatment = dataclasses.replace(self._runs.treatment, folds=folds).share(self._shares.max())
-        pooled = treatment.shots * (1 + experiment.members[-1].position)
-        rows = experiment.averaged(0, self._bases), experiment.wanted
-        after, before = (np.linalg.norm(each.weights.data) for each in rows)
-        averaged = float(after / before) if before else 1.0
-        treatment = dataclasses.replace(treatment, shots=pooled, averaged=averaged)
+        treatment = self._treatment_to_plan_for()
         goal = dataclasses.replace(request, observables=None).goal()
         if goal.error is not None and goal.metric == OBSERVABLES:
             goal = dataclasses.replace(goal, error=goal.error / _error_growth(experiment.members))
@@ -117,6 +107,25 @@ class Designer:
             sorted(experiment.techniques),
         )
         return design if experiment.processor_seconds is None else _fitted(experiment, design)
+
+    def _treatment_to_plan_for(self) -> spending.Treatment:
+        """Return how the planner should expect one circuit to be treated.
+
+        Shots or seconds that are too few for any circuit are refused here, before the slow planning.
+        """
+        experiment = self._experiment
+        has_companion = bool(experiment.butterfly) or techniques.TRAIN in experiment.techniques
+        least = self._shares.min() * (spending.COMPANION if has_companion else 1)
+        self._runs.check_is_enough(least, (False,), depth=0)
+        treatment = self._runs.treatment.share(self._shares.max())
+        rows = experiment.averaged(0, self._bases), experiment.wanted
+        after, before = (np.linalg.norm(each.weights.data) for each in rows)
+        return dataclasses.replace(
+            treatment,
+            folds=(True,) if has_companion else self._wanted_folds,  # It does a fold's work.
+            shots=treatment.shots * len(experiment.mixture),  # Those states pool their shots.
+            averaged=float(after / before) if before else 1.0,
+        )
 
     def _point(self, number: int, time: float, member: int) -> Point:
         """Plan one time for one member, add its circuits and runs, and return its point.

@@ -34,8 +34,8 @@ Products = Sequence[tuple[int, ...]]
 
 _LEAST_COEFFICIENT = 1e-4
 """A string with a smaller coefficient in every variant is always dropped."""
-_LEAST_STRINGS = 64
-"""So many strings are kept, however deep the circuit is."""
+_LEAST_STRINGS, _MOST_STRINGS = 64, 2**18
+"""The limits on the strings that are kept, however deep or shallow the circuit is."""
 MEETING = 0.03
 """Spins whose `Factors.meetings` are below this count as independent. On a Heisenberg chain their
 connected correlation is then below 0.001."""
@@ -103,7 +103,8 @@ def followed(
     codes[:, 0] = 0
 
     def follow(factors: Sequence[tuple[int, ...]], strings: float) -> list[tuple[np.ndarray, ...]]:
-        run = functools.partial(_follow, pairs, rows, codes, max(_LEAST_STRINGS, int(strings)))
+        most = int(np.clip(strings, _LEAST_STRINGS, _MOST_STRINGS))
+        run = functools.partial(_follow, pairs, rows, codes, most)
         jobs = [functools.partial(run, np.array(factor)) for factor in factors]
         return in_threads(jobs, wanted=len(jobs) * len(pairs) > _WORTH_THREADS)
 
@@ -162,7 +163,11 @@ def _follow(
     words = np.empty((1 + len(codes) // _QUBITS_IN_A_WORD, room), np.int64)
     names, sizes = np.empty(room, np.int64), np.empty(room, np.float32)
     coefficients = np.empty((room, variants), np.float32)
-    free, touched, following = np.empty(room, np.int32), np.empty(room, np.int32), names.copy()
+    free, touched, following = (
+        np.empty(room, np.int32),
+        np.empty(room, np.int32),
+        np.empty(room, np.int32),
+    )
     heads, groups = np.empty(4 * limit + 4, np.int32), np.empty(limit + 1, np.int32)
     keys, letters_of = np.empty(4 * limit + 4, np.int64), np.empty(room, np.int8)
     mixed, largest = np.empty((variants, 16), np.float32), np.empty(16, np.float32)
