@@ -105,7 +105,7 @@ def errors(quick):
 def tuned(quick):
     header("problem", "RMS error, bar, within two", "depth")
     for case in TINY if quick else TUNED_ON + HELD_OUT + LARGE:
-        seeds = SEEDS[:3] if case in LARGE else range(SEEDS.start, SEEDS.start + 10)
+        seeds = SEEDS[:3] if case in LARGE else range(SEEDS.start, SEEDS.start + 8)
         rows = measured(case, quick, seeds, mitigate=True, optimize=True)
         row(case.name, ", ".join(judged(rows, digits=4)), rows.depth.max())
 

@@ -111,7 +111,7 @@ class Designer:
     def _treatment_to_plan_for(self) -> spending.Treatment:
         """Return how the planner should expect one circuit to be treated.
 
-        Shots or seconds that are too few for any circuit are refused here, before the slow planning.
+        Shots or seconds that are too few for any circuit are refused here, before any planning.
         """
         experiment = self._experiment
         has_companion = bool(experiment.butterfly) or techniques.TRAIN in experiment.techniques

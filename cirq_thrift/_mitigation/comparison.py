@@ -28,8 +28,6 @@ STALE = SCATTER / 2
 """The e that this causes, as a share of the correction, if a spin meets four couplers."""
 DOUBT_OF_SCALE = 0.5
 """The share by which all errors together may have moved."""
-DOUBT_OF_TURNS = 0.5
-"""The share by which the known wrong angles may have moved."""
 LEAST_VARIANCE = 1e-18
 _BY_CHANCE = 0.01
 """A disagreement of many products is put down to the pattern if it is less likely than this."""

@@ -31,7 +31,6 @@ from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import comparison, regression, replicas, residuals
 from cirq_thrift._mitigation.comparison import (
     DOUBT_OF_SCALE,
-    DOUBT_OF_TURNS,
     LEAST_VARIANCE,
     SCATTER,
     STALE,
@@ -153,14 +152,13 @@ def _fitted_turns(
     lengths: np.ndarray,
     expected_scale: float,
 ) -> tuple[float, float]:
-    """Return the mean and the standard deviation of the turns' size, given the shots."""
-    costs = ((_SIZES_OF_TURNS - 1) / DOUBT_OF_TURNS) ** 2
+    """Return the likeliest size of the turns, and the RMS error that the shots leave in it."""
+    costs = 2 * np.log1p(((_SIZES_OF_TURNS - 1) / STALE) ** 2 / 2)  # Cauchy's prior again.
     for k, size in enumerate(_SIZES_OF_TURNS):
         straight = [each - size * turn for each, turn in zip(shown, turns)]
         costs[k] += _fitted_scale(response, straight, lengths, expected_scale)[1]
-    weights = scipy.special.softmax(-costs / 2)
-    mean = float(weights @ _SIZES_OF_TURNS)
-    return mean, math.sqrt(weights @ (_SIZES_OF_TURNS - mean) ** 2)
+    best, chances = _SIZES_OF_TURNS[costs.argmin()], scipy.special.softmax(-costs / 2)
+    return float(best), math.sqrt(chances @ (_SIZES_OF_TURNS - best) ** 2)
 
 
 def _fitted_scale(

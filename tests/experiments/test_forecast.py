@@ -75,6 +75,15 @@ def test_the_bars_and_the_cost_are_those_of_the_experiment(options):
     assert cost == pytest.approx([chip.jobs, chip.circuits, chip.shots, chip.seconds])
 
 
+def test_the_raw_bias_comes_before_any_averaging():
+    options = USUAL | {"observables": Q("Z0") + Q("Z3") + Q("Z1 Z2")}  # A mirror cancels two.
+    plain, averaged = (
+        ct.forecast(ct.heisenberg(4, 0.3, 0), [1], mitigate=chosen, **options).raw_bias[0]
+        for chosen in (False, "average_symmetries")
+    )
+    assert averaged == pytest.approx(plain, abs=1e-3) and abs(plain) > 0.02
+
+
 def test_a_forecast_needs_a_calibration_and_writes_nothing(tmp_path):
     options = {"initial_state": "neel", "steps": 1, "path": tmp_path / "shots"}
     with pytest.raises(ValueError, match="needs the calibration"):

@@ -20,7 +20,7 @@ from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.results.source import Noise, Source
 from cirq_thrift._hamiltonians.states.symmetries import Symmetry
 from cirq_thrift._mitigation import companions, correction, outlook, replicas, techniques
-from cirq_thrift._mitigation.comparison import DOUBT_OF_TURNS, STALE
+from cirq_thrift._mitigation.comparison import DOUBT_OF_SCALE, STALE
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.local_selection import LEAST_SHOTS
 from cirq_thrift._noise.light_cones import Products
@@ -195,7 +195,7 @@ class CircuitMeans:
         turn = surviving * own.prediction.turn[: len(doubt)] * (scale > 0)
         bias = estimate[0] - response.true(scale, estimate[0] - turn).clip(-1, 1)
         if own.prediction.turn.any():  # It is now in the bias, or else a fold has removed it.
-            surviving = (STALE if own.numbers[1:] else DOUBT_OF_TURNS) * surviving
+            surviving = (STALE if own.numbers[1:] else DOUBT_OF_SCALE) * surviving
         if companion and (pooling := self._pooling(companion, own.products)) is not None:
             known, shares = pooling
             measured = self._before_companion(companion, selects=selects)[0] @ shares

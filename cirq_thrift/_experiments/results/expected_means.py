@@ -31,11 +31,7 @@ _CIRCUITS_AT_ONCE = 2
 
 
 class ExpectedMeans(Source):
-    """The runs of a design, whose circuits have this `noise`.
-
-    Attributes:
-        raw_bias: For each plain run that has been analysed, the bias of each product by noise.
-    """
+    """The runs of a design, whose circuits have this `noise`."""
 
     def __init__(
         self, design: Design, noise: Mapping[int, CircuitNoise], rng: np.random.Generator
@@ -45,7 +41,13 @@ class ExpectedMeans(Source):
         self._model = functools.lru_cache(_CIRCUITS_AT_ONCE)(self._built)
         self._rate_errors = rng.normal(size=(replicas.REPLICAS, 2, len(design.qubits)))
         self._turns: dict[int, np.ndarray] = {}
-        self.raw_bias: dict[int, dict[tuple[int, ...], float]] = {}
+        self._raw_bias: dict[tuple[int, tuple[int, ...]], float] = {}
+
+    def raw_bias(self, number: int, products: Products) -> list[float]:
+        """Return the bias by noise in a plain run. The analysis has usually found it already."""
+        if missing := [product for product in products if (number, product) not in self._raw_bias]:
+            self.predicted([number], self._model_of(number), missing, Conserved(), len(missing))
+        return [self._raw_bias[number, product] for product in products]
 
     def noise(self, numbers: Sequence[int], groups: Sequence[Symmetry]) -> Noise:
         """Return the noise of a circuit, which is just the calibration's."""
@@ -70,7 +72,7 @@ class ExpectedMeans(Source):
         prediction = super().predicted(numbers, model, products, selected, wanted)
         bias = prediction.raw - prediction.unselected.ideal
         self._turns[numbers[0]] = prediction.turn
-        self.raw_bias[numbers[0]] = dict(zip(products, bias))
+        self._raw_bias |= {(numbers[0], product): each for product, each in zip(products, bias)}
         return prediction
 
     def estimates(

@@ -70,7 +70,7 @@ def _of_noise(experiment: Experiment, source: ExpectedMeans) -> np.ndarray:
     by_basis = bases.columns(wanted, design.bases)
     for number, run in enumerate(design.runs):
         if run.role == EVOLUTION and run.weight > 0 and not run.folded:
-            for column in by_basis[run.basis]:
-                product = pauli.support(wanted.strings[column])
-                of_strings[run.point, column] = source.raw_bias[number][product]
+            columns = by_basis[run.basis]
+            products = [pauli.support(wanted.strings[column]) for column in columns]
+            of_strings[run.point, columns] = source.raw_bias(number, products)
     return np.asarray((wanted.weights @ of_strings.T).T)
