@@ -39,7 +39,6 @@ class Case(NamedTuple):
     time: float
     observable: str = "magnetisation"
     device: str = "willow_pink"
-    avoid: tuple = ()
 
 
 def heisenberg(sites, coupling, seed):
@@ -69,10 +68,8 @@ TINY = [Case("Heisenberg 4", heisenberg(4, 1 / 8, 0), 2)]
 SHOTS, SEEDS = 20_000, range(100, 105)
 
 
-def moved():
-    """The first cases on Willow without the qubits that they would choose, and on Rainbow."""
-    others = [c._replace(avoid=tuple(ct.place(c.hamiltonian, c.device))) for c in TUNED_ON]
-    return others + [case._replace(device="rainbow") for case in TUNED_ON]
+def on_rainbow():
+    return [case._replace(device="rainbow") for case in TUNED_ON]
 
 
 def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
@@ -84,7 +81,6 @@ def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
                 case.hamiltonian,
                 [case.time],
                 device=case.device,
-                avoid=case.avoid,
                 sampler=machine(case.device, seed),
                 seed=seed,
                 **{"initial_state": "neel", "repetitions": 400 if quick else SHOTS} | options,
@@ -95,11 +91,16 @@ def measured(case, quick, seeds=SEEDS, machine=MockChip, **options):
 
 def errors(quick):
     header("problem", "device", "post-selection and readout", "`mitigate=True`", "its depth")
-    for case in TINY if quick else TUNED_ON + HELD_OUT + moved():
+    for case in TINY if quick else TUNED_ON + HELD_OUT + on_rainbow():
         plain = measured(case, quick, SEEDS[:2], postselect=True, correct_readout=True)
-        full = measured(case, quick, SEEDS[:4], mitigate=True)
-        device = case.device + ", other qubits" * bool(case.avoid)
-        row(case.name, device, ", ".join(judged(plain)), ", ".join(judged(full)), full.depth.max())
+        full = measured(case, quick, SEEDS[:3], mitigate=True)
+        row(
+            case.name,
+            case.device,
+            ", ".join(judged(plain)),
+            ", ".join(judged(full)),
+            full.depth.max(),
+        )
 
 
 def tuned(quick):

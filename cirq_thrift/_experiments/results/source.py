@@ -17,11 +17,13 @@ from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.conserved import Conserved
 from cirq_thrift._mitigation.local_selection import LocalSelection
 from cirq_thrift._noise.light_cones import Products
-from cirq_thrift._noise.model import FINE, ROUGH, NoiseModel, Prediction
+from cirq_thrift._noise.model import FINE, NoiseModel, Prediction
 from cirq_thrift._noise.response import Response
 
 SAMPLES = 4096
 """The shots from which the correlations between products are taken."""
+_SHARE_FOR_A_BAR = 0.25
+"""With this share of the work, the bars of a Hubbard chain are within 5% of where they settle."""
 _USUAL_QUBITS, _MORE_WHEN_SMALL = 48, 4
 """With fewer qubits than the first, each spin gets more work, but at most the second times more."""
 
@@ -106,11 +108,9 @@ class Source(abc.ABC):
 
     def _work(self, *, is_folded: bool) -> float:
         """Return the work for a prediction, which without a fold serves only for an error bar."""
-        return (
-            FINE * min(_MORE_WHEN_SMALL, max(1, _USUAL_QUBITS / len(self.design.qubits)))
-            if is_folded
-            else ROUGH
-        )
+        if not is_folded:
+            return _SHARE_FOR_A_BAR * FINE
+        return FINE * float(np.clip(_USUAL_QUBITS / len(self.design.qubits), 1, _MORE_WHEN_SMALL))
 
     def _local(
         self, numbers: Sequence[int], products: Products, checks: Sequence[Symmetry]
