@@ -30,7 +30,7 @@ _EXAMPLES = {
   cirq-thrift run ising --shape 3 --coupling 1 --times 1 --initial-state neel --path run.jsonl
   cirq-thrift run ising --shape 4 --coupling 1 --times 0.5 --initial-state neel --butterfly X1""",
     "forecast": """\
-  cirq-thrift forecast ising --shape 6 --coupling 1 --times 1,2 --initial-state neel --mitigate""",
+  cirq-thrift forecast ising --shape 6 --coupling 1 --times 1,2 --initial-state neel -o bias.csv""",
     "exact": """\
   cirq-thrift exact ising --shape 3x3 --coupling 0.5 --times 0:1:3 --initial-state neel -o a.csv""",
     "shots": """\
