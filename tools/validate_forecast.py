@@ -58,7 +58,7 @@ LATTICES = [
     (
         Case("Hubbard 2x5, T = 0.3", lambda shape, _: ct.fermi_hubbard(shape, 1, 4), 0.3),
         (2, 5),
-        {"method": "trotter2", "steps": 2},
+        {"method": "trotter1", "steps": 2},
     ),
 ]
 TINY = Case("Heisenberg, T = 2", heisenberg, 2)

@@ -176,7 +176,7 @@ def drift(quick):
             MockChip, drift=400 if quick else SHOTS, stages=2 if quick else 12
         )
         found = (
-            measured(case, quick, SEEDS[:2], drifting, mitigate=chosen, optimize=True)
+            measured(case, quick, SEEDS, drifting, mitigate=chosen, optimize=True)
             for chosen in (DEFAULT - {INTERLEAVE}, DEFAULT)
         )
         row(case.name, *(", ".join(judged(rows)) for rows in found))
