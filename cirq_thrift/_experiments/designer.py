@@ -113,8 +113,7 @@ class Designer:
 
         Shots or seconds that are too few for any circuit are refused here, before any planning.
         """
-        experiment = self._experiment
-        has_companion = bool(experiment.butterfly) or techniques.TRAIN in experiment.techniques
+        experiment, has_companion = self._experiment, self._runs.treatment.has_companion
         least = self._shares.min() * (spending.COMPANION if has_companion else 1)
         self._runs.check_is_enough(least, (False,), depth=0)
         treatment = self._runs.treatment.share(self._shares.max())

@@ -76,6 +76,7 @@ class RunList:
         self.treatment = Treatment(
             twirled=techniques.TWIRL in self._chosen,
             interleaved=techniques.INTERLEAVE in self._chosen,
+            has_companion=bool(experiment.butterfly) or techniques.TRAIN in self._chosen,
             shots=shots,
             seconds=seconds,
         )
@@ -171,7 +172,7 @@ class RunList:
         misread = np.mean(
             list(map(self._rates.misread, qubits)) if self._rates else _TYPICAL_MISREAD
         )
-        odds = math.sqrt(4 * max(misread, _TYPICAL_MISREAD / 2) * np.mean(1 / times))
+        odds = math.sqrt(4 * max(float(misread), _TYPICAL_MISREAD / 2) * np.mean(1 / times))
         return min(_MOST_FOR_READOUT, odds / (1 + odds))
 
     def _for_readout(self, shots: int) -> int:

@@ -19,6 +19,7 @@ import numpy as np
 
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.gauges import SET_SIZE
+from cirq_thrift._mitigation.comparison import STALE
 from cirq_thrift._mitigation.folding import SCALE
 from cirq_thrift._mitigation.outlook import Outlook
 
@@ -49,6 +50,7 @@ class Treatment:
 
     Attributes:
         folds: The choices that it has: no fold (False), a fold (True), or either.
+        has_companion: Whether a twin or a training circuit removes most of the bias.
         shots, seconds: The most for the circuit and its fold together.
         averaged: The factor by which averaging over symmetries shrinks independent errors.
     """
@@ -56,6 +58,7 @@ class Treatment:
     twirled: bool = False
     interleaved: bool = False
     folds: tuple[bool, ...] = (False,)
+    has_companion: bool = False
     shots: float = math.inf
     seconds: float = math.inf
     averaged: float = 1.0
@@ -132,6 +135,7 @@ def _close_to_best(
         statistical, systematic = outlook.corrected(scale, list(shots.T), list(twirls.T))
     else:
         statistical, systematic = outlook.uncorrected(scale, shots[:, 0], twirls[:, 0])
+        systematic = systematic * (STALE if treatment.has_companion else 1)
     errors = np.hypot(statistical, systematic) * penalties * (1 if folds else _WORTH_OF_A_FOLD)
     errors[(repetitions < _LEAST_REPETITIONS).any(axis=1)] = math.inf
     for k in np.flatnonzero(np.isfinite(errors) & (errors <= _CLOSE * errors.min())):

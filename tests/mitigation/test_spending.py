@@ -1,10 +1,26 @@
 import math
 
+import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import spending
+
+
+class Biased:
+    """The outlook of a circuit whose bias is ten times its shot noise, and whose twirls spread."""
+
+    def uncorrected(self, scale, shots, twirls):
+        return np.sqrt(1 / shots + 0.03**2 / twirls), np.full(len(shots), 0.1)
+
+
+def test_twirls_are_worth_more_once_a_companion_removes_the_bias():
+    alone, helped = (
+        spending.best(spending.Treatment(True, has_companion=each, shots=10_000), Biased(), 8, 20)
+        for each in (False, True)
+    )
+    assert alone.batches[0].twirls == 5 < 16 <= helped.batches[0].twirls
 
 
 @given(
