@@ -1,4 +1,4 @@
-"""A chip that differs from its calibration, and shares no code with the library's model of noise.
+"""A chip that differs from its calibration, and is simulated apart from the model of noise.
 
 Its channels are those that Cirq's noise model makes of the chip's *true* rates. Their Kraus
 operators are sampled shot by shot, whereas the library's model propagates Pauli strings.

@@ -9,7 +9,6 @@ least error, the quickest is taken.
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -179,7 +178,6 @@ def _layouts(
     return every, np.repeat(penalties, len(shares)), np.tile(shares, (len(layouts), 1))
 
 
-@functools.lru_cache(maxsize=4096)
 def _batch(twirls: int, laps: int, width: int, depth: int) -> Batch:
     """Return the batch with the fewest equal jobs, but one for each lap, that fit in a message."""
     most = min(twirls // laps, _NUMBERS_IN_A_JOB // (3 * (depth + 1) * width))
