@@ -1,4 +1,4 @@
-"""build_circuit, build_parameterized, plan and place."""
+"""build_circuit, build_parameterized, plan, plan_times and place."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from cirq_thrift._hardware.chip import Avoided, CalibrationLike, DeviceLike
 from cirq_thrift._planning.families import MethodLike
 from cirq_thrift._planning.many_times import parameterized
 from cirq_thrift._planning.plan import Plan
-from cirq_thrift._planning.planner import choose, make_plan
+from cirq_thrift._planning.planner import choose
+from cirq_thrift._planning.plans import plans_for
 from cirq_thrift._planning.request import Request, passing_on_options
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def build_circuit(
     *,
     method: MethodLike | None = None,
     steps: int | None = None,
+    dt: float | None = None,
     error: float | None = None,
     max_depth: int | None = None,
     metric: str = "spectral",
@@ -58,8 +60,8 @@ def build_circuit(
 
         exp(-i t (H0 + B)) exp(+i t H0) exp(-i t (H0 + A))
 
-    Give exactly one of `steps`, `error` and `max_depth`. On a calibrated device give none to
-    get the circuit with the least algorithmic error plus noise.
+    Give exactly one of `steps`, `dt`, `error` and `max_depth`. On a calibrated device give none
+    to get the circuit with the least algorithmic error plus noise.
 
     Args:
         hamiltonian: A model, or anything that `as_hamiltonian` takes: an OpenFermion, Cirq or
@@ -70,6 +72,7 @@ def build_circuit(
             default the best is searched for; with `steps`, it is "thrift2" where that applies
             and "trotter2" elsewhere.
         steps: The number of steps.
+        dt: In place of `steps`, the length of a step. Each time must be a multiple of it.
         error: The error to meet with the least two-qubit depth.
         max_depth: The two-qubit depth within which to reach the least error.
         metric: "spectral", the error of the worst state; "infidelity", that of `initial_state` or
@@ -167,6 +170,7 @@ def plan(
     *,
     method: MethodLike | None = None,
     steps: int | None = None,
+    dt: float | None = None,
     error: float | None = None,
     max_depth: int | None = None,
     metric: str = "spectral",
@@ -184,11 +188,15 @@ def plan(
     measure: str | None = None,
     observables: ObservablesLike | None = None,
     butterfly: HamiltonianLike | None = None,
+    probe: HamiltonianLike | None = None,
     start_time: float = 0.0,
     time_budget: float | None = None,
     seed: int = 0,
 ) -> Plan:
     """Search as `build_circuit` does, with the same arguments, and report how good the result is.
+
+    It also takes a `probe`, and a mixture as the `initial_state`, as `run_experiment` does. One
+    method then serves all the states that are prepared, and the error is that of their mean.
 
     Returns:
         A plan with `.circuit`, `.qubits`, `.error` and `.candidates`. It prints as a table, and
@@ -200,7 +208,27 @@ def plan(
         >>> found.error.kind, found.error <= 0.01
         ('exact', True)
     """
-    return make_plan(*Request(**locals()).problem_and_goal())
+    return plans_for(Request(**locals()))[1][0]
+
+
+@passing_on_options
+def plan_times(hamiltonian: HamiltonianLike, times: Iterable[float], **options: Any) -> list[Plan]:
+    """Return a plan for each time, all on the same qubits.
+
+    With an `initial_state` and `measure`, `run_experiment` and `forecast` take the list.
+
+    Args:
+        hamiltonian: As for `build_circuit`.
+        times: The evolution times.
+        **options: Those of `plan`. A `time_budget` is for each time.
+
+    Example:
+        >>> [plan.steps for plan in ct.plan_times(ct.ising(4, 0.25), [0.5, 1, 2], dt=0.5)]
+        [1, 2, 4]
+    """
+    listed = checked_times(times)
+    hamiltonian = over_times(hamiltonian, listed, options.get("start_time", 0.0))
+    return plans_for(Request(hamiltonian, max(listed, key=abs), **options), listed)[1]
 
 
 @_checks.known_arguments

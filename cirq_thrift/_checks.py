@@ -111,13 +111,14 @@ def known_arguments(
     """
     parameters = inspect.signature(function).parameters.values()
     known = [*(p.name for p in parameters if p.kind != p.VAR_KEYWORD), *options]
+    title = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
     def checked(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
         if unknown := [name for name in named if name not in known]:
             (nearest,) = difflib.get_close_matches(unknown[0].lower(), known, n=1, cutoff=0)
             raise TypeError(
-                f"the arguments of {function.__name__} must be among those that its help lists, "
+                f"the arguments of {title} must be among those that its help lists, "
                 f"got {unknown[0]}=; the nearest is {nearest}="
             )
         return function(*arguments, **named)

@@ -17,7 +17,7 @@ import cirq
 import pandas as pd
 
 from cirq_thrift import _checks, _files
-from cirq_thrift._experiments import measuring, origins
+from cirq_thrift._experiments import measuring, origins, plans_designer
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.results.exact import exact_column
@@ -40,9 +40,9 @@ from cirq_thrift._saving import journal
 @passing_on_options
 def run_experiment(
     hamiltonian: convert.HamiltonianLike,
-    times: Iterable[float],
+    times: Iterable[float] | None = None,
     *,
-    initial_state: StateLike,
+    initial_state: StateLike | None = None,
     measure: str = "Z",
     sampler: cirq.Sampler | None = None,
     repetitions: int | None = None,
@@ -69,7 +69,8 @@ def run_experiment(
         <s| W(t) B W(t) |s>       with butterfly=W
 
     Args:
-        hamiltonian: As for `build_circuit`.
+        hamiltonian: As for `build_circuit`. Or a list of plans, whose circuits are then run as they
+            are. They bring their times, state and basis, and take no argument for planning.
         times: The evolution times.
         initial_state: As for `build_circuit`, or {"mixture": [state, ...]}. The states of a mixture
             have equal weights and share the shots, and their spread enters `stderr`.
@@ -99,8 +100,9 @@ def run_experiment(
         exact_budget: The seconds that simulations may take for the `exact` column. None stands
             for about a minute of work, and gives the same column on every machine.
         finish: If False, nothing is run, and the table has the times that `path` has complete.
-        probe: One Pauli string A, as any operator. The columns value and exact are then complex,
-            and the errors are distances in the complex plane. No ancilla is used.
+        probe: An operator A of a few Pauli strings, such as a creation operator. Neither it nor the
+            `observables` need be Hermitian. The columns value and exact are then complex, and the
+            errors are distances in the complex plane. An entangled state may need one ancilla.
         butterfly: One Pauli string W, as any operator. Each value is divided by what survives of
             it in the echo's twin, which has the same gates without W.
         **options: Passed to `build_circuit`, such as `device`, `error` or `method`. Unless
@@ -150,9 +152,9 @@ def run_experiment(
 @passing_on_options
 def forecast(
     hamiltonian: convert.HamiltonianLike,
-    times: Iterable[float],
+    times: Iterable[float] | None = None,
     *,
-    initial_state: StateLike,
+    initial_state: StateLike | None = None,
     measure: str = "Z",
     sampler: cirq.Sampler | None = None,
     repetitions: int | None = None,
@@ -225,21 +227,34 @@ def read_shots(path: _files.PathLike) -> pd.DataFrame:
 
 def _experiment(options: dict[str, Any], **given: Any) -> Experiment:
     """Return the checked experiment for the arguments of `run_experiment`, which come by name."""
-    times, sampler = arguments.checked_times(given["times"]), given["sampler"]
+    hamiltonian, times, sampler = given["hamiltonian"], given["times"], given["sampler"]
     if sampler is not None and not isinstance(sampler, cirq.Sampler):
         raise TypeError(
             f"sampler must be a cirq.Sampler, got {_checks.show(sampler)}; "
             "pass a simulator, or engine.get_sampler(...)"
         )
-    hamiltonian = arguments.over_times(given["hamiltonian"], times, options.get("start_time", 0.0))
-    passed_on = ("initial_state", "measure", "observables", "seed", "butterfly")
-    own = ("repetitions", "processor_seconds", "probe", "postselect", "correct_readout")
+    passed_on = ("initial_state", "measure", "observables", "seed", "probe", "butterfly")
+    request, plans = Request(None, 0.0, **options, **{k: given[k] for k in passed_on}), []
+    if plans_designer.are_plans(hamiltonian):
+        if times is not None:
+            raise ValueError(
+                f"plans have their own times, got times={_checks.show(times)} beside them; leave "
+                "it out, and pass only the plans that you want"
+            )
+        plans = plans_designer.checked_plans(hamiltonian)
+        request, times = plans_designer.request_for(plans, request), [plan.time for plan in plans]
+    else:
+        times = arguments.checked_times(times)
+        hamiltonian = arguments.over_times(hamiltonian, times, request.start_time)
+        request = dataclasses.replace(request, hamiltonian=hamiltonian, time=max(times, key=abs))
+    own = ("repetitions", "processor_seconds", "postselect", "correct_readout")
     return Experiment.checked(
-        Request(hamiltonian, max(times, key=abs), **options, **{k: given[k] for k in passed_on}),
+        request,
         times,
         given["mitigate"],
         on_a_processor=origins.origin_of(sampler).kind == origins.PROCESSOR,
         names_metric="metric" in options,
+        plans=plans,
         **{name: given[name] for name in own},
     )
 

@@ -24,6 +24,7 @@ LAYERS = [
     "memory",
     "checks",
     "files",
+    "json_values",
     "log",
     "runtime",
     "jit",
@@ -39,8 +40,8 @@ LAYERS = [
     "simulation",
     "accuracy",
 ]
-LAYERS += ["compression", "tuning", "planning", "saving", "experiments"]
-LAYERS += ["migrations", "sweeps", "api", "experiment_api", "public", "cli"]
+LAYERS += ["compression", "tuning", "planning", "gates", "saving", "experiments"]
+LAYERS += ["migrations", "sweeps", "api", "experiment_api", "json_api", "public", "cli"]
 
 
 def page_name(page):
@@ -136,7 +137,8 @@ def test_every_entry_point_takes_the_same_arguments(function):
     def arguments(of):
         return [(p.name, p.kind, p.default) for p in inspect.signature(of).parameters.values()]
 
-    assert arguments(function) == arguments(Request)
+    of_plans_only = [] if function is ct.plan else ["probe"]
+    assert arguments(function) == [a for a in arguments(Request) if a[0] not in of_plans_only]
 
 
 @pytest.mark.parametrize("name", [name for name in ct.__all__ if name.islower()])

@@ -26,8 +26,11 @@ CHOSEN_DEFAULTS = {
     ("exact_values", "time_budget"): "60.0",
     ("run_experiment", "exact_budget"): "60.0",
     ("run_experiment", "repetitions"): "1000",
+    ("run_experiment", "times"): None,
+    ("run_experiment", "initial_state"): None,
 }
-"""Released defaults that may be None: a fixed amount of work, or shots that suit the sampler."""
+"""Released defaults that may be None: a fixed amount of work, shots that suit the sampler, or what
+plans bring with them."""
 
 
 def recorded(topic):
@@ -66,7 +69,9 @@ def test_names_stay(topic):
 def test_command_line_flags():
     today = release.flags()
     for command, old in recorded("flags"):
-        assert {spelling: today[command].get(spelling) for spelling in old} == old
+        for spelling, (*kind, was_required) in old.items():
+            assert today[command][spelling][:-1] == kind
+            assert was_required or not today[command][spelling][-1]
         assert not any(row[-1] for flag, row in today[command].items() if flag not in old)
 
 

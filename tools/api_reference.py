@@ -11,22 +11,25 @@ import cirq_thrift as ct
 
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 TOPICS = {
-    "Circuits": "build_circuit plan build_parameterized verify count_resources",
-    "Hamiltonians": "ising heisenberg fermi_hubbard as_hamiltonian read_hamiltonian",
+    "Circuits": "build_circuit plan plan_times build_parameterized "
+    "compile_evolutions verify count_resources read_json",
+    "Hamiltonians": "ising heisenberg fermi_hubbard piecewise as_hamiltonian read_hamiltonian",
     "Processors": "place plot_placement export",
     "Experiments": "run_experiment forecast exact_values read_shots plot_experiment sweep",
-    "Types": "Hamiltonian Plan Candidate Accuracy NoiseBudget Resources Formula",
+    "Types": "Hamiltonian Evolution Plan Candidate Accuracy NoiseBudget Resources Formula",
 }
 MEMBERS = {
     "Hamiltonian": "qubit_operator particles sites jordan_wigner at "
     "from_openfermion to_openfermion",
-    "Plan": "circuit bias plot to_dict",
+    "Plan": "circuit circuits bias plot to_dict",
     "NoiseBudget": "hardware total",
     "Formula": "from_weights",
 }
 ATTRIBUTE_TYPES = {
     "Plan": {"method": "str", "steps": "int", "depth": "int", "error": "Accuracy"}
     | {"qubits": "list[cirq.Qid]", "noise": "NoiseBudget | None", "candidates": "list[Candidate]"}
+    | {"hamiltonian": "Hamiltonian", "time": "float", "options": "dict[str, Any]"},
+    "Evolution": {"hamiltonian": "Hamiltonian", "time": "cirq.TParamVal"},
 }
 """Those that a constructor sets, and that the class does not declare."""
 ALIASES = {

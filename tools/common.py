@@ -15,7 +15,7 @@ import numpy as np
 from openfermion import QubitOperator
 
 import cirq_thrift as ct
-from cirq_thrift._experiments import designer
+from cirq_thrift._experiments import planning_designer
 
 _PLANS = {}
 
@@ -33,7 +33,7 @@ def windows_alone():
 @contextlib.contextmanager
 def planned_once():
     """A context in which an experiment that differs only in its seed is not planned again."""
-    choose = designer.choose
+    choose = planning_designer.choose
 
     def remembered(problem, goal):
         terms = [(string, *value) for string, value in problem.given.terms.items()]
@@ -50,7 +50,7 @@ def planned_once():
         return _PLANS[key]
 
     with (
-        mock.patch.object(designer, "choose", remembered),
+        mock.patch.object(planning_designer, "choose", remembered),
         warnings.catch_warnings(action="ignore"),
     ):
         yield

@@ -24,7 +24,7 @@ from mock_chip import STALE, MockChip, true_properties
 from openfermion import QubitOperator
 
 import cirq_thrift as ct
-from cirq_thrift._experiments import designer
+from cirq_thrift._experiments import planning_designer
 
 DEVICE, SHOTS, SEEDS = "willow_pink", 20_000, (31, 32, 33)
 
@@ -237,7 +237,7 @@ def kept(quick):
 
 def _beyond_planning(function, hamiltonian, time, options):
     """The depth, and the seconds of a call for given steps, without judging the method."""
-    spent, inner = [], designer.Designer._combination
+    spent, inner = [], planning_designer.PlanningDesigner._combination
 
     def counted(*arguments):
         result, seconds = timed(inner, *arguments)
@@ -245,7 +245,7 @@ def _beyond_planning(function, hamiltonian, time, options):
         return result
 
     options = {"initial_state": "neel", "mitigate": True, "repetitions": SHOTS} | options
-    with mock.patch.object(designer.Designer, "_combination", counted):
+    with mock.patch.object(planning_designer.PlanningDesigner, "_combination", counted):
         table, seconds = timed(getattr(ct, function), hamiltonian, [time], **options)
     return table.depth.max(), f"{seconds - sum(spent):.1f}"
 

@@ -12,8 +12,9 @@ A search needs errors by the hundred, and a plan needs one that is true. So ther
                                             2. windows, with all that they have not computed
                                             3. as the estimate
 
-An error that rests on windows alone has `confirmed=False`. docs/explanation/accuracy.md tells the
-whole way.
+A formula for a piecewise Hamiltonian whose stretches are all exact has no error but rounding, and
+needs none of these. An error that rests on windows alone has `confirmed=False`.
+docs/explanation/accuracy.md tells the whole way.
 """
 
 from __future__ import annotations
@@ -31,10 +32,19 @@ from cirq_thrift._accuracy import whole_system
 from cirq_thrift._accuracy.bounds import Bounds
 from cirq_thrift._accuracy.one_state import StateEngine
 from cirq_thrift._accuracy.questions import Finding, Question, Subject
-from cirq_thrift._accuracy.result import KINDS, OBSERVABLES, Accuracy, in_metric, plus, times
+from cirq_thrift._accuracy.result import (
+    KINDS,
+    OBSERVABLES,
+    Accuracy,
+    in_metric,
+    plus,
+    rounding,
+    times,
+)
 from cirq_thrift._accuracy.whole_system import Allowance, Engine, NotAsked
 from cirq_thrift._accuracy.windows import chains
 from cirq_thrift._accuracy.windows.estimates import Effort, estimates_for
+from cirq_thrift._layout.layout import Layout
 from cirq_thrift._log import log
 from cirq_thrift._runtime import OutOfTime, seconds_left, time_limit
 from cirq_thrift._simulation.interface import OutOfReach, Workload
@@ -104,11 +114,13 @@ class Judged(NamedTuple):
     Attributes:
         deviations: The signed error of each observable, with the margin.
         uncertainty: How far those may be off: one number, or one for each.
+        of_members: For a sum over several states, the error of each.
     """
 
     accuracy: Accuracy
     deviations: np.ndarray | None = None
     uncertainty: float | np.ndarray = 0.0
+    of_members: tuple[Judged, ...] = ()
 
 
 class Judge:
@@ -148,7 +160,7 @@ class Judge:
 
     def rough(self, subject: Subject, *, cautious: bool = False) -> Judged:
         """Return an error that is good enough to rank methods by."""
-        if self.ranks_by_estimate:
+        if self.ranks_by_estimate or self._is_exact(subject):
             return self.estimate(subject, cautious=cautious)
         if not self._has_windows:
             return self._finished(self._of_one_random_state(subject))
@@ -158,11 +170,13 @@ class Judge:
 
     def estimate(self, subject: Subject, *, cautious: bool = False) -> Judged:
         """Return the error that a search runs on. If `cautious`, windows lean as in a verdict."""
+        if self._is_exact(subject):
+            return self._of_rounding(subject)
         return first_answer(self._for_estimate(cautious), lambda way: way(subject))
 
     def verdict(self, subject: Subject, *, hopeless: bool = False) -> Judged:
         """Return the error that is reported. If `hopeless`, no approximation is tried."""
-        for engine in () if self._hurried else self._engines:
+        for engine in () if self._hurried or self._is_exact(subject) else self._engines:
             if hopeless and engine.kind == "estimate":
                 continue
             if self._is_worth_trying(engine, subject):
@@ -192,6 +206,8 @@ class Judge:
     @property
     def kind(self) -> str | None:
         """The kind of the estimates; None if there is no way to any error."""
+        if self.question.layout is not None and _has_exact_stretches(self.question.layout):
+            return "exact"
         if self.engine is not None:
             return self.engine.kind
         if self._uses_windows:
@@ -345,6 +361,20 @@ class Judge:
 
     # The ways to an error, and the margins.
 
+    def _is_exact(self, subject: Subject) -> bool:
+        recipe = subject.recipe
+        return recipe is not None and recipe.method.stepped and _has_exact_stretches(recipe.layout)
+
+    def _of_rounding(self, subject: Subject) -> Judged:
+        """Return the error of a circuit that is exact by its construction."""
+        question, observables = self.question, self.question.observables
+        distance = rounding(subject.schedule(), question.hamiltonian, question.time)
+        floor = in_metric((2 if question.butterfly else 1) * distance, question.metric)
+        floor *= 2 * observables.norm if observables else 1
+        accuracy = Accuracy(0.0, "exact", question.metric, "exact stretches", floor)
+        deviations = np.zeros(len(observables.listed)) if observables else None
+        return self._finished(Finding(accuracy, deviations=deviations))
+
     def _by(self, engine: Engine, subject: Subject) -> Judged:
         return self._finished(engine.error(subject.schedule()))
 
@@ -410,3 +440,7 @@ class Judge:
         accuracy = plus(accuracy, float(added), reason)
         accuracy = dataclasses.replace(accuracy, states=self.question.states)
         return Judged(accuracy, deviations, uncertainty)
+
+
+def _has_exact_stretches(layout: Layout) -> bool:
+    return layout.partition.hamiltonian.is_piecewise and layout.partition.is_exact

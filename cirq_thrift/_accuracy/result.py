@@ -40,7 +40,7 @@ class Accuracy:
         stderr: The standard error of a sampled error, else None.
         confirmed: Whether it is of the whole system, and does not rest on windows alone.
         states: What it is the error of: the "initial state", the "worst state", or a mean over
-            "random states" or over "basis states".
+            "random states", "basis states", or the "initial states" of a mixture or a probe.
         applied: Each margin or uncertainty that the value includes, in words.
     """
 

@@ -20,11 +20,13 @@ import pandas as pd
 from cirq_thrift import _checks, _files, _public
 from cirq_thrift._cli import inputs, tables
 from cirq_thrift._experiments.saved import shots_file
+from cirq_thrift._hamiltonians.arguments import over_times
 from cirq_thrift._hamiltonians.operators import models
 from cirq_thrift._hardware.chip import PROCESSORS, load_chip
 from cirq_thrift._hardware.export import export_format
 from cirq_thrift._hardware.placement import capacity
-from cirq_thrift._planning.planner import choose, make_plan
+from cirq_thrift._planning.planner import choose
+from cirq_thrift._planning.plans import plans_for
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import warn
@@ -35,15 +37,15 @@ matplotlib.use("Agg")
 def build(args: argparse.Namespace) -> None:
     """Build a circuit and print its size."""
     request = _request(args)
-    problem, goal = request.problem_and_goal()
-    backend = problem.backend
-    if not goal.fixed:
-        planned = make_plan(problem, goal)
+    if not request.goal().fixed:
+        request.setup(one_circuit=True)  # It refuses a mixture.
+        problem, (planned,) = plans_for(request)
         method, steps, circuit = planned.method, planned.steps, planned.circuit
         error, noise = planned.error, planned.noise
     else:
+        problem, goal = request.problem_and_goal()
         chosen, steps, schedule, _ = choose(problem, goal)
-        method = chosen.name
+        method, backend = chosen.name, problem.backend
         circuit, error, noise = backend.circuit(schedule), None, backend.noise(schedule)
     _write_outputs(args, problem, circuit)
     report = {
@@ -51,7 +53,7 @@ def build(args: argparse.Namespace) -> None:
         "steps": steps,
         **dataclasses.asdict(_public.count_resources(circuit)),
     }
-    placement = _qubits_as_text(backend.qubits) if backend.chip else None
+    placement = _qubits_as_text(problem.backend.qubits) if problem.backend.chip else None
     report |= {"error": error, "noise": noise, "placement": placement}
     if args.json:
         print(json.dumps(report, indent=2, default=dataclasses.asdict))
@@ -64,15 +66,26 @@ def build(args: argparse.Namespace) -> None:
 
 
 def plan(args: argparse.Namespace) -> None:
-    """Print the candidates for a target."""
+    """Print the candidates for a target, at one time or several, and save the plans."""
     _check_image_path(args.plot)
-    request = _request(args)
-    problem, goal = request.problem_and_goal()
-    planned = make_plan(problem, goal)
-    _write_outputs(args, problem, planned.circuit if args.output else cirq.Circuit())
+    _check_table_path(args.save)
+    times = None if args.times is None else inputs.times(args.times)
+    if times and (args.output or args.plot):
+        raise ValueError("-o and --plot are for one --time, got --times; use --save for a series")
+    _check_separate("the circuit and the plans", "use another name", args.output, args.save)
+    request = _request(args, times)
+    if args.output:
+        request.setup(one_circuit=True)  # It refuses a mixture.
+    problem, plans = plans_for(request, times)
+    if args.save:
+        _files.write_atomically(args.save, cirq.to_json(plans if times else plans[0]))
+    _write_outputs(args, problem, plans[0].circuit if args.output else cirq.Circuit())
     if args.plot:
-        _save_image(planned.plot().figure, args.plot)
-    print(json.dumps(planned.to_dict(), indent=2) if args.json else planned)
+        _save_image(plans[0].plot().figure, args.plot)
+    if args.json:
+        print(json.dumps([p.to_dict() for p in plans] if times else plans[0].to_dict(), indent=2))
+    else:
+        print("\n\n".join(f"time {p.time:g}: {p}" if times else str(p) for p in plans))
 
 
 def verify(args: argparse.Namespace) -> None:
@@ -168,8 +181,8 @@ def shots(args: argparse.Namespace) -> None:
 def _experiment(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments that `run` and `forecast` share."""
     return {
-        "hamiltonian": inputs.hamiltonian(args),
-        "times": inputs.times(args.times),
+        "hamiltonian": inputs.plans(args) or inputs.hamiltonian(args),
+        "times": None if args.times is None else inputs.times(args.times),
         "postselect": args.postselect,
         "correct_readout": args.correct_readout,
         "mitigate": inputs.mitigation(args.mitigate),
@@ -180,7 +193,7 @@ def _experiment(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _request(args: argparse.Namespace) -> Request:
+def _request(args: argparse.Namespace, times: Sequence[float] | None = None) -> Request:
     """Check the output paths of `build` or `plan`, and return the request."""
     if args.output:
         export_format(args.output, args.format)
@@ -189,7 +202,9 @@ def _request(args: argparse.Namespace) -> Request:
     if args.draw and not args.device:
         raise ValueError("--draw needs a chip, got none; add --device")
     _check_image_path(args.draw)
-    return Request(inputs.hamiltonian(args), args.time, **inputs.circuit_options(args))
+    time = max(times, key=abs) if times else args.time
+    hamiltonian = over_times(inputs.hamiltonian(args), times or [time], 0.0)
+    return Request(hamiltonian, time, **inputs.circuit_options(args))
 
 
 def _write_outputs(args: argparse.Namespace, problem: Problem, circuit: cirq.Circuit) -> None:
@@ -204,17 +219,24 @@ def _checked_image(args: argparse.Namespace, shots_path: str | None) -> _files.P
     """Check the flags of a series of times, and return where the plot goes, if anywhere."""
     image = args.plot or (args.output and _files.output_path(args.output).with_suffix(".png"))
     _check_image_path(image)
-    paths = filter(None, (args.output, image, shots_path))
-    files = [_files.output_path(path).resolve() for path in paths]
+    fix = "use .csv for -o and .jsonl for --path"
+    _check_separate("the table, the plot and the shots", fix, args.output, image, shots_path)
+    _check_table_path(args.output)
+    if inputs.holds_saved(args.source, "Plan"):
+        _check_separate("the plans and the results", fix, args.source, args.output, shots_path)
+    elif args.initial_state is None:
+        raise ValueError(f"{args.command} needs --initial-state, got none; add one, such as neel")
+    elif args.times is None:
+        raise ValueError(f"{args.command} needs --times, got none; add some, such as 0:2:5")
+    return image or None
+
+
+def _check_separate(what: str, fix: str, *paths: _files.PathLike | None) -> None:
+    files = [_files.output_path(path).resolve() for path in filter(None, paths)]
     if len(set(files)) < len(files):
         raise ValueError(
-            f"the table, the plot and the shots need separate files, got "
-            f"{max(files, key=files.count).name} twice; use .csv for -o and .jsonl for --path"
+            f"{what} need separate files, got {max(files, key=files.count).name} twice; {fix}"
         )
-    _check_table_path(args.output)
-    if args.initial_state is None:
-        raise ValueError(f"{args.command} needs --initial-state, got none; add one, such as neel")
-    return image or None
 
 
 def _write_table(table: pd.DataFrame, output: str | None, image: _files.PathLike | None) -> None:

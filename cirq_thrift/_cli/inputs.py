@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import functools
 import math
 import os
@@ -17,6 +18,8 @@ from cirq_thrift import _checks, _files
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import models
 from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
+from cirq_thrift._json_api import read_json
+from cirq_thrift._json_values import NAMESPACE
 from cirq_thrift._readers import lines, openfermion_text, words
 from cirq_thrift._readers.reader import read_hamiltonian
 
@@ -29,6 +32,7 @@ _MODELS = {
     "fermi_hubbard": _HUBBARD,
 }
 """Each model's required and optional flags."""
+_MODEL_FLAGS = [flag for needs, takes in _MODELS.values() for flag in needs + takes]
 
 _STATEMENT = ["particles", "spin_layout", "jordan_wigner", "num_qubits"]
 """The flags that state what an operator is, and go to `as_hamiltonian`."""
@@ -40,6 +44,7 @@ _MOST_TIMES = 10_000
 _PLAIN_OPTIONS = (
     "method",
     "steps",
+    "dt",
     "error",
     "max_depth",
     "metric",
@@ -66,8 +71,7 @@ def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
     required, optional = _MODELS.get(name, ([], _FILE_FLAGS))
     if "hubbard" in name and name in _MODELS:
         optional = [*optional, "jordan_wigner"]
-    model_flags = [flag for needs, takes in _MODELS.values() for flag in needs + takes]
-    for flag in _FILE_FLAGS + model_flags:
+    for flag in _FILE_FLAGS + _MODEL_FLAGS:
         spelled, value = "--" + flag.replace("_", "-"), getattr(args, flag)
         if flag in required and value is None:
             raise ValueError(f"the {name} model needs {spelled}, got none; add it")
@@ -79,6 +83,26 @@ def hamiltonian(args: argparse.Namespace) -> Hamiltonian:
     operator = read_hamiltonian(args.source, args.key, reverse_qubits=bool(args.reverse_qubits))
     shape = None if args.shape is None else _shape(args.shape)
     return as_hamiltonian(operator, shape=shape, **statement)
+
+
+def holds_saved(source: str, kind: str) -> bool:
+    """Return whether `source` names a file in which `cirq.to_json` has saved our type `kind`."""
+    file = Path(source).expanduser()
+    if source.replace("-", "_").lower() in _MODELS or not file.is_file():
+        return False
+    with contextlib.suppress(ValueError):
+        return f'"{NAMESPACE}.{kind}"' in _files.read_text(file)
+    return False
+
+
+def plans(args: argparse.Namespace) -> Any:
+    """Return the plans in the named file, or None if it has none. Refuse a Hamiltonian's flags."""
+    if not holds_saved(args.source, "Plan"):
+        return None
+    for flag in _FILE_FLAGS + _MODEL_FLAGS:
+        if getattr(args, flag) is not None:
+            raise ValueError(f"--{flag.replace('_', '-')} does not apply to plans; remove it")
+    return read_json(args.source)
 
 
 def _shape(text: str) -> list[int]:

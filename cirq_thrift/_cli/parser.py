@@ -17,7 +17,8 @@ _EXAMPLES = {
   cirq-thrift build hubbard --sites 4 --tunneling 0.25 --time 2 --device weber -o circuit.qasm
   cirq-thrift build hubbard --shape 2x3 --tunneling 1 --time 1 --steps 2 --initial-state holes=1""",
     "plan": """\
-  cirq-thrift plan heisenberg --shape 8 --coupling 0.125 --fields random --time 8 --max-depth 40""",
+  cirq-thrift plan heisenberg --shape 8 --coupling 0.125 --fields random --time 8 --max-depth 40
+  cirq-thrift plan ising --shape 4 --coupling 0.5 --times 1,2 --dt 0.5 --save plans.json""",
     "verify": """\
   cirq-thrift verify circuit.json operator.txt --time 1 --metric infidelity --json""",
     "describe": """\
@@ -40,9 +41,11 @@ _EXAMPLES = {
 
 _INITIAL_STATE = (
     "a letter of 01+-rl for each index, neel, domain_wall, 'up=0,2 down=1', 'holes=5 doublons=0', "
-    "a circuit's .json file or, for a series of times, mixture=STATE,STATE"
+    "a circuit's .json file or, for a plan or a series of times, mixture=STATE,STATE"
 )
 _OBSERVABLE = "your own, like 'Z0 Z1' or '0.5 [X0] + 0.5 [X1]', or a file; may be repeated"
+_TIMES = "a list 0,0.5,1 or a range START:STOP:COUNT"
+_PROBE = "measure <B(t) A> for this operator A, like X2 or '[1^]'"
 _BUTTERFLY = "the echo of this Pauli string W, like X2: forwards, W and backwards"
 _MITIGATE = (
     "the default mitigation, or some of twirl,echo,readout,postselect,extrapolate_noise,"
@@ -121,8 +124,13 @@ def make_parser() -> argparse.ArgumentParser:
     verify.add_argument("circuit", help="a Cirq JSON file")
     for subparser in (build, plan, verify, describe, run, forecast, exact):
         _add_hamiltonian(subparser)
-    for subparser in (build, plan, verify):
+    for subparser in (build, verify):
         subparser.add_argument("--time", type=float, required=True, help="the evolution time")
+    when = plan.add_mutually_exclusive_group(required=True)
+    when.add_argument("--time", type=float, help="the evolution time")
+    when.add_argument("--times", help=_TIMES)
+    plan.add_argument("--save", metavar="FILE", help="save the plans as JSON, for run and forecast")
+    plan.add_argument("--probe", metavar="OPERATOR", help=_PROBE)
     for subparser in (build, plan, verify, run, forecast):
         subparser.add_argument("--metric", help="spectral (default), infidelity or observables")
         subparser.add_argument("--qubits", help="grid qubits in index order, like '4,5 4,6 5,6'")
@@ -160,8 +168,8 @@ def make_parser() -> argparse.ArgumentParser:
     devices.add_argument("name", nargs="?", help="one processor, which is also drawn")
     for subparser in (run, forecast, exact):
         add = subparser.add_argument
-        add("--times", required=True, help="a list 0,0.5,1 or a range START:STOP:COUNT")
-        add("--probe", metavar="STRING", help="measure <B(t) A> for this Pauli string A, like X2")
+        add("--times", required=subparser is exact, help=_TIMES)
+        add("--probe", metavar="OPERATOR", help=_PROBE)
         add("-o", "--output", help="write the table as CSV (default: print it)")
         add("--plot", metavar="IMAGE", help="where to plot (default: beside the CSV)")
     for subparser in (run, forecast):
@@ -189,7 +197,8 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
         "source",
         metavar="MODEL_OR_FILE",
         help="ising, heisenberg, hubbard, or a file: OpenFermion text, a Pauli listing or CSV, "
-        "a printed operator, JSON, FCIDUMP or HDF5, zipped or not",
+        "a printed operator, JSON, FCIDUMP or HDF5, zipped or not; for run and forecast, also "
+        "saved plans",
     )
     add("--shape", "--sites", help="a length such as 16, or a grid such as 3x3")
     add("--coupling", help="ising, heisenberg: J")
@@ -216,11 +225,12 @@ def _add_hamiltonian(parser: argparse.ArgumentParser) -> None:
 
 def _add_circuit(parser: argparse.ArgumentParser) -> None:
     """Add the flags that set the target, the method and the hardware."""
-    group = parser.add_argument_group("circuit", "Give one of the first three, or a device.")
+    group = parser.add_argument_group("circuit", "Give one of the first four, or a device.")
     add = group.add_argument
     add("--error", type=float, help="the error to meet with the least depth")
     add("--max-depth", type=int, help="the two-qubit depth to stay within")
     add("--steps", type=int, help="the number of steps")
+    add("--dt", type=float, help="the length of a step; each time must be a multiple of it")
     add("--method", help="such as thrift2, trotter4 or spread:ostmeyer4 (default: searched for)")
     add("--gateset", help="cz, cphase, sqrt_iswap or sycamore (default: the device's, or any gate)")
     add("--blocks", help="THRIFT with couplings in H0: kicks, 6_kicks, two_kicks, exact, ...")

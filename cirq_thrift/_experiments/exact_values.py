@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cirq_thrift import _checks
-from cirq_thrift._experiments.experiment import checked_probe_and_butterfly, rows_of
-from cirq_thrift._experiments.members import members_of
 from cirq_thrift._experiments.results.exact import REFERENCE, ExactValues
 from cirq_thrift._experiments.results.table import SHAPE, typed
 from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.operators import convert
-from cirq_thrift._hamiltonians.states import initial_states
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
-from cirq_thrift._hamiltonians.states.observables import ObservablesLike, checked_basis
+from cirq_thrift._hamiltonians.states.observables import ObservablesLike
+from cirq_thrift._planning.request import Request
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import budget
 
@@ -77,26 +75,34 @@ def exact_values(
     seconds = None if time_budget is None else _checks.positive("time_budget", time_budget)
     allowed = budget.of_caller(seconds)
     hamiltonian = arguments.over_times(hamiltonian, listed, start_time)
-    operator, qubits = arguments.on_qubits(hamiltonian, None, start_time=start_time)
-    arguments.checked_time(operator, max(listed, key=abs))
-    basis = checked_basis(measure, operator.num_qubits)
-    if initial_state is None or basis is None:
+    if initial_state is None or measure is None:
         raise ValueError("exact values need initial_state and measure, got None; pass both")
-    probed, kicked = checked_probe_and_butterfly(probe, butterfly, operator, qubits)
-    members = members_of(initial_states.members(initial_state, operator), operator, probed)
-    if observables is None and (operator.particles == "spins" or basis != "Z"):
-        _require_listable(operator.num_qubits, len(listed), allowed.seconds)
-    wanted = rows_of(operator, qubits, observables, basis)
-    computation = ExactValues(
-        operator, members, kicked.string if kicked else (), listed, wanted, _LIMIT
+    request = Request(
+        hamiltonian,
+        max(listed, key=abs),
+        initial_state=initial_state,
+        measure=measure,
+        observables=observables,
+        probe=probe,
+        butterfly=butterfly,
+        start_time=start_time,
     )
+    setup = request.setup(any_bases=True)
+    operator = setup.given
+    arguments.checked_time(operator, request.time)
+    if observables is None and (operator.particles == "spins" or setup.basis != "Z"):
+        _require_listable(operator.num_qubits, len(listed), allowed.seconds)
+    wanted = setup.rows()
+    computation = ExactValues(setup, listed, wanted, _LIMIT)
     computation.compute(allowed)
     values, errors, attrs = computation.result
-    keys = pd.DataFrame([observable.key for observable in wanted.listed], columns=_KEYS)
+    keys = pd.DataFrame(wanted.keys, columns=_KEYS)
     rows = keys.iloc[np.tile(keys.index, len(listed))].reset_index(drop=True)
     rows.insert(0, "time", np.repeat(listed, len(keys)))
-    rows = rows.assign(exact=values.ravel(), exact_error=errors.ravel())
-    table = typed(rows, is_complex=probed is not None)
+    rows = rows.assign(
+        exact=(values @ wanted.parts.T).ravel(), exact_error=(errors @ abs(wanted.parts.T)).ravel()
+    )
+    table = typed(rows, is_complex=probe is not None)
     table.attrs = attrs | {SHAPE: operator.lattice.drawn_shape if observables is None else None}
     if missing := table.time[table.exact.isna()].unique().tolist():
         warn(

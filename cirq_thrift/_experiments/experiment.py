@@ -7,7 +7,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import cirq
 from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
@@ -15,18 +14,20 @@ from cirq_google.engine.engine_validator import MAX_TOTAL_REPETITIONS
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments import bases
-from cirq_thrift._experiments.members import Member, members_of
-from cirq_thrift._hamiltonians import arguments
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.states import initial_states, observables
-from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
+from cirq_thrift._hamiltonians.states import observables
+from cirq_thrift._hamiltonians.states.initial_states import State
+from cirq_thrift._hamiltonians.states.observables import Observables, Probe, SignedString
 from cirq_thrift._hardware import limits
 from cirq_thrift._mitigation import lattice_symmetries, techniques
 from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
 from cirq_thrift._mitigation.techniques import MitigateLike
+from cirq_thrift._planning.members import Member
+from cirq_thrift._planning.plan import Plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.setup import Setup
 from cirq_thrift._planning.without_interaction import free_part
 
 USUAL_REPETITIONS = 1000
@@ -48,13 +49,8 @@ class Experiment:
             one that was passed or else the spectral one.
         techniques: Those of `mitigate=`, with those of `postselect=` and `correct_readout=`.
         is_automatic: Whether `mitigate=True` left it to the designer where a fold pays.
-        qubits: The qubit of each index, unless a device places them.
-        mixture: The caller's initial states, of which there are several only in a mixture.
-        members: The states that are prepared.
-        probe: The A of <B(t) A>, or None.
-        butterfly: The W of an echo, or None.
-        wanted: The observables in the table, which are its rows for one time.
-        spare_basis: A letter for each index, which is measured where no observable decides.
+        setup: What is prepared and measured.
+        plans: The plan of each time, if those are run; otherwise empty.
         must_select: Whether post-selection was asked for by itself, and so must be possible.
     """
 
@@ -66,14 +62,8 @@ class Experiment:
     acceptable_metrics: Sequence[str]
     techniques: frozenset[str]
     is_automatic: bool
-    hamiltonian: Hamiltonian
-    qubits: Sequence[cirq.Qid]
-    mixture: Sequence[initial_states.State]
-    members: Sequence[Member]
-    probe: SignedString | None
-    butterfly: SignedString | None
-    wanted: Observables
-    spare_basis: str
+    setup: Setup
+    plans: Sequence[Plan]
     must_select: bool
 
     @classmethod
@@ -86,7 +76,7 @@ class Experiment:
         repetitions: int | None,
         processor_seconds: float | None,
         on_a_processor: bool,
-        probe: Any,
+        plans: Sequence[Plan],
         postselect: bool,
         correct_readout: bool,
         names_metric: bool,
@@ -108,28 +98,31 @@ class Experiment:
         _checks.whole("seed", request.seed, least=0)
         named = techniques.named_techniques(mitigate)
         metrics = [request.metric] if names_metric else [request.metric, OBSERVABLES]
-        if not names_metric:
+        if not (names_metric or plans):
             request = dataclasses.replace(request, metric=OBSERVABLES)
         asked = set(techniques.DEFAULT if named is None else named)
         if _checks.flag("postselect", postselect):
             asked.add(techniques.POSTSELECT)
         if _checks.flag("correct_readout", correct_readout):
             asked.add(techniques.READOUT)
-        operator, qubits = arguments.on_qubits(
-            request.hamiltonian, request.qubits, start_time=request.start_time
-        )
-        basis = observables.checked_basis(request.measure, operator.num_qubits)
-        if request.initial_state is None or basis is None:
+        if plans:
+            asked = _for_plans(asked, plans, is_automatic=named is None)
+            longest = max(plans, key=lambda plan: abs(plan.time))
+            setup = longest.purpose.setup.observing(request.observables)
+        elif request.initial_state is None or request.measure is None:
             raise ValueError("an experiment needs initial_state and measure, got None; pass both")
-        mixture = initial_states.members(request.initial_state, operator)
-        probe, butterfly = checked_probe_and_butterfly(probe, request.butterfly, operator, qubits)
-        if butterfly and techniques.TRAIN in asked:
+        else:
+            setup = request.setup(any_bases=True)
+            if request.dt is not None:
+                list(map(request.goal().at, times))  # Each must be a multiple of it.
+        setup.rows()  # It refuses a basis that has no rows.
+        if setup.butterfly and techniques.TRAIN in asked:
             raise ValueError(
                 "an echo is corrected by its twin, which leaves nothing to train, got "
                 f"{techniques.TRAIN!r} in mitigate; leave it out"
             )
         if processor_seconds is not None:
-            _, per_shot = limits.job_seconds(operator.num_qubits, moments=2, circuits=1)
+            _, per_shot = limits.job_seconds(setup.hamiltonian.num_qubits, moments=2, circuits=1)
             shots = math.ceil(min(MAX_TOTAL_REPETITIONS, processor_seconds / len(times) / per_shot))
         return cls(
             request=request,
@@ -140,21 +133,55 @@ class Experiment:
             acceptable_metrics=metrics,
             techniques=frozenset(asked),
             is_automatic=named is None,
-            hamiltonian=operator,
-            qubits=qubits,
-            mixture=mixture,
-            members=members_of(mixture, operator, probe),
-            probe=probe,
-            butterfly=butterfly,
-            wanted=rows_of(operator, qubits, request.observables, basis),
-            spare_basis=observables.for_each_index(basis, operator.num_qubits),
+            setup=setup,
+            plans=plans,
             must_select=postselect or named == {techniques.POSTSELECT},
         )
 
     @property
-    def states(self) -> list[initial_states.State]:
+    def hamiltonian(self) -> Hamiltonian:
+        """The operator that circuits evolve."""
+        return self.setup.hamiltonian
+
+    @property
+    def mixture(self) -> Sequence[State]:
+        """The caller's initial states, of which there are several only in a mixture."""
+        return self.setup.mixture
+
+    @property
+    def members(self) -> Sequence[Member]:
+        """The states that are prepared."""
+        return self.setup.members
+
+    @property
+    def states(self) -> Sequence[State]:
         """The initial state of each member."""
-        return [member.state for member in self.members]
+        return self.setup.states
+
+    @property
+    def probe(self) -> Probe | None:
+        """The A of <B(t) A>, or None."""
+        return self.setup.probe
+
+    @property
+    def butterfly(self) -> SignedString | None:
+        """The W of an echo, or None."""
+        return self.setup.butterfly
+
+    @functools.cached_property
+    def qubits(self) -> Sequence[cirq.Qid]:
+        """The qubit of each index, unless a device places them."""
+        return self.plans[0].qubits if self.plans else self.setup.qubits_on(None)
+
+    @functools.cached_property
+    def wanted(self) -> Observables:
+        """The observables in the table, which are its rows for one time."""
+        return self.setup.rows()
+
+    @property
+    def spare_basis(self) -> str:
+        """A letter for each index, which is measured where no observable decides."""
+        return observables.for_each_index(self.setup.measured or "Z", self.hamiltonian.num_qubits)
 
     @property
     def butterfly_string(self) -> pauli.String:
@@ -209,8 +236,9 @@ class Experiment:
         letters = set("".join(measured))
         # A circuit that is laid out for X keeps the signs of fermions, so it suits any basis.
         letter = letters.pop() if len(letters) == 1 else "X"
-        request = dataclasses.replace(request, measure=letter, observables=None)
-        return request.problem(symmetric=self.selects_numbers(measured), states=self.states)
+        setup = dataclasses.replace(self.setup, basis=letter, observables=None)
+        problem = request.problem(setup, symmetric=self.selects_numbers(measured))
+        return dataclasses.replace(problem, members=())
 
     @functools.cached_property
     def _conserved(self) -> Callable[[int, str, bool], Conserved]:
@@ -222,30 +250,16 @@ class Experiment:
         return before_any_butterfly
 
 
-def checked_probe_and_butterfly(
-    probe: Any, butterfly: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
-) -> tuple[SignedString | None, SignedString | None]:
-    """Return the arguments `probe` and `butterfly`, of which at most one may be given."""
-    if probe is not None and butterfly is not None:
+def _for_plans(asked: set[str], plans: Sequence[Plan], *, is_automatic: bool) -> set[str]:
+    """Return the techniques that need no other circuits than the plans', or refuse the rest."""
+    if not is_automatic and (others := asked & {techniques.STEPS, techniques.TRAIN}):
         raise ValueError(
-            "an experiment measures a correlator or an echo, got both probe and butterfly; "
-            "leave one out"
+            f"plans are run as they are, but {min(others)!r} needs other circuits; leave it out of "
+            "mitigate, or pass the Hamiltonian and the times"
         )
-    return (
-        observables.checked_string("probe", probe, hamiltonian, qubits),
-        observables.checked_string("butterfly", butterfly, hamiltonian, qubits),
-    )
-
-
-def rows_of(
-    hamiltonian: Hamiltonian,
-    qubits: Sequence[cirq.Qid],
-    given: observables.ObservablesLike | None,
-    basis: str,
-) -> Observables:
-    """Return the rows of a table for one time: the caller's observables, or those of the basis."""
-    if given is not None:
-        return observables.checked_observables(given, hamiltonian, qubits, None)
-    if hamiltonian.fermionic and len(hamiltonian.sites[0]) > 1 and basis != "Z":
-        raise ValueError(f"fermions need measure='Z', got {basis!r}; measure in Z")
-    return observables.default_observables(hamiltonian, basis, reach=None)
+    if plans[0].purpose.gateset is None and asked - {techniques.POSTSELECT, techniques.READOUT}:
+        raise ValueError(
+            "mitigation needs native gates, but these plans have arbitrary ones; plan again with "
+            "device= or gateset='cz', or leave mitigate out"
+        )
+    return asked - {techniques.STEPS}

@@ -16,6 +16,8 @@ from cirq_thrift._experiments.designer import Designer
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.jobs import Cost, Jobs
 from cirq_thrift._experiments.origins import Origin
+from cirq_thrift._experiments.planning_designer import PlanningDesigner
+from cirq_thrift._experiments.plans_designer import PlansDesigner
 from cirq_thrift._experiments.readouts import Readouts
 from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._experiments.saved.record import Record
@@ -79,7 +81,7 @@ def designer_for(experiment: Experiment, machine: Machine) -> Designer:
     request = machine.request()
     if experiment.techniques and request.device is None and request.gateset is None:
         request = dataclasses.replace(request, gateset="cz")  # Mitigation is made for native gates.
-    designer = Designer(experiment, request)
+    designer = (PlansDesigner if experiment.plans else PlanningDesigner)(experiment, request)
     machine.check_can_simulate(request.gateset)
     return designer
 
@@ -148,7 +150,7 @@ def _warn_of_other_qubits(experiment: Experiment, record: Record, design: Design
     avoided = {frozenset(item if np.iterable(item) else [item]) for item in listed}
     circuits = {design.runs[job.run].circuit for job in record.pending()}
     used = {frozenset(op.qubits) for k in circuits for op in design.circuits[k].all_operations()}
-    moved = list(design.qubits[: len(experiment.qubits)]) != list(experiment.qubits)
+    moved = list(design.qubits[: len(experiment.setup.qubits)]) != list(experiment.setup.qubits)
     if avoided & used or (request.qubits is not None and moved):
         warn(
             f"the circuits in {record.file} keep their qubits, which qubits= or avoid= would now "

@@ -25,6 +25,7 @@ from cirq_thrift._noise.light_cones import Products
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
+from cirq_thrift._synthesis.resources import count_resources
 
 _TYPICAL_MISREAD = 0.01
 """The chance of a readout error, where there is no calibration. No less than half of it is planned
@@ -103,28 +104,26 @@ class RunList:
     def add(
         self,
         run: Run,
-        backend: Backend,
-        routed: Schedule,
+        circuit: cirq.Circuit,
         products: Products,
         share: float,
         folds: tuple[bool, ...],
     ) -> Added:
-        """Add a schedule's circuit, and its run with any fold.
+        """Add a circuit, and its run with any fold.
 
         `run` says what it is for. Its circuit, columns, repetitions and twirls are filled in. It
         gets this `share` of its time's shots, and one of these `folds`, for the `products`.
         """
-        # Borrowed qubits must end in 0, so reading them gives post-selection more to check.
-        backend = dataclasses.replace(backend, reads_borrowed=techniques.POSTSELECT in self._chosen)
-        run = run._replace(circuit=len(self.circuits), read=backend.read(routed))
-        self.circuits.append(circuit := backend.circuit(routed))
-        self.check_is_enough(share, folds, depth := backend.depth(routed))
+        qubits, depth = self._backend.all_qubits, count_resources(circuit).two_qubit_depth
+        read = list(map(qubits.index, circuit[-1].operations[0].qubits))
+        run = run._replace(circuit=len(self.circuits), read=read)
+        self.circuits.append(circuit)
+        self.check_is_enough(share, folds, depth)
         treatment, outlook = dataclasses.replace(self.treatment, folds=folds).share(share), None
         if depth and (treatment.twirled or any(folds)):
-            qubits, rates = backend.all_qubits, self._rates
             noise = typical_noise(circuit, qubits)._replace(angles=None)
-            if rates is not None:
-                noise = circuit_noise(rates, circuit, qubits)
+            if self._rates is not None:
+                noise = circuit_noise(self._rates, circuit, qubits)
             outlook = Outlook(circuit, qubits, noise, products, twirled=treatment.twirled)
         spent = spending.best(treatment, outlook, self._width, depth)
         assert spent is not None

@@ -40,19 +40,25 @@ def on_qubits(
     used, size = hamiltonian.num_qubits, len(chosen)
     unsized = isinstance(operator, openfermion.SymbolicOperator | openfermion.MajoranaOperator)
     if unsized and size > used:
-        padded = dataclasses.replace(
-            hamiltonian,
-            num_qubits=size,
-            lattice=hamiltonian.lattice.padded(used, size),
-            hubbard_chain=find_hubbard_chain(size, hamiltonian.terms),
-        )
-        return padded, chosen
+        return padded(hamiltonian, size), chosen
     if size != used:
         raise ValueError(
             f"qubits must name one qubit for each of the {used} indices, got {size}; "
             f"pass {used} qubits"
         )
     return hamiltonian, chosen
+
+
+def padded(hamiltonian: Hamiltonian, size: int) -> Hamiltonian:
+    """Return the Hamiltonian with idle indices appended, to make `size` in all."""
+    lattice = hamiltonian.lattice.padded(hamiltonian.num_qubits, size)
+    return dataclasses.replace(
+        hamiltonian,
+        num_qubits=size,
+        own_qubits=None,
+        lattice=dataclasses.replace(lattice, shape=None),
+        hubbard_chain=find_hubbard_chain(size, hamiltonian.terms),
+    )
 
 
 def over_times(
@@ -89,12 +95,13 @@ def checked_times(times: Iterable[float]) -> list[float]:
     """Return `times` as a list of finite floats, which must not be empty."""
     if isinstance(times, str) or not np.iterable(times):
         raise TypeError(f"times must be a list of numbers, got {_checks.show(times)}; pass [t]")
-    listed = [_real_time("each time", time) for time in times]
+    listed = [real_time("each time", time) for time in times]
     _checks.whole("the number of times", len(listed))
     return listed
 
 
-def _real_time(name: str, time: float) -> float:
+def real_time(name: str, time: float) -> float:
+    """Return a time as a finite float. The error for a symbol says what takes those."""
     if getattr(time, "free_symbols", None):
         raise TypeError(
             f"{name} must be a real number, got the symbolic {_checks.show(time)}; "
@@ -108,7 +115,7 @@ def checked_time(hamiltonian: Hamiltonian, time: float) -> float:
 
     Any drives are read up to that time, unless `over_times` has read them.
     """
-    time = _real_time("time", time)
+    time = real_time("time", time)
     strongest = max((abs(v[0]) for string, v in hamiltonian.terms.items() if string), default=0.0)
     if (phase := float(strongest) * abs(time)) > _checks.MAX_PHASE:
         raise ValueError(

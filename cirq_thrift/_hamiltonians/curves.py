@@ -11,6 +11,7 @@ A feature that lies wholly between two samples of the grid is not seen.
 
 from __future__ import annotations
 
+import abc
 import dataclasses
 import functools
 import itertools
@@ -107,6 +108,18 @@ class Curve:
 
     def _position(self, piece: np.ndarray, times: np.ndarray) -> np.ndarray:
         return _position(self.knots[piece], self.knots[piece + 1], times)
+
+
+class KnownFunction(abc.ABC):
+    """A real function of time that brings its own curve, and so is never sampled."""
+
+    @abc.abstractmethod
+    def __call__(self, time: float) -> float:
+        """Return the value at this time."""
+
+    @abc.abstractmethod
+    def curve(self, start: float, first: float, last: float) -> Curve:
+        """Return a curve that covers the times from `first` to `last`, counted from `start`."""
 
 
 class Samples(NamedTuple):

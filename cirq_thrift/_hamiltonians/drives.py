@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 
 from cirq_thrift import _checks
-from cirq_thrift._hamiltonians.curves import CELLS, Curve, Fitter, Samples
+from cirq_thrift._hamiltonians.curves import CELLS, Curve, Fitter, KnownFunction, Samples
+from cirq_thrift._hamiltonians.stretches import Clock, Switch, Visit
 from cirq_thrift._runtime import checkpoint
 
 _SAMPLES = 32
@@ -85,12 +86,30 @@ class Drives:
         """Whether the functions have been read over some interval."""
         return bool(self._curves)
 
+    @property
+    def clock(self) -> Clock | None:
+        """The clock of the stretches, if the Hamiltonian is piecewise."""
+        first = self.drives[0].call
+        return first.clock if isinstance(first, Switch) else None
+
+    def visits(self, time: float) -> list[Visit]:
+        """Return the stretches that an evolution of a piecewise Hamiltonian passes through."""
+        assert self.clock is not None
+        return self.clock.visits(self.start, self.start + time)
+
+    def during(self, stretch: int) -> np.ndarray:
+        """Return the weight of each channel during a stretch of a piecewise Hamiltonian."""
+        switches = [drive.call for drive in self.drives if isinstance(drive.call, Switch)]
+        return np.array([1.0, *(stretch in switch.on for switch in switches)])
+
     def resolve(self, first: float, last: float) -> None:
         """Read the functions over all times of a call, and refuse one that is never seen to act."""
+        if self.clock is not None:
+            self.clock.check_covers(self.start + first, self.start + last)
         if first == last:
             return
         for drive, curve in zip(self.drives, self.curves(first, last)):
-            if not curve.coefficients.any():
+            if not (curve.coefficients.any() or isinstance(drive.call, KnownFunction)):
                 raise ValueError(
                     f"a drive must act at some time, but the function of {drive.name} is zero at "
                     f"all {CELLS + 1:,} times sampled from t = {self.start + first:.6g} to "
@@ -171,6 +190,9 @@ class Drives:
         return np.stack(columns, axis=-1)
 
     def _read(self, first: float, last: float, cells: int, areas: list[float]) -> list[Curve]:
+        known = [drive.call for drive in self.drives if isinstance(drive.call, KnownFunction)]
+        if len(known) == len(self.drives):
+            return [function.curve(self.start, first, last) for function in known]
         times = np.linspace(first, last, cells + 1)
         return [
             drive.curve(self.start, Samples(times, values), area)

@@ -20,6 +20,7 @@ from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.drives import Drive, Drives
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.operators.sources import Source
+from cirq_thrift._hamiltonians.stretches import Switch
 
 _NEGLIGIBLE_IMAGINARY = 1e-10
 """An imaginary part below this fraction of the strongest term is dropped as rounding."""
@@ -75,14 +76,21 @@ def find_drives(entries: Sequence[Entry], args: Mapping[str, Any] | None) -> Dri
             first.setdefault(id(entry.function), entry)
     if not first:
         return None
+    clocks = {e.function.clock if isinstance(e.function, Switch) else None for e in first.values()}
+    if len(clocks) > 1:
+        raise ValueError(
+            "a piecewise Hamiltonian can be added only to a constant one, or to one with the same "
+            "durations, got another drive; pass the sum of each stretch to piecewise, or write "
+            "the whole as [H_const, (H_1, f_1), ...]"
+        )
     drives, operators = [], []
     for source, position, function in first.values():
         assert function is not None
-        total = _total([entry.operator for entry in entries if entry.function is function])
+        terms = total([entry.operator for entry in entries if entry.function is function])
         name = f"list entry {position} (term {source.label(min(source.terms, default=()))})"
-        hermitian = not any(value.imag for value in total.values())
+        hermitian = not any(value.imag for value in terms.values())
         drives.append(Drive(function, of_time(function, args or {}), name, hermitian))
-        operators.append(total)
+        operators.append(terms)
     strings = set().union(*operators)
     table = np.array(
         [[operator.get(s, 0j) for operator in operators] for s in sorted(strings) or [()]]
@@ -99,50 +107,50 @@ def stack(entries: Sequence[Entry], drives: Drives | None) -> pauli.Terms:
     coefficients are all zero are left out.
     """
     constant = [entry.operator for entry in entries if entry.function is None]
-    channels = [_real(_total(constant), constant)]
+    channels = [real_coefficients(total(constant), constant)]
     for drive in drives.drives if drives else ():
         sources = [entry.operator for entry in entries if entry.function is drive.function]
-        total = _total(sources)
+        terms = total(sources)
         if drive.hermitian:
-            channels.append(_real(total, sources))
+            channels.append(real_coefficients(terms, sources))
         else:
-            channels.append({string: value.real for string, value in total.items()})
-            channels.append({string: -value.imag for string, value in total.items()})
+            channels.append({string: value.real for string, value in terms.items()})
+            channels.append({string: -value.imag for string, value in terms.items()})
     row = {string: i for i, string in enumerate(sorted(set().union(*channels)))}
     table = np.zeros((len(row), len(channels)))
-    for channel, terms in enumerate(channels):
-        table[[row[string] for string in terms], channel] += list(terms.values())
+    for channel, reals in enumerate(channels):
+        table[[row[string] for string in reals], channel] += list(reals.values())
     table.flags.writeable = False
     return {s: values for s, values, size in zip(row, table, abs(table).max(axis=1)) if size}
 
 
-def _total(sources: Sequence[Source]) -> Sum:
+def total(sources: Sequence[Source]) -> Sum:
     """Return the sum of the sources, without the imaginary parts that are only rounding."""
-    total: Sum = {}
+    terms: Sum = {}
     for source in sources:
         for string, value in source.terms.items():
-            total[string] = total.get(string, 0) + value
+            terms[string] = terms.get(string, 0) + value
     negligible = _NEGLIGIBLE_IMAGINARY * max(
-        (abs(value) for string, value in total.items() if string), default=0.0
+        (abs(value) for string, value in terms.items() if string), default=0.0
     )
-    for string, value in total.items():
+    for string, value in terms.items():
         if value.imag:
             summed = (source.image.summed.get(string, 0.0) for source in sources if source.image)
             if abs(value.imag) <= max(negligible, _checks.IMAGINARY * max([abs(value), *summed])):
-                total[string] = complex(value.real)
-    return total
+                terms[string] = complex(value.real)
+    return terms
 
 
-def _real(total: Sum, sources: Sequence[Source]) -> dict[pauli.String, float]:
-    """Return the real coefficients of `total`, or raise an error that names a complex term."""
-    for string, value in total.items():
+def real_coefficients(terms: Sum, sources: Sequence[Source]) -> dict[pauli.String, float]:
+    """Return the real coefficients of `terms`, or raise an error that names a complex term."""
+    for string, value in terms.items():
         if value.imag:
             author = next(source for source in sources if string in source.terms)
             raise ValueError(
                 f"the Hamiltonian must be Hermitian, but the term {author.label(string)} has the "
                 f"coefficient {value:.6g}; make it real or add its Hermitian conjugate"
             )
-    return {string: value.real for string, value in total.items()}
+    return {string: value.real for string, value in terms.items()}
 
 
 def of_time(function: Callable[..., Any], args: Mapping[str, Any]) -> Callable[[float], Any]:

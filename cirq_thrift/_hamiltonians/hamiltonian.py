@@ -14,15 +14,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import importlib
 from collections import defaultdict
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 import cirq
 import numpy as np
 import openfermion
 
-from cirq_thrift import _checks
+from cirq_thrift import _checks, _json_values
 from cirq_thrift._hamiltonians.drives import Drives
 from cirq_thrift._hamiltonians.fermions import carrying
 from cirq_thrift._hamiltonians.fermions.hubbard_chain import HubbardChain
@@ -36,6 +38,9 @@ class Hamiltonian:
 
     `as_hamiltonian`, `read_hamiltonian` and the model functions make these; the constructor is
     private. Printing one tells what was recognised.
+
+    They are values: `H1 + 2 * H2 - 0.5` is a Hamiltonian with the same sites and spins. The second
+    operand may be any operator that `as_hamiltonian` takes.
 
     The public attributes are `qubit_operator`, `num_qubits`, `particles`, `sites` and
     `jordan_wigner`, and the public methods `at`, `from_openfermion` and `to_openfermion`.
@@ -121,6 +126,11 @@ class Hamiltonian:
         return 1 if self.drives is None else self.drives.channels
 
     @property
+    def is_piecewise(self) -> bool:
+        """Whether it is constant for one stretch after another."""
+        return self.drives is not None and self.drives.clock is not None
+
+    @property
     def default_qubits(self) -> tuple[cirq.Qid, ...]:
         """The qubits to use when the caller names none."""
         return self.own_qubits or tuple(cirq.LineQubit.range(self.num_qubits))
@@ -158,6 +168,37 @@ class Hamiltonian:
     def _restrictor(self) -> Restrictor:
         return Restrictor(self.terms)
 
+    __array_ufunc__ = None  # NumPy's numbers then leave their products with it to `__rmul__`.
+
+    def __add__(self, other: Any) -> Hamiltonian:
+        return _built_on_this("operators.arithmetic").added(self, other)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Hamiltonian:
+        return _built_on_this("operators.arithmetic").added(self, other, -1.0)
+
+    def __rsub__(self, other: Any) -> Hamiltonian:
+        return -self + other
+
+    def __mul__(self, factor: float) -> Hamiltonian:
+        return _built_on_this("operators.arithmetic").scaled(self, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Hamiltonian:
+        return self * (1 / _checks.real("the divisor of a Hamiltonian", divisor))
+
+    def __neg__(self) -> Hamiltonian:
+        return self * -1.0
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return _json_values.NAMESPACE
+
+    def _json_dict_(self) -> _json_values.Data:
+        return _json_values.wrapped(_built_on_this("saved").as_data(self))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hamiltonian) and self._identity == other._identity
 
@@ -168,7 +209,10 @@ class Hamiltonian:
     def _identity(self) -> tuple[object, ...]:
         """The values that equality and hashing compare."""
         values = np.array(list(self.terms.values())).tobytes()
-        return tuple(self.terms), values, self.num_qubits, self.own_qubits, self.drives
+        drives: object = self.drives  # A function may change, so only its identity counts.
+        if self.drives is not None and self.drives.clock is not None:
+            drives = tuple(drive.call for drive in self.drives.drives)
+        return tuple(self.terms), values, self.num_qubits, self.own_qubits, drives
 
     def __repr__(self) -> str:
         return f"<Hamiltonian: {len(self.terms)} terms on {self.num_qubits} qubits>"
@@ -190,6 +234,11 @@ class Hamiltonian:
                 "observables over with from_openfermion"
             )
         return "\n".join(lines)
+
+
+def _built_on_this(name: str) -> ModuleType:
+    """Return a module of this package that makes Hamiltonians, and so can load only later."""
+    return importlib.import_module(f"cirq_thrift._hamiltonians.{name}")
 
 
 class Restrictor:

@@ -135,6 +135,42 @@ class Partition:
         return all_commute(map(self.on_qubits, self.h0 + self.parts))
 
     @functools.cached_property
+    def is_exact(self) -> bool:
+        """Whether a constant H, or each stretch of a piecewise one, needs no steps.
+
+        That is so if its terms commute, or act on separate pairs of qubits.
+        """
+        drives = self.hamiltonian.drives
+        if drives is None:
+            return pauli.is_matching(self.hamiltonian.terms) or self.commutes
+        stretches = range(len(drives.clock.durations)) if drives.clock else ()
+        return bool(stretches) and all(self.during(stretch).is_exact for stretch in stretches)
+
+    def during(self, stretch: int) -> Partition:
+        """Return the constant partition for a stretch of a piecewise H, with the same parts."""
+        assert self.hamiltonian.drives is not None
+        weights = self.hamiltonian.drives.during(stretch)
+
+        def constant(terms: pauli.Terms) -> pauli.Terms:
+            values = {string: value @ weights for string, value in terms.items()}
+            return {string: np.array([value]) for string, value in values.items() if value}
+
+        if (key := weights.tobytes()) not in self._stretches:
+            terms = constant(self.hamiltonian.terms)
+            self._stretches[key] = dataclasses.replace(
+                self,
+                hamiltonian=dataclasses.replace(self.hamiltonian, terms=terms, drives=None),
+                h0=tuple(map(constant, self.h0)),
+                parts=tuple(map(constant, self.parts)),
+                cut_from=self.cut_from and (self.cut_from[0].during(stretch), self.cut_from[1]),
+            )
+        return self._stretches[key]
+
+    @functools.cached_property
+    def _stretches(self) -> dict[bytes, Partition]:
+        return {}
+
+    @functools.cached_property
     def parts_commute(self) -> bool:
         """Whether there are several parts, which commute, so that their order changes nothing."""
         return len(self.parts) > 1 and not self.bare_hops and all_commute(self.parts)
@@ -191,6 +227,8 @@ class Partition:
         """The reason why the `weak` terms cannot be applied as kicks, or None if they can."""
         if self.term_by_term:
             return "this Hamiltonian has too many wide terms"
+        if self.hamiltonian.is_piecewise:
+            return "this Hamiltonian is piecewise"
         if not self.strong:
             return "the strongest terms of this Hamiltonian do not commute"
         hops = (
@@ -296,6 +334,7 @@ def partition(
     if h0 is None:
         h0 = {string: value for string, value in terms.items() if len(string) == 1}
     rest = _difference(terms, h0)
+    grouped |= hamiltonian.is_piecewise  # Each stretch takes its own terms from every part.
     if not grouped and too_many_to_group(sum(len(string) > 2 for string in rest), size):
         return Partition(hamiltonian, exact_groups(size, h0), (rest,), term_by_term=True)
     # Couplings of long range can be large and nearly cancel, so no short one may come between them.

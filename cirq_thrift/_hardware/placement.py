@@ -56,6 +56,22 @@ class Placer:
         )
 
 
+def wiring_of(
+    chip: Chip, qubits: Sequence[cirq.Qid]
+) -> tuple[list[cirq.Qid], Sequence[graphs.Edge]]:
+    """Return `qubits` followed by those that join them all, and the couplers between those."""
+    try:
+        pairs = [(0, other) for other in range(1, len(qubits))]
+        wiring = Wiring.connecting(_host(chip), _spots(chip, qubits), pairs)
+    except Unconnected as pair:
+        a, b = (qubits[index] for index in pair.args)
+        raise ValueError(
+            f"usable couplers of {chip.name} must join the qubits, but no path joins {a} to {b}; "
+            "use other qubits"
+        ) from None
+    return [chip.qubits[spot] for spot in wiring.spots], wiring.couplers
+
+
 def _connected(host: embedding.Host) -> int:
     """Return the number of qubits in the largest connected piece of the chip."""
     pieces = nx.connected_components(nx.Graph(host.edges))

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.partition import Partition, exact_groups
 from cirq_thrift._layout.paulis import parity_ladders
+from cirq_thrift._layout.stretches import piecewise_schedule
 from cirq_thrift._methods.method import Exponential, Method
 from cirq_thrift._schedule.endpoints import Ends
-from cirq_thrift._schedule.generators import Generator, Matching, Run, is_matching
+from cirq_thrift._schedule.generators import Generator, Matching, Run
 from cirq_thrift._schedule.schedule import Schedule
 
 T = TypeVar("T")
@@ -67,7 +68,7 @@ class Layout:
     def generator(self, terms: pauli.Terms) -> Generator:
         """Return the generator that evolves one entry of the partition."""
         size = self.partition.hamiltonian.num_qubits
-        if is_matching(terms):
+        if pauli.is_matching(terms):
             return Matching(size, terms)
         if all(len(string) > 2 for string in terms):
             return parity_ladders.ParityLadders(size, terms, self.couplers)
@@ -81,7 +82,11 @@ class Layout:
 
     def schedule(self, method: Method, time: float, steps: int) -> Schedule:
         """Return the method's evolution before routing."""
-        schedule = method.schedule(self, time, steps)
+        drives = self.partition.hamiltonian.drives
+        if drives is not None and drives.clock is not None and method.stepped:
+            schedule = piecewise_schedule(self._during, drives, method, time, steps)
+        else:
+            schedule = method.schedule(self, time, steps)
         return dataclasses.replace(schedule, on_modes=self.partition.bare_hops)
 
     def routed(self, method: Method, time: float, steps: int, ends: Ends) -> list[Schedule]:
@@ -111,6 +116,17 @@ class Layout:
         )
         assert partition is not None
         return type(self)(partition, apart=apart)
+
+    def _during(self, stretch: int) -> Layout:
+        """Return the layout for one stretch of a piecewise Hamiltonian."""
+        if (partition := self.partition.during(stretch)) not in self._stretches:
+            apart = self.apart and self.apart.during(stretch)
+            self._stretches[partition] = dataclasses.replace(self, partition=partition, apart=apart)
+        return self._stretches[partition]
+
+    @functools.cached_property
+    def _stretches(self) -> dict[Partition, Layout]:
+        return {}
 
     @functools.cached_property
     def _made(self) -> Callable[..., Any]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cirq_thrift import _checks
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._methods import blocks
 from cirq_thrift._methods.blocks import Block, FittedKicks
@@ -19,7 +20,6 @@ from cirq_thrift._methods.formulas import FORMULAS, Formula
 from cirq_thrift._methods.method import LADDERS, MODES, NETWORK, Method, Options, Scope
 from cirq_thrift._methods.product.product import Product
 from cirq_thrift._methods.product.splittings import SPLITTINGS
-from cirq_thrift._schedule.generators import is_matching
 
 NAMES = tuple(SHORT_NAMES)
 ALWAYS_APPLY = tuple(name for name, (s, _) in SHORT_NAMES.items() if not SPLITTINGS[s].joint)
@@ -63,7 +63,10 @@ def candidates(partition: Partition, options: Options, scope: Scope) -> list[Met
     others = [name for name in FORMULAS if scope.every_formula and name not in _USUALLY_GOOD]
     formulas = [FORMULAS[name] for name in (*_USUALLY_GOOD, *others)]
     splittings = _splittings(partition, scope)
-    if partition.hamiltonian.drives is not None:
+    if partition.hamiltonian.is_piecewise:
+        if partition.is_exact and options.block is None:  # Every formula gives the same circuit.
+            formulas, splittings = [FORMULAS["strang"]], splittings[:1]
+    elif partition.hamiltonian.drives is not None:
         formulas = [formula for formula in formulas if _stays_inside(formula)]
         joint = [n for n in splittings if SPLITTINGS[n].joint and n not in scope.exclude]
         if joint and options.block is None and _is_one_layer(partition):
@@ -100,7 +103,7 @@ def _splittings(partition: Partition, scope: Scope) -> list[str]:
 def _is_one_layer(partition: Partition) -> bool:
     """Return whether H couples only disjoint pairs, so that one layer of THRIFT is exact."""
     is_one_part = len(partition.parts) == 1 and partition.one_qubit_h0
-    return is_one_part and is_matching(partition.hamiltonian.terms)
+    return is_one_part and pauli.is_matching(partition.hamiltonian.terms)
 
 
 def _stays_inside(formula: Formula) -> bool:

@@ -65,13 +65,11 @@ def metric_of(file: Path, saved: Settings, experiment: Experiment) -> str:
 
 def _settings(experiment: Experiment, metric: str, *, by_mitigate: bool) -> str:
     """Return the hash of every argument but the sampler, as version 1 computed it."""
-    given = identity.given_arguments(dataclasses.replace(experiment.request, metric=metric))
+    given = dataclasses.replace(experiment.request, metric=metric).given()
     if hasattr(config := given.get("device", ""), "effective_device"):
         given["device"] = (config.effective_device, config.calibration)
     given |= {"times": experiment.times, "repetitions": experiment.repetitions}
     given |= {"parts": _techniques(experiment)}
-    if experiment.probe:  # No file of this version has one, so none may match.
-        given["probe"] = True
     given |= {"hamiltonian": experiment.hamiltonian, "mitigated": by_mitigate}
     return fingerprint([given | {"time": end(experiment.times)} for end in (min, max)])
 

@@ -50,6 +50,10 @@ class Backend:
         """The qubits of a routed schedule, in its order."""
         return [*self.qubits, *self.borrowed]
 
+    def measuring(self, basis: str | None) -> Backend:
+        """Return the backend whose circuits end with a measurement in this basis, or with none."""
+        return dataclasses.replace(self, ends=dataclasses.replace(self.ends, basis=basis))
+
     def depth(self, routed: Schedule) -> int:
         """Return the two-qubit depth of the schedule's circuit."""
         return two_qubit_cost(self.with_ends(routed), self.gateset)[0]

@@ -5,10 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 
+from cirq_thrift import _checks
 from cirq_thrift._methods.method import Method
 from cirq_thrift._mitigation.spending import Treatment
 from cirq_thrift._planning import families
 from cirq_thrift._planning.problem import Problem
+
+_ROUNDING = 1e-9
+"""A number of steps is whole if it is this close to a whole number."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Goal:
         phase_blind: Whether the infidelity was asked for by name. Without an initial state it is
             then the mean over basis states, and not over random ones.
         treatment: How an experiment will mitigate that noise.
+        dt: The length of a step. It sets `steps` anew at each time.
     """
 
     method: Method | None = None
@@ -37,6 +42,7 @@ class Goal:
     seed: int = 0
     phase_blind: bool = False
     treatment: Treatment = dataclasses.field(default_factory=Treatment)
+    dt: float | None = None
 
     @property
     def fixed(self) -> bool:
@@ -44,6 +50,21 @@ class Goal:
         return (
             self.error is None and self.max_depth is None and not (self.for_noise or self.optimize)
         )
+
+    def at(self, time: float) -> Goal:
+        """Return the goal for this time, or refuse a time that is no multiple of `dt`."""
+        if self.dt is None:
+            return self
+        count = min(abs(time) / self.dt, _checks.MAX_STEPS + 1.0)
+        steps = _checks.whole("time / dt", round(count), least=0, most=_checks.MAX_STEPS)
+        if not math.isclose(count, steps, rel_tol=_ROUNDING, abs_tol=_ROUNDING):
+            lower = math.copysign(math.floor(count) * self.dt, time)
+            raise ValueError(
+                f"each time must be a multiple of dt={self.dt:.12g}, got {time:.12g}, which is "
+                f"{count:.10g} steps; use {lower:.12g} or "
+                f"{lower + math.copysign(self.dt, time):.12g}, or give steps= in place of dt"
+            )
+        return dataclasses.replace(self, steps=max(1, steps))
 
     def method_for(self, problem: Problem) -> Method:
         """Return the named method, or else the default one, with its open choices made."""

@@ -54,8 +54,11 @@ def generic_step(hamiltonian: Hamiltonian, time: float) -> float:
     """Return a step length at which no gate has a special angle, so that depths are typical.
 
     It has the sign of `time`. Three such steps fit within `time`, where any drives are defined.
+    For a piecewise Hamiltonian it is a whole cycle, if that fits, so that every stretch is seen.
     """
-    return math.copysign(min(abs(time) / 3, _GENERIC_ANGLE / hamiltonian.strongest), time)
+    clock = hamiltonian.drives and hamiltonian.drives.clock
+    step = clock.period if clock else _GENERIC_ANGLE / hamiltonian.strongest
+    return math.copysign(min(abs(time) / 3, step), time)
 
 
 class Layouts:

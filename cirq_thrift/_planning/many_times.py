@@ -1,7 +1,8 @@
 """One circuit with symbols, and a parameter sweep that resolves it for many times.
 
 The method and the steps are planned for the longest time and kept for the others, since the depth
-is spent anyway. A time that would then miss the target is planned again.
+is spent anyway. A time that would then miss the target is planned again. With `dt`, each
+time has its own number of steps.
 """
 
 from __future__ import annotations
@@ -81,15 +82,14 @@ def _routed_schedules(problem: Problem, goal: Goal, times: Sequence[float]) -> l
     schedules = on_one_route(problem)
     if len({schedule.outputs for schedule in schedules}) == 1:
         return schedules
-    ends = dataclasses.replace(problem.backend.ends, basis=None)  # Everything then moves back.
-    backend = dataclasses.replace(problem.backend, ends=ends)
+    backend = problem.backend.measuring(None)  # Everything then moves back.
     return on_one_route(dataclasses.replace(problem, backend=backend))
 
 
 def _meeting_target(problem: Problem, goal: Goal, method: Method, steps: int) -> tuple[Method, int]:
     """Return `method` and `steps` if they meet the error target, and else plan the steps again."""
     if goal.error is None:
-        return method, steps
+        return method, steps if goal.dt is None else goal.at(problem.time).steps or 1
     with one_thread(), time_limit(goal.time_budget / 2), contextlib.suppress(OutOfTime):
         if Judges(problem, goal).meets_target(method, steps):
             return method, steps

@@ -21,21 +21,16 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from cirq_thrift._accuracy.result import OBSERVABLES, upper_value
 from cirq_thrift._hardware import limits
 from cirq_thrift._log import log
-from cirq_thrift._methods.method import MODES, Method, Scope
+from cirq_thrift._methods.method import Method, Scope
 from cirq_thrift._planning.families import candidate_methods
 from cirq_thrift._planning.goal import Goal
-from cirq_thrift._planning.noise.bias import raw_bias
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
-from cirq_thrift._planning.plan import Candidate, Curve, Plan
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.confirming import Outcome, confirmed
 from cirq_thrift._planning.search.judges import Judges
@@ -55,10 +50,6 @@ _LOW_ORDER_METHODS = 10
 """The shallowest single step is among this many methods of the lowest order."""
 _SATURATED = 1.99
 """A spectral error cannot pass 2, so from here on it no longer tells circuits apart."""
-_LEAST_DIVISOR = 1e-300
-"""Stands in for a divisor of zero."""
-_CURVE_DEPTHS = np.geomspace(0.3, 3, 9)
-"""The depths at which `Plan.plot` shows errors, as multiples of the best stepped method's."""
 _ON_A_BOUND = (
     "no simulation or estimate reaches this system, so its error is a bound, which can be a "
     "hundred times too large and ask for far more depth than is needed; choose steps= yourself, "
@@ -71,8 +62,6 @@ _FIRST_SEARCH_SHARE = 0.5
 """The share of a time budget after which the first search hurries, to leave time for a verdict."""
 _HURRIED_ORDER = 4
 """The errors of a higher order are too wide for the smallest windows of a hurried search."""
-_LEAST_CURVE_DEPTH = 8
-"""Stands in for a smaller depth there, so that a curve spans several step counts."""
 
 
 class Choice(NamedTuple):
@@ -86,38 +75,15 @@ class Choice(NamedTuple):
 
 def choose(problem: Problem, goal: Goal) -> Choice:
     """Return the evolution that best meets the goal. If the goal fixes it, no error is computed."""
+    goal = goal.at(problem.time)
     if goal.fixed:
         method, steps = _fixed(problem, goal)
         schedule = problem.routed(method, steps)
         if (chip := problem.backend.chip) is not None:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
         return Choice(method, steps, schedule, None)
-    search, (best, *_) = _search(problem, goal)
+    search, (best, *_) = searched(problem, goal)
     return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.judges)
-
-
-def make_plan(problem: Problem, goal: Goal) -> Plan:
-    """Run the goal's search, and return the winner with its error and the other candidates."""
-    search, trials = _search(problem, goal)
-    best = trials[0]
-    schedule, backend = problem.routed(best.method, best.steps), problem.backend
-    noise = backend.noise(schedule)
-    if noise is not None and goal.metric == "infidelity":
-        noise = dataclasses.replace(noise, algorithmic=best.error.value)
-
-    def name(trial: Trial) -> str:
-        """Return a name that, with the trial's steps, gives its circuit again."""
-        needs_suffix = goal.steps is None and problem.leaves_modes(trial.method, trial.steps)
-        return (trial.method.laid_out(MODES) if needs_suffix else trial.method).name
-
-    return Plan(
-        [Candidate(name(t), t.steps, t.depth, t.error, t.meets, t.method.blocks) for t in trials],
-        backend.qubits,
-        noise,
-        lambda: backend.circuit(schedule),
-        lambda: _curves(search, trials),
-        functools.partial(raw_bias, problem, schedule) if noise and problem.observables else None,
-    )
 
 
 def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
@@ -131,7 +97,7 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
     return method, goal.steps
 
 
-def _search(problem: Problem, goal: Goal) -> Outcome:
+def searched(problem: Problem, goal: Goal) -> Outcome:
     """Run the goal's search and any tuning within the time budget, and warn of what it found."""
     deadline, outcome, tried = Deadline(goal.time_budget), None, list[Trial]()
     if goal.optimize:
@@ -348,25 +314,3 @@ def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
     """
     leaders = [*trials[:1], *filter(None, judged)]
     return sorted(leaders, key=lambda trial: trial.score) + trials[1:]
-
-
-def _curves(search: Search, trials: list[Trial]) -> list[Curve]:
-    """Return error against depth for the three leading methods and the best of each order.
-
-    The errors are the rough ones, scaled to agree with the reported error of the first.
-    """
-    stepped = [t for t in trials if t.method.stepped]
-    if not stepped:
-        return []
-    leaders = {trial.method.order: trial for trial in reversed(stepped)}
-    first, screen = stepped[0], search.judges.rough
-    screened = upper_value(screen(first.method, first.steps))
-    scale = upper_value(first.error) / max(screened, _LEAST_DIVISOR)
-    depths = max(first.depth, _LEAST_CURVE_DEPTH) * _CURVE_DEPTHS
-    curves, observed = [], search.problem.observables
-    ceiling = 2.0 * (observed.norm if observed else 1)
-    for method in dict.fromkeys(trial.method for trial in [*stepped[:3], *leaders.values()]):
-        counts = sorted({max(1, search.depths.most_steps(method, depth)) for depth in depths})
-        errors = [min(ceiling, scale * upper_value(screen(method, steps))) for steps in counts]
-        curves.append((method.name, [search.depths.rough(method, n) for n in counts], errors))
-    return curves

@@ -8,7 +8,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cirq_thrift._hamiltonians.fermions import jordan_wigner
@@ -18,11 +18,13 @@ from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._hamiltonians.states.initial_states import State, in_mode_order
 from cirq_thrift._hamiltonians.states.observables import Observables, SignedString
 from cirq_thrift._hardware import drawing
+from cirq_thrift._layout import stretches
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._layout.preparation import Preparation
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts
+from cirq_thrift._planning.members import Member
 from cirq_thrift._schedule.echo import echo
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._schedule.schedule import Schedule
@@ -46,6 +48,8 @@ class Problem:
         butterfly: The W of an echo U^dagger W U, in the caller's mode order. Methods and
             `schedule` still give U, while the `routes` are the whole echo.
         is_twin: Whether the routes are the echo's twin, which lacks W.
+        members: The states of a mixture or a probe, if the result is a sum over those. Circuits
+            then start from the first.
         cache: Findings that hold at every time, shared with the problem at other times.
     """
 
@@ -59,6 +63,7 @@ class Problem:
     observables: Observables | None = None
     butterfly: SignedString | None = None
     is_twin: bool = False
+    members: Sequence[Member] = ()
     cache: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
 
     @property
@@ -92,6 +97,11 @@ class Problem:
         orders = self.given.lattice.order, self.hamiltonian.lattice.order
         return jordan_wigner.carried([self.butterfly.string], *orders)[0][0]
 
+    @functools.cached_property
+    def of_members(self) -> list[Problem]:
+        """The problem of each state that is prepared; without `members`, just this one."""
+        return [self.starting_from(member.state) for member in self.members] or [self]
+
     def starting_from(self, state: State) -> Problem:
         """Return the problem with this initial state, on the same qubits."""
         bits, preparation = state, None
@@ -100,13 +110,15 @@ class Problem:
             preparation = Preparation(state, self.given.mode_order, self.layouts.wiring)
         ends = dataclasses.replace(self.backend.ends, bits=bits)
         backend = dataclasses.replace(self.backend, ends=ends)
-        return dataclasses.replace(self, backend=backend, preparation=preparation, cache={})
+        return dataclasses.replace(
+            self, backend=backend, preparation=preparation, members=(), cache={}
+        )
 
     def without_state(self) -> Problem:
         """Return the problem whose circuits neither prepare nor make use of an initial state."""
         ends = dataclasses.replace(self.backend.ends, bits=None)
         backend = dataclasses.replace(self.backend, ends=ends)
-        return dataclasses.replace(self, backend=backend, preparation=None)
+        return dataclasses.replace(self, backend=backend, preparation=None, members=())
 
     def at(self, time: float) -> Problem:
         """Return the same problem at another time."""
@@ -116,6 +128,17 @@ class Problem:
         """Return the problem with these observables, which are given in the caller's mode order."""
         reordered = observables.reordered(self.given.lattice.order, self.hamiltonian.lattice.order)
         return dataclasses.replace(self, observables=reordered)
+
+    @functools.cached_property
+    def stepped_durations(self) -> list[float]:
+        """For a piecewise Hamiltonian, the duration of each visit to a stretch that needs steps."""
+        return stretches.stepped_durations(self.partition, self.time)
+
+    def fewest_steps_like(self, steps: int) -> int:
+        """Return the fewest steps that give the same circuits. Only stretches make that fewer."""
+        if not self.hamiltonian.is_piecewise:
+            return steps
+        return stretches.fewest_steps_like(steps, self.stepped_durations, self.time)
 
     def schedule(self, method: Method, steps: int) -> Schedule:
         """Return the method's evolution before routing, which has the same unitary as after."""
@@ -142,8 +165,8 @@ class Problem:
         return min(routes, key=lambda route: two_qubit_cost(route, self.backend.gateset))
 
     def depth(self, method: Method, steps: int) -> int:
-        """Return the two-qubit depth of the circuit for `steps` steps of `method`."""
-        return self.backend.depth(self.routed(method, steps))
+        """Return the two-qubit depth of the deepest circuit for `steps` steps of `method`."""
+        return max(each.backend.depth(each.routed(method, steps)) for each in self.of_members)
 
     def _echoes(self, method: Method, steps: int, butterfly: SignedString) -> list[Schedule]:
         """Return the echo of each route.

@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import cirq
 
@@ -21,12 +22,12 @@ from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import convert, pauli
 from cirq_thrift._hamiltonians.partition import Partition, partition
-from cirq_thrift._hamiltonians.states.initial_states import State, StateLike, initial_state
+from cirq_thrift._hamiltonians.states import initial_states
+from cirq_thrift._hamiltonians.states.initial_states import State, StateLike
 from cirq_thrift._hamiltonians.states.observables import (
     ObservablesLike,
     checked_basis,
-    checked_observables,
-    checked_string,
+    checked_probe_and_butterfly,
 )
 from cirq_thrift._hardware import limits
 from cirq_thrift._hardware.chip import Avoided, CalibrationLike, Chip, DeviceLike, load_chip
@@ -39,7 +40,9 @@ from cirq_thrift._planning import families, routing
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.layouts import network_competes
+from cirq_thrift._planning.members import members_of
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.setup import Setup
 from cirq_thrift._runtime import Deadline, no_collection
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
@@ -54,6 +57,7 @@ class Request:
     _: dataclasses.KW_ONLY
     method: families.MethodLike | None = None
     steps: int | None = None
+    dt: float | None = None
     error: float | None = None
     max_depth: int | None = None
     metric: str = "spectral"
@@ -71,26 +75,40 @@ class Request:
     measure: str | None = None
     observables: ObservablesLike | None = None
     butterfly: convert.HamiltonianLike | None = None
+    probe: convert.HamiltonianLike | None = None
     start_time: float = 0.0
     time_budget: float | None = None
     seed: int = 0
 
-    def problem_and_goal(self) -> tuple[Problem, Goal]:
+    def problem_and_goal(self, setup: Setup | None = None) -> tuple[Problem, Goal]:
         """Return both, with the time that the layout took deducted from the goal's budget."""
         goal = self.goal()
-        deadline, problem = Deadline(goal.time_budget), self.problem()
+        deadline, problem = Deadline(goal.time_budget), self.problem(setup)
         left = max(0.0, goal.time_budget - deadline.spent)
         return problem, dataclasses.replace(goal, time_budget=left)
 
+    def given(self) -> dict[str, Any]:
+        """Return the arguments that are not at their defaults."""
+
+        def is_default(value: object, default: object) -> bool:
+            return value is default or (
+                isinstance(value, str | int | float | tuple) and value == default
+            )
+
+        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {
+            field.name: value for field, value in values if not is_default(value, field.default)
+        }
+
     def goal(self) -> Goal:
         """Return the goal, or raise if the arguments that set it are invalid or conflict."""
-        given = [n for n in ("steps", "error", "max_depth") if getattr(self, n) is not None]
-        method = self._method()
+        given, method = self._targets(), self._method()
         complete = bool(given) or (method is not None and not method.stepped)
         if len(given) > 1 or not (complete or self.device is not None):
             raise ValueError(
                 "exactly one of steps, error and max_depth must be given (or none, on a calibrated "
-                f"device), got {' and '.join(given) or 'none'}; pass one, such as error=0.01"
+                f"device), got {' and '.join(given) or 'none'}; pass one, such as error=0.01, or "
+                "dt in place of steps"
             )
         steps, error, max_depth = self.steps, self.error, self.max_depth
         metric = check_metric(self.metric, self.initial_state, self.observables)
@@ -100,7 +118,7 @@ class Request:
             else [self.exclude]
         )
         budget = self.time_budget
-        return Goal(
+        goal = Goal(
             method,
             None if steps is None else _checks.whole("steps", steps, most=_checks.MAX_STEPS),
             None if error is None else _checks.positive("error", error),
@@ -115,34 +133,53 @@ class Request:
             time_budget=math.inf if budget is None else _checks.positive("time_budget", budget),
             seed=_checks.whole("seed", self.seed, least=0),
             phase_blind=metric == "infidelity",
+            dt=None if self.dt is None else _checks.positive("dt", self.dt),
         )
+        return goal.at(arguments.real_time("time", self.time))
 
-    @no_collection()
-    def problem(self, *, symmetric: bool = False, states: Sequence[State] = ()) -> Problem:
-        """Return the checked problem, laid out and placed on the device if there is one.
+    def setup(self, *, one_circuit: bool = False, any_bases: bool = False) -> Setup:
+        """Return what is prepared and measured.
 
-        Args:
-            symmetric: Whether its circuits must conserve every particle number that H does.
-            states: The states that the placement must be able to prepare, in place of
-                `initial_state`. The problem starts from the first.
+        With `one_circuit` that is a single state. With `any_bases`, the observables need not be
+        made of the letters in `measure`.
         """
-        gateset = find_gateset(self.gateset)
-        block = None if self.blocks is None else blocks.named(self.blocks)
         operator, qubits = arguments.on_qubits(
             self.hamiltonian, self.qubits, start_time=self.start_time
         )
         basis = checked_basis(self.measure, operator.num_qubits)
-        time = arguments.checked_time(operator, self.time)
-        h0 = None if self.h0 is None else arguments.as_part_of(operator, self.h0)
-        if not states and self.initial_state is not None:
-            states = [initial_state(self.initial_state, operator)]
-        observed = None
-        if self.metric == OBSERVABLES:
-            observed = checked_observables(self.observables, operator, qubits, basis)
-        butterfly = checked_string("butterfly", self.butterfly, operator, qubits)
+        probe, butterfly = checked_probe_and_butterfly(self.probe, self.butterfly, operator, qubits)
+        if probe is not None and (one_circuit or self.initial_state is None):
+            raise ValueError(
+                "a probe needs an initial_state and several circuits, but was given for one "
+                "circuit or without a state; pass both to plan or run_experiment"
+            )
+        mixture: list[State] = []
+        if self.initial_state is not None and one_circuit:
+            mixture = [initial_states.initial_state(self.initial_state, operator)]
+        elif self.initial_state is not None:
+            mixture = initial_states.members(self.initial_state, operator)
+        members = members_of(mixture, operator, probe)
+        setup = Setup(operator, qubits, mixture, members, basis, None, probe, butterfly)
+        return setup.observing(self.observables, None if any_bases else basis)
+
+    @no_collection()
+    def problem(self, setup: Setup | None = None, *, symmetric: bool = False) -> Problem:
+        """Return the checked problem, laid out and placed on the device if there is one.
+
+        Args:
+            setup: What is prepared and measured; by default the request's own, for one circuit.
+            symmetric: Whether its circuits must conserve every particle number that H does.
+        """
+        gateset = find_gateset(self.gateset)
+        block = None if self.blocks is None else blocks.named(self.blocks)
+        setup = setup or self.setup(one_circuit=True)
+        time = arguments.checked_time(setup.given, self.time)
+        h0 = None if self.h0 is None else arguments.as_part_of(setup.given, self.h0)
+        observed = setup.judged_by() if self.metric == OBSERVABLES else None
         chip = self._chip()
+        operator, qubits, states = setup.hamiltonian, setup.qubits_on(chip), setup.states
         # Routers need to know only that a state is prepared.
-        ends = Ends((0,) * operator.num_qubits if states else None, basis)
+        ends = Ends((0,) * operator.num_qubits if states else None, setup.measured)
         backend = Backend(qubits, gateset if chip is None else chip.gateset, chip, ends)
         linked = [pair for state in states for pair in links(state, operator.mode_order)]
         method = self._method()
@@ -165,19 +202,25 @@ class Request:
 
         # A PauliSum on grid qubits has been placed by its author.
         is_placed = self.qubits is not None or all(isinstance(q, cirq.GridQubit) for q in qubits)
-        has_target = any(x is not None for x in (self.steps, self.error, self.max_depth))
         offer = routing.best_offer(
-            operator, time, task_for, backend, is_placed=is_placed, by_noise=not has_target
+            operator, time, task_for, backend, is_placed=is_placed, by_noise=not self._targets()
         )
         rivals = routing.PauliRivals(operator, time, task_for, offer)
-        if method is not None and self.steps is not None:
-            offer = rivals.winner(method, _checks.whole("steps", self.steps)) or offer
+        if method is not None and {"steps", "dt"}.intersection(self._targets()):
+            steps = self.steps if self.dt is None else self.goal().steps
+            offer = rivals.winner(method, _checks.whole("steps", steps)) or offer
         options = Options(block, keeps_phase=backend.gateset is None)
         problem = Problem(operator, time, options, offer.layouts, offer.backend, rivals.beat)
-        problem = dataclasses.replace(problem, butterfly=butterfly)
+        problem = dataclasses.replace(problem, butterfly=setup.butterfly)
         if states:
             problem = problem.starting_from(states[0])
+        if setup.is_sum:
+            problem = dataclasses.replace(problem, members=setup.members)
         return problem if observed is None else problem.judged_by(observed)
+
+    def _targets(self) -> list[str]:
+        names = ("steps", "dt", "error", "max_depth")
+        return [name for name in names if getattr(self, name) is not None]
 
     def _chip(self) -> Chip | None:
         if self.device is not None:

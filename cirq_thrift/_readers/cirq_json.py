@@ -1,4 +1,4 @@
-"""Read a `cirq.PauliSum` or `cirq.PauliString` from Cirq's JSON.
+"""Read a `cirq.PauliSum` or `cirq.PauliString`, or a saved `Hamiltonian`, from Cirq's JSON.
 
 Left to itself, `cirq.read_json` builds any object that a file names, and SymPy's evaluate strings
 as code. So it is given only the types in `_READERS`.
@@ -13,7 +13,10 @@ from typing import Any, NamedTuple
 import cirq
 
 from cirq_thrift import _checks
+from cirq_thrift._hamiltonians import saved
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators.sources import Source, placed_source
+from cirq_thrift._json_values import NAMESPACE, unwrapped
 from cirq_thrift._readers import lines
 
 KINDS = ("PauliSum", "PauliString", "SingleQubitPauliStringGateOperation")
@@ -47,6 +50,21 @@ def parse(text: str, source: str) -> Source | None:
         return None
     with lines.naming(source):
         return placed_source(f"Cirq JSON of a {operator.kind}", operator.terms)
+
+
+def parse_saved(text: str, source: str) -> Hamiltonian:
+    """Return the Hamiltonian that `cirq.to_json` has saved in our own format."""
+    try:
+        entry = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise lines.broken_json(source, error, "restore the file, or write it again") from None
+    if not isinstance(entry, dict) or entry.get("cirq_type") != f"{NAMESPACE}.Hamiltonian":
+        raise ValueError(
+            f"{source} must hold one Hamiltonian, but has plans, a gate or a list; use read_json, "
+            "or pass plans to run or forecast"
+        )
+    with lines.naming(source):
+        return unwrapped("Hamiltonian", entry, saved.from_data)
 
 
 def _term(factors: Any, coefficient: Any) -> tuple[dict[cirq.Qid, str], complex]:

@@ -20,7 +20,7 @@ from typing import BinaryIO
 
 import h5py
 
-from cirq_thrift import _checks, _files
+from cirq_thrift import _checks, _files, _json_values
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators.convert import as_hamiltonian
 from cirq_thrift._hamiltonians.operators.sources import Source
@@ -54,8 +54,9 @@ def read_hamiltonian(
     """Read an operator from a file. Print the result to see what was recognised.
 
     The file may hold OpenFermion's text form, a listing or CSV table of Pauli words, an operator
-    as PennyLane, CUDA-Q or Qiskit prints it, JSON of Pauli words or of a `PauliSum`, an FCIDUMP, or
-    HDF5 from HamLib or of a `MolecularData`, zipped or not. Nothing in it is evaluated.
+    as PennyLane, CUDA-Q or Qiskit prints it, JSON of Pauli words, of a `PauliSum` or of a
+    `Hamiltonian`, an FCIDUMP, or HDF5 from HamLib or of a `MolecularData`, zipped or not. Nothing
+    in it is evaluated.
 
     Args:
         path: The file. Its content, not its name, tells the format.
@@ -86,16 +87,18 @@ def read_hamiltonian(
         else:
             source = str(file)
             operator = _read(stream, source, key, h5py.is_hdf5(file), reverse)
-    if reverse and not operator.name.startswith(words.LISTING):
+    name = operator.name if isinstance(operator, Source) else "a saved Hamiltonian"
+    if reverse and not name.startswith(words.LISTING):
         raise ValueError(
-            f"reverse_qubits applies to words such as XXIZ, but {source} is {operator.name}; "
-            "leave it out"
+            f"reverse_qubits applies to words such as XXIZ, but {source} is {name}; leave it out"
         )
     with lines.naming(source):
         return as_hamiltonian(operator)
 
 
-def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse: bool) -> Source:
+def _read(
+    stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse: bool
+) -> Source | Hamiltonian:
     """Return the operator in an open file that is not an archive."""
     if is_hdf5:
         content = hdf5.read(stream, source, key)
@@ -112,11 +115,13 @@ def _read(stream: BinaryIO, source: str, key: str | None, is_hdf5: bool, reverse
     return _parse(stream.read(), source, reverse)
 
 
-def _parse(data: bytes, source: str, reverse: bool) -> Source:
+def _parse(data: bytes, source: str, reverse: bool) -> Source | Hamiltonian:
     """Return the operator in the bytes of a text, whichever form it has."""
     text = lines.unfenced(_files.decode(data, source))
     pieces = max(map(text.count, "\n[({,+"))
     _checks.fits_in_memory(f"the terms of {source}", _BYTES_PER_PIECE * pieces, "use fewer")
+    if f'"{_json_values.NAMESPACE}.' in text and text.lstrip().startswith(("{", "[")):
+        return cirq_json.parse_saved(text, source)
     if words_json.is_words_json(text):
         return words_json.parse(text, source, reverse=reverse)
     if text.lstrip().startswith("{") and '"cirq_type"' in text:

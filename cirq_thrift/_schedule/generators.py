@@ -188,14 +188,3 @@ class Run:
         """Return the layers of each generator over `span`, in reverse order if that is backward."""
         ordered = self._generators[::-1] if span.backward else self._generators
         return tuple(layer for generator in ordered for layer in generator.layers(span))
-
-
-def is_matching(terms: pauli.Terms) -> bool:
-    """Return whether the terms act on disjoint pairs and on single qubits."""
-    pairs = set()
-    for string in terms:
-        if len(string) > 2:
-            return False
-        if len(string) == 2:
-            pairs.add((string[0][0], string[1][0]))
-    return len(set().union(*pairs)) == 2 * len(pairs)

@@ -27,7 +27,7 @@ from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hardware.processors import Configuration
 from cirq_thrift._migrations.sweeps import upgraded_entries
 from cirq_thrift._planning.families import MethodLike, parse_method
-from cirq_thrift._planning.planner import make_plan
+from cirq_thrift._planning.plans import plans_for
 from cirq_thrift._planning.request import OPTIONS, Request, passing_on_options
 from cirq_thrift._runtime import progress
 from cirq_thrift._saving.journal import Contents, Entry, Format, Journal
@@ -122,9 +122,7 @@ def run_point(arguments: dict[str, Any]) -> dict[str, Any]:
     start = clock.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         try:
-            request = Request(**arguments)
-            problem, goal = request.problem_and_goal()
-            plan = make_plan(problem, goal)
+            _, (plan,) = plans_for(Request(**arguments))
             row = {"chosen": plan.method, "steps": plan.steps, "depth": plan.depth}
             row |= {
                 "error": plan.error.value,

@@ -58,7 +58,9 @@ def test_a_torn_line_runs_again(tmp_path):
 
 
 def test_a_file_of_version_one_opens_whole(stored, monkeypatch):
-    monkeypatch.delattr("cirq_thrift._experiments.measuring.Designer")  # Nothing is planned again.
+    monkeypatch.delattr(
+        "cirq_thrift._experiments.measuring.PlanningDesigner"
+    )  # Nothing is planned again.
     table, wanted = run(stored), pd.read_csv(DATA / "experiment_v1.csv")
     assert_is_the_stored_table(table, wanted)
     assert stored.read_bytes() == (DATA / stored.name).read_bytes()

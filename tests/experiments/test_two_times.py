@@ -12,9 +12,8 @@ from oracle import Q
 from samplers import Recording
 
 import cirq_thrift as ct
-from cirq_thrift._experiments.members import members_of
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
-from cirq_thrift._hamiltonians.states.observables import checked_string
+from cirq_thrift._planning.members import members_of
 from cirq_thrift._simulation.vectors.expectations import state_vector
 
 CHAIN = ct.heisenberg(4, 0.4, oracle.fields(4))
@@ -101,8 +100,7 @@ def test_shots_give_them_on_the_chip(name, kind):
 def test_the_members_of_any_product_state_add_up_to_the_probe(word, letters):
     hamiltonian = ct.ising(6, 1)
     probe = Q([(k, letter) for k, letter in enumerate(letters) if letter != "I"] or "Y2")
-    string = checked_string("probe", probe, hamiltonian, hamiltonian.default_qubits)
-    members = members_of([initial_state(word, hamiltonian)], hamiltonian, string)
+    members = members_of([initial_state(word, hamiltonian)], hamiltonian, probe.terms)
     vectors = [state_vector(member.state, range(6)) for member in members]
     total = sum(m.factor * np.outer(v, v.conj()) for m, v in zip(members, vectors))
     start = oracle.product_state(word)
@@ -215,8 +213,9 @@ def test_a_correlator_meets_its_target_and_reports_it():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"probe": Q("X0") + Q("X1")}, "probe must be one Pauli string"),
-        ({"probe": openfermion.FermionOperator("0^")}, r"Hermitian.*pass c \+ c\^dagger"),
+        ({"butterfly": Q("X0") + Q("X1")}, "butterfly must be one Pauli string"),
+        ({"probe": Q("", 2)}, "probe must be a sum of 1 to 16 Pauli strings"),
+        ({"butterfly": openfermion.FermionOperator("0^")}, r"Hermitian.*pass c \+ c\^dagger"),
         ({"butterfly": Q("X9")}, "indices run from 0 to 3"),
         ({"probe": Q("X0"), "mitigate": "twirl,readout"}, "pass a list"),
         ({"probe": Q("X0"), "butterfly": Q("X1")}, "both probe and butterfly"),
@@ -228,12 +227,6 @@ def test_what_has_no_meaning_is_refused_before_any_job(options, message):
     with pytest.raises(ValueError, match=message):
         ct.run_experiment(CHAIN, [1], initial_state="neel", steps=1, sampler=sampler, **options)
     assert not sampler.jobs
-
-
-def test_a_state_too_entangled_to_project_is_refused():
-    chain = ct.fermi_hubbard(24, 1, 0, spinless=True)
-    with pytest.raises(ValueError, match=r"too entangled around \[X11 X12\]"):
-        ct.exact_values(chain, [1], initial_state=chain, probe=Q("X11 X12"))
 
 
 @pytest.mark.slow

@@ -218,7 +218,7 @@ def test_symmetries_are_those_that_the_state_has():
         ({"singlets": [(0, 4)]}, "each site in singlets"),
         ("+0-", "one letter for each of the 4 qubits, got 3"),
         ("+0L1", r"0 1 \+ - r l.*'\+0L1'"),
-        ({"mixture": ["0000", "1111"]}, "whole mixture to run_experiment"),
+        ({"mixture": ["0000", "1111"]}, "whole mixture to plan or run_experiment"),
     ],
 )
 def test_bad_states_are_refused(state, message):

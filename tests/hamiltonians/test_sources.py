@@ -215,7 +215,7 @@ def test_a_conjugate_pair_may_be_h0():
         ([(Q("X0"), 0.5)], "constant factor"),
         ([(Q("X0"), lambda t, args: args["w"])], r"KeyError\('w'\).*args="),
         ([(Q("X0"), turn)], "args="),
-        ([ct.as_hamiltonian(CIRCULAR)], "join the two lists"),
+        ([ct.as_hamiltonian(CIRCULAR)], "add it to the others"),
     ],
 )
 def test_other_coefficients_are_told_the_fix(entries, message):

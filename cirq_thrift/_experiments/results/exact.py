@@ -19,11 +19,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cirq_thrift._experiments.experiment import Experiment
-from cirq_thrift._experiments.members import Member
-from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
-from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observables
 from cirq_thrift._log import log
+from cirq_thrift._planning.members import weights_of
+from cirq_thrift._planning.setup import Setup
 from cirq_thrift._runtime import warn
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.budget import SECONDS, Budget, of_caller
@@ -78,9 +77,7 @@ def exact_column(
     Zero `seconds` ask for the quick exact simulators alone, and do not run by the clock. Nor does
     None, which stands for the `usual_work` in predicted seconds.
     """
-    hamiltonian, members = experiment.hamiltonian, experiment.members
-    butterfly = experiment.butterfly_string
-    computation = ExactValues(hamiltonian, members, butterfly, times, wanted, _COLUMN_LIMIT)
+    computation = ExactValues(experiment.setup, times, wanted, _COLUMN_LIMIT)
     try:
         computation.compute(
             of_caller(seconds) if seconds else Budget(usual_work * (seconds is None))
@@ -95,28 +92,25 @@ def exact_column(
 
 
 class ExactValues:
-    """Computes the means of the `wanted` observables at `times`, added up over the `members`.
+    """Computes the means of the `wanted` observables at `times`, added up over the members.
 
     Args:
-        butterfly: The W of an echo, or nothing.
         limit: The largest uncertainty of a value that is not NaN, as a share of its norm.
     """
 
     def __init__(
         self,
-        hamiltonian: Hamiltonian,
-        members: Sequence[Member],
-        butterfly: pauli.String,
+        setup: Setup,
         times: Sequence[float],
         wanted: Observables,
         limit: float,
     ) -> None:
-        self._hamiltonian, self._times, self._limit = hamiltonian, times, limit
+        self._hamiltonian, self._times, self._limit = setup.hamiltonian, times, limit
         self._wanted = wanted
         self._drawn = Observables(o for o in wanted.listed if o.other_site in (None, o.site + 1))
-        self._butterfly, states = butterfly, [member.state for member in members]
-        self._states = states
-        self._weights = np.array([m.factor for m in members]) / (1 + members[-1].position)
+        self._butterfly = setup.butterfly.string if setup.butterfly else ()
+        self._states = states = setup.states
+        self._weights = weights_of(setup.members)
         shape = len(states), len(times), len(wanted.listed)
         self._values, self._errors = np.full(shape, np.nan), np.full(shape[:2], np.nan)
         self._curves: list[_Curve] = [{} for _ in states]
@@ -142,10 +136,11 @@ class ExactValues:
         curve: dict[str, Any] = {}
         if times:
             by_member = [[curve[time] for time in times] for curve in self._curves]
-            means, curve = np.tensordot(self._weights, by_member, 1).T.round(6), {"time": times}
-            for o, row in zip(self._drawn.listed, means):
-                for name, part in real_parts(o.name, row).items():
-                    curve[f"{name} {o.site} {o.other_site}"] = part.tolist()
+            means = self._drawn.parts @ np.tensordot(self._weights, by_member, 1).T
+            curve = {"time": times}
+            for (observable, site, other_site), row in zip(self._drawn.keys, means.round(6)):
+                for name, part in real_parts(observable, row).items():
+                    curve[f"{name} {site} {other_site}"] = part.tolist()
         errors = (np.abs(self._weights) @ self._errors)[:, None] * self._norms
         # As JSON text, the curve is cheap for pandas to copy with a table's `attrs`.
         attrs = {CURVE: json.dumps(curve), REFERENCE: dict(self.report)}

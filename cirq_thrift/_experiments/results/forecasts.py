@@ -16,6 +16,7 @@ from cirq_thrift._experiments.results.table import table_of
 from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hardware.circuit_noise import typical_noise
+from cirq_thrift._planning.members import weights_of
 from cirq_thrift._simulation.budget import SECONDS
 
 _WORK_FOR_A_TIME = 5.0
@@ -43,8 +44,8 @@ def forecast_of(
     for row, deviations in zip(by_point, designer.deviations):
         row += np.nan if deviations is None else deviations
     members = experiment.members
-    factors = np.array([member.factor for member in members]) / (1 + members[-1].position)
-    bias = (factors @ by_point.reshape(len(times), len(members), -1)).ravel()
+    summed = weights_of(members) @ by_point.reshape(len(times), len(members), -1)
+    bias = (summed @ experiment.wanted.parts.T).ravel()
     table["value"] = bias if experiment.probe else bias.real
     return table.rename(columns={"value": "raw_bias"})
 
@@ -54,8 +55,10 @@ def _add_signal(table: pd.DataFrame, experiment: Experiment) -> None:
 
     The signal is that of the exact values or, where those are unknown, of the model's.
     """
-    without_signal = np.tile(experiment.wanted.constants, len(experiment.times))
-    distances = table.exact.fillna(table.value) - (0 if experiment.probe else without_signal)
+    without_signal = (
+        0 if experiment.probe else np.tile(experiment.wanted.constants, len(experiment.times))
+    )
+    distances = table.exact.fillna(table.value) - without_signal
     signals, lost = {}, {}
     for name, rows in table.groupby("observable", sort=False):
         signal = forecast_plot.by_time(rows, distances[rows.index])

@@ -26,22 +26,51 @@ from cirq_thrift._experiments.design import EVOLUTION, Design, Point
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.observables import Observable, Observables
 from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.problem import Problem
-from cirq_thrift._planning.search.judges import Judges
+from cirq_thrift._planning.search.judges import judges_of_observables
 from cirq_thrift._runtime import one_thread
 from cirq_thrift._simulation.interface import OutOfReach
 
 
-def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
-    """Return the judges of the problem's observables; None if no engine reaches the system."""
-    with contextlib.suppress(ValueError):
-        for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
-        return Judges(problem, for_observables)
-    return None
+def of_circuit(
+    experiment: Experiment, time: float, member: int, circuit: cirq.Circuit
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return the size and the signed error of each row, from one circuit that measures them all."""
+    weights, strings = experiment.wanted.weights, experiment.wanted.strings
+    try:
+        with one_thread():
+            signed, unsure = _of_strings(experiment, time, member, circuit, strings)
+    except OutOfReach:
+        return None, None
+    return np.abs(weights @ signed) + abs(weights) @ unsure, weights @ signed
+
+
+def _of_strings(
+    experiment: Experiment,
+    time: float,
+    member: int,
+    circuit: cirq.Circuit,
+    strings: Sequence[pauli.String],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signed error of each string that a circuit measures, and its uncertainty."""
+    question = Question(
+        experiment.hamiltonian,
+        time,
+        OBSERVABLES,
+        state=experiment.members[member].state,
+        observables=Observables(Observable("string", 0, None, {s: 1.0}) for s in strings),
+        butterfly=experiment.butterfly_string,
+    )
+    gates, measured = split_measurement(circuit)
+    indices = measured[: experiment.hamiltonian.num_qubits]  # Borrowed qubits are read last.
+    found = observables_error(gates, indices, indices, question, prepares_state=True)
+    assert found.deviations is not None
+    return found.deviations, np.broadcast_to(found.uncertainty, len(strings))
 
 
 def _needs_no_router(hamiltonian: Hamiltonian, design: Design) -> bool:
@@ -79,33 +108,24 @@ class MethodErrors:
     def _of_saved_circuits(self, number: int) -> np.ndarray:
         """Return the error in each row, from a simulation of the point's circuit in each basis."""
         experiment, design, wanted = self._experiment, self._design, self._experiment.wanted
-        point, size = design.points[number], experiment.hamiltonian.num_qubits
+        point = design.points[number]
         by_basis = bases.columns(wanted, design.bases)
         deviations, uncertainties = np.zeros((2, len(wanted.strings)))
         for run in design.runs:
             is_own = run.point == number and run.role == EVOLUTION and not run.folded
             if not is_own or not (columns := by_basis[run.basis]):
                 continue
-            strings = (Observable("string", k, None, {wanted.strings[k]: 1.0}) for k in columns)
-            question = Question(
-                experiment.hamiltonian,
-                point.time,
-                OBSERVABLES,
-                state=experiment.members[point.member].state,
-                observables=Observables(strings),
-                butterfly=experiment.butterfly_string,
-            )
-            circuit, measured = split_measurement(design.circuits[run.circuit])
-            indices = measured[:size]  # Borrowed qubits are read last.
-            found = observables_error(circuit, indices, indices, question, prepares_state=True)
-            assert found.deviations is not None
-            deviations[columns] += run.weight * found.deviations
-            uncertainties[columns] += abs(run.weight) * found.uncertainty
+            circuit, strings = design.circuits[run.circuit], [wanted.strings[k] for k in columns]
+            signed, unsure = _of_strings(experiment, point.time, point.member, circuit, strings)
+            deviations[columns] += run.weight * signed
+            uncertainties[columns] += abs(run.weight) * unsure
         return np.asarray(np.abs(wanted.weights @ deviations) + abs(wanted.weights) @ uncertainties)
 
     def _judged_again(self, point: Point) -> np.ndarray:
         """Return the error in each row, computed anew for the point's method and steps."""
         experiment, request = self._experiment, self._experiment.request
+        if experiment.plans:
+            raise OutOfReach("the circuits are those of plans")
         if self._design.is_placed and not _needs_no_router(experiment.hamiltonian, self._design):
             raise OutOfReach("a router has chosen the order of the terms")
         is_own_formula = isinstance(request.method, tuple | list) and not request.optimize

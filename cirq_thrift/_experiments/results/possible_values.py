@@ -25,10 +25,11 @@ import networkx as nx
 import numpy as np
 import scipy.sparse.linalg
 
-from cirq_thrift._experiments.members import Member
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.operators.modulo_two import Span
 from cirq_thrift._hamiltonians.states.observables import Observables
+from cirq_thrift._planning.members import weights_of
+from cirq_thrift._planning.setup import Setup
 from cirq_thrift._simulation.vectors.operator import Operator, flip_weights
 
 _Terms = Mapping[pauli.String, float]
@@ -41,17 +42,15 @@ _ROUNDING = 1e-15
 
 
 class PossibleValues:
-    """The values that the `wanted` observables can have, when added up over the `members`.
+    """The values that the `wanted` observables can have, when added up over the members.
 
     A mean lies between the extreme eigenvalues. If those of B are within r of c, the complex
-    correlator <B(t) A> lies in the disc of radius r around c <A>.
+    correlator <B(t) A> lies in the disc of radius r |A| around c <A>.
     """
 
-    def __init__(
-        self, wanted: Observables, mode_order: Sequence[int], members: Sequence[Member]
-    ) -> None:
-        self._wanted = wanted
-        self._of_probe = sum(member.factor for member in members) / (1 + members[-1].position)
+    def __init__(self, wanted: Observables, setup: Setup) -> None:
+        self._wanted, mode_order = wanted, setup.hamiltonian.mode_order
+        self._of_probe, self._probe_size = weights_of(setup.members).sum(), setup.probe_size
         self._limits = functools.cache(
             lambda row: eigenvalue_limits(wanted.listed[row].terms, mode_order)
         )
@@ -62,7 +61,7 @@ class PossibleValues:
         if np.iscomplexobj(values):
             low, high = np.transpose(list(map(self._limits, range(len(values)))))
             centres = self._of_probe * (low + high) / 2
-            radii = (high - low) / 2 * (1 - _ROUNDING)
+            radii = self._probe_size * (high - low) / 2 * (1 - _ROUNDING)
             on_edge = centres + radii * np.exp(1j * np.angle(values - centres))
             return np.where(np.abs(values - centres) > radii, on_edge, values)
         # The eigenvalues reach at least as far from the constant as any one term does.

@@ -9,11 +9,11 @@ import pandas as pd
 
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._experiments.jobs import Jobs
-from cirq_thrift._experiments.members import Member
 from cirq_thrift._experiments.results.analysis import Analysis, Values
 from cirq_thrift._experiments.results.exact import Exact
 from cirq_thrift._experiments.results.possible_values import PossibleValues
 from cirq_thrift._experiments.results.source import Source
+from cirq_thrift._planning.members import Member
 from cirq_thrift._runtime import progress
 
 SHAPE = "shape"
@@ -35,21 +35,22 @@ def table_of(
     design, wanted, members = source.design, experiment.wanted, len(experiment.members)
     times = [experiment.times[number] for number in complete]
     analysis = Analysis(experiment, source)
-    possible = PossibleValues(wanted, experiment.hamiltonian.mode_order, experiment.members)
+    possible = PossibleValues(wanted, experiment.setup)
     rows, points = [], {}
     for number, time, exact_row in zip(progress("analysing", complete), times, exact.values):
         numbers = range(number * members, (number + 1) * members)
         values, *errors, kept = _combined(experiment.members, list(map(analysis.at, numbers)))
-        columns = possible.nearest(values), *errors, possible.nearest(exact_row)
+        values, exact_row = (wanted.parts @ possible.nearest(row) for row in (values, exact_row))
+        columns = values, *(np.sqrt(abs(wanted.parts) @ error**2) for error in errors), exact_row
         points[time] = point = max((design.points[k] for k in numbers), key=lambda p: p.depth)
         circuit = point.method, point.steps, point.depth
-        for observable, value, stderr, error, true in zip(wanted.listed, *columns):
-            rows.append((time, *observable.key, value, stderr, true, kept, *circuit, error))
+        for key, value, stderr, error, true in zip(wanted.keys, *columns):
+            rows.append((time, *key, value, stderr, true, kept, *circuit, error))
     table = typed(pd.DataFrame(rows, columns=_COLUMNS.split()), is_complex=bool(experiment.probe))
     folded = {(run.point or 0) // members for run in design.runs if run.folded}
-    by_site = experiment.request.observables is None
+    by_site = experiment.setup.observables is None
     table.attrs = exact.attrs | {
-        SHAPE: experiment.hamiltonian.lattice.drawn_shape if by_site else None,
+        SHAPE: experiment.setup.given.lattice.drawn_shape if by_site else None,
         "fewer_steps": {
             time: point.fewer_steps for time, point in points.items() if point.fewer_steps
         },

@@ -9,23 +9,28 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import itertools
+import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cirq_thrift._experiments.experiment import USUAL_REPETITIONS, Experiment
+from cirq_thrift._hamiltonians import saved
+from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observable
 from cirq_thrift._hamiltonians.states.prepared import Prepared
-from cirq_thrift._planning.request import Request
+from cirq_thrift._planning.plan import Plan
 from cirq_thrift._saving.settings import fingerprint, of_drives
+from cirq_thrift._synthesis import circuit_text
 
 _HASH_DIGITS = 16
 """The hexadecimal digits that are kept of each hash."""
 _OF_THE_REQUEST = (
     *("method", "steps", "error", "max_depth", "gateset", "h0", "optimize", "blocks"),
-    *("certified", "exclude", "start_time", "seed"),
+    *("certified", "exclude", "start_time", "seed", "dt"),
 )
 """The fields of `Request` that are recorded, unless they are at their defaults."""
 DRIVE_SAMPLES = 4096
@@ -58,10 +63,8 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         name: value.item() for name, value in vars(request).items() if isinstance(value, np.generic)
     }
     plain["exclude"] = tuple(sorted(set(excluded)))
-    given = given_arguments(dataclasses.replace(request, **plain))
-    by_name = {
-        "hamiltonian": recorded(experiment.hamiltonian),
-        "initial_state": _states(experiment.mixture),
+    given = dataclasses.replace(request, **plain).given()
+    by_name: dict[str, Any] = {
         "times": [float(f"{time:.12g}") for time in times],
         "mitigate": experiment.is_automatic or sorted(experiment.techniques),
     }
@@ -69,11 +72,15 @@ def settings(experiment: Experiment) -> dict[str, Any]:
         by_name["processor_seconds"] = experiment.processor_seconds
     elif experiment.names_repetitions and experiment.repetitions != USUAL_REPETITIONS:
         by_name["repetitions"] = experiment.repetitions
+    if experiment.plans:  # Their circuits settle all that the shots depend on.
+        return by_name | {"plans": _of_plans(experiment.plans), "seed": request.seed}
+    by_name["hamiltonian"] = recorded(experiment.setup.given)
+    by_name["initial_state"] = of_states(experiment.mixture)
     by_name |= {name: recorded(given[name]) for name in _OF_THE_REQUEST if name in given}
-    for name, given_string in (("probe", experiment.probe), ("butterfly", experiment.butterfly)):
-        if given_string is not None:
-            letters = " ".join(f"{letter}{qubit}" for qubit, letter in given_string.string)
-            by_name[name] = "-" * (given_string.sign < 0) + letters
+    if experiment.probe is not None:
+        by_name["probe"] = " + ".join(itertools.starmap(_term, experiment.probe.items()))
+    if experiment.butterfly is not None:
+        by_name["butterfly"] = _term(*experiment.butterfly)
     if isinstance(request.device, str):
         by_name["device"] = request.device
     if (drives := experiment.hamiltonian.drives) is not None:
@@ -81,13 +88,16 @@ def settings(experiment: Experiment) -> dict[str, Any]:
     return by_name
 
 
-def given_arguments(request: Request) -> dict[str, Any]:
-    """Return the fields of the request that are not at their defaults."""
-    return {
-        field.name: value
-        for field in dataclasses.fields(request)
-        if not _is_default(value := getattr(request, field.name), field.default)
-    }
+def _term(string: pauli.String, weight: complex) -> str:
+    factor = f"{weight.real:.9g}" if not weight.imag else f"({weight + 0:.9g})"
+    return {"1": "", "-1": "-"}.get(factor, f"{factor} ") + saved.as_label(string)
+
+
+def _of_plans(plans: Sequence[Plan]) -> str:
+    """Return a hash of the plans' qubits and circuits."""
+    qubits = plans[0].purpose.all_qubits
+    circuits = [circuit_text.plain(circuit, qubits) for plan in plans for circuit in plan.circuits]
+    return _hash(json.dumps([list(map(str, qubits)), circuits], sort_keys=True).encode())
 
 
 def of_observable(observable: Observable) -> str:
@@ -97,7 +107,7 @@ def of_observable(observable: Observable) -> str:
     return _hash(text.encode())
 
 
-def _states(states: Sequence[State]) -> str:
+def of_states(states: Sequence[State]) -> str:
     """Return the name of the one state, or a hash of those of a mixture, in their order."""
     names = list(map(_state, states))
     return names[0] if len(names) == 1 else f"mixture {_hash(';'.join(names).encode())}"
@@ -119,7 +129,3 @@ def _rounded(matrix: np.ndarray) -> bytes:
 
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:_HASH_DIGITS]
-
-
-def _is_default(value: object, default: object) -> bool:
-    return value is default or (isinstance(value, str | int | float | tuple) and value == default)

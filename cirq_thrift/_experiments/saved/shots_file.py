@@ -24,9 +24,9 @@ import numpy as np
 from cirq_thrift import _checks
 from cirq_thrift._experiments.design import Design, Job, Point, Result, Run, Sent
 from cirq_thrift._experiments.origins import Origin
-from cirq_thrift._experiments.saved import circuit_text
 from cirq_thrift._hardware.circuit_noise import CircuitNoise
 from cirq_thrift._saving.journal import Entry, Format
+from cirq_thrift._synthesis import circuit_text
 
 FORMAT = Format("experiment", version=6, settings="arguments", piece="job", opening="design")
 _OPENING_BYTES = 100

@@ -125,13 +125,21 @@ def _source(hamiltonian: Hamiltonian) -> Source:
     """Return a constant `Hamiltonian` as a `Source`, so that it can be an entry of a list."""
     if hamiltonian.drives is not None:
         raise TypeError(
-            "an entry of a list must be constant in time, got a driven Hamiltonian; join the two "
-            "lists instead"
+            "an entry of a list must be constant in time, got a driven Hamiltonian; add it to "
+            "the others with +"
         )
-    terms = {s: complex(value[0]) for s, value in _terms_as_given(hamiltonian).items()}
-    image = jordan_wigner.Image(terms, {}, {}) if hamiltonian.fermionic else None
+    return channels_as_sources(hamiltonian)[0]
+
+
+def channels_as_sources(hamiltonian: Hamiltonian) -> list[Source]:
+    """Return the operator of each channel."""
+    given, sources = _terms_as_given(hamiltonian), []
     size, qubits = hamiltonian.num_qubits, hamiltonian.own_qubits
-    return Source(hamiltonian.source, terms, size, image, qubits, hamiltonian.said)
+    for channel in range(hamiltonian.channels):
+        terms = {s: complex(value[channel]) for s, value in given.items() if value[channel]}
+        image = jordan_wigner.Image(terms, {}, {}) if hamiltonian.fermionic else None
+        sources.append(Source(hamiltonian.source, terms, size, image, qubits, hamiltonian.said))
+    return sources
 
 
 def _terms_as_given(hamiltonian: Hamiltonian) -> pauli.Terms:

@@ -119,3 +119,14 @@ def multiply(left: Mask, right: Mask) -> tuple[complex, Mask]:
     # A string is i^(number of Ys) X^x Z^z, and each Z that passes an X gives a factor i^2.
     turns = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
     return _POWERS_OF_I[(turns + 2 * (z1 & x2).bit_count()) % 4], (x, z)
+
+
+def is_matching(terms: Terms) -> bool:
+    """Return whether the terms act on disjoint pairs and on single qubits."""
+    pairs = set()
+    for string in terms:
+        if len(string) > 2:
+            return False
+        if len(string) == 2:
+            pairs.add((string[0][0], string[1][0]))
+    return len(set().union(*pairs)) == 2 * len(pairs)

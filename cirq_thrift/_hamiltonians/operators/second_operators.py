@@ -107,6 +107,11 @@ def _is_stated(hamiltonian: Hamiltonian) -> bool:
     return hamiltonian.said.particles is not None or hamiltonian.source == models.SOURCE
 
 
+def has_known_sites(operator: Hamiltonian) -> bool:
+    """Return whether its particles and sites are stated or evident, and are no guess."""
+    return _is_stated(operator) or _has_evident_spin(operator)
+
+
 def _known_sites(operator: Any, hamiltonian: Hamiltonian) -> Lattice | None:
     """Return the operator's lattice, or None if it could only be guessed."""
     if not isinstance(operator, Hamiltonian):

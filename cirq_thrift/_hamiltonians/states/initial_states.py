@@ -55,7 +55,7 @@ def initial_state(state: StateLike, hamiltonian: Hamiltonian) -> State:
     if _MIXTURE in state:
         raise ValueError(
             f"one circuit prepares one state, got the mixture {_checks.show(state[_MIXTURE])}; "
-            "pass one of its states, or the whole mixture to run_experiment"
+            "pass one of its states, or the whole mixture to plan or run_experiment"
         )
     for key in state:
         keys = [*SPINS, *_DEFECTS, "singlets", "orbitals", "ground_state", "particles"]

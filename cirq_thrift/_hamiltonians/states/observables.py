@@ -29,6 +29,11 @@ from cirq_thrift._hamiltonians.operators import pauli, second_operators
 ObservablesLike = Any
 """What `observables=` takes: an operator, a list of them, or a mapping from names to either."""
 
+Probe = Mapping[pauli.String, complex]
+"""The terms of the operator A in a correlator <B(t) A>."""
+
+_MOST_PROBED = 16
+_NO_OPERATORS = (str, list, tuple, Mapping, numbers.Number, cirq.Gate)
 _ON_A_SITE = {
     "charge": (1, -0.5, -0.5, 0),
     "spin": (0, -0.5, 0.5, 0),
@@ -40,12 +45,17 @@ _ON_A_SITE = {
 
 @dataclasses.dataclass(frozen=True)
 class Observable:
-    """One row of an experiment's table, and its operator."""
+    """One row of an experiment's table, and its Hermitian operator.
+
+    The operator of a correlator may be A + iB. It is then listed as A, followed by B with the same
+    key and `imaginary` set.
+    """
 
     name: str
     site: int
     other_site: int | None
     terms: Mapping[pauli.String, float]
+    imaginary: bool = False
 
     @property
     def key(self) -> tuple[str, int, int | None]:
@@ -78,6 +88,19 @@ class Observables:
     def values(self, means: np.ndarray) -> np.ndarray:
         """Return the observables, shape (..., observables), from means of shape (..., strings)."""
         return np.asarray((self.weights @ means.T).T + self.constants)
+
+    @functools.cached_property
+    def parts(self) -> scipy.sparse.csr_array:
+        """The matrix that joins real and imaginary parts, with a row for each of `keys`."""
+        imaginary = np.array([observable.imaginary for observable in self.listed], dtype=bool)
+        factors = np.where(imaginary, 1j, 1) if imaginary.any() else np.ones(len(imaginary))
+        rows, shape = np.cumsum(~imaginary) - 1, (len(self.keys), len(imaginary))
+        return scipy.sparse.csr_array((factors, (rows, np.arange(len(rows)))), shape)
+
+    @property
+    def keys(self) -> list[tuple[str, int, int | None]]:
+        """The keys of a table's rows."""
+        return [observable.key for observable in self.listed if not observable.imaginary]
 
     @functools.cached_property
     def norm(self) -> float:
@@ -171,6 +194,8 @@ def checked_observables(
     hamiltonian: Hamiltonian,
     qubits: Sequence[cirq.Qid],
     basis: str | None,
+    *,
+    hermitian: bool = True,
 ) -> Observables:
     """Return the caller's observables, or for None the default ones of sites and bonds.
 
@@ -192,7 +217,7 @@ def checked_observables(
             label = f"observables[{name!r}]" if isinstance(given, Mapping) else "observables"
             if is_list:
                 label += f"[{site}]"
-            terms = _terms(label, operator, hamiltonian, qubits)
+            terms = _terms(label, operator, hamiltonian, qubits, hermitian=hermitian)
             unreadable = [s for s in terms if letters and any(p != letters[q] for q, p in s)]
             if unreadable:
                 allowed = f"{basis} alone" if basis != letters else "its letter on each qubit"
@@ -200,13 +225,39 @@ def checked_observables(
                     f"with measure={basis!r} every observable must be made of {allowed}, but "
                     f"{label} has the term {pauli.label(unreadable[0])}; leave measure out"
                 )
-            listed.append(Observable(str(name), site, None, terms))
+            real = {string: weight.real for string, weight in terms.items() if weight.real}
+            listed.append(Observable(str(name), site, None, real))
+            if imaginary := {s: weight.imag for s, weight in terms.items() if weight.imag}:
+                listed.append(Observable(str(name), site, None, imaginary, imaginary=True))
     if not any(string for observable in listed for string in observable.terms):
         raise ValueError(
             f"observables must hold an operator that is not a constant, got {_checks.show(given)}; "
             "pass one, or None for the default set"
         )
     return Observables(listed)
+
+
+def checked_probe_and_butterfly(
+    probe: Any, butterfly: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
+) -> tuple[Probe | None, SignedString | None]:
+    """Return the arguments `probe` and `butterfly`, of which at most one may be given."""
+    if probe is None:
+        return None, checked_string("butterfly", butterfly, hamiltonian, qubits)
+    if butterfly is not None:
+        raise ValueError(
+            "an experiment measures a correlator or an echo, got both probe and butterfly; "
+            "leave one out"
+        )
+    example = "such as openfermion.QubitOperator('Z0')"
+    if isinstance(probe, _NO_OPERATORS):
+        raise TypeError(f"probe must be an operator, got {_checks.show(probe)}; pass one {example}")
+    terms = _terms("probe", probe, hamiltonian, qubits, hermitian=False)
+    if not any(terms) or len(terms) > _MOST_PROBED:
+        raise ValueError(
+            f"probe must be a sum of 1 to {_MOST_PROBED} Pauli strings, each of which needs its "
+            f"own circuits, got {sum(map(bool, terms))}; pass a smaller operator {example}"
+        )
+    return terms, None
 
 
 class SignedString(NamedTuple):
@@ -223,10 +274,10 @@ def checked_string(
     if given is None:
         return None
     rule, example = f"{name} must be one Pauli string", "such as openfermion.QubitOperator('Z0')"
-    if isinstance(given, str | list | tuple | Mapping | numbers.Number | cirq.Gate):
+    if isinstance(given, _NO_OPERATORS):
         raise TypeError(f"{rule}, got {_checks.show(given)}; pass an operator {example}")
     try:
-        terms = {s: w for s, w in _terms(name, given, hamiltonian, qubits).items() if w}
+        terms = {s: w.real for s, w in _terms(name, given, hamiltonian, qubits).items()}
     except ValueError as error:
         if "must be Hermitian" not in str(error):
             raise
@@ -238,7 +289,7 @@ def checked_string(
         shown = [f"{weight:g} {pauli.label(string)}" for string, weight in terms.items()]
         labels = " + ".join([*shown[:3], *["..."] * (len(terms) > 3)])
         raise ValueError(
-            f"{rule}, since only that is both a gate and a measurement, got {labels or 0}; pass "
+            f"{rule}, since only that is a gate, got {labels or 0}; pass "
             f"one {example}, or 1 - 2n for an occupation n"
         )
     ((string, weight),) = terms.items()
@@ -251,9 +302,14 @@ def checked_string(
 
 
 def _terms(
-    label: str, operator: Any, hamiltonian: Hamiltonian, qubits: Sequence[cirq.Qid]
-) -> dict[pauli.String, float]:
-    """Return the terms of a Hermitian operator in the Hamiltonian's numbering and mode order."""
+    label: str,
+    operator: Any,
+    hamiltonian: Hamiltonian,
+    qubits: Sequence[cirq.Qid],
+    *,
+    hermitian: bool = True,
+) -> dict[pauli.String, complex]:
+    """Return the nonzero terms of an operator in the Hamiltonian's numbering and mode order."""
     if isinstance(operator, str):
         raise TypeError(
             f"{label} must be an operator, got the text {_checks.show(operator)}; pass one such as "
@@ -261,12 +317,16 @@ def _terms(
         )
     try:
         source = second_operators.read("the operator", operator, hamiltonian, qubits)
-        terms = entries.stack([entries.Entry(source, 0, None)], None)
+        terms = entries.total([source])
+        if hermitian:
+            entries.real_coefficients(terms, [source])
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"in {label}, {str(error).replace('the Hamiltonian must', 'the operator must')}"
         ) from None
-    return {tuple(sorted(string)): float(value[0]) for string, value in terms.items()}
+    return {
+        tuple(sorted(string)): complex(terms[string]) for string in sorted(terms) if terms[string]
+    }
 
 
 def common_bases(

@@ -33,12 +33,12 @@ from cirq_thrift._schedule.layers import EYE2, Layer, Turns, identities
 def lay_out(task: Task, wiring: Wiring | None) -> Layout | None:
     """Return a layout with H0 as it is, and one part of all other terms in a network's order.
 
-    Returns None if no term of H1 is wide, if no network is found within `task.deepest`, or if
-    evolving the terms one by one would spoil a sweep that is exact.
+    Returns None if no term of H1 is wide, if no network is found within `task.deepest`, if
+    evolving the terms one by one would spoil a sweep that is exact, or if they act in turns.
     """
     partition = task.partition
     terms = partition.parts[0] if partition.term_by_term else pauli.add(*partition.parts)
-    if not any(len(string) > 2 for string in terms):
+    if partition.hamiltonian.is_piecewise or not any(len(string) > 2 for string in terms):
         return None
     ordered = Partition(partition.hamiltonian, partition.h0, (terms,), term_by_term=True)
     if partition.commutes and not ordered.commutes:

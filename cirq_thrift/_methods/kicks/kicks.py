@@ -27,7 +27,7 @@ from cirq_thrift._methods.kicks.driven_turns import driven_turns
 from cirq_thrift._methods.method import Compiler
 from cirq_thrift._methods.product.sweeps import Factor, Steps, check_size, merged
 from cirq_thrift._runtime import checkpoint
-from cirq_thrift._schedule.generators import Generator, Span, is_matching
+from cirq_thrift._schedule.generators import Generator, Span
 
 _Kick = list[tuple[Generator, float]]
 """The groups of H1 in the order of the layout, each with its length in units of the step."""
@@ -186,7 +186,7 @@ class Kicks:
         for string, value in terms.items():
             groups[-1 if len(string) == 1 else self._level[_place(string)]][string] = value
         ordered = [groups[level] for level in sorted(groups)]
-        if -1 in groups and len(ordered) > 1 and is_matching(ordered[1]):
+        if -1 in groups and len(ordered) > 1 and pauli.is_matching(ordered[1]):
             ordered[:2] = [ordered[1] | ordered[0]]
         return ordered
 

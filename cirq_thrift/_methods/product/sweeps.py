@@ -165,10 +165,10 @@ class Sweeps:
         return tuple(layers)
 
 
-def one_sweep(compiler: Compiler, time: float) -> Schedule:
+def one_sweep(compiler: Compiler, time: float, *, backward: bool = False) -> Schedule:
     """Return a single Trotter sweep, which is exact and serves every method if all commute."""
-    sweeps = compiler.cached(Sweeps, False)
-    return sweeps.schedule(Steps(step_factors(sweeps.compiled("trotter"), (1.0,)), 1), time)
+    sweeps, lengths = compiler.cached(Sweeps, False), (0.0, 1.0) if backward else (1.0,)
+    return sweeps.schedule(Steps(step_factors(sweeps.compiled("trotter"), lengths), 1), time)
 
 
 def check_size(qubits: int, factors: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -33,8 +32,7 @@ def measured_circuits(problem: Problem, routed: Schedule) -> Iterator[Measured]:
     assert backend.chip is not None and backend.chip.rates is not None
     for letters, strings in sorted(common_bases(observables.strings), key=lambda b: -len(b[1])):
         basis = "".join(letters.get(index, "Z") for index in range(len(backend.qubits)))
-        ends = dataclasses.replace(backend.ends, basis=basis)
-        circuit = dataclasses.replace(backend, ends=ends).circuit(routed)
+        circuit = backend.measuring(basis).circuit(routed)
         noise = circuit_noise(backend.chip.rates, circuit, backend.all_qubits)
         yield Measured(circuit, noise, list(strings), list(map(pauli.support, strings)))
 

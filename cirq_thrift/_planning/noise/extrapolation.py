@@ -51,9 +51,14 @@ def alone(judges: Judges, method: Method, steps: int, count: int) -> Combination
     If their separate errors are out of reach, each gets the largest; failing that, None.
     """
     try:
-        accuracy, deviations, uncertainty = judges.verdict(method, steps)
+        return of_one_circuit(judges.verdict(method, steps), steps, count)
     except OutOfReach:
         return Combination({steps: 1.0}, None)
+
+
+def of_one_circuit(verdict: Judged, steps: int, count: int) -> Combination:
+    """Return the combination of the circuit that has had this verdict."""
+    accuracy, deviations, uncertainty, _ = verdict
     if deviations is None:
         return Combination({steps: 1.0}, np.full(count, accuracy.value))
     return Combination({steps: 1.0}, np.abs(deviations) + uncertainty, deviations)

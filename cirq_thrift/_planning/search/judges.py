@@ -7,20 +7,30 @@ A search ranks all methods by their `rough` errors, and finds the steps of a few
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 from cirq_thrift._accuracy.judge import Judge, Judged
 from cirq_thrift._accuracy.questions import Question, Recipe, Subject
-from cirq_thrift._accuracy.result import Accuracy, extensive, in_metric, times, upper_value
+from cirq_thrift._accuracy.result import (
+    OBSERVABLES,
+    Accuracy,
+    extensive,
+    in_metric,
+    times,
+    upper_value,
+)
 from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.members import weights_of
 from cirq_thrift._planning.problem import Problem
+from cirq_thrift._planning.search.means import JudgeOfMeans
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 
 ErrorOf = Callable[[Method, int], Accuracy]
@@ -59,12 +69,17 @@ class Judges:
         hurried: bool = False,
     ) -> None:
         self._problem, self._goal = problem, goal
-        self._judge_for = functools.partial(
-            Judge,
-            certified=goal.certified,
-            tuning=goal.optimize,
-            hurried=hurried,
-        )
+        options: dict[str, Any] = {
+            "certified": goal.certified,
+            "tuning": goal.optimize,
+            "hurried": hurried,
+        }
+        kind: Callable[..., Judge] = Judge
+        if problem.members and goal.metric != "spectral":
+            states = [member.initial_state for member in problem.of_members]
+            options |= {"states": states, "weights": weights_of(problem.members)}
+            kind = JudgeOfMeans
+        self._judge_for: Callable[..., Judge] = functools.partial(kind, **options)
         self.judge = self._judge_for(_question(problem, goal))
         if self.judge.kind is None:
             reason = self.judge.refusals["bound"]
@@ -185,6 +200,7 @@ class Judges:
     def _ask(
         self, which: Literal["rough", "estimate"], method: Method, steps: int, cautious: bool
     ) -> Judged:
+        steps = self._problem.fewest_steps_like(steps)
         if (key := (which, method, steps, cautious)) not in self._found:
             judge = self._judge_of(method)
             ask = judge.rough if which == "rough" else judge.estimate
@@ -204,12 +220,12 @@ class Judges:
             return judged
         accuracy = times(judged.accuracy, factor, "the verdict on another circuit")
         deviations = None if judged.deviations is None else factor * judged.deviations
-        return Judged(accuracy, deviations, factor * judged.uncertainty)
+        return Judged(accuracy, deviations, factor * judged.uncertainty, judged.of_members)
 
     def _understatement(self) -> float:
         """Return the most by which cautious windows have fallen short of a whole simulation."""
         factors = [1.0]
-        for (method, steps), (verdict, _, _) in self._verdicts.items():
+        for (method, steps), (verdict, *_) in self._verdicts.items():
             if verdict.confirmed and verdict.kind != "bound" and method.fits_windows:
                 estimate, metric = (
                     self._ask("estimate", method, steps, True).accuracy,
@@ -262,6 +278,14 @@ class Judges:
         scaled = times(rough, scale, "the estimate of another circuit")
         limit = in_metric(margin, rough.metric) * (self._goal.error or math.inf)
         return scaled if rough.value > rough.floor and scaled > limit else None
+
+
+def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
+    """Return the judges of the problem's observables; None if no engine reaches the system."""
+    with contextlib.suppress(ValueError):
+        for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
+        return Judges(problem, for_observables)
+    return None
 
 
 def _question(problem: Problem, goal: Goal) -> Question:

@@ -15,7 +15,7 @@ from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.series import Series
-from cirq_thrift._planning.search.steps import Depths
+from cirq_thrift._planning.search.steps import depths_of
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._runtime import Deadline, progress
 from cirq_thrift._simulation.interface import OutOfReach
@@ -56,7 +56,7 @@ class Search:
         self.reorder = reorder and judges.judge.affords_every_formula and has_orders
         self.tried: list[Trial] = []
         self.series: Sequence[Series] = ()
-        self.depths, self.deadline = Depths(problem), deadline
+        self.depths, self.deadline = depths_of(problem), deadline
         self.screen_margin = 1.0 if judges.rough_is_estimate else _SCREEN_MARGIN[goal.metric]
 
     def corrected(self, winner: Trial, trials: Sequence[Trial]) -> Search:

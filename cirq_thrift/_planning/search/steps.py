@@ -6,6 +6,8 @@ nearly as a power of the steps, so `least_steps` guesses from that law and keeps
 
 from __future__ import annotations
 
+import bisect
+import collections
 import functools
 import math
 from collections.abc import Callable
@@ -14,6 +16,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._accuracy.result import Accuracy, upper_value
+from cirq_thrift._layout.stretches import steps_in
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.layouts import generic_step
 from cirq_thrift._planning.problem import Problem
@@ -102,6 +105,47 @@ class Depths:
         two_periods, three_periods = problem.cache[key]
         slopes = [max(0, three - two) for two, three in zip(two_periods, three_periods)]
         return [(slope, three - 3 * slope) for slope, three in zip(slopes, three_periods)]
+
+
+class PiecewiseDepths(Depths):
+    """The depths for a piecewise Hamiltonian, which rise only when some stretch gains a step.
+
+    They are a line in the steps that all stretches have together.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._line = functools.cache(self._fit_line)
+        self._visits = collections.Counter(problem.stepped_durations)
+
+    def rough(self, method: Method, steps: int) -> int:
+        least, slope = self._line(method)
+        return least + round(slope * self._added_steps(steps))
+
+    def most_steps(self, method: Method, depth: float) -> int:
+        if not self._visits:
+            return int(self.rough(method, 1) <= depth)
+        limit = min(depth, max(_MAX_DRIVEN_DEPTH, self.rough(method, 1)))
+        counts = range(1, _checks.MAX_STEPS + 1)
+        return bisect.bisect(counts, limit, key=functools.partial(self.rough, method))
+
+    def _added_steps(self, steps: int) -> int:
+        """Return the steps of all stretches, beyond the first of each."""
+        time = self._problem.time
+        return sum(n * (steps_in(d, time, steps) - 1) for d, n in self._visits.items())
+
+    def _fit_line(self, method: Method) -> tuple[int, float]:
+        """Return the depth with one step in each stretch, and what each further step adds."""
+        least = self.exact(method, 1)
+        if not self._visits:
+            return least, 0.0
+        steps = math.floor(3 * self._problem.time / max(self._visits, key=abs))
+        return least, max(1, self.exact(method, steps) - least) / self._added_steps(steps)
+
+
+def depths_of(problem: Problem) -> Depths:
+    """Return the depths that suit the problem's Hamiltonian."""
+    return (PiecewiseDepths if problem.hamiltonian.is_piecewise else Depths)(problem)
 
 
 def decay(method: Method, metric: str) -> int:

@@ -65,7 +65,8 @@ class Optimiser:
             log.debug("nothing is tuned: %s has no depth to save", trials[0].method.name)
             return trials
         # The backward half of an echo meets another state, so its gates must be right for any.
-        state = None if problem.butterfly else problem.initial_state
+        # So must those that several members share.
+        state = None if problem.butterfly or problem.members else problem.initial_state
         tuning = DepthSearch(search, trials[0], state, self._runs)
         ranked = tuning.ranked()
         if state is not None and not tuning.for_state and stretches.may_apply(problem, goal):

@@ -1,6 +1,6 @@
-"""The states that an experiment prepares, and how their results add up.
+"""The states that are prepared for one result, and how their results add up.
 
-There is one for each state of a mixture. A *probe* A, which is a Pauli string, replaces each state
+There is one for each state of a mixture. Each Pauli string A of a *probe* replaces each state
 s by the four states s + c A s, with c = 1, -1, i and -i. The first two are s projected by A, and
 the others s turned by A. For any observable B the polarisation identity gives
 
@@ -11,11 +11,13 @@ prepared as it is, and the result is real.
 
 If the gates V make s, then s + c A s is V applied to |0> + c V^dagger A V |0>. That differs from
 all zeros only near A. It is written as a matrix product state, which is prepared qubit by qubit
-(Schoen et al., arXiv:quant-ph/0501096).
+(Schoen et al., arXiv:quant-ph/0501096). Where that would take too many gates for any state or
+string, all members get an `ancilla` instead.
 """
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -29,8 +31,9 @@ from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states import from_cirq
 from cirq_thrift._hamiltonians.states.determinants import Determinant
 from cirq_thrift._hamiltonians.states.initial_states import State
-from cirq_thrift._hamiltonians.states.observables import SignedString
+from cirq_thrift._hamiltonians.states.observables import Probe
 from cirq_thrift._hamiltonians.states.prepared import Prepared
+from cirq_thrift._planning import ancilla
 from cirq_thrift._schedule.preparing import gates_for, pulled_back
 
 _PHASES = (1, -1, 1j, -1j)
@@ -40,6 +43,11 @@ _NEGLIGIBLE = 1e-12
 _LARGEST_BOND = 8
 """The largest bond of the sum with all zeros. More would need gates on five qubits, which take
 hundreds of CZs each."""
+
+
+_Factors = Sequence[tuple[State | None, complex]]
+"""States, with None for the initial state itself, and the factor of each."""
+_Split = Callable[[State, pauli.String, Hamiltonian], _Factors]
 
 
 class Member(NamedTuple):
@@ -55,23 +63,77 @@ class Member(NamedTuple):
     factor: complex = 1.0
 
 
+class _TooEntangled(Exception):
+    """A state cannot be projected by a few gates."""
+
+
 def members_of(
-    mixture: Sequence[State], hamiltonian: Hamiltonian, probe: SignedString | None
+    mixture: Sequence[State], hamiltonian: Hamiltonian, probe: Probe | None
 ) -> list[Member]:
     """Return the members for the states of a mixture, or for a list of just one state."""
     if probe is None:
         return [Member(state, position) for position, state in enumerate(mixture)]
-    members = []
-    for position, state in enumerate(mixture):
-        mean, superposition = _probed(state, probe.string, hamiltonian)
-        if abs(mean) > 1 - _NEGLIGIBLE:
-            members.append(Member(state, position, complex(probe.sign * round(mean))))
-            continue
-        for phase in map(complex, _PHASES):
-            squared_norm = 2 + 2 * phase.real * mean
-            factor = probe.sign * phase.conjugate() * squared_norm / 4
-            members.append(Member(superposition(phase), position, factor))
-    return members
+
+    def made_by(split: _Split, unchanged: Callable[[State], State]) -> list[Member]:
+        members = []
+        for position, state in enumerate(mixture):
+            own, others = 0j, []
+            for string, weight in _acting_on(state, probe).items():
+                for other, factor in split(state, string, hamiltonian) if string else [(None, 1)]:
+                    if other is None:
+                        own += weight * factor
+                    else:
+                        others.append(Member(other, position, weight * factor + 0))
+            members += [Member(unchanged(state), position, own)] * bool(own or not others) + others
+        return members
+
+    try:
+        return made_by(_projected, lambda state: state)
+    except _TooEntangled:
+        return made_by(_tested, lambda s: ancilla.beside_idle_ancilla(s, hamiltonian.mode_order))
+
+
+def weights_of(members: Sequence[Member]) -> np.ndarray:
+    """Return what each member's results count in the final result."""
+    return np.array([member.factor for member in members]) / (1 + members[-1].position)
+
+
+def have_ancilla(members: Sequence[Member], hamiltonian: Hamiltonian) -> bool:
+    """Return whether the members have one more index than the Hamiltonian."""
+    sizes = (member.state.size for member in members if isinstance(member.state, Prepared))
+    return any(size > hamiltonian.num_qubits for size in sizes)
+
+
+def _acting_on(state: State, probe: Probe) -> Probe:
+    """Return the probe with as few strings as do the same to this state.
+
+    On bits, strings that flip the same qubits differ only by a factor. So c^dagger is one string.
+    """
+    if not isinstance(state, tuple):
+        return probe
+
+    def amplitude(string: pauli.String) -> complex:
+        return math.prod(complex(pauli.MATRICES[p][:, state[q]].sum()) for q, p in string)
+
+    first: dict[tuple[int, ...], pauli.String] = {}
+    weights: dict[pauli.String, complex] = collections.defaultdict(complex)
+    for string, weight in probe.items():
+        kept = first.setdefault(tuple(q for q, letter in string if letter != "Z"), string)
+        weights[kept] += weight * amplitude(string) / amplitude(kept)
+    return {string: weight for string, weight in weights.items() if weight}
+
+
+def _projected(state: State, string: pauli.String, hamiltonian: Hamiltonian) -> _Factors:
+    mean, superposition = _probed(state, string, hamiltonian)
+    if abs(mean) > 1 - _NEGLIGIBLE:
+        return [(None, round(mean))]
+    phases = map(complex, _PHASES)
+    return [(superposition(c), c.conjugate() * (2 + 2 * c.real * mean) / 4) for c in phases]
+
+
+def _tested(state: State, string: pauli.String, hamiltonian: Hamiltonian) -> _Factors:
+    parts = (("X", 1), ("Y", 1j))
+    return [(ancilla.hadamard_test(state, string, p, hamiltonian.mode_order), c) for p, c in parts]
 
 
 def _probed(
@@ -84,12 +146,12 @@ def _probed(
         return 1 - 2 * density[mode, mode].real, lambda c: _probed_determinant(density, mode, c)
     gates = tuple(gates_for(state, hamiltonian.mode_order))
     if (factors := pulled_back(Prepared(size, gates), string)) is None:
-        raise _too_entangled(string)
+        raise _TooEntangled
 
     def superposition(phase: complex) -> State:
         qubits, tensors = _excitation(factors)
         if 1 + max(tensor.shape[2] for tensor in tensors) > _LARGEST_BOND:
-            raise _too_entangled(string)
+            raise _TooEntangled
         tensors = _added_to_zeros(tensors, phase)
         on = [hamiltonian.default_qubits[qubit] for qubit in qubits]
         opening = from_cirq.of_circuit(cirq.Circuit(_preparation(tensors, on)), hamiltonian)
@@ -97,14 +159,6 @@ def _probed(
         return prepared.bits_in("Z") or prepared
 
     return math.prod(vector.flat[0] for _, vector in factors).real, superposition
-
-
-def _too_entangled(string: pauli.String) -> ValueError:
-    return ValueError(
-        f"a probe is applied without an ancilla, by projecting the state beforehand, but "
-        f"initial_state is too entangled around {pauli.label(string)} to project "
-        "it; use a shallower preparation or, in a Slater determinant, the Z of one mode"
-    )
 
 
 def _probed_determinant(density: np.ndarray, mode: int, phase: complex) -> Determinant:
