@@ -100,7 +100,9 @@ def test_a_creation_operator_on_bits_needs_no_more_circuits_than_one_string():
     for mode, circuits in ((2, 4), (0, 1)):  # The second is occupied, so nothing is left.
         sampler = Recording()
         options = {"probe": F(f"{mode}^"), "observables": F(f"{mode}") + F(f"{mode}^"), "steps": 1}
-        table = ct.run_experiment(HUBBARD, [0], initial_state="neel", sampler=sampler, **options)
+        table = ct.run_experiment(
+            HUBBARD, [0], initial_state="neel", sampler=sampler, gateset="cz", **options
+        )
         assert len(sampler.jobs) == circuits
         assert table.exact[0] == pytest.approx(mode == 2)
 

@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import cirq
 import numpy as np
@@ -198,6 +199,20 @@ def test_hamiltonians_are_saved_with_what_was_recognised(hamiltonian, tmp_path):
     for copy in (ct.read_json(path), cirq.read_json(path), ct.read_hamiltonian(path)):
         assert copy == hamiltonian and str(copy) == str(hamiltonian)
         assert ct.build_circuit(copy, 1, steps=1) == ct.build_circuit(hamiltonian, 1, steps=1)
+
+
+def test_values_of_version_1_still_open_and_run():
+    hamiltonian, gate, echo, correlator = ct.read_json(
+        Path(__file__).parent.parent / "data" / "values_v1.json"
+    )
+    assert hamiltonian == ct.fermi_hubbard(2, 1, 4) and hamiltonian.jordan_wigner == "up_then_down"
+    assert gate == ct.Evolution(
+        ct.piecewise([(Q("X0"), 1), (Q("Z0 Z1"), 2)]), 2 * sympy.Symbol("t"), steps=2
+    )
+    for plan in (echo, correlator):
+        table = ct.run_experiment(plan, sampler=cirq.Simulator(seed=0), repetitions=20_000)
+        assert (abs(table.value - table.exact) < 4 * np.hypot(table.stderr, table.systematic)).all()
+        assert 0.1 < abs(table.exact[0]) < 0.95
 
 
 def test_functions_are_not_saved():

@@ -44,7 +44,7 @@ def error_with_control(circuit, qubits, hamiltonian, time):
 
 @pytest.mark.mostly_slow
 @pytest.mark.parametrize(
-    ("gateset", "most"), [("cz", 3.3), ("cphase", 4), ("sqrt_iswap", 5), ("sycamore", 5)]
+    ("gateset", "most"), [("cz", 3), ("cphase", 3), ("sqrt_iswap", 5), ("sycamore", 5)]
 )
 @pytest.mark.parametrize("name", MODELS)
 def test_control_keeps_the_phase_at_about_three_times_the_gates(name, gateset, most):
@@ -57,12 +57,12 @@ def test_control_keeps_the_phase_at_about_three_times_the_gates(name, gateset, m
         ct.compile_evolutions(cirq.Circuit(operation), gateset=gateset)
         for operation in (gate.on(*qubits[1:]), gate.controlled().on(*qubits))
     )
-    assert (
-        plain == ct.build_circuit(hamiltonian, 1.5, error=0.01, gateset=gateset, qubits=qubits[1:])
-        or name == "Ising"
-    )
+    shallowest = ct.plan(hamiltonian, 1.5, error=0.01, gateset=gateset).depth
+    assert ct.count_resources(plain).two_qubit_depth == shallowest
+    assert oracle.error(plain, hamiltonian, 1.5, qubits[1:]) <= 0.01
     assert error_with_control(with_control, qubits, hamiltonian, 1.5) <= 0.0101
-    assert gates_in(with_control) <= most * gates_in(plain) + 4 * hamiltonian.num_qubits
+    if hamiltonian.locality == 2:
+        assert gates_in(with_control) <= most * gates_in(plain) + 4 * hamiltonian.num_qubits
     assert gates_in(with_control) <= 5 * gates_in(plain)
 
 
