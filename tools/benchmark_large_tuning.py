@@ -1,7 +1,7 @@
 """Tuning on 50 to 100 qubits, with each error confirmed by a simulator that did not tune.
 
 states: chains from the Neel state, for an infidelity of 0.01.
-stages: a chain whose state outgrows its matrix product, with and without a first stage.
+opening: a chain whose state outgrows its matrix product, with and without an opening.
 peer: the first of those chains beside AQC-Tensor, if that is installed.
 operators: chains of 50, beside the stored results of rqcopt-mpo (github.com/INMLe/rqcopt-mpo).
 lattices: grids of spins and fermions, for observables to 0.01.
@@ -69,12 +69,12 @@ def states(quick):
             row(name, time, size, formula, tuned.depth, *figures)
 
 
-def stages(quick):
-    header("model", "T", "formula", "as an operator", "with a first stage", "error", "seconds")
+def opening(quick):
+    header("model", "T", "formula", "as an operator", "with an opening", "error", "seconds")
     size, time = (4, 2) if quick else (24, 24)
     h = ct.heisenberg(size, 0.125, random_fields(size))
     options = {"error": 0.1, "initial_state": "neel", "gateset": "cz"}
-    with mock.patch("cirq_thrift._planning.tuned.stages.may_apply", return_value=False):
+    with mock.patch("cirq_thrift._planning.tuned.opening.may_apply", return_value=False):
         formula, operator = (ct.plan(h, time, optimize=on, **options) for on in (False, True))
     both, seconds = timed(ct.plan, h, time, optimize=True, **options)
     depths = formula.depth, operator.depth, both.depth
@@ -188,7 +188,7 @@ if __name__ == "__main__":
     run_sections(
         __doc__,
         states=states,
-        stages=stages,
+        opening=opening,
         peer=peer,
         operators=operators,
         lattices=lattices,

@@ -104,7 +104,7 @@ def test_a_creation_operator_on_bits_needs_no_more_circuits_than_one_string():
             HUBBARD, [0], initial_state="neel", sampler=sampler, gateset="cz", **options
         )
         assert len(sampler.jobs) == circuits
-        assert table.exact[0] == pytest.approx(mode == 2)
+        assert table.exact[0] == pytest.approx(float(mode == 2))
 
 
 @pytest.mark.slow

@@ -194,7 +194,7 @@ def test_an_experiment_on_a_tuned_chain():
 
 
 @pytest.mark.slow
-def test_a_state_that_outgrows_its_network_gets_a_first_stage(monkeypatch, caplog):
+def test_a_state_that_outgrows_its_network_gets_an_opening(monkeypatch, caplog):
     caplog.set_level("DEBUG", "cirq_thrift")
     monkeypatch.setattr("cirq_thrift._tuning.fits._NETWORK_SECONDS", 0.006)
     h, options = ct.heisenberg(18, 1, fields(18)), {"error": 0.2}

@@ -61,7 +61,7 @@ def confirmed(
         winner, is_news = trials[0], False
         if not search.judges.is_settled(winner.error):
             had_verdict = search.judges.has_verdict(winner.method, winner.steps)
-            # Two stages may have no error but the sum of their own, which then stands.
+            # An opening and its rest may have no error but the sum of their own, which then stands.
             with contextlib.suppress(OutOfReach):
                 winner = _with_verdict(search, winner)
                 search, is_news = search.corrected(winner, trials), not had_verdict

@@ -1,7 +1,7 @@
 """What optimize=True does to a plan.
 
 Requests that cannot be tuned are refused before any search. Once the planner has its best formula,
-`depths` searches the tuned circuits, and `stages` may offer one more. If the formula still wins,
+`depths` searches the tuned circuits, and `opening` may offer one more. If the formula still wins,
 the caller is told.
 """
 
@@ -17,7 +17,7 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._planning.tuned import stages
+from cirq_thrift._planning.tuned import opening
 from cirq_thrift._planning.tuned.depths import DepthSearch
 from cirq_thrift._planning.tuned.tuning_starts import Start
 from cirq_thrift._runtime import warn
@@ -69,13 +69,13 @@ class Optimiser:
         state = None if problem.butterfly or problem.members else problem.initial_state
         tuning = DepthSearch(search, trials[0], state, self._runs)
         ranked = tuning.ranked()
-        if state is not None and not tuning.for_state and stages.may_apply(problem, goal):
-            both = stages.joined(problem, goal, trials[0], search.deadline, self._of_stage)
+        if state is not None and not tuning.for_state and opening.may_apply(problem, goal):
+            both = opening.joined(problem, goal, trials[0], search.deadline, self._of_interval)
             if both is not None:
                 ranked.insert(int(both.depth >= ranked[0].depth), both)
         return ranked + trials[1:]
 
-    def _of_stage(self, problem: Problem, goal: Goal, state: State | None) -> Trial:
+    def _of_interval(self, problem: Problem, goal: Goal, state: State | None) -> Trial:
         """Return the best circuit for a part of the time, which need hold only for `state`."""
         search, (best, *_) = self._formulas(problem, goal)
         if not _can_gain(best, goal):

@@ -1,9 +1,9 @@
 """Tuning for an initial state that outgrows its matrix product before the end.
 
-The longest first stage that fits is compressed for that state. The rest is planned and tuned as
+The longest opening that fits is compressed for that state. The rest is planned and tuned as
 an operator, which is right for whatever state it meets:
 
-    initial state --[ first stage: for this state ][ the rest: for any state ]--
+    initial state --[ opening: for this state ][ the rest: for any state ]--
 
 The distance of the first from its exact state and the spectral error of the rest add up to a limit
 on the distance of the whole, so the target is divided between them.
@@ -28,9 +28,9 @@ from cirq_thrift._tuning.fits import MOST_NETWORK_LAYERS, as_network
 from cirq_thrift._tuning.method import TunedGates
 
 _FIRST_DISTANCE = 0.2
-"""The share of the allowed distance that the first stage may use."""
+"""The share of the allowed distance that the opening may use."""
 _LEAST_SHARE = 0.1
-"""A first stage for a smaller share of the time saves less depth than the tighter target adds
+"""An opening for a smaller share of the time saves less depth than the tighter target adds
 to the rest."""
 _SHORTER = 0.85
 """The factor on the share of the time at which a matrix product was found too large."""
@@ -48,7 +48,7 @@ def may_apply(problem: Problem, goal: Goal) -> bool:
 def joined(
     problem: Problem, goal: Goal, formula: Trial, deadline: Deadline, best_for: BestCircuit
 ) -> Trial | None:
-    """Return the circuit of two stages that meets the error target, if the state allows one."""
+    """Return the circuit with an opening that meets the error target, if the state allows one."""
     assert goal.error is not None
     layers = problem.schedule(formula.method, formula.steps).layers
     if (share := _longest_share(problem, layers, deadline)) is None:
@@ -64,7 +64,7 @@ def joined(
         used = upper_value(first.error)
         rest = best_for(late, dataclasses.replace(goal, error=goal.error - used), None)
     except ValueError as refusal:  # The whole target can be met, but a share of it cannot.
-        log.debug("two stages are not used: %s", refusal)
+        log.debug("no opening is used: %s", refusal)
         return None
     before, after = first.method.tuned, late.schedule(rest.method, rest.steps)
     both = dataclasses.replace(after, head=(*before, *after.head)).fused()
