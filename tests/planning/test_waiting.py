@@ -14,7 +14,7 @@ from scipy.linalg import expm
 import cirq_thrift as ct
 from cirq_thrift._accuracy.matrices import SectorEngine
 from cirq_thrift._compression.compressor import Compressor
-from cirq_thrift._experiments import designer
+from cirq_thrift._experiments import planning_designer
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_chain
 from cirq_thrift._planning import routing
 from cirq_thrift._planning.backend import Backend
@@ -127,7 +127,7 @@ def test_norms_by_iteration(rank):
 @pytest.mark.slow
 def test_the_times_of_an_experiment_share_their_work(monkeypatch):
     searches, budgets = (
-        counted(monkeypatch, designer, "choose"),
+        counted(monkeypatch, planning_designer, "choose"),
         counted(monkeypatch, Backend, "noise"),
     )
     options = {"initial_state": "neel", "device": "willow_pink", "sampler": cirq.Simulator(seed=0)}
