@@ -243,6 +243,11 @@ def _experiment(options: dict[str, Any], **given: Any) -> Experiment:
             )
         plans = plans_designer.checked_plans(hamiltonian)
         request, times = plans_designer.request_for(plans, request), [plan.time for plan in plans]
+    elif times is None:
+        raise TypeError(
+            f"times must be given unless the first argument is a plan or a list of plans, got "
+            f"{_checks.show(hamiltonian)} alone; pass times=[t], or open saved plans with read_json"
+        )
     else:
         times = arguments.checked_times(times)
         hamiltonian = arguments.over_times(hamiltonian, times, request.start_time)

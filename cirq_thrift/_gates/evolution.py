@@ -68,7 +68,8 @@ class Evolution(cirq.Gate):
         hamiltonian: As for `build_circuit`.
         time: A number, or a SymPy expression.
         error: As for `build_circuit`, and 0.001 unless `steps`, `dt` or `max_depth` is given. So
-            are the other arguments. A power keeps them all, but multiplies `steps`.
+            are the other arguments. A power keeps them all, but multiplies `steps`, and so
+            cannot be a symbol if those are given.
 
     Attributes:
         hamiltonian: The `Hamiltonian`.
@@ -211,7 +212,9 @@ class Evolution(cirq.Gate):
             if exponent != -1 or self._is_parameterized_():
                 return NotImplemented  # No other power is an evolution under the same drives.
             changed["start_time"] = self._options.get("start_time", 0.0) + self._time
-        if "steps" in self._options and not is_symbolic:
+        if "steps" in self._options:
+            if is_symbolic:
+                return NotImplemented  # The steps would have to wait for the symbol too.
             changed["steps"] = max(1, math.ceil(round(self._options["steps"] * abs(exponent), 9)))
         return self._at(self._time * exponent, **changed)
 

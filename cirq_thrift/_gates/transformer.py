@@ -14,6 +14,7 @@ import networkx as nx
 from cirq_thrift import _checks
 from cirq_thrift._gates.control import controlled
 from cirq_thrift._gates.evolution import Evolution
+from cirq_thrift._hamiltonians.fermions import hopping
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hardware.chip import DeviceLike, load_chip
 from cirq_thrift._hardware.placement import wiring_of
@@ -34,8 +35,9 @@ def compile_evolutions(
 ) -> cirq.Circuit:
     """Return the circuit with each `Evolution` replaced by its best circuit, and all else as it is.
 
-    A controlled evolution keeps its phase, and takes about three times the gates of a plain one. On
-    grid qubits, gates act only between neighbours. Subcircuits are compiled too.
+    A controlled evolution keeps its phase, and takes about three times the CZs of a plain one. A
+    plain one loses its phase to native gates, so control first and compile last. On grid qubits,
+    gates act only between neighbours. Subcircuits are compiled too.
 
     Args:
         circuit: Any circuit.
@@ -74,18 +76,16 @@ class _Compiler:
         if device is not None:
             self._gateset = load_chip(device, gateset).gateset
         self._qubits, self._device, self._ignored = qubits, device, ignored
+        self._mode_orders: dict[cirq.Qid, str] = {}
         self._compiled = functools.cache(self._compile)
 
     def circuit(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
         """Return the compiled circuit. Evolutions of one moment run side by side if they can."""
         moments: list[cirq.Moment] = []
         for moment in circuit:
-            kept, replacements = [], []
-            for operation in moment:
-                if (replacement := self._replacement(operation)) is None:
-                    kept.append(self._with_compiled_subcircuit(operation))
-                else:
-                    replacements.append(replacement)
+            found = [(operation, self._replacement(operation)) for operation in moment]
+            kept = [operation for operation, replacement in found if replacement is None]
+            replacements = [replacement for _, replacement in found if replacement is not None]
             groups = [replacements] if _are_disjoint(replacements) else [[r] for r in replacements]
             if kept or not replacements:
                 moments.append(
@@ -96,27 +96,57 @@ class _Compiler:
         return cirq.Circuit.from_moments(*moments).with_tags(*circuit.tags)
 
     def _replacement(self, operation: cirq.Operation) -> cirq.Circuit | None:
-        """Return the circuit for an operation that is an evolution, or None for any other."""
+        """Return the circuit for an operation that is or holds an evolution, or else None."""
         bare = operation.without_classical_controls().untagged
-        if not _is_evolution(bare) or self._ignored.intersection(operation.tags):
+        if self._ignored.intersection(operation.tags):
             return None
-        compiled = self._compiled(bare.gate, bare.qubits)
-        if conditions := operation.classical_controls:
+        compiled: cirq.Circuit | None = None
+        if _is_evolution(bare):
+            self._check_mode_order(bare)
+            compiled = self._compiled(bare.gate, bare.qubits)
+        elif isinstance(bare, cirq.CircuitOperation):
+            compiled = self._of_subcircuit(bare, operation.tags)
+        elif isinstance(bare, cirq.ControlledOperation):
+            compiled = self._of_controlled_subcircuit(bare)
+        if compiled is not None and (conditions := operation.classical_controls):
             return compiled.map_operations(lambda op: op.with_classical_controls(*conditions))
         return compiled
 
-    def _with_compiled_subcircuit(self, operation: cirq.Operation) -> cirq.Operation:
-        inner = operation.untagged
-        if not isinstance(inner, cirq.CircuitOperation) or self._ignored.intersection(
-            operation.tags
-        ):
-            return operation
+    def _of_subcircuit(
+        self, inner: cirq.CircuitOperation, tags: Sequence[Any]
+    ) -> cirq.Circuit | None:
         body = inner.circuit.unfreeze().transform_qubits(lambda q: inner.qubit_map.get(q, q))
         body = cirq.resolve_parameters(body, inner.param_resolver, recursive=False)
         if (compiled := self.circuit(body)) == body:
-            return operation
+            return None
         replaced = inner.replace(circuit=compiled.freeze(), qubit_map={}, param_resolver={})
-        return replaced.with_tags(*operation.tags)
+        return cirq.Circuit(replaced.with_tags(*tags))
+
+    def _of_controlled_subcircuit(self, outer: cirq.ControlledOperation) -> cirq.Circuit | None:
+        """Control each operation within, and only then compile, so that the phases are kept."""
+        if not isinstance(inner := outer.sub_operation.untagged, cirq.CircuitOperation):
+            return None
+        operations = inner.mapped_circuit(deep=True).all_operations()
+        body = cirq.Circuit(
+            op.controlled_by(*outer.controls, control_values=outer.control_values)
+            for op in operations
+        )
+        return None if (compiled := self.circuit(body)) == body else compiled
+
+    def _check_mode_order(self, operation: cirq.Operation) -> None:
+        """Refuse fermions whose qubits an earlier evolution took in another Jordan-Wigner order."""
+        gate: Any = operation.gate
+        hamiltonian = getattr(gate, "sub_gate", gate).hamiltonian
+        if hamiltonian.jordan_wigner is None or all(map(hopping.is_diagonal, hamiltonian.terms)):
+            return
+        for qubit in operation.qubits[-hamiltonian.num_qubits :]:
+            order = self._mode_orders.setdefault(qubit, hamiltonian.jordan_wigner)
+            if order != hamiltonian.jordan_wigner:
+                raise ValueError(
+                    f"evolutions of the same fermions must have one Jordan-Wigner order, got "
+                    f"{order!r} and {hamiltonian.jordan_wigner!r} on {qubit}; make each with "
+                    f"as_hamiltonian(H, jordan_wigner={order!r})"
+                )
 
     def _compile(
         self, gate: Evolution | cirq.ControlledGate, qubits: tuple[cirq.Qid, ...]

@@ -80,8 +80,8 @@ def find_drives(entries: Sequence[Entry], args: Mapping[str, Any] | None) -> Dri
     if len(clocks) > 1:
         raise ValueError(
             "a piecewise Hamiltonian can be added only to a constant one, or to one with the same "
-            "durations, got another drive; pass the sum of each stretch to piecewise, or write "
-            "the whole as [H_const, (H_1, f_1), ...]"
+            "durations and repeat, got another drive; pass the sum of each stretch to piecewise, "
+            "or write the whole as [H_const, (H_1, f_1), ...]"
         )
     drives, operators = [], []
     for source, position, function in first.values():

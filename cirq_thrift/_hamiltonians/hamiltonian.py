@@ -187,7 +187,9 @@ class Hamiltonian:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Hamiltonian:
-        return self * (1 / _checks.real("the divisor of a Hamiltonian", divisor))
+        if not (divisor := _checks.real("the divisor of a Hamiltonian", divisor)):
+            raise ZeroDivisionError("the divisor of a Hamiltonian must not be 0; use another")
+        return self * (1 / divisor)
 
     def __neg__(self) -> Hamiltonian:
         return self * -1.0

@@ -3,6 +3,7 @@
 import cirq
 import cirq_google
 import numpy as np
+import openfermion
 import oracle
 import pytest
 import scipy.linalg
@@ -185,3 +186,50 @@ def test_subcircuits_and_classical_controls():
 def test_a_symbol_is_refused_with_the_fix():
     with pytest.raises(ValueError, match="resolve_parameters first"):
         ct.compile_evolutions(cirq.Circuit(ct.Evolution(Q("X0"), sympy.Symbol("t")).on(LINE[0])))
+
+
+def test_a_controlled_subcircuit_is_compiled_with_its_phase():
+    gate = ct.Evolution(CHAIN, 1.0, error=0.01)
+    subcircuit = cirq.CircuitOperation(cirq.FrozenCircuit(gate.on(*LINE[1:])))
+    compiled = ct.compile_evolutions(cirq.Circuit(subcircuit.controlled_by(LINE[0])), gateset="cz")
+    assert all(len(operation.qubits) <= 2 for operation in compiled.all_operations())
+    assert error_with_control(compiled, LINE, CHAIN, 1.0) <= 0.0101
+
+
+def test_a_subcircuit_keeps_its_classical_control():
+    subcircuit = cirq.CircuitOperation(cirq.FrozenCircuit(ct.Evolution(CHAIN, 1.0).on(*LINE[1:])))
+    circuit = cirq.Circuit(cirq.measure(LINE[0], key="m"), subcircuit.with_classical_controls("m"))
+    _, operation = ct.compile_evolutions(circuit, gateset="cz").all_operations()
+    assert "Evolution" not in repr(operation) and cirq.control_keys(operation) == {"m"}
+
+
+def test_a_subcircuit_waits_for_a_qubit_that_it_borrows():
+    first, middle, last = row = cirq.GridQubit.rect(1, 3)
+    gate = ct.Evolution(Q("X0 X1") + Q("Z0"), 1.0)
+    circuit = cirq.Circuit(
+        cirq.Moment(cirq.CircuitOperation(cirq.FrozenCircuit(gate.on(first, last))), cirq.H(middle))
+    )
+    assert oracle.spectral(ct.compile_evolutions(circuit).unitary(row), circuit.unitary(row)) < 1e-3
+
+
+def test_fermions_in_two_orders_are_refused_with_a_fix_that_works():
+    hubbard = ct.fermi_hubbard(2, 1, 3)
+    flipped = hubbard + openfermion.FermionOperator("0.4 [0^ 1] + 0.4 [1^ 0]")
+    stretches = [hubbard, flipped, hubbard]
+
+    def compiled(operators):
+        return ct.compile_evolutions(
+            cirq.Circuit(ct.Evolution(h, 0.7)(*LINE[:4]) for h in operators)
+        )
+
+    with pytest.raises(ValueError, match="jordan_wigner='up_then_down'"):
+        compiled(stretches)
+    circuit = compiled(ct.as_hamiltonian(h, jordan_wigner="up_then_down") for h in stretches)
+    first, second = (
+        oracle.exact(ct.as_hamiltonian(h, jordan_wigner="openfermion"), 0.7) for h in stretches[:2]
+    )
+    assert abs(circuit.unitary()) == pytest.approx(abs(first @ second @ first), abs=5e-3)
+
+
+def test_a_symbolic_power_cannot_lose_steps():
+    assert cirq.pow(ct.Evolution(CHAIN, 0.5, steps=1), sympy.Symbol("x"), None) is None

@@ -45,8 +45,8 @@ def piecewise(
     Example:
         >>> kick, couplings = ct.ising(6, coupling=0), ct.ising(6, coupling=1, field=0)
         >>> cycle = ct.piecewise([(kick, 0.3), (couplings, 0.7)], repeat=True)
-        >>> ct.plan(cycle, time=10, dt=1).error.kind
-        'exact'
+        >>> ct.plan(cycle, time=10, dt=1).error < 1e-9
+        True
     """
     listed = list(stretches) if np.iterable(stretches) else []
     if not listed or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in listed):
@@ -54,14 +54,14 @@ def piecewise(
             f"stretches must be pairs of an operator and a duration, got "
             f"{_checks.show(stretches)}; pass a list such as [(H1, 0.3), (H2, 0.7)]"
         )
-    durations, numbers_of = [], dict[int, tuple[Hamiltonian, list[int]]]()
+    durations, places = [], dict[int, tuple[Hamiltonian, list[int]]]()
     for number, (operator, duration) in enumerate(listed):
         durations.append(_checks.positive(f"the duration of stretch {number}", duration))
-        if id(operator) not in numbers_of:
-            numbers_of[id(operator)] = _constant(operator, number), []
-        numbers_of[id(operator)][1].append(number)
+        if id(operator) not in places:
+            places[id(operator)] = _constant(operator, number), []
+        places[id(operator)][1].append(number)
     clock = Clock(tuple(durations), _checks.flag("repeat", repeat))
-    operands = [(h, Switch(clock, frozenset(on))) for h, on in numbers_of.values()]
+    operands = [(h, Switch(clock, frozenset(on))) for h, on in places.values()]
     return _combined(operands, f"{len(listed)} stretches")
 
 
@@ -76,6 +76,11 @@ def added(first: Hamiltonian, second: Any, sign: float = 1.0) -> Hamiltonian:
 
 def scaled(hamiltonian: Hamiltonian, factor: Any) -> Hamiltonian:
     """Return the Hamiltonian times a real number."""
+    if callable(factor):
+        raise TypeError(
+            f"the factor of a Hamiltonian must be a number, got {_checks.show(factor)}; write a "
+            "function of time as in [H_const, (H_1, f_1)]"
+        )
     factor = _checks.real("the factor of a Hamiltonian", factor)
     if abs(factor) * hamiltonian.strongest > _checks.MAX_VALUE:
         raise ValueError(
