@@ -35,7 +35,7 @@ def planned_once():
     """A context in which an experiment that differs only in its seed is not planned again."""
     choose = planning_designer.choose
 
-    def remembered(problem, goal):
+    def remembered(problem, goal, neighbour):
         terms = [(string, *value) for string, value in problem.given.terms.items()]
         key = (
             *terms,
@@ -46,7 +46,7 @@ def planned_once():
             dataclasses.replace(goal, seed=0),
         )
         if key not in _PLANS:
-            _PLANS[key] = choose(problem, goal)
+            _PLANS[key] = choose(problem, goal, neighbour)
         return _PLANS[key]
 
     with (

@@ -35,6 +35,9 @@ PRECISION = 0.01
 """The infidelity of each network, as a share of the circuit's."""
 _LARGEST_COST = 0.1
 """In choosing the truncation, a larger cost counts as this one."""
+_PATIENCE = 10
+"""Tuning limits the time of a layer, which it runs dozens of times. A measurement runs it once, and
+so may take this many times as long."""
 _DMRG_DIMENSIONS = (4, 4, 4, 8)
 """The bond dimensions of the successive sweeps that look for the worst state."""
 
@@ -96,7 +99,7 @@ class NetworkEngine:
             first, goal = evolution.start, exact.network
             if not self._is_state:
                 first, goal = goal, first
-            result = evolution.after(first, schedule, schedule.layers, truncation)
+            result = evolution.after(first, schedule, schedule.layers, truncation, _PATIENCE)
             cost = max(0.0, -math.log(max(result.fidelity(goal), 1e-300)))
             self._latest_cost = min(cost, _LARGEST_COST)
             if cost > expected / 2 or expected <= exact.infidelity:

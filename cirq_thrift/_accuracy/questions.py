@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,12 @@ from cirq_thrift._methods.method import Method
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.interface import OutOfReach, Workload
+
+T = TypeVar("T")
+
+References = dict[Hashable, Any]
+"""Simulations of the exact evolution by one Hamiltonian, each of which carries on from the time
+that it last reached."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Question:
         seed: Seeds those states.
         simulator: "qsim" or "cirq" for the sampled engine; None lets it choose.
         widest: The most states in a sector of the exact engine.
+        references: Those that it shares with questions about other times.
     """
 
     hamiltonian: Hamiltonian
@@ -53,6 +60,14 @@ class Question:
     seed: int = 0
     simulator: str | None = None
     widest: float = math.inf
+    references: References = dataclasses.field(default_factory=dict, compare=False)
+
+    def reference(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the reference with this key, which `make` makes if there is none yet."""
+        if key not in self.references:
+            self.references[key] = make()
+        found: T = self.references[key]
+        return found
 
     @property
     def on_modes(self) -> bool:

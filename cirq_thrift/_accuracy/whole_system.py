@@ -28,7 +28,7 @@ from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import simulators
 from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.free_fermions import rotations
-from cirq_thrift._simulation.interface import Cost, OutOfReach
+from cirq_thrift._simulation.interface import Cost, OutOfReach, Simulator
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution, cells_of
 from cirq_thrift._simulation.vectors import unitaries
 
@@ -205,6 +205,7 @@ def matrix_product(question: Question, allowance: Allowance) -> Engine:
             question.state,
             seconds=allowance.seconds / 3,  # Two refinements and the circuit are the least.
             butterfly=question.butterfly,
+            latest=question.reference(("networks", question.state), dict),
         )
         return NetworkEngine(evolution, question)
 
@@ -232,9 +233,14 @@ def _refined(name: str, question: Question, allowance: Allowance) -> Engine:
     if (observables := question.observables) is None:
         raise NotAsked
     _require_resolved(question)
-    budget = Budget(allowance.seconds)
-    ranked = simulators.ranked(question.workload(budget), 0.0)
-    usable = [simulator for simulator in ranked if not simulator.exact]
+
+    def approximations() -> tuple[Budget, list[Simulator]]:
+        budget = Budget(allowance.seconds)
+        ranked = simulators.ranked(question.workload(budget), 0.0)
+        return budget, [simulator for simulator in ranked if not simulator.exact]
+
+    key = "approximations", question.state, question.on_modes
+    budget, usable = question.reference(key, approximations)
     comparison = Comparison(
         usable, question.time, observables, budget, _PRECISION, allowance.safety, question.target
     )

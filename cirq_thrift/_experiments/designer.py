@@ -80,7 +80,7 @@ class Designer(abc.ABC):
 
     @abc.abstractmethod
     def check_circuits(self, check: Callable[[cirq.Circuit], None]) -> None:
-        """Let `check` refuse the circuit of the longest time, before any other is made."""
+        """Let `check` refuse a circuit early, before the others are made."""
 
     @abc.abstractmethod
     def _circuits(self, number: int, time: float, member: int) -> Circuits:
@@ -91,7 +91,7 @@ class Designer(abc.ABC):
         experiment, backend, points = self._experiment, self.backend, list[Point]()
         members = len(experiment.members)
         wanted = list(itertools.product(experiment.times, range(members)))
-        for time, member in progress("planning", wanted):
+        for time, member in progress("circuits", wanted):
             points.append(self._point(len(points), time, member))
             if member == members - 1:
                 self._runs.add_random_readouts(len(points) - members)

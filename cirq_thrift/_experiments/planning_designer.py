@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import cirq
 import numpy as np
@@ -17,6 +17,7 @@ from cirq_thrift._experiments.designer import Circuits, Designer, Measured
 from cirq_thrift._experiments.experiment import Experiment
 from cirq_thrift._mitigation import spending, techniques
 from cirq_thrift._planning.members import weights_of
+from cirq_thrift._planning.neighbours import Neighbour, in_series
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.planner import Choice, choose
@@ -53,24 +54,39 @@ class PlanningDesigner(Designer):
             self._problems = self._judged
         if techniques.TRAIN in chosen:
             training.check_can_train(self._problems)
-        self._choices: dict[tuple[float, int], Choice] = {}
-        self._combinations: dict[tuple[float, int], extrapolation.Combination] = {}
+        self._planned: dict[tuple[float, int], tuple[Choice, extrapolation.Combination]] = {}
 
     def check_circuits(self, check: Callable[[cirq.Circuit], None]) -> None:
-        """If planning needs a search, `check` first sees a single step: few circuits have less."""
+        """If planning needs a search, `check` first sees a single step: few circuits have less.
+
+        It then sees the first member's circuit for each time, as soon as that is planned.
+        """
         problem, goal = self._problems[0].at(max(self._experiment.times, key=abs)), self._goal
-        if not goal.fixed and goal.max_depth is None:
+        if goal.fixed:
+            check(problem.backend.circuit(choose(problem, goal).schedule))
+            return
+        if goal.max_depth is None:
             check(problem.backend.circuit(problem.routed(goal.method_for(problem), 1)))
-        check(problem.backend.circuit(self._choice(problem, 0).schedule))
+        for choice in self._plan_series(0):
+            check(problem.backend.circuit(choice.schedule))
+
+    def _plan_series(self, member: int) -> Iterator[Choice]:
+        """Plan all times of one member, and yield each choice."""
+        for time, neighbour in in_series(self._experiment.times):
+            choice = self._choice(self._problems[member].at(time), member, neighbour)
+            combination = self._combination(self._judged[member].at(time), choice, neighbour)
+            choice = choice._replace(judges=None)  # They hold much memory.
+            self._planned[time, member] = choice, combination
+            yield choice
 
     def _circuits(self, number: int, time: float, member: int) -> Circuits:
-        problem = self._problems[member].at(time)
-        choice = self._choice(problem, member)
-        if (time, member) not in self._combinations:
-            judged = self._judged[member].at(time)
-            self._combinations[time, member] = self._combination(judged, choice)
-            self._choices[time, member] = choice._replace(judges=None)  # They hold much memory.
-        combination, method, groups = self._combinations[time, member], choice.method, []
+        if (time, member) not in self._planned:
+            list(self._plan_series(member))
+        problem, (choice, combination) = (
+            self._problems[member].at(time),
+            self._planned[time, member],
+        )
+        method, groups = choice.method, []
         routed = {
             steps: choice.schedule if steps == choice.steps else problem.routed(method, steps)
             for steps in combination.weights
@@ -105,29 +121,22 @@ class PlanningDesigner(Designer):
             averaged=float(after / before) if before else 1.0,
         )
 
-    def _choice(self, problem: Problem, member: int) -> Choice:
+    def _choice(self, problem: Problem, member: int, neighbour: Neighbour) -> Choice:
         """Return the plan of one member. If no state could change it, it is that of the first."""
         goal = self._goal
-        if (problem.time, member) not in self._choices:
-            if (
-                member
-                and goal.error is not None
-                and goal.metric == "spectral"
-                and not goal.optimize
-            ):
-                method, steps, _, _ = self._choices[problem.time, 0]
-                choice = Choice(method, steps, problem.routed(method, steps), None)
-            else:
-                choice = choose(problem, goal)
-            self._choices[problem.time, member] = choice
-        return self._choices[problem.time, member]
+        if member and goal.error is not None and goal.metric == "spectral" and not goal.optimize:
+            (method, steps, _, _), _ = self._planned[problem.time, 0]
+            return Choice(method, steps, problem.routed(method, steps), None)
+        return choose(problem, goal, neighbour)
 
-    def _combination(self, problem: Problem, choice: Choice) -> extrapolation.Combination:
+    def _combination(
+        self, problem: Problem, choice: Choice, neighbour: Neighbour
+    ) -> extrapolation.Combination:
         """Return the step counts to run, their weights, and the method's error in every row."""
         experiment, judges, method = self._experiment, choice.judges, choice.method
         with one_thread():
             if judges is None or self._problems is not self._judged:
-                judges = judges_of_observables(problem, self._goal)
+                judges = judges_of_observables(problem, self._goal, neighbour.references)
             if judges is None:
                 return extrapolation.Combination({choice.steps: 1.0}, None)
             combination = extrapolation.alone(

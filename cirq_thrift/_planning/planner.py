@@ -12,6 +12,10 @@ Methods without steps, such as the compression, are searched as a `Series` and c
 result. The winner gets the judge's verdict, and the search goes on if that misses
 (search/confirming.py). With `optimize=True` its gates are then tuned, and judged again.
 
+On a long chain, tuned gates usually beat every formula by far. So for an error target they come
+first, from a formula that only rough errors have chosen. Formulas are estimated and judged only if
+they could still win. In a series, each time starts from its `Neighbour`.
+
 A `time_budget` first ends each search as soon as it has an answer. If that takes too long, the work
 is broken off, and the last circuit that had its verdict is returned. If there is none, the most
 promising method is planned on the quickest error that holds for any state.
@@ -21,8 +25,8 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 from cirq_thrift._accuracy.result import OBSERVABLES, upper_value
 from cirq_thrift._hardware import limits
@@ -30,6 +34,7 @@ from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method, Scope
 from cirq_thrift._planning.families import candidate_methods
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.neighbours import Neighbour
 from cirq_thrift._planning.noise.signal import warn_if_no_signal
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.confirming import Outcome, confirmed
@@ -39,10 +44,16 @@ from cirq_thrift._planning.search.least_error import under_noise, within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
-from cirq_thrift._planning.tuned.optimisation import Optimiser, check_tunable, warn_if_no_gain
+from cirq_thrift._planning.tuned.optimisation import (
+    Optimiser,
+    check_tunable,
+    tunes_first,
+    warn_if_no_gain,
+)
 from cirq_thrift._runtime import Deadline, OutOfTime, one_thread, time_limit, warn
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
+from cirq_thrift._tuning.method import TunedGates
 
 _LARGE_MATRICES = range(11, 15)
 """The numbers of qubits at which the exact engine gains from the threads of BLAS."""
@@ -60,6 +71,11 @@ _BREAK_OFF, _GRACE_SECONDS = 1.2, 0.4
 search time to end within 1.5 times the budget and two seconds."""
 _FIRST_SEARCH_SHARE = 0.5
 """The share of a time budget after which the first search hurries, to leave time for a verdict."""
+_CLEAR_GAIN = 1.5
+"""No formula is judged if it is roughly so many times as deep as tuned gates. At second order, that
+is the factor on the error by which the screen may be off."""
+_CARRIED_FORMULAS = 3
+"""So many of its neighbour's formulas stand for all, if tuned gates had that gain there."""
 _HURRIED_ORDER = 4
 """The errors of a higher order are too wide for the smallest windows of a hurried search."""
 
@@ -73,7 +89,7 @@ class Choice(NamedTuple):
     judges: Judges | None
 
 
-def choose(problem: Problem, goal: Goal) -> Choice:
+def choose(problem: Problem, goal: Goal, neighbour: Neighbour | None = None) -> Choice:
     """Return the evolution that best meets the goal. If the goal fixes it, no error is computed."""
     goal = goal.at(problem.time)
     if goal.fixed:
@@ -82,7 +98,7 @@ def choose(problem: Problem, goal: Goal) -> Choice:
         if (chip := problem.backend.chip) is not None:
             limits.check_depth(problem.backend.depth(schedule), chip.timing)
         return Choice(method, steps, schedule, None)
-    search, (best, *_) = searched(problem, goal)
+    search, (best, *_) = searched(problem, goal, neighbour or Neighbour())
     return Choice(best.method, best.steps, problem.routed(best.method, best.steps), search.judges)
 
 
@@ -97,18 +113,22 @@ def _fixed(problem: Problem, goal: Goal) -> tuple[Method, int]:
     return method, goal.steps
 
 
-def searched(problem: Problem, goal: Goal) -> Outcome:
-    """Run the goal's search and any tuning within the time budget, and warn of what it found."""
+def searched(problem: Problem, goal: Goal, neighbour: Neighbour) -> Outcome:
+    """Run the goal's search and any tuning within the time budget, and warn of what it found.
+
+    This time then becomes the `neighbour`.
+    """
     deadline, outcome, tried = Deadline(goal.time_budget), None, list[Trial]()
     if goal.optimize:
         check_tunable(problem, goal)
     try:
         with time_limit(_BREAK_OFF * goal.time_budget + _GRACE_SECONDS):
-            for outcome in _outcomes(problem, goal, deadline, tried):  # noqa: B007
+            for outcome in _outcomes(problem, goal, neighbour, deadline, tried):  # noqa: B007
                 pass
     except OutOfTime:
         deadline.cut_short = True
-    search, trials = outcome or _formulas(problem, goal, deadline, tried, hurried=True)
+    search, trials = outcome or _formulas(problem, goal, Neighbour(), deadline, tried, "hurried")
+    neighbour.move_to(problem.time, trials)
     if goal.optimize:
         warn_if_no_gain(trials[0], problem, cut_short=deadline.cut_short)
     _log_ranking(trials)
@@ -125,11 +145,25 @@ def searched(problem: Problem, goal: Goal) -> Outcome:
 
 
 def _outcomes(
-    problem: Problem, goal: Goal, deadline: Deadline, tried: list[Trial]
+    problem: Problem, goal: Goal, neighbour: Neighbour, deadline: Deadline, tried: list[Trial]
 ) -> Iterator[Outcome]:
     """Yield ever better outcomes, each led by a circuit that has had its verdict."""
+    optimiser = Optimiser(
+        lambda part, its_goal: _formulas(part, its_goal, Neighbour(), deadline, []), neighbour
+    )
+
+    tuned_first: list[Trial] = []
+    if tunes_first(problem, goal):
+        search, formulas = _formulas(problem, goal, neighbour, deadline, [], "rough")
+        with one_thread():
+            trials = optimiser.improve(search, formulas)
+        if isinstance(trials[0].method, TunedGates) and search.judges.is_settled(trials[0].error):
+            yield search, trials
+            if _gains_clearly(trials):
+                return
+        tuned_first = trials
     early = Deadline(_FIRST_SEARCH_SHARE * goal.time_budget)
-    search, trials = _formulas(problem, goal, early, tried)
+    search, trials = _formulas(problem, goal, neighbour, early, tried, rivals=tuned_first)
     search.deadline = deadline
     if early.cut_short:
         deadline.cut_short = True
@@ -141,7 +175,10 @@ def _outcomes(
         if not goal.optimize:
             return
         search, formulas = outcome
-        optimiser = Optimiser(lambda stretch, its_goal: _formulas(stretch, its_goal, deadline, []))
+        if tuned_first and formulas[0].depth <= tuned_first[0].depth:
+            known = {trial.method for trial in formulas}
+            yield search, formulas + [t for t in tuned_first if t.method not in known]
+            return
         yield from confirmed(
             search,
             optimiser.improve(search, formulas),
@@ -151,14 +188,27 @@ def _outcomes(
         )
 
 
+def _gains_clearly(trials: Sequence[Trial]) -> bool:
+    """Return whether the first trial is of tuned gates, and far shallower than any formula."""
+    formulas = [t.depth for t in trials if t.meets and not isinstance(t.method, TunedGates)]
+    is_tuned = bool(trials) and isinstance(trials[0].method, TunedGates)
+    return is_tuned and _CLEAR_GAIN * trials[0].depth <= min(formulas, default=0)
+
+
 def _formulas(
-    problem: Problem, goal: Goal, deadline: Deadline, tried: list[Trial], *, hurried: bool = False
+    problem: Problem,
+    goal: Goal,
+    neighbour: Neighbour,
+    deadline: Deadline,
+    tried: list[Trial],
+    effort: Literal["full", "rough", "hurried"] = "full",
+    rivals: Sequence[Trial] = (),
 ) -> Outcome:
     """Search the untuned circuits, and add those that are screened to the ones `tried`."""
-    nothing_fixed = goal.method is None and goal.steps is None
+    nothing_fixed, hurried = goal.method is None and goal.steps is None, effort == "hurried"
     named = [] if nothing_fixed else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
-        judges = Judges(problem, goal, hurried=hurried)
+        judges = Judges(problem, goal, hurried=hurried, references=neighbour.references)
         every_formula, kind = judges.judge.affords_every_formula, judges.judge.kind or ""
         scope = Scope(goal.exclude, every_formula, problem.layout.suits_expansions)
         methods = named or candidate_methods(problem.partition, problem.options, scope)
@@ -167,15 +217,26 @@ def _formulas(
             stepped = _most_promising_first(stepped, tried, goal.method_for(problem))
         elif goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
-        search = Search(problem, judges, goal, stepped, deadline, reorder=nothing_fixed)
+        leaders = neighbour.formulas[:_CARRIED_FORMULAS] if nothing_fixed else []
+        only_leaders = effort == "rough" and bool(leaders) and _gains_clearly(neighbour.trials)
+        stepped = leaders if only_leaders else list(dict.fromkeys([*leaders, *stepped]))
+        search = Search(
+            problem, judges, goal, stepped, deadline, nothing_fixed and not only_leaders
+        )
         search.tried = tried
+        if (
+            rivals
+            and isinstance(rivals[0].method, TunedGates)
+            and judges.is_settled(rivals[0].error)
+        ):
+            search.known_good = rivals[0]
         if goal.optimize and goal.certified:
             _check_exact(kind)
         if not (hurried and stepped):
             series = [Series(problem, judges.estimate, m) for m in methods if not m.stepped]
             search.series = [each for each in series if not stepped or each.can_be_judged()]
         with _explaining_refusals(kind, goal):
-            trials = _trials(search)
+            trials = _trials(search.by_rough_errors() if effort == "rough" else search)
         is_saturated = goal.metric == "spectral" and trials[0].error > _SATURATED
         if goal.max_depth is not None and is_saturated:
             trials = _by_infidelity(search, trials)
@@ -235,7 +296,7 @@ def _trials(search: Search) -> list[Trial]:
     """Return the trials of the search that the goal calls for, with the best first."""
     problem, series, goal = search.problem, search.series, search.goal
     if goal.error is not None:
-        return _for_error(search, goal.error)
+        return _for_error(search, goal.error, search.known_good)
     if goal.max_depth is not None:
         return _for_depth(search, goal.max_depth)
     if goal.for_noise:

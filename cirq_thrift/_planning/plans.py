@@ -22,6 +22,7 @@ from cirq_thrift._methods.formulas import Formula
 from cirq_thrift._methods.method import MODES
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.members import weights_of
+from cirq_thrift._planning.neighbours import Neighbour, in_series
 from cirq_thrift._planning.noise import extrapolation
 from cirq_thrift._planning.noise.bias import raw_bias
 from cirq_thrift._planning.plan import Candidate, Curve, Makers, Plan, Purpose, RowErrors
@@ -33,7 +34,7 @@ from cirq_thrift._planning.search.steps import depths_of
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.setup import Setup
 from cirq_thrift._planning.twins import Twin, twin_of
-from cirq_thrift._runtime import one_thread, progress
+from cirq_thrift._runtime import one_thread
 from cirq_thrift._simulation.interface import OutOfReach
 
 _CURVE_DEPTHS = np.geomspace(0.3, 3, 9)
@@ -69,16 +70,15 @@ def plans_for(request: Request, times: Sequence[float] | None = None) -> tuple[P
         options=_options(request, setup),
     )
     if times is None:
-        return problem, [_plan(purpose, problem, goal)]
-    distinct = progress("planning", list(dict.fromkeys(times)))
-    plans = {time: _plan(purpose, problem.at(time), goal) for time in distinct}
+        return problem, [_plan(purpose, problem, goal, Neighbour())]
+    plans = {t: _plan(purpose, problem.at(t), goal, neighbour) for t, neighbour in in_series(times)}
     return problem, [plans[time] for time in times]
 
 
-def _plan(purpose: Purpose, problem: Problem, goal: Goal) -> Plan:
+def _plan(purpose: Purpose, problem: Problem, goal: Goal, neighbour: Neighbour) -> Plan:
     """Run the goal's search, and return the winner with its error and the other candidates."""
     goal, setup = goal.at(problem.time), purpose.setup
-    search, trials = searched(problem, goal)
+    search, trials = searched(problem, goal, neighbour)
     best = trials[0]
     routed = [(each, each.routed(best.method, best.steps)) for each in problem.of_members]
     budgets = filter(None, (each.backend.noise(schedule) for each, schedule in routed))

@@ -31,12 +31,13 @@ from cirq_thrift._runtime import Deadline
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
+from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork
 from cirq_thrift._simulation.vectors.expectations import state_vector
 from cirq_thrift._tuning import covers, descent, quasi_newton, sharing
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.means import Means
-from cirq_thrift._tuning.network_cost import NetworkCost
+from cirq_thrift._tuning.network_cost import NetworkCost, rough_costs
 from cirq_thrift._tuning.one_state import StateCost, StateTarget
 from cirq_thrift._tuning.patch import Aim
 
@@ -76,6 +77,7 @@ class Effort(NamedTuple):
         horizon: It is given up if, at that pace, its target is more than so many away.
         searching: Above this cost it is still looking for its valley, and has no horizon.
         ample: It ends at this share of the cost that meets its target, however fast that falls.
+        always_measures: Whether the true error takes so much less than a step that each has one.
     """
 
     steps: int
@@ -85,6 +87,7 @@ class Effort(NamedTuple):
     horizon: int = 15
     searching: float = 0.3
     ample: float = 0.01
+    always_measures: bool = False
 
 
 _HIGH_EFFORT = Effort(steps=150, patience=15, gain=0.04, pace_steps=7)
@@ -92,7 +95,14 @@ _MEDIUM_EFFORT = Effort(steps=40, patience=4, gain=0.05)
 _LOW_EFFORT = Effort(steps=15, patience=2, gain=0.08)
 _STATE_EFFORT = Effort(steps=100, patience=5, gain=0.08)
 _NETWORK_EFFORT = Effort(
-    steps=20, patience=1, gain=0.05, pace_steps=1, horizon=10, searching=math.inf, ample=1.0
+    steps=20,
+    patience=1,
+    gain=0.05,
+    pace_steps=1,
+    horizon=6,
+    searching=math.inf,
+    ample=1.0,
+    always_measures=True,
 )
 _POLISHING_EFFORT = Effort(steps=12, patience=2, gain=0.02)
 
@@ -158,11 +168,7 @@ class StateFit:
 
 
 class NetworkFit:
-    """Fits a chain's circuit to a matrix product: the evolved `state`, or else the operator.
-
-    Raises:
-        OutOfReach: A circuit of so many `layers` cannot be tuned against it.
-    """
+    """Fits a chain's circuit to the `evolution` of the `state`, or else of the operator."""
 
     def __init__(
         self,
@@ -170,10 +176,10 @@ class NetworkFit:
         time: float,
         freedom: Freedom,
         state: State | None,
-        layers: int,
+        evolution: ChainEvolution,
         deadline: Deadline,
     ) -> None:
-        self.evolution = as_network(partition, time, state, layers, deadline)
+        self.evolution = evolution
         self._hamiltonian, self._time, self._freedom = partition.hamiltonian, time, freedom
         self._state, self._deadline = state, deadline
         qubits = _OPERATOR_WINDOW_QUBITS if state is None else _STATE_WINDOW_QUBITS
@@ -189,6 +195,10 @@ class NetworkFit:
         cost = NetworkCost(ansatz.shape, self.evolution)
         path = quasi_newton.descend(ansatz, cost, self._guides(ansatz.shape), self._deadline)
         return Descent(path, _NETWORK_EFFORT, self._time, True)
+
+    def costs(self, schedules: Sequence[Schedule]) -> list[float]:
+        """Return about the cost of each schedule as it is, by which starts are compared."""
+        return rough_costs(schedules, self.evolution)
 
     def _guides(self, shape: Shape) -> Sequence[descent.Costs]:
         """Return costs of the windows, whose curvatures add up to about the chain's.
@@ -216,9 +226,16 @@ class NetworkFit:
 
 
 def as_network(
-    partition: Partition, time: float, state: State | None, layers: int, deadline: Deadline
+    partition: Partition,
+    time: float,
+    state: State | None,
+    layers: int,
+    deadline: Deadline,
+    latest: dict[int, tuple[float, ChainNetwork]] | None = None,
 ) -> ChainEvolution:
     """Return the evolution of the state, or else the operator, as a matrix product.
+
+    It carries on from the `latest` networks, as a `ChainEvolution` does.
 
     Raises:
         OutOfReach: A circuit of so many `layers` cannot be tuned against it.
@@ -234,6 +251,7 @@ def as_network(
         slowest=slowest,
         first_share=first_share,
         deadline=deadline,
+        latest=latest,
     )
 
 

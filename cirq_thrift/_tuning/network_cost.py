@@ -17,14 +17,17 @@ This is the environment method of Gibbs and Cincio (arXiv:2409.16361), and of Le
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cirq_thrift._accuracy.networks import PRECISION, truncation_for
 from cirq_thrift._runtime import in_threads
-from cirq_thrift._schedule.layers import dagger
+from cirq_thrift._schedule.layers import Layer, dagger
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, Truncation
 from cirq_thrift._tuning.ansatz import Ansatz, Shape
@@ -38,9 +41,30 @@ _SINGLE_PRECISION_CUT = 1e-7
 """Networks are held in single precision while a gate may discard more than this, its rounding."""
 _SPARE_DIMENSION = 1.5
 """The largest bond dimension within the circuit, as a multiple of the target's."""
-_WORTH_THREADS = 128
-"""Networks whose tensors have fewer rows spend their time in Python. Threads slowed an Ising chain
-with 86 by a sixth, and sped up a Hubbard chain with 364 by as much."""
+
+Evaluated = tuple[float, Callable[[], np.ndarray]]
+"""A cost, and a function for its pull. That takes twice as long, and is not always needed."""
+
+
+def rough_costs(schedules: Sequence[Schedule], evolution: ChainEvolution) -> list[float]:
+    """Return the cost of each schedule, from the coarsest networks and without a gradient.
+
+    Layers with which a schedule begins like the one before it are not applied again.
+    """
+    target, costs = evolution.within(math.inf).network, []
+    gates = schedules[0].total(lambda layer: len(layer.pairs))
+    truncation = truncation_for(_COARSEST * schedules[0].size, gates, _most_dimension(target))
+    networks, applied = [evolution.start.in_precision(np.complex64)], list[Layer]()
+    for layers in map(list, schedules):
+        shared = len(list(itertools.takewhile(bool, map(operator.is_, layers, applied))))
+        networks[shared:] = networks[shared].after_each(layers[shared:], truncation)
+        costs.append(-math.log(np.clip(target.fidelity(networks[-1]), 1e-300, 1)))
+        applied = layers
+    return costs
+
+
+def _most_dimension(target: ChainNetwork) -> int:
+    return math.ceil(_SPARE_DIMENSION * target.dimension) + 8
 
 
 class NetworkCost:
@@ -57,53 +81,64 @@ class NetworkCost:
         qubits = list(range(shape.start.size))
         self._slots = [list(shape.within(qubits, layer)) for layer in range(len(shape.rows))]
 
-    def suited_to(self, cost: float) -> Callable[[Ansatz], tuple[float, np.ndarray]]:
+    def suited_to(self, cost: float) -> Callable[[Ansatz], Evaluated]:
         """Return a function for the cost and the pull, as precise as costs of this size need.
 
         The pull is minus half of the gradient. The `resolution` is updated.
         """
         exact = self._evolution.within(_COARSER * PRECISION * cost)
         self.resolution = exact.infidelity
-        most = math.ceil(_SPARE_DIMENSION * exact.network.dimension) + 8
+        most = _most_dimension(exact.network)
         allowed = min(_COARSER * cost, _COARSEST * self._shape.start.size)
         truncation = truncation_for(allowed, len(self._shape.pairs), most)
         dtype = np.complex64 if truncation.cut > _SINGLE_PRECISION_CUT else complex
         start, target = (n.in_precision(dtype) for n in (self._evolution.start, exact.network))
-        return functools.partial(self._cost_and_pull, start, target, truncation)
+        return functools.partial(self._evaluated, start, target, truncation)
 
-    def _cost_and_pull(
+    def _evaluated(
         self, start: ChainNetwork, target: ChainNetwork, truncation: Truncation, ansatz: Ansatz
-    ) -> tuple[float, np.ndarray]:
+    ) -> Evaluated:
         layers = [
             [(qubits, ansatz.gates[len(qubits) - 1][row]) for qubits, row in slots]
             for slots in self._slots
         ]
-        inverses = [[(qubits, dagger(gate)) for qubits, gate in layer] for layer in layers[:0:-1]]
-        passes = [start.after_each(layers, truncation), target.after_each(inverses, truncation)]
-        is_large = max(tensor[..., 0].size for tensor in target.tensors) >= _WORTH_THREADS
-        jobs: list[Callable[[], list[ChainNetwork]]] = [functools.partial(list, p) for p in passes]
-        forward, backward = in_threads(jobs, wanted=is_large)
-        self.seconds += forward[-1].seconds + backward[-1].seconds - target.seconds
+        forward = list(start.after_each(layers, truncation))
+        self.seconds += forward[-1].seconds
 
+        def pull() -> np.ndarray:
+            inverses = [[(on, dagger(gate)) for on, gate in layer] for layer in layers[:0:-1]]
+            backward = list(target.after_each(inverses, truncation))
+            self.seconds += backward[-1].seconds - target.seconds
+            found = self._pull(ansatz, forward, backward)
+            forward.clear()  # They take most of the memory, and a pull is asked for only once.
+            return found
+
+        return -math.log(np.clip(target.fidelity(forward[-1]), 1e-300, 1)), pull
+
+    def _pull(
+        self, ansatz: Ansatz, forward: Sequence[ChainNetwork], backward: Sequence[ChainNetwork]
+    ) -> np.ndarray:
+        """Return the pull, given the start after each layer and the target before each."""
+        count = len(self._slots)
         # The matrices of the singles and of the two-qubit gates, by their rows in the ansatz.
         transitions = [np.zeros_like(gates) for gates in ansatz.gates]
 
         def read_around(layer: int) -> None:
             """Find the matrices of this layer and of the one before, from between the two."""
             earlier = self._slots[layer - 1]
-            slots = earlier + (self._slots[layer] if layer < len(layers) else [])
-            bra, ket = backward[len(layers) - layer], forward[layer]
+            slots = earlier + (self._slots[layer] if layer < count else [])
+            bra, ket = backward[count - layer], forward[layer]
             for k, matrix in enumerate(bra.transitions(ket, [slot.qubits for slot in slots])):
                 kind, row = len(slots[k].qubits) - 1, slots[k].row
                 gate = ansatz.gates[kind][row]
                 is_past = k < len(earlier)
                 transitions[kind][row] = dagger(gate) @ matrix @ gate if is_past else matrix
 
-        between = range(1, len(layers) + 1, 2)
-        in_threads([functools.partial(read_around, layer) for layer in between], wanted=is_large)
+        jobs = [functools.partial(read_around, layer) for layer in range(1, count + 1, 2)]
+        in_threads(jobs, wanted=backward[0].is_worth_threads)
         pull = np.zeros(self._shape.count + 1)  # The last is for padding.
         for places, generators, of_gates in zip(
             self._shape.gate_angles, ansatz.gate_generators, transitions
         ):
             np.add.at(pull, places, np.einsum("gkij,gji->gk", generators, of_gates).imag)
-        return -math.log(np.clip(target.fidelity(forward[-1]), 1e-300, 1)), pull[:-1]
+        return pull[:-1]

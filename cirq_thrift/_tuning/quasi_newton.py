@@ -58,10 +58,11 @@ def descend(
     moves: collections.deque[tuple[np.ndarray, np.ndarray]] = collections.deque(maxlen=_MEMORY)
     cost, refined_at = 1.0, math.inf  # The first network suits any high cost.
     is_start, has_ended = True, False
+    latest: tuple[np.ndarray, np.ndarray] | None = None  # The last move, and the pull before it.
     while not has_ended and network.seconds < _MOST_SECONDS * ansatz.shape.start.size:
         while cost < _FINER * refined_at:
-            evaluate, refined_at = network.suited_to(cost), cost
-            cost, pull = evaluate(ansatz)
+            evaluate, refined_at, latest = network.suited_to(cost), cost, None
+            cost, pull_here = evaluate(ansatz)
         is_unresolved = cost < network.resolution
         if is_start or is_unresolved:
             yield ansatz, cost
@@ -71,10 +72,13 @@ def descend(
         damping = float(np.clip(2 * math.sqrt(cost / ansatz.shape.start.size), *_DAMPING))
         solve = _inverse_curvature(total, ansatz, rank, damping)
         for _ in range(_MOVES):
+            pull = pull_here()
+            if latest is not None and latest[0] @ (latest[1] - pull) > 0:
+                moves.append((latest[0], latest[1] - pull))
             move = _direction(pull, moves, solve)
             for _ in range(_SHORTENINGS + 1):
                 moved = ansatz.turned(move)
-                new_cost, new_pull = evaluate(moved)
+                new_cost, pull_here = evaluate(moved)
                 if new_cost < cost:
                     break
                 fall = 2 * pull @ move  # The move is cut to the minimum of a parabola.
@@ -82,9 +86,7 @@ def descend(
             else:
                 has_ended = True
                 break
-            if move @ (pull - new_pull) > 0:
-                moves.append((move, pull - new_pull))
-            ansatz, cost, pull = moved, new_cost, new_pull
+            ansatz, cost, latest = moved, new_cost, (move, pull)
             if cost < _FINER**2 * refined_at or deadline.passed():
                 break
         yield ansatz, cost

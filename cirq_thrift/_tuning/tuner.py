@@ -80,7 +80,8 @@ class Tuner:
             # The first measurement waits for the cost to settle, unless it is cheap. Later ones
             # check a decision before the run ends on it.
             ready = settled or (run.is_of_whole and len(costs) > min(2, effort.pace_steps))
-            if (math.isnan(self._target_cost) and ready) or self._decided(costs, effort):
+            is_due = ready and (math.isnan(self._target_cost) or effort.always_measures)
+            if is_due or self._decided(costs, effort):
                 if not self._hopeless(costs[-1]):
                     self._target_cost = costs[-1] / shortfall(best)
                 if self._decided(costs, effort):

@@ -82,7 +82,7 @@ def test_the_cost_and_its_gradient(name, state):
     assert cost == pytest.approx(dense_cost(ansatz), rel=5e-3)
     assert cost > 1e-3
     slope = (dense_cost(ansatz.turned(-step)) - dense_cost(ansatz.turned(step))) / 4
-    assert pull @ step == pytest.approx(slope, rel=2e-2)
+    assert pull() @ step == pytest.approx(slope, rel=2e-2)
 
 
 @pytest.mark.parametrize("name", ["chain", "Hubbard"])

@@ -36,7 +36,7 @@ from cirq_thrift._accuracy.result import (
 )
 from cirq_thrift._accuracy.windows import choosing, unknown_state
 from cirq_thrift._accuracy.windows.light_cones import LightCones, window_sizes
-from cirq_thrift._accuracy.windows.running import Pieces
+from cirq_thrift._accuracy.windows.running import Pieces, require_fit
 from cirq_thrift._accuracy.windows.strings import ClassifiedStrings
 from cirq_thrift._accuracy.windows.sums import Sum, WindowSums
 from cirq_thrift._accuracy.windows.tuned_chains import ChainEstimator
@@ -163,6 +163,7 @@ class OfObservables(_Estimates):
     def error(self, recipe: Recipe, effort: Effort, *, cautious: bool) -> Finding:
         """Return the estimated errors of a recipe's circuit."""
         observables, method, strings = self._observables, recipe.method, self._classified
+        require_fit(method)
         if method.long_steps and choosing.is_long_range(self._pieces.partition):
             raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
         values, uncertainty = np.zeros((2, len(observables.strings)))

@@ -35,6 +35,7 @@ from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.mixtures import mixture_on
 from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._methods.method import Method
 from cirq_thrift._runtime import checkpoint, in_threads
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach, Simulator, Workload
@@ -101,8 +102,7 @@ class Pieces:
         self, pieces: Sequence[Piece], recipe: Recipe, measure: Callable[[Piece, Schedule], Result]
     ) -> list[Result]:
         """Return what `measure` makes of each piece and the recipe's schedule for its terms."""
-        if not recipe.method.fits_windows:
-            raise OutOfReach("the circuit is right only for the whole system")
+        require_fit(recipe.method)
         jobs: dict[Piece, Callable[[], Result]] = {}
         for piece in dict.fromkeys(pieces):
             checkpoint()
@@ -142,7 +142,8 @@ class Pieces:
         rows = self.mixture(qubits)
         contents = _contents(state) if rows is None else rows.tobytes()
         key = _terms_of(piece), contents, inside(butterfly, qubits)
-        if key not in self._distinct:
+
+        def simulator() -> Simulator:
             workload = Workload(piece.qubit_hamiltonian, state, "modes", butterfly=key[2])
             if not piece.bare_hops and rows is None:
                 order = [
@@ -150,8 +151,11 @@ class Pieces:
                 ]
                 vector = state_vector(state, order)
                 workload = dataclasses.replace(workload, state=vector, schedules="qubits")
-            simulator = _simulator(workload) if rows is None else MixedVectors(workload, rows)
-            self._distinct[key] = Piece(layout, StateEngine([simulator], self.question.time))
+            return _simulator(workload) if rows is None else MixedVectors(workload, rows)
+
+        if key not in self._distinct:
+            shared = self.question.reference(("window", piece.bare_hops, *key), simulator)
+            self._distinct[key] = Piece(layout, StateEngine([shared], self.question.time))
         return self._distinct[key]
 
     def _mixture(self, qubits: tuple[int, ...]) -> np.ndarray | None:
@@ -179,6 +183,12 @@ class Pieces:
                 mean = np.vdot(vector, pauli.matrix(letter) @ vector).real
                 means[((qubit, letter),)] = round(mean, 12)
         return means
+
+
+def require_fit(method: Method) -> None:
+    """Raise `OutOfReach` unless the method gives a circuit for any window."""
+    if not method.fits_windows:
+        raise OutOfReach("the circuit is right only for the whole system")
 
 
 def is_slow(piece: Piece) -> bool:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from cirq_thrift._accuracy.judge import Judge, Judged
-from cirq_thrift._accuracy.questions import Question, Recipe, Subject
+from cirq_thrift._accuracy.questions import Question, Recipe, References, Subject
 from cirq_thrift._accuracy.result import (
     OBSERVABLES,
     Accuracy,
@@ -52,6 +52,7 @@ class Judges:
 
     Args:
         hurried: Whether the time budget is spent.
+        references: Simulations of the exact evolution that other times have begun.
 
     Attributes:
         judge: The judge of all circuits but those that are tuned for the initial state alone.
@@ -67,6 +68,7 @@ class Judges:
         goal: Goal,
         *,
         hurried: bool = False,
+        references: References | None = None,
     ) -> None:
         self._problem, self._goal = problem, goal
         options: dict[str, Any] = {
@@ -80,7 +82,7 @@ class Judges:
             options |= {"states": states, "weights": weights_of(problem.members)}
             kind = JudgeOfMeans
         self._judge_for: Callable[..., Judge] = functools.partial(kind, **options)
-        self.judge = self._judge_for(_question(problem, goal))
+        self.judge = self._judge_for(_question(problem, goal, references))
         if self.judge.kind is None:
             reason = self.judge.refusals["bound"]
             raise ValueError(
@@ -280,15 +282,17 @@ class Judges:
         return scaled if rough.value > rough.floor and scaled > limit else None
 
 
-def judges_of_observables(problem: Problem, goal: Goal) -> Judges | None:
+def judges_of_observables(
+    problem: Problem, goal: Goal, references: References | None = None
+) -> Judges | None:
     """Return the judges of the problem's observables; None if no engine reaches the system."""
     with contextlib.suppress(ValueError):
         for_observables = dataclasses.replace(goal, metric=OBSERVABLES, certified=False, error=None)
-        return Judges(problem, for_observables)
+        return Judges(problem, for_observables, references=references)
     return None
 
 
-def _question(problem: Problem, goal: Goal) -> Question:
+def _question(problem: Problem, goal: Goal, references: References | None) -> Question:
     """Return what the judge is asked. The spectral error is that of the worst state, always."""
     layout = problem.layout
     if goal.method is not None and goal.method.has_suffix and problem.partition.bare_hops:
@@ -303,4 +307,5 @@ def _question(problem: Problem, goal: Goal) -> Question:
         problem.observables,
         problem.butterfly_string,
         goal.phase_blind and problem.initial_state is None,
+        references={} if references is None else references,
     )

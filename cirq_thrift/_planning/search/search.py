@@ -35,6 +35,7 @@ class Search:
         deadline: Once it has passed, the search ends as soon as it has an answer.
         reorder: Whether the leaders are also tried with their parts in other orders.
         series: The methods without steps, which compete with the winner.
+        known_good: A circuit from elsewhere that meets the error target, and is to be beaten.
         tried: Every trial that has been screened so far.
         expected: What a search under noise minimises.
         screen_margin: How far the screen may overstate one method's error against another's.
@@ -55,6 +56,7 @@ class Search:
         has_orders = problem.layout.has_suffixes and not problem.partition.bare_hops
         self.reorder = reorder and judges.judge.affords_every_formula and has_orders
         self.tried: list[Trial] = []
+        self.known_good: Trial | None = None
         self.series: Sequence[Series] = ()
         self.depths, self.deadline = depths_of(problem), deadline
         self.screen_margin = 1.0 if judges.rough_is_estimate else _SCREEN_MARGIN[goal.metric]
@@ -68,6 +70,12 @@ class Search:
             search.methods = list(dict.fromkeys([*leaders[:1], *self.methods]))
         elif winner.method.stepped:
             search.methods, search.reorder = list(dict.fromkeys(leaders)), False
+        return search
+
+    def by_rough_errors(self) -> Search:
+        """Return the search that takes rough errors for estimates."""
+        search = copy.copy(self)
+        search.judges, search.screen_margin = self.judges.rough_only(), 1.0
         return search
 
     def rank(self, trial: Trial) -> tuple[float, ...]:
@@ -87,7 +95,8 @@ class Search:
         refusals: list[ValueError] = []
 
         def run(batch: Sequence[Method]) -> None:
-            for method in progress("screening", batch):
+            screened = {trial.method for trial in trials}
+            for method in progress("screening", [m for m in batch if m not in screened]):
                 best = min(trials, key=lambda t: (not t.meets, t.score), default=None)
                 if best is not None and best.meets and self.deadline.passed():
                     break

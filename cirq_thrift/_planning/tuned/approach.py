@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_fermions
@@ -28,7 +29,7 @@ from cirq_thrift._simulation.interface import OutOfReach
 from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 from cirq_thrift._simulation.vectors.expectations import state_vector
 from cirq_thrift._tuning import covers, one_state
-from cirq_thrift._tuning.fits import Fit, NetworkFit, PatchFit, StateFit
+from cirq_thrift._tuning.fits import Fit, NetworkFit, PatchFit, StateFit, as_network
 from cirq_thrift._tuning.freedom import Freedom
 from cirq_thrift._tuning.means import Means
 
@@ -104,7 +105,9 @@ def approach_for(search: Search, state: State | None, layers: int) -> Approach:
     partition, time, size = problem.partition, problem.time, problem.hamiltonian.num_qubits
     # Beyond state vectors, the engine that judges free fermions takes no other gates.
     stays_free = size > one_state.MAX_QUBITS and find_free_fermions(problem.hamiltonian) is not None
-    freedom = Freedom(partition.hamiltonian, problem.backend.gateset, stays_free)
+    if (freedom := problem.cache.get("freedom")) is None:
+        freedom = Freedom(partition.hamiltonian, problem.backend.gateset, stays_free)
+        problem.cache["freedom"] = freedom
     vector = None
     if (
         judge.simulates_whole
@@ -127,15 +130,16 @@ def approach_for(search: Search, state: State | None, layers: int) -> Approach:
     ):
         wanted.append(None)
     for start in wanted:
+        latest: Any = judge.question.reference(("networks", start), dict)
         try:
-            network = NetworkFit(partition, time, freedom, start, layers, search.deadline)
-            _require_precision(network.evolution, goal)
+            evolution = as_network(partition, time, start, layers, search.deadline, latest)
+            _require_precision(evolution, goal)
         except OutOfReach as reason:
             kind = "operator" if start is None else "state"
             log.debug("gates are not tuned against a matrix product %s: %s", kind, reason)
             continue
-        judges = search.judges.beside(network.evolution)
-        return Approach([network], freedom, judges, start is not None)
+        network = NetworkFit(partition, time, freedom, start, evolution, search.deadline)
+        return Approach([network], freedom, search.judges.beside(evolution), start is not None)
 
     judges = search.judges
     must_share = judge.engine is None and judge.question.state is not None

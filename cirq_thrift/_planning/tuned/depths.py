@@ -30,12 +30,19 @@ from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._layout.layout import Layout
 from cirq_thrift._log import log
 from cirq_thrift._methods.method import Method
+from cirq_thrift._planning.neighbours import Neighbour
 from cirq_thrift._planning.search.bracket import Bracket
 from cirq_thrift._planning.search.least_error import within_depth
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.tuned.approach import approach_for
-from cirq_thrift._planning.tuned.tuning_starts import Start, starts_within, with_padding
+from cirq_thrift._planning.tuned.tuning_starts import (
+    Start,
+    starts_within,
+    with_padding,
+    with_staggered_spins,
+)
+from cirq_thrift._planning.tuned.warm_starts import warmest
 from cirq_thrift._runtime import OutOfTime
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.interface import OutOfReach
@@ -45,6 +52,8 @@ from cirq_thrift._tuning.tuner import Tuned, Tuner
 
 _RETRY_GAIN = 3.5
 """A trial that misses the target by more than this factor in distance gets no other start."""
+_RETRY_GAIN_IF_WARM = 1.2
+"""The same after a warm start, which a plain one seldom beats."""
 _BEATEN = 1.6
 """A method that tunes to this many times the distance of another is passed over from then on."""
 _POLISHING_GAIN = 1.35
@@ -77,7 +86,7 @@ class DepthSearch:
     """One search for the best tuned circuit, which starts from the best `formula`.
 
     The circuits need hold only for `state`, if that is given. `runs` holds the results of runs that
-    do not depend on the goal.
+    do not depend on the goal. In a series, the gates and the first depth come from the `neighbour`.
     """
 
     def __init__(
@@ -86,10 +95,11 @@ class DepthSearch:
         formula: Trial,
         state: State | None,
         runs: dict[Start, Tuned],
+        neighbour: Neighbour,
     ) -> None:
         goal, self._rank = search.goal, search.rank
         self._search, self._problem, self._goal = search, search.problem, goal
-        self._formula, self._runs = formula, runs
+        self._formula, self._runs, self._neighbour = formula, runs, neighbour
         layers = search.problem.schedule(formula.method, formula.steps).layers
         if goal.max_depth is None and goal.steps is None:
             layers = math.ceil(_FIRST_SHARE * layers)
@@ -98,6 +108,7 @@ class DepthSearch:
         self._tuner = Tuner(search.deadline)
         self._beaten: set[Method] = set()
         self._tried: dict[Start, Trial] = {}
+        self._warmest: dict[Start, list[Start]] = {}
 
     def ranked(self) -> list[Trial]:
         """Return the formula and the tuned circuits, with the best first."""
@@ -167,6 +178,12 @@ class DepthSearch:
         share = _FIRST_SHARE_ON_MODES if self._problem.partition.bare_hops else _FIRST_SHARE
         depth = math.ceil((_FIRST_SHARE_FOR_STATE if self.for_state else share) * formula.depth)
         bracket = Bracket(0, formula.depth)
+        if before := self._neighbour.tuned:
+            # What was too shallow for a shorter time is so now, and depth grows with the time.
+            bracket.low = min(before.depth, formula.depth - 1) - 1
+            growth = self._problem.time / self._neighbour.time
+            change = (upper_value(before.error) / target) ** (1 / _DECAY[self._goal.metric])
+            depth = bracket.whole_number_near(before.depth * growth * change)
         for _ in range(_DEPTHS_TRIED):
             trial = self._best_within(depth, None)
             if trial is not None and trial.meets:
@@ -181,7 +198,7 @@ class DepthSearch:
                 change = max(_OVERSHOOT * change, 1 / _LARGEST_DEPTH_CHANGE)
                 guess = trial.depth * min(change, _LARGEST_DEPTH_CHANGE)
                 # A run may have ended as soon as it met the target, above its least error.
-                if trial.meets and bracket.low:
+                if trial.meets and bracket.low and not before:
                     guess = min(guess, bracket.middle)
                 elif trial.meets and self._approach.uses_network:
                     guess = min(guess, trial.depth / _STRIDE)
@@ -189,8 +206,9 @@ class DepthSearch:
             fits_vector = self.for_state and not self._approach.uses_network
             if fits_vector and not bracket.low < guess < bracket.high:
                 guess = bracket.middle
-            # Once a depth has failed, the next lies at least a quarter of the range above it.
-            above_low = max(1, int(bracket.width) // 4) if bracket.low else 1
+            # A depth that gives no new trial is passed. Without a neighbour, the next also lies at
+            # least a quarter of the range above one that has failed.
+            above_low = max(1, int(bracket.width) // 4) if bracket.low and not before else 1
             depth = bracket.whole_number_near(guess, above_low=above_low)
 
     def _best_within(self, depth: int, planned: Trial | None) -> Trial | None:
@@ -205,7 +223,7 @@ class DepthSearch:
             trial = self._attempt(start)
             if trial is not None:
                 trials[start] = trial
-                if self._decided(trial, _RETRY_GAIN):
+                if self._decided(trial, _RETRY_GAIN_IF_WARM if self._warmest else _RETRY_GAIN):
                     break
         best = min(trials.values(), key=self._rank, default=None)
         if best is not None and self._goal.error is not None:
@@ -225,12 +243,16 @@ class DepthSearch:
         search, approach = self._search, self._approach
         starts = starts_within(search, self._goal, depth, approach)
         if approach.unrolls:  # Long steps of high order are a poor start, and nothing is repeated.
-            starts.sort(key=lambda start: start.method.order)
+            starts.sort(key=lambda start: start.method.order > 2)
         elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
             errors = (search.judges.rough(start.method, start.steps) for start in starts)
             if all(error > _FAR_AHEAD * planned.error.value for error in errors):
                 starts.insert(0, Start(planned.method, planned.steps))
+        if approach.uses_network and self._neighbour.gates and starts:
+            if starts[0] not in self._warmest:
+                self._warmest[starts[0]] = warmest(search, approach, self._neighbour, starts)
+            return self._warmest[starts[0]]
         starts = self._with_perturbations(starts)
         starts = [start for start in starts if start.method not in self._beaten] or starts
         if approach.affords_all_starts:
@@ -279,9 +301,11 @@ class DepthSearch:
         if approach.shares_angles and method.long_steps:
             return  # Fitting has already chosen the angles that such a method's layers share.
         start_layout, time = self._problem.layouts.of(method), self._problem.time
+        if start.staggered:
+            start_layout = with_staggered_spins(start_layout)
 
         def build(layout: Layout) -> Schedule:
-            return with_padding(layout.schedule(method, time, steps), start.padding)
+            return start.gates or with_padding(layout.schedule(method, time, steps), start.padding)
 
         # Tuning can add depth: a gate at a special angle may leave its class, or one that was
         # trimmed may be needed. Without an error target, such a result is dropped.

@@ -7,13 +7,16 @@ the caller is told.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
+from cirq_thrift._accuracy.windows import chains
 from cirq_thrift._accuracy.windows.choosing import MAX_NEIGHBOURS
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._log import log
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.neighbours import Neighbour
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
@@ -21,6 +24,7 @@ from cirq_thrift._planning.tuned import opening
 from cirq_thrift._planning.tuned.depths import DepthSearch
 from cirq_thrift._planning.tuned.tuning_starts import Start
 from cirq_thrift._runtime import warn
+from cirq_thrift._tuning import one_state
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned
 
@@ -47,6 +51,17 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
         )
 
 
+def tunes_first(problem: Problem, goal: Goal) -> bool:
+    """Return whether to tune before any formula is judged: for an error target on a long chain.
+
+    A time budget needs a judged circuit early, and so rules that out.
+    """
+    if not goal.optimize or goal.error is None or goal.certified or goal.time_budget < math.inf:
+        return False
+    is_long = problem.hamiltonian.num_qubits > one_state.MAX_QUBITS
+    return is_long and chains.is_chain(problem.partition) and not problem.partition.bare_hops
+
+
 Formulas = Callable[[Problem, Goal], tuple[Search, list[Trial]]]
 """The planner's search for untuned circuits, which returns its trials with the best first."""
 
@@ -54,8 +69,8 @@ Formulas = Callable[[Problem, Goal], tuple[Search, list[Trial]]]
 class Optimiser:
     """Tunes circuits for one problem. A second search reuses the runs of the first."""
 
-    def __init__(self, formulas: Formulas) -> None:
-        self._formulas = formulas
+    def __init__(self, formulas: Formulas, neighbour: Neighbour) -> None:
+        self._formulas, self._neighbour = formulas, neighbour
         self._runs: dict[Start, Tuned] = {}
 
     def improve(self, search: Search, trials: list[Trial]) -> list[Trial]:
@@ -67,7 +82,7 @@ class Optimiser:
         # The backward half of an echo meets another state, so its gates must be right for any.
         # So must those that several members share.
         state = None if problem.butterfly or problem.members else problem.initial_state
-        tuning = DepthSearch(search, trials[0], state, self._runs)
+        tuning = DepthSearch(search, trials[0], state, self._runs, self._neighbour)
         ranked = tuning.ranked()
         if state is not None and not tuning.for_state and opening.may_apply(problem, goal):
             both = opening.joined(problem, goal, trials[0], search.deadline, self._of_interval)
@@ -80,7 +95,7 @@ class Optimiser:
         search, (best, *_) = self._formulas(problem, goal)
         if not _can_gain(best, goal):
             return best
-        return DepthSearch(search, best, state, {}).ranked()[0]
+        return DepthSearch(search, best, state, {}, Neighbour()).ranked()[0]
 
 
 def _can_gain(formula: Trial, goal: Goal) -> bool:

@@ -11,10 +11,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from cirq_thrift._hamiltonians.partition import Partition
+from cirq_thrift._layout.layout import Layout, as_it_is
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.families import parse_method
 from cirq_thrift._planning.goal import Goal
@@ -31,7 +34,15 @@ _SELDOM_BEST = ("small_a4",)
 """Further methods, which are considered only where every start is affordable."""
 _LOW_ORDER = ("thrift2", "trotter2", "halves:lie", "thrift1")
 """The starts for a matrix product. The last two give an even number of layers on a chain."""
-_HUBBARD_FAMILIES = ("inner", "trotter", "halves")
+_FOR_HUBBARD_OPERATORS = (
+    "halves:lie",
+    "trotter2",
+    "inner:strang",
+    "outer:omelyan2",
+    "inner:omelyan2",
+)
+"""The starts for the operator of a Hubbard chain."""
+_HUBBARD_FAMILIES = ("inner", "outer", "trotter", "halves")
 """The families that a Hubbard chain may start from."""
 _LONGEST_STEP = 16
 """The most layers of a step whose light cone still fits the windows that it is tuned in."""
@@ -53,12 +64,16 @@ class Start(NamedTuple):
         steps: Its number of steps.
         padding: The number of layers that are added to fill the depth.
         perturbed: Whether its gates are first turned by small random angles.
+        staggered: Whether its layout is `with_staggered_spins`.
+        gates: A warm start with as many layers, to begin from in place of the formula's gates.
     """
 
     method: Method
     steps: int
     padding: int = 0
     perturbed: bool = False
+    staggered: bool = False
+    gates: Schedule | None = None
 
 
 def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) -> list[Start]:
@@ -67,19 +82,13 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
     If the goal names a method, that is the only one. Otherwise there are up to three kinds:
 
     - For spins, the best fourth-order formula that has a short step and fills the depth.
-    - One or two formulas of low order. A Hubbard model prefers "halves:lie". Against a matrix
-      product, spins get the one with the most layers of gates, and then with the least error.
+    - One or two formulas of low order. The operator of a Hubbard chain gets the two with the least
+      error, and other Hubbard problems "halves:lie". Against a matrix product, spins get the one
+      with the most layers of gates, and then with the least error.
     - Where every start is affordable, the preferred formulas that leave depth unused, padded.
     """
     problem, depths = search.problem, search.depths
-    partition = problem.partition
-
-    def usable(method: Method) -> bool:
-        return (
-            method.family not in goal.exclude
-            and method.obstacle(partition) is None
-            and (not partition.paired_sites or method.family in _HUBBARD_FAMILIES)
-        )
+    partition, depth_of = problem.partition, functools.partial(tuned_depth, search, approach)
 
     def with_most_steps(methods: list[Method]) -> list[Start]:
         starts = []
@@ -92,24 +101,13 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         return [start for start in starts if start.steps > 0]
 
     def fitted(*names: str) -> list[Start]:
-        methods = filter(usable, map(parse_method, names))
-        return with_most_steps([method.settled(partition, Options()) for method in methods])
+        return with_most_steps(_usable(partition, goal, names))
 
     def layers_of(start: Start) -> int:
         return problem.schedule(start.method, start.steps).layers
 
     def error_of(start: Start) -> float:
         return search.judges.rough(start.method, start.steps).value
-
-    @functools.cache
-    def depth_of(start: Start) -> int:
-        """Return the depth after tuning, which needs gates that a state or a measurement spared."""
-        if problem.initial_state is None and problem.backend.ends.basis is None:
-            return depths.exact(start.method, start.steps)
-        ansatz = Ansatz.of(problem.schedule(start.method, start.steps), approach.freedom)
-        turned = ansatz.turned(_FAINT * ansatz.shape.random_angles(np.random.default_rng(0)))
-        gates = TunedGates(start.method, turned.schedule(), approach.for_state)
-        return problem.depth(gates, start.steps)
 
     def has_short_step(start: Start) -> bool:
         return len(problem.schedule(start.method, _STEPS_FOR_A_BODY).body) <= _LONGEST_STEP
@@ -118,7 +116,14 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         return with_most_steps([search.methods[0]])
     # Each of these lists holds one start, or none.
     second, first = (fitted(f"thrift{order}", f"trotter{order}")[:1] for order in (2, 1))
-    if partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
+    if partition.hubbard_chain and not approach.for_state:
+        # A formula whose steps end short of the depth loses more than tuning gains, so there is a
+        # wide choice.
+        preferred = sorted(fitted(*_FOR_HUBBARD_OPERATORS), key=error_of)[:2]
+        if not approach.shares_angles and problem.layout.routes == (as_it_is,):
+            preferred = [start._replace(staggered=True) for start in preferred]
+        starts = list(preferred)
+    elif partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
         preferred = fitted("halves:lie") or second
         starts = preferred + ([] if approach.uses_network or partition.bare_hops else first)
     else:
@@ -145,6 +150,58 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
             if padding:
                 starts.append(start._replace(padding=padding))
     return starts
+
+
+def tuned_depth(search: Search, approach: Approach, start: Start) -> int:
+    """Return the depth after tuning, which needs gates that a state or a measurement spared."""
+    problem = search.problem
+    if problem.initial_state is None and problem.backend.ends.basis is None:
+        return search.depths.exact(start.method, start.steps)
+    # With an error target it only steers the search, and so serves at every time.
+    key = "tuned depth", start, approach.for_state, None if search.goal.error else problem.time
+    if key not in problem.cache:
+        ansatz = Ansatz.of(problem.schedule(start.method, start.steps), approach.freedom)
+        turned = ansatz.turned(_FAINT * ansatz.shape.random_angles(np.random.default_rng(0)))
+        gates = TunedGates(start.method, turned.schedule(), approach.for_state)
+        problem.cache[key] = problem.depth(gates, start.steps)
+    return int(problem.cache[key])
+
+
+def of_low_order(search: Search) -> list[Method]:
+    """Return the formulas that may continue tuned gates, with their parts in each order."""
+    partition, goal = search.problem.partition, search.goal
+    methods = [search.methods[0]] if goal.method else _usable(partition, goal, _LOW_ORDER)
+    return [each for m in methods for each in (m, *m.reorderings(len(partition.parts)))]
+
+
+def _usable(partition: Partition, goal: Goal, names: Iterable[str]) -> list[Method]:
+    """Return those of the named methods that tuning may start from."""
+    return [
+        method.settled(partition, Options())
+        for method in map(parse_method, names)
+        if method.family not in goal.exclude
+        and method.obstacle(partition) is None
+        and (not partition.paired_sites or method.family in _HUBBARD_FAMILIES)
+    ]
+
+
+def with_staggered_spins(layout: Layout) -> Layout:
+    """Return a Hubbard chain's layout in which a part has up hops and down hops on other bonds.
+
+        up      o---o   o---o   o
+        down    o   o---o   o---o
+
+    That takes the same depth, and tunes to a cost that is up to a fifth lower. It is the order of
+    the swap network of Kivlichan et al. (arXiv:1711.04789).
+    """
+    partition = layout.partition
+    ups = {up for up, _ in partition.sites}
+    parts = tuple(
+        {s: value for s, value in own.items() if s[0][0] in ups}
+        | {s: value for s, value in other.items() if s[0][0] not in ups}
+        for own, other in zip(partition.parts, partition.parts[::-1])
+    )
+    return Layout(dataclasses.replace(partition, parts=parts))
 
 
 def with_padding(schedule: Schedule, count: int) -> Schedule:

@@ -73,6 +73,8 @@ class ChainEvolution:
         slowest: The most predicted seconds that one layer of gates may take for each qubit.
         first_share: The first two refinements may take only this share of that.
         butterfly: A Pauli string W, to evolve by the echo U^dagger W U.
+        latest: For each refinement, the longest time so far and the network there. They are
+            carried on from, and replaced.
 
     Attributes:
         start: The initial state, or the identity.
@@ -89,7 +91,9 @@ class ChainEvolution:
         first_share: float = 1.0,
         deadline: Deadline | None = None,
         butterfly: pauli.String = (),
+        latest: dict[int, tuple[float, ChainNetwork]] | None = None,
     ) -> None:
+        self._latest = {} if latest is None or butterfly else latest
         self._size, self._time, self._butterfly = hamiltonian.num_qubits, time, butterfly
         self._seconds, self._slowest, self._deadline = seconds, first_share * slowest, deadline
         cells = cells_of(hamiltonian)
@@ -127,12 +131,19 @@ class ChainEvolution:
         cut = _FIRST_LOSS / _GAIN**refinement / max(1, len(slices) / 2)
         if cut < LEAST_CUT:
             raise OutOfReach("rounding allows no finer matrix product")
+        since, network = self._latest.get(refinement, (0.0, self.start))
+        if not 0 <= since * self._time <= self._time**2:
+            since, network = 0.0, self.start
+        if since:
+            slices = self._stepper.slices(since, self._time, refinement)
         layers: Iterable[Iterable[Gate]] = (self._stepper.gates([piece]) for piece in slices)
         if self._butterfly:
             back = (self._stepper.gates([p._replace(duration=-p.duration)]) for p in slices[::-1])
             layers = itertools.chain(layers, [pauli_gates(self._butterfly)], back)
         count = len(slices) * (2 if self._butterfly else 1)
-        return self.after(self.start, layers, count, Truncation(cut, LARGEST_DIMENSION))
+        network = self.after(network, layers, count, Truncation(cut, LARGEST_DIMENSION))
+        self._latest[refinement] = self._time, network
+        return network
 
     def after(
         self,
@@ -140,9 +151,13 @@ class ChainEvolution:
         layers: Iterable[Iterable[Gate]],
         count: int,
         truncation: Truncation,
+        patience: float = 1.0,
     ) -> ChainNetwork:
-        """Return the network after `count` layers, or raise `Outgrown` once one is too slow."""
-        slowest = min(self._slowest * self._size, self._seconds / max(1, count))
+        """Return the network after `count` layers, or raise `Outgrown` once one is too slow.
+
+        `patience` multiplies the time that the slowest layer may take for each qubit.
+        """
+        slowest = min(patience * self._slowest * self._size, self._seconds / max(1, count))
         for done, layer in enumerate(progress("matrix product", layers, count)):
             if self._deadline is not None and self._deadline.passed():
                 raise OutOfReach("the time budget has run out")

@@ -20,14 +20,19 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cirq_thrift._runtime import checkpoint
+from cirq_thrift._jit import compiled
+from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._simulation.tensor_networks import bond_update, pieces
 from cirq_thrift._simulation.tensor_networks.matrix_product import ROUNDING, Cells
+
+_WORTH_THREADS = 256
+"""Networks whose tensors have fewer rows spend too much of their time in Python. Threads slowed an
+Ising chain with 86 by a sixth, and sped up a Hubbard chain with 364."""
 
 
 class Truncation(NamedTuple):
@@ -74,6 +79,11 @@ class ChainNetwork:
         """The largest bond dimension."""
         return max(map(len, self.weights))
 
+    @property
+    def is_worth_threads(self) -> bool:
+        """Whether its tensors are so large that work on several is better done side by side."""
+        return max(tensor.size // tensor.shape[3] for tensor in self.tensors) >= _WORTH_THREADS
+
     @functools.cached_property
     def weight(self) -> float:
         """The squared norm, which truncation moves a little away from one."""
@@ -96,21 +106,25 @@ class ChainNetwork:
         tensors, weights = list(self.tensors), list(self.weights)
         on_bonds: dict[int, np.ndarray] = {}
         for qubits, matrix in gates:
-            cell, held = self._home(qubits)
-            wide = np.append(matrix, 0j)[_places(tuple(map(held.index, qubits)), len(held))]
-            wide[np.abs(wide) < ROUNDING] = 0
-            wide = wide.astype(tensors[cell].dtype, copy=False)
+            cell, places = _home(self.cells, qubits)
+            wide = _widened(np.ascontiguousarray(matrix, complex), places, tensors[cell])
             if len(wide) == (tensor := tensors[cell]).shape[1]:
                 tensors[cell] = (wide @ tensor.reshape(*tensor.shape[:2], -1)).reshape(tensor.shape)
             else:
                 on_bonds[cell] = wide @ on_bonds[cell] if cell in on_bonds else wide
         discarded, seconds = self.discarded, self.seconds
-        for k, matrix in sorted(on_bonds.items()):
-            checkpoint()
-            tensors[k], weights[k + 1], tensors[k + 1], lost, took = bond_update.updated(
-                weights[k], tensors[k], tensors[k + 1], matrix, *truncation
-            )
-            discarded, seconds = discarded + lost, seconds + took
+
+        def updated(k: int) -> Any:
+            return bond_update.updated(weights[k], *tensors[k : k + 2], on_bonds[k], *truncation)
+
+        for parity in (0, 1):  # Every other bond has its cells to itself.
+            bonds = sorted(k for k in on_bonds if k % 2 == parity)
+            jobs = [functools.partial(updated, k) for k in bonds]
+            for k, found in zip(
+                bonds, in_threads(jobs, wanted=bool(jobs) and self.is_worth_threads)
+            ):
+                tensors[k], weights[k + 1], tensors[k + 1], lost, took = found
+                discarded, seconds = discarded + lost, seconds + took
         return ChainNetwork(self.cells, tensors, weights, discarded, seconds)
 
     def overlap(self, ket: ChainNetwork) -> complex:
@@ -135,36 +149,63 @@ class ChainNetwork:
         P is any operator on that group, which must lie within two neighbouring cells.
         """
         bras, kets = self.tensors, ket.tensors
+        mirrored_bras, mirrored_kets = ([_mirrored(t) for t in side[::-1]] for side in (bras, kets))
         with_left = _with_all_to_the_left(bras, kets)
-        # The same from the right, by mirroring the chain.
-        mirrored = ([_mirrored(tensor) for tensor in side[::-1]] for side in (bras, kets))
-        with_right = _with_all_to_the_left(*mirrored)[::-1]
+        with_right = _with_all_to_the_left(mirrored_bras, mirrored_kets)
 
         @functools.cache
         def on_bond(cell: int) -> np.ndarray:
             first = _opened(with_left[cell], bras[cell])
-            second = _opened(with_right[cell + 1], _mirrored(bras[cell + 1]))
-            wide = np.tensordot(first, second, ([1, 3], [1, 3])).swapaxes(1, 2)
-            return wide.reshape(len(first) * len(second), -1)
+            second = _opened(with_right[-2 - cell], mirrored_bras[-2 - cell])
+            return np.asarray(first @ second.T)
 
         matrices = []
         for qubits in groups:
-            cell = min(self._home(qubits)[0], len(bras) - 2)
-            held = self.cells.qubits(cell)
-            traced = np.zeros(4 ** len(qubits) + 1, dtype=complex)
-            places = _places(tuple(map(held.index, qubits)), len(held))
-            np.add.at(traced, places.ravel(), on_bond(cell).ravel().astype(complex))
-            matrix = traced[:-1].reshape(2 ** len(qubits), -1)
-            matrices.append(matrix / (matrix.trace() or 1))
+            cell, places = _bond_of(self.cells, tuple(qubits))
+            matrices.append(_traced(on_bond(cell), places, 2 ** len(qubits)))
         return matrices
 
-    def _home(self, qubits: Sequence[int]) -> tuple[int, list[int]]:
-        """Return the first of the one or two cells that hold the qubits, and all qubits there."""
-        cells = [self.cells.cell_of[qubit] for qubit in qubits]
-        first = min(cells)
-        return first, self.cells.members[first] if first == max(cells) else self.cells.qubits(first)
+
+@functools.lru_cache(2**14)
+def _home(cells: Cells, qubits: tuple[int, ...]) -> tuple[int, np.ndarray]:
+    """Return the first of the one or two cells that hold a gate, and its `_places` there."""
+    first, last = (extreme(cells.cell_of[qubit] for qubit in qubits) for extreme in (min, max))
+    held = cells.members[first] if first == last else cells.qubits(first)
+    return first, _places(tuple(map(held.index, qubits)), len(held))
 
 
+@functools.lru_cache(2**14)
+def _bond_of(cells: Cells, qubits: tuple[int, ...]) -> tuple[int, np.ndarray]:
+    """Return a bond that holds a gate, and its `_places` with the axes of each cell together."""
+    bond = min(_home(cells, qubits)[0], len(cells.members) - 2)
+    held, first = cells.qubits(bond), 2 ** len(cells.members[bond])
+    places = _places(tuple(map(held.index, qubits)), len(held))
+    by_cell = places.reshape(first, len(places) // first, first, -1).swapaxes(1, 2)
+    return bond, by_cell.reshape(first**2, -1)
+
+
+@compiled
+def _widened(gate: np.ndarray, places: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """Return the gate on all qubits of its cells, in the precision of the array `like`."""
+    wide, entries = np.zeros(places.size, dtype=like.dtype), gate.ravel()
+    for k, place in enumerate(places.ravel()):
+        if place >= 0 and abs(entries[place]) >= ROUNDING:
+            wide[k] = entries[place]
+    return wide.reshape(places.shape)
+
+
+@compiled
+def _traced(wide: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+    """Return the partial trace that undoes `_widened`, scaled to a trace of one."""
+    matrix = np.zeros((size, size), dtype=np.complex128)
+    for place, entry in zip(places.ravel(), wide.ravel()):
+        if place >= 0:
+            matrix[place // size, place % size] += entry
+    trace = np.trace(matrix)
+    return matrix / trace if trace != 0 else matrix
+
+
+@compiled
 def _past_from_left(
     left: np.ndarray, bra: np.ndarray, ket: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -174,8 +215,10 @@ def _past_from_left(
         The ket's tensor with `left` multiplied into its first axis, and the new contraction.
     """
     half = pieces.product(left, ket.reshape(len(ket), -1)).reshape(-1, ket.shape[3])
-    adjoint = np.conjugate(bra.reshape(-1, bra.shape[3]).T, order="C")
-    return half.reshape(-1, *ket.shape[1:]), pieces.product(adjoint, half)
+    adjoint = np.ascontiguousarray(np.conj(bra.reshape(-1, bra.shape[3])).T)
+    return half.reshape(len(left), ket.shape[1], ket.shape[2], ket.shape[3]), pieces.product(
+        adjoint, half
+    )
 
 
 def _with_all_to_the_left(
@@ -188,7 +231,7 @@ def _with_all_to_the_left(
     left, found = np.ones((1, 1), dtype=kets[0].dtype), []
     for bra, ket in zip(bras, kets):
         half, left = _past_from_left(left, bra, ket)
-        left /= np.linalg.norm(left) or 1
+        left /= np.sqrt(np.vdot(left, left).real) or 1
         found.append(half)
     return found
 
@@ -199,12 +242,13 @@ def _mirrored(tensor: np.ndarray) -> np.ndarray:
 
 
 def _opened(ket: np.ndarray, bra: np.ndarray) -> np.ndarray:
-    """Contract the left axes and the inputs, to (ket's output, right, bra's output, right)."""
+    """Contract the left axes and the inputs, to a matrix from both outputs to both right axes."""
     rows = np.ascontiguousarray(ket.transpose(1, 3, 0, 2))
     columns = np.conjugate(bra.swapaxes(1, 2), order="C")
     inner = len(bra) * bra.shape[2]
     both = pieces.product(rows.reshape(-1, inner), columns.reshape(inner, -1))
-    return both.reshape(*rows.shape[:2], *columns.shape[2:])
+    by_axis = both.reshape(*rows.shape[:2], *columns.shape[2:])
+    return np.asarray(by_axis.swapaxes(1, 2).reshape(len(rows) ** 2, -1))
 
 
 @functools.cache
