@@ -116,7 +116,7 @@ def seconds_left() -> float:
 def checkpoint() -> None:
     """Raise `OutOfTime` if a `time_limit` has passed. Every long loop calls this."""
     for limit in _LIMITS.get():
-        if limit.passed():
+        if limit.end < math.inf and limit.passed():
             raise OutOfTime
 
 

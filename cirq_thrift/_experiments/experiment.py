@@ -16,11 +16,11 @@ from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._experiments import bases
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hamiltonians.states import observables
+from cirq_thrift._hamiltonians.states import lattice_symmetries, observables
 from cirq_thrift._hamiltonians.states.initial_states import State
 from cirq_thrift._hamiltonians.states.observables import Observables, Probe, SignedString
 from cirq_thrift._hardware import limits
-from cirq_thrift._mitigation import lattice_symmetries, techniques
+from cirq_thrift._mitigation import techniques
 from cirq_thrift._mitigation.conserved import Conserved, conserved_in, in_z
 from cirq_thrift._mitigation.techniques import MitigateLike
 from cirq_thrift._planning.members import Member

@@ -32,6 +32,9 @@ _FIRST_REFINEMENTS = 3
 """How many refinements each refiner computes before they are compared."""
 _HOPELESS = 0.2
 """With a larger uncertainty, the next refiner begins."""
+_FROM_HOPELESS = 3
+"""From there it takes at least so many further refinements, and is given up if they would not fit.
+None took fewer in 21 plans for Ising, XY, Heisenberg and Hubbard lattices of 25 to 63 sites."""
 _HEAD_START = 0.2
 """It also begins once this share of the budget is spent."""
 _EFFORT_EXPONENT = 0.6
@@ -57,6 +60,7 @@ class Refiner:
         refinement: The next to compute.
         results: The values of the refinements so far.
         seconds: What the latest refinement took.
+        growth: How many times as long as the one before that was.
     """
 
     simulator: Simulator
@@ -66,6 +70,7 @@ class Refiner:
     refinement: int = 0
     results: list[Approximation] = dataclasses.field(default_factory=list)
     seconds: float = 0.0
+    growth: float = 1.0
 
     def refine(self, budget: Budget, limit: Callable[[np.ndarray], float]) -> None:
         """Compute the next refinement, or raise `OutOfReach` if the `limit` is too far off."""
@@ -75,9 +80,13 @@ class Refiner:
         if len(recent) == _FIRST_REFINEMENTS and not np.isnan(recent).any():
             gap = min(_WIDEST_GAP, self.uncertainty / limit(self.results[-1].means))
             budget.require(name, self.seconds * gap**_EFFORT_EXPONENT)
+        if self.is_hopeless and math.isfinite(self.uncertainty):
+            to_come = (self.growth ** (k + 1) for k in range(_FROM_HOPELESS))
+            budget.require(name, self.seconds * sum(to_come))
         with one_thread(not self.simulator.exact):
             self.results.append(self.at(self.refinement))
         log.debug("%s, refinement %d: within %.1g", name, self.refinement, self.uncertainty)
+        self.growth = (budget.spent - before) / self.seconds if self.seconds else 1.0
         self.refinement, self.seconds = self.refinement + 1, budget.spent - before
 
     @property

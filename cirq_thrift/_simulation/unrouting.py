@@ -67,7 +67,7 @@ def hopping_groups(
     Each set of qubits in `together` is kept in one group.
     """
     graph = nx.empty_graph(size)
-    graph.add_edges_from(qubits for qubits, matrix in gates if moves_a_particle(matrix))
+    graph.add_edges_from({qubits for qubits, matrix in gates if moves_a_particle(matrix)})
     for qubits in together:
         nx.add_path(graph, qubits)
     return sorted(tuple(sorted(group)) for group in nx.connected_components(graph))

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from oracle import Q
 
 import cirq_thrift as ct
+from cirq_thrift._hamiltonians.states import lattice_symmetries
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import Observable, Observables
-from cirq_thrift._mitigation import lattice_symmetries
 from cirq_thrift._mitigation.conserved import conserved_in
 from cirq_thrift._simulation.vectors.expectations import state_vector
 

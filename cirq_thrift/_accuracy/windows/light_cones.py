@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_thrift._accuracy.one_state import StateEngine
+from cirq_thrift._accuracy.one_state import Deviations, StateEngine
 from cirq_thrift._accuracy.questions import Recipe
 from cirq_thrift._accuracy.windows import chains, choosing
 from cirq_thrift._accuracy.windows.running import Piece, Pieces, inside, is_slow
@@ -112,6 +112,7 @@ class LightCones:
             rows = [row[part] for part in read.values()]
             self._readers[piece] = _Reader(piece.engine.reading(list(row)), list(read), rows)
         self._surveys: list[np.ndarray] = []
+        self._found: dict[Recipe, dict[Piece, Deviations]] = defaultdict(dict)
 
     def exact_means(self, *, at_start: bool = False) -> np.ndarray:
         """Return the mean of each string in its window: after the evolution, or for no time."""
@@ -166,9 +167,13 @@ class LightCones:
     def _run(self, recipe: Recipe, chosen: list[Piece]) -> np.ndarray:
         """Return the signed errors of the strings that these pieces read, and zero for others."""
         deviations, readers = np.zeros(self._count), self._readers
-        found = self._pieces.run(
-            chosen, recipe, lambda piece, schedule: readers[piece].engine.deviations(schedule)
+        known = self._found[recipe]
+        new = [piece for piece in chosen if piece not in known]
+        measured = self._pieces.run(
+            new, recipe, lambda piece, schedule: readers[piece].engine.deviations(schedule)
         )
+        known.update(zip(new, measured))
+        found = [known[piece] for piece in chosen]
         for piece, (values, _, _) in zip(chosen, found):
             deviations[readers[piece].columns] = values[readers[piece].rows]
         self.floor = max((each.floor for each in found), default=0.0)

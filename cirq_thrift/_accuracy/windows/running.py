@@ -154,7 +154,9 @@ class Pieces:
             return _simulator(workload) if rows is None else MixedVectors(workload, rows)
 
         if key not in self._distinct:
-            shared = self.question.reference(("window", piece.bare_hops, *key), simulator)
+            # Spins share their evolution whatever the parts. Threads cannot share one of fermions.
+            terms = key[0] if piece.bare_hops else piece.hamiltonian
+            shared = self.question.reference(("window", terms, *key[1:]), simulator)
             self._distinct[key] = Piece(layout, StateEngine([shared], self.question.time))
         return self._distinct[key]
 

@@ -69,11 +69,12 @@ class LatticeCircuit:
             vector = apply_gates(merged, start[:, None])[:, 0].astype(complex)
             return expectations.means(vector / np.linalg.norm(vector), inside)
         space = Space(unrouting.hopping_groups(len(bits), gates), Superposition.of_bits(bits))
-        matrix, signs = space.start(), np.ones(len(inside))
+        matrix, signs = space.start().astype(np.complex64), np.ones(len(inside))
         Stages(space, gates, on_modes=self.on_modes).apply(matrix)
         if self.on_modes:
             inside, signs = jordan_wigner.carried(inside, (), space.order)
-        return np.asarray(signs * space.means(matrix, inside))
+        *means, norm = space.means(matrix, [*inside, ()])  # Rounding moves the norm most of all.
+        return np.asarray(signs * means / norm)
 
     def _has_species(self, sites: Sites) -> bool:
         """Return whether clusters are kept within their numbers of fermions."""

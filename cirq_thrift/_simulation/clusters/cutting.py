@@ -58,19 +58,21 @@ class Cutter:
         """Return the gates of the cluster of `qubits`, which are numbered by their positions."""
         position = {qubit: k for k, qubit in enumerate(qubits)}
         waiting: dict[int, np.ndarray] = {}  # One-qubit gates join the next gate on their qubit.
-        gates: list[Gate] = []
+        pairs, matrices, singles = list[tuple[int, ...]](), [], []
         for number in sorted({number for qubit in qubits for number in self._on[qubit]}):
             on, matrix = self._gates[number]
             first, second = position.get(on[0]), position.get(on[-1])
             if first is not None and second is not None and first != second:
-                if first in waiting or second in waiting:
-                    matrix = matrix @ kron(waiting.pop(first, EYE2), waiting.pop(second, EYE2))
-                gates.append(((first, second), matrix))
+                pairs.append((first, second))
+                matrices.append(matrix)
+                singles += [waiting.pop(first, EYE2), waiting.pop(second, EYE2)]
                 continue
             side = 0 if first is not None else 1
             inner, single = position[on[side]], matrix if len(on) == 1 else self._cut[number][side]
             waiting[inner] = single @ waiting[inner] if inner in waiting else single
-        return gates + [((qubit,), single) for qubit, single in waiting.items()]
+        before = np.reshape(singles, (-1, 2, 2))
+        gates = np.reshape(matrices, (-1, 4, 4)) @ kron(before[::2], before[1::2])
+        return [*zip(pairs, gates), *(((qubit,), single) for qubit, single in waiting.items())]
 
 
 def entangled_groups(size: int, gates: Sequence[Gate]) -> set[frozenset[int]]:

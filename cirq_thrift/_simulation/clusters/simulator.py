@@ -27,7 +27,7 @@ from cirq_thrift._runtime import checkpoint, in_threads, threads_for
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation import conservation, stepping, unrouting
-from cirq_thrift._simulation.clusters import rectangles
+from cirq_thrift._simulation.clusters import images, rectangles
 from cirq_thrift._simulation.clusters.circuit import LatticeCircuit
 from cirq_thrift._simulation.clusters.cutting import entangled_groups
 from cirq_thrift._simulation.clusters.rectangles import Cluster
@@ -96,7 +96,7 @@ class ClusterExpansion(ApproximateSimulator):
             with self.budget.task(self.name, 1) as done:
                 circuit = self._from_state(list(stepper.gates(slices)), self._on_modes)
                 done(seconds)
-            return self._expanded(circuit, refinement, strings)
+            return self._expanded(circuit, refinement, strings, self._symmetries)
 
         return RefinableState(compute, _SINGLE_PRECISION)
 
@@ -134,15 +134,30 @@ class ClusterExpansion(ApproximateSimulator):
         return stepping.Stepper(model, stepping.two_qubit_parts(model))
 
     @functools.cached_property
+    def _symmetries(self) -> list[images.Symmetry]:
+        """Those of the evolution from a basis state, for strings in OpenFermion's mode order."""
+        if not isinstance(self.state, tuple) or self._lattice.order:
+            return []
+        return images.symmetries(self._model, self.state, self._stepper.parts)
+
+    @functools.cached_property
     def _grid(self) -> Grid:
         return grid_of(len(self._lattice.sites), near_bonds(self._model))
 
     def _expanded(
-        self, circuit: LatticeCircuit, refinement: int, strings: Sequence[pauli.String]
+        self,
+        circuit: LatticeCircuit,
+        refinement: int,
+        strings: Sequence[pauli.String],
+        symmetries: Sequence[images.Symmetry] = (),
     ) -> Approximation:
-        """Return the means from the clusters of a refinement."""
+        """Return the means from the clusters of a refinement.
+
+        Clusters that the `symmetries` spare are charged too, so that they save time.
+        """
         counts = rectangles.counted(self._grid, rectangles.shapes(self._grid.shape, refinement))
-        sites = {cluster: tuple(self._lattice.sites[k] for k in cluster) for cluster in counts}
+        alike = images.by_image(counts, symmetries or [images.Symmetry.none(self._model)])
+        sites = {c: tuple(self._lattice.sites[k] for k in c) for c in [*counts, *alike]}
         costs = {cluster: circuit.cost(sites[cluster]) for cluster in counts}
         seconds = sum(cost.seconds for cost in costs.values())
         if len(counts) == 1 and next(iter(costs.values())).bytes > _MOST_FOR_ALL:
@@ -155,20 +170,29 @@ class ClusterExpansion(ApproximateSimulator):
             strings, signs = jordan_wigner.carried(strings, self._lattice.order, ())
         sums = Sums(strings, self._site_of, on_modes=circuit.on_modes)
 
-        def simulated(cluster: Cluster) -> tuple[list[int], np.ndarray]:
-            held = sums.held_by(cluster)
-            return held, circuit.means(sites[cluster], [sums.strings[k] for k in held])
+        def simulated(image: Cluster) -> list[tuple[list[int], np.ndarray]]:
+            """Return for each cluster with this image the strings it holds, and their means."""
+            held = [sums.held_by(cluster) for cluster, _ in alike[image]]
+            moved = [
+                [symmetry(sums.strings[k]) for k in numbers]
+                for (_, symmetry), numbers in zip(alike[image], held)
+            ]
+            read = list(dict.fromkeys(string for pairs in moved for string, _ in pairs))
+            mean = dict(zip(read, circuit.means(sites[image], read)))
+            means = (np.array([sign * mean[string] for string, sign in pairs]) for pairs in moved)
+            return list(zip(held, means))
 
         with self.budget.task(self.name, seconds) as done:
-            largest_first = sorted(counts, key=costs.__getitem__, reverse=True)
+            largest_first = sorted(alike, key=lambda image: costs[alike[image][0][0]], reverse=True)
             threads = threads_for(most_bytes)
             for first in range(0, len(largest_first), threads):
                 batch = largest_first[first : first + threads]
-                jobs = [functools.partial(simulated, cluster) for cluster in batch]
-                is_large = costs[batch[0]].bytes > _WORTH_THREADS
-                for cluster, found in zip(batch, in_threads(jobs, wanted=is_large)):
-                    sums.add(*found, counts[cluster])
-                    done(costs[cluster].seconds, costs[cluster].seconds)
+                jobs = [functools.partial(simulated, image) for image in batch]
+                is_large = circuit.cost(sites[batch[0]]).bytes > _WORTH_THREADS
+                for image, found in zip(batch, in_threads(jobs, wanted=is_large)):
+                    for (cluster, _), (held, means) in zip(alike[image], found):
+                        sums.add(held, means, counts[cluster])
+                        done(costs[cluster].seconds, costs[cluster].seconds)
         means, witnesses = np.split(signs * sums.means(), [asked])
         return Approximation(means, self._caution(circuit, refinement), witnesses=witnesses)
 

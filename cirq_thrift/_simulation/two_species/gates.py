@@ -7,6 +7,7 @@ species, all within the second, and then the diagonal gates between the two.
 
 from __future__ import annotations
 
+import cmath
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from cirq_thrift._schedule.layers import Gate, ascending
 from cirq_thrift._simulation.budget import UNLIMITED, Budget
 from cirq_thrift._simulation.two_species import kernels
 from cirq_thrift._simulation.two_species.space import Space, Species
-from cirq_thrift._simulation.unrouting import moves_a_particle
+from cirq_thrift._simulation.unrouting import ROUNDING, moves_a_particle
 
 _SECONDS_PER_PASS = 2.5e-9
 """The time to copy an amplitude into a strip and back, measured on 16 sites."""
@@ -84,29 +85,26 @@ class Stages:
             single = np.array([[1, 0], [0, phase / empty]])
             stage.within[self._space.side_of(mode)].append(((mode,), single))
         row_mode, column_mode = sorted(modes, key=self._space.side_of)
-        stage.between[row_mode, column_mode] += np.angle(full * empty / first / second)
+        stage.between[row_mode, column_mode] += cmath.phase(full * empty / first / second)
 
     def _apply_within(self, species: Species, gates: Sequence[Gate], view: np.ndarray) -> None:
         masks = np.zeros((len(gates), 3), dtype=np.int64)
-        entries = np.zeros((len(gates), 6), dtype=complex)
-        for number, (modes, matrix) in enumerate(gates):
-            first, second = species.bit[modes[0]], species.bit[modes[-1]]
-            in_between = second - 2 * first  # The bits above the first and below the second.
-            masks[number] = first, second, in_between if self._on_modes else 0
-            if moves_a_particle(matrix):
-                entries[number] = matrix[[0, 1, 1, 2, 2, 3], [0, 1, 2, 1, 2, 3]]
-            elif len(modes) == 2:
-                entries[number, [0, 1, 4, 5]] = matrix.diagonal()
-            else:
-                entries[number, [0, 5]] = matrix.diagonal()
+        masks[:, :2] = [(species.bit[modes[0]], species.bit[modes[-1]]) for modes, _ in gates]
+        if self._on_modes:  # The bits above the first and below the second.
+            masks[:, 2] = masks[:, 1] - 2 * masks[:, 0]
+        entries, on_two = np.zeros((len(gates), 6), dtype=complex), masks[:, 0] != masks[:, 1]
+        singles, pairs = ([gate for on, gate in gates if len(on) == k] for k in (1, 2))
+        entries[~on_two, ::5] = np.reshape(singles, (-1, 4))[:, ::3]
+        entries[on_two] = np.reshape(pairs, (-1, 4, 4))[:, [0, 1, 1, 2, 2, 3], [0, 1, 2, 1, 2, 3]]
+        entries[np.abs(entries[:, 2]) <= ROUNDING, 2:4] = 0
         at_once = max(1, _MOST_ROTATIONS // species.count)
         for first in range(0, len(gates), at_once):
             some = slice(first, first + at_once)
-            pairs, angles, phases = kernels.rotations_of(
+            rows, angles, phases = kernels.rotations_of(
                 species.configurations, masks[some], entries[some]
             )
             angles, phases = angles.astype(view.real.dtype), phases.astype(view.dtype)
-            self._space.in_threads(kernels.rotate, view.shape[1], view, pairs, angles, phases)
+            self._space.in_threads(kernels.rotate, view.shape[1], view, rows, angles, phases)
 
     def _apply_between(self, angles: dict[tuple[int, int], float], matrix: np.ndarray) -> None:
         rows, columns = self._space.species

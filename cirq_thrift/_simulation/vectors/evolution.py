@@ -114,6 +114,8 @@ class Evolution:
         angle = radius * time
         if angle == 0:
             return rows.astype(complex)
+        if operator.real and not rows.imag.any():
+            rows = rows.real
         split = operator.real and np.iscomplexobj(rows)
         updates = operator.passes * max((1 + split) * rows.size, _LEAST_AMPLITUDES)
         seconds = _SECONDS_PER_UPDATE * updates

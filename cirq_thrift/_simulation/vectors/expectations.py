@@ -17,7 +17,7 @@ from cirq_thrift._hamiltonians.states.observables import common_bases
 from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.echo import pauli_gates
 from cirq_thrift._schedule.endpoints import eigenbasis
-from cirq_thrift._schedule.layers import Gate, dagger
+from cirq_thrift._schedule.layers import Gate, Layer, dagger
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
 from cirq_thrift._schedule.schedule import Schedule
@@ -26,7 +26,9 @@ from cirq_thrift._simulation.vectors import mode_gates, subspaces
 from cirq_thrift._simulation.vectors.gates import (
     apply_gates,
     apply_layers,
+    apply_to_small,
     basis_vector,
+    is_small,
     merge_gates,
     widen,
 )
@@ -56,6 +58,8 @@ def run(schedule: Schedule, vector: np.ndarray, subspace: Subspace | None = None
         return mode_gates.run(space, schedule, column)[:, 0]
     if subspace is not None:
         raise OutOfReach("a Pauli network leaves the states of fixed particle numbers")
+    if is_small(vector) and all(type(layer) is Layer for layer in schedule.distinct):
+        return apply_to_small(schedule, vector)
     runs = (schedule.head, schedule.body, schedule.tail)
     head, body, tail = (merge_gates(layers, vector.size) for layers in runs)
     for gates in (head, *[body] * schedule.repeats, tail):

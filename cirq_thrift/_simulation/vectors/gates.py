@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cirq_thrift._jit import compiled
 from cirq_thrift._runtime import checkpoint, in_threads
 from cirq_thrift._schedule.layers import Gate, Layer
 
@@ -66,6 +67,50 @@ def apply_gates(gates: Iterable[Gate], states: np.ndarray) -> np.ndarray:
             states, order, first = _reordered(states, order, wanted), wanted, 0
         states = matrix @ states.reshape(1 << first, len(matrix), -1)
     return _reordered(states, order, list(range(size))).reshape(shape)
+
+
+def apply_to_small(layers: Iterable[Layer], vector: np.ndarray) -> np.ndarray:
+    """Return a vector that `is_small` after plain layers, by a compiled loop."""
+    vector = vector.astype(complex)
+    for layer in layers:
+        checkpoint()
+        gates, singles = (np.ascontiguousarray(m, complex) for m in (layer.gates, layer.singles))
+        _apply_layer(vector, np.ascontiguousarray(layer.pairs, np.int64), gates, singles)
+    return vector
+
+
+def is_small(vector: np.ndarray) -> bool:
+    """Return whether a call to NumPy for each gate would take longer than the arithmetic."""
+    return vector.size < _WORTH_MERGING
+
+
+@compiled
+def _apply_layer(
+    vector: np.ndarray, pairs: np.ndarray, gates: np.ndarray, singles: np.ndarray
+) -> None:
+    """Apply the arrays of a `Layer` to a vector, in place."""
+    for qubit in range(len(singles)):
+        (a, b), (c, d) = singles[qubit, 0], singles[qubit, 1]
+        if a == 1 and d == 1 and b == 0 and c == 0:
+            continue
+        bit = len(vector) >> qubit + 1
+        for k in range(len(vector) // 2):
+            row = k + (k & -bit)  # The k-th row in which the bit is 0.
+            zero, one = vector[row], vector[row + bit]
+            vector[row], vector[row + bit] = a * zero + b * one, c * zero + d * one
+    for number in range(len(pairs)):
+        gate, high, low = (
+            gates[number],
+            len(vector) >> pairs[number, 0] + 1,
+            len(vector) >> pairs[number, 1] + 1,
+        )
+        for k in range(len(vector) // 4):
+            row = k + (k & -low)
+            row += row & -high
+            rows = row, row + low, row + high, row + high + low
+            a, b, c, d = vector[rows[0]], vector[rows[1]], vector[rows[2]], vector[rows[3]]
+            for j in range(4):
+                vector[rows[j]] = gate[j, 0] * a + gate[j, 1] * b + gate[j, 2] * c + gate[j, 3] * d
 
 
 def merge_gates(layers: Iterable[Layer], amplitudes: int) -> list[Gate]:

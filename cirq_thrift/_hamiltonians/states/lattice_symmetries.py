@@ -1,4 +1,4 @@
-"""Average observables over the symmetries that both H and the initial state have.
+"""The symmetries that both H and the initial state have, and averages of observables over them.
 
 Equivalent sites have the same exact mean, but their own shot noise and their own faulty gates. So
 the mean of their values is usually better than either.
@@ -18,7 +18,7 @@ import collections
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -52,8 +52,16 @@ _ROUNDING = 1e-9
 """Coefficients count as equal if they agree to this share of the largest."""
 
 
-def symmetries_of(hamiltonian: Hamiltonian, state: State, butterfly: pauli.String) -> list[Map]:
-    """Return maps that leave every mean unchanged at all times, after the echo if there is one."""
+def symmetries_of(
+    hamiltonian: Hamiltonian,
+    state: State,
+    butterfly: pauli.String,
+    kept: Sequence[Collection[tuple[int, ...]]] = (),
+) -> list[Map]:
+    """Return maps that leave every mean unchanged at all times, after the echo if there is one.
+
+    Each also maps every one of the `kept` sets of supports onto itself.
+    """
     if (of_state := _state_terms(state, hamiltonian)) is None:
         return []
     terms, size = _without_conserved_fields(hamiltonian, state, butterfly), hamiltonian.num_qubits
@@ -65,13 +73,15 @@ def symmetries_of(hamiltonian: Hamiltonian, state: State, butterfly: pauli.Strin
     )
     maps, orbits = [], nx.utils.UnionFind()
     kicked = jordan_wigner.acted_on(butterfly) if on_modes else pauli.support(butterfly)
-    for images in _candidates(size, bare, of_state, kicked):
+    marked = [{(qubit,) for qubit in kicked}, *map(set, kept)]
+    for images in _candidates(size, bare, of_state, marked):
         pairs = [*enumerate(images), *((s, tuple(sorted(images[q] for q in s))) for s in supports)]
         if all(orbits[item] == orbits[image] for item, image in pairs):
             continue  # The maps that were found already lead to all these images.
         moved = _permuting(images, mode_order)
         keeps_butterfly = not butterfly or moved(butterfly)[0] == butterfly
-        if keeps_butterfly and (found := _with_signs(moved, terms, of_state, size)):
+        keeps_marks = all(tuple(sorted(images[q] for q in s)) in m for m in marked for s in m)
+        if keeps_butterfly and keeps_marks and (found := _with_signs(moved, terms, of_state, size)):
             maps.append(found)
             for item, image in pairs:
                 orbits.union(item, image)
@@ -165,9 +175,9 @@ def _significant(terms: _Terms) -> pauli.Terms:
 
 
 def _candidates(
-    size: int, terms: _Terms, of_state: _Terms, butterfly: Iterable[int]
+    size: int, terms: _Terms, of_state: _Terms, marked: Sequence[Collection[tuple[int, ...]]]
 ) -> Iterator[Permutation]:
-    """Yield permutations that keep the sizes of H's terms, and the qubits of the butterfly.
+    """Yield permutations that keep the sizes of H's terms, and each `marked` set of supports.
 
     The first also keep the state's own spins. The others can be symmetries only with flips.
     """
@@ -175,8 +185,9 @@ def _candidates(
     for string, value in terms.items():
         letters = "".join(sorted(letter for _, letter in string))
         of_h[pauli.support(string)].append(f"{letters} {np.abs(value).sum():.6f}")
-    for qubit in butterfly:
-        of_h[(qubit,)].append("butterfly")
+    for number, supports in enumerate(marked):
+        for support in sorted(supports):
+            of_h[support].append(f"mark {number}")
     labels = {support: str(sorted(found)) for support, found in of_h.items()}
     with_spins = collections.defaultdict(str, labels)
     for string, value in of_state.items():
