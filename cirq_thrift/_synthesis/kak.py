@@ -8,6 +8,7 @@ eigenvectors of the symmetric matrix U^T U.
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
@@ -18,6 +19,8 @@ from cirq_thrift._schedule.packing import split_product
 
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / np.sqrt(2)
 """The magic basis, as columns."""
+_TO_MAGIC = np.kron(_MAGIC.conj(), _MAGIC)
+"""A flattened gate times this is the gate in the magic basis. One product then serves all gates."""
 _SIGNS = np.array(
     [
         (dagger(_MAGIC) @ pauli.matrix(p) @ _MAGIC).diagonal().real.round()
@@ -46,7 +49,7 @@ class Canonical:
 
     def __init__(self, gates: np.ndarray) -> None:
         special = gates * (np.linalg.det(gates) ** -0.25)[:, None, None]
-        self.magic = dagger(_MAGIC) @ special @ _MAGIC
+        self.magic = (special.reshape(-1, 16) @ _TO_MAGIC).reshape(-1, 4, 4)
         self.spectrum, self.basis = _diagonalise(self.magic.swapaxes(1, 2) @ self.magic)
 
     def coordinates(self) -> np.ndarray:
@@ -78,9 +81,11 @@ class Canonical:
         model = Canonical(circuits)
         spectrum, basis, each = self.spectrum[rows], self.basis[rows], np.arange(len(circuits))
         # Within a class, the spectra agree up to their order and a common sign.
-        options = model.spectrum[:, _PERMUTATIONS]
-        options = np.concatenate([options, -options], axis=1)
-        best = np.abs(options - spectrum[:, None]).max(axis=2).argmin(axis=1)
+        signed = np.stack([model.spectrum, -model.spectrum])
+        distances = np.abs(spectrum.T[:, None, None] - signed.transpose(2, 0, 1))
+        of_places = (distances[place, chosen] for place, chosen in enumerate(_PERMUTATIONS.T))
+        misfits = functools.reduce(np.maximum, of_places)  # By permutation, sign and gate.
+        best = misfits.swapaxes(0, 1).reshape(-1, len(circuits)).argmin(axis=0)
         permutations = _PERMUTATIONS[best % len(_PERMUTATIONS)]
         matched = np.take_along_axis(model.basis, permutations[:, None, :], axis=2)
         matched[:, :, 0] *= np.sign(np.linalg.det(matched) * np.linalg.det(basis))[:, None]
@@ -128,4 +133,4 @@ def _diagonalise(symmetric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _one_qubit_gates(rotations: np.ndarray) -> np.ndarray:
     """Return the two one-qubit gates of each rotation in the magic basis, shape (k, 2, 2, 2)."""
-    return np.stack(split_product(_MAGIC @ rotations @ dagger(_MAGIC)), axis=1)
+    return np.stack(split_product(rotations.reshape(-1, 16) @ dagger(_TO_MAGIC)), axis=1)

@@ -170,7 +170,7 @@ class _Table(NamedTuple):
 def _moments(table: _Table) -> Iterator[cirq.Moment]:
     """Yield the table's moments in order, reusing the object of a recent equal moment."""
     batches = np.split(table.distinct, range(_BATCH, table.distinct.shape[1], _BATCH), axis=1)
-    operations = [operation for batch in batches for operation in table.make(batch)]
+    operations = list(itertools.chain.from_iterable(map(table.make, batches)))
 
     @functools.lru_cache(_BATCH)
     def moment(content: bytes) -> cirq.Moment:
@@ -239,9 +239,11 @@ def _native_tables(
     when, qubit, number = singles = np.hstack([singles, fillers])
 
     def rotations(columns: np.ndarray) -> Iterator[cirq.Operation]:
-        for (x, z, a), target in zip(exponents[columns[0]].tolist(), columns[1].tolist()):
-            gate = cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
-            yield _operation(gate, alone[target])
+        turns = [
+            cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)
+            for x, z, a in zip(*exponents[columns[0]].T.tolist())
+        ]
+        return map(_operation, turns, map(alone.__getitem__, columns[1].tolist()))
 
     def entanglers(columns: np.ndarray) -> Iterator[cirq.Operation]:
         return (_operation(gates[k], (qubits[a], qubits[b])) for k, b, a in columns.T.tolist())
@@ -288,8 +290,9 @@ def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
 
     Each 2x2 matrix equals Z^z Z^a X^x Z^-a up to a phase. The exponents lie between -1 and 1.
     """
-    special = matrices / np.sqrt(np.linalg.det(matrices))[:, None, None]
-    diagonal, lower = special[:, 1, 1], 1j * special[:, 1, 0]
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    root = np.sqrt(a * d - b * c)
+    diagonal, lower = d / root, 1j * c / root
     x = 2 * np.arctan2(np.abs(lower), np.abs(diagonal))
     z, a = 2 * np.angle(diagonal), np.angle(lower) - np.angle(diagonal)
     turns = np.stack([x, z, np.where(x == 0, 0, a)], axis=1) / np.pi
