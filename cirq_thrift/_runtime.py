@@ -23,6 +23,9 @@ import threadpoolctl
 
 from cirq_thrift import _memory
 
+with warnings.catch_warnings(action="ignore"):  # Without ipywidgets it warns, then draws text.
+    from tqdm.auto import tqdm
+
 T = TypeVar("T")
 
 _MOST_THREADS = 8
@@ -31,6 +34,8 @@ _MEMORY_SHARE = 0.5
 """The share of the memory that jobs side by side may fill."""
 _POLL_SECONDS = 0.05
 """How often the time limits are looked at while waiting for a thread."""
+_PROGRESS_SECONDS = 1.0
+"""Work shows its progress after this time, and its seconds this often."""
 _BACKGROUND = "cirq_thrift background call"
 """The name of the threads of `interruptible`."""
 
@@ -122,12 +127,35 @@ def checkpoint() -> None:
 
 def progress(description: str, iterable: Any = None, total: float | None = None) -> Any:
     """Return a tqdm bar for a terminal or a notebook; it is silent if output is redirected."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then draws text.
-        from tqdm.auto import tqdm
+    return _bar(description, iterable=iterable, total=total, delay=_PROGRESS_SECONDS)
 
+
+@contextlib.contextmanager
+def showing_time(description: str) -> Iterator[None]:
+    """Show the seconds that the work in this context has taken, once there are any.
+
+    A `progress` bar moves only between the items of a loop, and many short loops show nothing.
+    """
+    start, has_ended = time.monotonic(), threading.Event()
+
+    def show() -> None:
+        if not has_ended.wait(_PROGRESS_SECONDS):
+            with _bar(description, bar_format="{desc}") as line:
+                while not has_ended.is_set():
+                    line.set_description_str(f"{description}: {time.monotonic() - start:.0f} s")
+                    has_ended.wait(_PROGRESS_SECONDS)
+
+    (thread := threading.Thread(target=show, daemon=True)).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        thread.join()
+
+
+def _bar(description: str, **options: Any) -> Any:
     disable = False if "ipykernel" in sys.modules else None
-    return tqdm(iterable, description, total, leave=False, delay=1.0, disable=disable)
+    return tqdm(desc=description, leave=False, disable=disable, **options)
 
 
 def warn(message: str) -> None:

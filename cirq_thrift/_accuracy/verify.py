@@ -31,6 +31,7 @@ from cirq_thrift._hamiltonians.states.observables import (
 )
 from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._log import log
+from cirq_thrift._runtime import showing_time
 from cirq_thrift._schedule.echo import inverse_gates
 from cirq_thrift._schedule.packing import pack
 from cirq_thrift._schedule.preparing import gates_for
@@ -49,6 +50,7 @@ _PLAINLY_MEANT = 0.5
 
 
 @_checks.known_arguments
+@showing_time("verifying")
 def verify(
     circuit: cirq.AbstractCircuit,
     hamiltonian: convert.HamiltonianLike,

@@ -15,7 +15,7 @@ from cirq_thrift._hamiltonians.operators import convert
 from cirq_thrift._hamiltonians.states.initial_states import StateLike
 from cirq_thrift._hamiltonians.states.observables import ObservablesLike
 from cirq_thrift._planning.request import Request
-from cirq_thrift._runtime import warn
+from cirq_thrift._runtime import showing_time, warn
 from cirq_thrift._simulation import budget
 
 _KEYS = ["observable", "site", "other_site"]
@@ -26,6 +26,7 @@ _LIMIT = 0.01
 
 
 @_checks.known_arguments
+@showing_time("simulating")
 def exact_values(
     hamiltonian: convert.HamiltonianLike,
     times: Iterable[float],

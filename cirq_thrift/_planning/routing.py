@@ -26,6 +26,7 @@ from cirq_thrift._methods import formula_names
 from cirq_thrift._methods.method import Method, Options
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.layouts import Layouts, generic_step, has_few_strings
+from cirq_thrift._runtime import showing_time
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.native import two_qubit_cost
 
@@ -43,6 +44,7 @@ class Offer(NamedTuple):
     backend: Backend
 
 
+@showing_time("routing")
 def best_offer(
     hamiltonian: Hamiltonian,
     time: float,

@@ -1,4 +1,7 @@
 import json
+import re
+import sys
+import threading
 
 import numpy as np
 import openfermion
@@ -145,3 +148,17 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
     assert progress("work", range(3)).disable
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert not progress("work", range(3)).disable
+
+
+def test_long_work_shows_its_seconds(monkeypatch, capsys):
+    from cirq_thrift import _runtime
+
+    shown, write = threading.Event(), sys.stderr.write
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr(
+        "sys.stderr.write", lambda text: (write(text), " s" in text and shown.set())
+    )
+    monkeypatch.setattr(_runtime, "_PROGRESS_SECONDS", 0.001)
+    with _runtime.showing_time("work"):
+        shown.wait(60)
+    assert re.search(r"work: \d+ s", capsys.readouterr().err)

@@ -154,6 +154,6 @@ def test_sharing_changes_no_plan():
 
 
 def test_what_cannot_be_tuned_is_refused_before_the_search(monkeypatch):
-    monkeypatch.delattr("cirq_thrift._planning.planner._trials")
+    monkeypatch.delattr("cirq_thrift._planning.search.untuned.trials_of")
     with pytest.raises(ValueError, match="needs an exact figure"):
         ct.plan(ct.heisenberg(63, 0.125, fields(63)), 4, error=0.01, optimize=True, certified=True)

@@ -17,12 +17,14 @@ from cirq_thrift._experiments.samplers import Machine
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hardware.circuit_noise import typical_noise
 from cirq_thrift._planning.members import weights_of
+from cirq_thrift._runtime import showing_time
 from cirq_thrift._simulation.budget import SECONDS
 
 _WORK_FOR_A_TIME = 5.0
 """The predicted seconds that the exact values of each time may take, unless the caller says."""
 
 
+@showing_time("forecasting")
 def forecast_of(
     experiment: Experiment, sampler: cirq.Sampler | None, exact_seconds: float | None
 ) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def symmetries_of(
     )
     maps, orbits = [], nx.utils.UnionFind()
     kicked = jordan_wigner.acted_on(butterfly) if on_modes else pauli.support(butterfly)
-    marked = [{(qubit,) for qubit in kicked}, *map(set, kept)]
+    marked: list[set[tuple[int, ...]]] = [{(qubit,) for qubit in kicked}, *map(set, kept)]
     for images in _candidates(size, bare, of_state, marked):
         pairs = [*enumerate(images), *((s, tuple(sorted(images[q] for q in s))) for s in supports)]
         if all(orbits[item] == orbits[image] for item, image in pairs):

@@ -181,9 +181,10 @@ class DepthSearch:
         if before := self._neighbour.tuned:
             # What was too shallow for a shorter time is so now, and depth grows with the time.
             bracket.low = min(before.depth, formula.depth - 1) - 1
-            growth = self._problem.time / self._neighbour.time
             change = (upper_value(before.error) / target) ** (1 / _DECAY[self._goal.metric])
-            depth = bracket.whole_number_near(before.depth * growth * change)
+            if (growth := self._problem.time / self._neighbour.time) <= _LARGEST_DEPTH_CHANGE:
+                depth = math.ceil(before.depth * growth * change)
+            depth = bracket.whole_number_near(depth)
         for _ in range(_DEPTHS_TRIED):
             trial = self._best_within(depth, None)
             if trial is not None and trial.meets:
@@ -206,8 +207,8 @@ class DepthSearch:
             fits_vector = self.for_state and not self._approach.uses_network
             if fits_vector and not bracket.low < guess < bracket.high:
                 guess = bracket.middle
-            # A depth that gives no new trial is passed. Without a neighbour, the next also lies at
-            # least a quarter of the range above one that has failed.
+            # Unless a neighbour has shown where to look, the next depth lies at least a quarter of
+            # the range above one that has failed.
             above_low = max(1, int(bracket.width) // 4) if bracket.low and not before else 1
             depth = bracket.whole_number_near(guess, above_low=above_low)
 

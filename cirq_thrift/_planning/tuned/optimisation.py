@@ -7,8 +7,8 @@ the caller is told.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable
 
 from cirq_thrift._accuracy.windows import chains
 from cirq_thrift._accuracy.windows.choosing import MAX_NEIGHBOURS
@@ -20,10 +20,11 @@ from cirq_thrift._planning.neighbours import Neighbour
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.search import Search
 from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._planning.search.untuned import untuned
 from cirq_thrift._planning.tuned import opening
 from cirq_thrift._planning.tuned.depths import DepthSearch
 from cirq_thrift._planning.tuned.tuning_starts import Start
-from cirq_thrift._runtime import warn
+from cirq_thrift._runtime import Deadline, warn
 from cirq_thrift._tuning import one_state
 from cirq_thrift._tuning.method import TunedGates
 from cirq_thrift._tuning.tuner import Tuned
@@ -52,25 +53,30 @@ def check_tunable(problem: Problem, goal: Goal) -> None:
 
 
 def tunes_first(problem: Problem, goal: Goal) -> bool:
-    """Return whether to tune before any formula is judged: for an error target on a long chain.
+    """Return whether to tune before any formula is judged: for one state of a long chain.
 
-    A time budget needs a judged circuit early, and so rules that out.
+    It takes an error target, and no time budget, which needs a judged circuit early.
     """
     if not goal.optimize or goal.error is None or goal.certified or goal.time_budget < math.inf:
         return False
     is_long = problem.hamiltonian.num_qubits > one_state.MAX_QUBITS
-    return is_long and chains.is_chain(problem.partition) and not problem.partition.bare_hops
+    is_chain = chains.is_chain(problem.partition) and not problem.partition.bare_hops
+    return is_long and is_chain and _state_to_tune_for(problem) is not None
 
 
-Formulas = Callable[[Problem, Goal], tuple[Search, list[Trial]]]
-"""The planner's search for untuned circuits, which returns its trials with the best first."""
+def _state_to_tune_for(problem: Problem) -> State | None:
+    """Return the only state for which tuned gates must be right, if there is one.
+
+    The backward half of an echo meets another state, and the members of a mixture share gates.
+    """
+    return None if problem.butterfly or problem.members else problem.initial_state
 
 
 class Optimiser:
     """Tunes circuits for one problem. A second search reuses the runs of the first."""
 
-    def __init__(self, formulas: Formulas, neighbour: Neighbour) -> None:
-        self._formulas, self._neighbour = formulas, neighbour
+    def __init__(self, neighbour: Neighbour) -> None:
+        self._neighbour = neighbour
         self._runs: dict[Start, Tuned] = {}
 
     def improve(self, search: Search, trials: list[Trial]) -> list[Trial]:
@@ -79,23 +85,23 @@ class Optimiser:
         if not _can_gain(trials[0], goal):
             log.debug("nothing is tuned: %s has no depth to save", trials[0].method.name)
             return trials
-        # The backward half of an echo meets another state, so its gates must be right for any.
-        # So must those that several members share.
-        state = None if problem.butterfly or problem.members else problem.initial_state
+        state = _state_to_tune_for(problem)
         tuning = DepthSearch(search, trials[0], state, self._runs, self._neighbour)
         ranked = tuning.ranked()
         if state is not None and not tuning.for_state and opening.may_apply(problem, goal):
-            both = opening.joined(problem, goal, trials[0], search.deadline, self._of_interval)
+            best_for = functools.partial(_of_interval, search.deadline)
+            both = opening.joined(problem, goal, trials[0], search.deadline, best_for)
             if both is not None:
                 ranked.insert(int(both.depth >= ranked[0].depth), both)
         return ranked + trials[1:]
 
-    def _of_interval(self, problem: Problem, goal: Goal, state: State | None) -> Trial:
-        """Return the best circuit for a part of the time, which need hold only for `state`."""
-        search, (best, *_) = self._formulas(problem, goal)
-        if not _can_gain(best, goal):
-            return best
-        return DepthSearch(search, best, state, {}, Neighbour()).ranked()[0]
+
+def _of_interval(deadline: Deadline, problem: Problem, goal: Goal, state: State | None) -> Trial:
+    """Return the best circuit for a part of the time, which need hold only for `state`."""
+    search, (best, *_) = untuned(problem, goal, Neighbour(), deadline)
+    if not _can_gain(best, goal):
+        return best
+    return DepthSearch(search, best, state, {}, Neighbour()).ranked()[0]
 
 
 def _can_gain(formula: Trial, goal: Goal) -> bool:
