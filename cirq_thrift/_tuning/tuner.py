@@ -82,19 +82,19 @@ class Tuner:
             ready = settled or (run.is_of_whole and len(costs) > min(2, effort.pace_steps))
             is_due = ready and (math.isnan(self._target_cost) or effort.always_measures)
             if is_due or self._decided(costs, effort):
-                if not self._hopeless(costs[-1]):
+                if not self._hopeless(costs[-1], effort):
                     self._target_cost = costs[-1] / shortfall(best)
                 if self._decided(costs, effort):
                     break
         log.debug("%d steps took the cost from %.2g to %.2g", len(costs) - 1, costs[0], costs[-1])
         if shortfall is not None:
-            if self._hopeless(costs[-1]):
+            if self._hopeless(costs[-1], effort):
                 return dataclasses.replace(best, missed_by=costs[-1] / self._target_cost)
             self._target_cost = costs[-1] / shortfall(best)
         return best
 
-    def _hopeless(self, cost: float) -> bool:
-        return cost > _HOPELESS * self._target_cost
+    def _hopeless(self, cost: float, effort: Effort) -> bool:
+        return not effort.always_measures and cost > _HOPELESS * self._target_cost
 
     def _decided(self, costs: Sequence[float], effort: Effort) -> bool:
         """Return whether a run with these costs has reached the target cost, or cannot."""
