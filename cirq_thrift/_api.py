@@ -215,6 +215,7 @@ def plan(
 def plan_times(hamiltonian: HamiltonianLike, times: Iterable[float], **options: Any) -> list[Plan]:
     """Return a plan for each time, all on the same qubits.
 
+    Each time starts from the work of the one before, so this is quicker than a loop over `plan`.
     With an `initial_state` and `measure`, `run_experiment` and `forecast` take the list.
 
     Args:

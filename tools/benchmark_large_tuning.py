@@ -22,9 +22,13 @@ from lattice_instances import XY, XYZ, grid, ising
 from validate_lattices import only
 
 import cirq_thrift as ct
+from cirq_thrift._accuracy.networks import NetworkEngine
+from cirq_thrift._accuracy.questions import Question
+from cirq_thrift._accuracy.reading import read_circuit
 from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.request import Request
+from cirq_thrift._simulation.tensor_networks.chain_evolution import ChainEvolution
 
 
 def tilted_ising(size):
@@ -45,8 +49,9 @@ CHAINS = {
 RQCOPT_MPO = {
     "ZZ + 0.75 X + 0.6 Z": (tilted_ising, 2, {7: 1.49e-3, 9: 6.30e-5, 13: 1.38e-6}),
     "XX + YY - 0.5 ZZ + 0.75 X": (xxz_in_a_field, 0.25, {5: 1.82e-4, 7: 3.00e-5, 11: 5.24e-6}),
+    "Hubbard, U = 4t": (CHAINS["Hubbard, U = 4t"][0], 0.3, {5: 1.20e-2, 9: 2.14e-4, 13: 3.6e-5}),
 }
-"""The Hamiltonian, the time, and 1 - |Tr U^dagger V|^2 / 4^n on 50 spins for each depth."""
+"""The Hamiltonian, the time, and 1 - |Tr U^dagger V|^2 / 4^n on 50 qubits for each depth."""
 
 
 def _for_neel(name, size, time):
@@ -107,14 +112,26 @@ def peer(quick):
         row(f"AQC-Tensor on {back_end}", 33, *figures, ending)
 
 
+def _by_our_network(plan, hamiltonian, time):
+    """The operator's cost where TeNPy would take hours, as for two modes and two copies a site."""
+    question = Question(hamiltonian, time, "infidelity")
+    engine = NetworkEngine(ChainEvolution(hamiltonian, time, None), question)
+    found = engine.error(read_circuit(plan.circuit, plan.qubits))
+    return found.accuracy.value + found.uncertainty
+
+
 def operators(quick):
-    header("model", "T", "layers", "rqcopt-mpo", "tuned, by TeNPy", "seconds")
-    for name, (make, time, costs) in list(RQCOPT_MPO.items())[-1 if quick else 0 :]:
+    header("model", "T", "layers", "rqcopt-mpo", "tuned", "seconds")
+    for name, (make, time, costs) in list(RQCOPT_MPO.items())[
+        slice(1, 2) if quick else slice(None)
+    ]:
         h = make(12 if quick else 50)
         for layers, theirs in list(costs.items())[: 1 if quick else None]:
             options = {"max_depth": layers, "metric": "infidelity", "optimize": True}
             plan, seconds = timed(ct.plan, h, time, **options)
-            ours = chain_answers.operator_cost(plan, h, time)
+            ours = (_by_our_network if h.hubbard_chain else chain_answers.operator_cost)(
+                plan, h, time
+            )
             row(name, time, layers, f"{theirs:.2e}", f"{ours:.2e}", f"{seconds:.0f}")
 
 

@@ -73,7 +73,7 @@ class Compression(Method):
     def settled(self, partition: Partition, options: Options) -> Method:
         return dataclasses.replace(self, signed=options.keeps_phase)
 
-    def series(self, partition: Partition) -> list[Method]:
+    def variants(self, partition: Partition) -> list[Method]:
         """Return the tiled variants that are shallower than the exact circuit, and then that."""
         chain = find_free_chain(partition.hamiltonian)
         if self.width is not None or chain is None or partition.bare_hops:

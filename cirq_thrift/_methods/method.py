@@ -83,7 +83,7 @@ class Method(abc.ABC):
     """A way to turn a Hamiltonian, a time and a number of steps into a schedule. It is hashable."""
 
     stepped: ClassVar[bool] = True
-    """Whether more steps make it more accurate. If not, `series` lists what does."""
+    """Whether more steps make it more accurate. If not, `variants` lists what does."""
     parity_ladders: ClassVar[bool] = False
     """Whether it evolves terms that are not in H, by parity ladders between neighbours."""
     for_state: bool = False
@@ -179,10 +179,10 @@ class Method(abc.ABC):
         """Return the method with its `parts` parts in other orders that are worth trying."""
         return []
 
-    def series(self, partition: Partition) -> list[Method]:
+    def variants(self, partition: Partition) -> list[Method]:
         """Return the variants of a method without steps, from shallowest to most accurate."""
         return [self]
 
     def least_error(self, compiler: Compiler, time: float) -> float:
-        """Return a quick lower bound on the spectral error of a variant from `series`."""
+        """Return a quick lower bound on the spectral error of one of the `variants`."""
         return 0.0

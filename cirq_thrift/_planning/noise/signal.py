@@ -14,8 +14,8 @@ from cirq_thrift._planning.search.bracket import Bracket
 from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.least_error import under_noise
 from cirq_thrift._planning.search.search import Search
-from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._planning.search.variants import Variants
 from cirq_thrift._runtime import OutOfTime, one_thread, time_limit, warn
 
 _LEAST_SIGNAL = 0.01
@@ -69,7 +69,7 @@ def warn_if_no_signal(search: Search, best: Trial) -> None:
 
 def _longest_time(search: Search, best: Trial, allowed: float) -> float:
     """Return about the longest time whose loss is within `allowed`; zero if none is."""
-    problem, goal, series = search.problem, search.goal, search.series
+    problem, goal, stepless = search.problem, search.goal, search.stepless
     strang = [method for method in search.methods if len(method.sweeps) == 2]
     lie = [method for method in search.methods if len(method.sweeps) == 1]
     methods = [*strang, *lie[:1]] or search.methods[:1]  # One sweep is the least noise there is.
@@ -87,8 +87,8 @@ def _longest_time(search: Search, best: Trial, allowed: float) -> float:
             error = judges.estimate(trial.method, trial.steps) if judged else trial.error
             if dataclasses.replace(trial, error=error).loss(quick.expected) <= allowed:
                 return True
-        for winner in (s.method for s in series if s.method.family == best.method.family):
-            variant = Series(timed, judges.estimate, winner).for_noise(quick.expected, allowed)
+        for winner in (s.method for s in stepless if s.method.family == best.method.family):
+            variant = Variants(timed, judges.estimate, winner).for_noise(quick.expected, allowed)
             if variant is not None and variant.score[0] <= allowed:
                 return True
         return False

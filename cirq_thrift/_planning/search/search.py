@@ -14,9 +14,9 @@ from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise.expected_error import ExpectedError
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.judges import Judges
-from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.steps import depths_of
 from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._planning.search.variants import Variants
 from cirq_thrift._runtime import Deadline, progress
 from cirq_thrift._simulation.interface import OutOfReach
 
@@ -34,7 +34,7 @@ class Search:
     Attributes:
         deadline: Once it has passed, the search ends as soon as it has an answer.
         reorder: Whether the leaders are also tried with their parts in other orders.
-        series: The methods without steps, which compete with the winner.
+        stepless: The methods without steps, which compete with the winner.
         known_good: A circuit from elsewhere that meets the error target, and is to be beaten.
         tried: Every trial that has been screened so far.
         expected: What a search under noise minimises.
@@ -57,7 +57,7 @@ class Search:
         self.reorder = reorder and judges.judge.affords_every_formula and has_orders
         self.tried: list[Trial] = []
         self.known_good: Trial | None = None
-        self.series: Sequence[Series] = ()
+        self.stepless: Sequence[Variants] = ()
         self.depths, self.deadline = depths_of(problem), deadline
         self.screen_margin = 1.0 if judges.rough_is_estimate else _SCREEN_MARGIN[goal.metric]
 

@@ -8,8 +8,8 @@ search:
     neither     the least error and noise together  least_error.py
     steps       no search: the named or default method
 
-Methods without steps, such as the compression, are searched as a `Series` and compete with the
-result.
+Methods without steps, such as the compression, are searched by their `Variants` and compete with
+the result.
 """
 
 from __future__ import annotations
@@ -31,8 +31,8 @@ from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.least_depth import least_depth, most_accurate, unreachable
 from cirq_thrift._planning.search.least_error import under_noise, within_depth
 from cirq_thrift._planning.search.search import Search
-from cirq_thrift._planning.search.series import Series
 from cirq_thrift._planning.search.trial import Trial
+from cirq_thrift._planning.search.variants import Variants
 from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._simulation.interface import OutOfReach
 
@@ -94,8 +94,8 @@ def untuned(
         if goal.optimize and goal.certified:
             check_exact(kind)
         if not (hurried and stepped):
-            series = [Series(problem, judges.estimate, m) for m in methods if not m.stepped]
-            search.series = [each for each in series if not stepped or each.can_be_judged()]
+            stepless = [Variants(problem, judges.estimate, m) for m in methods if not m.stepped]
+            search.stepless = [each for each in stepless if not stepped or each.can_be_judged()]
         with explaining_refusals(kind, goal):
             is_rough = effort in ("rough", "rough leaders")
             trials = trials_of(search.by_rough_errors() if is_rough else search)
@@ -152,7 +152,7 @@ def check_exact(kind: str) -> None:
 
 def trials_of(search: Search) -> list[Trial]:
     """Return the trials of the search that the goal calls for, with the best first."""
-    problem, series, goal = search.problem, search.series, search.goal
+    problem, stepless, goal = search.problem, search.stepless, search.goal
     if goal.error is not None:
         return _for_error(search, goal.error, search.known_good)
     if goal.max_depth is not None:
@@ -160,7 +160,7 @@ def trials_of(search: Search) -> list[Trial]:
     if goal.for_noise:
         assert problem.backend.chip is not None
         problem.backend.chip.need_rates("planning for noise", "give steps, error or max_depth")
-        return _merged(under_noise(search), [s.for_noise(search.expected) for s in series])
+        return _merged(under_noise(search), [s.for_noise(search.expected) for s in stepless])
     method, steps = without_search(problem, goal)
     depth = search.depths.exact(method, steps)
     return [Trial(method, steps, depth, search.judges.estimate(method, steps), ())]
@@ -168,13 +168,13 @@ def trials_of(search: Search) -> list[Trial]:
 
 def _for_error(search: Search, target: float, known_good: Trial | None = None) -> list[Trial]:
     """Return trials led by the shallowest that meets `target`, as `known_good` is known to do."""
-    series = search.series
-    options = [known_good, *(s.for_error(target, search.metric) for s in series)]
+    stepless = search.stepless
+    options = [known_good, *(s.for_error(target, search.metric) for s in stepless)]
     known_good = min(filter(None, options), key=lambda trial: trial.depth, default=None)
     if search.methods:
         return least_depth(search, target, known_good)
     if known_good is None:
-        closest = min((s.most_accurate() for s in series), key=lambda t: t.error.value)
+        closest = min((s.most_accurate() for s in stepless), key=lambda t: t.error.value)
         raise ValueError(unreachable(target, closest))
     return [known_good]
 
@@ -184,11 +184,11 @@ def _for_depth(search: Search, depth: int) -> list[Trial]:
 
     If the best error is below the floor, the shallowest circuit that is as accurate leads instead.
     """
-    series = search.series
-    trials = _merged(within_depth(search, depth), [s.for_depth(depth) for s in series])
+    stepless = search.stepless
+    trials = _merged(within_depth(search, depth), [s.for_depth(depth) for s in stepless])
     if not trials:
         lowest = sorted(search.methods, key=lambda method: method.order)[:_LOW_ORDER_METHODS]
-        lowest = lowest or [s.shallowest().method for s in series]
+        lowest = lowest or [s.shallowest().method for s in stepless]
         least, name = min((search.depths.exact(method, 1), method.name) for method in lowest)
         raise ValueError(
             f"max_depth must allow one step, which takes {least} two-qubit layers with {name}, "
@@ -227,7 +227,7 @@ def _by_infidelity(search: Search, trials: list[Trial]) -> list[Trial]:
 
 
 def _merged(trials: list[Trial], judged: list[Trial | None]) -> list[Trial]:
-    """Return the trials together with the winners of the series, `judged`, with the best first.
+    """Return the trials and the `judged` winners of the stepless methods, with the best first.
 
     Only the first of `trials` is sure to have its estimate, so only it competes with those.
     """

@@ -1,9 +1,9 @@
 """Cutting the gates of one cluster out of a circuit.
 
 The qubits outside a cluster stand in as a mean field. For that the whole circuit is first run on a
-product state, which is cut back to a product after each gate. A gate G across the edge of a cluster
-then acts on its inner qubit as the unitary nearest to <s'|G|s>, where the outer qubit goes from s
-to s'. This does not depend on the bases in which the gates are written.
+product state. A gate G acts on each of its qubits as the unitary nearest to <s'|G|s>, where the
+other goes from s to its likeliest state s'. A gate across the edge of a cluster acts so too. This
+depends neither on the bases in which gates are written, nor on the order of commuting couplings.
 """
 
 from __future__ import annotations
@@ -109,7 +109,7 @@ def entangled_groups(size: int, gates: Sequence[Gate]) -> set[frozenset[int]]:
 
 def _with_mean_field(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np.ndarray]:
     """Return for each two-qubit gate what it does to its first and its second qubit alone."""
-    states, numbers, alone = list(EYE2[list(bits)]), [], []
+    states, cut = list(EYE2[list(bits)]), {}
     for number, (qubits, matrix) in enumerate(gates):
         checkpoint()
         if len(qubits) == 1:
@@ -119,11 +119,11 @@ def _with_mean_field(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np
         tensor = matrix.reshape(2, 2, 2, 2)
         of_first, of_second = tensor @ states[b], tensor.swapaxes(2, 3) @ states[a]
         left, _, right = np.linalg.svd(of_first @ states[a])
-        states[a], states[b] = left[:, 0], right[0]
-        alone.append((states[b].conj() @ of_first, states[a].conj() @ of_second.swapaxes(0, 1)))
-        numbers.append(number)
-    left, _, right = np.linalg.svd(np.reshape(alone, (-1, 2, 2, 2)))
-    return dict(zip(numbers, left @ right))
+        alone = right[0].conj() @ of_first, left[:, 0].conj() @ of_second.swapaxes(0, 1)
+        left, _, right = np.linalg.svd(alone)
+        first, second = cut[number] = left @ right
+        states[a], states[b] = first @ states[a], second @ states[b]
+    return cut
 
 
 def _with_frozen(gates: Sequence[Gate], bits: Sequence[int]) -> dict[int, np.ndarray]:

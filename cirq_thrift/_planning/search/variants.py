@@ -1,6 +1,6 @@
 """The search within a method that has no steps, such as the compression.
 
-Such a method offers a series of variants, from the shallowest to the most accurate. Depth rises and
+Such a method offers several variants, from the shallowest to the most accurate. Depth rises and
 error falls along it, so the variant for a target is found by bisection.
 """
 
@@ -21,12 +21,12 @@ from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._simulation.interface import OutOfReach
 
 
-class Series:
+class Variants:
     """The variants of one method, such as the widths of a light cone, each judged on demand."""
 
     def __init__(self, problem: Problem, judge: ErrorOf, method: Method) -> None:
         self._problem, self._judge, self.method = problem, judge, method
-        self._variants = method.series(problem.partition)
+        self._variants = method.variants(problem.partition)
         self._trials: dict[int, Trial] = {}
 
     def _trial(self, position: int) -> Trial:
