@@ -13,13 +13,15 @@ from collections.abc import Sequence
 
 import cirq
 
+from cirq_thrift._accuracy.questions import References
 from cirq_thrift._hardware import limits
 from cirq_thrift._methods.method import Method
 from cirq_thrift._planning.goal import Goal
+from cirq_thrift._planning.neighbours import in_series
 from cirq_thrift._planning.planner import choose
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.judges import Judges
-from cirq_thrift._runtime import OutOfTime, one_thread, progress, time_limit
+from cirq_thrift._runtime import OutOfTime, one_thread, time_limit
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis.arrays import zipped
 from cirq_thrift._synthesis.common_shape import CommonShape
@@ -64,9 +66,8 @@ def _routed_schedules(problem: Problem, goal: Goal, times: Sequence[float]) -> l
     """Return a routed schedule for each time. All leave the indices on the same qubits."""
     method, steps, _, _ = choose(problem, goal)
     plans = {
-        time: _meeting_target(problem.at(time), goal, method, steps)
-        for time in progress("planning", list(dict.fromkeys(times)))
-        if time != problem.time
+        time: _meeting_target(problem.at(time), goal, method, steps, neighbour.references)
+        for time, neighbour in in_series(set(times) - {problem.time})
     } | {problem.time: (method, steps)}
 
     def on_one_route(placed: Problem) -> list[Schedule]:
@@ -86,12 +87,14 @@ def _routed_schedules(problem: Problem, goal: Goal, times: Sequence[float]) -> l
     return on_one_route(dataclasses.replace(problem, backend=backend))
 
 
-def _meeting_target(problem: Problem, goal: Goal, method: Method, steps: int) -> tuple[Method, int]:
+def _meeting_target(
+    problem: Problem, goal: Goal, method: Method, steps: int, references: References
+) -> tuple[Method, int]:
     """Return `method` and `steps` if they meet the error target, and else plan the steps again."""
     if goal.error is None:
         return method, steps if goal.dt is None else goal.at(problem.time).steps or 1
     with one_thread(), time_limit(goal.time_budget / 2), contextlib.suppress(OutOfTime):
-        if Judges(problem, goal).meets_target(method, steps):
+        if Judges(problem, goal, references=references).meets_target(method, steps):
             return method, steps
     return choose(
         problem, dataclasses.replace(goal, method=method, time_budget=goal.time_budget / 2)

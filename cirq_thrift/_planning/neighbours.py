@@ -57,8 +57,8 @@ class Neighbour:
 
 def in_series(times: Iterable[float]) -> Iterator[tuple[float, Neighbour]]:
     """Yield each distinct time with its neighbour. Negative times are a series of their own."""
-    neighbour = Neighbour()
+    neighbour, is_backward = Neighbour(), False
     for time in progress("planning", sorted(set(times), key=lambda t: (t < 0, abs(t)))):
-        if time < 0 < neighbour.time:
-            neighbour = Neighbour()
+        if time < 0 and not is_backward:
+            neighbour, is_backward = Neighbour(), True
         yield time, neighbour

@@ -1,7 +1,7 @@
 """The search within a method that has no steps, such as the compression.
 
 Such a method offers several variants, from the shallowest to the most accurate. Depth rises and
-error falls along it, so the variant for a target is found by bisection.
+error falls along them, so the variant for a target is found by bisection.
 """
 
 from __future__ import annotations
