@@ -7,7 +7,9 @@ states, its weight off the diagonal. The spectral error is the largest eigenphas
 an extreme eigenvalue of i (E - E^dagger) / 2, which `dmrg` finds.
 
 The networks are refined until what they leave open is a small share of the error. That is reported
-as its uncertainty.
+as its uncertainty. It includes their own infidelities, and the interference of the circuit's error
+with the evolution's, both of which come from product formulas. That is measured, as the change in
+the cost from the refinement before.
 
 The *cost* of a schedule is its -log(fidelity), which adds up along a chain.
 """
@@ -35,6 +37,9 @@ PRECISION = 0.01
 """The infidelity of each network, as a share of the circuit's."""
 _LARGEST_COST = 0.1
 """In choosing the truncation, a larger cost counts as this one."""
+_INTERFERENCE_LEFT = 2 / 3
+"""The interference that is left, as a share of its last change. Distances that fall by a factor of
+four leave a third. With twice that, none of 102 infidelities on chains of 14 qubits was too low."""
 _PATIENCE = 10
 """Tuning limits the time of a layer, which it runs dozens of times. A measurement runs it once, and
 so may take this many times as long."""
@@ -59,7 +64,8 @@ class NetworkEngine:
         question, margin, floor = self._question, None, 0.0
         if question.butterfly and not question.echoes_given:
             schedule = echo(schedule, question.butterfly)
-        result, cost, left_open = self._run(schedule)
+        result, cost, own, interference = self._run(schedule)
+        left_open = own + interference
         if question.metric == "infidelity":
             value = -math.expm1(-cost)
             if question.states == "basis states":
@@ -74,13 +80,13 @@ class NetworkEngine:
             uncertainty = math.sqrt(len(result.tensors)) * growth
             # What the networks leave open is spread along the chain. Beside an error in one place,
             # it can raise the norm by all of its own.
-            floor = math.sqrt(len(result.tensors) * left_open)
+            floor = math.sqrt(len(result.tensors) * own)
         name = f"matrix product {'state' if self._is_state else 'operator'}"
         accuracy = Accuracy(value, "estimate", question.metric, name, max(floor, uncertainty))
         return Finding(accuracy, margin, uncertainty)
 
-    def _run(self, schedule: Schedule) -> tuple[ChainNetwork, float, float]:
-        """Return the state or E, the cost, and how far that may be off.
+    def _run(self, schedule: Schedule) -> tuple[ChainNetwork, float, float, float]:
+        """Return the state or E, the cost, the networks' own infidelity, and the interference.
 
         The run is repeated while the cost that it finds is far below the one that it was made for,
         which at first is that of the latest schedule.
@@ -96,14 +102,27 @@ class NetworkEngine:
             expected = self._latest_cost
             exact = evolution.within(PRECISION * expected)
             truncation = truncation_for(max(expected / 4, exact.infidelity), gates)
-            first, goal = evolution.start, exact.network
-            if not self._is_state:
-                first, goal = goal, first
+            first = evolution.start if self._is_state else exact.network
             result = evolution.after(first, schedule, schedule.layers, truncation, _PATIENCE)
-            cost = max(0.0, -math.log(max(result.fidelity(goal), 1e-300)))
+            cost = _cost(result, exact.network if self._is_state else evolution.start)
             self._latest_cost = min(cost, _LARGEST_COST)
             if cost > expected / 2 or expected <= exact.infidelity:
-                return result, cost, exact.infidelity + result.discarded - first.discarded
+                break
+        if self._is_state:
+            before = _cost(result, exact.coarser)
+        else:
+            undone = evolution.after(
+                exact.coarser, schedule, schedule.layers, truncation, _PATIENCE
+            )
+            before = _cost(undone, evolution.start)
+        # It cannot exceed what the two distances allow, although a high cost is noisy.
+        most = 2 * math.sqrt(cost * exact.infidelity)
+        interference = min(most, _INTERFERENCE_LEFT * abs(before - cost - exact.change))
+        return result, cost, exact.infidelity + result.discarded - first.discarded, interference
+
+
+def _cost(first: ChainNetwork, second: ChainNetwork) -> float:
+    return max(0.0, -math.log(max(first.fidelity(second), 1e-300)))
 
 
 def _spectral_error(overlap: ChainNetwork, cost: float) -> float:

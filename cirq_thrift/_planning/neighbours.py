@@ -50,13 +50,16 @@ class Neighbour:
         return [trial.method for trial in self.trials if trial.method.stepped]
 
     @property
-    def tuned(self) -> Trial | None:
+    def best_tuned(self) -> Trial | None:
         """Its best tuned circuit that met its target, if any did."""
         return next((t for t in self.trials if t.meets and isinstance(t.method, TunedGates)), None)
 
 
 def in_series(times: Iterable[float]) -> Iterator[tuple[float, Neighbour]]:
-    """Yield each distinct time with its neighbour. Negative times are a series of their own."""
+    """Yield each distinct time with its neighbour. Negative times are a series of their own.
+
+    The neighbour is one object, which the planner moves on to each time that it has planned.
+    """
     neighbour, is_backward = Neighbour(), False
     for time in progress("planning", sorted(set(times), key=lambda t: (t < 0, abs(t)))):
         if time < 0 and not is_backward:

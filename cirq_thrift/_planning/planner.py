@@ -31,7 +31,7 @@ from cirq_thrift._planning.search.judges import Judges
 from cirq_thrift._planning.search.trial import Trial
 from cirq_thrift._planning.search.untuned import (
     ON_A_BOUND,
-    Effort,
+    Care,
     check_exact,
     explaining_refusals,
     trials_of,
@@ -121,8 +121,8 @@ def _outcomes(
     optimiser = Optimiser(neighbour)
     tuned_first, known_good = list[Trial](), None
     if tunes_first(problem, goal):
-        effort: Effort = "rough leaders" if _gains_clearly(neighbour.trials) else "rough"
-        search, formulas = untuned(problem, goal, neighbour, deadline, effort)
+        care: Care = "rough leaders" if _gains_clearly(neighbour.trials) else "rough"
+        search, formulas = untuned(problem, goal, neighbour, deadline, care)
         with one_thread():
             tuned_first = optimiser.improve(search, formulas)
         if _is_tuned(tuned_first[0]) and search.judges.is_settled(tuned_first[0].error):
@@ -139,17 +139,16 @@ def _outcomes(
     if goal.optimize and goal.certified:
         check_exact(trials[0].error.kind)
     with one_thread():
-        for outcome in confirmed(search, trials, trials_of, known_good):
-            if outcome[1][0] is not known_good:
-                yield outcome
+        formulas = trials
+        for search, formulas in confirmed(search, trials, trials_of, known_good):  # noqa: B020
+            if formulas[0] is not known_good:
+                yield search, formulas
         if not goal.optimize or known_good is not None:
             return
-        search, formulas = outcome
-        # Tuning has ended below the rough formula's depth. It is repeated if that was too low.
+        # Tuning that came first is repeated only if it failed below a formula that was too shallow.
         tuned = list(filter(_is_tuned, tuned_first))
-        if any(t.meets for t in tuned) or any(
-            formulas[0].depth <= t.depth for t in tuned_first[:1]
-        ):
+        was_deep_enough = bool(tuned_first) and formulas[0].depth <= tuned_first[0].depth
+        if was_deep_enough or any(trial.meets for trial in tuned):
             trials = sorted([formulas[0], *tuned], key=search.rank) + formulas[1:]
         else:
             trials = optimiser.improve(search, formulas)

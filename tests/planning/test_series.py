@@ -145,3 +145,11 @@ def test_a_hubbard_operator_gains_at_small_depths(layers, gain):
     exact = oracle.exact(hubbard, 0.3)
     costs = [oracle.infidelity(oracle.unitary(plan.circuit), exact) for plan in (formula, tuned)]
     assert tuned.depth <= layers and gain * costs[1] < costs[0]
+
+
+@pytest.mark.slow
+def test_a_drive_that_undoes_the_evolution_lets_the_depth_fall():
+    forward = ct.heisenberg(8, 0.25, oracle.fields(8))
+    echo, times = ct.piecewise([(forward, 4), (-forward, 4)]), [4, 7.5]
+    turning, back = ct.plan_times(echo, times, metric="infidelity", **TUNED)
+    assert back.depth == ct.plan(echo, 7.5, metric="infidelity", **TUNED).depth < turning.depth

@@ -218,3 +218,15 @@ def test_the_errors_of_means_in_a_long_tuned_chain_are_known_to_an_experiment():
     true = ct.verify(problem.backend.circuit(schedule), h, 2, **options).value
     assert not method.fits_windows
     assert np.abs(judges.verdict(method, steps).deviations).max() == pytest.approx(true, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time", [0.3, 0.5, 1])
+@pytest.mark.parametrize("steps", [1, 2, 4])
+def test_an_infidelity_allows_for_interference_with_the_error_of_the_evolution(time, steps):
+    h, bits = ct.heisenberg(10, 0.25, fields(10, 1)), (0, 1) * 5
+    schedule, circuit = formula(h, time, steps)
+    true = 1 - abs(np.vdot(exact(h, time)[:, 0b0101010101], circuit[:, 0b0101010101])) ** 2
+    question = Question(h, time, "infidelity", state=bits)
+    found = NetworkEngine(evolution(h, time, bits), question).error(schedule)
+    assert true <= found.accuracy.value + found.uncertainty <= 1.15 * true

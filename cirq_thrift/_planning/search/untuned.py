@@ -36,7 +36,7 @@ from cirq_thrift._planning.search.variants import Variants
 from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._simulation.interface import OutOfReach
 
-Effort = Literal["full", "rough", "rough leaders", "hurried"]
+Care = Literal["full", "rough", "rough leaders", "hurried"]
 
 _LARGE_MATRICES = range(11, 15)
 """The numbers of qubits at which the exact engine gains from the threads of BLAS."""
@@ -60,7 +60,7 @@ def untuned(
     goal: Goal,
     neighbour: Neighbour,
     deadline: Deadline,
-    effort: Effort = "full",
+    care: Care = "full",
     *,
     tried: list[Trial] | None = None,
     known_good: Trial | None = None,
@@ -69,12 +69,12 @@ def untuned(
 
     Args:
         neighbour: Its best formulas are screened first.
-        effort: With "rough", rough errors stand for estimates. With "rough leaders", the
+        care: With "rough", rough errors stand for estimates. With "rough leaders", the
             neighbour's best formulas also stand for all. "hurried" is for a spent time budget.
         tried: The trials that are screened are added to these.
         known_good: A circuit that meets the error target, and is to be beaten.
     """
-    nothing_fixed, hurried = goal.method is None and goal.steps is None, effort == "hurried"
+    nothing_fixed, hurried = goal.method is None and goal.steps is None, care == "hurried"
     named = [] if nothing_fixed else [goal.method_for(problem)]
     with one_thread(problem.hamiltonian.num_qubits not in _LARGE_MATRICES):
         judges = Judges(problem, goal, hurried=hurried, references=neighbour.references)
@@ -87,8 +87,9 @@ def untuned(
         elif goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
         if nothing_fixed and (leaders := neighbour.formulas[:_LEADERS]):
-            reorder = effort != "rough leaders"
-            stepped = list(dict.fromkeys([*leaders, *stepped])) if reorder else leaders
+            stepped = list(dict.fromkeys([*leaders, *stepped]))
+            if care == "rough leaders":
+                stepped, reorder = leaders, False
         search = Search(problem, judges, goal, stepped, deadline, reorder)
         search.tried, search.known_good = [] if tried is None else tried, known_good
         if goal.optimize and goal.certified:
@@ -97,7 +98,7 @@ def untuned(
             stepless = [Variants(problem, judges.estimate, m) for m in methods if not m.stepped]
             search.stepless = [each for each in stepless if not stepped or each.can_be_judged()]
         with explaining_refusals(kind, goal):
-            is_rough = effort in ("rough", "rough leaders")
+            is_rough = care in ("rough", "rough leaders")
             trials = trials_of(search.by_rough_errors() if is_rough else search)
         is_saturated = goal.metric == "spectral" and trials[0].error > _SATURATED
         if goal.max_depth is not None and is_saturated:

@@ -99,7 +99,9 @@ class DepthSearch:
     ) -> None:
         goal, self._rank = search.goal, search.rank
         self._search, self._problem, self._goal = search, search.problem, goal
-        self._formula, self._runs, self._neighbour = formula, runs, neighbour
+        self._formula, self._runs = formula, runs
+        # A drive can undo the evolution, so the gates of an earlier time tell nothing.
+        self._neighbour = neighbour if search.problem.hamiltonian.drives is None else Neighbour()
         layers = search.problem.schedule(formula.method, formula.steps).layers
         if goal.max_depth is None and goal.steps is None:
             layers = math.ceil(_FIRST_SHARE * layers)
@@ -178,8 +180,7 @@ class DepthSearch:
         share = _FIRST_SHARE_ON_MODES if self._problem.partition.bare_hops else _FIRST_SHARE
         depth = math.ceil((_FIRST_SHARE_FOR_STATE if self.for_state else share) * formula.depth)
         bracket = Bracket(0, formula.depth)
-        if before := self._neighbour.tuned:
-            # What was too shallow for a shorter time is so now, and depth grows with the time.
+        if before := self._neighbour.best_tuned:  # What was too shallow then is so now.
             bracket.low = min(before.depth, formula.depth - 1) - 1
             change = (upper_value(before.error) / target) ** (1 / _DECAY[self._goal.metric])
             if (growth := self._problem.time / self._neighbour.time) <= _LARGEST_DEPTH_CHANGE:
@@ -191,6 +192,8 @@ class DepthSearch:
                 bracket.record(trial.depth, holds=True)
             else:
                 bracket.record(depth, holds=False)
+            if before and trial and trial.depth <= before.depth and self._is_ample(trial, target):
+                before, bracket.low = None, 0  # The state has become simpler, as at a revival.
             if bracket.width <= max(1, _CLOSE_ENOUGH * bracket.high):
                 return
             guess = bracket.middle
@@ -211,6 +214,10 @@ class DepthSearch:
             # the range above one that has failed.
             above_low = max(1, int(bracket.width) // 4) if bracket.low and not before else 1
             depth = bracket.whole_number_near(guess, above_low=above_low)
+
+    def _is_ample(self, trial: Trial, target: float) -> bool:
+        """Return whether a trial is so far within the target that less depth may meet it too."""
+        return in_metric(_RETRY_GAIN, self._goal.metric) * upper_value(trial.error) < target
 
     def _best_within(self, depth: int, planned: Trial | None) -> Trial | None:
         """Return the best trial that a few starts within `depth` tune to, if there is any.

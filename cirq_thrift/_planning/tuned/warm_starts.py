@@ -28,9 +28,10 @@ from cirq_thrift._tuning.method import TunedGates
 def warmest(
     search: Search, approach: Approach, neighbour: Neighbour, starts: Sequence[Start]
 ) -> list[Start]:
-    """Return the start of the least cost against a matrix product, and then the first plain one.
+    """Return the best start for tuning against a matrix product, and then the first of `starts`.
 
-    The former is one of the plain `starts`, or a warm one with the layers and depth of the first.
+    The best is that of the least cost, among the plain `starts` and the warm ones that have the
+    layers and the depth of the first.
     """
     problem, (network,), first = search.problem, approach.fits, starts[0]
     assert isinstance(network, NetworkFit)
@@ -38,14 +39,14 @@ def warmest(
     warm = list(_continued(problem, neighbour, plain[0].layers, of_low_order(search)))
     options = [*starts, *(first._replace(gates=gates) for gates in warm)]
 
-    def fits(start: Start) -> bool:
+    def is_shallow_enough(start: Start) -> bool:
         if start.gates is None:
             return True
         gates = TunedGates(start.method, start.gates, approach.for_state)
         return problem.depth(gates, start.steps) <= tuned_depth(search, approach, first)
 
     ranked = np.argsort(network.costs([*plain, *warm]), kind="stable")
-    best = next(filter(fits, (options[k] for k in ranked)))
+    best = next(filter(is_shallow_enough, (options[k] for k in ranked)))
     return list(dict.fromkeys([best, first]))
 
 
@@ -54,7 +55,7 @@ def _continued(
 ) -> Iterator[Schedule]:
     """Yield schedules of so many `layers`: the deepest earlier gates that fit, and then steps."""
     fewer = [count for count in neighbour.gates if count < layers]
-    if not fewer or problem.hamiltonian.drives is not None:
+    if not fewer:
         return
     since, before = neighbour.gates[max(fewer)]
     for method in methods:

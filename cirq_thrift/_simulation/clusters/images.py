@@ -63,7 +63,7 @@ def symmetries(model: Hamiltonian, bits: tuple[int, ...], parts: Sequence[Part])
 def by_image(
     clusters: Iterable[Cluster], listed: Sequence[Symmetry]
 ) -> dict[Cluster, list[tuple[Cluster, Symmetry]]]:
-    """Return the clusters by their first image, each with the symmetry that leads there."""
+    """Return the clusters by the image that sorts first, each with the symmetry to it."""
     groups = defaultdict(list)
     for cluster in clusters:
         images = [tuple(sorted(each.sites[site] for site in cluster)) for each in listed]

@@ -58,10 +58,14 @@ class Evolved(NamedTuple):
 
     Attributes:
         infidelity: An estimate of how far it is from the exact evolution.
+        coarser: The refinement before it.
+        change: The infidelity between the two.
     """
 
     network: ChainNetwork
     infidelity: float
+    coarser: ChainNetwork
+    change: float
 
 
 class ChainEvolution:
@@ -124,7 +128,7 @@ class ChainEvolution:
         change = abs(1 - network.fidelity(coarser))
         infidelity = max(_SHARE_OF_CHANGE * change, network.discarded, self._size * LEAST_CUT)
         log.debug("a matrix product of dimension %d is within %.1g", network.dimension, infidelity)
-        return Evolved(network, infidelity)
+        return Evolved(network, infidelity, coarser, change)
 
     def _computed(self, refinement: int) -> ChainNetwork:
         slices = self._stepper.slices(0.0, self._time, refinement)
