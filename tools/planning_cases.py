@@ -67,13 +67,18 @@ SERIES = {
         times(0.5),
         TUNED_STATE,
     ),
-    "* XYZ in random fields, T = 0.3 to 3": (
+    "XYZ in random fields, T = 0.3 to 3": (
         partial(spins, (1, 50), {"X": 0.3, "Y": 0.2, "Z": 0.1}, {"Z": fields(50, 5)}),
         times(0.3),
         TUNED,
     ),
+    "* Ising, random fields, from zeros, T = 0.25 to 2.5": (
+        partial(spins, (1, 50), {"Z": 1}, {"X": 1 + fields(50, 9) / 4, "Z": 0.2}),
+        times(0.25),
+        TUNED | {"initial_state": "0" * 50},
+    ),
     "* Hubbard, U = 6, T = 0.1 to 1": (partial(ct.fermi_hubbard, 25, 1, 6), times(0.1), TUNED),
-    "* Heisenberg, untuned, T = 1 to 12": (heisenberg(50), times(1, 12), OBSERVABLES),
+    "Heisenberg, untuned, T = 1 to 12": (heisenberg(50), times(1, 12), OBSERVABLES),
 }
 """Chains of 50 qubits. A star marks what was neither profiled nor used to choose a constant."""
 LATTICES = {

@@ -35,6 +35,8 @@ from cirq_thrift._simulation.tensor_networks.chain_network import ChainNetwork, 
 
 PRECISION = 0.01
 """The infidelity of each network, as a share of the circuit's."""
+_PRECISION_TO_DECIDE = 0.001
+"""The same for the evolution, if its uncertainty alone would make a circuit miss the target."""
 _LARGEST_COST = 0.1
 """In choosing the truncation, a larger cost counts as this one."""
 _INTERFERENCE_LEFT = 2 / 3
@@ -64,7 +66,12 @@ class NetworkEngine:
         question, margin, floor = self._question, None, 0.0
         if question.butterfly and not question.echoes_given:
             schedule = echo(schedule, question.butterfly)
-        result, cost, own, interference = self._run(schedule)
+        result, cost, own, interference = self._run(schedule, PRECISION)
+        if (
+            question.metric == "infidelity"
+            and 0 < (question.target or 0) + math.expm1(-cost) < own + interference
+        ):
+            result, cost, own, interference = self._run(schedule, _PRECISION_TO_DECIDE)
         left_open = own + interference
         if question.metric == "infidelity":
             value = -math.expm1(-cost)
@@ -85,7 +92,9 @@ class NetworkEngine:
         accuracy = Accuracy(value, "estimate", question.metric, name, max(floor, uncertainty))
         return Finding(accuracy, margin, uncertainty)
 
-    def _run(self, schedule: Schedule) -> tuple[ChainNetwork, float, float, float]:
+    def _run(
+        self, schedule: Schedule, precision: float
+    ) -> tuple[ChainNetwork, float, float, float]:
         """Return the state or E, the cost, the networks' own infidelity, and the interference.
 
         The run is repeated while the cost that it finds is far below the one that it was made for,
@@ -100,7 +109,7 @@ class NetworkEngine:
         gates = schedule.total(lambda layer: len(layer.pairs))
         while True:
             expected = self._latest_cost
-            exact = evolution.within(PRECISION * expected)
+            exact = evolution.within(precision * expected)
             truncation = truncation_for(max(expected / 4, exact.infidelity), gates)
             first = evolution.start if self._is_state else exact.network
             result = evolution.after(first, schedule, schedule.layers, truncation, _PATIENCE)

@@ -70,7 +70,8 @@ def untuned(
     Args:
         neighbour: Its best formulas are screened first.
         care: With "rough", rough errors stand for estimates. With "rough leaders", the
-            neighbour's best formulas also stand for all. "hurried" is for a spent time budget.
+            neighbour's best formulas and the default one also stand for all. "hurried" is for a
+            spent time budget.
         tried: The trials that are screened are added to these.
         known_good: A circuit that meets the error target, and is to be beaten.
     """
@@ -89,7 +90,7 @@ def untuned(
         if nothing_fixed and (leaders := neighbour.formulas[:_LEADERS]):
             stepped = list(dict.fromkeys([*leaders, *stepped]))
             if care == "rough leaders":
-                stepped, reorder = leaders, False
+                stepped, reorder = list(dict.fromkeys([*leaders, goal.method_for(problem)])), False
         search = Search(problem, judges, goal, stepped, deadline, reorder)
         search.tried, search.known_good = [] if tried is None else tried, known_good
         if goal.optimize and goal.certified:

@@ -105,6 +105,10 @@ class DepthSearch:
         layers = search.problem.schedule(formula.method, formula.steps).layers
         if goal.max_depth is None and goal.steps is None:
             layers = math.ceil(_FIRST_SHARE * layers)
+        if (before := self._neighbour.best_tuned) and goal.error is not None:
+            growth = search.problem.time / self._neighbour.time
+            earlier = search.problem.schedule(before.method, before.steps).layers
+            layers = math.ceil(min(layers, _LARGEST_DEPTH_CHANGE * growth * earlier))
         self._approach = approach_for(search, state, layers)
         self.for_state, self._judges = self._approach.for_state, self._approach.judges
         self._tuner = Tuner(search.deadline)
