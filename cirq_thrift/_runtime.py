@@ -154,8 +154,9 @@ def showing_time(description: str) -> Iterator[None]:
 
 
 def _bar(description: str, **options: Any) -> Any:
-    disable = False if "ipykernel" in sys.modules else None
-    return tqdm(desc=description, leave=False, disable=disable, **options)
+    # A notebook cannot move up a line, so there all bars share one.
+    where = {"disable": False, "position": 0} if "ipykernel" in sys.modules else {"disable": None}
+    return tqdm(desc=description, leave=False, **where, **options)
 
 
 def warn(message: str) -> None:

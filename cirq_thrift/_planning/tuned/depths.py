@@ -255,7 +255,7 @@ class DepthSearch:
         search, approach = self._search, self._approach
         starts = starts_within(search, self._goal, depth, approach)
         if approach.unrolls:  # Long steps of high order are a poor start, and nothing is repeated.
-            starts.sort(key=lambda start: start.method.order > 2)
+            starts.sort(key=lambda start: start.method.order)
         elif planned and planned.method.sweeps and planned.depth <= depth:
             # A formula of high order may already be better than anything the others tune to.
             errors = (search.judges.rough(start.method, start.steps) for start in starts)

@@ -122,7 +122,9 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
         preferred = sorted(fitted(*_FOR_HUBBARD_OPERATORS), key=error_of)[:2]
         if not approach.shares_angles and problem.layout.routes == (as_it_is,):
             preferred = [start._replace(staggered=True) for start in preferred]
-        starts = list(preferred)
+        if approach.affords_all_starts:
+            preferred = list(dict.fromkeys(preferred + fitted("halves:lie")))
+        starts = preferred + ([] if approach.uses_network else first)
     elif partition.paired_sites:  # Halves need the fewest sweeps, and tune furthest.
         preferred = fitted("halves:lie") or second
         starts = preferred + ([] if approach.uses_network or partition.bare_hops else first)
