@@ -19,8 +19,6 @@ from cirq_thrift._schedule.packing import split_product
 
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / np.sqrt(2)
 """The magic basis, as columns."""
-_TO_MAGIC = np.kron(_MAGIC.conj(), _MAGIC)
-"""A flattened gate times this is the gate in the magic basis. One product then serves all gates."""
 _SIGNS = np.array(
     [
         (dagger(_MAGIC) @ pauli.matrix(p) @ _MAGIC).diagonal().real.round()
@@ -49,7 +47,7 @@ class Canonical:
 
     def __init__(self, gates: np.ndarray) -> None:
         special = gates * (np.linalg.det(gates) ** -0.25)[:, None, None]
-        self.magic = (special.reshape(-1, 16) @ _TO_MAGIC).reshape(-1, 4, 4)
+        self.magic = dagger(_MAGIC) @ special @ _MAGIC
         self.spectrum, self.basis = _diagonalise(self.magic.swapaxes(1, 2) @ self.magic)
 
     def coordinates(self) -> np.ndarray:
@@ -133,4 +131,4 @@ def _diagonalise(symmetric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _one_qubit_gates(rotations: np.ndarray) -> np.ndarray:
     """Return the two one-qubit gates of each rotation in the magic basis, shape (k, 2, 2, 2)."""
-    return np.stack(split_product(rotations.reshape(-1, 16) @ dagger(_TO_MAGIC)), axis=1)
+    return np.stack(split_product(_MAGIC @ rotations @ dagger(_MAGIC)), axis=1)
