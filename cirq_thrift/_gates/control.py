@@ -27,12 +27,21 @@ import numpy as np
 from cirq_thrift._hamiltonians.operators import graphs, pauli
 from cirq_thrift._layout.paulis.detours import detour
 from cirq_thrift._runtime import checkpoint
-from cirq_thrift._schedule.layers import CZ, EYE2, EYE4, SWAP, Gate, Layer, dagger, identities, kron
+from cirq_thrift._schedule.layers import (
+    CNOT,
+    CZ,
+    EYE2,
+    SWAP,
+    Gate,
+    Layer,
+    dagger,
+    identities,
+    kron,
+)
 from cirq_thrift._schedule.packing import pack, repack
 from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._synthesis import kak
 
-_CNOT = EYE4[[0, 1, 3, 2]]
 _ROUNDING = 1e-13
 """A smaller angle, or a smaller distance from the identity, gets no gate."""
 
@@ -90,11 +99,11 @@ def _controlled_core(c: int, a: int, b: int, x: float, y: float, z: float) -> li
     if abs(z) < _ROUNDING:
         return []
     coupling: list[Gate] = [((a, b), CZ)] if abs(y) > _ROUNDING else []
-    gates: list[Gate] = [((a, b), _CNOT)]
+    gates: list[Gate] = [((a, b), CNOT)]
     if abs(x) > _ROUNDING:
         gates += [((a,), _turn("X", x / 2)), ((c, a), CZ), ((a,), _turn("X", -x / 2)), *coupling]
         gates += [((a,), _turn("X", y / 2)), ((c, a), CZ), ((a,), _turn("X", -y / 2))]
-    return [*gates, ((c, b), _by_control(EYE2, _turn("Z", z))), *coupling, ((a, b), _CNOT)]
+    return [*gates, ((c, b), _by_control(EYE2, _turn("Z", z))), *coupling, ((a, b), CNOT)]
 
 
 def _turn(letter: str, angle: float) -> np.ndarray:

@@ -238,9 +238,10 @@ class Evolution(cirq.Gate):
         return f"Evolution({self._hamiltonian!r}, {self._time}{self._options_as_text(repr)})"
 
     def __repr__(self) -> str:
-        time = sympy.srepr(self._time) if self._is_parameterized_() else repr(self._time)
         if self._is_parameterized_():
-            time = f"sympy.sympify({time!r})"
+            time = f"sympy.sympify({sympy.srepr(self._time)!r})"
+        else:
+            time = repr(self._time)
         options = self._options_as_text(_as_code)
         return f"cirq_thrift.Evolution({_as_code(self._hamiltonian)}, {time}{options})"
 

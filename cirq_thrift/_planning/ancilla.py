@@ -25,10 +25,9 @@ from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._schedule.echo import inverse_gates
 from cirq_thrift._schedule.endpoints import eigenbasis
-from cirq_thrift._schedule.layers import CZ, EYE4, Gate, dagger
+from cirq_thrift._schedule.layers import CNOT, CZ, Gate, dagger
 from cirq_thrift._schedule.preparing import gates_for
 
-_CNOT = EYE4[[0, 1, 3, 2]]
 _HADAMARD = np.array([[1, 1], [1, -1]], dtype=complex) / np.sqrt(2)
 
 
@@ -49,7 +48,7 @@ def hadamard_test(
     ancilla, letters = len(mode_order), dict(string)
     qubits = [qubit for qubit in mode_order if qubit in letters]
     gather: list[Gate] = [((qubit,), dagger(eigenbasis(letters[qubit]))) for qubit in qubits]
-    gather += [(pair, _CNOT) for pair in itertools.pairwise(qubits)]
+    gather += [(pair, CNOT) for pair in itertools.pairwise(qubits)]
     test: list[Gate] = [((ancilla,), _HADAMARD), ((qubits[-1], ancilla), CZ)]
     test.append(((ancilla,), dagger(eigenbasis(letter))))
     gates = (*gates_for(state, mode_order), *gather, *test, *inverse_gates(gather))

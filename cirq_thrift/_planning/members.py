@@ -83,8 +83,11 @@ def members_of(
                     if other is None:
                         own += weight * factor
                     else:
+                        # Adding zero turns a part of -0.0 into 0.0.
                         others.append(Member(other, position, weight * factor + 0))
-            members += [Member(unchanged(state), position, own)] * bool(own or not others) + others
+            if own or not others:
+                members.append(Member(unchanged(state), position, own))
+            members += others
         return members
 
     try:

@@ -21,9 +21,8 @@ import numpy as np
 
 from cirq_thrift._layout.layout import price
 from cirq_thrift._runtime import checkpoint
-from cirq_thrift._schedule.layers import CZ, EYE4, SWAP, Gate
+from cirq_thrift._schedule.layers import CNOT, CZ, SWAP, Gate
 
-_CNOT = EYE4[[0, 1, 3, 2]]
 _FEW_CROSSINGS = 2
 """With at most this many crossings for each mode, plain CZs are used without trying parities."""
 _MOST_PLAIN_RATIO = 4
@@ -105,7 +104,7 @@ def _apart_by_tree(modes: Sequence[tuple[int, bool]]) -> Iterator[Gate]:
                 needed.append(False)
             for early in needed:
                 if early in left and early in right:
-                    gathering.append(((right[early], left[early]), _CNOT))
+                    gathering.append(((right[early], left[early]), CNOT))
                     yield gathering[-1]
                 elif early in right:
                     left[early] = right[early]
@@ -129,7 +128,7 @@ def apart_on_a_ladder(ups: Sequence[int], downs: Sequence[int]) -> list[list[Gat
         return []
     rungs: list[Gate] = [(site, CZ) for site in list(zip(ups, downs))[1:-1]]
     chains = (downs[:middle], ups[: middle - 1 : -1])
-    sums: list[Gate] = [(pair, _CNOT) for chain in chains for pair in itertools.pairwise(chain)]
+    sums: list[Gate] = [(pair, CNOT) for chain in chains for pair in itertools.pairwise(chain)]
     return [rungs, sums, rungs, [((downs[middle - 1], ups[middle]), CZ)], sums[::-1]]
 
 

@@ -37,6 +37,7 @@ from cirq_thrift._runtime import Deadline, one_thread, warn
 from cirq_thrift._simulation.interface import OutOfReach
 
 Care = Literal["full", "rough", "rough leaders", "hurried"]
+"""How many formulas a search screens and how well it judges them, as `untuned` lists."""
 
 _LARGE_MATRICES = range(11, 15)
 """The numbers of qubits at which the exact engine gains from the threads of BLAS."""
@@ -50,7 +51,7 @@ ON_A_BOUND = (
     "by checking a smaller system with verify"
 )
 _LEADERS = 3
-"""So many formulas are carried over from the neighbouring time."""
+"""How many of the best formulas of the neighbouring time are screened first."""
 _HURRIED_ORDER = 4
 """The errors of a higher order are too wide for the smallest windows of a hurried search."""
 
@@ -88,9 +89,9 @@ def untuned(
         elif goal.steps is None:
             stepped += [other for m in stepped for other in problem.layouts.alternatives(m)]
         if nothing_fixed and (leaders := neighbour.formulas[:_LEADERS]):
-            stepped = list(dict.fromkeys([*leaders, *stepped]))
             if care == "rough leaders":
-                stepped, reorder = list(dict.fromkeys([*leaders, goal.method_for(problem)])), False
+                stepped, reorder = [goal.method_for(problem)], False
+            stepped = list(dict.fromkeys([*leaders, *stepped]))
         search = Search(problem, judges, goal, stepped, deadline, reorder)
         search.tried, search.known_good = [] if tried is None else tried, known_good
         if goal.optimize and goal.certified:
