@@ -70,7 +70,10 @@ def from_text(text: str, types: Mapping[str, Any]) -> Any:
     return cirq.read_json(json_text=text, resolvers=[lambda cirq_type: types.get(cirq_type)])
 
 
+def canonical(data: Data) -> str:
+    """Return data as a text that stays if a tool sorts the keys, or writes 1.0 as 1."""
+    return json.dumps(json.loads(json.dumps(data), parse_int=float), sort_keys=True)
+
+
 def _checksum(data: Data) -> int:
-    """Return a checksum that stays if a tool sorts the keys, or writes 1.0 as 1."""
-    uniform = json.loads(json.dumps(data), parse_int=float)
-    return zlib.crc32(json.dumps(uniform, sort_keys=True).encode())
+    return zlib.crc32(canonical(data).encode())

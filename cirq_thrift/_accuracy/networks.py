@@ -113,24 +113,25 @@ class NetworkEngine:
             truncation = truncation_for(max(expected / 4, exact.infidelity), gates)
             first = evolution.start if self._is_state else exact.network
             result = evolution.after(first, schedule, schedule.layers, truncation, _PATIENCE)
-            cost = _cost(result, exact.network if self._is_state else evolution.start)
+            cost = cost_between(result, exact.network if self._is_state else evolution.start)
             self._latest_cost = min(cost, _LARGEST_COST)
             if cost > expected / 2 or expected <= exact.infidelity:
                 break
         if self._is_state:
-            before = _cost(result, exact.coarser)
+            before = cost_between(result, exact.coarser)
         else:
             undone = evolution.after(
                 exact.coarser, schedule, schedule.layers, truncation, _PATIENCE
             )
-            before = _cost(undone, evolution.start)
+            before = cost_between(undone, evolution.start)
         # It cannot exceed what the two distances allow, although a high cost is noisy.
         most = 2 * math.sqrt(cost * exact.infidelity)
         interference = min(most, _INTERFERENCE_LEFT * abs(before - cost - exact.change))
         return result, cost, exact.infidelity + result.discarded - first.discarded, interference
 
 
-def _cost(first: ChainNetwork, second: ChainNetwork) -> float:
+def cost_between(first: ChainNetwork, second: ChainNetwork) -> float:
+    """Return -log(fidelity), which is finite and not negative."""
     return max(0.0, -math.log(max(first.fidelity(second), 1e-300)))
 
 

@@ -69,6 +69,10 @@ class Question:
         found: T = self.references[key]
         return found
 
+    def latest_networks(self, start: State | None) -> dict[int, Any]:
+        """Return the `latest` of each `ChainEvolution` of this state or, for None, the operator."""
+        return self.reference(("networks", start), dict)
+
     @property
     def on_modes(self) -> bool:
         """Whether the schedules that will be judged act on fermionic modes."""

@@ -205,7 +205,7 @@ def matrix_product(question: Question, allowance: Allowance) -> Engine:
             question.state,
             seconds=allowance.seconds / 3,  # Two refinements and the circuit are the least.
             butterfly=question.butterfly,
-            latest=question.reference(("networks", question.state), dict),
+            latest=question.latest_networks(question.state),
         )
         return NetworkEngine(evolution, question)
 

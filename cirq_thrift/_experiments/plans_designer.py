@@ -22,10 +22,10 @@ from cirq_thrift._experiments.results.method_errors import of_circuit
 from cirq_thrift._experiments.saved import identity
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._hardware.chip import Chip, load_chip
+from cirq_thrift._hardware.chip import Chip, GatesetNotOffered, load_chip
 from cirq_thrift._planning.backend import Backend
 from cirq_thrift._planning.noise.extrapolation import Combination
-from cirq_thrift._planning.plan import Plan
+from cirq_thrift._planning.plan import Plan, RowErrors
 from cirq_thrift._planning.request import Request
 from cirq_thrift._schedule.endpoints import Ends
 from cirq_thrift._synthesis.gatesets import find_gateset
@@ -126,7 +126,7 @@ class PlansDesigner(Designer):
         combination = Combination({plan.steps: 1.0}, *self._row_errors(plan, member))
         return Circuits(plan.method, plan.candidates[0].blocks, combination, plan.depth, [group])
 
-    def _row_errors(self, plan: Plan, member: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def _row_errors(self, plan: Plan, member: int) -> RowErrors:
         """Return the sizes and the signed errors of the method, in the experiment's rows."""
         experiment = self._experiment
         if experiment.request.observables is None:
@@ -148,10 +148,8 @@ def _fitting_chip(plans: Sequence[Plan], request: Request) -> Chip:
         raise refusal("these were made without a device")
     try:
         chip = load_chip(request.device or "", purpose.gateset, request.calibration, request.avoid)
-    except ValueError as error:
-        if "got gateset=" not in str(error):
-            raise
-        raise refusal(f"{str(error).partition(', got')[0]}, and not {purpose.gateset}") from None
+    except GatesetNotOffered as error:
+        raise refusal(f"{error.offer}, and not {purpose.gateset}") from None
     if lost := sorted(set(purpose.all_qubits).difference(chip.qubits)):
         raise refusal(f"{chip.name} has no usable qubit {lost[0]}")
     moments = (m for plan in plans for c in plan.circuits for m in distinct_moments(c[:-1]))

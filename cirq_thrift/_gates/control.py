@@ -100,14 +100,15 @@ def _controlled_core(c: int, a: int, b: int, x: float, y: float, z: float) -> li
         return []
     coupling: list[Gate] = [((a, b), CZ)] if abs(y) > _ROUNDING else []
     gates: list[Gate] = [((a, b), CNOT)]
+
+    def about_x(angle: float) -> list[Gate]:
+        turn = pauli.rotation("X", angle)
+        return [((a,), dagger(turn)), ((c, a), CZ), ((a,), turn)]
+
     if abs(x) > _ROUNDING:
-        gates += [((a,), _turn("X", x / 2)), ((c, a), CZ), ((a,), _turn("X", -x / 2)), *coupling]
-        gates += [((a,), _turn("X", y / 2)), ((c, a), CZ), ((a,), _turn("X", -y / 2))]
-    return [*gates, ((c, b), _by_control(EYE2, _turn("Z", z))), *coupling, ((a, b), CNOT)]
-
-
-def _turn(letter: str, angle: float) -> np.ndarray:
-    return np.asarray(np.cos(angle) * EYE2 + 1j * np.sin(angle) * pauli.MATRICES[letter])
+        gates += [*about_x(x), *coupling, *about_x(y)]
+    about_z = _by_control(EYE2, pauli.rotation("Z", -2 * z))
+    return [*gates, ((c, b), about_z), *coupling, ((a, b), CNOT)]
 
 
 def _by_control(if_zero: np.ndarray, if_one: np.ndarray) -> np.ndarray:

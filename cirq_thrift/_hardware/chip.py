@@ -63,6 +63,21 @@ class Chip:
         return self.rates
 
 
+class GatesetNotOffered(ValueError):
+    """A device lacks the gateset that was asked for.
+
+    Attributes:
+        offer: Names the device and the gatesets that it has.
+    """
+
+    def __init__(self, offer: str, gateset: str | None) -> None:
+        super().__init__(offer, gateset)
+        self.offer, self._gateset = offer, gateset
+
+    def __str__(self) -> str:
+        return f"{self.offer}, got gateset={self._gateset!r}; leave gateset out"
+
+
 def load_chip(
     device: DeviceLike | Configuration,
     gateset: str | None = None,
@@ -83,7 +98,7 @@ def load_chip(
         )
     if asked is not None and asked not in supported:
         offered = ", ".join(g.name for g in supported)
-        raise ValueError(f"{name} offers {offered}, got gateset={gateset!r}; leave gateset out")
+        raise GatesetNotOffered(f"{name} offers {offered}", gateset)
     if calibration is not None:
         properties = _checked_calibration(calibration, times, supported, name)
         times = properties.gate_times_ns

@@ -16,7 +16,6 @@ import itertools
 from collections.abc import Sequence
 
 import cirq
-import numpy as np
 
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.states.initial_states import State
@@ -25,10 +24,8 @@ from cirq_thrift._hamiltonians.states.prepared import Prepared
 from cirq_thrift._hardware.chip import Chip
 from cirq_thrift._schedule.echo import inverse_gates
 from cirq_thrift._schedule.endpoints import eigenbasis
-from cirq_thrift._schedule.layers import CNOT, CZ, Gate, dagger
+from cirq_thrift._schedule.layers import CNOT, CZ, HADAMARD, Gate, dagger
 from cirq_thrift._schedule.preparing import gates_for
-
-_HADAMARD = np.array([[1, 1], [1, -1]], dtype=complex) / np.sqrt(2)
 
 
 def beside_idle_ancilla(state: State, mode_order: Sequence[int]) -> State:
@@ -49,7 +46,7 @@ def hadamard_test(
     qubits = [qubit for qubit in mode_order if qubit in letters]
     gather: list[Gate] = [((qubit,), dagger(eigenbasis(letters[qubit]))) for qubit in qubits]
     gather += [(pair, CNOT) for pair in itertools.pairwise(qubits)]
-    test: list[Gate] = [((ancilla,), _HADAMARD), ((qubits[-1], ancilla), CZ)]
+    test: list[Gate] = [((ancilla,), HADAMARD), ((qubits[-1], ancilla), CZ)]
     test.append(((ancilla,), dagger(eigenbasis(letter))))
     gates = (*gates_for(state, mode_order), *gather, *test, *inverse_gates(gather))
     return Prepared(ancilla + 1, gates)

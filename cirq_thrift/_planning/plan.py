@@ -161,7 +161,10 @@ class Plan:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Plan) or hash(self) != hash(other):
             return False
-        return self is other or self._json_dict_()["crc32"] == other._json_dict_()["crc32"]
+        if self is other:
+            return True
+        mine, theirs = (_json_values.canonical(plan._json_dict_()) for plan in (self, other))
+        return mine == theirs
 
     def __hash__(self) -> int:
         return hash((self.time, *self.candidates))

@@ -23,6 +23,7 @@ Gate = tuple[tuple[int, ...], np.ndarray]
 
 EYE2 = np.eye(2, dtype=complex)
 EYE4 = np.eye(4, dtype=complex)
+HADAMARD = np.array([[1, 1], [1, -1]], dtype=complex) / np.sqrt(2)
 SWAP = EYE4[[0, 2, 1, 3]]
 CNOT = EYE4[[0, 1, 3, 2]]
 CZ = EYE4 * [1, 1, 1, -1]

@@ -21,7 +21,7 @@ import numpy as np
 
 from cirq_thrift import _checks
 from cirq_thrift._hamiltonians.operators import pauli
-from cirq_thrift._schedule.layers import EYE2, kron
+from cirq_thrift._schedule.layers import EYE2, HADAMARD, kron
 from cirq_thrift._synthesis import kak
 
 _ROUNDING = 1e-14
@@ -32,7 +32,6 @@ _RELATIVE_SLACK = 1e-3
 """The slack is also at most this share of the largest coordinate, down to `_ROUNDING`."""
 _MAX_MISFIT = 1e-9
 """A decomposition that misses an entry of its gate by this much raises an error."""
-_HADAMARD = (pauli.MATRICES["X"] + pauli.MATRICES["Z"]) / np.sqrt(2)
 
 
 class Gateset(abc.ABC):
@@ -187,12 +186,6 @@ def _slack(coordinates: np.ndarray) -> np.ndarray:
     return np.clip(_RELATIVE_SLACK * coordinates[:, 0], _ROUNDING, _SLACK)
 
 
-def _rotation(letter: str, angles: np.ndarray) -> np.ndarray:
-    """Return exp(-i angle P / 2) for each angle, where P is the Pauli matrix named `letter`."""
-    half = np.asarray(angles)[..., None, None] / 2
-    return np.cos(half) * EYE2 - 1j * np.sin(half) * pauli.MATRICES[letter]
-
-
 def _slot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return one slot, shape (k, 1, 2, 2, 2), from the gates on the first and the second qubit."""
     return np.stack(np.broadcast_arrays(first, second), axis=1)[:, None]
@@ -207,10 +200,10 @@ class _Cz(Gateset):
     def _between(self, coordinates: np.ndarray, count: int) -> np.ndarray:
         if count == 2:
             x, y, _ = 2 * coordinates.T
-            return _slot(_rotation("X", x), _rotation("X", y))
+            return _slot(pauli.rotation("X", x), pauli.rotation("X", y))
         x, y, z = np.pi / 2 - 2 * coordinates.T
-        first = _slot(_rotation("Z", z) @ _HADAMARD, _HADAMARD @ _rotation("Y", x))
-        return np.concatenate([first, _slot(_HADAMARD, _rotation("Y", -y) @ _HADAMARD)], axis=1)
+        first = _slot(pauli.rotation("Z", z) @ HADAMARD, HADAMARD @ pauli.rotation("Y", x))
+        return np.concatenate([first, _slot(HADAMARD, pauli.rotation("Y", -y) @ HADAMARD)], axis=1)
 
 
 class _SqrtIswap(Gateset):
@@ -244,8 +237,8 @@ class _SqrtIswap(Gateset):
         alpha, beta = 2 * np.arcsin(np.sqrt(np.clip([small, large], 0, 1)))
         cosines = np.cos([2 * x, 2 * y, 2 * z]).prod(axis=0).clip(0)
         gamma = np.arctan2(np.sqrt(cosines), np.copysign(2 * np.cos(x) * np.cos(z) * np.sin(y), z))
-        twist = _rotation("Z", gamma)
-        return _slot(twist @ _rotation("X", alpha) @ twist, _rotation("X", beta))
+        twist = pauli.rotation("Z", gamma)
+        return _slot(twist @ pauli.rotation("X", alpha) @ twist, pauli.rotation("X", beta))
 
     @staticmethod
     def _two_gate_room(coordinates: np.ndarray) -> np.ndarray:
@@ -273,7 +266,7 @@ class _Sycamore(Gateset):
             return self._in_sequence((coordinates * [1, 0.5, 0], 2), (coordinates * [0, 0.5, 1], 2))
         x, y, _ = coordinates.T
         plus, minus = np.arccos(np.clip(np.sin([x + y, x - y]) / np.sin(self._REACH), -1, 1))
-        return _slot(_rotation("X", plus + minus), _rotation("X", plus - minus))
+        return _slot(pauli.rotation("X", plus + minus), pauli.rotation("X", plus - minus))
 
 
 class _ControlledPhase(Gateset):
@@ -301,7 +294,7 @@ class _ControlledPhase(Gateset):
         return 1 + (np.abs(coordinates[:, 1:]) >= slack[:, None]).sum(axis=1)
 
     def _between(self, coordinates: np.ndarray, count: int) -> np.ndarray:
-        turns = self._CYCLE @ _rotation("Z", -2 * coordinates[:, : count - 1])
+        turns = self._CYCLE @ pauli.rotation("Z", -2 * coordinates[:, : count - 1])
         return np.stack([turns, turns], axis=2)
 
 

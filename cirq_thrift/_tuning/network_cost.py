@@ -24,7 +24,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cirq_thrift._accuracy.networks import PRECISION, truncation_for
+from cirq_thrift._accuracy.networks import PRECISION, cost_between, truncation_for
 from cirq_thrift._runtime import in_threads
 from cirq_thrift._schedule.layers import Layer, dagger
 from cirq_thrift._schedule.schedule import Schedule
@@ -58,7 +58,7 @@ def rough_costs(schedules: Sequence[Schedule], evolution: ChainEvolution) -> lis
     for layers in map(list, schedules):
         shared = len(list(itertools.takewhile(bool, map(operator.is_, layers, applied))))
         networks[shared:] = networks[shared].after_each(layers[shared:], truncation)
-        costs.append(-math.log(np.clip(target.fidelity(networks[-1]), 1e-300, 1)))
+        costs.append(cost_between(target, networks[-1]))
         applied = layers
     return costs
 
@@ -113,7 +113,7 @@ class NetworkCost:
             forward.clear()  # They take most of the memory, and a pull is asked for only once.
             return found
 
-        return -math.log(np.clip(target.fidelity(forward[-1]), 1e-300, 1)), pull
+        return cost_between(target, forward[-1]), pull
 
     def _pull(
         self, ansatz: Ansatz, forward: Sequence[ChainNetwork], backward: Sequence[ChainNetwork]

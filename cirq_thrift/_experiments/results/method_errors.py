@@ -31,6 +31,7 @@ from cirq_thrift._hamiltonians.states.observables import Observable, Observables
 from cirq_thrift._planning import families
 from cirq_thrift._planning.goal import Goal
 from cirq_thrift._planning.noise import extrapolation
+from cirq_thrift._planning.plan import RowErrors
 from cirq_thrift._planning.problem import Problem
 from cirq_thrift._planning.search.judges import judges_of_observables
 from cirq_thrift._runtime import one_thread
@@ -39,15 +40,15 @@ from cirq_thrift._simulation.interface import OutOfReach
 
 def of_circuit(
     experiment: Experiment, time: float, member: int, circuit: cirq.Circuit
-) -> tuple[np.ndarray | None, np.ndarray | None]:
+) -> RowErrors:
     """Return the size and the signed error of each row, from one circuit that measures them all."""
     weights, strings = experiment.wanted.weights, experiment.wanted.strings
     try:
         with one_thread():
             signed, unsure = _of_strings(experiment, time, member, circuit, strings)
     except OutOfReach:
-        return None, None
-    return np.abs(weights @ signed) + abs(weights) @ unsure, weights @ signed
+        return RowErrors(None, None)
+    return RowErrors(np.abs(weights @ signed) + abs(weights) @ unsure, weights @ signed)
 
 
 def _of_strings(

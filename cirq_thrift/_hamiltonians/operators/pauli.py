@@ -81,6 +81,12 @@ def add(*summands: Terms) -> Terms:
     return total
 
 
+def rotation(letter: str, angles: np.ndarray | float) -> np.ndarray:
+    """Return exp(-i angle P / 2) for each angle, where P is the Pauli matrix named `letter`."""
+    half = np.asarray(angles)[..., None, None] / 2
+    return np.cos(half) * MATRICES["I"] - 1j * np.sin(half) * MATRICES[letter]
+
+
 def keep_parity(strings: Iterable[String]) -> bool:
     """Return whether every string flips an even number of qubits."""
     return not any(to_mask(string)[0].bit_count() % 2 for string in strings)

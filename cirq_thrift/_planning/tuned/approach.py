@@ -16,7 +16,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 from cirq_thrift._accuracy.result import OBSERVABLES
 from cirq_thrift._hamiltonians.fermions.free_fermions import find_free_fermions
@@ -130,7 +129,7 @@ def approach_for(search: Search, state: State | None, layers: int) -> Approach:
     ):
         wanted.append(None)
     for start in wanted:
-        latest: Any = judge.question.reference(("networks", start), dict)
+        latest = judge.question.latest_networks(start)
         try:
             evolution = as_network(partition, time, start, layers, search.deadline, latest)
             _require_precision(evolution, goal)

@@ -117,8 +117,8 @@ def starts_within(search: Search, goal: Goal, depth: int, approach: Approach) ->
     # Each of these lists holds one start, or none.
     second, first = (fitted(f"thrift{order}", f"trotter{order}")[:1] for order in (2, 1))
     if partition.hubbard_chain and not approach.for_state:
-        # A formula whose steps end short of the depth loses more than tuning gains, so there is a
-        # wide choice.
+        # Depth that a formula leaves unused costs more than tuning gains. So the choice is among
+        # formulas with many lengths of step.
         preferred = sorted(fitted(*_FOR_HUBBARD_OPERATORS), key=error_of)[:2]
         if not approach.shares_angles and problem.layout.routes == (as_it_is,):
             preferred = [start._replace(staggered=True) for start in preferred]
