@@ -19,8 +19,8 @@ CASES = {
     "Ising along X": (ct.ising((4, 4), 1, 2), "neel", 8),
     "XY": (grid((4, 4), XY), "neel", 4),
     "Heisenberg in a field": (grid((4, 4), XYZ, {"X": 0.7}), "neel", 4),
-    "Hubbard": (ct.fermi_hubbard((4, 4), 1, 4), "neel", 4),
-    "Hubbard with a hole": (ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}, 1),
+    "Hubbard": (ct.fermi_hubbard((4, 4), 1, 4), "neel", 8),
+    "Hubbard with a hole": (ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}, 2),
 }
 
 

@@ -13,6 +13,8 @@ layout that brings them together can therefore treat every term as a two-qubit o
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from cirq_thrift._hamiltonians.fermions.hubbard_chain import HubbardSites, find_
 from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.lattice import up_then_down
 from cirq_thrift._hamiltonians.operators import graphs, pauli
+
+T = TypeVar("T")
 
 
 def only_hops(terms: pauli.Terms, order: tuple[int, ...]) -> bool:
@@ -81,7 +85,7 @@ def without_jordan_wigner_strings(terms: pauli.Terms) -> pauli.Terms:
     return dict(sorted(stripped.items(), key=lambda item: item[0]))
 
 
-def with_jordan_wigner_strings(terms: pauli.Terms) -> pauli.Terms:
+def with_jordan_wigner_strings(terms: Mapping[pauli.String, T]) -> dict[pauli.String, T]:
     """Return the qubit operator that bare terms stand for, in OpenFermion's mode order."""
 
     def filled(string: pauli.String) -> pauli.String:

@@ -12,7 +12,7 @@ from cirq_thrift._hamiltonians.lattice import Sites
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._simulation import unrouting
-from cirq_thrift._simulation.clusters.cutting import Cutter
+from cirq_thrift._simulation.clusters.cutting import Cutter, renumbered
 from cirq_thrift._simulation.interface import Cost
 from cirq_thrift._simulation.two_species.gates import Stages
 from cirq_thrift._simulation.two_species.space import Space
@@ -32,12 +32,17 @@ _BYTES_IN_PLACE = 16
 
 
 class LatticeCircuit:
-    """Gates that act on the basis state `bits`. With `on_modes` they act on fermions."""
+    """Gates that act on the basis state `bits`. With `on_modes` they act on fermions.
+
+    Attributes:
+        strengths: Those of the `Cutter`.
+    """
 
     def __init__(
         self, gates: Sequence[Gate], bits: Sequence[int], *, on_modes: bool = False
     ) -> None:
-        self.cutter, self.on_modes = Cutter(gates, bits), on_modes
+        self._cutter, self.on_modes = Cutter(gates, bits), on_modes
+        self.strengths = self._cutter.strengths
         self._bits = [int(bit) for bit in bits]
         self._gates_per_qubit = sum(len(qubits) == 2 for qubits, _ in gates) / len(bits)
 
@@ -57,19 +62,17 @@ class LatticeCircuit:
 
     def means(self, sites: Sites, strings: Sequence[pauli.String]) -> np.ndarray:
         """Return the means of strings in a cluster. Jordan-Wigner strings skip the other modes."""
-        if not strings:
-            return np.zeros(0)
         qubits = sorted(qubit for site in sites for qubit in site)
-        position, gates = {q: k for k, q in enumerate(qubits)}, self.cutter.within(qubits)
-        inside = [tuple([(position[q], p) for q, p in s if q in position]) for s in strings]
+        gates, inside = self._cutter.within(qubits), renumbered(strings, qubits)
         bits = [self._bits[qubit] for qubit in qubits]
         if not self._has_species(sites):
             start = basis_vector(bits).astype(np.complex64)
             merged = [(on, gate.astype(start.dtype)) for on, gate in widen(gates, len(start))]
             vector = apply_gates(merged, start[:, None])[:, 0].astype(complex)
             return expectations.means(vector / np.linalg.norm(vector), inside)
-        space = Space(unrouting.hopping_groups(len(bits), gates), Superposition.of_bits(bits))
-        matrix, signs = space.start().astype(np.complex64), np.ones(len(inside))
+        groups = unrouting.hopping_groups(len(bits), gates)
+        space = Space(groups, Superposition.of_bits(bits), single_precision=True)
+        matrix, signs = space.start(), np.ones(len(inside))
         Stages(space, gates, on_modes=self.on_modes).apply(matrix)
         if self.on_modes:
             inside, signs = jordan_wigner.carried(inside, (), space.order)
@@ -78,4 +81,4 @@ class LatticeCircuit:
 
     def _has_species(self, sites: Sites) -> bool:
         """Return whether clusters are kept within their numbers of fermions."""
-        return self.cutter.conserves and (self.on_modes or len(sites[0]) > 1)
+        return self._cutter.conserves and (self.on_modes or len(sites[0]) > 1)

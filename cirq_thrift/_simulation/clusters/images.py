@@ -1,6 +1,6 @@
 """Clusters that a symmetry maps onto each other, of which only one is simulated.
 
-The symmetry must keep H, the initial state, and each part of the formula that evolves it. A
+The symmetry must keep H, the initial state, and each part of any formula that evolves it. A
 cluster's means are then exactly those of its image. The reflections of a uniform lattice save three
 clusters in four.
 """

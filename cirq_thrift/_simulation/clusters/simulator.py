@@ -3,7 +3,8 @@
 Rectangles of the lattice are simulated exactly, each in the mean field of the rest. A mean is the
 sum over the rectangles that hold its string, each counted as `rectangles` says. That is exact for
 every process that fits in a rectangle, so it converges far sooner than a single window would. Each
-refinement adds a row or a column to the rectangles.
+refinement adds a row or a column to the rectangles. H evolves them as the gates of a product
+formula (`circuit`) or, for two species of fermions, exactly (`evolution`).
 
 The change between refinements tells the error only if whatever outruns the rectangles leaves a
 trace at their edges. So all qubits are watched, and no change is believed while a coupling, or what
@@ -20,6 +21,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
+from cirq_thrift._hamiltonians.hamiltonian import Hamiltonian
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.ranges import near_bonds
 from cirq_thrift._hamiltonians.states.determinants import Determinant
@@ -30,6 +32,7 @@ from cirq_thrift._simulation import conservation, stepping, unrouting
 from cirq_thrift._simulation.clusters import images, rectangles
 from cirq_thrift._simulation.clusters.circuit import LatticeCircuit
 from cirq_thrift._simulation.clusters.cutting import entangled_groups
+from cirq_thrift._simulation.clusters.evolution import LatticeEvolution
 from cirq_thrift._simulation.clusters.rectangles import Cluster
 from cirq_thrift._simulation.clusters.sums import Sums
 from cirq_thrift._simulation.grid import Grid, grid_of
@@ -42,6 +45,7 @@ from cirq_thrift._simulation.interface import (
     Workload,
     require_memory,
 )
+from cirq_thrift._simulation.vectors import subspaces
 
 _WORTH_THREADS = 2**19
 """The bytes from which clusters are simulated side by side."""
@@ -86,6 +90,10 @@ class ClusterExpansion(ApproximateSimulator):
 
     def evolved(self, time: float) -> SimulatedState:
         """Return the state at `time`. Every time is simulated from the start."""
+        if self._species and isinstance(self.state, tuple):
+            evolution = LatticeEvolution(self._bare.terms, self._species, self.state, time)
+            expanded = functools.partial(self._expanded, evolution, symmetries=self._symmetries)
+            return RefinableState(expanded, _SINGLE_PRECISION)
 
         def compute(refinement: int, strings: Sequence[pauli.String]) -> Approximation:
             self.budget.require(self.name, 0.0)
@@ -126,19 +134,32 @@ class ClusterExpansion(ApproximateSimulator):
         return LatticeCircuit([*self.preparation(), *gates], [0] * self.workload.size)
 
     @functools.cached_property
+    def _bare(self) -> Hamiltonian:
+        """H without the Jordan-Wigner strings of its hops."""
+        if not self._on_modes:
+            return self._model
+        terms = hopping.without_jordan_wigner_strings(self._model.terms)
+        return dataclasses.replace(self._model, terms=terms)
+
+    @functools.cached_property
+    def _species(self) -> list[tuple[int, ...]]:
+        """The modes of the two species that a `LatticeEvolution` needs; none if it cannot apply."""
+        if not self._on_modes or self._model.drives is not None:
+            return []
+        groups = subspaces.species(self._model.num_qubits, self._bare.terms)
+        return groups if len(groups) == 2 else []
+
+    @functools.cached_property
     def _stepper(self) -> stepping.Stepper:
-        model = self._model
-        if self._on_modes:
-            terms = hopping.without_jordan_wigner_strings(model.terms)
-            model = dataclasses.replace(model, terms=terms)
-        return stepping.Stepper(model, stepping.two_qubit_parts(model))
+        return stepping.Stepper(self._bare, stepping.two_qubit_parts(self._bare))
 
     @functools.cached_property
     def _symmetries(self) -> list[images.Symmetry]:
         """Those of the evolution from a basis state, for strings in OpenFermion's mode order."""
         if not isinstance(self.state, tuple) or self._lattice.order:
             return []
-        return images.symmetries(self._model, self.state, self._stepper.parts)
+        parts = [] if self._species else self._stepper.parts
+        return images.symmetries(self._model, self.state, parts)
 
     @functools.cached_property
     def _grid(self) -> Grid:
@@ -146,7 +167,7 @@ class ClusterExpansion(ApproximateSimulator):
 
     def _expanded(
         self,
-        circuit: LatticeCircuit,
+        circuit: LatticeCircuit | LatticeEvolution,
         refinement: int,
         strings: Sequence[pauli.String],
         symmetries: Sequence[images.Symmetry] = (),
@@ -178,7 +199,7 @@ class ClusterExpansion(ApproximateSimulator):
                 for (_, symmetry), numbers in zip(alike[image], held)
             ]
             read = list(dict.fromkeys(string for pairs in moved for string, _ in pairs))
-            mean = dict(zip(read, circuit.means(sites[image], read)))
+            mean = dict(zip(read, circuit.means(sites[image], read))) if read else {}
             means = (np.array([sign * mean[string] for string, sign in pairs]) for pairs in moved)
             return list(zip(held, means))
 
@@ -218,7 +239,7 @@ class ClusterExpansion(ApproximateSimulator):
             witnesses += [pair for pair in pairs if pair not in asked]
         return witnesses
 
-    def _caution(self, circuit: LatticeCircuit, refinement: int) -> float:
+    def _caution(self, circuit: LatticeCircuit | LatticeEvolution, refinement: int) -> float:
         """Return the least multiple of the latest change that is still to come.
 
         The first two refinements are too few to show a trend, and no change tells of what the
@@ -228,7 +249,7 @@ class ClusterExpansion(ApproximateSimulator):
         if refinement < 2 or not all(self._fits(group, refinement) for group in self._entangled):
             return math.inf
         unseen, taken_in = np.zeros((2, 2, len(self._lattice.sites)))  # The sums, and the largest.
-        for pair, strength in circuit.cutter.strengths.items():
+        for pair, strength in circuit.strengths.items():
             checkpoint()
             if not self._fits(pair, refinement - 1):
                 sums, largest = taken_in if self._fits(pair, refinement) else unseen

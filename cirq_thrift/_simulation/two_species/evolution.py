@@ -8,12 +8,17 @@ too, and the real and the imaginary part of A are evolved one after the other.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from cirq_thrift._hamiltonians.fermions import jordan_wigner
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.interface import Cost
 from cirq_thrift._simulation.two_species import kernels
 from cirq_thrift._simulation.two_species.space import Space, Species
 from cirq_thrift._simulation.vectors.evolution import chebyshev_weights
@@ -22,21 +27,40 @@ _SECONDS_PER_AMPLITUDE = 5e-9
 """The time of one product with H in real single precision, measured on 16 sites."""
 _SECONDS_PER_TERM = 5e-5
 """What Python adds to that for each term."""
+_SECONDS_TO_SET_UP = 5e-3
+"""The time that the sparse matrices take, measured on 4 to 12 sites."""
+_TERMS_OF_THE_TAIL = 5
+"""A series has about so many terms beyond one for each radian, as on 3x4 sites at t T = 1/2."""
+_BYTES_PER_AMPLITUDE = 24
+"""The amplitudes and two terms of the series, in single precision."""
 _MOST_FOR_DENSE = 200
 """The energies of a species with at most so many configurations come from a dense matrix."""
 _SAFETY = 1.01
 """The factor on the spectral radius, whose ends are found only to three digits."""
 
 
-class Evolution:
-    """Evolves amplitudes under hops, potentials and density-density terms in the space's order."""
+def predicted_cost(amplitudes: int, radians: float) -> Cost:
+    """Return the cost of an evolution in single precision, before it has been set up.
 
-    def __init__(self, space: Space, terms: dict[pauli.String, float]) -> None:
+    `radians` is the time, times the sum of the sizes of H's terms.
+    """
+    terms = radians + _TERMS_OF_THE_TAIL
+    seconds = _SECONDS_TO_SET_UP + terms * (_SECONDS_PER_TERM + _SECONDS_PER_AMPLITUDE * amplitudes)
+    return Cost(seconds, _BYTES_PER_AMPLITUDE * amplitudes)
+
+
+class Evolution:
+    """Evolves amplitudes under hops, potentials and density-density terms in a `mode_order`."""
+
+    def __init__(
+        self, space: Space, terms: Mapping[pauli.String, float], mode_order: Sequence[int]
+    ) -> None:
         self._space = space
         rows, columns = space.species
         within: tuple[dict[pauli.String, float], ...] = {}, {}
         interaction = np.zeros((len(rows.modes), len(columns.modes)))
-        for string, value in terms.items():
+        strings, signs = jordan_wigner.carried(terms, mode_order, space.order)
+        for string, value in zip(strings, signs * list(terms.values())):
             modes = sorted(pauli.support(string), key=space.side_of)
             if modes and space.side_of(modes[0]) == space.side_of(modes[-1]):
                 within[space.side_of(modes[0])][string] = value
@@ -110,12 +134,17 @@ class Evolution:
 
 def _sparse(species: Species, terms: dict[pauli.String, float]) -> scipy.sparse.csr_array:
     """Return the matrix of Pauli terms among the configurations of one species."""
-    matrix = scipy.sparse.csr_array((species.count, species.count), dtype=complex)
+    rows, images, weights = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)], [np.zeros(0)]
+    flipped = functools.cache(species.flipped)
     for string, value in terms.items():
         flips, z = species.masks(string)
-        rows, images = species.flipped(flips)
-        weights = value * 1j ** (flips & z).bit_count() * species.signs(z)[rows]
-        matrix += scipy.sparse.csr_array((weights, (images, rows)), matrix.shape)
+        before, after = flipped(flips)
+        rows.append(before)
+        images.append(after)
+        weights.append(value * 1j ** (flips & z).bit_count() * species.signs(z)[before])
+    entries = np.concatenate(weights), (np.concatenate(images), np.concatenate(rows))
+    matrix = scipy.sparse.csr_array(entries, (species.count, species.count))
+    matrix.eliminate_zeros()
     return matrix
 
 

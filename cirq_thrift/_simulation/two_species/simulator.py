@@ -175,9 +175,7 @@ class TwoSpecies(Simulator):
     @functools.cached_property
     def _evolution(self) -> Evolution:
         assert self.workload.hamiltonian is not None
-        terms = self.workload.hamiltonian.channel(0)
-        strings, signs = jordan_wigner.carried(terms, self._mode_order, self._space.order)
-        return Evolution(self._space, dict(zip(strings, signs * list(terms.values()))))
+        return Evolution(self._space, self.workload.hamiltonian.channel(0), self._mode_order)
 
 
 def _of_two_species(groups: list[tuple[int, ...]]) -> list[tuple[int, ...]]:

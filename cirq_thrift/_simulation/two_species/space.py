@@ -96,7 +96,9 @@ class Space:
         dtype: Their type.
     """
 
-    def __init__(self, groups: Iterable[tuple[int, ...]], start: Start) -> None:
+    def __init__(
+        self, groups: Iterable[tuple[int, ...]], start: Start, *, single_precision: bool = False
+    ) -> None:
         fillings: list[Filling] = [(), ()]
         for modes in sorted(groups, key=len, reverse=True):
             side = int(dimension(fillings[1]) < dimension(fillings[0]))
@@ -105,8 +107,8 @@ class Space:
         rows, columns = self.species
         self.order, self.shape = rows.modes + columns.modes, (rows.count, columns.count)
         self.amplitudes = rows.count * columns.count
-        is_small = self.amplitudes <= _MOST_IN_DOUBLE_PRECISION
-        self.dtype = np.dtype(np.complex128 if is_small else np.complex64)
+        is_single = single_precision or self.amplitudes > _MOST_IN_DOUBLE_PRECISION
+        self.dtype = np.dtype(np.complex64 if is_single else np.complex128)
 
     def side_of(self, mode: int) -> int:
         """Return 0 for a mode of the rows' species, and 1 for one of the columns'."""
