@@ -90,6 +90,11 @@ LATTICES = {
         [0.5],
         OBSERVABLES | {"initial_state": {"holes": [14]}},
     ),
+    "* Hubbard 5x7, U = 6, two holes, T = 0.4": (
+        partial(ct.fermi_hubbard, (5, 7), 1, 6),
+        [0.4],
+        OBSERVABLES | {"initial_state": {"holes": [8, 25]}},
+    ),
     "* Ising 7x9, random fields, T = 0.5": (
         partial(spins, (7, 9), {"Z": -1}, {"X": fields(63, 2) - 2}),
         [0.5],
@@ -98,6 +103,11 @@ LATTICES = {
     "* XY 6x8, T = 0.5": (partial(spins, (6, 8), {"X": 0.5, "Y": 0.5}, {}), [0.5], OBSERVABLES),
 }
 LENGTHS = {f"Heisenberg {n}, tuned, T = 4": (heisenberg(n), [4], TUNED) for n in (100, 300, 1000)}
+LENGTHS["Ising 32x33, random fields, T = 0.5"] = (
+    partial(spins, (32, 33), {"Z": -1}, {"X": fields(1056, 0) / 2 - 2}),
+    [0.5],
+    OBSERVABLES | {"initial_state": "0" * 1056},
+)
 QUICK = {"Heisenberg 4": (heisenberg(4), [1, 2], TUNED)}
 
 

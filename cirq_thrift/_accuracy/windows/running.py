@@ -149,8 +149,8 @@ class Pieces:
                 order = [
                     qubits.index(q) for q in self.question.hamiltonian.mode_order if q in qubits
                 ]
-                vector = state_vector(state, order)
-                workload = dataclasses.replace(workload, state=vector, schedules="qubits")
+                start = state if isinstance(state, tuple) else state_vector(state, order)
+                workload = dataclasses.replace(workload, state=start, schedules="qubits")
             return _simulator(workload) if rows is None else MixedVectors(workload, rows)
 
         if key not in self._distinct:

@@ -6,6 +6,7 @@ measurement gives are read together, by a Walsh-Hadamard transform of the probab
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,6 +37,7 @@ from cirq_thrift._simulation.vectors.subspaces import Basis, Subspace, entries_o
 
 _AT_ONCE = 5
 """The qubits that one matrix product transforms."""
+_hadamard = functools.cache(scipy.linalg.hadamard)
 
 
 def state_vector(
@@ -94,7 +96,7 @@ def means(
         moments = np.abs(apply_gates(widen(to_z, len(vector)), vector[:, None])[:, 0]) ** 2
         for done in range(0, size, _AT_ONCE):  # Each product moves its qubits to the end.
             checkpoint()
-            signs = scipy.linalg.hadamard(1 << min(_AT_ONCE, size - done), dtype=float)
+            signs = _hadamard(1 << min(_AT_ONCE, size - done), float)
             moments = (moments.reshape(len(signs), -1).T @ signs).ravel()
         by_string |= {s: moments[sum(1 << size - 1 - qubit for qubit, _ in s)] for s in group}
     return np.array([by_string[string] for string in strings])

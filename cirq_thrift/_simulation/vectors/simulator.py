@@ -127,8 +127,15 @@ class StateVectors(Simulator):
     def _subspace(self) -> Basis | None:
         return None
 
-    @functools.cached_property
+    @property
     def _start(self) -> np.ndarray:
+        """The initial vector. One of bits is not kept, since a lattice has hundreds of windows."""
+        if isinstance(bits := self.workload.state, tuple) and self._subspace is None:
+            return self._vector_of(bits, ())
+        return self._kept_start
+
+    @functools.cached_property
+    def _kept_start(self) -> np.ndarray:
         hamiltonian, state = self.workload.hamiltonian, self.workload.state
         if isinstance(state, np.ndarray):
             return np.asarray(state / np.linalg.norm(state))
