@@ -110,3 +110,25 @@ def held_out():
         Problem("Ising, 3-regular graph of 40", cubic, 0.5, "0" * 40),
         Problem("Schwinger chain of 40", schwinger(40), 1, "neel"),
     ]
+
+
+def outrunning():
+    """Problems whose errors outrun the light cones, each with some methods and their steps.
+
+    The allowance for that was fitted on the first. The last two were not looked at before.
+    """
+    fourth, second = "inner:ostmeyer4", "outer:omelyan2"
+    disordered = 1.7 + random_fields(42, 6) / 2
+    return [
+        (
+            _ising("Ising 7x9, h = 2", (7, 9), 1),
+            [(fourth, 3), ("inner:blanes_moan4", 3), (second, 5), ("inner:strang", 17)],
+        ),
+        (_ising("Ising 6x6, h = 1", (6, 6), 1.5, 1.0), [(fourth, 3), (second, 4)]),
+        (Problem("XXZ 6x6", grid((6, 6), XYZ | {"Z": 1}), 1.5, "neel"), [(fourth, 4), (second, 6)]),
+        (_ising("Ising 6x7, random h", (6, 7), 1, disordered), [(fourth, 3), ("trotter2", 14)]),
+        (
+            Problem("XY 6x7, in a field", grid((6, 7), XY, {"X": 0.6}), 1.2, "neel"),
+            [(fourth, 2), ("trotter2", 10)],
+        ),
+    ]

@@ -4,6 +4,7 @@ references: the time and the reported error of `exact_values`, beside answers fr
 honesty: each approximate simulator's reported error beside its true one, where that is known.
 two_species: the exact Hubbard simulator beside ffsim, on the same circuit.
 fitted, held_out: the error of a plan, beside what `verify` finds in its circuit with more time.
+light_cones: unconfirmed errors at times that outrun the light cones, beside a cluster expansion.
 scaling: the time and memory of planning and of exact values, up to ten times the chip.
 """
 
@@ -23,6 +24,8 @@ from cirq_thrift._hamiltonians.states.initial_states import initial_state
 from cirq_thrift._hamiltonians.states.observables import default_observables
 from cirq_thrift._planning.request import Request
 from cirq_thrift._simulation import simulators
+from cirq_thrift._simulation.budget import Budget
+from cirq_thrift._simulation.clusters.simulator import ClusterExpansion
 from cirq_thrift._simulation.interface import Workload
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 
@@ -159,6 +162,42 @@ def _plans(problems, quick):
     row("**median**", *[""] * 9, f"{np.median(ratios):.2f}")
 
 
+def by_light_cones(problem, method, steps):
+    """The error that is reported for this circuit if no simulation confirms it."""
+    options = {"metric": "observables", "initial_state": problem.state, "gateset": "cz"}
+    with windows_alone():
+        plan = ct.plan(problem.hamiltonian, problem.time, method=method, steps=steps, **options)
+    return plan.error.value
+
+
+def by_clusters(problem, method, steps, refinements=(4, 5)):
+    """Its error by the cluster expansion. Refinements 4 and 5 have up to 16 and 20 spins."""
+    options = {"metric": "observables", "initial_state": problem.state, "gateset": "cz"}
+    request = Request(problem.hamiltonian, problem.time, method=method, steps=steps, **options)
+    posed, goal = request.problem_and_goal()
+    workload = Workload(posed.hamiltonian, posed.initial_state, "qubits", budget=Budget(np.inf))
+    simulator = ClusterExpansion(workload)
+    circuit = simulator.after(posed.schedule(goal.method_for(posed), steps))
+    evolution, wanted = simulator.evolved(problem.time), posed.observables
+
+    def error(refinement):
+        after, exact = (s.approximated(refinement, wanted.strings) for s in (circuit, evolution))
+        return np.abs(wanted.weights @ (after.means - exact.means)).max()
+
+    return [error(refinement) for refinement in refinements]
+
+
+def light_cones(quick):
+    header("model", "T", "method", "steps", "true", "unconfirmed / true")
+    small = instances.Problem("XY 2x2", instances.grid((2, 2), instances.XY), 1, "neel")
+    for problem, circuits in [(small, [("trotter2", 2)])] if quick else instances.outrunning():
+        for circuit in circuits:
+            before, truth = by_clusters(problem, *circuit)
+            true = f"{truth:.4f} ± {abs(truth - before):.4f}"
+            ratio = by_light_cones(problem, *circuit) / truth
+            row(problem.name, problem.time, *circuit, true, f"{ratio:.2f}")
+
+
 def _at_scale(shape):
     """The seconds to plan for a lattice in random fields, and to compute its magnetisations."""
     sites = int(np.prod(shape))
@@ -187,5 +226,6 @@ if __name__ == "__main__":
         two_species=two_species,
         fitted=lambda quick: _plans([] if quick else instances.fitted(), quick),
         held_out=lambda quick: _plans([] if quick else instances.held_out(), quick),
+        light_cones=light_cones,
         scaling=scaling,
     )

@@ -132,7 +132,9 @@ class Comparison:
 
         def at(refinement: int) -> Approximation:
             # An evolution takes the most memory, so it runs before the circuit's state is held.
-            wanted, actual = evolution.at(refinement), circuit.at(refinement)
+            wanted = evolution.at(refinement)
+            # Where the evolution has no values yet, those of the circuit would be of no use.
+            actual = wanted if np.isnan(wanted.means).all() else circuit.at(refinement)
             approximate = [
                 a for a, run in ((actual, circuit), (wanted, evolution)) if not run.simulator.exact
             ]

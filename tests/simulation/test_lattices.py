@@ -7,19 +7,23 @@ import sys
 import numpy as np
 import pytest
 from hubbard_answers import HUBBARD_4X4, by_ffsim
-from lattice_instances import XY, grid, ising, schwinger
+from lattice_instances import XY, Problem, grid, ising, schwinger
 from oracle import Q
 from published_instances import gauge_theory
 from routing_instances import random_strings
-from validate_lattices import ISING_7X9
+from validate_lattices import ISING_7X9, by_clusters, by_light_cones
 
 import cirq_thrift as ct
 from cirq_thrift import _memory
+from cirq_thrift._accuracy.comparison import Comparison
 from cirq_thrift._accuracy.judge import MARGINS
 from cirq_thrift._experiments.results.exact import ExactValues
+from cirq_thrift._hamiltonians.states.observables import default_observables
 from cirq_thrift._planning.request import Request
+from cirq_thrift._schedule.schedule import Schedule
 from cirq_thrift._simulation.budget import Budget
 from cirq_thrift._simulation.interface import OutOfReach, Workload
+from cirq_thrift._simulation.propagation.simulator import PauliPropagation
 from cirq_thrift._simulation.two_species.simulator import TwoSpecies
 
 HUBBARD, HOLE = ct.fermi_hubbard((4, 4), 1, 4), {"holes": [5]}
@@ -157,6 +161,27 @@ def test_a_chain_of_long_range_gets_a_simulated_error(impatient):
     assert plan.steps < 10
     truth = ct.verify(plan.circuit, h, 1, **options)
     assert truth.value <= plan.error.value <= 1.4 * truth.value
+
+
+@pytest.mark.slow
+def test_light_cones_allow_for_an_error_that_outgrows_them():
+    """Light cones of 16 qubits read a quarter of this error."""
+    h, zeros = ising((7, 9))
+    case = Problem("Ising", h, 1, zeros), "inner:ostmeyer4", 3
+    (truth,) = by_clusters(*case, refinements=[4])
+    assert 0.009 < truth <= by_light_cones(*case) < 2 * truth
+
+
+def test_no_circuit_is_propagated_beside_an_evolution_without_values(monkeypatch, caplog):
+    pytest.importorskip("monoprop")
+    h, budget = ising((5, 6))[0], Budget(1)
+    simulators = [PauliPropagation(Workload(h, (0,) * 30, "qubits", budget=budget))]
+    wanted = default_observables(h, "Z", reach=1)
+    comparison = Comparison(simulators, 2, wanted, budget, precision=0.1, safety=2)
+    monkeypatch.setattr(PauliPropagation, "after", lambda *_: pytest.fail("it was propagated"))
+    with caplog.at_level("DEBUG", "cirq_thrift"), pytest.raises(OutOfReach, match="no further"):
+        comparison.of(Schedule(30), simulators, wanted.strings)
+    assert "refinement 0: within inf" in caplog.text
 
 
 def test_a_plan_on_a_bound_says_so():

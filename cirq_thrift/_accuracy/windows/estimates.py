@@ -14,6 +14,9 @@ state:
 - Where nothing is known, a string may be off by twice the sum of all e that can influence it. The
   infidelity may be the square of the sum.
 
+A light cone also misses the errors that arise beyond it. So a string's cautious estimate allows
+instead for a multiple of the change of its error from a smaller light cone, if that is more.
+
 The error of an echo is at most twice that of its evolution, within the reach of its butterfly.
 """
 
@@ -48,6 +51,10 @@ Effort = Literal["rough", "final", "hurried"]
 """A few small windows, to rank by; all windows, of two sizes; or the smallest, for any state."""
 
 _FOR_ANY_STATE = "the smallest windows, for any state"
+_CHANGE_TO_COME = 3
+"""How far a string's error may still be off, as a multiple of its change between two sizes of light
+cone. With 2, the estimates for Ising 7x9 at T = 1 are too low in the section `light_cones` of
+tools/validate_lattices.py."""
 
 
 def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
@@ -166,35 +173,53 @@ class OfObservables(_Estimates):
         require_fit(method)
         if method.long_steps and choosing.is_long_range(self._pieces.partition):
             raise OutOfReach("a window in a mean field does not show the error of fitted kicks")
-        values, uncertainty = np.zeros((2, len(observables.strings)))
+        values, uncertainty, unseen = np.zeros((3, len(observables.strings)))
         name, floor, margin = _FOR_ANY_STATE, 0.0, None
         if effort != "hurried" and strings.readings:
-            small, large = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
-            qubits = small if effort == "rough" else large
+            sizes = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
+            small, qubits = self._cones(sizes[0]), sizes[0 if effort == "rough" else 1]
             cones = self._cones(qubits)
             if effort == "rough":
-                read = cones.rough(recipe)
+                values, uncertainty = self._of_strings(cones.rough(recipe), cones, small)
             elif cautious:
                 read = cones.everywhere(recipe)
-                uncertainty = strings.off_centre_uncertainty(read)
+                values, uncertainty = self._of_strings(read, cones, small)
+                uncertainty += strings.off_centre_uncertainty(read)
+                if qubits < self._question.hamiltonian.num_qubits:
+                    before, _ = self._of_strings(small.everywhere(recipe), cones, small)
+                    unseen = _CHANGE_TO_COME * np.abs(values - before)
             else:
-                read = cones.where_largest(recipe, self._cones(small))
-            values[list(strings.held)] = read[list(strings.held.values())]
-            if self._question.butterfly:  # Factors outside its window may have any mean.
-                is_cut = self._is_cut(cones)
-                uncertainty[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
-            if strings.distant:
-                of_pairs, more = strings.distant_errors(read, self._cones(small).exact_means())
-                values, uncertainty = values + of_pairs, uncertainty + more
+                read = cones.where_largest(recipe, small)
+                values, uncertainty = self._of_strings(read, cones, small)
             name, floor, margin = f"light cones of {qubits} qubits", cones.floor, "light cones"
         if cautious or effort == "hurried" or strings.is_too_wide.any():
             found = self._of_any_state(recipe, effort)
-            uncertainty += self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
+            of_state = self._uncomputed(found, cautious=cautious, hurried=effort == "hurried")
+            uncertainty += np.maximum(unseen, of_state)
             floor = floor or found.floor
-        deviations, sizes = observables.weights @ values, abs(observables.weights)
+        deviations = observables.weights @ values
         value, floor = float(np.abs(deviations).max()), 2 * observables.norm * floor
         accuracy = Accuracy(value, "estimate", OBSERVABLES, name, floor, confirmed=False)
-        return Finding(accuracy, margin, sizes @ np.minimum(2.0, uncertainty), deviations)
+        uncertainty = abs(observables.weights) @ np.minimum(2.0, uncertainty)
+        return Finding(accuracy, margin, uncertainty, deviations)
+
+    def _of_strings(
+        self, read: np.ndarray, cones: LightCones, small: LightCones
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each string's signed error and its uncertainty, from the errors of the readings.
+
+        The `cones` say which strings an echo's window cuts, and the `small` ones give exact means.
+        """
+        strings = self._classified
+        values, uncertainty = np.zeros((2, len(self._observables.strings)))
+        values[list(strings.held)] = read[list(strings.held.values())]
+        if self._question.butterfly:  # Factors outside its window may have any mean.
+            is_cut = self._is_cut(cones)
+            uncertainty[is_cut], values[is_cut] = np.abs(values[is_cut]), 0
+        if strings.distant:
+            of_pairs, more = strings.distant_errors(read, small.exact_means())
+            values, uncertainty = values + of_pairs, uncertainty + more
+        return values, uncertainty
 
     def _is_cut(self, cones: LightCones) -> np.ndarray:
         """Return for each string whether only some of its factors lie in the echo's window."""
