@@ -7,7 +7,7 @@ before it:
     the ranking       its best formulas are screened first, and so rule the others out sooner
     the tuned gates   where tuning starts, and at what depth (tuned/warm_starts.py)
 
-Every circuit is judged as it would be alone, so only its depth can depend on the other times.
+A circuit can therefore depend on the other times. Its error is never taken from them.
 """
 
 from __future__ import annotations

@@ -54,8 +54,8 @@ search time to end within 1.5 times the budget and two seconds."""
 _FIRST_SEARCH_SHARE = 0.5
 """The share of a time budget after which the first search hurries, to leave time for a verdict."""
 _CLEAR_GAIN = 1.5
-"""No formula is judged if it is roughly so many times as deep as tuned gates. At second order, that
-is the factor on the error by which the screen may be off."""
+"""No formula is judged if it is roughly so many times as deep as tuned gates. A rough error may be
+off by a factor of two, which at second order is nearly this factor in depth."""
 
 
 class Choice(NamedTuple):
@@ -91,8 +91,8 @@ def searched(problem: Problem, goal: Goal, neighbour: Neighbour) -> Outcome:
         check_tunable(problem, goal)
     try:
         with time_limit(_BREAK_OFF * goal.time_budget + _GRACE_SECONDS):
-            for outcome in _outcomes(problem, goal, neighbour, deadline, tried):  # noqa: B007
-                pass
+            for better in _outcomes(problem, goal, neighbour, deadline, tried):
+                outcome = better
     except OutOfTime:
         deadline.cut_short = True
     search, trials = outcome or untuned(
@@ -139,8 +139,8 @@ def _outcomes(
     if goal.optimize and goal.certified:
         check_exact(trials[0].error.kind)
     with one_thread():
-        formulas = trials
-        for search, formulas in confirmed(search, trials, trials_of, known_good):  # noqa: B020
+        for outcome in confirmed(search, trials, trials_of, known_good):
+            search, formulas = outcome
             if formulas[0] is not known_good:
                 yield search, formulas
         if not goal.optimize or known_good is not None:
@@ -157,7 +157,8 @@ def _outcomes(
             trials,
             lambda corrected: optimiser.improve(corrected, formulas),
             formulas[0],
-            only_after_misses=goal.metric != OBSERVABLES,  # Only there are the runs reused.
+            # A second search is quick only for observables, since it reuses their runs of tuning.
+            only_after_misses=goal.metric != OBSERVABLES,
         )
 
 

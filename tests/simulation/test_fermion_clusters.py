@@ -61,3 +61,31 @@ def test_an_endless_evolution_is_refused_before_it_begins():
     state = ClusterExpansion(Workload(h, (1, 0) * 12, budget=Budget(30))).evolved(1e12)
     with pytest.raises(OutOfReach, match="no further"):
         state.approximated(0, list(Q("Z0").terms))
+
+
+@pytest.mark.parametrize(("unit", "potential"), [(1e-24, 0), (1e24, 0), (1, 54321.9)])
+def test_units_and_a_uniform_potential_change_nothing(only, unit, potential):
+    only("cluster expansion")
+    plain, other = (
+        ct.exact_values(
+            ct.fermi_hubbard((3, 4), s, 4 * s, chemical_potential=mu),
+            [0.1 / s],
+            initial_state="neel",
+        )
+        for s, mu in ((1, 0), (unit, potential))
+    )
+    assert plain.exact.max() > 1 - 1e-3 > plain.exact[plain.observable == "spin"].max()
+    np.testing.assert_allclose(other.exact, plain.exact, atol=1e-5)
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize(("shape", "time"), [((5, 5), 0.25), ((4, 6), 0.35), ((6, 6), 0.45)])
+def test_a_current_on_a_torus_is_within_its_error(only, shape, time):
+    """Paths around the torus move it sooner than any others that are as wide."""
+    h = ct.fermi_hubbard(shape, 1, 0, periodic=True)
+    options = {"initial_state": "neel", "observables": [hop(0, 2, 1j), hop(0, 2, 1)]}
+    free = ct.exact_values(h, [time], **options)
+    only("cluster expansion")
+    found = ct.exact_values(h, [time], **options)
+    assert abs(free.exact[0]) > 0.1
+    assert (np.abs(found.exact - free.exact) <= found.exact_error).all()

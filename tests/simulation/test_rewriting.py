@@ -71,18 +71,18 @@ def test_rotations_and_their_clifford_give_the_same_means(gates, seed):
         assert abs(found - np.vdot(wanted, dense(Q(string), SIZE) @ wanted)) < 1e-5
 
 
-@given(st.integers(1, 6), st.integers(2, 6), st.integers(0, 4), st.booleans())
+@given(
+    st.integers(1, 6), st.integers(2, 6), st.integers(0, 4), st.tuples(st.booleans(), st.booleans())
+)
 def test_each_connected_set_in_a_cluster_is_counted_once(rows, columns, refinement, periodic):
-    grid = Grid(np.array(list(np.ndindex(rows, columns))), (False, periodic))
-    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns, (False, periodic)))
+    grid = Grid(np.array(list(np.ndindex(rows, columns))), periodic)
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns, periodic))
     counts = Counter()
-    for cluster, count in rectangles.counted(
-        grid, rectangles.shapes(grid.shape, refinement)
-    ).items():
+    for cluster, count in rectangles.counted(grid, rectangles.shapes(grid, refinement)).items():
         inside = graph.subgraph(cluster)
         paths = ((a, b, c) for b in inside for a, c in itertools.combinations(inside[b], 2))
         for sites in {*map(frozenset, [*zip(inside), *inside.edges, *paths])}:
             counts[sites] += count
     assert {counts[frozenset([site])] for site in graph} == {1}
     assert {counts[frozenset(edge)] for edge in graph.edges} == {1}
-    assert periodic or set(counts.values()) == {1}
+    assert any(periodic) or set(counts.values()) == {1}

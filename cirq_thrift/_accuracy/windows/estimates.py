@@ -14,8 +14,8 @@ state:
 - Where nothing is known, a string may be off by twice the sum of all e that can influence it. The
   infidelity may be the square of the sum.
 
-A light cone also misses the errors that arise beyond it. So a string's cautious estimate allows
-instead for a multiple of the change of its error from a smaller light cone, if that is more.
+A light cone also misses the errors that arise beyond it. They show as a change of a string's error
+from a smaller light cone. A multiple of that change replaces the term in c, if it is larger.
 
 The error of an echo is at most twice that of its evolution, within the reach of its butterfly.
 """
@@ -45,6 +45,7 @@ from cirq_thrift._accuracy.windows.sums import Sum, WindowSums
 from cirq_thrift._accuracy.windows.tuned_chains import ChainEstimator
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._layout.layout import Layout
+from cirq_thrift._methods.method import Method
 from cirq_thrift._simulation.interface import OutOfReach
 
 Effort = Literal["rough", "final", "hurried"]
@@ -53,8 +54,8 @@ Effort = Literal["rough", "final", "hurried"]
 _FOR_ANY_STATE = "the smallest windows, for any state"
 _CHANGE_TO_COME = 3
 """How far a string's error may still be off, as a multiple of its change between two sizes of light
-cone. With 2, the estimates for Ising 7x9 at T = 1 are too low in the section `light_cones` of
-tools/validate_lattices.py."""
+cone. It is the least whole number that leaves no estimate below the truth in the section
+`light_cones` of tools/validate_lattices.py, where the closest is 6% above."""
 
 
 def estimates_for(question: Question, layout: Layout) -> OfStates | OfObservables:
@@ -176,9 +177,9 @@ class OfObservables(_Estimates):
         values, uncertainty, unseen = np.zeros((3, len(observables.strings)))
         name, floor, margin = _FOR_ANY_STATE, 0.0, None
         if effort != "hurried" and strings.readings:
-            sizes = self._sizes[1:] if method.fitted_to_means else self._sizes[:2]
-            small, qubits = self._cones(sizes[0]), sizes[0 if effort == "rough" else 1]
-            cones = self._cones(qubits)
+            fewer, more = self._sizes_for(method)
+            qubits = fewer if effort == "rough" else more
+            small, cones = self._cones(fewer), self._cones(qubits)
             if effort == "rough":
                 values, uncertainty = self._of_strings(cones.rough(recipe), cones, small)
             elif cautious:
@@ -202,6 +203,11 @@ class OfObservables(_Estimates):
         accuracy = Accuracy(value, "estimate", OBSERVABLES, name, floor, confirmed=False)
         uncertainty = abs(observables.weights) @ np.minimum(2.0, uncertainty)
         return Finding(accuracy, margin, uncertainty, deviations)
+
+    def _sizes_for(self, method: Method) -> tuple[int, int]:
+        """Return the qubits of the smaller and of the larger light cones."""
+        rough, final, wider = self._sizes
+        return (final, wider) if method.fitted_to_means else (rough, final)
 
     def _of_strings(
         self, read: np.ndarray, cones: LightCones, small: LightCones

@@ -28,10 +28,10 @@ from cirq_thrift._tuning.method import TunedGates
 def warmest(
     search: Search, approach: Approach, neighbour: Neighbour, starts: Sequence[Start]
 ) -> list[Start]:
-    """Return the best start for tuning against a matrix product, and then the first of `starts`.
+    """Return the best start for tuning against a matrix product, and `starts[0]` if that differs.
 
     The best is that of the least cost, among the plain `starts` and the warm ones that have the
-    layers and the depth of the first.
+    layers and the depth of the first. A warm start keeps that one's method and steps as its name.
     """
     problem, (network,), first = search.problem, approach.fits, starts[0]
     assert isinstance(network, NetworkFit)

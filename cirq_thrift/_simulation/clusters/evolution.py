@@ -2,7 +2,7 @@
 
 Modes outside a cluster keep their initial occupations. So a hop across its edge is dropped, and an
 interaction across it becomes a potential. What is left is a constant Hamiltonian, whose Chebyshev
-series is exact and quicker than the gates of a product formula.
+series is quicker than the gates of a product formula, and has no error but rounding.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class LatticeEvolution:
         species: The two groups of modes that the hops keep apart.
 
     Attributes:
-        strengths: For each coupled pair of modes, the square of the angle that it turns by.
+        strengths: For each coupled pair of modes, the sum of its terms' squared angles.
     """
 
     on_modes = True
@@ -47,7 +47,12 @@ class LatticeEvolution:
         self._species, self._bits, self._time = [*map(frozenset, species)], bits, time
         self._on: dict[int, dict[pauli.String, float]] = defaultdict(dict)
         self.strengths: dict[tuple[int, ...], float] = defaultdict(float)
-        for string, (value,) in bare_terms.items():
+        terms = {string: value for string, (value,) in bare_terms.items()}
+        for modes in species:  # A uniform potential is a constant, and would only add rounding.
+            potentials = {((mode, "Z"),): terms.get(((mode, "Z"),), 0.0) for mode in modes}
+            usual = np.median(list(potentials.values()))
+            terms |= {string: value - usual for string, value in potentials.items()}
+        for string, value in terms.items():
             for mode, _ in string:
                 self._on[mode][string] = value
             if len(string) == 2:
@@ -70,7 +75,8 @@ class LatticeEvolution:
         space = Space(self._groups(modes), start, single_precision=True)
         terms = hopping.with_jordan_wigner_strings(self._within(modes))
         matrix = space.start()
-        Evolution(space, terms, ()).evolve(matrix, self._time, UNLIMITED)
+        # The caller charges the `cost` to its budget.
+        Evolution(space, terms, mode_order=()).evolve(matrix, self._time, UNLIMITED)
         inside, signs = jordan_wigner.carried(renumbered(strings, modes), (), space.order)
         *means, norm = space.means(matrix, [*inside, ()])  # Rounding moves the norm most of all.
         return np.asarray(signs * means / norm)

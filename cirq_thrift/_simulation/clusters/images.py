@@ -1,8 +1,8 @@
 """Clusters that a symmetry maps onto each other, of which only one is simulated.
 
 The symmetry must keep H, the initial state, and each part of any formula that evolves it. A
-cluster's means are then exactly those of its image. The reflections of a uniform lattice save three
-clusters in four.
+cluster's means are then exactly those of its image. The reflections of a uniform lattice save at
+least three clusters in four.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from cirq_thrift._simulation.clusters.rectangles import Cluster
 from cirq_thrift._simulation.stepping import Part
 
 _MOST_SYMMETRIES = 64
-"""No more are listed. A torus has hundreds."""
+"""No more are listed, which costs only time on a torus with hundreds."""
 
 
 class Symmetry(NamedTuple):

@@ -19,6 +19,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections import Counter
 
 import numpy as np
@@ -36,22 +37,37 @@ _CHAIN_LENGTHS = (4, 6, 9, 13, 18, 24)
 
 
 @functools.lru_cache(maxsize=64)
-def shapes(lattice: tuple[int, int], refinement: int) -> list[tuple[int, int]]:
-    """Return the largest (rows, columns) of a refinement on such a lattice, by ascending rows.
+def shapes(grid: Grid, refinement: int) -> list[tuple[int, int]]:
+    """Return the largest (rows, columns) of a refinement on a grid, by ascending rows.
 
     Their sum is the same for all, since that sets the order in time at which a rectangle matters.
+    A path around a periodic axis need not come back the way it went, and so matters at half that
+    order. So the widest band around each such axis is added that has no more sites.
     """
-    rows, columns = lattice
-    span = _FIRST_SPAN + refinement
-    if min(rows, columns) == 1:
-        span = 1 + _CHAIN_LENGTHS[min(refinement, len(_CHAIN_LENGTHS) - 1)]
-        span *= max(1, refinement + 2 - len(_CHAIN_LENGTHS))
+    (rows, columns), span = grid.shape, _span(grid, refinement)
     fitting = {(min(m, rows), min(span - m, columns)) for m in range(1, span)}
+    sites = max(m * n for m, n in fitting)
+    bands = (rows, min(sites // rows, columns)), (min(sites // columns, rows), columns)
+    fitting.update(band for band, wraps in zip(bands, grid.periodic) if wraps and all(band))
     return sorted(
         (m, n)
         for m, n in fitting
         if not any(a >= m and b >= n and (a, b) != (m, n) for a, b in fitting)
     )
+
+
+def may_wind(grid: Grid, refinement: int) -> bool:
+    """Return whether a path around a periodic axis can matter as soon as the next refinements."""
+    lengths = itertools.compress(grid.shape, grid.periodic)
+    return min(lengths, default=math.inf) <= 2 * _span(grid, refinement)
+
+
+def _span(grid: Grid, refinement: int) -> int:
+    """Return the rows plus the columns of a refinement's rectangles."""
+    if min(grid.shape) > 1:
+        return _FIRST_SPAN + refinement
+    span = 1 + _CHAIN_LENGTHS[min(refinement, len(_CHAIN_LENGTHS) - 1)]
+    return span * max(1, refinement + 2 - len(_CHAIN_LENGTHS))
 
 
 def counted(grid: Grid, largest: list[tuple[int, int]]) -> dict[Cluster, int]:

@@ -1,10 +1,11 @@
 """The approximate simulator for lattices of spins or fermions, by a cluster expansion.
 
-Rectangles of the lattice are simulated exactly, each in the mean field of the rest. A mean is the
-sum over the rectangles that hold its string, each counted as `rectangles` says. That is exact for
-every process that fits in a rectangle, so it converges far sooner than a single window would. Each
-refinement adds a row or a column to the rectangles. H evolves them as the gates of a product
-formula (`circuit`) or, for two species of fermions, exactly (`evolution`).
+Rectangles of the lattice are simulated exactly, each in the mean field of the rest, which stands
+still if particles are conserved. A mean is the sum over the rectangles that hold its string, each
+counted as `rectangles` says. That is exact for every process that fits in a rectangle, so it
+converges far sooner than a single window would. Each refinement adds a row or a column to the
+rectangles. H evolves them as the gates of a product formula (`circuit`) or, for two species of
+fermions, exactly (`evolution`).
 
 The change between refinements tells the error only if whatever outruns the rectangles leaves a
 trace at their edges. So all qubits are watched, and no change is believed while a coupling, or what
@@ -174,9 +175,9 @@ class ClusterExpansion(ApproximateSimulator):
     ) -> Approximation:
         """Return the means from the clusters of a refinement.
 
-        Clusters that the `symmetries` spare are charged too, so that they save time.
+        The budget is charged for all clusters, so `symmetries` save time and change no result.
         """
-        counts = rectangles.counted(self._grid, rectangles.shapes(self._grid.shape, refinement))
+        counts = rectangles.counted(self._grid, rectangles.shapes(self._grid, refinement))
         alike = images.by_image(counts, symmetries or [images.Symmetry.none(self._model)])
         sites = {c: tuple(self._lattice.sites[k] for k in c) for c in [*counts, *alike]}
         costs = {cluster: circuit.cost(sites[cluster]) for cluster in counts}
@@ -245,30 +246,33 @@ class ClusterExpansion(ApproximateSimulator):
         The first two refinements are too few to show a trend, and no change tells of what the
         preparation carries past the clusters. Couplings that no cluster holds are taken to cause a
         change in proportion to those that this refinement has taken in, if they are no stronger.
+        Paths around a torus may bring as much again as the latest change.
         """
         if refinement < 2 or not all(self._fits(group, refinement) for group in self._entangled):
             return math.inf
-        unseen, taken_in = np.zeros((2, 2, len(self._lattice.sites)))  # The sums, and the largest.
+        # For each site, the sum of the strengths and the largest.
+        unseen, largest_unseen, taken_in, largest_in = np.zeros((4, len(self._lattice.sites)))
         for pair, strength in circuit.strengths.items():
             checkpoint()
             if not self._fits(pair, refinement - 1):
-                sums, largest = taken_in if self._fits(pair, refinement) else unseen
+                is_in = self._fits(pair, refinement)
+                sums, largest = (taken_in, largest_in) if is_in else (unseen, largest_unseen)
                 sites = [self._site_of[qubit] for qubit in pair if qubit in self._site_of]
                 sums[sites] += strength
                 largest[sites] = np.maximum(largest[sites], strength)
-        matters = unseen[0] > _NEGLIGIBLE
+        matters = unseen > _NEGLIGIBLE
         if not matters.any():
-            return _CAUTION
-        if (unseen[1] > _EQUAL * taken_in[1])[matters].any():
+            return 1.0 if rectangles.may_wind(self._grid, refinement) else _CAUTION
+        if (largest_unseen > _EQUAL * largest_in)[matters].any():
             return math.inf
-        return float(np.max(unseen[0, matters] / taken_in[0, matters], initial=1.0))
+        return float(np.max(unseen[matters] / taken_in[matters], initial=1.0))
 
     def _fits(self, qubits: Collection[int], refinement: int) -> bool:
         """Return whether some cluster of a refinement holds all these qubits."""
         if not all(qubit in self._site_of for qubit in qubits):
             return False
         extent = self._grid.extent([self._site_of[qubit] for qubit in qubits])
-        shapes = rectangles.shapes(self._grid.shape, refinement)
+        shapes = rectangles.shapes(self._grid, refinement)
         return any(extent[0] <= rows and extent[1] <= columns for rows, columns in shapes)
 
     @functools.cached_property

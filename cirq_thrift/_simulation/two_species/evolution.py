@@ -72,15 +72,16 @@ class Evolution:
         matrices = [_sparse(species, part) for species, part in zip(space.species, within)]
         lowest, highest = np.sum([_extremes(matrix) for matrix in matrices], axis=0)
         reach = np.abs(interaction).sum()
-        self._radius = _SAFETY * ((highest - lowest) / 2 + reach) or 1.0
+        self._radius = _SAFETY * ((highest - lowest) / 2 + reach)
+        scale = 2 / self._radius if self._radius else 0.0
         shift = fields.sum(axis=0) - (highest + lowest) / 2
         matrices[1] = matrices[1] + scipy.sparse.diags_array(shift)
         self._is_real = not any(matrix.data.imag.any() for matrix in matrices)
         self._real = np.zeros(0, space.dtype).real.dtype
         self._dtype = self._real if self._is_real else space.dtype
-        scaled = [(2 / self._radius * matrix).tocsr() for matrix in matrices]
+        scaled = [(scale * matrix).tocsr() for matrix in matrices]
         self._matrices = [(m.real if self._is_real else m).astype(self._dtype) for m in scaled]
-        self._potentials = (-4 / self._radius * fields).astype(self._real)
+        self._potentials = (-2 * scale * fields).astype(self._real)
 
     def seconds(self, matrix: np.ndarray, time: float) -> float:
         """Return the least predicted time to evolve these amplitudes: one term for each radian."""
