@@ -230,3 +230,14 @@ def test_an_infidelity_allows_for_interference_with_the_error_of_the_evolution(t
     question = Question(h, time, "infidelity", state=bits)
     found = NetworkEngine(evolution(h, time, bits), question).error(schedule)
     assert true <= found.accuracy.value + found.uncertainty <= 1.15 * true
+
+
+@pytest.mark.slow
+def test_no_operator_is_tuned_against_whose_own_error_nearly_fills_the_target(caplog):
+    """Its infidelity is a thirtieth of the squared target, but twenty cells add up in the norm."""
+    h = ct.heisenberg(20, 0.125, np.random.default_rng(0).uniform(-1, 1, 20))
+    with caplog.at_level("DEBUG", "cirq_thrift"):
+        plan = ct.plan(h, 8, error=0.01, gateset="cz", optimize=True)
+    assert "operator: it cannot be made precise enough" in caplog.text
+    assert plan.method.startswith("optimised")
+    assert plan.error.floor < 0.1 * plan.error.value

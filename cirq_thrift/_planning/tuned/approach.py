@@ -132,7 +132,7 @@ def approach_for(search: Search, state: State | None, layers: int) -> Approach:
         latest = judge.question.latest_networks(start)
         try:
             evolution = as_network(partition, time, start, layers, search.deadline, latest)
-            _require_precision(evolution, goal)
+            _require_precision(evolution, goal, is_operator=start is None)
         except OutOfReach as reason:
             kind = "operator" if start is None else "state"
             log.debug("gates are not tuned against a matrix product %s: %s", kind, reason)
@@ -158,10 +158,12 @@ def approach_for(search: Search, state: State | None, layers: int) -> Approach:
     return Approach([of_state, patches], freedom, judges, True, patches)
 
 
-def _require_precision(evolution: ChainEvolution, goal: Goal) -> None:
+def _require_precision(evolution: ChainEvolution, goal: Goal, *, is_operator: bool) -> None:
     """Raise `OutOfReach` if the matrix product cannot be refined well beyond the error target."""
     if goal.error is not None:
         infidelity = goal.error if goal.metric == "infidelity" else goal.error**2
+        if is_operator and goal.metric == "spectral":  # Small errors of all cells add in its norm.
+            infidelity /= len(evolution.start.tensors)
         wanted = _LEAST_PRECISION * infidelity
         if evolution.within(wanted).infidelity > wanted:
             raise OutOfReach("it cannot be made precise enough for the target")
