@@ -70,7 +70,10 @@ class Question:
         return found
 
     def latest_networks(self, start: State | None) -> dict[int, Any]:
-        """Return the `latest` of each `ChainEvolution` of this state or, for None, the operator."""
+        """Return for each refinement the longest time so far, and the matrix product there.
+
+        They are those of the state `start` or, for None, of the operator.
+        """
         return self.reference(("networks", start), dict)
 
     @property

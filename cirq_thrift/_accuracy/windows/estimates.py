@@ -15,7 +15,8 @@ state:
   infidelity may be the square of the sum.
 
 A light cone also misses the errors that arise beyond it. They show as a change of a string's error
-from a smaller light cone. A multiple of that change replaces the term in c, if it is larger.
+from a smaller light cone. A multiple of that change is added in place of what the unknown state
+adds, if it is larger.
 
 The error of an echo is at most twice that of its evolution, within the reach of its butterfly.
 """

@@ -26,7 +26,7 @@ import numpy as np
 from cirq_thrift._accuracy.one_state import Deviations, StateEngine
 from cirq_thrift._accuracy.questions import Recipe
 from cirq_thrift._accuracy.windows import chains, choosing
-from cirq_thrift._accuracy.windows.running import Piece, Pieces, inside, is_slow
+from cirq_thrift._accuracy.windows.running import Piece, Pieces, is_slow
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._hamiltonians.partition import Partition
 from cirq_thrift._runtime import checkpoint, in_threads
@@ -101,9 +101,10 @@ class LightCones:
         parts: dict[Piece, dict[int, pauli.String]] = defaultdict(dict)
         for window, columns in choosing.around(pieces.partition, acted_on, qubits):
             checkpoint()
-            for k in range(len(strings)) if butterfly else columns:
+            numbers = range(len(strings)) if butterfly else columns
+            for k, part in zip(numbers, pauli.renumbered((strings[k] for k in numbers), window)):
                 self.windows[k] = window
-                if part := inside(strings[k], window):
+                if part:
                     parts[pieces.of_state(window, butterfly)][k] = part
         self._readers: dict[Piece, _Reader] = {}
         for piece, read in parts.items():

@@ -141,10 +141,11 @@ class Pieces:
         piece, state = layout.partition, state_within(self.question.state, qubits)
         rows = self.mixture(qubits)
         contents = _contents(state) if rows is None else rows.tobytes()
-        key = _terms_of(piece), contents, inside(butterfly, qubits)
+        (butterfly_inside,) = pauli.renumbered([butterfly], qubits)
+        key = _terms_of(piece), contents, butterfly_inside
 
         def simulator() -> Simulator:
-            workload = Workload(piece.qubit_hamiltonian, state, "modes", butterfly=key[2])
+            workload = Workload(piece.qubit_hamiltonian, state, "modes", butterfly=butterfly_inside)
             if not piece.bare_hops and rows is None:
                 order = [
                     qubits.index(q) for q in self.question.hamiltonian.mode_order if q in qubits
@@ -197,11 +198,6 @@ def is_slow(piece: Piece) -> bool:
     """Return whether a piece is so large that several are better run side by side."""
     least = _THREADED_STATES if isinstance(piece.engine, StateEngine) else _THREADED_OPERATORS
     return piece.layout.partition.hamiltonian.num_qubits >= least
-
-
-def inside(string: pauli.String, qubits: Sequence[int]) -> pauli.String:
-    """Return the factors of a string that lie on `qubits`, with those numbered from zero."""
-    return tuple((qubits.index(qubit), letter) for qubit, letter in string if qubit in qubits)
 
 
 def state_within(state: State, qubits: Sequence[int]) -> State:

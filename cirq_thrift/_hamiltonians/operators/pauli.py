@@ -55,6 +55,12 @@ def word(string: String, qubits: Iterable[int]) -> str:
     return "".join([letters.get(qubit, "I") for qubit in qubits])
 
 
+def renumbered(strings: Iterable[String], qubits: Iterable[int]) -> list[String]:
+    """Return the factors of each string that lie on `qubits`, which are numbered by position."""
+    position = {qubit: k for k, qubit in enumerate(qubits)}
+    return [tuple([(position[q], p) for q, p in string if q in position]) for string in strings]
+
+
 def from_word(letters: str) -> String:
     """Return the string of a word such as "XIZ", whose first letter is on qubit 0."""
     return tuple([(qubit, letter) for qubit, letter in enumerate(letters) if letter != "I"])

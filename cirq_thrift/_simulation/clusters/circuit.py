@@ -12,7 +12,7 @@ from cirq_thrift._hamiltonians.lattice import Sites
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._schedule.layers import Gate
 from cirq_thrift._simulation import unrouting
-from cirq_thrift._simulation.clusters.cutting import Cutter, renumbered
+from cirq_thrift._simulation.clusters.cutting import Cutter
 from cirq_thrift._simulation.interface import Cost
 from cirq_thrift._simulation.two_species.gates import Stages
 from cirq_thrift._simulation.two_species.space import Space
@@ -63,7 +63,7 @@ class LatticeCircuit:
     def means(self, sites: Sites, strings: Sequence[pauli.String]) -> np.ndarray:
         """Return the means of strings in a cluster. Jordan-Wigner strings skip the other modes."""
         qubits = sorted(qubit for site in sites for qubit in site)
-        gates, inside = self._cutter.within(qubits), renumbered(strings, qubits)
+        gates, inside = self._cutter.within(qubits), pauli.renumbered(strings, qubits)
         bits = [self._bits[qubit] for qubit in qubits]
         if not self._has_species(sites):
             start = basis_vector(bits).astype(np.complex64)

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._runtime import checkpoint
 from cirq_thrift._schedule.layers import EYE2, Gate, kron
 from cirq_thrift._simulation import unrouting
@@ -74,12 +73,6 @@ class Cutter:
         before = np.reshape(singles, (-1, 2, 2))
         gates = np.reshape(matrices, (-1, 4, 4)) @ kron(before[::2], before[1::2])
         return [*zip(pairs, gates), *(((qubit,), single) for qubit, single in waiting.items())]
-
-
-def renumbered(strings: Sequence[pauli.String], qubits: Sequence[int]) -> list[pauli.String]:
-    """Return the factors of each string that lie on `qubits`, which are numbered by position."""
-    position = {qubit: k for k, qubit in enumerate(qubits)}
-    return [tuple([(position[q], p) for q, p in string if q in position]) for string in strings]
 
 
 def entangled_groups(size: int, gates: Sequence[Gate]) -> set[frozenset[int]]:

@@ -17,7 +17,6 @@ from cirq_thrift._hamiltonians.fermions import hopping, jordan_wigner
 from cirq_thrift._hamiltonians.lattice import Sites
 from cirq_thrift._hamiltonians.operators import pauli
 from cirq_thrift._simulation.budget import UNLIMITED
-from cirq_thrift._simulation.clusters.cutting import renumbered
 from cirq_thrift._simulation.interface import Cost
 from cirq_thrift._simulation.two_species.evolution import Evolution, predicted_cost
 from cirq_thrift._simulation.two_species.space import Space
@@ -77,7 +76,7 @@ class LatticeEvolution:
         matrix = space.start()
         # The caller charges the `cost` to its budget.
         Evolution(space, terms, mode_order=()).evolve(matrix, self._time, UNLIMITED)
-        inside, signs = jordan_wigner.carried(renumbered(strings, modes), (), space.order)
+        inside, signs = jordan_wigner.carried(pauli.renumbered(strings, modes), (), space.order)
         *means, norm = space.means(matrix, [*inside, ()])  # Rounding moves the norm most of all.
         return np.asarray(signs * means / norm)
 
@@ -89,7 +88,7 @@ class LatticeEvolution:
         """Return the bare terms of a cluster, with its modes numbered from zero."""
         touching = {string: value for mode in modes for string, value in self._on[mode].items()}
         terms: dict[pauli.String, float] = defaultdict(float)
-        for (string, value), inside in zip(touching.items(), renumbered([*touching], modes)):
+        for (string, value), inside in zip(touching.items(), pauli.renumbered(touching, modes)):
             if len(inside) == len(string):
                 terms[inside] += value
             elif hopping.is_diagonal(string):

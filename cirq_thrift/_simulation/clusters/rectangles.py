@@ -40,9 +40,10 @@ _CHAIN_LENGTHS = (4, 6, 9, 13, 18, 24)
 def shapes(grid: Grid, refinement: int) -> list[tuple[int, int]]:
     """Return the largest (rows, columns) of a refinement on a grid, by ascending rows.
 
-    Their sum is the same for all, since that sets the order in time at which a rectangle matters.
-    A path around a periodic axis need not come back the way it went, and so matters at half that
-    order. So the widest band around each such axis is added that has no more sites.
+    Rectangles with the same rows plus columns first matter at the same order in time, so they are
+    added together. Each periodic axis also gets the widest rectangle that goes all the way around
+    it, and has no more sites than those. A path around it need not come back the way it went, and
+    so matters at half the order of other paths that reach as far.
     """
     (rows, columns), span = grid.shape, _span(grid, refinement)
     fitting = {(min(m, rows), min(span - m, columns)) for m in range(1, span)}
@@ -57,7 +58,10 @@ def shapes(grid: Grid, refinement: int) -> list[tuple[int, int]]:
 
 
 def may_wind(grid: Grid, refinement: int) -> bool:
-    """Return whether a path around a periodic axis can matter as soon as the next refinements."""
+    """Return whether a periodic axis is at most twice a rectangle's rows plus columns.
+
+    Paths around that axis can then change a mean as much as this refinement has.
+    """
     lengths = itertools.compress(grid.shape, grid.periodic)
     return min(lengths, default=math.inf) <= 2 * _span(grid, refinement)
 

@@ -28,7 +28,7 @@ _SECONDS_PER_AMPLITUDE = 5e-9
 _SECONDS_PER_TERM = 5e-5
 """What Python adds to that for each term."""
 _SECONDS_TO_SET_UP = 5e-3
-"""The time that the sparse matrices take, measured on 4 to 12 sites."""
+"""A round figure for the time to make a cluster's sparse matrices. 3x4 sites take about 0.01."""
 _TERMS_OF_THE_TAIL = 5
 """A series has about so many terms beyond one for each radian, as on 3x4 sites at t T = 1/2."""
 _BYTES_PER_AMPLITUDE = 24

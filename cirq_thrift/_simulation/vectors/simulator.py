@@ -129,7 +129,10 @@ class StateVectors(Simulator):
 
     @property
     def _start(self) -> np.ndarray:
-        """The initial vector. One of bits is not kept, since a lattice has hundreds of windows."""
+        """The initial vector. That of a basis state is made anew each time, to save memory.
+
+        A large lattice has a simulator for each of hundreds of windows.
+        """
         if isinstance(bits := self.workload.state, tuple) and self._subspace is None:
             return self._vector_of(bits, ())
         return self._kept_start
